@@ -1,0 +1,1 @@
+"""The zone controller: a deterministic state machine that does no input or output."""

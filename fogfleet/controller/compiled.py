@@ -1,0 +1,26 @@
+"""Compilation of the few loops that run for every ride."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Table = NDArray[Any]
+"""A numpy array with named fields."""
+
+Row = Any
+"""One entry of a table, inside a kernel."""
+
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: _Kernel) -> _Kernel:
+    """Compile on first call, and keep the machine code for the next run.
+
+    The cache is keyed by source file, so a kernel may only call kernels of its own module.
+    """
+    try:
+        return cast(_Kernel, numba.njit(cache=True)(function))
+    except RuntimeError:  # No folder is writable, as in a read-only container.
+        return cast(_Kernel, numba.njit(function))

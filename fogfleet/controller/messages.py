@@ -1,0 +1,173 @@
+"""The public messages: events that come in, and commands that go out."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from fogfleet.controller.geo import Latitude, Longitude, Point
+
+Id = Annotated[str, Meta(min_length=1, max_length=128)]
+Time = Annotated[float, Meta(ge=0, le=1e10, description="Unix seconds")]
+_Kw = Annotated[float, Meta(ge=0, le=1e6)]
+
+Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
+DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
+WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
+
+
+class _Message(Struct, frozen=True, gc=False, omit_defaults=True, tag_field="type"):
+    id: Id
+    time: Time
+
+
+class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
+    """Where a vehicle is and what it does. The first one admits the vehicle to the fleet.
+
+    `command` is the id of the command that it is carrying out or has just finished, or "" for none. It lets a
+    zone tell a report that crossed a command on the way from one that answers it.
+    """
+
+    vehicle: Id
+    lat: Latitude
+    lon: Longitude
+    soc: Annotated[float, Meta(ge=0, le=1)]
+    state: Activity
+    command: Annotated[str, Meta(max_length=128)] | None = None
+    station: Id | None = None
+    battery_kwh: Annotated[float, Meta(ge=0.1, le=2000)] | None = None
+
+
+class CommandRefused(_Message, frozen=True, tag="command_refused"):
+    """A vehicle will not carry out a command, or has given it up. It gets no other until it reports."""
+
+    vehicle: Id
+    command: Id
+
+
+class RideRequest(_Message, frozen=True, tag="ride_request"):
+    """A rider asks for a ride. The wait limit runs from `time`."""
+
+    request: Id
+    pickup: Point
+    dropoff: Point
+
+
+class RideCancelled(_Message, frozen=True, tag="ride_cancelled"):
+    """A rider no longer wants the ride. It has no effect once the rider is on board."""
+
+    request: Id
+
+
+class EvseStatus(_Message, frozen=True, tag="evse_status"):
+    """An EVSE (numbered from 0) broke or was mended. Without `evse`, all of the station's did."""
+
+    station: Id
+    working: bool
+    evse: Annotated[int, Meta(ge=0)] | None = None
+
+
+class PriceUpdate(_Message, frozen=True, tag="price_update"):
+    """The grid's price from `start` (or `time`) to `end` (or further notice), at one station or all."""
+
+    price_per_kwh: Annotated[float, Meta(ge=-1e6, le=1e6)]
+    station: Id | None = None
+    start: Time | None = None
+    end: Time | None = None
+
+
+class SolarUpdate(_Message, frozen=True, tag="solar_update"):
+    """A station's solar power from `start` (or `time`) to `end` (or further notice)."""
+
+    station: Id
+    kw: _Kw
+    start: Time | None = None
+    end: Time | None = None
+
+
+class GridLimit(_Message, frozen=True, tag="grid_limit"):
+    """The most that a station may draw from the grid, from `start` (or `time`) to `end` (or further notice)."""
+
+    station: Id
+    kw: _Kw
+    start: Time | None = None
+    end: Time | None = None
+
+
+class Tick(_Message, frozen=True, tag="tick"):
+    """Time has passed."""
+
+
+class _Command(_Message, frozen=True):
+    zone: int
+
+
+class Serve(_Command, frozen=True, tag="serve"):
+    """Stop whatever you do and take this ride. `eta` is the expected time of pickup."""
+
+    vehicle: Id
+    request: Id
+    pickup: Point
+    dropoff: Point
+    eta: float
+
+
+class Decline(_Command, frozen=True, tag="decline"):
+    """No vehicle will come for this request."""
+
+    request: Id
+    reason: DeclineReason
+
+
+class Power(Struct, frozen=True, gc=False):
+    """Draw at most `kw` from `start` to `end`."""
+
+    start: float
+    end: float
+    kw: float
+
+
+class Charge(_Command, frozen=True, tag="charge"):
+    """Drive to a station and charge to `target_soc`.
+
+    With a booking, plug in to `evse` at `plug_at`, draw only during `power`, and unplug at its end at the
+    latest. Without one, queue for any free cable and draw what it gives.
+    """
+
+    vehicle: Id
+    station: Id
+    at: Point
+    target_soc: float
+    evse: int | None = None
+    plug_at: float | None = None
+    power: tuple[Power, ...] | None = None
+
+
+class Move(_Command, frozen=True, tag="move"):
+    """Drive empty to where rides are expected."""
+
+    vehicle: Id
+    to: Point
+
+
+class Park(_Command, frozen=True, tag="park"):
+    """Unplug and stand: at the depot `at`, or without one, where you are."""
+
+    vehicle: Id
+    at: Point | None = None
+
+
+class Withdraw(_Command, frozen=True, tag="withdraw"):
+    """An earlier command no longer holds. Stop and report. `request` is set when it was a `serve`."""
+
+    vehicle: Id
+    command: Id
+    reason: WithdrawReason
+    request: Id | None = None
+
+
+VehicleEvent = VehicleStatus | CommandRefused
+SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
+Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | Tick
+
+VehicleCommand = Serve | Charge | Move | Park | Withdraw
+Command = VehicleCommand | Decline

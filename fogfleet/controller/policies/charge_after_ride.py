@@ -1,0 +1,36 @@
+"""Charge after every ride, at the nearest station that is available (Varma, Castro and Maguluri, section 15.1)."""
+
+from dataclasses import dataclass
+
+from fogfleet.controller.city import Station
+from fogfleet.controller.policy import GoCharge, Job, Rest
+from fogfleet.controller.records import Occasion, Vehicle
+from fogfleet.controller.view import ZoneView
+
+_FULL = 0.99
+
+
+def nearest_available(vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbound_weight: float) -> Station | None:
+    """The nearest station with room that the vehicle reaches on its reserve, or else the nearest to queue at."""
+    point, kwh = vehicle.leg.at(zone.now)
+    kwh_per_km = zone.city.settings.fleet.kwh_per_km
+    for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
+        for station in zone.stations.nearest(point, own_only=occasion == "referred", inbound_weight=weight):
+            if kwh - zone.city.travel.route(point, station.at, zone.now)[0] * kwh_per_km >= keep_kwh:
+                return station
+    return None
+
+
+@dataclass(frozen=True)
+class ChargeAfterRide:
+    """A station is available while it has more free cables than `inbound_weight` times the vehicles on the way."""
+
+    below_soc: float = _FULL
+    inbound_weight: float = 0.5
+
+    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+        if vehicle.leg.at(zone.now)[1] >= self.below_soc * vehicle.battery_kwh:
+            return Rest()
+        if station := nearest_available(vehicle, occasion, zone, self.inbound_weight):
+            return GoCharge(station.id)
+        return Rest(zone.city.settings.scheduler.review_min * 60)

@@ -1,0 +1,162 @@
+"""Supply and demand in small cells, and where one more vehicle is most wanted."""
+
+from collections.abc import Callable, Iterable
+from math import cos, floor, inf, sqrt
+
+import numpy as np
+
+from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.records import Region, Summary, Vehicle
+from fogfleet.controller.scheduler.search import UNPRICED
+from fogfleet.controller.store import Shelf
+
+MAX_REGIONS = 256
+"""A zone sends vehicles only to this many of its regions, the busiest."""
+
+HERE = -1
+"""The `place` of the option to stay."""
+
+_SHARED_REGIONS = 24
+_ONE_VEHICLE = 4
+_SUPPLY = {"idle": 4, "moving": 4, "on_trip": 3, "to_pickup": 2, "to_charger": 1, "queued": 1, "charging": 1}
+"""How much of a vehicle counts, in quarters, in the region where its job ends."""
+
+_FORGOTTEN_RATE = 1 / 86_400
+_ROW = np.dtype([("lat", "f8"), ("lon", "f8"), ("rate", "f8"), ("supply", "i8"), ("ledger_row", "i8")])
+
+
+class Regions:
+    """A table of places: a block for what each neighbour reported, then this zone's busiest regions."""
+
+    def __init__(self, side_km: float, records: Shelf[int, Region], neighbours: Iterable[int]) -> None:
+        self._degrees = side_km / KM_PER_DEGREE
+        self._records = records
+        self._supply: dict[int, int] = {}
+        self._counted: dict[str, tuple[int, int]] = {}
+        self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
+        self._abroad = len(self._block_of) * _SHARED_REGIONS
+        self._table = np.zeros(self._abroad, _ROW)
+        self._supplies = self._table["supply"]
+        self._keys: list[int] = []
+        self._place_of: dict[int, int] = {}
+
+    def key(self, point: Point) -> int:
+        band = floor(point.lat / self._degrees)
+        return (band << 24) + floor(point.lon * cos((band + 0.5) * self._degrees * RADIANS) / self._degrees)
+
+    def count_request(self, pickup: Point) -> None:
+        key = self.key(pickup)
+        region = self._records.get(key) or Region(pickup.lat, pickup.lon)
+        region.fresh += 1
+        region.fresh_north += pickup.lat - region.lat
+        region.fresh_east += pickup.lon - region.lon
+        self._records.put(key, region)
+
+    def put(self, vehicle: Vehicle) -> None:
+        self.remove(vehicle.id)
+        if weight := _SUPPLY.get(vehicle.state):
+            key = self.key(vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end)
+            self._counted[vehicle.id] = key, weight
+            self._add_supply(key, weight)
+
+    def remove(self, vehicle: str) -> None:
+        if counted := self._counted.pop(vehicle, None):
+            self._add_supply(counted[0], -counted[1])
+
+    def fold(self, kept_s: float, total_s: float) -> None:
+        """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
+        for key, region in list(self._records.items()):
+            count = region.rate * kept_s + region.fresh
+            if count < _FORGOTTEN_RATE * total_s:
+                self._records.drop(key)
+            else:
+                lat, lon = region.lat + region.fresh_north / count, region.lon + region.fresh_east / count
+                self._records.put(key, Region(lat, lon, count / total_s))
+
+    def tabulate(self, ledger_row: Callable[[int], int]) -> list[int]:
+        """Rebuild this zone's part of the table, and return the regions in it."""
+        busiest = sorted((-region.rate, key) for key, region in self._records.items() if region.rate)
+        self._keys = [key for _, key in busiest[:MAX_REGIONS]]
+        self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
+        rows = [
+            ((region := self._records[key]).lat, region.lon, region.rate, self._supply.get(key, 0), ledger_row(key))
+            for key in self._keys
+        ]
+        self._table = np.concatenate([self._table[: self._abroad], np.array(rows, _ROW)])
+        self._supplies = self._table["supply"]
+        return self._keys
+
+    def most_wanting(self) -> list[tuple[float, float, float, int]]:
+        """This zone's regions with the most requests for each vehicle, for its neighbours."""
+        own = self._table[self._abroad :]
+        order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
+        return [row[:4] for row in own[order[:_SHARED_REGIONS]].tolist()]
+
+    def hear(self, summary: Summary) -> None:
+        if (start := self._block_of.get(summary.zone)) is not None:
+            block = self._table[start : start + _SHARED_REGIONS]
+            block["rate"] = 0
+            block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
+
+    def count_emigrant(self, summary: Summary, bound_for: Point) -> None:
+        """Note a vehicle sent to a neighbour's region, so that others don't follow it before the next summary."""
+        for row, (lat, lon, rate, supply) in enumerate(summary.regions):
+            if (lat, lon) == (bound_for.lat, bound_for.lon):
+                summary.regions[row] = lat, lon, rate, supply + _ONE_VEHICLE
+                self.hear(summary)
+
+    def place(self, place: int) -> tuple[Point, int | None]:
+        """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
+        lat, lon, *_ = self._table[place].item()
+        return Point(lat, lon), self._keys[place - self._abroad] if place >= self._abroad else None
+
+    def shortlist(
+        self, options: Table, origin: Point, ride_value: float, window_s: float,
+        cost_per_crow_km: float, s_per_crow_km: float, within_km: float,
+    ) -> None:  # fmt: skip
+        """Fill `options` with staying at `origin`, and then the best places to drive to.
+
+        A place is worth `ride_value * window / (window + wait)`, where `wait` is the time that its requests
+        take to use up the vehicles there or on the way, and this one.
+        """
+        _shortlist(
+            options, self._table, self._place_of.get(self.key(origin), HERE), origin.lat, origin.lon,
+            ride_value, window_s, cost_per_crow_km, s_per_crow_km, within_km,
+        )  # fmt: skip
+
+    def _add_supply(self, key: int, weight: int) -> None:
+        if supply := self._supply.get(key, 0) + weight:
+            self._supply[key] = supply
+        else:
+            del self._supply[key]
+        if (place := self._place_of.get(key)) is not None:
+            self._supplies[place] = supply
+
+
+@compiled
+def _shortlist(
+    options: Table, table: Table, here: int, lat: float, lon: float, ride_value: float, window_s: float,
+    cost_per_crow_km: float, s_per_crow_km: float, within_km: float,
+) -> None:  # fmt: skip
+    for option in options:
+        option["row"], option["seconds"], option["value"], option["place"] = UNPRICED, 0.0, -inf, HERE
+    options[0]["value"] = 0.0
+    narrowing = cos(lat * RADIANS)
+    for place in range(len(table)):
+        entry = table[place]
+        rides = entry["rate"] * window_s
+        value = ride_value * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
+        if place == here:
+            options[0]["value"] = value
+        elif rides and value > options[-1]["value"]:
+            km = KM_PER_DEGREE * sqrt((entry["lat"] - lat) ** 2 + ((entry["lon"] - lon) * narrowing) ** 2)
+            value -= cost_per_crow_km * km
+            if km <= within_km and value > options[-1]["value"]:
+                rank = len(options) - 1
+                while rank > 1 and value > options[rank - 1]["value"]:
+                    options[rank] = options[rank - 1]
+                    rank -= 1
+                option = options[rank]
+                option["row"], option["seconds"] = entry["ledger_row"], km * s_per_crow_km
+                option["value"], option["place"] = value, place
