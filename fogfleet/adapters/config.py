@@ -1,0 +1,114 @@
+"""Settings from a TOML file and `--set` options, and back to TOML."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from fogfleet.controller.settings import Settings
+from fogfleet.controller.settings.inputs import PATH_KEYS
+from fogfleet.errors import InputError, suggest
+
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+}
+
+
+def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Settings:
+    """Read a file, then apply each `section.key=VALUE`. Paths in the file are relative to it."""
+    values = _flatten(_read_toml(path)) if path else {}
+    origins = dict.fromkeys(values, str(path))
+    for key in PATH_KEYS:
+        if path and isinstance(values.get(key), str):
+            values[key] = str(path.parent / values[key])
+    for override in overrides:
+        key, value = _parse_override(override)
+        _give_way(values, key)
+        values[key], origins[key] = value, f"--set {override}"
+
+    known = _flatten(msgspec.to_builtins(Settings()))
+    for key in values:
+        if key not in known:
+            namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+            hint = f"Did you mean {namesakes[0]}?" if namesakes else suggest(key, known)
+            raise InputError(f"{origins[key]}: unknown setting {key}. {hint}")
+    try:
+        return msgspec.convert(_nest(values), Settings)
+    except msgspec.ValidationError as error:
+        raise InputError(_explain(str(error), values, origins)) from None
+
+
+def to_toml(settings: Settings) -> str:
+    values = _flatten(msgspec.to_builtins(settings))
+    return tomli_w.dumps(_nest({key: value for key, value in values.items() if value not in (None, ())}))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _parse_override(override: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {override}: expected section.key=VALUE, such as fleet.vehicles=500.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def _give_way(values: dict[str, Any], key: str) -> None:
+    """Zones are given by count or by centres, so overriding one drops the other."""
+    if key in ("zones.count", "zones.centres"):
+        values.pop("zones.count", None)
+        values.pop("zones.centres", None)
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _nest(flat: dict[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = key.rpartition(".")
+        (table.setdefault(section, {}) if section else table)[name] = value
+    return table
+
+
+def _explain(error: str, values: dict[str, Any], origins: dict[str, str]) -> str:
+    """Turn msgspec's "Expected ... - at `$.section.key`" into a sentence about the user's own line."""
+    cause, _, place = error.partition(" - at `$.")
+    key = re.sub(r"\[.*|`", "", place)
+    cause = re.sub(r"`([a-z |]+)`", lambda match: _in_plain_words(match[1]), cause)
+    if key in values:
+        return f"{origins[key]}: {key} can't be {values[key]!r}. {cause}."
+    named = [known for known in values if known.startswith(key) and known.rpartition(".")[2] in cause]
+    return f"{origins[named[-1]] if named else 'settings'}: {key}{'.' if key else ''}{cause}."
+
+
+def _in_plain_words(types: str) -> str:
+    return " or ".join(_PLAIN_WORDS.get(f"`{name}`", name) for name in types.split(" | ") if name != "null")

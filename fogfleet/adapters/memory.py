@@ -1,0 +1,44 @@
+"""All zones in one process, with their mail delivered at once."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from fogfleet.controller.city import City
+from fogfleet.controller.mail import Mail
+from fogfleet.controller.messages import Event
+from fogfleet.controller.policy import Policy
+from fogfleet.controller.state import Outcome
+from fogfleet.controller.zone import Zone
+
+
+class LocalZones:
+    """Zones that keep no records. They start at the time of the first exchange."""
+
+    def __init__(self, city: City, policy: Policy) -> None:
+        self._city = city
+        self._policy = policy
+        self.zones: list[Zone] = []
+
+    def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
+        """Give each zone the time and its events, and pass mail around until all are quiet."""
+        if not self.zones:
+            self.zones = [Zone(self._city, number, self._policy, now) for number in range(self._city.zone_count)]
+        outcomes = [self._handle(number, events.get(number, ()), now) for number in range(len(self.zones))]
+        delivered = 0
+        while delivered < len(outcomes):
+            inboxes: dict[int, list[Mail]] = {}
+            for outcome in outcomes[delivered:]:
+                for number, mail in outcome.mail:
+                    inboxes.setdefault(number, []).append(mail)
+            delivered = len(outcomes)
+            outcomes += [self._handle(number, inbox, now) for number, inbox in inboxes.items()]
+        return outcomes
+
+    def close(self) -> list[Outcome]:
+        """No more events will come: decline the requests that are held."""
+        return [zone.decline_held() for zone in self.zones]
+
+    def _handle(self, number: int, messages: Iterable[Event | Mail], now: float) -> Outcome:
+        zone = self.zones[number]
+        outcome = zone.handle(messages, now)
+        zone.forget_changes()
+        return outcome

@@ -1,0 +1,25 @@
+"""The command line. Each command imports its heavy libraries when it runs, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from fogfleet.errors import InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Dispatch and charging control for electric ride-hailing fleets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def main() -> None:
+    try:
+        app(prog_name="fogfleet")
+    except InputError as error:
+        print(f"fogfleet: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,13 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Config = Annotated[Path | None, Option("--config", "-c", metavar="FILE", help="Settings, in TOML.")]
+Overrides = Annotated[
+    list[str] | None, Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting. May be repeated.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results into this folder.")]

@@ -1,0 +1,1 @@
+"""Historical trips and a simulated fleet, run through the real controllers."""
