@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,8 @@ def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Se
     """Read a file, then apply each `section.key=VALUE`. Paths in the file are relative to it."""
     values = _flatten(_read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
-    for key in PATH_KEYS:
-        if path and isinstance(values.get(key), str):
-            values[key] = str(path.parent / values[key])
+    if path:
+        _change_paths(values, lambda name: str(path.parent / name))
     for override in overrides:
         key, value = _parse_override(override)
         _give_way(values, key)
@@ -48,9 +47,25 @@ def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Se
         raise InputError(_explain(str(error), values, origins)) from None
 
 
-def to_toml(settings: Settings) -> str:
-    values = _flatten(msgspec.to_builtins(settings))
-    return tomli_w.dumps(_nest({key: value for key, value in values.items() if value not in (None, ())}))
+def save_settings(settings: Settings, path: Path) -> None:
+    """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
+    values = {key: value for key, value in _flatten(msgspec.to_builtins(settings)).items() if value not in (None, ())}
+    _change_paths(values, lambda name: _relative(Path(name), path.parent))
+    path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
+
+
+def _change_paths(values: dict[str, Any], change: Callable[[str], str]) -> None:
+    for key in values.keys() & PATH_KEYS:
+        if isinstance(value := values[key], str):
+            values[key] = change(value)
+        elif isinstance(value, list | tuple):
+            values[key] = [change(name) if isinstance(name, str) else name for name in value]
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """A file in the folder moves with it. Any other keeps its full path."""
+    file, folder = file.resolve(), folder.resolve()
+    return str(file.relative_to(folder) if file.is_relative_to(folder) else file)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from fogfleet.cli.replay import replay
+from fogfleet.cli.run import run
 from fogfleet.errors import InputError
 
 BAD_INPUT = 2
@@ -15,6 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(replay)
+app.command()(run)
 
 
 def main() -> None:

@@ -22,6 +22,7 @@ class Rejection(NamedTuple):
 class Outcome:
     """What one batch produced."""
 
+    zone: int
     commands: list[Command] = field(default_factory=list)
     mail: list[tuple[int, Mail]] = field(default_factory=list)
     """Each with the zone that it is for."""
@@ -37,7 +38,7 @@ class ZoneState(ZoneView):
         self.clock = store.clocks.get("zone") or Clock(now)
         super().__init__(city, number, store, self.clock.now)
         self.store = store
-        self.outcome = Outcome()
+        self.outcome = Outcome(number)
         self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
         self.silent_after_s = city.settings.fleet.silent_after_min * 60
         self.remember_s = city.settings.dispatch.remember_min * 60 + self._max_wait_s

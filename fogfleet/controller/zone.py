@@ -52,7 +52,7 @@ class Zone:
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
         state = self._state
-        outcome = state.outcome = Outcome()
+        outcome = state.outcome = Outcome(state.number)
         if now > state.now:
             self._advance(float(now))
         for message in messages:
@@ -63,7 +63,7 @@ class Zone:
 
     def decline_held(self) -> Outcome:
         """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""
-        outcome = self._state.outcome = Outcome()
+        outcome = self._state.outcome = Outcome(self._state.number)
         self._rides.decline_held()
         return outcome
 

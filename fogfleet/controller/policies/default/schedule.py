@@ -9,12 +9,13 @@ from fogfleet.controller.charging import TAPER_MEAN
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import Table
 from fogfleet.controller.geo import Point
-from fogfleet.controller.policies.default.valuation import LEVELS, Valuation, appraise, price_thresholds
+from fogfleet.controller.policies.default.valuation import LEVELS, Valuation, appraise
 from fogfleet.controller.policy import GoCharge, GoTo, Job, Rest
 from fogfleet.controller.records import Booking, Occasion, Vehicle
 from fogfleet.controller.regions import HERE
 from fogfleet.controller.scheduler.ledger import ABROAD
 from fogfleet.controller.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule, best_schedule
+from fogfleet.controller.thresholds import price_thresholds
 from fogfleet.controller.view import ZoneView
 
 _STATIONS = 4

@@ -1,7 +1,6 @@
 """What a ride, a minute and a stored kWh are worth to a zone, from its settings and its last survey."""
 
 from collections.abc import Sequence
-from statistics import fmean
 from typing import NamedTuple
 
 from fogfleet.controller.city import City
@@ -20,14 +19,6 @@ class Valuation(NamedTuple):
     second: float
     kwh: tuple[float, ...]
     """For each tenth of the battery, from the emptiest."""
-
-
-def price_thresholds(prices: Sequence[float], levels: int) -> list[float]:
-    """The most to pay for each unit of the battery, when prices are equally likely (Turan et al. 2019, eq. 6)."""
-    thresholds = [fmean(prices)]
-    while len(thresholds) < levels:
-        thresholds.append(fmean(min(price, thresholds[-1]) for price in prices))
-    return thresholds
 
 
 def scarcity(survey: Survey) -> float:

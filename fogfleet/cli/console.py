@@ -1,0 +1,31 @@
+"""What the commands say to a person. Only results go to standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def notify(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and nothing elsewhere. Yields the function that sets how much is done."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task, shown, stride = bar.add_task(label, total=total), 0, max(1, total // 500)
+
+        def show(done: int) -> None:
+            nonlocal shown
+            if done >= shown + stride:
+                shown = done
+                bar.update(task, completed=done)
+
+        yield show

@@ -1,0 +1,45 @@
+"""`fogfleet replay`"""
+
+import time
+
+from fogfleet.cli.console import notify, progress
+from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName
+from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until, with_trips
+
+_SHOWN_VIOLATIONS = 10
+
+
+def replay(
+    trips: TripFiles = None,
+    config: Config = None,
+    overrides: Overrides = None,
+    policy: PolicyName = None,
+    places: Places = None,
+    since: Since = None,
+    until: Until = None,
+    sample: Sample = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run logged trips, or without any a demo city, through the controllers."""
+    from fogfleet.adapters.config import load_settings
+    from fogfleet.replay import output, readable, run
+    from fogfleet.replay.scenario import prepare
+
+    settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
+    scenario = prepare(with_trips(settings, trips, places, since, until, sample), notify)
+    if out:
+        output.make_folder(out)
+    began = time.perf_counter()
+    with progress("Replaying", len(scenario.trips)) as show:
+        result = run.replay(scenario, observers=[lambda world: show(world.riders.asked)])
+    zones, seconds = scenario.city.zone_count, time.perf_counter() - began
+    notify(f"Replayed {len(scenario.trips):,} requests in {zones} zone{'s' * (zones > 1)} in {seconds:.1f} s.")
+    for violation in result.violations[:_SHOWN_VIOLATIONS]:
+        notify(f"Violation of {violation.rule} at {violation.time:.0f}: {violation.text}")
+    if result.overruled:
+        notify(f"The zones overruled {result.overruled:,} decisions of the policy that broke a rule.")
+    print(output.to_json(result.summary).rstrip() if as_json else readable.describe(result.summary), flush=True)
+    if out:
+        output.write_results(result, out)
+        notify(f"Results are in {out}")

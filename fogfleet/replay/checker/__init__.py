@@ -1,0 +1,58 @@
+"""Holds a replay to the invariants that can be seen from outside, whatever the policy. It trusts no controller."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from fogfleet.controller import messages
+from fogfleet.controller.city import City
+from fogfleet.replay import facts
+from fogfleet.replay.checker.owners import OwnerCheck
+from fogfleet.replay.checker.requests import RequestCheck
+from fogfleet.replay.checker.sites import SiteCheck
+from fogfleet.replay.checker.vehicles import VehicleCheck
+from fogfleet.replay.checker.violations import Violations
+
+
+class Checker:
+    def __init__(self, city: City) -> None:
+        self.violations = Violations()
+        self._requests = requests = RequestCheck(city, self.violations)
+        self._sites = sites = SiteCheck(city, self.violations)
+        self._vehicles = vehicles = VehicleCheck(city, self.violations)
+        owners = OwnerCheck(self.violations)
+        self._checks: dict[type, tuple[Callable[[Any], None], ...]] = {
+            messages.RideRequest: (requests.asked,),
+            messages.RideCancelled: (requests.cancelled,),
+            messages.CommandRefused: (requests.refused,),
+            messages.GridLimit: (sites.limited,),
+            messages.SolarUpdate: (sites.limited,),
+            messages.EvseStatus: (sites.evse_changed,),
+            messages.Serve: (requests.served, owners.commanded),
+            messages.Decline: (requests.declined,),
+            messages.Withdraw: (requests.withdrawn, owners.commanded),
+            messages.Charge: (owners.commanded,),
+            messages.Move: (owners.commanded,),
+            messages.Park: (owners.commanded,),
+            facts.HandedOver: (owners.handed_over,),
+            facts.Entered: (vehicles.entered,),
+            facts.Took: (vehicles.took,),
+            facts.Drove: (vehicles.drove,),
+            facts.Stranded: (vehicles.stranded,),
+            facts.Boarded: (requests.boarded, vehicles.boarded),
+            facts.LostContact: (requests.lost_contact,),
+            facts.Queued: (sites.queued, vehicles.queued),
+            facts.Plugged: (sites.plugged,),
+            facts.Drawing: (sites.drawing, vehicles.drawing),
+            facts.Left: (sites.left, vehicles.left),
+        }
+
+    def see(self, happened: Iterable[facts.Fact]) -> None:
+        checks = self._checks
+        for fact in happened:
+            for check in checks.get(type(fact), ()):
+                check(fact)
+
+    def close(self, now: float) -> None:
+        """The replay is over: nobody may still wait, ride or hold a cable."""
+        for part in (self._requests, self._sites, self._vehicles):
+            part.close(now)

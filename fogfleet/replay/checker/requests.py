@@ -1,0 +1,79 @@
+"""Every request is answered, and ends with exactly one outcome."""
+
+from dataclasses import dataclass
+
+from fogfleet.controller.city import City
+from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
+from fogfleet.replay.checker.violations import Violations
+from fogfleet.replay.facts import Boarded, LostContact
+
+
+@dataclass(slots=True)
+class _Open:
+    time: float
+    serve: Serve | None = None
+    cancelled: bool = False
+
+
+class RequestCheck:
+    def __init__(self, city: City, violations: Violations) -> None:
+        self._violations = violations
+        self._max_wait_s = city.settings.dispatch.max_wait_min * 60
+        self._open: dict[str, _Open] = {}
+        self._fetching: dict[str, str] = {}
+        self._unreliable: set[str] = set()
+
+    def asked(self, request: RideRequest) -> None:
+        self._open[request.request] = _Open(request.time)
+
+    def cancelled(self, event: RideCancelled) -> None:
+        if request := self._open.get(event.request):
+            request.cancelled = True
+
+    def refused(self, event: CommandRefused) -> None:
+        self._unreliable.add(event.vehicle)
+
+    def lost_contact(self, fact: LostContact) -> None:
+        self._unreliable.add(fact.vehicle)
+
+    def served(self, serve: Serve) -> None:
+        request = self._unanswered(serve)
+        if (other := self._open.get(self._fetching.get(serve.vehicle, ""))) and not other.cancelled:
+            self._violations.add("one_job", serve.time, f"{serve.vehicle} was given a second ride, {serve.request}")
+        if request:
+            request.serve, self._fetching[serve.vehicle] = serve, serve.request
+            if serve.eta > request.time + self._max_wait_s + 1e-3:
+                self._breach(serve, "was promised a pickup past the wait limit")
+
+    def declined(self, decline: Decline) -> None:
+        if self._unanswered(decline):
+            del self._open[decline.request]
+
+    def withdrawn(self, withdraw: Withdraw) -> None:
+        request = self._open.get(withdraw.request or "")
+        if request and request.serve and request.serve.id == withdraw.command:
+            request.serve = None
+            self._fetching.pop(withdraw.vehicle, None)
+            if not request.cancelled and withdraw.vehicle not in self._unreliable:
+                self._breach(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
+
+    def boarded(self, fact: Boarded) -> None:
+        request = self._open.pop(fact.request, None)
+        self._fetching.pop(fact.vehicle, None)
+        if not (request and request.serve and request.serve.vehicle == fact.vehicle):
+            self._breach(fact, f"was picked up by {fact.vehicle}, which was not assigned to it")
+
+    def close(self, now: float) -> None:
+        for name, request in self._open.items():
+            if not request.cancelled:
+                self._violations.add("one_outcome", now, f"request {name} was neither picked up nor declined")
+
+    def _unanswered(self, answer: Serve | Decline) -> _Open | None:
+        request = self._open.get(answer.request)
+        if request is None or request.serve:
+            self._breach(answer, "was answered twice, or never made")
+            return None
+        return request
+
+    def _breach(self, fact: Serve | Decline | Withdraw | Boarded, text: str) -> None:
+        self._violations.add("one_outcome", fact.time, f"request {fact.request} {text}")

@@ -1,0 +1,27 @@
+"""Breaches of the invariants."""
+
+from collections import Counter
+from typing import Literal, NamedTuple
+
+_KEPT = 100
+
+Rule = Literal["one_outcome", "one_owner", "one_job", "physics", "range", "site_limits", "queue", "energy"]
+
+
+class Violation(NamedTuple):
+    rule: Rule
+    time: float
+    text: str
+
+
+class Violations:
+    """All are counted, and the first are kept."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[Rule] = Counter()
+        self.first: list[Violation] = []
+
+    def add(self, rule: Rule, time: float, text: str) -> None:
+        self.counts[rule] += 1
+        if len(self.first) < _KEPT:
+            self.first.append(Violation(rule, time, text))

@@ -1,0 +1,89 @@
+"""What happened in a replay, as seen from outside the controllers. The checker and the score rest on these alone."""
+
+from msgspec import Struct
+
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import Charge, Command, Event, Move, Park, Serve
+
+
+class _Fact(Struct, frozen=True, gc=False):
+    vehicle: str
+    time: float
+
+
+class Entered(_Fact, frozen=True):
+    at: Point
+    kwh: float
+    battery_kwh: float
+
+
+class Took(_Fact, frozen=True):
+    """The vehicle set about a command, from this place and with this much energy."""
+
+    command: Serve | Charge | Move | Park
+    at: Point
+    kwh: float
+
+
+class Drove(_Fact, frozen=True):
+    """A drive that began at `since` has ended, with `kwh` left. With a `request`, its rider has been dropped off."""
+
+    since: float
+    start: Point
+    end: Point
+    km: float
+    kwh: float
+    request: str | None
+
+
+class Boarded(_Fact, frozen=True):
+    request: str
+
+
+class Stranded(_Fact, frozen=True):
+    """The battery ran flat on the road."""
+
+
+class LostContact(_Fact, frozen=True):
+    """The vehicle stopped reporting and obeying."""
+
+
+class Queued(_Fact, frozen=True):
+    """The vehicle waits for a cable: of one EVSE, or of any."""
+
+    station: str
+    evse: int | None
+
+
+class Plugged(_Fact, frozen=True):
+    station: str
+    evse: int
+
+
+class Drawing(_Fact, frozen=True):
+    """The plugged-in vehicle takes this power until further notice."""
+
+    kw: float
+
+
+class Charged(_Fact, frozen=True):
+    """An unbroken spell of power that began at `since` has ended."""
+
+    since: float
+    station: str
+    kwh: float
+    cost: float
+
+
+class Left(_Fact, frozen=True):
+    """The vehicle gave up its cable or its place in the queue."""
+
+    kwh: float
+
+
+class HandedOver(_Fact, frozen=True):
+    source: int
+    target: int
+
+
+Fact = _Fact | Event | Command

@@ -1,0 +1,35 @@
+"""A site's supply of power, and what it costs."""
+
+from math import inf
+
+from fogfleet.controller.city import City, Station
+
+
+class Meter:
+    """Solar is used first and is free. Those who draw at the same time share the grid's bill by their power."""
+
+    def __init__(self, city: City, station: Station) -> None:
+        self._city = city
+        self._station = station
+        self.grid_kw = inf if station.grid_kw is None else station.grid_kw
+        self.set_price: float | None = None
+        self.set_solar_kw: float | None = None
+        self.solar_kw = self.price = self.load_kw = 0.0
+        self._cost_per_kw = self._read_at = 0.0
+
+    @property
+    def limit_kw(self) -> float:
+        return self.grid_kw + self.solar_kw
+
+    def cost_per_kw(self, now: float) -> float:
+        """What a steady kW would have cost so far. Read it before the load changes."""
+        if self.load_kw > self.solar_kw:
+            self._cost_per_kw += self.price * (1 - self.solar_kw / self.load_kw) * (now - self._read_at) / 3600
+        self._read_at = now
+        return self._cost_per_kw
+
+    def refresh(self, now: float) -> None:
+        self.cost_per_kw(now)
+        self.price = self._city.tariff.at(now) if self.set_price is None else self.set_price
+        usual_kw = self._station.solar_kw * self._city.sunshine.at(now)
+        self.solar_kw = usual_kw if self.set_solar_kw is None else self.set_solar_kw

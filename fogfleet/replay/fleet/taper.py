@@ -1,0 +1,20 @@
+"""How a battery's intake falls as it fills."""
+
+from math import inf
+
+_SHARES = (0.8, 0.6, 0.4, 0.2)
+"""Of full power, in equal bands from the taper point to full. The last is not zero, so every target is reached."""
+
+TINY_KWH = 1e-7
+
+
+def intake(kwh: float, battery_kwh: float, taper_above_soc: float) -> tuple[float, float]:
+    """The share of a charger's power that the battery takes, and the energy up to which it does."""
+    taper_kwh = taper_above_soc * battery_kwh
+    if taper_above_soc >= 1:
+        return 1.0, inf
+    if kwh < taper_kwh - TINY_KWH:
+        return 1.0, taper_kwh
+    band_kwh = (battery_kwh - taper_kwh) / len(_SHARES)
+    band = min(int((kwh + TINY_KWH - taper_kwh) / band_kwh), len(_SHARES) - 1)
+    return _SHARES[band], taper_kwh + (band + 1) * band_kwh

@@ -1,0 +1,154 @@
+"""The simulated city: riders, cars and stations, moved on in time and steered by commands."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from math import inf
+
+import numpy as np
+
+from fogfleet.controller.city import City
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import (
+    Command,
+    Decline,
+    Event,
+    EvseStatus,
+    GridLimit,
+    PriceUpdate,
+    RideCancelled,
+    SiteEvent,
+)
+from fogfleet.replay.facts import Entered, Fact, LostContact
+from fogfleet.replay.fleet.agenda import Agenda
+from fogfleet.replay.fleet.car import Car
+from fogfleet.replay.fleet.drivers import Drivers
+from fogfleet.replay.fleet.radio import Radio
+from fogfleet.replay.fleet.riders import Riders
+from fogfleet.replay.fleet.site import Site
+from fogfleet.replay.mishaps import Blackout, Mishap, Refusal
+from fogfleet.replay.trips import Trips
+
+_METER_PERIOD_S = 300
+"""Prices and sunshine change only on multiples of this."""
+
+
+class World:
+    """Everything that happens is appended to `facts`, which the caller empties."""
+
+    def __init__(self, city: City, trips: Trips, start: float, mishaps: Iterable[Mishap] = ()) -> None:
+        self.facts: list[Fact] = []
+        self.now = start
+        self.riders = Riders(trips, city)
+        self._city = city
+        self._agenda, self._radio = Agenda(), Radio(city.settings)
+        self.sites = {
+            station.id: Site(city, station, self._agenda, self.facts, self._radio.report)
+            for station in city.stations.values()
+        }
+        self._drivers = Drivers(city, self._agenda, self._radio, self.riders, self.sites, self.facts)
+        self._mishaps = deque(sorted(mishaps, key=lambda mishap: mishap.time))
+        self._meters_due = start
+        self.cars = {car.id: car for car in _starting_cars(city, trips)}
+        for car in self.cars.values():
+            self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh))
+            self._radio.report(car, start)
+
+    @property
+    def next_time(self) -> float:
+        """When there may next be something to tell the controllers."""
+        if self._radio.has_news:
+            return self.now
+        mishap = self._mishaps[0].time if self._mishaps else inf
+        return min(self._agenda.next_time, self.riders.next_time, self._radio.next_heartbeat, mishap)
+
+    def advance(self, now: float) -> dict[int, list[Event]]:
+        """Move on to `now`, and return the events for each zone: what the cars said, then the new requests."""
+        while (due := min(self._meters_due, self._mishaps[0].time if self._mishaps else inf)) <= now:
+            self._agenda.run_until(due)
+            if due == self._meters_due:
+                self._meters_due = (due // _METER_PERIOD_S + 1) * _METER_PERIOD_S
+                for site in self.sites.values():
+                    site.refresh(due)
+            else:
+                self._suffer(self._mishaps.popleft())
+        self._agenda.run_until(now)
+        self.now = now
+        for car in self._radio.overdue(now):
+            self._radio.report(self._settled(car), now)
+        for request in self.riders.ask_until(now):
+            self.facts.append(request)
+            self._radio.send(self._city.zone_of(request.pickup), request)
+        return self._radio.collect()
+
+    def obey(self, command: Command) -> None:
+        self.facts.append(command)
+        if isinstance(command, Decline):
+            self.riders.waiting.pop(command.request, None)
+        else:
+            self._drivers.obey(self.cars[command.vehicle], command, self.now)
+
+    def census(self) -> Iterator[tuple[Car, Point, float]]:
+        """Each car with its position and charge at this moment. It also brings the sites' totals up to date."""
+        kwh_per_km = self._city.settings.fleet.kwh_per_km
+        for car in self.cars.values():
+            at, km = self._settled(car).progress(self.now)
+            yield car, at, car.kwh - km * kwh_per_km
+
+    def close(self) -> None:
+        """End all charging and empty driving, and let the rides under way finish."""
+        for site in self.sites.values():
+            site.close(self.now)
+        for car in self.cars.values():
+            if car.activity not in ("on_trip", "offline"):
+                self._drivers.give_up(car, self.now)
+        self._agenda.run_until(inf)
+
+    def _settled(self, car: Car) -> Car:
+        if site := self._drivers.site_of(car):
+            site.settle(car, self.now)
+        return car
+
+    def _suffer(self, mishap: Mishap) -> None:
+        if isinstance(mishap, Refusal):
+            self.cars[mishap.vehicle].refusing = True
+        elif isinstance(mishap, Blackout):
+            car = self.cars[mishap.vehicle]
+            car.out_of_touch_until = mishap.time + mishap.seconds
+            self.facts.append(LostContact(car.id, mishap.time))
+            if car.activity not in ("on_trip", "offline"):
+                self._drivers.give_up(car, mishap.time)
+        elif not isinstance(mishap, RideCancelled):
+            self._announce(mishap)
+            self._change_sites(mishap)
+        elif self.riders.waiting.pop(mishap.request, None):
+            self._announce(mishap)
+
+    def _announce(self, event: Event) -> None:
+        self.facts.append(event)
+        self._radio.send(0, event)
+
+    def _change_sites(self, event: SiteEvent) -> None:
+        for site in [self.sites[event.station]] if event.station else self.sites.values():
+            if isinstance(event, EvseStatus):
+                for evse in range(site.station.evses) if event.evse is None else [event.evse]:
+                    site.set_working(evse, event.working, event.time)
+            elif isinstance(event, GridLimit):
+                site.set_grid_limit(event.kw, event.time)
+            elif isinstance(event, PriceUpdate):
+                site.meter.set_price = event.price_per_kwh
+            else:
+                site.meter.set_solar_kw = event.kw
+            site.refresh(event.time)
+
+
+def _starting_cars(city: City, trips: Trips) -> Iterator[Car]:
+    """At sampled pickup points, with the pack sizes in turn."""
+    fleet = city.settings.fleet
+    random = np.random.default_rng(city.settings.seed)
+    rows = random.integers(len(trips), size=fleet.vehicles or 1)
+    starts = np.column_stack(
+        [trips.pickup_lat[rows], trips.pickup_lon[rows], random.uniform(*fleet.start_soc, len(rows))]
+    )
+    for number, (lat, lon, soc) in enumerate(starts.tolist()):
+        battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
+        yield Car(f"v{number}", battery_kwh, at, soc * battery_kwh, city.zone_of(at))

@@ -1,0 +1,93 @@
+"""The replay itself: the simulated world and the zones take turns until every request has its outcome."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import ceil, inf
+from typing import Protocol
+
+from fogfleet.adapters.memory import LocalZones
+from fogfleet.controller.mail import Handoff
+from fogfleet.controller.messages import Event
+from fogfleet.controller.policies import make_policy
+from fogfleet.controller.state import Outcome
+from fogfleet.replay.checker import Checker
+from fogfleet.replay.checker.violations import Violation
+from fogfleet.replay.facts import HandedOver
+from fogfleet.replay.fleet.world import World
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.score import Scorebook, Summary, Totals
+
+_TICK_S = 5
+"""The longest time that the zones are left without a word."""
+_QUIET_TICK_S = 60
+"""The same, while no rider waits."""
+
+
+class Zones(Protocol):
+    """The controllers, in this process or behind a broker."""
+
+    def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> Iterable[Outcome]:
+        """Give each zone the time and its events, and return all that they led to, causes before effects."""
+
+
+Observer = Callable[[World], None]
+"""Called after every step, to watch the world without changing it."""
+
+
+@dataclass(frozen=True)
+class Result:
+    scenario: Scenario
+    summary: Summary
+    book: Scorebook
+    violations: list[Violation]
+    """The first of those that the summary counts."""
+    overruled: int
+    """Decisions of the policy that broke a rule, so that the zone did not apply them."""
+
+
+def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[Observer] = ()) -> Result:
+    """Without `zones`, they run in this process under the policy that the settings name."""
+    city, settings = scenario.city, scenario.city.settings
+    zones = zones or LocalZones(city, make_policy(city))
+    world = World(city, scenario.trips, scenario.start, scenario.mishaps)
+    checker, book = Checker(city), Scorebook(city, scenario.trips, scenario.scored_from)
+    last_answer = (
+        scenario.trips.time[-1].item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
+    )
+    give_up_at = last_answer + 86_400
+    step_s, now, overruled = settings.replay.step_s, scenario.start, 0
+    at_start: Totals | None = None
+
+    while now < give_up_at:
+        events = world.advance(now)
+        if at_start is None and now >= scenario.scored_from:
+            at_start = Totals.of(world)
+        for outcome in zones.exchange(events, now):
+            overruled += len(outcome.overruled)
+            _carry_out(outcome, world)
+        checker.see(world.facts)
+        book.see(world.facts)
+        for observer in observers:
+            observer(world)
+        world.facts.clear()
+        if not world.riders.waiting and world.riders.next_time == inf:
+            break
+        due = min(world.next_time, now + (_TICK_S if world.riders.waiting else _QUIET_TICK_S))
+        due = min(due, scenario.scored_from) if at_start is None else due
+        now = max(now + step_s, float(ceil(due / step_s) * step_s))
+
+    world.close()
+    checker.see(world.facts)
+    book.see(world.facts)
+    checker.close(now)
+    at_end = Totals.of(world)
+    summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
+    return Result(scenario, summary, book, checker.violations.first, overruled)
+
+
+def _carry_out(outcome: Outcome, world: World) -> None:
+    for command in outcome.commands:
+        world.obey(command)
+    for zone, mail in outcome.mail:
+        if type(mail) is Handoff:
+            world.facts.append(HandedOver(mail.vehicle.id, world.now, outcome.zone, zone))
