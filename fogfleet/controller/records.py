@@ -214,3 +214,14 @@ class Clock(Struct, gc=False):
 
     now: float = 0.0
     commands: int = 0
+    lenient_until: float = 0.0
+    """After an outage, no vehicle counts as silent or late before this time."""
+
+
+class Layout(Struct, frozen=True):
+    """What the other records were written under. `limits` is a hash of all that bookings had to fit."""
+
+    zone: int
+    centres: tuple[tuple[float, float], ...]
+    slot_min: int
+    limits: int

@@ -87,6 +87,12 @@ class Reports:
         state = self._state
         if vehicle.state in _OUT_OF_TOUCH:
             self._ownership.forget(vehicle)
+        elif state.now < (lenient_until := state.clock.lenient_until) and (
+            state.now >= vehicle.silent_at or vehicle.booking
+        ):
+            vehicle.silent_at = max(vehicle.silent_at, lenient_until)
+            vehicle.review_at = vehicle.review_at and max(vehicle.review_at, lenient_until)
+            state.put_deadline(vehicle)
         elif state.now >= vehicle.silent_at:
             self._rides.take_back(vehicle, "silent")
             vehicle.state, vehicle.silent_at = "silent", state.now + _FORGET_AFTER_S
@@ -95,6 +101,8 @@ class Reports:
             self._rides.take_back(vehicle, "late")
         elif vehicle.state == "idle":
             self._jobs.decide(vehicle, "review")
+        elif vehicle.visit is None and vehicle.state in ("to_charger", *_AT_STATION):
+            self._jobs.decide(vehicle, "replan")
         else:
             vehicle.review_at = None
             state.put_deadline(vehicle)

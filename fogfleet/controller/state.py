@@ -6,6 +6,7 @@ from typing import NamedTuple
 from fogfleet.controller.city import City
 from fogfleet.controller.deadlines import Deadlines
 from fogfleet.controller.geo import Point
+from fogfleet.controller.layout import adopt_layout
 from fogfleet.controller.mail import Mail
 from fogfleet.controller.messages import Command, Event, VehicleCommand
 from fogfleet.controller.records import Clock, Leg, Request, Trail, Vehicle
@@ -43,6 +44,7 @@ class ZoneState(ZoneView):
         self.silent_after_s = city.settings.fleet.silent_after_min * 60
         self.remember_s = city.settings.dispatch.remember_min * 60 + self._max_wait_s
 
+        adopt_layout(self, store)
         self.stations.refresh(self.ledger.slot)
         for summary in store.summaries.values():
             self.hear(summary.zone)

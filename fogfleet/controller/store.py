@@ -9,6 +9,7 @@ from fogfleet.controller.records import (
     ClassRates,
     Clock,
     Conditions,
+    Layout,
     Region,
     Request,
     Summary,
@@ -50,6 +51,7 @@ class Store:
 
     def __init__(self, stored: Iterable[tuple[str, bytes]] = ()) -> None:
         self.format = Shelf(str, int)
+        self.layouts = Shelf(str, Layout)
         self.clocks = Shelf(str, Clock)
         self.vehicles = Shelf(str, Vehicle)
         self.trails = Shelf(str, Trail)

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City
 from fogfleet.controller.conditions import MAX_OVERRIDES
+from fogfleet.controller.gauges import Gauges, read_gauges
 from fogfleet.controller.jobs import Jobs
 from fogfleet.controller.mail import Forward, Handoff, Mail, News, Offer, Whereabouts
 from fogfleet.controller.messages import (
@@ -60,6 +61,15 @@ class Zone:
             self._jobs.refill_cables()
         state.store.clocks.put("zone", state.clock)
         return outcome
+
+    def resume(self, now: float) -> None:
+        """Call this after an outage, before `handle`: the vehicles' reports may still be in the backlog."""
+        state = self._state
+        state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))
+
+    def gauges(self) -> Gauges:
+        """Visits every vehicle, so call it on a timer and not for each event."""
+        return read_gauges(self._state)
 
     def decline_held(self) -> Outcome:
         """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,20 @@ class Ledger:
         free = np.count_nonzero(cables["used"] < cables["limit"], axis=0).tolist()
         horizon = range(self.slot, self.slot + self.terms.slots)
         return next((slot for slot in horizon if free[slot % len(free)]), horizon.stop)
+
+    def present_prices(self) -> dict[str, tuple[float, float]]:
+        """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
+        cables = [site + 1 + 2 * evse for s, site in self.site_rows.items() for evse in range(self._stations[s].evses)]
+        rows = {
+            "cable": cables,
+            "evse_energy": [row + 1 for row in cables],
+            "site_energy": list(self.site_rows.values()),
+            "region": list(self._region_rows.values()),
+            "out_of_service": [OUT_OF_SERVICE],
+        }
+        prices = self.cells["price"][:, self.slot % self.terms.slots]
+        finite = {kind: prices[own][np.isfinite(prices[own])].tolist() or [0.0] for kind, own in rows.items()}
+        return {kind: (fmean(values), max(values)) for kind, values in finite.items()}
 
     def roll(self, slot: int) -> None:
         """Forget the slots that have passed, and open as many at the far end."""
