@@ -24,27 +24,27 @@ _PLAIN_WORDS = {
 }
 
 
-def load_settings(path: Path | None = None, overrides: Sequence[str] = ()) -> Settings:
-    """Read a file, then apply each `section.key=VALUE`. Paths in the file are relative to it."""
-    values = _flatten(_read_toml(path)) if path else {}
+def load_settings(path: Path | None = None, overrides: Sequence[str] = (), base: Settings | None = None) -> Settings:
+    """Read a file over the defaults or `base`, then apply each `section.key=VALUE`. Its paths are relative to it."""
+    values = _flatten(read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
     if path:
         _change_paths(values, lambda name: str(path.parent / name))
     for override in overrides:
-        key, value = _parse_override(override)
+        key, value = parse_override(override)
         _give_way(values, key)
         values[key], origins[key] = value, f"--set {override}"
 
-    known = _flatten(msgspec.to_builtins(Settings()))
+    known = _flatten(msgspec.to_builtins(base or Settings()))
     for key in values:
         if key not in known:
             namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
             hint = f"Did you mean {namesakes[0]}?" if namesakes else suggest(key, known)
             raise InputError(f"{origins[key]}: unknown setting {key}. {hint}")
     try:
-        return msgspec.convert(_nest(values), Settings)
+        return msgspec.convert(_nest(known | values if base else values), Settings)
     except msgspec.ValidationError as error:
-        raise InputError(_explain(str(error), values, origins)) from None
+        raise InputError(explain(str(error), values, origins)) from None
 
 
 def save_settings(settings: Settings, path: Path) -> None:
@@ -68,7 +68,7 @@ def _relative(file: Path, folder: Path) -> str:
     return str(file.relative_to(folder) if file.is_relative_to(folder) else file)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -82,7 +82,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
-def _parse_override(override: str) -> tuple[str, Any]:
+def parse_override(override: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in override.partition("="))
     if not (key and equals):
         raise InputError(f"--set {override}: expected section.key=VALUE, such as fleet.vehicles=500.")
@@ -114,7 +114,7 @@ def _nest(flat: dict[str, Any]) -> dict[str, Any]:
     return table
 
 
-def _explain(error: str, values: dict[str, Any], origins: dict[str, str]) -> str:
+def explain(error: str, values: dict[str, Any], origins: dict[str, str]) -> str:
     """Turn msgspec's "Expected ... - at `$.section.key`" into a sentence about the user's own line."""
     cause, _, place = error.partition(" - at `$.")
     key = re.sub(r"\[.*|`", "", place)
