@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from fogfleet.cli.compare import compare
 from fogfleet.cli.replay import replay
 from fogfleet.cli.run import run
 from fogfleet.errors import InputError
@@ -18,10 +19,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(replay)
+app.command()(compare)
 app.command()(run)
 
 
 def main() -> None:
+    sys.path.append("")  # A policy given as module:name may lie in the working directory.
     try:
         app(prog_name="fogfleet")
     except InputError as error:

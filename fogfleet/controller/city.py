@@ -9,6 +9,7 @@ from msgspec import Struct
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.daily import ByHour, Profile
 from fogfleet.controller.geo import Point, xyz_km
+from fogfleet.controller.local_time import LocalTime
 from fogfleet.controller.settings import Settings
 from fogfleet.controller.travel import CrowFlies, Travel
 from fogfleet.errors import InputError
@@ -54,6 +55,7 @@ class City:
         self.travel: Travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
+        self.local_time = LocalTime(settings.timezone)
         self.mean_speed_kmh = fmean(speed_kmh.values)
 
         self._centres = [xyz_km(Point(*centre)) for centre in settings.zones.centres]

@@ -6,6 +6,7 @@ from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import EvseStatus, PriceUpdate, SiteEvent, SolarUpdate
 from fogfleet.controller.records import Conditions, Override
 from fogfleet.controller.store import Shelf
+from fogfleet.controller.thresholds import LEVELS, price_thresholds
 
 MAX_OVERRIDES = 2000
 """For one quantity at one station: a week of five-minute prices."""
@@ -21,6 +22,7 @@ class SiteConditions:
         self._city = city
         self._records = records
         self._slot_s = city.settings.scheduler.slot_min * 60
+        self._thresholds: tuple[int, tuple[float, ...]] | None = None
 
     def objection(self, event: SiteEvent) -> str | None:
         """Why this event can't be applied, if it can't."""
@@ -55,6 +57,7 @@ class SiteConditions:
                 return False
             overrides[:] = kept
         self._records.put(key, record)
+        self._thresholds = None
         return True
 
     def working_evses(self, station: Station) -> list[int]:
@@ -67,6 +70,21 @@ class SiteConditions:
         keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
         holding = [o for key in keys if (o := _holding(self._records.get(key, _UNCHANGED).price, time))]
         return max(holding, key=_issued).value if holding else self._city.tariff.at(time)
+
+    def thresholds(self, slot: int) -> tuple[float, ...]:
+        """The most to pay for each tenth of a pack, given the stations' prices over the next 24 hours."""
+        per_hour = 3600 // self._slot_s
+        hour = slot // per_hour
+        if self._thresholds is None or self._thresholds[0] != hour:
+            slots = range(hour * per_hour, (hour + 24) * per_hour, max(1, per_hour // 4))
+            usual = [self.price(None, slot) for slot in slots]
+            prices = [
+                [self.price(station, slot) for slot in slots] if self._records.get(name, _UNCHANGED).price else usual
+                for name, station in self._city.stations.items()
+            ]
+            seen = usual if all(own is usual for own in prices) else [price for own in prices for price in own]
+            self._thresholds = hour, tuple(price_thresholds(seen, LEVELS))
+        return self._thresholds[1]
 
     def solar_kw(self, station: Station, slot: int) -> float:
         usual = station.solar_kw and station.solar_kw * self._city.sunshine.at(slot * self._slot_s)

@@ -65,9 +65,9 @@ class VehicleIndex:
 
     def nearest(
         self, point: Point, now: float, count: int, within_km: float, among: int,
-        need_kwh: float, kwh_per_crow_km: float, protect_soc: float,
+        need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool,
     ) -> list[Vehicle]:  # fmt: skip
-        """The `count` nearest vehicles, the fullest first among equals, that pass these tests:
+        """The `count` nearest vehicles, the fullest first among equals, or else the `fullest`, that pass these tests:
 
         - its flag is in `among`, and it is `within_km`;
         - it has `need_kwh` above its reserve after driving here;
@@ -80,7 +80,7 @@ class VehicleIndex:
             self._found = np.zeros(count, np.int64)
         found = _nearest(
             self._rows, self._heads, self._top_speed, self._found, count, point.lat, point.lon, now,
-            now - self._filed_at, within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc, protect_soc,
+            now - self._filed_at, within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc, protect_soc, fullest,
         )  # fmt: skip
         return [self._vehicles[row] for row in self._found[:found].tolist()]
 
@@ -178,7 +178,7 @@ def _refile(rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64
 def _nearest(
     rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64], found: NDArray[np.int64], count: int,
     lat: float, lon: float, now: float, since_filed_s: float, within_km: float, among: int,
-    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float,
+    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool,
 ) -> int:  # fmt: skip
     """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
     narrowing = cos(lat * RADIANS)
@@ -188,7 +188,7 @@ def _nearest(
     size = 0
     for ring in range(_SIDE // 2 + 1):
         closest_km = ((ring - 1) * _CELL_DEGREES - drift_degrees) * KM_PER_DEGREE * narrowing
-        if closest_km > (ranks[-1][0] / 1000 + 0.001 if size == count else within_km):
+        if closest_km > (ranks[-1][0] / 1000 + 0.001 if size == count and not fullest else within_km):
             break
         last = min(ring, _SIDE // 2 - 1)  # The outermost ring meets itself around the grid.
         for y in range(-ring, last + 1):
@@ -207,7 +207,9 @@ def _nearest(
                         and kwh - km * kwh_per_crow_km - reserve_soc * entry["battery_kwh"] >= need_kwh
                         and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
                     ):
-                        size = _insert(ranks, found, size, (np.rint(km * 1000), -soc, entry["tiebreak"]), row)
+                        metres = np.rint(km * 1000)
+                        rank = (-soc, metres, entry["tiebreak"]) if fullest else (metres, -soc, entry["tiebreak"])
+                        size = _insert(ranks, found, size, rank, row)
                     row = entry["next"]
     return size
 

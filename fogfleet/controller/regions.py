@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from math import cos, floor, inf, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import Table, compiled
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
@@ -16,6 +17,9 @@ MAX_REGIONS = 256
 
 HERE = -1
 """The `place` of the option to stay."""
+
+ORIGIN = np.dtype([("lat", "f8"), ("lon", "f8"), ("within_km", "f8"), ("place", "i8")])
+"""A point to set out from, how far a vehicle may go from it, and its own place in the table, if it has one."""
 
 _SHARED_REGIONS = 24
 _ONE_VEHICLE = 4
@@ -36,8 +40,8 @@ class Regions:
         self._counted: dict[str, tuple[int, int]] = {}
         self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
         self._abroad = len(self._block_of) * _SHARED_REGIONS
-        self._table = np.zeros(self._abroad, _ROW)
-        self._supplies = self._table["supply"]
+        self.table = np.zeros(self._abroad, _ROW)
+        self._supplies = self.table["supply"]
         self._keys: list[int] = []
         self._place_of: dict[int, int] = {}
 
@@ -83,19 +87,19 @@ class Regions:
             ((region := self._records[key]).lat, region.lon, region.rate, self._supply.get(key, 0), ledger_row(key))
             for key in self._keys
         ]
-        self._table = np.concatenate([self._table[: self._abroad], np.array(rows, _ROW)])
-        self._supplies = self._table["supply"]
+        self.table = np.concatenate([self.table[: self._abroad], np.array(rows, _ROW)])
+        self._supplies = self.table["supply"]
         return self._keys
 
     def most_wanting(self) -> list[tuple[float, float, float, int]]:
         """This zone's regions with the most requests for each vehicle, for its neighbours."""
-        own = self._table[self._abroad :]
+        own = self.table[self._abroad :]
         order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
         return [row[:4] for row in own[order[:_SHARED_REGIONS]].tolist()]
 
     def hear(self, summary: Summary) -> None:
         if (start := self._block_of.get(summary.zone)) is not None:
-            block = self._table[start : start + _SHARED_REGIONS]
+            block = self.table[start : start + _SHARED_REGIONS]
             block["rate"] = 0
             block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
 
@@ -108,22 +112,30 @@ class Regions:
 
     def place(self, place: int) -> tuple[Point, int | None]:
         """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
-        lat, lon, *_ = self._table[place].item()
+        lat, lon, *_ = self.table[place].item()
         return Point(lat, lon), self._keys[place - self._abroad] if place >= self._abroad else None
 
-    def shortlist(
-        self, options: Table, origin: Point, ride_value: float, window_s: float,
-        cost_per_crow_km: float, s_per_crow_km: float, within_km: float,
-    ) -> None:  # fmt: skip
-        """Fill `options` with staying at `origin`, and then the best places to drive to.
+    def place_of(self, point: Point) -> int:
+        return self._place_of.get(self.key(point), HERE)
 
-        A place is worth `ride_value * window / (window + wait)`, where `wait` is the time that its requests
-        take to use up the vehicles there or on the way, and this one.
+    def values(self, ride_value: float, window_s: float) -> NDArray[np.float64]:
+        """A place is worth `ride_value * window / (window + wait)`.
+
+        `wait` is the time that its requests take to use up the vehicles there or on the way, and one more.
         """
-        _shortlist(
-            options, self._table, self._place_of.get(self.key(origin), HERE), origin.lat, origin.lon,
-            ride_value, window_s, cost_per_crow_km, s_per_crow_km, within_km,
-        )  # fmt: skip
+        return _values(self.table, ride_value, window_s)
+
+    def shortlist(
+        self,
+        options: Table,
+        origins: Table,
+        count: int,
+        values: NDArray[np.float64],
+        cost_per_km: float,
+        s_per_km: float,
+    ) -> None:
+        """For `count` origins, fill a row of `options`: staying there, and then the best places to drive to."""
+        _shortlist(options, self.table, origins, count, values, cost_per_km, s_per_km)
 
     def _add_supply(self, key: int, weight: int) -> None:
         if supply := self._supply.get(key, 0) + weight:
@@ -135,28 +147,42 @@ class Regions:
 
 
 @compiled
-def _shortlist(
-    options: Table, table: Table, here: int, lat: float, lon: float, ride_value: float, window_s: float,
-    cost_per_crow_km: float, s_per_crow_km: float, within_km: float,
-) -> None:  # fmt: skip
-    for option in options:
-        option["row"], option["seconds"], option["value"], option["place"] = UNPRICED, 0.0, -inf, HERE
-    options[0]["value"] = 0.0
-    narrowing = cos(lat * RADIANS)
-    for place in range(len(table)):
-        entry = table[place]
+def _values(table: Table, ride_value: float, window_s: float) -> NDArray[np.float64]:
+    values = np.empty(len(table))
+    for place, entry in enumerate(table):
         rides = entry["rate"] * window_s
-        value = ride_value * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
-        if place == here:
-            options[0]["value"] = value
-        elif rides and value > options[-1]["value"]:
-            km = KM_PER_DEGREE * sqrt((entry["lat"] - lat) ** 2 + ((entry["lon"] - lon) * narrowing) ** 2)
-            value -= cost_per_crow_km * km
-            if km <= within_km and value > options[-1]["value"]:
-                rank = len(options) - 1
-                while rank > 1 and value > options[rank - 1]["value"]:
-                    options[rank] = options[rank - 1]
-                    rank -= 1
-                option = options[rank]
-                option["row"], option["seconds"] = entry["ledger_row"], km * s_per_crow_km
-                option["value"], option["place"] = value, place
+        values[place] = ride_value * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
+    return values
+
+
+@compiled
+def _shortlist(
+    rows: Table,
+    table: Table,
+    origins: Table,
+    count: int,
+    values: NDArray[np.float64],
+    cost_per_km: float,
+    s_per_km: float,
+) -> None:
+    for index in range(count):
+        origin, options = origins[index], rows[index]
+        for option in options:
+            option["row"], option["seconds"], option["value"], option["place"] = UNPRICED, 0.0, -inf, HERE
+        options[0]["value"] = 0.0 if origin["place"] == HERE else values[origin["place"]]
+        narrowing = cos(origin["lat"] * RADIANS)
+        for place, entry in enumerate(table):
+            to_beat = max(options[0]["value"], options[-1]["value"])
+            if values[place] > to_beat:
+                km = KM_PER_DEGREE * sqrt(
+                    (entry["lat"] - origin["lat"]) ** 2 + ((entry["lon"] - origin["lon"]) * narrowing) ** 2
+                )
+                value = values[place] - cost_per_km * km
+                if km <= origin["within_km"] and value > to_beat:
+                    rank = len(options) - 1
+                    while rank > 1 and value > options[rank - 1]["value"]:
+                        options[rank] = options[rank - 1]
+                        rank -= 1
+                    option = options[rank]
+                    option["row"], option["seconds"] = entry["ledger_row"], km * s_per_km
+                    option["value"], option["place"] = value, place

@@ -7,7 +7,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.classes.split import ClassSplit
 from fogfleet.controller.conditions import SiteConditions
 from fogfleet.controller.geo import Point
-from fogfleet.controller.index import FREE, VehicleIndex
+from fogfleet.controller.index import CHARGING, FREE, IDLE, QUEUED, VehicleIndex
 from fogfleet.controller.records import Ride, Survey, Vehicle
 from fogfleet.controller.regions import Regions
 from fogfleet.controller.scheduler.ledger import Ledger
@@ -57,6 +57,9 @@ class ZoneView:
     def wait_left_s(self, ride: Ride) -> float:
         return ride.time + self._max_wait_s - self.now
 
+    def soc(self, vehicle: Vehicle) -> float:
+        return vehicle.leg.at(self.now)[1] / vehicle.battery_kwh
+
     def reserve_kwh(self, vehicle: Vehicle) -> float:
         return self._reserve_soc * vehicle.battery_kwh
 
@@ -75,10 +78,12 @@ class ZoneView:
         among: int = FREE,
         able: bool = False,
         protect_soc: float = 0.0,
+        fullest: bool = False,
     ) -> list[Vehicle]:
         """The free vehicles nearest to a pickup, the fullest first where they are at the same place.
 
         `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
+        `fullest` ranks all that are within reach by charge first.
         """
         travel = self.city.travel
         found = self.index.nearest(
@@ -90,10 +95,15 @@ class ZoneView:
             ride.need_kwh if able else -1e9,
             self._kwh_per_km * travel.detour * _INDEX_TOLERANCE,
             protect_soc,
+            fullest,
         )
         if ride.refused_by:
             return [vehicle for vehicle in found if vehicle.id not in ride.refused_by][:count]
         return found
+
+    def standing_at(self, point: Point, up_to: int) -> int:
+        """How many vehicles idle, queue or charge at this very spot."""
+        return len(self.index.nearest(point, self.now, up_to, 0.01, IDLE | QUEUED | CHARGING, -1e9, 0.0, 0.0, False))
 
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
         point, kwh = vehicle.leg.at(self.now)

@@ -1,5 +1,8 @@
-"""A summary in words."""
+"""A summary in words, and a comparison as a table."""
 
+from collections.abc import Sequence
+
+from fogfleet.replay.compare import Comparison
 from fogfleet.replay.score import Summary
 
 
@@ -20,3 +23,30 @@ def describe(summary: Summary) -> str:
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+
+def tabulate(rows: Sequence[Comparison]) -> str:
+    """A line for each policy: means over the seeds, and after ± the standard deviation."""
+    table = [("Policy", "Served %", "Of km %", "Wait s", "Empty km %", "Revenue", "A kWh", "Charge %", "Violations")]
+    for row in rows:
+        kwh = row.mean("energy_charged_kwh")
+        table.append(
+            (
+                row.policy,
+                _with_spread(row, "service_level", 100, ".1f"),
+                _with_spread(row, "workload_served", 100, ".1f"),
+                _with_spread(row, "wait_mean_s", 1, ".0f"),
+                f"{100 * row.mean('empty_km_share'):.1f}",
+                _with_spread(row, "revenue", 1, ",.0f"),
+                f"{row.mean('energy_cost') / kwh:.3f}" if kwh else "-",
+                f"{100 * row.mean('soc_start'):.0f} to {100 * row.mean('soc_end'):.0f}",
+                f"{sum(run.violations for run in row.runs):,}",
+            )
+        )
+    first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
+    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table)
+
+
+def _with_spread(row: Comparison, figure: str, scale: float, style: str) -> str:
+    mean = format(scale * row.mean(figure), style)
+    return f"{mean} ± {scale * row.spread(figure):{style}}" if len(row.runs) > 1 else mean

@@ -45,15 +45,19 @@ class ClassSplit:
         """A vehicle came free with this much above its reserve."""
         self._count(self._rates.vehicles, int(spare_kwh / _BIN_KWH))
 
-    def required_kwh(self, spare_kwh: float, luck: float) -> float | None:
-        """The energy above its reserve that a vehicle must charge to, if it must. `luck` is uniform on [0, 1)."""
+    def required_kwh(self, spare_kwh: float, luck: float, q: float | None = None) -> float | None:
+        """The energy above its reserve that a vehicle must charge to, if it must.
+
+        `luck` is uniform on [0, 1). A given `q` replaces the solved split, in every class.
+        """
         split = self._rates.split
         if split is None or spare_kwh >= split.bounds_kwh[-1]:
             return None
         level = bisect_right(split.bounds_kwh, spare_kwh)
+        chosen = luck < (split.q[level] if q is None else q)
         if level == 0:
-            return split.bounds_kwh[-1 if luck < split.q[0] else 0]
-        return None if luck < split.q[level] else split.bounds_kwh[level]
+            return split.bounds_kwh[-1 if chosen else 0]
+        return None if chosen else split.bounds_kwh[level]
 
     def solve(self, now: float, free_spare_kwh: NDArray[np.float64], charger_kw: float) -> None:
         """Solve for the rates seen lately.

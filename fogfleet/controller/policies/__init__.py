@@ -1,23 +1,85 @@
-"""The built-in policies, by name."""
+"""The built-in policies by name, and a user's own by `module:name`."""
 
 from collections.abc import Callable
+from importlib import import_module
+from math import inf
 
 from fogfleet.controller.city import City
-from fogfleet.controller.policies.charge_after_ride import ChargeAfterRide
+from fogfleet.controller.index import IDLE, MOVING
 from fogfleet.controller.policies.default import AdaptiveDispatch, ScheduledCharging
-from fogfleet.controller.policies.power_of_d import PowerOfD
+from fogfleet.controller.policies.papers.charge_after_ride import ChargeAfterRide
+from fogfleet.controller.policies.papers.charge_at_night import ChargeAtNight, DayAndNight
+from fogfleet.controller.policies.papers.classes import ChargeByClass
+from fogfleet.controller.policies.papers.power_of_d import FirstAble, PowerOfD, SyntheticPowerOfD
+from fogfleet.controller.policies.papers.price_threshold import ChargeByPrice
+from fogfleet.controller.policies.papers.primal_dual import PrimalDual, Threshold
 from fogfleet.controller.policy import Policy
 from fogfleet.errors import InputError, suggest
 
+
+def _d(city: City) -> float:
+    return city.settings.policy.d
+
+
+def _radius_s(city: City) -> float:
+    return (city.settings.policy.radius_min or inf) * 60
+
+
+def _closest_idle(city: City) -> FirstAble:
+    """For the papers that have no dispatcher of their own."""
+    return FirstAble(_radius_s(city), IDLE)
+
+
+def _pod_off_chargers(city: City) -> PowerOfD:
+    return PowerOfD(_d(city), _radius_s(city), IDLE | MOVING)
+
+
+def _pod_at_night(city: City) -> DayAndNight:
+    return DayAndNight(_pod_off_chargers(city), PowerOfD(city.settings.policy.night_d or _d(city), _radius_s(city)))
+
+
 POLICIES: dict[str, Callable[[City], Policy]] = {
-    "default": lambda city: Policy(AdaptiveDispatch(city.settings.policy.d), ScheduledCharging(city)),
-    "pod": lambda city: Policy(PowerOfD(city.settings.policy.d), ChargeAfterRide()),
+    "default": lambda city: Policy(AdaptiveDispatch(_d(city)), ScheduledCharging(city)),
+    "pod": lambda city: Policy(PowerOfD(_d(city), _radius_s(city)), ChargeAfterRide()),
+    "pod-synthetic": lambda city: Policy(SyntheticPowerOfD(_d(city)), ChargeAfterRide(0.9, inbound_weight=0)),
+    "closest": lambda city: Policy(PowerOfD(1, _radius_s(city)), ChargeAfterRide()),
+    "closest-available": lambda city: Policy(FirstAble(_radius_s(city)), ChargeAfterRide()),
+    "potau": lambda city: Policy(FirstAble(_radius_s(city), fullest=True), ChargeAfterRide()),
+    "charge-at-night": lambda city: Policy(PowerOfD(_d(city), _radius_s(city), IDLE), ChargeAtNight()),
+    "charge-at-night-relocate": lambda city: Policy(_pod_off_chargers(city), ChargeAtNight(relocate=True)),
+    "pod-at-night": lambda city: Policy(_pod_at_night(city), ChargeAtNight(relocate=True)),
+    "primal-dual": lambda city: Policy(_closest_idle(city), PrimalDual(city)),
+    "threshold-25": lambda city: Policy(_closest_idle(city), Threshold(0.25)),
+    "threshold-50": lambda city: Policy(_closest_idle(city), Threshold(0.5)),
+    "threshold-75": lambda city: Policy(_closest_idle(city), Threshold(0.75)),
+    "class-split": lambda city: Policy(_closest_idle(city), ChargeByClass()),
+    "always-charge": lambda city: Policy(_closest_idle(city), ChargeByClass(q=0.0)),
+    "equal-split": lambda city: Policy(_closest_idle(city), ChargeByClass(q=0.5)),
+    "price-threshold": lambda city: Policy(_closest_idle(city), ChargeByPrice()),
 }
 
 
 def make_policy(city: City) -> Policy:
     """The policy that the settings name."""
     name = city.settings.policy.name
-    if name not in POLICIES:
-        raise InputError(f"There is no policy {name!r}. {suggest(name, POLICIES)}")
-    return POLICIES[name](city)
+    if name in POLICIES:
+        return POLICIES[name](city)
+    if ":" not in name:
+        raise InputError(f"There is no policy {name!r}. {suggest(name, POLICIES)} Name your own as module:name.")
+    policy = _users_factory(name)(city)
+    if not (
+        isinstance(policy, Policy) and hasattr(policy.dispatcher, "choose") and hasattr(policy.between_rides, "decide")
+    ):
+        raise InputError(f"Policy {name} must return Policy(dispatcher, between_rides), with `choose` and `decide`.")
+    return policy
+
+
+def _users_factory(name: str) -> Callable[[City], object]:
+    module, _, attribute = name.partition(":")
+    try:
+        factory = getattr(import_module(module), attribute, None)
+    except (ImportError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"Policy {name}: can't import {module!r}: {error}.") from None
+    if not callable(factory):
+        raise InputError(f"Policy {name}: {module} has no function {attribute!r}.")
+    return factory  # type: ignore[no-any-return]

@@ -50,13 +50,14 @@ class Schedule(NamedTuple):
 
 
 def best_schedule(
-    ledger: Ledger, now: float, stops: Table, onward: Table, bands: Table, cost_per_s: float, latest_plug: float
-) -> Schedule | None:
+    ledger: Ledger, now: float, stops: Table, onward: Table, bands: Table,
+    cost_per_s: float, latest_plug: float, must_stop: bool = False,
+) -> Schedule | None:  # fmt: skip
     """`onward[0]` lists the regions to go to without a stop, and `onward[1 + i]` those after `stops[i]`."""
     slot_s = ledger.terms.slot_s
     wh = np.zeros(ledger.terms.slots, np.int64)
     utility, stop, option, arrival, evse, plug, slots, kwh = _search(
-        ledger.cells, slot_s, now, stops, onward, bands, cost_per_s, latest_plug, wh
+        ledger.cells, slot_s, now, stops, onward, bands, cost_per_s, latest_plug, must_stop, wh
     )
     if utility == -inf:
         return None
@@ -66,12 +67,12 @@ def best_schedule(
 @compiled
 def _search(
     cells: Table, slot_s: int, now: float, stops: Table, onward: Table, bands: Table,
-    cost_per_s: float, latest_plug: float, wh: NDArray[np.int64],
+    cost_per_s: float, latest_plug: float, must_stop: bool, wh: NDArray[np.int64],
 ) -> tuple[float, int, int, int, int, int, int, float]:  # fmt: skip
     horizon, first = cells.shape[1], int(now // slot_s)
     absence = _absence_prices(cells, first)
     utility, option, arrival = _best_onward(cells, slot_s, first, absence, onward[0], now, now)
-    best = (utility, NO_STOP, option, arrival, 0, 0, 0, 0.0)
+    best = (-inf if must_stop else utility, NO_STOP, option, arrival, 0, 0, 0, 0.0)
 
     prices, room, drawn = np.empty(horizon), np.empty(horizon), np.empty(horizon)
     cheapest, free_wh = np.empty(horizon, np.int64), np.empty(horizon, np.int64)

@@ -61,6 +61,8 @@ class ZoneSettings(Section, frozen=True):
 class PolicySettings(Section, frozen=True):
     name: str = "default"
     d: Annotated[float, Meta(ge=1, le=1000)] = 2
+    night_d: Annotated[float, Meta(ge=1, le=1000)] | None = None
+    radius_min: Minutes | None = None
 
 
 class SchedulerSettings(Section, frozen=True):

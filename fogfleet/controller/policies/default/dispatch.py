@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.policies.default.valuation import scarcity
-from fogfleet.controller.policies.power_of_d import whole_d
+from fogfleet.controller.policies.papers.power_of_d import whole_d
 from fogfleet.controller.policy import Assign, Unserved
 from fogfleet.controller.records import Ride
 from fogfleet.controller.view import ZoneView

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from fogfleet.controller.city import City
 from fogfleet.controller.records import Survey
 from fogfleet.controller.scheduler.terms import typical_fare
-
-LEVELS = 10
+from fogfleet.controller.thresholds import LEVELS
 
 _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65

@@ -7,10 +7,15 @@ from fogfleet.controller.policy import GoCharge, Job, Rest
 from fogfleet.controller.records import Occasion, Vehicle
 from fogfleet.controller.view import ZoneView
 
+INBOUND_WEIGHT = 0.5
+"""A station is available while it has more free cables than this share of the vehicles on their way to it."""
+
 _FULL = 0.99
 
 
-def nearest_available(vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbound_weight: float) -> Station | None:
+def nearest_available(
+    vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbound_weight: float | None = INBOUND_WEIGHT
+) -> Station | None:
     """The nearest station with room that the vehicle reaches on its reserve, or else the nearest to queue at."""
     point, kwh = vehicle.leg.at(zone.now)
     kwh_per_km = zone.city.settings.fleet.kwh_per_km
@@ -21,16 +26,19 @@ def nearest_available(vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbo
     return None
 
 
+def charge_at(station: Station | None, zone: ZoneView, target_soc: float = 1.0) -> Job:
+    """With no station in reach, stand and look again later."""
+    if station is None:
+        return Rest(zone.city.settings.scheduler.review_min * 60)
+    return GoCharge(station.id, min(1.0, target_soc))
+
+
 @dataclass(frozen=True)
 class ChargeAfterRide:
-    """A station is available while it has more free cables than `inbound_weight` times the vehicles on the way."""
-
     below_soc: float = _FULL
-    inbound_weight: float = 0.5
+    inbound_weight: float = INBOUND_WEIGHT
 
     def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
-        if vehicle.leg.at(zone.now)[1] >= self.below_soc * vehicle.battery_kwh:
+        if zone.soc(vehicle) >= self.below_soc:
             return Rest()
-        if station := nearest_available(vehicle, occasion, zone, self.inbound_weight):
-            return GoCharge(station.id)
-        return Rest(zone.city.settings.scheduler.review_min * 60)
+        return charge_at(nearest_available(vehicle, occasion, zone, self.inbound_weight), zone)

@@ -1,0 +1,30 @@
+"""Charge up one class or serve at once, by a split (Belakaria et al. 2017)."""
+
+from dataclasses import dataclass
+
+from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
+from fogfleet.controller.policy import Job, Rest
+from fogfleet.controller.records import Occasion, Vehicle
+from fogfleet.controller.view import ZoneView
+
+
+@dataclass(frozen=True)
+class ChargeByClass:
+    """The zone's solved split, or the same `q` for every class. As in the paper, the top class is a full pack."""
+
+    q: float | None = None
+
+    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+        split, reserve_kwh = zone.classes.split, zone.reserve_kwh(vehicle)
+        if split is None:
+            return Rest(zone.city.settings.classes.solve_every_min * 60)
+        spare_kwh = vehicle.leg.at(zone.now)[1] - reserve_kwh
+        required_kwh = zone.classes.required_kwh(spare_kwh, zone.luck(f"{vehicle.id}/{vehicle.reported_at}"), self.q)
+        if (
+            required_kwh is None
+            or (occasion == "charged" and spare_kwh >= split.bounds_kwh[0])
+            or zone.soc(vehicle) > 0.99
+        ):
+            return Rest()
+        target_soc = 1.0 if required_kwh == split.bounds_kwh[-1] else (reserve_kwh + required_kwh) / vehicle.battery_kwh
+        return charge_at(nearest_available(vehicle, occasion, zone), zone, target_soc + 1e-6)

@@ -1,0 +1,90 @@
+"""Several policies on the same trips and seeds, on all cores."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from multiprocessing import get_context
+from statistics import fmean, stdev
+from typing import Any
+
+from msgspec.structs import asdict, replace
+
+from fogfleet.controller.policies import make_policy
+from fogfleet.controller.settings.control import PolicySettings
+from fogfleet.replay.run import replay
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.score import Summary
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One policy's summaries, one a seed."""
+
+    policy: str
+    runs: tuple[Summary, ...]
+
+    def mean(self, figure: str) -> float:
+        return fmean(getattr(run, figure) for run in self.runs)
+
+    def spread(self, figure: str) -> float:
+        """The standard deviation over the seeds."""
+        return stdev(getattr(run, figure) for run in self.runs) if len(self.runs) > 1 else 0.0
+
+    def averaged(self) -> dict[str, Any]:
+        """The keys of a summary with their means, and the standard deviations under `spread`."""
+        figures = [name for name, value in asdict(self.runs[0]).items() if isinstance(value, int | float)]
+        declined = sum((Counter(run.declined) for run in self.runs), Counter[str]())
+        return (
+            asdict(self.runs[0])
+            | {figure: self.mean(figure) for figure in figures}
+            | {"declined": {reason: count / len(self.runs) for reason, count in sorted(declined.items())}}
+            | {"seeds": len(self.runs), "spread": {figure: self.spread(figure) for figure in figures}}
+        )
+
+
+def compare(
+    scenario: Scenario,
+    policies: Sequence[str],
+    seeds: int = 3,
+    *,
+    processes: int | None = None,
+    on_progress: Callable[[int], None] = lambda done: None,
+) -> list[Comparison]:
+    """Seeds count up from the settings' own. They move the starting fleet and the policies' luck, not the trips.
+
+    Runs go to other processes, so a script must call this under `if __name__ == "__main__"`, or set `processes=1`.
+    """
+    settings = scenario.city.settings
+    variants = [
+        variant(scenario, replace(settings.policy, name=name), settings.seed + step)
+        for name in policies
+        for step in range(seeds)
+    ]
+    for first in variants[::seeds]:
+        make_policy(first.city)  # A misspelt name should not wait for the runs before it.
+    summaries = []
+    for summary in summarise_all(variants, processes):
+        summaries.append(summary)
+        on_progress(len(summaries))
+    return [Comparison(name, tuple(summaries[row * seeds : (row + 1) * seeds])) for row, name in enumerate(policies)]
+
+
+def variant(scenario: Scenario, policy: PolicySettings, seed: int) -> Scenario:
+    return scenario.with_settings(replace(scenario.city.settings, policy=policy, seed=seed))
+
+
+def summarise_all(scenarios: Sequence[Scenario], processes: int | None = None) -> Iterator[Summary]:
+    """Replay each scenario, and yield the summaries in the same order."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    processes = min(processes or cores, len(scenarios))
+    if processes <= 1:
+        yield from map(_summarise, scenarios)
+        return
+    with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
+        yield from pool.map(_summarise, scenarios)
+
+
+def _summarise(scenario: Scenario) -> Summary:
+    return replay(scenario).summary
