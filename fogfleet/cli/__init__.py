@@ -5,6 +5,7 @@ import sys
 import typer
 
 from fogfleet.cli.compare import compare
+from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
 from fogfleet.cli.run import run
 from fogfleet.errors import InputError
@@ -21,6 +22,7 @@ app = typer.Typer(
 app.command()(replay)
 app.command()(compare)
 app.command()(run)
+app.add_typer(plan, name="plan")
 
 
 def main() -> None:

@@ -27,4 +27,7 @@ class DesignSettings(Section, frozen=True):
 
     def cost_per_day(self, battery_kwh: float) -> float:
         """A vehicle and its battery, written off over their lifetime (eq. 3)."""
-        return (self.vehicle_price + self.battery_price_per_kwh * battery_kwh) / self.lifetime_days
+        return self.vehicle_price / self.lifetime_days + self.battery_cost_per_day(battery_kwh)
+
+    def battery_cost_per_day(self, battery_kwh: float) -> float:
+        return self.battery_price_per_kwh * battery_kwh / self.lifetime_days

@@ -1,0 +1,53 @@
+"""`fogfleet plan design`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from fogfleet.cli.console import notify
+from fogfleet.cli.options import AsJson, Config, Overrides
+from fogfleet.cli.plan.answer import Answer, ChartOut
+from fogfleet.cli.plan.source import Source
+from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
+
+
+def design(
+    trips: TripFiles = None,
+    requests: Annotated[
+        int | None,
+        Option(metavar="N", help="Sample N requests of a day. Default: all, or 180 if there are over 2,000."),
+    ] = None,
+    subsets: Annotated[int, Option(metavar="N", help="Design for N samples, and show how the designs vary.")] = 1,
+    vehicles: Annotated[int | None, Option(metavar="N", help="Buy exactly N vehicles.")] = None,
+    gap: Annotated[
+        float | None, Option(metavar="SHARE", help="Stop at this proven gap. Default: 0.01, or 0 up to 40 requests.")
+    ] = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="Stop each search then, with its best plan.")] = 120,
+    sweep: Annotated[bool, Option("--sweep", help="Also solve for other fleet sizes, as --out does.")] = False,
+    config: Config = None,
+    overrides: Overrides = None,
+    places: Places = None,
+    since: Since = None,
+    until: Until = None,
+    sample: Sample = None,
+    out: ChartOut = None,
+    as_json: AsJson = False,
+) -> None:
+    """The most profitable vehicles, batteries, rides and stops for one day."""
+    from fogfleet.planning.design import report
+    from fogfleet.planning.design.plan import plan_design
+
+    answer = Answer("A fleet for one day", out, as_json)
+    source = Source(trips, config, overrides, places, since, until, sample)
+    scenario = source.scenario(unused=["fleet.vehicles", "zones.", "EVSEs"])
+    plan = plan_design(
+        scenario,
+        requests=requests,
+        subsets=subsets,
+        vehicles=vehicles,
+        gap=gap,
+        time_limit_s=time_limit,
+        sweep=sweep or out is not None,
+        notify=notify,
+    )
+    answer.give(plan, report.describe(plan), report.charts(plan), {"rides.csv": report.rides_csv(plan, scenario.trips)})

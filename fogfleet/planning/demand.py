@@ -1,0 +1,67 @@
+"""A scenario in the terms that the models use: rides with a length and a fare, and a fleet that charges."""
+
+from dataclasses import dataclass
+from math import inf
+from statistics import fmean
+
+import numpy as np
+
+from fogfleet.controller.city import DEFAULT_SPEED_KMH, City, Station
+from fogfleet.errors import InputError
+from fogfleet.planning.arrays import Floats
+from fogfleet.replay.derive import local_hours
+from fogfleet.replay.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Each trip's figures: the log's own, or else the estimate."""
+
+    time: Floats
+    km: Floats
+    seconds: Floats
+    fare: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Demand":
+        trips, settings = scenario.trips, scenario.city.settings
+        speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
+        estimated_km = trips.crow_km() * scenario.city.travel.detour
+        estimated_s = estimated_km / speeds[local_hours(trips.time, settings.timezone)] * 3600
+        km = np.where(np.isnan(trips.km), estimated_km, trips.km)
+        seconds = np.where(np.isnan(trips.seconds), estimated_s, trips.seconds)
+        if not km.any():
+            raise InputError("Every trip ends where it began and has no logged distance, so there is nothing to plan.")
+        metered = settings.fares.base + settings.fares.per_km * km + settings.fares.per_min * seconds / 60
+        return cls(trips.time, km, seconds, np.where(np.isnan(trips.fare), metered, trips.fare))
+
+    @property
+    def minutes(self) -> float:
+        """From the first request to the last, and no less than a ride takes."""
+        return max(float(self.time[-1] - self.time[0]), float(self.seconds.mean())) / 60
+
+
+def battery_kwh(city: City) -> float:
+    return fmean(city.settings.fleet.packs_kwh)
+
+
+def stations_of(city: City) -> tuple[Station, ...]:
+    if not any(map(_site_kw, city.stations.values())):
+        raise InputError(
+            f"{city.settings.stations.file}: no station gives power, and a plan needs somewhere to charge."
+        )
+    return tuple(city.stations.values())
+
+
+def port_count(city: City) -> int:
+    """A port charges one vehicle at full power, so it is an EVSE, however many cables share it."""
+    return sum(station.evses for station in stations_of(city))
+
+
+def port_kw(city: City) -> float:
+    """The mean power of a port while all are in use."""
+    return sum(map(_site_kw, stations_of(city))) / port_count(city)
+
+
+def _site_kw(station: Station) -> float:
+    return min(station.evses * station.kw, inf if station.grid_kw is None else station.grid_kw + station.solar_kw)

@@ -1,0 +1,103 @@
+"""The thresholds, what a vehicle pays under them, and the battery that makes a trip cheapest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct
+
+from fogfleet.errors import InputError
+from fogfleet.planning.parameters import require_count, require_numbers
+from fogfleet.planning.thresholds.costs import TripCosts
+from fogfleet.planning.thresholds.site import FEWEST_LEVELS, CheapSite, break_even_price, use_site
+from fogfleet.planning.thresholds.spread import ObservedPrices, UniformPrices, thresholds_from
+from fogfleet.planning.thresholds.vehicle import Detour, Paid, drive
+
+MOST_LEVELS = 1000
+_STOPS = 210_000
+_PAPER_COSTS = TripCosts()
+
+
+class BatteryCost(Struct, frozen=True):
+    """`trip_cost` is the money for one trip: its energy, and the vehicle's time to drive and recharge."""
+
+    levels: int
+    average_price: float
+    trip_cost: float
+
+
+class Simulated(Struct, frozen=True):
+    """What a vehicle paid at prices drawn at random, at a series' prices in their own order, and using the site."""
+
+    random: Paid
+    in_order: Paid | None
+    with_site: Paid | None
+
+
+class ThresholdPlan(Struct, frozen=True):
+    """A vehicle that holds v units buys another at `thresholds[v - 1]` or less, until it is full.
+
+    Trips to a site pay if it sells below `break_even_site_price`.
+    """
+
+    thresholds: list[float]
+    average_price: float
+    mean_price: float
+    simulated: Simulated
+    best_battery: BatteryCost
+    by_battery: list[BatteryCost]
+    break_even_site_price: float | None
+    site: CheapSite | None
+    binds: list[str]
+    costs: TripCosts
+
+
+def plan_thresholds(
+    prices: UniformPrices | Sequence[float],
+    levels: int,
+    *,
+    costs: TripCosts = _PAPER_COSTS,
+    site_price: float | None = None,
+    seed: int = 1,
+) -> ThresholdPlan:
+    """Thresholds for a battery of `levels` units, where `prices` is a range or a series of equally likely prices."""
+    require_count("the number of levels", levels, MOST_LEVELS)
+    spread = prices if isinstance(prices, UniformPrices) else ObservedPrices(prices)
+    # The last threshold of a battery is also its average price (Proposition 2).
+    averages = thresholds_from(spread.mean, spread, MOST_LEVELS)
+    thresholds = averages[:levels]
+    batteries = [
+        BatteryCost(size, average, (average + costs.time_per_trip(size)) * costs.unit_kwh)
+        for size, average in enumerate(averages, 1)
+    ]
+    best = min(batteries, key=lambda battery: battery.trip_cost)
+
+    site, with_site, stops = None, None, spread.draw(np.random.default_rng(seed), _STOPS)
+    if site_price is not None:
+        require_numbers("the site's price", site_price, signed=True)
+        if levels < FEWEST_LEVELS:
+            raise InputError(f"A trip to the site and back takes 2 units, so it needs {FEWEST_LEVELS} levels or more.")
+        site = use_site(site_price, spread, thresholds, costs)
+        if site.worth_going:
+            with_site = drive(stops, site.thresholds, Detour(site_price, 2 * costs.time_per_trip(levels)))
+    in_order = drive(np.resize(spread.series, _STOPS), thresholds) if isinstance(spread, ObservedPrices) else None
+
+    return ThresholdPlan(
+        thresholds=thresholds,
+        average_price=thresholds[-1],
+        mean_price=spread.mean,
+        simulated=Simulated(drive(stops, thresholds), in_order, with_site),
+        best_battery=best,
+        by_battery=batteries[: max(levels, 2 * best.levels, 10)],
+        break_even_site_price=break_even_price(thresholds, costs) if levels >= FEWEST_LEVELS else None,
+        site=site,
+        binds=_binds(spread.low == spread.high, best),
+        costs=costs,
+    )
+
+
+def _binds(one_price: bool, best: BatteryCost) -> list[str]:
+    if one_price:
+        return ["The price never changes, so nothing is gained by choosing when to charge."]
+    if best.levels == MOST_LEVELS:
+        return [f"Battery is so cheap that the cost still falls at {MOST_LEVELS:,} units, the most that is tried."]
+    return []
