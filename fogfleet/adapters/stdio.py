@@ -1,86 +1,96 @@
 """The zones on JSON lines: events in, commands out, and complaints on standard error."""
 
 import codecs
+import os
+import select
+import signal
 import time
 from collections.abc import Iterator
-from queue import Empty, Queue
-from threading import Thread
+from contextlib import contextmanager
+from threading import Event as Flag
 from typing import BinaryIO, TextIO
 
 import msgspec
 
-from fogfleet.adapters.intake import MAX_MESSAGE_BYTES, Clock, read_event
+from fogfleet.adapters.host import Charter
+from fogfleet.adapters.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.city import City
+from fogfleet.adapters.metrics import ZoneMeter
+from fogfleet.adapters.monitor import Monitor
 from fogfleet.controller.messages import Event
-from fogfleet.controller.policy import Policy
-from fogfleet.errors import InputError
+from fogfleet.controller.state import Outcome
+from fogfleet.controller.warm_up import warm_up
 
 _TICK_S = 1.0
-_QUEUED_LINES = 1000
 
 
-def serve_lines(city: City, policy: Policy, clock: Clock, source: BinaryIO, sink: BinaryIO, errors: TextIO) -> None:
-    """Serve until the input ends, and then answer the requests that are still held."""
-    zones = LocalZones(city, policy)
-    encoder = msgspec.json.Encoder()
+def serve_lines(charter: Charter, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO) -> None:
+    """Serve until the input ends or a signal comes, and then answer the requests that are still held."""
+    zones, encoder = LocalZones(charter.city, charter.policy), msgspec.json.Encoder()
+    meters = [ZoneMeter(monitor.metrics, number) for number in range(charter.city.zone_count)]
     now: float | None = None
 
-    def exchange(events: list[Event], at: float, line: int) -> None:
-        for outcome in zones.exchange({0: events}, at):
-            sink.write(encoder.encode_lines(outcome.commands))
+    def write(outcomes: list[Outcome], line: int) -> None:
+        for outcome in outcomes:
+            if outcome.commands or outcome.mail or outcome.rejected or outcome.overruled:
+                meters[outcome.zone].count((), outcome, ["content"] * len(outcome.rejected))
+                sink.write(encoder.encode_lines(outcome.commands))
             for rejection in outcome.rejected:
                 print(f"line {line}: {rejection.cause}", file=errors, flush=True)
             for objection in outcome.overruled:
                 print(f"policy overruled: {objection}", file=errors, flush=True)
         sink.flush()
 
-    lines = _lines(source)
-    for number, line in _with_ticks(lines) if clock is Clock.WALL else lines:
-        if clock is Clock.WALL:
-            now = time.time()
-        try:
-            events = [read_event(line, clock, now)] if line else []
-        except InputError as error:
-            print(f"line {number}: {error}", file=errors, flush=True)
+    warm_up(charter.city, charter.policy)
+    for meter in meters:
+        meter.show_up()
+    with _stop_on_signal() as stop:
+        monitor.waiting_for.clear()
+        for number, line in _lines(source, stop):
+            monitor.beat()
+            if charter.clock is Clock.WALL:
+                now = time.time()
+            try:
+                events: list[Event] = [read_event(line, charter.clock, now)] if line else []
+            except BadEventError as error:
+                meters[0].count((), Outcome(0), [error.fault])
+                print(f"line {number}: {error}", file=errors, flush=True)
+                continue
+            if events:
+                meters[0].count(events, Outcome(0), ())
+                now = max(now or 0.0, events[0].time) if charter.clock is Clock.EVENTS else now
+            if now is not None and (events or charter.clock is Clock.WALL):
+                with meters[0].decision_s.time():
+                    outcomes = zones.exchange({0: events}, now)
+                write(outcomes, number)
+            for meter, zone in zip(meters, zones.zones, strict=False):
+                meter.survey(zone)
+        write(zones.close(), 0)
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[Flag]:
+    stop = Flag()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _lines(source: BinaryIO, stop: Flag) -> Iterator[tuple[int, bytes]]:
+    """Numbered lines, and an empty one after each second of quiet. Of a long one, only enough is kept to show it."""
+    number, rest, ended = 0, b"", False
+    while not (ended or stop.is_set()):
+        if not select.select([source], [], [], _TICK_S)[0]:
+            yield number, b""
             continue
-        if clock is Clock.EVENTS or now is None:
-            now = max(now or 0.0, events[0].time)
-        exchange(events, now, number)
-    for outcome in zones.close():
-        sink.write(encoder.encode_lines(outcome.commands))
-    sink.flush()
-
-
-def _lines(source: BinaryIO) -> Iterator[tuple[int, bytes]]:
-    """Numbered lines that aren't blank. Of one that is too long, only enough is kept to show it."""
-    number = 0
-    while line := source.readline(MAX_MESSAGE_BYTES + 8):
-        number += 1
-        rest = line
-        while rest and not rest.endswith(b"\n"):
-            rest = source.readline(MAX_MESSAGE_BYTES)
-        if line.strip(codecs.BOM_UTF8 + b" \t\r\n"):
-            yield number, line.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
-
-
-def _with_ticks(lines: Iterator[tuple[int, bytes]]) -> Iterator[tuple[int, bytes]]:
-    """The same lines, and an empty one after each second of quiet."""
-    queue: Queue[tuple[int, bytes] | None] = Queue(_QUEUED_LINES)
-
-    def pump() -> None:
-        try:
-            for line in lines:
-                queue.put(line)
-        finally:
-            queue.put(None)
-
-    Thread(target=pump, daemon=True).start()
-    while True:
-        try:
-            line = queue.get(timeout=_TICK_S)
-        except Empty:
-            line = 0, b""
-        if line is None:
-            return
-        yield line
+        chunk = os.read(source.fileno(), MAX_MESSAGE_BYTES)
+        ended = not chunk
+        *whole, rest = (rest + (chunk or b"\n")).split(b"\n")
+        rest = rest[: MAX_MESSAGE_BYTES + 8]
+        for line in whole:
+            number += 1
+            if line.strip(codecs.BOM_UTF8 + b" \t\r"):
+                yield number, line.removeprefix(codecs.BOM_UTF8).rstrip(b"\r")

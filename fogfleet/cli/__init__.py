@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from fogfleet.cli.bridge import bridge
 from fogfleet.cli.compare import compare
 from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
@@ -23,6 +24,7 @@ app.command()(replay)
 app.command()(compare)
 app.command()(run)
 app.add_typer(plan, name="plan")
+app.command()(bridge)
 
 
 def main() -> None:

@@ -1,31 +1,75 @@
 """`fogfleet run`"""
 
-import sys
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.options import Config, Overrides
-from fogfleet.errors import InputError
+from fogfleet.cli.options import Config, Overrides, PolicyName
+
+if TYPE_CHECKING:
+    from fogfleet.controller.city import City
+    from fogfleet.controller.settings import Settings
+
+Listen = Annotated[
+    str | None,
+    Option("--metrics", metavar="[HOST:]PORT", help="Serve /metrics, /healthz and /readyz; without HOST, on loopback."),
+]
 
 
 def run(
-    via: Annotated[str, Option(metavar="URL", help="stdio, for JSON lines in and out.")],
+    via: Annotated[
+        str, Option(metavar="URL", help="stdio, or mqtt://, mqtts://, kafka:// or kafkas:// and HOST:PORT.")
+    ],
     config: Config = None,
     overrides: Overrides = None,
+    policy: PolicyName = None,
+    zones: Annotated[
+        list[int] | None,
+        Option("--zone", metavar="N", help="Serve this zone. May be repeated. By default all, or on Kafka a share."),
+    ] = None,
+    state_dir: Annotated[Path, Option(metavar="DIR", help="Where zones on MQTT keep their state.")] = Path("state"),
+    listen: Listen = None,
     clock: Annotated[
         Literal["wall", "events"], Option(help="What drives the time: this machine's clock, or the events' own.")
     ] = "wall",
+    backends: Annotated[
+        list[str] | None,
+        Option(
+            "--backend",
+            metavar="SENDER",
+            help="Take requests and station events only from this MQTT sender. May be repeated.",
+        ),
+    ] = None,
 ) -> None:
     """Serve as the controller of a fleet."""
+    from fogfleet.adapters.logs import start_logging
+    from fogfleet.adapters.signals import exit_on_sigterm
+
+    exit_on_sigterm()
+    start_logging()
+
     from fogfleet.adapters.config import load_settings
+    from fogfleet.adapters.host import Charter
     from fogfleet.adapters.intake import Clock
-    from fogfleet.adapters.stdio import serve_lines
+    from fogfleet.adapters.live import serve
     from fogfleet.controller.policies import make_policy
+
+    settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
+    city = _load_city(settings, replaying=clock == "events")
+    charter = Charter(city, make_policy(city), Clock(clock), frozenset(backends or ()))
+    serve(via, charter, zones or (), state_dir, listen)
+
+
+def _load_city(settings: "Settings", replaying: bool) -> "City":
+    """Zones that serve a replay derive what the settings leave open from its trips, just as it does."""
+    from fogfleet.adapters.logs import log
     from fogfleet.replay.inputs import load_city
 
-    city = load_city(load_settings(config, overrides or ()), notify)
-    if via != "stdio":
-        raise InputError(f"--via {via}: expected stdio.")
-    serve_lines(city, make_policy(city), Clock(clock), sys.stdin.buffer, sys.stdout.buffer, sys.stderr)
+    travel, zones = settings.travel, settings.zones
+    complete = travel.speed_kmh and travel.detour and settings.stations.file and (zones.centres or zones.count == 1)
+    if replaying and settings.replay.trips and not complete:
+        from fogfleet.replay.scenario import prepare
+
+        return prepare(settings, log.info).city
+    return load_city(settings, log.info)

@@ -1,0 +1,1 @@
+"""Zones on Kafka: a partition for each, and every batch in one transaction."""

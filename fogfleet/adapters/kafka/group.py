@@ -1,0 +1,135 @@
+"""Which zones this process serves: those that it is told to, or its share in the consumer group.
+
+The group only hands out zones. Safety rests on each zone's transactional id, so a zone that stays here runs
+on through a rebalance.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from typing import Any
+
+from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
+
+from fogfleet.adapters.address import Address
+from fogfleet.adapters.host import Charter
+from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.kafka.port import KafkaPort, open_port
+from fogfleet.adapters.kafka.topics import EVENTS, prepare_topics
+from fogfleet.adapters.logs import log
+from fogfleet.adapters.monitor import Monitor
+from fogfleet.adapters.service import OutageError, Part
+from fogfleet.adapters.worker import Worker
+
+GROUP = "fogfleet.zones"
+_CHECK_EVERY_S = 1.0
+
+
+async def serve_kafka(address: Address, charter: Charter, zones: Collection[int], monitor: Monitor) -> None:
+    await _Share(address, charter, zones, monitor).serve()
+
+
+class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: Any) -> None:
+        self.zones: set[int] | None = None
+        """None during a rebalance."""
+        self.changed = asyncio.Event()
+        self._consumer = consumer
+
+    def on_partitions_revoked(self, revoked: Collection[Any]) -> None:
+        self.zones = None
+
+    def on_partitions_assigned(self, assigned: Collection[Any]) -> None:
+        self._consumer.pause(*assigned)
+        self.zones = {partition.partition for partition in assigned}
+        self.changed.set()
+
+
+class _Share:
+    def __init__(self, address: Address, charter: Charter, pinned: Collection[int], monitor: Monitor) -> None:
+        self._address, self._charter, self._pinned, self._monitor = address, charter, set(pinned), monitor
+        self._part = Part("kafka", monitor)
+        self._turn = asyncio.Lock()
+        self._partitions: dict[str, int] = {}
+        self._workers: dict[int, asyncio.Task[None]] = {}
+        self._ports: dict[int, KafkaPort] = {}
+        self._confirmed = asyncio.Event()
+
+    async def serve(self) -> None:
+        await self._part.keep_up(self._attempt)
+
+    async def _attempt(self) -> None:
+        with clients.explained(self._address):
+            self._partitions = await prepare_topics(self._address, self._charter.city.zone_count)
+            async with clients.consumer(self._address, group_id=GROUP) as consumer:
+                try:
+                    await self._follow(consumer)
+                finally:
+                    await self._release(set(self._workers))
+
+    async def _follow(self, consumer: Any) -> None:
+        assignment = _Assignment(consumer)
+        if self._pinned:
+            assignment.zones = self._pinned
+            assignment.changed.set()
+        else:
+            consumer.subscribe([EVENTS], listener=assignment)
+        while not self._part.stopping:
+            if assignment.changed.is_set() and (zones := assignment.zones) is not None:
+                assignment.changed.clear()
+                await self._release(self._workers.keys() - zones)
+                self._take_on(zones - self._workers.keys())
+                self._part.ready(zones=sorted(zones))
+            if self._pinned or await self._check_in(consumer, assignment):
+                self._confirmed.set()
+            for worker in self._workers.values():
+                if worker.done():
+                    worker.result()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_EVERY_S):
+                    await assignment.changed.wait()
+
+    async def _check_in(self, consumer: Any, assignment: _Assignment) -> bool:
+        """Copy the offsets to the group, for tools that show lag. Kafka takes them only from a present member."""
+        with suppress(TimeoutError, errors.CommitFailedError, errors.IllegalStateError):
+            async with asyncio.timeout(clients.DEADLINE_S):
+                await consumer.getmany()
+                offsets = {}
+                for number in assignment.zones or ():
+                    port, partition = self._ports.get(number), TopicPartition(EVENTS, number)
+                    known = port and port.committed.get(EVENTS)
+                    offsets[partition] = known or await consumer.committed(partition) or 0
+                if offsets:
+                    await consumer.commit(offsets)
+                    return assignment.zones is not None and not assignment.changed.is_set()
+        return False
+
+    def _take_on(self, zones: Collection[int]) -> None:
+        for number in sorted(zones):
+            worker = Worker(self._charter, number, self._monitor, self._turn)
+            self._workers[number] = asyncio.create_task(worker.run(partial(self._open, number)))
+
+    async def _release(self, zones: Collection[int]) -> None:
+        workers = [self._workers.pop(number) for number in zones]
+        for worker in workers:
+            worker.cancel()
+        for failure in await asyncio.gather(*workers, return_exceptions=True):
+            if isinstance(failure, Exception):
+                raise failure
+        if zones:
+            log.info("released", zones=sorted(zones))
+
+    @asynccontextmanager
+    async def _open(self, number: int) -> AsyncIterator[KafkaPort]:
+        """After an outage the zone may be another's, whom opening it would shut out. So the group is asked first."""
+        await self._confirmed.wait()
+        try:
+            async with open_port(self._address, number, self._partitions) as port:
+                self._ports[number] = port
+                yield port
+        except OutageError:
+            self._confirmed.clear()
+            raise
+        finally:
+            self._ports.pop(number, None)

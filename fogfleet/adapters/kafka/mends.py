@@ -1,0 +1,60 @@
+"""What aiokafka 0.14 has no setting for. This file, and no other, reaches into it."""
+
+import asyncio
+from collections.abc import Coroutine, Sequence
+from typing import Any
+
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.producer import sender
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+
+_CLOSE_S = 2
+
+
+def mend_aiokafka() -> None:
+    # A transaction that closely follows another is told to wait a millisecond or two, and would sleep for 20.
+    sender.BACKOFF_OVERRIDE = 0.002
+    PartitionRecords._contains_abort_marker = _contains_abort_marker
+
+
+def _contains_abort_marker(_: Any, batch: Any) -> bool:
+    """Compaction can leave a transaction's marker as an empty batch. aiokafka would fail on it at every restore."""
+    marker = next(batch, None)
+    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+async def stop_producer(producer: Any) -> None:
+    """`stop` alone would first wait to deliver what was given up, and leave the sender retrying for ever."""
+    await _end(_tasks_of(producer._sender))
+    await _attempt(producer.stop())
+
+
+async def stop_consumer(consumer: Any) -> None:
+    """With the broker down, `stop` hangs or raises a cancellation of its own, and leaves the heartbeat running."""
+    await _attempt(consumer.stop())
+    fetches = consumer._fetcher._pending_tasks if consumer._fetcher else ()
+    await _end([*_tasks_of(consumer._coordinator), *_tasks_of(consumer._fetcher), *fetches])
+    await _attempt(consumer._client.close())
+
+
+async def stop_admin(admin: Any) -> None:
+    await _attempt(admin.close())
+
+
+def _tasks_of(part: object) -> list[asyncio.Task[Any]]:
+    return [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, asyncio.Task)]
+
+
+async def _attempt(closing: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(closing)
+    try:
+        await asyncio.wait([task], timeout=_CLOSE_S)
+    finally:
+        await _end([task])
+
+
+async def _end(tasks: Sequence[asyncio.Task[Any]]) -> None:
+    """Some of them take a first cancellation as a hint, and carry on."""
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.05)
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,125 @@
+"""One zone's partitions: its state to restore, its events and mail to read, and the transaction that ends a batch."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+import msgspec
+from aiokafka import TopicPartition
+from aiokafka.partitioner import murmur2
+
+from fogfleet.adapters.address import Address
+from fogfleet.adapters.host import Batch, Delivery, Output
+from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
+from fogfleet.adapters.kafka.topics import COMMANDS, EVENTS, MAIL, PROGRESS, REJECTED, SENDER_HEADER, STATE
+from fogfleet.adapters.logs import log
+from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+from fogfleet.controller.messages import Decline
+from fogfleet.errors import InputError
+
+_OFFSETS_KEY = "input/offsets"
+"""The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
+
+_encode = msgspec.json.Encoder().encode
+
+
+@asynccontextmanager
+async def open_port(address: Address, number: int, partitions: Mapping[str, int]) -> AsyncIterator["KafkaPort"]:
+    """The producer starts first. From then on no earlier owner can commit, so the state that we read is final."""
+    with clients.explained(address):
+        async with (
+            clients.producer(address, f"fogfleet.zone-{number}") as producer,
+            clients.consumer(address) as consumer,
+        ):
+            async with asyncio.timeout(DEADLINE_S):
+                for topic in (STATE, MAIL, COMMANDS, REJECTED, PROGRESS):
+                    await producer.partitions_for(topic)
+            yield KafkaPort(producer, consumer, number, partitions)
+
+
+class KafkaPort:
+    def __init__(self, producer: Any, consumer: Any, number: int, partitions: Mapping[str, int]) -> None:
+        self._producer, self._consumer = producer, consumer
+        self._number = number
+        self._partitions = partitions
+        self._inputs = {topic: TopicPartition(topic, number) for topic in (MAIL, EVENTS)}
+        self._offsets: dict[str, int] = {}
+        self.committed: Mapping[str, int] = {}
+
+    async def records(self) -> dict[str, bytes]:
+        records = await read_state(self._consumer, self._number)
+        try:
+            self.committed = msgspec.json.decode(records.pop(_OFFSETS_KEY, b"{}"), type=dict[str, int])
+        except msgspec.DecodeError as error:
+            raise InputError(f"The stored record {_OFFSETS_KEY} is damaged: {error}") from None
+        self._offsets = dict(self.committed)
+        self._consumer.assign(list(self._inputs.values()))
+        for topic, offset in self._offsets.items():
+            self._consumer.seek(self._inputs[topic], offset)
+        for partition, oldest in (await self._consumer.beginning_offsets(list(self._inputs.values()))).items():
+            if oldest > self._offsets.get(partition.topic, oldest):
+                log.error("Kafka deleted messages before the zone read them", zone=self._number, topic=partition.topic)
+        return records
+
+    async def receive(self) -> Batch:
+        batch = Batch()
+        fetched = await self._consumer.getmany(timeout_ms=1000 * TICK_S, max_records=MAX_BATCH)
+        for partition, records in fetched.items():
+            self._offsets[partition.topic] = offset = records[-1].offset + 1
+            if partition.topic == MAIL:
+                batch.letters = [record.value or b"" for record in records]
+            else:
+                batch.events = [Delivery(record.value or b"", _sender(record.headers)) for record in records]
+                batch.youngest = records[-1].timestamp / 1000
+                batch.backlog = max(0, self._consumer.highwater(partition) - offset)
+        return batch
+
+    async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
+        parcels: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
+        state = [*changes, (_OFFSETS_KEY, _encode(self._offsets))]
+        parcels[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
+        for command in output.outcome.commands:
+            key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
+            parcels[COMMANDS, self._partition_of(key)].append((key, _encode(command), []))
+        for letter in output.letters:
+            parcels[MAIL, letter.to].append((None, _encode(letter), []))
+        for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress])):
+            partition = self._number % self._partitions[topic]
+            parcels[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
+
+        async with asyncio.timeout(DEADLINE_S):
+            await self._producer.begin_transaction()
+            await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
+            await self._producer.commit_transaction()
+        self.committed = dict(self._offsets)
+
+    def _partition_of(self, key: bytes) -> int:
+        """As Kafka's own clients choose it. A vehicle's commands stay in order when it changes zones."""
+        count = self._partitions[COMMANDS]
+        return 0 if count == 1 else int(murmur2(key) & 0x7FFFFFFF) % count
+
+
+async def read_state(consumer: Any, number: int) -> dict[str, bytes]:
+    """It goes by position, because the log ends with a transaction's marker and not with a record."""
+    partition, records = TopicPartition(STATE, number), {}
+    consumer.assign([partition])
+    end = (await consumer.end_offsets([partition]))[partition]
+    async with asyncio.timeout(DEADLINE_S) as deadline:
+        reached = await consumer.position(partition)
+        while reached < end:
+            for record in (await consumer.getmany(timeout_ms=20)).get(partition, ()):
+                records[(record.key or b"").decode(errors="replace")] = record.value
+            if (position := await consumer.position(partition)) > reached:
+                reached = position
+                deadline.reschedule(asyncio.get_running_loop().time() + DEADLINE_S)
+    return {key: value for key, value in records.items() if value is not None}
+
+
+def _sender(headers: Sequence[tuple[str, bytes | None]]) -> str | None:
+    for name, value in headers:
+        if name == SENDER_HEADER:
+            return (value or b"").decode(errors="replace")
+    return None

@@ -1,0 +1,103 @@
+"""The topics, and their creation or check at the start."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from aiokafka import TopicPartition, errors
+from aiokafka.admin import NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+from fogfleet.adapters.address import Address
+from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.service import OutageError
+from fogfleet.errors import InputError
+
+EVENTS = "fogfleet.events"
+COMMANDS = "fogfleet.commands"
+REJECTED = "fogfleet.rejected"
+PROGRESS = "fogfleet.progress"
+MAIL = "fogfleet.mail"
+STATE = "fogfleet.state"
+
+SENDER_HEADER = "sender"
+PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
+
+_BY_ZONE = (EVENTS, MAIL, STATE)
+_REPLICAS = 3
+_BROKERS_TIME = {"message.timestamp.type": "LogAppendTime"}
+_CONFIGS = {
+    EVENTS: _BROKERS_TIME,
+    COMMANDS: _BROKERS_TIME,
+    REJECTED: {},
+    PROGRESS: {"retention.ms": "3600000"},
+    MAIL: {},
+    # A restore reads whatever is not yet compacted, so segments are small and are compacted early.
+    STATE: {
+        "cleanup.policy": "compact",
+        "max.message.bytes": str(8 * 2**20),
+        "segment.bytes": str(16 * 2**20),
+        "segment.ms": "600000",
+        "min.cleanable.dirty.ratio": "0.2",
+        "delete.retention.ms": "1800000",
+    },
+}
+
+
+async def prepare_topics(address: Address, zone_count: int) -> dict[str, int]:
+    """Create those that are missing, check the others, and return the number of partitions of each."""
+    async with clients.admin(address) as admin:
+        found = await _partitions(admin)
+        for topic in _BY_ZONE:
+            if found.get(topic, zone_count) != zone_count:
+                raise InputError(
+                    f"The topic {topic} on {address} needs a partition for each zone, but has {found[topic]} for "
+                    f"{zone_count}. Start with the zones that it was made for, or delete the fogfleet.* topics to "
+                    "start afresh."
+                )
+        if missing := [topic for topic in _CONFIGS if topic not in found]:
+            await _create(admin, missing, zone_count)
+        if STATE in found and (policy := await _cleanup_policy(admin)) != "compact":
+            raise InputError(
+                f"The topic {STATE} on {address} has cleanup.policy={policy}, under which Kafka would delete "
+                "vehicles that have not changed for a while. Set it to compact."
+            )
+    return {topic: found.get(topic, zone_count if topic in _BY_ZONE else 1) for topic in _CONFIGS}
+
+
+async def find_topics(address: Address) -> dict[str, int]:
+    """For clients that don't know the zones: the partitions of the topics that a controller has created."""
+    async with clients.admin(address) as admin:
+        found = await _partitions(admin)
+    if missing := [topic for topic in (EVENTS, *PUBLISHED) if topic not in found]:
+        raise OutageError(f"{address} has no topic {missing[0]} yet; `fogfleet run` creates it")
+    return found
+
+
+def partitions_of(topics: Iterable[str], counts: Mapping[str, int]) -> list[Any]:
+    return [TopicPartition(topic, number) for topic in topics for number in range(counts[topic])]
+
+
+async def _partitions(admin: Any) -> dict[str, int]:
+    """Asking for a topic by name could make the broker create it, with the wrong settings."""
+    return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics() if topic["partitions"]}
+
+
+async def _create(admin: Any, topics: list[str], zone_count: int) -> None:
+    replicas = min(_REPLICAS, len((await admin.describe_cluster())["brokers"]))
+    safety = {"min.insync.replicas": str(max(1, replicas - 1))}
+    wanted = [NewTopic(t, zone_count if t in _BY_ZONE else 1, replicas, None, _CONFIGS[t] | safety) for t in topics]
+    for topic, code, *detail in (await admin.create_topics(wanted)).topic_errors:
+        if (error := errors.for_code(code)) is errors.TopicAlreadyExistsError:
+            raise OutageError(f"another process is creating {topic}")
+        if code and error.retriable:
+            raise error(topic)
+        if code:
+            raise InputError(f"Kafka would not create the topic {topic}: {error.__name__} {detail[0] or ''}")
+
+
+async def _cleanup_policy(admin: Any) -> str:
+    [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, STATE, {"cleanup.policy": ""})])
+    [(code, *_, entries)] = response.resources
+    if code:
+        raise errors.for_code(code)(STATE)
+    return str(entries[0][1])

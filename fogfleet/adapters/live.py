@@ -1,0 +1,53 @@
+"""The controller as a service: from a URL to zones that run until they are told to stop."""
+
+import gc
+import sys
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.host import Charter
+from fogfleet.adapters.kafka.group import serve_kafka
+from fogfleet.adapters.logs import log
+from fogfleet.adapters.monitor import Monitor, monitoring
+from fogfleet.adapters.mqtt.zones import open_stores, serve_mqtt
+from fogfleet.adapters.notices import describe_setup
+from fogfleet.adapters.service import run_until_signalled
+from fogfleet.adapters.stdio import serve_lines
+from fogfleet.controller.warm_up import warm_up
+from fogfleet.errors import InputError
+
+
+def serve(via: str, charter: Charter, zones: Sequence[int], state_dir: Path, listen: str | None) -> None:
+    """Without `zones`, serve them all, or on Kafka a share of them."""
+    count = charter.city.zone_count
+    for zone in zones:
+        if not 0 <= zone < count:
+            known = "only zone 0" if count == 1 else f"zones 0 to {count - 1}"
+            raise InputError(f"--zone {zone}: the settings have {known}.")
+    if via == "stdio" and 0 < len(set(zones)) < count:
+        raise InputError("--zone: on stdio the zones have no way to reach each other, so one process serves them all.")
+    address = None if via == "stdio" else parse_address(via)
+
+    with ExitStack() as stack:
+        if address and address.kind == "mqtt":
+            stores = stack.enter_context(open_stores(state_dir, sorted(set(zones or range(count)))))
+        monitor = stack.enter_context(monitoring(listen))
+        monitor.metrics.zones.set(count)
+        if address is None:
+            serve_lines(charter, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr)
+            return
+        log.info("starting", via=str(address), setup=describe_setup(charter.city), clock=charter.clock)
+        if address.kind == "mqtt":
+            _run(partial(serve_mqtt, address, charter, stores, monitor), charter, monitor)
+        else:
+            _run(partial(serve_kafka, address, charter, zones, monitor), charter, monitor)
+
+
+def _run(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:
+    warm_up(charter.city, charter.policy)
+    gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
+    run_until_signalled(job, monitor)

@@ -1,0 +1,1 @@
+"""Zones on MQTT: a persistent session and a SQLite store for each."""

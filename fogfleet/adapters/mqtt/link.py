@@ -1,0 +1,191 @@
+"""One MQTT 5 connection that acknowledges only when told to, and notices a publication that was refused.
+
+aiomqtt 2 does neither, so this file, and no other, reaches for the paho client beneath it.
+"""
+
+import asyncio
+import socket
+import ssl
+from collections import deque
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from fogfleet.adapters.address import Address
+from fogfleet.adapters.intake import MAX_MESSAGE_BYTES
+from fogfleet.adapters.metrics import Metrics
+from fogfleet.adapters.mqtt.topics import EVENTS
+from fogfleet.adapters.service import OutageError
+from fogfleet.errors import InputError
+
+FOR_EVER = 2**32 - 1
+MAX_INBOX = 10_000
+"""Beyond this, QoS 0 messages are shed: MQTT has no way to slow them down."""
+
+_WINDOW = 2000
+"""The most QoS 1 messages that are unacknowledged in each direction. The broker keeps the rest."""
+_KEEPALIVE_S = 10
+_BROKER_DROPS = "$SYS/broker/publish/messages/dropped"
+_BAD_LOGIN, _NOT_AUTHORISED, _BAD_VERSION = 134, 135, 132
+
+
+class Received(NamedTuple):
+    topic: str
+    payload: bytes
+    mid: int
+    qos: int
+
+
+class Link:
+    def __init__(self, address: Address, client: aiomqtt.Client, metrics: Metrics | None) -> None:
+        self.inbox: deque[Received] = deque()
+        self.resumed = False
+        """The broker still had our session."""
+        self._address, self._client, self._metrics = address, client, metrics
+        self._window = _WINDOW
+        self._unconfirmed: dict[int, str] = {}
+        self._failure: Exception | None = None
+        self._stirred = asyncio.Event()
+        self._paho = paho = client._client
+        self._pass_on_connect: Any = paho.on_connect
+        paho.manual_ack_set(True)
+        paho.on_connect, paho.on_message, paho.on_publish = self._on_connect, self._on_message, self._on_publish
+
+    async def subscribe(self, *topics: str, retained: bool = False) -> None:
+        options = SubscribeOptions(qos=1, retainHandling=0 if retained else 2)
+        answers = await self._client.subscribe([(topic, options) for topic in topics])
+        for topic, answer in zip(topics, answers, strict=True):
+            if isinstance(answer, ReasonCode) and answer.is_failure:
+                raise InputError(f"{self._address} refused a subscription to {topic}: {answer}.")
+
+    async def watch_drops(self) -> None:
+        """Mosquitto silently drops what overflows a queue, but it does publish the count."""
+        await self._client.subscribe(_BROKER_DROPS)
+
+    async def receive(self, limit: int, wait_s: float) -> list[Received]:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                while not self.inbox:
+                    await self._stir()
+        seen = 0
+        while seen < len(self.inbox) < limit and not self._failure:
+            seen = len(self.inbox)
+            self._paho.loop_read()  # It reads one packet a turn of the event loop, so a batch would be one message.
+        if self._failure:
+            raise self._failure
+        return [self.inbox.popleft() for _ in range(min(limit, len(self.inbox)))]
+
+    def acknowledge(self, messages: Iterable[Received]) -> None:
+        for message in messages:
+            self._paho.ack(message.mid, message.qos)
+
+    async def publish(self, messages: Iterable[tuple[str, bytes]], retain: bool = False) -> None:
+        """In order, and return once the broker has taken them all."""
+        for topic, payload in messages:
+            while len(self._unconfirmed) >= self._window:
+                await self._stir()
+            self._unconfirmed[self._paho.publish(topic, payload, 1, retain).mid] = topic
+        while self._unconfirmed or self._failure:
+            await self._stir()
+
+    async def watch(self) -> None:
+        """aiomqtt's own stream of messages stays empty, but it ends when the connection does."""
+        with suppress(aiomqtt.MqttError):
+            await anext(self._client.messages)
+        self._fail(OutageError(f"the connection to {self._address} was lost"))
+
+    async def _stir(self) -> None:
+        if not self._failure:
+            self._stirred.clear()
+            await self._stirred.wait()
+        if self._failure:
+            raise self._failure
+
+    def _fail(self, failure: Exception) -> None:
+        self._failure = self._failure or failure
+        self._stirred.set()
+
+    def _on_connect(self, paho: Any, data: Any, flags: Any, reason: ReasonCode, properties: Properties | None) -> None:
+        self.resumed = flags.session_present
+        self._window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
+        self._pass_on_connect(paho, data, flags, reason, properties)
+
+    def _on_message(self, paho: Any, data: Any, message: MQTTMessage) -> None:
+        if (topic := message.topic) == _BROKER_DROPS:
+            if self._metrics and message.payload.isdigit():
+                self._metrics.broker_dropped.set(int(message.payload))
+        elif message.qos or len(self.inbox) < MAX_INBOX:
+            # Of an event that is far too long, only enough is kept to reject it.
+            payload = message.payload[: MAX_MESSAGE_BYTES + 1] if topic.startswith(EVENTS) else message.payload
+            self.inbox.append(Received(topic, bytes(payload), message.mid, message.qos))
+            self._stirred.set()
+        elif self._metrics:
+            self._metrics.dropped.inc()
+
+    def _on_publish(self, paho: Any, data: Any, mid: int, reason: ReasonCode, properties: Properties) -> None:
+        topic = self._unconfirmed.pop(mid, None)
+        if reason.value == _NOT_AUTHORISED:
+            self._fail(InputError(f"{self._address} does not let this login publish to {topic}. See its access list."))
+        elif reason.is_failure:
+            self._fail(OutageError(f"{self._address} refused a message to {topic}: {reason}"))
+        if len(self._unconfirmed) <= self._window // 2:
+            self._stirred.set()
+
+
+@asynccontextmanager
+async def connect(
+    address: Address,
+    name: str,
+    *,
+    keep_session_s: int = 0,
+    will: tuple[str, bytes] | None = None,
+    metrics: Metrics | None = None,
+) -> AsyncIterator[Link]:
+    """The broker keeps the session of this `name`, and queues its messages, for `keep_session_s` after it ends."""
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+    properties.SessionExpiryInterval, properties.ReceiveMaximum = keep_session_s, _WINDOW
+    client = aiomqtt.Client(
+        *address.servers[0],
+        identifier=name,
+        username=address.username,
+        password=address.password,
+        tls_context=address.tls,
+        protocol=aiomqtt.ProtocolVersion.V5,
+        clean_start=False,
+        properties=properties,
+        keepalive=_KEEPALIVE_S,
+        will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+        max_inflight_messages=0,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    link, watcher = Link(address, client, metrics), None
+    try:
+        async with client:
+            watcher = asyncio.create_task(link.watch())
+            yield link
+    except (aiomqtt.MqttError, ssl.SSLError) as error:
+        raise _explain(address, error, connected=watcher is not None) from None
+    finally:
+        if watcher:
+            watcher.cancel()
+            await asyncio.wait([watcher])
+
+
+def _explain(address: Address, error: Exception, connected: bool) -> Exception:
+    if isinstance(error.__context__, ssl.SSLCertVerificationError):
+        return address.untrusted(error.__context__)
+    if isinstance(error, MqttConnectError) and error.rc in (_BAD_LOGIN, _NOT_AUTHORISED):
+        return address.login_refused(error.rc)
+    if isinstance(error, MqttConnectError) and error.rc == _BAD_VERSION:
+        return InputError(f"{address} does not speak MQTT 5.")
+    if connected or isinstance(error.__context__, ConnectionRefusedError | socket.gaierror):
+        return OutageError(f"{address}: {error}")
+    return OutageError(f"{address}: {error}. Check whether it expects TLS (mqtts://) or a client certificate")

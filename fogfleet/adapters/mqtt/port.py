@@ -1,0 +1,108 @@
+"""One zone's session: a batch is stored with its outbox, then published, and only then acknowledged."""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager
+
+import msgspec
+
+from fogfleet.adapters.address import Address
+from fogfleet.adapters.host import Batch, Delivery, Output
+from fogfleet.adapters.logs import log
+from fogfleet.adapters.metrics import Metrics
+from fogfleet.adapters.mqtt import topics
+from fogfleet.adapters.mqtt.link import FOR_EVER, Link, Received, connect
+from fogfleet.adapters.mqtt.store import Outgoing, ZoneStore
+from fogfleet.adapters.notices import Presence
+from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+
+_MAX_HELD = 100_000
+
+_encode = msgspec.json.Encoder().encode
+
+
+@asynccontextmanager
+async def open_port(
+    address: Address, number: int, zone_count: int, store: ZoneStore, metrics: Metrics
+) -> AsyncIterator["MqttPort"]:
+    gone, here = ((f"{topics.PRESENCE}/{number}", _encode(Presence(number, up, store.name))) for up in (False, True))
+    async with connect(address, f"fogfleet-zone-{number}", keep_session_s=FOR_EVER, will=gone, metrics=metrics) as link:
+        await link.subscribe(
+            f"{topics.EVENTS}/{number}/#" if number else f"{topics.EVENTS}/#", f"{topics.MAIL}/{number}"
+        )
+        await link.subscribe(f"{topics.PRESENCE}/+", retained=True)
+        await link.watch_drops()
+        await link.publish([here], retain=True)
+        port = MqttPort(link, number, zone_count, store)
+        try:
+            yield port
+            store.commit([], [], port.delivered)
+        finally:
+            await link.publish([gone], retain=True)
+
+
+class MqttPort:
+    """A broker discards mail for a zone that has no session yet. It waits in the outbox for that zone's presence."""
+
+    def __init__(self, link: Link, number: int, zone_count: int, store: ZoneStore) -> None:
+        self.delivered: list[Outgoing] = []
+        """They leave the outbox with the next commit, which saves a write to the disk."""
+        self._link, self._number, self._zone_count, self._store = link, number, zone_count, store
+        self._unacknowledged: list[Received] = []
+        self._absent = {f"{topics.MAIL}/{zone}" for zone in range(zone_count)}
+        self._held: defaultdict[str, list[Outgoing]] = defaultdict(list)
+
+    async def records(self) -> dict[str, bytes]:
+        records = self._store.records()
+        if records and not self._link.resumed:
+            log.error("the broker lost the session, and any events sent meanwhile", zone=self._number)
+        await self._send(self._store.outbox())
+        return records
+
+    async def receive(self) -> Batch:
+        batch = Batch()
+        messages = await self._link.receive(MAX_BATCH, TICK_S)
+        for topic, payload, _, _ in messages:
+            if topic.startswith(topics.EVENTS):
+                zone, sender = topics.read_event_topic(topic, self._zone_count)
+                if zone == self._number:
+                    batch.events.append(Delivery(payload, sender))
+            elif topic.startswith(topics.MAIL):
+                batch.letters.append(payload)
+            elif payload:
+                mailbox = topic.replace(topics.PRESENCE, topics.MAIL)
+                self._absent.discard(mailbox)
+                await self._send(self._held.pop(mailbox, []))
+        if sum(map(len, self._held.values())) > _MAX_HELD:
+            raise OutageError(f"over {_MAX_HELD:,} letters wait for zones that have not started: {sorted(self._held)}")
+        if batch.events or batch.letters:
+            self._unacknowledged = messages
+        else:
+            self._link.acknowledge(messages)
+        batch.backlog = len(self._link.inbox)
+        return batch
+
+    async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
+        outgoing = self._store.commit(changes, self._address(output), self.delivered)
+        self.delivered = []
+        await self._send(outgoing)
+        self._link.acknowledge(self._unacknowledged)
+        self._unacknowledged = []
+
+    async def _send(self, outgoing: Iterable[Outgoing]) -> None:
+        due: list[Outgoing] = []
+        for message in outgoing:
+            (self._held[message.topic] if message.topic in self._absent else due).append(message)
+        await self._link.publish((message.topic, message.payload) for message in due)
+        self.delivered += due
+
+    def _address(self, output: Output) -> Iterator[tuple[str, bytes]]:
+        """Commands go before mail, so that a vehicle hears its old zone's last word before its new zone's first."""
+        for command in output.outcome.commands:
+            payload = _encode(command)
+            yield from ((topic, payload) for topic in topics.command_topics(command))
+        yield from ((topics.REJECTED, _encode(notice)) for notice in output.rejected)
+        yield from ((f"{topics.MAIL}/{letter.to}", _encode(letter)) for letter in output.letters)
+        if output.progress:
+            yield f"{topics.PROGRESS}/{self._number}", _encode(output.progress)

@@ -1,0 +1,24 @@
+"""`fogfleet bridge`"""
+
+from typing import Annotated
+
+from typer import Option
+
+from fogfleet.cli.run import Listen
+
+
+def bridge(
+    mqtt: Annotated[str, Option(metavar="URL", help="The vehicles' broker: mqtt://HOST:PORT or mqtts://HOST:PORT.")],
+    kafka: Annotated[str, Option(metavar="URL", help="The zones' broker: kafka://HOST:PORT or kafkas://HOST:PORT.")],
+    listen: Listen = None,
+) -> None:
+    """Connect vehicles on MQTT to zones on Kafka."""
+    from fogfleet.adapters.logs import start_logging
+    from fogfleet.adapters.signals import exit_on_sigterm
+
+    exit_on_sigterm()
+    start_logging()
+
+    from fogfleet.adapters.bridge import run_bridge
+
+    run_bridge(mqtt, kafka, listen)
