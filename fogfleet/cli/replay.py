@@ -1,6 +1,9 @@
 """`fogfleet replay`"""
 
 import time
+from typing import Annotated
+
+from typer import Option
 
 from fogfleet.cli.console import notify, progress
 from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName
@@ -18,6 +21,12 @@ def replay(
     since: Since = None,
     until: Until = None,
     sample: Sample = None,
+    via: Annotated[
+        str | None, Option(metavar="URL", help="Use the controllers behind this broker, run with --clock events.")
+    ] = None,
+    speed: Annotated[
+        float | None, Option(metavar="FACTOR", help="With --via: pace the replay at this many times real time.")
+    ] = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
@@ -25,14 +34,15 @@ def replay(
     from fogfleet.adapters.config import load_settings
     from fogfleet.replay import output, readable, run
     from fogfleet.replay.scenario import prepare
+    from fogfleet.replay.wire import zones_via
 
     settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
     scenario = prepare(with_trips(settings, trips, places, since, until, sample), notify)
     if out:
         output.make_folder(out)
     began = time.perf_counter()
-    with progress("Replaying", len(scenario.trips)) as show:
-        result = run.replay(scenario, observers=[lambda world: show(world.riders.asked)])
+    with zones_via(via, speed, scenario.city, notify) as remote, progress("Replaying", len(scenario.trips)) as show:
+        result = run.replay(scenario, remote, observers=[lambda world: show(world.riders.asked)])
     zones, seconds = scenario.city.zone_count, time.perf_counter() - began
     notify(f"Replayed {len(scenario.trips):,} requests in {zones} zone{'s' * (zones > 1)} in {seconds:.1f} s.")
     for violation in result.violations[:_SHOWN_VIOLATIONS]:
