@@ -1,0 +1,130 @@
+"""A child process with a log file, which can be stopped, killed and started again."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Self, TypeVar
+
+DEPLOY = Path(__file__).resolve().parent.parent
+HOST = "127.0.0.1"
+
+_Found = TypeVar("_Found")
+
+
+class SetupError(Exception):
+    """Something can't be set up. The text says why."""
+
+
+class MissingError(SetupError):
+    """A program is not installed. The text says how to install it."""
+
+
+def find_program(name: str, package: str) -> str:
+    if path := shutil.which(name) or shutil.which(name, path="/usr/sbin"):
+        return path
+    raise MissingError(f"{name} is not installed: sudo apt-get install {package}")
+
+
+def relocate(config: Path, places: Mapping[str, object]) -> str:
+    """A deployed configuration, with the addresses and folders of its container replaced by local ones."""
+    return re.sub("|".join(map(re.escape, places)), lambda place: str(places[place[0]]), config.read_text())
+
+
+def free_port() -> int:
+    """Below the range that the system gives to outgoing connections, so it stays free across a restart."""
+    for _ in range(1000):
+        port = 20_000 + int.from_bytes(os.urandom(2)) % 12_000
+        if not listens(port):
+            return port
+    raise OSError("no free port")
+
+
+def listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def wait_for(find: Callable[[], _Found], what: str, seconds: float = 120) -> _Found:
+    deadline = time.monotonic() + seconds
+    while not (found := find()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds:.0f} s for {what}")
+        time.sleep(0.05)
+    return found
+
+
+class Process:
+    """Without a `log`, it writes to our own output."""
+
+    def __init__(
+        self, command: Sequence[object], log: Path | None, port: int | None, env: Mapping[str, str] | None = None
+    ) -> None:
+        self.command, self.log, self.port = [str(word) for word in command], log, port
+        self._env = os.environ | dict(env or {})
+        self.child: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        try:
+            return self.start().wait_until_ready()
+        except BaseException:
+            self.kill()
+            raise
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def running(self) -> bool:
+        return self.child is not None and self.child.poll() is None
+
+    def is_ready(self) -> bool:
+        return self.port is None or listens(self.port)
+
+    def start(self) -> Self:
+        if self.port and listens(self.port):
+            raise SetupError(f"Port {self.port} is in use.")
+        output = self.log.open("ab") if self.log else None
+        # In a session of its own, Ctrl-C reaches it only through `stop`, in the right order.
+        self.child = subprocess.Popen(
+            self.command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=self._env, start_new_session=True
+        )
+        if output:
+            output.close()
+        return self
+
+    def wait_until_ready(self) -> Self:
+        wait_for(lambda: not self.running or self.is_ready(), f"{self.log or self.command[0]} to be ready")
+        if self.port and not self.running:
+            raise SetupError(f"{Path(self.command[0]).name} ended at its start. {self.output()[-2000:]}")
+        return self
+
+    def output(self) -> str:
+        return self.log.read_text(errors="replace") if self.log else ""
+
+    def cpu_s(self) -> float:
+        """The processor time that it has used, by Linux's count."""
+        fields = Path(f"/proc/{self.child and self.child.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def send(self, number: signal.Signals) -> None:
+        if self.child:
+            self.child.send_signal(number)
+
+    def stop(self) -> int | None:
+        """Ask it to end, insist after a minute, and return its exit code."""
+        self.send(signal.SIGCONT)
+        self.send(signal.SIGTERM)
+        try:
+            return self.child.wait(60) if self.child else None
+        except subprocess.TimeoutExpired:
+            return self.kill()
+
+    def kill(self) -> int | None:
+        self.send(signal.SIGKILL)
+        return self.child.wait() if self.child else None

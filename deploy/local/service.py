@@ -1,0 +1,38 @@
+"""`fogfleet run` or `fogfleet bridge`, watched through its own endpoints."""
+
+import sys
+import urllib.request
+from collections.abc import Mapping
+from pathlib import Path
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from deploy.local.process import HOST, Process, free_port
+
+FOGFLEET = [sys.executable, "-m", "fogfleet"]
+
+_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fetch(port: int | None, path: str) -> str | None:
+    """The page, or None if it is not there or not OK."""
+    try:
+        with _direct.open(f"http://{HOST}:{port}{path}", timeout=10) as response:
+            return str(response.read().decode())
+    except OSError:
+        return None
+
+
+class Service(Process):
+    def __init__(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> None:
+        port = free_port()
+        super().__init__([*FOGFLEET, *arguments, "--metrics", port], log, port, env)
+
+    def is_ready(self) -> bool:
+        return fetch(self.port, "/readyz") is not None
+
+    def metric(self, name: str, **labels: str) -> float:
+        """The sum of the samples that have these labels."""
+        families = text_string_to_metric_families(fetch(self.port, "/metrics") or "")
+        samples = (sample for family in families for sample in family.samples if sample.name == f"fogfleet_{name}")
+        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
