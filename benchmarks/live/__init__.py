@@ -1,0 +1,1 @@
+"""What the benchmarks of live controllers share: a city, a fleet that loads them, and an audit of their answers."""

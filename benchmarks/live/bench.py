@@ -1,0 +1,36 @@
+"""A broker in a scratch folder, and the table that a benchmark prints."""
+
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from deploy.local.kafka import Kafka, fetch_jars
+from deploy.local.mosquitto import Mosquitto
+from deploy.local.process import free_port
+
+BROKERS = {"kafka": Kafka, "mqtt": Mosquitto}
+
+
+@contextmanager
+def fresh_broker(kind: str) -> Iterator[tuple[Kafka | Mosquitto, Path]]:
+    if kind == "kafka":
+        fetch_jars()
+        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # It logs every retry while the broker is down.
+    with tempfile.TemporaryDirectory(prefix="fogfleet-") as scratch:
+        folder = Path(scratch)
+        with BROKERS[kind](folder / "broker", free_port(), folder / "broker.log") as broker:
+            yield broker, folder
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_table(rows: Sequence[Mapping[str, object]]) -> None:
+    for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
+        print("|", " | ".join(f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in cells), "|")
+    print(f"\n{os.cpu_count()} cores, with a load average of {os.getloadavg()[1]:.1f} over the last five minutes.")
