@@ -33,7 +33,7 @@ def read_gauges(state: ZoneState) -> Gauges:
         vehicles={name: counts[name] for name in VEHICLE_STATES},
         soc=fsum(socs) / len(socs) if socs else 0.0,
         power_kw=_power_kw(vehicles, now),
-        held_requests=sum(request.ride is not None for request in state.store.requests.values()),
+        held_requests=len(state.held),
         prices=state.ledger.present_prices(),
         split=state.classes.split,
     )

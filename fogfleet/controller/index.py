@@ -5,7 +5,7 @@ filed again every few seconds, and a search looks that much farther. The answer 
 the vehicles were filed: a restored zone finds the same ones.
 """
 
-from math import cos, floor, hypot
+from math import cos, floor, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ FLAGS = {"idle": IDLE, "moving": MOVING, "to_charger": TO_CHARGER, "queued": QUE
 
 _SIDE = 256
 _CELL_DEGREES = 360 / (_SIDE * 512)  # About 300 m, and the grid wraps where longitude does.
-_REFILE_S = 10.0
+_REFILE_S = 20.0
 _NONE = -1
 
 _ROW = np.dtype(
@@ -82,7 +82,7 @@ class VehicleIndex:
             self._rows, self._heads, self._top_speed, self._found, count, point.lat, point.lon, now,
             now - self._filed_at, within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc, protect_soc, fullest,
         )  # fmt: skip
-        return [self._vehicles[row] for row in self._found[:found].tolist()]
+        return [self._vehicles[row] for row in self._found.data[:found]]
 
     def energy(self, now: float) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
         """Each vehicle's flag, charge and pack size. Whole Wh add up to the same sum in any order."""
@@ -185,10 +185,9 @@ def _nearest(
     centre_y, centre_x = floor(lat / _CELL_DEGREES), floor(lon / _CELL_DEGREES)
     drift_degrees = top_speed[0] * since_filed_s
     ranks = [(0.0, 0.0, 0)] * count
-    size = 0
+    size, farthest_km = 0, within_km
     for ring in range(_SIDE // 2 + 1):
-        closest_km = ((ring - 1) * _CELL_DEGREES - drift_degrees) * KM_PER_DEGREE * narrowing
-        if closest_km > (ranks[-1][0] / 1000 + 0.001 if size == count and not fullest else within_km):
+        if ((ring - 1) * _CELL_DEGREES - drift_degrees) * KM_PER_DEGREE * narrowing > farthest_km:
             break
         last = min(ring, _SIDE // 2 - 1)  # The outermost ring meets itself around the grid.
         for y in range(-ring, last + 1):
@@ -197,19 +196,22 @@ def _nearest(
                 while row != _NONE:
                     entry = rows[row]
                     share = _progress(entry, now)
-                    east = (entry["lon"] + entry["east"] * share - lon + 180) % 360 - 180
-                    km = KM_PER_DEGREE * hypot(entry["lat"] + entry["north"] * share - lat, east * narrowing)
-                    kwh = entry["kwh"] + entry["gain_kwh"] * share
-                    soc = kwh / entry["battery_kwh"]
-                    if (
-                        entry["flag"] & among
-                        and km <= within_km
-                        and kwh - km * kwh_per_crow_km - reserve_soc * entry["battery_kwh"] >= need_kwh
-                        and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
-                    ):
-                        metres = np.rint(km * 1000)
+                    east = entry["lon"] + entry["east"] * share - lon
+                    east += 360 * ((east < -180) - (east > 180))
+                    north = entry["lat"] + entry["north"] * share - lat
+                    km = KM_PER_DEGREE * sqrt(north**2 + (east * narrowing) ** 2)
+                    if km <= farthest_km and entry["flag"] & among:
+                        kwh = entry["kwh"] + entry["gain_kwh"] * share
+                        soc, metres = kwh / entry["battery_kwh"], np.rint(km * 1000)
                         rank = (-soc, metres, entry["tiebreak"]) if fullest else (metres, -soc, entry["tiebreak"])
-                        size = _insert(ranks, found, size, rank, row)
+                        if (
+                            (size < count or rank < ranks[-1])
+                            and kwh - km * kwh_per_crow_km - reserve_soc * entry["battery_kwh"] >= need_kwh
+                            and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
+                        ):
+                            size = _insert(ranks, found, size, rank, row)
+                            if size == count and not fullest:
+                                farthest_km = min(within_km, ranks[-1][0] / 1000 + 0.001)
                     row = entry["next"]
     return size
 
@@ -220,8 +222,6 @@ def _insert(
     rank: tuple[float, float, int], row: int,
 ) -> int:  # fmt: skip
     """Keep the best rows in order of rank, and return how many there now are."""
-    if size == len(ranks) and rank >= ranks[-1]:
-        return size
     place = min(size, len(ranks) - 1)
     while place and rank < ranks[place - 1]:
         ranks[place], found[place] = ranks[place - 1], found[place - 1]

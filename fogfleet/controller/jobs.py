@@ -1,5 +1,7 @@
 """Between rides: ask the policy, check its answer, book it and command the vehicle."""
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
 from fogfleet.controller.charging import charging_leg
@@ -23,6 +25,8 @@ class Jobs:
         self.review_s = scheduler.review_min * 60
         self._late_s = scheduler.late_min * 60
         self._freed: list[str] = []
+        self.offer_to_held: Callable[[Vehicle], bool] = lambda vehicle: False
+        """Set by whoever holds rides. It says whether the vehicle was given one."""
 
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
@@ -31,6 +35,8 @@ class Jobs:
         state.regions.remove(vehicle.id)
         state.stations.remove(vehicle.id)
         job = self._policy.decide(vehicle, occasion, state)
+        if state.held and not isinstance(job, GoCharge) and self.offer_to_held(vehicle):
+            return
         if isinstance(job, Rest):
             objection = None
             self._rest(vehicle, job)
@@ -48,7 +54,7 @@ class Jobs:
         self.clear(vehicle)
         self._state.put_vehicle(vehicle)
         self.refill_cables()
-        if visit and visit.then:
+        if visit and visit.then and not self._state.held:
             onward = booking and replace(booking, station=None, wh=())
             if self._go_to(vehicle, GoTo(visit.then, onward)) is None:
                 return

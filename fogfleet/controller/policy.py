@@ -19,7 +19,7 @@ class Assign(Struct, frozen=True, gc=False):
 
 
 class Unserved(Struct, frozen=True, gc=False):
-    """Send nobody. With `hold`, the zone asks again every few seconds until the wait limit runs out."""
+    """Send nobody. With `hold`, the zone asks again: when a vehicle comes free nearby, and on a timer."""
 
     reason: DeclineReason
     hold: bool = False

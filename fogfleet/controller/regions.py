@@ -37,7 +37,7 @@ class Regions:
         self._degrees = side_km / KM_PER_DEGREE
         self._records = records
         self._supply: dict[int, int] = {}
-        self._counted: dict[str, tuple[int, int]] = {}
+        self._counted: dict[str, tuple[int, int, Point]] = {}
         self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
         self._abroad = len(self._block_of) * _SHARED_REGIONS
         self.table = np.zeros(self._abroad, _ROW)
@@ -58,14 +58,19 @@ class Regions:
         self._records.put(key, region)
 
     def put(self, vehicle: Vehicle) -> None:
-        self.remove(vehicle.id)
-        if weight := _SUPPLY.get(vehicle.state):
-            key = self.key(vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end)
-            self._counted[vehicle.id] = key, weight
-            self._add_supply(key, weight)
+        point, weight = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end, _SUPPLY.get(vehicle.state, 0)
+        counted = self._counted.get(vehicle.id)
+        if counted and counted[2] == point:
+            key, change = counted[0], weight - counted[1]
+        else:
+            self.remove(vehicle.id)
+            key, change = self.key(point), weight
+        self._counted[vehicle.id] = key, weight, point
+        if change:
+            self._add_supply(key, change)
 
     def remove(self, vehicle: str) -> None:
-        if counted := self._counted.pop(vehicle, None):
+        if (counted := self._counted.pop(vehicle, None)) and counted[1]:
             self._add_supply(counted[0], -counted[1])
 
     def fold(self, kept_s: float, total_s: float) -> None:

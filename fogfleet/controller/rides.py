@@ -10,7 +10,8 @@ from fogfleet.controller.policy import Dispatcher, Unserved
 from fogfleet.controller.records import Request, Ride, Vehicle
 from fogfleet.controller.state import ZoneState
 
-_RETRY_S = 15.0
+_RETRY_S = 45.0
+_LEAST_HOLD_S = 15.0
 _WORTH_AN_OFFER_S = 30.0
 """A neighbour is asked only if it might pick up this much sooner."""
 _MAX_OFFERS = 3
@@ -23,6 +24,7 @@ class Rides:
         self._state = state
         self._policy = policy
         self._jobs = jobs
+        jobs.offer_to_held = self._offer_to_held
 
     def receive(self, event: RideRequest) -> None:
         """A request whose pickup lies in this zone."""
@@ -104,6 +106,21 @@ class Rides:
             if request.ride:
                 self._decline(request, request.reason)
 
+    def _offer_to_held(self, vehicle: Vehicle) -> bool:
+        """A vehicle has come free: ask the policy again about the nearest ride that waits."""
+        state = self._state
+        if vehicle.state != "idle":
+            return False
+        spare_kwh = vehicle.leg.end_kwh - state.reserve_kwh(vehicle)
+        nearest = state.held.nearest(vehicle.leg.end, spare_kwh, state.now, state.city.travel.reach_km(1.0, state.now))
+        if nearest and (ride := (request := state.store.requests[nearest]).ride):
+            state.index.put(vehicle, state.now)
+            choice, _ = self._choose(ride)
+            if isinstance(choice, Vehicle):
+                self._assign(request, ride, choice)
+                return choice is vehicle
+        return False
+
     def _record(self, request: str) -> Request:
         state = self._state
         return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
@@ -159,8 +176,8 @@ class Rides:
         state = self._state
         if isinstance(choice, Vehicle):
             self._assign(request, ride, choice)
-        elif choice.hold and state.wait_left_s(ride) > _RETRY_S:
-            request.ride, request.reason, request.due = ride, choice.reason, state.now + _RETRY_S
+        elif choice.hold and (left_s := state.wait_left_s(ride)) > _LEAST_HOLD_S:
+            request.ride, request.reason, request.due = ride, choice.reason, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
         else:
             self._decline(request, choice.reason)

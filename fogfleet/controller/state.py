@@ -53,7 +53,7 @@ class ZoneState(ZoneView):
             if vehicle.booking:
                 self.ledger.book(vehicle.booking)
         for request in store.requests.values():
-            self.request_deadlines.set(request.id, request.due)
+            self._derive_request(request)
         for trail in store.trails.values():
             if trail.due is not None:
                 self.trail_deadlines.set(trail.vehicle, trail.due)
@@ -76,7 +76,7 @@ class ZoneState(ZoneView):
 
     def put_request(self, request: Request) -> None:
         self.store.requests.put(request.id, request)
-        self.request_deadlines.set(request.id, request.due)
+        self._derive_request(request)
 
     def put_trail(self, trail: Trail) -> None:
         self.store.trails.put(trail.vehicle, trail)
@@ -117,6 +117,14 @@ class ZoneState(ZoneView):
         self.regions.put(vehicle)
         self.stations.put(vehicle)
         self._arm(vehicle)
+
+    def _derive_request(self, request: Request) -> None:
+        self.request_deadlines.set(request.id, request.due)
+        if request.id not in self.held:
+            if request.ride:
+                self.held.add(request.ride)
+        elif not request.ride:
+            self.held.remove(request.id)
 
     def _arm(self, vehicle: Vehicle) -> None:
         due, review_at = vehicle.silent_at, vehicle.review_at

@@ -1,6 +1,6 @@
 """Which stations can charge, who is at them or on the way, and which are nearest."""
 
-from math import inf
+from math import cos, inf, sin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import Table, compiled
 from fogfleet.controller.conditions import SiteConditions
-from fogfleet.controller.geo import Point, xyz_km
+from fogfleet.controller.geo import EARTH_RADIUS_KM, RADIANS, Point, xyz_km
 from fogfleet.controller.records import Summary, Vehicle
 
 _ROW = np.dtype([("xyz", "f8", 3), ("own", "?"), ("usable", "?"), ("free", "i8"), ("inbound", "i8")])
@@ -25,6 +25,7 @@ class Stations:
         self._table = np.array([(xyz_km(s.at), s.id in self.own, True, s.evses * s.cables, 0) for s in self._all], _ROW)
         self._free, self._inbound = self._table["free"], self._table["inbound"]
         self._found = np.zeros(len(self._all), np.int64)
+        self._found_rows = self._found.data
         self._cables = {station.id: station.evses * station.cables for station in self.own.values()}
         self._visitors: dict[str, dict[str, Vehicle]] = {station: {} for station in self.own}
         self._counted: dict[str, tuple[str, bool]] = {}
@@ -38,8 +39,14 @@ class Stations:
         With `inbound_weight`, only those with more free cables than that share of the vehicles on their way.
         """
         weight = -1.0 if inbound_weight is None else inbound_weight
-        found = _nearest(self._table, self._found, count, *xyz_km(point), own_only, weight)
-        return [self._all[row] for row in self._found[:found].tolist()]
+        found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, weight)
+        return [self._all[row] for row in self._found_rows[:found]]
+
+    def closest(self, point: Point, own_only: bool = False, inbound_weight: float | None = None) -> Station | None:
+        """The first of `nearest`."""
+        weight = -1.0 if inbound_weight is None else inbound_weight
+        found = _nearest(self._table, self._found, 1, point.lat, point.lon, own_only, weight)
+        return self._all[self._found_rows[0]] if found else None
 
     def usable(self, station: str) -> bool:
         return bool(self._table["usable"][self._row_of[station]])
@@ -97,8 +104,10 @@ class Stations:
 @compiled
 def _nearest(
     table: Table, found: NDArray[np.int64], count: int,
-    x: float, y: float, z: float, own_only: bool, inbound_weight: float,
+    lat: float, lon: float, own_only: bool, inbound_weight: float,
 ) -> int:  # fmt: skip
+    radius = EARTH_RADIUS_KM * cos(lat * RADIANS)
+    x, y, z = radius * cos(lon * RADIANS), radius * sin(lon * RADIANS), EARTH_RADIUS_KM * sin(lat * RADIANS)
     squares = np.empty(count)
     size = 0
     for row in range(len(table)):

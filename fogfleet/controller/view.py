@@ -7,6 +7,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.classes.split import ClassSplit
 from fogfleet.controller.conditions import SiteConditions
 from fogfleet.controller.geo import Point
+from fogfleet.controller.held import HeldRides
 from fogfleet.controller.index import CHARGING, FREE, IDLE, QUEUED, VehicleIndex
 from fogfleet.controller.records import Ride, Survey, Vehicle
 from fogfleet.controller.regions import Regions
@@ -49,6 +50,7 @@ class ZoneView:
         self._kwh_per_km = settings.fleet.kwh_per_km
         self._reserve_soc = settings.fleet.reserve_soc
         self._max_wait_s = settings.dispatch.max_wait_min * 60
+        self.held = HeldRides(self._max_wait_s)
 
     def luck(self, key: str) -> float:
         """A uniform number in [0, 1), fixed by the seed and the key."""
@@ -65,9 +67,8 @@ class ZoneView:
 
     def kwh_to_charger(self, point: Point) -> float:
         """Energy for the drive to the nearest station that works. Where none does, there is only the reserve."""
-        for station in self.stations.nearest(point):
-            return self._route(point, station.at, self.now)[0] * self._kwh_per_km
-        return 0.0
+        station = self.stations.closest(point)
+        return self._route(point, station.at, self.now)[0] * self._kwh_per_km if station else 0.0
 
     def nearest(
         self,

@@ -34,6 +34,7 @@ class Car:
     drive: Drive | None = None
     refusing: bool = False
     out_of_touch_until: float = 0.0
+    heartbeat_at: float = 0.0
     pending: int = 0
 
     def progress(self, now: float) -> tuple[Point, float]:

@@ -1,6 +1,6 @@
 """The events that the simulated world sends, gathered by the zone that they go to."""
 
-from collections import OrderedDict, defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from fogfleet.controller.messages import Charge, CommandRefused, Event, VehicleStatus
@@ -16,7 +16,7 @@ class Radio:
         self._heartbeat_s = max(step_s, 0.9 * 60 * settings.fleet.silent_after_min - step_s)
         self._kwh_per_km = settings.fleet.kwh_per_km
         self._outbox: defaultdict[int, list[Event]] = defaultdict(list)
-        self._heartbeats: OrderedDict[Car, float] = OrderedDict()
+        self._heartbeats: deque[tuple[float, Car]] = deque()
         self._sent = 0
 
     @property
@@ -25,7 +25,10 @@ class Radio:
 
     @property
     def next_heartbeat(self) -> float:
-        return next(iter(self._heartbeats.values()))
+        heartbeats = self._heartbeats
+        while heartbeats[0][0] != heartbeats[0][1].heartbeat_at:
+            heartbeats.popleft()
+        return heartbeats[0][0]
 
     def next_id(self) -> str:
         self._sent += 1
@@ -39,8 +42,8 @@ class Radio:
         return outbox
 
     def report(self, car: Car, now: float) -> None:
-        self._heartbeats[car] = now + self._heartbeat_s
-        self._heartbeats.move_to_end(car)
+        car.heartbeat_at = due = now + self._heartbeat_s
+        self._heartbeats.append((due, car))
         if now < car.out_of_touch_until:
             return
         at, km = car.progress(now)
@@ -60,10 +63,14 @@ class Radio:
         return refusal
 
     def overdue(self, now: float) -> Iterator[Car]:
-        """The cars that have to report now. One that drives as expected needn't."""
+        """The cars that the caller has to `report` now. One that drives as expected needn't."""
         heartbeats = self._heartbeats
-        while self.next_heartbeat <= now:
-            car, _ = heartbeats.popitem(last=False)
-            heartbeats[car] = now + self._heartbeat_s
+        while heartbeats[0][0] <= now:
+            due, car = heartbeats.popleft()
+            if due != car.heartbeat_at:
+                continue
             if car.drive is None or car.drive.expected < now:
                 yield car
+            else:
+                car.heartbeat_at = now + self._heartbeat_s
+                heartbeats.append((car.heartbeat_at, car))

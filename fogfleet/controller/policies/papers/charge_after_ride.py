@@ -20,9 +20,9 @@ def nearest_available(
     point, kwh = vehicle.leg.at(zone.now)
     kwh_per_km = zone.city.settings.fleet.kwh_per_km
     for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
-        for station in zone.stations.nearest(point, own_only=occasion == "referred", inbound_weight=weight):
-            if kwh - zone.city.travel.route(point, station.at, zone.now)[0] * kwh_per_km >= keep_kwh:
-                return station
+        station = zone.stations.closest(point, occasion == "referred", weight)
+        if station and kwh - zone.city.travel.route(point, station.at, zone.now)[0] * kwh_per_km >= keep_kwh:
+            return station
     return None
 
 
