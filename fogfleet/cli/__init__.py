@@ -6,6 +6,8 @@ import typer
 
 from fogfleet.cli.bridge import bridge
 from fogfleet.cli.compare import compare
+from fogfleet.cli.init import init
+from fogfleet.cli.inspect import inspect
 from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
 from fogfleet.cli.run import run
@@ -22,6 +24,8 @@ app = typer.Typer(
 )
 app.command()(replay)
 app.command()(compare)
+app.command()(inspect)
+app.command()(init)
 app.command()(run)
 app.add_typer(plan, name="plan")
 app.command()(bridge)

@@ -1,73 +1,83 @@
-"""From the files that the settings name to trips, stations and a city."""
+"""From the files that the settings name to trips, stations and a city. `notify` hears what was left out."""
 
-import csv
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.daily import Profile
 from fogfleet.controller.geo import Point
 from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.replay.trips import Trips, crow_km
+from fogfleet.replay.trips import Start, Trips, crow_km
+
+if TYPE_CHECKING:
+    from fogfleet.replay.readers.places import Places
+    from fogfleet.replay.readers.reading import Reading
+
+# The readers are slow to import, so each is imported only when a file of its kind is named.
 
 Notify = Callable[[str], None]
 
-_NUMBERS = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon", "trip_seconds", "trip_km", "fare")
+_USEFUL_KM = 3.0
+_FAR_KM = 100.0
+_ENDS_SAMPLED = 1000
 
 
 def load_trips(settings: Settings, notify: Notify) -> Trips:
     """The trips of `replay.trips`, ready to replay: in the city, in order and with plausible figures or NaN."""
-    types = {"request_time": pa.timestamp("ms")} | dict.fromkeys(_NUMBERS, pa.float64())
-    options = arrow_csv.ConvertOptions(column_types=types, include_columns=list(types), include_missing_columns=True)
-    tables = []
-    for path in settings.replay.trip_files:
-        try:
-            tables.append(arrow_csv.read_csv(path, convert_options=options))
-        except (OSError, pa.ArrowInvalid) as error:
-            raise InputError(f"{path}: {error}") from None
-    table = pa.concat_tables(tables)
-    time = table["request_time"].cast(pa.int64()).to_numpy() / 1000
-    hours, hour_of = np.unique(time // 3600 * 3600, return_inverse=True)
-    zone = ZoneInfo(settings.timezone)
-    time += np.array([datetime.fromtimestamp(h, UTC).replace(tzinfo=zone).timestamp() - h for h in hours])[hour_of]
-    step = next((step for step in (900, 60) if not (time % step).any()), 0)
-    if settings.replay.spread and step:
-        time += np.random.default_rng(settings.seed).integers(0, step, len(time))
-        notify(f"Times are rounded to {step // 60} min, and were spread over that interval.")
-    trips = Trips(time, *(np.array(table[name].to_numpy()) for name in _NUMBERS))
-    centre = float(np.median(trips.pickup_lat)), float(np.median(trips.pickup_lon))
-    near = crow_km(trips.pickup_lat, trips.pickup_lon, *centre) < 100
-    trips = trips.select(near & (crow_km(trips.dropoff_lat, trips.dropoff_lon, *centre) < 100))
-    crow = trips.crow_km()
-    trips.km[(trips.km <= 0) | (trips.km < 0.8 * crow - 1) | (trips.km > 3 * crow + 15)] = np.nan
-    trips.seconds[(trips.seconds < 10 + crow * 3600 / 150) | (trips.seconds > 3 * 3600)] = np.nan
-    trips.fare[(trips.fare <= 0) | (trips.fare > 1000)] = np.nan
-    return trips.in_order()
+    from fogfleet.replay.readers.trips.log import TripLog
+
+    log = TripLog(settings, load_places(settings, notify))
+    trips = log.trips()
+    _tell(log.reading, notify)
+    return trips
 
 
-def load_stations(settings: Settings, notify: Notify) -> list[Station]:
-    """The stations of `stations.file`, or none."""
+def load_places(settings: Settings, notify: Notify) -> "Places | None":
+    if settings.replay.places is None:
+        return None
+    from fogfleet.replay.readers.places import read_places
+
+    places, reading = read_places(Path(settings.replay.places))
+    _tell(reading, notify)
+    return places
+
+
+def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
+    """The vehicles of `replay.vehicles`, or none."""
+    if settings.replay.vehicles is None:
+        return ()
+    from fogfleet.replay.readers.vehicles import read_vehicles
+
+    starts, reading = read_vehicles(Path(settings.replay.vehicles))
+    _tell(reading, notify)
+    return tuple(starts)
+
+
+def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None) -> list[Station]:
+    """The stations of `stations.file`, or none. Of a public directory, only those near the `trips` are taken."""
     if settings.stations.file is None:
         return []
-    with Path(settings.stations.file).open(newline="") as file:
-        return [
-            Station(
-                row["id"],
-                Point(float(row["lat"]), float(row["lon"])),
-                int(row["evses"]),
-                float(row["kw"]),
-                int(row.get("cables") or 1),
-                float(row["grid_kw"]) if row.get("grid_kw") else None,
-                float(row.get("solar_kw") or 0),
+    from fogfleet.replay.readers.stations import read_stations
+
+    found = read_stations(Path(settings.stations.file), settings.stations)
+    stations, reading = found.stations, found.reading
+    if trips is not None and stations:
+        away_km = [_km_from_trips(station.at, trips) for station in stations]
+        if found.directory:
+            stations = [station for station, km in zip(stations, away_km, strict=True) if km <= _USEFUL_KM]
+            reading.left_out["far_from_the_trips"] = len(away_km) - len(stations)
+        elif far := sum(km > _FAR_KM for km in away_km):
+            reading.note(
+                f"{reading.name}: {far:,} stations are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
             )
-            for row in csv.DictReader(file)
-        ]
+    _tell(reading, notify)
+    if not stations:
+        raise InputError(f"{reading.name} has no station that these trips can use.")
+    return stations
 
 
 def load_city(
@@ -77,4 +87,41 @@ def load_city(
     span: tuple[float, float] | None = None,
 ) -> City:
     """The city with its stations, prices and sunshine. `span` is the trips' first and last time, and `None` live."""
-    return City(settings, load_stations(settings, notify) if stations is None else stations)
+    stations = load_stations(settings, notify) if stations is None else stations
+    if settings.energy.solar and not any(station.solar_kw for station in stations):
+        notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
+    return City(settings, stations, tariff=_tariff(settings, notify, span), sunshine=_sunshine(settings, notify))
+
+
+def _tariff(settings: Settings, notify: Notify, span: tuple[float, float] | None) -> Profile | None:
+    if settings.energy.prices is None:
+        return None
+    from fogfleet.replay.readers.prices import read_prices
+    from fogfleet.replay.readers.series import price_profile
+
+    prices = read_prices(Path(settings.energy.prices), settings)
+    series = prices.of_one_node()
+    _tell(prices.reading, notify)
+    return price_profile(series, settings, span, notify)
+
+
+def _sunshine(settings: Settings, notify: Notify) -> Profile | None:
+    if settings.energy.solar is None:
+        return None
+    from fogfleet.replay.readers.series import solar_profile
+    from fogfleet.replay.readers.solar import read_solar
+
+    series, reading = read_solar(Path(settings.energy.solar))
+    _tell(reading, notify)
+    return solar_profile(series, settings, notify)
+
+
+def _km_from_trips(at: Point, trips: Trips) -> float:
+    stride = -(-len(trips) // _ENDS_SAMPLED)
+    return float(np.min(crow_km(trips.dropoff_lat[::stride], trips.dropoff_lon[::stride], at.lat, at.lon)))
+
+
+def _tell(reading: "Reading", notify: Notify) -> None:
+    reading.require_usable()
+    for notice in reading.notices():
+        notify(notice)

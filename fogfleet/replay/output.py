@@ -1,7 +1,8 @@
 """A replay's results, as files in a folder."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from math import isnan
 from pathlib import Path
 
@@ -17,13 +18,19 @@ from fogfleet.replay.run import Result
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{error.filename or folder}: can't write the results here: {error.strerror}.") from None
+
+
 def make_folder(folder: Path) -> None:
     """Call this before the replay, so that a folder that can't be written costs no time."""
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "summary.json").touch()
-    except OSError as error:
-        raise InputError(f"{folder}: can't write the results here: {error.strerror}.") from None
 
 
 def to_json(result: object) -> str:
@@ -64,16 +71,20 @@ def write_city(city: City, folder: Path) -> None:
     """The resolved `config.toml`, and beside it the stations, if they were derived."""
     settings = city.settings
     if not settings.stations.file:
-        _write_table(
-            folder / "stations.csv",
-            "id,lat,lon,evses,kw,cables,grid_kw,solar_kw",
-            (
-                (s.id, s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
-                for s in city.stations.values()
-            ),
-        )
+        write_stations(city, folder / "stations.csv")
         settings = replace(settings, stations=replace(settings.stations, file=str(folder / "stations.csv")))
     save_settings(settings, folder / "config.toml")
+
+
+def write_stations(city: City, path: Path) -> None:
+    _write_table(
+        path,
+        "id,lat,lon,evses,kw,cables,grid_kw,solar_kw",
+        (
+            (_as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
+            for s in city.stations.values()
+        ),
+    )
 
 
 def _write_table(path: Path, header: str, rows: Iterable[Sequence[object]]) -> None:

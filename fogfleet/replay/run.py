@@ -31,7 +31,7 @@ class Zones(Protocol):
 
 
 Observer = Callable[[World], None]
-"""Called after every step, to watch the world without changing it."""
+"""Called after every step and once more at the close, to watch the world without changing it."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     """Without `zones`, they run in this process under the policy that the settings name."""
     city, settings = scenario.city, scenario.city.settings
     zones = zones or LocalZones(city, make_policy(city))
-    world = World(city, scenario.trips, scenario.start, scenario.mishaps)
+    world = World(city, scenario.trips, scenario.start, scenario.mishaps, scenario.starts)
     checker, book = Checker(city), Scorebook(city, scenario.trips, scenario.scored_from)
     last_answer = (
         scenario.trips.time[-1].item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
@@ -79,6 +79,8 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     world.close()
     checker.see(world.facts)
     book.see(world.facts)
+    for observer in observers:
+        observer(world)
     checker.close(now)
     at_end = Totals.of(world)
     summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())

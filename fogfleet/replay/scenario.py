@@ -9,9 +9,9 @@ from fogfleet.controller.city import City
 from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.replay import demo, derive
-from fogfleet.replay.inputs import load_city, load_trips
+from fogfleet.replay.inputs import load_city, load_starts, load_stations, load_trips
 from fogfleet.replay.mishaps import Mishap
-from fogfleet.replay.trips import Trips
+from fogfleet.replay.trips import Start, Trips
 
 Notify = Callable[[str], None]
 
@@ -23,6 +23,8 @@ class Scenario:
     city: City
     trips: Trips
     mishaps: tuple[Mishap, ...] = ()
+    starts: tuple[Start, ...] = ()
+    """The first vehicles start from these, and any others at sampled pickup points."""
 
     def __post_init__(self) -> None:
         if self.scored_from > self.trips.time[-1]:
@@ -42,7 +44,7 @@ class Scenario:
         """The same trips, stations and prices under other settings, such as another policy or fleet size."""
         city = self.city
         changed = City(settings, list(city.stations.values()), tariff=city.tariff, sunshine=city.sunshine)
-        return Scenario(changed, self.trips, self.mishaps)
+        return Scenario(changed, self.trips, self.mishaps, self.starts)
 
 
 def prepare(settings: Settings, notify: Notify = lambda text: None) -> Scenario:
@@ -56,8 +58,11 @@ def prepare(settings: Settings, notify: Notify = lambda text: None) -> Scenario:
 
 def around(trips: Trips, settings: Settings, notify: Notify = lambda text: None, solar_share: float = 0.0) -> Scenario:
     """A scenario for these trips. What the settings leave open is derived from them."""
+    if (starts := load_starts(settings, notify)) and not settings.fleet.vehicles:
+        settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
     settings = replace(settings, travel=derive.travel(trips, settings, notify))
     settings = replace(settings, fleet=derive.fleet(trips, settings, notify))
     settings = replace(settings, zones=derive.zones(trips, settings, notify))
-    stations = None if settings.stations.file else derive.stations(trips, settings, notify, solar_share)
-    return Scenario(load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item())), trips)
+    stations = load_stations(settings, notify, trips) or derive.stations(trips, settings, notify, solar_share)
+    city = load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item()))
+    return Scenario(city, trips, starts=starts)

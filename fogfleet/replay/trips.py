@@ -1,6 +1,7 @@
 """A log of trips, as columns."""
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,14 @@ class Trips:
 
     def crow_km(self) -> Column:
         return crow_km(self.pickup_lat, self.pickup_lon, self.dropoff_lat, self.dropoff_lon)
+
+
+class Start(NamedTuple):
+    """Where a vehicle enters a replay, and with what share of its battery."""
+
+    lat: float
+    lon: float
+    soc: float
 
 
 def crow_km(lat: Column, lon: Column, to_lat: Column | float, to_lon: Column | float) -> Column:

@@ -7,7 +7,7 @@ from msgspec import Meta, field
 
 from fogfleet.controller.settings.section import HOURLY, Price, Section, Share
 
-PATH_KEYS = ("replay.trips", "replay.places", "stations.file", "energy.prices", "energy.solar")
+PATH_KEYS = ("replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar")
 """In a settings file, these are relative to that file."""
 
 DateOrder = Literal["month-first", "day-first"]
@@ -18,6 +18,7 @@ _CLEAR_DAY = (0.0,) * 6 + (0.05, 0.2, 0.4, 0.6, 0.75, 0.8, 0.8, 0.75, 0.6, 0.4, 
 class ReplaySettings(Section, frozen=True):
     trips: str | tuple[str, ...] | None = None
     places: str | None = None
+    vehicles: str | None = None
     columns: str | tuple[str, ...] = ()
     date_order: DateOrder | None = None
     # TOML gives a time as text, a date or a date-time, and msgspec has no union of those.
@@ -45,6 +46,8 @@ class ReplaySettings(Section, frozen=True):
 
 class StationSettings(Section, frozen=True):
     file: str | None = None
+    fast_kw: Annotated[float, Meta(ge=1, le=5000)] = 50.0
+    level2_kw: Annotated[float, Meta(ge=0, le=100)] = 7.2
 
 
 class EnergySettings(Section, frozen=True):

@@ -1,7 +1,7 @@
 """The simulated city: riders, cars and stations, moved on in time and steered by commands."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
 import numpy as np
@@ -26,7 +26,7 @@ from fogfleet.replay.fleet.radio import Radio
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.mishaps import Blackout, Mishap, Refusal
-from fogfleet.replay.trips import Trips
+from fogfleet.replay.trips import Start, Trips
 
 _METER_PERIOD_S = 300
 """Prices and sunshine change only on multiples of this."""
@@ -35,7 +35,9 @@ _METER_PERIOD_S = 300
 class World:
     """Everything that happens is appended to `facts`, which the caller empties."""
 
-    def __init__(self, city: City, trips: Trips, start: float, mishaps: Iterable[Mishap] = ()) -> None:
+    def __init__(
+        self, city: City, trips: Trips, start: float, mishaps: Iterable[Mishap] = (), starts: Sequence[Start] = ()
+    ) -> None:
         self.facts: list[Fact] = []
         self.now = start
         self.riders = Riders(trips, city)
@@ -48,7 +50,7 @@ class World:
         self._drivers = Drivers(city, self._agenda, self._radio, self.riders, self.sites, self.facts)
         self._mishaps = deque(sorted(mishaps, key=lambda mishap: mishap.time))
         self._meters_due = start
-        self.cars = {car.id: car for car in _starting_cars(city, trips)}
+        self.cars = {car.id: car for car in _starting_cars(city, trips, starts)}
         for car in self.cars.values():
             self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh))
             self._radio.report(car, start)
@@ -141,14 +143,14 @@ class World:
             site.refresh(event.time)
 
 
-def _starting_cars(city: City, trips: Trips) -> Iterator[Car]:
-    """At sampled pickup points, with the pack sizes in turn."""
+def _starting_cars(city: City, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
+    """As given, and the rest at sampled pickup points, with the pack sizes in turn."""
     fleet = city.settings.fleet
     random = np.random.default_rng(city.settings.seed)
     rows = random.integers(len(trips), size=fleet.vehicles or 1)
     starts = np.column_stack(
         [trips.pickup_lat[rows], trips.pickup_lon[rows], random.uniform(*fleet.start_soc, len(rows))]
     )
-    for number, (lat, lon, soc) in enumerate(starts.tolist()):
+    for number, (lat, lon, soc) in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
         yield Car(f"v{number}", battery_kwh, at, soc * battery_kwh, city.zone_of(at))

@@ -1,0 +1,59 @@
+"""A log's times, summed up by day as they stream past: where its bulk lies, and how it was rounded."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from fogfleet.replay.trips import Column
+
+DAY_S = 86_400
+
+_ROUNDINGS_S = (900, 60, 0)
+_FAR_DAYS, _FEW_TRIPS = 62, 20
+_APART_DAYS, _FEW_SHARE = 3, 0.01
+
+
+class Bulk(NamedTuple):
+    """The log without its stray dates. `rounding_s` is the step of its times, or 0 if they aren't rounded."""
+
+    first: float
+    last: float
+    trips: int
+    rounding_s: int
+
+
+@dataclass
+class _Day:
+    first: float = inf
+    last: float = -inf
+    trips: int = 0
+    rounding_s: int = _ROUNDINGS_S[0]
+
+
+class Calendar:
+    def __init__(self) -> None:
+        self.trips = 0
+        self._days: dict[int, _Day] = {}
+
+    def add(self, times: Column) -> None:
+        self.trips += len(times)
+        times = np.sort(times)
+        numbers, starts = np.unique(times // DAY_S, return_index=True)
+        for number, part in zip(numbers.tolist(), np.split(times, starts)[1:], strict=True):
+            day = self._days.setdefault(int(number), _Day())
+            day.first, day.last = min(day.first, part[0].item()), max(day.last, part[-1].item())
+            day.trips += len(part)
+            day.rounding_s = min(day.rounding_s, next(s for s in _ROUNDINGS_S if not s or not (part % s).any()))
+
+    def bulk(self) -> Bulk:
+        """Strays lie beyond a gap: a handful of trips after a long one, or a tiny share after a short one."""
+        numbers = np.array(sorted(self._days))
+        for gap_days, few in ((_FAR_DAYS, _FEW_TRIPS), (_APART_DAYS, _FEW_SHARE * self.trips)):
+            run_of = np.cumsum(np.diff(numbers, prepend=numbers[0]) > gap_days)
+            sizes = np.bincount(run_of, [self._days[number].trips for number in numbers.tolist()])
+            major = np.flatnonzero(sizes >= few).tolist() or [int(sizes.argmax())]
+            numbers = numbers[(run_of >= major[0]) & (run_of <= major[-1])]
+        days = [self._days[number] for number in numbers.tolist()]
+        return Bulk(days[0].first, days[-1].last, sum(day.trips for day in days), min(day.rounding_s for day in days))

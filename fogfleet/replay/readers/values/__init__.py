@@ -1,0 +1,1 @@
+"""Whole columns of cells, as numbers, times and points. A cell that can't be read becomes NaN."""
