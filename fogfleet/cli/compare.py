@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import notify, progress
+from fogfleet.cli.console import Notices, notify, progress
 from fogfleet.cli.options import AsJson, Config, Out, Overrides
 from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until, with_trips
 
@@ -33,21 +33,22 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run several policies on the same trips, and show how they differ."""
-    from fogfleet.adapters.config import load_settings, save_settings
+    from fogfleet.adapters.config import load_settings
     from fogfleet.controller.policies import POLICIES
     from fogfleet.replay import compare, output, readable
+    from fogfleet.replay.report.comparison_page import comparison_page
     from fogfleet.replay.scenario import prepare
 
     asked = (name for given in policies or _ONE_OF_EACH_PAPER for name in (POLICIES if given == "all" else [given]))
     names = list(dict.fromkeys(asked))
-    scenario = prepare(with_trips(load_settings(config, overrides or ()), trips, places, since, until, sample), notify)
+    settings = with_trips(load_settings(config, overrides or ()), trips, places, since, until, sample)
+    scenario = prepare(settings, notices := Notices())
     if out:
         output.make_folder(out)
     with progress("Comparing", len(names) * seeds) as show:
         rows = compare.compare(scenario, names, seeds, processes=processes, on_progress=show)
-    as_text = output.to_json([row.averaged() for row in rows])
-    print(as_text.rstrip() if as_json else readable.tabulate(rows), flush=True)
+    summaries = [row.averaged() for row in rows]
+    print(output.to_json(summaries).rstrip() if as_json else readable.tabulate(rows), flush=True)
     if out:
-        (out / "summary.json").write_text(as_text, encoding="utf-8")
-        save_settings(scenario.city.settings, out / "config.toml")
-        notify(f"Results are in {out}")
+        output.write_summary(summaries, scenario.city, out)
+        notify(f"The report is {output.write_report(comparison_page(scenario, rows, notices), out)}")

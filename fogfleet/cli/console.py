@@ -9,6 +9,14 @@ def notify(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+class Notices(list[str]):
+    """Says each notice, and keeps it for the report."""
+
+    def __call__(self, text: str) -> None:
+        notify(text)
+        self.append(text)
+
+
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, and nothing elsewhere. Yields the function that sets how much is done."""

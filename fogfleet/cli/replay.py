@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import notify, progress
+from fogfleet.cli.console import Notices, notify, progress
 from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName
 from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until, with_trips
 
@@ -32,17 +32,24 @@ def replay(
 ) -> None:
     """Run logged trips, or without any a demo city, through the controllers."""
     from fogfleet.adapters.config import load_settings
+    from fogfleet.adapters.memory import LocalZones
+    from fogfleet.controller.policies import make_policy
     from fogfleet.replay import output, readable, run
+    from fogfleet.replay.report.recorder import Recorder
+    from fogfleet.replay.report.replay_page import replay_page
     from fogfleet.replay.scenario import prepare
     from fogfleet.replay.wire import zones_via
 
     settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
-    scenario = prepare(with_trips(settings, trips, places, since, until, sample), notify)
+    scenario = prepare(with_trips(settings, trips, places, since, until, sample), notices := Notices())
     if out:
-        output.make_folder(out)
+        output.make_folder(out, scenario.city.settings.replay.trip_files)
     began = time.perf_counter()
     with zones_via(via, speed, scenario.city, notify) as remote, progress("Replaying", len(scenario.trips)) as show:
-        result = run.replay(scenario, remote, observers=[lambda world: show(world.riders.asked)])
+        local = None if remote else LocalZones(scenario.city, make_policy(scenario.city))
+        recorder = Recorder(scenario, local)
+        observers: list[run.Observer] = [lambda world: show(world.riders.asked)]
+        result = run.replay(scenario, remote or local, [*observers, recorder] if out else observers)
     zones, seconds = scenario.city.zone_count, time.perf_counter() - began
     notify(f"Replayed {len(scenario.trips):,} requests in {zones} zone{'s' * (zones > 1)} in {seconds:.1f} s.")
     for violation in result.violations[:_SHOWN_VIOLATIONS]:
@@ -52,4 +59,4 @@ def replay(
     print(output.to_json(result.summary).rstrip() if as_json else readable.describe(result.summary), flush=True)
     if out:
         output.write_results(result, out)
-        notify(f"Results are in {out}")
+        notify(f"The report is {output.write_report(replay_page(result, recorder, notices), out)}")

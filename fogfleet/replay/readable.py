@@ -27,6 +27,12 @@ def describe(summary: Summary) -> str:
 
 def tabulate(rows: Sequence[Comparison]) -> str:
     """A line for each policy: means over the seeds, and after ± the standard deviation."""
+    table = comparison_cells(rows)
+    first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
+    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table)
+
+
+def comparison_cells(rows: Sequence[Comparison]) -> Sequence[Sequence[str]]:
     table = [("Policy", "Served %", "Of km %", "Wait s", "Empty km %", "Revenue", "A kWh", "Charge %", "Violations")]
     for row in rows:
         kwh = row.mean("energy_charged_kwh")
@@ -43,8 +49,7 @@ def tabulate(rows: Sequence[Comparison]) -> str:
                 f"{sum(run.violations for run in row.runs):,}",
             )
         )
-    first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
-    return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table)
+    return table
 
 
 def _with_spread(row: Comparison, figure: str, scale: float, style: str) -> str:

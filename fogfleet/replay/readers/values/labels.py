@@ -5,9 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 
+from fogfleet.replay.readers.formulas import as_name
 from fogfleet.replay.readers.tables.table import Batch, Integers
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:[.,]0*)?")
 
@@ -32,9 +31,7 @@ def coded_labels(batch: Batch, key: str) -> tuple[list[str], Integers]:
 def label(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else repr(value).removesuffix(".0")
-    text = "" if value is None else str(value).strip()
-    # The apostrophe that keeps a name from running as a formula is no part of the name.
-    return text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
+    return "" if value is None else as_name(str(value).strip())
 
 
 def as_key(name: str) -> str:

@@ -1,0 +1,97 @@
+"""What the map draws, packed small: positions are 16-bit steps across a square around the trips."""
+
+from base64 import b64encode
+from dataclasses import dataclass
+from math import cos, radians
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fogfleet.controller.geo import KM_PER_DEGREE
+from fogfleet.replay.report import plots
+from fogfleet.replay.report.frames import Frames
+from fogfleet.replay.report.recorder import State
+from fogfleet.replay.report.service_charts import STATE_COLOURS, in_words
+from fogfleet.replay.report.timeline import Timeline
+from fogfleet.replay.run import Result
+from fogfleet.replay.trips import Column, Trips
+
+_STEPS = 1 << 16
+_DEMAND_CELLS = (32, 256)
+_MOST_UNSERVED_MARKS = 60_000
+_MOST_STATIONS = 1000
+
+
+@dataclass(frozen=True)
+class _Square:
+    lat: float
+    lon: float
+    km: float
+
+    def steps(self, lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
+        """Steps to the east and to the south, in the last axis."""
+        east = ((np.subtract(lon, self.lon) + 180) % 360 - 180) * cos(radians(self.lat))
+        km = np.stack([east, np.subtract(self.lat, lat)], axis=-1) * KM_PER_DEGREE
+        return np.asarray((km / self.km + 0.5) * _STEPS)
+
+
+def atlas(result: Result, timeline: Timeline) -> plots.Json:
+    trips, city, frames = result.scenario.trips, result.scenario.city, timeline.frames
+    lat, lon = np.append(trips.pickup_lat, trips.dropoff_lat), np.append(trips.pickup_lon, trips.dropoff_lon)
+    square = _around(lat, lon)
+    ends = square.steps(lat, lon)
+    rows = np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATIONS]
+    every_station = list(city.stations.values())
+    stations = [every_station[row] for row in rows.tolist()]
+    load = timeline.station_kw[rows] / np.reshape([station.evses * station.kw for station in stations], (-1, 1))
+    return {
+        "size": _STEPS,
+        "km": square.km,
+        "view": np.percentile(ends, [0.5, 99.5], axis=0).round().tolist(),
+        "times": [f"{frames.local(time):%a %d %b %H:%M}" for time in frames.times.tolist()],
+        "minutes": frames.step_s // 60,
+        "first": int(timeline.vehicles[State.WITH_RIDER].argmax()),
+        "states": [{"name": in_words(state.name), "colour": colour} for state, colour in STATE_COLOURS.items()],
+        "counts": timeline.vehicles.T.tolist(),
+        "zones": [square.steps(*centre).round().tolist() for centre in city.settings.zones.centres],
+        "stations": [
+            {"id": s.id, "at": square.steps(s.at.lat, s.at.lon).round().tolist(), "evses": s.evses, "kw": s.kw}
+            for s in stations
+        ],
+        "loads": _packed(np.round(255 * load), "u1"),
+        "positions": _packed(square.steps(timeline.tracked_lat, timeline.tracked_lon), "<u2"),
+        "activities": _packed(timeline.tracked_states, "u1"),
+        "demand": _demand(ends),
+        "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time)), square, frames),
+    }
+
+
+def _around(lat: Column, lon: Column) -> _Square:
+    """Wide enough for all but the remotest trips, with room to spare."""
+    middle = _Square(float(np.median(lat)), float(np.median(lon)), _STEPS)  # A step is a km.
+    reach_km = np.percentile(np.abs(middle.steps(lat, lon) - _STEPS / 2).max(axis=1), 99.8)
+    return _Square(middle.lat, middle.lon, round(max(1.0, 2.6 * float(reach_km)), 3))
+
+
+def _demand(ends: NDArray[np.float64]) -> plots.Json:
+    """Where trips begin and end. In the absence of a street map, this gives the city its shape."""
+    side = int(np.clip(len(ends) ** 0.5 * 0.6, *_DEMAND_CELLS))
+    counts = np.histogram2d(ends[:, 1], ends[:, 0], side, [(0, _STEPS)] * 2)[0]
+    return {"side": side, "shades": _packed(255 * np.log1p(counts) / np.log1p(counts.max()), "u1")}
+
+
+def _unserved(trips: Trips, square: _Square, frames: Frames) -> str:
+    """Rows of frame, east, south and count, on a grid that is coarsened until they are few enough."""
+    places, frame = square.steps(trips.pickup_lat, trips.pickup_lon).clip(0, _STEPS - 1), frames.interval_of(trips.time)
+    cell = _STEPS // 128
+    while True:
+        marks, counts = np.unique(
+            np.column_stack([frame + 1, (places // cell + 0.5) * cell]), axis=0, return_counts=True
+        )
+        if len(marks) <= _MOST_UNSERVED_MARKS:
+            return _packed(np.column_stack([marks, counts]), "<u2")
+        cell *= 2
+
+
+def _packed(values: ArrayLike, kind: str) -> str:
+    return b64encode(np.clip(values, 0, np.iinfo(kind).max).astype(kind).tobytes()).decode()

@@ -1,0 +1,86 @@
+"""The report of several policies on the same trips."""
+
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from statistics import fmean, stdev
+
+from fogfleet.replay.compare import Comparison
+from fogfleet.replay.readable import comparison_cells
+from fogfleet.replay.report import page, plots
+from fogfleet.replay.report.plots import Chart, Json, as_label, axis, rounded
+from fogfleet.replay.report.replay_page import describe_scenario, source_name
+from fogfleet.replay.report.service_charts import REASON_COLOURS, in_words
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.score import Summary
+
+_MEASURES: dict[str, tuple[str, str, str, Callable[[Summary], float]]] = {
+    "served": ("Requests served", "Higher is better.", ".1%", lambda run: run.service_level),
+    "wait": ("Mean wait", "Minutes from request to pickup.", ".1f", lambda run: run.wait_mean_s / 60),
+    "empty": ("Empty driving", "The share of km without a rider.", ".1%", lambda run: run.empty_km_share),
+    "margin": (
+        "Revenue less energy",
+        "Fares, minus the cost of charging.",
+        ",.0f",
+        lambda r: r.revenue - r.energy_cost,
+    ),
+    "price": (
+        "Price paid a kWh",
+        "Solar counts as free.",
+        ".3f",
+        lambda run: run.energy_cost / run.energy_charged_kwh if run.energy_charged_kwh else 0.0,
+    ),
+    "charge": ("Charge at the end", "A fleet that ends low has put off some of its cost.", ".0%", lambda r: r.soc_end),
+}
+
+
+def comparison_page(scenario: Scenario, rows: Sequence[Comparison], notices: Sequence[str] = ()) -> str:
+    charts = [*(_measure(key, rows) for key in _MEASURES), _declined(rows)]
+    seeds = len(rows[0].runs)
+    caption = (
+        f"Means over {seeds} seeds. After ±, and as whiskers, the standard deviation." if seeds > 1 else "One seed."
+    )
+    parts = [
+        page.table("policies", "Policies", caption, comparison_cells(rows)),
+        *map(page.chart, charts),
+        page.remarks("notices", "What was chosen or left out", notices),
+        page.settings_list(scenario.city.settings),
+    ]
+    return page.document(f"Policies compared on {source_name(scenario)}", describe_scenario(scenario), parts, charts)
+
+
+def _measure(key: str, rows: Sequence[Comparison]) -> Chart:
+    title, caption, style, measure = _MEASURES[key]
+    samples = [[measure(run) for run in row.runs] for row in rows]
+    bars = _bars(title, rows, [fmean(sample) for sample in samples], plots.BLUE)
+    bars |= {"texttemplate": f"%{{x:{style}}}", "textposition": "auto", "insidetextanchor": "start", "textangle": 0}
+    if len(samples[0]) > 1:
+        bars["error_x"] = {"array": rounded(map(stdev, samples)), "color": plots.INK, "thickness": 1.5}
+    return Chart(key, title, caption, {"": [bars]}, _layout(rows, style) | {"showlegend": False})
+
+
+def _declined(rows: Sequence[Comparison]) -> Chart:
+    reasons = sorted({reason for row in rows for run in row.runs for reason in run.declined})
+    bars = [
+        _bars(in_words(reason), rows, [fmean(run.declined.get(reason, 0) for run in row.runs) for row in rows], colour)
+        for reason, colour in zip(reasons, cycle(REASON_COLOURS))
+    ]
+    caption = "By reason." if bars else "Every policy served every request."
+    layout = _layout(rows, ",.0f") | {"barmode": "stack"}
+    return Chart("declined", "Requests not served", caption, {"": bars} if bars else {}, layout, wide=True)
+
+
+def _bars(name: str, rows: Sequence[Comparison], values: Sequence[float], colour: str) -> Json:
+    names = [as_label(row.policy) for row in rows]
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": name,
+        "x": rounded(values),
+        "y": names,
+        "marker": {"color": colour},
+    }
+
+
+def _layout(rows: Sequence[Comparison], style: str) -> Json:
+    names = {"type": "category", "autorange": "reversed", "automargin": True, "ticksuffix": " "}
+    return {"xaxis": axis("", tickformat=style), "yaxis": names, "height": 90 + 32 * len(rows)}

@@ -1,0 +1,56 @@
+"""The moments at which a report looks at a replay."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from math import ceil
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.trips import Column
+
+_MOST_INTERVALS = 300
+_STEPS_MIN = (1, 5, 10, 15, 30, 60)
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Evenly spaced times, from the replay's start to just past its last request."""
+
+    start: float
+    step_s: int
+    intervals: int
+    timezone: str
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Frames":
+        span_s = scenario.trips.time[-1].item() - scenario.start
+        least_min = span_s / 60 / _MOST_INTERVALS
+        step_s = 60 * next((step for step in _STEPS_MIN if step > least_min), 60 * ceil(least_min / 60))
+        return cls(scenario.start, step_s, int(span_s // step_s) + 1, scenario.city.settings.timezone)
+
+    @property
+    def times(self) -> Column:
+        return self.start + self.step_s * np.arange(self.intervals + 1.0)
+
+    def interval_of(self, times: Column) -> NDArray[np.int64]:
+        return ((times - self.start) // self.step_s).astype(np.int64)
+
+    def local(self, time: float) -> datetime:
+        return datetime.fromtimestamp(time, ZoneInfo(self.timezone))
+
+    def axis_ms(self, time: float) -> float:
+        """A time on a chart's axis, which keeps the clock of the start so that no hour is drawn twice."""
+        offset = self.local(self.start).utcoffset()
+        return 1000 * (time + (offset.total_seconds() if offset else 0))
+
+    def integral(self, times: Column, changes: Column) -> Column:
+        """Up to each frame, the integral over seconds of a rate that changes by these amounts at these times."""
+        frame = np.clip(self.interval_of(times) + 1, 0, self.intervals + 1)
+        rate, moment = (
+            np.bincount(frame, weights, self.intervals + 2).cumsum()[:-1]
+            for weights in (changes, changes * (times - self.start))
+        )
+        return np.asarray(rate * (self.times - self.start) - moment)

@@ -1,0 +1,115 @@
+"""The HTML of a report. Every text passes through `escape`, and data reaches the scripts only as JSON."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import msgspec
+
+from fogfleet.controller.settings import Settings
+from fogfleet.replay.report.plots import Chart, Json
+
+_NO_NETWORK = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+
+
+class Figure(NamedTuple):
+    """A headline figure."""
+
+    name: str
+    value: str
+    detail: str
+    alarming: bool = False
+
+
+def document(
+    title: str, subtitle: str, parts: Iterable[str], charts: Sequence[Chart], atlas: Json | None = None
+) -> str:
+    """`parts` is HTML from this module's functions, with a place for each of the `charts`."""
+    plots = {c.key: {"views": list(c.views.values()), "layout": c.layout} for c in charts if c.views}
+    data = msgspec.json.encode({"charts": plots, "atlas": atlas}).decode().replace("<", "\\u003c")
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    scripts = [plotly, _asset("charts.js"), *([_asset("map.js")] if atlas else [])]
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_NO_NETWORK}">',
+            f"<title>{escape(title)}</title>\n<style>\n{_asset('report.css')}</style>\n</head>\n<body>",
+            f"<header><h1>{escape(title)}</h1><p>{escape(subtitle)}</p></header>\n<main>",
+            *parts,
+            "</main>\n<noscript>The charts need JavaScript.</noscript>",
+            f'<script id="data" type="application/json">{data}</script>',
+            *(f"<script>\n{script}</script>" for script in scripts),
+            "</body>\n</html>\n",
+        ]
+    )
+
+
+def headline(figures: Iterable[Figure]) -> str:
+    cards = (
+        f"<div{' class=alarming' * figure.alarming}><dt>{escape(figure.name)}</dt>"
+        f"<dd><strong>{escape(figure.value)}</strong>{escape(figure.detail)}</dd></div>"
+        for figure in figures
+    )
+    return f'<dl id="headline" class="wide">{"".join(cards)}</dl>'
+
+
+def chart(chart: Chart) -> str:
+    title = escape(chart.title)
+    options = "".join(f"<option>{escape(name)}</option>" for name in chart.views)
+    chooser = f'<select aria-label="View of {title}">{options}</select>' if len(chart.views) > 1 else ""
+    plot = f'<div class="plot" role="img" aria-label="{title}"></div>' if chart.views else ""
+    return _section(chart.key, chart.title, f"{chooser}<p>{escape(chart.caption)}</p>{plot}", chart.wide)
+
+
+def fleet_map(caption: str) -> str:
+    return _section("map", "The city", f"<p>{escape(caption)}</p>{_asset('map.html')}", wide=False)
+
+
+def table(key: str, title: str, caption: str, rows: Sequence[Sequence[str]]) -> str:
+    """The first row and the first column are headings."""
+    head = "".join(f"<th scope=col>{escape(cell)}</th>" for cell in rows[0])
+    body = "".join(
+        f"<tr><th scope=row>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
+        for name, *cells in rows[1:]
+    )
+    grid = f"<div class=scrolls><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    return _section(key, title, f"<p>{escape(caption)}</p>{grid}", wide=True)
+
+
+def remarks(key: str, title: str, texts: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    return _section(key, title, f"<ul>{items}</ul>", wide=True) if texts else ""
+
+
+def settings_list(settings: Settings) -> str:
+    given, usual = _by_key(settings), _by_key(Settings())
+    rows = (
+        f"<div{' class=changed' * (value != usual.get(key))}><dt>{escape(key)}</dt><dd>{escape(value)}</dd></div>"
+        for key, value in given.items()
+        if not key.startswith("design.")
+    )
+    content = f"<p>Those in bold differ from the defaults. config.toml repeats this run.</p><dl>{''.join(rows)}</dl>"
+    return _section("settings", "Settings", content, wide=True)
+
+
+def _by_key(settings: Settings) -> Mapping[str, str]:
+    values: dict[str, Any] = {}
+    for name, section in msgspec.to_builtins(settings).items():
+        values |= {f"{name}.{key}": v for key, v in section.items()} if isinstance(section, dict) else {name: section}
+    return {key: _written(value) for key, value in values.items() if value not in (None, ())}
+
+
+def _written(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_written, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0" * isinstance(value, float))
+
+
+def _section(key: str, title: str, content: str, wide: bool) -> str:
+    return f'<section id="{key}"{" class=wide" * wide}><h2>{escape(title)}</h2>{content}</section>'
+
+
+def _asset(name: str) -> str:
+    return (files("fogfleet.replay.report") / "assets" / name).read_text(encoding="utf-8")

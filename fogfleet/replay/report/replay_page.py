@@ -1,0 +1,70 @@
+"""The report of one replay."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fogfleet.replay.report import energy_charts, page, service_charts
+from fogfleet.replay.report.atlas import atlas
+from fogfleet.replay.report.frames import Frames
+from fogfleet.replay.report.page import Figure
+from fogfleet.replay.report.recorder import Recorder
+from fogfleet.replay.report.timeline import Timeline
+from fogfleet.replay.run import Result
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.score import Summary
+
+
+def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ()) -> str:
+    scenario, timeline = result.scenario, Timeline.of(recorder, result.scenario.city)
+    fleet, power = service_charts.fleet(result, timeline), energy_charts.power(scenario, timeline)
+    others = [
+        service_charts.requests(result, timeline.frames),
+        *service_charts.waits(result, timeline.frames),
+        energy_charts.dual_prices(scenario, timeline),
+        *energy_charts.class_split(scenario, timeline),
+    ]
+    shown, vehicles = len(recorder.tracks), len(recorder.start_socs)
+    sample = f"{shown:,} of the {vehicles:,} vehicles. " if shown < vehicles else ""
+    violations = [f"{timeline.frames.local(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
+    parts = [
+        page.headline(_figures(result.summary)),
+        page.remarks("violations", "The first violations", violations),
+        page.fleet_map(f"{sample}Grey shows where trips begin and end. Drag to move."),
+        *map(page.chart, [fleet, power, *others]),
+        page.remarks("notices", "What was chosen or left out", notices),
+        page.settings_list(scenario.city.settings),
+    ]
+    title = f"Replay of {source_name(scenario)}"
+    subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)}"
+    return page.document(title, subtitle, parts, [fleet, power, *others], atlas(result, timeline))
+
+
+def source_name(scenario: Scenario) -> str:
+    names = [Path(file).name for file in scenario.city.settings.replay.trip_files] or ["the demo city"]
+    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
+def describe_scenario(scenario: Scenario) -> str:
+    city, local = scenario.city, Frames.of(scenario).local
+    counts = {"vehicle": city.settings.fleet.vehicles or 1, "station": len(city.stations), "zone": city.zone_count}
+    first, last = local(scenario.start), local(scenario.trips.time[-1].item())
+    until = f"{last:%H:%M}" if last.date() == first.date() else f"{last:%a %d %b %Y %H:%M}"
+    sizes = (f"{count:,} {thing}{'s' * (count != 1)}" for thing, count in counts.items())
+    return " · ".join([*sizes, f"{first:%a %d %b %Y %H:%M} to {until}", f"charts in {first:%Z}"])
+
+
+def _figures(summary: Summary) -> list[Figure]:
+    kwh, faults = summary.energy_charged_kwh, summary.violations + summary.stranded
+    declined = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary.declined.items())
+    bought = f"{kwh:,.0f} kWh at {summary.energy_cost / kwh:.3f}" if kwh else "nothing charged"
+    checks = f"{summary.violations:,} violations, {summary.stranded:,} stranded"
+    return [
+        Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
+        Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
+        Figure("Mean wait", f"{summary.wait_mean_s / 60:.1f} min", f"95% within {summary.wait_p95_s / 60:.1f} min"),
+        Figure("Empty driving", f"{summary.empty_km_share:.1%}", "of all km"),
+        Figure("Revenue", f"{summary.revenue:,.0f}", f"{summary.workload_served:.1%} of km served"),
+        Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
+        Figure("Charge at the end", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
+        Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
+    ]

@@ -1,0 +1,84 @@
+"""How the vehicles spent their time, and how the riders fared."""
+
+from dataclasses import replace
+from itertools import cycle
+
+import numpy as np
+
+from fogfleet.replay.report import plots
+from fogfleet.replay.report.frames import Frames
+from fogfleet.replay.report.plots import Chart, axis, line, over_time, stacked, steps
+from fogfleet.replay.report.recorder import State
+from fogfleet.replay.report.timeline import Timeline
+from fogfleet.replay.run import Result
+from fogfleet.replay.score import SERVED
+
+STATE_COLOURS = dict(
+    zip(
+        State,
+        (plots.BLUE, plots.SKY, plots.PURPLE, plots.YELLOW, plots.ORANGE, plots.GREEN, plots.GREY, plots.INK),
+        strict=True,
+    )
+)
+REASON_COLOURS = (plots.RED, plots.ORANGE, plots.PURPLE, plots.INK, plots.YELLOW, plots.GREY)
+_FRAMES_POOLED = 3
+_WAIT_BINS = 40
+
+
+def in_words(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def fleet(result: Result, timeline: Timeline) -> Chart:
+    frames = timeline.frames
+    traces = [
+        stacked(line(in_words(state.name), frames, counts, STATE_COLOURS[state]))
+        for state, counts in zip(State, timeline.vehicles.tolist(), strict=True)
+        if any(counts)
+    ]
+    traces.append(line("Mean charge", frames, timeline.soc, plots.INK, yaxis="y2"))
+    vehicles = axis("Vehicles", range=[0, int(timeline.vehicles[:, 0].sum())])
+    charge = axis("Mean charge", range=[0, 1], tickformat=".0%")
+    layout = over_time(frames, result.scenario.scored_from, vehicles, charge)
+    return Chart("fleet", "What the vehicles did", "The fleet by state, and its mean charge.", {"": traces}, layout)
+
+
+def requests(result: Result, frames: Frames) -> Chart:
+    pooled, outcomes = _pooled(frames), np.array(result.book.outcome)
+    interval = pooled.interval_of(result.scenario.trips.time)
+    colours = {SERVED: plots.BLUE} | dict(zip(sorted(set(result.book.outcome) - {SERVED}), cycle(REASON_COLOURS)))
+    traces = [
+        stacked(steps(in_words(outcome), pooled, np.bincount(interval, outcomes == outcome, pooled.intervals), colour))
+        for outcome, colour in colours.items()
+    ]
+    layout = over_time(frames, result.scenario.scored_from, axis(f"Requests in {pooled.step_s // 60:,} min"))
+    views = {"All requests": traces} | ({"Not served": traces[1:]} if traces[1:] else {})
+    return Chart("requests", "Requests", "Served, and declined by reason, at the time of asking.", views, layout)
+
+
+def waits(result: Result, frames: Frames) -> list[Chart]:
+    asked, scenario, pooled = result.scenario.trips.time, result.scenario, _pooled(frames)
+    served = ~np.isnan(result.book.pickup_time)
+    asked, minutes = asked[served], (result.book.pickup_time - asked)[served] / 60
+    if not served.any():
+        return [Chart("waits", "Waits", "No request was served.", {}, {})]
+
+    groups = np.split(minutes, np.searchsorted(asked, pooled.times[1:-1]))
+    mean, high = np.array([(g.mean(), np.percentile(g, 95)) if len(g) else (np.nan, np.nan) for g in groups]).T
+    traces = [steps("Mean", pooled, mean, plots.BLUE), steps("95th percentile", pooled, high, plots.ORANGE)]
+    layout = over_time(frames, scenario.scored_from, axis("Minutes", hoverformat=".1f"))
+
+    longest = max(scenario.city.settings.dispatch.max_wait_min, minutes.max())
+    counts, edges = np.histogram(minutes[asked >= scenario.scored_from], _WAIT_BINS, (0, longest))
+    middles = plots.rounded((edges[:-1] + edges[1:]) / 2)
+    bars = {"type": "bar", "name": "Riders", "x": middles, "y": counts.tolist(), "marker": {"color": plots.BLUE}}
+    spread = {"xaxis": axis("Minutes", hoverformat=".1f"), "yaxis": axis("Riders"), "bargap": 0.08, "showlegend": False}
+    return [
+        Chart("waits", "Waits", "From request to pickup, by the time of asking.", {"": traces}, layout),
+        Chart("wait-spread", "Riders by wait", "Everyone served after the warm-up.", {"": [bars]}, spread),
+    ]
+
+
+def _pooled(frames: Frames) -> Frames:
+    """Longer intervals, in which counts and percentiles are less noisy."""
+    return replace(frames, step_s=frames.step_s * _FRAMES_POOLED, intervals=-(-frames.intervals // _FRAMES_POOLED))

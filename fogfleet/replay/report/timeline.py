@@ -1,0 +1,76 @@
+"""The fleet and its stations over time, worked out from a recording."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.city import City
+from fogfleet.controller.daily import STEP_S, Profile
+from fogfleet.replay.report.frames import Frames
+from fogfleet.replay.report.recorder import Recorder, State, ZoneSample
+from fogfleet.replay.trips import Column
+
+Grid = NDArray[np.float64]
+
+_INSTANT_S = 1e-3
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """States, charge and positions are those at each frame. Power, price and sunshine are means between frames."""
+
+    frames: Frames
+    vehicles: NDArray[np.int64]
+    """By state and frame."""
+    soc: Column
+    station_kw: Grid
+    price: Column
+    sunshine: Column
+    tracked_states: NDArray[np.uint8]
+    """By frame and vehicle, as are the positions."""
+    tracked_lat: Grid
+    tracked_lon: Grid
+    zone_samples: list[list[ZoneSample]]
+
+    @classmethod
+    def of(cls, recorder: Recorder, city: City) -> "Timeline":
+        recorder.finish()
+        frames, states = recorder.frames, [np.frombuffer(frame, np.uint8) for frame in recorder.states]
+        tracks = [np.reshape(track, (-1, 3)).T for track in recorder.tracks]
+        lat, lon = (np.array([np.interp(frames.times, track[0], track[axis]) for track in tracks]).T for axis in (1, 2))
+        return cls(
+            frames=frames,
+            vehicles=np.array([np.bincount(frame, minlength=len(State)) for frame in states]).T,
+            soc=_mean_soc(recorder),
+            station_kw=_station_kw(recorder, len(city.stations)),
+            price=_means(city.tariff, frames),
+            sunshine=_means(city.sunshine, frames),
+            tracked_states=np.array([frame[: len(tracks)] for frame in states]),
+            tracked_lat=lat,
+            tracked_lon=lon,
+            zone_samples=recorder.zone_samples,
+        )
+
+
+def _mean_soc(recorder: Recorder) -> Column:
+    since, until, drain = np.reshape(recorder.drains, (-1, 3)).T
+    until = np.maximum(until, since + _INSTANT_S)
+    rate = drain / (until - since)
+    time, _, kw, pack_kwh = np.reshape(recorder.draws, (-1, 4)).T
+    changes = np.concatenate([since, until, time]), np.concatenate([-rate, rate, kw / pack_kwh / 3600])
+    return (sum(recorder.start_socs) + recorder.frames.integral(*changes)) / len(recorder.start_socs)
+
+
+def _station_kw(recorder: Recorder, stations: int) -> Grid:
+    draws, frames = np.reshape(recorder.draws, (-1, 4)), recorder.frames
+    draws = draws[np.argsort(draws[:, 1], kind="stable")]
+    by_station = np.split(draws, np.searchsorted(draws[:, 1], range(stations)))[1:]
+    energy = np.reshape([frames.integral(own[:, 0], own[:, 2]) for own in by_station], (-1, frames.intervals + 1))
+    return np.maximum(np.diff(energy) / frames.step_s, 0)
+
+
+def _means(profile: Profile, frames: Frames) -> Column:
+    offsets = range(0, frames.step_s, STEP_S if frames.step_s <= 3600 else 3600)
+    return np.array([fmean(profile.at(time + offset) for offset in offsets) for time in frames.times[:-1].tolist()])
