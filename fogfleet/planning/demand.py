@@ -32,8 +32,16 @@ class Demand:
         seconds = np.where(np.isnan(trips.seconds), estimated_s, trips.seconds)
         if not km.any():
             raise InputError("Every trip ends where it began and has no logged distance, so there is nothing to plan.")
+        seconds = seconds.clip(1)
         metered = settings.fares.base + settings.fares.per_km * km + settings.fares.per_min * seconds / 60
         return cls(trips.time, km, seconds, np.where(np.isnan(trips.fare), metered, trips.fare))
+
+    def since(self, time: float) -> "Demand":
+        rows = self.time >= time
+        return Demand(self.time[rows], self.km[rows], self.seconds[rows], self.fare[rows])
+
+    def driving_kw(self, kwh_per_km: float) -> float:
+        return float(self.km.sum() * kwh_per_km / self.seconds.sum() * 3600)
 
     @property
     def minutes(self) -> float:

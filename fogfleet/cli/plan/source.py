@@ -47,16 +47,16 @@ class Source(NamedTuple):
         if given := [f"--{name}" for name, value in options.items() if value is not None]:
             notify(f"Ignored {', '.join(given)}: this plan is made from {instead}, not from trips.")
 
-    def settings(self, *more: str) -> "Settings":
+    def settings(self) -> "Settings":
         from fogfleet.adapters.config import load_settings
 
         for file in self.files or ():
             if file.suffix.lower() == ".toml":
                 raise InputError(f"{file} is not a trip log. Pass settings with -c {file}.")
-        settings = load_settings(self.config, [*(self.overrides or ()), *more])
+        settings = load_settings(self.config, self.overrides or ())
         return with_trips(settings, self.files, self.places, self.since, self.until, self.sample)
 
-    def scenario(self, *more: str, unused: Sequence[str] = ()) -> "Scenario":
+    def scenario(self, unused: Sequence[str] = ()) -> "Scenario":
         """A replay's scenario. Its choices are announced, except those that mention something `unused`."""
         from fogfleet.replay.scenario import prepare
 
@@ -64,4 +64,4 @@ class Source(NamedTuple):
             if not (text.startswith("Chose") and any(word in text for word in unused)):
                 notify(text)
 
-        return prepare(self.settings(*more), announce)
+        return prepare(self.settings(), announce)

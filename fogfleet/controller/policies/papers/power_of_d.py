@@ -11,7 +11,7 @@ from fogfleet.controller.view import ZoneView
 _SPARES = 2
 """The index measures on a flat map, so the vehicle that it puts first can just fail the exact test."""
 
-_SYNTHETIC_KEEP_SOC = 0.2
+SYNTHETIC_KEEP_SOC = 0.2
 
 
 def whole_d(d: float, ride: Ride, zone: ZoneView) -> int:
@@ -69,7 +69,7 @@ class SyntheticPowerOfD:
         if not quotes:
             return Unserved("no_vehicle")
         quote, vehicle = max(quotes, key=lambda pair: pair[0].soc)
-        if quote.can_finish and _soc_after(vehicle, ride, zone) >= _SYNTHETIC_KEEP_SOC:
+        if quote.can_finish and _soc_after(vehicle, ride, zone) >= SYNTHETIC_KEEP_SOC:
             return Assign(vehicle.id)
         return Unserved("low_charge")
 

@@ -1,0 +1,91 @@
+"""`fogfleet plan size`"""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from fogfleet.cli.console import notify
+from fogfleet.cli.options import AsJson, Config, Overrides, PolicyName
+from fogfleet.cli.plan.answer import Answer, ChartOut
+from fogfleet.cli.plan.source import Source
+from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
+from fogfleet.errors import InputError
+
+if TYPE_CHECKING:
+    from fogfleet.replay.scenario import Scenario
+
+_PAPER_SEEDS = 5
+_RATES = (0.1, 1000)
+
+
+def size(
+    trips: TripFiles = None,
+    service: Annotated[float, Option(metavar="SHARE", help="The share to serve.")] = 0.9,
+    measure: Annotated[Literal["requests", "km"], Option(help="What that is a share of.")] = "requests",
+    policy: PolicyName = None,
+    ports: Annotated[
+        int | None, Option(metavar="N", min=1, max=100_000, help="Close or copy stations until there are N ports.")
+    ] = None,
+    square: Annotated[
+        float | None, Option(metavar="RATE", help="In place of trips, the paper's square with RATE requests a minute.")
+    ] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", min=1, max=100, help="Replays of each fleet. Default: 1, or 5 on the square.")
+    ] = None,
+    processes: Annotated[int | None, Option(metavar="N", min=1, help="Seeds at a time. Default: all cores.")] = None,
+    replay_frontier: Annotated[
+        bool, Option("--replay-frontier", help="Search by replay at each point of the frontier too. Ten times slower.")
+    ] = False,
+    config: Config = None,
+    overrides: Overrides = None,
+    places: Places = None,
+    since: Since = None,
+    until: Until = None,
+    sample: Sample = None,
+    out: ChartOut = None,
+    as_json: AsJson = False,
+) -> None:
+    """How many vehicles a service level takes, and how ports and batteries change that."""
+    from fogfleet.planning.size import report
+    from fogfleet.planning.size.plan import plan_size
+    from fogfleet.planning.size.variants import with_ports, with_seed
+
+    answer = Answer("Vehicles and ports", out, as_json)
+    source = Source(
+        trips,
+        config,
+        [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())],
+        places,
+        since,
+        until,
+        sample,
+    )
+    if square is None:
+        scenario = source.scenario(unused=["fleet.vehicles"])
+        scenario = with_ports(scenario, ports) if ports else scenario
+        samples = [with_seed(scenario, scenario.city.settings.seed + step) for step in range(seeds or 1)]
+    else:
+        samples = _squares(source, square, ports, seeds or _PAPER_SEEDS)
+    plan = plan_size(
+        samples, service, measure=measure, replay_frontier=replay_frontier, processes=processes, notify=notify
+    )
+    answer.give(plan, report.describe(plan), report.charts(plan))
+
+
+def _squares(source: Source, rate: float, ports: int | None, seeds: int) -> "list[Scenario]":
+    """Each seed has its own requests and stations. The user's settings go over the paper's."""
+    from msgspec.structs import replace
+
+    from fogfleet.adapters.config import load_settings
+    from fogfleet.replay.square import square
+
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise InputError(f"--square {rate:g}: expected from {_RATES[0]} to {_RATES[1]:,} requests a minute.")
+    if ports is None:
+        raise InputError("--square needs --ports N. The paper has from 96 to 320 for 5 requests a minute.")
+    settings = load_settings(source.config, source.overrides or (), base=square(_RATES[0], 1, 1).city.settings)
+    if source.files or settings.replay.trips or settings.stations.file:
+        raise InputError("--square makes its own trips and stations, so it takes no files of them.")
+    source.ignore_trip_options("the square")
+    numbers = range(settings.seed, settings.seed + seeds)
+    return [square(rate, 1, ports, seed).with_settings(replace(settings, seed=seed)) for seed in numbers]

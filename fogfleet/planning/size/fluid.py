@@ -1,0 +1,133 @@
+"""The fleet under power-of-d as a fluid, counted by the trips that each vehicle has charge for (eq. 8)."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from msgspec.structs import astuple
+
+from fogfleet.controller.compiled import compiled
+from fogfleet.controller.policies.papers.power_of_d import SYNTHETIC_KEEP_SOC
+from fogfleet.planning.arrays import Floats
+from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
+from fogfleet.planning.size.drives import EmptyDrives
+from fogfleet.replay.scenario import Scenario
+
+Measure = Literal["requests", "km"]
+
+_STEP_MIN = 0.1
+_STEPS_A_SLOT = 150
+_SLOT_MIN = _STEP_MIN * _STEPS_A_SLOT
+_MOST_LEVELS = 200
+_RESERVE_VEHICLES = 1.0
+
+
+class Rates(NamedTuple):
+    """`ratio` is r: the power that driving takes over that which a port gives. The laws are `PowerLaw`s."""
+
+    ports: float
+    ratio: float
+    d: float
+    pickup: tuple[float, float, float]
+    to_charger: tuple[float, float, float]
+
+
+class Fluid:
+    """The model of one scenario. Like a replay, it begins with the fleet's starting charge and scores after warm-up."""
+
+    def __init__(self, scenario: Scenario, drives: EmptyDrives, measure: Measure) -> None:
+        city, demand = scenario.city, Demand.of(scenario)
+        settings, self._start = city.settings, float(demand.time[0])
+        slot = ((demand.time - self._start) / 60 // _SLOT_MIN).astype(int)
+        requests = np.bincount(slot)
+        self._request_rates = requests / _SLOT_MIN
+        self._trip_min = (
+            np.where(requests, np.bincount(slot, demand.seconds) / requests.clip(1), demand.seconds.mean()) / 60
+        )
+        scored = demand.time >= scenario.scored_from
+        self._weights = np.bincount(slot, scored * (demand.km if measure == "km" else 1.0))
+
+        driving_kw = demand.driving_kw(settings.fleet.kwh_per_km)
+        laws = astuple(drives.pickup), astuple(drives.to_charger)
+        self._rates = Rates(float(port_count(city)), driving_kw / port_kw(city), float(settings.policy.d), *laws)
+        floor_soc = SYNTHETIC_KEEP_SOC if settings.policy.name == "pod-synthetic" else settings.fleet.reserve_soc
+        trip_soc = driving_kw * (demand.seconds.mean() / 60 + drives.mean_min) / 60 / battery_kwh(city)
+        levels = min(int((1 - floor_soc) / trip_soc), _MOST_LEVELS)
+        start = (np.linspace(*settings.fleet.start_soc, 101) - floor_soc) / (1 - floor_soc) * levels
+        self._floor_soc = floor_soc
+        self._start_shares = (start.astype(int) <= np.arange(levels + 1)[:, None]).mean(axis=1)
+
+    def service(self, vehicles: int) -> float:
+        return float(np.average(self._run(vehicles)[0], weights=self._weights))
+
+    def soc_at(self, time: float, vehicles: int) -> float:
+        """The fleet's mean charge."""
+        fullness = self._run(vehicles)[1][int((time - self._start) / 60 // _SLOT_MIN)]
+        return self._floor_soc + float(fullness) * (1 - self._floor_soc)
+
+    def _run(self, vehicles: int) -> tuple[Floats, Floats]:
+        return integrate(self._request_rates, self._trip_min, vehicles * self._start_shares, self._rates)
+
+
+@compiled
+def integrate(request_rates: Floats, trip_min: Floats, start: Floats, rates: Rates) -> tuple[Floats, Floats]:
+    """For each slot, the share of its requests that is served, and how full the fleet is as it begins.
+
+    `free[j]` and `busy[j]` are C_j and B_j: they count the vehicles with charge for at most j trips.
+    """
+    free, busy, top = start.copy(), np.zeros(len(start)), len(start) - 1
+    served, fullness = np.ones(len(request_rates)), np.zeros(len(request_rates))
+    for slot, request_rate in enumerate(request_rates):
+        fullness[slot] = (top - (free[:top] + busy[:top]).sum() / start[top]) / max(top, 1)
+        asked, taken = request_rate * _STEP_MIN, 0.0
+        for _ in range(_STEPS_A_SLOT):
+            free_ports = rates.ports - min(free[max(top - 1, 0)], rates.ports)
+            busy_min = trip_min[slot] + _minutes(rates.pickup, free[top]) + _minutes(rates.to_charger, free_ports)
+            busy_min = max(busy_min, _STEP_MIN)
+            taken += _dispatch(free, busy, asked, rates.d)
+            _finish(free, busy, _STEP_MIN / busy_min)
+            _charge(free, rates.ports, min(1.0, _STEP_MIN / (rates.ratio * busy_min)))
+        if asked:
+            served[slot] = taken / (asked * _STEPS_A_SLOT)
+    return served, fullness
+
+
+@compiled
+def _minutes(law: tuple[float, float, float], count: float) -> float:
+    scale_min, exponent, longest_min = law
+    return min(longest_min, scale_min * float(max(count, 1.0) ** exponent))
+
+
+@compiled
+def _dispatch(free: Floats, busy: Floats, asked: float, d: float) -> float:
+    """The fullest of d vehicles has at most j trips in it with a chance of (C_j / C_N)^d. Returns the rides begun."""
+    everyone = free[-1]
+    if everyone <= _RESERVE_VEHICLES:
+        return 0.0
+    admitted, all_empty, begun = (
+        min(asked, (everyone - _RESERVE_VEHICLES) / d),
+        (max(free[0], 0.0) / everyone) ** d,
+        0.0,
+    )
+    for j in range(1, len(free)):
+        begun = admitted * ((max(free[j], 0.0) / everyone) ** d - all_empty)
+        free[j] -= begun
+        busy[j] += begun
+    return float(begun)
+
+
+@compiled
+def _finish(free: Floats, busy: Floats, share: float) -> None:
+    """A vehicle comes back with one trip less in it."""
+    for j in range(len(free)):
+        free[j] += share * busy[min(j + 1, len(free) - 1)]
+        busy[j] -= share * busy[j]
+
+
+@compiled
+def _charge(free: Floats, ports: float, share: float) -> None:
+    """The emptiest vehicles have the ports."""
+    plugged_below = 0.0
+    for j in range(len(free) - 1):
+        plugged = min(free[j], ports)
+        free[j] -= share * (plugged - plugged_below)
+        plugged_below = plugged

@@ -1,0 +1,131 @@
+"""Three answers of rising cost and fidelity: a bound, the fluid model's estimate, and a search by replay."""
+
+from collections.abc import Callable, Sequence
+from math import ceil, sqrt
+
+from msgspec import Struct
+
+from fogfleet.controller.policies import make_policy
+from fogfleet.errors import InputError
+from fogfleet.planning.demand import battery_kwh, port_count
+from fogfleet.planning.size.bounds import LowerBound, Workload
+from fogfleet.planning.size.estimate import FluidAnswer, fit_and_estimate, fluid_fleet
+from fogfleet.planning.size.fluid import Measure
+from fogfleet.planning.size.trials import ReplayAnswer, search_by_replay
+from fogfleet.planning.size.variants import with_packs_scaled, with_ports
+from fogfleet.replay.scenario import Scenario
+
+_PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)
+_PACK_FACTORS = (0.25, 0.5, 1, 1.5, 2)
+_NOTABLE_BORROWING = 0.1
+
+
+class FrontierPoint(Struct, frozen=True):
+    """The vehicles that these ports and this battery take. `None` is no fleet, or for `replay`, not tried."""
+
+    ports: int
+    battery_kwh: float
+    lower_bound: int | None
+    fluid: int | None
+    replay: int | None
+
+
+class Frontier(Struct, frozen=True):
+    by_ports: list[FrontierPoint]
+    by_battery: list[FrontierPoint]
+    replayed: bool
+
+
+class SizePlan(Struct, frozen=True):
+    """The fleet that serves the share `service` of the `measure`, with these `ports` and this mean battery."""
+
+    service: float
+    measure: Measure
+    policy: str
+    ports: int
+    battery_kwh: float
+    lower_bound: LowerBound
+    fluid: FluidAnswer
+    replay: ReplayAnswer
+    frontier: Frontier
+    binds: list[str]
+
+
+def plan_size(
+    scenarios: Scenario | Sequence[Scenario],
+    service: float = 0.9,
+    *,
+    measure: Measure = "requests",
+    replay_frontier: bool = False,
+    processes: int | None = 1,
+    notify: Callable[[str], None] = lambda text: None,
+) -> SizePlan:
+    """Several scenarios are samples of one city, such as seeds or days, and their mean service must reach the target.
+
+    Their own fleet sizes are ignored. `processes` replay them side by side; `None` is one for each core.
+    """
+    samples = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+    _require_a_question(samples, service, measure)
+    city = samples[0].city
+    ports, kwh = port_count(city), battery_kwh(city)
+
+    bound = Workload(samples[0]).lower_bound(service)
+    rough = ceil(1.15 * bound.vehicles + 4 * sqrt(bound.vehicles))
+    fluid = fit_and_estimate(samples, service, measure, rough, notify)
+    replay = search_by_replay(samples, service, measure, fluid.vehicles or rough, processes, notify)
+
+    def point(changed: list[Scenario]) -> FrontierPoint:
+        other_ports, other_kwh = port_count(changed[0].city), battery_kwh(changed[0].city)
+        least = Workload(changed[0]).lower_bound(service).vehicles if other_ports >= bound.ports else None
+        if (other_ports, other_kwh) == (ports, kwh):
+            return FrontierPoint(ports, kwh, least, fluid.vehicles, replay.vehicles)
+        estimate, replayed = fluid_fleet(changed, fluid.drives, service, measure, fluid.vehicles or rough), None
+        if replay_frontier:
+            notify(f"With {other_ports:,} ports and {other_kwh:g} kWh:")
+            guess = replay.vehicles or estimate or rough
+            replayed = search_by_replay(changed, service, measure, guess, processes, notify).vehicles
+        return FrontierPoint(other_ports, other_kwh, least, estimate, replayed)
+
+    port_counts = sorted({ceil(factor * ports) for factor in _PORT_FACTORS})
+    frontier = Frontier(
+        [point([with_ports(sample, count) for sample in samples]) for count in port_counts],
+        [point([with_packs_scaled(sample, factor) for sample in samples]) for factor in _PACK_FACTORS],
+        replay_frontier,
+    )
+    binds = _binds(samples[0], bound, replay)
+    return SizePlan(service, measure, city.settings.policy.name, ports, kwh, bound, fluid, replay, frontier, binds)
+
+
+def _require_a_question(samples: Sequence[Scenario], service: float, measure: Measure) -> None:
+    if not 0 < service <= 1:
+        raise InputError(f"The service level is {service:g}, but must be a share above 0 and up to 1, such as 0.9.")
+    if measure not in ("requests", "km"):
+        raise InputError(f"The measure is {measure!r}, but must be requests or km.")
+    if not samples:
+        raise InputError("There is no scenario to size a fleet for.")
+    make_policy(samples[0].city)
+
+
+def _binds(scenario: Scenario, bound: LowerBound, replay: ReplayAnswer) -> list[str]:
+    binds, ports, trial = [], port_count(scenario.city), replay.decisive
+    if ports < bound.ports:
+        binds.append(
+            f"Ports bind: replacing the rides' energy takes at least {bound.ports:,}, and there are {ports:,}."
+        )
+    if replay.vehicles is None:
+        reason = max(trial.declined, key=trial.declined.__getitem__)
+        causes = {
+            "low_charge": "the vehicles near them lack the charge: add ports, power or battery",
+            "no_vehicle": f"no vehicle is free within {scenario.city.settings.dispatch.max_wait_min:g} min of them: "
+            "raise dispatch.max_wait_min, or choose a policy that rebalances",
+        }
+        binds.append(
+            f"More vehicles don't reach the target: {trial.vehicles:,} serve {trial.service:.1%}. "
+            f"Requests are lost mostly because {causes.get(reason, f'they are {reason}')}."
+        )
+    elif trial.borrowed_share > _NOTABLE_BORROWING:
+        binds.append(
+            f"The replay ran the batteries down for {trial.borrowed_share:.0%} of its energy, so this fleet may not "
+            "keep it up. Use a longer log with replay.warmup_min, or a lower fleet.start_soc."
+        )
+    return binds

@@ -1,0 +1,53 @@
+"""The same demand, met with other vehicles, batteries or ports."""
+
+from itertools import count, cycle
+
+import numpy as np
+from msgspec.structs import replace
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.geo import Point
+from fogfleet.planning.demand import port_count, stations_of
+from fogfleet.replay.scenario import Scenario
+
+
+def with_fleet(scenario: Scenario, **changes: object) -> Scenario:
+    settings = scenario.city.settings
+    return scenario.with_settings(replace(settings, fleet=replace(settings.fleet, **changes)))
+
+
+def with_packs_scaled(scenario: Scenario, factor: float) -> Scenario:
+    return with_fleet(scenario, battery_kwh=tuple(factor * kwh for kwh in scenario.city.settings.fleet.packs_kwh))
+
+
+def with_seed(scenario: Scenario, seed: int) -> Scenario:
+    return scenario.with_settings(replace(scenario.city.settings, seed=seed))
+
+
+def busiest_hours(scenario: Scenario, hours: float) -> Scenario:
+    """The scored stretch with the most requests, alone and with no warm-up."""
+    trips, settings = scenario.trips.select(scenario.trips.time >= scenario.scored_from), scenario.city.settings
+    ends = np.searchsorted(trips.time, trips.time + hours * 3600)
+    first = int((ends - np.arange(len(trips))).argmax())
+    city = scenario.with_settings(replace(settings, replay=replace(settings.replay, warmup_min=0))).city
+    return Scenario(city, trips.select(slice(first, ends[first])))
+
+
+def with_ports(scenario: Scenario, ports: int) -> Scenario:
+    """Fewer ports close stations at random. More open copies of them where random rides end."""
+    city, trips = scenario.city, scenario.trips
+    if ports == port_count(city):
+        return scenario
+    random, existing = np.random.default_rng([city.settings.seed, 4]), stations_of(city)
+    names = (name for number in count(1) if (name := f"new{number}") not in city.stations)
+    stations: list[Station] = []
+    for index in cycle(random.permutation(len(existing)).tolist()):
+        station = existing[index]
+        if len(stations) >= len(existing):
+            row = random.integers(len(trips))
+            at = Point(float(trips.dropoff_lat[row]), float(trips.dropoff_lon[row]))
+            station = replace(station, id=next(names), at=at)
+        stations.append(replace(station, evses=min(station.evses, ports)))
+        if not (ports := ports - stations[-1].evses):
+            break
+    return Scenario(City(city.settings, stations, tariff=city.tariff, sunshine=city.sunshine), trips)
