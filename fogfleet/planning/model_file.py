@@ -8,6 +8,7 @@ import msgspec
 import tomli_w
 
 from fogfleet.adapters.config import explain, parse_override, read_toml
+from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError, suggest
 
 Model = TypeVar("Model", bound=msgspec.Struct)
@@ -16,6 +17,8 @@ Model = TypeVar("Model", bound=msgspec.Struct)
 def load_model(path: Path, kind: type[Model], overrides: Sequence[str] = ()) -> Model:
     """Read the file, then apply each `key=VALUE`."""
     values = read_toml(path)
+    if values.keys() & Settings.__struct_fields__ and not values.keys() & kind.__struct_fields__:
+        raise InputError(f"{path} is no model: it holds settings. Pass it with -c {path}.")
     origins = dict.fromkeys(values, str(path))
     for override in overrides:
         key, value = parse_override(override)

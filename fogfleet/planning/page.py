@@ -1,73 +1,50 @@
-"""A plan as one web page that needs no network: its charts, then its text."""
+"""A report as one web page, in the style of a replay's."""
 
-from collections.abc import Sequence
-from html import escape
-from typing import Literal, NamedTuple
+from itertools import cycle
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-"""Okabe and Ito's, which stay distinct to colour-blind readers."""
+from fogfleet.planning.report import Chart, Report, Series
+from fogfleet.replay.report import page, plots
 
-_STYLE = """
-body { font: 16px system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem; margin: 2rem auto; }
-h1, h2, pre { margin-inline: 1rem; }
-h2 { font-size: 1.1rem; margin-block: 2rem 0; }
-pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; }
-"""
+_STYLES: dict[str, plots.Json] = {
+    "line": {"mode": "lines+markers"},
+    "dashed": {"mode": "lines", "line": {"dash": "dash"}},
+    "points": {"mode": "markers", "marker": {"size": 11}},
+    "bars": {"type": "bar"},
+}
 
 
-class Series(NamedTuple):
-    """A line breaks where `y` is `None`."""
-
-    name: str
-    x: Sequence[float] | Sequence[str]
-    y: Sequence[float | None]
-    style: Literal["line", "dashed", "points", "bars"] = "line"
-
-
-class Chart(NamedTuple):
-    title: str
-    x_label: str
-    y_label: str
-    series: Sequence[Series]
-    log_y: bool = False
+def as_page(report: Report) -> str:
+    charts = [_plot(f"chart{number}", chart) for number, chart in enumerate(report.charts)]
+    parts = [
+        page.remarks("answer", "The answer", [f"{name}: {text}." for name, text in report.facts.items()]),
+        page.remarks("binds", "What binds", report.binds),
+        *map(page.chart, charts),
+        *(
+            page.table(f"table{number}", table.title, "", [table.header, *table.rows])
+            for number, table in enumerate(report.tables)
+            if table.rows
+        ),
+    ]
+    return page.document(report.title, "A plan by fogfleet", parts, charts)
 
 
-def render_page(title: str, text: str, charts: Sequence[Chart]) -> str:
-    from plotly.offline import get_plotlyjs
+def _plot(key: str, chart: Chart) -> plots.Chart:
+    named = any(isinstance(x, str) for series in chart.series for x in series.x)
+    layout = {
+        "xaxis": plots.axis(chart.x_label, type="category" if named else "linear", rangemode="normal", zeroline=False),
+        "yaxis": plots.axis(chart.y_label, type="log" if chart.log_y else "linear", rangemode="normal", zeroline=False),
+        "showlegend": len(chart.series) > 1,
+        "height": 340,
+    }
+    return plots.Chart(key, chart.title, chart.caption, {"": [*map(_trace, chart.series, cycle(plots.SERIES))]}, layout)
 
-    drawn = [f"<h2>{escape(chart.title)}</h2>{_draw(chart, f'chart{number}')}" for number, chart in enumerate(charts)]
-    return (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
-        f"<h1>{escape(title)}</h1>{''.join(drawn)}<h2>The answer in full</h2><pre>{escape(text)}</pre></html>\n"
-    )
 
-
-def _draw(chart: Chart, element: str) -> str:
-    from plotly.graph_objects import Figure
-
-    figure = Figure()
-    for series in chart.series:
-        # Plotly reads labels as markup, and they may be a user's own names.
-        x = [escape(value, quote=False) if isinstance(value, str) else value for value in series.x]
-        if series.style == "bars":
-            figure.add_bar(name=series.name, x=x, y=list(series.y))
-        else:
-            mode = {"points": "markers", "dashed": "lines"}.get(series.style, "lines+markers")
-            line, marker = {"dash": "dash" if series.style == "dashed" else "solid"}, {"size": 5}
-            marker = {"size": 12} if series.style == "points" else marker
-            figure.add_scatter(name=series.name, x=x, y=list(series.y), mode=mode, line=line, marker=marker)
-    named = any(isinstance(value, str) for series in chart.series for value in series.x)
-    figure.update_layout(
-        template="plotly_white",
-        colorway=_COLOURS,
-        xaxis={"title": chart.x_label, "type": "category" if named else "linear"},
-        yaxis={"title": chart.y_label, "type": "log" if chart.log_y else "linear"},
-        showlegend=len(chart.series) > 1,
-        legend={"orientation": "h", "yanchor": "bottom", "y": 1},
-        margin={"t": 40, "r": 20},
-    )
-    options = {"displaylogo": False}
-    return str(
-        figure.to_html(full_html=False, include_plotlyjs=False, div_id=element, default_height=400, config=options)
-    )
+def _trace(series: Series, colour: str) -> plots.Json:
+    style = _STYLES[series.style]
+    return style | {
+        "name": series.name,
+        "x": [plots.as_label(x) if isinstance(x, str) else float(x) for x in series.x],
+        "y": [y if y is None else float(y) for y in series.y],
+        "marker": {"size": 5, "color": colour} | style.get("marker", {}),
+        "line": {"color": colour} | style.get("line", {}),
+    }

@@ -1,18 +1,16 @@
 """Where a plan goes: to standard output as text or JSON, and with `--out` to a page of charts."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from fogfleet.cli.console import notify
-from fogfleet.errors import InputError
 
 if TYPE_CHECKING:
-    from fogfleet.planning.page import Chart
+    from fogfleet.planning.report import Report
 
 ChartOut = Annotated[
     Path | None,
@@ -21,38 +19,30 @@ ChartOut = Annotated[
 
 
 class Answer:
-    """Make one before planning, so that a folder that can't be written costs no time."""
+    """Make one before planning, so that a folder that can't be made costs no time."""
 
-    def __init__(self, title: str, out: Path | None, as_json: bool) -> None:
-        self._title, self._as_json, self._began = title, as_json, time.perf_counter()
+    def __init__(self, out: Path | None, as_json: bool) -> None:
+        from fogfleet.replay.output import writing
+
         self._folder = out if out and out.suffix.lower() != ".html" else None
         self._page = self._folder / "plan.html" if self._folder else out
+        self._as_json, self._began = as_json, time.perf_counter()
         if self._page:
-            with _writing(self._page):
+            with writing(self._page):
                 self._page.parent.mkdir(parents=True, exist_ok=True)
 
-    def give(self, plan: object, text: str, charts: Sequence["Chart"], files: Mapping[str, str] | None = None) -> None:
-        notify(f"Planned in {time.perf_counter() - self._began:.1f} s.")
-        from fogfleet.planning.page import render_page
-        from fogfleet.replay.output import to_json
+    def give(self, plan: object, report: "Report", files: Mapping[str, str] | None = None) -> None:
+        from fogfleet.planning.page import as_page
+        from fogfleet.replay.output import to_json, writing
 
-        print(to_json(plan).rstrip() if self._as_json else text, flush=True)
+        notify(f"Planned in {time.perf_counter() - self._began:.1f} s.")
+        print(to_json(plan).rstrip() if self._as_json else report.as_text(), flush=True)
         if not self._page:
             return
-        contents = {self._page: render_page(self._title, text, charts)}
-        if self._folder:
-            contents |= {
-                self._folder / name: body for name, body in {"plan.json": to_json(plan), **(files or {})}.items()
-            }
-        for path, body in contents.items():
-            with _writing(path):
-                path.write_text(body, encoding="utf-8")
+        contents = {self._page: as_page(report)}
+        if folder := self._folder:
+            contents |= {folder / name: text for name, text in {"plan.json": to_json(plan), **(files or {})}.items()}
+        for path, text in contents.items():
+            with writing(path):
+                path.write_text(text, encoding="utf-8", newline="\n")
         notify(f"The charts are in {self._page}")
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: can't write the results here: {error.strerror}.") from None

@@ -21,13 +21,13 @@ def classes(
 
     With a model file, --set KEY=VALUE changes one of its parameters.
     """
-    from fogfleet.planning.classes import report
     from fogfleet.planning.classes.model import ClassModel
     from fogfleet.planning.classes.plan import plan_classes
+    from fogfleet.planning.classes.report import report
     from fogfleet.planning.model_file import load_model, to_toml
 
-    answer = Answer("Serving and charging by class", out, as_json)
+    answer = Answer(out, as_json)
     source = Source(files, config, overrides, places, since, until, sample)
     file = source.model_file()
     plan = plan_classes(load_model(file, ClassModel, overrides or ()) if file else source.scenario(unused=["zones."]))
-    answer.give(plan, report.describe(plan), report.charts(plan), None if file else {"model.toml": to_toml(plan.model)})
+    answer.give(plan, report(plan), None if file else {"model.toml": to_toml(plan.model)})

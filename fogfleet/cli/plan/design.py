@@ -34,10 +34,10 @@ def design(
     as_json: AsJson = False,
 ) -> None:
     """The most profitable vehicles, batteries, rides and stops for one day."""
-    from fogfleet.planning.design import report
     from fogfleet.planning.design.plan import plan_design
+    from fogfleet.planning.design.report import assignments_csv, report
 
-    answer = Answer("A fleet for one day", out, as_json)
+    answer = Answer(out, as_json)
     source = Source(trips, config, overrides, places, since, until, sample)
     scenario = source.scenario(unused=["fleet.vehicles", "zones.", "EVSEs"])
     plan = plan_design(
@@ -50,4 +50,4 @@ def design(
         sweep=sweep or out is not None,
         notify=notify,
     )
-    answer.give(plan, report.describe(plan), report.charts(plan), {"rides.csv": report.rides_csv(plan, scenario.trips)})
+    answer.give(plan, report(plan), {"assignments.csv": assignments_csv(plan, scenario.trips)})

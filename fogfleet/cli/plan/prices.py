@@ -29,12 +29,12 @@ def prices(
     With a model file, --set KEY=VALUE changes one of its parameters.
     """
     from fogfleet.planning.model_file import load_model, to_toml
-    from fogfleet.planning.prices import report
     from fogfleet.planning.prices.model import PriceModel
     from fogfleet.planning.prices.plan import plan_prices
     from fogfleet.planning.prices.regions import model_from_trips
+    from fogfleet.planning.prices.report import report
 
-    answer = Answer("Fares and flows", out, as_json)
+    answer = Answer(out, as_json)
     source = Source(files, config, overrides, places, since, until, sample)
     if file := source.model_file(regions=regions, levels=levels):
         model = load_model(file, PriceModel, overrides or ())
@@ -42,4 +42,4 @@ def prices(
         cuts = {name: count for name, count in {"regions": regions, "levels": levels}.items() if count is not None}
         model = model_from_trips(source.scenario(unused=["fleet.vehicles", "zones."]), **cuts)
     plan = plan_prices(model, sweep=sweep or out is not None)
-    answer.give(plan, report.describe(plan), report.charts(plan), None if file else {"model.toml": to_toml(model)})
+    answer.give(plan, report(plan), None if file else {"model.toml": to_toml(model)})

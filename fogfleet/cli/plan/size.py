@@ -46,11 +46,11 @@ def size(
     as_json: AsJson = False,
 ) -> None:
     """How many vehicles a service level takes, and how ports and batteries change that."""
-    from fogfleet.planning.size import report
     from fogfleet.planning.size.plan import plan_size
+    from fogfleet.planning.size.report import report
     from fogfleet.planning.size.variants import with_ports, with_seed
 
-    answer = Answer("Vehicles and ports", out, as_json)
+    answer = Answer(out, as_json)
     source = Source(
         trips,
         config,
@@ -69,7 +69,7 @@ def size(
     plan = plan_size(
         samples, service, measure=measure, replay_frontier=replay_frontier, processes=processes, notify=notify
     )
-    answer.give(plan, report.describe(plan), report.charts(plan))
+    answer.give(plan, report(plan))
 
 
 def _squares(source: Source, rate: float, ports: int | None, seeds: int) -> "list[Scenario]":

@@ -45,20 +45,18 @@ def thresholds(
     """
     from msgspec.structs import asdict, replace
 
-    from fogfleet.planning.thresholds import report
     from fogfleet.planning.thresholds.costs import PAPER_UNIT_KWH, TripCosts, levels_of
+    from fogfleet.planning.thresholds.market import prices_of
     from fogfleet.planning.thresholds.plan import plan_thresholds
+    from fogfleet.planning.thresholds.report import report
     from fogfleet.planning.thresholds.spread import UniformPrices
-    from fogfleet.replay.inputs import load_city
 
-    answer = Answer("Charging thresholds", out, as_json)
+    answer = Answer(out, as_json)
     settings = (source := Source(trips, config, overrides, places, since, until, sample)).settings()
     if uniform and prices:
         raise InputError("Give --uniform LOW HIGH or --prices FILE, not both.")
-    if not (uniform or prices or settings.energy != type(settings.energy)()):
-        raise InputError(
-            "There are no prices. Give --uniform LOW HIGH, --prices FILE, or energy.tariff in the settings."
-        )
+    if not (uniform or prices or settings.energy.prices or isinstance(settings.energy.tariff, tuple)):
+        raise InputError("There are no prices. Give --uniform LOW HIGH, --prices FILE, or 24 in energy.tariff.")
     if prices:
         settings = replace(settings, energy=replace(settings.energy, prices=str(prices)))
 
@@ -78,10 +76,10 @@ def thresholds(
         raise InputError("Give the battery's size with --levels N, where a trip takes one level.")
 
     plan = plan_thresholds(
-        UniformPrices(*uniform) if uniform else load_city(settings, notify, stations=()).tariff.values,
+        UniformPrices(*uniform) if uniform else prices_of(settings, notify),
         levels_of(settings.fleet, costs) if levels is None else levels,
         costs=costs,
         site_price=site_price,
         seed=settings.seed,
     )
-    answer.give(plan, report.describe(plan), report.charts(plan))
+    answer.give(plan, report(plan))

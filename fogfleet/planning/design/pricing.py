@@ -108,12 +108,12 @@ class Pricing:
         return (value - fixed, fit_battery(self.network, links, self.costs)) if len(links) else (floor, None)
 
     def _halves(self, box: Box, day: Day | None) -> list[Box]:
-        """Halve the battery, unless the box's best path doesn't fit it and the depth is the wider side."""
+        """Halve the battery, unless the box's best path is far from fitting it and the depth is the wider side."""
         width_kwh = box.most_kwh - box.least_kwh
         depth_width_kwh = (box.most_depth_km - box.least_depth_km) * self.costs.kwh_per_km(box.most_kwh)
         if max(width_kwh, depth_width_kwh) < _THINNEST_KWH:
             return []
-        fits = day is not None and day.battery_kwh <= box.most_kwh
+        fits = day is not None and day.battery_kwh <= box.most_kwh + width_kwh
         if width_kwh < _THINNEST_KWH or (depth_width_kwh > width_kwh and not fits):
             middle = (box.least_depth_km + box.most_depth_km) / 2
             return [box._replace(most_depth_km=middle), box._replace(least_depth_km=middle)]

@@ -5,60 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from fogfleet.planning.design.plan import DesignPlan, Outline
-from fogfleet.planning.page import Chart, Series
-from fogfleet.planning.wording import counted, facts, paragraphs, table
+from fogfleet.planning.design.schedule import VehiclePlan
+from fogfleet.planning.report import Chart, Report, Series, Table, counted
 from fogfleet.replay.trips import Trips
 
-_OUTLINE_HEADER = ("Vehicles", "Profit", "Bound", "Served", "Battery kWh", "Rides each", "Stops each", "kWh a stop")
+_OUTLINE = ("Vehicles", "Profit", "Bound", "Served", "Battery kWh", "Rides each", "Stops each", "kWh a stop")
 
 
-def describe(plan: DesignPlan) -> str:
+def report(plan: DesignPlan) -> Report:
     proof = "proven optimal" if plan.optimal else f"no fleet makes more than {plan.bound:,.2f} (gap {plan.gap:.2%})"
-    head = {
+    facts = {
         "Profit": f"{plan.profit:,.2f} a day; {proof}" + "; stopped at the time limit" * plan.timed_out,
         "Fleet": f"{counted(len(plan.vehicles), 'vehicle')} for {plan.served:,} of {counted(plan.requests, 'request')}",
         "Money": f"{plan.revenue:,.2f} in fares, less {plan.vehicle_cost:,.2f} for vehicles, "
         f"{plan.battery_cost:,.2f} for batteries and {plan.energy_cost:,.2f} for energy",
     }
-    rows = [
-        (
-            str(number),
-            f"{v.battery_kwh:.3f}",
-            str(len(v.requests)),
-            str(len(v.stops)),
-            f"{v.km:.1f}",
-            f"{v.profit:,.2f}",
-        )
-        for number, v in enumerate(plan.vehicles)
+    fleet = [(str(number), *_vehicle(vehicle)) for number, vehicle in enumerate(plan.vehicles)]
+    tables = [
+        Table("Vehicles", ("Vehicle", "Battery kWh", "Rides", "Stops", "km", "Profit"), fleet),
+        Table("Other fleet sizes", _OUTLINE, [_cells(_figures(outline), "0f") for outline in plan.sweep]),
     ]
-    return paragraphs(
-        facts(head),
-        table(("Vehicle", "Battery kWh", "Rides", "Stops", "km", "Profit"), rows) if rows else "",
-        "\n".join(plan.binds),
-        table(_OUTLINE_HEADER, (_cells(_figures(outline), "0f") for outline in plan.sweep)) if plan.sweep else "",
-        _subsets(plan.subsets) if len(plan.subsets) > 1 else "",
-    )
-
-
-def charts(plan: DesignPlan) -> list[Chart]:
-    sizes, drawn = [outline.vehicles for outline in plan.sweep], []
-    if sizes:
-        profits = [
-            Series("Best plan found", sizes, [outline.profit for outline in plan.sweep]),
-            Series("Proven bound", sizes, [outline.bound for outline in plan.sweep], "dashed"),
-            Series("This design", [len(plan.vehicles)], [plan.profit], "points"),
-        ]
-        batteries = [Series("Battery", sizes, [outline.battery_kwh for outline in plan.sweep])]
-        drawn.append(Chart("Profit by fleet size", "Vehicles", "Profit a day", profits))
-        drawn.append(Chart("The battery that each fleet size needs", "Vehicles", "Mean battery (kWh)", batteries))
+    charts = _sweep_charts(plan) if plan.sweep else []
     if len(plan.subsets) > 1:
+        tables.append(_subset_table(plan.subsets))
         rides, kwh = zip(*((each.requests_per_vehicle, each.battery_kwh) for each in plan.subsets), strict=True)
-        samples = [Series("Subset", rides, kwh, "points")]
-        drawn.append(Chart("The design for each subset", "Rides a vehicle", "Mean battery (kWh)", samples))
-    return drawn
+        dots = [Series("Subset", rides, kwh, "points")]
+        charts.append(Chart("Subsets", "One dot for each design.", "Rides a vehicle", "Mean battery (kWh)", dots))
+    return Report("A fleet for one day", facts, plan.binds, tables, charts)
 
 
-def rides_csv(plan: DesignPlan, trips: Trips) -> str:
+def assignments_csv(plan: DesignPlan, trips: Trips) -> str:
     places = trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon
     lines = [
         ",".join([f"{number},{row},{trips.time[row]:.3f}", *(str(column[row]) for column in places)])
@@ -68,11 +44,30 @@ def rides_csv(plan: DesignPlan, trips: Trips) -> str:
     return "\n".join(["vehicle,request,request_time,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon", *lines, ""])
 
 
-def _subsets(outlines: Sequence[Outline]) -> str:
+def _sweep_charts(plan: DesignPlan) -> list[Chart]:
+    sizes = [outline.vehicles for outline in plan.sweep]
+    profits = [
+        Series("Best plan found", sizes, [outline.profit for outline in plan.sweep]),
+        Series("Proven bound", sizes, [outline.bound for outline in plan.sweep], "dashed"),
+        Series("This design", [len(plan.vehicles)], [plan.profit], "points"),
+    ]
+    batteries = [Series("Battery", sizes, [outline.battery_kwh for outline in plan.sweep])]
+    return [
+        Chart("Profit by fleet size", "The best profit lies between the two lines.", "Vehicles", "A day", profits),
+        Chart("Battery by fleet size", "Busier vehicles have less time to charge.", "Vehicles", "Mean kWh", batteries),
+    ]
+
+
+def _vehicle(plan: VehiclePlan) -> tuple[str, ...]:
+    counts = str(len(plan.requests)), str(len(plan.stops))
+    return f"{plan.battery_kwh:.3f}", *counts, f"{plan.km:.1f}", f"{plan.profit:,.2f}"
+
+
+def _subset_table(outlines: Sequence[Outline]) -> Table:
     figures = np.array([_figures(outline) for outline in outlines])
-    rows = {"Least": figures.min(axis=0), "Mean": figures.mean(axis=0), "Most": figures.max(axis=0)}
-    header = (f"{len(outlines)} subsets", *_OUTLINE_HEADER)
-    return table(header, ((name, *_cells(row.tolist(), "1f")) for name, row in rows.items()))
+    summaries = {"Least": figures.min(axis=0), "Mean": figures.mean(axis=0), "Most": figures.max(axis=0)}
+    rows = [(name, *_cells(row.tolist(), "1f")) for name, row in summaries.items()]
+    return Table("Subsets", (f"{len(outlines)} subsets", *_OUTLINE), rows)
 
 
 def _figures(outline: Outline) -> tuple[float, ...]:

@@ -30,7 +30,7 @@ class Flows(NamedTuple):
 def solve_flows(model: PriceModel) -> Flows:
     regions, levels = len(model.demand), model.battery_units + 1
     demand, max_fare = np.array(model.demand, dtype=float), np.broadcast_to(model.max_fare, regions)
-    scale = demand.mean() or 1.0
+    scale = float(demand.mean()) or 1.0
     wanted = (demand / scale)[:, None] * routing_shares(model)
 
     pairs, driving = _driving(model)

@@ -1,6 +1,6 @@
 """The most profitable fares, what lies behind them, and how they change with the battery."""
 
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 from msgspec import Struct
@@ -11,7 +11,8 @@ from fogfleet.planning.prices.model import MOST_UNITS, PriceModel
 from fogfleet.planning.prices.regions import LEVELS, REGIONS, model_from_trips
 from fogfleet.replay.scenario import Scenario
 
-_SWEEP_SIZES = 10
+_LEAST_SWEPT_UNITS = 10
+_MOST_SWEPT_SIZES = 12
 _DECIMALS = 5
 
 
@@ -83,11 +84,9 @@ def plan_prices(
 
 
 def _sweep(model: PriceModel) -> list[BatteryPoint]:
-    largest = min(max(2 * model.battery_units, _SWEEP_SIZES), MOST_UNITS)
-    points = []
-    for units in sorted(
-        {model.battery_units, *np.linspace(0, largest, _SWEEP_SIZES + 1)[1:].round().astype(int).tolist()}
-    ):
+    largest = min(max(2 * model.battery_units, _LEAST_SWEPT_UNITS), MOST_UNITS)
+    points, step = [], ceil(largest / _MOST_SWEPT_SIZES)
+    for units in sorted({model.battery_units, *range(step, largest + 1, step)}):
         plan = plan_prices(model.with_battery(units))
         empty_per_ride = float(np.sum(plan.rebalancing)) / sum(plan.rides) if any(plan.rides) else 0.0
         points.append(BatteryPoint(units, plan.profit, plan.vehicles.total, round(empty_per_ride, _DECIMALS)))

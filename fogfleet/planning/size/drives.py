@@ -15,7 +15,8 @@ from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenario import Scenario
 
-_SETTLING_SHARE = 1 / 8
+_WATCHED_SHARES = (1 / 8, 15 / 16)
+"""Before this part of a replay the fleet is still settling, and drives that begin after it may be cut short."""
 _GROUPS = 8
 _EVEN_EXPONENT = -0.5
 """The distance to the nearest of n points that are spread evenly over a plane falls as this power of n."""
@@ -77,12 +78,12 @@ class _Drive:
 
 
 class _Log:
-    """Every pickup after `since`, and for every drop-off, the empty driving until the next dispatch."""
+    """Every pickup after `since`, and for every drop-off up to `until`, the empty driving until the next dispatch."""
 
-    def __init__(self, ports: int, since: float) -> None:
+    def __init__(self, ports: int, since: float, until: float) -> None:
         self.pickups: list[_Drive] = []
         self.others: list[_Drive] = []
-        self._ports, self._since = ports, since
+        self._ports, self._since, self._until = ports, since, until
         self._current: dict[str, _Drive] = {}
         self._activity: dict[str, str] = {}
         self._doing: Counter[str] = Counter()
@@ -106,14 +107,15 @@ class _Log:
             self.pickups.append(self._current.pop(fact.vehicle))
         elif type(fact) is Drove and fact.request:
             self._current[fact.vehicle] = _Drive(self._ports - doing["charging"])
-            self.others.append(self._current[fact.vehicle])
+            if fact.time <= self._until:
+                self.others.append(self._current[fact.vehicle])
         elif type(fact) is Drove and fact.vehicle in self._current:
             self._current[fact.vehicle].minutes += (fact.time - fact.since) / 60
 
 
 def _watch(scenario: Scenario) -> _Log:
     first, last = scenario.trips.time[[0, -1]].tolist()
-    log = _Log(port_count(scenario.city), since=first + _SETTLING_SHARE * (last - first))
+    log = _Log(port_count(scenario.city), *(first + share * (last - first) for share in _WATCHED_SHARES))
     replay(scenario, observers=[log.see])
     return log
 

@@ -1,0 +1,52 @@
+"""A plan as a person reads it: named facts, tables and charts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def as_text(self) -> str:
+        """The first column is flush left, and the figures after it flush right."""
+        lines = [self.header, *self.rows]
+        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+        return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in lines)
+
+
+class Series(NamedTuple):
+    """A line breaks where `y` is `None`."""
+
+    name: str
+    x: Sequence[float] | Sequence[str]
+    y: Sequence[float | None]
+    style: Literal["line", "dashed", "points", "bars"] = "line"
+
+
+class Chart(NamedTuple):
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log_y: bool = False
+
+
+class Report(NamedTuple):
+    title: str
+    facts: Mapping[str, str]
+    binds: Sequence[str]
+    tables: Sequence[Table]
+    charts: Sequence[Chart]
+
+    def as_text(self) -> str:
+        width = max(map(len, self.facts)) + 2
+        facts = "\n".join(f"{name:<{width}}{text}" for name, text in self.facts.items())
+        tables = [table.as_text() for table in self.tables if table.rows]
+        return "\n\n".join(filter(None, [facts, "\n".join(self.binds), *tables]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
