@@ -44,6 +44,7 @@ def test_prices_that_stay_high_for_long_cost_more_than_the_model_says():
     plan = plan_thresholds([1] * 100 + [3] * 100, 4)
     assert plan.average_price == pytest.approx(1.125)
     assert plan.simulated.in_order.average_price == pytest.approx((103 * 1 + 97 * 3) / 200, abs=1e-3)
+    assert "keeps only 3% of the saving" in plan.binds[0]
 
 
 def test_the_best_battery_sits_on_a_flat_peak():

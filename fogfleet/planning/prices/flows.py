@@ -59,7 +59,7 @@ def solve_flows(model: PriceModel) -> Flows:
         -objective * scale,
         paying[:, None] * wanted * scale,
         np.bincount(pairs, trips, wanted.size).reshape(wanted.shape) * scale,
-        np.bincount(chargers, charges, regions) * scale,
+        np.bincount(chargers, charges, regions).astype(float) * scale,
         ride_costs.reshape(wanted.shape),
     )
 

@@ -22,8 +22,8 @@ def report(plan: SizePlan) -> Report:
         "Fluid model": counted(fluid.vehicles, "vehicle") if fluid.vehicles else "no fleet reaches it",
         "Fitted pickup": _law(fluid.drives.pickup, "vehicles"),
         "Fitted to charger": _law(fluid.drives.to_charger, "ports"),
-        "Bound, real demand": _need(bound.varying),
-        "Bound, even demand": _need(bound.constant),
+        "Bound, varying demand": _need(bound.varying),
+        "Bound, constant demand": _need(bound.constant),
     }
     frontiers: dict[str, Points] = {
         "Ports": {point.ports: point for point in plan.frontier.by_ports},

@@ -9,10 +9,11 @@ from fogfleet.errors import InputError
 from fogfleet.planning.parameters import require_count, require_numbers
 from fogfleet.planning.thresholds.costs import TripCosts
 from fogfleet.planning.thresholds.site import FEWEST_LEVELS, CheapSite, break_even_price, use_site
-from fogfleet.planning.thresholds.spread import ObservedPrices, UniformPrices, thresholds_from
+from fogfleet.planning.thresholds.spread import ObservedPrices, Spread, UniformPrices, thresholds_from
 from fogfleet.planning.thresholds.vehicle import Detour, Paid, drive
 
 MOST_LEVELS = 1000
+_NOTABLE_SHARE = 0.8
 _STOPS = 210_000
 _PAPER_COSTS = TripCosts()
 
@@ -90,14 +91,20 @@ def plan_thresholds(
         by_battery=batteries[: max(levels, 2 * best.levels, 10)],
         break_even_site_price=break_even_price(thresholds, costs) if levels >= FEWEST_LEVELS else None,
         site=site,
-        binds=_binds(spread.low == spread.high, best),
+        binds=_binds(spread, thresholds[-1], in_order, best),
         costs=costs,
     )
 
 
-def _binds(one_price: bool, best: BatteryCost) -> list[str]:
-    if one_price:
+def _binds(spread: Spread, average: float, in_order: Paid | None, best: BatteryCost) -> list[str]:
+    if spread.low == spread.high:
         return ["The price never changes, so nothing is gained by choosing when to charge."]
+    binds, promised = [], spread.mean - average
+    if in_order and promised > 0 and (kept := (spread.mean - in_order.average_price) / promised) < _NOTABLE_SHARE:
+        binds.append(
+            f"These prices stay high or low for many stops in a row, so a vehicle keeps only {max(kept, 0):.0%} "
+            "of the saving that the model promises."
+        )
     if best.levels == MOST_LEVELS:
-        return [f"Battery is so cheap that the cost still falls at {MOST_LEVELS:,} units, the most that is tried."]
-    return []
+        binds.append(f"Battery is so cheap that the cost still falls at {MOST_LEVELS:,} units, the most that is tried.")
+    return binds
