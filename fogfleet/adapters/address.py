@@ -94,6 +94,8 @@ def _password(prefix: str, given: Mapping[str, str]) -> str | None:
 
 
 def _tls(prefix: str, given: Mapping[str, str]) -> ssl.SSLContext:
+    if "KEY_FILE" in given and "CERT_FILE" not in given:
+        raise InputError(f"{prefix}KEY_FILE needs {prefix}CERT_FILE, the certificate that the key belongs to.")
     name = "CA_FILE"
     try:
         context = ssl.create_default_context(cafile=given.get(name))

@@ -2,15 +2,16 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import count
 from secrets import token_hex
-from typing import NamedTuple
 
 import msgspec
 
+from fogfleet.adapters.batch import Batch, Delivery, Output
 from fogfleet.adapters.intake import BadEventError, Clock, check_sender, read_event
+from fogfleet.adapters.lockstep import LOCKSTEP_KEY, Cue, Lockstep
 from fogfleet.adapters.logs import log
 from fogfleet.adapters.notices import Fault, Letter, Rejected, Trace, describe_setup
 from fogfleet.adapters.service import OutageError
@@ -26,6 +27,7 @@ _MAIL_A_LETTER = 200
 _REMEMBERED_FAILURES = 1000
 
 _read_letter = msgspec.json.Decoder(Letter).decode
+_read_cue = msgspec.json.Decoder(Cue).decode
 
 
 @dataclass(frozen=True)
@@ -38,34 +40,6 @@ class Charter:
     backends: Collection[str] = ()
 
 
-class Delivery(NamedTuple):
-    """An event as it arrived. It has a `sender` if it came by MQTT."""
-
-    payload: bytes
-    sender: str | None = None
-
-
-@dataclass(slots=True)
-class Batch:
-    """`youngest` is when the last of the events reached the broker, where the broker says so."""
-
-    letters: list[bytes] = field(default_factory=list)
-    events: list[Delivery] = field(default_factory=list)
-    backlog: int = 0
-    youngest: float | None = None
-
-
-@dataclass(slots=True)
-class Output:
-    """What one batch led to. `letters` holds the outcome's mail."""
-
-    outcome: Outcome
-    accepted: list[Event] = field(default_factory=list)
-    rejected: list[Rejected] = field(default_factory=list)
-    letters: list[Letter] = field(default_factory=list)
-    progress: Trace | None = None
-
-
 class ZoneHost:
     """It outlives a restore, so that a message that made the zone fail is rejected when it comes again."""
 
@@ -76,46 +50,88 @@ class ZoneHost:
         self._setup = describe_setup(charter.city)
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
+        self._lockstep: Lockstep | None = None
 
     def restore(self, records: Mapping[str, bytes]) -> None:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
         charter, now = self._charter, time.time()
-        self.zone = Zone(charter.city, self.number, charter.policy, now, records.items()) if records else None
-        if self.zone and charter.clock is Clock.WALL:
+        own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
+        self.zone = Zone(charter.city, self.number, charter.policy, now, own) if own else None
+        if charter.clock is Clock.EVENTS:
+            self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
+        elif self.zone:
             self.zone.resume(now)
 
     def handle(self, batch: Batch) -> Output:
-        output, letters_read = Output(Outcome(self.number)), []
+        output = Output(Outcome(self.number))
         wall = time.time() if self._charter.clock is Clock.WALL else None
         if wall:
             self._gather(self._zone_at(wall).handle((), wall), output)
         for payload in batch.letters:
-            try:
-                letter = _read_letter(payload)
-            except (ValueError, RecursionError) as error:
-                self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}", output)
-                continue
-            letters_read.append(letter.id)
-            for mail in letter.mail:
-                self._take(mail, wall or letter.time, output)
+            self._take_letter(payload, wall, output)
+        self._release_cued(output)
         for delivery in batch.events:
-            now = wall or (self.zone.view.now if self.zone else None)
-            try:
-                event = read_event(delivery.payload, self._charter.clock, now)
-                if delivery.sender is not None:
-                    check_sender(event, delivery.sender, self._charter.backends)
-            except BadEventError as error:
-                self._reject(delivery, error.fault, str(error), output)
-                continue
-            output.accepted.append(event)
-            self._take(event, wall or event.time, output)
+            self._take_event(delivery, wall, output)
         output.letters = list(self._write_letters(output.outcome))
-        if wall is None and (letters_read or output.accepted):
-            output.progress = self._trace(letters_read, output)
+        if not wall and (output.accepted or output.letters_read):
+            output.progress = self._trace(output)
         return output
 
     def take_changes(self) -> list[tuple[str, bytes | None]]:
-        return list(self.zone.take_changes()) if self.zone else []
+        changes = list(self.zone.take_changes()) if self.zone else []
+        if self._charter.clock is Clock.EVENTS:
+            changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
+        return changes
+
+    def _take_letter(self, payload: bytes, wall: float | None, output: Output) -> None:
+        try:
+            letter = _read_letter(payload)
+        except (ValueError, RecursionError) as error:
+            self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}", output)
+            return
+        if self._lockstep:
+            self._lockstep.letters[letter.id] = letter
+        else:
+            self._read([letter], wall, output)
+
+    def _read(self, letters: Iterable[Letter], wall: float | None, output: Output) -> None:
+        for letter in letters:
+            output.letters_read += 1
+            for mail in letter.mail:
+                self._take(mail, wall or letter.time, output)
+
+    def _take_event(self, delivery: Delivery, wall: float | None, output: Output) -> None:
+        try:
+            event = read_event(delivery.payload, self._charter.clock, self.zone.view.now if self.zone else None)
+            if delivery.sender is not None:
+                check_sender(event, delivery.sender, self._charter.backends)
+        except BadEventError as error:
+            self._reject(delivery, error.fault, str(error), output)
+            return
+        output.accepted.append(event)
+        self._take(event, wall or event.time, output)
+        if not wall and type(event) is Tick:
+            self._take_tick(event, delivery.payload, output)
+
+    def _take_tick(self, tick: Tick, payload: bytes, output: Output) -> None:
+        """A replay's cue puts the zone in lockstep, and a plain tick takes it out."""
+        try:
+            cue = _read_cue(payload)
+        except msgspec.ValidationError:
+            self._read(self._lockstep.letters.values() if self._lockstep else (), None, output)
+            self._lockstep, output.tick = None, tick.id
+            return
+        self._lockstep = self._lockstep or Lockstep()
+        if self._lockstep.follow(cue):
+            self._release_cued(output)
+        else:
+            output.tick = cue.id
+
+    def _release_cued(self, output: Output) -> None:
+        if self._lockstep and (released := self._lockstep.release()):
+            cue, letters = released
+            self._read(letters, None, output)
+            output.tick = cue.id
 
     def _zone_at(self, now: float) -> Zone:
         if self.zone is None:
@@ -156,15 +172,14 @@ class ZoneHost:
             for start in range(0, len(pile), _MAIL_A_LETTER):
                 yield Letter(*self._stamp(), zone, pile[start : start + _MAIL_A_LETTER])
 
-    def _trace(self, letters_read: list[str], output: Output) -> Trace:
+    def _trace(self, output: Output) -> Trace:
         outcome = output.outcome
         return Trace(
             *self._stamp(),
             commands=[command.id for command in outcome.commands],
-            tick=next((event.id for event in reversed(output.accepted) if type(event) is Tick), None),
+            tick=output.tick,
             setup=self._setup,
-            letters_read=letters_read,
-            letters_sent=[letter.id for letter in output.letters],
+            letters=[(letter.to, letter.id) for letter in output.letters],
             handoffs=[(zone, mail) for zone, mail in outcome.mail if type(mail) is Handoff],
             overruled=outcome.overruled,
         )

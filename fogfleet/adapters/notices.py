@@ -37,8 +37,7 @@ class Trace(Progress, frozen=True, tag="progress"):
     """Progress as it is sent, with what a replay needs to put the zones' doings in order and to check them."""
 
     setup: str
-    letters_read: list[str] = []
-    letters_sent: list[str] = []
+    letters: list[tuple[int, str]] = []
     handoffs: list[tuple[int, Handoff]] = []
     overruled: list[str] = []
 

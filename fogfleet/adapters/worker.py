@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Protocol
 
-from fogfleet.adapters.host import Batch, Charter, Output, ZoneHost
+from fogfleet.adapters.batch import Batch, Output
+from fogfleet.adapters.host import Charter, ZoneHost
 from fogfleet.adapters.intake import Clock
 from fogfleet.adapters.logs import log
 from fogfleet.adapters.metrics import ZoneMeter
@@ -73,11 +74,10 @@ class Worker:
             began = time.monotonic()
             output = self._host.handle(batch)
         decided = time.monotonic()
-        busy = batch.events or batch.letters or output.outcome.commands or output.letters
-        if busy or decided >= self._commit_at:
+        if not output.empty or decided >= self._commit_at:
             await port.commit(self._host.take_changes(), output)
             self._commit_at = decided + _QUIET_COMMIT_S
-        if busy:
+        if not output.empty:
             self._meter.decision_s.observe(decided - began)
             self._meter.commit_s.observe(time.monotonic() - decided)
             self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])

@@ -1,7 +1,7 @@
 """What aiokafka 0.14 has no setting for. This file, and no other, reaches into it."""
 
 import asyncio
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine, Iterable, Sequence
 from typing import Any
 
 from aiokafka.consumer.fetcher import PartitionRecords
@@ -21,6 +21,16 @@ def _contains_abort_marker(_: Any, batch: Any) -> bool:
     """Compaction can leave a transaction's marker as an empty batch. aiokafka would fail on it at every restore."""
     marker = next(batch, None)
     return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+def enlist(producer: Any, partitions: Iterable[Any]) -> None:
+    """Make partitions part of the open transaction, so that they get its marker even if they get no record."""
+    for partition in partitions:
+        producer._txn_manager.maybe_add_partition_to_txn(partition)
+
+
+def connection_of(consumer: Any) -> Any:
+    return consumer._client
 
 
 async def stop_producer(producer: Any) -> None:

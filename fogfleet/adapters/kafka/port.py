@@ -11,10 +11,21 @@ from aiokafka import TopicPartition
 from aiokafka.partitioner import murmur2
 
 from fogfleet.adapters.address import Address
-from fogfleet.adapters.host import Batch, Delivery, Output
+from fogfleet.adapters.batch import Batch, Delivery, Output
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
-from fogfleet.adapters.kafka.topics import COMMANDS, EVENTS, MAIL, PROGRESS, REJECTED, SENDER_HEADER, STATE
+from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
+from fogfleet.adapters.kafka.mends import connection_of, enlist
+from fogfleet.adapters.kafka.topics import (
+    COMMANDS,
+    EVENTS,
+    MAIL,
+    PROGRESS,
+    REJECTED,
+    SENDER_HEADER,
+    STATE,
+    partitions_of,
+)
 from fogfleet.adapters.logs import log
 from fogfleet.adapters.worker import MAX_BATCH, TICK_S
 from fogfleet.controller.messages import Decline
@@ -23,21 +34,27 @@ from fogfleet.errors import InputError
 _OFFSETS_KEY = "input/offsets"
 """The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
 
+_SHARED = (MAIL, COMMANDS, REJECTED, PROGRESS)
+
 _encode = msgspec.json.Encoder().encode
 
 
 @asynccontextmanager
 async def open_port(address: Address, number: int, partitions: Mapping[str, int]) -> AsyncIterator["KafkaPort"]:
-    """The producer starts first. From then on no earlier owner can commit, so the state that we read is final."""
+    """Once the producer has started, no earlier owner can commit, so the state that we then read is final."""
+    name = f"fogfleet.zone-{number}"
     with clients.explained(address):
-        async with (
-            clients.producer(address, f"fogfleet.zone-{number}") as producer,
-            clients.consumer(address) as consumer,
-        ):
+        async with clients.consumer(address) as consumer:
             async with asyncio.timeout(DEADLINE_S):
-                for topic in (STATE, MAIL, COMMANDS, REJECTED, PROGRESS):
-                    await producer.partitions_for(topic)
-            yield KafkaPort(producer, consumer, number, partitions)
+                last_state = await last_transaction(connection_of(consumer), name)
+            async with clients.producer(address, name) as producer:
+                async with asyncio.timeout(DEADLINE_S):
+                    for topic in (STATE, *_SHARED):
+                        await producer.partitions_for(topic)
+                    if last_state:
+                        written = [TopicPartition(STATE, number), *partitions_of(_SHARED, partitions)]
+                        await repeat_markers(producer, name, last_state, written)
+                yield KafkaPort(producer, consumer, number, partitions)
 
 
 class KafkaPort:
@@ -47,6 +64,7 @@ class KafkaPort:
         self._partitions = partitions
         self._inputs = {topic: TopicPartition(topic, number) for topic in (MAIL, EVENTS)}
         self._offsets: dict[str, int] = {}
+        self._last_written: list[Any] = []
         self.committed: Mapping[str, int] = {}
 
     async def records(self) -> dict[str, bytes]:
@@ -92,9 +110,11 @@ class KafkaPort:
 
         async with asyncio.timeout(DEADLINE_S):
             await self._producer.begin_transaction()
+            enlist(self._producer, self._last_written)  # If Kafka skipped the last markers, these stand in.
             await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
             await self._producer.commit_transaction()
         self.committed = dict(self._offsets)
+        self._last_written = [TopicPartition(*place) for place, records in parcels.items() if records]
 
     def _partition_of(self, key: bytes) -> int:
         """As Kafka's own clients choose it. A vehicle's commands stay in order when it changes zones."""

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import msgspec
 
 from fogfleet.adapters.address import Address
-from fogfleet.adapters.host import Batch, Delivery, Output
+from fogfleet.adapters.batch import Batch, Delivery, Output
 from fogfleet.adapters.logs import log
 from fogfleet.adapters.metrics import Metrics
 from fogfleet.adapters.mqtt import topics
@@ -76,8 +76,8 @@ class MqttPort:
                 await self._send(self._held.pop(mailbox, []))
         if sum(map(len, self._held.values())) > _MAX_HELD:
             raise OutageError(f"over {_MAX_HELD:,} letters wait for zones that have not started: {sorted(self._held)}")
-        if batch.events or batch.letters:
-            self._unacknowledged = messages
+        if batch.events or batch.letters or self._unacknowledged:
+            self._unacknowledged += messages
         else:
             self._link.acknowledge(messages)
         batch.backlog = len(self._link.inbox)

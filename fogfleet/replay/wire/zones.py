@@ -1,4 +1,7 @@
-"""Each step of a replay is sent between two ticks, and ends when every zone has announced the second."""
+"""A step of a replay goes in rounds: first the events, then the mail that they led to, and so on until there is none.
+
+A round ends when each zone in it has answered its cue. So the zones decide just as they would in this process.
+"""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -11,16 +14,17 @@ import msgspec
 
 from fogfleet.adapters.address import parse_address
 from fogfleet.adapters.line import Dialler, Line
+from fogfleet.adapters.lockstep import Cue
 from fogfleet.adapters.notices import Rejected, Trace, describe_setup
 from fogfleet.adapters.service import OutageError
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Command, Event, Tick
+from fogfleet.controller.messages import Command, Event
 from fogfleet.controller.state import Outcome
 from fogfleet.errors import InputError
-from fogfleet.replay.wire.order import CausalOrder
+from fogfleet.replay.wire.rounds import Rounds
 
 PATIENCE_S = 90.0
-"""How long a step may take. It covers a controller's first start, and a take-over."""
+"""How long a round may take. It covers a controller's first start, and a take-over."""
 _ASK_AGAIN_S = 2.0
 _AFRESH = "A replay needs zones without state: a new --state-dir on MQTT, or new topics on Kafka."
 
@@ -28,8 +32,6 @@ _decode = msgspec.json.Decoder(Command | Trace | Rejected).decode
 
 
 class WireZones:
-    """The first tick brings a zone's clock to the step, so it decides just as it would in this process."""
-
     def __init__(
         self, url: str, speed: float, city: City, notify: Callable[[str], None], runner: asyncio.Runner
     ) -> None:
@@ -38,12 +40,12 @@ class WireZones:
         self._speed, self._notify, self._runner = speed, notify, runner
         self._zones, self._setup = range(city.zone_count), describe_setup(city)
         self._name = f"tick-{token_hex(6)}"
-        self._tick_ids = map(f"{self._name}-{{}}".format, count())
-        self._order = CausalOrder()
+        self._round_numbers = count()
+        self._rounds = Rounds()
         self._connection = AsyncExitStack()
         self._line: Line | None = None
         self._began: tuple[float, float] | None = None
-        self._awaited: set[int] = set()
+        self._awaited: dict[int, Cue] = {}
         self._trouble = ""
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
@@ -64,13 +66,24 @@ class WireZones:
         return outcomes + await self._step(events, now)
 
     async def _step(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
-        first, last = Tick(next(self._tick_ids), now), Tick(next(self._tick_ids), now)
-        piles: dict[int, list[Event]] = {zone: [last] for zone in self._zones}
-        piles |= {zone: [first, *pile, last] for zone, pile in events.items()}
-        self._awaited = set(self._zones)
+        """A zone's events follow a cue of their own, which brings its clock to the step."""
+        piles = {zone: [self._cue(now), *pile] for zone, pile in events.items()}
+        inboxes: Mapping[int, Sequence[str]] = dict.fromkeys(self._zones, ())
         outcomes: list[Outcome] = []
+        while inboxes:
+            self._awaited = {zone: self._cue(now, letters) for zone, letters in inboxes.items()}
+            await self._play_round({zone: [*piles.pop(zone, ()), cue] for zone, cue in self._awaited.items()})
+            decided, inboxes = self._rounds.close(inboxes)
+            outcomes += decided
+        return outcomes
+
+    def _cue(self, now: float, letters: Sequence[str] = ()) -> Cue:
+        number = next(self._round_numbers)
+        return Cue(f"{self._name}-{number}", now, number, tuple(letters))
+
+    async def _play_round(self, piles: dict[int, list[Event]]) -> None:
         give_up_at = monotonic() + PATIENCE_S
-        while self._awaited or not self._order.quiet:
+        while self._awaited or not self._rounds.complete:
             if monotonic() > give_up_at:
                 raise InputError(self._explain_silence())
             try:
@@ -83,11 +96,9 @@ class WireZones:
                 continue
             self._trouble = ""
             if not payloads:
-                piles = {zone: [last] for zone in self._awaited}
+                piles = {zone: [cue] for zone, cue in self._awaited.items()}
             for payload in payloads:
-                self._hear(payload, last)
-            outcomes += self._order.release()
-        return outcomes
+                self._hear(payload)
 
     async def _converse(self, piles: dict[int, list[Event]]) -> list[bytes]:
         """Send the piles, empty them once the broker has them, and listen."""
@@ -101,7 +112,7 @@ class WireZones:
             async with self._connection:  # Leaving it explains the failure.
                 raise
 
-    def _hear(self, payload: bytes, last: Tick) -> None:
+    def _hear(self, payload: bytes) -> None:
         try:
             message = _decode(payload)
         except ValueError:
@@ -110,16 +121,16 @@ class WireZones:
             if self._name in message.payload:
                 raise InputError(self._explain_rejection(message))
             return
-        if isinstance(message, Trace) and message.tick == last.id:
+        if isinstance(message, Trace) and (cue := self._awaited.get(message.zone)) and message.tick == cue.id:
             if message.setup != self._setup:
                 raise InputError(
                     f"Zone {message.zone} runs with {message.setup}, but this replay with {self._setup}. Give both "
                     "the same settings: `fogfleet replay --out DIR` writes them all to DIR/config.toml."
                 )
-            if message.time > last.time:
+            if message.time > cue.time:
                 raise InputError(f"Zone {message.zone} is already past the first trip. {_AFRESH}")
-            self._awaited.discard(message.zone)
-        self._order.hear(message)
+            del self._awaited[message.zone]
+        self._rounds.hear(message)
 
     def _explain_rejection(self, rejected: Rejected) -> str:
         hint = f" Run it with --clock events. {_AFRESH}" if rejected.fault == "clock" else ""
@@ -129,7 +140,7 @@ class WireZones:
         if self._trouble:
             return f"Gave up after {PATIENCE_S:.0f} s: {self._trouble}."
         if not self._awaited:
-            return f"A message between the zones and the replay was lost on {self._address}. Is a queue there full?"
+            return f"A command was lost on {self._address}. Is a queue there full?"
         return (
             f"Zone {min(self._awaited)} did not answer in {PATIENCE_S:.0f} s. "
             f"Start it with `fogfleet run --via {self._address} --clock events` and the same settings."
