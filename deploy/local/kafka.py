@@ -4,10 +4,12 @@ import asyncio
 import base64
 import hashlib
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from deploy.local.process import DEPLOY, HOST, MissingError, Process, find_program, free_port, relocate
@@ -18,6 +20,7 @@ _POM = DEPLOY / "kafka/pom.xml"
 _TOOLS = {
     "kafka-console-consumer.sh": "org.apache.kafka.tools.consumer.ConsoleConsumer",
     "kafka-console-producer.sh": "org.apache.kafka.tools.ConsoleProducer",
+    "kafka-consumer-groups.sh": "org.apache.kafka.tools.consumer.group.ConsumerGroupCommand",
     "kafka-storage.sh": "kafka.tools.StorageTool",
     "kafka-topics.sh": "org.apache.kafka.tools.TopicCommand",
 }
@@ -38,7 +41,7 @@ def fetch_jars() -> None:
         Path(scratch, "jars").rename(_JARS)
 
 
-def java(main_class: str, *options: str) -> list[str]:
+def _java(main_class: str, *options: str) -> list[str]:
     """The command that runs one of Kafka's programs."""
     program = find_program("java", "default-jre-headless")
     if not _JARS.is_dir():
@@ -47,18 +50,20 @@ def java(main_class: str, *options: str) -> list[str]:
     return [program, "-cp", f"{_JARS}/*", "-XX:+UseSerialGC", *quiet, *options, main_class]
 
 
-def tool(name: str) -> list[str]:
-    """The command behind one of Kafka's scripts, such as kafka-topics.sh."""
-    return java(_TOOLS[name], "-XX:TieredStopAtLevel=1")
-
-
 class Kafka(Process):
     """It runs deploy/kafka/server.properties. Without `secrets`, it takes anyone on loopback, unencrypted."""
 
-    def __init__(self, data: Path, port: int, log: Path | None = None, secrets: Path | None = None) -> None:
+    def __init__(
+        self,
+        data: Path,
+        port: int,
+        log: Path | None = None,
+        secrets: Path | None = None,
+        settings: Mapping[str, object] | None = None,
+    ) -> None:
         self.url = f"kafka{'s' if secrets else ''}://{HOST}:{port}"
         self._config = data / "server.properties"
-        super().__init__([*java("kafka.Kafka", "-Xms1g", "-Xmx1g", "-Xmn64m"), self._config], log, port)
+        super().__init__([*_java("kafka.Kafka", "-Xms1g", "-Xmx1g", "-Xmn64m"), self._config], log, port)
         text = relocate(
             DEPLOY / "kafka/server.properties",
             {
@@ -73,7 +78,9 @@ class Kafka(Process):
         if not secrets:
             text = text.partition(_SECURITY)[0].replace("CLIENTS:SASL_SSL", "CLIENTS:PLAINTEXT")
         data.mkdir(parents=True, exist_ok=True)
-        self._config.write_text(text)
+        self._config.write_text(text + "".join(f"{key}={value}\n" for key, value in (settings or {}).items()))
+        self.tools = data / "bin"
+        self._write_tools()
         if not (data / "logs/meta.properties").exists():
             self._format()
 
@@ -87,7 +94,15 @@ class Kafka(Process):
 
         asyncio.run(delete())
 
+    def _write_tools(self) -> None:
+        """The scripts of Kafka's own distribution, which its jars come without."""
+        self.tools.mkdir(exist_ok=True)
+        for name, main_class in _TOOLS.items():
+            command = shlex.join(_java(main_class, "-XX:TieredStopAtLevel=1"))
+            (self.tools / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+            (self.tools / name).chmod(0o755)
+
     def _format(self) -> None:
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         arguments = ["format", f"--cluster-id={cluster}", f"--config={self._config}"]
-        subprocess.run([*tool("kafka-storage.sh"), *arguments], check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([self.tools / "kafka-storage.sh", *arguments], check=True, stdout=subprocess.DEVNULL)

@@ -1,9 +1,11 @@
 """`fogfleet run` or `fogfleet bridge`, watched through its own endpoints."""
 
+import json
 import sys
 import urllib.request
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -30,6 +32,9 @@ class Service(Process):
 
     def is_ready(self) -> bool:
         return fetch(self.port, "/readyz") is not None
+
+    def logged(self, event: str) -> list[dict[str, Any]]:
+        return [entry for entry in map(json.loads, self.output().split("\n")[:-1]) if entry["event"] == event]
 
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the samples that have these labels."""

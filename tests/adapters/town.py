@@ -1,0 +1,53 @@
+"""A town on the equator with two zones, west and east, and the events that happen in it."""
+
+import json
+import time
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from fogfleet.adapters.config import load_settings
+from fogfleet.adapters.host import Charter
+from fogfleet.adapters.intake import Clock
+from fogfleet.controller.policies import make_policy
+from fogfleet.replay.inputs import load_city
+
+WEST = {"lat": 0.012345, "lon": 0.004321}
+EAST = {"lat": 0.012345, "lon": 0.195432}
+STATIONS = "id,lat,lon,evses,kw\nwest,0.01,0.01,2,50\neast,0.01,0.19,2,50\n"
+
+Message = dict[str, Any]
+
+_numbers = count()
+
+
+def write_town(folder: Path) -> Path:
+    (folder / "stations.csv").write_text(STATIONS)
+    (folder / "town.toml").write_text('stations.file = "stations.csv"\nzones.centres = [[0.0, 0.0], [0.0, 0.2]]\n')
+    return folder / "town.toml"
+
+
+def charter(config: Path, *overrides: str, clock: Clock = Clock.WALL) -> Charter:
+    city = load_city(load_settings(config, overrides), lambda text: None)
+    return Charter(city, make_policy(city), clock)
+
+
+def event(kind: str, **fields: Any) -> Message:
+    return {"type": kind, "id": f"e{next(_numbers)}", "time": time.time()} | fields
+
+
+def status(vehicle: str, at: Message = WEST, **fields: Any) -> Message:
+    return event("vehicle_status", **({"vehicle": vehicle, "soc": 0.95, "state": "idle"} | at | fields))
+
+
+def request(name: str, at: Message = WEST, **fields: Any) -> Message:
+    return event("ride_request", **({"request": name, "pickup": at, "dropoff": at | {"lat": 0.02}} | fields))
+
+
+def stale_request(name: str, at: Message = WEST) -> Message:
+    """It is declined at once, whatever the fleet does, so its answer shows that a zone has read this far."""
+    return request(name, at, time=time.time() - 3600)
+
+
+def encode(message: Message | bytes) -> bytes:
+    return message if isinstance(message, bytes) else json.dumps(message).encode()
