@@ -49,7 +49,8 @@ _SERIES_TIME = (
     "intervalstart(time)?(gmt|utc|local)?",
     "mtu.*",
     f"(local|utc|period)?(start|from|valid(from)?)?{_WHEN}|hourbeginning|(period)?start|(valid)?from",
-    "hour|date",
+    "hour(ending)?",
+    "date",
 )
 
 PRICES: Vocabulary = {

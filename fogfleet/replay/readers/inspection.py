@@ -31,6 +31,7 @@ class Inspection(Struct, frozen=True, omit_defaults=True):
     left_out: dict[str, int]
     estimated: dict[str, int]
     columns: dict[str, str]
+    unused: list[str]
     notes: list[str]
     first: str | None = None
     last: str | None = None
@@ -64,7 +65,7 @@ def inspect_file(path: Path, settings: Settings, places: Places | None = None) -
 
     first, last = (local_time(t, ZoneInfo(zone)).strftime("%Y-%m-%d %H:%M:%S") for t in span) if span else (None, None)
     skipped, left_out, estimated = (dict(+counts) for counts in (reading.skipped, reading.left_out, reading.estimated))
-    account = skipped, reading.first_skipped, left_out, estimated, reading.columns, reading.notes
+    account = skipped, reading.first_skipped, left_out, estimated, reading.columns, reading.unused, reading.notes
     return Inspection(kind, reading.rows, reading.usable, *account, first, last, nodes, mean)
 
 
@@ -73,6 +74,7 @@ def describe(found: Inspection) -> str:
     sections: dict[str, list[str]] = {
         "Kind": [found.kind],
         "Columns": [f"{meaning:<{width}}  {name}" for meaning, name in found.columns.items()],
+        "Not used": [columns.listed(found.unused) if found.unused else ""],
         "Rows": [f"{found.rows:,}, of which {found.usable:,} are usable"],
         "Skipped": [f"{in_words({why: n})}, first at {found.first_skipped[why]}" for why, n in found.skipped.items()],
         "Left out": [in_words(found.left_out)],
@@ -103,7 +105,7 @@ def kind_of(path: Path) -> Kind:
         "solar": "watts" in solar,
         "stations": stations & {"evses", "kw", "fast_ports", "charger"},
         "vehicles": "soc" in vehicles,
-        "prices": "time" in prices and prices & {"price", "component"},
+        "prices": "time" in prices and (prices & {"price", "component"} or len(table.header) <= 2),
     }
     if kind := next((kind for kind, sign in signs.items() if sign), None):
         return kind

@@ -58,7 +58,7 @@ def read_prices(path: Path, settings: Settings) -> Prices:
     """Of the node in `energy.node`, or without it, of all."""
     reading, market_zone = Reading("prices", str(path)), None
     found: dict[str, dict[float, float]] = {}
-    offered: set[str] = set()
+    offered: dict[str, str] = {}
     conflicts: list[str] = []
     for table in open_tables(path, is_known):
         market = find_market(table)
@@ -75,8 +75,9 @@ def read_prices(path: Path, settings: Settings) -> Prices:
             reading.count_skipped("repeated_time", table.place(line))
             conflicts += [table.place(line)] * (series[start] != price * per_kwh)
 
-    if offered and reading.skipped["other_node"] == reading.rows:
-        raise InputError(f"{path} has no node {settings.energy.node} (energy.node). It has: {listed(sorted(offered))}.")
+    if any(offered) and reading.skipped["other_node"] == reading.rows:
+        names = listed(sorted(filter(None, offered.values())))
+        raise InputError(f"{path} has no node {settings.energy.node} (energy.node). It has: {names}.")
     if len(conflicts) > max(4, _MOST_CONFLICTS * reading.usable):
         raise InputError(f"{conflicts[0]}: a second price for the same time, as in {len(conflicts):,} rows. Keep one.")
     nodes = {name: np.array(sorted(series.items())).T for name, series in found.items()}
@@ -86,7 +87,7 @@ def read_prices(path: Path, settings: Settings) -> Prices:
 
 
 def _rows(
-    table: Table, market: Market, settings: Settings, reading: Reading, offered: set[str]
+    table: Table, market: Market, settings: Settings, reading: Reading, offered: dict[str, str]
 ) -> Iterator[tuple[str, float, float, float, int]]:
     """Each usable row's node, time, seconds until the clock shows that time again, price and line."""
     order = "energy.date_order", settings.energy.date_order
@@ -94,9 +95,8 @@ def _rows(
     times = TimeReader(table, market.columns, zone, order, market.date_order, reading.note)
     only_node = next(filter(_NODE_IN_HEADER.fullmatch, table.header), "")
     for batch in reading.batches(table, market.columns):
-        nodes = [name or only_node for name in labels(batch, "node")]
-        offered.update(filter(None, nodes))
-        moments, prices = times.read(_with_zone_names(batch), "time"), numbers(batch, "price")
+        nodes = [offered.setdefault(name.casefold(), name) for name in (n or only_node for n in labels(batch, "node"))]
+        moments, prices = times.read(_with_zone_names(_with_clock_times(batch)), "time"), numbers(batch, "price")
         reasons = {
             "other_node": _other_node(nodes, labels(batch, "node_id"), settings.energy.node),
             "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
@@ -108,6 +108,20 @@ def _rows(
         }
         columns = moments.unix_s.tolist(), moments.repeat_s.tolist(), prices.tolist(), batch.lines.tolist()
         yield from compress(zip(nodes, *columns, strict=True), reading.skip(batch, reasons).tolist())
+
+
+def _with_clock_times(batch: Batch) -> Batch:
+    """A column of hours, 0 to 23 or ending 1 to 24, as times of day."""
+    hours = numbers(batch, "time")
+    known = hours[~np.isnan(hours)]
+    if len(known) <= len(batch) / 2 or not np.isin(known, range(26)).all():
+        return batch
+    if "date" not in batch.columns:
+        raise InputError(f"{batch.table.name} has hours but no dates. For one daily profile, set energy.tariff.")
+    if 25 in known:
+        raise InputError(f"{batch.place(int((hours == 25).argmax()))}: hour 25 is no time of day. Give full times.")
+    hours -= 24 in known and 0 not in known
+    return replace(batch, columns=batch.columns | {"time": pa.array([f"{hour:.0f}:00" for hour in hours.tolist()])})
 
 
 def _with_zone_names(batch: Batch) -> Batch:

@@ -23,6 +23,7 @@ class Reading:
     name: str
     rows: int = 0
     columns: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     first_skipped: dict[str, str] = field(default_factory=dict)
     left_out: Counter[str] = field(default_factory=Counter)
@@ -41,6 +42,7 @@ class Reading:
         """The table's rows, counted as they pass."""
         for meaning, position in columns.items():
             self.columns.setdefault(meaning, table.header[position])
+        self.unused = self.unused or table.unused(columns)
         if table.unnamed_columns:
             surplus = f"{table.name}: rows have {table.unnamed_columns} more values than the header has names"
             if self.kind != "trips":

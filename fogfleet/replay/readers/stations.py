@@ -13,7 +13,7 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.geo import Point
 from fogfleet.controller.settings.inputs import StationSettings
 from fogfleet.errors import InputError
-from fogfleet.replay.readers.columns import STATIONS, is_known, printable, recognise, require
+from fogfleet.replay.readers.columns import STATIONS, is_known, listed, printable, recognise, require
 from fogfleet.replay.readers.reading import Reading
 from fogfleet.replay.readers.tables import open_tables
 from fogfleet.replay.readers.tables.table import Batch
@@ -54,6 +54,8 @@ def read_stations(path: Path, settings: StationSettings) -> Stations:
                 f"{table.name} gives no power. Fast ports count as {settings.fast_kw:g} kW (stations.fast_kw), "
                 f"and level 2 ports as {settings.level2_kw:g} kW (stations.level2_kw)."
             )
+        elif unused := table.unused(columns):
+            reading.note(f"{table.name}: these columns are not used: {listed(unused)}.")
         for batch in reading.batches(table, columns):
             batch = _usable(batch, reading)
             for row, station in (_public if directory else _listed)(batch, settings, reading):
@@ -88,8 +90,10 @@ def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterat
     chargers = labels(batch, "charger")
     for row, (name, at) in _sites(batch):
         power = kw[row] or _charger_kw(chargers[row], settings)
+        if power is None and chargers[row]:
+            raise InputError(f"{batch.place(row)}: the power of {chargers[row][:40]!r} is not known. Add a column kw.")
         if evses[row] is None or power is None:
-            raise InputError(f"{batch.place(row)}: {'evses' if power else 'kw'} is missing.")
+            raise InputError(f"{batch.place(row)}: {'kw' if power is None else 'evses'} is missing.")
         if not power:
             reading.left_out["too_slow"] += 1
             continue

@@ -64,14 +64,14 @@ def class_split(scenario: Scenario, timeline: Timeline) -> list[Chart]:
         Chart(
             "classes",
             "Charge classes",
-            "The energy above its reserve that puts a vehicle in each class. It follows the rides asked for.",
+            "The energy above its reserve that puts a vehicle in each class.",
             {zone: _bounds_view(own, frames) for zone, own in solved.items()},
             over_time(frames, scenario.scored_from, axis("kWh")),
         ),
         Chart(
             "split",
             "Class split",
-            "The share of each class that is sent to charge. At zero, the zone has enough charged vehicles.",
+            "The share of each class sent to charge, and the times when no split could keep up.",
             {zone: _split_view(own, frames) for zone, own in solved.items()},
             over_time(frames, scenario.scored_from, axis("Share of the class", range=[-0.04, 1.12], tickformat=".0%")),
         ),

@@ -34,8 +34,9 @@ def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ())
         page.remarks("notices", "What was chosen or left out", notices),
         page.settings_list(scenario.city.settings),
     ]
+    clock = timeline.frames.local(scenario.start)
     title = f"Replay of {source_name(scenario)}"
-    subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)}"
+    subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · charts in {clock:%Z}"
     return page.document(title, subtitle, parts, [fleet, power, *others], atlas(result, timeline))
 
 
@@ -50,7 +51,7 @@ def describe_scenario(scenario: Scenario) -> str:
     first, last = local(scenario.start), local(scenario.trips.time[-1].item())
     until = f"{last:%H:%M}" if last.date() == first.date() else f"{last:%a %d %b %Y %H:%M}"
     sizes = (f"{count:,} {thing}{'s' * (count != 1)}" for thing, count in counts.items())
-    return " · ".join([*sizes, f"{first:%a %d %b %Y %H:%M} to {until}", f"charts in {first:%Z}"])
+    return " · ".join([*sizes, f"{first:%a %d %b %Y %H:%M} to {until}"])
 
 
 def _figures(summary: Summary) -> list[Figure]:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
 from itertools import islice
-from statistics import median_low
+from statistics import median_high, median_low
 
 import numpy as np
 import pyarrow as pa
@@ -47,6 +47,7 @@ class DelimitedTable(Table):
         with closing(self._blocks()) as stream:
             sample = [row for _, row in islice(self._rows(*next(stream, (0, b""))), _SAMPLE_ROWS)]
         self._width = max(len(header), median_low([_filled(row) for row in sample] or [0]))
+        self._usual_length = min(len(header), median_high([len(row) for row in sample] or [0]))
         self.unnamed_columns = self._width - len(header)
         self.decimal_mark = decimal_mark(pa.array([cell.strip() for row in sample for cell in row], pa.string()))
 
@@ -100,7 +101,7 @@ class DelimitedTable(Table):
         for number, row in self._rows(line, block):
             if len(row) > self._width and _filled(row) > self._width:
                 broken["too_many_fields"].append(number)
-            elif len(row) < len(self.header) and number == unfinished_line:
+            elif len(row) < self._usual_length and number == unfinished_line:
                 broken["cut_short"].append(number)
             else:
                 rows.append(row)

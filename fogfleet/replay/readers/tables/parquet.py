@@ -1,5 +1,6 @@
 """Parquet, streamed a batch at a time and only in the columns that are needed."""
 
+import re
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryFile
@@ -59,5 +60,5 @@ class ParquetTable(Table):
                 where = stream if source.is_packed else source.path
                 yield stack.enter_context(pq.ParquetFile(where, buffer_size=limits.MB, pre_buffer=False))
             except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
-                cause = " ".join(str(error).split()).rstrip(".")
+                cause = " ".join(re.findall("[!-~]+", str(error))).rstrip(".")
                 raise InputError(f"{source.name} is damaged or cut short ({cause}). Download it again.") from None

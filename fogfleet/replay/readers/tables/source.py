@@ -76,12 +76,25 @@ def sources(path: Path) -> list[Source]:
     """The file itself, or the tables in it if it is a zip."""
     names = members(path)
     if names is None:
+        _check_gzip_ratio(path)
         return [Source(path)]
     if _WORKBOOK_MEMBERS.intersection(names):
         raise InputError(f"{path} is a spreadsheet workbook. Save the sheet as CSV.")
     if not names:
         raise InputError(f"{path} is an empty zip.")
     return [Source(path, name) for name in [name for name in names if name.lower().endswith(_TABLE_ENDINGS)] or names]
+
+
+def _check_gzip_ratio(path: Path) -> None:
+    """A gzip doesn't state its size. Unpacking its start takes a moment, where parsing all that would take minutes."""
+    if _signature(path).startswith(_GZIP):
+        with _explained(str(path)), path.open("rb") as file:
+            start = file.read(2 * limits.RATIO_FROM_BYTES // limits.MAX_PACKING_RATIO)
+            unpacker, size = zlib.decompressobj(wbits=31), 0
+            for at in range(0, len(start), 4096):
+                size += len(unpacker.decompress(start[at : at + 4096]))
+        if size > max(limits.RATIO_FROM_BYTES, limits.MAX_PACKING_RATIO * len(start)):
+            raise _too_large(path)
 
 
 def _allowed_bytes(path: Path) -> int:
@@ -91,7 +104,8 @@ def _allowed_bytes(path: Path) -> int:
 
 def _too_large(path: Path) -> InputError:
     return InputError(
-        f"{path} unpacks to more than {_allowed_bytes(path) // MB:,} MB, the limit for a file of its size. "
+        f"{path} unpacks to more than the limit of {limits.MAX_PACKING_RATIO} times its size, or "
+        f"{limits.MAX_UNPACKED_BYTES // MB // 1000} GB. "
         "If it really is a table, unpack or split it first."
     )
 

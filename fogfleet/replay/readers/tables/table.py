@@ -51,6 +51,9 @@ class Table(ABC):
     def place(self, line: int) -> str:
         return f"{self.name}, {self.row_word} {line:,}"
 
+    def unused(self, columns: Mapping[str, int]) -> list[str]:
+        return [name for position, name in enumerate(self.header) if name and position not in columns.values()]
+
     @abstractmethod
     def batches(self, columns: Mapping[str, int]) -> Generator[Batch]:
         """All rows from the first, with the column at each given position under the given key."""

@@ -1,6 +1,7 @@
 """Text in any common encoding and with any line ends, as UTF-8 with line feeds."""
 
 import codecs
+import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain
@@ -15,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+"""The letter for each byte that UTF-8 has no use for, so that a file that mixes the two is read too."""
+_CONTROL_CODES = re.compile(rb"[\x01-\x08]")
 _OPENING_BYTES = 1 << 16
 _DOS_END_OF_FILE = b"\x1a"
 
@@ -35,9 +39,10 @@ def utf8_chunks(source: Source, size: int = CHUNK_BYTES) -> Generator[bytes]:
         pieces = (text.encode() for text in codecs.iterdecode(pieces, encoding))
     try:
         for piece in pieces:
-            if b"\0" in piece:
+            # Fixed-width exports pad a cell with NULs now and then.
+            if (nuls := piece.count(b"\0")) and (nuls > len(piece) / 10 or _CONTROL_CODES.search(piece)):
                 raise InputError(f"{source.name} is not text. Give CSV, JSON or Parquet: plain, gzipped or zipped.")
-            yield piece
+            yield piece.replace(b"\0", b"") if nuls else piece
     except UnicodeError:
         raise InputError(f"{source.name} begins as {encoding} text, but is damaged or cut short.") from None
 
@@ -102,5 +107,5 @@ def _as_utf8(block: bytes, name: str, notes: list[str]) -> bytes:
     except UnicodeDecodeError:
         note = f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
         notes += [note] * (note not in notes)
-        return block.decode("cp1252", errors="replace").encode()
+        return block.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
     return block

@@ -47,6 +47,10 @@ class Calendar:
             day.trips += len(part)
             day.rounding_s = min(day.rounding_s, next(s for s in _ROUNDINGS_S if not s or not (part % s).any()))
 
+    @property
+    def lacks_times_of_day(self) -> bool:
+        return self.trips > _FEW_TRIPS * len(self._days) and all(day.first == day.last for day in self._days.values())
+
     def bulk(self) -> Bulk:
         """Strays lie beyond a gap: a handful of trips after a long one, or a tiny share after a short one."""
         numbers = np.array(sorted(self._days))

@@ -90,6 +90,8 @@ class TripLog:
             reading.note(
                 f"Kept {self._when(bulk.first)} to {self._when(bulk.last)}. --from and --to choose other days."
             )
+        if self._calendar.lacks_times_of_day:
+            reading.note("All trips of a day have the same time. Does the time column hold only dates?")
         if bulk.rounding_s:
             spread = "are spread over that interval" if self._settings.replay.spread else "stay so"
             reading.note(f"Times are rounded to {bulk.rounding_s // 60} min, and {spread} (replay.spread).")

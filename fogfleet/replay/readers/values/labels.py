@@ -1,6 +1,7 @@
 """Ids and names, the same whether they were saved as text, integers or floats."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +32,8 @@ def coded_labels(batch: Batch, key: str) -> tuple[list[str], Integers]:
 def label(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else repr(value).removesuffix(".0")
-    return "" if value is None else as_name(str(value).strip())
+    text = "" if value is None else unicodedata.normalize("NFC", str(value).strip())
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else as_name(text)
 
 
 def as_key(name: str) -> str:

@@ -1,0 +1,184 @@
+"""The report in a real browser."""
+
+import json
+import re
+import shutil
+from base64 import b64decode
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from msgspec.structs import replace as replace_field
+from playwright.sync_api import expect, sync_playwright
+
+from fogfleet.replay.checker.violations import Violation
+from fogfleet.replay.compare import Comparison
+from fogfleet.replay.report import atlas
+from fogfleet.replay.report.comparison_page import comparison_page
+from fogfleet.replay.report.recorder import Recorder
+from fogfleet.replay.report.replay_page import replay_page
+from fogfleet.replay.run import replay
+from fogfleet.replay.scenario import Scenario
+
+pytestmark = pytest.mark.xdist_group("report")
+
+CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+CHARTS = ["fleet", "power", "requests", "waits", "wait-spread", "duals", "classes", "split"]
+
+
+@pytest.fixture(scope="module")
+def open_page(tmp_path_factory):
+    """Opens some HTML offline. Any error, dialog or request fails the module."""
+    if not CHROMIUM:
+        pytest.skip("needs Chromium or Chrome on the PATH")
+    trouble = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
+
+        def open_page(html):
+            path = tmp_path_factory.mktemp("page") / "report.html"
+            path.write_text(html, encoding="utf-8")
+            page = browser.new_page(offline=True, viewport={"width": 1400, "height": 900})
+            page.set_default_timeout(90_000)
+            page.on("pageerror", lambda error: trouble.append(error))
+            page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+            page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
+            page.on("request", lambda request: request.url != path.as_uri() and trouble.append(request.url))
+            page.goto(path.as_uri())
+            assert trouble == []
+            return page
+
+        yield open_page
+        browser.close()
+    assert trouble == []
+
+
+@pytest.fixture(scope="module")
+def page(open_page, recorded):
+    return open_page(replay_page(*recorded))
+
+
+def traces(page, chart):
+    return page.eval_on_selector(f"#{chart} .plot", "plot => Object.fromEntries(plot.data.map(t => [t.name, t.y]))")
+
+
+def data_of(html):
+    return json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', html)[1])
+
+
+def picture(page):
+    return page.eval_on_selector("#map canvas", "canvas => canvas.toDataURL()")
+
+
+def test_the_headline_and_settings_are_those_of_the_run(page, recorded):
+    summary = recorded.result.summary
+    expect(page.locator("#headline")).to_contain_text(f"{summary.service_level:.1%}{summary.served} of 260 requests")
+    expect(page.locator("#settings .changed", has_text="fleet.vehicles")).to_have_text("fleet.vehicles14")
+    expect(page.locator("header")).to_contain_text("Mon 03 Jun 2024 06:00 to 09:")
+
+
+@pytest.mark.parametrize("chart", CHARTS)
+def test_every_chart_is_drawn(page, chart):
+    assert page.locator(f"#{chart} .plot :is(.js-line, .js-fill, .bars path)").count() > 0
+
+
+def test_the_charts_add_up_to_the_summary(page, recorded):
+    summary = recorded.result.summary
+    requests = {name.lower().replace(" ", "_"): sum(counts[:-1]) for name, counts in traces(page, "requests").items()}
+    assert summary.declined
+    assert requests == {"served": summary.served} | summary.declined
+    assert sum(traces(page, "wait-spread")["Riders"]) == summary.served
+    states = [counts for name, counts in traces(page, "fleet").items() if name != "Mean charge"]
+    assert set(np.sum(states, axis=0)) == {14}
+
+
+def test_a_station_can_be_chosen_and_keeps_to_its_limit(page):
+    page.select_option("#power select", label="Station </script><script>alert(2)</script>")
+    power = traces(page, "power")
+    assert (power["Site limit"][0], power["Solar available"][0]) == (40 + 30 * 0.05, 30 * 0.05)
+    assert 35 < max(power["From the grid"]) <= 40.001
+
+
+def test_the_slider_moves_the_fleet_and_play_moves_the_slider(page):
+    slider, clock = page.get_by_label("Time", exact=True), page.locator("#map output")
+    slider.fill("0")
+    expect(clock).to_have_text("Mon 03 Jun 06:00")
+    at_start = picture(page)
+    slider.fill("90")
+    expect(clock).to_have_text("Mon 03 Jun 07:30")
+    assert picture(page) != at_start
+    page.get_by_role("button", name="Play").click()
+    expect(clock).not_to_have_text("Mon 03 Jun 07:30", timeout=60_000)
+    page.get_by_role("button", name="Pause").click()
+    assert int(slider.input_value()) > 90
+
+
+def test_the_map_shows_all_unserved_requests_when_asked(page, recorded):
+    before, summary = picture(page), recorded.result.summary
+    page.get_by_label("All unserved").check()
+    expect(page.locator("#map .key")).to_contain_text(f"Unserved in all: {summary.requests - summary.served}")
+    assert picture(page) != before
+
+
+def test_names_from_files_stay_text(page, recorded):
+    markup = recorded.notices[0]
+    expect(page.locator("h1")).to_have_text(f"Replay of {markup}.csv")
+    expect(page.locator("#notices li").first).to_have_text(markup)
+    tips = page.eval_on_selector(
+        "#map canvas",
+        """canvas => {
+            const { left, top, width, height } = canvas.getBoundingClientRect(), tips = new Set();
+            for (let x = 0; x < width; x += 12) for (let y = 0; y < height; y += 12) {
+                canvas.dispatchEvent(new PointerEvent("pointermove", { clientX: left + x, clientY: top + y }));
+                tips.add(document.querySelector("#map .tip").textContent.split(": ")[0]);
+            }
+            return [...tips];
+        }""",
+    )
+    assert set(tips) - {""} == set(recorded.result.scenario.city.stations)
+    assert page.locator("img").count() == 0
+
+
+def test_a_phone_needs_no_sideways_scrolling(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    expect(page.locator("#fleet svg").first).to_have_attribute("width", re.compile(r"^3\d\d"), timeout=60_000)
+    assert page.locator("main").bounding_box()["width"] <= 390
+
+
+def test_a_comparison_has_a_row_and_a_bar_for_each_policy(open_page, recorded):
+    summary, name = recorded.result.summary, "<a href='x'>mine</a>:policy"
+    runs = [replace_field(summary, service_level=share) for share in (0.5, 0.7, 0.9, 0.9)]
+    rows = [Comparison("pod", tuple(runs[:2])), Comparison(name, tuple(runs[2:]))]
+    page = open_page(comparison_page(recorded.result.scenario, rows))
+    expect(page.locator("#policies tbody th")).to_have_text(["pod", name])
+    expect(page.locator("#policies tbody td").first).to_have_text("60.0 ± 14.1")
+    for labels, from_the_top in {".ytick": ["pod", name], ".bartext": ["60.0%", "90.0%"]}.items():
+        drawn = sorted(page.locator(f"#served {labels}").all(), key=lambda label: label.bounding_box()["y"])
+        assert [label.text_content().strip() for label in drawn] == from_the_top
+
+
+def test_one_unserved_request_and_remote_zones_still_make_a_page(open_page, small_town):
+    town = small_town[0]
+    empty = replace_field(town.city.settings.fleet, vehicles=1, start_soc=(0.0, 0.0))
+    scenario = Scenario(town.city, town.trips.select(slice(1)))
+    scenario = scenario.with_settings(replace_field(town.city.settings, fleet=empty))
+    recorder = Recorder(scenario)
+    result = replay(scenario, observers=[recorder])
+    fault = Violation(rule="energy", time=scenario.start, text="v0 made energy")
+    result = replace(result, violations=[fault], summary=replace_field(result.summary, violations=1))
+    page = open_page(replay_page(result, recorder))
+    expect(page.locator("#waits")).to_contain_text("No request was served")
+    expect(page.locator("#duals")).to_contain_text("behind a broker")
+    expect(page.locator("#headline .alarming")).to_contain_text("Failed")
+    expect(page.locator("#violations")).to_contain_text("v0 made energy")
+
+
+def test_unserved_requests_are_pooled_rather_than_dropped_to_keep_the_page_small(recorded, monkeypatch):
+    def marks():
+        packed = data_of(replay_page(*recorded))["atlas"]["unserved"]
+        return np.frombuffer(b64decode(packed), "<u2").reshape(-1, 4)
+
+    fine, summary = marks(), recorded.result.summary
+    monkeypatch.setattr(atlas, "_MOST_UNSERVED_MARKS", len(fine) - 1)
+    assert len(marks()) < len(fine)
+    assert marks()[:, 3].sum() == fine[:, 3].sum() == summary.requests - summary.served
