@@ -72,7 +72,7 @@ def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None
             reading.left_out["far_from_the_trips"] = len(away_km) - len(stations)
         elif far := sum(km > _FAR_KM for km in away_km):
             reading.note(
-                f"{reading.name}: {far:,} stations are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
+                f"{reading.name}: some stations ({far:,}) are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
             )
     _tell(reading, notify)
     if not stations:

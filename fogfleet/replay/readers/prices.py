@@ -102,7 +102,7 @@ def _rows(
             "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
             "second_auction": np.array([name.endswith("2") for name in labels(batch, "sequence")]),
             "no_time": np.isnan(moments.unix_s),
-            "skipped_hour": moments.skipped,
+            "no_such_hour": moments.skipped,
             "no_price": is_blank(batch, "price"),
             "unreadable_price": ~(np.abs(prices) * (market.per_kwh or 1) <= _HIGHEST_PER_KWH),
         }

@@ -44,7 +44,7 @@ class Reading:
             self.columns.setdefault(meaning, table.header[position])
         self.unused = self.unused or table.unused(columns)
         if table.unnamed_columns:
-            surplus = f"{table.name}: rows have {table.unnamed_columns} more values than the header has names"
+            surplus = f"{table.name}: rows have more values than the header has names"
             if self.kind != "trips":
                 raise InputError(f"{surplus}. If numbers have decimal commas, separate the columns with semicolons.")
             self.note(f"{surplus}; the last are ignored.")
@@ -90,8 +90,8 @@ class Reading:
         yield from self.notes
 
     def _faults(self, counts: Mapping[str, int]) -> str:
-        return "; ".join(f"{in_words({why: n})} (first at {self.first_skipped[why]})" for why, n in counts.items())
+        return "; ".join(f"{in_words({why: n})}, first at {self.first_skipped[why]}" for why, n in counts.items())
 
 
 def in_words(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in counts.items())
+    return ", ".join(f"{reason.replace('_', ' ')} ({count:,})" for reason, count in counts.items())

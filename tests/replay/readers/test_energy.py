@@ -67,7 +67,7 @@ def test_units_are_converted_and_negative_prices_kept(prices_of, name, written):
         ("time,price_per_kwh\n2024-03-04 08:00,0,35\n", "separate the columns with semicolons"),
         ("time,price_per_kwh\n03/04/2024 08:00,0.35\n", "energy.date_order=month-first"),
         ("hour,price_per_kwh\n0,0.35\n1,0.2\n", "set energy.tariff"),
-        ("time,price_per_kwh\n2024-03-04 08:00,-\n", "no usable prices: 1 no price"),
+        ("time,price_per_kwh\n2024-03-04 08:00,-\n", "no usable prices: no price"),
         ("time,price_per_kwh\n1971-01-01,0.1\n2024-01-01,0.1\n", "spans more than the limit"),
         ("time,price_per_kwh\n" + "".join(f"2024-03-04,0.{n}\n" for n in range(9)), "line 3: a second price"),
     ],
@@ -111,7 +111,7 @@ def test_entsoes_day_of_23_hours_and_its_unpublished_prices(prices_of):
     text = ENTSOE + "".join(f'"31.03.2024 0{h}:00 - 31.03.2024 0{h + 1}:00","{p}","EUR"\n' for h, p in rows)
     prices, reading = prices_of(text, "energy.node=DE-LU")
     assert prices == {moment("2024-03-31 00:00"): 0.06671, moment("2024-03-31 01:00"): 0.06498}
-    assert reading.skipped == {"skipped_hour": 1, "no_price": 2}
+    assert reading.skipped == {"no_such_hour": 1, "no_price": 2}
 
 
 def test_entsoes_newer_export_marks_the_repeated_hour(prices_of):

@@ -56,7 +56,7 @@ def test_a_misspelt_optional_column_is_pointed_out(stations_of):
 
 
 def test_swapped_coordinates_are_pointed_out(stations_of):
-    assert "1 stations are over 100 km from the trips" in stations_of(PLAIN + "s,-73.99,40.75,1,50\n")[1]
+    assert "stations (1) are over 100 km from the trips" in stations_of(PLAIN + "s,-73.99,40.75,1,50\n")[1]
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_swapped_coordinates_are_pointed_out(stations_of):
         ("s,40.75,-73.99,2,\n", "line 2: kw is missing"),
         (",40.75,-73.99,2,50\n", "line 2: a station needs an id"),
         ("s,40.75,-73.99,2,50\n" * 2, "line 3: the id s is used twice"),
-        ("s,,,2,50\n", "no usable stations: 1 no position"),
+        ("s,,,2,50\n", "no usable stations: no position"),
     ],
 )
 def test_a_fault_in_a_fleets_own_list_stops_the_reading(stations_of, rows, message):
@@ -80,7 +80,7 @@ def test_of_a_public_directory_only_open_sites_near_the_trips_are_taken(stations
     stations, notices = stations_of(AFDC)
     assert stations == [Station("1", HERE, 4, 50), Station("2", HERE, 2, 7.2)]
     assert "Skipped 2 of 8 rows" in notices
-    assert "Left out 4 of 6 stations: 1 not open, 1 private, 1 too slow, 1 far from the trips" in notices
+    assert "Left out 4 of 6 stations: not open (1), private (1), too slow (1), far from the trips (1)" in notices
 
 
 def test_settings_give_the_power_that_a_directory_lacks(stations_of):

@@ -96,7 +96,7 @@ def test_parquet_times_are_local_unless_they_carry_a_zone(read_trips, tmp_path, 
 def test_a_day_of_23_hours(at_times):
     trips, reading = at_times(["2024-03-10 01:59", "2024-03-10 02:30", "2024-03-10 03:00"], NEW_YORK)
     assert trips.time.tolist() == [utc("2024-03-10 06:59"), utc("2024-03-10 07:00"), utc("2024-03-10 07:30")]
-    assert "1 times fall in the hour that the clock skips" in reading.notes[0]
+    assert "the clock skips are moved on (1)" in reading.notes[0]
 
 
 def test_a_log_in_order_passes_through_the_repeated_hour_twice(at_times):

@@ -85,7 +85,7 @@ def test_a_trip_without_a_request_time_starts_at_its_pickup(read_trips):
     header = "request_datetime,pickup_datetime,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n"
     trips, reading = read_trips(header + f"{START},{END},40.75,-73.99,40.77,-73.96\n,{END},40.75,-73.99,40.77,-73.96\n")
     assert trips.time.tolist() == [EIGHT, EIGHT + 600]
-    assert "1 trips have no request time" in reading.notes[0]
+    assert "no request time start at their pickup (1)" in reading.notes[0]
 
 
 @pytest.mark.parametrize(("written", "unit"), [("2.5", "miles"), ("4.02336", "km"), ("4023.36", "metres")])
@@ -123,19 +123,19 @@ def test_rows_without_a_place_are_counted_by_reason(read_trips):
 @pytest.mark.parametrize(
     ("figures", "mended"),
     [
-        ("-600,4,12", "durations"),
-        ("20,4,12", "durations"),
-        ("86000,4,12", "durations"),
-        ("600,29849,12", "distances"),
-        ("600,0,12", "distances"),
-        ("600,far,12", "distances"),
-        ("600,4,-12", "fares"),
-        ("600,4,401092", "fares"),
+        ("-600,4,12", "duration"),
+        ("20,4,12", "duration"),
+        ("86000,4,12", "duration"),
+        ("600,29849,12", "distance"),
+        ("600,0,12", "distance"),
+        ("600,far,12", "distance"),
+        ("600,4,-12", "fare"),
+        ("600,4,401092", "fare"),
     ],
 )
 def test_an_implausible_figure_is_left_to_be_estimated_and_counted(read_trips, figures, mended):
     trips, reading = read_trips(PLAIN + GOOD + GOOD.replace("600,4,12", figures))
-    unknown = {"durations": trips.seconds[1], "distances": trips.km[1], "fares": trips.fare[1]}
+    unknown = {"duration": trips.seconds[1], "distance": trips.km[1], "fare": trips.fare[1]}
     assert [name for name, value in unknown.items() if np.isnan(value)] == [mended]
     assert +reading.estimated == {mended: 1}
 
@@ -143,7 +143,7 @@ def test_an_implausible_figure_is_left_to_be_estimated_and_counted(read_trips, f
 def test_a_dropoff_before_its_pickup_keeps_the_trip(read_trips):
     trips, reading = read_trips(LAYOUTS["yellow 2009"][0].replace("08:10", "07:10"))
     assert np.isnan(trips.seconds).tolist() == [True]
-    assert +reading.estimated == {"durations": 1}
+    assert +reading.estimated == {"duration": 1}
 
 
 def test_fares_in_a_currency_of_large_numbers_are_plausible(read_trips):

@@ -55,7 +55,7 @@ class TripRows:
             if (chosen := self._reading.skip(batch, reasons)).any():
                 yield self._trips(batch.select(chosen), time[chosen], serials[chosen])
         for remark, count in (+self._remarks).items():
-            self._reading.note(f"{self._table.name}: {count:,} {remark}.")
+            self._reading.note(f"{self._table.name}: {remark} ({count:,}).")
         if self._times.saw_offsets and self._in_utc:
             self._reading.note("The trips' times are absolute. Set timezone, or tariffs follow the hours of UTC.")
 
@@ -65,7 +65,7 @@ class TripRows:
         time = self._pick_pass(self._times.read(batch, first))
         if others and (missing := np.isnan(time)).any():
             time[missing] = self._pick_pass(self._times.read(batch.select(missing), others[0]))
-            self._remarks["trips have no request time, and start at their pickup"] += _count(~np.isnan(time[missing]))
+            self._remarks["trips with no request time start at their pickup"] += _count(~np.isnan(time[missing]))
         return time
 
     def _pick_pass(self, moments: Moments) -> Column:
@@ -74,8 +74,8 @@ class TripRows:
         back = np.diff(time[twice], prepend=-inf) < 0
         second_pass = back.cumsum() if back.sum() == 1 else np.arange(len(twice)) % 2
         time[twice] += second_pass * moments.repeat_s[twice]
-        self._remarks["times fall in the hour that the clock repeats, and fill both passes"] += len(twice)
-        self._remarks["times fall in the hour that the clock skips, and were moved on"] += _count(moments.skipped)
+        self._remarks["times in the hour that the clock repeats fill both passes"] += len(twice)
+        self._remarks["times in the hour that the clock skips are moved on"] += _count(moments.skipped)
         return time
 
     def _trips(self, batch: Batch, time: Column, serials: Integers) -> Trips:

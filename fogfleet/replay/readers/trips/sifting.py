@@ -48,9 +48,9 @@ def _without_implausible(trips: Trips, highest_fare: float, reading: Reading) ->
     crow = trips.crow_km()
     shortest_s = 10 + crow * 3600 / _TOP_SPEED_KMH
     checks = {
-        "durations": (trips.seconds, (trips.seconds < shortest_s) | (trips.seconds > _LONGEST_RIDE_S)),
-        "distances": (trips.km, (trips.km <= 0) | (trips.km < 0.8 * crow - 1) | (trips.km > 3 * crow + 15)),
-        "fares": (trips.fare, (trips.fare <= 0) | (trips.fare > highest_fare)),
+        "duration": (trips.seconds, (trips.seconds < shortest_s) | (trips.seconds > _LONGEST_RIDE_S)),
+        "distance": (trips.km, (trips.km <= 0) | (trips.km < 0.8 * crow - 1) | (trips.km > 3 * crow + 15)),
+        "fare": (trips.fare, (trips.fare <= 0) | (trips.fare > highest_fare)),
     }
     for name, (values, implausible) in checks.items():
         values[implausible] = np.nan
