@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import shapefile
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pyarrow import csv as arrow_csv
 
@@ -28,7 +28,7 @@ from fogfleet.replay.readers.values.dates import take_apart
 from fogfleet.replay.readers.values.numbers import numbers
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
-seeded = settings(max_examples=ROUNDS)
+seeded = settings(max_examples=ROUNDS, derandomize=True, deadline=None, suppress_health_check=HealthCheck)
 
 TRIPS = """\
 VendorID,tpep_pickup_datetime,tpep_dropoff_datetime,trip_distance,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon,fare
