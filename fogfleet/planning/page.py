@@ -11,10 +11,13 @@ _STYLES: dict[str, plots.Json] = {
     "points": {"mode": "markers", "marker": {"size": 11}},
     "bars": {"type": "bar"},
 }
+_LOG_AXIS = {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
 
 
 def as_page(report: Report) -> str:
     charts = [_plot(f"chart{number}", chart) for number, chart in enumerate(report.charts)]
+    if len(charts) % 2:
+        charts[-1] = charts[-1]._replace(wide=True)
     parts = [
         page.remarks("answer", "The answer", [f"{name}: {text}." for name, text in report.facts.items()]),
         page.remarks("binds", "What binds", report.binds),
@@ -32,7 +35,7 @@ def _plot(key: str, chart: Chart) -> plots.Chart:
     named = any(isinstance(x, str) for series in chart.series for x in series.x)
     layout = {
         "xaxis": plots.axis(chart.x_label, type="category" if named else "linear", rangemode="normal", zeroline=False),
-        "yaxis": plots.axis(chart.y_label, type="log" if chart.log_y else "linear", rangemode="normal", zeroline=False),
+        "yaxis": plots.axis(chart.y_label, rangemode="normal", zeroline=False) | (_LOG_AXIS if chart.log_y else {}),
         "showlegend": len(chart.series) > 1,
         "height": 340,
     }

@@ -7,7 +7,7 @@ from fogfleet.planning.report import Chart, Report, Series, Table
 def report(plan: ClassPlan) -> Report:
     model = plan.model
     facts = {
-        "Zone": f"stable: a rider of the slowest class waits {plan.response_min:.3g} min for a vehicle"
+        "Zone": f"stable, and a rider of the slowest class waits {plan.response_min:.3g} min for a vehicle"
         if plan.stable
         else "unstable under every split; the least bad is shown",
         "Rates": f"{model.vehicle_rate:.4g} vehicles and {sum(model.request_rates):.4g} requests a minute",

@@ -14,7 +14,7 @@ import numpy as np
 
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.design.branching import Arcs, branches
-from fogfleet.planning.design.chains import chain_rides
+from fogfleet.planning.design.chains import chain_rides, chain_rides_freely
 from fogfleet.planning.design.day import Day
 from fogfleet.planning.design.generation import Relaxation
 from fogfleet.planning.design.pricing import Pricing
@@ -40,7 +40,6 @@ class Search:
         self._pricing, self._fixed, self._gap = pricing, vehicles is not None, gap
         self._sizes = np.arange(len(pricing.rides) + 1) if vehicles is None else np.array([vehicles])
         self._ceilings = pricing.network.fares.sum() + self._sizes * pricing.idle.profit
-        self._has_tried_a_plan = False
         self.days = [pricing.idle] * (vehicles or 0)
 
     @property
@@ -56,9 +55,13 @@ class Search:
         return self.bound <= self._good_enough
 
     def run(self, deadline: float) -> None:
-        """Until the gap is closed, or `time.monotonic()` is past the deadline and there is a plan to show."""
+        """Until the gap is closed, or `time.monotonic()` is past the deadline. The first plan is always finished."""
+        pricing = self._pricing
+        chains, tolls = chain_rides(pricing, len(self.days)) if self._fixed else chain_rides_freely(pricing)
+        self._lower_ceilings(tolls, pricing.ceiling_without_charging(tolls))
+        self._offer(self._equip(pricing, chains))
         work: dict[int, Iterator[object]] = {}
-        while not self.finished and not (self._has_tried_a_plan and time.monotonic() > deadline):
+        while not self.finished and time.monotonic() < deadline:
             index = int(self._ceilings.argmax())
             next(work.setdefault(index, self._explore(index)))
 
@@ -76,7 +79,6 @@ class Search:
         chains, tolls = chain_rides(pricing, vehicles)
         yield self._lower_ceilings(tolls, pricing.ceiling_without_charging(tolls))
         days = self._equip(pricing, chains)
-        self._has_tried_a_plan = True
         yield self._offer(days)
 
         tree, solved = [_Branch(-inf, frozenset(), days, tolls)], 0

@@ -15,7 +15,7 @@ def report(plan: SizePlan) -> Report:
     facts = {
         "Target": f"{plan.service * 100:g}% of {plan.measure} under {plan.policy}, "
         f"with {counted(plan.ports, 'port')} and {plan.battery_kwh:g} kWh",
-        "By replay": f"{counted(trial.vehicles, 'vehicle')}: {trial.service:.1%} served, "
+        "By replay": f"{counted(trial.vehicles, 'vehicle')}, for {trial.service:.1%} served "
         f"after a mean wait of {trial.wait_mean_s / 60:.1f} min"
         if plan.replay.vehicles
         else "no fleet reaches it",

@@ -34,18 +34,18 @@ def _facts(plan: ThresholdPlan) -> dict[str, str]:
     if simulated.in_order:
         facts["Prices in order"] = f"{_paid(simulated.in_order)}, meeting them one a stop as they came"
     facts["Best battery"] = (
-        f"{_battery(plan, best.levels)}: a trip costs {best.trip_cost:.4g}, "
+        f"{_battery(plan, best.levels)}, where a trip costs {best.trip_cost:.4g}, "
         f"against {plan.by_battery[levels - 1].trip_cost:.4g} with {levels}"
     )
     if plan.break_even_site_price is not None:
         facts["Cheap site"] = f"worth the empty trips if it sells below {plan.break_even_site_price:.4g}"
     if (site := plan.site) and simulated.with_site:
         facts[f"Site at {site.price:g}"] = (
-            f"saves {site.gain:.3g}: the average falls to {site.average_price:.4g} with the empty trips "
+            f"saves {site.gain:.3g}, so the average falls to {site.average_price:.4g} with the empty trips "
             f"(simulated {_paid(simulated.with_site)})"
         )
     elif site:
-        facts[f"Site at {site.price:g}"] = f"saves nothing: a unit brought back costs {site.rebalancing_cost:.4g}"
+        facts[f"Site at {site.price:g}"] = f"saves nothing, since a unit brought back costs {site.rebalancing_cost:.4g}"
     facts["Costs taken"] = (
         f"{costs.vehicle_cost:.3g} a period, and {costs.battery_cost:.3g} more for each unit of battery; "
         f"a trip takes {costs.trip_periods:.3g} periods"
