@@ -94,7 +94,7 @@ def test_the_fluid_follows_equation_8():
     start, slots = vehicles * np.array([0.1, 0.5, 0.9, 1, 1, 1, 1]), np.arange(0, 601, 15)
     exact = solve_ivp(change, (0, 600), np.r_[start, np.zeros(levels + 1)], t_eval=slots, rtol=1e-7)
     rates = Rates(float(ports), ratio, float(d), (60.0, -0.47, 99.0), (39.0, -0.33, 99.0))
-    served, _ = integrate(np.full(40, float(rate)), np.full(40, 12.0), start, rates)
+    served, _ = integrate(np.full(40, float(rate)), np.full(40, 12.0), 150, start, rates)
     assert served == pytest.approx(np.diff(exact.y[-1]) / 15, abs=0.02)
     assert 0.5 < served[-1] < 0.9
 
@@ -182,7 +182,7 @@ def test_rides_beyond_the_battery_are_named_as_what_binds(road):
     plan = plan_size(road(rides, "fleet.battery_kwh=10", "policy.name=pod", stations=[(0, 1, 10)]))
     assert plan.replay.vehicles is None
     assert plan.binds[0] == "Ports bind: replacing the rides' energy takes at least 3, and there are 1."
-    assert "serve 50.0%. Requests are lost mostly because the vehicles near them lack the charge" in plan.binds[1]
+    assert "serve only 50.0%. Requests are lost mostly because the vehicles near them lack the charge" in plan.binds[1]
 
 
 def test_a_fleet_that_lives_off_its_batteries_is_flagged(road):

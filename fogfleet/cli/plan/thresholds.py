@@ -47,7 +47,7 @@ def thresholds(
 
     from fogfleet.planning.thresholds.costs import PAPER_UNIT_KWH, TripCosts, levels_of
     from fogfleet.planning.thresholds.market import prices_of
-    from fogfleet.planning.thresholds.plan import plan_thresholds
+    from fogfleet.planning.thresholds.plan import MOST_LEVELS, plan_thresholds
     from fogfleet.planning.thresholds.report import report
     from fogfleet.planning.thresholds.spread import UniformPrices
 
@@ -77,7 +77,7 @@ def thresholds(
 
     plan = plan_thresholds(
         UniformPrices(*uniform) if uniform else prices_of(settings, notify),
-        levels_of(settings.fleet, costs) if levels is None else levels,
+        min(levels_of(settings.fleet, costs), MOST_LEVELS) if levels is None else levels,
         costs=costs,
         site_price=site_price,
         seed=settings.seed,

@@ -60,7 +60,7 @@ def model_from_trips(scenario: Scenario, regions: int = REGIONS, levels: int = L
         trip_units=_matrix(km * settings.fleet.kwh_per_km / unit_kwh),
         charge_periods=unit_kwh / kw,
         battery_cost=costs.battery_cost_per_day(unit_kwh) / 24,
-        names=tuple(f"{north:.4f},{east:.4f}" for north, east in zip(lat, lon, strict=True)),
+        names=tuple(f"{region} ({lat[region]:.3f}, {lon[region]:.3f})" for region in range(regions)),
     )
 
 

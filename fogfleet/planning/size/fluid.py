@@ -1,5 +1,6 @@
 """The fleet under power-of-d as a fluid, counted by the trips that each vehicle has charge for (eq. 8)."""
 
+from math import ceil
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from fogfleet.replay.scenario import Scenario
 Measure = Literal["requests", "km"]
 
 _STEP_MIN = 0.1
-_STEPS_A_SLOT = 150
-_SLOT_MIN = _STEP_MIN * _STEPS_A_SLOT
+_LONGEST_SLOT_MIN = 15
+_FEWEST_SLOTS = 12
+_NOBODY = 1e-9
 _MOST_LEVELS = 200
 _RESERVE_VEHICLES = 1.0
 
@@ -37,9 +39,11 @@ class Fluid:
     def __init__(self, scenario: Scenario, drives: EmptyDrives, measure: Measure) -> None:
         city, demand = scenario.city, Demand.of(scenario)
         settings, self._start = city.settings, float(demand.time[0])
-        slot = ((demand.time - self._start) / 60 // _SLOT_MIN).astype(int)
+        self._steps = ceil(min(_LONGEST_SLOT_MIN, demand.minutes / _FEWEST_SLOTS) / _STEP_MIN)
+        self._slot_min = self._steps * _STEP_MIN
+        slot = ((demand.time - self._start) / 60 // self._slot_min).astype(int)
         requests = np.bincount(slot)
-        self._request_rates = requests / _SLOT_MIN
+        self._request_rates = requests / self._slot_min
         self._trip_min = (
             np.where(requests, np.bincount(slot, demand.seconds) / requests.clip(1), demand.seconds.mean()) / 60
         )
@@ -61,16 +65,18 @@ class Fluid:
 
     def soc_at(self, time: float, vehicles: int) -> float:
         """The fleet's mean charge."""
-        fullness = self._run(vehicles)[1][int((time - self._start) / 60 // _SLOT_MIN)]
+        fullness = self._run(vehicles)[1][int((time - self._start) / 60 // self._slot_min)]
         return self._floor_soc + float(fullness) * (1 - self._floor_soc)
 
     def _run(self, vehicles: int) -> tuple[Floats, Floats]:
-        return integrate(self._request_rates, self._trip_min, vehicles * self._start_shares, self._rates)
+        return integrate(self._request_rates, self._trip_min, self._steps, vehicles * self._start_shares, self._rates)
 
 
 @compiled
-def integrate(request_rates: Floats, trip_min: Floats, start: Floats, rates: Rates) -> tuple[Floats, Floats]:
-    """For each slot, the share of its requests that is served, and how full the fleet is as it begins.
+def integrate(
+    request_rates: Floats, trip_min: Floats, steps: int, start: Floats, rates: Rates
+) -> tuple[Floats, Floats]:
+    """For each slot of `steps`, the share of its requests that is served, and how full the fleet is as it begins.
 
     `free[j]` and `busy[j]` are C_j and B_j: they count the vehicles with charge for at most j trips.
     """
@@ -79,7 +85,9 @@ def integrate(request_rates: Floats, trip_min: Floats, start: Floats, rates: Rat
     for slot, request_rate in enumerate(request_rates):
         fullness[slot] = (top - (free[:top] + busy[:top]).sum() / start[top]) / max(top, 1)
         asked, taken = request_rate * _STEP_MIN, 0.0
-        for _ in range(_STEPS_A_SLOT):
+        for _ in range(steps):
+            if not asked and busy[top] + free[max(top - 1, 0)] < _NOBODY:
+                break  # All stand idle and full, as for most of a sparse log.
             free_ports = rates.ports - min(free[max(top - 1, 0)], rates.ports)
             busy_min = trip_min[slot] + _minutes(rates.pickup, free[top]) + _minutes(rates.to_charger, free_ports)
             busy_min = max(busy_min, _STEP_MIN)
@@ -87,7 +95,7 @@ def integrate(request_rates: Floats, trip_min: Floats, start: Floats, rates: Rat
             _finish(free, busy, _STEP_MIN / busy_min)
             _charge(free, rates.ports, min(1.0, _STEP_MIN / (rates.ratio * busy_min)))
         if asked:
-            served[slot] = taken / (asked * _STEPS_A_SLOT)
+            served[slot] = taken / (asked * steps)
     return served, fullness
 
 

@@ -120,7 +120,7 @@ def _binds(scenario: Scenario, bound: LowerBound, replay: ReplayAnswer) -> list[
             "raise dispatch.max_wait_min, or choose a policy that rebalances",
         }
         binds.append(
-            f"More vehicles don't reach the target: {trial.vehicles:,} serve {trial.service:.1%}. "
+            f"More vehicles hardly help, and {trial.vehicles:,} serve only {trial.service:.1%}. "
             f"Requests are lost mostly because {causes.get(reason, f'they are {reason}')}."
         )
     elif trial.borrowed_share > _NOTABLE_BORROWING:
@@ -128,4 +128,6 @@ def _binds(scenario: Scenario, bound: LowerBound, replay: ReplayAnswer) -> list[
             f"The replay ran the batteries down for {trial.borrowed_share:.0%} of its energy, so this fleet may not "
             "keep it up. Use a longer log with replay.warmup_min, or a lower fleet.start_soc."
         )
+    if replay.vehicles and replay.vehicles < bound.vehicles:
+        binds.append("The replay beats the bound, which is for demand that repeats and for rides of every length.")
     return binds

@@ -18,8 +18,8 @@ def report(plan: SizePlan) -> Report:
         "By replay": f"{counted(trial.vehicles, 'vehicle')}, for {trial.service:.1%} served "
         f"after a mean wait of {trial.wait_mean_s / 60:.1f} min"
         if plan.replay.vehicles
-        else "no fleet reaches it",
-        "Fluid model": counted(fluid.vehicles, "vehicle") if fluid.vehicles else "no fleet reaches it",
+        else "no fleet was found",
+        "Fluid model": counted(fluid.vehicles, "vehicle") if fluid.vehicles else "no fleet was found",
         "Fitted pickup": _law(fluid.drives.pickup, "vehicles"),
         "Fitted to charger": _law(fluid.drives.to_charger, "ports"),
         "Bound, varying demand": _need(bound.varying),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import ceil
 
 _MOST_GROWTH = 8
-_SMALL_FLEET, _LARGE_FLEET = 16, 1000
+_SMALL_FLEET, _LARGE_FLEET = 64, 1000
 _LEAST_GAIN_SHARE = 0.1
 _OVERSHOOT = 1.5
 
