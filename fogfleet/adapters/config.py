@@ -39,7 +39,7 @@ def load_settings(path: Path | None = None, overrides: Sequence[str] = (), base:
     for key in values:
         if key not in known:
             namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
-            hint = f"Did you mean {namesakes[0]}?" if namesakes else suggest(key, known)
+            hint = f"Did you mean {' or '.join(namesakes)}?" if namesakes else suggest(key, known)
             raise InputError(f"{origins[key]}: unknown setting {key}. {hint}")
     try:
         return msgspec.convert(_nest(known | values if base else values), Settings)

@@ -17,7 +17,7 @@ from fogfleet.errors import InputError
 DEFAULT_SPEED_KMH = 20.0
 DEFAULT_DETOUR = 1.3
 _NEIGHBOURS = 6
-_REGION_SHARE_OF_REACH = 0.4
+_REGION_SHARE_OF_REACH = 0.6
 
 
 class Station(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """The rides that wait for a vehicle, by place."""
 
+from collections.abc import Iterator
 from math import cos, inf, sqrt
 
 import numpy as np
@@ -25,6 +26,9 @@ class HeldRides:
 
     def __contains__(self, request: str) -> bool:
         return request in self._row_of
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._requests)
 
     def add(self, ride: Ride) -> None:
         row = self._row_of[ride.request] = len(self._requests)
@@ -53,7 +57,9 @@ def _nearest(
     narrowing = cos(lat * RADIANS)
     found, best = -1, (inf, inf, inf)
     for row in range(size):
-        km = KM_PER_DEGREE * sqrt((table[row, _LAT] - lat) ** 2 + ((table[row, _LON] - lon) * narrowing) ** 2)
+        east = table[row, _LON] - lon
+        east += 360 * ((east < -180) - (east > 180))
+        km = KM_PER_DEGREE * sqrt((table[row, _LAT] - lat) ** 2 + (east * narrowing) ** 2)
         rank = km, table[row, _LATEST], table[row, _TIEBREAK]
         if rank < best and km <= (table[row, _LATEST] - now) * km_per_s and table[row, _NEED_KWH] <= spare_kwh:
             found, best = row, rank

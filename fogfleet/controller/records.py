@@ -142,14 +142,19 @@ class Conditions(Struct, omit_defaults=True):
 
 
 class Region(Struct, gc=False, array_like=True):
-    """Demand in one cell: where requests cluster, their rate a second, and the sums since the last survey."""
+    """Demand in one cell: where requests cluster, their recent rate a second, and the sums since the last survey."""
 
     lat: float
     lon: float
+    km: float
+    """The mean length of the rides that begin here."""
     rate: float = 0.0
+    waiting: int = 0
+    """Rides that were held here at the last survey."""
     fresh: int = 0
     fresh_north: float = 0.0
     fresh_east: float = 0.0
+    fresh_km: float = 0.0
 
 
 class Summary(Struct, frozen=True):
@@ -157,8 +162,8 @@ class Summary(Struct, frozen=True):
 
     zone: int
     time: float
-    regions: list[tuple[float, float, float, int]]
-    """Latitude, longitude, requests a second and supply of those that most want vehicles."""
+    regions: list[tuple[float, float, float, float, int]]
+    """Latitude, longitude, km a ride, requests a second and supply of those that most want vehicles."""
     stations: list[tuple[str, int, int, float]]
     """Id, free cables, vehicles on the way, and the time from which a cable can be booked."""
 
@@ -177,6 +182,7 @@ class Census(Struct, frozen=True, gc=False):
 
     vehicles: int = 0
     free: int = 0
+    held: int = 0
     soc: float = 0.0
 
 

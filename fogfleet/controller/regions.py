@@ -1,5 +1,6 @@
 """Supply and demand in small cells, and where one more vehicle is most wanted."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from math import cos, floor, inf, sqrt
 
@@ -26,8 +27,11 @@ _ONE_VEHICLE = 4
 _SUPPLY = {"idle": 4, "moving": 4, "on_trip": 3, "to_pickup": 2, "to_charger": 1, "queued": 1, "charging": 1}
 """How much of a vehicle counts, in quarters, in the region where its job ends."""
 
+_WAITING_S = 150.0
+"""A rider who waits in a region adds as much to its demand as one request in this time."""
+
 _FORGOTTEN_RATE = 1 / 86_400
-_ROW = np.dtype([("lat", "f8"), ("lon", "f8"), ("rate", "f8"), ("supply", "i8"), ("ledger_row", "i8")])
+_ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate")] + [("supply", "i8"), ("ledger_row", "i8")])
 
 
 class Regions:
@@ -49,12 +53,13 @@ class Regions:
         band = floor(point.lat / self._degrees)
         return (band << 24) + floor(point.lon * cos((band + 0.5) * self._degrees * RADIANS) / self._degrees)
 
-    def count_request(self, pickup: Point) -> None:
+    def count_request(self, pickup: Point, km: float) -> None:
         key = self.key(pickup)
-        region = self._records.get(key) or Region(pickup.lat, pickup.lon)
+        region = self._records.get(key) or Region(pickup.lat, pickup.lon, km)
         region.fresh += 1
         region.fresh_north += pickup.lat - region.lat
         region.fresh_east += pickup.lon - region.lon
+        region.fresh_km += km - region.km
         self._records.put(key, region)
 
     def put(self, vehicle: Vehicle) -> None:
@@ -73,34 +78,36 @@ class Regions:
         if (counted := self._counted.pop(vehicle, None)) and counted[1]:
             self._add_supply(counted[0], -counted[1])
 
-    def fold(self, kept_s: float, total_s: float) -> None:
+    def fold(self, kept_s: float, total_s: float, waiting: Iterable[Point]) -> None:
         """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
+        held = Counter(map(self.key, waiting))
         for key, region in list(self._records.items()):
             count = region.rate * kept_s + region.fresh
             if count < _FORGOTTEN_RATE * total_s:
                 self._records.drop(key)
             else:
                 lat, lon = region.lat + region.fresh_north / count, region.lon + region.fresh_east / count
-                self._records.put(key, Region(lat, lon, count / total_s))
+                km = region.km + region.fresh_km / count
+                self._records.put(key, Region(lat, lon, km, count / total_s, held.get(key, 0)))
 
     def tabulate(self, ledger_row: Callable[[int], int]) -> list[int]:
         """Rebuild this zone's part of the table, and return the regions in it."""
-        busiest = sorted((-region.rate, key) for key, region in self._records.items() if region.rate)
-        self._keys = [key for _, key in busiest[:MAX_REGIONS]]
-        self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
+        demand = ((region.rate + region.waiting / _WAITING_S, key, region) for key, region in self._records.items())
+        busiest = sorted(demand, reverse=True)[:MAX_REGIONS]
         rows = [
-            ((region := self._records[key]).lat, region.lon, region.rate, self._supply.get(key, 0), ledger_row(key))
-            for key in self._keys
+            (r.lat, r.lon, r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
         ]
+        self._keys = [key for _, key, _ in busiest[: len(rows)]]
+        self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
         self.table = np.concatenate([self.table[: self._abroad], np.array(rows, _ROW)])
         self._supplies = self.table["supply"]
         return self._keys
 
-    def most_wanting(self) -> list[tuple[float, float, float, int]]:
+    def most_wanting(self) -> list[tuple[float, float, float, float, int]]:
         """This zone's regions with the most requests for each vehicle, for its neighbours."""
         own = self.table[self._abroad :]
         order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
-        return [row[:4] for row in own[order[:_SHARED_REGIONS]].tolist()]
+        return [row[:-1] for row in own[order[:_SHARED_REGIONS]].tolist()]
 
     def hear(self, summary: Summary) -> None:
         if (start := self._block_of.get(summary.zone)) is not None:
@@ -110,9 +117,9 @@ class Regions:
 
     def count_emigrant(self, summary: Summary, bound_for: Point) -> None:
         """Note a vehicle sent to a neighbour's region, so that others don't follow it before the next summary."""
-        for row, (lat, lon, rate, supply) in enumerate(summary.regions):
+        for row, (lat, lon, km, rate, supply) in enumerate(summary.regions):
             if (lat, lon) == (bound_for.lat, bound_for.lon):
-                summary.regions[row] = lat, lon, rate, supply + _ONE_VEHICLE
+                summary.regions[row] = lat, lon, km, rate, supply + _ONE_VEHICLE
                 self.hear(summary)
 
     def place(self, place: int) -> tuple[Point, int | None]:
@@ -123,12 +130,12 @@ class Regions:
     def place_of(self, point: Point) -> int:
         return self._place_of.get(self.key(point), HERE)
 
-    def values(self, ride_value: float, window_s: float) -> NDArray[np.float64]:
-        """A place is worth `ride_value * window / (window + wait)`.
+    def values(self, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
+        """A place is worth one of its rides, times `window / (window + wait)`.
 
         `wait` is the time that its requests take to use up the vehicles there or on the way, and one more.
         """
-        return _values(self.table, ride_value, window_s)
+        return _values(self.table, per_ride, per_km, window_s)
 
     def shortlist(
         self,
@@ -152,11 +159,11 @@ class Regions:
 
 
 @compiled
-def _values(table: Table, ride_value: float, window_s: float) -> NDArray[np.float64]:
+def _values(table: Table, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
     values = np.empty(len(table))
     for place, entry in enumerate(table):
         rides = entry["rate"] * window_s
-        values[place] = ride_value * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
+        values[place] = (per_ride + per_km * entry["km"]) * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
     return values
 
 

@@ -114,6 +114,7 @@ class Rides:
         spare_kwh = vehicle.leg.end_kwh - state.reserve_kwh(vehicle)
         nearest = state.held.nearest(vehicle.leg.end, spare_kwh, state.now, state.city.travel.reach_km(1.0, state.now))
         if nearest and (ride := (request := state.store.requests[nearest]).ride):
+            state.store.vehicles.put(vehicle.id, vehicle)
             state.index.put(vehicle, state.now)
             choice, _ = self._choose(ride)
             if isinstance(choice, Vehicle):
@@ -132,7 +133,7 @@ class Rides:
         fresh.km += ride.km
         fresh.seconds += ride.seconds
         state.store.surveys.put("zone", state.survey)
-        state.regions.count_request(ride.pickup)
+        state.regions.count_request(ride.pickup, ride.km)
         state.classes.count_ride(ride.need_kwh)
 
     def _seek(self, request: Request, ride: Ride) -> None:
@@ -173,14 +174,18 @@ class Rides:
         self._let_go(request)
 
     def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved) -> None:
+        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach."""
         state = self._state
         if isinstance(choice, Vehicle):
             self._assign(request, ride, choice)
-        elif choice.hold and (left_s := state.wait_left_s(ride)) > _LEAST_HOLD_S:
-            request.ride, request.reason, request.due = ride, choice.reason, state.now + min(_RETRY_S, left_s)
+            return
+        if request.ride is None or not choice.hold:
+            request.reason = choice.reason
+        if choice.hold and (left_s := state.wait_left_s(ride)) > _LEAST_HOLD_S:
+            request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
         else:
-            self._decline(request, choice.reason)
+            self._decline(request, request.reason)
 
     def _assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
         state = self._state

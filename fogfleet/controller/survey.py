@@ -30,7 +30,8 @@ def _fold_rates(state: ZoneState) -> None:
     pairs = zip(astuple(survey.rates), astuple(survey.fresh), strict=True)
     survey.rates = Tally(*((rate * kept_s + fresh) / survey.seconds for rate, fresh in pairs))
     survey.fresh = Tally()
-    state.regions.fold(kept_s, survey.seconds)
+    waiting = [ride.pickup for request in state.held if (ride := state.store.requests[request].ride)]
+    state.regions.fold(kept_s, survey.seconds, waiting)
     state.ledger.keep_regions(state.regions.tabulate(state.ledger.region_row))
 
 
@@ -39,7 +40,7 @@ def _count_vehicles(state: ZoneState) -> None:
     flags, wh, pack_wh = state.index.energy(state.now)
     free = flags > 0
     soc = int(wh.sum()) / int(pack_wh.sum()) if len(wh) else 0.0
-    state.survey.census = Census(len(flags), int(free.sum()), soc)
+    state.survey.census = Census(len(flags), int(free.sum()), len(state.held), soc)
     if state.now >= state.classes.solved_at + settings.classes.solve_every_min * 60:
         spare_kwh = (wh[free] - settings.fleet.reserve_soc * pack_wh[free]) / 1000
         state.classes.solve(state.now, spare_kwh, _charger_kw(state))

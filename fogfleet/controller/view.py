@@ -6,7 +6,7 @@ from fogfleet.controller.chance import draw
 from fogfleet.controller.city import City
 from fogfleet.controller.classes.split import ClassSplit
 from fogfleet.controller.conditions import SiteConditions
-from fogfleet.controller.geo import Point
+from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.held import HeldRides
 from fogfleet.controller.index import CHARGING, FREE, IDLE, QUEUED, VehicleIndex
 from fogfleet.controller.records import Ride, Survey, Vehicle
@@ -66,8 +66,10 @@ class ZoneView:
         return self._reserve_soc * vehicle.battery_kwh
 
     def kwh_to_charger(self, point: Point) -> float:
-        """Energy for the drive to the nearest station that works. Where none does, there is only the reserve."""
-        station = self.stations.closest(point)
+        """Energy for the drive to the nearest station that works. While none does, to the nearest of all."""
+        station = self.stations.closest(point) or min(
+            self.city.stations.values(), key=lambda station: crow_km(point, station.at), default=None
+        )
         return self._route(point, station.at, self.now)[0] * self._kwh_per_km if station else 0.0
 
     def nearest(

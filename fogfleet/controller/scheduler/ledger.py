@@ -53,6 +53,8 @@ class Ledger:
     def __init__(self, terms: Terms, stations: Sequence[Station], conditions: SiteConditions, slot: int) -> None:
         self.terms = terms
         self.slot = slot
+        self.lowest_price = 0.0
+        """No kWh costs less in the next hour, at any station."""
         self._conditions = conditions
         self._stations = {station.id: station for station in stations}
         self._psi = resource_count(sum(station.evses for station in stations), terms.regions, len(stations))
@@ -141,6 +143,7 @@ class Ledger:
         elif station in self._stations:
             rows = self._describe(self._stations[station], horizon)
             reprice(self.cells, np.array(rows), self._columns(horizon), self._psi)
+            self._find_lowest_price()
 
     def region_row(self, region: int) -> int:
         """The row of a region. This may replace `cells` with a longer table."""
@@ -170,6 +173,12 @@ class Ledger:
         for station in self._stations.values():
             self._describe(station, slots)
         reprice(self.cells, np.arange(len(self.cells)), columns, self._psi)
+        self._find_lowest_price()
+
+    def _find_lowest_price(self) -> None:
+        hour = self._columns(range(self.slot, self.slot + 3600 // self.terms.slot_s))
+        sites = self.cells[np.array([ABROAD, *self.site_rows.values()])[:, None], hour]
+        self.lowest_price = float(np.where(sites["solar"] > 0, np.minimum(sites["cost"], 0), sites["cost"]).min())
 
     def _describe(self, station: Station, slots: range) -> range:
         """Write a station's limits and costs for these slots, and return its rows."""

@@ -20,7 +20,7 @@ from fogfleet.controller.view import ZoneView
 
 _STATIONS = 4
 _PLACES = 4
-_LONGEST_MOVE_S = 1800.0
+_LONGEST_MOVE_S = 5400.0
 _LONGEST_QUEUE_S = 1800.0
 _THERE_AND_BACK = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""

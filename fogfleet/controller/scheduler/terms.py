@@ -7,12 +7,12 @@ from fogfleet.controller.scheduler.prices import Bounds
 
 _LOW_OVER_HIGH = 1e-3
 _ASSUMED_VEHICLES = 2000
-_TYPICAL_RIDE_KM = 4.0
+TYPICAL_RIDE_KM = 4.0
 
 
 def typical_fare(city: City) -> float:
     """Never zero, so that a fleet that takes no fares still values its rides."""
-    return city.settings.fares.of(_TYPICAL_RIDE_KM, _TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh) or 1.0
+    return city.settings.fares.of(TYPICAL_RIDE_KM, TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh) or 1.0
 
 
 def derive_terms(city: City) -> Terms:

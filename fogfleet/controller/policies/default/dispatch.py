@@ -9,8 +9,14 @@ from fogfleet.controller.records import Ride
 from fogfleet.controller.view import ZoneView
 
 _PROTECT_SOC = 0.3
-_SCARCE_PICKUP_SHARE = 0.25
-_DETOUR_PER_SOC_S = 120.0
+"""A vehicle with less is left at its charger, or on its way there."""
+
+_SCARCE_PICKUP_SHARE = 0.2
+"""When no vehicle is to spare, a pickup may take this share of a mean ride's time."""
+
+# Seconds of pickup that it is worth to get a full vehicle over an empty one, and not to break off a charge.
+_FULL_PACK_S = 200.0
+_UNBROKEN_CHARGE_S = 45.0
 
 
 @dataclass(frozen=True)
@@ -21,18 +27,19 @@ class AdaptiveDispatch:
     """
 
     d: float
+    hold: bool = True
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
-        left_s = limit_s = zone.wait_left_s(ride)
-        rates = zone.survey.rates
+        limit_s, rates = zone.wait_left_s(ride), zone.survey.rates
         if rates.requests and (pressure := scarcity(zone.survey)):
-            limit_s = min(left_s, _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure)
+            limit_s = min(limit_s, _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure)
         best, best_cost = None, 0.0
         for vehicle in zone.nearest(ride, whole_d(self.d, ride, zone), limit_s, able=True, protect_soc=_PROTECT_SOC):
             quote = zone.quote(vehicle, ride)
-            cost = quote.pickup_s - _DETOUR_PER_SOC_S * quote.soc
+            cost = quote.pickup_s - _FULL_PACK_S * quote.soc + (_UNBROKEN_CHARGE_S if vehicle.visit else 0.0)
             if quote.in_time and quote.can_finish and (best is None or cost < best_cost):
                 best, best_cost = vehicle, cost
         if best:
             return Assign(best.id)
-        return Unserved("low_charge" if zone.nearest(ride, 1, limit_s) else "no_vehicle", hold=True)
+        too_empty = ride.request not in zone.held and zone.nearest(ride, 1, limit_s)
+        return Unserved("low_charge" if too_empty else "no_vehicle", self.hold)

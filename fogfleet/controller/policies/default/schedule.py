@@ -1,6 +1,9 @@
 """Between rides under the default policy: value the options, and let the primal-dual scheduler pick."""
 
+from math import inf
+
 from fogfleet.controller.city import City
+from fogfleet.controller.policies.default.parts import Parts
 from fogfleet.controller.policies.default.valuation import Valuation, appraise
 from fogfleet.controller.policy import Job, Rest
 from fogfleet.controller.records import Occasion, Vehicle
@@ -8,39 +11,66 @@ from fogfleet.controller.scheduler.planner import Planner, Worth, battery_bands
 from fogfleet.controller.thresholds import LEVELS
 from fogfleet.controller.view import ZoneView
 
-_WINDOW_S = 600.0
+_PATIENCE_S = 900.0
+"""A region in which a vehicle would wait this long is worth half a ride."""
+
+_MOVING_OVER_WAITING = 0.07
+"""Time on a move counts for little: the vehicle can be dispatched on the way, and the wait there runs meanwhile."""
+
 _LEAST_SESSION_SOC = 0.1
+_NEARLY_EMPTY_RESERVES = 2
 
 
 class ScheduledCharging:
-    def __init__(self, city: City) -> None:
-        self._city = city
+    def __init__(self, city: City, parts: Parts) -> None:
+        self._city, self._parts = city, parts
         self._planner = Planner(city)
         self._review_s = city.settings.scheduler.review_min * 60
+        self._s_per_kwh = 3600 / max((station.kw for station in city.stations.values()), default=1.0)
         self._appraised: dict[int, tuple[object, object, Valuation]] = {}
 
     def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
         if occasion == "arrived":
             return Rest(self._review_s)
-        city, value = self._city, self._valuation(zone)
-        kwh, reserve_kwh = vehicle.leg.at(zone.now)[1], zone.reserve_kwh(vehicle)
-        required = zone.classes.required_kwh(kwh - reserve_kwh, zone.luck(f"{vehicle.id}/{zone.now}"))
+        value, kwh = self._valuation(zone), vehicle.leg.at(zone.now)[1]
+        worth = self._worth(vehicle, kwh, zone, value)
+        floor_kwh = self._floor_kwh(vehicle, kwh, zone)
+        least_kwh = max(floor_kwh, kwh + _LEAST_SESSION_SOC * vehicle.battery_kwh)
+        if kwh >= floor_kwh and worth.kwh <= zone.ledger.lowest_price + value.second * self._s_per_kwh:
+            least_kwh = inf  # Not even the next kWh pays, so no station is worth a look.
+        job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=kwh < floor_kwh)
+        if job is None or isinstance(job, Rest):
+            stayed_before = occasion == "review"
+            return Rest(self._review_s * (2 if stayed_before else 1), at_depot=job is None)
+        return job
+
+    def _floor_kwh(self, vehicle: Vehicle, kwh: float, zone: ZoneView) -> float:
+        """What the vehicle must have before it serves again: what the class split asks, and never next to nothing."""
+        reserve_kwh = zone.reserve_kwh(vehicle)
+        floor_kwh = _NEARLY_EMPTY_RESERVES * reserve_kwh
+        split = zone.classes.split
+        if self._parts.class_split and split and kwh - reserve_kwh < split.bounds_kwh[-1]:
+            required_kwh = zone.classes.required_kwh(kwh - reserve_kwh, zone.luck(f"{vehicle.id}/{zone.now}"))
+            floor_kwh = max(floor_kwh, reserve_kwh + (required_kwh or 0.0))
+        return min(floor_kwh, (1 - _LEAST_SESSION_SOC) * vehicle.battery_kwh)
+
+    def _worth(self, vehicle: Vehicle, kwh: float, zone: ZoneView, value: Valuation) -> Worth:
+        travel, fleet = self._city.travel, self._city.settings.fleet
         kwh_worth = value.kwh[min(LEVELS - 1, int(kwh / vehicle.battery_kwh * LEVELS))]
-        s_per_km = 1 / city.travel.reach_km(1.0, zone.now)
-        worth = Worth(
-            zone.regions.values(value.ride, _WINDOW_S),
-            city.settings.fleet.kwh_per_km * city.travel.detour * kwh_worth + s_per_km * value.ride / _WINDOW_S * 0.15,
-            value.second,
-            kwh_worth,
-            battery_bands(value.kwh, vehicle.battery_kwh, city.settings.fleet.taper_above_soc),
+        time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.reach_km(1.0, zone.now)
+        return Worth(
+            places=zone.regions.values(value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S),
+            crow_km=fleet.kwh_per_km * travel.detour * kwh_worth + time_cost if self._parts.rebalancing else inf,
+            second=value.second,
+            kwh=kwh_worth,
+            bands=battery_bands(value.kwh, vehicle.battery_kwh, fleet.taper_above_soc),
         )
-        least_kwh = max(reserve_kwh + (required or 0.0), kwh + _LEAST_SESSION_SOC * vehicle.battery_kwh)
-        job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, required is not None)
-        return job or Rest(self._review_s, at_depot=True)
 
     def _valuation(self, zone: ZoneView) -> Valuation:
+        """Worked out anew after each survey and change of prices."""
         census, thresholds = zone.survey.census, zone.conditions.thresholds(zone.ledger.slot)
         known = self._appraised.get(zone.number)
         if known is None or known[0] is not census or known[1] is not thresholds:
-            known = self._appraised[zone.number] = census, thresholds, appraise(self._city, zone.survey, thresholds)
+            valuation = appraise(self._city, zone.survey, thresholds, self._parts.shortage_price)
+            known = self._appraised[zone.number] = census, thresholds, valuation
         return known[2]

@@ -1,21 +1,39 @@
-"""What a ride, a minute and a stored kWh are worth to a zone, from its settings and its last survey."""
+"""What a ride, a second and a stored kWh are worth to a zone, from its settings and its last survey.
+
+Every weight is a share of the zone's own mean fare or ride, so none depends on the city or its currency.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from fogfleet.controller.city import City
 from fogfleet.controller.records import Survey
-from fogfleet.controller.scheduler.terms import typical_fare
+from fogfleet.controller.scheduler.terms import TYPICAL_RIDE_KM, typical_fare
 from fogfleet.controller.thresholds import LEVELS
 
 _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65
 _CRITICAL_SOC = 0.15
 
+# Shares of the fares that a kWh earns: when the fleet is critically low, when this pack is empty, and always.
+_FLEET_SHORTAGE = 0.25
+_PACK_SHORTAGE = 0.5
+_READINESS = 0.01
+
+_LONGER_RIDE_SHARE = 0.5
+"""Of what a longer ride pays on top. The rest goes to its energy and to the drive back."""
+
+_IDLE_TIME_SHARE = 0.005
+_SHORTEST_RIDE_KM, _SHORTEST_RIDE_S = 1.0, 180.0
+
 
 class Valuation(NamedTuple):
     ride: float
+    ride_km: float
+    extra_km: float
+    """What each km by which a ride is longer adds. Nothing, when its time could have gone to another rider."""
     second: float
+    """What a vehicle could earn in it, given how likely it is to be needed."""
     kwh: tuple[float, ...]
     """For each tenth of the battery, from the emptiest."""
 
@@ -26,20 +44,30 @@ def scarcity(survey: Survey) -> float:
     return max(0.0, 1 - census.free / census.vehicles / _COMFORTABLE_FREE_SHARE) if census.vehicles else 0.0
 
 
-def appraise(city: City, survey: Survey, thresholds: Sequence[float]) -> Valuation:
+def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_price: bool = True) -> Valuation:
     """A kWh is worth its price threshold, plus a shortage price that rises towards the fares that it earns."""
     rates, settings = survey.rates, city.settings
-    km, seconds, fare = 4.0, 720.0, typical_fare(city)
+    km, seconds, fare = TYPICAL_RIDE_KM, TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh, typical_fare(city)
+    held_min = 0.0
     if rates.requests and rates.km:
-        km, seconds = max(1.0, rates.km / rates.requests), max(180.0, rates.seconds / rates.requests)
+        km = max(_SHORTEST_RIDE_KM, rates.km / rates.requests)
+        seconds = max(_SHORTEST_RIDE_S, rates.seconds / rates.requests)
         fare = settings.fares.of(km, seconds) or fare
-    fare_per_kwh = fare / (km * settings.fleet.kwh_per_km)
+        held_min = survey.census.held / rates.requests / 60  # By Little's law, how long a request is held.
+    # Riders who wait while many vehicles are free are merely far away.
+    needed = min(1.0, _IDLE_TIME_SHARE + scarcity(survey) * (scarcity(survey) / 2 + held_min))
 
+    extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
+    fare_per_kwh = fare / (km * settings.fleet.kwh_per_km) if shortage_price else 0.0
     fleet_soc = survey.census.soc if survey.census.vehicles else 1.0
+    worth = (
+        max(0.0, threshold) + fare_per_kwh * _shortage(fleet_soc, (level + 0.5) / LEVELS)
+        for level, threshold in enumerate(thresholds)
+    )
+    return Valuation(fare, km, (1 - needed) * extra_km, needed * fare / seconds, tuple(worth))
+
+
+def _shortage(fleet_soc: float, soc: float) -> float:
+    """The powers keep each term out of the way until the fleet, or this pack, really runs low."""
     shortfall = max(0.0, (_COMFORTABLE_SOC - fleet_soc) / (_COMFORTABLE_SOC - _CRITICAL_SOC))
-    worth = []
-    for level, threshold in enumerate(thresholds):
-        emptiness = 1 - (level + 0.5) / LEVELS
-        shortage = 0.25 * shortfall**3 * emptiness + 0.5 * emptiness**16 + 0.006
-        worth.append(max(0.0, threshold) + fare_per_kwh * shortage)
-    return Valuation(fare, fare / seconds * (0.005 + 0.5 * scarcity(survey) ** 2), tuple(worth))
+    return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * (1 - soc) ** 16 + _READINESS
