@@ -1,0 +1,131 @@
+import pytest
+
+from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Withdraw
+from tests.town import Town, of_kind, station
+
+LOW = 0.08
+
+
+def plug_in(town, vehicle, soc=LOW):
+    [charge] = of_kind(Charge, town.report(vehicle, soc=soc))
+    town.report(vehicle, soc=soc, state="charging", command=charge.id)
+    return charge
+
+
+def queue_up(town, vehicle):
+    [charge] = of_kind(Charge, town.report(vehicle, soc=LOW))
+    town.report(vehicle, soc=LOW, state="queued", command=charge.id)
+    return charge
+
+
+def test_a_low_vehicle_gets_a_schedule_with_its_evse_and_power(town):
+    [charge] = town.report("v", at=2, soc=LOW)
+    assert (charge.station, charge.evse, charge.plug_at) == ("s1", 0, pytest.approx(town.now + 120))
+    booked_kwh = sum(period.kw * (period.end - max(period.start, charge.plug_at)) / 3600 for period in charge.power)
+    assert max(period.kw for period in charge.power) <= 60
+    assert booked_kwh >= charge.target_soc * 50 - (LOW * 50 - 0.4) - 1e-6
+
+
+def test_a_full_vehicle_does_not_charge(town):
+    assert of_kind(Charge, town.report("v", soc=1.0)) == []
+
+
+def test_dispatching_a_charging_vehicle_frees_its_cable(town):
+    plug_in(town, "v")
+    town.wait(5)
+    town.report("v", soc=0.6, state="charging")
+    assert town.zones[0].view.stations.occupancy("s1") == (0, 0)
+    assert town.request().vehicle == "v"
+    assert town.zones[0].view.stations.occupancy("s1") == (1, 0)
+    assert town.booked() == 0
+
+
+def test_a_second_vehicle_is_booked_after_the_first(town):
+    first, second = plug_in(town, "a"), queue_up(town, "b")
+    assert second.plug_at >= first.power[-1].end
+
+
+def test_the_next_in_line_starts_as_soon_as_a_booking_is_released(town):
+    plug_in(town, "a")
+    queue_up(town, "b")
+    [charge] = of_kind(Charge, town.report("a", state="offline"))
+    assert (charge.vehicle, charge.plug_at) == ("b", town.now)
+
+
+def test_a_vehicle_that_leaves_the_queue_is_no_longer_listed(town):
+    plug_in(town, "a")
+    queue_up(town, "b")
+    town.report("b", state="offline")
+    assert [vehicle.id for vehicle in town.zones[0].view.stations.visitors("s1")] == ["a"]
+
+
+def test_a_vehicle_that_is_late_loses_its_booking(town):
+    town.report("v", at=2, soc=LOW)
+    assert town.wait(6.9) == []  # Two minutes' drive, and five of grace.
+    assert [withdraw.reason for withdraw in town.wait(0.2)] == ["late"]
+    assert town.booked() == 0
+
+
+def test_a_refused_charge_is_released(town):
+    [charge] = town.report("v", at=2, soc=LOW)
+    assert town.booked() > 0
+    town.send(town.event(CommandRefused, "v", charge.id))
+    assert town.booked() == 0
+
+
+def test_the_port_of_a_vehicle_that_falls_silent_is_released(town):
+    plug_in(town, "v")
+    assert [withdraw.reason for withdraw in of_kind(Withdraw, town.wait(11))] == ["silent"]
+    assert town.booked() == 0
+    assert town.zones[0].view.stations.occupancy("s1") == (1, 0)
+
+
+@pytest.mark.parametrize("fault", [(EvseStatus, "s1", False, 0), (GridLimit, "s1", 0.0)])
+def test_a_fault_moves_the_booking_to_another_station(fault):
+    town = Town(stations=[station("s1", 0), station("s2", 3)])
+    assert plug_in(town, "v").station == "s1"
+    assert [charge.station for charge in town.send(town.event(*fault))] == ["s2"]
+
+
+def test_a_lower_grid_limit_lowers_the_booked_power(town):
+    plug_in(town, "v")
+    [charge] = town.send(town.event(GridLimit, "s1", 24.0))
+    assert {period.kw for period in charge.power} == {24.0}
+
+
+def test_a_changed_price_sends_vehicles_to_the_cheaper_station():
+    town = Town(stations=[station("s1", 0), station("s2", 1)])
+    town.send(town.event(PriceUpdate, 2.0, "s1"))
+    assert town.report("v", at=0.4, soc=LOW)[0].station == "s2"
+
+
+def test_solar_is_used_where_the_grid_gives_nothing():
+    town = Town(f"energy.solar_by_hour={[0.5] * 24}", stations=[station(grid_kw=0, solar_kw=60)])
+    assert {period.kw for period in town.report("v", soc=LOW)[0].power} == {30.0}
+
+
+@pytest.mark.parametrize(
+    ("event", "cause"),
+    [
+        ((GridLimit, "s9", 1.0), "not in the stations file"),
+        ((EvseStatus, "s1", False, 3), "no 3"),
+        ((PriceUpdate, 0.1, None, 200.0, 100.0), "ends before it starts"),
+        ((CommandRefused, "ghost", "c"), "never reported"),
+    ],
+)
+def test_an_event_that_cannot_be_applied_is_rejected_with_its_cause(town, event, cause):
+    town.send(town.event(*event))
+    assert cause in town.rejected[0].cause
+
+
+def test_a_restart_without_a_station_keeps_its_vehicles_and_plans_them_afresh(town):
+    plug_in(town, "v")
+    town.restart(stations=[station("s2", 1)])
+    assert [charge.station for charge in of_kind(Charge, town.wait(0.1))] == ["s2"]
+
+
+def test_a_restart_under_another_tariff_keeps_the_bookings(town):
+    plug_in(town, "v")
+    booked = town.booked()
+    town.restart("energy.tariff=0.3")
+    assert town.booked() == booked > 0

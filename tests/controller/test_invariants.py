@@ -1,0 +1,122 @@
+"""Whole replays through zones that are mistreated: the checker holds what shows outside, and these tests the rest."""
+
+from collections import defaultdict
+from random import Random
+
+import msgspec
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fogfleet.controller.mail import Mail
+from fogfleet.controller.messages import (
+    EvseStatus,
+    GridLimit,
+    PriceUpdate,
+    RideCancelled,
+    RideRequest,
+    SolarUpdate,
+    VehicleEvent,
+    VehicleStatus,
+)
+from fogfleet.controller.policies import POLICIES, make_policy
+from fogfleet.controller.zone import Zone
+from fogfleet.replay.mishaps import Blackout, Refusal
+from fogfleet.replay.run import replay
+from tests.town import MIDNIGHT, TWO_ZONES, busy_road, keep_changes, station
+
+RIDES, HOURS = 50, 1
+
+
+class MistreatedZones:
+    """Repeats and delays events, repeats mail, and holds each zone equal to a twin that is often restored."""
+
+    def __init__(self, city, seed):
+        self.city, self.random, self.now = city, Random(seed), MIDNIGHT
+        self.records = [{} for _ in range(city.zone_count)]
+        self.zones = [self.restore(number) for number in range(city.zone_count)]
+        self.twins = [self.restore(number) for number in range(city.zone_count)]
+        self.delayed = []
+
+    def restore(self, number):
+        return Zone(self.city, number, make_policy(self.city), MIDNIGHT, self.records[number].items())
+
+    def exchange(self, events, now):
+        self.now, inboxes = now, defaultdict(list)
+        for number, sent in events.items():
+            for event in sent:
+                late = isinstance(event, VehicleEvent | RideRequest) and self.random.random() < 0.1
+                self.delayed.append((now + late * self.random.uniform(1, 90), number, event))
+                if self.random.random() < 0.1:
+                    self.delayed.append((now + self.random.uniform(1, 600), self.random.choice(list(events)), event))
+        for due, number, event in self.delayed:
+            if due <= now:
+                inboxes[number].append(event)
+        self.delayed = [entry for entry in self.delayed if entry[0] > now]
+        return self.deliver([(number, inboxes[number]) for number in range(len(self.zones))])
+
+    def deliver(self, batches):
+        outcomes = []
+        for number, messages in batches:
+            outcomes.append(self.handle(number, messages))
+            for target, mail in outcomes[-1].mail:
+                batches.append((target, [msgspec.json.encode(mail)] * self.random.choice([1, 1, 1, 2])))
+        return outcomes
+
+    def handle(self, number, messages):
+        def received():
+            return [msgspec.json.decode(m, type=Mail) if isinstance(m, bytes) else m for m in messages]
+
+        zone, twin = self.zones[number], self.twins[number]
+        outcome = zone.handle(received(), self.now)
+        assert twin.handle(received(), self.now) == outcome
+        keep_changes(twin, self.records[number])
+        cells = zone.view.ledger.cells
+        assert np.all((cells["used"] >= 0) & (cells["used"] <= cells["limit"]))
+        if messages and self.random.random() < 0.05:
+            self.twins[number] = self.restore(number)
+        return outcome
+
+    def take_all_offline(self):
+        self.now += 1
+        names = [f"v{number}" for number in range(self.city.settings.fleet.vehicles)]
+        self.deliver([(0, [VehicleStatus("off", self.now, name, 0, 0, 0.5, "offline") for name in names])])
+
+
+times = st.integers(0, 3600 * HOURS).map(lambda seconds: MIDNIGHT + seconds)
+ids, stations = st.uuids().map(str), st.sampled_from(["s1", "s2"])
+vehicles = st.integers(0, 7).map("v{}".format)
+mishaps = st.one_of(
+    st.builds(Refusal, times, vehicles),
+    st.builds(Blackout, times, vehicles, st.sampled_from([30, 400, 1500])),
+    st.builds(RideCancelled, ids, times, st.integers(0, RIDES).map("r{}".format)),
+    st.builds(EvseStatus, ids, times, stations, st.booleans(), st.sampled_from([0, 1, None])),
+    st.builds(GridLimit, ids, times, stations, st.sampled_from([0.0, 30.0, 500.0])),
+    st.builds(SolarUpdate, ids, times, stations, st.sampled_from([0.0, 40.0])),
+    st.builds(PriceUpdate, ids, times, st.sampled_from([-0.1, 0.0, 2.0]), st.none() | stations),
+)
+
+
+@settings(max_examples=60)
+@given(
+    policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
+    zones=st.sampled_from([TWO_ZONES, "zones.count=1"]),
+    cables=st.integers(1, 2),
+    seed=st.integers(0, 10**6),
+    mishaps=st.lists(mishaps, min_size=8, max_size=25),
+)
+def test_the_invariants_hold_whatever_happens(policy, zones, cables, seed, mishaps):
+    sites = [station("s1", 2, evses=2, cables=cables, grid_kw=90), station("s2", 8, evses=2)]
+    scenario = busy_road(
+        f"policy.name={policy}", zones, "fleet.battery_kwh=[10, 16]", "fleet.taper_above_soc=0.8",
+        rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
+    )  # fmt: skip
+    mistreated = MistreatedZones(scenario.city, seed)
+    result = replay(scenario, mistreated)
+
+    assert result.violations == []
+    assert result.summary.served > 0
+    for number in range(8):
+        assert sum(f"vehicles/v{number}" in records for records in mistreated.records) == 1
+    mistreated.take_all_offline()
+    assert not any(zone.view.ledger.cells["used"].any() for zone in mistreated.zones)

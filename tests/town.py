@@ -1,0 +1,126 @@
+"""Worlds small enough to check by eye: a road along the equator, on which a km takes a minute and 0.2 kWh."""
+
+from itertools import count
+from math import nan
+
+import numpy as np
+
+from fogfleet.adapters.config import load_settings
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.geo import KM_PER_DEGREE, Point
+from fogfleet.controller.messages import Decline, RideRequest, Serve, VehicleStatus
+from fogfleet.controller.policies import make_policy
+from fogfleet.controller.zone import Zone
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.trips import Trips
+
+MIDNIGHT = 1_735_689_600.0
+TWO_ZONES = f"zones.centres=[[0, 0], [0, {10 / KM_PER_DEGREE}]]"
+"""The border is at km 5."""
+
+_USUAL = ("travel.speed_kmh=60", "travel.detour=1", "fleet.battery_kwh=50", "fleet.taper_above_soc=1")
+
+
+def km(east, north=0.0):
+    return Point(north / KM_PER_DEGREE, east / KM_PER_DEGREE)
+
+
+def station(name="s1", at=0.0, evses=1, kw=60.0, **more):
+    return Station(name, km(at), evses, kw, **more)
+
+
+def city(*overrides, stations=None):
+    return City(load_settings(None, [*_USUAL, *overrides]), [station()] if stations is None else stations)
+
+
+def trips(*rows):
+    """Each row is (minute, km of the pickup, km of the drop-off)."""
+    minute, pickup, dropoff = np.array(rows, float).T
+    zero, unknown = np.zeros(len(rows)), np.full(len(rows), nan)
+    east = pickup / KM_PER_DEGREE, dropoff / KM_PER_DEGREE
+    return Trips(MIDNIGHT + 60 * minute, zero, east[0], zero, east[1], unknown, unknown, unknown)
+
+
+def busy_road(*overrides, rides=120, hours=3, seed=0, stations=None, mishaps=()):
+    """Random rides on 10 km of road, for eight vehicles with packs so small that they have to charge."""
+    random = np.random.default_rng(seed)
+    rows = np.column_stack([np.sort(random.uniform(0, 60 * hours, rides)), *random.uniform(0, 10, (2, rides))])
+    stations = [station("s1", 2, evses=2), station("s2", 8, evses=2)] if stations is None else stations
+    fleet = "fleet.vehicles=8", "fleet.battery_kwh=12", "fleet.start_soc=[0.3, 0.9]"
+    return Scenario(city(*fleet, *overrides, stations=stations), trips(*rows), tuple(mishaps))
+
+
+class Town:
+    """Zones that are driven by hand, and whose records are kept as an adapter would keep them."""
+
+    def __init__(self, *overrides, stations=None, policy=None):
+        self.now = MIDNIGHT
+        self.commands, self.rejected, self.overruled, self.mail = [], [], [], []
+        self._ids, self._policy = count(), policy
+        self.records = {}
+        self.restart(*overrides, stations=stations)
+
+    def restart(self, *overrides, stations=None):
+        self.city = city(*overrides, stations=stations)
+        policy = self._policy or make_policy(self.city)
+        self.zones = [
+            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items())
+            for number in range(self.city.zone_count)
+        ]
+
+    def send(self, *messages, zone=0):
+        """Returns the commands that the messages led to, in any zone."""
+        before, inboxes = len(self.commands), [(zone, messages)]
+        for number, inbox in inboxes:
+            outcome = self.zones[number].handle(inbox, self.now)
+            keep_changes(self.zones[number], self.records[number])
+            self.commands += outcome.commands
+            self.rejected += outcome.rejected
+            self.overruled += outcome.overruled
+            self.mail += outcome.mail
+            inboxes += [(target, [mail]) for target, mail in outcome.mail]
+        return self.commands[before:]
+
+    def wait(self, minutes):
+        before = len(self.commands)
+        for _ in range(round(minutes * 12)):
+            self.now += 5
+            for zone in range(len(self.zones)):
+                self.send(zone=zone)
+        return self.commands[before:]
+
+    def event(self, kind, *fields, **named):
+        return kind(f"e{next(self._ids)}", self.now, *fields, **named)
+
+    def status(self, vehicle, at=0.0, soc=1.0, state="idle", **more):
+        return self.event(VehicleStatus, vehicle, 0.0, km(at).lon, soc, state, **more)
+
+    def report(self, vehicle, at=0.0, soc=1.0, state="idle", zone=0, **more):
+        return self.send(self.status(vehicle, at, soc, state, **more), zone=zone)
+
+    def request(self, name="r1", at=0.0, to=1.0, zone=0):
+        """The answer, or `None` while the request is held."""
+        commands = self.send(self.event(RideRequest, name, km(at), km(to)), zone=zone)
+        return next((c for c in commands if isinstance(c, Serve | Decline) and c.request == name), None)
+
+    def answers(self, request):
+        return [c for c in self.commands if isinstance(c, Serve | Decline) and c.request == request]
+
+    def owners(self, vehicle):
+        return [zone for zone, records in self.records.items() if f"vehicles/{vehicle}" in records]
+
+    def booked(self):
+        """The sum of all that is booked, of any resource in any slot."""
+        return sum(int(zone.view.ledger.cells["used"].sum()) for zone in self.zones)
+
+
+def keep_changes(zone, records):
+    for key, value in zone.take_changes():
+        if value is None:
+            records.pop(key, None)
+        else:
+            records[key] = value
+
+
+def of_kind(kind, messages):
+    return [message for message in messages if isinstance(message, kind)]
