@@ -1,0 +1,40 @@
+"""Generated cities that each stress one part of the controller."""
+
+from dataclasses import fields
+
+import numpy as np
+from msgspec.structs import replace
+
+from fogfleet.adapters.config import load_settings
+from fogfleet.controller.city import City
+from fogfleet.controller.settings import Settings
+from fogfleet.replay import demo
+from fogfleet.replay.scenario import Scenario, around
+from fogfleet.replay.trips import Trips
+
+_TWO_DAYS = "replay.warmup_min=1440", "zones.count=1", "fleet.start_soc=[0.3, 0.6]"
+
+
+def demo_days(settings: Settings, days: int, stretch: float = 1.0) -> Trips:
+    """The demo city's demand, drawn afresh for each day, with all distances multiplied by `stretch`."""
+    drawn = [demo.trips(replace(settings, seed=day)) for day in range(days)]
+    time, *places, seconds, km, fare = (np.concatenate([getattr(d, f.name) for d in drawn]) for f in fields(Trips))
+    time += np.repeat(np.arange(days) * 86_400, len(drawn[0]))
+    middles = [places[0].mean(), places[1].mean()] * 2
+    stretched = [middle + stretch * (place - middle) for place, middle in zip(places, middles, strict=True)]
+    return Trips(time, *stretched, seconds, km, fare)
+
+
+def solar_city() -> Scenario:
+    """Sites whose grid connection is 15% of their chargers' power, and whose solar peak is 60% of it."""
+    settings = demo.dress(load_settings(None, [*_TWO_DAYS, "fleet.vehicles=480", "fleet.battery_kwh=40"]))
+    scenario = around(demo_days(settings, 2), settings, solar_share=0.6)
+    stations = [replace(s, grid_kw=0.15 * s.evses * s.kw) for s in scenario.city.stations.values()]
+    return Scenario(City(scenario.city.settings, stations), scenario.trips)
+
+
+def small_packs_city() -> Scenario:
+    """Rides of 20 km on average, and packs of 15 kWh: the longest rides need most of a pack."""
+    fleet = "fleet.vehicles=1000", "fleet.battery_kwh=15", "travel.speed_kmh=45", "dispatch.max_wait_min=12"
+    settings = demo.dress(load_settings(None, [*_TWO_DAYS, *fleet]))
+    return around(demo_days(settings, 2, stretch=2.8), settings)

@@ -1,0 +1,1 @@
+"""The default against every published policy, and without each of its parts."""
