@@ -1,0 +1,1 @@
+"""The results of three papers, reproduced with this code."""
