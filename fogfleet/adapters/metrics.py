@@ -42,6 +42,7 @@ class Metrics:
         self.decision_s = self._histogram("decision_seconds", "Time to decide one batch.")
         self.commit_s = self._histogram("commit_seconds", "Time to commit and publish one batch.")
 
+        self.ready = self._gauge("ready", "1 while /readyz says so.")
         self.zones = self._gauge("zones", "Zones in the settings.")
         self.broker_dropped = self._gauge("broker_dropped_messages", "Messages that Mosquitto says it has dropped.")
         self.up = self._gauge("zone_up", "1 while this process serves the zone.", "zone")

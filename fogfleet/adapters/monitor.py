@@ -23,6 +23,7 @@ class Monitor:
     def __init__(self) -> None:
         self.metrics = Metrics()
         self.waiting_for = {"start"}
+        self.metrics.ready.set_function(lambda: not self.waiting_for)
         self._beat_at: float | None = None
 
     def beat(self) -> None:

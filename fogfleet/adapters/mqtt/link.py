@@ -55,9 +55,12 @@ class Link:
         self._failure: Exception | None = None
         self._stirred = asyncio.Event()
         self._paho = paho = client._client
+        self._accepted = client._connected
         self._pass_on_connect: Any = paho.on_connect
+        self._pass_on_disconnect: Any = paho.on_disconnect
         paho.manual_ack_set(True)
-        paho.on_connect, paho.on_message, paho.on_publish = self._on_connect, self._on_message, self._on_publish
+        paho.on_connect, paho.on_disconnect = self._on_connect, self._on_disconnect
+        paho.on_message, paho.on_publish = self._on_message, self._on_publish
 
     async def subscribe(self, *topics: str, retained: bool = False) -> None:
         options = SubscribeOptions(qos=1, retainHandling=0 if retained else 2)
@@ -117,6 +120,11 @@ class Link:
         self.resumed = flags.session_present
         self._window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
         self._pass_on_connect(paho, data, flags, reason, properties)
+
+    def _on_disconnect(self, *details: Any) -> None:
+        if not self._accepted.done():  # aiomqtt would go on waiting for an answer.
+            self._accepted.set_exception(aiomqtt.MqttError("it hung up"))
+        self._pass_on_disconnect(*details)
 
     def _on_message(self, paho: Any, data: Any, message: MQTTMessage) -> None:
         if (topic := message.topic) == _BROKER_DROPS:
