@@ -94,7 +94,10 @@ class Rides:
     def fall_due(self, request_id: str) -> None:
         """Try a held request again, or forget an old one."""
         request = self._state.store.requests[request_id]
-        if request.ride is None:
+        if request.ride is None and self._state.now < self._state.clock.lenient_until:
+            request.due = self._state.clock.lenient_until  # The backlog of an outage may hold the request again.
+            self._state.put_request(request)
+        elif request.ride is None:
             self._state.store.requests.drop(request_id)
         elif self._state.wait_left_s(request.ride) < 0:
             self._decline(request, request.reason)

@@ -66,6 +66,15 @@ def test_a_vehicle_with_a_fast_clock_does_not_move_the_zones(town):
     assert host.zone.view.now <= time.time()
 
 
+def test_a_request_that_comes_again_after_a_long_outage_is_not_answered_again(town, monkeypatch):
+    host, asked = ZoneHost(charter(town, ONE_ZONE), 0), request("r1")
+    assert answers(host.handle(batch(status("v1"), asked))) == {"r1": "served"}
+    records, later = dict(host.take_changes()), time.time() + DAY_S
+    monkeypatch.setattr(time, "time", lambda: later)
+    host.restore(records)
+    assert answers(host.handle(batch(asked))) == {}
+
+
 def test_an_event_that_breaks_the_policy_is_rejected_when_it_comes_again(town):
     usual = charter(town, ONE_ZONE)
 
