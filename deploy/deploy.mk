@@ -1,10 +1,15 @@
-# Real brokers on loopback, in the foreground. Each takes a fresh data folder unless DATA= names one.
-.PHONY: kafka kafka-jars mosquitto
+.PHONY: kafka mosquitto stack kafka-jars secrets
 
 LOCAL := exec $(BIN)/python -m deploy.local
+WHERE = $(if $(PORT),--port "$(PORT)") $(if $(DATA),--data "$(DATA)")
 
-kafka mosquitto: $(READY)
-	@$(LOCAL) $@ $(if $(PORT),--port "$(PORT)") $(if $(DATA),--data "$(DATA)")
+# On loopback and in the foreground. Each takes a fresh data folder unless DATA= names one.
+kafka mosquitto stack: $(READY)
+	@$(LOCAL) $@ $(WHERE) $(if $(SPEED),--speed "$(SPEED)")
 
 kafka-jars: $(READY)
 	@$(LOCAL) $@
+
+# Certificates and random passwords in deploy/secrets. VEHICLES="v1 v2" adds logins, and HOSTS= the broker's names.
+secrets: $(READY)
+	@$(LOCAL) $@ --vehicles "$(VEHICLES)" --hosts "$(HOSTS)"

@@ -50,12 +50,12 @@ def listens(port: int) -> bool:
         return probe.connect_ex((HOST, port)) == 0
 
 
-def wait_for(find: Callable[[], _Found], what: str, seconds: float = 120) -> _Found:
+def wait_for(find: Callable[[], _Found], what: str, seconds: float = 120, every_s: float = 0.05) -> _Found:
     deadline = time.monotonic() + seconds
     while not (found := find()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds:.0f} s for {what}")
-        time.sleep(0.05)
+        time.sleep(every_s)
     return found
 
 
@@ -80,6 +80,10 @@ class Process:
         self.stop()
 
     @property
+    def name(self) -> str:
+        return self.log.stem if self.log else type(self).__name__
+
+    @property
     def running(self) -> bool:
         return self.child is not None and self.child.poll() is None
 
@@ -99,9 +103,9 @@ class Process:
         return self
 
     def wait_until_ready(self) -> Self:
-        wait_for(lambda: not self.running or self.is_ready(), f"{self.log or self.command[0]} to be ready")
+        wait_for(lambda: not self.running or self.is_ready(), f"{self.name} to be ready")
         if self.port and not self.running:
-            raise SetupError(f"{Path(self.command[0]).name} ended at its start. {self.output()[-2000:]}")
+            raise SetupError(f"{self.name} ended at its start. {self.output()[-2000:]}")
         return self
 
     def output(self) -> str:

@@ -1,0 +1,113 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+
+tests:
+  - name: one of two zones goes for two minutes, and then both
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_zones', values: 2x10 stale}
+      - {series: 'fogfleet_zone_up{zone="0"}', values: 1x10 stale}
+      - {series: 'fogfleet_zone_up{zone="1"}', values: 1x2 stale _ _ 1x4 stale}
+    promql_expr_test:
+      - eval_time: 2m
+        expr: count(ALERTS{alertname="FogfleetZoneDown", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 5m
+        expr: count(ALERTS{alertname="FogfleetZoneDown", alertstate="firing"})
+        exp_samples: [{labels: '{}', value: 1}]
+      - eval_time: 8m
+        expr: count(ALERTS{alertname="FogfleetZoneDown", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 13m
+        expr: count(ALERTS{alertname="FogfleetZoneDown", alertstate="firing"})
+        exp_samples: [{labels: '{}', value: 1}]
+
+  - name: one process is gone, one waits, and one is well
+    interval: 1m
+    input_series:
+      - {series: 'up{job="fogfleet", instance="a"}', values: 0x5}
+      - {series: 'fogfleet_ready{job="fogfleet", instance="b"}', values: 0x5}
+      - {series: 'up{job="fogfleet", instance="c"}', values: 1x5}
+      - {series: 'fogfleet_ready{job="fogfleet", instance="c"}', values: 1x5}
+    promql_expr_test:
+      - eval_time: 1m
+        expr: count by (instance) (ALERTS{alertname="FogfleetProcessDown", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 3m
+        expr: count by (instance) (ALERTS{alertname="FogfleetProcessDown", alertstate="firing"})
+        exp_samples: [{labels: '{instance="a"}', value: 1}, {labels: '{instance="b"}', value: 1}]
+
+  - name: a lasting lag counts, and a brief one does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_lag_seconds{zone="0"}', values: 30x5}
+      - {series: 'fogfleet_lag_seconds{zone="1"}', values: 0 0 0 30 30 0}
+    promql_expr_test:
+      - eval_time: 4m
+        expr: count by (zone) (ALERTS{alertname="FogfleetLag", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: declines count unless they are cancellations, or few
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_commands_total{zone="0", type="serve"}', values: 0+8x30}
+      - {series: 'fogfleet_commands_total{zone="0", type="decline"}', values: 0+2x30}
+      - {series: 'fogfleet_declines_total{zone="0", reason="no_vehicle"}', values: 0+2x30}
+      - {series: 'fogfleet_commands_total{zone="1", type="decline"}', values: 0+9x30}
+      - {series: 'fogfleet_declines_total{zone="1", reason="cancelled"}', values: 0+9x30}
+      - {series: 'fogfleet_commands_total{zone="2", type="decline"}', values: 0+1x30}
+      - {series: 'fogfleet_declines_total{zone="2", reason="no_vehicle"}', values: 0+1x30}
+    promql_expr_test:
+      - eval_time: 25m
+        expr: count by (zone) (ALERTS{alertname="FogfleetDeclines", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: a zone is low only if it has vehicles
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_soc_ratio{zone="0"}', values: 0.2x15}
+      - {series: 'fogfleet_vehicles{zone="0", state="idle"}', values: 9x15}
+      - {series: 'fogfleet_soc_ratio{zone="1"}', values: 0x15}
+      - {series: 'fogfleet_vehicles{zone="1", state="offline"}', values: 9x15}
+      - {series: 'fogfleet_soc_ratio{zone="2"}', values: 0.3x15}
+      - {series: 'fogfleet_vehicles{zone="2", state="idle"}', values: 9x15}
+    promql_expr_test:
+      - eval_time: 12m
+        expr: count by (zone) (ALERTS{alertname="FogfleetFleetLow", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: a split stays unstable for half an hour
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_class_split_stable{zone="0"}', values: 0x40}
+      - {series: 'fogfleet_class_split_stable{zone="1"}', values: 0x20 1x20}
+    promql_expr_test:
+      - eval_time: 20m
+        expr: count by (zone) (ALERTS{alertname="FogfleetSplitUnstable", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 35m
+        expr: count by (zone) (ALERTS{alertname="FogfleetSplitUnstable", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: a stream of bad events counts, and a stray one does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_rejected_total{zone="0", fault="format"}', values: 0+5x10}
+      - {series: 'fogfleet_rejected_total{zone="0", fault="clock"}', values: 0x5 1x5}
+    promql_expr_test:
+      - eval_time: 10m
+        expr: count by (fault) (ALERTS{alertname="FogfleetRejectedEvents", alertstate="firing"})
+        exp_samples: [{labels: '{fault="format"}', value: 1}]
+
+  - name: new drops count, and old ones do not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_broker_dropped_messages{instance="a"}', values: 7x5 9x5}
+      - {series: 'fogfleet_dropped_total{instance="b"}', values: 0x5 1x5}
+    promql_expr_test:
+      - eval_time: 4m
+        expr: count by (instance) (ALERTS{alertname="FogfleetMessagesDropped", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 8m
+        expr: count by (instance) (ALERTS{alertname="FogfleetMessagesDropped", alertstate="firing"})
+        exp_samples: [{labels: '{instance="a"}', value: 1}, {labels: '{instance="b"}', value: 1}]

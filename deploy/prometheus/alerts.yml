@@ -1,0 +1,68 @@
+groups:
+  - name: fogfleet
+    rules:
+      - alert: FogfleetZoneDown
+        expr: max(fogfleet_zones) - count(max by (zone) (fogfleet_zone_up)) > 0 or absent(fogfleet_zone_up)
+        for: 1m
+        labels: {severity: page}
+        annotations:
+          summary: A zone has no controller, so its riders get no answer.
+          action: Start a controller. If they all run, their `outage` log lines name the cause.
+
+      - alert: FogfleetProcessDown
+        expr: up{job="fogfleet"} == 0 or fogfleet_ready == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: "{{ $labels.instance }} is gone, or can't reach its broker."
+          action: Its /readyz says what it waits for. Without the bridge, no vehicle is heard.
+
+      - alert: FogfleetLag
+        expr: max by (zone) (fogfleet_lag_seconds) > 10
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: Zone {{ $labels.zone }} is more than 10 s behind its events.
+          action: If deciding takes the time, add a controller. If committing does, look at the broker or the disk.
+
+      - alert: FogfleetDeclines
+        expr: |
+          sum by (zone) (increase(fogfleet_declines_total{reason!="cancelled"}[10m]))
+            / (sum by (zone) (increase(fogfleet_commands_total{type=~"serve|decline"}[10m])) >= 20) > 0.15
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Zone {{ $labels.zone }} declines more than 15% of its requests.
+          action: Go by the reason. no_vehicle wants vehicles, low_charge wants chargers, and expired means delay.
+
+      - alert: FogfleetFleetLow
+        expr: |
+          max by (zone) (fogfleet_soc_ratio) < 0.25
+            and sum by (zone) (fogfleet_vehicles{state!~"silent|offline"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The vehicles of zone {{ $labels.zone }} have less than a quarter of their charge.
+          action: Look for broken EVSEs and for grid limits that were never lifted.
+
+      - alert: FogfleetSplitUnstable
+        expr: max by (zone) (fogfleet_class_split_stable) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: In zone {{ $labels.zone }}, no way of charging can keep up with the demand.
+          action: If it outlasts the peak, the zone needs vehicles or chargers. `fogfleet plan size` says how many.
+
+      - alert: FogfleetRejectedEvents
+        expr: sum by (fault) (increase(fogfleet_rejected_total[10m])) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: Events are being rejected for their {{ $labels.fault }}.
+          action: The rejected topic has each one with its sender and cause.
+
+      - alert: FogfleetMessagesDropped
+        expr: increase(fogfleet_broker_dropped_messages[10m]) > 0 or increase(fogfleet_dropped_total[10m]) > 0
+        labels: {severity: page}
+        annotations:
+          summary: Messages on MQTT have been lost.
+          action: Find the client that does not read in Mosquitto's log, or raise max_queued_messages. Send with QoS 1.

@@ -1,0 +1,73 @@
+"""The deployment files, each before the checker that its own tool would use."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+import yaml
+
+from deploy.local.process import DEPLOY, find_program
+from deploy.local.secrets import make_secrets
+from fogfleet.cli import app
+
+TOOLS = Path(sys.executable).parent
+MANIFESTS = sorted((DEPLOY / "kubernetes").glob("*.yaml"))
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+ALERTS = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"][0]["rules"]
+
+
+def check(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def containers():
+    documents = (document for path in MANIFESTS for document in yaml.safe_load_all(path.read_text()))
+    return [d["spec"]["template"]["spec"]["containers"][0] for d in documents if d["kind"] == "Deployment"]
+
+
+def test_prometheus_takes_its_configuration_and_the_alerts_fire_when_they_should():
+    promtool = find_program("promtool", "prometheus")
+    check(promtool, "check", "config", DEPLOY / "prometheus/prometheus.yml")
+    check(promtool, "test", "rules", DEPLOY / "prometheus/alerts.test.yml")
+
+
+@pytest.mark.parametrize("alert", ALERTS, ids=lambda alert: alert["alert"])
+def test_an_alert_has_a_test_and_says_what_to_do(alert):
+    assert f'"{alert["alert"]}"' in (DEPLOY / "prometheus/alerts.test.yml").read_text()
+    assert alert["annotations"]["action"]
+    assert f"`{alert['alert']}`" in (DEPLOY.parent / "docs/operating.md").read_text()
+
+
+def test_compose_follows_its_specification_and_finds_its_files(tmp_path):
+    check(TOOLS / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml")
+    make_secrets(tmp_path / "secrets")
+    assert all((tmp_path / secret["file"]).is_file() for secret in COMPOSE["secrets"].values())
+    for service in COMPOSE["services"].values():
+        mounted = [DEPLOY / volume.partition(":")[0] for volume in service["volumes"] if volume.startswith(".")]
+        configs = "".join(file.read_text() for path in mounted for file in [path, *path.rglob("*")] if file.is_file())
+        needed = re.findall(r"/run/secrets[/:]([\w.-]*\w)", json.dumps(service) + configs)
+        assert all(path.exists() for path in mounted)
+        assert set(needed) == set(service.get("secrets", ()))
+
+
+def test_kubernetes_takes_the_manifests():
+    check(TOOLS / "kubernetes-validate", "--strict", *MANIFESTS)
+
+
+def test_the_containers_arguments_are_those_of_the_command_line():
+    commands = [shlex.split(service["command"]) for service in COMPOSE["services"].values() if "command" in service]
+    commands += [container["args"] for container in containers()]
+    parsed = [typer.main.get_command(app).commands[name].make_context(name, rest) for name, *rest in commands]
+    assert sorted(context.info_name for context in parsed) == ["bridge", "bridge", "replay", "run", "run", "run"]
+
+
+def test_the_dockerfile_passes_hadolint():
+    if not (TOOLS / "hadolint").exists():
+        pytest.skip("hadolint is installed only on Linux for x86-64")
+    check(TOOLS / "hadolint", DEPLOY.parent / "Dockerfile")

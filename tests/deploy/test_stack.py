@@ -1,0 +1,76 @@
+"""The whole stack with TLS and logins, as `make stack` runs it, during its demo replay."""
+
+import asyncio
+import json
+import math
+
+import pytest
+
+from deploy.local.process import DEPLOY, free_port, wait_for
+from deploy.local.secrets import login, make_secrets
+from deploy.local.stack import running_stack
+from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.kafka.topics import find_topics
+from fogfleet.adapters.service import OutageError
+from fogfleet.errors import InputError
+
+pytestmark = pytest.mark.xdist_group("stack")
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with running_stack(tmp_path_factory.mktemp("stack"), free_port(), speed=300) as running:
+        yield running
+    assert not any(process.running for process in (*running.servers, running.replay))
+    assert [service.child.returncode for service in running.services.values()] == [0, 0, 0]
+
+
+def test_kafka_says_when_a_password_certificate_or_scheme_is_wrong(stack, tmp_path):
+    def attempt(url, environment):
+        async def list_topics():
+            with clients.explained(address := parse_address(url, environment)):
+                return await find_topics(address)
+
+        return asyncio.run(list_topics())
+
+    url, right = stack.kafka.url, login(stack.secrets)
+    assert attempt(url, right)["fogfleet.events"] == 4
+    with pytest.raises(InputError, match=r"refused the login of 'fogfleet'.*Check FOGFLEET_KAFKA_USERNAME and"):
+        attempt(url, right | {"FOGFLEET_KAFKA_PASSWORD_FILE": str(stack.secrets / "mqtt-replay")})
+    with pytest.raises(InputError, match="UnsupportedSaslMechanismError with SCRAM-SHA-512"):
+        attempt(url, right | {"FOGFLEET_KAFKA_MECHANISM": "SCRAM-SHA-512"})
+    with pytest.raises(InputError, match=r"certificate of kafkas://.* can't be trusted.*FOGFLEET_KAFKA_CA_FILE"):
+        attempt(url, right | {"FOGFLEET_KAFKA_CA_FILE": str(make_secrets(tmp_path / "other") / "ca.crt")})
+    with pytest.raises(OutageError, match=r"expects TLS \(kafkas://\) or a login"):
+        attempt(url, {"FOGFLEET_KAFKA_CA_FILE": right["FOGFLEET_KAFKA_CA_FILE"]})
+    with pytest.raises(OutageError, match=r"expects TLS \(kafkas://\) or a login"):
+        attempt(url.replace("kafkas", "kafka"), {})
+
+
+def test_every_panel_has_data_and_no_secret_is_logged(stack):
+    dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
+    queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", ())]
+    empty = {query.replace("$zone", ".*").replace("$__rate_interval", "1m") for query in queries}
+    assert len(empty) == 21
+
+    def numbers(query):
+        return [number for row in stack.prometheus.query(query) if not math.isnan(number := float(row["value"][1]))]
+
+    def all_answered():
+        assert stack.replay.running, stack.replay.output()
+        empty.difference_update([query for query in empty if numbers(query)])
+        return not empty
+
+    try:
+        wait_for(all_answered, "data in every panel", 300, every_s=1)
+    except TimeoutError:
+        pytest.fail(f"no data for {empty}")
+    wait_for(lambda: numbers("sum(fogfleet_vehicles)") == [590], "the whole fleet, counted once", every_s=1)
+    assert numbers("count by (instance) (fogfleet_zone_up)") == [2, 2]
+    assert numbers("sum(fogfleet_ready)") == [3]
+    assert numbers("sum(fogfleet_rejected_total)") == [0]
+
+    logs = "".join(process.output() for process in (*stack.servers, stack.replay))
+    passwords = [file.read_text() for file in stack.secrets.iterdir() if file.name.startswith(("mqtt-", "kafka-"))]
+    assert not [password for password in passwords if password in logs]
