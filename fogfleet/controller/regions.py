@@ -22,6 +22,7 @@ HERE = -1
 ORIGIN = np.dtype([("lat", "f8"), ("lon", "f8"), ("within_km", "f8"), ("place", "i8")])
 """A point to set out from, how far a vehicle may go from it, and its own place in the table, if it has one."""
 
+_LONGEST_MOVE_S = 5400.0
 _SHARED_REGIONS = 24
 _ONE_VEHICLE = 4
 _SUPPLY = {"idle": 4, "moving": 4, "on_trip": 3, "to_pickup": 2, "to_charger": 1, "queued": 1, "charging": 1}
@@ -144,10 +145,10 @@ class Regions:
         count: int,
         values: NDArray[np.float64],
         cost_per_km: float,
-        s_per_km: float,
+        km_per_s: float,
     ) -> None:
         """For `count` origins, fill a row of `options`: staying there, and then the best places to drive to."""
-        _shortlist(options, self.table, origins, count, values, cost_per_km, s_per_km)
+        _shortlist(options, self.table, origins, count, values, cost_per_km, km_per_s)
 
     def _add_supply(self, key: int, weight: int) -> None:
         if supply := self._supply.get(key, 0) + weight:
@@ -175,7 +176,7 @@ def _shortlist(
     count: int,
     values: NDArray[np.float64],
     cost_per_km: float,
-    s_per_km: float,
+    km_per_s: float,
 ) -> None:
     for index in range(count):
         origin, options = origins[index], rows[index]
@@ -190,11 +191,11 @@ def _shortlist(
                     (entry["lat"] - origin["lat"]) ** 2 + ((entry["lon"] - origin["lon"]) * narrowing) ** 2
                 )
                 value = values[place] - cost_per_km * km
-                if km <= origin["within_km"] and value > to_beat:
+                if km <= min(origin["within_km"], _LONGEST_MOVE_S * km_per_s) and value > to_beat:
                     rank = len(options) - 1
                     while rank > 1 and value > options[rank - 1]["value"]:
                         options[rank] = options[rank - 1]
                         rank -= 1
                     option = options[rank]
-                    option["row"], option["seconds"] = entry["ledger_row"], km * s_per_km
+                    option["row"], option["seconds"] = entry["ledger_row"], km / km_per_s
                     option["value"], option["place"] = value, place

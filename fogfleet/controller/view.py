@@ -1,6 +1,6 @@
 """A zone as a policy sees it."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from fogfleet.controller.chance import draw
 from fogfleet.controller.city import City
@@ -20,7 +20,7 @@ _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
 
 
-class Quote(NamedTuple):
+class Quote(Struct, frozen=True, gc=False):
     """What it takes for one vehicle to serve one ride."""
 
     pickup_s: float
@@ -58,6 +58,9 @@ class ZoneView:
 
     def wait_left_s(self, ride: Ride) -> float:
         return ride.time + self._max_wait_s - self.now
+
+    def position(self, vehicle: Vehicle) -> Point:
+        return vehicle.leg.at(self.now)[0]
 
     def soc(self, vehicle: Vehicle) -> float:
         return vehicle.leg.at(self.now)[1] / vehicle.battery_kwh

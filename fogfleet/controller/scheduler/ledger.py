@@ -16,6 +16,7 @@ from fogfleet.controller.scheduler.prices import (
     CELL,
     Bounds,
     charge_cells,
+    first_free,
     reprice,
     resource_count,
     within_limits,
@@ -66,6 +67,7 @@ class Ledger:
             bounds += [terms.site, *[terms.cable, terms.energy] * station.evses]
         self._region_rows: dict[int, int] = {}
         self._vacant_rows: list[int] = []
+        self._checked: tuple[Booking, NDArray[np.int64]] | None = None
 
         self.cells = np.zeros((len(bounds), terms.slots), CELL)
         self.cells["low"], self.cells["high"] = np.array(bounds).T[:, :, None]
@@ -82,8 +84,8 @@ class Ledger:
         station = self._stations.get(booking.station or "")
         if booking.station is not None and not (station and 0 <= booking.evse < station.evses):
             return False
-        uses = self._uses(booking)
-        return within_limits(self.cells, uses, 1, self.slot)
+        self._checked = booking, self._uses(booking)
+        return within_limits(self.cells, self._checked[1], 1, self.slot)
 
     def still_fits(self, booking: Booking) -> bool:
         """Whether a booking that is held lies within today's limits."""
@@ -91,7 +93,7 @@ class Ledger:
         return within_limits(self.cells, uses, 0, self.slot)
 
     def book(self, booking: Booking) -> None:
-        uses = self._uses(booking)
+        uses = self._checked[1] if self._checked and self._checked[0] is booking else self._uses(booking)
         charge_cells(self.cells, uses, 1, self.slot, self._psi)
 
     def release(self, booking: Booking) -> None:
@@ -108,11 +110,7 @@ class Ledger:
 
     def first_free_slot(self, station: str) -> int:
         """The first slot in which the station has a cable free, or the one after the horizon."""
-        row = self.site_rows[station]
-        cables = self.cells[row + 1 : row + 1 + 2 * self._stations[station].evses : 2]
-        free = np.count_nonzero(cables["used"] < cables["limit"], axis=0).tolist()
-        horizon = range(self.slot, self.slot + self.terms.slots)
-        return next((slot for slot in horizon if free[slot % len(free)]), horizon.stop)
+        return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
 
     def present_prices(self) -> dict[str, tuple[float, float]]:
         """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
@@ -155,6 +153,7 @@ class Ledger:
 
     def keep_regions(self, regions: Iterable[int]) -> None:
         """Free the rows of all other regions, unless they hold a booking."""
+        self._checked = None
         for region in self._region_rows.keys() - regions:
             if not self.cells["used"][self._region_rows[region]].any():
                 self._vacant_rows.append(self._region_rows.pop(region))

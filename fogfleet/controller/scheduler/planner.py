@@ -2,9 +2,9 @@
 
 from functools import lru_cache
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from fogfleet.controller.charging import TAPER_MEAN
@@ -20,13 +20,12 @@ from fogfleet.controller.view import ZoneView
 
 _STATIONS = 4
 _PLACES = 4
-_LONGEST_MOVE_S = 5400.0
 _LONGEST_QUEUE_S = 1800.0
 _THERE_AND_BACK = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
 
 
-class Worth(NamedTuple):
+class Worth(Struct, frozen=True, gc=False):
     """A policy's valuation of one vehicle's options, in money."""
 
     places: NDArray[np.float64]
@@ -46,6 +45,7 @@ class Planner:
         self._travel = city.travel
         self._review_s = city.settings.scheduler.review_min * 60
         self._kwh_per_km = city.settings.fleet.kwh_per_km
+        self._move_km_per_kwh = 1 / (self._kwh_per_km * city.travel.detour * _THERE_AND_BACK)
         self._stops = np.zeros(_STATIONS, STOP)
         self._origins = np.zeros(1 + _STATIONS, ORIGIN)
         self._onward = np.zeros((1 + _STATIONS, _PLACES), ONWARD)
@@ -60,14 +60,14 @@ class Planner:
         """
         point, kwh = vehicle.leg.at(zone.now)
         reserve_kwh = zone.reserve_kwh(vehicle)
+        km_per_s = self._travel.reach_km(1.0, zone.now)
         self._set_origin(0, zone, point, kwh - reserve_kwh - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = (
             self._list_stops(vehicle, occasion, zone, worth, least_kwh) if least_kwh <= vehicle.battery_kwh else []
         )
-        s_per_km = 1 / self._travel.reach_km(1.0, zone.now)
-        zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, s_per_km)
+        zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
 
         search = zone.ledger, zone.now, self._stops[: len(stations)], self._onward, worth.bands, worth.second
         schedule = best_schedule(*search, inf, must_stop=True) if must_charge else None
@@ -78,9 +78,7 @@ class Planner:
         return self._job(schedule, stations, vehicle, zone)
 
     def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
-        range_km = spare_kwh / (self._kwh_per_km * self._travel.detour * _THERE_AND_BACK)
-        within_km = min(self._travel.reach_km(_LONGEST_MOVE_S, zone.now), range_km)
-        self._origins[origin] = point.lat, point.lon, within_km, zone.regions.place_of(point)
+        self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
     def _list_stops(
         self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, worth: Worth, least_kwh: float

@@ -79,3 +79,14 @@ def within_limits(cells: Table, uses: NDArray[np.int64], times: int, first_slot:
             if amount < 0 or cell["used"] + times * amount > cell["limit"]:
                 return False
     return True
+
+
+@compiled
+def first_free(cells: Table, row: int, evses: int, first_slot: int) -> int:
+    """The first slot with room in one of every second row from `row`, or the slot after the horizon."""
+    for slot in range(first_slot, first_slot + cells.shape[1]):
+        for evse in range(evses):
+            cell = cells[row + 2 * evse, slot % cells.shape[1]]
+            if cell["used"] < cell["limit"]:
+                return slot
+    return first_slot + int(cells.shape[1])

@@ -11,9 +11,9 @@ filling the cheapest slots first, and only EVSEs and stays need to be enumerated
 """
 
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import Table, compiled
@@ -36,7 +36,7 @@ NO_STOP = -1
 _TINY = 1e-9
 
 
-class Schedule(NamedTuple):
+class Schedule(Struct, frozen=True, gc=False):
     """The best schedule. `stop` and `onward` index the options that were given; `wh` is booked from `plug_slot`."""
 
     utility: float

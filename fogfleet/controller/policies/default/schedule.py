@@ -17,7 +17,7 @@ _PATIENCE_S = 900.0
 _MOVING_OVER_WAITING = 0.07
 """Time on a move counts for little: the vehicle can be dispatched on the way, and the wait there runs meanwhile."""
 
-_LEAST_SESSION_SOC = 0.1
+_LEAST_SESSION_SOC = 0.2
 _NEARLY_EMPTY_RESERVES = 2
 
 
