@@ -16,6 +16,17 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Takes about three hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed $(if $(SCENARIOS),--scenarios "$(SCENARIOS)")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.policies "$(SCENARIOS)")
+	$(BIN)/python -m benchmarks.papers
+	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.large_file
+	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m benchmarks.latency
+	$(BIN)/python -m benchmarks.kafka_scale
+
 # Needs uv. The locks hold for every platform and Python version that the project supports.
 LOCK := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --quiet
 lock:

@@ -1,0 +1,1 @@
+"""How fast replays and zones are, and how much memory they take."""

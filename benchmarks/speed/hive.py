@@ -1,0 +1,53 @@
+"""NREL's HIVE and fogfleet on the Manhattan scenario in HIVE's package. HIVE also routes on a road graph."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.speed.process import compile_kernels, measure, replay
+from benchmarks.tables import print_table
+
+_ENVIRONMENT = Path("out/hive").absolute()
+_LOGS = "run", "states", "events", "instructions", "station_capacities", "time_step_stats", "fleet_time_step_stats"
+_SETTINGS = (
+    "fleet.battery_kwh=50", "fleet.kwh_per_km=0.141", "travel.speed_kmh=41", "travel.detour=1.37",
+    "dispatch.max_wait_min=10", "stations.level2_kw=0",
+)  # fmt: skip
+
+
+def report() -> None:
+    python = os.environ.get("HIVE_PYTHON") or shutil.which("python3.10")
+    if not python:
+        print("\nHIVE was left out: it needs Python 3.10. Name one with HIVE_PYTHON.")
+        return
+    folder = _install(python)
+    with TemporaryDirectory() as scratch:
+        Path(scratch, ".hive.yaml").write_text("".join(f"log_{name}: False\n" for name in _LOGS) + "verbose: False\n")
+        theirs = measure(_ENVIRONMENT / "bin" / "hive", folder / "manhattan.yaml", cwd=Path(scratch))
+        [stats] = Path(scratch).glob("*/summary_stats.json")
+        their_service = json.loads(stats.read_text())["requests_served_percent"]
+    files = f"stations.file={folder}/stations/nyc_stations.csv", f"replay.vehicles={folder}/vehicles/nyc_200.csv"
+    compile_kernels()
+    ours, summary = replay(folder / "requests" / "nyc_20k.csv", *(f"--set={item}" for item in (*_SETTINGS, *files)))
+    print_table(
+        f"HIVE's Manhattan scenario: {summary['requests']:,} requests, 200 vehicles",
+        ["Whole process", "CPU s", "Times as fast", "Served %", "Peak MB"],
+        [
+            [name, f"{cost.cpu_s:.1f}", f"{theirs.cpu_s / cost.cpu_s:.1f}", f"{100 * share:.1f}", f"{cost.peak_mb:.0f}"]
+            for name, cost, share in (
+                ("HIVE 1.3.1", theirs, their_service),
+                ("fogfleet", ours, summary["service_level"]),
+            )
+        ],
+    )
+
+
+def _install(python: str) -> Path:
+    if not (_ENVIRONMENT / "bin" / "hive").exists():
+        subprocess.run([python, "-m", "venv", _ENVIRONMENT], check=True)
+        pip = _ENVIRONMENT / "bin" / "pip"
+        subprocess.run([pip, "install", "--quiet", "nrel.hive==1.3.1", "setuptools<80"], check=True)
+    return next(_ENVIRONMENT.glob("lib/*/site-packages/nrel/hive/resources/scenarios/manhattan"))
