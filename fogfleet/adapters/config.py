@@ -24,8 +24,11 @@ _PLAIN_WORDS = {
 }
 
 
-def load_settings(path: Path | None = None, overrides: Sequence[str] = (), base: Settings | None = None) -> Settings:
+def load_settings(
+    file: str | Path | None = None, overrides: Sequence[str] = (), base: Settings | None = None
+) -> Settings:
     """Read a file over the defaults or `base`, then apply each `section.key=VALUE`. Its paths are relative to it."""
+    path = Path(file) if file else None
     values = _flatten(read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
     if path:

@@ -1,0 +1,43 @@
+"""The names that `import fogfleet` offers. They keep working from release to release; other modules may change."""
+
+import fogfleet.planning as planning
+from fogfleet.adapters.config import load_settings
+from fogfleet.adapters.memory import LocalZones
+from fogfleet.controller import messages
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.geo import Point
+from fogfleet.controller.policies import make_policy
+from fogfleet.controller.policy import Assign, BetweenRides, Dispatcher, GoCharge, GoTo, Policy, Rest, Unserved
+from fogfleet.controller.records import Ride, Vehicle
+from fogfleet.controller.settings import Settings
+from fogfleet.controller.state import Outcome
+from fogfleet.controller.view import ZoneView
+from fogfleet.controller.zone import Zone
+from fogfleet.errors import InputError
+from fogfleet.replay import inputs, run, scenario
+from fogfleet.replay.compare import Comparison
+from fogfleet.replay.compare import compare as compare_policies
+from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.score import Summary
+
+__all__ = [
+    "Assign", "BetweenRides", "City", "Comparison", "Dispatcher", "GoCharge", "GoTo", "InputError", "Outcome", "Point",
+    "Policy", "Rest", "Ride", "Scenario", "Settings", "Station", "Summary", "Unserved", "Vehicle", "Zone", "ZoneView",
+    "compare_policies", "load_city", "load_scenario", "load_settings", "make_policy", "messages", "planning",
+    "run_replay",
+]  # fmt: skip
+
+
+def load_city(settings: Settings, notify: scenario.Notify = lambda text: None) -> City:
+    """The city that live zones run in, with the stations, prices and sunshine of the files that the settings name."""
+    return inputs.load_city(settings, notify)
+
+
+def load_scenario(settings: Settings, notify: scenario.Notify = lambda text: None) -> Scenario:
+    """The trips of the settings, or the demo city's, and a city for them. `notify` hears what was chosen or skipped."""
+    return scenario.prepare(settings, notify)
+
+
+def run_replay(scenario: Scenario, policy: Policy | None = None) -> Summary:
+    """Replay in this process, under `policy` or else the one that the settings name."""
+    return run.replay(scenario, LocalZones(scenario.city, policy) if policy else None).summary
