@@ -8,6 +8,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -90,16 +91,19 @@ class Process:
     def is_ready(self) -> bool:
         return self.port is None or listens(self.port)
 
-    def start(self) -> Self:
+    def start(self, *, detached: bool = False) -> Self:
+        """`detached`, it does not get the terminal's Ctrl-C, and so can be stopped in its turn."""
         if self.port and listens(self.port):
             raise SetupError(f"Port {self.port} is in use.")
-        output = self.log.open("ab") if self.log else None
-        # In a session of its own, Ctrl-C reaches it only through `stop`, in the right order.
-        self.child = subprocess.Popen(
-            self.command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=self._env, start_new_session=True
-        )
-        if output:
-            output.close()
+        with self.log.open("ab") if self.log else nullcontext() as log:
+            self.child = subprocess.Popen(
+                self.command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=self._env,
+                start_new_session=detached,
+            )
         return self
 
     def wait_until_ready(self) -> Self:

@@ -49,8 +49,8 @@ def running_stack(folder: Path, prometheus_port: int, speed: float) -> Iterator[
 
     with ExitStack() as started:
         for server in stack.servers:
-            started.push(server.start())
+            started.push(server.start(detached=True))
         for server in stack.servers:
             server.wait_until_ready()
-        started.enter_context(replay)
+        started.push(replay.start(detached=True))
         yield stack
