@@ -1,17 +1,37 @@
+import asyncio
 import signal
+import time
 
 import pytest
+from aiokafka.admin import NewTopic
 
 from deploy.local.process import wait_for
-from tests.adapters.town import request, stale_request, status
+from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.kafka.topics import COMMANDS
+from tests.adapters.town import encode, event, request, stale_request, status
 
 pytestmark = pytest.mark.xdist_group("kafka")
 
 
+async def write_commands(address, ages_s):
+    """Into a topic that keeps the writer's time."""
+    async with clients.admin(address) as admin:
+        await admin.create_topics([NewTopic(COMMANDS, 1, 1)])
+    async with clients.producer(address) as producer:
+        for name, age_s in ages_s.items():
+            decline = encode(event("decline", zone=0, request=name, reason="expired"))
+            await producer.send_and_wait(COMMANDS, decline, timestamp_ms=int(1000 * (time.time() - age_s)))
+
+
 def test_the_bridge_passes_both_ways_and_loses_nothing_when_it_is_killed(mqtt_peer, kafka_peer, launch, run):
+    asyncio.run(write_commands(parse_address(kafka_peer.url), {"yesterday": 86_400, "just-now": 0}))
     bridge = launch("bridge", "--mqtt", mqtt_peer.url, "--kafka", kafka_peer.url)
     controller = run(kafka_peer.url)
     bridge.wait_until_ready()
+    mqtt_peer.answer("just-now")
+    assert [command["request"] for command in mqtt_peer.read("commands")] == ["just-now"]
+
     mqtt_peer.send(status("v1"))
     mqtt_peer.send(status("v1"), sender="v2", zone=1)
     mqtt_peer.send(b"x" * 2_000_000)

@@ -133,6 +133,20 @@ def test_a_transaction_with_a_skipped_marker_ends_the_same_way_everywhere(addres
     assert answered_up_to(kafka_peer, "next") == ["r1"] * committed + ["next"]
 
 
+def test_a_skipped_marker_is_made_up_for_by_the_next_commit(address, kafka_peer):
+    open_zone = zone_0(address)
+
+    async def commit_twice():
+        async with open_zone() as port:
+            port._producer._txn_manager._txn_partitions.add(TopicPartition(COMMANDS, 0))
+            await port.commit([], declining("r1"))
+            assert await asyncio.to_thread(kafka_peer.read, "commands") == []
+            await port.commit([], Output(Outcome(0)))
+
+    asyncio.run(commit_twice())
+    assert answered_up_to(kafka_peer, "r1") == ["r1"]
+
+
 def test_a_restore_after_compaction_gives_the_latest_committed_records(address):
     eager = {"segment.ms": "50", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "0"}
     create(address, STATE, 1, {"cleanup.policy": "compact"} | eager)

@@ -86,6 +86,26 @@ def test_a_replay_says_when_no_zone_answers(mosquitto, config, monkeypatch):
         replay_via(mosquitto.url, prepare(load_settings(config)))
 
 
+def test_a_paced_replay_waits_until_each_step_is_due(config, monkeypatch):
+    clock, stepped_at = [100.0], []
+
+    async def sleep(seconds):
+        clock[0] += max(0, seconds)
+
+    async def step(self, events, now):
+        stepped_at.append(clock[0])
+        clock[0] += 0.5
+        return []
+
+    monkeypatch.setattr(wire_zones, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(wire_zones.asyncio, "sleep", sleep)
+    monkeypatch.setattr(wire_zones.WireZones, "_step", step)
+    with zones_via("mqtt://127.0.0.1", 60, prepare(load_settings(config)).city, print) as zones:
+        for now in (0, 120, 126, 300):
+            zones.exchange({}, now)
+    assert stepped_at == [100, 100.5, 102.5, 103, 105.5]
+
+
 @pytest.mark.parametrize(("url", "speed"), [(None, 60), ("mqtt://127.0.0.1", 0), ("mqtt://127.0.0.1", float("nan"))])
 def test_a_speed_needs_a_broker_and_a_positive_number(url, speed, config):
     with pytest.raises(InputError, match="expected a number above 0"):
