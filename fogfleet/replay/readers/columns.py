@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 from fogfleet.errors import InputError
+from fogfleet.replay.readers.wording import listed
 
 Vocabulary = Mapping[str, tuple[str, ...]]
 
@@ -125,16 +126,6 @@ def require(name: str, header: Sequence[str], columns: Mapping[str, int], needed
     names = [cell.strip().lower() for cell in header]
     if twice := [header[position] for position in columns.values() if names.count(names[position]) > 1]:
         raise InputError(f"{name} has two columns named {twice[0]}. Rename or remove one.")
-
-
-def listed(names: Sequence[str], most: int = 30) -> str:
-    shown = ", ".join(printable(name[:60]) for name in names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown or "none"
-
-
-def printable(text: str) -> str:
-    """A file's text can't move a terminal's cursor."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 @cache

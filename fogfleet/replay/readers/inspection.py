@@ -11,13 +11,14 @@ from fogfleet.errors import InputError
 from fogfleet.replay.readers import columns
 from fogfleet.replay.readers.places import Places, has_shapes, read_places
 from fogfleet.replay.readers.prices import read_prices
-from fogfleet.replay.readers.reading import Kind, in_words
+from fogfleet.replay.readers.reading import Kind
 from fogfleet.replay.readers.solar import read_solar
 from fogfleet.replay.readers.stations import read_stations
 from fogfleet.replay.readers.tables import open_tables
 from fogfleet.replay.readers.trips.log import TripLog
 from fogfleet.replay.readers.values.clock import local_time
 from fogfleet.replay.readers.vehicles import read_vehicles
+from fogfleet.replay.readers.wording import in_words, listed, printable
 
 
 class Inspection(Struct, frozen=True, omit_defaults=True):
@@ -74,18 +75,18 @@ def describe(found: Inspection) -> str:
     sections: dict[str, list[str]] = {
         "Kind": [found.kind],
         "Columns": [f"{meaning:<{width}}  {name}" for meaning, name in found.columns.items()],
-        "Not used": [columns.listed(found.unused) if found.unused else ""],
+        "Not used": [listed(found.unused) if found.unused else ""],
         "Rows": [f"{found.rows:,}, of which {found.usable:,} are usable"],
         "Skipped": [f"{in_words({why: n})}, first at {found.first_skipped[why]}" for why, n in found.skipped.items()],
         "Left out": [in_words(found.left_out)],
         "Estimated": [in_words(found.estimated)],
         "Times": [f"{found.first} to {found.last}" if found.first else ""],
-        "Nodes": [columns.listed(found.nodes) if found.nodes else ""],
+        "Nodes": [listed(found.nodes) if found.nodes else ""],
         "Mean price": ["" if found.mean_per_kwh is None else f"{found.mean_per_kwh:.5f} a kWh"],
         "Notes": found.notes,
     }
     return "\n".join(
-        f"{'' if number else title:<12}{columns.printable(line)}"
+        f"{'' if number else title:<12}{printable(line)}"
         for title, lines in sections.items()
         for number, line in enumerate(filter(None, lines))
     )
@@ -115,6 +116,6 @@ def kind_of(path: Path) -> Kind:
         return "places"
     raise InputError(
         f"{table.name} is not recognised as trips, prices, solar, stations, vehicles or places. Its columns: "
-        f"{columns.listed(table.header)}. For trips, name them: --set replay.columns=request_time=COLUMN,"
+        f"{listed(table.header)}. For trips, name them: --set replay.columns=request_time=COLUMN,"
         "pickup_lat=COLUMN,pickup_lon=COLUMN,dropoff_lat=COLUMN,dropoff_lon=COLUMN."
     )

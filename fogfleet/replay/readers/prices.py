@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
-from fogfleet.replay.readers.columns import is_known, listed
+from fogfleet.replay.readers.columns import is_known
 from fogfleet.replay.readers.markets import Market, find_market
 from fogfleet.replay.readers.reading import Reading
 from fogfleet.replay.readers.series import Series
@@ -23,6 +23,7 @@ from fogfleet.replay.readers.tables.table import Batch, Mask, Table
 from fogfleet.replay.readers.values.labels import as_key, labels
 from fogfleet.replay.readers.values.numbers import is_blank, numbers
 from fogfleet.replay.readers.values.times import TimeReader
+from fogfleet.replay.readers.wording import listed
 from fogfleet.replay.trips import Column
 
 _HIGHEST_UNNAMED = 2.0

@@ -8,6 +8,7 @@ from typing import Literal
 from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
 from fogfleet.replay.readers.tables.table import Batch, Mask, Table
+from fogfleet.replay.readers.wording import in_words
 
 Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places"]
 
@@ -91,7 +92,3 @@ class Reading:
 
     def _faults(self, counts: Mapping[str, int]) -> str:
         return "; ".join(f"{in_words({why: n})}, first at {self.first_skipped[why]}" for why, n in counts.items())
-
-
-def in_words(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{reason.replace('_', ' ')} ({count:,})" for reason, count in counts.items())

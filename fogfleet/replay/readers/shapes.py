@@ -18,11 +18,12 @@ from shapely.geometry import shape
 
 from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
-from fogfleet.replay.readers.columns import PLACES, listed, recognise
+from fogfleet.replay.readers.columns import PLACES, recognise
 from fogfleet.replay.readers.reading import Reading
 from fogfleet.replay.readers.tables.source import Source, members, sources
 from fogfleet.replay.readers.tables.text import utf8_chunks
 from fogfleet.replay.readers.values.labels import as_key, label
+from fogfleet.replay.readers.wording import listed
 
 Triangles = NDArray[np.float64]
 

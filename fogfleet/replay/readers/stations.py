@@ -13,13 +13,14 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.geo import Point
 from fogfleet.controller.settings.inputs import StationSettings
 from fogfleet.errors import InputError
-from fogfleet.replay.readers.columns import STATIONS, is_known, listed, printable, recognise, require
+from fogfleet.replay.readers.columns import STATIONS, is_known, recognise, require
 from fogfleet.replay.readers.reading import Reading
 from fogfleet.replay.readers.tables import open_tables
 from fogfleet.replay.readers.tables.table import Batch
 from fogfleet.replay.readers.values import points
 from fogfleet.replay.readers.values.labels import labels
 from fogfleet.replay.readers.values.numbers import is_blank, numbers
+from fogfleet.replay.readers.wording import listed, printable
 
 _WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC or HIVE."
 _LONGEST_ID = 100

@@ -1,6 +1,5 @@
 """Parquet, streamed a batch at a time and only in the columns that are needed."""
 
-import re
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryFile
@@ -14,6 +13,7 @@ from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
 from fogfleet.replay.readers.tables.source import Source
 from fogfleet.replay.readers.tables.table import Batch, Table
+from fogfleet.replay.readers.wording import printable
 
 _BATCH_ROWS = 1 << 17
 
@@ -60,5 +60,5 @@ class ParquetTable(Table):
                 where = stream if source.is_packed else source.path
                 yield stack.enter_context(pq.ParquetFile(where, buffer_size=limits.MB, pre_buffer=False))
             except (pa.ArrowException, OSError, UnicodeError, KeyError) as error:
-                cause = " ".join(re.findall("[!-~]+", str(error))).rstrip(".")
+                cause = printable(" ".join(str(error).split())).rstrip(".")
                 raise InputError(f"{source.name} is damaged or cut short ({cause}). Download it again.") from None

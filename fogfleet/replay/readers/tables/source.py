@@ -14,6 +14,7 @@ from typing import IO
 from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
 from fogfleet.replay.readers.limits import MB
+from fogfleet.replay.readers.wording import printable
 
 CHUNK_BYTES = 2 * MB
 
@@ -32,7 +33,7 @@ class Source:
 
     @property
     def name(self) -> str:
-        return f"{self.path} ({self.member})" if self.member else str(self.path)
+        return f"{self.path} ({printable(self.member)})" if self.member else str(self.path)
 
     @property
     def is_packed(self) -> bool:

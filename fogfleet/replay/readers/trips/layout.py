@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from fogfleet.controller.settings.inputs import DateOrder
 from fogfleet.errors import InputError, suggest
-from fogfleet.replay.readers.columns import TRIPS, listed, plain, recognise, require
+from fogfleet.replay.readers.columns import TRIPS, plain, recognise, require
 from fogfleet.replay.readers.tables.table import Table
+from fogfleet.replay.readers.wording import listed
 
 ENDS = ("pickup", "dropoff")
 DURATION_S = {"trip_seconds": 1.0, "trip_minutes": 60.0}
