@@ -11,6 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.tables import print_table
+
 _ROWS_A_GROUP = 4_000_000
 _DAY = ["--from", "2024-03-12", "--to", "2024-03-13"]
 _ZONES_A_SIDE = 16
@@ -72,31 +74,33 @@ def _measure(arguments: list[str | Path]) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
+def _rows(folder: Path, replay: bool) -> Iterator[tuple[str, ...]]:
+    for kind, file in {"Parquet, zone shapes": folder / "month.parquet", "CSV": folder / "month.csv"}.items():
+        out, common = folder / file.suffix[1:], ["--set", "timezone=America/New_York"]
+        commands = {
+            "`init`, one day": ["init", file, out / "day", *_DAY],
+            "`init --sample 0.02`": ["init", file, out / "sample", "--sample", "0.02"],
+            "`inspect`, every row": ["inspect", file],
+        }
+        if file.suffix == ".parquet":
+            common += ["--places", str(folder / "zones.geojson")]
+            commands |= {"`replay --out`, one day": ["replay", file, "--out", out / "replay", *_DAY]} if replay else {}
+        for label, command in commands.items():
+            seconds, megabytes = _measure([*command, *common])
+            yield f"{kind}, {file.stat().st_size / 1e6:,.0f} MB", label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000_000, help="the default needs 2.5 GB of temporary disk")
     parser.add_argument("--replay", action="store_true", help="also replay the day, with its report")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    with tempfile.TemporaryDirectory() as folder:
         # In a process of its own, or its memory would count towards that of the commands.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            pool.submit(_write_month, folder, options.rows).result()
-        print(f"| File of {options.rows:,} rows | Command | CPU time | Peak memory |\n|---|---|--:|--:|")
-        for kind, file in {"Parquet, zone shapes": folder / "month.parquet", "CSV": folder / "month.csv"}.items():
-            out, common = folder / file.suffix[1:], ["--set", "timezone=America/New_York"]
-            common += ["--places", str(folder / "zones.geojson")] * (file.suffix == ".parquet")
-            commands = {
-                "`init`, one day": ["init", file, out / "day", *_DAY],
-                "`init --sample 0.02`": ["init", file, out / "sample", "--sample", "0.02"],
-                "`inspect`, every row": ["inspect", file],
-            }
-            if options.replay and file.suffix == ".parquet":
-                commands["`replay --out`, one day"] = ["replay", file, "--out", out / "replay", *_DAY]
-            for label, command in commands.items():
-                seconds, megabytes = _measure([*command, *common])
-                size = f"{file.stat().st_size / 1e6:,.0f} MB"
-                print(f"| {kind}, {size} | {label} | {seconds:.1f} s | {megabytes:,.0f} MB |", flush=True)
+            pool.submit(_write_month, Path(folder), options.rows).result()
+        header = f"File of {options.rows:,} rows", "Command", "CPU time", "Peak memory"
+        print_table("Large files", header, _rows(Path(folder), options.replay))
 
 
 if __name__ == "__main__":
