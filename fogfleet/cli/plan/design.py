@@ -33,7 +33,7 @@ def design(
     out: ChartOut = None,
     as_json: AsJson = False,
 ) -> None:
-    """The most profitable vehicles, batteries, rides and stops for one day."""
+    """The most profitable vehicles and batteries for one day."""
     from fogfleet.planning.design.plan import plan_design
     from fogfleet.planning.design.report import assignments_csv, report
 

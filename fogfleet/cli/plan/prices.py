@@ -24,7 +24,7 @@ def prices(
     out: ChartOut = None,
     as_json: AsJson = False,
 ) -> None:
-    """The most profitable fares, with charging and rebalancing flows.
+    """The best fares, with charging and rebalancing flows.
 
     With a model file, --set KEY=VALUE changes one of its parameters.
     """

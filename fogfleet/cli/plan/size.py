@@ -45,7 +45,7 @@ def size(
     out: ChartOut = None,
     as_json: AsJson = False,
 ) -> None:
-    """How many vehicles a service level takes, and how ports and batteries change that."""
+    """The vehicles and ports that a service level takes."""
     from fogfleet.planning.size.plan import plan_size
     from fogfleet.planning.size.report import report
     from fogfleet.planning.size.variants import with_ports, with_seed

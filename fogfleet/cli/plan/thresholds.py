@@ -38,7 +38,7 @@ def thresholds(
     out: ChartOut = None,
     as_json: AsJson = False,
 ) -> None:
-    """The most to pay for energy at each level of charge, and the best battery.
+    """The most to pay for energy, and the best battery.
 
     Without --uniform or --prices, the prices are those of the settings. Costs and the unit are measured in the trips,
     if there are any, and are otherwise the paper's.

@@ -18,6 +18,7 @@ from fogfleet.replay.scenario import Scenario
 _PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)
 _PACK_FACTORS = (0.25, 0.5, 1, 1.5, 2)
 _NOTABLE_BORROWING = 0.1
+_NOTABLE_MISS = 0.15
 
 
 class FrontierPoint(Struct, frozen=True):
@@ -93,6 +94,11 @@ def plan_size(
         replay_frontier,
     )
     binds = _binds(samples[0], bound, replay)
+    miss = abs(fluid.vehicles / replay.vehicles - 1) if fluid.vehicles and replay.vehicles else 0
+    if miss > _NOTABLE_MISS and not replay_frontier:
+        binds.append(
+            f"The fluid model is {miss:.0%} off the replay here, so check its frontier with --replay-frontier."
+        )
     return SizePlan(service, measure, city.settings.policy.name, ports, kwh, bound, fluid, replay, frontier, binds)
 
 
