@@ -109,17 +109,26 @@ def tight_day(road, seed, rides=5):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 9])
+@pytest.mark.parametrize("seed", [0, 4, 5, 9])
 def test_small_days_match_an_enumeration(road, seed):
     scenario = tight_day(road, seed)
     profits = best_profits_by_enumeration(sample_problems(scenario)[0])
-    for vehicles, best in [(None, max(profits)), (1, profits[1]), (3, profits[3])]:
+    for vehicles, best in [(None, max(profits)), (1, profits[1]), (2, profits[2]), (3, profits[3])]:
         plan = plan_design(scenario, vehicles=vehicles)
         assert plan.optimal
         assert plan.profit == pytest.approx(best, abs=2e-4)
         assert vehicles in (None, len(plan.vehicles))
         rough = plan_design(scenario, vehicles=vehicles, time_limit_s=0)
         assert rough.profit - 1e-6 <= best <= rough.bound + 1e-6
+
+
+def test_a_search_that_stops_at_a_gap_still_bounds_the_optimum(road):
+    scenario = tight_day(road, 13, rides=14)  # Its best fractional fleet is not a whole one, so the search branches.
+    exact = plan_design(scenario)
+    assert exact.optimal
+    for gap in (1e-4, 1e-3, 1e-2):
+        plan = plan_design(scenario, gap=gap)
+        assert plan.profit - 1e-4 <= exact.profit <= plan.bound <= (1 + gap) * plan.profit
 
 
 def test_180_requests_are_designed_to_a_proven_percent(demo_city):

@@ -52,11 +52,12 @@ def thresholds(
     from fogfleet.planning.thresholds.spread import UniformPrices
 
     answer = Answer(out, as_json)
-    settings = (source := Source(trips, config, overrides, places, since, until, sample)).settings()
+    source = Source(trips, config, overrides, places, since, until, sample)
+    settings = source.settings()
     if uniform and prices:
         raise InputError("Give --uniform LOW HIGH or --prices FILE, not both.")
     if not (uniform or prices or settings.energy.prices or isinstance(settings.energy.tariff, tuple)):
-        raise InputError("There are no prices. Give --uniform LOW HIGH, --prices FILE, or 24 in energy.tariff.")
+        raise InputError("There are no prices. Give --uniform LOW HIGH, --prices FILE or an hourly energy.tariff.")
     if prices:
         settings = replace(settings, energy=replace(settings.energy, prices=str(prices)))
 

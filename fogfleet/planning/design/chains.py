@@ -26,9 +26,8 @@ def chain_rides(pricing: Pricing, vehicles: int) -> tuple[list[set[int]], Floats
 def chain_rides_freely(pricing: Pricing) -> tuple[list[set[int]], Floats]:
     """The same for a fleet of any size: in place of the next ride, one vehicle may go home and another be bought."""
     nodes, rows = pricing.nodes[1:-1], np.arange(len(pricing.rides))
-    afresh = (
-        _gains(pricing, nodes, pricing.nodes[-1:]) + _gains(pricing, pricing.nodes[:1], nodes) + pricing.idle.profit
-    )
+    morning, night = pricing.nodes[:1], pricing.nodes[-1:]
+    afresh = _gains(pricing, nodes, night) + pricing.idle.profit + _gains(pricing, morning, nodes)
     onward = _gains(pricing, nodes, nodes)
     np.fill_diagonal(onward, 0)
     following, tolls = _assign(pricing, np.maximum(onward, afresh))

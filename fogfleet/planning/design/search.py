@@ -74,7 +74,7 @@ class Search:
         return max(self.bound - self.profit, EXACT) / (8 * (int(self._sizes[self._ceilings.argmax()]) + 1))
 
     def _explore(self, index: int) -> Iterator[object]:
-        """All the work on one fleet size. Its ceiling is down to the best plan before this runs out."""
+        """All the work on one fleet size. A branch leaves the tree only for its children, so no bound is forgotten."""
         pricing, vehicles = self._pricing, int(self._sizes[index])
         chains, tolls = chain_rides(pricing, vehicles)
         yield self._lower_ceilings(tolls, pricing.ceiling_without_charging(tolls))
@@ -82,8 +82,8 @@ class Search:
         yield self._offer(days)
 
         tree, solved = [_Branch(-inf, frozenset(), days, tolls)], 0
-        while tree:
-            branch = heapq.heappop(tree)
+        while True:
+            branch, forks = heapq.heappop(tree), []
             rest, bound = -tree[0].negative_bound if tree else -inf, -branch.negative_bound
             narrowed = replace(pricing, network=pricing.network.without(branch.banned))
             relaxation = Relaxation(narrowed, vehicles, branch.days, branch.tolls, self._tolerance)
@@ -101,8 +101,9 @@ class Search:
                 solved += 1
                 if solved.bit_count() == 1:
                     yield from self._dive(relaxation)
-                for arcs in branches(relaxation.mix, pricing.night):
-                    heapq.heappush(tree, _Branch(-bound, branch.banned | arcs, relaxation.master.days, mix.tolls))
+                forks = branches(relaxation.mix, pricing.night)
+            for arcs in forks or [frozenset()]:
+                heapq.heappush(tree, _Branch(-bound, branch.banned | arcs, relaxation.master.days, mix.tolls))
 
     def _dive(self, relaxation: Relaxation) -> Iterator[object]:
         """Settle the heaviest day, improve the mix for the rest, and repeat."""

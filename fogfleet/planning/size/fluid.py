@@ -44,9 +44,8 @@ class Fluid:
         slot = ((demand.time - self._start) / 60 // self._slot_min).astype(int)
         requests = np.bincount(slot)
         self._request_rates = requests / self._slot_min
-        self._trip_min = (
-            np.where(requests, np.bincount(slot, demand.seconds) / requests.clip(1), demand.seconds.mean()) / 60
-        )
+        mean_trip_min = demand.seconds.mean() / 60
+        self._trip_min = np.where(requests, np.bincount(slot, demand.seconds / 60) / requests.clip(1), mean_trip_min)
         scored = demand.time >= scenario.scored_from
         self._weights = np.bincount(slot, scored * (demand.km if measure == "km" else 1.0))
 
@@ -54,7 +53,7 @@ class Fluid:
         laws = astuple(drives.pickup), astuple(drives.to_charger)
         self._rates = Rates(float(port_count(city)), driving_kw / port_kw(city), float(settings.policy.d), *laws)
         floor_soc = SYNTHETIC_KEEP_SOC if settings.policy.name == "pod-synthetic" else settings.fleet.reserve_soc
-        trip_soc = driving_kw * (demand.seconds.mean() / 60 + drives.mean_min) / 60 / battery_kwh(city)
+        trip_soc = driving_kw * (mean_trip_min + drives.mean_min) / 60 / battery_kwh(city)
         levels = min(int((1 - floor_soc) / trip_soc), _MOST_LEVELS)
         start = (np.linspace(*settings.fleet.start_soc, 101) - floor_soc) / (1 - floor_soc) * levels
         self._floor_soc = floor_soc
@@ -111,11 +110,8 @@ def _dispatch(free: Floats, busy: Floats, asked: float, d: float) -> float:
     everyone = free[-1]
     if everyone <= _RESERVE_VEHICLES:
         return 0.0
-    admitted, all_empty, begun = (
-        min(asked, (everyone - _RESERVE_VEHICLES) / d),
-        (max(free[0], 0.0) / everyone) ** d,
-        0.0,
-    )
+    admitted = min(asked, (everyone - _RESERVE_VEHICLES) / d)  # Any more in one step could overdraw a level.
+    all_empty, begun = (max(free[0], 0.0) / everyone) ** d, 0.0
     for j in range(1, len(free)):
         begun = admitted * ((max(free[j], 0.0) / everyone) ** d - all_empty)
         free[j] -= begun

@@ -59,9 +59,8 @@ def search_by_replay(
 
 def _try(samples: Sequence[Scenario], vehicles: int, measure: Measure, processes: int | None) -> Trial:
     runs = list(summarise_all([with_fleet(sample, vehicles=vehicles) for sample in samples], processes))
-    borrowed_kwh = (
-        max(0.0, fmean(run.soc_start - run.soc_end for run in runs)) * vehicles * battery_kwh(samples[0].city)
-    )
+    fleet_kwh = vehicles * battery_kwh(samples[0].city)
+    borrowed_kwh = max(0.0, fmean(run.soc_start - run.soc_end for run in runs)) * fleet_kwh
     driven_kwh = borrowed_kwh + fmean(run.energy_charged_kwh for run in runs)
     declined = sum((Counter(run.declined) for run in runs), Counter[str]())
     return Trial(
