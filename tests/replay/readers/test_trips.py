@@ -160,6 +160,11 @@ def test_a_few_rows_some_weeks_after_a_busy_day_are_strays(at_times):
     assert len(at_times([START] * 300 + ["2024-03-25 08:00"])[0]) == 300
 
 
+def test_a_thin_scatter_over_years_is_replayed_on_its_busiest_days(at_times):
+    trips, reading = at_times([START, END, "2024-04-20", *(f"{year}-01-01" for year in range(2018, 2023))])
+    assert (trips.time.tolist(), reading.left_out["far_off_in_date"]) == ([EIGHT, EIGHT + 600], 6)
+
+
 def test_two_months_far_apart_are_both_kept_up_to_the_limit(at_times):
     assert len(at_times([START] * 30 + ["2024-09-04 08:00"] * 30)[0]) == 60
     with pytest.raises(InputError, match=f"2026-03-04 08:00, more than the limit of {limits.MAX_TRIP_DAYS} days"):

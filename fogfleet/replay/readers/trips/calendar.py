@@ -53,11 +53,16 @@ class Calendar:
 
     def bulk(self) -> Bulk:
         """Strays lie beyond a gap: a handful of trips after a long one, or a tiny share after a short one."""
-        numbers = np.array(sorted(self._days))
-        for gap_days, few in ((_FAR_DAYS, _FEW_TRIPS), (_APART_DAYS, _FEW_SHARE * self.trips)):
-            run_of = np.cumsum(np.diff(numbers, prepend=numbers[0]) > gap_days)
-            sizes = np.bincount(run_of, [self._days[number].trips for number in numbers.tolist()])
-            major = np.flatnonzero(sizes >= few).tolist() or [int(sizes.argmax())]
-            numbers = numbers[(run_of >= major[0]) & (run_of <= major[-1])]
-        days = [self._days[number] for number in numbers.tolist()]
+        numbers = self._without_strays(sorted(self._days), _FAR_DAYS, _FEW_TRIPS)
+        # A thin scatter over years has no bulk. Its busiest days stand for it, and not months of nothing.
+        scattered = sum(self._days[number].trips for number in numbers) < self.trips / 2
+        numbers = self._without_strays(numbers, _APART_DAYS, inf if scattered else _FEW_SHARE * self.trips)
+        days = [self._days[number] for number in numbers]
         return Bulk(days[0].first, days[-1].last, sum(day.trips for day in days), min(day.rounding_s for day in days))
+
+    def _without_strays(self, numbers: list[int], gap_days: int, few: float) -> list[int]:
+        """From the first to the last run of days that has more than a few trips, or if none has, the busiest."""
+        run_of = np.cumsum(np.diff(numbers, prepend=numbers[0]) > gap_days)
+        sizes = np.bincount(run_of, [self._days[number].trips for number in numbers])
+        major = np.flatnonzero(sizes >= few).tolist() or [int(sizes.argmax())]
+        return [number for number, run in zip(numbers, run_of.tolist(), strict=True) if major[0] <= run <= major[-1]]
