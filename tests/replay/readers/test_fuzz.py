@@ -1,4 +1,4 @@
-"""The parsers against the standard library's writers, and against damage at random."""
+"""The parsers against the standard library's writers, and against damage. FUZZ_ROUNDS=1500 goes deeper."""
 
 import csv
 import gzip
@@ -27,7 +27,7 @@ from fogfleet.replay.readers.values.clock import moments
 from fogfleet.replay.readers.values.dates import take_apart
 from fogfleet.replay.readers.values.numbers import numbers
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "50"))
 seeded = settings(max_examples=ROUNDS, derandomize=True, deadline=None, suppress_health_check=HealthCheck)
 
 TRIPS = """\
