@@ -132,9 +132,9 @@ class Regions:
         return self._place_of.get(self.key(point), HERE)
 
     def values(self, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
-        """A place is worth one of its rides, times `window / (window + wait)`.
+        """A place is worth one of its rides, times the mean of `exp(-wait / window)`.
 
-        `wait` is the time that its requests take to use up the vehicles there or on the way, and one more.
+        `wait` is the time that its Poisson requests take to use up the vehicles there or on the way, and one more.
         """
         return _values(self.table, per_ride, per_km, window_s)
 
@@ -164,7 +164,8 @@ def _values(table: Table, per_ride: float, per_km: float, window_s: float) -> ND
     values = np.empty(len(table))
     for place, entry in enumerate(table):
         rides = entry["rate"] * window_s
-        values[place] = (per_ride + per_km * entry["km"]) * rides / (rides + entry["supply"] / _ONE_VEHICLE + 1)
+        chance = (rides / (rides + 1)) ** (entry["supply"] / _ONE_VEHICLE + 1)
+        values[place] = (per_ride + per_km * entry["km"]) * chance
     return values
 
 

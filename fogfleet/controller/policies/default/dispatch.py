@@ -14,9 +14,8 @@ _PROTECT_SOC = 0.3
 _SCARCE_PICKUP_SHARE = 0.2
 """When no vehicle is to spare, a pickup may take this share of a mean ride's time."""
 
-# Seconds of pickup that it is worth to get a full vehicle over an empty one, and not to break off a charge.
-_FULL_PACK_S = 200.0
-_UNBROKEN_CHARGE_S = 45.0
+_FULL_PACK_S = 120.0
+"""The longer pickup that it is worth to get a full vehicle in place of an empty one."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class AdaptiveDispatch:
         best, best_cost = None, 0.0
         for vehicle in zone.nearest(ride, whole_d(self.d, ride, zone), limit_s, able=True, protect_soc=_PROTECT_SOC):
             quote = zone.quote(vehicle, ride)
-            cost = quote.pickup_s - _FULL_PACK_S * quote.soc + (_UNBROKEN_CHARGE_S if vehicle.visit else 0.0)
+            cost = quote.pickup_s - _FULL_PACK_S * quote.soc
             if quote.in_time and quote.can_finish and (best is None or cost < best_cost):
                 best, best_cost = vehicle, cost
         if best:

@@ -12,7 +12,7 @@ from fogfleet.controller.thresholds import LEVELS
 from fogfleet.controller.view import ZoneView
 
 _PATIENCE_S = 900.0
-"""A region in which a vehicle would wait this long is worth half a ride."""
+"""A ride that a vehicle has to wait this long for is worth 1/e of its fare."""
 
 _MOVING_OVER_WAITING = 0.07
 """Time on a move counts for little: the vehicle can be dispatched on the way, and the wait there runs meanwhile."""

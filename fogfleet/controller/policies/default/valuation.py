@@ -16,7 +16,7 @@ _COMFORTABLE_SOC = 0.65
 _CRITICAL_SOC = 0.15
 
 # Shares of the fares that a kWh earns: when the fleet is critically low, when this pack is empty, and always.
-_FLEET_SHORTAGE = 0.25
+_FLEET_SHORTAGE = 0.2
 _PACK_SHORTAGE = 0.5
 _READINESS = 0.01
 
