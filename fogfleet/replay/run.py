@@ -6,6 +6,7 @@ from math import ceil, inf
 from typing import Protocol
 
 from fogfleet.adapters.memory import LocalZones
+from fogfleet.controller.local_time import DAY_S
 from fogfleet.controller.mail import Handoff
 from fogfleet.controller.messages import Event
 from fogfleet.controller.policies import make_policy
@@ -21,6 +22,8 @@ _TICK_S = 5
 """The longest time that the zones are left without a word."""
 _QUIET_TICK_S = 60
 """The same, while no rider waits."""
+_MOST_SKIPPED_DAYS = 28
+"""At a time. Zones behind a broker refuse a clock that jumps more than a month."""
 
 
 class Zones(Protocol):
@@ -54,7 +57,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     last_answer = (
         scenario.trips.time[-1].item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
     )
-    give_up_at = last_answer + 86_400
+    give_up_at = last_answer + DAY_S
     step_s, now, overruled = settings.replay.step_s, scenario.start, 0
     at_start: Totals | None = None
 
@@ -73,6 +76,8 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
         if not world.riders.waiting and world.riders.next_time == inf:
             break
         due = min(world.next_time, now + (_TICK_S if world.riders.waiting else _QUIET_TICK_S))
+        if not world.riders.waiting:
+            due += _days_to_skip(scenario, world) * DAY_S
         due = min(due, scenario.scored_from) if at_start is None else due
         now = max(now + step_s, float(ceil(due / step_s) * step_s))
 
@@ -85,6 +90,17 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     at_end = Totals.of(world)
     summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
     return Result(scenario, summary, book, checker.violations.first, overruled)
+
+
+def _days_to_skip(scenario: Scenario, world: World) -> int:
+    """After a day with no request the fleet has settled, and further empty days would only cost time."""
+    riders = world.riders
+    if riders.next_time - world.now < 2 * DAY_S or not riders.asked:
+        return 0
+    settled = world.now - scenario.trips.time[riders.asked - 1] > DAY_S
+    if settled and all(car.activity in ("idle", "offline") for car in world.cars.values()):
+        return min(_MOST_SKIPPED_DAYS, int((riders.next_time - world.now) // DAY_S) - 1)
+    return 0
 
 
 def _carry_out(outcome: Outcome, world: World) -> None:

@@ -26,6 +26,14 @@ def test_the_warm_up_is_run_but_not_scored():
     assert (result.summary.requests, result.book.outcome) == (1, ["served", "served"])
 
 
+def test_empty_months_between_trips_are_skipped():
+    steps = []
+    scenario = Scenario(city("fleet.vehicles=2"), trips((1, 0, 4), (90 * 1440, 0, 6)))
+    summary = replay(scenario, observers=[lambda world: steps.append(world.now)]).summary
+    assert (summary.served, summary.violations) == (2, 0)
+    assert len({step // 86_400 for step in steps}) < 10
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_every_policy_keeps_a_small_fleet_going_by_the_rules(policy):
     result = replay(busy_road(f"policy.name={policy}", TWO_ZONES, rides=150, hours=8))
