@@ -27,6 +27,7 @@ from fogfleet.adapters.mqtt.topics import command_topics
 
 _ZONES = 4
 _VEHICLES = 1000
+_LOOK_EVERY_S = 0.25
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Findings:
     misowned: int = 0
     repeated_commands: int = 0
     rejected: int = 0
+    fenced: int = 0
     takeovers_s: list[float] = field(default_factory=list)
 
 
@@ -61,7 +63,7 @@ class _Pair:
                 raise RuntimeError(f"a controller ended by itself: {ended[0].output()[-3000:]}")
             return all(member.metric("zone_up") == _ZONES / 2 for member in self.members)
 
-        wait_for(sharing, "each controller to serve half of the zones")
+        wait_for(sharing, "each controller to serve half of the zones", every_s=_LOOK_EVERY_S)
 
     def kill(self, victim: int, findings: Findings) -> None:
         self.members[victim].kill()
@@ -70,16 +72,21 @@ class _Pair:
         self.members[victim].start()
 
     def freeze_until_fenced(self, victim: int, findings: Findings) -> None:
+        """On waking it tries to commit. Kafka refuses, unless the commit has already run out of time."""
         frozen = self.members[victim]
-        fenced_before = frozen.output().count("fenced")
         frozen.send(signal.SIGSTOP)
+        outages, releases = len(frozen.logged("outage")), len(frozen.logged("released"))
         findings.takeovers_s.append(self._time_takeover(victim))
         frozen.send(signal.SIGCONT)
-        wait_for(lambda: frozen.output().count("fenced") > fenced_before, "the frozen controller to be fenced")
+        wait_for(lambda: frozen.logged("outage")[outages:] or frozen.logged("released")[releases:], "it to give up")
+        self.wait_until_sharing()
+        findings.fenced = sum("fenced" in outage["cause"] for outage in frozen.logged("outage")[outages:])
+        say(f"The frozen controller said: {[outage['cause'] for outage in frozen.logged('outage')[outages:]]}")
 
     def _time_takeover(self, victim: int) -> float:
         began = time.monotonic()
-        wait_for(lambda: self.members[1 - victim].metric("zone_up") == _ZONES, "the other controller to take over")
+        other = self.members[1 - victim]
+        wait_for(lambda: other.metric("zone_up") == _ZONES, "the other controller to take over", every_s=_LOOK_EVERY_S)
         return time.monotonic() - began
 
 
@@ -169,6 +176,7 @@ def main() -> int:
             {
                 "Broker": kind,
                 "Kills": options.kills,
+                "Commits fenced": found.fenced,
                 "Requests": found.requests,
                 "Hand-offs": found.handoffs,
                 "Lost": found.lost,

@@ -38,6 +38,7 @@ class Service(Process):
 
     def metric(self, name: str, **labels: str) -> float:
         """The sum of the samples that have these labels."""
-        families = text_string_to_metric_families(fetch(self.port, "/metrics") or "")
+        lines = (fetch(self.port, "/metrics") or "").splitlines(keepends=True)
+        families = text_string_to_metric_families("".join(line for line in lines if name in line))
         samples = (sample for family in families for sample in family.samples if sample.name == f"fogfleet_{name}")
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
