@@ -124,12 +124,12 @@ def run_faults(broker: Kafka | Mosquitto, folder: Path, kills: int, events_per_s
             member.send(signal.SIGTERM)
         stack.close()
 
-    copies_due = (lambda _: 1) if pair.in_group else (lambda command: len([*command_topics(command)]))
     findings.requests, findings.handoffs = len(load.waits_s) + len(fleet.waiting), audit.handoffs
     findings.lost = len(fleet.waiting) + audit.left_without_answer()
     findings.answered_in_two_ways, findings.rejected = audit.answered_in_two_ways(), len(audit.rejected)
     findings.misowned = len(audit.misowned(fleet.vehicles, _stored_vehicles(broker.url, folder / "state")))
-    findings.repeated_commands = sum(audit.copies[name] > copies_due(c) for name, c in audit.commands.items())
+    for name, command in audit.commands.items():
+        findings.repeated_commands += audit.copies[name] > (1 if pair.in_group else len([*command_topics(command)]))
     return findings
 
 

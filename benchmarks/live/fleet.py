@@ -80,7 +80,8 @@ class Fleet:
     def _report(self, time: float) -> tuple[int, Event]:
         admitted = self.sent > len(self.vehicles)
         vehicle = self._commanded.popitem(last=False)[1] if self._commanded and admitted else next(self._in_turn)
-        zone, state = vehicle.zone, "idle"
+        zone = vehicle.zone
+        state: Activity = "idle"
         if vehicle.to_report:
             state, vehicle.at, vehicle.soc = vehicle.to_report.pop(0)
         if vehicle.to_report:

@@ -35,7 +35,15 @@ def running_stack(folder: Path, prometheus_port: int, speed: float) -> Iterator[
     secrets = make_secrets(folder / "secrets")
     kafka = Kafka(folder / "kafka", free_port(), folder / "kafka.log", secrets)
     mosquitto = Mosquitto(folder / "mosquitto", free_port(), folder / "mosquitto.log", secrets)
-    run = ["run", "--via", kafka.url, "-c", _SETTINGS, "--clock=events", "--backend=backend", "--backend=replay"]
+    run = [
+        "run",
+        "--via",
+        kafka.url,
+        f"--config={_SETTINGS}",
+        "--clock=events",
+        "--backend=backend",
+        "--backend=replay",
+    ]
     bridge = ["bridge", "--mqtt", mosquitto.url, "--kafka", kafka.url]
     services = {
         name: Service(*arguments, log=folder / f"{name}.log", env=login(secrets))

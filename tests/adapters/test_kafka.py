@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 
 import pytest
 from aiokafka import TopicPartition
@@ -178,6 +179,22 @@ def test_a_restore_after_compaction_gives_the_latest_committed_records(address):
 
 def test_a_marker_that_compaction_emptied_is_not_an_abort():
     assert PartitionRecords._contains_abort_marker(None, iter(())) is False
+
+
+def test_a_backlog_is_read_in_bounded_batches_that_say_what_is_left(address, kafka_peer):
+    open_zone, began = zone_0(address), time.time()
+    kafka_peer.send(*[b"event"] * 2500)
+
+    async def first_batch():
+        async with open_zone() as port, asyncio.timeout(60):
+            await port.records()
+            while not (batch := await port.receive()).events:
+                pass
+            return batch
+
+    batch = asyncio.run(first_batch())
+    assert (len(batch.events), batch.backlog) == (1000, 1500)
+    assert began - 1 < batch.youngest < time.time()
 
 
 def test_events_may_be_compressed_in_any_way(address, kafka_peer):

@@ -1,4 +1,4 @@
-"""What aiokafka 0.14 has no setting for. This file, and no other, reaches into it."""
+"""What aiokafka 0.14 has no setting for. This file, and no other, uses its private names."""
 
 import asyncio
 from collections.abc import Coroutine, Iterable, Sequence
