@@ -16,9 +16,9 @@ _COMFORTABLE_SOC = 0.65
 _CRITICAL_SOC = 0.15
 
 # Shares of the fares that a kWh earns: when the fleet is critically low, when this pack is empty, and always.
-_FLEET_SHORTAGE = 0.3
+_FLEET_SHORTAGE = 0.25
 _PACK_SHORTAGE = 0.5
-_READINESS = 0.013
+_READINESS = 0.0125
 
 _LONGER_RIDE_SHARE = 0.5
 """Of what a longer ride pays on top. The rest goes to its energy and to the drive back."""
