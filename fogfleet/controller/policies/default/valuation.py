@@ -20,6 +20,10 @@ _FLEET_SHORTAGE = 0.25
 _PACK_SHORTAGE = 0.5
 _READINESS = 0.0125
 
+_RIDES_IN_HAND = 1.5
+_STEEPEST = 16.0
+"""A pack's shortage fades over this many rides' worth of charge, and over no less than a sixteenth of the pack."""
+
 _LONGER_RIDE_SHARE = 0.5
 """Of what a longer ride pays on top. The rest goes to its energy and to the drive back."""
 
@@ -60,14 +64,16 @@ def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_p
     extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
     fare_per_kwh = fare / (km * settings.fleet.kwh_per_km) if shortage_price else 0.0
     fleet_soc = survey.census.soc if survey.census.vehicles else 1.0
+    rides_a_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)
+    steepness = min(_STEEPEST, rides_a_pack / _RIDES_IN_HAND)
     worth = (
-        max(0.0, threshold) + fare_per_kwh * _shortage(fleet_soc, (level + 0.5) / LEVELS)
+        max(0.0, threshold) + fare_per_kwh * _shortage(fleet_soc, (level + 0.5) / LEVELS, steepness)
         for level, threshold in enumerate(thresholds)
     )
     return Valuation(fare, km, (1 - needed) * extra_km, needed * fare / seconds, tuple(worth))
 
 
-def _shortage(fleet_soc: float, soc: float) -> float:
+def _shortage(fleet_soc: float, soc: float, steepness: float) -> float:
     """The powers keep each term out of the way until the fleet, or this pack, really runs low."""
     shortfall = max(0.0, (_COMFORTABLE_SOC - fleet_soc) / (_COMFORTABLE_SOC - _CRITICAL_SOC))
-    return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * (1 - soc) ** 16 + _READINESS
+    return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * float((1 - soc) ** steepness) + _READINESS
