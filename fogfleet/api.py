@@ -28,12 +28,12 @@ __all__ = [
 ]  # fmt: skip
 
 
-def load_city(settings: Settings, notify: scenario.Notify = lambda text: None) -> City:
+def load_city(settings: Settings, notify: inputs.Notify = lambda text: None) -> City:
     """The city that live zones run in, with the stations, prices and sunshine of the files that the settings name."""
     return inputs.load_city(settings, notify)
 
 
-def load_scenario(settings: Settings, notify: scenario.Notify = lambda text: None) -> Scenario:
+def load_scenario(settings: Settings, notify: inputs.Notify = lambda text: None) -> Scenario:
     """The trips of the settings, or the demo city's, and a city for them. `notify` hears what was chosen or skipped."""
     return scenario.prepare(settings, notify)
 

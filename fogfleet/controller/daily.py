@@ -7,6 +7,7 @@ from math import inf
 from typing import NamedTuple, Protocol
 from zoneinfo import ZoneInfo
 
+DAY_S = 86_400
 QUARTER_HOUR_S = 900
 """Every time zone's hours begin on a multiple of this."""
 STEP_S = 300

@@ -4,9 +4,7 @@ from datetime import datetime
 from math import inf
 from zoneinfo import ZoneInfo
 
-from fogfleet.controller.daily import QUARTER_HOUR_S
-
-DAY_S = 86_400
+from fogfleet.controller.daily import DAY_S, QUARTER_HOUR_S
 
 
 class LocalTime:

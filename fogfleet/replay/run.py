@@ -6,7 +6,7 @@ from math import ceil, inf
 from typing import Protocol
 
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.local_time import DAY_S
+from fogfleet.controller.daily import DAY_S
 from fogfleet.controller.mail import Handoff
 from fogfleet.controller.messages import Event
 from fogfleet.controller.policies import make_policy

@@ -1,6 +1,5 @@
 """Everything that a replay needs, from the settings: trips and a city, with the gaps filled in from the trips."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -9,11 +8,9 @@ from fogfleet.controller.city import City
 from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.replay import demo, derive
-from fogfleet.replay.inputs import load_city, load_starts, load_stations, load_trips
+from fogfleet.replay.inputs import Notify, load_city, load_starts, load_stations, load_trips
 from fogfleet.replay.mishaps import Mishap
 from fogfleet.replay.trips import Start, Trips
-
-Notify = Callable[[str], None]
 
 
 @dataclass(frozen=True)

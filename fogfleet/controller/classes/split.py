@@ -14,7 +14,7 @@ from fogfleet.controller.store import Shelf
 _KEY = "rates"
 _BIN_KWH = 0.25
 _TOP_BIN = 400
-_RIDE_QUANTILES = (0.5, 0.8, 0.95, 0.995)
+RIDE_QUANTILES = (0.5, 0.8, 0.95, 0.995)
 _MEMORY_S = 1800.0
 _FORGOTTEN = 0.01
 _MAX_CHARGER_LOAD = 0.95
@@ -83,7 +83,7 @@ class ClassSplit:
 def _split(rates: ClassRates, free_spare_kwh: NDArray[np.float64], charger_kw: float) -> Split:
     steps = sorted(rates.rides)
     totals = list(accumulate(rates.rides[step] for step in steps))
-    bounds = sorted({max(1, steps[bisect_right(totals, share * totals[-1])]) for share in _RIDE_QUANTILES})
+    bounds = sorted({max(1, steps[bisect_right(totals, share * totals[-1])]) for share in RIDE_QUANTILES})
     bounds_kwh = [bound * _BIN_KWH for bound in bounds]
     minutes = rates.seconds / 60
 

@@ -6,13 +6,13 @@ import numpy as np
 from msgspec import Struct
 
 from fogfleet.controller.classes.program import Solution, solve_with_class_chargers, solve_with_shared_chargers
+from fogfleet.controller.classes.split import RIDE_QUANTILES
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
 from fogfleet.planning.parameters import require_count, require_length, require_numbers, require_shares
 from fogfleet.replay.scenario import Scenario
 
 _MOST_CLASSES = 100
-_RIDE_QUANTILES = (0.5, 0.8, 0.95, 0.995)
 _LEAST_STEP_KWH = 0.01
 
 
@@ -55,7 +55,7 @@ class ClassModel(Struct, frozen=True):
         fleet, kw = city.settings.fleet, port_kw(city)
         usable_kwh = battery_kwh(city) * (1 - fleet.reserve_soc)
         ride_kwh = demand.km * fleet.kwh_per_km
-        bounds = np.unique(np.quantile(ride_kwh, _RIDE_QUANTILES).round(2).clip(_LEAST_STEP_KWH, usable_kwh))
+        bounds = np.unique(np.quantile(ride_kwh, RIDE_QUANTILES).round(2).clip(_LEAST_STEP_KWH, usable_kwh))
         requests = np.bincount(np.searchsorted(bounds[:-1], ride_kwh), minlength=len(bounds))
         charge_min = ride_kwh.mean() / kw * 60
         by_fleet = (fleet.vehicles or 1) / (demand.seconds.mean() / 60 + charge_min)

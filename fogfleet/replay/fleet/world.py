@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from fogfleet.controller.city import City
+from fogfleet.controller.daily import STEP_S
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import (
     Command,
@@ -27,9 +28,6 @@ from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.mishaps import Blackout, Mishap, Refusal
 from fogfleet.replay.trips import Start, Trips
-
-_METER_PERIOD_S = 300
-"""Prices and sunshine change only on multiples of this."""
 
 
 class World:
@@ -68,7 +66,7 @@ class World:
         while (due := min(self._meters_due, self._mishaps[0].time if self._mishaps else inf)) <= now:
             self._agenda.run_until(due)
             if due == self._meters_due:
-                self._meters_due = (due // _METER_PERIOD_S + 1) * _METER_PERIOD_S
+                self._meters_due = (due // STEP_S + 1) * STEP_S
                 for site in self.sites.values():
                     site.refresh(due)
             else:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.local_time import DAY_S
+from fogfleet.controller.daily import DAY_S
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
 from fogfleet.controller.policy import Assign, Dispatcher, GoTo, Job, Rest, Unserved
 from fogfleet.controller.records import Occasion, Ride, Vehicle

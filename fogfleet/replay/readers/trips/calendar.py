@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fogfleet.controller.daily import DAY_S
 from fogfleet.replay.trips import Column
-
-DAY_S = 86_400
 
 _ROUNDINGS_S = (900, 60, 0)
 _FAR_DAYS, _FEW_TRIPS = 62, 20

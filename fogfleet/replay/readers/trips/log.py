@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from fogfleet.controller.daily import DAY_S
 from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.replay.readers import limits
@@ -15,7 +16,7 @@ from fogfleet.replay.readers.columns import is_known
 from fogfleet.replay.readers.places import Places
 from fogfleet.replay.readers.reading import Reading
 from fogfleet.replay.readers.tables import open_tables
-from fogfleet.replay.readers.trips.calendar import DAY_S, Bulk, Calendar
+from fogfleet.replay.readers.trips.calendar import Bulk, Calendar
 from fogfleet.replay.readers.trips.layout import find_layout, parse_mapping
 from fogfleet.replay.readers.trips.rows import TripRows
 from fogfleet.replay.readers.trips.sifting import joined, sifted

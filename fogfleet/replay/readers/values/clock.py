@@ -5,11 +5,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from fogfleet.controller.daily import QUARTER_HOUR_S
+from fogfleet.controller.daily import DAY_S, QUARTER_HOUR_S
 from fogfleet.replay.readers.tables.table import Mask
 from fogfleet.replay.trips import Column
-
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -29,8 +27,8 @@ def moments(clock_s: Column, offset_s: Column, zone: tzinfo) -> Moments:
     """Times that carry no offset from UTC are those of `zone`."""
     before, after = offset_s.copy(), offset_s.copy()
     local = np.isnan(offset_s) & ~np.isnan(clock_s)
-    days, day_of = np.unique(clock_s[local] // _DAY_S * _DAY_S, return_inverse=True)
-    at_start, at_end = (np.array([_offset(day + s, zone, 0) for day in days.tolist()]) for s in (-7200, _DAY_S + 7200))
+    days, day_of = np.unique(clock_s[local] // DAY_S * DAY_S, return_inverse=True)
+    at_start, at_end = (np.array([_offset(day + s, zone, 0) for day in days.tolist()]) for s in (-7200, DAY_S + 7200))
     before[local] = after[local] = at_start[day_of]
 
     changing = np.flatnonzero(local)[(at_start != at_end)[day_of]]
