@@ -29,7 +29,7 @@ def load_settings(
 ) -> Settings:
     """Read a file over the defaults or `base`, then apply each `section.key=VALUE`. Its paths are relative to it."""
     path = Path(file) if file else None
-    values = _flatten(read_toml(path)) if path else {}
+    values = flatten(read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
     if path:
         _change_paths(values, lambda name: str(path.parent / name))
@@ -38,7 +38,7 @@ def load_settings(
         _give_way(values, key)
         values[key], origins[key] = value, f"--set {override}"
 
-    known = _flatten(msgspec.to_builtins(base or Settings()))
+    known = flatten(msgspec.to_builtins(base or Settings()))
     for key in values:
         if key not in known:
             namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
@@ -52,7 +52,7 @@ def load_settings(
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
-    values = {key: value for key, value in _flatten(msgspec.to_builtins(settings)).items() if value not in (None, ())}
+    values = {key: value for key, value in flatten(msgspec.to_builtins(settings)).items() if value not in (None, ())}
     _change_paths(values, lambda name: _relative(Path(name), path.parent))
     path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
 
@@ -102,10 +102,10 @@ def _give_way(values: dict[str, Any], key: str) -> None:
         values.pop("zones.centres", None)
 
 
-def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
 
 

@@ -14,3 +14,8 @@ Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the resu
 PolicyName = Annotated[
     str | None, Option("--policy", metavar="NAME", help="A built-in policy, or your own as module:name.")
 ]
+
+
+def with_policy(overrides: list[str] | None, policy: str | None) -> list[str]:
+    """`--policy` is short for a last `--set`."""
+    return [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())]

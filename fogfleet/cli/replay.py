@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from fogfleet.cli.console import Notices, notify, progress
-from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName
+from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName, with_policy
 from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until, with_trips
 
 _SHOWN_VIOLATIONS = 10
@@ -40,7 +40,7 @@ def replay(
     from fogfleet.replay.scenario import prepare
     from fogfleet.replay.wire import zones_via
 
-    settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
+    settings = load_settings(config, with_policy(overrides, policy))
     scenario = prepare(with_trips(settings, trips, places, since, until, sample), notices := Notices())
     if out:
         output.make_folder(out, scenario.city.settings.replay.trip_files)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from fogfleet.cli.options import Config, Overrides, PolicyName
+from fogfleet.cli.options import Config, Overrides, PolicyName, with_policy
 
 if TYPE_CHECKING:
     from fogfleet.controller.city import City
@@ -55,7 +55,7 @@ def run(
     from fogfleet.adapters.live import serve
     from fogfleet.controller.policies import make_policy
 
-    settings = load_settings(config, [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())])
+    settings = load_settings(config, with_policy(overrides, policy))
     city = _load_city(settings, replaying=clock == "events")
     charter = Charter(city, make_policy(city), Clock(clock), frozenset(backends or ()))
     serve(via, charter, zones or (), state_dir, listen)

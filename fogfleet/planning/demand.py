@@ -6,10 +6,10 @@ from statistics import fmean
 
 import numpy as np
 
-from fogfleet.controller.city import DEFAULT_SPEED_KMH, City, Station
+from fogfleet.controller.city import City, Station
 from fogfleet.errors import InputError
 from fogfleet.planning.arrays import Floats
-from fogfleet.replay.derive import local_hours
+from fogfleet.replay.derive import ride_seconds
 from fogfleet.replay.scenario import Scenario
 
 
@@ -25,14 +25,11 @@ class Demand:
     @classmethod
     def of(cls, scenario: Scenario) -> "Demand":
         trips, settings = scenario.trips, scenario.city.settings
-        speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
         estimated_km = trips.crow_km() * scenario.city.travel.detour
-        estimated_s = estimated_km / speeds[local_hours(trips.time, settings.timezone)] * 3600
         km = np.where(np.isnan(trips.km), estimated_km, trips.km)
-        seconds = np.where(np.isnan(trips.seconds), estimated_s, trips.seconds)
         if not km.any():
             raise InputError("Every trip ends where it began and has no logged distance, so there is nothing to plan.")
-        seconds = seconds.clip(1)
+        seconds = ride_seconds(trips, estimated_km, settings).clip(1)
         metered = settings.fares.base + settings.fares.per_km * km + settings.fares.per_min * seconds / 60
         return cls(trips.time, km, seconds, np.where(np.isnan(trips.fare), metered, trips.fare))
 

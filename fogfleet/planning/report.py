@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from fogfleet.replay.readable import aligned
+
 
 class Table(NamedTuple):
     title: str
@@ -10,10 +12,7 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
     def as_text(self) -> str:
-        """The first column is flush left, and the figures after it flush right."""
-        lines = [self.header, *self.rows]
-        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-        return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in lines)
+        return aligned([self.header, *self.rows])
 
 
 class Series(NamedTuple):

@@ -35,13 +35,17 @@ class Comparison:
     def averaged(self) -> dict[str, Any]:
         """The keys of a summary with their means, and the standard deviations under `spread`."""
         figures = [name for name, value in asdict(self.runs[0]).items() if isinstance(value, int | float)]
-        declined = sum((Counter(run.declined) for run in self.runs), Counter[str]())
         return (
             asdict(self.runs[0])
             | {figure: self.mean(figure) for figure in figures}
-            | {"declined": {reason: count / len(self.runs) for reason, count in sorted(declined.items())}}
+            | {"declined": mean_declined(self.runs)}
             | {"seeds": len(self.runs), "spread": {figure: self.spread(figure) for figure in figures}}
         )
+
+
+def mean_declined(runs: Sequence[Summary]) -> dict[str, float]:
+    declined = sum((Counter(run.declined) for run in runs), Counter[str]())
+    return {reason: count / len(runs) for reason, count in sorted(declined.items())}
 
 
 def compare(

@@ -52,9 +52,7 @@ def fleet(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> Fl
     """The most rides under way at once, plus a share for pickups and a buffer that matters most in a small fleet."""
     if settings.fleet.vehicles:
         return settings.fleet
-    speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
-    estimate = _estimated_km(trips, settings) / speeds[local_hours(trips.time, settings.timezone)] * 3600
-    ends = np.sort(trips.time + np.where(np.isnan(trips.seconds), estimate, trips.seconds))
+    ends = np.sort(trips.time + ride_seconds(trips, _estimated_km(trips, settings), settings))
     peak = int((np.arange(1, len(trips) + 1) - np.searchsorted(ends, trips.time)).max())
     vehicles = ceil(1.25 * peak + 6 * sqrt(peak))
     notify(f"Chose fleet.vehicles = {vehicles:,}, for at most {peak:,} rides at once.")
@@ -85,6 +83,13 @@ def stations(trips: Trips, settings: Settings, notify: Callable[[str], None], so
     ]
     notify(f"Chose {len(chosen)} stations with {sum(s.evses for s in chosen)} EVSEs of {_EVSE_KW:.0f} kW.")
     return chosen
+
+
+def ride_seconds(trips: Trips, estimated_km: Column, settings: Settings) -> Column:
+    """The logged durations, or else the estimate at the speed of the hour."""
+    speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
+    estimate = estimated_km / speeds[local_hours(trips.time, settings.timezone)] * 3600
+    return np.where(np.isnan(trips.seconds), estimate, trips.seconds)
 
 
 def local_hours(times: Column, timezone: str) -> NDArray[np.int64]:

@@ -27,7 +27,11 @@ def describe(summary: Summary) -> str:
 
 def tabulate(rows: Sequence[Comparison]) -> str:
     """A line for each policy: means over the seeds, and after ± the standard deviation."""
-    table = comparison_cells(rows)
+    return aligned(comparison_cells(rows))
+
+
+def aligned(table: Sequence[Sequence[str]]) -> str:
+    """The first column is flush left, and the figures after it flush right."""
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
     return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson, Config, Overrides, PolicyName
+from fogfleet.cli.options import AsJson, Config, Overrides, PolicyName, with_policy
 from fogfleet.cli.plan.answer import Answer, ChartOut
 from fogfleet.cli.plan.source import Source
 from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
@@ -51,15 +51,7 @@ def size(
     from fogfleet.planning.size.variants import with_ports, with_seed
 
     answer = Answer(out, as_json)
-    source = Source(
-        trips,
-        config,
-        [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())],
-        places,
-        since,
-        until,
-        sample,
-    )
+    source = Source(trips, config, with_policy(overrides, policy), places, since, until, sample)
     if square is None:
         scenario = source.scenario(unused=["fleet.vehicles"])
         scenario = with_ports(scenario, ports) if ports else scenario

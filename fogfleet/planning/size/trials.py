@@ -1,6 +1,5 @@
 """Fleet sizes tried by replay."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from statistics import fmean
 
@@ -10,7 +9,7 @@ from fogfleet.planning.demand import battery_kwh
 from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import with_fleet
-from fogfleet.replay.compare import summarise_all
+from fogfleet.replay.compare import mean_declined, summarise_all
 from fogfleet.replay.scenario import Scenario
 
 _TOLERANCE = 0.01
@@ -62,11 +61,10 @@ def _try(samples: Sequence[Scenario], vehicles: int, measure: Measure, processes
     fleet_kwh = vehicles * battery_kwh(samples[0].city)
     borrowed_kwh = max(0.0, fmean(run.soc_start - run.soc_end for run in runs)) * fleet_kwh
     driven_kwh = borrowed_kwh + fmean(run.energy_charged_kwh for run in runs)
-    declined = sum((Counter(run.declined) for run in runs), Counter[str]())
     return Trial(
         vehicles,
         fmean(run.workload_served if measure == "km" else run.service_level for run in runs),
         round(fmean(run.wait_mean_s for run in runs), 2),
         round(borrowed_kwh / driven_kwh, 4) if driven_kwh else 0.0,
-        {reason: count / len(runs) for reason, count in sorted(declined.items())},
+        mean_declined(runs),
     )

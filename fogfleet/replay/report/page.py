@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
+from fogfleet.adapters.config import flatten
 from fogfleet.controller.settings import Settings
 from fogfleet.replay.report.plots import Chart, Json
 
@@ -95,9 +96,7 @@ def settings_list(settings: Settings) -> str:
 
 
 def _by_key(settings: Settings) -> Mapping[str, str]:
-    values: dict[str, Any] = {}
-    for name, section in msgspec.to_builtins(settings).items():
-        values |= {f"{name}.{key}": v for key, v in section.items()} if isinstance(section, dict) else {name: section}
+    values = flatten(msgspec.to_builtins(settings))
     return {key: _written(value) for key, value in values.items() if value not in (None, ())}
 
 
