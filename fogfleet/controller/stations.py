@@ -31,19 +31,16 @@ class Stations:
         self._counted: dict[str, tuple[str, bool]] = {}
         self._bookable_from: dict[str, float] = {}
 
-    def nearest(
-        self, point: Point, count: int = 1, *, own_only: bool = False, inbound_weight: float | None = None
-    ) -> list[Station]:
-        """The nearest stations that have power and a working EVSE.
-
-        With `inbound_weight`, only those with more free cables than that share of the vehicles on their way.
-        """
-        weight = -1.0 if inbound_weight is None else inbound_weight
-        found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, weight)
+    def nearest(self, point: Point, count: int = 1, *, own_only: bool = False) -> list[Station]:
+        """The nearest stations that have power and a working EVSE."""
+        found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, -1.0)
         return [self._all[row] for row in self._found_rows[:found]]
 
     def closest(self, point: Point, own_only: bool = False, inbound_weight: float | None = None) -> Station | None:
-        """The first of `nearest`."""
+        """The first of `nearest`.
+
+        With `inbound_weight`, the first with more free cables than that share of the vehicles on their way.
+        """
         weight = -1.0 if inbound_weight is None else inbound_weight
         found = _nearest(self._table, self._found, 1, point.lat, point.lon, own_only, weight)
         return self._all[self._found_rows[0]] if found else None

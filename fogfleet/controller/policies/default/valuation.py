@@ -59,7 +59,8 @@ def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_p
         fare = settings.fares.of(km, seconds) or fare
         held_min = survey.census.held / rates.requests / 60  # By Little's law, how long a request is held.
     # Riders who wait while many vehicles are free are merely far away.
-    needed = min(1.0, _IDLE_TIME_SHARE + scarcity(survey) * (scarcity(survey) / 2 + held_min))
+    pressure = scarcity(survey)
+    needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + held_min))
 
     extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
     fare_per_kwh = fare / (km * settings.fleet.kwh_per_km) if shortage_price else 0.0
