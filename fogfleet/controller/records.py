@@ -31,7 +31,9 @@ class Leg(Struct, frozen=True, gc=False, array_like=True):
     def at(self, time: float) -> tuple[Point, float]:
         if time >= self.end_time:
             return self.end, self.end_kwh
-        share = max(0.0, (time - self.start_time) / (self.end_time - self.start_time))
+        if time <= self.start_time:
+            return self.start, self.start_kwh
+        share = (time - self.start_time) / (self.end_time - self.start_time)
         return between(self.start, self.end, share), self.start_kwh + (self.end_kwh - self.start_kwh) * share
 
 

@@ -1,7 +1,8 @@
 import pytest
 
 from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Withdraw
-from tests.town import Town, of_kind, station
+from fogfleet.controller.records import Leg
+from tests.town import Town, km, of_kind, station
 
 LOW = 0.08
 
@@ -129,3 +130,18 @@ def test_a_restart_under_another_tariff_keeps_the_bookings(town):
     booked = town.booked()
     town.restart("energy.tariff=0.3")
     assert town.booked() == booked > 0
+
+
+@pytest.mark.parametrize(("time", "kwh"), [(50, 7), (100, 8), (150, 8)])
+def test_a_leg_too_short_for_the_clock_has_a_value_before_it_begins(time, kwh):
+    assert Leg(km(1), km(1), 7, 8, 100, 100).at(time) == (km(1), kwh)
+
+
+def test_a_vehicle_a_hair_short_of_the_taper_can_be_dispatched_while_its_power_is_paused():
+    town = Town("fleet.taper_above_soc=0.8")
+    town.send(town.event(GridLimit, "s1", 0.0, town.now + 300, town.now + 900))
+    charge = plug_in(town, "v")
+    town.wait(6)
+    assert any(period.start > town.now for period in charge.power)
+    town.report("v", soc=0.8 - 1e-12, state="charging", command=charge.id)
+    assert town.request().vehicle == "v"
