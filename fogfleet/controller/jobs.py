@@ -102,6 +102,9 @@ class Jobs:
         """After conditions changed at a station, move those who no longer fit, the latest to arrive first."""
         state = self._state
         for vehicle in reversed(state.stations.visitors(station)):
+            if vehicle.state == "charging":  # Start again from its last report, so that no estimate passes for one.
+                vehicle.leg = Leg.standing(vehicle.leg.start, vehicle.leg.start_kwh, state.now)
+                state.put_vehicle(vehicle)
             fits = state.ledger.still_fits(vehicle.booking) if vehicle.booking else state.stations.usable(station)
             if not fits:
                 self.decide(vehicle, "replan")

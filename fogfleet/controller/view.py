@@ -27,7 +27,7 @@ class Quote(Struct, frozen=True, gc=False):
     soc: float
     in_time: bool
     can_finish: bool
-    """It would reach a charger afterwards with its reserve untouched."""
+    """It would reach a charger afterwards with its reserve untouched, and also if charging has stopped unreported."""
 
 
 class ZoneView:
@@ -114,10 +114,10 @@ class ZoneView:
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
         point, kwh = vehicle.leg.at(self.now)
         km, seconds = self._route(point, ride.pickup, self.now)
-        left_kwh = kwh - km * self._kwh_per_km - ride.need_kwh
+        need_kwh = km * self._kwh_per_km + ride.need_kwh
         return Quote(
             seconds,
             kwh / vehicle.battery_kwh,
             self.now + seconds <= ride.time + self._max_wait_s,
-            left_kwh >= self._reserve_soc * vehicle.battery_kwh,
+            kwh - need_kwh >= self._reserve_soc * vehicle.battery_kwh and vehicle.leg.start_kwh >= need_kwh,
         )

@@ -1,6 +1,6 @@
 import pytest
 
-from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Withdraw
+from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Serve, Withdraw
 from fogfleet.controller.records import Leg
 from tests.town import Town, km, of_kind, station
 
@@ -145,3 +145,22 @@ def test_a_vehicle_a_hair_short_of_the_taper_can_be_dispatched_while_its_power_i
     assert any(period.start > town.now for period in charge.power)
     town.report("v", soc=0.8 - 1e-12, state="charging", command=charge.id)
     assert town.request().vehicle == "v"
+
+
+@pytest.mark.parametrize(("ride_km", "reported", "served"), [(9, False, True), (15, False, False), (15, True, True)])
+def test_no_ride_is_staked_on_energy_that_was_never_reported(ride_km, reported, served):
+    """4 kWh were reported, and 9 more should have flowed. There and back takes 3.6 or 6."""
+    town = Town("policy.name=pod")
+    charge = plug_in(town, "v")
+    town.wait(9)
+    if reported:
+        town.report("v", soc=0.26, state="charging", command=charge.id)
+    assert isinstance(town.request(to=ride_km), Serve) == served
+
+
+def test_a_change_at_the_station_does_not_turn_an_estimate_into_a_report():
+    town = Town("policy.name=pod")
+    plug_in(town, "v")
+    town.wait(9)
+    town.send(town.event(PriceUpdate, 0.1, "s1"))
+    assert not isinstance(town.request(to=15), Serve)
