@@ -185,4 +185,4 @@ def _search(day: Day, ledger: Ledger, session: Session) -> Schedule | None:
     onward["row"], onward["seconds"] = [ledger.region_row(region) for region in range(len(day.values))], SLOT_S * apart
     onward["value"] = day.values + VALUE_PER_KWH * session.kwh - COST_PER_REGION * apart
     bands = np.array([(session.kwh + SLOT_KWH * session.most_slots, VALUE_PER_KWH, 1.0)], BAND)
-    return best_schedule(ledger, now, stops, onward, bands, 0.0, inf)
+    return best_schedule(ledger, now, stops, onward, bands, 0.0, 0.0, inf)

@@ -83,13 +83,17 @@ class Jobs:
         vehicle.leg = Leg.standing(*vehicle.leg.at(state.now), state.now)
 
     def refill_cables(self) -> None:
-        """Where a booking was released, bring forward those who wait there, in order of arrival."""
+        """Where a booking was released, offer its power to those plugged in, and its cable to those who wait."""
         if not self._freed:
             return
         state = self._state
         stations, self._freed = self._freed, []
         for station in stations:
-            for vehicle in state.stations.visitors(station):
+            visitors = state.stations.visitors(station)
+            for vehicle in visitors:
+                if vehicle.state == "charging" and vehicle.booking and state.ledger.could_draw_more(vehicle.booking):
+                    self.decide(vehicle, "replan")
+            for vehicle in visitors:
                 if vehicle.state == "queued" and self._waits(vehicle):
                     if state.ledger.first_free_slot(station) > state.ledger.slot:
                         break
@@ -181,7 +185,8 @@ class Jobs:
         evse = None
         if booking:
             plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
-            visit, evse = replace(visit, plug_at=plug_at, power=state.ledger.power(booking)), booking.evse
+            evse = booking.evse
+            visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=evse)
         state.command(
             vehicle,
             Charge(

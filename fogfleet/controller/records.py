@@ -76,6 +76,7 @@ class Visit(Struct, frozen=True, gc=False, omit_defaults=True):
     plug_at: float | None = None
     power: tuple[Power, ...] | None = None
     then: Point | None = None
+    evse: int = 0
 
 
 class Vehicle(Struct, gc=False, omit_defaults=True):

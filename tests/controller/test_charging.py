@@ -53,6 +53,22 @@ def test_the_next_in_line_starts_as_soon_as_a_booking_is_released(town):
     assert (charge.vehicle, charge.plug_at) == ("b", town.now)
 
 
+def test_released_power_goes_to_a_vehicle_that_is_plugged_in_and_it_keeps_its_evse():
+    town = Town(stations=[station(evses=2, grid_kw=84)])
+    plug_in(town, "a")
+    before = plug_in(town, "b")
+    assert (before.evse, before.power[0].kw) == (1, 24)
+    [after] = of_kind(Charge, town.report("a", state="offline"))
+    assert (after.vehicle, after.evse, after.power[0].kw) == ("b", 1, 60)
+
+
+def test_a_vehicle_at_full_power_is_left_alone_when_another_leaves():
+    town = Town(stations=[station(evses=2)])
+    plug_in(town, "a")
+    plug_in(town, "b")
+    assert of_kind(Charge, town.report("a", state="offline")) == []
+
+
 def test_a_vehicle_that_leaves_the_queue_is_no_longer_listed(town):
     plug_in(town, "a")
     queue_up(town, "b")

@@ -60,6 +60,15 @@ def test_a_hard_day_strands_nobody(day, policy):
         assert {spell.station for spell in result.book.charges} == {"s2"}
 
 
+def test_the_default_keeps_scarce_chargers_about_as_busy_as_a_plain_queue():
+    def charged_kwh(policy):
+        full = HARD_DAYS["every station full"]
+        days = (busy_road(f"policy.name={policy}", TWO_ZONES, rides=150, hours=6, seed=s, **full) for s in range(8))
+        return sum(replay(day).summary.energy_charged_kwh for day in days)
+
+    assert charged_kwh("default") > 0.95 * charged_kwh("pod")
+
+
 @pytest.mark.parametrize("policy", ["default", "pod"])
 def test_with_no_power_anywhere_the_fleet_stops_at_its_reserve(policy):
     summary = replay(busy_road(f"policy.name={policy}", rides=200, stations=[station(grid_kw=0)])).summary

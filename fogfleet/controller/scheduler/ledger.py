@@ -112,6 +112,18 @@ class Ledger:
         """The first slot in which the station has a cable free, or the one after the horizon."""
         return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
 
+    def could_draw_more(self, booking: Booking) -> bool:
+        """Whether a booking has under half of its EVSE's power in this slot, while that much is to spare."""
+        ahead = self.slot - booking.plug_slot
+        if booking.station is None or not 0 <= ahead < len(booking.wh):
+            return False
+        half_wh = self.wh_per_slot(self._stations[booking.station].kw) / 2
+        if booking.wh[ahead] >= half_wh:
+            return False
+        site = self.site_rows[booking.station]
+        cells = self.cells[[site, site + 2 + 2 * booking.evse], self.slot % self.terms.slots]
+        return bool(np.all(cells["limit"] - cells["used"] >= half_wh))
+
     def present_prices(self) -> dict[str, tuple[float, float]]:
         """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
         cables = [site + 1 + 2 * evse for s, site in self.site_rows.items() for evse in range(self._stations[s].evses)]

@@ -34,10 +34,10 @@ class Worth(Struct, frozen=True, gc=False):
     """The cost of moving to a region, for each km as the crow flies."""
     second: float
     """The cost of each second until the vehicle unplugs."""
-    kwh: float
-    """The cost of energy used on the way to a station."""
     bands: Table
     """The worth of stored energy, from `battery_bands`."""
+    unused_kwh: float = 0.0
+    """The cost of each kWh that a held cable could have drawn and did not."""
 
 
 class Planner:
@@ -56,7 +56,8 @@ class Planner:
     ) -> Job | None:
         """The job with the best utility, or `None` for the depot. A stop must leave the vehicle with `least_kwh`.
 
-        `must_charge` gives way only when no station can take the vehicle within the horizon.
+        `must_charge` gives way only when no station can take the vehicle within the horizon. A vehicle that is queued
+        takes a cable that is free now, even if a later stay would suit it better: the fleet can't get that time back.
         """
         point, kwh = vehicle.leg.at(zone.now)
         reserve_kwh = zone.reserve_kwh(vehicle)
@@ -64,13 +65,14 @@ class Planner:
         self._set_origin(0, zone, point, kwh - reserve_kwh - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
-        stations = (
-            self._list_stops(vehicle, occasion, zone, worth, least_kwh) if least_kwh <= vehicle.battery_kwh else []
-        )
+        stations = self._list_stops(vehicle, occasion, zone, least_kwh) if least_kwh <= vehicle.battery_kwh else []
         zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
 
-        search = zone.ledger, zone.now, self._stops[: len(stations)], self._onward, worth.bands, worth.second
-        schedule = best_schedule(*search, inf, must_stop=True) if must_charge else None
+        stops = self._stops[: len(stations)]
+        search = zone.ledger, zone.now, stops, self._onward, worth.bands, worth.second, worth.unused_kwh
+        schedule = best_schedule(*search, zone.now, must_stop=True) if vehicle.state == "queued" and stations else None
+        if schedule is None and must_charge:
+            schedule = best_schedule(*search, inf, must_stop=True)
         if schedule is None:
             schedule = best_schedule(*search, zone.now + _LONGEST_QUEUE_S)
             if schedule is None or schedule.utility <= 0:
@@ -80,11 +82,9 @@ class Planner:
     def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
         self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
-    def _list_stops(
-        self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, worth: Worth, least_kwh: float
-    ) -> list[Station]:
+    def _list_stops(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, least_kwh: float) -> list[Station]:
         point, kwh = vehicle.leg.at(zone.now)
-        ledger, reserve_kwh = zone.ledger, zone.reserve_kwh(vehicle)
+        ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
         for station in zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred"):
             km, seconds = self._travel.route(point, station.at, zone.now)
@@ -94,8 +94,9 @@ class Planner:
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
                 site, evses, arrival = ABROAD, 1, max(arrival, zone.stations.bookable_from(station.id))
-            value = (left_kwh - kwh) * worth.kwh
-            self._stops[len(listed)] = site, evses, ledger.wh_per_slot(station.kw), arrival, left_kwh, least_kwh, value
+            evse = visit.evse if visit and visit.station == station.id else 0
+            max_wh = ledger.wh_per_slot(station.kw)
+            self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
             listed.append(station)
             self._set_origin(len(listed), zone, station.at, least_kwh - reserve_kwh)
         return listed

@@ -5,6 +5,7 @@ arrival or as soon as a cable comes free, stays for some slots, and draws any en
 
     utility = value of the stop + worth of the energy gained + value of the region - cost of the time until unplugging
               - dual prices of the cables, EVSE energy, site energy, arrival and time out of service
+              - worth of the energy used on the way - cost of the energy that the held cable leaves undrawn
 
 Energy is worth less with every kWh, and prices are linear. So for a given stay, the best amounts are found by
 filling the cheapest slots first, and only EVSEs and stays need to be enumerated.
@@ -20,10 +21,14 @@ from fogfleet.controller.compiled import Table, compiled
 from fogfleet.controller.scheduler.ledger import OUT_OF_SERVICE, Ledger
 
 STOP = np.dtype(
-    [("site", "i8"), ("evses", "i8"), ("max_wh", "i8")]
-    + [(name, "f8") for name in ("arrival", "kwh", "least_kwh", "value")]
+    [(name, "i8") for name in ("site", "evses", "first_evse", "max_wh")]
+    + [(name, "f8") for name in ("arrival", "kwh", "least_kwh", "used_kwh", "value")]
 )
-"""A station to consider: its ledger row, the time and charge on arrival, and the least charge to leave with."""
+"""A station to consider: its ledger row, the time and charge on arrival, the least charge to leave with, and the
+energy used on the way.
+
+`first_evse` wins ties, so that a vehicle is not moved from the one that it stands at for nothing.
+"""
 
 ONWARD = np.dtype([("row", "i8"), ("seconds", "f8"), ("value", "f8"), ("place", "i8")])
 """A region to end in: its ledger row (or UNPRICED), the drive there, its value (or -inf), and the caller's label."""
@@ -51,13 +56,13 @@ class Schedule(Struct, frozen=True, gc=False):
 
 def best_schedule(
     ledger: Ledger, now: float, stops: Table, onward: Table, bands: Table,
-    cost_per_s: float, latest_plug: float, must_stop: bool = False,
+    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool = False,
 ) -> Schedule | None:  # fmt: skip
     """`onward[0]` lists the regions to go to without a stop, and `onward[1 + i]` those after `stops[i]`."""
     slot_s = ledger.terms.slot_s
     wh = np.zeros(ledger.terms.slots, np.int64)
     utility, stop, option, arrival, evse, plug, slots, kwh = _search(
-        ledger.cells, slot_s, now, stops, onward, bands, cost_per_s, latest_plug, must_stop, wh
+        ledger.cells, slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop, wh
     )
     if utility == -inf:
         return None
@@ -67,7 +72,7 @@ def best_schedule(
 @compiled
 def _search(
     cells: Table, slot_s: int, now: float, stops: Table, onward: Table, bands: Table,
-    cost_per_s: float, latest_plug: float, must_stop: bool, wh: NDArray[np.int64],
+    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool, wh: NDArray[np.int64],
 ) -> tuple[float, int, int, int, int, int, int, float]:  # fmt: skip
     horizon, first = cells.shape[1], int(now // slot_s)
     absence = _absence_prices(cells, first)
@@ -78,8 +83,10 @@ def _search(
     cheapest, free_wh = np.empty(horizon, np.int64), np.empty(horizon, np.int64)
     for index in range(len(stops)):
         stop, options = stops[index], onward[1 + index]
-        ceiling = stop["value"] + _most_gain(cells[stop["site"]], bands, stop["kwh"]) + options["value"].max()
-        for evse in range(stop["evses"]):
+        value = stop["value"] - _worth_between(bands, stop["kwh"], stop["kwh"] + stop["used_kwh"])
+        ceiling = value + _most_gain(cells[stop["site"]], bands, stop["kwh"]) + options["value"].max()
+        for turn in range(stop["evses"]):
+            evse = (stop["first_evse"] + turn) % stop["evses"]
             row = stop["site"] + 1 + 2 * evse
             stay, rent = 0, 0.0
             for slot in range(int(stop["arrival"] // slot_s), first + horizon):
@@ -97,15 +104,15 @@ def _search(
                 free = min(outlet["limit"] - outlet["used"], site["limit"] - site["used"], stop["max_wh"])
                 free_wh[stay] = max(free, 0)
                 room[stay] = free_wh[stay] / 1000 * min(1.0, (leave - stop["arrival"]) / slot_s)
-                prices[stay] = outlet["price"] + site["price"]
+                prices[stay] = outlet["price"] + site["price"] - unused_price  # Rent is paid on all of the room.
                 _rank(cheapest, prices, stay)
-                stay, rent = stay + 1, rent + cable["price"]
+                stay, rent = stay + 1, rent + cable["price"] + unused_price * room[stay]
 
                 gain, kwh = _fill(cheapest[:stay], prices, room, drawn, bands, stop["kwh"], stop["least_kwh"])
                 if kwh < stop["least_kwh"] - _TINY:
                     continue
                 utility, option, arrival = _best_onward(cells, slot_s, first, absence, options, now, leave)
-                utility += stop["value"] + gain - rent - time_cost
+                utility += value + gain - rent - time_cost
                 if utility > best[0] + _TINY:
                     best = (utility, index, option, arrival, evse, slot + 1 - stay, stay, kwh)
                     for held in range(stay):  # A slot is booked whole, and the target stops the last one early.
@@ -143,6 +150,18 @@ def _best_onward(
         if utility > best[0]:
             best = (utility, index, slot)
     return best
+
+
+@compiled
+def _worth_between(bands: Table, low_kwh: float, high_kwh: float) -> float:
+    """Energy that is used costs what it earns when put back, or a vehicle would gain by arriving emptier."""
+    worth = 0.0
+    for band in bands:
+        top_kwh = min(band["up_to_kwh"], high_kwh)
+        if top_kwh > low_kwh:
+            worth += (top_kwh - low_kwh) * band["worth"]
+            low_kwh = top_kwh
+    return worth
 
 
 @compiled

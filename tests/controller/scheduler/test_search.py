@@ -34,12 +34,16 @@ def crowded_ledger(random):
     return ledger, town.now
 
 
-def brute_force(ledger, now, stops, onward, bands, cost_per_s):
+def brute_force(ledger, now, stops, onward, bands, cost_per_s, unused_price):
     def cost(row, ahead, amount=1, unit=1):
         if ahead >= SLOTS:
             return inf
         cell = ledger.cells[row, (ledger.slot + ahead) % SLOTS]
         return 0.0 if not amount else amount * cell["price"] if cell["used"] + amount * unit <= cell["limit"] else inf
+
+    def room_kwh(rows, ahead):
+        cells = ledger.cells[rows, (ledger.slot + ahead) % SLOTS]
+        return min(cells["limit"] - cells["used"]) / 1000
 
     def ending(option, leave_s):
         last = max(0, ceil((leave_s + option["seconds"]) / SLOT_S) - 1)
@@ -54,10 +58,12 @@ def brute_force(ledger, now, stops, onward, bands, cost_per_s):
             if end <= plug or (plug > arrival and cost(row, plug - 1) < inf):
                 continue  # A vehicle plugs in on arrival, or as soon as a cable comes free.
             fixed = stop["value"] - cost_per_s * end * SLOT_S - sum(cost(row, ahead) for ahead in range(plug, end))
+            fixed -= bands["worth"][kwh : kwh + int(stop["used_kwh"])].sum()
             fixed += max(ending(option, end * SLOT_S) for option in options)
+            room = sum(room_kwh([stop["site"], row + 1], ahead) for ahead in range(plug, end))
             for amounts in product(range(3), repeat=end - plug):
                 if stop["least_kwh"] <= kwh + sum(amounts) <= PACK_KWH:
-                    paid = sum(
+                    paid = unused_price * (room - sum(amounts)) + sum(
                         cost(row + 1, ahead, amount, 1000) + cost(stop["site"], ahead, amount, 1000)
                         for ahead, amount in enumerate(amounts, plug)
                     )
@@ -77,10 +83,12 @@ def test_the_search_finds_the_best_of_all_schedules():
                 (
                     ledger.site_rows[name],
                     evses,
+                    seed % evses,
                     2000,
                     now + SLOT_S * random.randrange(2),
                     kwh,
                     least,
+                    seed % 3,
                     -3 * random.random(),
                 )
                 for name, evses in (("a", 2), ("b", 1))
@@ -92,10 +100,10 @@ def test_the_search_finds_the_best_of_all_schedules():
         onward = np.array(
             [[(row, random.choice([0, 200, 500]), random.uniform(1, 2), 0) for row in rows] for _ in range(3)], ONWARD
         )
-        cost_per_s = random.choice([0.0, 0.0005])
+        costs = random.choice([0.0, 0.0005]), random.choice([0.0, 0.3])
 
-        schedule = best_schedule(ledger, now, stops, onward, bands, cost_per_s, inf)
-        assert schedule.utility == pytest.approx(brute_force(ledger, now, stops, onward, bands, cost_per_s), abs=1e-7)
+        schedule = best_schedule(ledger, now, stops, onward, bands, *costs, inf)
+        assert schedule.utility == pytest.approx(brute_force(ledger, now, stops, onward, bands, *costs), abs=1e-7)
         if schedule.stop == NO_STOP:
             straight += 1
         else:
@@ -105,12 +113,13 @@ def test_the_search_finds_the_best_of_all_schedules():
     assert min(stopped, straight) > 10
 
 
-def test_power_flows_in_the_cheap_slots_of_a_stay():
+@pytest.mark.parametrize(("unused_price", "wh", "kwh"), [(0.0, (2000, 0, 2000), 4), (0.5, (2000,), 2)])
+def test_power_flows_in_the_cheap_slots_of_a_stay_unless_an_idle_cable_costs_more(unused_price, wh, kwh):
     town = Town("scheduler.horizon_min=20", stations=[station(kw=24)])
-    for ahead, price in enumerate([0.1, 0.9, 0.1, 0.9]):
+    for ahead, price in enumerate([0.1, 1.5, 0.1, 1.5]):
         town.send(town.event(PriceUpdate, price, "s1", town.now + ahead * SLOT_S))
     ledger = town.zones[0].view.ledger
-    stops = np.array([(ledger.site_rows["s1"], 1, 2000, town.now, 0, 1, 0)], STOP)
+    stops = np.array([(ledger.site_rows["s1"], 1, 0, 2000, town.now, 0, 1, 0, 0)], STOP)
     onward = np.array([[(ledger.region_row(0), 0, 1, 0)]] * 2, ONWARD)
-    schedule = best_schedule(ledger, town.now, stops, onward, np.array([(10, 0.5, 1)], BAND), 0.0, inf)
-    assert (schedule.wh, schedule.kwh) == ((2000, 0, 2000), 4)
+    schedule = best_schedule(ledger, town.now, stops, onward, np.array([(10, 0.5, 1)], BAND), 0.0, unused_price, inf)
+    assert (schedule.wh, schedule.kwh) == (wh, kwh)

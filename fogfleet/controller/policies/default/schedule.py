@@ -33,10 +33,11 @@ class ScheduledCharging:
         if occasion == "arrived":
             return Rest(self._review_s)
         value, kwh = self._valuation(zone), vehicle.leg.at(zone.now)[1]
-        worth = self._worth(vehicle, kwh, zone, value)
+        kwh_worth = value.kwh[min(LEVELS - 1, int(kwh / vehicle.battery_kwh * LEVELS))]
+        worth = self._worth(vehicle, kwh_worth, zone, value)
         floor_kwh = self._floor_kwh(vehicle, kwh, zone)
         least_kwh = max(floor_kwh, kwh + _LEAST_SESSION_SOC * vehicle.battery_kwh)
-        if kwh >= floor_kwh and worth.kwh <= zone.ledger.lowest_price + value.second * self._s_per_kwh:
+        if kwh >= floor_kwh and kwh_worth <= zone.ledger.lowest_price + value.second * self._s_per_kwh:
             least_kwh = inf  # Not even the next kWh pays, so no station is worth a look.
         job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=kwh < floor_kwh)
         if job is None or isinstance(job, Rest):
@@ -54,16 +55,15 @@ class ScheduledCharging:
             floor_kwh = max(floor_kwh, reserve_kwh + (required_kwh or 0.0))
         return min(floor_kwh, (1 - _LEAST_SESSION_SOC) * vehicle.battery_kwh)
 
-    def _worth(self, vehicle: Vehicle, kwh: float, zone: ZoneView, value: Valuation) -> Worth:
+    def _worth(self, vehicle: Vehicle, kwh_worth: float, zone: ZoneView, value: Valuation) -> Worth:
         travel, fleet = self._city.travel, self._city.settings.fleet
-        kwh_worth = value.kwh[min(LEVELS - 1, int(kwh / vehicle.battery_kwh * LEVELS))]
         time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.reach_km(1.0, zone.now)
         return Worth(
             places=zone.regions.values(value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S),
             crow_km=fleet.kwh_per_km * travel.detour * kwh_worth + time_cost if self._parts.rebalancing else inf,
             second=value.second,
-            kwh=kwh_worth,
             bands=battery_bands(value.kwh, vehicle.battery_kwh, fleet.taper_above_soc),
+            unused_kwh=value.unused_kwh,
         )
 
     def _valuation(self, zone: ZoneView) -> Valuation:

@@ -40,6 +40,8 @@ class Valuation(NamedTuple):
     """What a vehicle could earn in it, given how likely it is to be needed."""
     kwh: tuple[float, ...]
     """For each tenth of the battery, from the emptiest."""
+    unused_kwh: float
+    """What the fleet loses with each kWh that a held cable leaves undrawn: the mean price of one."""
 
 
 def scarcity(survey: Survey) -> float:
@@ -71,7 +73,7 @@ def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_p
         max(0.0, threshold) + fare_per_kwh * _shortage(fleet_soc, (level + 0.5) / LEVELS, steepness)
         for level, threshold in enumerate(thresholds)
     )
-    return Valuation(fare, km, (1 - needed) * extra_km, needed * fare / seconds, tuple(worth))
+    return Valuation(fare, km, (1 - needed) * extra_km, needed * fare / seconds, tuple(worth), max(0.0, thresholds[0]))
 
 
 def _shortage(fleet_soc: float, soc: float, steepness: float) -> float:

@@ -37,7 +37,6 @@ class PrimalDual:
             places=_region_values(zone),
             crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / city.travel.reach_km(1.0, zone.now),
             second=self._cost_per_s,
-            kwh=kwh_worth,
             bands=battery_bands((kwh_worth,) * LEVELS, vehicle.battery_kwh, city.settings.fleet.taper_above_soc),
         )
         least_kwh = vehicle.leg.at(zone.now)[1] + _STEP_SOC * vehicle.battery_kwh
