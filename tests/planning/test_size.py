@@ -15,7 +15,9 @@ from fogfleet.planning.size.fluid import Fluid, Rates, integrate
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet, with_ports
 from fogfleet.replay.run import replay
+from fogfleet.replay.scenario import Scenario
 from fogfleet.replay.square import square
+from fogfleet.replay.trips import Start
 
 NO_DRIVE = PowerLaw(0, 0, 0)
 SLOW_PORTS = [(0, 1000, 24)]
@@ -206,3 +208,9 @@ def test_bad_questions_are_named(road):
     ]:
         with pytest.raises(InputError, match=message):
             plan_size(*arguments)
+
+
+def test_other_ports_keep_the_vehicles_where_they_were_given_to_start():
+    town = square(0.1, 1, 40)
+    scenario = Scenario(town.city, town.trips, starts=(Start(0.0, 0.01, 0.5),))
+    assert with_ports(scenario, 2).starts == scenario.starts

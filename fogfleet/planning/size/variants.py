@@ -50,4 +50,5 @@ def with_ports(scenario: Scenario, ports: int) -> Scenario:
         stations.append(replace(station, evses=min(station.evses, ports)))
         if not (ports := ports - stations[-1].evses):
             break
-    return Scenario(City(city.settings, stations, tariff=city.tariff, sunshine=city.sunshine), trips)
+    changed = City(city.settings, stations, tariff=city.tariff, sunshine=city.sunshine)
+    return Scenario(changed, trips, scenario.mishaps, scenario.starts)
