@@ -11,10 +11,11 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.live.audit import Audit
-from benchmarks.live.bench import BROKERS, fresh_broker, print_table, say
+from benchmarks.live.bench import BROKERS, fresh_broker, say
 from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
+from benchmarks.tables import print_timings
 from deploy.local.kafka import Kafka
 from deploy.local.mosquitto import Mosquitto
 from deploy.local.process import wait_for
@@ -189,7 +190,7 @@ def main() -> int:
                 ),
             }
         )
-    print_table(rows)
+    print_timings("Faults", rows)
     return 1 if harm else 0
 
 

@@ -8,10 +8,11 @@ from math import ceil, inf
 from pathlib import Path
 from statistics import quantiles
 
-from benchmarks.live.bench import fresh_broker, print_table, say
+from benchmarks.live.bench import fresh_broker, say
 from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
+from benchmarks.tables import print_timings
 from deploy.local.process import Process, wait_for
 from deploy.local.service import Service
 
@@ -79,7 +80,7 @@ def main() -> None:
         say(f"{_ZONES} zones and {options.vehicles:,} vehicles in {count} process{'es' * (count > 1)}")
         with fresh_broker("kafka") as (broker, folder):
             rows.append(_measure(broker, broker.url, folder, count, options.vehicles, options.seconds))
-    print_table(rows)
+    print_timings(f"{_ZONES} zones and {options.vehicles:,} vehicles on Kafka", rows)
 
 
 if __name__ == "__main__":

@@ -2,15 +2,13 @@
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.process import FOGFLEET, measure
 from benchmarks.tables import print_table
 
 _ROWS_A_GROUP = 4_000_000
@@ -63,17 +61,6 @@ def _zones(side: float) -> Iterator[dict[str, object]]:
         yield {"properties": {"LocationID": number + 1}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
 
 
-def _measure(arguments: list[str | Path]) -> tuple[float, float]:
-    """The CPU seconds and peak megabytes of a whole command."""
-    with tempfile.TemporaryFile() as said:
-        process = subprocess.Popen([sys.executable, "-m", "fogfleet", *arguments], stdout=said, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            said.seek(0)
-            sys.exit(said.read().decode())
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
 def _rows(folder: Path, replay: bool) -> Iterator[tuple[str, ...]]:
     for kind, file in {"Parquet, zone shapes": folder / "month.parquet", "CSV": folder / "month.csv"}.items():
         out, common = folder / file.suffix[1:], ["--set", "timezone=America/New_York"]
@@ -86,7 +73,7 @@ def _rows(folder: Path, replay: bool) -> Iterator[tuple[str, ...]]:
             common += ["--places", str(folder / "zones.geojson")]
             commands |= {"`replay --out`, one day": ["replay", file, "--out", out / "replay", *_DAY]} if replay else {}
         for label, command in commands.items():
-            seconds, megabytes = _measure([*command, *common])
+            seconds, _, megabytes, _ = measure(*FOGFLEET, *command, *common)
             yield f"{kind}, {file.stat().st_size / 1e6:,.0f} MB", label, f"{seconds:.1f} s", f"{megabytes:,.0f} MB"
 
 

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from math import inf
 from statistics import quantiles
 
-from benchmarks.live.bench import BROKERS, fresh_broker, print_table, say
+from benchmarks.live.bench import BROKERS, fresh_broker, say
 from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
+from benchmarks.tables import print_timings
 from deploy.local.kafka import Kafka
 from deploy.local.process import Process, wait_for
 from deploy.local.service import Service
@@ -65,7 +66,7 @@ def main() -> None:
             with Service(*run, log=folder / "zone.log") as zone:
                 figures = _measure(broker.url, zone, lambda: zone.metric("vehicles") == _VEHICLES, options.seconds)
             rows.append({"Broker": kind, "Service": "fogfleet", **figures})
-    print_table(rows)
+    print_timings("Latency and throughput", rows)
 
 
 if __name__ == "__main__":

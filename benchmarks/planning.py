@@ -7,7 +7,8 @@ from functools import partial
 from math import ceil
 from typing import TypeVar
 
-from benchmarks.live.bench import print_table
+from benchmarks.papers.varma import TABLE
+from benchmarks.tables import print_timings
 from fogfleet.adapters.config import load_settings
 from fogfleet.planning import plan_design, plan_prices, plan_size
 from fogfleet.replay.scenario import Scenario, prepare
@@ -15,15 +16,6 @@ from fogfleet.replay.square import square
 
 Row = dict[str, object]
 Plan = TypeVar("Plan")
-
-_PUBLISHED = {
-    5: {"A": (126, 320), "D": (143, 96)},
-    10: {"A": (229, 640), "D": (258, 168)},
-    20: {"A": (427, 1280), "D": (472, 288)},
-    40: {"A": (806, 2560), "D": (889, 488)},
-    80: {"A": (1532, 5120), "D": (1654, 856)},
-}
-"""Section 14.2: the vehicles and ports for 90% service, by requests a minute and series."""
 
 
 def _timed(plan: Callable[[], Plan]) -> tuple[Plan, Row]:
@@ -34,7 +26,7 @@ def _timed(plan: Callable[[], Plan]) -> tuple[Plan, Row]:
 def _size(rates: list[int]) -> Iterator[Row]:
     for rate in rates:
         seeds = min(5, ceil(40 / rate))  # One seed's noise falls as the demand grows.
-        for series, (vehicles, ports) in _PUBLISHED[rate].items():
+        for series, (vehicles, ports) in (("A", TABLE[rate][0]), ("D", TABLE[rate][3])):
             plan, times = _timed(partial(plan_size, [square(rate, 1, ports, seed + 1) for seed in range(seeds)]))
             answers = {"Fluid model": plan.fluid.vehicles, "By replay": plan.replay.vehicles}
             yield (
@@ -69,13 +61,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("size", "prices", "design"), action="append", help="by default, all")
     parser.add_argument("--trips", help="the log for prices and design; by default, the demo city")
-    parser.add_argument("--rate", type=int, choices=_PUBLISHED, action="append", help="by default, 5 and 20")
+    rates = [rate for rate, fleets in TABLE.items() if all(fleets)]
+    parser.add_argument("--rate", type=int, choices=rates, action="append", help="by default, 5 and 20")
     options = parser.parse_args()
     scenario = prepare(load_settings(None, [f"replay.trips='{options.trips}'"] if options.trips else []))
     parts = {"size": _size(options.rate or [5, 20]), "prices": _prices(scenario), "design": _design(scenario)}
     for name in options.only or parts:
-        print(f"## plan {name}\n", flush=True)
-        print_table(list(parts[name]))
+        print_timings(f"plan {name}", list(parts[name]))
         print(flush=True)
 
 

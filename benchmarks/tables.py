@@ -1,6 +1,7 @@
 """Results as Markdown, ready for the docs."""
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -8,3 +9,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_timings(title: str, rows: Sequence[Mapping[str, object]]) -> None:
+    """Rows that name their columns, and how busy the machine was."""
+    print_table(title, list(rows[0]), ([f"{c:,}" if isinstance(c, int) else c for c in row.values()] for row in rows))
+    print(f"\n{os.cpu_count()} cores, with a load average of {os.getloadavg()[1]:.1f} over the last five minutes.")

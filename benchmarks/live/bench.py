@@ -1,10 +1,9 @@
-"""A broker in a scratch folder, and the table that a benchmark prints."""
+"""A broker in a scratch folder, and word of how a benchmark is getting on."""
 
 import logging
-import os
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,9 +27,3 @@ def fresh_broker(kind: str) -> Iterator[tuple[Kafka | Mosquitto, Path]]:
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def print_table(rows: Sequence[Mapping[str, object]]) -> None:
-    for cells in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
-        print("|", " | ".join(f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in cells), "|")
-    print(f"\n{os.cpu_count()} cores, with a load average of {os.getloadavg()[1]:.1f} over the last five minutes.")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.speed.process import compile_kernels, replay
+from benchmarks.process import compile_kernels, replay
 from benchmarks.tables import print_table
 
 

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.speed.process import compile_kernels, measure, replay
+from benchmarks.process import compile_kernels, measure, replay
 from benchmarks.tables import print_table
 
 _ENVIRONMENT = Path("out/hive").absolute()

@@ -2,7 +2,7 @@
 
 from statistics import median
 
-from benchmarks.speed.process import FOGFLEET, measure
+from benchmarks.process import FOGFLEET, measure
 from benchmarks.tables import print_table
 
 

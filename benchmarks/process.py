@@ -25,7 +25,8 @@ def measure(*command: str | Path, cwd: Path | None = None) -> Cost:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command, output)
-    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, usage.ru_maxrss / 1024, output)
+    peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, peak_mb, output)
 
 
 def replay(*arguments: str | Path) -> tuple[Cost, dict[str, Any]]:
@@ -35,4 +36,4 @@ def replay(*arguments: str | Path) -> tuple[Cost, dict[str, Any]]:
 
 def compile_kernels() -> None:
     """The first run after an install compiles them, and later runs load the result."""
-    replay(Path(__file__).parents[2] / "examples" / "trips.csv")
+    replay(Path(__file__).parents[1] / "examples" / "trips.csv")
