@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 FOGFLEET = (sys.executable, "-m", "fogfleet")
@@ -19,12 +20,17 @@ class Cost(NamedTuple):
 
 
 def measure(*command: str | Path, cwd: Path | None = None) -> Cost:
+    """The command's standard error is shown only if it fails."""
     began = time.perf_counter()
-    with subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, text=True) as process:
+    with (
+        TemporaryFile("w+") as said,
+        subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, stderr=said, text=True) as process,
+    ):
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command, output)
+        if status:
+            said.seek(0)
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{said.read()}")
     peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, peak_mb, output)
 
