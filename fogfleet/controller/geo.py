@@ -1,6 +1,6 @@
 """Points on the globe."""
 
-from math import asin, cos, pi, sin, sqrt
+from math import asin, atan2, cos, degrees, hypot, pi, sin, sqrt
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -29,13 +29,15 @@ def crow_km(a: Point, b: Point) -> float:
 
 
 def between(a: Point, b: Point, share: float) -> Point:
-    """The point that lies `share` of the way from `a` to `b`, within one city."""
-    if share <= 0 or a == b:
-        return a
+    """The point that lies `share` of the way from `a` to `b`, on the great circle."""
     if share >= 1:
         return b
-    east = (b.lon - a.lon + 180) % 360 - 180
-    return Point(a.lat + (b.lat - a.lat) * share, (a.lon + east * share + 180) % 360 - 180)
+    if share <= 0 or a == b or (angle := crow_km(a, b) / EARTH_RADIUS_KM) == 0:
+        return a
+    (ax, ay, az), (bx, by, bz) = xyz_km(a), xyz_km(b)
+    of_a, of_b = sin((1 - share) * angle), sin(share * angle)
+    x, y, z = of_a * ax + of_b * bx, of_a * ay + of_b * by, of_a * az + of_b * bz
+    return Point(degrees(atan2(z, hypot(x, y))), degrees(atan2(y, x)))
 
 
 def xyz_km(point: Point) -> tuple[float, float, float]:

@@ -66,6 +66,7 @@ FAULTS = {
         "one_job", Plugged, lambda f: [f, Drove(f.vehicle, f.time, f.time, km(0), km(0), 0, 1, None)],
     ),
     "faster than the traffic": ("physics", empty_drive, lambda f: [replace(f, time=(f.since + f.time) / 2)]),
+    "a short cut": ("physics", empty_drive, lambda f: [replace(f, km=f.km * 0.9999)]),
     "from where it wasn't": ("physics", ride, lambda f: [replace(f, start=km(99))]),
     "without a cable": ("physics", Boarded, lambda f: [f, Drawing(f.vehicle, f.time, 10.0)]),
     "can't reach a charger": (

@@ -1,7 +1,6 @@
 """A vehicle does one thing at a time, obeys physics, keeps a charger within reach, and its energy balances."""
 
 from dataclasses import dataclass
-from math import radians, tan
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
@@ -11,7 +10,7 @@ from fogfleet.replay.facts import Boarded, Drawing, Drove, Entered, Left, Queued
 
 _SLACK_KWH = 1e-3
 _SLACK_S = 0.01
-_STRAIGHT = 0.999
+_SLACK_KM = 1e-6
 _AT_STATION_KM = 0.01
 
 
@@ -21,7 +20,6 @@ class _Seen:
     kwh: float
     battery_kwh: float
     busy_until: float
-    goal: Point | None = None
     rider: str | None = None
     at_station: bool = False
     kw: float = 0.0
@@ -48,10 +46,8 @@ class VehicleCheck:
         if isinstance(command, Serve):
             km = self._route(fact.at, command.pickup, fact.time)[0]
             km, end = km + self._route(command.pickup, command.dropoff, fact.time)[0], command.dropoff
-            seen.goal = command.pickup
         elif goal := command.to if isinstance(command, Move) else command.at:
             km, end = self._route(fact.at, goal, fact.time)[0], goal
-            seen.goal = goal
         else:
             return
         range_km = (fact.kwh + _SLACK_KWH) / self._kwh_per_km - km
@@ -66,8 +62,7 @@ class VehicleCheck:
             self._breach("physics", fact, "set out before it was free, or from where it wasn't")
         if fact.request is None:
             least_km, least_s = self._route(fact.start, fact.end, fact.since)
-            share = _STRAIGHT if fact.end == seen.goal else _STRAIGHT - _map_error(fact.start, seen.goal or fact.end)
-            if fact.time - fact.since + _SLACK_S < share * least_s or fact.km + 1e-6 < share * least_km:
+            if fact.time - fact.since + _SLACK_S < least_s or fact.km + _SLACK_KM < least_km:
                 self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
         elif fact.request == seen.rider:
             seen.rider = None
@@ -122,8 +117,3 @@ class VehicleCheck:
 
     def _breach(self, rule: Rule, fact: Took | Drove | Left | Boarded | Stranded | Queued, text: str) -> None:
         self._violations.add(rule, fact.time, f"{fact.vehicle} {text}")
-
-
-def _map_error(start: Point, goal: Point) -> float:
-    """A drive follows a line on the map, whose scale changes by this share on the way. It shows if it is cut short."""
-    return abs(radians(goal.lat - start.lat) * tan(radians(start.lat))) / 2
