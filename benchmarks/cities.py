@@ -1,6 +1,6 @@
 """Generated cities that each stress one part of the controller."""
 
-from dataclasses import fields
+from dataclasses import astuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,6 +9,7 @@ from fogfleet.adapters.config import load_settings
 from fogfleet.controller.city import City
 from fogfleet.controller.settings import Settings
 from fogfleet.replay import demo
+from fogfleet.replay.readers.trips.sifting import joined
 from fogfleet.replay.scenario import Scenario, around
 from fogfleet.replay.trips import Trips
 
@@ -18,7 +19,7 @@ _TWO_DAYS = "replay.warmup_min=1440", "zones.count=1", "fleet.start_soc=[0.3, 0.
 def demo_days(settings: Settings, days: int, stretch: float = 1.0) -> Trips:
     """The demo city's demand, drawn afresh for each day, with all distances multiplied by `stretch`."""
     drawn = [demo.trips(replace(settings, seed=day)) for day in range(days)]
-    time, *places, seconds, km, fare = (np.concatenate([getattr(d, f.name) for d in drawn]) for f in fields(Trips))
+    time, *places, seconds, km, fare = astuple(joined(drawn))
     time += np.repeat(np.arange(days) * 86_400, len(drawn[0]))
     middles = [places[0].mean(), places[1].mean()] * 2
     stretched = [middle + stretch * (place - middle) for place, middle in zip(places, middles, strict=True)]
