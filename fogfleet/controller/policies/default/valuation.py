@@ -18,7 +18,7 @@ _CRITICAL_SOC = 0.15
 # Shares of the fares that a kWh earns: when the fleet is critically low, when this pack is empty, and always.
 _FLEET_SHORTAGE = 0.25
 _PACK_SHORTAGE = 0.5
-_READINESS = 0.0125
+_READINESS = 0.009
 
 _RIDES_IN_HAND = 1.5
 _STEEPEST = 16.0
