@@ -44,7 +44,7 @@ def compare(
     settings = with_trips(load_settings(config, overrides or ()), trips, places, since, until, sample)
     scenario = prepare(settings, notices := Notices())
     if out:
-        output.make_folder(out)
+        output.make_folder(out, scenario.city.settings)
     with progress("Comparing", len(names) * seeds) as show:
         rows = compare.compare(scenario, names, seeds, processes=processes, on_progress=show)
     summaries = [row.averaged() for row in rows]

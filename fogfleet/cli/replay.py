@@ -43,7 +43,7 @@ def replay(
     settings = load_settings(config, with_policy(overrides, policy))
     scenario = prepare(with_trips(settings, trips, places, since, until, sample), notices := Notices())
     if out:
-        output.make_folder(out, scenario.city.settings.replay.trip_files)
+        output.make_folder(out, scenario.city.settings)
     began = time.perf_counter()
     with zones_via(via, speed, scenario.city, notify) as remote, progress("Replaying", len(scenario.trips)) as show:
         local = None if remote else LocalZones(scenario.city, make_policy(scenario.city))

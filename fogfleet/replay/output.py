@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from fogfleet.adapters.config import save_settings
 from fogfleet.controller.city import City
+from fogfleet.controller.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.replay.fleet.riders import request_id
 from fogfleet.replay.readers.formulas import as_text
@@ -31,14 +32,19 @@ def writing(folder: Path) -> Iterator[None]:
         raise InputError(f"{error.filename or folder}: can't write the results here: {error.strerror}.") from None
 
 
-def make_folder(folder: Path, inputs: Iterable[str] = ()) -> None:
-    """Call this before the replay, so that a folder that can't be written costs no time."""
-    results = {(folder / name).resolve() for name in ("requests.csv", "charges.csv")}
-    if clash := next((file for file in inputs if Path(file).resolve() in results), None):
-        raise InputError(f"{clash} is an input, and the results would overwrite it. Choose another folder for --out.")
+def make_folder(folder: Path, settings: Settings) -> None:
+    """Call this before the replay, so that a folder that can't be used costs no time. Only results are replaced."""
+    summary = folder / "summary.json"
+    names = ["config.toml", "requests.csv", "charges.csv", *([] if settings.stations.file else ["stations.csv"])]
+    inputs = {Path(file).resolve() for file in settings.replay.trip_files}
     with writing(folder):
+        holds_results = summary.is_file() and summary.stat().st_size > 0
+        for path in (folder / name for name in names):
+            if path.resolve() in inputs or (path.exists() and not holds_results):
+                what = "an input" if path.resolve() in inputs else "not from a replay"
+                raise InputError(f"{path} is {what}, and the results would overwrite it. Choose another --out.")
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "summary.json").touch()
+        summary.touch()
 
 
 def to_json(result: object) -> str:

@@ -93,9 +93,19 @@ def test_a_comparison_writes_its_report(folder):
 
 def test_results_never_overwrite_the_trips(tmp_path):
     with pytest.raises(InputError, match=r"requests\.csv is an input"):
-        output.make_folder(tmp_path, [str(tmp_path / "requests.csv")])
+        output.make_folder(tmp_path, load_settings(None, [f"replay.trips={tmp_path / 'requests.csv'}"]))
+
+
+@pytest.mark.parametrize("name", ["config.toml", "stations.csv", "requests.csv"])
+def test_results_replace_earlier_results_and_no_other_files(tmp_path, name):
+    output.make_folder(tmp_path, load_settings())  # A replay that never ended leaves an empty summary.
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"{name} is not from a replay"):
+        output.make_folder(tmp_path, load_settings())
+    (tmp_path / "summary.json").write_text("{}")
+    output.make_folder(tmp_path, load_settings())
 
 
 def test_a_folder_that_cannot_be_made_is_named(folder):
     with pytest.raises(InputError, match=r"trips\.csv.*can't write the results here"):
-        output.make_folder(folder / "trips.csv" / "out")
+        output.make_folder(folder / "trips.csv" / "out", load_settings())
