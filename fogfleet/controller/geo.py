@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 EARTH_RADIUS_KM = 6371.0088
 RADIANS = pi / 180
 KM_PER_DEGREE = EARTH_RADIUS_KM * RADIANS
+ARRIVED_KM = 0.25
+"""A vehicle that is this near to a place counts as being there."""
 
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]

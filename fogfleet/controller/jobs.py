@@ -60,6 +60,19 @@ class Jobs:
                 return
         self.decide(vehicle, "charged")
 
+    def book_walk_in(self, vehicle: Vehicle) -> None:
+        """Keep others off the cable and the power of a vehicle that charges unasked, or else give it a job."""
+        state, visit = self._state, vehicle.visit
+        if vehicle.command or vehicle.state != "charging" or not visit or visit.station not in state.stations.own:
+            return
+        self.release(vehicle)
+        if booking := state.ledger.stay_from_now(visit.station, vehicle.battery_kwh - vehicle.leg.start_kwh):
+            vehicle.booking = booking
+            state.ledger.book(booking)
+            state.put_vehicle(vehicle)
+        else:
+            self.decide(vehicle, "replan")
+
     def release(self, vehicle: Vehicle) -> None:
         if booking := vehicle.booking:
             self._state.ledger.release(booking)

@@ -4,6 +4,7 @@ import msgspec
 
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import City
+from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.records import Layout, Vehicle
 from fogfleet.controller.store import Store
 from fogfleet.controller.view import ZoneView
@@ -46,6 +47,8 @@ def _layout(city: City, zone: int) -> Layout:
 
 
 def _still_holds(vehicle: Vehicle, zone: ZoneView, same_slots: bool) -> bool:
-    if vehicle.visit and vehicle.visit.station not in zone.stations.own:
-        return False
+    if vehicle.visit:
+        station = zone.stations.own.get(vehicle.visit.station)
+        if station is None or crow_km(vehicle.leg.end, station.at) > ARRIVED_KM:
+            return False
     return vehicle.booking is None or (same_slots and zone.ledger.fits(vehicle.booking))

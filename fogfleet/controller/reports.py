@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from fogfleet.controller.charging import charging_leg
-from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.jobs import Jobs
 from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.ownership import Ownership
@@ -13,7 +13,7 @@ from fogfleet.controller.state import ZoneState
 
 _CROSSING_S = 60.0
 """For this long after a command, a report that doesn't reflect it is taken to have crossed it on the way."""
-_ARRIVED_KM = 0.25
+_RIGHT_CLOCK_S = 30.0
 _FORGET_AFTER_S = 7 * 86_400.0
 _SAME_TIME_REPORTS = 8
 
@@ -46,7 +46,7 @@ class Reports:
 
     def status(self, vehicle: Vehicle, report: VehicleStatus) -> None:
         state = self._state
-        if not _take_in_order(vehicle, report):
+        if not _take_in_order(vehicle, report, state.now):
             return
         if report.battery_kwh:
             vehicle.battery_kwh = report.battery_kwh
@@ -122,7 +122,7 @@ class Reports:
             return True
         goal, due = (ride.dropoff, leg.end_time + ride.seconds) if ride else (leg.end, leg.end_time)
         to_goal_km = crow_km(point, goal)
-        return now >= due or to_goal_km < min(crow_km(point, leg.start), max(_ARRIVED_KM, crow_km(leg.start, goal) / 2))
+        return now >= due or to_goal_km < min(crow_km(point, leg.start), max(ARRIVED_KM, crow_km(leg.start, goal) / 2))
 
     def _stand(self, vehicle: Vehicle, point: Point, kwh: float) -> None:
         state, was = self._state, vehicle.state
@@ -148,7 +148,7 @@ class Reports:
         self._jobs.decide(vehicle, occasion)
 
     def _attend(self, vehicle: Vehicle, report: VehicleStatus, point: Point, kwh: float) -> None:
-        """The vehicle is at a station: as planned, or of its own accord, in which case it is left to finish."""
+        """The vehicle is at a station: as planned, or of its own accord, and then it may finish if there is room."""
         state, visit = self._state, vehicle.visit
         if visit is None or report.station not in (None, visit.station):
             self._rides.take_back(vehicle, "refused")
@@ -159,12 +159,13 @@ class Reports:
         if visit and report.state == "charging":
             vehicle.leg, vehicle.review_at = charging_leg(state, vehicle, visit), None
         self._jobs.settle(vehicle)
+        self._jobs.book_walk_in(vehicle)
 
     def _unplanned_visit(self, report: VehicleStatus, point: Point) -> Visit | None:
         state = self._state
         named = state.city.stations.get(report.station or "")
         for station in [named] if named else state.stations.nearest(point):
-            if crow_km(point, station.at) <= _ARRIVED_KM:
+            if crow_km(point, station.at) <= ARRIVED_KM:
                 return Visit(station.id, 1.0, state.now)
         return None
 
@@ -187,9 +188,10 @@ class Reports:
         self._jobs.settle(vehicle)
 
 
-def _take_in_order(vehicle: Vehicle, report: VehicleStatus) -> bool:
+def _take_in_order(vehicle: Vehicle, report: VehicleStatus, now: float) -> bool:
     """Note a report as the vehicle's latest, unless it is a repeat or was overtaken."""
-    if report.time > vehicle.reported_at:
+    clock_put_right = vehicle.reported_at > now + 2 * _RIGHT_CLOCK_S and abs(report.time - now) <= _RIGHT_CLOCK_S
+    if report.time > vehicle.reported_at or clock_put_right:
         vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
     elif report.time == vehicle.reported_at and report.id not in vehicle.report_ids:
         vehicle.report_ids = (*vehicle.report_ids[1 - _SAME_TIME_REPORTS :], report.id)

@@ -21,7 +21,7 @@ from fogfleet.controller.messages import (
 )
 from fogfleet.controller.ownership import Ownership
 from fogfleet.controller.policy import Policy
-from fogfleet.controller.records import Summary
+from fogfleet.controller.records import Occasion, Summary, Vehicle
 from fogfleet.controller.reports import Reports
 from fogfleet.controller.rides import Rides
 from fogfleet.controller.state import Outcome, Rejection, ZoneState
@@ -120,8 +120,7 @@ class Zone:
             case Forward():
                 self._take(message.event, message.hops)
             case Handoff(vehicle, occasion):
-                if self._ownership.accept(vehicle) and occasion:
-                    self._reports.decide_where_it_is(vehicle, occasion)
+                self._take_over(vehicle, occasion)
             case Whereabouts():
                 self._ownership.locate(message)
             case Offer():
@@ -133,6 +132,14 @@ class Zone:
                 self._tell_all_zones(message, hops)
             case _:
                 self._take_site_event(message, hops)
+
+    def _take_over(self, vehicle: Vehicle, occasion: Occasion | None) -> None:
+        if not self._ownership.accept(vehicle):
+            return
+        if occasion:
+            self._reports.decide_where_it_is(vehicle, occasion)
+        else:
+            self._jobs.book_walk_in(vehicle)
 
     def _take_vehicle_event(self, event: VehicleEvent, hops: int) -> None:
         vehicle = self._state.store.vehicles.get(event.vehicle)

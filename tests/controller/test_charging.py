@@ -2,7 +2,7 @@ import pytest
 
 from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Serve, Withdraw
 from fogfleet.controller.records import Leg
-from tests.town import Town, km, of_kind, station
+from tests.town import TWO_ZONES, Town, km, of_kind, station
 
 LOW = 0.08
 
@@ -44,6 +44,37 @@ def test_dispatching_a_charging_vehicle_frees_its_cable(town):
 def test_a_second_vehicle_is_booked_after_the_first(town):
     first, second = plug_in(town, "a"), queue_up(town, "b")
     assert second.plug_at >= first.power[-1].end
+
+
+@pytest.mark.parametrize("name", ["v1", "v2", "v3", "v4"])
+@pytest.mark.parametrize("zones", ["zones.count=1", TWO_ZONES])
+def test_a_vehicle_that_charges_unasked_keeps_its_cable_whichever_zone_admits_it(zones, name):
+    town = Town(zones)
+    assert town.report(name, soc=0.5, state="charging") == []
+    assert queue_up(town, "b").plug_at >= town.now + 25 * 60  # 25 kWh at 60 kW.
+
+
+def test_the_cable_of_a_vehicle_that_charged_unasked_is_released(town):
+    town.report("v", soc=0.5, state="charging")
+    booked = town.booked()
+    town.report("v", soc=0.5, state="charging")
+    assert town.booked() == booked > 0
+    town.report("v", soc=1.0)
+    assert town.booked() == 0
+
+
+def test_a_vehicle_that_charges_unasked_on_a_booked_cable_is_told_to_make_way(town):
+    [booked] = town.report("a", at=1, soc=LOW)
+    [charge] = town.report("b", soc=LOW, state="charging")
+    assert (charge.vehicle, charge.plug_at >= booked.power[-1].end) == ("b", True)
+
+
+@pytest.mark.parametrize(("soc", "chosen"), [(0.09, "s2"), (0.06, "s1")])
+def test_a_vehicle_passes_the_nearest_station_only_with_its_reserve_intact(soc, chosen):
+    """The way to the cheap station takes 0.02 of the pack, and the reserve is 0.05."""
+    town = Town(stations=[station("s1", 0), station("s2", 5)])
+    town.send(town.event(PriceUpdate, 2.0, "s1"))
+    assert town.report("v", soc=soc)[0].station == chosen
 
 
 def test_the_next_in_line_starts_as_soon_as_a_booking_is_released(town):
@@ -139,6 +170,12 @@ def test_a_restart_without_a_station_keeps_its_vehicles_and_plans_them_afresh(to
     plug_in(town, "v")
     town.restart(stations=[station("s2", 1)])
     assert [charge.station for charge in of_kind(Charge, town.wait(0.1))] == ["s2"]
+
+
+def test_a_restart_with_a_station_moved_sends_its_vehicles_to_the_new_place(town):
+    town.report("v", at=2, soc=LOW)
+    town.restart(stations=[station("s1", 3)])
+    assert [charge.at for charge in of_kind(Charge, town.wait(0.1))] == [km(3)]
 
 
 def test_a_restart_under_another_tariff_keeps_the_bookings(town):

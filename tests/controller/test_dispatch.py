@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.controller.policies.papers.power_of_d import PowerOfD
@@ -161,3 +162,15 @@ def test_the_zone_overrules_a_policy_that_breaks_a_rule(vehicle, why):
     town = parked(Stubborn(), far=(30, 1), flat=(0, 0.05))
     assert town.request().reason == "overruled"
     assert why in town.overruled[0]
+
+
+def test_a_report_from_the_future_does_not_hide_the_next_ones(town):
+    town.send(replace(town.status("v"), time=town.now + 3600))
+    town.report("v", state="offline")
+    assert not isinstance(town.request(), Serve)
+
+
+def test_the_reports_of_a_vehicle_whose_clock_is_ahead_keep_their_order(town):
+    town.send(replace(town.status("v"), time=town.now + 3600))
+    town.send(replace(town.status("v", state="offline"), time=town.now + 3300))
+    assert isinstance(town.request(), Serve)

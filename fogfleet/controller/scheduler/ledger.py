@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
+from math import ceil
 from statistics import fmean
 from typing import NamedTuple
 
@@ -99,6 +100,17 @@ class Ledger:
     def release(self, booking: Booking) -> None:
         uses = self._uses(booking)
         charge_cells(self.cells, uses, -1, self.slot, self._psi)
+
+    def stay_from_now(self, station: str, kwh: float) -> Booking | None:
+        """A booking that draws `kwh` from now on, at a cable's share of the power, on the first EVSE where it fits."""
+        site = self._stations[station]
+        wh = max(1, self.wh_per_slot(site.kw / site.cables))
+        slots = min(self.terms.slots, 1 + ceil(1000 * kwh / wh))
+        stays = (
+            Booking(self.slot, slots, self.slot + slots - 1, None, station, evse, self.slot, (wh,) * slots)
+            for evse in range(site.evses)
+        )
+        return next(filter(self.fits, stays), None)
 
     def power(self, booking: Booking) -> tuple[Power, ...]:
         """A booking's energy as periods of constant power."""

@@ -89,7 +89,7 @@ class Planner:
         for station in zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred"):
             km, seconds = self._travel.route(point, station.at, zone.now)
             left_kwh = kwh - km * self._kwh_per_km
-            if left_kwh < (reserve_kwh / 2 if listed else 0):
+            if left_kwh < (reserve_kwh if listed else 0):  # Only the way to the nearest may eat into the reserve.
                 continue
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
