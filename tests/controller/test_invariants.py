@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from random import Random
+from typing import get_args
 
 import msgspec
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from fogfleet.controller.mail import Mail
 from fogfleet.controller.messages import (
+    Activity,
     EvseStatus,
     GridLimit,
     PriceUpdate,
@@ -23,7 +25,7 @@ from fogfleet.controller.policies import POLICIES, make_policy
 from fogfleet.controller.zone import Zone
 from fogfleet.replay.mishaps import Blackout, Refusal
 from fogfleet.replay.run import replay
-from tests.town import MIDNIGHT, TWO_ZONES, busy_road, keep_changes, station
+from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, keep_changes, km, station
 
 RIDES, HOURS = 50, 1
 
@@ -86,14 +88,17 @@ class MistreatedZones:
 times = st.integers(0, 3600 * HOURS).map(lambda seconds: MIDNIGHT + seconds)
 ids, stations = st.uuids().map(str), st.sampled_from(["s1", "s2"])
 vehicles = st.integers(0, 7).map("v{}".format)
-mishaps = st.one_of(
-    st.builds(Refusal, times, vehicles),
-    st.builds(Blackout, times, vehicles, st.sampled_from([30, 400, 1500])),
-    st.builds(RideCancelled, ids, times, st.integers(0, RIDES).map("r{}".format)),
+site_events = st.one_of(
     st.builds(EvseStatus, ids, times, stations, st.booleans(), st.sampled_from([0, 1, None])),
     st.builds(GridLimit, ids, times, stations, st.sampled_from([0.0, 30.0, 500.0])),
     st.builds(SolarUpdate, ids, times, stations, st.sampled_from([0.0, 40.0])),
     st.builds(PriceUpdate, ids, times, st.sampled_from([-0.1, 0.0, 2.0]), st.none() | stations),
+)
+mishaps = st.one_of(
+    st.builds(Refusal, times, vehicles),
+    st.builds(Blackout, times, vehicles, st.sampled_from([30, 400, 1500])),
+    st.builds(RideCancelled, ids, times, st.integers(0, RIDES).map("r{}".format)),
+    site_events,
 )
 
 
@@ -118,5 +123,33 @@ def test_the_invariants_hold_whatever_happens(policy, zones, cables, seed, misha
     assert result.summary.served > 0
     for number in range(8):
         assert sum(f"vehicles/v{number}" in records for records in mistreated.records) == 1
+    mistreated.take_all_offline()
+    assert not any(zone.view.ledger.cells["used"].any() for zone in mistreated.zones)
+
+
+places = st.sampled_from([0, 2, 2, 5, 8, 8]).map(km)
+activities = st.sampled_from(["idle", "idle", "charging", "charging", *get_args(Activity)])
+unruly_reports = st.builds(
+    lambda name, time, vehicle, at, *rest: VehicleStatus(name, time, vehicle, at.lat, at.lon, *rest),
+    ids, times, vehicles, places, st.sampled_from([0, 0.08, 0.5, 1]), activities,
+    st.sampled_from([None, ""]), st.sampled_from([None, "s1", "s2", "unknown"]),
+)  # fmt: skip
+requests = st.builds(RideRequest, ids, times, ids, places, places)
+
+
+@settings(max_examples=40)
+@given(
+    policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
+    zones=st.sampled_from([TWO_ZONES, "zones.count=1"]),
+    seed=st.integers(0, 10**6),
+    reports=st.lists(unruly_reports, min_size=30, max_size=60),
+    others=st.lists(requests | site_events, max_size=20),
+)
+def test_the_bookings_hold_among_vehicles_that_obey_no_command(policy, zones, seed, reports, others):
+    sites = [station("s1", 2, evses=2, cables=2, grid_kw=90), station("s2", 8, evses=2)]
+    town = city(f"policy.name={policy}", zones, "fleet.vehicles=8", stations=sites)
+    mistreated = MistreatedZones(town, seed)
+    for event in sorted(reports + others, key=lambda event: event.time):
+        mistreated.exchange({0: [event]}, event.time)
     mistreated.take_all_offline()
     assert not any(zone.view.ledger.cells["used"].any() for zone in mistreated.zones)
