@@ -15,10 +15,12 @@ _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65
 _CRITICAL_SOC = 0.15
 
-# Shares of the fares that a kWh earns: when the fleet is critically low, when this pack is empty, and always.
+# Shares of the fares that a kWh earns: when the fleet is critically low, and when this pack is empty.
 _FLEET_SHORTAGE = 0.25
 _PACK_SHORTAGE = 0.5
-_READINESS = 0.009
+
+_READINESS_EMPTY, _READINESS_FULL = 0.024, 0.006
+"""The share that always holds. It falls as a pack fills, so that a dear hour stops only the fullest charging."""
 
 _RIDES_IN_HAND = 1.5
 _STEEPEST = 16.0
@@ -79,4 +81,5 @@ def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_p
 def _shortage(fleet_soc: float, soc: float, steepness: float) -> float:
     """The powers keep each term out of the way until the fleet, or this pack, really runs low."""
     shortfall = max(0.0, (_COMFORTABLE_SOC - fleet_soc) / (_COMFORTABLE_SOC - _CRITICAL_SOC))
-    return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * float((1 - soc) ** steepness) + _READINESS
+    readiness = _READINESS_FULL + (_READINESS_EMPTY - _READINESS_FULL) * (1 - soc)
+    return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * float((1 - soc) ** steepness) + readiness
