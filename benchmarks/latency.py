@@ -13,7 +13,6 @@ from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
 from benchmarks.tables import print_timings
-from deploy.local.kafka import Kafka
 from deploy.local.process import Process, wait_for
 from deploy.local.service import Service
 
@@ -59,8 +58,7 @@ def main() -> None:
                 wait_for(lambda: "ready" in echo.output(), "the echo")
                 figures = _measure(broker.url, echo, lambda: True, options.seconds)
             rows.append({"Broker": kind, "Service": "echo", **figures})
-            if isinstance(broker, Kafka):
-                broker.clear()
+        with fresh_broker(kind) as (broker, folder):  # The last one would queue every command for the first load.
             say(f"fogfleet on {kind}")
             run = ["run", "--via", broker.url, "-c", Grid(1).write_config(folder), "--state-dir", folder]
             with Service(*run, log=folder / "zone.log") as zone:
