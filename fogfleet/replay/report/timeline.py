@@ -39,7 +39,7 @@ class Timeline:
         recorder.finish()
         frames, states = recorder.frames, [np.frombuffer(frame, np.uint8) for frame in recorder.states]
         tracks = [np.reshape(track, (-1, 3)).T for track in recorder.tracks]
-        lat, lon = (np.array([np.interp(frames.times, track[0], track[axis]) for track in tracks]).T for axis in (1, 2))
+        lat, lon = np.array([_positions(track, frames.times) for track in tracks]).transpose(1, 2, 0)
         return cls(
             frames=frames,
             vehicles=np.array([np.bincount(frame, minlength=len(State)) for frame in states]).T,
@@ -52,6 +52,14 @@ class Timeline:
             tracked_lon=lon,
             zone_samples=recorder.zone_samples,
         )
+
+
+def _positions(track: Grid, times: Column) -> Grid:
+    """Latitudes and longitudes. A straight line through the globe lies under the great circle that vehicles follow."""
+    lat, lon = np.radians(track[1:])
+    axes = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    x, y, z = (np.interp(times, track[0], axis) for axis in axes)
+    return np.asarray(np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
 
 
 def _mean_soc(recorder: Recorder) -> Column:
