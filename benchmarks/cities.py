@@ -5,13 +5,13 @@ from dataclasses import astuple
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.controller.city import City
-from fogfleet.controller.settings import Settings
-from fogfleet.replay import demo
-from fogfleet.replay.readers.trips.sifting import joined
-from fogfleet.replay.scenario import Scenario, around
-from fogfleet.replay.trips import Trips
+from fogfleet.controller.city.settings import Settings
+from fogfleet.readers.settings import load_settings
+from fogfleet.readers.trips.sifting import joined
+from fogfleet.readers.values.trips import Trips
+from fogfleet.replay.scenarios import demo
+from fogfleet.replay.scenarios.scenario import Scenario, around
 
 _TWO_DAYS = "replay.warmup_min=1440", "zones.count=1", "fleet.start_soc=[0.3, 0.6]"
 

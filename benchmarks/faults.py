@@ -20,11 +20,11 @@ from deploy.local.kafka import Kafka
 from deploy.local.mosquitto import Mosquitto
 from deploy.local.process import wait_for
 from deploy.local.service import Service
-from fogfleet.adapters.address import parse_address
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.port import read_state
 from fogfleet.adapters.mqtt.store import open_store
 from fogfleet.adapters.mqtt.topics import command_topics
+from fogfleet.adapters.protocol.address import parse_address
 
 _ZONES = 4
 _VEHICLES = 1000

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from benchmarks.papers.varma import TABLE
 from benchmarks.tables import print_timings
-from fogfleet.adapters.config import load_settings
 from fogfleet.planning import plan_design, plan_prices, plan_size
-from fogfleet.replay.scenario import Scenario, prepare
-from fogfleet.replay.square import square
+from fogfleet.readers.settings import load_settings
+from fogfleet.replay.scenarios.scenario import Scenario, prepare
+from fogfleet.replay.scenarios.square import square
 
 Row = dict[str, object]
 Plan = TypeVar("Plan")

@@ -1,23 +1,34 @@
 """The names that `import fogfleet` offers. They keep working from release to release; other modules may change."""
 
 import fogfleet.planning as planning
-from fogfleet.adapters.config import load_settings
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller import messages
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import Point
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.policy import Assign, BetweenRides, Dispatcher, GoCharge, GoTo, Policy, Rest, Unserved
-from fogfleet.controller.records import Ride, Vehicle
-from fogfleet.controller.settings import Settings
-from fogfleet.controller.state import Outcome
-from fogfleet.controller.view import ZoneView
-from fogfleet.controller.zone import Zone
+from fogfleet.controller.policies.contract import (
+    Assign,
+    BetweenRides,
+    Dispatcher,
+    GoCharge,
+    GoTo,
+    Policy,
+    Rest,
+    Unserved,
+)
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.zone.machine import Zone
 from fogfleet.errors import InputError
-from fogfleet.replay import inputs, run, scenario
+from fogfleet.readers import inputs
+from fogfleet.readers.settings import load_settings
+from fogfleet.replay import run
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.compare import compare as compare_policies
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios import scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 __all__ = [

@@ -5,14 +5,14 @@ from math import nan
 
 import numpy as np
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Decline, RideRequest, Serve, VehicleStatus
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.zone import Zone
-from fogfleet.replay.scenario import Scenario
-from fogfleet.replay.trips import Trips
+from fogfleet.controller.zone.machine import Zone
+from fogfleet.readers.settings import load_settings
+from fogfleet.readers.values.trips import Trips
+from fogfleet.replay.scenarios.scenario import Scenario
 
 MIDNIGHT = 1_735_689_600.0
 TWO_ZONES = f"zones.centres=[[0, 0], [0, {10 / KM_PER_DEGREE}]]"
@@ -111,7 +111,7 @@ class Town:
 
     def booked(self):
         """The sum of all that is booked, of any resource in any slot."""
-        return sum(int(zone.view.ledger.cells["used"].sum()) for zone in self.zones)
+        return sum(int(zone._state.ledger.cells["used"].sum()) for zone in self.zones)
 
 
 def keep_changes(zone, records):

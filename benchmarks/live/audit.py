@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from itertools import groupby
 
-from fogfleet.adapters.notices import Letter, Rejected
-from fogfleet.controller.mail import Handoff
+from fogfleet.adapters.protocol.notices import Letter, Rejected
 from fogfleet.controller.messages import Command, Decline, Serve, Withdraw
+from fogfleet.controller.state.mail import Handoff
 
 
 class Audit:

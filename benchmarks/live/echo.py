@@ -5,12 +5,12 @@ import sys
 
 from aiokafka import TopicPartition
 
-from fogfleet.adapters.address import Address, parse_address
+from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka import topics as kafka_topics
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import connect
-from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+from fogfleet.adapters.protocol.address import Address, parse_address
 
 
 async def _echo_mqtt(address: Address) -> None:

@@ -13,10 +13,10 @@ import msgspec
 from benchmarks.live.audit import Audit
 from benchmarks.live.fleet import Fleet
 from deploy.local.process import wait_for
-from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.hosting.service import OutageError, together
 from fogfleet.adapters.line import Dialler, Line
-from fogfleet.adapters.notices import Letter, Rejected
-from fogfleet.adapters.service import OutageError, together
+from fogfleet.adapters.protocol.address import parse_address
+from fogfleet.adapters.protocol.notices import Letter, Rejected
 from fogfleet.controller.messages import Command, Decline, Event, RideRequest, Serve, VehicleCommand
 
 _CHUNK = 1000

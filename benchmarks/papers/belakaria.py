@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.tables import print_table
-from fogfleet.controller.classes.program import response_rate, solve_with_class_chargers
+from fogfleet.controller.methods.classes import response_rate, solve_with_class_chargers
 
 CHARGE_RATE = 0.5
 MINUTES = 400_000

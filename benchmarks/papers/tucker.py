@@ -25,14 +25,14 @@ from benchmarks.papers.case_study import (
 )
 from benchmarks.tables import print_table
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.conditions import SiteConditions
+from fogfleet.controller.city.settings import SchedulerSettings, Settings
 from fogfleet.controller.geo import Point
-from fogfleet.controller.records import Booking
-from fogfleet.controller.scheduler.ledger import Ledger, Terms
-from fogfleet.controller.scheduler.prices import Bounds
-from fogfleet.controller.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule, best_schedule
-from fogfleet.controller.settings import SchedulerSettings, Settings
-from fogfleet.controller.store import Store
+from fogfleet.controller.methods.scheduler.prices import Bounds
+from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
+from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.ledger import Ledger, Terms
+from fogfleet.controller.state.stored.records import Booking
+from fogfleet.controller.state.stored.shelves import Store
 
 _KW_PER_SLOT_KWH = 3600 / SLOT_S
 _PER_SESSION, _PER_KWH, _FREE = Bounds(0.01, 25), Bounds(0.2, 5), Bounds(1e-12, 1e-12)
@@ -185,4 +185,4 @@ def _search(day: Day, ledger: Ledger, session: Session) -> Schedule | None:
     onward["row"], onward["seconds"] = [ledger.region_row(region) for region in range(len(day.values))], SLOT_S * apart
     onward["value"] = day.values + VALUE_PER_KWH * session.kwh - COST_PER_REGION * apart
     bands = np.array([(session.kwh + SLOT_KWH * session.most_slots, VALUE_PER_KWH, 1.0)], BAND)
-    return best_schedule(ledger, now, stops, onward, bands, 0.0, 0.0, inf)
+    return ledger.best_schedule(now, stops, onward, bands, 0.0, 0.0, inf)

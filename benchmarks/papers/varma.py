@@ -5,7 +5,7 @@ from statistics import fmean, stdev
 
 from benchmarks.tables import print_table
 from fogfleet.replay.compare import summarise_all
-from fogfleet.replay.square import square
+from fogfleet.replay.scenarios.square import square
 
 SEEDS = range(1, 6)
 TABLE = {

@@ -11,15 +11,15 @@ from typing import NamedTuple
 import msgspec
 
 from benchmarks import cities
-from fogfleet.adapters.config import load_settings
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.city import City
-from fogfleet.controller.daily import ByHour
+from fogfleet.controller.city.daily import ByHour
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.default import Parts, default_policy
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.compare import Comparison, variant
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario, prepare
+from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from fogfleet.replay.score import Summary
 
 GENERATED = {"solar": cities.solar_city, "small-packs": cities.small_packs_city}

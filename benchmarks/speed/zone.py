@@ -13,18 +13,18 @@ from msgspec.structs import astuple
 
 from benchmarks.cities import demo_days
 from benchmarks.tables import print_table
-from fogfleet.adapters.config import load_settings
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event, RideRequest, Serve, VehicleStatus
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.warm_up import warm_up
-from fogfleet.controller.zone import Zone
-from fogfleet.replay import demo
+from fogfleet.controller.zone.machine import Zone
+from fogfleet.controller.zone.warm_up import warm_up
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import around
+from fogfleet.replay.scenarios import demo
+from fogfleet.replay.scenarios.scenario import around
 
 VEHICLES, STATIONS, EVSES = 10_000, 120, 8
 _REQUESTS, _START = 3000, 1_735_689_600.0

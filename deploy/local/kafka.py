@@ -13,8 +13,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from deploy.local.process import DEPLOY, HOST, MissingError, Process, find_program, free_port, relocate
-from fogfleet.adapters.address import parse_address
 from fogfleet.adapters.kafka.clients import admin
+from fogfleet.adapters.protocol.address import parse_address
 
 _POM = DEPLOY / "kafka/pom.xml"
 _TOOLS = {

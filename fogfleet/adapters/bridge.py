@@ -8,16 +8,16 @@ from typing import Any
 
 import msgspec
 
-from fogfleet.adapters.address import Address, parse_address
+from fogfleet.adapters.hosting.service import Part, run_until_signalled, together
+from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka import topics as kafka_topics
-from fogfleet.adapters.logs import log
-from fogfleet.adapters.monitor import Monitor, monitoring
+from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import FOR_EVER, connect
-from fogfleet.adapters.notices import Progress
-from fogfleet.adapters.service import Part, run_until_signalled, together
-from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+from fogfleet.adapters.protocol.address import Address, parse_address
+from fogfleet.adapters.protocol.notices import Progress
 from fogfleet.controller.messages import Command
 from fogfleet.errors import InputError
 

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import msgspec
 
-from fogfleet.adapters.address import Address
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka import topics as kafka_topics
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import MAX_INBOX, Link, connect
+from fogfleet.adapters.protocol.address import Address
 from fogfleet.controller.messages import Event
 
 SENDER = "replay"

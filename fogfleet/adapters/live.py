@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fogfleet.adapters.address import parse_address
-from fogfleet.adapters.host import Charter
+from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.service import run_until_signalled
 from fogfleet.adapters.kafka.group import serve_kafka
-from fogfleet.adapters.logs import log
-from fogfleet.adapters.monitor import Monitor, monitoring
+from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.mqtt.zones import open_stores, serve_mqtt
-from fogfleet.adapters.notices import describe_setup
-from fogfleet.adapters.service import run_until_signalled
+from fogfleet.adapters.protocol.address import parse_address
+from fogfleet.adapters.protocol.notices import describe_setup
 from fogfleet.adapters.stdio import serve_lines
-from fogfleet.controller.warm_up import warm_up
+from fogfleet.controller.zone.warm_up import warm_up
 from fogfleet.errors import InputError
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from fogfleet.controller.city import City
-from fogfleet.controller.mail import Mail
 from fogfleet.controller.messages import Event
-from fogfleet.controller.policy import Policy
-from fogfleet.controller.state import Outcome
-from fogfleet.controller.zone import Zone
+from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.state.mail import Mail
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.machine import Zone
 
 
 class LocalZones:

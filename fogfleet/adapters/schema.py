@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from fogfleet.adapters.notices import Presence, Progress, Rejected
+from fogfleet.adapters.protocol.notices import Presence, Progress, Rejected
 from fogfleet.controller.messages import Command, Event
 
 

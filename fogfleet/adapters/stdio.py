@@ -12,14 +12,14 @@ from typing import BinaryIO, TextIO
 
 import msgspec
 
-from fogfleet.adapters.host import Charter
-from fogfleet.adapters.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
+from fogfleet.adapters.hosting.host import Charter
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.adapters.metrics import ZoneMeter
-from fogfleet.adapters.monitor import Monitor
+from fogfleet.adapters.monitoring.endpoints import Monitor
+from fogfleet.adapters.monitoring.metrics import ZoneMeter
+from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Event
-from fogfleet.controller.state import Outcome
-from fogfleet.controller.warm_up import warm_up
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.warm_up import warm_up
 
 _TICK_S = 1.0
 

@@ -6,6 +6,7 @@ import typer
 
 from fogfleet.cli.bridge import bridge
 from fogfleet.cli.compare import compare
+from fogfleet.cli.groups import with_groups
 from fogfleet.cli.init import init
 from fogfleet.cli.inspect import inspect
 from fogfleet.cli.plan import plan
@@ -22,11 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(replay)
-app.command()(compare)
-app.command()(inspect)
-app.command()(init)
-app.command()(run)
+for command in (replay, compare, inspect, init, run):
+    app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
 app.command()(bridge)
 

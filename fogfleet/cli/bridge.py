@@ -13,8 +13,8 @@ def bridge(
     listen: Listen = None,
 ) -> None:
     """Connect vehicles on MQTT to zones on Kafka."""
-    from fogfleet.adapters.logs import start_logging
-    from fogfleet.adapters.signals import exit_on_sigterm
+    from fogfleet.adapters.hosting.signals import exit_on_sigterm
+    from fogfleet.adapters.monitoring.logs import start_logging
 
     exit_on_sigterm()
     start_logging()

@@ -7,26 +7,20 @@ from typing import Annotated
 from typer import Argument
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.options import Config, Overrides
-from fogfleet.cli.trip_options import Places, Sample, Since, Until, with_trips
+from fogfleet.cli.trip_options import TripOptions
 
 
 def init(
     trips: Annotated[list[Path], Argument(metavar="TRIPS...", help="Trip logs: CSV, JSON, gzip, zip or Parquet.")],
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.toml and stations.csv.")],
-    config: Config = None,
-    overrides: Overrides = None,
-    places: Places = None,
-    since: Since = None,
-    until: Until = None,
-    sample: Sample = None,
+    *,
+    options: TripOptions,
 ) -> None:
     """Write a commented config, with zones and stations fitted to some trips, ready for `run`."""
-    from fogfleet.adapters.config import load_settings
-    from fogfleet.replay.starter import write_starter
+    from fogfleet.replay.results.starter import write_starter
 
-    settings = with_trips(load_settings(config, overrides or ()), trips, places, since, until, sample)
-    zone_given = config is not None or any(override.lstrip().startswith("timezone") for override in overrides or ())
+    settings = options.settings(trips)
+    zone_given = bool(options.config) or any(text.lstrip().startswith("timezone") for text in options.overrides or ())
     written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given)))
     print(f"Wrote {written} and its stations.csv. Edit them to match your fleet, then:")
     print(f"  fogfleet replay -c {written}\n  fogfleet run -c {written} --via stdio")

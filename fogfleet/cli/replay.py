@@ -6,21 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from fogfleet.cli.console import Notices, notify, progress
-from fogfleet.cli.options import AsJson, Config, Out, Overrides, PolicyName, with_policy
-from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until, with_trips
+from fogfleet.cli.options import AsJson, Out, PolicyName
+from fogfleet.cli.trip_options import TripFiles, TripOptions
 
 _SHOWN_VIOLATIONS = 10
 
 
 def replay(
     trips: TripFiles = None,
-    config: Config = None,
-    overrides: Overrides = None,
     policy: PolicyName = None,
-    places: Places = None,
-    since: Since = None,
-    until: Until = None,
-    sample: Sample = None,
+    *,
+    options: TripOptions,
     via: Annotated[
         str | None, Option(metavar="URL", help="Use the controllers behind this broker, run with --clock events.")
     ] = None,
@@ -31,19 +27,19 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run logged trips, or without any a demo city, through the controllers."""
-    from fogfleet.adapters.config import load_settings
     from fogfleet.adapters.memory import LocalZones
     from fogfleet.controller.policies import make_policy
-    from fogfleet.replay import output, readable, run
+    from fogfleet.pages.files import to_json
+    from fogfleet.replay import run
     from fogfleet.replay.report.recorder import Recorder
     from fogfleet.replay.report.replay_page import replay_page
-    from fogfleet.replay.scenario import prepare
+    from fogfleet.replay.results import folder, readable
+    from fogfleet.replay.scenarios.scenario import prepare
     from fogfleet.replay.wire import zones_via
 
-    settings = load_settings(config, with_policy(overrides, policy))
-    scenario = prepare(with_trips(settings, trips, places, since, until, sample), notices := Notices())
+    scenario = prepare(options.settings(trips, policy), notices := Notices())
     if out:
-        output.make_folder(out, scenario.city.settings)
+        folder.make_folder(out, scenario.city.settings)
     began = time.perf_counter()
     with zones_via(via, speed, scenario.city, notify) as remote, progress("Replaying", len(scenario.trips)) as show:
         local = None if remote else LocalZones(scenario.city, make_policy(scenario.city))
@@ -56,7 +52,7 @@ def replay(
         notify(f"Violation of {violation.rule} at {violation.time:.0f}: {violation.text}")
     if result.overruled:
         notify(f"The zones overruled {result.overruled:,} decisions of the policy that broke a rule.")
-    print(output.to_json(result.summary).rstrip() if as_json else readable.describe(result.summary), flush=True)
+    print(to_json(result.summary).rstrip() if as_json else readable.describe(result.summary), flush=True)
     if out:
-        output.write_results(result, out)
-        notify(f"The report is {output.write_report(replay_page(result, recorder, notices), out)}")
+        folder.write_results(result, out)
+        notify(f"The report is {folder.write_report(replay_page(result, recorder, notices), out)}")

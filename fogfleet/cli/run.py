@@ -9,7 +9,7 @@ from fogfleet.cli.options import Config, Overrides, PolicyName, with_policy
 
 if TYPE_CHECKING:
     from fogfleet.controller.city import City
-    from fogfleet.controller.settings import Settings
+    from fogfleet.controller.city.settings import Settings
 
 Listen = Annotated[
     str | None,
@@ -43,17 +43,17 @@ def run(
     ] = None,
 ) -> None:
     """Serve as the controller of a fleet."""
-    from fogfleet.adapters.logs import start_logging
-    from fogfleet.adapters.signals import exit_on_sigterm
+    from fogfleet.adapters.hosting.signals import exit_on_sigterm
+    from fogfleet.adapters.monitoring.logs import start_logging
 
     exit_on_sigterm()
     start_logging()
 
-    from fogfleet.adapters.config import load_settings
-    from fogfleet.adapters.host import Charter
-    from fogfleet.adapters.intake import Clock
+    from fogfleet.adapters.hosting.host import Charter
     from fogfleet.adapters.live import serve
+    from fogfleet.adapters.protocol.intake import Clock
     from fogfleet.controller.policies import make_policy
+    from fogfleet.readers.settings import load_settings
 
     settings = load_settings(config, with_policy(overrides, policy))
     city = _load_city(settings, replaying=clock == "events")
@@ -63,13 +63,13 @@ def run(
 
 def _load_city(settings: "Settings", replaying: bool) -> "City":
     """Zones that serve a replay derive what the settings leave open from its trips, just as it does."""
-    from fogfleet.adapters.logs import log
-    from fogfleet.replay.inputs import load_city
+    from fogfleet.adapters.monitoring.logs import log
+    from fogfleet.readers.inputs import load_city
 
     travel, zones = settings.travel, settings.zones
     complete = travel.speed_kmh and travel.detour and settings.stations.file and (zones.centres or zones.count == 1)
     if replaying and settings.replay.trips and not complete:
-        from fogfleet.replay.scenario import prepare
+        from fogfleet.replay.scenarios.scenario import prepare
 
         return prepare(settings, log.info).city
     return load_city(settings, log.info)

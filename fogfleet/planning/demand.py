@@ -9,8 +9,8 @@ import numpy as np
 from fogfleet.controller.city import City, Station
 from fogfleet.errors import InputError
 from fogfleet.planning.arrays import Floats
-from fogfleet.replay.derive import ride_seconds
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.derive import ride_seconds
+from fogfleet.replay.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Demand:
         if not km.any():
             raise InputError("Every trip ends where it began and has no logged distance, so there is nothing to plan.")
         seconds = ride_seconds(trips, estimated_km, settings).clip(1)
-        metered = settings.fares.base + settings.fares.per_km * km + settings.fares.per_min * seconds / 60
-        return cls(trips.time, km, seconds, np.where(np.isnan(trips.fare), metered, trips.fare))
+        return cls(trips.time, km, seconds, trips.fares(settings.fares, km, seconds))
 
     def since(self, time: float) -> "Demand":
         rows = self.time >= time

@@ -7,9 +7,9 @@ from typing import TypeVar
 import msgspec
 import tomli_w
 
-from fogfleet.adapters.config import explain, parse_override, read_toml
-from fogfleet.controller.settings import Settings
+from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError, suggest
+from fogfleet.readers.settings import explain, parse_override, read_toml
 
 Model = TypeVar("Model", bound=msgspec.Struct)
 

@@ -2,8 +2,8 @@
 
 from itertools import cycle
 
+from fogfleet.pages import plots, shell
 from fogfleet.planning.report import Chart, Report, Series
-from fogfleet.replay.report import page, plots
 
 _STYLES: dict[str, plots.Json] = {
     "line": {"mode": "lines+markers"},
@@ -19,16 +19,16 @@ def as_page(report: Report) -> str:
     if len(charts) % 2:
         charts[-1] = charts[-1]._replace(wide=True)
     parts = [
-        page.remarks("answer", "The answer", [f"{name}: {text}." for name, text in report.facts.items()]),
-        page.remarks("binds", "What binds", report.binds),
-        *map(page.chart, charts),
+        shell.remarks("answer", "The answer", [f"{name}: {text}." for name, text in report.facts.items()]),
+        shell.remarks("binds", "What binds", report.binds),
+        *map(shell.chart, charts),
         *(
-            page.table(f"table{number}", table.title, "", [table.header, *table.rows])
+            shell.table(f"table{number}", table.title, "", [table.header, *table.rows])
             for number, table in enumerate(report.tables)
             if table.rows
         ),
     ]
-    return page.document(report.title, "A plan by fogfleet", parts, charts)
+    return shell.document(report.title, "A plan by fogfleet", parts, charts)
 
 
 def _plot(key: str, chart: Chart) -> plots.Chart:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from fogfleet.replay.readable import aligned
+from fogfleet.pages.text import aligned
 
 
 class Table(NamedTuple):
@@ -45,7 +45,3 @@ class Report(NamedTuple):
         facts = "\n".join(f"{name:<{width}}{text}" for name, text in self.facts.items())
         tables = [table.as_text() for table in self.tables if table.rows]
         return "\n\n".join(filter(None, [facts, "\n".join(self.binds), *tables]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -11,10 +11,10 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
+from fogfleet.controller.city.settings.control import PolicySettings
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.settings.control import PolicySettings
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 

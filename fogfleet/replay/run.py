@@ -6,16 +6,16 @@ from math import ceil, inf
 from typing import Protocol
 
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.daily import DAY_S
-from fogfleet.controller.mail import Handoff
+from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.messages import Event
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.state import Outcome
+from fogfleet.controller.state.mail import Handoff
+from fogfleet.controller.state.outcome import Outcome
 from fogfleet.replay.checker import Checker
 from fogfleet.replay.checker.violations import Violation
-from fogfleet.replay.facts import HandedOver
+from fogfleet.replay.fleet.facts import HandedOver
 from fogfleet.replay.fleet.world import World
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Scorebook, Summary, Totals
 
 _TICK_S = 5

@@ -10,10 +10,10 @@ from msgspec import Struct
 
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Decline, RideCancelled
-from fogfleet.replay.facts import Boarded, Charged, Drove, Fact, Stranded
+from fogfleet.readers.values.trips import Column, Trips
+from fogfleet.replay.fleet.facts import Boarded, Charged, Drove, Fact, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
 from fogfleet.replay.fleet.world import World
-from fogfleet.replay.trips import Column, Trips
 
 SERVED = "served"
 UNANSWERED = "unanswered"
@@ -89,8 +89,7 @@ class Scorebook:
         km = ride_km(trips, self._city)
         waits = self.pickup_time[served] - trips.time[served]
         seconds = np.nan_to_num(self.dropoff_time[served] - self.pickup_time[served])
-        metered = fares.base + fares.per_km * km[served] + fares.per_min * seconds / 60
-        fare = np.where(np.isnan(trips.fare[served]), metered, trips.fare[served])
+        fare = trips.select(served).fares(fares, km[served], seconds)
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
         return Summary(

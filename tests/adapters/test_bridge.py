@@ -6,9 +6,9 @@ import pytest
 from aiokafka.admin import NewTopic
 
 from deploy.local.process import wait_for
-from fogfleet.adapters.address import parse_address
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.topics import COMMANDS
+from fogfleet.adapters.protocol.address import parse_address
 from tests.adapters.town import encode, event, request, stale_request, status
 
 pytestmark = pytest.mark.xdist_group("kafka")

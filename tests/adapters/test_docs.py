@@ -11,7 +11,7 @@ import msgspec
 
 from deploy.local.kafka import Kafka
 from deploy.local.process import find_program
-from fogfleet.adapters.metrics import Metrics
+from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.schema import message_schema
 from fogfleet.controller.messages import Command, Event
 

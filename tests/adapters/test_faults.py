@@ -6,11 +6,11 @@ from msgspec.structs import replace
 from benchmarks.faults import run_faults
 from benchmarks.live.audit import Audit
 from deploy.local.kafka import Kafka
-from fogfleet.adapters.notices import Letter
+from fogfleet.adapters.protocol.notices import Letter
 from fogfleet.controller.geo import Point
-from fogfleet.controller.mail import Handoff
 from fogfleet.controller.messages import Decline, Park, Serve, Withdraw
-from fogfleet.controller.records import Leg, Vehicle
+from fogfleet.controller.state.mail import Handoff
+from fogfleet.controller.state.stored.records import Leg, Vehicle
 
 HERE = Point(0, 0)
 SERVE = Serve("c1", 0, 0, "v1", "r1", HERE, HERE, 0)

@@ -8,13 +8,13 @@ from random import Random
 import pytest
 
 from deploy.local.service import FOGFLEET
-from fogfleet.adapters.config import load_settings
-from fogfleet.adapters.notices import Trace
+from fogfleet.adapters.protocol.notices import Trace
 from fogfleet.controller.messages import Park
 from fogfleet.errors import InputError
-from fogfleet.replay.output import to_json
+from fogfleet.pages.files import to_json
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import prepare
+from fogfleet.replay.scenarios.scenario import prepare
 from fogfleet.replay.wire import zones as wire_zones
 from fogfleet.replay.wire import zones_via
 from fogfleet.replay.wire.rounds import Rounds

@@ -6,11 +6,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from fogfleet.adapters.config import load_settings
-from fogfleet.adapters.host import Charter
-from fogfleet.adapters.intake import Clock
+from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.controller.policies import make_policy
-from fogfleet.replay.inputs import load_city
+from fogfleet.readers.inputs import load_city
+from fogfleet.readers.settings import load_settings
 
 WEST = {"lat": 0.012345, "lon": 0.004321}
 EAST = {"lat": 0.012345, "lon": 0.195432}

@@ -4,7 +4,7 @@ import pytest
 from benchmarks.papers import belakaria, tucker
 from benchmarks.papers.case_study import Plan, small_day
 from fogfleet.replay.run import replay
-from fogfleet.replay.square import square
+from fogfleet.replay.scenarios.square import square
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.errors import InputError
-from fogfleet.replay.scenario import prepare
-from fogfleet.replay.starter import write_starter
+from fogfleet.readers.settings import load_settings
+from fogfleet.replay.results.starter import write_starter
+from fogfleet.replay.scenarios.scenario import prepare
 
 TRIPS = Path(__file__).parents[2] / "examples" / "trips.csv"
 EVENTS = [

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from fogfleet.controller.store import FORMAT_VERSION
+from fogfleet.controller.state.stored.shelves import FORMAT_VERSION
 from tests.town import TWO_ZONES, Town, station
 
 

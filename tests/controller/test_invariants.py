@@ -9,7 +9,6 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fogfleet.controller.mail import Mail
 from fogfleet.controller.messages import (
     Activity,
     EvseStatus,
@@ -22,8 +21,9 @@ from fogfleet.controller.messages import (
     VehicleStatus,
 )
 from fogfleet.controller.policies import POLICIES, make_policy
-from fogfleet.controller.zone import Zone
-from fogfleet.replay.mishaps import Blackout, Refusal
+from fogfleet.controller.state.mail import Mail
+from fogfleet.controller.zone.machine import Zone
+from fogfleet.replay.fleet.mishaps import Blackout, Refusal
 from fogfleet.replay.run import replay
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, keep_changes, km, station
 
@@ -73,7 +73,7 @@ class MistreatedZones:
         outcome = zone.handle(received(), self.now)
         assert twin.handle(received(), self.now) == outcome
         keep_changes(twin, self.records[number])
-        cells = zone.view.ledger.cells
+        cells = zone._state.ledger.cells
         assert np.all((cells["used"] >= 0) & (cells["used"] <= cells["limit"]))
         if messages and self.random.random() < 0.05:
             self.twins[number] = self.restore(number)
@@ -124,7 +124,7 @@ def test_the_invariants_hold_whatever_happens(policy, zones, cables, seed, misha
     for number in range(8):
         assert sum(f"vehicles/v{number}" in records for records in mistreated.records) == 1
     mistreated.take_all_offline()
-    assert not any(zone.view.ledger.cells["used"].any() for zone in mistreated.zones)
+    assert not any(zone._state.ledger.cells["used"].any() for zone in mistreated.zones)
 
 
 places = st.sampled_from([0, 2, 2, 5, 8, 8]).map(km)
@@ -152,4 +152,4 @@ def test_the_bookings_hold_among_vehicles_that_obey_no_command(policy, zones, se
     for event in sorted(reports + others, key=lambda event: event.time):
         mistreated.exchange({0: [event]}, event.time)
     mistreated.take_all_offline()
-    assert not any(zone.view.ledger.cells["used"].any() for zone in mistreated.zones)
+    assert not any(zone._state.ledger.cells["used"].any() for zone in mistreated.zones)

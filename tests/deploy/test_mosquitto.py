@@ -8,9 +8,9 @@ import pytest
 from deploy.local.mosquitto import Mosquitto
 from deploy.local.process import HOST, SetupError, find_program, free_port
 from deploy.local.secrets import login, make_secrets
-from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.mqtt.link import FOR_EVER, connect
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
 
 

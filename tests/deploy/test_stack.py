@@ -9,10 +9,10 @@ import pytest
 from deploy.local.process import DEPLOY, free_port, wait_for
 from deploy.local.secrets import login, make_secrets
 from deploy.local.stack import running_stack
-from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.topics import find_topics
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
 
 pytestmark = pytest.mark.xdist_group("stack")

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
-from fogfleet.replay.scenario import Scenario
-from fogfleet.replay.trips import Trips
+from fogfleet.readers.settings import load_settings
+from fogfleet.readers.values.trips import Trips
+from fogfleet.replay.scenarios.scenario import Scenario
 
 MIDNIGHT = 1_735_689_600.0
 

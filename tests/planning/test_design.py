@@ -6,12 +6,12 @@ import pytest
 from msgspec.structs import replace
 from scipy.optimize import linprog
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.errors import InputError
 from fogfleet.planning import plan_design
 from fogfleet.planning.design.checker import check_fleet
 from fogfleet.planning.design.sampling import sample_problems
-from fogfleet.replay.scenario import prepare
+from fogfleet.readers.settings import load_settings
+from fogfleet.replay.scenarios.scenario import prepare
 
 
 @pytest.fixture(scope="module")

@@ -14,10 +14,10 @@ from fogfleet.planning.size.estimate import fit_and_estimate, fluid_fleet
 from fogfleet.planning.size.fluid import Fluid, Rates, integrate
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet, with_ports
+from fogfleet.readers.values.trips import Start
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario
-from fogfleet.replay.square import square
-from fogfleet.replay.trips import Start
+from fogfleet.replay.scenarios.scenario import Scenario
+from fogfleet.replay.scenarios.square import square
 
 NO_DRIVE = PowerLaw(0, 0, 0)
 SLOW_PORTS = [(0, 1000, 24)]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import astuple
 
-from fogfleet.controller.thresholds import price_thresholds
+from fogfleet.controller.methods.thresholds import price_thresholds
 from fogfleet.errors import InputError
 from fogfleet.planning import TripCosts, UniformPrices, plan_thresholds
 from fogfleet.planning.thresholds.vehicle import drive

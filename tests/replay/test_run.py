@@ -1,10 +1,10 @@
 import pytest
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.controller.messages import EvseStatus
 from fogfleet.controller.policies import POLICIES
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario, prepare
+from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, station, trips
 
 

@@ -11,9 +11,9 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
-from fogfleet.adapters.address import Address
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka.mends import mend_aiokafka, stop_admin, stop_consumer, stop_producer
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
 DEADLINE_S = 10

@@ -12,15 +12,15 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
-from fogfleet.adapters.address import Address
-from fogfleet.adapters.host import Charter
+from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.service import OutageError, Part
+from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.port import KafkaPort, open_port
 from fogfleet.adapters.kafka.topics import EVENTS, prepare_topics
-from fogfleet.adapters.logs import log
-from fogfleet.adapters.monitor import Monitor
-from fogfleet.adapters.service import OutageError, Part
-from fogfleet.adapters.worker import Worker
+from fogfleet.adapters.monitoring.endpoints import Monitor
+from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.address import Address
 
 GROUP = "fogfleet.zones"
 _CHECK_EVERY_S = 1.0

@@ -10,8 +10,7 @@ import msgspec
 from aiokafka import TopicPartition
 from aiokafka.partitioner import murmur2
 
-from fogfleet.adapters.address import Address
-from fogfleet.adapters.batch import Batch, Delivery, Output
+from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
 from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
@@ -26,8 +25,9 @@ from fogfleet.adapters.kafka.topics import (
     STATE,
     partitions_of,
 )
-from fogfleet.adapters.logs import log
-from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.controller.messages import Decline
 from fogfleet.errors import InputError
 

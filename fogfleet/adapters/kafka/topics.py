@@ -7,9 +7,9 @@ from aiokafka import TopicPartition, errors
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
-from fogfleet.adapters.address import Address
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
 EVENTS = "fogfleet.events"

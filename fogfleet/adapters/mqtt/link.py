@@ -19,11 +19,11 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from fogfleet.adapters.address import Address
-from fogfleet.adapters.intake import MAX_MESSAGE_BYTES
-from fogfleet.adapters.metrics import Metrics
+from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.mqtt.topics import EVENTS
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES
 from fogfleet.errors import InputError
 
 FOR_EVER = 2**32 - 1

@@ -6,16 +6,16 @@ from contextlib import asynccontextmanager
 
 import msgspec
 
-from fogfleet.adapters.address import Address
-from fogfleet.adapters.batch import Batch, Delivery, Output
-from fogfleet.adapters.logs import log
-from fogfleet.adapters.metrics import Metrics
+from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
+from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.mqtt import topics
 from fogfleet.adapters.mqtt.link import FOR_EVER, Link, Received, connect
 from fogfleet.adapters.mqtt.store import Outgoing, ZoneStore
-from fogfleet.adapters.notices import Presence
-from fogfleet.adapters.service import OutageError
-from fogfleet.adapters.worker import MAX_BATCH, TICK_S
+from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
+from fogfleet.adapters.protocol.notices import Presence
 
 _MAX_HELD = 100_000
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from secrets import token_hex
 from typing import NamedTuple
 
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.errors import InputError
 
 _LAYOUT = 1

@@ -9,16 +9,16 @@ from secrets import token_hex
 
 import msgspec
 
-from fogfleet.adapters.address import Address
-from fogfleet.adapters.host import Charter
-from fogfleet.adapters.monitor import Monitor
+from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.service import together
+from fogfleet.adapters.hosting.worker import Worker
+from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt import topics
 from fogfleet.adapters.mqtt.link import connect
 from fogfleet.adapters.mqtt.port import MqttPort, open_port
 from fogfleet.adapters.mqtt.store import ZoneStore, open_store
-from fogfleet.adapters.notices import Presence
-from fogfleet.adapters.service import together
-from fogfleet.adapters.worker import Worker
+from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.protocol.notices import Presence
 from fogfleet.errors import InputError
 
 

@@ -2,6 +2,7 @@
 
 import typer
 
+from fogfleet.cli.groups import with_groups
 from fogfleet.cli.plan.classes import classes
 from fogfleet.cli.plan.design import design
 from fogfleet.cli.plan.prices import prices
@@ -10,4 +11,4 @@ from fogfleet.cli.plan.thresholds import thresholds
 
 plan = typer.Typer(help="Decide what to buy: vehicles, chargers and batteries, and the fares.", no_args_is_help=True)
 for command in (size, classes, thresholds, prices, design):
-    plan.command()(command)
+    plan.command()(with_groups(command))

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from fogfleet.cli.console import notify
+from fogfleet.cli.options import AsJson
 
 if TYPE_CHECKING:
     from fogfleet.planning.report import Report
@@ -18,25 +20,29 @@ ChartOut = Annotated[
 ]
 
 
+@dataclass
 class Answer:
-    """Make one before planning, so that a folder that can't be made costs no time."""
+    """It is made before the planning, so that a folder that can't be made costs no time."""
 
-    def __init__(self, out: Path | None, as_json: bool) -> None:
-        from fogfleet.replay.output import writing
+    out: ChartOut = None
+    as_json: AsJson = False
 
-        self._folder = out if out and out.suffix.lower() != ".html" else None
-        self._page = self._folder / "plan.html" if self._folder else out
-        self._as_json, self._began = as_json, time.perf_counter()
+    def __post_init__(self) -> None:
+        from fogfleet.pages.files import writing
+
+        self._folder = self.out if self.out and self.out.suffix.lower() != ".html" else None
+        self._page = self._folder / "plan.html" if self._folder else self.out
+        self._began = time.perf_counter()
         if self._page:
             with writing(self._page):
                 self._page.parent.mkdir(parents=True, exist_ok=True)
 
     def give(self, plan: object, report: "Report", files: Mapping[str, str] | None = None) -> None:
+        from fogfleet.pages.files import to_json, writing
         from fogfleet.planning.page import as_page
-        from fogfleet.replay.output import to_json, writing
 
         notify(f"Planned in {time.perf_counter() - self._began:.1f} s.")
-        print(to_json(plan).rstrip() if self._as_json else report.as_text(), flush=True)
+        print(to_json(plan).rstrip() if self.as_json else report.as_text(), flush=True)
         if not self._page:
             return
         contents = {self._page: as_page(report)}

@@ -5,10 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson, Config, Overrides
-from fogfleet.cli.plan.answer import Answer, ChartOut
+from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import Source
-from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
+from fogfleet.cli.trip_options import TripFiles, TripOptions
 
 
 def design(
@@ -24,21 +23,15 @@ def design(
     ] = None,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="Stop each search then, with its best plan.")] = 120,
     sweep: Annotated[bool, Option("--sweep", help="Also solve for other fleet sizes, as --out does.")] = False,
-    config: Config = None,
-    overrides: Overrides = None,
-    places: Places = None,
-    since: Since = None,
-    until: Until = None,
-    sample: Sample = None,
-    out: ChartOut = None,
-    as_json: AsJson = False,
+    *,
+    options: TripOptions,
+    answer: Answer,
 ) -> None:
     """The most profitable vehicles and batteries for one day."""
     from fogfleet.planning.design.plan import plan_design
     from fogfleet.planning.design.report import assignments_csv, report
 
-    answer = Answer(out, as_json)
-    source = Source(trips, config, overrides, places, since, until, sample)
+    source = Source(trips, options)
     scenario = source.scenario(unused=["fleet.vehicles", "zones.", "EVSEs"])
     plan = plan_design(
         scenario,
@@ -47,7 +40,7 @@ def design(
         vehicles=vehicles,
         gap=gap,
         time_limit_s=time_limit,
-        sweep=sweep or out is not None,
+        sweep=sweep or answer.out is not None,
         notify=notify,
     )
     answer.give(plan, report(plan), {"assignments.csv": assignments_csv(plan, scenario.trips)})

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson, Config, Overrides, PolicyName, with_policy
-from fogfleet.cli.plan.answer import Answer, ChartOut
+from fogfleet.cli.options import PolicyName, with_policy
+from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import Source
-from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
+from fogfleet.cli.trip_options import TripFiles, TripOptions
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:
-    from fogfleet.replay.scenario import Scenario
+    from fogfleet.replay.scenarios.scenario import Scenario
 
 _PAPER_SEEDS = 5
 _RATES = (0.1, 1000)
@@ -36,22 +36,16 @@ def size(
     replay_frontier: Annotated[
         bool, Option("--replay-frontier", help="Search by replay at each point of the frontier too. Ten times slower.")
     ] = False,
-    config: Config = None,
-    overrides: Overrides = None,
-    places: Places = None,
-    since: Since = None,
-    until: Until = None,
-    sample: Sample = None,
-    out: ChartOut = None,
-    as_json: AsJson = False,
+    *,
+    options: TripOptions,
+    answer: Answer,
 ) -> None:
     """The vehicles and ports that a service level takes."""
     from fogfleet.planning.size.plan import plan_size
     from fogfleet.planning.size.report import report
     from fogfleet.planning.size.variants import with_ports, with_seed
 
-    answer = Answer(out, as_json)
-    source = Source(trips, config, with_policy(overrides, policy), places, since, until, sample)
+    source = Source(trips, options, policy)
     if square is None:
         scenario = source.scenario(unused=["fleet.vehicles"])
         scenario = with_ports(scenario, ports) if ports else scenario
@@ -68,14 +62,15 @@ def _squares(source: Source, rate: float, ports: int | None, seeds: int) -> "lis
     """Each seed has its own requests and stations. The user's settings go over the paper's."""
     from msgspec.structs import replace
 
-    from fogfleet.adapters.config import load_settings
-    from fogfleet.replay.square import square
+    from fogfleet.readers.settings import load_settings
+    from fogfleet.replay.scenarios.square import square
 
     if not _RATES[0] <= rate <= _RATES[1]:
         raise InputError(f"--square {rate:g}: expected from {_RATES[0]} to {_RATES[1]:,} requests a minute.")
     if ports is None:
         raise InputError("--square needs --ports N. The paper has from 96 to 320 for 5 requests a minute.")
-    settings = load_settings(source.config, source.overrides or (), base=square(_RATES[0], 1, 1).city.settings)
+    overrides = with_policy(source.options.overrides, source.policy)
+    settings = load_settings(source.options.config, overrides, base=square(_RATES[0], 1, 1).city.settings)
     if source.files or settings.replay.trips or settings.stations.file:
         raise InputError("--square makes its own trips and stations, so it takes no files of them.")
     source.ignore_trip_options("the square")

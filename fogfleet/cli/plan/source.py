@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Argument
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.trip_options import with_trips
+from fogfleet.cli.trip_options import TripOptions
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:
-    from fogfleet.controller.settings import Settings
-    from fogfleet.replay.scenario import Scenario
+    from fogfleet.controller.city.settings import Settings
+    from fogfleet.replay.scenarios.scenario import Scenario
 
 ModelOrTrips = Annotated[
     list[Path] | None,
@@ -26,12 +26,8 @@ class Source(NamedTuple):
     """The options that say where the demand comes from. With none of them, it is the demo city's."""
 
     files: list[Path] | None
-    config: Path | None
-    overrides: list[str] | None
-    places: Path | None
-    since: str | None
-    until: str | None
-    sample: float | None
+    options: TripOptions
+    policy: str | None = None
 
     def model_file(self, **trip_options: object) -> Path | None:
         """The model file, if one is given. The options that are about trips then have nothing to act on."""
@@ -39,26 +35,24 @@ class Source(NamedTuple):
             return None
         if len(self.files or ()) > 1:
             raise InputError(f"{models[0]} is a model file, and goes alone. Pass settings with -c.")
-        self.ignore_trip_options("a model file", config=self.config, **trip_options)
+        self.ignore_trip_options("a model file", config=self.options.config, **trip_options)
         return models[0]
 
     def ignore_trip_options(self, instead: str, **others: object) -> None:
-        options = {"places": self.places, "from": self.since, "to": self.until, "sample": self.sample} | others
+        own = self.options
+        options = {"places": own.places, "from": own.since, "to": own.until, "sample": own.sample} | others
         if given := [f"--{name}" for name, value in options.items() if value is not None]:
             notify(f"Ignored {', '.join(given)}: this plan is made from {instead}, not from trips.")
 
     def settings(self) -> "Settings":
-        from fogfleet.adapters.config import load_settings
-
         for file in self.files or ():
             if file.suffix.lower() == ".toml":
                 raise InputError(f"{file} is not a trip log. Pass settings with -c {file}.")
-        settings = load_settings(self.config, self.overrides or ())
-        return with_trips(settings, self.files, self.places, self.since, self.until, self.sample)
+        return self.options.settings(self.files, self.policy)
 
     def scenario(self, unused: Sequence[str] = ()) -> "Scenario":
         """A replay's scenario. Its choices are announced, except those that mention something `unused`."""
-        from fogfleet.replay.scenario import prepare
+        from fogfleet.replay.scenarios.scenario import prepare
 
         def announce(text: str) -> None:
             if not (text.startswith("Chose") and any(word in text for word in unused)):

@@ -6,10 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson, Config, Overrides
-from fogfleet.cli.plan.answer import Answer, ChartOut
+from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import Source
-from fogfleet.cli.trip_options import Places, Sample, Since, TripFiles, Until
+from fogfleet.cli.trip_options import TripFiles, TripOptions
 from fogfleet.errors import InputError
 
 Cost = float | None
@@ -29,14 +28,9 @@ def thresholds(
     battery_cost: Annotated[Cost, Option(metavar="COST", help="A unit of battery's cost for a period.")] = None,
     trip_periods: Annotated[float | None, Option(metavar="N", help="The periods that a trip takes.")] = None,
     unit_kwh: Annotated[float | None, Option(metavar="KWH", help="A unit's energy, where prices are per kWh.")] = None,
-    config: Config = None,
-    overrides: Overrides = None,
-    places: Places = None,
-    since: Since = None,
-    until: Until = None,
-    sample: Sample = None,
-    out: ChartOut = None,
-    as_json: AsJson = False,
+    *,
+    options: TripOptions,
+    answer: Answer,
 ) -> None:
     """The most to pay for energy, and the best battery.
 
@@ -51,8 +45,7 @@ def thresholds(
     from fogfleet.planning.thresholds.report import report
     from fogfleet.planning.thresholds.spread import UniformPrices
 
-    answer = Answer(out, as_json)
-    source = Source(trips, config, overrides, places, since, until, sample)
+    source = Source(trips, options)
     settings = source.settings()
     if uniform and prices:
         raise InputError("Give --uniform LOW HIGH or --prices FILE, not both.")

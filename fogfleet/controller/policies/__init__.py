@@ -5,7 +5,7 @@ from importlib import import_module
 from math import inf
 
 from fogfleet.controller.city import City
-from fogfleet.controller.index import IDLE, MOVING
+from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.policies.default import default_policy
 from fogfleet.controller.policies.papers.charge_after_ride import ChargeAfterRide
 from fogfleet.controller.policies.papers.charge_at_night import ChargeAtNight, DayAndNight
@@ -13,7 +13,7 @@ from fogfleet.controller.policies.papers.classes import ChargeByClass
 from fogfleet.controller.policies.papers.power_of_d import FirstAble, PowerOfD, SyntheticPowerOfD
 from fogfleet.controller.policies.papers.price_threshold import ChargeByPrice
 from fogfleet.controller.policies.papers.primal_dual import PrimalDual, Threshold
-from fogfleet.controller.policy import Policy
+from fogfleet.controller.state.derived.index import IDLE, MOVING
 from fogfleet.errors import InputError, suggest
 
 

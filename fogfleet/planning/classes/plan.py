@@ -4,10 +4,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from fogfleet.controller.classes.program import Solution, fewest_classes
+from fogfleet.controller.methods.classes import Solution, fewest_classes
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.classes.model import ClassModel
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _NUDGE = 1e-3
 _FULL_LOAD = 1 + 1e-9

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from fogfleet.controller.geo import Point
-from fogfleet.planning.design.problem import Problem
+from fogfleet.planning.design.columns.problem import Problem
 from fogfleet.planning.design.schedule import Stop, VehiclePlan
 
 _SLACK_S = 1e-3

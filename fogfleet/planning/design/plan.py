@@ -8,11 +8,11 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from fogfleet.errors import InputError
-from fogfleet.planning.design.problem import Problem
+from fogfleet.planning.design.columns.problem import Problem
 from fogfleet.planning.design.sampling import sample_problems
 from fogfleet.planning.design.solve import DEFAULT_GAP, Design, solve
 from fogfleet.planning.parameters import require_numbers
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _SWEEP_SHARES = np.linspace(0.5, 1.5, 9)
 _SWEEP_SHARE_OF_TIME = 0.1

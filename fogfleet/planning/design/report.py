@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fogfleet.pages.text import counted
 from fogfleet.planning.design.plan import DesignPlan, Outline
 from fogfleet.planning.design.schedule import VehiclePlan
-from fogfleet.planning.report import Chart, Report, Series, Table, counted
-from fogfleet.replay.trips import Trips
+from fogfleet.planning.report import Chart, Report, Series, Table
+from fogfleet.readers.values.trips import Trips
 
 _OUTLINE = ("Vehicles", "Profit", "Bound", "Served", "Battery kWh", "Rides each", "Stops each", "kWh a stop")
 

@@ -7,15 +7,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.daily import QUARTER_HOUR_S
+from fogfleet.controller.city.daily import QUARTER_HOUR_S
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import Point
-from fogfleet.controller.settings import Settings
 from fogfleet.planning.arrays import Integers
 from fogfleet.planning.demand import Demand, stations_of
-from fogfleet.planning.design.problem import Problem, Ride
+from fogfleet.planning.design.columns.problem import Problem, Ride
 from fogfleet.planning.parameters import require_count
-from fogfleet.replay.clusters import close_centres
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.clusters import close_centres
+from fogfleet.replay.scenarios.scenario import Scenario
 
 MOST_REQUESTS = 2000
 PAPER_REQUESTS = 180

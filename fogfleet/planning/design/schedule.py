@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
-from fogfleet.planning.design.day import Day
-from fogfleet.planning.design.network import DIRECT, last_departure
-from fogfleet.planning.design.problem import Problem
+from fogfleet.planning.design.columns.day import Day
+from fogfleet.planning.design.columns.network import DIRECT, last_departure
+from fogfleet.planning.design.columns.problem import Problem
 
 
 class Stop(Struct, frozen=True):

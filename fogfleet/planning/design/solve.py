@@ -7,12 +7,12 @@ import numpy as np
 from msgspec import Struct
 
 from fogfleet.planning.design.checker import check_fleet
-from fogfleet.planning.design.labels import values_ahead
-from fogfleet.planning.design.network import Network, build_network
-from fogfleet.planning.design.pricing import Pricing
-from fogfleet.planning.design.problem import Problem
+from fogfleet.planning.design.columns.labels import values_ahead
+from fogfleet.planning.design.columns.network import Network, build_network
+from fogfleet.planning.design.columns.pricing import Pricing
+from fogfleet.planning.design.columns.problem import Problem
+from fogfleet.planning.design.columns.search import EXACT, Search
 from fogfleet.planning.design.schedule import VehiclePlan, write_out
-from fogfleet.planning.design.search import EXACT, Search
 from fogfleet.planning.parameters import require_count
 
 EXACT_UP_TO = 40

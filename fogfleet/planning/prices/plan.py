@@ -9,7 +9,7 @@ from fogfleet.planning.arrays import Floats
 from fogfleet.planning.prices.flows import routing_shares, solve_flows
 from fogfleet.planning.prices.model import MOST_UNITS, PriceModel
 from fogfleet.planning.prices.regions import LEVELS, REGIONS, model_from_trips
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _LEAST_SWEPT_UNITS = 10
 _MOST_SWEPT_SIZES = 12

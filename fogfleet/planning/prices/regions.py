@@ -9,9 +9,9 @@ from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.demand import Demand, battery_kwh, port_kw, stations_of
 from fogfleet.planning.parameters import require_count
 from fogfleet.planning.prices.model import MOST_REGIONS, MOST_UNITS, Matrix, PriceModel
-from fogfleet.replay.clusters import close_centres
-from fogfleet.replay.scenario import Scenario
-from fogfleet.replay.trips import crow_km
+from fogfleet.readers.values.trips import crow_km
+from fogfleet.replay.scenarios.clusters import close_centres
+from fogfleet.replay.scenarios.scenario import Scenario
 
 REGIONS = 20
 LEVELS = 10

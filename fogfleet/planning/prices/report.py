@@ -2,8 +2,9 @@
 
 from math import inf
 
+from fogfleet.pages.text import counted
 from fogfleet.planning.prices.plan import BatteryPoint, PricePlan
-from fogfleet.planning.report import Chart, Report, Series, Table, counted
+from fogfleet.planning.report import Chart, Report, Series, Table
 
 _MOST_FLOWS = 5
 _LEAST_FLOW = 0.005

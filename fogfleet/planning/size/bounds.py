@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _SLOT_MIN = 15
 _MOST_SLOTS = 672

@@ -10,10 +10,10 @@ from msgspec import Struct
 from fogfleet.controller.messages import Serve
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import port_count
-from fogfleet.replay.facts import Boarded, Drove, Left, Plugged, Took
+from fogfleet.replay.fleet.facts import Boarded, Drove, Left, Plugged, Took
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _WATCHED_SHARES = (1 / 8, 15 / 16)
 """Before this part of a replay the fleet is still settling, and drives that begin after it may be cut short."""

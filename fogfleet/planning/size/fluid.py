@@ -11,7 +11,7 @@ from fogfleet.controller.policies.papers.power_of_d import SYNTHETIC_KEEP_SOC
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
 from fogfleet.planning.size.drives import EmptyDrives
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 Measure = Literal["requests", "km"]
 

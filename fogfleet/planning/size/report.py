@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from fogfleet.planning.report import Chart, Report, Series, Table, counted
+from fogfleet.pages.text import counted
+from fogfleet.planning.report import Chart, Report, Series, Table
 from fogfleet.planning.size.bounds import Need
 from fogfleet.planning.size.drives import PowerLaw
 from fogfleet.planning.size.plan import FrontierPoint, SizePlan

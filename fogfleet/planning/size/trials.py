@@ -10,7 +10,7 @@ from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import with_fleet
 from fogfleet.replay.compare import mean_declined, summarise_all
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _TOLERANCE = 0.01
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import Point
 from fogfleet.planning.demand import port_count, stations_of
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 
 def with_fleet(scenario: Scenario, **changes: object) -> Scenario:

@@ -4,10 +4,10 @@ from statistics import fmean
 
 from msgspec import Struct
 
-from fogfleet.controller.settings.control import FleetSettings
+from fogfleet.controller.city.settings.control import FleetSettings
 from fogfleet.planning.demand import Demand, port_kw
 from fogfleet.planning.parameters import require_numbers
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 PAPER_UNIT_KWH = 10.0
 

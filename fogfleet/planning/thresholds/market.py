@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fogfleet.controller.daily import ByHour
-from fogfleet.controller.settings import Settings
-from fogfleet.replay.readers.prices import read_prices
+from fogfleet.controller.city.daily import ByHour
+from fogfleet.controller.city.settings import Settings
+from fogfleet.readers.energy.prices import read_prices
 
 
 def prices_of(settings: Settings, notify: Callable[[str], None]) -> list[float]:

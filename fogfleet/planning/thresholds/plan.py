@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
+from fogfleet.controller.methods.thresholds import falling_thresholds
 from fogfleet.errors import InputError
 from fogfleet.planning.parameters import require_count, require_numbers
 from fogfleet.planning.thresholds.costs import TripCosts
 from fogfleet.planning.thresholds.site import FEWEST_LEVELS, CheapSite, break_even_price, use_site
-from fogfleet.planning.thresholds.spread import ObservedPrices, Spread, UniformPrices, thresholds_from
+from fogfleet.planning.thresholds.spread import ObservedPrices, Spread, UniformPrices
 from fogfleet.planning.thresholds.vehicle import Detour, Paid, drive
 
 MOST_LEVELS = 1000
@@ -64,7 +65,7 @@ def plan_thresholds(
     require_count("the number of levels", levels, MOST_LEVELS)
     spread = prices if isinstance(prices, UniformPrices) else ObservedPrices(prices)
     # The last threshold of a battery is also its average price (Proposition 2).
-    averages = thresholds_from(spread.mean, spread, MOST_LEVELS)
+    averages = falling_thresholds(spread.mean, spread.mean_capped_at, MOST_LEVELS)
     thresholds = averages[:levels]
     batteries = [
         BatteryCost(size, average, (average + costs.time_per_trip(size)) * costs.unit_kwh)

@@ -2,7 +2,8 @@
 
 from math import ceil
 
-from fogfleet.planning.report import Chart, Report, Series, Table, counted
+from fogfleet.pages.text import counted
+from fogfleet.planning.report import Chart, Report, Series, Table
 from fogfleet.planning.thresholds.plan import ThresholdPlan
 from fogfleet.planning.thresholds.vehicle import Paid
 

@@ -10,8 +10,9 @@ from math import fsum
 from msgspec import Struct
 from scipy.optimize import brentq
 
+from fogfleet.controller.methods.thresholds import falling_thresholds
 from fogfleet.planning.thresholds.costs import TripCosts
-from fogfleet.planning.thresholds.spread import Spread, thresholds_from
+from fogfleet.planning.thresholds.spread import Spread
 
 FEWEST_LEVELS = 3
 """The way there and back takes two units."""
@@ -43,11 +44,13 @@ def use_site(price: float, spread: Spread, usual: list[float], costs: TripCosts)
     unit_cost, worth_going = visit_cost / (levels - 2), visit_cost < _worth_of_a_visit(usual)
 
     def surplus(first: float) -> float:
-        return _worth_of_a_visit(thresholds_from(first, spread, levels)) - visit_cost
+        return _worth_of_a_visit(falling_thresholds(first, spread.mean_capped_at, levels)) - visit_cost
 
     thresholds = usual
     if worth_going:
-        thresholds = thresholds_from(brentq(surplus, min(spread.low, unit_cost) - 1, usual[0]), spread, levels)
+        thresholds = falling_thresholds(
+            brentq(surplus, min(spread.low, unit_cost) - 1, usual[0]), spread.mean_capped_at, levels
+        )
     estimate = _estimate(unit_cost, spread.low, usual[-1])
     return CheapSite(price, unit_cost, worth_going, thresholds, thresholds[-1], estimate, usual[-1] - thresholds[-1])
 

@@ -60,11 +60,3 @@ class ObservedPrices:
 
 
 Spread = UniformPrices | ObservedPrices
-
-
-def thresholds_from(first: float, spread: Spread, levels: int) -> list[float]:
-    """A unit is worth what it saves: the next stop's price, or the worth of the unit below it if that is less."""
-    thresholds = [first]
-    while len(thresholds) < levels:
-        thresholds.append(spread.mean_capped_at(thresholds[-1]))
-    return thresholds

@@ -5,12 +5,12 @@ from typing import Any
 
 from fogfleet.controller import messages
 from fogfleet.controller.city import City
-from fogfleet.replay import facts
 from fogfleet.replay.checker.owners import OwnerCheck
 from fogfleet.replay.checker.requests import RequestCheck
 from fogfleet.replay.checker.sites import SiteCheck
 from fogfleet.replay.checker.vehicles import VehicleCheck
 from fogfleet.replay.checker.violations import Violations
+from fogfleet.replay.fleet import facts
 
 
 class Checker:

@@ -2,7 +2,7 @@
 
 from fogfleet.controller.messages import VehicleCommand
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.facts import HandedOver
+from fogfleet.replay.fleet.facts import HandedOver
 
 
 class OwnerCheck:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.facts import Boarded, LostContact
+from fogfleet.replay.fleet.facts import Boarded, LostContact
 
 
 @dataclass(slots=True)

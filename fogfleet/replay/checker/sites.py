@@ -7,7 +7,7 @@ from math import inf
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import EvseStatus, GridLimit, SolarUpdate
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.facts import Drawing, Left, Plugged, Queued
+from fogfleet.replay.fleet.facts import Drawing, Left, Plugged, Queued
 
 _SLACK_KW = 1e-6
 _SUNSHINE_PERIOD_S = 300

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve, VehicleCommand, Withdraw
-from fogfleet.replay.facts import Boarded, Drove, Fact, Stranded, Took
 from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car, Drive
+from fogfleet.replay.fleet.facts import Boarded, Drove, Fact, Stranded, Took
 from fogfleet.replay.fleet.radio import Radio
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site

@@ -3,8 +3,8 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.messages import Charge, CommandRefused, Event, VehicleStatus
-from fogfleet.controller.settings import Settings
 from fogfleet.replay.fleet.car import Car
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideRequest
-from fogfleet.replay.trips import Column, Trips
+from fogfleet.readers.values.trips import Column, Trips
 
 _CHUNK = 4096
 _RESERVE_SHARE = 0.8

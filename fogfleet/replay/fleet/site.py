@@ -6,9 +6,9 @@ from math import inf
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import Charge
-from fogfleet.replay.facts import Charged, Drawing, Fact, Left, Plugged, Queued
 from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
+from fogfleet.replay.fleet.facts import Charged, Drawing, Fact, Left, Plugged, Queued
 from fogfleet.replay.fleet.meter import Meter
 from fogfleet.replay.fleet.taper import TINY_KWH, intake
 

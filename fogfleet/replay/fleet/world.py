@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from fogfleet.controller.city import City
-from fogfleet.controller.daily import STEP_S
+from fogfleet.controller.city.daily import STEP_S
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import (
     Command,
@@ -19,15 +19,15 @@ from fogfleet.controller.messages import (
     RideCancelled,
     SiteEvent,
 )
-from fogfleet.replay.facts import Entered, Fact, LostContact
+from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.drivers import Drivers
+from fogfleet.replay.fleet.facts import Entered, Fact, LostContact
+from fogfleet.replay.fleet.mishaps import Blackout, Mishap, Refusal
 from fogfleet.replay.fleet.radio import Radio
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
-from fogfleet.replay.mishaps import Blackout, Mishap, Refusal
-from fogfleet.replay.trips import Start, Trips
 
 
 class World:

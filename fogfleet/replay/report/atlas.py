@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fogfleet.controller.geo import KM_PER_DEGREE
-from fogfleet.replay.report import plots
+from fogfleet.pages import plots
+from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import State
 from fogfleet.replay.report.service_charts import STATE_COLOURS, in_words
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
-from fogfleet.replay.trips import Column, Trips
 
 _STEPS = 1 << 16
 _DEMAND_CELLS = (32, 256)

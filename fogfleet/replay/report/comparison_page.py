@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from itertools import cycle
 from statistics import fmean, stdev
 
+from fogfleet.pages import plots, shell
+from fogfleet.pages.plots import Chart, Json, as_label, axis, rounded
 from fogfleet.replay.compare import Comparison
-from fogfleet.replay.readable import comparison_cells
-from fogfleet.replay.report import page, plots
-from fogfleet.replay.report.plots import Chart, Json, as_label, axis, rounded
 from fogfleet.replay.report.replay_page import describe_scenario, source_name
 from fogfleet.replay.report.service_charts import REASON_COLOURS, in_words
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.results.readable import comparison_cells
+from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 _MEASURES: dict[str, tuple[str, str, str, Callable[[Summary], float]]] = {
@@ -40,12 +40,12 @@ def comparison_page(scenario: Scenario, rows: Sequence[Comparison], notices: Seq
         f"Means over {seeds} seeds. After ±, and as whiskers, the standard deviation." if seeds > 1 else "One seed."
     )
     parts = [
-        page.table("policies", "Policies", caption, comparison_cells(rows)),
-        *map(page.chart, charts),
-        page.remarks("notices", "What was chosen or left out", notices),
-        page.settings_list(scenario.city.settings),
+        shell.table("policies", "Policies", caption, comparison_cells(rows)),
+        *map(shell.chart, charts),
+        shell.remarks("notices", "What was chosen or left out", notices),
+        shell.settings_list(scenario.city.settings),
     ]
-    return page.document(f"Policies compared on {source_name(scenario)}", describe_scenario(scenario), parts, charts)
+    return shell.document(f"Policies compared on {source_name(scenario)}", describe_scenario(scenario), parts, charts)
 
 
 def _measure(key: str, rows: Sequence[Comparison]) -> Chart:

@@ -7,12 +7,13 @@ from math import inf, nan
 import numpy as np
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.records import Split
-from fogfleet.replay.report import plots
+from fogfleet.controller.state.stored.records import Split
+from fogfleet.pages import plots
+from fogfleet.pages.plots import Chart, Json, axis
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.report.plots import Chart, Json, axis, line, over_time, stacked, steps
+from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
 from fogfleet.replay.report.timeline import Grid, Timeline
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _MOST_STATION_VIEWS = 40
 _MOST_ZONE_VIEWS = 16

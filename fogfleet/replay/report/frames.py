@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.replay.scenario import Scenario
-from fogfleet.replay.trips import Column
+from fogfleet.readers.values.trips import Column
+from fogfleet.replay.scenarios.scenario import Scenario
 
 _MOST_INTERVALS = 300
 _STEPS_MIN = (1, 5, 10, 15, 30, 60)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Charge, Park, Serve
-from fogfleet.controller.records import Split
-from fogfleet.replay.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
+from fogfleet.controller.state.stored.records import Split
+from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 TRACKED_VEHICLES = 1000
 """The map shows this many. Vehicles start at random places, so the first are a fair sample."""

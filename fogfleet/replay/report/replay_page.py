@@ -1,16 +1,19 @@
 """The report of one replay."""
 
 from collections.abc import Sequence
+from importlib.resources import files
 from pathlib import Path
 
-from fogfleet.replay.report import energy_charts, page, service_charts
+from fogfleet.pages import shell
+from fogfleet.pages.shell import Figure
+from fogfleet.pages.text import counted
+from fogfleet.replay.report import energy_charts, service_charts
 from fogfleet.replay.report.atlas import atlas
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.report.page import Figure
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 
@@ -25,19 +28,22 @@ def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ())
     ]
     shown, vehicles = len(recorder.tracks), len(recorder.start_socs)
     sample = f"{shown:,} of the {vehicles:,} vehicles. " if shown < vehicles else ""
+    caption = f"{sample}Grey shows where trips begin and end. Drag to move."
     violations = [f"{timeline.frames.local(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
     parts = [
-        page.headline(_figures(result.summary)),
-        page.remarks("violations", "The first violations", violations),
-        page.fleet_map(f"{sample}Grey shows where trips begin and end. Drag to move."),
-        *map(page.chart, [fleet, power, *others]),
-        page.remarks("notices", "What was chosen or left out", notices),
-        page.settings_list(scenario.city.settings),
+        shell.headline(_figures(result.summary)),
+        shell.remarks("violations", "The first violations", violations),
+        shell.section("map", "The city", f"<p>{caption}</p>{_asset('map.html')}", wide=False),
+        *map(shell.chart, [fleet, power, *others]),
+        shell.remarks("notices", "What was chosen or left out", notices),
+        shell.settings_list(scenario.city.settings),
     ]
     clock = timeline.frames.local(scenario.start)
     title = f"Replay of {source_name(scenario)}"
     subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · charts in {clock:%Z}"
-    return page.document(title, subtitle, parts, [fleet, power, *others], atlas(result, timeline))
+    return shell.document(
+        title, subtitle, parts, [fleet, power, *others], _asset("map.js"), atlas=atlas(result, timeline)
+    )
 
 
 def source_name(scenario: Scenario) -> str:
@@ -50,7 +56,7 @@ def describe_scenario(scenario: Scenario) -> str:
     counts = {"vehicle": city.settings.fleet.vehicles or 1, "station": len(city.stations), "zone": city.zone_count}
     first, last = local(scenario.start), local(scenario.trips.time[-1].item())
     until = f"{last:%H:%M}" if last.date() == first.date() else f"{last:%a %d %b %Y %H:%M}"
-    sizes = (f"{count:,} {thing}{'s' * (count != 1)}" for thing, count in counts.items())
+    sizes = (counted(count, thing) for thing, count in counts.items())
     return " · ".join([*sizes, f"{first:%a %d %b %Y %H:%M} to {until}"])
 
 
@@ -69,3 +75,7 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Charge at the end", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]
+
+
+def _asset(name: str) -> str:
+    return (files("fogfleet.replay.report") / "assets" / name).read_text(encoding="utf-8")

@@ -5,10 +5,11 @@ from itertools import cycle
 
 import numpy as np
 
-from fogfleet.replay.report import plots
+from fogfleet.pages import plots
+from fogfleet.pages.plots import Chart, axis
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.report.plots import Chart, axis, line, over_time, stacked, steps
 from fogfleet.replay.report.recorder import State
+from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
 from fogfleet.replay.score import SERVED

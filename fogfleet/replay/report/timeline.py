@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
-from fogfleet.controller.daily import STEP_S, Profile
+from fogfleet.controller.city.daily import STEP_S, Profile
+from fogfleet.readers.values.trips import Column
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import Recorder, State, ZoneSample
-from fogfleet.replay.trips import Column
 
 Grid = NDArray[np.float64]
 

@@ -21,7 +21,7 @@ def zones_via(
         return
     from asyncio import Runner
 
-    from fogfleet.adapters.logs import start_logging
+    from fogfleet.adapters.monitoring.logs import start_logging
     from fogfleet.replay.wire.zones import WireZones
 
     start_logging()

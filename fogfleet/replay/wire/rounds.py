@@ -3,9 +3,9 @@
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable
 
-from fogfleet.adapters.notices import Trace
+from fogfleet.adapters.protocol.notices import Trace
 from fogfleet.controller.messages import Command
-from fogfleet.controller.state import Outcome
+from fogfleet.controller.state.outcome import Outcome
 
 _REMEMBERED_IDS = 200_000
 """A repeat comes from a zone's last batch before a crash, so it is never far behind."""

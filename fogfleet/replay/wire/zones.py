@@ -12,14 +12,14 @@ from time import monotonic
 
 import msgspec
 
-from fogfleet.adapters.address import parse_address
+from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.line import Dialler, Line
-from fogfleet.adapters.lockstep import Cue
-from fogfleet.adapters.notices import Rejected, Trace, describe_setup
-from fogfleet.adapters.service import OutageError
+from fogfleet.adapters.protocol.address import parse_address
+from fogfleet.adapters.protocol.lockstep import Cue
+from fogfleet.adapters.protocol.notices import Rejected, Trace, describe_setup
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Command, Event
-from fogfleet.controller.state import Outcome
+from fogfleet.controller.state.outcome import Outcome
 from fogfleet.errors import InputError
 from fogfleet.replay.wire.rounds import Rounds
 

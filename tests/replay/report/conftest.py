@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from fogfleet.adapters.config import load_settings
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.policies import make_policy
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.run import Result, replay
-from fogfleet.replay.scenario import prepare
+from fogfleet.replay.scenarios.scenario import prepare
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
 STATIONS = f"""\

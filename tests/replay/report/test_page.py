@@ -18,7 +18,7 @@ from fogfleet.replay.report.comparison_page import comparison_page
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.replay_page import replay_page
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario
 
 pytestmark = pytest.mark.xdist_group("report")
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from fogfleet.replay.facts import Drove
+from fogfleet.replay.fleet.facts import Drove
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import Recorder, State
 from fogfleet.replay.report.timeline import Timeline

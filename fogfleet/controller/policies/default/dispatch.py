@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from fogfleet.controller.policies.contract import Assign, Unserved
 from fogfleet.controller.policies.default.valuation import scarcity
 from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.policy import Assign, Unserved
-from fogfleet.controller.records import Ride
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.state.stored.records import Ride
+from fogfleet.controller.state.view import ZoneView
 
 _PROTECT_SOC = 0.3
 """A vehicle with less is left at its charger, or on its way there."""

@@ -3,13 +3,13 @@
 from math import inf
 
 from fogfleet.controller.city import City
+from fogfleet.controller.methods.thresholds import LEVELS
+from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.default.parts import Parts
 from fogfleet.controller.policies.default.valuation import Valuation, appraise
-from fogfleet.controller.policy import Job, Rest
-from fogfleet.controller.records import Occasion, Vehicle
-from fogfleet.controller.scheduler.planner import Planner, Worth, battery_bands
-from fogfleet.controller.thresholds import LEVELS
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands
+from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 _PATIENCE_S = 900.0
 """A ride that a vehicle has to wait this long for is worth 1/e of its fare."""

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fogfleet.controller.city import City
-from fogfleet.controller.records import Survey
-from fogfleet.controller.scheduler.terms import TYPICAL_RIDE_KM, typical_fare
-from fogfleet.controller.thresholds import LEVELS
+from fogfleet.controller.methods.thresholds import LEVELS
+from fogfleet.controller.state.derived.terms import TYPICAL_RIDE_KM, typical_fare
+from fogfleet.controller.state.stored.records import Survey
 
 _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65

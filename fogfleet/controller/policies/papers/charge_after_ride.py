@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.policy import GoCharge, Job, Rest
-from fogfleet.controller.records import Occasion, Vehicle
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.policies.contract import GoCharge, Job, Rest
+from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 INBOUND_WEIGHT = 0.5
 """A station is available while it has more free cables than this share of the vehicles on their way to it."""

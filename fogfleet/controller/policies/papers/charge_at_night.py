@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.daily import DAY_S
+from fogfleet.controller.city.daily import DAY_S
+from fogfleet.controller.policies.contract import Assign, Dispatcher, GoTo, Job, Rest, Unserved
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.policy import Assign, Dispatcher, GoTo, Job, Rest, Unserved
-from fogfleet.controller.records import Occasion, Ride, Vehicle
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.state.stored.records import Occasion, Ride, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 _NIGHT_S = 5 * 3600
 _LOW_SOC = 0.2

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.policy import Job, Rest
-from fogfleet.controller.records import Occasion, Vehicle
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 
 @dataclass(frozen=True)

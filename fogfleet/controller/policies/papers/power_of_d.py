@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from math import inf
 
-from fogfleet.controller.index import CHARGING, FREE, IDLE, QUEUED
-from fogfleet.controller.policy import Assign, Unserved
-from fogfleet.controller.records import Ride, Vehicle
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.policies.contract import Assign, Unserved
+from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, QUEUED
+from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 _SPARES = 2
 """The index measures on a flat map, so the vehicle that it puts first can just fail the exact test."""

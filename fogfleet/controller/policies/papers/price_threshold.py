@@ -1,10 +1,10 @@
 """Buy each unit of energy only below its threshold price (Turan, Tucker and Alizadeh 2019, eq. 6)."""
 
+from fogfleet.controller.methods.thresholds import LEVELS
+from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.policy import Job, Rest
-from fogfleet.controller.records import Occasion, Vehicle
-from fogfleet.controller.thresholds import LEVELS
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 _NEEDED_LEVELS = 2
 """Bought at any price: the paper's one unit for the next trip, and one to reach a station afterwards."""

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.methods.thresholds import LEVELS
+from fogfleet.controller.policies.contract import GoTo, Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.policy import GoTo, Job, Rest
-from fogfleet.controller.records import Booking, Occasion, Vehicle
-from fogfleet.controller.scheduler.planner import Planner, Worth, battery_bands
-from fogfleet.controller.thresholds import LEVELS
-from fogfleet.controller.view import ZoneView
+from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands
+from fogfleet.controller.state.stored.records import Booking, Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
 
 _FULL_PACK_VALUE = 10.0
 _REGION_VALUES = np.array([15.0, 10.0, 5.0])

@@ -1,0 +1,1 @@
+"""Keeping zones running in a process, on any transport."""

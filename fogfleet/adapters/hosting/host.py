@@ -1,0 +1,188 @@
+"""A zone between raw messages: bytes from a broker go in, and all that has to be committed comes out."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count
+from secrets import token_hex
+
+import msgspec
+
+from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
+from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event
+from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
+from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
+from fogfleet.controller.city import City
+from fogfleet.controller.messages import Event, Tick
+from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.state.mail import Handoff, Mail
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.machine import Zone
+
+_ECHOED_BYTES = 1024
+_MAIL_A_LETTER = 200
+_REMEMBERED_FAILURES = 1000
+
+_read_letter = msgspec.json.Decoder(Letter).decode
+_read_cue = msgspec.json.Decoder(Cue).decode
+
+
+@dataclass(frozen=True)
+class Charter:
+    """What all zones of a process have in common."""
+
+    city: City
+    policy: Policy
+    clock: Clock = Clock.WALL
+    backends: Collection[str] = ()
+
+
+class ZoneHost:
+    """It outlives a restore, so that a message that made the zone fail is rejected when it comes again."""
+
+    def __init__(self, charter: Charter, number: int) -> None:
+        self.number = number
+        self.zone: Zone | None = None
+        self._charter = charter
+        self._setup = describe_setup(charter.city)
+        self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
+        self._failures: dict[bytes, str] = {}
+        self._lockstep: Lockstep | None = None
+
+    def restore(self, records: Mapping[str, bytes]) -> None:
+        """Forget what was not committed. A zone without records starts at the time of its first batch."""
+        charter, now = self._charter, time.time()
+        own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
+        self.zone = Zone(charter.city, self.number, charter.policy, now, own) if own else None
+        if charter.clock is Clock.EVENTS:
+            self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
+        elif self.zone:
+            self.zone.resume(now)
+
+    def handle(self, batch: Batch) -> Output:
+        output = Output(Outcome(self.number))
+        wall = time.time() if self._charter.clock is Clock.WALL else None
+        if wall:
+            self._gather(self._zone_at(wall).handle((), wall), output)
+        for payload in batch.letters:
+            self._take_letter(payload, wall, output)
+        self._release_cued(output)
+        for delivery in batch.events:
+            self._take_event(delivery, wall, output)
+        output.letters = list(self._write_letters(output.outcome))
+        if not wall and (output.accepted or output.letters_read):
+            output.progress = self._trace(output)
+        return output
+
+    def take_changes(self) -> list[tuple[str, bytes | None]]:
+        changes = list(self.zone.take_changes()) if self.zone else []
+        if self._charter.clock is Clock.EVENTS:
+            changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
+        return changes
+
+    def _take_letter(self, payload: bytes, wall: float | None, output: Output) -> None:
+        try:
+            letter = _read_letter(payload)
+        except (ValueError, RecursionError) as error:
+            self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}", output)
+            return
+        if self._lockstep:
+            self._lockstep.letters[letter.id] = letter
+        else:
+            self._read([letter], wall, output)
+
+    def _read(self, letters: Iterable[Letter], wall: float | None, output: Output) -> None:
+        for letter in letters:
+            output.letters_read += 1
+            for mail in letter.mail:
+                self._take(mail, wall or letter.time, output)
+
+    def _take_event(self, delivery: Delivery, wall: float | None, output: Output) -> None:
+        try:
+            event = read_event(delivery.payload, self._charter.clock, self.zone.view.now if self.zone else None)
+            if delivery.sender is not None:
+                check_sender(event, delivery.sender, self._charter.backends)
+        except BadEventError as error:
+            self._reject(delivery, error.fault, str(error), output)
+            return
+        output.accepted.append(event)
+        self._take(event, wall or event.time, output)
+        if not wall and type(event) is Tick:
+            self._take_tick(event, delivery.payload, output)
+
+    def _take_tick(self, tick: Tick, payload: bytes, output: Output) -> None:
+        """A replay's cue puts the zone in lockstep, and a plain tick takes it out."""
+        try:
+            cue = _read_cue(payload)
+        except msgspec.ValidationError:
+            self._read(self._lockstep.letters.values() if self._lockstep else (), None, output)
+            self._lockstep, output.tick = None, tick.id
+            return
+        self._lockstep = self._lockstep or Lockstep()
+        if self._lockstep.follow(cue):
+            self._release_cued(output)
+        else:
+            output.tick = cue.id
+
+    def _release_cued(self, output: Output) -> None:
+        if self._lockstep and (released := self._lockstep.release()):
+            cue, letters = released
+            self._read(letters, None, output)
+            output.tick = cue.id
+
+    def _zone_at(self, now: float) -> Zone:
+        if self.zone is None:
+            self.zone = Zone(self._charter.city, self.number, self._charter.policy, now)
+        return self.zone
+
+    def _take(self, message: Event | Mail, now: float, output: Output) -> None:
+        if self._failures and (cause := self._failures.get(encoded := msgspec.json.encode(message))):
+            self._reject(Delivery(encoded), "internal", cause, output)
+            return
+        try:
+            outcome = self._zone_at(now).handle((message,), now)
+        except Exception as error:
+            if len(self._failures) == _REMEMBERED_FAILURES:
+                del self._failures[next(iter(self._failures))]
+            cause = self._failures[msgspec.json.encode(message)] = f"the controller failed with {type(error).__name__}"
+            log.exception("controller failed", zone=self.number)
+            raise OutageError(f"{cause}, and goes back to its last commit") from error
+        self._gather(outcome, output)
+
+    def _gather(self, outcome: Outcome, output: Output) -> None:
+        output.outcome.commands += outcome.commands
+        output.outcome.mail += outcome.mail
+        output.outcome.overruled += outcome.overruled
+        for event, cause in outcome.rejected:
+            self._reject(Delivery(msgspec.json.encode(event)), "content", cause, output)
+
+    def _reject(self, delivery: Delivery, fault: Fault, cause: str, output: Output) -> None:
+        payload = delivery.payload[:_ECHOED_BYTES].decode(errors="replace")
+        sender = delivery.sender and delivery.sender[:_ECHOED_BYTES]
+        output.rejected.append(Rejected(*self._stamp(), fault, cause[:_ECHOED_BYTES], payload, sender))
+
+    def _write_letters(self, outcome: Outcome) -> Iterator[Letter]:
+        by_zone: defaultdict[int, list[Mail]] = defaultdict(list)
+        for zone, mail in outcome.mail:
+            by_zone[zone].append(mail)
+        for zone, pile in by_zone.items():
+            for start in range(0, len(pile), _MAIL_A_LETTER):
+                yield Letter(*self._stamp(), zone, pile[start : start + _MAIL_A_LETTER])
+
+    def _trace(self, output: Output) -> Trace:
+        outcome = output.outcome
+        return Trace(
+            *self._stamp(),
+            commands=[command.id for command in outcome.commands],
+            tick=output.tick,
+            setup=self._setup,
+            letters=[(letter.to, letter.id) for letter in output.letters],
+            handoffs=[(zone, mail) for zone, mail in outcome.mail if type(mail) is Handoff],
+            overruled=outcome.overruled,
+        )
+
+    def _stamp(self) -> tuple[str, float, int]:
+        return next(self._ids), self.zone.view.now if self.zone else 0.0, self.number

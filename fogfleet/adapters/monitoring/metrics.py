@@ -1,0 +1,130 @@
+"""Prometheus metrics. Every label is a zone's number or one of a fixed list of words."""
+
+from collections import Counter as Tally
+from collections.abc import Iterable
+from time import monotonic
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+
+from fogfleet.adapters.protocol.notices import Fault
+from fogfleet.controller.messages import Command, Decline, DeclineReason, Event
+from fogfleet.controller.state.mail import Handoff
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.machine import Zone
+
+_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
+_TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}
+_SHOWN_CLASSES = 32
+_SURVEY_EVERY_S = 1.0
+_SURVEY_SHARE = 0.001
+"""A large zone is surveyed less often, so that it takes at most this share of the time."""
+
+
+class Metrics:
+    """The metrics of one process."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        ProcessCollector(namespace="fogfleet", registry=self.registry)
+        self.of_zones: list[Gauge] = []
+
+        self.events = self._counter("events", "Events accepted.", "zone", "type")
+        self.commands = self._counter("commands", "Commands committed.", "zone", "type")
+        self.declines = self._counter("declines", "Requests declined.", "zone", "reason")
+        self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
+        self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
+        self.overruled = self._counter("overruled", "Decisions of the policy that broke a rule.", "zone")
+        self.outages = self._counter("outages", "Failures to reach or keep a broker or a store.")
+        self.bridged = self._counter("bridged", "Messages that the bridge passed on.", "to")
+        self.dropped = self._counter("dropped", "QoS 0 events shed in overload.")
+        self.decision_s = self._histogram("decision_seconds", "Time to decide one batch.")
+        self.commit_s = self._histogram("commit_seconds", "Time to commit and publish one batch.")
+
+        self.ready = self._gauge("ready", "1 while /readyz says so.")
+        self.zones = self._gauge("zones", "Zones in the settings.")
+        self.broker_dropped = self._gauge("broker_dropped_messages", "Messages that Mosquitto says it has dropped.")
+        self.up = self._gauge("zone_up", "1 while this process serves the zone.", "zone")
+        self.lag_s = self._gauge("lag_seconds", "Age of the youngest event of the last batch.", "zone")
+        self.backlog = self._gauge("backlog_messages", "Messages known to wait behind the last batch.", "zone")
+        self.vehicles = self._gauge("vehicles", "Vehicles that the zone owns.", "zone", "state")
+        self.soc = self._gauge("soc_ratio", "Mean charge of the vehicles that are in touch.", "zone")
+        self.power_w = self._gauge("charging_watts", "Estimated charging power.", "zone")
+        self.held = self._gauge("held_requests", "Requests that wait for a vehicle.", "zone")
+        self.price = self._gauge("dual_price", "Dual prices in the present slot.", "zone", "resource", "stat")
+        self.split = self._gauge("class_split_ratio", "The class split, q, of each charge class.", "zone", "class")
+        self.stable = self._gauge("class_split_stable", "1 if the class split can carry the demand.", "zone")
+
+    def _counter(self, name: str, text: str, *labels: str) -> Counter:
+        return Counter(name, text, labels, "fogfleet", registry=self.registry)
+
+    def _histogram(self, name: str, text: str) -> Histogram:
+        return Histogram(name, text, ["zone"], "fogfleet", registry=self.registry, buckets=_BUCKETS_S)
+
+    def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
+        gauge = Gauge(name, text, labels, "fogfleet", registry=self.registry)
+        if labels:
+            self.of_zones.append(gauge)
+        return gauge
+
+
+class ZoneMeter:
+    """One zone's share of the metrics. Its counters start at zero, so that a first increase shows as one."""
+
+    def __init__(self, metrics: Metrics, number: int) -> None:
+        self._metrics = metrics
+        self._zone = zone = str(number)
+        self._events = {kind: metrics.events.labels(zone, _TAGS[kind]) for kind in get_args(Event)}
+        self._commands = {kind: metrics.commands.labels(zone, _TAGS[kind]) for kind in get_args(Command)}
+        self._declines = {reason: metrics.declines.labels(zone, reason) for reason in get_args(DeclineReason)}
+        self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
+        self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
+        self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
+        self._survey_at = 0.0
+
+    def count(self, events: Iterable[Event], outcome: Outcome, faults: Iterable[Fault]) -> None:
+        for event_kind, count in Tally(map(type, events)).items():
+            self._events[event_kind].inc(count)
+        for command_kind, count in Tally(map(type, outcome.commands)).items():
+            self._commands[command_kind].inc(count)
+        for reason, count in Tally(c.reason for c in outcome.commands if type(c) is Decline).items():
+            self._declines[reason].inc(count)
+        for fault in faults:
+            self._rejected[fault].inc()
+        self._handoffs.inc(sum(type(mail) is Handoff for _, mail in outcome.mail))
+        self._overruled.inc(len(outcome.overruled))
+
+    def show_up(self) -> None:
+        self._metrics.up.labels(self._zone).set(1)
+        self._survey_at = 0.0
+
+    def show_lag(self, seconds: float, backlog: int) -> None:
+        self._metrics.lag_s.labels(self._zone).set(seconds)
+        self._metrics.backlog.labels(self._zone).set(backlog)
+
+    def survey(self, zone: Zone) -> None:
+        """Read the zone's gauges, if it is time to."""
+        if (began := monotonic()) < self._survey_at:
+            return
+        metrics, gauges = self._metrics, zone.gauges()
+        self._survey_at = began + max(_SURVEY_EVERY_S, min(15.0, (monotonic() - began) / _SURVEY_SHARE))
+        for state, count in gauges.vehicles.items():
+            metrics.vehicles.labels(self._zone, state).set(count)
+        metrics.soc.labels(self._zone).set(gauges.soc)
+        metrics.power_w.labels(self._zone).set(1000 * gauges.power_kw)
+        metrics.held.labels(self._zone).set(gauges.held_requests)
+        for resource, (mean, highest) in gauges.prices.items():
+            metrics.price.labels(self._zone, resource, "mean").set(mean)
+            metrics.price.labels(self._zone, resource, "max").set(highest)
+        metrics.split.remove_by_labels({"zone": self._zone})
+        metrics.stable.remove_by_labels({"zone": self._zone})
+        if gauges.split:
+            metrics.stable.labels(self._zone).set(gauges.split.stable)
+            for number, share in enumerate(gauges.split.q[:_SHOWN_CLASSES]):
+                metrics.split.labels(self._zone, number).set(share)
+
+    def withdraw(self) -> None:
+        """Another process may take the zone over, and its vehicles must not be counted twice."""
+        for gauge in self._metrics.of_zones:
+            gauge.remove_by_labels({"zone": self._zone})

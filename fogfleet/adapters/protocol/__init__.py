@@ -1,0 +1,1 @@
+"""What all transports have in common: addresses, batches, notices and the checks on an event."""

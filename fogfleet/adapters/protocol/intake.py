@@ -1,0 +1,68 @@
+"""From bytes to an event that a zone can trust, or to the reason why not."""
+
+import re
+from collections.abc import Collection
+from datetime import UTC, datetime
+from enum import StrEnum
+
+import msgspec
+
+from fogfleet.adapters.protocol.notices import Fault
+from fogfleet.controller.messages import CommandRefused, Event, VehicleStatus
+from fogfleet.errors import InputError
+
+MAX_MESSAGE_BYTES = 65_536
+_MAX_LEAP_S = 31 * 86_400
+"""An event's time may differ from the zone's by this much, so that the backlog of a long outage is still answered."""
+_MAX_AHEAD_S = 86_400
+"""Live, it may be only this far ahead."""
+
+_decode = msgspec.json.Decoder(Event).decode
+_NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+_UNSAFE_IN_TOPIC = re.compile(rf"[/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+
+
+class Clock(StrEnum):
+    """What drives a zone's time."""
+
+    WALL = "wall"
+    EVENTS = "events"
+
+
+class BadEventError(InputError):
+    def __init__(self, fault: Fault, cause: str) -> None:
+        super().__init__(cause)
+        self.fault: Fault = fault
+
+
+def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
+    """`now` is the zone's time, if it has one yet."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadEventError("size", f"the message is longer than {MAX_MESSAGE_BYTES} bytes")
+    try:
+        event: Event = _decode(payload)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise BadEventError("format", str(error)) from None
+    for field in ("vehicle", "request"):
+        if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, "")):
+            raise BadEventError("id", f"the {field} id holds {unsafe.group()!r}, which would alter a topic")
+    max_ahead_s = _MAX_AHEAD_S if clock is Clock.WALL else _MAX_LEAP_S
+    if now is not None and not now - _MAX_LEAP_S <= event.time <= now + max_ahead_s:
+        hint = "; for recorded events, pass --clock events" if clock is Clock.WALL and event.time < now else ""
+        raise BadEventError("clock", f"its time is {_date(event.time)}, but the zone's is {_date(now)}{hint}")
+    return event
+
+
+def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
+    """A vehicle speaks only for itself. Where `backends` are named, only they send anything else."""
+    if not sender or "/" in sender:
+        raise BadEventError("sender", "its topic is not fogfleet/events/ZONE/SENDER")
+    if isinstance(event, VehicleStatus | CommandRefused):
+        if event.vehicle != sender:
+            raise BadEventError("sender", f"sender {sender!r} may not report for vehicle {event.vehicle!r}")
+    elif backends and sender not in backends:
+        raise BadEventError("sender", f"sender {sender!r} is not named by --backend, so it may only report for itself")
+
+
+def _date(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,65 @@
+"""What zones publish beside commands."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from fogfleet.controller.chance import stable_hash
+from fogfleet.controller.city import City
+from fogfleet.controller.state.mail import Handoff, Mail
+
+Fault = Literal["size", "format", "id", "sender", "clock", "content", "internal"]
+
+
+class _Notice(Struct, frozen=True, omit_defaults=True, tag_field="type"):
+    id: str
+    time: float
+    zone: int
+
+
+class Rejected(_Notice, frozen=True, tag="rejected"):
+    """An event that can't be used. `payload` is its first 1,024 bytes, and `sender` is from its MQTT topic."""
+
+    fault: Fault
+    cause: str
+    payload: str
+    sender: str | None = None
+
+
+class Progress(_Notice, frozen=True, tag="progress"):
+    """With `--clock events`: the zone has reached `time`, sent `commands`, and read up to `tick`, if that is set."""
+
+    commands: list[str]
+    tick: str | None
+
+
+class Trace(Progress, frozen=True, tag="progress"):
+    """Progress as it is sent, with what a replay needs to put the zones' doings in order and to check them."""
+
+    setup: str
+    letters: list[tuple[int, str]] = []
+    handoffs: list[tuple[int, Handoff]] = []
+    overruled: list[str] = []
+
+
+class Letter(_Notice, frozen=True, tag="letter"):
+    """Mail from `zone` to one other."""
+
+    to: int
+    mail: list[Mail]
+
+
+class Presence(Struct, frozen=True, tag="presence"):
+    """On MQTT: whether a zone is connected, and a random name of the store that it runs on."""
+
+    zone: int
+    online: bool
+    store: str
+
+
+def describe_setup(city: City) -> str:
+    """The settings on which a replay and the controllers have to agree."""
+    centres = [f"{lat:.4f},{lon:.4f}" for lat, lon in city.settings.zones.centres] if city.zone_count > 1 else []
+    layout = stable_hash(repr((centres, list(city.stations)))) % 16**6
+    policy = city.settings.policy.name
+    return f"policy {policy}, zones {city.zone_count}, stations {len(city.stations)}, layout {layout:06x}"

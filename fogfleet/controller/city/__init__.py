@@ -1,0 +1,103 @@
+"""What every zone knows and no event changes: settings, stations, zone borders, roads and tariff."""
+
+from collections.abc import Sequence
+from math import dist
+from statistics import fmean
+
+from msgspec import Struct
+
+from fogfleet.controller.chance import stable_hash
+from fogfleet.controller.city.daily import ByHour, LocalTime, Profile
+from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.travel import CrowFlies, Travel
+from fogfleet.controller.geo import Point, xyz_km
+from fogfleet.errors import InputError
+
+DEFAULT_SPEED_KMH = 20.0
+DEFAULT_DETOUR = 1.3
+_NEIGHBOURS = 6
+_REGION_SHARE_OF_REACH = 0.6
+
+
+class Station(Struct, frozen=True):
+    """A charging site. Each of its `evses` gives `kw`, shared by its `cables`."""
+
+    id: str
+    at: Point
+    evses: int
+    kw: float
+    cables: int = 1
+    grid_kw: float | None = None
+    solar_kw: float = 0.0
+
+
+class City:
+    """The fixed facts of one deployment. A point belongs to the zone with the nearest centre."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        stations: Sequence[Station] = (),
+        *,
+        travel: Travel | None = None,
+        tariff: Profile | None = None,
+        sunshine: Profile | None = None,
+    ) -> None:
+        if not settings.zones.centres and (settings.zones.count or 1) > 1:
+            raise InputError(
+                "zones.count needs trips to balance the zones on. List zones.centres instead: "
+                "`fogfleet replay --out DIR` writes them to DIR/config.toml."
+            )
+        speed_kmh = ByHour(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, settings.timezone)
+        self.settings = settings
+        self.stations = {station.id: station for station in sorted(stations, key=lambda station: station.id)}
+        self.travel: Travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
+        self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
+        self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
+        self.local_time = LocalTime(settings.timezone)
+        self.mean_speed_kmh = fmean(speed_kmh.values)
+
+        self._centres = [xyz_km(Point(*centre)) for centre in settings.zones.centres]
+        self.zone_count = max(1, len(self._centres))
+        self.zone_of_station = {station.id: self.zone_of(station.at) for station in self.stations.values()}
+
+    @property
+    def region_km(self) -> float:
+        """The side of a region: small enough that a vehicle anywhere in it is a short pickup."""
+        wait_h = min(self.settings.dispatch.max_wait_min, 15) / 60
+        reach_km = wait_h * self.mean_speed_kmh / self.travel.detour
+        return self.settings.scheduler.region_km or max(0.2, _REGION_SHARE_OF_REACH * reach_km)
+
+    def zone_of(self, point: Point) -> int:
+        if self.zone_count == 1:
+            return 0
+        here = xyz_km(point)
+        distances = [dist(here, centre) for centre in self._centres]
+        return distances.index(min(distances))
+
+    def home_of(self, vehicle: str) -> int:
+        """The one zone that may admit this vehicle, and that always knows who owns it."""
+        return stable_hash(vehicle) % self.zone_count
+
+    def zones_within(self, point: Point, km: float) -> list[tuple[float, int]]:
+        """Zones whose border may lie within `km`, with that distance, nearest first."""
+        here = xyz_km(point)
+        distances = [dist(here, centre) for centre in self._centres]
+        nearest = min(distances)
+        own = distances.index(nearest)
+        found = [(0.0, own)]
+        for zone, distance in enumerate(distances):
+            if zone != own and distance - nearest <= 2 * km:
+                to_bisector = (distance**2 - nearest**2) / (2 * dist(self._centres[zone], self._centres[own]))
+                if to_bisector <= km:
+                    found.append((to_bisector, zone))
+        return sorted(found)
+
+    def neighbours_of(self, zone: int) -> list[int]:
+        """The zones that exchange summaries with this one. The relation is mutual."""
+        closest = self._closest(zone)
+        return [other for other in range(self.zone_count) if other in closest or zone in self._closest(other)]
+
+    def _closest(self, zone: int) -> list[int]:
+        others = (other for other in range(self.zone_count) if other != zone)
+        return sorted(others, key=lambda other: dist(self._centres[zone], self._centres[other]))[:_NEIGHBOURS]

@@ -1,0 +1,112 @@
+"""Quantities that follow the local clock and calendar: speeds, prices, sunshine."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta, tzinfo
+from math import inf
+from typing import NamedTuple, Protocol
+from zoneinfo import ZoneInfo
+
+DAY_S = 86_400
+QUARTER_HOUR_S = 900
+"""Every time zone's hours begin on a multiple of this."""
+STEP_S = 300
+"""A dated series changes only on multiples of this."""
+
+_REMEMBERED_STEPS = 4096
+
+
+class Profile(Protocol):
+    """A quantity that is known ahead for any time."""
+
+    @property
+    def values(self) -> Sequence[float]:
+        """Its equally likely values."""
+
+    def at(self, time: float) -> float: ...
+
+
+class LocalTime:
+    """The time on the city's clocks."""
+
+    def __init__(self, timezone: str) -> None:
+        self._timezone = ZoneInfo(timezone)
+        self._quarter = inf
+        self._offset_s = 0.0
+
+    def of_day_s(self, time: float) -> float:
+        """Seconds since midnight, as the clocks show it."""
+        if (quarter := time // QUARTER_HOUR_S) != self._quarter:
+            offset = datetime.fromtimestamp(time, self._timezone).utcoffset()
+            self._quarter, self._offset_s = quarter, offset.total_seconds() if offset else 0.0
+        return (time + self._offset_s) % DAY_S
+
+
+class ByHour:
+    """One value, or 24 by local hour, clock changes included."""
+
+    def __init__(self, values: float | Sequence[float], timezone: str) -> None:
+        self.values = tuple(values) if isinstance(values, Sequence) else (values,) * 24
+        self._of_day_s = LocalTime(timezone).of_day_s
+        self._flat = len(set(self.values)) == 1
+
+    def at(self, time: float) -> float:
+        return self.values[0 if self._flat else int(self._of_day_s(time) // 3600)]
+
+
+class Steps(NamedTuple):
+    """Values that each hold from a start to an end, in order of time."""
+
+    starts: Sequence[float]
+    ends: Sequence[float]
+    values: Sequence[float]
+
+    def at(self, time: float) -> float | None:
+        step = bisect_right(self.starts, time) - 1
+        return self.values[step] if step >= 0 and time < self.ends[step] else None
+
+
+class ByDate:
+    """A dated series that answers for any time.
+
+    Where it has no value for the instant, it gives the one at the same clock time on its nearest day in the
+    calendar, of any year; with `by_weekday`, days of the same weekday come first. The question is read on the clock
+    of `zone`, and the series on that of `home`. `by_clock_only` skips the instant, for times that aren't true ones.
+    """
+
+    def __init__(
+        self, steps: Steps, zone: tzinfo, home: tzinfo, otherwise: Profile, *, by_weekday: bool, by_clock_only: bool
+    ) -> None:
+        self.values = steps.values
+        self._steps, self._zone, self._home, self._otherwise = steps, zone, home, otherwise
+        self._by_weekday, self._by_clock_only = by_weekday, by_clock_only
+        first, last = (datetime.fromtimestamp(time, home).date() for time in (steps.starts[0], steps.ends[-1] - 1))
+        self._days = [first + timedelta(days) for days in range((last - first).days + 1)]
+        self._ranked_for: date | None = None
+        self._known: dict[float, float] = {}
+
+    def at(self, time: float) -> float:
+        start = time // STEP_S * STEP_S
+        if start not in self._known:
+            if len(self._known) >= _REMEMBERED_STEPS:
+                self._known.clear()
+            self._known[start] = self.look_up(start)[0]
+        return self._known[start]
+
+    def look_up(self, time: float) -> tuple[float, date | None]:
+        """The value and the day that it comes from. If no day has that clock time, the value is `otherwise`'s."""
+        asked = datetime.fromtimestamp(time, self._zone)
+        if not self._by_clock_only and (value := self._steps.at(time)) is not None:
+            return value, asked.date()
+        if self._ranked_for != (wanted := asked.date()):
+            self._ranked_for = wanted
+            self._days.sort(key=lambda day: self._remoteness(day, wanted))
+        for day in self._days:
+            if (value := self._steps.at(datetime.combine(day, asked.time(), self._home).timestamp())) is not None:
+                return value, day
+        return self._otherwise.at(time), None
+
+    def _remoteness(self, day: date, wanted: date) -> tuple[bool, int, int, date]:
+        apart = abs((day.replace(year=2000) - wanted.replace(year=2000)).days)  # A leap year has every date.
+        other_weekday = self._by_weekday and day.weekday() != wanted.weekday()
+        return other_weekday, min(apart, 366 - apart), abs(day.year - wanted.year), day

@@ -1,0 +1,45 @@
+"""Every setting, with its range and default. A replay derives those that are left as `None` from its trips."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from msgspec import Meta
+
+from fogfleet.controller.city.settings.control import (
+    ClassSettings,
+    DispatchSettings,
+    FareSettings,
+    FleetSettings,
+    PolicySettings,
+    SchedulerSettings,
+    TravelSettings,
+    ZoneSettings,
+)
+from fogfleet.controller.city.settings.design import DesignSettings
+from fogfleet.controller.city.settings.inputs import EnergySettings, ReplaySettings, StationSettings
+from fogfleet.controller.city.settings.section import Section
+
+
+class Settings(Section, frozen=True):
+    """All settings, in the sections of the TOML file."""
+
+    seed: Annotated[int, Meta(ge=0)] = 1
+    timezone: str = "UTC"
+    replay: ReplaySettings = ReplaySettings()
+    fleet: FleetSettings = FleetSettings()
+    travel: TravelSettings = TravelSettings()
+    dispatch: DispatchSettings = DispatchSettings()
+    stations: StationSettings = StationSettings()
+    energy: EnergySettings = EnergySettings()
+    fares: FareSettings = FareSettings()
+    zones: ZoneSettings = ZoneSettings()
+    policy: PolicySettings = PolicySettings()
+    scheduler: SchedulerSettings = SchedulerSettings()
+    classes: ClassSettings = ClassSettings()
+    design: DesignSettings = DesignSettings()
+
+    def __post_init__(self) -> None:
+        try:
+            ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"timezone {self.timezone!r} is not known; use a name such as America/New_York") from None

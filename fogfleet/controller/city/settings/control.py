@@ -1,0 +1,91 @@
+"""Settings of the fleet, the city and the controller's decisions."""
+
+from typing import Annotated, TypeVar
+
+import numpy as np
+from msgspec import Meta
+from numpy.typing import NDArray
+
+from fogfleet.controller.city.settings.section import HOURLY, Count, Minutes, Money, Pack, Section, Share, Speed
+from fogfleet.controller.geo import Latitude, Longitude
+
+MAX_ZONES = 1024
+
+_Amount = TypeVar("_Amount", float, NDArray[np.float64])
+
+
+class FleetSettings(Section, frozen=True):
+    vehicles: Count | None = None
+    battery_kwh: Pack | Annotated[tuple[Pack, ...], Meta(min_length=1)] = 60
+    kwh_per_km: Annotated[float, Meta(gt=0, le=10)] = 0.2
+    start_soc: tuple[Share, Share] = (0.7, 0.9)
+    taper_above_soc: Annotated[float, Meta(gt=0, le=1)] = 0.8
+    reserve_soc: Annotated[float, Meta(ge=0.01, le=0.5)] = 0.05
+    silent_after_min: Annotated[float, Meta(ge=1, le=10_080)] = 10
+
+    def __post_init__(self) -> None:
+        if self.start_soc[0] > self.start_soc[1]:
+            raise ValueError("start_soc is [lowest, highest], but its first value is the larger")
+
+    @property
+    def packs_kwh(self) -> tuple[float, ...]:
+        return self.battery_kwh if isinstance(self.battery_kwh, tuple) else (self.battery_kwh,)
+
+
+class TravelSettings(Section, frozen=True):
+    speed_kmh: Speed | Annotated[tuple[Speed, ...], HOURLY] | None = None
+    detour: Annotated[float, Meta(ge=1, le=5)] | None = None
+
+
+class DispatchSettings(Section, frozen=True):
+    max_wait_min: Minutes = 10
+    remember_min: Minutes = 120
+
+
+class FareSettings(Section, frozen=True):
+    base: Money = 2.55
+    per_km: Money = 1.5
+    per_min: Money = 0.35
+
+    def of(self, km: _Amount, seconds: _Amount) -> _Amount:
+        """The metered fare of one ride, or of a column of them."""
+        return self.base + self.per_km * km + self.per_min * seconds / 60
+
+
+class ZoneSettings(Section, frozen=True):
+    count: Annotated[int, Meta(ge=1, le=MAX_ZONES)] | None = None
+    centres: Annotated[tuple[tuple[Latitude, Longitude], ...], Meta(max_length=MAX_ZONES)] = ()
+
+    def __post_init__(self) -> None:
+        if self.centres and self.count not in (None, len(self.centres)):
+            raise ValueError(f"count is {self.count}, but centres lists {len(self.centres)}; give one of the two")
+        if len(set(self.centres)) < len(self.centres):
+            raise ValueError("centres lists the same point twice")
+
+
+class PolicySettings(Section, frozen=True):
+    name: str = "default"
+    d: Annotated[float, Meta(ge=1, le=1000)] = 2
+    night_d: Annotated[float, Meta(ge=1, le=1000)] | None = None
+    radius_min: Minutes | None = None
+
+
+class SchedulerSettings(Section, frozen=True):
+    slot_min: Annotated[int, Meta(ge=1, le=60)] = 5
+    horizon_min: Annotated[int, Meta(ge=10, le=1440)] = 180
+    review_min: Minutes = 5
+    late_min: Minutes = 5
+    region_km: Annotated[float, Meta(ge=0.05, le=100)] | None = None
+    max_region_arrivals: Count | None = None
+    max_out_of_service: Count | None = None
+    depot: tuple[Latitude, Longitude] | None = None
+
+    def __post_init__(self) -> None:
+        if 60 % self.slot_min:
+            raise ValueError(f"slot_min must divide an hour, and {self.slot_min} does not")
+        if self.horizon_min < 2 * self.slot_min:
+            raise ValueError("horizon_min must hold at least two slots")
+
+
+class ClassSettings(Section, frozen=True):
+    solve_every_min: Minutes = 5

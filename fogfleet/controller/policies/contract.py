@@ -1,0 +1,66 @@
+"""What a policy is asked, and what it may answer. A policy decides; the zone checks and applies."""
+
+from typing import NamedTuple, Protocol
+
+from msgspec import Struct
+
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import DeclineReason
+from fogfleet.controller.state.stored.records import Booking, Occasion, Ride, Vehicle
+from fogfleet.controller.state.view import ZoneView
+
+
+class Assign(Struct, frozen=True, gc=False):
+    """Send this vehicle."""
+
+    vehicle: str
+
+
+class Unserved(Struct, frozen=True, gc=False):
+    """Send nobody. With `hold`, the zone asks again: when a vehicle comes free nearby, and on a timer."""
+
+    reason: DeclineReason
+    hold: bool = False
+
+
+class Rest(Struct, frozen=True, gc=False):
+    """Stand, here or at the depot. The zone asks again after `review_s`, or without it, after the next ride."""
+
+    review_s: float | None = None
+    at_depot: bool = False
+
+
+class GoTo(Struct, frozen=True, gc=False):
+    """Drive empty to a point."""
+
+    point: Point
+    booking: Booking | None = None
+
+
+class GoCharge(Struct, frozen=True, gc=False):
+    """Charge at a station, and `then` drive on. Another zone's station refers the vehicle to that zone."""
+
+    station: str
+    target_soc: float = 1.0
+    booking: Booking | None = None
+    then: Point | None = None
+
+
+Job = Rest | GoTo | GoCharge
+
+
+class Dispatcher(Protocol):
+    def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
+        """Who takes this ride?"""
+
+
+class BetweenRides(Protocol):
+    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+        """What does this vehicle do until its next ride? A `referred` one may only use this zone's stations."""
+
+
+class Policy(NamedTuple):
+    """Both parts answer from the zone's view alone, and keep no memory: a restored zone has to decide alike."""
+
+    dispatcher: Dispatcher
+    between_rides: BetweenRides

@@ -1,0 +1,127 @@
+"""From a vehicle to its job: list the stations and regions worth a look, search them, and word the booking."""
+
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.compiled import Table
+from fogfleet.controller.geo import Point
+from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
+from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
+from fogfleet.controller.state.charging import TAPER_MEAN
+from fogfleet.controller.state.derived.ledger import ABROAD
+from fogfleet.controller.state.derived.regions import HERE, ORIGIN
+from fogfleet.controller.state.stored.records import Booking, Occasion, Vehicle
+from fogfleet.controller.state.view import ZoneView
+
+_STATIONS = 4
+_PLACES = 4
+_LONGEST_QUEUE_S = 1800.0
+_THERE_AND_BACK = 2.1
+"""A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
+
+
+class Worth(Struct, frozen=True, gc=False):
+    """A policy's valuation of one vehicle's options, in money."""
+
+    places: NDArray[np.float64]
+    """Ending in each row of the zone's table of regions."""
+    crow_km: float
+    """The cost of moving to a region, for each km as the crow flies."""
+    second: float
+    """The cost of each second until the vehicle unplugs."""
+    bands: Table
+    """The worth of stored energy, from `battery_bands`."""
+    unused_kwh: float = 0.0
+    """The cost of each kWh that a held cable could have drawn and did not."""
+
+
+class Planner:
+    def __init__(self, city: City) -> None:
+        self._travel = city.travel
+        self._review_s = city.settings.scheduler.review_min * 60
+        self._kwh_per_km = city.settings.fleet.kwh_per_km
+        self._move_km_per_kwh = 1 / (self._kwh_per_km * city.travel.detour * _THERE_AND_BACK)
+        self._stops = np.zeros(_STATIONS, STOP)
+        self._origins = np.zeros(1 + _STATIONS, ORIGIN)
+        self._onward = np.zeros((1 + _STATIONS, _PLACES), ONWARD)
+        self._places = self._onward["place"]
+
+    def plan(
+        self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, worth: Worth, least_kwh: float, must_charge: bool
+    ) -> Job | None:
+        """The job with the best utility, or `None` for the depot. A stop must leave the vehicle with `least_kwh`.
+
+        `must_charge` gives way only when no station can take the vehicle within the horizon. A vehicle that is queued
+        takes a cable that is free now, even if a later stay would suit it better: the fleet can't get that time back.
+        """
+        point, kwh = vehicle.leg.at(zone.now)
+        reserve_kwh = zone.reserve_kwh(vehicle)
+        km_per_s = self._travel.reach_km(1.0, zone.now)
+        self._set_origin(0, zone, point, kwh - reserve_kwh - zone.kwh_to_charger(point))
+        if must_charge:
+            least_kwh = min(least_kwh, vehicle.battery_kwh)
+        stations = self._list_stops(vehicle, occasion, zone, least_kwh) if least_kwh <= vehicle.battery_kwh else []
+        zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
+
+        stops = self._stops[: len(stations)]
+        best_schedule = zone.ledger.best_schedule
+        search = zone.now, stops, self._onward, worth.bands, worth.second, worth.unused_kwh
+        schedule = best_schedule(*search, zone.now, must_stop=True) if vehicle.state == "queued" and stations else None
+        if schedule is None and must_charge:
+            schedule = best_schedule(*search, inf, must_stop=True)
+        if schedule is None:
+            schedule = best_schedule(*search, zone.now + _LONGEST_QUEUE_S)
+            if schedule is None or schedule.utility <= 0:
+                return None
+        return self._job(schedule, stations, vehicle, zone)
+
+    def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
+        self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
+
+    def _list_stops(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, least_kwh: float) -> list[Station]:
+        point, kwh = vehicle.leg.at(zone.now)
+        ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
+        listed: list[Station] = []
+        for station in zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred"):
+            km, seconds = self._travel.route(point, station.at, zone.now)
+            left_kwh = kwh - km * self._kwh_per_km
+            if left_kwh < (reserve_kwh if listed else 0):  # Only the way to the nearest may eat into the reserve.
+                continue
+            site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
+            if site is None:
+                site, evses, arrival = ABROAD, 1, max(arrival, zone.stations.bookable_from(station.id))
+            evse = visit.evse if visit and visit.station == station.id else 0
+            max_wh = ledger.wh_per_slot(station.kw)
+            self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
+            listed.append(station)
+            self._set_origin(len(listed), zone, station.at, least_kwh - reserve_kwh)
+        return listed
+
+    def _job(self, schedule: Schedule, stations: list[Station], vehicle: Vehicle, zone: ZoneView) -> Job:
+        place = self._places.item(1 + schedule.stop, schedule.onward)
+        point, region = (None, None) if place == HERE else zone.regions.place(place)
+        first = zone.ledger.slot
+        trip = first, schedule.arrival_slot - first + 1, schedule.arrival_slot, region
+        if schedule.stop == NO_STOP:
+            return GoTo(point, Booking(*trip)) if point else Rest(self._review_s)
+        station = stations[schedule.stop].id
+        booking = Booking(*trip, station, schedule.evse, schedule.plug_slot, schedule.wh)
+        return GoCharge(station, min(1.0, schedule.kwh / vehicle.battery_kwh), booking, point)
+
+
+@lru_cache(maxsize=256)
+def battery_bands(worth: tuple[float, ...], battery_kwh: float, taper_above_soc: float) -> Table:
+    """Equal bands of a pack, from the emptiest, with what a kWh is worth in each."""
+    tops = [(level + 1) / len(worth) for level in range(len(worth))]
+    return np.array(
+        [
+            (top * battery_kwh, value, 1.0 if top <= taper_above_soc + 1e-9 else TAPER_MEAN)
+            for top, value in zip(tops, worth, strict=True)
+        ],
+        BAND,
+    )

@@ -1,0 +1,122 @@
+"""Each station's price, solar power, grid limit and working EVSEs: the settings, as amended by events."""
+
+from math import inf
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.messages import EvseStatus, PriceUpdate, SiteEvent, SolarUpdate
+from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
+from fogfleet.controller.state.stored.records import Conditions, Override
+from fogfleet.controller.state.stored.shelves import Shelf
+
+MAX_OVERRIDES = 2000
+"""For one quantity at one station: a week of five-minute prices."""
+
+_EVERYWHERE = ""
+_UNCHANGED = Conditions()
+
+
+class SiteConditions:
+    """Answers are by slot, and err on the low side when a limit changes within one."""
+
+    def __init__(self, city: City, records: Shelf[str, Conditions]) -> None:
+        self._city = city
+        self._records = records
+        self._slot_s = city.settings.scheduler.slot_min * 60
+        self._thresholds: tuple[int, tuple[float, ...]] | None = None
+
+    def objection(self, event: SiteEvent) -> str | None:
+        """Why this event can't be applied, if it can't."""
+        station = self._city.stations.get(event.station or _EVERYWHERE)
+        if event.station is not None and station is None:
+            return f"station {event.station!r} is not in the stations file"
+        if isinstance(event, EvseStatus):
+            if station and event.evse is not None and event.evse >= station.evses:
+                return f"station {station.id!r} has EVSEs 0 to {station.evses - 1}, and no {event.evse}"
+        elif event.end is not None and event.end <= (event.time if event.start is None else event.start):
+            return "its period ends before it starts"
+        return None
+
+    def apply(self, event: SiteEvent, slot: int) -> bool:
+        """Record an event, unless too many periods lie ahead. The latest holds, in whatever order they come."""
+        key = event.station or _EVERYWHERE
+        record = self._records.get(key) or Conditions()
+        if isinstance(event, EvseStatus):
+            status = (event.time, event.id, event.working)
+            for evse in range(self._city.stations[key].evses) if event.evse is None else [event.evse]:
+                record.evses[evse] = max(status, record.evses.get(evse, status))
+        else:
+            if isinstance(event, PriceUpdate):
+                overrides, value = record.price, event.price_per_kwh
+            else:
+                overrides, value = record.solar if isinstance(event, SolarUpdate) else record.grid, event.kw
+            start = event.time if event.start is None else event.start
+            kept = _still_relevant(
+                {*overrides, Override(event.time, event.id, start, event.end, value)}, slot * self._slot_s
+            )
+            if len(kept) > MAX_OVERRIDES:
+                return False
+            overrides[:] = kept
+        self._records.put(key, record)
+        self._thresholds = None
+        return True
+
+    def working_evses(self, station: Station) -> list[int]:
+        known = self._records.get(station.id, _UNCHANGED).evses
+        return [evse for evse in range(station.evses) if evse not in known or known[evse][2]]
+
+    def price(self, station: Station | None, slot: int) -> float:
+        """The grid's price a kWh at a station, or with none, in the city at large."""
+        time = (slot + 1) * self._slot_s - 1
+        keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
+        holding = [o for key in keys if (o := _holding(self._records.get(key, _UNCHANGED).price, time))]
+        return max(holding, key=_issued).value if holding else self._city.tariff.at(time)
+
+    def thresholds(self, slot: int) -> tuple[float, ...]:
+        """The most to pay for each tenth of a pack, given the stations' prices over the next 24 hours."""
+        per_hour = 3600 // self._slot_s
+        hour = slot // per_hour
+        if self._thresholds is None or self._thresholds[0] != hour:
+            slots = range(hour * per_hour, (hour + 24) * per_hour, max(1, per_hour // 4))
+            usual = [self.price(None, slot) for slot in slots]
+            prices = [
+                [self.price(station, slot) for slot in slots] if self._records.get(name, _UNCHANGED).price else usual
+                for name, station in self._city.stations.items()
+            ]
+            seen = usual if all(own is usual for own in prices) else [price for own in prices for price in own]
+            self._thresholds = hour, tuple(price_thresholds(seen, LEVELS))
+        return self._thresholds[1]
+
+    def solar_kw(self, station: Station, slot: int) -> float:
+        usual = station.solar_kw and station.solar_kw * self._city.sunshine.at(slot * self._slot_s)
+        return self._lowest(self._records.get(station.id, _UNCHANGED).solar, usual, slot)
+
+    def grid_kw(self, station: Station, slot: int) -> float:
+        usual = station.evses * station.kw if station.grid_kw is None else station.grid_kw
+        return self._lowest(self._records.get(station.id, _UNCHANGED).grid, usual, slot)
+
+    def _lowest(self, overrides: list[Override], usual: float, slot: int) -> float:
+        if not overrides:
+            return usual
+        start, end = slot * self._slot_s, (slot + 1) * self._slot_s
+        changes = [time for o in overrides for time in (o.start, o.end or inf) if start < time < end]
+        return min(o.value if (o := _holding(overrides, time)) else usual for time in [start, *changes])
+
+
+def _issued(override: Override) -> tuple[float, str]:
+    return override.time, override.id
+
+
+def _holding(overrides: list[Override], time: float) -> Override | None:
+    return next((o for o in reversed(overrides) if o.start <= time < (o.end or inf)), None)
+
+
+def _still_relevant(overrides: set[Override], since: float) -> list[Override]:
+    """In order of issue, without those that have ended or that a later open-ended one covers."""
+    kept = []
+    covered_from = inf
+    for override in sorted(overrides, key=lambda o: (o.time, o.id, o.start, o.value), reverse=True):
+        if max(since, override.start) < min(covered_from, override.end or inf):
+            kept.append(override)
+        if override.end is None:
+            covered_from = min(covered_from, override.start)
+    return kept[::-1]

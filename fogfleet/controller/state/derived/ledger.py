@@ -1,0 +1,254 @@
+"""What is booked of the five resources in each slot of a rolling horizon, and at what dual price."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from math import ceil
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.city import Station
+from fogfleet.controller.compiled import Table
+from fogfleet.controller.messages import Power
+from fogfleet.controller.methods.scheduler.prices import (
+    CELL,
+    Bounds,
+    charge_cells,
+    first_free,
+    reprice,
+    resource_count,
+    within_limits,
+)
+from fogfleet.controller.methods.scheduler.search import OUT_OF_SERVICE, Schedule, best_schedule
+from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.stored.records import Booking
+
+ABROAD = 1
+"""Rows of a stand-in site that is never booked, by which other zones' stations are priced."""
+
+_UNLIMITED = 10**12
+
+
+class Terms(NamedTuple):
+    """The constants of the pricing scheme."""
+
+    slot_s: int
+    slots: int
+    regions: int
+    region_limit: int
+    out_of_service_limit: int
+    out_of_service_cost: float
+    cable: Bounds
+    energy: Bounds
+    site: Bounds
+    region: Bounds
+    out_of_service: Bounds
+
+
+class Ledger:
+    """`cells[row, slot % slots]` is one resource in one slot.
+
+    A site's row is followed by two for each EVSE: its cables, then its energy. Regions get rows as they appear.
+    """
+
+    def __init__(self, terms: Terms, stations: Sequence[Station], conditions: SiteConditions, slot: int) -> None:
+        self.terms = terms
+        self.slot = slot
+        self.lowest_price = 0.0
+        """No kWh costs less in the next hour, at any station."""
+        self._conditions = conditions
+        self._stations = {station.id: station for station in stations}
+        self._psi = resource_count(sum(station.evses for station in stations), terms.regions, len(stations))
+
+        bounds = [terms.out_of_service, terms.site, terms.cable, terms.energy]
+        self.site_rows: dict[str, int] = {}
+        for station in stations:
+            self.site_rows[station.id] = len(bounds)
+            bounds += [terms.site, *[terms.cable, terms.energy] * station.evses]
+        self._region_rows: dict[int, int] = {}
+        self._vacant_rows: list[int] = []
+        self._checked: tuple[Booking, NDArray[np.int64]] | None = None
+
+        self.cells = np.zeros((len(bounds), terms.slots), CELL)
+        self.cells["low"], self.cells["high"] = np.array(bounds).T[:, :, None]
+        self.cells["limit"][OUT_OF_SERVICE] = terms.out_of_service_limit
+        self.cells["cost"][OUT_OF_SERVICE] = terms.out_of_service_cost
+        self.cells["limit"][ABROAD : ABROAD + 3] = _UNLIMITED
+        self._open(range(slot, slot + terms.slots))
+
+    def wh_per_slot(self, kw: float) -> int:
+        return int(kw * self.terms.slot_s / 3.6)
+
+    def fits(self, booking: Booking) -> bool:
+        """Whether this booking can be added. A price is that before the allocation, so it alone can't say."""
+        station = self._stations.get(booking.station or "")
+        if booking.station is not None and not (station and 0 <= booking.evse < station.evses):
+            return False
+        self._checked = booking, self._uses(booking)
+        return within_limits(self.cells, self._checked[1], 1, self.slot)
+
+    def still_fits(self, booking: Booking) -> bool:
+        """Whether a booking that is held lies within today's limits."""
+        uses = self._uses(booking)
+        return within_limits(self.cells, uses, 0, self.slot)
+
+    def book(self, booking: Booking) -> None:
+        uses = self._checked[1] if self._checked and self._checked[0] is booking else self._uses(booking)
+        charge_cells(self.cells, uses, 1, self.slot, self._psi)
+
+    def release(self, booking: Booking) -> None:
+        uses = self._uses(booking)
+        charge_cells(self.cells, uses, -1, self.slot, self._psi)
+
+    def best_schedule(
+        self, now: float, stops: Table, onward: Table, bands: Table,
+        cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool = False,
+    ) -> Schedule | None:  # fmt: skip
+        """The best of these options at today's prices. Nothing is booked."""
+        return best_schedule(
+            self.cells, self.terms.slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop
+        )
+
+    def stay_from_now(self, station: str, kwh: float) -> Booking | None:
+        """A booking that draws `kwh` from now on, at a cable's share of the power, on the first EVSE where it fits."""
+        site = self._stations[station]
+        wh = max(1, self.wh_per_slot(site.kw / site.cables))
+        slots = min(self.terms.slots, 1 + ceil(1000 * kwh / wh))
+        stays = (
+            Booking(self.slot, slots, self.slot + slots - 1, None, station, evse, self.slot, (wh,) * slots)
+            for evse in range(site.evses)
+        )
+        return next(filter(self.fits, stays), None)
+
+    def power(self, booking: Booking) -> tuple[Power, ...]:
+        """A booking's energy as periods of constant power."""
+        slot_s = self.terms.slot_s
+        return tuple(
+            Power(float(slot * slot_s), float((slot + slots) * slot_s), wh * 3.6 / slot_s)
+            for slot, slots, wh in _runs(booking)
+        )
+
+    def first_free_slot(self, station: str) -> int:
+        """The first slot in which the station has a cable free, or the one after the horizon."""
+        return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
+
+    def could_draw_more(self, booking: Booking) -> bool:
+        """Whether a booking has under half of its EVSE's power in this slot, while that much is to spare."""
+        ahead = self.slot - booking.plug_slot
+        if booking.station is None or not 0 <= ahead < len(booking.wh):
+            return False
+        half_wh = self.wh_per_slot(self._stations[booking.station].kw) / 2
+        if booking.wh[ahead] >= half_wh:
+            return False
+        site = self.site_rows[booking.station]
+        cells = self.cells[[site, site + 2 + 2 * booking.evse], self.slot % self.terms.slots]
+        return bool(np.all(cells["limit"] - cells["used"] >= half_wh))
+
+    def present_prices(self) -> dict[str, tuple[float, float]]:
+        """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
+        cables = [site + 1 + 2 * evse for s, site in self.site_rows.items() for evse in range(self._stations[s].evses)]
+        rows = {
+            "cable": cables,
+            "evse_energy": [row + 1 for row in cables],
+            "site_energy": list(self.site_rows.values()),
+            "region": list(self._region_rows.values()),
+            "out_of_service": [OUT_OF_SERVICE],
+        }
+        prices = self.cells["price"][:, self.slot % self.terms.slots]
+        finite = {kind: prices[own][np.isfinite(prices[own])].tolist() or [0.0] for kind, own in rows.items()}
+        return {kind: (fmean(values), max(values)) for kind, values in finite.items()}
+
+    def roll(self, slot: int) -> None:
+        """Forget the slots that have passed, and open as many at the far end."""
+        fresh = range(max(self.slot + self.terms.slots, slot), slot + self.terms.slots)
+        self.slot = slot
+        self.cells["used"][:, self._columns(fresh)] = 0
+        self._open(fresh)
+
+    def refresh(self, station: str | None) -> None:
+        """Take in changed conditions at one station, or at all."""
+        horizon = range(self.slot, self.slot + self.terms.slots)
+        if station is None:
+            self._open(horizon)
+        elif station in self._stations:
+            rows = self._describe(self._stations[station], horizon)
+            reprice(self.cells, np.array(rows), self._columns(horizon), self._psi)
+            self._find_lowest_price()
+
+    def region_row(self, region: int) -> int:
+        """The row of a region. This may replace `cells` with a longer table."""
+        if region not in self._region_rows:
+            if not self._vacant_rows:
+                self._add_region_rows(max(16, len(self._region_rows)))
+            self._region_rows[region] = self._vacant_rows.pop()
+        return self._region_rows[region]
+
+    def keep_regions(self, regions: Iterable[int]) -> None:
+        """Free the rows of all other regions, unless they hold a booking."""
+        self._checked = None
+        for region in self._region_rows.keys() - regions:
+            if not self.cells["used"][self._region_rows[region]].any():
+                self._vacant_rows.append(self._region_rows.pop(region))
+
+    def _add_region_rows(self, count: int) -> None:
+        more = np.zeros((count, self.terms.slots), CELL)
+        more["limit"] = self.terms.region_limit
+        more["low"], more["high"] = self.terms.region
+        reprice(more, np.arange(count), np.arange(self.terms.slots), self._psi)
+        self._vacant_rows += range(len(self.cells), len(self.cells) + count)
+        self.cells = np.concatenate([self.cells, more])
+
+    def _open(self, slots: range) -> None:
+        columns = self._columns(slots)
+        self.cells["cost"][ABROAD, columns] = [self._conditions.price(None, slot) for slot in slots]
+        for station in self._stations.values():
+            self._describe(station, slots)
+        reprice(self.cells, np.arange(len(self.cells)), columns, self._psi)
+        self._find_lowest_price()
+
+    def _find_lowest_price(self) -> None:
+        hour = self._columns(range(self.slot, self.slot + 3600 // self.terms.slot_s))
+        sites = self.cells[np.array([ABROAD, *self.site_rows.values()])[:, None], hour]
+        self.lowest_price = float(np.where(sites["solar"] > 0, np.minimum(sites["cost"], 0), sites["cost"]).min())
+
+    def _describe(self, station: Station, slots: range) -> range:
+        """Write a station's limits and costs for these slots, and return its rows."""
+        conditions, site = self._conditions, self.site_rows[station.id]
+        rows = range(site, site + 1 + 2 * station.evses)
+        evse_limits = [0] * (2 * station.evses)
+        for evse in conditions.working_evses(station):
+            evse_limits[2 * evse : 2 * evse + 2] = station.cables, self.wh_per_slot(station.kw)
+        for slot in slots:
+            cells = self.cells[rows.start : rows.stop, slot % self.terms.slots]
+            solar_wh = self.wh_per_slot(conditions.solar_kw(station, slot))
+            cells["limit"] = solar_wh + self.wh_per_slot(conditions.grid_kw(station, slot)), *evse_limits
+            cells["solar"][0], cells["cost"][0] = solar_wh, conditions.price(station, slot)
+        return rows
+
+    def _columns(self, slots: range) -> NDArray[np.int64]:
+        return np.arange(slots.start, slots.stop) % self.terms.slots
+
+    def _uses(self, booking: Booking) -> NDArray[np.int64]:
+        """A booking as a flat list of (row, first slot, slots, amount)."""
+        uses = [OUT_OF_SERVICE, booking.first_slot, booking.out_slots, 1]
+        if booking.region is not None:
+            uses += self.region_row(booking.region), booking.arrival_slot, 1, 1
+        if booking.station is not None:
+            site = self.site_rows[booking.station]
+            cables = site + 1 + 2 * booking.evse
+            uses += cables, booking.plug_slot, len(booking.wh), 1
+            for run in _runs(booking):
+                uses += site, *run, cables + 1, *run
+        return np.array(uses, np.int64)
+
+
+def _runs(booking: Booking) -> Iterable[tuple[int, int, int]]:
+    """First slot, length and Wh a slot of each stretch in which the same power flows."""
+    slot = booking.plug_slot
+    for wh, run in groupby(booking.wh):
+        slots = len(list(run))
+        if wh:
+            yield slot, slots, wh
+        slot += slots

@@ -1,0 +1,202 @@
+"""Supply and demand in small cells, and where one more vehicle is most wanted."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from math import cos, floor, inf, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.methods.scheduler.search import UNPRICED
+from fogfleet.controller.state.stored.records import Region, Summary, Vehicle
+from fogfleet.controller.state.stored.shelves import Shelf
+
+MAX_REGIONS = 256
+"""A zone sends vehicles only to this many of its regions, the busiest."""
+
+HERE = -1
+"""The `place` of the option to stay."""
+
+ORIGIN = np.dtype([("lat", "f8"), ("lon", "f8"), ("within_km", "f8"), ("place", "i8")])
+"""A point to set out from, how far a vehicle may go from it, and its own place in the table, if it has one."""
+
+_LONGEST_MOVE_S = 5400.0
+_SHARED_REGIONS = 24
+_ONE_VEHICLE = 4
+_SUPPLY = {"idle": 4, "moving": 4, "on_trip": 3, "to_pickup": 2, "to_charger": 1, "queued": 1, "charging": 1}
+"""How much of a vehicle counts, in quarters, in the region where its job ends."""
+
+_WAITING_S = 150.0
+"""A rider who waits in a region adds as much to its demand as one request in this time."""
+
+_FORGOTTEN_RATE = 1 / 86_400
+_ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate")] + [("supply", "i8"), ("ledger_row", "i8")])
+
+
+class Regions:
+    """A table of places: a block for what each neighbour reported, then this zone's busiest regions."""
+
+    def __init__(self, side_km: float, records: Shelf[int, Region], neighbours: Iterable[int]) -> None:
+        self._degrees = side_km / KM_PER_DEGREE
+        self._records = records
+        self._supply: dict[int, int] = {}
+        self._counted: dict[str, tuple[int, int, Point]] = {}
+        self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
+        self._abroad = len(self._block_of) * _SHARED_REGIONS
+        self.table = np.zeros(self._abroad, _ROW)
+        self._supplies = self.table["supply"]
+        self._keys: list[int] = []
+        self._place_of: dict[int, int] = {}
+
+    def key(self, point: Point) -> int:
+        band = floor(point.lat / self._degrees)
+        return (band << 24) + floor(point.lon * cos((band + 0.5) * self._degrees * RADIANS) / self._degrees)
+
+    def count_request(self, pickup: Point, km: float) -> None:
+        key = self.key(pickup)
+        region = self._records.get(key) or Region(pickup.lat, pickup.lon, km)
+        region.fresh += 1
+        region.fresh_north += pickup.lat - region.lat
+        region.fresh_east += pickup.lon - region.lon
+        region.fresh_km += km - region.km
+        self._records.put(key, region)
+
+    def put(self, vehicle: Vehicle) -> None:
+        point, weight = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end, _SUPPLY.get(vehicle.state, 0)
+        counted = self._counted.get(vehicle.id)
+        if counted and counted[2] == point:
+            key, change = counted[0], weight - counted[1]
+        else:
+            self.remove(vehicle.id)
+            key, change = self.key(point), weight
+        self._counted[vehicle.id] = key, weight, point
+        if change:
+            self._add_supply(key, change)
+
+    def remove(self, vehicle: str) -> None:
+        if (counted := self._counted.pop(vehicle, None)) and counted[1]:
+            self._add_supply(counted[0], -counted[1])
+
+    def fold(self, kept_s: float, total_s: float, waiting: Iterable[Point]) -> None:
+        """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
+        held = Counter(map(self.key, waiting))
+        for key, region in list(self._records.items()):
+            count = region.rate * kept_s + region.fresh
+            if count < _FORGOTTEN_RATE * total_s:
+                self._records.drop(key)
+            else:
+                lat, lon = region.lat + region.fresh_north / count, region.lon + region.fresh_east / count
+                km = region.km + region.fresh_km / count
+                self._records.put(key, Region(lat, lon, km, count / total_s, held.get(key, 0)))
+
+    def tabulate(self, ledger_row: Callable[[int], int]) -> list[int]:
+        """Rebuild this zone's part of the table, and return the regions in it."""
+        demand = ((region.rate + region.waiting / _WAITING_S, key, region) for key, region in self._records.items())
+        busiest = sorted(demand, reverse=True)[:MAX_REGIONS]
+        rows = [
+            (r.lat, r.lon, r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
+        ]
+        self._keys = [key for _, key, _ in busiest[: len(rows)]]
+        self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
+        self.table = np.concatenate([self.table[: self._abroad], np.array(rows, _ROW)])
+        self._supplies = self.table["supply"]
+        return self._keys
+
+    def most_wanting(self) -> list[tuple[float, float, float, float, int]]:
+        """This zone's regions with the most requests for each vehicle, for its neighbours."""
+        own = self.table[self._abroad :]
+        order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
+        return [row[:-1] for row in own[order[:_SHARED_REGIONS]].tolist()]
+
+    def hear(self, summary: Summary) -> None:
+        if (start := self._block_of.get(summary.zone)) is not None:
+            block = self.table[start : start + _SHARED_REGIONS]
+            block["rate"] = 0
+            block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
+
+    def count_emigrant(self, summary: Summary, bound_for: Point) -> None:
+        """Note a vehicle sent to a neighbour's region, so that others don't follow it before the next summary."""
+        for row, (lat, lon, km, rate, supply) in enumerate(summary.regions):
+            if (lat, lon) == (bound_for.lat, bound_for.lon):
+                summary.regions[row] = lat, lon, km, rate, supply + _ONE_VEHICLE
+                self.hear(summary)
+
+    def place(self, place: int) -> tuple[Point, int | None]:
+        """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
+        lat, lon, *_ = self.table[place].item()
+        return Point(lat, lon), self._keys[place - self._abroad] if place >= self._abroad else None
+
+    def place_of(self, point: Point) -> int:
+        return self._place_of.get(self.key(point), HERE)
+
+    def values(self, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
+        """A place is worth one of its rides, times the mean of `exp(-wait / window)`.
+
+        `wait` is the time that its Poisson requests take to use up the vehicles there or on the way, and one more.
+        """
+        return _values(self.table, per_ride, per_km, window_s)
+
+    def shortlist(
+        self,
+        options: Table,
+        origins: Table,
+        count: int,
+        values: NDArray[np.float64],
+        cost_per_km: float,
+        km_per_s: float,
+    ) -> None:
+        """For `count` origins, fill a row of `options`: staying there, and then the best places to drive to."""
+        _shortlist(options, self.table, origins, count, values, cost_per_km, km_per_s)
+
+    def _add_supply(self, key: int, weight: int) -> None:
+        if supply := self._supply.get(key, 0) + weight:
+            self._supply[key] = supply
+        else:
+            del self._supply[key]
+        if (place := self._place_of.get(key)) is not None:
+            self._supplies[place] = supply
+
+
+@compiled
+def _values(table: Table, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
+    values = np.empty(len(table))
+    for place, entry in enumerate(table):
+        rides = entry["rate"] * window_s
+        chance = (rides / (rides + 1)) ** (entry["supply"] / _ONE_VEHICLE + 1)
+        values[place] = (per_ride + per_km * entry["km"]) * chance
+    return values
+
+
+@compiled
+def _shortlist(
+    rows: Table,
+    table: Table,
+    origins: Table,
+    count: int,
+    values: NDArray[np.float64],
+    cost_per_km: float,
+    km_per_s: float,
+) -> None:
+    for index in range(count):
+        origin, options = origins[index], rows[index]
+        for option in options:
+            option["row"], option["seconds"], option["value"], option["place"] = UNPRICED, 0.0, -inf, HERE
+        options[0]["value"] = 0.0 if origin["place"] == HERE else values[origin["place"]]
+        narrowing = cos(origin["lat"] * RADIANS)
+        for place, entry in enumerate(table):
+            to_beat = max(options[0]["value"], options[-1]["value"])
+            if values[place] > to_beat:
+                km = KM_PER_DEGREE * sqrt(
+                    (entry["lat"] - origin["lat"]) ** 2 + ((entry["lon"] - origin["lon"]) * narrowing) ** 2
+                )
+                value = values[place] - cost_per_km * km
+                if km <= min(origin["within_km"], _LONGEST_MOVE_S * km_per_s) and value > to_beat:
+                    rank = len(options) - 1
+                    while rank > 1 and value > options[rank - 1]["value"]:
+                        options[rank] = options[rank - 1]
+                        rank -= 1
+                    option = options[rank]
+                    option["row"], option["seconds"] = entry["ledger_row"], km / km_per_s
+                    option["value"], option["place"] = value, place

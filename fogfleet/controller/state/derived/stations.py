@@ -1,0 +1,123 @@
+"""Which stations can charge, who is at them or on the way, and which are nearest."""
+
+from math import cos, inf, sin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.geo import EARTH_RADIUS_KM, RADIANS, Point, xyz_km
+from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.stored.records import Summary, Vehicle
+
+_ROW = np.dtype([("xyz", "f8", 3), ("own", "?"), ("usable", "?"), ("free", "i8"), ("inbound", "i8")])
+
+
+class Stations:
+    """All the city's stations: exact for this zone's own, and as last heard for its neighbours'."""
+
+    def __init__(self, city: City, zone: int, conditions: SiteConditions) -> None:
+        self._conditions = conditions
+        self._all = list(city.stations.values())
+        self.own = {station.id: station for station in self._all if city.zone_of_station[station.id] == zone}
+        self._row_of = {station.id: row for row, station in enumerate(self._all)}
+        self._table = np.array([(xyz_km(s.at), s.id in self.own, True, s.evses * s.cables, 0) for s in self._all], _ROW)
+        self._free, self._inbound = self._table["free"], self._table["inbound"]
+        self._found = np.zeros(len(self._all), np.int64)
+        self._found_rows = self._found.data
+        self._cables = {station.id: station.evses * station.cables for station in self.own.values()}
+        self._visitors: dict[str, dict[str, Vehicle]] = {station: {} for station in self.own}
+        self._counted: dict[str, tuple[str, bool]] = {}
+        self._bookable_from: dict[str, float] = {}
+
+    def nearest(self, point: Point, count: int = 1, *, own_only: bool = False) -> list[Station]:
+        """The nearest stations that have power and a working EVSE."""
+        found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, -1.0)
+        return [self._all[row] for row in self._found_rows[:found]]
+
+    def closest(self, point: Point, own_only: bool = False, inbound_weight: float | None = None) -> Station | None:
+        """The first of `nearest`.
+
+        With `inbound_weight`, the first with more free cables than that share of the vehicles on their way.
+        """
+        weight = -1.0 if inbound_weight is None else inbound_weight
+        found = _nearest(self._table, self._found, 1, point.lat, point.lon, own_only, weight)
+        return self._all[self._found_rows[0]] if found else None
+
+    def usable(self, station: str) -> bool:
+        return bool(self._table["usable"][self._row_of[station]])
+
+    def occupancy(self, station: str) -> tuple[int, int]:
+        """Free cables, negative for a queue, and vehicles on the way."""
+        row = self._row_of[station]
+        return int(self._free[row]), int(self._inbound[row])
+
+    def visitors(self, station: str) -> list[Vehicle]:
+        """Vehicles at or bound for one of this zone's stations, in order of arrival."""
+        return sorted(self._visitors[station].values(), key=lambda v: (v.visit.since if v.visit else inf, v.id))
+
+    def bookable_from(self, station: str) -> float:
+        """When a neighbour last expected a cable to be free at its station."""
+        return self._bookable_from.get(station, 0.0)
+
+    def put(self, vehicle: Vehicle) -> None:
+        if vehicle.id in self._counted:
+            self.remove(vehicle.id)
+        if vehicle.visit and vehicle.visit.station in self.own:
+            station, present = self._counted[vehicle.id] = vehicle.visit.station, vehicle.state != "to_charger"
+            self._visitors[station][vehicle.id] = vehicle
+            self._count(station, present, +1)
+
+    def remove(self, vehicle: str) -> None:
+        if counted := self._counted.pop(vehicle, None):
+            del self._visitors[counted[0]][vehicle]
+            self._count(*counted, -1)
+
+    def hear(self, summary: Summary) -> None:
+        for station, free, inbound, bookable_from in summary.stations:
+            if station in self._row_of and station not in self.own:
+                row = self._row_of[station]
+                self._free[row], self._inbound[row] = free, inbound
+                self._bookable_from[station] = bookable_from
+
+    def refresh(self, slot: int) -> None:
+        """Take in the conditions of a new slot, or changed ones."""
+        conditions, usable = self._conditions, self._table["usable"]
+        for row, station in enumerate(self._all):
+            cables = len(conditions.working_evses(station)) * station.cables
+            usable[row] = cables and (conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot))
+            if station.id in self.own:
+                self._free[row] += cables - self._cables[station.id]
+                self._cables[station.id] = cables
+
+    def _count(self, station: str, present: bool, change: int) -> None:
+        if present:
+            self._free[self._row_of[station]] -= change
+        else:
+            self._inbound[self._row_of[station]] += change
+
+
+@compiled
+def _nearest(
+    table: Table, found: NDArray[np.int64], count: int,
+    lat: float, lon: float, own_only: bool, inbound_weight: float,
+) -> int:  # fmt: skip
+    radius = EARTH_RADIUS_KM * cos(lat * RADIANS)
+    x, y, z = radius * cos(lon * RADIANS), radius * sin(lon * RADIANS), EARTH_RADIUS_KM * sin(lat * RADIANS)
+    squares = np.empty(count)
+    size = 0
+    for row in range(len(table)):
+        entry = table[row]
+        crowded = inbound_weight >= 0 and entry["free"] <= inbound_weight * entry["inbound"]
+        if crowded or not entry["usable"] or (own_only and not entry["own"]):
+            continue
+        square = (entry["xyz"][0] - x) ** 2 + (entry["xyz"][1] - y) ** 2 + (entry["xyz"][2] - z) ** 2
+        if size < count or square < squares[-1]:
+            size = min(size + 1, count)
+            place = size - 1
+            while place and square < squares[place - 1]:
+                squares[place], found[place] = squares[place - 1], found[place - 1]
+                place -= 1
+            squares[place], found[place] = square, row
+    return size

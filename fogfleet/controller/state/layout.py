@@ -1,0 +1,55 @@
+"""A restart under other settings: what can be honoured, and what can't."""
+
+import msgspec
+
+from fogfleet.controller.chance import stable_hash
+from fogfleet.controller.city import City
+from fogfleet.controller.geo import ARRIVED_KM, crow_km
+from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.stored.records import Layout, Vehicle
+from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.view import ZoneView
+from fogfleet.errors import InputError
+
+
+def adopt_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
+    """Keep every vehicle. One whose charging no longer fits the stations or the slots is planned afresh."""
+    layout, before = _layout(zone.city, zone.number), store.layouts.get("zone")
+    if layout == before:
+        return
+    store.layouts.put("zone", layout)
+    if before is None:
+        return
+    if before.zone != layout.zone:
+        raise InputError(f"The stored state is that of zone {before.zone}, not of zone {layout.zone}.")
+    if before.centres != layout.centres:
+        raise InputError(
+            f"The stored state was written for {len(before.centres) or 1} zone(s) with other centres. Which zone owns "
+            "a vehicle or has seen a request depends on them: put zones.centres back, or start with an empty store."
+        )
+    kept = []
+    for _, vehicle in sorted(store.vehicles.items()):
+        if not _still_holds(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
+            vehicle.review_at = zone.now if vehicle.visit else vehicle.review_at
+            vehicle.booking = vehicle.visit = None
+            store.vehicles.put(vehicle.id, vehicle)
+        elif vehicle.booking:
+            ledger.book(vehicle.booking)
+            kept.append(vehicle.booking)
+    for booking in kept:
+        ledger.release(booking)
+
+
+def _layout(city: City, zone: int) -> Layout:
+    settings = city.settings
+    centres = settings.zones.centres if city.zone_count > 1 else ()
+    limits = msgspec.json.encode([list(city.stations.values()), settings.scheduler, settings.fleet, settings.energy])
+    return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()))
+
+
+def _still_holds(vehicle: Vehicle, zone: ZoneView, same_slots: bool) -> bool:
+    if vehicle.visit:
+        station = zone.stations.own.get(vehicle.visit.station)
+        if station is None or crow_km(vehicle.leg.end, station.at) > ARRIVED_KM:
+            return False
+    return vehicle.booking is None or (same_slots and zone.ledger.fits(vehicle.booking))

@@ -1,0 +1,46 @@
+"""Messages between zones. Each pair of zones must deliver them in order; any may arrive twice."""
+
+from msgspec import Struct
+
+from fogfleet.controller.messages import Event
+from fogfleet.controller.state.stored.records import Occasion, Ride, Summary, Vehicle
+
+
+class Forward(Struct, frozen=True, gc=False, tag="forward"):
+    """An event that reached another zone first."""
+
+    event: Event
+    hops: int = 1
+
+
+class Handoff(Struct, frozen=True, tag="handoff"):
+    """The receiver now owns this vehicle, and with an `occasion`, decides what it does next."""
+
+    vehicle: Vehicle
+    occasion: Occasion | None
+
+
+class Whereabouts(Struct, frozen=True, gc=False, tag="whereabouts"):
+    """Tells a vehicle's home zone who owns it, or with no `zone`, that it has been forgotten."""
+
+    vehicle: str
+    zone: int | None
+    handoffs: int
+
+
+class Offer(Struct, frozen=True, gc=False, tag="offer"):
+    """Serve this ride if you can pick up within `beat_s`; else pass it along `route`. The last zone answers it."""
+
+    ride: Ride
+    turn: int
+    route: tuple[int, ...]
+    beat_s: float
+
+
+class News(Struct, frozen=True, tag="news"):
+    """A neighbour's regular summary."""
+
+    summary: Summary
+
+
+Mail = Forward | Handoff | Whereabouts | Offer | News

@@ -1,0 +1,25 @@
+"""What a zone has to say after a batch."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fogfleet.controller.messages import Command, Event
+from fogfleet.controller.state.mail import Mail
+
+
+class Rejection(NamedTuple):
+    event: Event
+    cause: str
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one batch produced."""
+
+    zone: int
+    commands: list[Command] = field(default_factory=list)
+    mail: list[tuple[int, Mail]] = field(default_factory=list)
+    """Each with the zone that it is for."""
+    rejected: list[Rejection] = field(default_factory=list)
+    overruled: list[str] = field(default_factory=list)
+    """Decisions of the policy that broke a rule and were not applied."""

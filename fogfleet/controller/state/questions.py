@@ -1,0 +1,38 @@
+"""What an event or a deadline leaves to be decided. All are answered before the next one, so none is stored."""
+
+from typing import NamedTuple
+
+from fogfleet.controller.state.mail import Offer
+from fogfleet.controller.state.stored.records import Occasion, Request, Ride, Vehicle
+
+
+class NeedsVehicle(NamedTuple):
+    request: Request
+    ride: Ride
+
+
+class Offered(NamedTuple):
+    """A neighbour's ride, or one of ours that has been round the neighbours."""
+
+    request: Request
+    offer: Offer
+
+
+class NeedsJob(NamedTuple):
+    vehicle: Vehicle
+    occasion: Occasion
+
+
+class Unplugged(NamedTuple):
+    vehicle: Vehicle
+
+
+class ChargesUnasked(NamedTuple):
+    vehicle: Vehicle
+
+
+class StationChanged(NamedTuple):
+    station: str
+
+
+Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged

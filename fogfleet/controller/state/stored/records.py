@@ -1,0 +1,257 @@
+"""A zone's durable state. Everything else that it holds is derived from these records."""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+from fogfleet.controller.geo import Point, between
+from fogfleet.controller.messages import DeclineReason, Power
+from fogfleet.controller.state.stored.lives import (
+    RIDE_LIFE,
+    VEHICLE_LIFE,
+    RideHappening,
+    RideState,
+    VehicleHappening,
+    VehicleState,
+)
+
+Occasion = Literal["admitted", "dropped_off", "charged", "arrived", "review", "replan", "referred"]
+"""Why a vehicle needs a between-ride decision."""
+
+
+class Leg(Struct, frozen=True, gc=False, array_like=True):
+    """A vehicle's expected position and energy: linear from `start_time` to `end_time`, constant outside."""
+
+    start: Point
+    end: Point
+    start_kwh: float
+    end_kwh: float
+    start_time: float
+    end_time: float
+
+    @classmethod
+    def standing(cls, at: Point, kwh: float, time: float) -> "Leg":
+        return cls(at, at, kwh, kwh, time, time)
+
+    def at(self, time: float) -> tuple[Point, float]:
+        if time >= self.end_time:
+            return self.end, self.end_kwh
+        if time <= self.start_time:
+            return self.start, self.start_kwh
+        share = (time - self.start_time) / (self.end_time - self.start_time)
+        return between(self.start, self.end, share), self.start_kwh + (self.end_kwh - self.start_kwh) * share
+
+
+class Ride(Struct, frozen=True, gc=False, array_like=True):
+    """A request with its estimates. `need_kwh` covers the ride and the drive from its end to a charger."""
+
+    request: str
+    time: float
+    pickup: Point
+    dropoff: Point
+    km: float
+    seconds: float
+    need_kwh: float
+    refused_by: tuple[str, ...] = ()
+
+
+class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
+    """The resources that one schedule holds. Slots are counted from the Unix epoch.
+
+    The vehicle is out of service for `out_slots` from `first_slot`, and reaches `region` in `arrival_slot`.
+    From `plug_slot` it holds a cable of `evse` for as many slots as `wh` lists, and that much of each one's energy.
+    """
+
+    first_slot: int
+    out_slots: int
+    arrival_slot: int
+    region: int | None = None
+    station: str | None = None
+    evse: int = 0
+    plug_slot: int = 0
+    wh: tuple[int, ...] = ()
+
+
+class Visit(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A stay at a station, from `since` (its expected or reported arrival), and where to go afterwards."""
+
+    station: str
+    target_soc: float
+    since: float
+    plug_at: float | None = None
+    power: tuple[Power, ...] | None = None
+    then: Point | None = None
+    evse: int = 0
+
+
+class Vehicle(Struct, gc=False, omit_defaults=True):
+    """A vehicle that this zone owns."""
+
+    id: str
+    battery_kwh: float
+    state: VehicleState
+    leg: Leg
+    silent_at: float
+    reported_at: float = 0.0
+    """By the vehicle's own clock, which only orders its reports."""
+    report_ids: tuple[str, ...] = ()
+    """The reports that carried `reported_at`."""
+    command: str | None = None
+    commanded_at: float = 0.0
+    ride: Ride | None = None
+    visit: Visit | None = None
+    booking: Booking | None = None
+    review_at: float | None = None
+    handoffs: int = 0
+
+    def undergo(self, happening: VehicleHappening) -> None:
+        self.state = VEHICLE_LIFE.after(self.state, happening)
+
+
+class Request(Struct, gc=False, omit_defaults=True):
+    """What this zone knows of a request. At most one zone holds its `ride`, or a `vehicle` for it.
+
+    `turn` counts the times that the ride was passed between zones, so that a repeated offer is noticed.
+    """
+
+    id: str
+    due: float
+    turn: int = -1
+    ride: Ride | None = None
+    reason: DeclineReason = "no_vehicle"
+    vehicle: str | None = None
+    cancelled: bool = False
+    """The rider has said so. It ends the ride in the zone that holds it, unless they are on board."""
+    state: RideState = "elsewhere"
+
+    def __post_init__(self) -> None:
+        if self.ride:  # Held, whether or not the record was stored with its state.
+            self.state = "searching"
+
+    def undergo(self, happening: RideHappening) -> None:
+        self.state = RIDE_LIFE.after(self.state, happening)
+
+    def adopt_from(self, vehicle: Vehicle) -> None:
+        """Take the ride as it stands with the vehicle that has it."""
+        self.vehicle, self.state = vehicle.id, "assigned" if vehicle.state == "to_pickup" else "on_trip"
+
+
+class Trail(Struct, frozen=True, gc=False):
+    """Where a vehicle went. Its home zone keeps this for good, and others until `due`."""
+
+    vehicle: str
+    zone: int
+    handoffs: int
+    due: float | None
+
+
+class Override(Struct, frozen=True, gc=False):
+    """A price, solar power or grid limit that an event set for a period."""
+
+    time: float
+    id: str
+    start: float
+    end: float | None
+    value: float
+
+
+class Conditions(Struct, omit_defaults=True):
+    """What events have said about one station, or about the prices at all of them."""
+
+    evses: dict[int, tuple[float, str, bool]] = {}
+    """For each EVSE: the time and id of its latest status, and whether it works."""
+    price: list[Override] = []
+    solar: list[Override] = []
+    grid: list[Override] = []
+
+
+class Region(Struct, gc=False, array_like=True):
+    """Demand in one cell: where requests cluster, their recent rate a second, and the sums since the last survey."""
+
+    lat: float
+    lon: float
+    km: float
+    """The mean length of the rides that begin here."""
+    rate: float = 0.0
+    waiting: int = 0
+    """Rides that were held here at the last survey."""
+    fresh: int = 0
+    fresh_north: float = 0.0
+    fresh_east: float = 0.0
+    fresh_km: float = 0.0
+
+
+class Summary(Struct, frozen=True):
+    """What a neighbour last said about its supply, demand and chargers."""
+
+    zone: int
+    time: float
+    regions: list[tuple[float, float, float, float, int]]
+    """Latitude, longitude, km a ride, requests a second and supply of those that most want vehicles."""
+    stations: list[tuple[str, int, int, float]]
+    """Id, free cables, vehicles on the way, and the time from which a cable can be booked."""
+
+
+class Tally(Struct, gc=False):
+    """Sums since the last survey, or their rates a second, averaged over recent surveys."""
+
+    requests: float = 0.0
+    declines: float = 0.0
+    km: float = 0.0
+    seconds: float = 0.0
+
+
+class Census(Struct, frozen=True, gc=False):
+    """The zone's vehicles at the last survey."""
+
+    vehicles: int = 0
+    free: int = 0
+    held: int = 0
+    soc: float = 0.0
+
+
+class Survey(Struct):
+    """The zone's measurements of itself. `seconds` is the faded length of time that the rates rest on."""
+
+    time: float
+    seconds: float = 0.0
+    fresh: Tally = field(default_factory=Tally)
+    rates: Tally = field(default_factory=Tally)
+    census: Census = Census()
+
+
+class Split(Struct, frozen=True):
+    """A solved class split. Class i holds at least `bounds_kwh[i - 1]` above the reserve."""
+
+    bounds_kwh: tuple[float, ...]
+    q: tuple[float, ...]
+    response_rate: float
+    stable: bool
+
+
+class ClassRates(Struct):
+    """Fading counts of rides by the energy that they need, and of freed vehicles by the energy that they have."""
+
+    solved_at: float
+    seconds: float = 0.0
+    rides: dict[int, float] = {}
+    vehicles: dict[int, float] = {}
+    split: Split | None = None
+
+
+class Clock(Struct, gc=False):
+    """The latest time that the zone has seen, and the number of commands that it has sent."""
+
+    now: float = 0.0
+    commands: int = 0
+    lenient_until: float = 0.0
+    """After an outage, no vehicle counts as silent or late before this time."""
+
+
+class Layout(Struct, frozen=True):
+    """What the other records were written under. `limits` is a hash of all that bookings had to fit."""
+
+    zone: int
+    centres: tuple[tuple[float, float], ...]
+    slot_min: int
+    limits: int

@@ -1,0 +1,87 @@
+"""A zone's records by key, and which of them the last batch changed."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from fogfleet.controller.state.stored.records import (
+    ClassRates,
+    Clock,
+    Conditions,
+    Layout,
+    Region,
+    Request,
+    Summary,
+    Survey,
+    Trail,
+    Vehicle,
+)
+from fogfleet.errors import InputError
+
+FORMAT_VERSION = 1
+_FORMAT_KEY = "format/version"
+
+_Key = TypeVar("_Key", str, int)
+_Record = TypeVar("_Record")
+
+
+class Shelf(dict[_Key, _Record], Generic[_Key, _Record]):
+    """Records of one kind. Whoever changes or removes one says so with `put` or `drop`."""
+
+    def __init__(self, parse_key: Callable[[str], _Key], record: type[_Record]) -> None:
+        super().__init__()
+        self.changed: dict[_Key, _Record | None] = {}
+        self._parse_key: Callable[[str], _Key] = parse_key
+        self._decoder = msgspec.json.Decoder(record)
+
+    def put(self, key: _Key, record: _Record) -> None:
+        self[key] = self.changed[key] = record
+
+    def drop(self, key: _Key) -> None:
+        if self.pop(key, None) is not None:
+            self.changed[key] = None
+
+    def load(self, key: str, value: bytes) -> None:
+        self[self._parse_key(key)] = self._decoder.decode(value)
+
+
+class Store:
+    """All records of one zone. Outside it, a record is JSON under the key `kind/name`."""
+
+    def __init__(self, stored: Iterable[tuple[str, bytes]] = ()) -> None:
+        self.format = Shelf(str, int)
+        self.layouts = Shelf(str, Layout)
+        self.clocks = Shelf(str, Clock)
+        self.vehicles = Shelf(str, Vehicle)
+        self.trails = Shelf(str, Trail)
+        self.requests = Shelf(str, Request)
+        self.conditions = Shelf(str, Conditions)
+        self.regions = Shelf(int, Region)
+        self.summaries = Shelf(int, Summary)
+        self.surveys = Shelf(str, Survey)
+        self.classes = Shelf(str, ClassRates)
+        self._shelves: dict[str, Shelf[Any, Any]] = dict(vars(self))
+        self._load(dict(stored))
+
+    def _load(self, stored: dict[str, bytes]) -> None:
+        if not stored:
+            self.format.put("version", FORMAT_VERSION)
+        elif (version := stored.get(_FORMAT_KEY, b"none").decode(errors="replace")) != str(FORMAT_VERSION):
+            raise InputError(f"The stored state has format {version}, and this release reads {FORMAT_VERSION}.")
+        for key, value in stored.items():
+            kind, _, name = key.partition("/")
+            try:
+                self._shelves[kind].load(name, value)
+            except (KeyError, ValueError) as error:
+                raise InputError(f"The stored record {key} is damaged: {error}") from None
+
+    def changes(self) -> Iterator[tuple[str, bytes | None]]:
+        """Records changed since `forget_changes`, with `None` for those that were removed."""
+        for kind, shelf in self._shelves.items():
+            for name, record in shelf.changed.items():
+                yield f"{kind}/{name}", None if record is None else msgspec.json.encode(record)
+
+    def forget_changes(self) -> None:
+        for shelf in self._shelves.values():
+            shelf.changed.clear()

@@ -1,0 +1,160 @@
+"""A zone's records, the structures derived from them, and what it has to send."""
+
+from collections import deque
+
+from fogfleet.controller.city import City
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import Event, VehicleCommand
+from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.deadlines import Deadlines
+from fogfleet.controller.state.derived.held import HeldRides
+from fogfleet.controller.state.derived.index import VehicleIndex
+from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.derived.regions import Regions
+from fogfleet.controller.state.derived.split import ClassSplit
+from fogfleet.controller.state.derived.stations import Stations
+from fogfleet.controller.state.derived.terms import derive_terms
+from fogfleet.controller.state.layout import adopt_layout
+from fogfleet.controller.state.mail import Mail
+from fogfleet.controller.state.outcome import Outcome, Rejection
+from fogfleet.controller.state.questions import Question
+from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH
+from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey, Trail, Vehicle
+from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.view import ZoneView
+
+
+class ZoneState:
+    """Every change to a record passes through here, so that nothing derived from it goes stale."""
+
+    def __init__(self, city: City, number: int, store: Store, now: float) -> None:
+        settings, terms = city.settings, derive_terms(city)
+        self.city, self.number, self.store = city, number, store
+        self.neighbours = city.neighbours_of(number)
+        self.silent_after_s = settings.fleet.silent_after_min * 60
+        self.review_s = settings.scheduler.review_min * 60
+        self.remember_s = (settings.dispatch.remember_min + settings.dispatch.max_wait_min) * 60
+
+        self.clock = store.clocks.get("zone") or Clock(now)
+        self.now = now = self.clock.now
+        self.survey = store.surveys.get("zone") or Survey(now)
+        store.surveys.put("zone", self.survey)
+
+        self.conditions = SiteConditions(city, store.conditions)
+        self.stations = Stations(city, number, self.conditions)
+        self.regions = Regions(city.region_km, store.regions, self.neighbours)
+        self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
+        self.classes = ClassSplit(store.classes, now)
+        self.index = VehicleIndex(settings.fleet.reserve_soc)
+        self.held = HeldRides(settings.dispatch.max_wait_min * 60)
+        self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
+        self.view = ZoneView(
+            city, number, self.clock, self.survey,
+            self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.held,
+        )  # fmt: skip
+
+        self.questions: deque[Question] = deque()
+        self.freed_stations: list[str] = []
+        """Where a booking was released, and nobody has yet been offered its cable."""
+        self.outcome = Outcome(number)
+        self._restore()
+
+    def _restore(self) -> None:
+        store = self.store
+        adopt_layout(self.view, self.ledger, store)
+        self.stations.refresh(self.ledger.slot)
+        for summary in store.summaries.values():
+            self.hear(summary.zone)
+        for vehicle in store.vehicles.values():
+            self._derive(vehicle)
+            if vehicle.booking:
+                self.ledger.book(vehicle.booking)
+        for request in store.requests.values():
+            self._derive_request(request)
+        for trail in store.trails.values():
+            if trail.due is not None:
+                self.trail_deadlines.set(trail.vehicle, trail.due)
+        self.regions.tabulate(self.ledger.region_row)
+
+    def put_vehicle(self, vehicle: Vehicle) -> None:
+        self.store.vehicles.put(vehicle.id, vehicle)
+        self._derive(vehicle)
+
+    def put_deadline(self, vehicle: Vehicle) -> None:
+        """Enough in place of `put_vehicle` when only the vehicle's times have changed."""
+        self.store.vehicles.put(vehicle.id, vehicle)
+        self._arm(vehicle)
+
+    def drop_vehicle(self, vehicle: Vehicle) -> None:
+        self.store.vehicles.drop(vehicle.id)
+        self.vehicle_deadlines.cancel(vehicle.id)
+        for derived in (self.index, self.regions, self.stations):
+            derived.remove(vehicle.id)
+
+    def put_request(self, request: Request) -> None:
+        self.store.requests.put(request.id, request)
+        self._derive_request(request)
+
+    def put_trail(self, trail: Trail) -> None:
+        self.store.trails.put(trail.vehicle, trail)
+        if trail.due is not None:
+            self.trail_deadlines.set(trail.vehicle, trail.due)
+
+    def drop_trail(self, vehicle: str) -> None:
+        self.store.trails.drop(vehicle)
+        self.trail_deadlines.cancel(vehicle)
+
+    def hear(self, neighbour: int) -> None:
+        summary = self.store.summaries[neighbour]
+        self.regions.hear(summary)
+        self.stations.hear(summary)
+
+    def drive(self, start: Point, kwh: float, end: Point) -> Leg:
+        """The leg of a drive that begins now."""
+        km, seconds = self.city.travel.route(start, end, self.now)
+        return Leg(start, end, kwh, kwh - km * self.city.settings.fleet.kwh_per_km, self.now, self.now + seconds)
+
+    def stamp(self) -> tuple[str, float, int]:
+        """The id, time and zone of the next command. The time keeps ids apart if a zone ever starts afresh."""
+        self.clock.commands += 1
+        return f"z{self.number}-{int(self.now)}-{self.clock.commands}", self.now, self.number
+
+    def command(self, vehicle: Vehicle, command: VehicleCommand) -> None:
+        vehicle.command, vehicle.commanded_at = command.id, self.now
+        self.outcome.commands.append(command)
+
+    def post(self, zone: int, mail: Mail) -> None:
+        self.outcome.mail.append((zone, mail))
+
+    def reject(self, event: Event, cause: str) -> None:
+        self.outcome.rejected.append(Rejection(event, cause))
+
+    def ask(self, question: Question) -> None:
+        self.questions.append(question)
+
+    def emit(self) -> Outcome:
+        """All that there is to send since the last call."""
+        self.store.clocks.put("zone", self.clock)
+        outcome, self.outcome = self.outcome, Outcome(self.number)
+        return outcome
+
+    def _derive(self, vehicle: Vehicle) -> None:
+        if vehicle.state in OUT_OF_TOUCH:
+            self.index.remove(vehicle.id)
+        else:
+            self.index.put(vehicle, self.now)
+        self.regions.put(vehicle)
+        self.stations.put(vehicle)
+        self._arm(vehicle)
+
+    def _derive_request(self, request: Request) -> None:
+        self.request_deadlines.set(request.id, request.due)
+        if request.id not in self.held.requests:
+            if request.ride:
+                self.held.add(request.ride)
+        elif not request.ride:
+            self.held.remove(request.id)
+
+    def _arm(self, vehicle: Vehicle) -> None:
+        due, review_at = vehicle.silent_at, vehicle.review_at
+        self.vehicle_deadlines.set(vehicle.id, due if review_at is None or due < review_at else review_at)

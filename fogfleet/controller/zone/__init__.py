@@ -1,0 +1,1 @@
+"""The state machine, and the only code that changes a record."""

@@ -1,0 +1,83 @@
+"""Which zone owns a vehicle. Ownership moves only by a hand-off, and every report finds the owner."""
+
+from fogfleet.controller.messages import VehicleEvent
+from fogfleet.controller.state.mail import Forward, Handoff, Whereabouts
+from fogfleet.controller.state.stored.records import Occasion, Trail, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting import jobs, rides
+
+_MAX_HOPS = 64
+
+
+def settle(state: ZoneState, vehicle: Vehicle) -> None:
+    """Store a vehicle, or hand it to the zone in which its job ends."""
+    zone = state.number
+    if state.city.zone_count > 1 and vehicle.state != "to_pickup":
+        visit = vehicle.visit
+        zone = state.city.zone_of_station[visit.station] if visit else state.city.zone_of(vehicle.leg.end)
+    if zone == state.number:
+        state.put_vehicle(vehicle)
+        return
+    jobs.release(state, vehicle)
+    if vehicle.state == "moving" and (summary := state.store.summaries.get(zone)):
+        state.regions.count_emigrant(summary, vehicle.leg.end)
+        state.store.summaries.put(zone, summary)
+    hand_off(state, vehicle, zone, None)
+
+
+def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion | None) -> None:
+    """The vehicle must hold no booking here."""
+    if vehicle.ride:
+        rides.follow(state, vehicle, vehicle.ride, "passed_on")
+    state.drop_vehicle(vehicle)
+    vehicle.handoffs += 1
+    _leave_trail(state, vehicle.id, zone, vehicle.handoffs)
+    state.post(zone, Handoff(vehicle, occasion))
+
+
+def accept(state: ZoneState, vehicle: Vehicle) -> bool:
+    """Take over a vehicle, unless this hand-off has been seen before."""
+    trail = state.store.trails.get(vehicle.id)
+    if vehicle.id in state.store.vehicles or (trail and trail.handoffs >= vehicle.handoffs):
+        return False
+    state.drop_trail(vehicle.id)
+    state.put_vehicle(vehicle)
+    _tell_home(state, Whereabouts(vehicle.id, state.number, vehicle.handoffs))
+    return True
+
+
+def pass_on(state: ZoneState, event: VehicleEvent, hops: int) -> bool:
+    """Send an event about a vehicle that isn't ours after it. False if it is unknown, and ours to admit."""
+    trail = state.store.trails.get(event.vehicle)
+    zone = trail.zone if trail else state.city.home_of(event.vehicle)
+    if zone == state.number:
+        return False
+    if hops < _MAX_HOPS:
+        state.post(zone, Forward(event, hops + 1))
+    else:
+        state.reject(event, f"no zone owns vehicle {event.vehicle!r}")
+    return True
+
+
+def forget(state: ZoneState, vehicle: Vehicle) -> None:
+    state.drop_vehicle(vehicle)
+    _tell_home(state, Whereabouts(vehicle.id, None, vehicle.handoffs + 1))
+
+
+def locate(state: ZoneState, news: Whereabouts) -> None:
+    trail = state.store.trails.get(news.vehicle)
+    if trail and trail.handoffs < news.handoffs:
+        if news.zone is None:
+            state.drop_trail(news.vehicle)
+        else:
+            _leave_trail(state, news.vehicle, news.zone, news.handoffs)
+
+
+def _leave_trail(state: ZoneState, vehicle: str, zone: int, handoffs: int) -> None:
+    at_home = state.city.home_of(vehicle) == state.number
+    state.put_trail(Trail(vehicle, zone, handoffs, None if at_home else state.now + state.remember_s))
+
+
+def _tell_home(state: ZoneState, news: Whereabouts) -> None:
+    if (home := state.city.home_of(news.vehicle)) != state.number:
+        state.post(home, news)

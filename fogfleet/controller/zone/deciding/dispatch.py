@@ -1,0 +1,112 @@
+"""Who takes a ride: find a vehicle here or next door, hold the ride or decline it."""
+
+from fogfleet.controller.messages import Serve
+from fogfleet.controller.policies.contract import Dispatcher, Unserved
+from fogfleet.controller.state.mail import Offer
+from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
+from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting import jobs, rides
+
+_RETRY_S = 45.0
+_LEAST_HOLD_S = 15.0
+_WORTH_AN_OFFER_S = 30.0
+"""A neighbour is asked only if it might pick up this much sooner."""
+_MAX_OFFERS = 3
+
+
+class Dispatch:
+    def __init__(self, state: ZoneState, policy: Dispatcher) -> None:
+        self._state = state
+        self._policy = policy
+
+    def seek(self, request: Request, ride: Ride) -> None:
+        """Answer from this zone, unless a neighbour's border is much nearer than our best vehicle."""
+        state = self._state
+        if request.cancelled:
+            rides.decline(state, request, "cancelled")
+            return
+        choice, pickup_s = self._choose(ride)
+        beat_s = pickup_s - _WORTH_AN_OFFER_S if isinstance(choice, Vehicle) else pickup_s
+        if beat_s > 0 and state.city.zone_count > 1:
+            near = state.city.zones_within(ride.pickup, state.city.travel.reach_km(beat_s, state.now))
+            if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
+                self._offer(request, ride, (*rivals, state.number), pickup_s)
+                return
+        self._answer(request, ride, choice)
+
+    def consider(self, request: Request, offer: Offer) -> None:
+        if request.cancelled:
+            rides.decline(self._state, request, "cancelled")
+            return
+        choice, pickup_s = self._choose(offer.ride)
+        if not offer.route or (isinstance(choice, Vehicle) and pickup_s < offer.beat_s):
+            self._answer(request, offer.ride, choice)
+        else:
+            self._offer(request, offer.ride, offer.route, offer.beat_s)
+
+    def try_held_ride(self, vehicle: Vehicle) -> bool:
+        """A vehicle has come free: ask the policy again about the nearest ride that waits. True if it was given it."""
+        state = self._state
+        if vehicle.state != "idle":
+            return False
+        spare_kwh = vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle)
+        nearest = state.held.nearest(vehicle.leg.end, spare_kwh, state.now, state.city.travel.reach_km(1.0, state.now))
+        if nearest and (ride := (request := state.store.requests[nearest]).ride):
+            state.store.vehicles.put(vehicle.id, vehicle)
+            state.index.put(vehicle, state.now)
+            choice, _ = self._choose(ride)
+            if isinstance(choice, Vehicle):
+                self._assign(request, ride, choice)
+                return choice is vehicle
+        return False
+
+    def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
+        """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
+        state, view = self._state, self._state.view
+        choice = self._policy.choose(ride, view)
+        if isinstance(choice, Unserved):
+            return choice, view.wait_left_s(ride)
+        vehicle = state.store.vehicles.get(choice.vehicle)
+        if vehicle is None or not VEHICLE_LIFE.allows(vehicle.state, "given_ride") or vehicle.id in ride.refused_by:
+            objection = "is not free"
+        elif not (quote := view.quote(vehicle, ride)).in_time:
+            objection = "would come too late"
+        elif not quote.can_finish:
+            objection = "could not reach a charger afterwards"
+        else:
+            return vehicle, quote.pickup_s
+        state.outcome.overruled.append(f"vehicle {choice.vehicle} {objection} for request {ride.request}")
+        return Unserved("overruled"), view.wait_left_s(ride)
+
+    def _offer(self, request: Request, ride: Ride, route: tuple[int, ...], beat_s: float) -> None:
+        self._state.post(route[0], Offer(ride, request.turn + 1, route[1:], beat_s))
+        request.undergo("passed_on")
+        rides.let_go(self._state, request)
+
+    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved) -> None:
+        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach."""
+        state = self._state
+        if isinstance(choice, Vehicle):
+            self._assign(request, ride, choice)
+            return
+        if request.ride is None or not choice.hold:
+            request.reason = choice.reason
+        if choice.hold and (left_s := state.view.wait_left_s(ride)) > _LEAST_HOLD_S:
+            request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
+            state.put_request(request)
+        else:
+            rides.decline(state, request, request.reason)
+
+    def _assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
+        state = self._state
+        jobs.clear(state, vehicle)
+        vehicle.undergo("given_ride")
+        vehicle.ride, vehicle.leg = ride, state.drive(*vehicle.leg.at(state.now), ride.pickup)
+        eta = vehicle.leg.end_time
+        vehicle.silent_at = eta + ride.seconds + state.silent_after_s
+        state.command(vehicle, Serve(*state.stamp(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta))
+        state.put_vehicle(vehicle)
+        request.undergo("assigned")
+        request.vehicle = vehicle.id
+        rides.let_go(state, request)

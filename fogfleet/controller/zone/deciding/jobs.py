@@ -1,0 +1,121 @@
+"""Between rides: ask the policy, check its answer, book it and command the vehicle."""
+
+from msgspec.structs import replace
+
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.messages import Charge, Move, Park
+from fogfleet.controller.policies.contract import BetweenRides, GoCharge, GoTo, Rest
+from fogfleet.controller.state.stored.records import Booking, Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting.jobs import release
+from fogfleet.controller.zone.acting.ownership import hand_off, settle
+from fogfleet.controller.zone.deciding.dispatch import Dispatch
+
+SAME_PLACE_KM = 0.1
+
+
+class Jobs:
+    def __init__(self, state: ZoneState, policy: BetweenRides, dispatch: Dispatch) -> None:
+        scheduler = state.city.settings.scheduler
+        self._state = state
+        self._policy = policy
+        self._dispatch = dispatch
+        self._depot = Point(*scheduler.depot) if scheduler.depot else None
+        self._late_s = scheduler.late_min * 60
+
+    def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
+        """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
+        state = self._state
+        release(state, vehicle)
+        state.regions.remove(vehicle.id)
+        state.stations.remove(vehicle.id)
+        job = self._policy.decide(vehicle, occasion, state.view)
+        if state.held and not isinstance(job, GoCharge) and self._dispatch.try_held_ride(vehicle):
+            return
+        if isinstance(job, Rest):
+            objection = None
+            self._rest(vehicle, job)
+        elif isinstance(job, GoTo):
+            objection = self.go_to(vehicle, job)
+        else:
+            objection = self._go_charge(vehicle, job, occasion)
+        if objection:
+            state.outcome.overruled.append(f"vehicle {vehicle.id} {objection}")
+            self._rest(vehicle, Rest(state.review_s))
+
+    def go_to(self, vehicle: Vehicle, job: GoTo) -> str | None:
+        """Send the vehicle, or say why not."""
+        state = self._state
+        leg = state.drive(*vehicle.leg.at(state.now), job.point)
+        if not self._keeps_reserve(vehicle, leg):
+            return "could not reach a charger after that move"
+        if job.booking and (job.booking.station is not None or not state.ledger.fits(job.booking)):
+            return "was given a booking that does not fit"
+        state.command(vehicle, Move(*state.stamp(), vehicle.id, job.point))
+        self._set_out(vehicle, leg, job.booking)
+        return None
+
+    def _rest(self, vehicle: Vehicle, job: Rest) -> None:
+        state = self._state
+        point, kwh = vehicle.leg.at(state.now)
+        review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
+        if job.at_depot and self._depot and crow_km(point, self._depot) > SAME_PLACE_KM:
+            leg = state.drive(point, kwh, self._depot)
+            if self._keeps_reserve(vehicle, leg):
+                state.command(vehicle, Park(*state.stamp(), vehicle.id, self._depot))
+                self._set_out(vehicle, leg, None)
+                return
+        if vehicle.state != "idle":
+            state.command(vehicle, Park(*state.stamp(), vehicle.id))
+            vehicle.undergo("parked")
+            vehicle.visit, vehicle.leg = None, Leg.standing(point, kwh, state.now)
+        vehicle.review_at = review_at
+        settle(state, vehicle)
+
+    def _go_charge(self, vehicle: Vehicle, job: GoCharge, occasion: Occasion) -> str | None:
+        state, booking = self._state, job.booking
+        station = state.city.stations.get(job.station)
+        if station is None or not state.stations.usable(station.id):
+            return f"was sent to station {job.station!r}, which can't charge"
+        leg = state.drive(*vehicle.leg.at(state.now), station.at)
+        if leg.end_kwh < 0 or not leg.end_kwh < job.target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
+            return f"can't reach station {station.id!r} and charge to {job.target_soc:.0%} there"
+        if station.id not in state.stations.own:
+            if occasion == "referred":
+                return "was referred twice"
+            hand_off(state, vehicle, state.city.zone_of_station[station.id], "referred")
+            return None
+        if booking and not (booking.station == station.id and any(booking.wh) and state.ledger.fits(booking)):
+            return "was given a booking that does not fit"
+
+        waiting_there = vehicle.visit if vehicle.state == "queued" and vehicle.visit else None
+        since = waiting_there.since if waiting_there and waiting_there.station == station.id else leg.end_time
+        visit = Visit(station.id, job.target_soc, since, then=job.then)
+        evse = None
+        if booking:
+            plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
+            evse = booking.evse
+            visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=evse)
+        state.command(
+            vehicle,
+            Charge(
+                *state.stamp(), vehicle.id, station.id, station.at, job.target_soc, evse, visit.plug_at, visit.power
+            ),
+        )
+        self._set_out(vehicle, leg, booking, visit)
+        return None
+
+    def _set_out(self, vehicle: Vehicle, leg: Leg, booking: Booking | None, visit: Visit | None = None) -> None:
+        state = self._state
+        vehicle.leg, vehicle.visit, vehicle.booking, vehicle.review_at = leg, visit, booking, None
+        vehicle.undergo("sent_away" if not visit else "sent_to_charger" if visit.since > state.now else "told_to_queue")
+        vehicle.silent_at = max(vehicle.silent_at, leg.end_time + state.silent_after_s)
+        if booking:
+            state.ledger.book(booking)
+        if visit and visit.plug_at is not None:
+            vehicle.review_at = visit.plug_at + self._late_s
+        settle(state, vehicle)
+
+    def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
+        view = self._state.view
+        return leg.end_kwh - view.kwh_to_charger(leg.end) >= view.reserve_kwh(vehicle)

@@ -1,0 +1,28 @@
+"""What the passing of time brings: a new slot, and deadlines."""
+
+from fogfleet.controller.state.questions import StationChanged
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.following import requests, vehicles
+
+
+def set_clock(state: ZoneState, now: float) -> None:
+    state.now = state.clock.now = now
+    if (slot := int(now // state.ledger.terms.slot_s)) != state.ledger.slot:
+        state.ledger.roll(slot)
+        state.stations.refresh(slot)
+        for station in state.stations.own:
+            if not state.stations.usable(station):
+                state.ask(StationChanged(station))
+
+
+def meet_next_deadline(state: ZoneState) -> bool:
+    """False if none is due."""
+    if vehicle := state.vehicle_deadlines.pop(state.now):
+        vehicles.fall_due(state, state.store.vehicles[vehicle])
+    elif request := state.request_deadlines.pop(state.now):
+        requests.fall_due(state, state.store.requests[request])
+    elif vehicle := state.trail_deadlines.pop(state.now):
+        state.drop_trail(vehicle)
+    else:
+        return False
+    return True

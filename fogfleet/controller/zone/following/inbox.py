@@ -1,0 +1,89 @@
+"""What happens to each kind of message."""
+
+from msgspec.structs import replace
+
+from fogfleet.controller.messages import (
+    CommandRefused,
+    Event,
+    RideCancelled,
+    RideRequest,
+    SiteEvent,
+    Tick,
+    VehicleEvent,
+    VehicleStatus,
+)
+from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
+from fogfleet.controller.state.mail import Forward, Handoff, Mail, News, Offer, Whereabouts
+from fogfleet.controller.state.questions import StationChanged
+from fogfleet.controller.state.stored.records import Summary
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting import ownership
+from fogfleet.controller.zone.following import requests, vehicles
+
+
+def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
+    match message:
+        case VehicleStatus() | CommandRefused():
+            _take_vehicle_event(state, message, hops)
+        case RideRequest():
+            if (zone := state.city.zone_of(message.pickup)) == state.number:
+                requests.receive(state, message)
+            else:
+                state.post(zone, Forward(message))
+        case Tick():
+            pass
+        case Forward():
+            take_in(state, message.event, message.hops)
+        case Handoff():
+            vehicles.take_over(state, message.vehicle, message.occasion)
+        case Whereabouts():
+            ownership.locate(state, message)
+        case Offer():
+            requests.receive_offer(state, message)
+        case News():
+            _hear(state, message.summary)
+        case RideCancelled():
+            requests.cancel(state, message.request)
+            _tell_all_zones(state, message, hops)
+        case _:
+            _take_site_event(state, message, hops)
+
+
+def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
+    vehicle = state.store.vehicles.get(event.vehicle)
+    if isinstance(event, CommandRefused):
+        if vehicle:
+            vehicles.refusal(state, vehicle, event)
+        elif not ownership.pass_on(state, event, hops):
+            state.reject(event, f"vehicle {event.vehicle!r} has never reported")
+    elif vehicle:
+        vehicles.status(state, vehicle, event)
+    elif not ownership.pass_on(state, event, hops):
+        vehicles.admit(state, event)
+
+
+def _take_site_event(state: ZoneState, event: SiteEvent, hops: int) -> None:
+    if cause := state.conditions.objection(event):
+        state.reject(event, cause)
+    elif not state.conditions.apply(event, state.ledger.slot):
+        state.reject(event, f"more than {MAX_OVERRIDES} periods already lie ahead")
+    else:
+        _tell_all_zones(state, event, hops)
+        state.ledger.refresh(event.station)
+        state.stations.refresh(state.ledger.slot)
+        if event.station in state.stations.own:
+            state.ask(StationChanged(event.station))
+
+
+def _hear(state: ZoneState, summary: Summary) -> None:
+    known = state.store.summaries.get(summary.zone)
+    if known is None or known.time < summary.time:
+        state.store.summaries.put(summary.zone, replace(summary, regions=list(summary.regions)))
+        state.hear(summary.zone)
+
+
+def _tell_all_zones(state: ZoneState, event: Event, hops: int) -> None:
+    if hops == 0:
+        for zone in range(state.city.zone_count):
+            if zone != state.number:
+                state.post(zone, Forward(event))

@@ -1,0 +1,103 @@
+"""A zone: events and the time go in; commands, mail for other zones and changed records come out."""
+
+from collections.abc import Iterable, Iterator
+
+from fogfleet.controller.city import City
+from fogfleet.controller.messages import Event
+from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.state.mail import Mail
+from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.state.questions import (
+    ChargesUnasked,
+    NeedsJob,
+    NeedsVehicle,
+    Offered,
+    StationChanged,
+    Unplugged,
+)
+from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting.rides import decline_held
+from fogfleet.controller.zone.deciding.cables import Cables
+from fogfleet.controller.zone.deciding.dispatch import Dispatch
+from fogfleet.controller.zone.deciding.jobs import Jobs
+from fogfleet.controller.zone.following.clock import meet_next_deadline, set_clock
+from fogfleet.controller.zone.following.inbox import take_in
+from fogfleet.controller.zone.metrics import Gauges, read_gauges
+from fogfleet.controller.zone.supply_and_demand import survey_if_due
+
+
+class Zone:
+    """The controller of one zone. Given its stored `records`, it goes on as if it had never stopped.
+
+    `now` starts the clock of a zone that has no records yet.
+    """
+
+    def __init__(
+        self, city: City, number: int, policy: Policy, now: float, records: Iterable[tuple[str, bytes]] = ()
+    ) -> None:
+        self._state = state = ZoneState(city, number, Store(records), now)
+        self._dispatch = Dispatch(state, policy.dispatcher)
+        self._jobs = Jobs(state, policy.between_rides, self._dispatch)
+        self._cables = Cables(state, self._jobs)
+
+    @property
+    def view(self) -> ZoneView:
+        return self._state.view
+
+    def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
+        """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
+        state = self._state
+        if now > state.now:
+            set_clock(state, float(now))
+            self._decide()
+            while meet_next_deadline(state):
+                self._decide()
+            self._cables.refill()
+            survey_if_due(state)
+        for message in messages:
+            take_in(state, message)
+            self._decide()
+            self._cables.refill()
+        return state.emit()
+
+    def resume(self, now: float) -> None:
+        """Call this after an outage, before `handle`: the vehicles' reports may still be in the backlog."""
+        state = self._state
+        state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))
+
+    def gauges(self) -> Gauges:
+        """Visits every vehicle, so call it on a timer and not for each event."""
+        return read_gauges(self._state)
+
+    def decline_held(self) -> Outcome:
+        """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""
+        decline_held(self._state)
+        return self._state.emit()
+
+    def take_changes(self) -> Iterator[tuple[str, bytes | None]]:
+        """The records changed since the last call, `None` for those removed. Commit them with the outcome."""
+        yield from self._state.store.changes()
+        self.forget_changes()
+
+    def forget_changes(self) -> None:
+        """In place of `take_changes`, where nothing is stored."""
+        self._state.store.forget_changes()
+
+    def _decide(self) -> None:
+        questions = self._state.questions
+        while questions:
+            match question := questions.popleft():
+                case NeedsJob():
+                    self._jobs.decide(question.vehicle, question.occasion)
+                case NeedsVehicle():
+                    self._dispatch.seek(question.request, question.ride)
+                case Offered():
+                    self._dispatch.consider(question.request, question.offer)
+                case Unplugged():
+                    self._cables.pass_on(question.vehicle)
+                case ChargesUnasked():
+                    self._cables.book_walk_in(question.vehicle)
+                case StationChanged():
+                    self._cables.adapt_to(question.station)

@@ -1,0 +1,45 @@
+"""A zone's state in a few numbers, for metrics and reports. Reading them changes nothing."""
+
+from collections import Counter
+from collections.abc import Collection
+from math import fsum
+
+from msgspec import Struct
+
+from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH, VEHICLE_STATES
+from fogfleet.controller.state.stored.records import Split, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+
+
+class Gauges(Struct, frozen=True):
+    """`prices` has the mean and the highest dual price of each kind of resource in the present slot."""
+
+    vehicles: dict[str, int]
+    soc: float
+    power_kw: float
+    held_requests: int
+    prices: dict[str, tuple[float, float]]
+    split: Split | None
+
+
+def read_gauges(state: ZoneState) -> Gauges:
+    vehicles, now = state.store.vehicles.values(), state.now
+    counts = Counter[str](vehicle.state for vehicle in vehicles)
+    socs = [v.leg.at(now)[1] / v.battery_kwh for v in vehicles if v.state not in OUT_OF_TOUCH]
+    return Gauges(
+        vehicles={name: counts[name] for name in VEHICLE_STATES},
+        soc=fsum(socs) / len(socs) if socs else 0.0,
+        power_kw=_power_kw(vehicles, now),
+        held_requests=len(state.held),
+        prices=state.ledger.present_prices(),
+        split=state.classes.split,
+    )
+
+
+def _power_kw(vehicles: Collection[Vehicle], now: float) -> float:
+    legs = (vehicle.leg for vehicle in vehicles if vehicle.state == "charging")
+    return fsum(
+        3600 * (leg.end_kwh - leg.start_kwh) / (leg.end_time - leg.start_time)
+        for leg in legs
+        if leg.start_time <= now < leg.end_time
+    )

@@ -1,0 +1,25 @@
+"""Compile the kernels before the first real event has to wait for them."""
+
+from msgspec.structs import replace
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.settings.control import ZoneSettings
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import RideRequest, VehicleStatus
+from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.zone.machine import Zone
+
+_START = 1_700_000_000.0
+
+
+def warm_up(city: City, policy: Policy) -> None:
+    """Run a few made-up vehicles and rides through a zone that is then thrown away."""
+    here, there = Point(0.0, 0.0), Point(0.01, 0.01)
+    zone = Zone(City(replace(city.settings, zones=ZoneSettings()), [Station("s", here, 1, 50.0)]), 0, policy, _START)
+    for step, soc in enumerate((0.9, 0.1, 0.5, 0.9)):
+        now, name = _START + 100 * step, str(step)
+        zone.handle(
+            [RideRequest(name, now, name, there, here), VehicleStatus(name, now, name, 0.0, 0.0, soc, "idle")], now
+        )
+    zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline")], now + 3600)
+    zone.gauges()

@@ -1,0 +1,1 @@
+"""How results are shown, whichever command made them: the page shell, plots, text tables and files."""

@@ -1,0 +1,1 @@
+"""Branch and price, in which a column is one vehicle's day."""

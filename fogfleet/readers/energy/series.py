@@ -1,0 +1,83 @@
+"""Prices and sunshine laid over the days of a replay, with a notice of every day that is borrowed."""
+
+from collections.abc import Callable, Iterator
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from fogfleet.controller.city.daily import STEP_S, ByDate, ByHour, Steps
+from fogfleet.controller.city.settings import Settings
+from fogfleet.readers.values.trips import Column
+
+Span = tuple[float, float]
+
+_BRIDGED_S = 3 * 3600
+"""A value holds over a gap of up to this length."""
+_DAYS_NAMED = 3
+
+
+class Series(NamedTuple):
+    """Values, each from its time. `market_zone` is that of the publisher's own clock, where it is known."""
+
+    name: str
+    times: Column
+    values: Column
+    market_zone: str | None = None
+
+
+def price_profile(prices: Series, settings: Settings, span: Span | None, notify: Callable[[str], None]) -> ByDate:
+    zone, name = ZoneInfo(settings.timezone), prices.name
+    home = ZoneInfo(prices.market_zone) if prices.market_zone else zone
+    # With no time zone set, the trips' times are those of a wall clock, and so no instant can be matched.
+    by_clock_only = settings.timezone == "UTC" and prices.market_zone is not None
+    if by_clock_only:
+        notify(f"No timezone is set, so the trips' times are matched to the market's clock ({prices.market_zone}).")
+    otherwise = ByHour(settings.energy.tariff, settings.timezone)
+    profile = ByDate(_steps(prices), zone, home, otherwise, by_weekday=True, by_clock_only=by_clock_only)
+    rule = "the nearest day in the calendar, of the same weekday if it has one"
+    if span is None:
+        notify(f"Where {name} has no price, it is taken from {rule}.")
+        return profile
+    end = span[1] + settings.scheduler.horizon_min * 60
+    profile.values = tuple(profile.at(time) for time in _times((span[0], end)))
+    borrowed = _borrowed(profile, span, zone)
+    if pairs := [f"{source} for {day}" for day, source in borrowed if source]:
+        more = f" and {len(pairs) - _DAYS_NAMED} more" if len(pairs) > _DAYS_NAMED else ""
+        notify(f"{name} doesn't cover the trips. Prices come from {rule}: {', '.join(pairs[:_DAYS_NAMED])}{more}.")
+    if any(source is None for _, source in borrowed):
+        notify(f"{name} has no price on any day for some of the trips' hours. energy.tariff fills them.")
+    return profile
+
+
+def solar_profile(solar: Series, settings: Settings, notify: Callable[[str], None]) -> ByDate:
+    notify(f"{solar.name} is a typical year. It is matched by month, day and hour of local standard time.")
+    darkness = ByHour(0.0, settings.timezone)
+    steps, clock = _steps(solar), _standard_time(ZoneInfo(settings.timezone))
+    return ByDate(steps, clock, UTC, darkness, by_weekday=False, by_clock_only=True)
+
+
+def _steps(series: Series) -> Steps:
+    """Values finer than the simulation's step are averaged over it."""
+    starts, step_of = np.unique(series.times // STEP_S * STEP_S, return_inverse=True)
+    means = np.bincount(step_of, series.values) / np.bincount(step_of)
+    gaps = np.diff(starts)
+    usual_s = float(np.median(gaps)) if len(gaps) else 3600.0
+    # The step may change within a file, as when a market goes from hours to quarters.
+    lengths = np.append(np.where(gaps <= usual_s + _BRIDGED_S, gaps, usual_s), usual_s)
+    return Steps(starts.tolist(), (starts + lengths).tolist(), means.tolist())
+
+
+def _times(span: Span) -> Iterator[float]:
+    step_s = STEP_S if span[1] - span[0] < 7 * 86_400 else 3600
+    return map(float, range(int(span[0]) // step_s * step_s, int(span[1]) + 1, step_s))
+
+
+def _borrowed(profile: ByDate, span: Span, zone: tzinfo) -> list[tuple[date, date | None]]:
+    pairs = ((datetime.fromtimestamp(time, zone).date(), profile.look_up(time)[1]) for time in _times(span))
+    return [(day, source) for day, source in dict.fromkeys(pairs) if source != day]
+
+
+def _standard_time(zone: ZoneInfo) -> tzinfo:
+    return timezone(min(datetime(2025, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7)))

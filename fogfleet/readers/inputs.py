@@ -1,0 +1,127 @@
+"""From the files that the settings name to trips, stations and a city. `notify` hears what was left out."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.daily import Profile
+from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.geo import Point
+from fogfleet.errors import InputError
+from fogfleet.readers.values.trips import Start, Trips, crow_km
+
+if TYPE_CHECKING:
+    from fogfleet.readers.tables.reading import Reading
+    from fogfleet.readers.trips.places import Places
+
+# The readers are slow to import, so each is imported only when a file of its kind is named.
+
+Notify = Callable[[str], None]
+
+_USEFUL_KM = 3.0
+_FAR_KM = 100.0
+_ENDS_SAMPLED = 1000
+
+
+def load_trips(settings: Settings, notify: Notify) -> Trips:
+    """The trips of `replay.trips`, ready to replay: in the city, in order and with plausible figures or NaN."""
+    from fogfleet.readers.trips.log import TripLog
+
+    log = TripLog(settings, load_places(settings, notify))
+    trips = log.trips()
+    _tell(log.reading, notify)
+    return trips
+
+
+def load_places(settings: Settings, notify: Notify) -> "Places | None":
+    if settings.replay.places is None:
+        return None
+    from fogfleet.readers.trips.places import read_places
+
+    places, reading = read_places(Path(settings.replay.places))
+    _tell(reading, notify)
+    return places
+
+
+def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
+    """The vehicles of `replay.vehicles`, or none."""
+    if settings.replay.vehicles is None:
+        return ()
+    from fogfleet.readers.vehicles import read_vehicles
+
+    starts, reading = read_vehicles(Path(settings.replay.vehicles))
+    _tell(reading, notify)
+    return tuple(starts)
+
+
+def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None) -> list[Station]:
+    """The stations of `stations.file`, or none. Of a public directory, only those near the `trips` are taken."""
+    if settings.stations.file is None:
+        return []
+    from fogfleet.readers.stations import read_stations
+
+    found = read_stations(Path(settings.stations.file), settings.stations)
+    stations, reading = found.stations, found.reading
+    if trips is not None and stations:
+        away_km = [_km_from_trips(station.at, trips) for station in stations]
+        if found.directory:
+            stations = [station for station, km in zip(stations, away_km, strict=True) if km <= _USEFUL_KM]
+            reading.left_out["far_from_the_trips"] = len(away_km) - len(stations)
+        elif far := sum(km > _FAR_KM for km in away_km):
+            reading.note(
+                f"{reading.name}: some stations ({far:,}) are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
+            )
+    _tell(reading, notify)
+    if not stations:
+        raise InputError(f"{reading.name} has no station that these trips can use.")
+    return stations
+
+
+def load_city(
+    settings: Settings,
+    notify: Notify,
+    stations: Sequence[Station] | None = None,
+    span: tuple[float, float] | None = None,
+) -> City:
+    """The city with its stations, prices and sunshine. `span` is the trips' first and last time, and `None` live."""
+    stations = load_stations(settings, notify) if stations is None else stations
+    if settings.energy.solar and not any(station.solar_kw for station in stations):
+        notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
+    return City(settings, stations, tariff=_tariff(settings, notify, span), sunshine=_sunshine(settings, notify))
+
+
+def _tariff(settings: Settings, notify: Notify, span: tuple[float, float] | None) -> Profile | None:
+    if settings.energy.prices is None:
+        return None
+    from fogfleet.readers.energy.prices import read_prices
+    from fogfleet.readers.energy.series import price_profile
+
+    prices = read_prices(Path(settings.energy.prices), settings)
+    series = prices.of_one_node()
+    _tell(prices.reading, notify)
+    return price_profile(series, settings, span, notify)
+
+
+def _sunshine(settings: Settings, notify: Notify) -> Profile | None:
+    if settings.energy.solar is None:
+        return None
+    from fogfleet.readers.energy.series import solar_profile
+    from fogfleet.readers.energy.solar import read_solar
+
+    series, reading = read_solar(Path(settings.energy.solar))
+    _tell(reading, notify)
+    return solar_profile(series, settings, notify)
+
+
+def _km_from_trips(at: Point, trips: Trips) -> float:
+    stride = -(-len(trips) // _ENDS_SAMPLED)
+    return float(np.min(crow_km(trips.dropoff_lat[::stride], trips.dropoff_lon[::stride], at.lat, at.lon)))
+
+
+def _tell(reading: "Reading", notify: Notify) -> None:
+    reading.require_usable()
+    for notice in reading.notices():
+        notify(notice)

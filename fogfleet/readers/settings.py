@@ -1,0 +1,132 @@
+"""Settings from a TOML file and `--set` options, and back to TOML."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.settings.inputs import PATH_KEYS
+from fogfleet.errors import InputError, suggest
+
+_PLAIN_WORDS = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+}
+
+
+def load_settings(
+    file: str | Path | None = None, overrides: Sequence[str] = (), base: Settings | None = None
+) -> Settings:
+    """Read a file over the defaults or `base`, then apply each `section.key=VALUE`. Its paths are relative to it."""
+    path = Path(file) if file else None
+    values = flatten(read_toml(path)) if path else {}
+    origins = dict.fromkeys(values, str(path))
+    if path:
+        _change_paths(values, lambda name: str(path.parent / name))
+    for override in overrides:
+        key, value = parse_override(override)
+        _give_way(values, key)
+        values[key], origins[key] = value, f"--set {override}"
+
+    known = flatten(msgspec.to_builtins(base or Settings()))
+    for key in values:
+        if key not in known:
+            namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
+            hint = f"Did you mean {' or '.join(namesakes)}?" if namesakes else suggest(key, known)
+            raise InputError(f"{origins[key]}: unknown setting {key}. {hint}")
+    try:
+        return msgspec.convert(_nest(known | values if base else values), Settings)
+    except msgspec.ValidationError as error:
+        raise InputError(explain(str(error), values, origins)) from None
+
+
+def save_settings(settings: Settings, path: Path) -> None:
+    """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
+    values = {key: value for key, value in flatten(msgspec.to_builtins(settings)).items() if value not in (None, ())}
+    _change_paths(values, lambda name: _relative(Path(name), path.parent))
+    path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
+
+
+def _change_paths(values: dict[str, Any], change: Callable[[str], str]) -> None:
+    for key in values.keys() & PATH_KEYS:
+        if isinstance(value := values[key], str):
+            values[key] = change(value)
+        elif isinstance(value, list | tuple):
+            values[key] = [change(name) if isinstance(name, str) else name for name in value]
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """A file in the folder moves with it. Any other keeps its full path."""
+    file, folder = file.resolve(), folder.resolve()
+    return str(file.relative_to(folder) if file.is_relative_to(folder) else file)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def parse_override(override: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {override}: expected section.key=VALUE, such as fleet.vehicles=500.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def _give_way(values: dict[str, Any], key: str) -> None:
+    """Zones are given by count or by centres, so overriding one drops the other."""
+    if key in ("zones.count", "zones.centres"):
+        values.pop("zones.count", None)
+        values.pop("zones.centres", None)
+
+
+def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _nest(flat: dict[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in flat.items():
+        section, _, name = key.rpartition(".")
+        (table.setdefault(section, {}) if section else table)[name] = value
+    return table
+
+
+def explain(error: str, values: dict[str, Any], origins: dict[str, str]) -> str:
+    """Turn msgspec's "Expected ... - at `$.section.key`" into a sentence about the user's own line."""
+    cause, _, place = error.partition(" - at `$.")
+    key = re.sub(r"\[.*|`", "", place)
+    cause = re.sub(r"`([a-z |]+)`", lambda match: _in_plain_words(match[1]), cause)
+    if key in values:
+        return f"{origins[key]}: {key} can't be {values[key]!r}. {cause}."
+    named = [known for known in values if known.startswith(key) and known.rpartition(".")[2] in cause]
+    return f"{origins[named[-1]] if named else 'settings'}: {key}{'.' if key else ''}{cause}."
+
+
+def _in_plain_words(types: str) -> str:
+    return " or ".join(_PLAIN_WORDS.get(f"`{name}`", name) for name in types.split(" | ") if name != "null")

@@ -1,0 +1,35 @@
+"""Which decimal mark the numbers of a table are written with."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fogfleet.readers.tables.table import Mask
+
+_DECORATION = r"[\s\x{a0}\x{202f}'\x{2019}$€£¥]|(?i:usd|eur|gbp|us)"
+_EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
+_WITH_MARK = {
+    ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d*)?|,\d+){_EXPONENT}$",
+}
+
+
+def decimal_mark(cells: pa.Array) -> str | None:
+    """The mark that more cells can only be read with: 1,5 shows a comma, and 1,500 shows nothing."""
+    point, comma = readable(undecorated(cells))
+    lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
+    return "." if lead > 0 else "," if lead < 0 else None
+
+
+def matches(column: pa.Array, pattern: str) -> Mask:
+    return np.array(pc.match_substring_regex(column, pattern).to_numpy(zero_copy_only=False))
+
+
+def undecorated(cells: pa.Array) -> pa.Array:
+    cells = pc.replace_substring_regex(cells, r"^[^,.]*\d +(?:\d{1,2}|\d{4,})(?:\D.*)?$", "?")  # Two numbers.
+    cells = pc.replace_substring(pc.replace_substring_regex(cells, _DECORATION, ""), "\N{MINUS SIGN}", "-")
+    return pc.replace_substring_regex(cells, r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2")  # A ledger's negatives.
+
+
+def readable(cells: pa.Array) -> tuple[Mask, Mask]:
+    return matches(cells, _WITH_MARK["."]), matches(cells, _WITH_MARK[","])

@@ -1,0 +1,94 @@
+"""The account of one reading: what was understood, and what became of every row."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fogfleet.errors import InputError
+from fogfleet.readers.tables import limits
+from fogfleet.readers.tables.table import Batch, Mask, Table
+from fogfleet.readers.tables.wording import in_words
+
+Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places"]
+
+CHOSEN_AWAY = ("outside_window", "not_sampled", "other_node", "price_component")
+"""Rows skipped for these reasons have nothing wrong with them."""
+
+
+@dataclass
+class Reading:
+    """`skipped` rows are not usable. `left_out` and `estimated` count usable ones that a replay drops or mends."""
+
+    kind: Kind
+    name: str
+    rows: int = 0
+    columns: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    first_skipped: dict[str, str] = field(default_factory=dict)
+    left_out: Counter[str] = field(default_factory=Counter)
+    estimated: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def usable(self) -> int:
+        return self.rows - self.skipped.total()
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def batches(self, table: Table, columns: Mapping[str, int]) -> Iterator[Batch]:
+        """The table's rows, counted as they pass."""
+        for meaning, position in columns.items():
+            self.columns.setdefault(meaning, table.header[position])
+        self.unused = self.unused or table.unused(columns)
+        if table.unnamed_columns:
+            surplus = f"{table.name}: rows have more values than the header has names"
+            if self.kind != "trips":
+                raise InputError(f"{surplus}. If numbers have decimal commas, separate the columns with semicolons.")
+            self.note(f"{surplus}; the last are ignored.")
+        for batch in table.batches(columns):
+            self.rows += len(batch)
+            for reason, lines in batch.broken.items():
+                self.rows += len(lines)
+                self.count_skipped(reason, table.place(lines[0]), len(lines))
+            if len(batch):
+                yield batch
+            if self.kind != "trips" and self.usable > limits.MAX_LIST_ROWS:
+                raise InputError(f"{table.name} has more than the limit of {limits.MAX_LIST_ROWS:,} {self.kind} rows.")
+        for note in table.notes:
+            self.note(note)
+
+    def skip(self, batch: Batch, reasons: Mapping[str, Mask]) -> Mask:
+        """Count each row under the first reason that holds for it, and return the rows for which none does."""
+        kept = batch.lines >= 0
+        for reason, rows in reasons.items():
+            if (new := rows & kept).any():
+                self.count_skipped(reason, batch.place(int(new.argmax())), int(new.sum()))
+                kept &= ~new
+        return kept
+
+    def count_skipped(self, reason: str, place: str, count: int = 1) -> None:
+        self.skipped[reason] += count
+        self.first_skipped.setdefault(reason, place)
+
+    def require_usable(self, advice: str = "") -> None:
+        if not self.rows:
+            raise InputError(f"{self.name} has a header but no rows.")
+        if not self.usable:
+            raise InputError(f"{self.name} has no usable {self.kind}: {self._faults(self.skipped)}. {advice}".strip())
+
+    def notices(self) -> Iterator[str]:
+        """All that a user should hear of before trusting the result."""
+        if faults := {reason: count for reason, count in self.skipped.items() if reason not in CHOSEN_AWAY}:
+            yield f"Skipped {sum(faults.values()):,} of {self.rows:,} rows of {self.kind}: {self._faults(faults)}."
+        if left_out := +self.left_out:
+            yield f"Left out {left_out.total():,} of {self.usable:,} {self.kind}: {in_words(left_out)}."
+        if estimated := +self.estimated:
+            yield f"Estimated in place of implausible values: {in_words(estimated)}."
+        yield from self.notes
+
+    def _faults(self, counts: Mapping[str, int]) -> str:
+        return "; ".join(f"{in_words({why: n})}, first at {self.first_skipped[why]}" for why, n in counts.items())

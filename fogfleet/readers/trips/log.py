@@ -1,0 +1,113 @@
+"""The trips of all the files that the settings name, as one log."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from fogfleet.controller.city.daily import DAY_S
+from fogfleet.controller.city.settings import Settings
+from fogfleet.errors import InputError
+from fogfleet.readers.tables import limits, open_tables
+from fogfleet.readers.tables.columns import is_known
+from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.trips.calendar import Bulk, Calendar
+from fogfleet.readers.trips.layout import find_layout, parse_mapping
+from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.rows import TripRows
+from fogfleet.readers.trips.sifting import joined, sifted
+from fogfleet.readers.values.clock import local_time
+from fogfleet.readers.values.trips import Trips
+
+
+class TripLog:
+    """Read once, by `trips` or `survey`. The account is then in `reading`."""
+
+    def __init__(self, settings: Settings, places: Places | None) -> None:
+        self._settings, self._places = settings, places
+        files = settings.replay.trip_files
+        self.reading = Reading("trips", files[0] if len(files) == 1 else f"{files[0]} with {len(files) - 1} more")
+        self._earliest, self._latest = inf, -inf
+        self._calendar = Calendar()
+
+    def trips(self) -> Trips:
+        """Ready to replay: in the city, in order, and with plausible figures or NaN."""
+        parts, reading = [], self.reading
+        for part in self._stream():
+            parts.append(part)
+            if self._calendar.trips > limits.MAX_TRIPS:
+                raise InputError(
+                    f"{reading.name} has more than the limit of {limits.MAX_TRIPS:,} trips. "
+                    "Choose some with --from, --to or --sample."
+                )
+        reading.require_usable(self._advice())
+        if not self._calendar.trips:
+            raise InputError(f"{reading.name}: no trip has both ends in one city. Are lat and lon the right columns?")
+        first, last, _, rounding_s = self._settle()
+        if last - first > limits.MAX_TRIP_DAYS * DAY_S:
+            raise InputError(
+                f"{reading.name} runs from {self._when(first)} to {self._when(last)}, more than the limit of "
+                f"{limits.MAX_TRIP_DAYS} days. Choose a period with --from and --to."
+            )
+        trips = joined([part.select((part.time >= first) & (part.time <= last)) for part in _drained(parts)])
+        if rounding_s and self._settings.replay.spread:
+            spread = np.random.default_rng(self._settings.seed).integers(0, rounding_s, len(trips))
+            trips = replace(trips, time=trips.time + spread)
+        return trips.in_order()
+
+    def survey(self) -> Bulk | None:
+        """The same account without keeping the trips. Returns what a replay would take."""
+        for _ in self._stream():
+            pass
+        return self._settle() if self._calendar.trips else None
+
+    def _stream(self) -> Iterator[Trips]:
+        for part in sifted(self._located(), self.reading):
+            self._calendar.add(part.time)
+            yield part
+
+    def _located(self) -> Iterator[Trips]:
+        settings, seen = self._settings, set()
+        mapping = parse_mapping(settings.replay.columns)
+        mapped = {name.casefold() for name in mapping.values()}
+        for path in map(Path, settings.replay.trip_files):
+            if path.absolute() in seen:
+                raise InputError(f"{path} is given twice, which would double its trips.")
+            seen.add(path.absolute())
+            for table in open_tables(path, lambda name: name.casefold() in mapped or is_known(name)):
+                layout = find_layout(table, mapping, has_places=self._places is not None)
+                rows = TripRows(table, layout, settings, self._places, self.reading)
+                yield from rows
+                self._earliest, self._latest = min(self._earliest, rows.earliest), max(self._latest, rows.latest)
+
+    def _settle(self) -> Bulk:
+        bulk, reading = self._calendar.bulk(), self.reading
+        if strays := self._calendar.trips - bulk.trips:
+            reading.left_out["far_off_in_date"] = strays
+            reading.note(
+                f"Kept {self._when(bulk.first)} to {self._when(bulk.last)}. --from and --to choose other days."
+            )
+        if self._calendar.lacks_times_of_day:
+            reading.note("All trips of a day have the same time. Does the time column hold only dates?")
+        if bulk.rounding_s:
+            spread = "are spread over that interval" if self._settings.replay.spread else "stay so"
+            reading.note(f"Times are rounded to {bulk.rounding_s // 60} min, and {spread} (replay.spread).")
+        return bulk
+
+    def _advice(self) -> str:
+        if "outside_window" in self.reading.skipped:
+            return f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
+        return "`fogfleet inspect` shows which columns were used."
+
+    def _when(self, time: float) -> str:
+        return f"{local_time(time, ZoneInfo(self._settings.timezone)):%Y-%m-%d %H:%M}"
+
+
+def _drained(parts: list[Trips]) -> Iterator[Trips]:
+    """Each part is let go as it is used, so that a month is never held three times over."""
+    parts.reverse()
+    while parts:
+        yield parts.pop()

@@ -1,0 +1,157 @@
+"""Zones from GeoJSON or a shapefile, in any projection, cut into triangles of longitude and latitude."""
+
+import io
+import json
+import struct
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+import shapefile
+import shapely
+from numpy.typing import NDArray
+from shapely.errors import ShapelyError
+from shapely.geometry import shape
+
+from fogfleet.errors import InputError
+from fogfleet.readers.tables import limits
+from fogfleet.readers.tables.columns import PLACES, recognise
+from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.source import Source, members, sources
+from fogfleet.readers.tables.text import utf8_chunks
+from fogfleet.readers.tables.wording import listed
+from fogfleet.readers.values.labels import as_key, label
+
+Triangles = NDArray[np.float64]
+
+_MALFORMED = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+_SERIALS_AGREE = 0.9
+
+
+class _Feature(NamedTuple):
+    properties: dict[str, Any]
+    geometry: Any
+
+
+def read_shapes(path: Path, reading: Reading) -> dict[str, Triangles]:
+    """Features that share an id make one zone."""
+    is_shapefile = any(name.lower().endswith(".shp") for name in members(path) or [path.name])
+    features, projection = _shapefile(path) if is_shapefile else _geojson(sources(path)[0])
+    if not features:
+        raise InputError(f"{path} has no zones.")
+    to_degrees = _transformer(projection, path)
+    zones: dict[str, list[Triangles]] = {}
+    for number, (name, feature) in enumerate(zip(_ids(features, reading), features, strict=True), 1):
+        reading.rows += 1
+        corners = _triangles(feature.geometry)
+        if to_degrees and len(corners):
+            corners = np.stack(to_degrees.transform(corners[..., 0], corners[..., 1]), axis=-1)
+        if not name or not len(corners):
+            reading.count_skipped("no_shape" if name else "no_id", f"{path}, feature {number:,}")
+        elif not (np.abs(corners) <= (180, 90)).all():
+            raise InputError(
+                f"{path}, feature {number:,}: its coordinates are not longitude and latitude. "
+                + ("Zip the shapefile with its .prj file." if is_shapefile else "Export the map in WGS 84.")
+            )
+        else:
+            zones.setdefault(name, []).append(corners)
+    return {name: np.concatenate(parts) for name, parts in zones.items()}
+
+
+def _ids(features: list[_Feature], reading: Reading) -> list[str]:
+    fields = list(dict.fromkeys(name for feature in features for name in feature.properties))
+    found = {meaning: fields[position] for meaning, position in recognise(fields, PLACES).items()}
+    if "id" not in found:
+        raise InputError(f"{reading.name} has no zone id, such as id or LocationID. Its fields: {listed(fields)}.")
+    ids, serials = (
+        [as_key(label(feature.properties.get(found.get(meaning, "")))) for feature in features]
+        for meaning in ("id", "serial")
+    )
+    reading.columns["id"] = found["id"]
+    # New York's map gives some zones their neighbour's id, and only its serial numbers tell them apart.
+    agreeing = sum(name == serial for name, serial in zip(ids, serials, strict=True))
+    if len(set(ids)) < len(set(serials)) == len(ids) and agreeing >= _SERIALS_AGREE * len(ids):
+        reading.columns["id"] = found["serial"]
+        reading.note(f"{reading.name} repeats some {found['id']}s, so zones are numbered by {found['serial']}.")
+        return serials
+    return ids
+
+
+def _triangles(geometry: Any) -> Triangles:
+    """None at all for a geometry that is missing or malformed."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            figure = shapely.force_2d(shape(geometry))
+            if not np.isfinite(shapely.get_coordinates(figure)).all():
+                return np.empty((0, 3, 2))
+            if not figure.area:
+                return np.tile(figure.centroid.coords[0], (1, 3, 1))
+            whole = shapely.make_valid(figure, method="structure", keep_collapsed=False)
+            rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(whole))
+        return np.asarray(rings.reshape(-1, 4, 2)[:, :3])
+    except _MALFORMED:
+        return np.empty((0, 3, 2))
+
+
+def _geojson(source: Source) -> tuple[list[_Feature], str | None]:
+    data = b"".join(_bounded(utf8_chunks(source), source))
+    try:
+        collection = json.loads(data.decode(errors="replace"))
+        features = [
+            _Feature(
+                ({"id": item["id"]} if "id" in item else {}) | (item.get("properties") or {}), item.get("geometry")
+            )
+            for item in collection["features"]
+        ]
+        return features, (collection.get("crs") or {}).get("properties", {}).get("name")
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source.name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
+    except _MALFORMED:
+        raise InputError(f"{source.name} is not a GeoJSON FeatureCollection.") from None
+
+
+def _shapefile(path: Path) -> tuple[list[_Feature], str | None]:
+    if (names := members(path)) is None:
+        parts = {other.suffix.lower(): Source(other) for other in path.parent.iterdir() if other.stem == path.stem}
+    else:
+        layers = [name for name in names if name.lower().endswith(".shp")]
+        if len(layers) > 1:
+            raise InputError(f"{path} holds several shapefiles ({listed(layers)}). Zip only the one with the zones.")
+        parts = {name[-4:].lower(): Source(path, name) for name in names if name[:-4] == layers[0][:-4]}
+    if ".dbf" not in parts:
+        raise InputError(f"{path}: the shapefile's .dbf file, which holds the zone ids, is missing.")
+    data = {
+        end: b"".join(_bounded(parts[end].chunks(), parts[end])) for end in (".shp", ".dbf", ".prj") if end in parts
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layer = shapefile.Reader(
+                shp=io.BytesIO(data[".shp"]), dbf=io.BytesIO(data[".dbf"]), encodingErrors="replace"
+            )
+            features = [
+                _Feature(item.record.as_dict(), item.shape.__geo_interface__ if item.shape.points else None)
+                for item in layer.iterShapeRecords()
+            ]
+    except (shapefile.ShapefileException, struct.error, *_MALFORMED):
+        raise InputError(f"{path}: the shapefile is damaged or cut short. Download it again.") from None
+    return features, data[".prj"].decode("utf-8-sig", errors="replace") if ".prj" in data else None
+
+
+def _transformer(projection: str | None, path: Path) -> pyproj.Transformer | None:
+    try:
+        return pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True) if projection else None
+    except (pyproj.exceptions.ProjError, *_MALFORMED):
+        raise InputError(f"{path}: its projection is not known. Export the map in WGS 84.") from None
+
+
+def _bounded(chunks: Iterable[bytes], source: Source) -> Iterator[bytes]:
+    size = 0
+    for chunk in chunks:
+        if (size := size + len(chunk)) > limits.MAX_MAP_BYTES:
+            raise InputError(
+                f"{source.name} is larger than the limit of {limits.MAX_MAP_BYTES // limits.MB} MB for maps."
+            )
+        yield chunk

@@ -1,0 +1,61 @@
+"""Numbers as people write them: with currency signs, thousands separators and decimal commas."""
+
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fogfleet.errors import InputError
+from fogfleet.readers.tables.marks import decimal_mark, matches, readable, undecorated
+from fogfleet.readers.tables.table import Batch, Mask
+from fogfleet.readers.values.trips import Column
+
+_BLANK = r"^(?i:|-+|na|n/a|n/e|nan|null|none|#n/a|\\n)$"
+
+
+def numbers(batch: Batch, key: str) -> Column:
+    """A column that the table doesn't have is all NaN."""
+    column = batch.columns.get(key)
+    if column is None or pa.types.is_timestamp(column.type):
+        return np.full(len(batch), np.nan)
+    if not pa.types.is_string(column.type):
+        return floats(column)
+    if batch.table.decimal_mark != ",":
+        with suppress(pa.ArrowInvalid):
+            return floats(column)
+    return _written_numbers(batch, key)
+
+
+def floats(column: pa.Array) -> Column:
+    """Numbers, or text that is empty or in a program's own spelling."""
+    if pa.types.is_string(column.type):
+        column = pc.if_else(pc.equal(column, ""), None, column)
+    values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def is_blank(batch: Batch, key: str) -> Mask:
+    """The cells that say "no value", in any of the usual ways."""
+    column = batch.columns.get(key)
+    if column is None:
+        return np.ones(len(batch), bool)
+    if pa.types.is_string(column.type):
+        return matches(column, _BLANK)
+    return np.array(column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False))
+
+
+def _written_numbers(batch: Batch, key: str) -> Column:
+    cells = undecorated(batch.columns[key])
+    point, comma = readable(cells)
+    by_point = floats(pc.if_else(point, pc.replace_substring(cells, ",", ""), ""))
+    by_comma = floats(pc.if_else(comma, pc.replace_substring(pc.replace_substring(cells, ".", ""), ",", "."), ""))
+    either = point & comma & (np.abs(by_point - by_comma) > 0)
+    mark = (decimal_mark(cells) or batch.table.decimal_mark) if either.any() else "."
+    if mark is None and (doubtful := either & matches(cells, ",")).any():
+        row = int(doubtful.argmax())
+        raise InputError(
+            f"{batch.place(row)}: {cells[row].as_py()} may be {by_point[row]:g} or {by_comma[row]:g}, and no other "
+            "number shows which. Save the file with decimal points and no thousands separators."
+        )
+    return np.where(comma, by_comma, by_point) if mark == "," else np.where(point, by_point, by_comma)

@@ -1,0 +1,56 @@
+"""A summary in words, and a comparison as a table."""
+
+from collections.abc import Sequence
+
+from fogfleet.pages.text import aligned
+from fogfleet.replay.compare import Comparison
+from fogfleet.replay.score import Summary
+
+
+def describe(summary: Summary) -> str:
+    kwh = summary.energy_charged_kwh
+    declined = ", ".join(f"{count:,} {reason}" for reason, count in summary.declined.items())
+    lines = {
+        "Policy": summary.policy,
+        "Served": f"{summary.served:,} of {summary.requests:,} requests ({summary.service_level:.1%}), "
+        f"{summary.workload_served:.1%} of the km asked for",
+        "Not served": declined or "none",
+        "Wait": f"{summary.wait_mean_s / 60:.1f} min on average, {summary.wait_p95_s / 60:.1f} at the 95th percentile",
+        "Empty driving": f"{summary.empty_km_share:.1%} of km",
+        "Energy": f"{kwh:,.0f} kWh for {summary.energy_cost:,.2f}"
+        + (f" ({summary.energy_cost / kwh:.3f} a kWh)" if kwh else ""),
+        "Revenue": f"{summary.revenue:,.2f}",
+        "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
+        "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
+    }
+    return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+
+def tabulate(rows: Sequence[Comparison]) -> str:
+    """A line for each policy: means over the seeds, and after ± the standard deviation."""
+    return aligned(comparison_cells(rows))
+
+
+def comparison_cells(rows: Sequence[Comparison]) -> Sequence[Sequence[str]]:
+    table = [("Policy", "Served %", "Of km %", "Wait s", "Empty km %", "Revenue", "A kWh", "Charge %", "Violations")]
+    for row in rows:
+        kwh = row.mean("energy_charged_kwh")
+        table.append(
+            (
+                row.policy,
+                _with_spread(row, "service_level", 100, ".1f"),
+                _with_spread(row, "workload_served", 100, ".1f"),
+                _with_spread(row, "wait_mean_s", 1, ".0f"),
+                f"{100 * row.mean('empty_km_share'):.1f}",
+                _with_spread(row, "revenue", 1, ",.0f"),
+                f"{row.mean('energy_cost') / kwh:.3f}" if kwh else "-",
+                f"{100 * row.mean('soc_start'):.0f} to {100 * row.mean('soc_end'):.0f}",
+                f"{sum(run.violations for run in row.runs):,}",
+            )
+        )
+    return table
+
+
+def _with_spread(row: Comparison, figure: str, scale: float, style: str) -> str:
+    mean = format(scale * row.mean(figure), style)
+    return f"{mean} ± {scale * row.spread(figure):{style}}" if len(row.runs) > 1 else mean

@@ -1,0 +1,101 @@
+"""A first configuration for a live fleet, fitted to its past trips."""
+
+import re
+from collections.abc import Callable, Iterator
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.errors import InputError
+from fogfleet.pages.files import writing
+from fogfleet.readers.inputs import load_trips
+from fogfleet.readers.settings import save_settings
+from fogfleet.readers.values.trips import Trips
+from fogfleet.replay.results.folder import write_stations
+from fogfleet.replay.scenarios.scenario import around
+
+_SAME_CITY_KM = 60
+_POSITION = re.compile(r"([-+])(\d\d(?=\d+[-+])|\d{3})(\d\d)")
+"""The sign, degrees and minutes of a latitude (two digits of degrees) or of the longitude after it (three)."""
+_LIST_OF_NUMBERS = re.compile(r"\[\n([-\d.e,\s]+)\]")
+_HEADING = "# Settings for `fogfleet run` and `fogfleet replay`. Paths are relative to this file.\n"
+_COMMENTS = {
+    "seed": "The same seed and events give the same decisions.",
+    "timezone": "Tariffs, speeds and times without an offset are in this zone, such as America/New_York.",
+    "[replay]": "Only replays read this section.",
+    "fleet.vehicles": "Enough for the trips' busiest moment. Live, the fleet is whichever vehicles report.",
+    "fleet.battery_kwh": "Usable capacity. A vehicle's own report overrides it.",
+    "fleet.kwh_per_km": "Consumption, with heating or cooling.",
+    "fleet.start_soc": "The range of charge with which a replay starts.",
+    "fleet.taper_above_soc": "Charging slows above this level; 1.0 for never.",
+    "fleet.reserve_soc": "What a vehicle must still have when it reaches a charger.",
+    "fleet.silent_after_min": "A vehicle gets no work once its report is this overdue.",
+    "travel.speed_kmh": "One value, or 24 by local hour. Measured in the trips, where they have durations.",
+    "travel.detour": "Road distance over straight-line distance.",
+    "dispatch.max_wait_min": "The longest time from request to pickup.",
+    "dispatch.remember_min": "How long a request is remembered, so that a duplicate counts once.",
+    "stations.file": "Put your real sites in this file: id, lat, lon, evses, kw, cables, grid_kw, solar_kw.",
+    "stations.fast_kw": "The power of ports in files that give none (AFDC, HIVE).",
+    "energy.tariff": 'The price a kWh: one value, or 24 by local hour. For a market\'s file, add prices = "FILE".',
+    "energy.solar_by_hour": 'The share of each station\'s solar_kw. For a PVWatts file, add solar = "FILE".',
+    "[fares]": "What a ride is worth, where its fare isn't known.",
+    "[zones]": "A point belongs to the zone with the nearest centre. Stored state depends on them: choose them once.",
+    "[policy]": "`fogfleet compare` shows how the policies do on your trips.",
+    "[scheduler]": "Charging is booked in slots, up to a horizon.",
+    "[classes]": "How often each zone works out which vehicles must charge.",
+    "[design]": "Only `fogfleet plan` reads this section.",
+}
+
+
+def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None], find_timezone: bool) -> Path:
+    """Write `config.toml` and `stations.csv`, and return the path of the first. Neither is ever overwritten."""
+    config, stations = folder / "config.toml", folder / "stations.csv"
+    if taken := next((path for path in (config, stations) if path.exists()), None):
+        raise InputError(f"{taken} already exists. Remove it, or choose another folder.")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. The last argument is the folder to write into.")
+
+    if find_timezone:
+        settings = replace(settings, timezone=_timezone(load_trips(settings, lambda text: None), notify))
+    city = around(load_trips(settings, notify), settings, notify).city
+    settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)))
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_stations(city, stations)
+        save_settings(settings, config)
+        config.write_text(_HEADING + "".join(_commented(config.read_text(encoding="utf-8"))), encoding="utf-8")
+    return config
+
+
+def _timezone(trips: Trips, notify: Callable[[str], None]) -> str:
+    """Only in the city after which a zone is named is the zone beyond doubt."""
+    centre = Point(float(np.median(trips.pickup_lat)), float(np.median(trips.pickup_lon)))
+    km, name = min((crow_km(centre, city), name) for name, city in _zone_cities())
+    if km <= _SAME_CITY_KM:
+        notify(f"Chose timezone = {name}, from where the trips are.")
+        return name
+    notify(f"Set timezone before going live: it is UTC now, and perhaps should be {name}.")
+    return "UTC"
+
+
+def _zone_cities() -> Iterator[tuple[str, Point]]:
+    for line in (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8").splitlines():
+        if not line.startswith("#"):
+            _, position, name, *_ = line.split("\t")
+            lat, lon = (float(f"{sign}1") * (int(d) + int(m) / 60) for sign, d, m in _POSITION.findall(position))
+            yield name, Point(lat, lon)
+
+
+def _commented(toml: str) -> Iterator[str]:
+    section = ""
+    for line in _LIST_OF_NUMBERS.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", toml).splitlines():
+        key = line if line.startswith("[") else section + line.partition(" = ")[0]
+        if line.startswith("["):
+            section = line.strip("[]") + "."
+        if key in _COMMENTS:
+            yield f"# {_COMMENTS[key]}\n"
+        yield line + "\n"

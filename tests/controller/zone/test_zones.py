@@ -1,0 +1,101 @@
+from copy import deepcopy
+
+import pytest
+
+from fogfleet.controller.messages import Charge, Move
+from fogfleet.controller.state.mail import Handoff
+from fogfleet.errors import InputError
+from tests.town import TWO_ZONES, Town, of_kind, station
+
+
+@pytest.fixture
+def town():
+    return Town(TWO_ZONES)
+
+
+@pytest.mark.parametrize("told", [0, 1])
+def test_a_vehicle_ends_up_with_the_zone_that_it_stands_in(town, told):
+    town.report("v", at=8, zone=told)
+    assert town.owners("v") == [1]
+
+
+def test_a_request_sent_to_both_zones_is_answered_once_by_the_zone_of_its_pickup(town):
+    town.report("v", at=8)
+    town.request(at=9, zone=0)
+    town.request(at=9, zone=1)
+    assert [(serve.zone, serve.vehicle) for serve in town.answers("r1")] == [(1, "v")]
+
+
+def test_a_much_nearer_vehicle_across_the_border_takes_the_ride(town):
+    town.report("ours", at=0)
+    town.report("theirs", at=5.2)
+    assert town.request(at=4.8).vehicle == "theirs"
+
+
+def test_a_ride_across_the_border_hands_the_vehicle_over():
+    town = Town(TWO_ZONES, "policy.name=pod")
+    town.report("v", at=4)
+    serve = town.request(at=4, to=8)
+    town.report("v", at=4, state="on_trip", command=serve.id)
+    town.wait(4)
+    town.report("v", at=8, command=serve.id)
+    assert town.owners("v") == [1]
+    assert town.request("r2", at=8).vehicle == "v"
+
+
+def test_a_hand_off_that_is_delivered_again_later_makes_no_second_owner(town):
+    town.report("v", at=1)
+    town.report("v", at=8)
+    zone, handoff = [(zone, mail) for zone, mail in town.mail if isinstance(mail, Handoff)][-1]
+    stale = deepcopy(handoff)
+    town.report("v", at=1)
+    town.send(stale, zone=zone)
+    assert town.owners("v") == [0]
+
+
+def test_a_zone_with_no_station_charges_next_door(town):
+    [charge] = of_kind(Charge, town.report("v", at=8, soc=0.1))
+    assert (charge.zone, charge.station) == (0, "s1")
+    assert town.owners("v") == [0]
+
+
+def test_idle_vehicles_move_to_a_neighbours_unserved_demand():
+    town = Town(TWO_ZONES, "dispatch.max_wait_min=3", stations=[station(at=5)])
+    for minute in range(8):
+        town.request(f"r{minute}", at=9)
+        town.wait(1)
+    [move] = of_kind(Move, town.report("v", at=3))
+    assert town.city.zone_of(move.to) == 1
+
+
+def test_a_restart_with_other_zones_is_refused(town):
+    town.report("v")
+    with pytest.raises(InputError, match=r"put zones\.centres back"):
+        town.restart()
+
+
+def test_stored_state_of_an_unknown_format_is_refused(town):
+    town.report("v")
+    town.records[0]["format/version"] = b"99"
+    with pytest.raises(InputError, match="format 99"):
+        town.restart(TWO_ZONES)
+
+
+def test_after_an_outage_vehicles_get_time_to_be_heard():
+    town = Town()
+    town.report("v")
+    town.now += 3600
+    town.restart()
+    town.zones[0].resume(town.now)
+    town.send()
+    assert town.zones[0].gauges().vehicles["idle"] == 1
+    town.wait(11)
+    assert town.zones[0].gauges().vehicles["silent"] == 1
+
+
+def test_old_requests_are_forgotten():
+    town = Town("dispatch.remember_min=1", "dispatch.max_wait_min=1")
+    town.request()
+    assert "requests/r1" in town.records[0]
+    town.wait(4)
+    assert "requests/r1" not in town.records[0]
