@@ -9,6 +9,7 @@ from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Decline, RideRequest, Serve, VehicleStatus
 from fogfleet.controller.policies import make_policy
+from fogfleet.controller.policies.contract import Policy, Rest
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.values.trips import Trips
@@ -55,7 +56,7 @@ class Town:
 
     def __init__(self, *overrides, stations=None, policy=None):
         self.now = MIDNIGHT
-        self.commands, self.rejected, self.overruled, self.mail = [], [], [], []
+        self.commands, self.updates, self.rejected, self.overruled, self.mail = [], [], [], [], []
         self._ids, self._policy = count(), policy
         self.records = {}
         self.restart(*overrides, stations=stations)
@@ -75,6 +76,7 @@ class Town:
             outcome = self.zones[number].handle(inbox, self.now)
             keep_changes(self.zones[number], self.records[number])
             self.commands += outcome.commands
+            self.updates += outcome.updates
             self.rejected += outcome.rejected
             self.overruled += outcome.overruled
             self.mail += outcome.mail
@@ -106,12 +108,28 @@ class Town:
     def answers(self, request):
         return [c for c in self.commands if isinstance(c, Serve | Decline) and c.request == request]
 
+    def told(self, request="r1"):
+        return [update for update in self.updates if update.request == request]
+
     def owners(self, vehicle):
         return [zone for zone, records in self.records.items() if f"vehicles/{vehicle}" in records]
 
     def booked(self):
         """The sum of all that is booked, of any resource in any slot."""
         return sum(int(zone._state.ledger.cells["used"].sum()) for zone in self.zones)
+
+
+class Stay:
+    def decide(self, vehicle, occasion, zone):
+        return Rest()
+
+
+def parked(dispatcher, *overrides, **vehicles):
+    """A town whose vehicles stand still between rides, each given as (km, soc)."""
+    town = Town(*overrides, policy=Policy(dispatcher, Stay()))
+    for name, (at, soc) in vehicles.items():
+        town.report(name, at, soc)
+    return town
 
 
 def keep_changes(zone, records):

@@ -67,6 +67,12 @@ def targets(trials: Trials, cities: list[str]) -> None:
     _report("The default and its best rivals", trials.run(chosen, SEEDS))
 
 
+def rough(trials: Trials, cities: list[str]) -> None:
+    """The rivals keep the settings that were best in the exact world."""
+    chosen = [trial for city in cities if city != "nyc" for trial in (*best_rivals(trials, city), Trial(city))]
+    _report("The same in the rough world", trials.run([trial._replace(world="rough") for trial in chosen], SEEDS))
+
+
 def ablation(trials: Trials, cities: list[str]) -> None:
     chosen = []
     for city in [*(city for city in cities if city in ("manhattan", "starved")), *GENERATED]:
@@ -81,7 +87,7 @@ def _report(title: str, results: dict[Trial, Comparison]) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (screen, targets, ablation)}
+    sections = {section.__name__: section for section in (screen, targets, rough, ablation)}
     parser = ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -34,6 +34,7 @@ class Trial(NamedTuple):
     radius_min: float | None = None
     zones: int = 1
     without: str | None = None
+    world: str = "exact"
 
     @property
     def label(self) -> str:
@@ -70,15 +71,15 @@ class Trials:
 
 
 @cache
-def _scenario(folder: Path, city: str, zones: int) -> Scenario:
+def _scenario(folder: Path, city: str, zones: int, world: str) -> Scenario:
     if city in GENERATED:
         return GENERATED[city]()
-    return prepare(load_settings(folder / f"{city}.toml", [f"zones.count={zones}"]))
+    return prepare(load_settings(folder / f"{city}.toml", [f"zones.count={zones}", f"replay.world={world}"]))
 
 
 def _run(run: tuple[Trial, int], folder: Path) -> Summary:
     trial, seed = run
-    scenario = _scenario(folder, trial.city, trial.zones)
+    scenario = _scenario(folder, trial.city, trial.zones, trial.world)
     usual = scenario.city.settings.policy
     chosen = msgspec.structs.replace(usual, name=trial.policy, d=trial.d or usual.d, radius_min=trial.radius_min)
     scenario = variant(scenario, chosen, seed)

@@ -111,3 +111,40 @@ tests:
       - eval_time: 8m
         expr: count by (instance) (ALERTS{alertname="FogfleetMessagesDropped", alertstate="firing"})
         exp_samples: [{labels: '{instance="a"}', value: 1}, {labels: '{instance="b"}', value: 1}]
+
+  - name: abandoned riders count as a share of those served
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_abandoned_total{zone="0"}', values: 0x10 5x30}
+      - {series: 'fogfleet_commands_total{zone="0", type="serve"}', values: 0+10x40}
+      - {series: 'fogfleet_abandoned_total{zone="1"}', values: 0x10 5x30}
+      - {series: 'fogfleet_commands_total{zone="1", type="serve"}', values: 0+100x40}
+    promql_expr_test:
+      - eval_time: 30m
+        expr: count by (zone) (ALERTS{alertname="FogfleetRidersAbandoned", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: many vehicles set aside count, and a few in a large fleet do not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_vehicles_set_aside{zone="0"}', values: 8x20}
+      - {series: 'fogfleet_vehicles{zone="0", state="idle"}', values: 100x20}
+      - {series: 'fogfleet_vehicles_set_aside{zone="1"}', values: 8x20}
+      - {series: 'fogfleet_vehicles{zone="1", state="idle"}', values: 1000x20}
+    promql_expr_test:
+      - eval_time: 20m
+        expr: count by (zone) (ALERTS{alertname="FogfleetVehiclesSetAside", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: a port that fails again counts, and one that works after its first half hour does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_ports_set_aside{zone="0", station="a"}', values: 1x30 0x5 1x60}
+      - {series: 'fogfleet_ports_set_aside{zone="0", station="b"}', values: 0x50 1x30 0x15}
+    promql_expr_test:
+      - eval_time: 40m
+        expr: count by (station) (ALERTS{alertname="FogfleetPortSetAside", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 90m
+        expr: count by (station) (ALERTS{alertname="FogfleetPortSetAside", alertstate="firing"})
+        exp_samples: [{labels: '{station="a"}', value: 1}]

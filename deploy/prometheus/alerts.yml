@@ -35,6 +35,33 @@ groups:
           summary: Zone {{ $labels.zone }} declines more than 15% of its requests.
           action: Go by the reason. no_vehicle wants vehicles, low_charge wants chargers, and expired means delay.
 
+      - alert: FogfleetRidersAbandoned
+        expr: |
+          (sum by (zone) (increase(fogfleet_abandoned_total[30m])) >= 3)
+            / sum by (zone) (increase(fogfleet_commands_total{type="serve"}[30m])) > 0.005
+        labels: {severity: warning}
+        annotations:
+          summary: In zone {{ $labels.zone }}, riders who were promised a vehicle are getting none.
+          action: fogfleet_withdrawals_total says why vehicles drop out. If none is left to step in, add vehicles.
+
+      - alert: FogfleetVehiclesSetAside
+        expr: |
+          (max by (zone) (fogfleet_vehicles_set_aside) >= 2)
+            / sum by (zone) (fogfleet_vehicles{state!~"silent|offline"}) > 0.05
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 5% of the vehicles of zone {{ $labels.zone }} keep failing their commands.
+          action: The `vehicle set aside` log lines name them. If they are many, check that commands reach the vehicles.
+
+      - alert: FogfleetPortSetAside
+        expr: max by (station) (fogfleet_ports_set_aside) > 0
+        for: 45m
+        labels: {severity: warning}
+        annotations:
+          summary: An EVSE at {{ $labels.station }} keeps giving no charge.
+          action: The `port set aside` log line names it. Report it with evse_status, and again once it is mended.
+
       - alert: FogfleetFleetLow
         expr: |
           max by (zone) (fogfleet_soc_ratio) < 0.25

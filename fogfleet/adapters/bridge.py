@@ -18,12 +18,15 @@ from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import FOR_EVER, connect
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.notices import Progress
-from fogfleet.controller.messages import Command
+from fogfleet.controller.messages import Command, Update
 from fogfleet.errors import InputError
 
 _FIRST_LOOK_BACK_S = 600
 """The very first bridge starts this far back in the commands: a vehicle must not be sent last week's."""
 
+_OUTWARD = (*kafka_topics.PUBLISHED, kafka_topics.UPDATES)
+
+_read_update = msgspec.json.Decoder(Update).decode
 _read_command = msgspec.json.Decoder(Command).decode
 _read_progress = msgspec.json.Decoder(Progress).decode
 
@@ -73,7 +76,7 @@ class _Bridge:
     async def _pass_commands(self) -> None:
         passed = self._metrics.bridged.labels("mqtt")
         with clients.explained(self._kafka):
-            places = kafka_topics.partitions_of(kafka_topics.PUBLISHED, await kafka_topics.find_topics(self._kafka))
+            places = kafka_topics.partitions_of(_OUTWARD, await kafka_topics.find_topics(self._kafka, _OUTWARD))
             async with (
                 connect(self._mqtt, "fogfleet-bridge-commands") as link,
                 clients.consumer(self._kafka, group_id="fogfleet.bridge") as consumer,
@@ -94,6 +97,8 @@ class _Bridge:
         try:
             if record.topic == kafka_topics.REJECTED:
                 yield mqtt_topics.REJECTED, record.value
+            elif record.topic == kafka_topics.UPDATES:
+                yield mqtt_topics.update_topic(_read_update(record.value or b"")), record.value
             elif record.topic == kafka_topics.PROGRESS:
                 yield f"{mqtt_topics.PROGRESS}/{_read_progress(record.value or b'').zone}", record.value
             else:

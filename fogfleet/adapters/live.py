@@ -21,8 +21,10 @@ from fogfleet.controller.zone.warm_up import warm_up
 from fogfleet.errors import InputError
 
 
-def serve(via: str, charter: Charter, zones: Sequence[int], state_dir: Path, listen: str | None) -> None:
-    """Without `zones`, serve them all, or on Kafka a share of them."""
+def serve(
+    via: str, charter: Charter, zones: Sequence[int], state_dir: Path, listen: str | None, updates: bool = False
+) -> None:
+    """Without `zones`, serve them all, or on Kafka a share of them. Only stdio has to be asked for `updates`."""
     count = charter.city.zone_count
     for zone in zones:
         if not 0 <= zone < count:
@@ -38,7 +40,7 @@ def serve(via: str, charter: Charter, zones: Sequence[int], state_dir: Path, lis
         monitor = stack.enter_context(monitoring(listen))
         monitor.metrics.zones.set(count)
         if address is None:
-            serve_lines(charter, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr)
+            serve_lines(charter, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr, updates)
             return
         log.info("starting", via=str(address), setup=describe_setup(charter.city), clock=charter.clock)
         if address.kind == "mqtt":

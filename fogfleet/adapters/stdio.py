@@ -24,7 +24,9 @@ from fogfleet.controller.zone.warm_up import warm_up
 _TICK_S = 1.0
 
 
-def serve_lines(charter: Charter, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO) -> None:
+def serve_lines(
+    charter: Charter, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO, updates: bool = False
+) -> None:
     """Serve until the input ends or a signal comes, and then answer the requests that are still held."""
     zones, encoder = LocalZones(charter.city, charter.policy), msgspec.json.Encoder()
     meters = [ZoneMeter(monitor.metrics, number) for number in range(charter.city.zone_count)]
@@ -32,9 +34,9 @@ def serve_lines(charter: Charter, monitor: Monitor, source: BinaryIO, sink: Bina
 
     def write(outcomes: list[Outcome], line: int) -> None:
         for outcome in outcomes:
-            if outcome.commands or outcome.mail or outcome.rejected or outcome.overruled:
+            if outcome.commands or outcome.updates or outcome.mail or outcome.rejected or outcome.overruled:
                 meters[outcome.zone].count((), outcome, ["content"] * len(outcome.rejected))
-                sink.write(encoder.encode_lines(outcome.commands))
+                sink.write(encoder.encode_lines([*outcome.commands, *(outcome.updates if updates else ())]))
             for rejection in outcome.rejected:
                 print(f"line {line}: {rejection.cause}", file=errors, flush=True)
             for objection in outcome.overruled:

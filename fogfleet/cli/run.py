@@ -41,6 +41,9 @@ def run(
             help="Take requests and station events only from this MQTT sender. May be repeated.",
         ),
     ] = None,
+    updates: Annotated[
+        bool, Option("--updates", help="On stdio, write ride updates too. Brokers always get them, on their own topic.")
+    ] = False,
 ) -> None:
     """Serve as the controller of a fleet."""
     from fogfleet.adapters.hosting.signals import exit_on_sigterm
@@ -58,7 +61,7 @@ def run(
     settings = load_settings(config, with_policy(overrides, policy))
     city = _load_city(settings, replaying=clock == "events")
     charter = Charter(city, make_policy(city), Clock(clock), frozenset(backends or ()))
-    serve(via, charter, zones or (), state_dir, listen)
+    serve(via, charter, zones or (), state_dir, listen, updates)
 
 
 def _load_city(settings: "Settings", replaying: bool) -> "City":

@@ -1,4 +1,4 @@
-"""The public messages: events that come in, and commands that go out."""
+"""The public messages: events that come in, and commands and updates that go out."""
 
 from typing import Annotated, Literal
 
@@ -8,11 +8,13 @@ from fogfleet.controller.geo import Latitude, Longitude, Point
 
 Id = Annotated[str, Meta(min_length=1, max_length=128)]
 Time = Annotated[float, Meta(ge=0, le=1e10, description="Unix seconds")]
+_Detail = Annotated[str, Meta(description="A finer cause. Later releases may add values.")]
 _Kw = Annotated[float, Meta(ge=0, le=1e6)]
 
 Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
 WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
+RideStatus = Literal["scheduled", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
 
 
 class _Message(Struct, frozen=True, gc=False, omit_defaults=True, tag_field="type"):
@@ -102,7 +104,7 @@ class _Command(_Message, frozen=True):
 
 
 class Serve(_Command, frozen=True, tag="serve"):
-    """Stop whatever you do and take this ride. `eta` is the expected time of pickup."""
+    """Stop whatever you do and take this ride. `eta` is when the rider is expected to be on board."""
 
     vehicle: Id
     request: Id
@@ -116,6 +118,7 @@ class Decline(_Command, frozen=True, tag="decline"):
 
     request: Id
     reason: DeclineReason
+    detail: _Detail | None = None
 
 
 class Power(Struct, frozen=True, gc=False):
@@ -163,6 +166,19 @@ class Withdraw(_Command, frozen=True, tag="withdraw"):
     command: Id
     reason: WithdrawReason
     request: Id | None = None
+    detail: _Detail | None = None
+
+
+class RideUpdate(_Message, frozen=True, tag="ride_update"):
+    """A ride has come into this `state`, or its `eta` has moved by a minute."""
+
+    zone: int
+    request: Id
+    state: RideStatus
+    vehicle: Id | None = None
+    eta: float | None = None
+    reason: Literal[DeclineReason, WithdrawReason] | None = None
+    detail: _Detail | None = None
 
 
 VehicleEvent = VehicleStatus | CommandRefused
@@ -171,3 +187,5 @@ Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | Tick
 
 VehicleCommand = Serve | Charge | Move | Park | Withdraw
 Command = VehicleCommand | Decline
+
+Update = RideUpdate

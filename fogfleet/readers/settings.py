@@ -33,6 +33,8 @@ def load_settings(
     origins = dict.fromkeys(values, str(path))
     if path:
         _change_paths(values, lambda name: str(path.parent / name))
+        if base is None:
+            values.setdefault("replay.world", "exact")
     for override in overrides:
         key, value = parse_override(override)
         _give_way(values, key)

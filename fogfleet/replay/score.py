@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from math import fsum, nan
+from math import fsum, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Decline, RideCancelled
+from fogfleet.controller.messages import Decline, RideCancelled, Serve
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.fleet.facts import Boarded, Charged, Drove, Fact, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
@@ -38,6 +38,10 @@ class Summary(Struct, frozen=True):
     soc_end: float
     stranded: int
     violations: int
+    abandoned: int = 0
+    """Riders who were promised a vehicle, did not cancel, and were never picked up."""
+    eta_error_s: float = 0.0
+    """The mean absolute error of the first promise."""
 
 
 class Totals(NamedTuple):
@@ -60,11 +64,13 @@ class Scorebook:
         self._city, self._trips, self._scored_from = city, trips, scored_from
         self.outcome = [UNANSWERED] * len(trips)
         self.vehicle = [""] * len(trips)
+        self.first_eta: Column = np.full(len(trips), nan)
         self.pickup_time: Column = np.full(len(trips), nan)
         self.dropoff_time: Column = np.full(len(trips), nan)
         self.charges: list[Charged] = []
         self._empty_km = self._loaded_km = 0.0
         self._stranded = 0
+        self._cancelled = np.zeros(len(trips), bool)
 
     def see(self, happened: Iterable[Fact]) -> None:
         for fact in happened:
@@ -73,12 +79,15 @@ class Scorebook:
             elif type(fact) is Boarded:
                 row = row_of(fact.request)
                 self.outcome[row], self.vehicle[row], self.pickup_time[row] = SERVED, fact.vehicle, fact.time
+            elif type(fact) is Serve and isnan(self.first_eta[row := row_of(fact.request)]):
+                self.first_eta[row] = fact.eta
             elif type(fact) is Charged:
                 self.charges.append(fact)
             elif type(fact) is Decline and self.outcome[row := row_of(fact.request)] == UNANSWERED:
                 self.outcome[row] = fact.reason
             elif type(fact) is RideCancelled:
                 self.outcome[row_of(fact.request)] = "cancelled"
+                self._cancelled[row_of(fact.request)] = True
             elif type(fact) is Stranded:
                 self._stranded += 1
 
@@ -92,6 +101,8 @@ class Scorebook:
         fare = trips.select(served).fares(fares, km[served], seconds)
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
+        abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled
+        eta_errors = np.abs(self.pickup_time[served] - self.first_eta[served])
         return Summary(
             policy=self._city.settings.policy.name,
             requests=len(trips) - first,
@@ -109,6 +120,8 @@ class Scorebook:
             soc_end=round(end.soc, 6),
             stranded=self._stranded,
             violations=violations,
+            abandoned=int(abandoned[first:].sum()),
+            eta_error_s=round(_share(fsum(eta_errors), len(served)), 2),
         )
 
     def _drove(self, fact: Drove) -> None:

@@ -19,7 +19,7 @@ class Peer:
         raise NotImplementedError
 
     def read(self, name: str) -> list[Message]:
-        """All that has been published so far as `commands` or `rejected`."""
+        """All that has been published so far as `commands`, `updates` or `rejected`."""
         raise NotImplementedError
 
     def wait_for(self, name: str, wanted: Callable[[Message], object]) -> Message:
@@ -39,7 +39,7 @@ class MqttPeer(Peer):
         client.on_subscribe = lambda *_: subscribed.set()
         client.max_inflight_messages = 1000
         client.connect(HOST, port)
-        client.subscribe([(f"fogfleet/{name}/#", 1) for name in ("commands", "rejected", "presence")])
+        client.subscribe([(f"fogfleet/{name}/#", 1) for name in ("commands", "updates", "rejected", "presence")])
         client.loop_start()
         assert subscribed.wait(60)
 

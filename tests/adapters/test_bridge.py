@@ -49,4 +49,6 @@ def test_the_bridge_passes_both_ways_and_loses_nothing_when_it_is_killed(mqtt_pe
     assert mqtt_peer.answer("inward")["reason"] == "expired"
     topics = {topic for topic, message in mqtt_peer.heard if message == serve}
     assert topics == {"fogfleet/commands/vehicle/v1", "fogfleet/commands/request/outward"}
+    assigned = mqtt_peer.wait_for("updates/ride/outward", lambda update: update["state"] == "assigned")
+    assert assigned in kafka_peer.read("updates")
     assert bridge.stop() == 0

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import jsonschema
 import msgspec
+from msgspec.structs import replace
 
 from deploy.local.kafka import Kafka
 from deploy.local.process import find_program
+from fogfleet import City, Point, Station, Zone, load_settings, make_policy
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.schema import message_schema
 from fogfleet.controller.messages import Command, Event
@@ -68,3 +70,18 @@ def test_the_manual_has_every_metric():
     names = [family.name.removeprefix("fogfleet_") + "_total" * (family.type == "counter") for family in families]
     assert names
     assert [name for name in names if f"`{name}`" not in page] == []
+
+
+def test_a_zone_answers_the_charging_example_as_the_page_shows():
+    lines = [
+        msgspec.json.decode(line, type=Event | Command) for line in blocks("connecting.md", "json")[0].splitlines()
+    ]
+    city = City(load_settings(None, ["zones.count=1"]), [Station("depot", Point(40.76, -73.99), 2, 50)])
+    zone, exchange = Zone(city, 0, make_policy(city), lines[0].time), []
+    for event in (line for line in lines if isinstance(line, Event)):
+        exchange += [event, *zone.handle([event], event.time).commands]
+    assert [type(line) for line in exchange] == [type(line) for line in lines]
+    sent = exchange[1]
+    power = tuple(replace(period, kw=round(period.kw)) for period in sent.power)
+    assert replace(sent, plug_at=round(sent.plug_at), target_soc=round(sent.target_soc, 2), power=power) == lines[1]
+    assert (zone.gauges().vehicles["idle"], zone.gauges().ports_aside) == (1, {"depot": []})

@@ -36,6 +36,14 @@ def test_stdio_answers_every_request_and_names_each_bad_line(tmp_path):
     assert b"line 4: the message is longer than 65536 bytes" in done.stderr
 
 
+@pytest.mark.parametrize(("flags", "states"), [([], []), (["--updates"], ["searching", "assigned"])])
+def test_stdio_writes_updates_only_when_asked(flags, states):
+    lines = encode(status("v1", time=THEN)) + b"\n" + encode(request("r1", time=THEN))
+    command = [*FOGFLEET, "run", "--via", "stdio", "--clock", "events", *flags]
+    written = map(json.loads, subprocess.run(command, input=lines, capture_output=True, check=True).stdout.splitlines())
+    assert [message["state"] for message in written if message["type"] == "ride_update"] == states
+
+
 def test_stdio_answers_while_its_input_is_open_and_ends_well_on_sigterm():
     with subprocess.Popen([*FOGFLEET, "run", "--via", "stdio"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as zone:
         zone.stdin.write(encode(status("v1")) + b"\n" + encode(request("r1")) + b"\n")

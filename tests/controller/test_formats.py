@@ -5,19 +5,24 @@ from pathlib import Path
 
 import pytest
 
+from fogfleet.controller.messages import Withdraw
 from fogfleet.controller.state.stored.shelves import FORMAT_VERSION
-from tests.town import TWO_ZONES, Town, station
+from tests.town import TWO_ZONES, Town, of_kind, station
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_stored_state_opens_whole(version):
+def opened(version):
     town = Town(TWO_ZONES)
     town.now += 17 * 60
     for line in (Path(__file__).parent / "formats" / f"{version}.jsonl").read_text().splitlines():
         record = json.loads(line)
         town.records[record["zone"]][record["key"]] = json.dumps(record["value"]).encode()
     town.restart(TWO_ZONES, stations=[station("s1", 0), station("s2", 9)])
+    return town
 
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_state_opens_whole(version):
+    town = opened(version)
     (ours, theirs), view = (zone.gauges() for zone in town.zones), town.zones[0].view
     assert (ours.vehicles["charging"], ours.held_requests, theirs.vehicles["to_pickup"]) == (1, 1, 1)
     assert view.ledger.first_free_slot("s1") > view.ledger.slot
@@ -27,3 +32,20 @@ def test_stored_state_opens_whole(version):
     )
     assert town.request("served", at=1) is None
     assert town.request("new", at=9).vehicle == "idle"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_job_that_was_under_way_is_watched_and_the_state_is_stored_in_the_new_format(version):
+    town = opened(version)
+    town.wait(1.5)
+    assert [withdraw.detail for withdraw in of_kind(Withdraw, town.report("busy", 1, command=""))] == ["ignored"]
+    assert {records["format/version"] for records in town.records.values()} == {str(FORMAT_VERSION).encode()}
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_what_was_learned_opens_too(version):
+    town = opened(version)
+    theirs = town.zones[1].gauges()
+    assert (theirs.ports_aside, theirs.pickup_fixed_s > 0) == ({"s2": [0]}, True)
+    town.report("lost", -29.5, state="on_trip")
+    assert town.told("held")[-1].state == "on_trip"

@@ -1,11 +1,12 @@
 """Whole replays through zones that are mistreated: the checker holds what shows outside, and these tests the rest."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from random import Random
 from typing import get_args
 
 import msgspec
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -63,6 +64,9 @@ class MistreatedZones:
             outcomes.append(self.handle(number, messages))
             for target, mail in outcomes[-1].mail:
                 batches.append((target, [msgspec.json.encode(mail)] * self.random.choice([1, 1, 1, 2])))
+            assert len(batches) < 5000, "mail is going round in circles"
+        owned = Counter(key for records in self.records for key in records if key.startswith("vehicles/"))
+        assert set(owned.values()) <= {1}
         return outcomes
 
     def handle(self, number, messages):
@@ -102,6 +106,7 @@ mishaps = st.one_of(
 )
 
 
+@pytest.mark.parametrize("world", ["exact", "rough"])
 @settings(max_examples=60)
 @given(
     policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
@@ -110,11 +115,11 @@ mishaps = st.one_of(
     seed=st.integers(0, 10**6),
     mishaps=st.lists(mishaps, min_size=8, max_size=25),
 )
-def test_the_invariants_hold_whatever_happens(policy, zones, cables, seed, mishaps):
+def test_the_invariants_hold_whatever_happens(world, policy, zones, cables, seed, mishaps):
     sites = [station("s1", 2, evses=2, cables=cables, grid_kw=90), station("s2", 8, evses=2)]
     scenario = busy_road(
         f"policy.name={policy}", zones, "fleet.battery_kwh=[10, 16]", "fleet.taper_above_soc=0.8",
-        rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
+        f"replay.world={world}", rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
     )  # fmt: skip
     mistreated = MistreatedZones(scenario.city, seed)
     result = replay(scenario, mistreated)

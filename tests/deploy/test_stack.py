@@ -52,7 +52,7 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", ())]
     empty = {query.replace("$zone", ".*").replace("$__rate_interval", "1m") for query in queries}
-    assert len(empty) == 21
+    assert len(empty) == 28
 
     def numbers(query):
         return [number for row in stack.prometheus.query(query) if not math.isnan(number := float(row["value"][1]))]
@@ -66,7 +66,7 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
         wait_for(all_answered, "data in every panel", 300, every_s=1)
     except TimeoutError:
         pytest.fail(f"no data for {empty}")
-    wait_for(lambda: numbers("sum(fogfleet_vehicles)") == [590], "the whole fleet, counted once", every_s=1)
+    wait_for(lambda: numbers("sum(fogfleet_vehicles)") == [450], "the whole fleet, counted once", every_s=1)
     assert numbers("count by (instance) (fogfleet_zone_up)") == [2, 2]
     assert numbers("sum(fogfleet_ready)") == [3]
     assert numbers("sum(fogfleet_rejected_total)") == [0]

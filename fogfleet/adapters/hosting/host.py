@@ -154,6 +154,7 @@ class ZoneHost:
 
     def _gather(self, outcome: Outcome, output: Output) -> None:
         output.outcome.commands += outcome.commands
+        output.outcome.updates += outcome.updates
         output.outcome.mail += outcome.mail
         output.outcome.overruled += outcome.overruled
         for event, cause in outcome.rejected:

@@ -23,6 +23,7 @@ from fogfleet.adapters.kafka.topics import (
     REJECTED,
     SENDER_HEADER,
     STATE,
+    UPDATES,
     partitions_of,
 )
 from fogfleet.adapters.monitoring.logs import log
@@ -34,7 +35,7 @@ from fogfleet.errors import InputError
 _OFFSETS_KEY = "input/offsets"
 """The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
 
-_SHARED = (MAIL, COMMANDS, REJECTED, PROGRESS)
+_SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS)
 
 _encode = msgspec.json.Encoder().encode
 
@@ -101,7 +102,10 @@ class KafkaPort:
         parcels[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
         for command in output.outcome.commands:
             key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
-            parcels[COMMANDS, self._partition_of(key)].append((key, _encode(command), []))
+            parcels[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
+        for update in output.outcome.updates:
+            key = update.request.encode()
+            parcels[UPDATES, self._partition_of(UPDATES, key)].append((key, _encode(update), []))
         for letter in output.letters:
             parcels[MAIL, letter.to].append((None, _encode(letter), []))
         for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress])):
@@ -116,9 +120,9 @@ class KafkaPort:
         self.committed = dict(self._offsets)
         self._last_written = [TopicPartition(*place) for place, records in parcels.items() if records]
 
-    def _partition_of(self, key: bytes) -> int:
-        """As Kafka's own clients choose it. A vehicle's commands stay in order when it changes zones."""
-        count = self._partitions[COMMANDS]
+    def _partition_of(self, topic: str, key: bytes) -> int:
+        """As Kafka's own clients choose it. A vehicle's or a ride's messages stay in order when it changes zones."""
+        count = self._partitions[topic]
         return 0 if count == 1 else int(murmur2(key) & 0x7FFFFFFF) % count
 
 

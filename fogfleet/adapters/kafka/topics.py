@@ -14,6 +14,7 @@ from fogfleet.errors import InputError
 
 EVENTS = "fogfleet.events"
 COMMANDS = "fogfleet.commands"
+UPDATES = "fogfleet.updates"
 REJECTED = "fogfleet.rejected"
 PROGRESS = "fogfleet.progress"
 MAIL = "fogfleet.mail"
@@ -28,6 +29,7 @@ _BROKERS_TIME = {"message.timestamp.type": "LogAppendTime"}
 _CONFIGS = {
     EVENTS: _BROKERS_TIME,
     COMMANDS: _BROKERS_TIME,
+    UPDATES: _BROKERS_TIME,
     REJECTED: {},
     PROGRESS: {"retention.ms": "3600000"},
     MAIL: {},
@@ -64,11 +66,11 @@ async def prepare_topics(address: Address, zone_count: int) -> dict[str, int]:
     return {topic: found.get(topic, zone_count if topic in _BY_ZONE else 1) for topic in _CONFIGS}
 
 
-async def find_topics(address: Address) -> dict[str, int]:
+async def find_topics(address: Address, needed: Iterable[str] = PUBLISHED) -> dict[str, int]:
     """For clients that don't know the zones: the partitions of the topics that a controller has created."""
     async with clients.admin(address) as admin:
         found = await _partitions(admin)
-    if missing := [topic for topic in (EVENTS, *PUBLISHED) if topic not in found]:
+    if missing := [topic for topic in (EVENTS, *needed) if topic not in found]:
         raise OutageError(f"{address} has no topic {missing[0]} yet; `fogfleet run` creates it")
     return found
 

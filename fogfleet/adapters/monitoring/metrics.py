@@ -1,4 +1,4 @@
-"""Prometheus metrics. Every label is a zone's number or one of a fixed list of words."""
+"""Prometheus metrics. Every label is a zone's number, a station's id or one of a fixed list of words."""
 
 from collections import Counter as Tally
 from collections.abc import Iterable
@@ -7,11 +7,13 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.notices import Fault
-from fogfleet.controller.messages import Command, Decline, DeclineReason, Event
+from fogfleet.controller.messages import Command, Decline, DeclineReason, Event, RideStatus, Withdraw, WithdrawReason
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.machine import Zone
+from fogfleet.controller.zone.metrics import Gauges
 
 _BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}
@@ -33,6 +35,9 @@ class Metrics:
         self.events = self._counter("events", "Events accepted.", "zone", "type")
         self.commands = self._counter("commands", "Commands committed.", "zone", "type")
         self.declines = self._counter("declines", "Requests declined.", "zone", "reason")
+        self.withdrawals = self._counter("withdrawals", "Rides taken back from a vehicle.", "zone", "reason")
+        self.abandoned = self._counter("abandoned", "Riders who were promised a vehicle, and then declined.", "zone")
+        self.ride_updates = self._counter("ride_updates", "Updates about rides.", "zone", "state")
         self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
         self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
         self.overruled = self._counter("overruled", "Decisions of the policy that broke a rule.", "zone")
@@ -52,6 +57,11 @@ class Metrics:
         self.soc = self._gauge("soc_ratio", "Mean charge of the vehicles that are in touch.", "zone")
         self.power_w = self._gauge("charging_watts", "Estimated charging power.", "zone")
         self.held = self._gauge("held_requests", "Requests that wait for a vehicle.", "zone")
+        self.vehicles_aside = self._gauge("vehicles_set_aside", "Vehicles that get no job, after failing.", "zone")
+        self.ports_aside = self._gauge("ports_set_aside", "EVSEs that were found dead.", "zone", "station")
+        self.ports_slow = self._gauge("ports_slow", "EVSEs that are booked below their rating.", "zone", "station")
+        self.pace = self._gauge("travel_pace_ratio", "Time of empty drives over what the settings say.", "zone")
+        self.pickup_fixed_s = self._gauge("pickup_fixed_seconds", "What a pickup takes on top of the drive.", "zone")
         self.price = self._gauge("dual_price", "Dual prices in the present slot.", "zone", "resource", "stat")
         self.split = self._gauge("class_split_ratio", "The class split, q, of each charge class.", "zone", "class")
         self.stable = self._gauge("class_split_stable", "1 if the class split can carry the demand.", "zone")
@@ -78,18 +88,29 @@ class ZoneMeter:
         self._events = {kind: metrics.events.labels(zone, _TAGS[kind]) for kind in get_args(Event)}
         self._commands = {kind: metrics.commands.labels(zone, _TAGS[kind]) for kind in get_args(Command)}
         self._declines = {reason: metrics.declines.labels(zone, reason) for reason in get_args(DeclineReason)}
+        self._withdrawals = {reason: metrics.withdrawals.labels(zone, reason) for reason in get_args(WithdrawReason)}
+        self._ride_updates = {state: metrics.ride_updates.labels(zone, state) for state in get_args(RideStatus)}
+        self._abandoned = metrics.abandoned.labels(zone)
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
         self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
         self._survey_at = 0.0
+        self._ports_aside: set[tuple[str, int]] = set()
+        self._vehicles_aside: frozenset[str] = frozenset()
 
     def count(self, events: Iterable[Event], outcome: Outcome, faults: Iterable[Fault]) -> None:
         for event_kind, count in Tally(map(type, events)).items():
             self._events[event_kind].inc(count)
         for command_kind, count in Tally(map(type, outcome.commands)).items():
             self._commands[command_kind].inc(count)
-        for reason, count in Tally(c.reason for c in outcome.commands if type(c) is Decline).items():
-            self._declines[reason].inc(count)
+        for command in outcome.commands:
+            if type(command) is Decline:
+                self._declines[command.reason].inc()
+                self._abandoned.inc(command.detail == "no_replacement")
+            elif type(command) is Withdraw and command.request:
+                self._withdrawals[command.reason].inc()
+        for state, count in Tally(update.state for update in outcome.updates).items():
+            self._ride_updates[state].inc(count)
         for fault in faults:
             self._rejected[fault].inc()
         self._handoffs.inc(sum(type(mail) is Handoff for _, mail in outcome.mail))
@@ -114,6 +135,7 @@ class ZoneMeter:
         metrics.soc.labels(self._zone).set(gauges.soc)
         metrics.power_w.labels(self._zone).set(1000 * gauges.power_kw)
         metrics.held.labels(self._zone).set(gauges.held_requests)
+        self._show_experience(gauges)
         for resource, (mean, highest) in gauges.prices.items():
             metrics.price.labels(self._zone, resource, "mean").set(mean)
             metrics.price.labels(self._zone, resource, "max").set(highest)
@@ -123,6 +145,22 @@ class ZoneMeter:
             metrics.stable.labels(self._zone).set(gauges.split.stable)
             for number, share in enumerate(gauges.split.q[:_SHOWN_CLASSES]):
                 metrics.split.labels(self._zone, number).set(share)
+
+    def _show_experience(self, gauges: Gauges) -> None:
+        """Which vehicle or port was set aside goes to the log, since a label for each would have no bound."""
+        metrics = self._metrics
+        metrics.pace.labels(self._zone).set(gauges.pace)
+        metrics.pickup_fixed_s.labels(self._zone).set(gauges.pickup_fixed_s)
+        metrics.vehicles_aside.labels(self._zone).set(len(gauges.vehicles_aside))
+        for gauge, ports in ((metrics.ports_aside, gauges.ports_aside), (metrics.ports_slow, gauges.ports_slow)):
+            for station, evses in ports.items():
+                gauge.labels(self._zone, station).set(len(evses))
+        ports_aside = {(station, evse) for station, evses in gauges.ports_aside.items() for evse in evses}
+        for station, evse in sorted(ports_aside - self._ports_aside):
+            log.warning("port set aside", zone=int(self._zone), station=station, evse=evse)
+        for vehicle in sorted(gauges.vehicles_aside - self._vehicles_aside):
+            log.info("vehicle set aside", zone=int(self._zone), vehicle=vehicle)
+        self._ports_aside, self._vehicles_aside = ports_aside, gauges.vehicles_aside
 
     def withdraw(self) -> None:
         """Another process may take the zone over, and its vehicles must not be counted twice."""

@@ -98,10 +98,11 @@ class MqttPort:
         self.delivered += due
 
     def _address(self, output: Output) -> Iterator[tuple[str, bytes]]:
-        """Commands go before mail, so that a vehicle hears its old zone's last word before its new zone's first."""
+        """Mail goes last, so that a vehicle or a rider hears the old zone's last word before the new zone's first."""
         for command in output.outcome.commands:
             payload = _encode(command)
             yield from ((topic, payload) for topic in topics.command_topics(command))
+        yield from ((topics.update_topic(update), _encode(update)) for update in output.outcome.updates)
         yield from ((topics.REJECTED, _encode(notice)) for notice in output.rejected)
         yield from ((f"{topics.MAIL}/{letter.to}", _encode(letter)) for letter in output.letters)
         if output.progress:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from fogfleet.controller.messages import Command, Decline, Serve, Withdraw
+from fogfleet.controller.messages import Command, Decline, Serve, Update, Withdraw
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
+UPDATES = "fogfleet/updates"
 REJECTED = "fogfleet/rejected"
 PROGRESS = "fogfleet/progress"
 PRESENCE = "fogfleet/presence"
@@ -18,6 +19,10 @@ def command_topics(command: Command) -> Iterator[str]:
         yield f"{COMMANDS}/vehicle/{command.vehicle}"
     if isinstance(command, Serve | Withdraw | Decline) and command.request:
         yield f"{COMMANDS}/request/{command.request}"
+
+
+def update_topic(update: Update) -> str:
+    return f"{UPDATES}/ride/{update.request}"
 
 
 def read_event_topic(topic: str, zone_count: int) -> tuple[int, str]:

@@ -39,4 +39,5 @@ class Output:
 
     @property
     def empty(self) -> bool:
-        return not (self.accepted or self.rejected or self.letters or self.letters_read or self.outcome.commands)
+        published = self.outcome.commands or self.outcome.updates or self.rejected or self.letters
+        return not (self.accepted or self.letters_read or published)

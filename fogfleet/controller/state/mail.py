@@ -35,6 +35,14 @@ class Offer(Struct, frozen=True, gc=False, tag="offer"):
     turn: int
     route: tuple[int, ...]
     beat_s: float
+    hope: bool = False
+    """A zone on the way would have held the ride, for a vehicle that may yet come free."""
+
+
+class Claim(Struct, frozen=True, gc=False, tag="claim"):
+    """A vehicle that had lost this ride has the rider after all. Send no other."""
+
+    request: str
 
 
 class News(Struct, frozen=True, tag="news"):
@@ -43,4 +51,4 @@ class News(Struct, frozen=True, tag="news"):
     summary: Summary
 
 
-Mail = Forward | Handoff | Whereabouts | Offer | News
+Mail = Forward | Handoff | Whereabouts | Offer | Claim | News

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fogfleet.controller.messages import Command, Event
+from fogfleet.controller.messages import Command, Event, Update
 from fogfleet.controller.state.mail import Mail
 
 
@@ -23,3 +23,4 @@ class Outcome:
     rejected: list[Rejection] = field(default_factory=list)
     overruled: list[str] = field(default_factory=list)
     """Decisions of the policy that broke a rule and were not applied."""
+    updates: list[Update] = field(default_factory=list)

@@ -35,4 +35,11 @@ class StationChanged(NamedTuple):
     station: str
 
 
-Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged
+class PriceMoved(NamedTuple):
+    """The price at a station changed markedly, first in this slot."""
+
+    station: str
+    slot: int
+
+
+Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged | PriceMoved

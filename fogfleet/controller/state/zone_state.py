@@ -1,10 +1,11 @@
 """A zone's records, the structures derived from them, and what it has to send."""
 
 from collections import deque
+from math import inf
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import Event, VehicleCommand
+from fogfleet.controller.messages import Event
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
 from fogfleet.controller.state.derived.held import HeldRides
@@ -15,6 +16,9 @@ from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
 from fogfleet.controller.state.layout import adopt_layout
+from fogfleet.controller.state.learned.ports import Ports
+from fogfleet.controller.state.learned.replies import Replies
+from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.state.outcome import Outcome, Rejection
 from fogfleet.controller.state.questions import Question
@@ -22,6 +26,9 @@ from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH
 from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey, Trail, Vehicle
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import ZoneView
+
+ETA_STEP_S = 60.0
+"""A rider hears of it when their ETA moves by this much."""
 
 
 class ZoneState:
@@ -34,23 +41,28 @@ class ZoneState:
         self.silent_after_s = settings.fleet.silent_after_min * 60
         self.review_s = settings.scheduler.review_min * 60
         self.remember_s = (settings.dispatch.remember_min + settings.dispatch.max_wait_min) * 60
+        self.late_s = settings.scheduler.late_min * 60
 
         self.clock = store.clocks.get("zone") or Clock(now)
         self.now = now = self.clock.now
         self.survey = store.surveys.get("zone") or Survey(now)
         store.surveys.put("zone", self.survey)
 
-        self.conditions = SiteConditions(city, store.conditions)
+        self.travel = LearnedTravel(city, store.timings)
+        self.replies = Replies(store.replies)
+        self.ports = Ports(store.ports)
+        self.conditions = SiteConditions(city, store.conditions, self.ports)
         self.stations = Stations(city, number, self.conditions)
         self.regions = Regions(city.region_km, store.regions, self.neighbours)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
         self.classes = ClassSplit(store.classes, now)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
-        self.held = HeldRides(settings.dispatch.max_wait_min * 60)
+        self.held = HeldRides()
         self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
         self.view = ZoneView(
             city, number, self.clock, self.survey,
             self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.held,
+            self.travel,
         )  # fmt: skip
 
         self.questions: deque[Question] = deque()
@@ -75,6 +87,11 @@ class ZoneState:
             if trail.due is not None:
                 self.trail_deadlines.set(trail.vehicle, trail.due)
         self.regions.tabulate(self.ledger.region_row)
+
+    @property
+    def catching_up(self) -> bool:
+        """After an outage, reports may come from the backlog, and commands have gone out late."""
+        return self.now < self.clock.lenient_until
 
     def put_vehicle(self, vehicle: Vehicle) -> None:
         self.store.vehicles.put(vehicle.id, vehicle)
@@ -109,28 +126,41 @@ class ZoneState:
         self.regions.hear(summary)
         self.stations.hear(summary)
 
-    def drive(self, start: Point, kwh: float, end: Point) -> Leg:
-        """The leg of a drive that begins now."""
-        km, seconds = self.city.travel.route(start, end, self.now)
-        return Leg(start, end, kwh, kwh - km * self.city.settings.fleet.kwh_per_km, self.now, self.now + seconds)
+    def drive(self, vehicle: Vehicle, end: Point) -> Leg:
+        """The leg of an empty drive that begins now, from where the vehicle is taken to be."""
+        start, kwh = vehicle.leg.at(self.now)
+        km, seconds = self.travel.route(start, end, self.now)
+        return Leg(start, end, kwh, kwh - km * self.view.kwh_per_km(vehicle), self.now, self.now + seconds)
+
+    def refresh_station(self, station: str | None) -> None:
+        """Take in changed conditions at one station, or at all."""
+        self.ledger.refresh(station)
+        self.stations.refresh(self.ledger.slot)
 
     def stamp(self) -> tuple[str, float, int]:
         """The id, time and zone of the next command. The time keeps ids apart if a zone ever starts afresh."""
         self.clock.commands += 1
         return f"z{self.number}-{int(self.now)}-{self.clock.commands}", self.now, self.number
 
-    def command(self, vehicle: Vehicle, command: VehicleCommand) -> None:
-        vehicle.command, vehicle.commanded_at = command.id, self.now
-        self.outcome.commands.append(command)
+    def stamp_update(self) -> tuple[str, float, int]:
+        self.clock.updates += 1
+        return f"z{self.number}-{int(self.now)}-u{self.clock.updates}", self.now, self.number
 
     def post(self, zone: int, mail: Mail) -> None:
         self.outcome.mail.append((zone, mail))
+
+    def post_to_all(self, mail: Mail) -> None:
+        self.outcome.mail += [(zone, mail) for zone in range(self.city.zone_count) if zone != self.number]
 
     def reject(self, event: Event, cause: str) -> None:
         self.outcome.rejected.append(Rejection(event, cause))
 
     def ask(self, question: Question) -> None:
         self.questions.append(question)
+
+    def ask_first(self, question: Question) -> None:
+        """For a vehicle whose record is not settled until it has its answer, so that no other answer may touch it."""
+        self.questions.appendleft(question)
 
     def emit(self) -> Outcome:
         """All that there is to send since the last call."""
@@ -151,10 +181,12 @@ class ZoneState:
         self.request_deadlines.set(request.id, request.due)
         if request.id not in self.held.requests:
             if request.ride:
-                self.held.add(request.ride)
+                self.held.add(request.ride, self.view.latest_pickup(request.ride))
         elif not request.ride:
             self.held.remove(request.id)
 
     def _arm(self, vehicle: Vehicle) -> None:
-        due, review_at = vehicle.silent_at, vehicle.review_at
-        self.vehicle_deadlines.set(vehicle.id, due if review_at is None or due < review_at else review_at)
+        due = min(vehicle.silent_at, vehicle.review_at or inf, vehicle.aside_until or inf)
+        if (watch := vehicle.watch) and watch.give_up_at:
+            due = min(due, watch.give_up_at, (watch.eta or inf) + ETA_STEP_S)
+        self.vehicle_deadlines.set(vehicle.id, due)

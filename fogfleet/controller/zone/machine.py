@@ -1,4 +1,4 @@
-"""A zone: events and the time go in; commands, mail for other zones and changed records come out."""
+"""A zone: events and the time go in; commands, updates, mail for other zones and changed records come out."""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,6 +12,7 @@ from fogfleet.controller.state.questions import (
     NeedsJob,
     NeedsVehicle,
     Offered,
+    PriceMoved,
     StationChanged,
     Unplugged,
 )
@@ -101,3 +102,5 @@ class Zone:
                     self._cables.book_walk_in(question.vehicle)
                 case StationChanged():
                     self._cables.adapt_to(question.station)
+                case PriceMoved():
+                    self._cables.reprice(question.station, question.slot)

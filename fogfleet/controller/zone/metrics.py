@@ -20,12 +20,20 @@ class Gauges(Struct, frozen=True):
     held_requests: int
     prices: dict[str, tuple[float, float]]
     split: Split | None
+    vehicles_aside: frozenset[str] = frozenset()
+    ports_aside: dict[str, list[int]] = {}
+    """The EVSEs at each of the zone's stations."""
+    ports_slow: dict[str, list[int]] = {}
+    pace: float = 1.0
+    """How long empty drives take, as a multiple of what the settings say."""
+    pickup_fixed_s: float = 0.0
 
 
 def read_gauges(state: ZoneState) -> Gauges:
     vehicles, now = state.store.vehicles.values(), state.now
     counts = Counter[str](vehicle.state for vehicle in vehicles)
     socs = [v.leg.at(now)[1] / v.battery_kwh for v in vehicles if v.state not in OUT_OF_TOUCH]
+    stations, ports = state.stations.own.values(), state.ports
     return Gauges(
         vehicles={name: counts[name] for name in VEHICLE_STATES},
         soc=fsum(socs) / len(socs) if socs else 0.0,
@@ -33,6 +41,11 @@ def read_gauges(state: ZoneState) -> Gauges:
         held_requests=len(state.held),
         prices=state.ledger.present_prices(),
         split=state.classes.split,
+        vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if vehicle.aside_until),
+        ports_aside={s.id: [evse for evse in range(s.evses) if ports.is_aside(s.id, evse)] for s in stations},
+        ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},
+        pace=state.travel.pickups.pace,
+        pickup_fixed_s=state.travel.pickups.fixed_s,
     )
 
 

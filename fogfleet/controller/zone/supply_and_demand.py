@@ -52,7 +52,7 @@ def _charger_kw(state: ZoneState) -> float:
     conditions, slot = state.conditions, state.ledger.slot
     return sum(
         min(
-            len(conditions.working_evses(station)) * station.kw,
+            sum(conditions.evse_kw(station, evse) for evse in conditions.working_evses(station)),
             conditions.grid_kw(station, slot) + conditions.solar_kw(station, slot),
         )
         for station in state.stations.own.values()

@@ -5,20 +5,27 @@ from dataclasses import dataclass
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.fleet.facts import Boarded, LostContact
+from fogfleet.replay.fleet.facts import Boarded, Drove, LostContact
 
 
 @dataclass(slots=True)
 class _Open:
     time: float
     serve: Serve | None = None
+    taken_from: tuple[str, ...] = ()
     cancelled: bool = False
+    fetched_by: str | None = None
+    on_board: bool = False
 
 
 class RequestCheck:
+    """In the rough world a zone can be misled: it may take a ride from a vehicle that goes on to fetch the rider."""
+
     def __init__(self, city: City, violations: Violations) -> None:
         self._violations = violations
+        self._rough = city.settings.replay.world == "rough"
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
+        self._grace_s = city.settings.dispatch.grace_min * 60
         self._open: dict[str, _Open] = {}
         self._fetching: dict[str, str] = {}
         self._unreliable: set[str] = set()
@@ -30,42 +37,56 @@ class RequestCheck:
         if request := self._open.get(event.request):
             request.cancelled = True
 
-    def refused(self, event: CommandRefused) -> None:
-        self._unreliable.add(event.vehicle)
-
-    def lost_contact(self, fact: LostContact) -> None:
+    def let_down(self, fact: CommandRefused | LostContact) -> None:
         self._unreliable.add(fact.vehicle)
 
     def served(self, serve: Serve) -> None:
         request = self._unanswered(serve)
-        if (other := self._open.get(self._fetching.get(serve.vehicle, ""))) and not other.cancelled:
+        other = self._open.get(self._fetching.get(serve.vehicle, ""))
+        if other and not (other.cancelled or other.fetched_by):
             self._violations.add("one_job", serve.time, f"{serve.vehicle} was given a second ride, {serve.request}")
         if request:
             request.serve, self._fetching[serve.vehicle] = serve, serve.request
-            if serve.eta > request.time + self._max_wait_s + 1e-3:
+            if serve.eta > request.time + self._max_wait_s + self._grace_s * bool(request.taken_from) + 1e-3:
                 self._breach(serve, "was promised a pickup past the wait limit")
 
     def declined(self, decline: Decline) -> None:
-        if self._unanswered(decline):
+        if request := self._unanswered(decline):
+            if request.on_board:
+                self._breach(decline, "was declined while on board")
             del self._open[decline.request]
 
     def withdrawn(self, withdraw: Withdraw) -> None:
         request = self._open.get(withdraw.request or "")
         if request and request.serve and request.serve.id == withdraw.command:
             request.serve = None
+            request.taken_from += (withdraw.vehicle,)
             self._fetching.pop(withdraw.vehicle, None)
-            if not request.cancelled and withdraw.vehicle not in self._unreliable:
+            if not (self._rough or request.cancelled or withdraw.vehicle in self._unreliable):
                 self._breach(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
 
     def boarded(self, fact: Boarded) -> None:
-        request = self._open.pop(fact.request, None)
+        request = self._open.get(fact.request)
         self._fetching.pop(fact.vehicle, None)
-        if not (request and request.serve and request.serve.vehicle == fact.vehicle):
+        assigned = request and request.serve and request.serve.vehicle == fact.vehicle
+        if (
+            request is None
+            or request.fetched_by
+            or not (assigned or (self._rough and fact.vehicle in request.taken_from))
+        ):
             self._breach(fact, f"was picked up by {fact.vehicle}, which was not assigned to it")
+        if request:
+            request.fetched_by, request.on_board = fact.vehicle, True
+
+    def drove(self, fact: Drove) -> None:
+        if fact.request and (request := self._open.get(fact.request)):
+            request.on_board = False
+            if not self._rough:  # There, a zone that missed the whole ride may yet withdraw it.
+                del self._open[fact.request]
 
     def close(self, now: float) -> None:
         for name, request in self._open.items():
-            if not request.cancelled:
+            if not (request.cancelled or request.fetched_by):
                 self._violations.add("one_outcome", now, f"request {name} was neither picked up nor declined")
 
     def _unanswered(self, answer: Serve | Decline) -> _Open | None:

@@ -7,6 +7,7 @@ from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Serve
 from fogfleet.replay.checker.violations import Rule, Violations
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Queued, Stranded, Took
+from fogfleet.replay.luck import luck_of
 
 _SLACK_KWH = 1e-3
 _SLACK_S = 0.01
@@ -19,6 +20,7 @@ class _Seen:
     at: Point
     kwh: float
     battery_kwh: float
+    kwh_per_km: float
     busy_until: float
     rider: str | None = None
     at_station: bool = False
@@ -31,12 +33,12 @@ class VehicleCheck:
         self._violations = violations
         self._city = city
         self._route = city.travel.route
-        self._kwh_per_km = city.settings.fleet.kwh_per_km
+        self._least_pace = luck_of(city).least_pace
         self._chargers = [station.at for station in city.stations.values()]
         self._seen: dict[str, _Seen] = {}
 
     def entered(self, fact: Entered) -> None:
-        self._seen[fact.vehicle] = _Seen(fact.at, fact.kwh, fact.battery_kwh, fact.time)
+        self._seen[fact.vehicle] = _Seen(fact.at, fact.kwh, fact.battery_kwh, fact.kwh_per_km, fact.time)
 
     def took(self, fact: Took) -> None:
         seen, command = self._seen[fact.vehicle], fact.command
@@ -50,7 +52,7 @@ class VehicleCheck:
             km, end = self._route(fact.at, goal, fact.time)[0], goal
         else:
             return
-        range_km = (fact.kwh + _SLACK_KWH) / self._kwh_per_km - km
+        range_km = (fact.kwh + _SLACK_KWH) / seen.kwh_per_km - km
         if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(end, range_km, fact.time)):
             self._breach("range", fact, f"was sent on {command.id}, after which it can't reach a charger")
 
@@ -62,14 +64,14 @@ class VehicleCheck:
             self._breach("physics", fact, "set out before it was free, or from where it wasn't")
         if fact.request is None:
             least_km, least_s = self._route(fact.start, fact.end, fact.since)
-            if fact.time - fact.since + _SLACK_S < least_s or fact.km + _SLACK_KM < least_km:
+            if fact.time - fact.since + _SLACK_S < least_s * self._least_pace or fact.km + _SLACK_KM < least_km:
                 self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
         elif fact.request == seen.rider:
             seen.rider = None
         else:
             self._breach("one_job", fact, f"dropped off {fact.request}, who was not on board")
         seen.at, seen.busy_until = fact.end, fact.time
-        seen.kwh -= fact.km * self._kwh_per_km
+        seen.kwh -= fact.km * seen.kwh_per_km
         self._balance(seen, fact)
 
     def boarded(self, fact: Boarded) -> None:

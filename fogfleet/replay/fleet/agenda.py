@@ -12,6 +12,13 @@ class Subject(Protocol):
     pending: int
 
 
+class Alarm:
+    """A subject for an entry that belongs to nothing else."""
+
+    __slots__ = ("pending",)
+    pending: int
+
+
 _Subject = TypeVar("_Subject", bound=Subject)
 _Entry = tuple[float, int, Subject, Callable[[Any, float], None]]
 
@@ -29,6 +36,10 @@ class Agenda:
         subject.pending = self._entries = self._entries + 1
         entry: _Entry = time, self._entries, subject, action
         heappush(self._heap, entry)
+
+    def alarm(self, time: float, action: Callable[[float], None]) -> Alarm:
+        self.expect(time, alarm := Alarm(), lambda _, now: action(now))
+        return alarm
 
     def run_until(self, now: float) -> None:
         heap = self._heap

@@ -6,6 +6,9 @@ from msgspec import Struct
 
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
+from fogfleet.replay.fleet.agenda import Alarm
+
+Order = Serve | Charge | Move | Park
 
 
 class Drive(Struct, frozen=True, gc=False):
@@ -25,14 +28,20 @@ class Car:
 
     id: str
     battery_kwh: float
+    kwh_per_km: float
     at: Point
     kwh: float
     zone: int
     """The zone that it reports to: the one that commanded it last."""
     activity: Activity = "idle"
-    order: Serve | Charge | Move | Park | None = None
+    order: Order | None = None
+    luck_key: str = ""
     drive: Drive | None = None
+    unread: tuple[str, Alarm] | None = None
+    """A command that the driver has yet to look at, and when they will."""
+    commands: int = 0
     refusing: bool = False
+    stalled_until: float = 0.0
     out_of_touch_until: float = 0.0
     heartbeat_at: float = 0.0
     pending: int = 0

@@ -1,123 +1,97 @@
-"""How a simulated car carries out its commands."""
+"""What a simulated driver makes of a command: most are carried out, and the rest are refused, ignored or botched."""
 
-from collections.abc import Mapping
+from functools import partial
 
-from fogfleet.controller.city import City
-from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve, VehicleCommand, Withdraw
+from fogfleet.controller.messages import Serve, VehicleCommand, Withdraw
 from fogfleet.replay.fleet.agenda import Agenda
-from fogfleet.replay.fleet.car import Car, Drive
-from fogfleet.replay.fleet.facts import Boarded, Drove, Fact, Stranded, Took
+from fogfleet.replay.fleet.car import Car, Order
+from fogfleet.replay.fleet.errands import Errands
+from fogfleet.replay.fleet.facts import Fact, Lapsed, LostContact
 from fogfleet.replay.fleet.radio import Radio
 from fogfleet.replay.fleet.riders import Riders
-from fogfleet.replay.fleet.site import Site
+from fogfleet.replay.luck.exact import Luck, Whim
 
-_FLAT_KWH = -1e-6
+_BUSY = ("on_trip", "offline")
 
 
 class Drivers:
     def __init__(
-        self, city: City, agenda: Agenda, radio: Radio, riders: Riders, sites: Mapping[str, Site], facts: list[Fact]
+        self, luck: Luck, agenda: Agenda, radio: Radio, riders: Riders, errands: Errands, facts: list[Fact]
     ) -> None:
-        self._route = city.travel.route
-        self._kwh_per_km = city.settings.fleet.kwh_per_km
-        self._agenda, self._radio, self._riders, self._sites, self._facts = agenda, radio, riders, sites, facts
+        self._luck, self._agenda, self._radio = luck, agenda, radio
+        self._riders, self._errands, self._facts = riders, errands, facts
 
-    def obey(self, car: Car, command: VehicleCommand, now: float) -> None:
+    def hear(self, car: Car, command: VehicleCommand, now: float) -> None:
+        if isinstance(command, Withdraw):
+            self._withdraw(car, command, now)
+            return
+        car.commands += 1
+        # A ride's luck goes with the rider, whichever vehicle a policy sends.
+        key = self._riders.promise(command) if isinstance(command, Serve) else f"{car.id}/{car.commands}"
+        whim = self._luck.whim(car.id, key)
         if now < car.out_of_touch_until:
+            self._facts.append(Lapsed(car.id, now, command.id, "unheard"))
             return
         car.zone = command.zone
-        if isinstance(command, Withdraw):
-            if car.order and car.order.id == command.command and car.activity not in ("on_trip", "offline"):
-                self.give_up(car, now)
-            self._radio.report(car, now)
-        elif car.refusing or car.activity in ("on_trip", "offline"):
-            self._refuse(car, command.id, now)
+        _discard_unread(car)
+        if whim.lapse == "ignore":
+            self._facts.append(Lapsed(car.id, now, command.id, "ignored"))
+        elif whim.delay_s:
+            car.unread = command.id, self._agenda.alarm(now + whim.delay_s, partial(self._act, car, command, whim, key))
         else:
-            self._stop(car, now)
-            car.order = command
-            self._facts.append(Took(car.id, now, command, car.at, car.kwh))
-            self._begin(car, command, now)
+            self._act(car, command, whim, key, now)
 
-    def give_up(self, car: Car, now: float) -> None:
-        """Stand still, with no command."""
-        self._stop(car, now)
-        car.activity, car.order = "idle", None
+    def vanish(self, car: Car, seconds: float, now: float) -> None:
+        """The car neither reports nor obeys for a while. It stops, once any rider has been dropped off."""
+        self._lose_signal(car, seconds, now)
+        if car.order and car.activity not in _BUSY:
+            self._facts.append(Lapsed(car.id, now, car.order.id, "vanished"))
+        self.knock_off(car, now)
 
-    def site_of(self, car: Car) -> Site | None:
-        if car.activity in ("queued", "charging") and isinstance(car.order, Charge):
-            return self._sites[car.order.station]
-        return None
+    def knock_off(self, car: Car, now: float) -> None:
+        """Drop every command, but not a rider."""
+        _discard_unread(car)
+        if car.activity not in _BUSY:
+            self._errands.give_up(car, now)
 
-    def _refuse(self, car: Car, command: str, now: float) -> None:
-        car.refusing = False
-        self._facts.append(self._radio.refuse(car, command, now))
-        if car.activity not in ("on_trip", "offline"):
-            self.give_up(car, now)
+    def _withdraw(self, car: Car, withdraw: Withdraw, now: float) -> None:
+        if now < car.out_of_touch_until:
+            return
+        car.zone = withdraw.zone
+        if car.unread and car.unread[0] == withdraw.command:
+            self.knock_off(car, now)
+        elif car.order and car.order.id == withdraw.command and car.activity not in _BUSY:
+            self._errands.give_up(car, now)
         self._radio.report(car, now)
 
-    def _begin(self, car: Car, command: Serve | Charge | Move | Park, now: float) -> None:
-        activity: Activity
-        if isinstance(command, Serve):
-            activity, goal = "to_pickup", command.pickup
-        elif isinstance(command, Charge):
-            activity, goal = "to_charger", command.at
-        elif isinstance(command, Move):
-            activity, goal = "moving", command.to
-        elif command.at:
-            activity, goal = "moving", command.at
-        else:
-            car.activity = "idle"
+    def _act(self, car: Car, order: Order, whim: Whim, key: str, now: float) -> None:
+        car.unread = None
+        if car.refusing or whim.lapse == "refuse" or car.activity in _BUSY:
+            car.refusing = False
+            self._facts.append(self._radio.refuse(car, order.id, now))
+            self.knock_off(car, now)
             self._radio.report(car, now)
             return
-        car.activity = activity
-        if goal == car.at:
-            self._carry_on(car, now)
-        else:
-            km, seconds = self._route(car.at, goal, now)
-            self._set_out(car, goal, km, now, seconds, seconds, None)
+        if whim.lapse == "stall" and not whim.when:
+            car.stalled_until = now + whim.lasts_s
+        self._errands.begin(car, order, key, now)
+        if whim.lapse:
+            way_s = car.drive.until - now if car.drive else 0.0
+            self._agenda.alarm(now + whim.when * way_s, partial(self._lapse, car, order, whim))
 
-    def _set_out(
-        self, car: Car, goal: Point, km: float, now: float, seconds: float, expected_s: float, request: str | None
-    ) -> None:
-        if car.kwh - km * self._kwh_per_km >= _FLAT_KWH:
-            car.drive = Drive(goal, km, now, now + seconds, now + expected_s, request)
-            self._agenda.expect(now + seconds, car, self._arrive)
-        else:
-            share = max(0.0, car.kwh) / (km * self._kwh_per_km)
-            car.drive = Drive(between(car.at, goal, share), km * share, now, now + seconds * share, now, None)
-            self._agenda.expect(car.drive.until, car, self._run_flat)
+    def _lapse(self, car: Car, order: Order, whim: Whim, now: float) -> None:
+        if whim.lapse == "vanish":
+            self.vanish(car, whim.lasts_s, now)
+        elif whim.lapse == "no_signal":
+            self._lose_signal(car, whim.lasts_s, now)
+        elif car.order is order and car.drive and car.activity not in _BUSY:
+            self._errands.stall(car, now + whim.lasts_s, now)
 
-    def _stop(self, car: Car, now: float) -> None:
-        if drive := car.drive:
-            start, (car.at, km) = car.at, car.progress(now)
-            car.kwh -= km * self._kwh_per_km
-            car.drive, car.pending = None, 0
-            self._facts.append(Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request))
-        elif site := self.site_of(car):
-            site.leave(car, now)
+    def _lose_signal(self, car: Car, seconds: float, now: float) -> None:
+        car.out_of_touch_until = now + seconds
+        self._facts.append(LostContact(car.id, now))
 
-    def _arrive(self, car: Car, now: float) -> None:
-        self._stop(car, now)
-        self._carry_on(car, now)
 
-    def _carry_on(self, car: Car, now: float) -> None:
-        """The car is where its command sent it."""
-        order = car.order
-        if isinstance(order, Charge):
-            self._sites[order.station].arrive(car, order, now)
-            return
-        was, car.activity = car.activity, "idle"
-        if isinstance(order, Serve) and was == "to_pickup":
-            expected_s = self._route(order.pickup, order.dropoff, now)[1]
-            if ride := self._riders.board(order.request, expected_s):
-                car.activity = "on_trip"
-                self._facts.append(Boarded(car.id, now, order.request))
-                self._set_out(car, order.dropoff, ride[0], now, ride[1], expected_s, order.request)
-        self._radio.report(car, now)
-
-    def _run_flat(self, car: Car, now: float) -> None:
-        self._stop(car, now)
-        car.activity, car.order = "offline", None
-        self._facts.append(Stranded(car.id, now))
-        self._radio.report(car, now)
+def _discard_unread(car: Car) -> None:
+    if car.unread:
+        car.unread[1].pending, car.unread = 0, None

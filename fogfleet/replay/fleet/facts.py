@@ -1,5 +1,7 @@
 """What happened in a replay, as seen from outside the controllers. The checker and the score rest on these alone."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from fogfleet.controller.geo import Point
@@ -15,6 +17,7 @@ class Entered(_Fact, frozen=True):
     at: Point
     kwh: float
     battery_kwh: float
+    kwh_per_km: float
 
 
 class Took(_Fact, frozen=True):
@@ -45,7 +48,14 @@ class Stranded(_Fact, frozen=True):
 
 
 class LostContact(_Fact, frozen=True):
-    """The vehicle stopped reporting and obeying."""
+    """The vehicle stopped reporting, and hears no command."""
+
+
+class Lapsed(_Fact, frozen=True):
+    """The driver ignores this command or never got it, or has stalled or vanished while carrying it out."""
+
+    command: str
+    how: Literal["ignored", "unheard", "stalled", "vanished"]
 
 
 class Queued(_Fact, frozen=True):

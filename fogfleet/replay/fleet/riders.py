@@ -1,14 +1,17 @@
 """The riders of a replay: when each asks, and what their ride really takes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from math import inf, isnan
 
 import numpy as np
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import RideRequest
+from fogfleet.controller.messages import RideCancelled, RideRequest, Serve
 from fogfleet.readers.values.trips import Column, Trips
+from fogfleet.replay.fleet.agenda import Agenda
+from fogfleet.replay.luck.exact import Luck, Rider
 
 _CHUNK = 4096
 _RESERVE_SHARE = 0.8
@@ -30,13 +33,29 @@ def ride_km(trips: Trips, city: City) -> Column:
     return np.where(np.isnan(trips.km), estimate, np.minimum(trips.km, estimate + margin_km))
 
 
+@dataclass(slots=True)
+class Waiting:
+    """A ride that has been asked for, and neither begun nor given up. `seconds` is its logged time."""
+
+    request: str
+    km: float
+    seconds: float | None
+    rider: Rider
+    promises: int = 0
+    pending: int = 0
+
+
 class Riders:
-    def __init__(self, trips: Trips, city: City) -> None:
+    """`announce` tells the controllers of a cancellation."""
+
+    def __init__(
+        self, trips: Trips, city: City, luck: Luck, agenda: Agenda, announce: Callable[[RideCancelled], None]
+    ) -> None:
+        self._luck, self._agenda, self._announce = luck, agenda, announce
         self._coming = _rows(trips, ride_km(trips, city))
         self._next = next(self._coming, None)
         self.asked = 0
-        self.waiting: dict[str, tuple[float, float]] = {}
-        """The km and logged seconds of each ride that has been asked for, and neither begun nor given up."""
+        self.waiting: dict[str, Waiting] = {}
 
     @property
     def next_time(self) -> float:
@@ -47,14 +66,45 @@ class Riders:
             time, pickup_lat, pickup_lon, dropoff_lat, dropoff_lon, km, seconds = self._next
             request = request_id(self.asked)
             self.asked += 1
-            self.waiting[request] = km, seconds
+            self.waiting[request] = ride = Waiting(
+                request, km, None if isnan(seconds) else seconds, self._luck.rider(request)
+            )
+            self._bear_with(ride, now)
             self._next = next(self._coming, None)
             yield RideRequest(request, time, request, Point(pickup_lat, pickup_lon), Point(dropoff_lat, dropoff_lon))
 
-    def board(self, request: str, estimated_s: float) -> tuple[float, float] | None:
-        """The ride's km and seconds, unless the rider has gone."""
-        ride = self.waiting.pop(request, None)
-        return (ride[0], estimated_s) if ride and isnan(ride[1]) else ride
+    def promise(self, serve: Serve) -> str:
+        """Tell the rider that a vehicle is coming. Returns a name for this attempt to fetch them."""
+        ride = self.waiting.get(serve.request)
+        if ride is None:
+            return serve.request
+        ride.promises += 1
+        if ride.promises == 1:
+            self._bear_with(ride, serve.eta)
+        return f"{serve.request}/{ride.promises}"
+
+    def call_for(self, request: str) -> float:
+        """A vehicle is at the pickup. Returns how long it will stand there."""
+        ride = self.waiting.get(request)
+        if ride is None or not ride.rider.shows_up:
+            return self._luck.kerb_wait_s
+        ride.pending = 0
+        return ride.rider.boarding_s
+
+    def board(self, request: str, now: float) -> Waiting | None:
+        """The ride, unless the rider has gone or never came. The back end cancels for one who never came."""
+        ride = self.waiting.get(request)
+        if ride and not ride.rider.shows_up:
+            self._cancel(ride, now)
+        return self.waiting.pop(request, None)
+
+    def _bear_with(self, ride: Waiting, since: float) -> None:
+        if ride.rider.patience_s < inf:
+            self._agenda.expect(since + ride.rider.patience_s, ride, self._cancel)
+
+    def _cancel(self, ride: Waiting, now: float) -> None:
+        if self.waiting.pop(ride.request, None):
+            self._announce(RideCancelled(f"{ride.request}-off", now, ride.request))
 
 
 def _rows(trips: Trips, km: Column) -> Iterator[list[float]]:

@@ -1,6 +1,6 @@
 """A simulated station: a first-come queue, cables, and power shared within the limits of each EVSE and the site."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
 
@@ -11,8 +11,11 @@ from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.facts import Charged, Drawing, Fact, Left, Plugged, Queued
 from fogfleet.replay.fleet.meter import Meter
 from fogfleet.replay.fleet.taper import TINY_KWH, intake
+from fogfleet.replay.luck.exact import PortFault
 
 _TINY_KW = 1e-9
+_POWER_SHARE: dict[PortFault | None, float] = {None: 1.0, "slow": 0.5}
+_REJECTED_AFTER_S = 45.0
 
 
 @dataclass(slots=True, eq=False)
@@ -36,8 +39,9 @@ class Site:
     """`report` is called when a car's activity here changes of itself."""
 
     def __init__(
-        self, city: City, station: Station, agenda: Agenda, facts: list[Fact], report: Callable[[Car, float], None]
-    ) -> None:
+        self, city: City, station: Station, agenda: Agenda, facts: list[Fact], report: Callable[[Car, float], None],
+        faults: Mapping[int, PortFault] | None = None,
+    ) -> None:  # fmt: skip
         self.station = station
         self.meter = Meter(city, station)
         self.kwh = self.cost = 0.0
@@ -46,7 +50,9 @@ class Site:
         self._stays: dict[Car, _Stay] = {}
         self._queue: dict[_Stay, None] = {}
         self._plugged: list[list[_Stay]] = [[] for _ in range(station.evses)]
-        self._broken: set[int] = set()
+        self._faults = faults = faults or {}
+        self._evse_kw = [station.kw * _POWER_SHARE.get(faults.get(evse), 0.0) for evse in range(station.evses)]
+        self._broken = {evse for evse, fault in faults.items() if fault in ("never_starts", "rejects")}
         self._throttled = False
 
     def arrive(self, car: Car, order: Charge, now: float) -> None:
@@ -96,20 +102,23 @@ class Site:
     def _join_queue(self, stay: _Stay, now: float) -> None:
         self._queue[stay] = None
         self._facts.append(Queued(stay.car.id, now, self.station.id, stay.order.evse))
+        if stay.order.evse is not None and self._faults.get(stay.order.evse) == "rejects":
+            self._agenda.expect(now + _REJECTED_AFTER_S, stay, self._finish)
         self._admit(now)
 
     def _admit(self, now: float) -> None:
-        """Plug in those who can be, in order of arrival, each at the least busy EVSE that it may use."""
+        """Plug in those who can be, in order of arrival, each at its own EVSE or the least busy that gives power."""
         while self._queue:
             cables, plugged = self.station.cables, self._plugged
             free = [evse for evse, stays in enumerate(plugged) if len(stays) < cables and evse not in self._broken]
-            stay = next((s for s in self._queue if s.order.evse is None or s.order.evse in free), None)
-            if stay is None or not free:
+            live = [evse for evse in free if self._evse_kw[evse]]
+            stay = next((s for s in self._queue if (live if s.order.evse is None else s.order.evse in free)), None)
+            if stay is None:
                 return
             del self._queue[stay]
             evse = stay.order.evse
             if evse is None:
-                evse = free[0] if cables == 1 else min(free, key=lambda evse: len(plugged[evse]))
+                evse = live[0] if cables == 1 else min(live, key=lambda evse: len(plugged[evse]))
             plugged[evse].append(stay)
             stay.evse, stay.car.activity = evse, "charging"
             self._facts.append(Plugged(stay.car.id, now, self.station.id, evse))
@@ -126,7 +135,8 @@ class Site:
             self._finish(stay, now)
             return
         share, band_kwh = intake(car.kwh, car.battery_kwh, self._taper_above_soc)
-        stay.wanted_kw, stay.wanted_up_to_kwh = share * self.station.kw, min(band_kwh, target_kwh)
+        stay.wanted_kw = min(share * self.station.kw, self._evse_kw[stay.evse or 0])
+        stay.wanted_up_to_kwh = min(band_kwh, target_kwh)
         if period and period.start > now:
             stay.wanted_kw, stay.wanted_until = 0.0, period.start
         elif period:
@@ -139,7 +149,8 @@ class Site:
 
     def _share(self, now: float) -> None:
         stays = [stay for at_evse in self._plugged for stay in at_evse]
-        offers = [kw for at_evse in self._plugged for kw in _fair([s.wanted_kw for s in at_evse], self.station.kw)]
+        evses = zip(self._plugged, self._evse_kw, strict=True)
+        offers = [kw for at_evse, evse_kw in evses for kw in _fair([s.wanted_kw for s in at_evse], evse_kw)]
         grants = _fair(offers, self.meter.limit_kw)
         self._throttled = any(grant < stay.wanted_kw for stay, grant in zip(stays, grants, strict=True))
         for stay, kw in zip(stays, grants, strict=True):

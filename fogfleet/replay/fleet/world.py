@@ -23,11 +23,14 @@ from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.drivers import Drivers
-from fogfleet.replay.fleet.facts import Entered, Fact, LostContact
+from fogfleet.replay.fleet.errands import Errands
+from fogfleet.replay.fleet.facts import Entered, Fact
 from fogfleet.replay.fleet.mishaps import Blackout, Mishap, Refusal
-from fogfleet.replay.fleet.radio import Radio
+from fogfleet.replay.fleet.radio import Radio, RoughRadio
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
+from fogfleet.replay.luck import luck_of
+from fogfleet.replay.luck.exact import Luck
 
 
 class World:
@@ -38,28 +41,28 @@ class World:
     ) -> None:
         self.facts: list[Fact] = []
         self.now = start
-        self.riders = Riders(trips, city)
-        self._city = city
-        self._agenda, self._radio = Agenda(), Radio(city.settings)
+        self._city, luck = city, luck_of(city)
+        self._agenda = agenda = Agenda()
+        self._radio = radio = (RoughRadio if city.settings.replay.world == "rough" else Radio)(city.settings)
+        self.riders = Riders(trips, city, luck, agenda, self._announce)
         self.sites = {
-            station.id: Site(city, station, self._agenda, self.facts, self._radio.report)
+            station.id: Site(city, station, agenda, self.facts, radio.report, luck.port_faults(station.id))
             for station in city.stations.values()
         }
-        self._drivers = Drivers(city, self._agenda, self._radio, self.riders, self.sites, self.facts)
-        self._mishaps = deque(sorted(mishaps, key=lambda mishap: mishap.time))
+        self._errands = Errands(city, luck, agenda, radio, self.riders, self.sites, self.facts)
+        self._drivers = Drivers(luck, agenda, radio, self.riders, self._errands, self.facts)
+        self._mishaps = deque(sorted([*_reported_faults(city, luck, start), *mishaps], key=lambda mishap: mishap.time))
         self._meters_due = start
-        self.cars = {car.id: car for car in _starting_cars(city, trips, starts)}
+        self.cars = {car.id: car for car in _starting_cars(city, luck, trips, starts)}
         for car in self.cars.values():
-            self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh))
+            self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km))
             self._radio.report(car, start)
 
     @property
     def next_time(self) -> float:
         """When there may next be something to tell the controllers."""
-        if self._radio.has_news:
-            return self.now
         mishap = self._mishaps[0].time if self._mishaps else inf
-        return min(self._agenda.next_time, self.riders.next_time, self._radio.next_heartbeat, mishap)
+        return max(self.now, min(self._radio.next_time, self._agenda.next_time, self.riders.next_time, mishap))
 
     def advance(self, now: float) -> dict[int, list[Event]]:
         """Move on to `now`, and return the events for each zone: what the cars said, then the new requests."""
@@ -78,33 +81,31 @@ class World:
         for request in self.riders.ask_until(now):
             self.facts.append(request)
             self._radio.send(self._city.zone_of(request.pickup), request)
-        return self._radio.collect()
+        return self._radio.collect(now)
 
     def obey(self, command: Command) -> None:
         self.facts.append(command)
         if isinstance(command, Decline):
             self.riders.waiting.pop(command.request, None)
         else:
-            self._drivers.obey(self.cars[command.vehicle], command, self.now)
+            self._drivers.hear(self.cars[command.vehicle], command, self.now)
 
     def census(self) -> Iterator[tuple[Car, Point, float]]:
         """Each car with its position and charge at this moment. It also brings the sites' totals up to date."""
-        kwh_per_km = self._city.settings.fleet.kwh_per_km
         for car in self.cars.values():
             at, km = self._settled(car).progress(self.now)
-            yield car, at, car.kwh - km * kwh_per_km
+            yield car, at, car.kwh - km * car.kwh_per_km
 
     def close(self) -> None:
         """End all charging and empty driving, and let the rides under way finish."""
         for site in self.sites.values():
             site.close(self.now)
         for car in self.cars.values():
-            if car.activity not in ("on_trip", "offline"):
-                self._drivers.give_up(car, self.now)
+            self._drivers.knock_off(car, self.now)
         self._agenda.run_until(inf)
 
     def _settled(self, car: Car) -> Car:
-        if site := self._drivers.site_of(car):
+        if site := self._errands.site_of(car):
             site.settle(car, self.now)
         return car
 
@@ -112,11 +113,7 @@ class World:
         if isinstance(mishap, Refusal):
             self.cars[mishap.vehicle].refusing = True
         elif isinstance(mishap, Blackout):
-            car = self.cars[mishap.vehicle]
-            car.out_of_touch_until = mishap.time + mishap.seconds
-            self.facts.append(LostContact(car.id, mishap.time))
-            if car.activity not in ("on_trip", "offline"):
-                self._drivers.give_up(car, mishap.time)
+            self._drivers.vanish(self.cars[mishap.vehicle], mishap.seconds, mishap.time)
         elif not isinstance(mishap, RideCancelled):
             self._announce(mishap)
             self._change_sites(mishap)
@@ -141,7 +138,15 @@ class World:
             site.refresh(event.time)
 
 
-def _starting_cars(city: City, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
+def _reported_faults(city: City, luck: Luck, time: float) -> Iterator[EvseStatus]:
+    if city.settings.rough.dead_ports_reported:
+        for number, station in enumerate(city.stations):
+            for evse, fault in luck.port_faults(station).items():
+                if fault != "slow":
+                    yield EvseStatus(f"dead-{number}-{evse}", time, station, False, evse)
+
+
+def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
     """As given, and the rest at sampled pickup points, with the pack sizes in turn."""
     fleet = city.settings.fleet
     random = np.random.default_rng(city.settings.seed)
@@ -151,4 +156,5 @@ def _starting_cars(city: City, trips: Trips, given: Sequence[Start]) -> Iterator
     )
     for number, (lat, lon, soc) in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
-        yield Car(f"v{number}", battery_kwh, at, soc * battery_kwh, city.zone_of(at))
+        name = f"v{number}"
+        yield Car(name, battery_kwh, fleet.kwh_per_km * luck.thirst(name), at, soc * battery_kwh, city.zone_of(at))

@@ -53,12 +53,13 @@ class Recorder:
         """For each frame: every vehicle's state."""
         self.zone_samples: list[list[ZoneSample]] = []
 
-        self._zones, self._kwh_per_km = zones, scenario.city.settings.fleet.kwh_per_km
+        self._zones = zones
         self._station_numbers = {station: number for number, station in enumerate(scenario.city.stations)}
         self._coming = iter(self.frames.times.tolist())
         self._due = next(self._coming)
         self._numbers: dict[str, int] = {}
         self._packs_kwh: list[float] = []
+        self._kwh_per_km: list[float] = []
         self._state = bytearray()
         self._chargers: dict[int, Point] = {}
         self._plugs: dict[int, tuple[int, float]] = {}
@@ -102,6 +103,7 @@ class Recorder:
         self._numbers[fact.vehicle] = len(self._state)
         self._state.append(State.IDLE)
         self._packs_kwh.append(fact.battery_kwh)
+        self._kwh_per_km.append(fact.kwh_per_km)
         self.start_socs.append(fact.kwh / fact.battery_kwh)
         if len(self.tracks) < TRACKED_VEHICLES:
             self.tracks.append(array("d", (fact.time, fact.at.lat, fact.at.lon)))
@@ -117,7 +119,7 @@ class Recorder:
         return State.IDLE if goal in (None, fact.at) else State.REPOSITIONING
 
     def _drove(self, vehicle: int, fact: Drove) -> State:
-        self.drains.extend((fact.since, fact.time, fact.km * self._kwh_per_km / self._packs_kwh[vehicle]))
+        self.drains.extend((fact.since, fact.time, fact.km * self._kwh_per_km[vehicle] / self._packs_kwh[vehicle]))
         if vehicle < TRACKED_VEHICLES:
             start, end = fact.start, fact.end
             self.tracks[vehicle].extend((fact.since, start.lat, start.lon, fact.time, end.lat, end.lon))

@@ -57,7 +57,8 @@ def describe_scenario(scenario: Scenario) -> str:
     first, last = local(scenario.start), local(scenario.trips.time[-1].item())
     until = f"{last:%H:%M}" if last.date() == first.date() else f"{last:%a %d %b %Y %H:%M}"
     sizes = (counted(count, thing) for thing, count in counts.items())
-    return " · ".join([*sizes, f"{first:%a %d %b %Y %H:%M} to {until}"])
+    world = f"{city.settings.replay.world or 'exact'} world"
+    return " · ".join([world, *sizes, f"{first:%a %d %b %Y %H:%M} to {until}"])
 
 
 def _figures(summary: Summary) -> list[Figure]:
@@ -69,6 +70,7 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
         Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
         Figure("Mean wait", f"{summary.wait_mean_s / 60:.1f} min", f"95% within {summary.wait_p95_s / 60:.1f} min"),
+        Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),
         Figure("Empty driving", f"{summary.empty_km_share:.1%}", "of all km"),
         Figure("Revenue", f"{summary.revenue:,.0f}", f"{summary.workload_served:.1%} of km served"),
         Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),

@@ -16,6 +16,7 @@ def describe(summary: Summary) -> str:
         f"{summary.workload_served:.1%} of the km asked for",
         "Not served": declined or "none",
         "Wait": f"{summary.wait_mean_s / 60:.1f} min on average, {summary.wait_p95_s / 60:.1f} at the 95th percentile",
+        "Promises": f"{summary.abandoned:,} riders abandoned, first ETAs off by {summary.eta_error_s:.0f} s on average",
         "Empty driving": f"{summary.empty_km_share:.1%} of km",
         "Energy": f"{kwh:,.0f} kWh for {summary.energy_cost:,.2f}"
         + (f" ({summary.energy_cost / kwh:.3f} a kWh)" if kwh else ""),

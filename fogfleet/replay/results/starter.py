@@ -27,6 +27,7 @@ _COMMENTS = {
     "seed": "The same seed and events give the same decisions.",
     "timezone": "Tariffs, speeds and times without an offset are in this zone, such as America/New_York.",
     "[replay]": "Only replays read this section.",
+    "replay.world": "rough has traffic, wayward drivers and dead ports, as [rough] says. exact has none.",
     "fleet.vehicles": "Enough for the trips' busiest moment. Live, the fleet is whichever vehicles report.",
     "fleet.battery_kwh": "Usable capacity. A vehicle's own report overrides it.",
     "fleet.kwh_per_km": "Consumption, with heating or cooling.",
@@ -38,6 +39,7 @@ _COMMENTS = {
     "travel.detour": "Road distance over straight-line distance.",
     "dispatch.max_wait_min": "The longest time from request to pickup.",
     "dispatch.remember_min": "How long a request is remembered, so that a duplicate counts once.",
+    "dispatch.grace_min": "How much longer a rider whose vehicle dropped out may wait for another.",
     "stations.file": "Put your real sites in this file: id, lat, lon, evses, kw, cables, grid_kw, solar_kw.",
     "stations.fast_kw": "The power of ports in files that give none (AFDC, HIVE).",
     "energy.tariff": 'The price a kWh: one value, or 24 by local hour. For a market\'s file, add prices = "FILE".',
@@ -48,6 +50,7 @@ _COMMENTS = {
     "[scheduler]": "Charging is booked in slots, up to a horizon.",
     "[classes]": "How often each zone works out which vehicles must charge.",
     "[design]": "Only `fogfleet plan` reads this section.",
+    "[rough]": "Only the simulated fleet of a rough replay reads this section.",
 }
 
 
@@ -61,6 +64,7 @@ def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None
 
     if find_timezone:
         settings = replace(settings, timezone=_timezone(load_trips(settings, lambda text: None), notify))
+    settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "rough"))
     city = around(load_trips(settings, notify), settings, notify).city
     settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)))
     with writing(folder):

@@ -17,6 +17,7 @@ SOLAR_SHARE = 0.4
 _REQUESTS = 12_000
 _LAT, _LON = 39.74, -104.99
 _ZONES = 4
+_VEHICLES = 450
 _TARIFF = (0.08,) * 7 + (0.16,) * 9 + (0.32,) * 5 + (0.16, 0.16, 0.08)
 _SPEED_KMH = (32.0,) * 6 + (27.0, 21.0, 20.0, 23.0) + (25.0,) * 6 + (21.0, 19.0, 21.0, 25.0) + (29.0,) * 4
 _DEMAND = (3, 2, 1, 1, 1, 2, 5, 10, 12, 8, 6, 6, 7, 6, 6, 7, 9, 12, 12, 9, 7, 7, 6, 5)
@@ -45,10 +46,13 @@ _FLOW_SHARES = {
 
 
 def dress(settings: Settings) -> Settings:
-    """The demo's zones, traffic and tariff, wherever the user has left the defaults."""
+    """The demo's world, fleet, zones, traffic and tariff, wherever the user has left the defaults."""
     usual, zones, travel, energy = Settings(), settings.zones, settings.travel, settings.energy
+    fleet = settings.fleet
     return replace(
         settings,
+        replay=replace(settings.replay, world=settings.replay.world or "rough"),
+        fleet=fleet if fleet.vehicles or settings.replay.vehicles else replace(fleet, vehicles=_VEHICLES),
         zones=replace(zones, count=_ZONES) if zones == usual.zones else zones,
         travel=replace(travel, speed_kmh=travel.speed_kmh or _SPEED_KMH, detour=travel.detour or 1.3),
         energy=replace(energy, tariff=_TARIFF) if energy.tariff == usual.energy.tariff else energy,

@@ -57,6 +57,7 @@ def around(trips: Trips, settings: Settings, notify: Notify = lambda text: None,
     """A scenario for these trips. What the settings leave open is derived from them."""
     if (starts := load_starts(settings, notify)) and not settings.fleet.vehicles:
         settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
+    settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "exact"))
     settings = replace(settings, travel=derive.travel(trips, settings, notify))
     settings = replace(settings, fleet=derive.fleet(trips, settings, notify))
     settings = replace(settings, zones=derive.zones(trips, settings, notify))

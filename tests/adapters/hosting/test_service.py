@@ -84,3 +84,32 @@ def _serve_here(url, town, *overrides):
     else:
         with open_stores(town.parent / "state", [0, 1]) as stores:
             asyncio.run(asyncio.wait_for(serve_mqtt(address, changed, stores, Monitor()), 120))
+
+
+def test_a_rider_is_updated_on_a_topic_of_its_own_and_what_fails_shows_in_the_metrics(peer, run):
+    controller = run(peer.url, "--set", "dispatch.grace_min=0")
+    at_west = {"lat": 0.01, "lon": 0.01}
+    peer.send(status("low", at_west, soc=0.06))
+    charge = peer.wait_for("commands", lambda command: command["type"] == "charge")
+    peer.send(
+        status("low", at_west, soc=0.06, state="queued"), event("command_refused", vehicle="low", command=charge["id"])
+    )
+    wait_for(lambda: controller.metric("ports_set_aside", station="west") == 1, "the dead port to show")
+    assert controller.logged("port set aside")[0]["evse"] == charge["evse"]
+
+    peer.send(status("low", at_west, state="offline"), status("v1"))
+    wait_for(lambda: controller.metric("vehicles", state="idle") == 1, "the second vehicle")
+    peer.send(request("r1", time=time.time() - 575))
+    serve = peer.answer("r1")
+    peer.send(status("v1", state="offline"))
+    peer.wait_for("updates", lambda update: update["state"] == "declined")
+    assert [(u["state"], u.get("vehicle"), u.get("eta"), u.get("detail")) for u in peer.read("updates")] == [
+        ("searching", None, None, None),
+        ("assigned", "v1", serve["eta"], None),
+        ("searching", None, None, None),
+        ("declined", None, None, "no_replacement"),
+    ]
+    assert "ride_update" not in {command["type"] for command in peer.read("commands")}
+    wait_for(lambda: controller.metric("abandoned_total") == 1, "the abandoned rider to be counted")
+    assert controller.metric("withdrawals_total", reason="offline") == 1
+    assert controller.metric("ride_updates_total", state="searching") == 2

@@ -4,6 +4,7 @@ from math import cos, hypot, radians
 from random import Random
 
 import pytest
+from msgspec.structs import replace
 
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import Station
@@ -66,16 +67,18 @@ def test_the_index_finds_what_a_scan_of_all_vehicles_finds(centre):
 
 @pytest.mark.parametrize("centre", CENTRES)
 def test_the_nearest_held_ride_is_that_of_a_scan(centre):
-    random, held, rides = Random(2), HeldRides(600), {}
+    random, held, rides = Random(2), HeldRides(), {}
     for number in range(600):
         ride = Ride(f"r{number}", random.uniform(0, 500), around(centre, random), centre, 1, 1, random.uniform(0, 5))
-        held.add(rides.setdefault(ride.request, ride))
+        rides[ride.request] = ride = replace(ride, refused_by=("v",) * (random.random() < 0.1))
+        held.add(ride, ride.time + 600)
         if random.random() < 0.7:
             held.remove(rides.pop(random.choice(list(rides))).request)
         point = around(centre, random)
         able = [r for r in rides.values() if r.need_kwh <= 3 and flat_km(point, r.pickup) <= (r.time + 100) * 0.01]
-        expected = min(able, key=lambda ride: flat_km(point, ride.pickup)).request if able else None
-        assert held.nearest(point, 3.0, 500.0, 0.01) == expected
+        able.sort(key=lambda ride: flat_km(point, ride.pickup))
+        promised, others = ([r.request for r in able if bool(r.refused_by) is kind] for kind in (True, False))
+        assert held.nearest(point, 3.0, 500.0, 0.01) == promised[:1] + others[:1]
 
 
 @pytest.mark.parametrize("centre", CENTRES)

@@ -33,7 +33,7 @@ def test_a_full_vehicle_does_not_charge(town):
 
 def test_dispatching_a_charging_vehicle_frees_its_cable(town):
     plug_in(town, "v")
-    town.wait(5)
+    town.wait(6)
     town.report("v", soc=0.6, state="charging")
     assert town.zones[0].view.stations.occupancy("s1") == (0, 0)
     assert town.request().vehicle == "v"

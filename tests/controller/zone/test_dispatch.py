@@ -2,28 +2,15 @@ import pytest
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
-from fogfleet.controller.policies.contract import Assign, Policy, Rest, Unserved
+from fogfleet.controller.policies.contract import Assign, Unserved
 from fogfleet.controller.policies.papers.power_of_d import PowerOfD
-from tests.town import Town, km, of_kind
-
-
-class Stay:
-    def decide(self, vehicle, occasion, zone):
-        return Rest()
+from tests.town import km, of_kind, parked
 
 
 class Holding:
     def choose(self, ride, zone):
         choice = PowerOfD(1).choose(ride, zone)
         return Unserved(choice.reason, hold=True) if isinstance(choice, Unserved) else choice
-
-
-def parked(dispatcher, *overrides, **vehicles):
-    """A town whose vehicles stand still, each given as (km, soc)."""
-    town = Town(*overrides, policy=Policy(dispatcher, Stay()))
-    for name, (at, soc) in vehicles.items():
-        town.report(name, at, soc)
-    return town
 
 
 @pytest.mark.parametrize(("d", "chosen"), [(1, "near"), (2, "middle"), (3, "far")])
@@ -38,6 +25,7 @@ def test_a_fractional_d_is_rounded_up_for_that_share_of_requests():
     for number in range(400):
         serve = town.request(f"r{number}")
         chosen.append(serve.vehicle)
+        town.report(serve.vehicle, state="on_trip", command=serve.id)
         town.report(serve.vehicle, *{"near": (1, 0.5), "far": (2, 0.9)}[serve.vehicle], command=serve.id)
     assert chosen.count("far") / 400 == pytest.approx(0.25, abs=0.06)
 
@@ -109,9 +97,11 @@ def test_a_refused_ride_is_withdrawn_and_goes_to_another_vehicle():
 def test_a_silent_vehicle_loses_its_ride_and_is_used_again_once_it_reports():
     town = parked(PowerOfD(1), v=(1, 1))
     town.request()
-    assert town.wait(11.9) == []  # Ten minutes past its expected drop-off.
-    withdraw, decline = town.wait(0.2)
-    assert (withdraw.reason, decline.reason) == ("silent", "expired")
+    assert town.wait(5) == []
+    [withdraw] = town.wait(1)
+    assert (withdraw.reason, withdraw.detail) == ("silent", "no_answer")
+    [decline] = town.wait(20)
+    assert (decline.reason, decline.detail) == ("no_vehicle", "no_replacement")
     assert town.request("r2").reason == "no_vehicle"
     town.report("v")
     assert town.request("r3").vehicle == "v"

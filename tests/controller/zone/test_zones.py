@@ -2,7 +2,7 @@ from copy import deepcopy
 
 import pytest
 
-from fogfleet.controller.messages import Charge, Move
+from fogfleet.controller.messages import Charge, EvseStatus, Move
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.errors import InputError
 from tests.town import TWO_ZONES, Town, of_kind, station
@@ -99,3 +99,22 @@ def test_old_requests_are_forgotten():
     assert "requests/r1" in town.records[0]
     town.wait(4)
     assert "requests/r1" not in town.records[0]
+
+
+def test_a_charging_vehicle_whose_port_breaks_has_one_owner_after_it_is_referred_next_door():
+    town = Town(TWO_ZONES, stations=[station("s1", 4), station("s2", 6)])
+    charge = of_kind(Charge, town.report("v", 4, soc=0.08))[0]
+    town.report("v", 4, soc=0.08, state="charging", command=charge.id)
+    town.wait(1.1)
+    assert town.send(town.event(EvseStatus, "s1", False))[-1].station == "s2"
+    assert town.owners("v") == [1]
+
+
+@pytest.mark.parametrize(("first_at", "again_at"), [(8, 1), (1, 8)])
+def test_a_request_id_that_is_used_again_in_another_zone_does_not_upset_the_ride_that_has_it(town, first_at, again_at):
+    town.report("v", first_at)
+    serve = town.request(at=first_at, to=again_at)
+    if first_at < again_at:
+        town.report("v", 2, state="on_trip"), town.report("v", again_at, state="offline")
+    town.request(at=again_at)
+    assert town.answers("r1") == [serve]

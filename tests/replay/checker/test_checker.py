@@ -97,3 +97,17 @@ def test_a_vehicle_that_never_leaves_a_station_is_found(clean, kind, words):
     row, last = [(row, fact) for row, fact in enumerate(facts) if isinstance(fact, kind)][-1]
     rest = [f for f in facts[row + 1 :] if not (isinstance(f, Left | Plugged | Drawing) and f.vehicle == last.vehicle)]
     assert any(words in violation.text for violation in violations(city, facts[: row + 1] + rest))
+
+
+def test_a_decline_of_a_rider_on_board_is_found_in_the_rough_world_too():
+    scenario, facts = busy_road("replay.world=rough"), []
+    assert replay(scenario, observers=[lambda world: facts.extend(world.facts)]).violations == []
+    row, boarded = next((row, fact) for row, fact in enumerate(facts) if isinstance(fact, Boarded))
+    serve = [fact for fact in facts[:row] if isinstance(fact, Serve) and fact.request == boarded.request][-1]
+    facts[row + 1 : row + 1] = [
+        Withdraw("w", boarded.time, 0, serve.vehicle, serve.id, "silent", serve.request),
+        Decline("d", boarded.time, 0, serve.request, "expired"),
+    ]
+    assert [violation.text for violation in violations(scenario.city, facts)] == [
+        f"request {serve.request} was declined while on board"
+    ]

@@ -22,7 +22,7 @@ class Yard:
 
     def arrive(self, name, minute=0, target_soc=0.4, **booking):
         now = self.run(minute)
-        self.cars[name] = Car(name, 50.0, km(0), 10.0, 0)
+        self.cars[name] = Car(name, 50.0, 0.2, km(0), 10.0, 0)
         self.site.arrive(self.cars[name], Charge(name, now, 0, name, "s1", km(0), target_soc, **booking), now)
 
     def run(self, minute=inf):

@@ -17,6 +17,7 @@ from fogfleet.controller.city.settings.control import (
 )
 from fogfleet.controller.city.settings.design import DesignSettings
 from fogfleet.controller.city.settings.inputs import EnergySettings, ReplaySettings, StationSettings
+from fogfleet.controller.city.settings.rough import RoughSettings
 from fogfleet.controller.city.settings.section import Section
 
 
@@ -37,6 +38,7 @@ class Settings(Section, frozen=True):
     scheduler: SchedulerSettings = SchedulerSettings()
     classes: ClassSettings = ClassSettings()
     design: DesignSettings = DesignSettings()
+    rough: RoughSettings = RoughSettings()
 
     def __post_init__(self) -> None:
         try:

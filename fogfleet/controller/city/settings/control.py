@@ -40,6 +40,7 @@ class TravelSettings(Section, frozen=True):
 class DispatchSettings(Section, frozen=True):
     max_wait_min: Minutes = 10
     remember_min: Minutes = 120
+    grace_min: Annotated[float, Meta(ge=0, le=1440)] = 15
 
 
 class FareSettings(Section, frozen=True):

@@ -28,6 +28,8 @@ class ReplaySettings(Section, frozen=True):
     warmup_min: Annotated[float, Meta(ge=0, le=1e6)] = 0
     spread: bool = True
     step_s: Annotated[int, Meta(ge=1, le=60)] = 1
+    world: Literal["exact", "rough"] | None = None
+    """Left open, it is exact, except in the demo city."""
 
     def __post_init__(self) -> None:
         since, until = self.window

@@ -18,13 +18,15 @@ _MOVING_OVER_WAITING = 0.07
 """Time on a move counts for little: the vehicle can be dispatched on the way, and the wait there runs meanwhile."""
 
 _LEAST_SESSION_SOC = 0.2
+_LEAST_FURTHER_SOC = 0.02
+"""For a vehicle that is plugged in already."""
 _NEARLY_EMPTY_RESERVES = 2
 
 
 class ScheduledCharging:
     def __init__(self, city: City, parts: Parts) -> None:
         self._city, self._parts = city, parts
-        self._planner = Planner(city)
+        self._planner = Planner(city, queues=False)
         self._review_s = city.settings.scheduler.review_min * 60
         self._s_per_kwh = 3600 / max((station.kw for station in city.stations.values()), default=1.0)
         self._appraised: dict[int, tuple[object, object, Valuation]] = {}
@@ -36,7 +38,8 @@ class ScheduledCharging:
         kwh_worth = value.kwh[min(LEVELS - 1, int(kwh / vehicle.battery_kwh * LEVELS))]
         worth = self._worth(vehicle, kwh_worth, zone, value)
         floor_kwh = self._floor_kwh(vehicle, kwh, zone)
-        least_kwh = max(floor_kwh, kwh + _LEAST_SESSION_SOC * vehicle.battery_kwh)
+        session_soc = _LEAST_FURTHER_SOC if vehicle.state == "charging" else _LEAST_SESSION_SOC
+        least_kwh = max(floor_kwh, kwh + session_soc * vehicle.battery_kwh)
         if kwh >= floor_kwh and kwh_worth <= zone.ledger.lowest_price + value.second * self._s_per_kwh:
             least_kwh = inf  # Not even the next kWh pays, so no station is worth a look.
         job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=kwh < floor_kwh)
@@ -56,11 +59,12 @@ class ScheduledCharging:
         return min(floor_kwh, (1 - _LEAST_SESSION_SOC) * vehicle.battery_kwh)
 
     def _worth(self, vehicle: Vehicle, kwh_worth: float, zone: ZoneView, value: Valuation) -> Worth:
-        travel, fleet = self._city.travel, self._city.settings.fleet
+        travel, fleet = zone.travel, self._city.settings.fleet
         time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.reach_km(1.0, zone.now)
+        energy_cost = zone.kwh_per_km(vehicle) * travel.detour * kwh_worth
         return Worth(
             places=zone.regions.values(value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S),
-            crow_km=fleet.kwh_per_km * travel.detour * kwh_worth + time_cost if self._parts.rebalancing else inf,
+            crow_km=energy_cost + time_cost if self._parts.rebalancing else inf,
             second=value.second,
             bands=battery_bands(value.kwh, vehicle.battery_kwh, fleet.taper_above_soc),
             unused_kwh=value.unused_kwh,

@@ -66,8 +66,8 @@ def _kw_in_service(zone: ZoneView) -> float:
 def _parking(vehicle: Vehicle, zone: ZoneView) -> Station | None:
     """The nearest station with fewer vehicles standing at it than it has cables, or else the nearest."""
     point, kwh = vehicle.leg.at(zone.now)
-    range_km = (kwh - zone.reserve_kwh(vehicle)) / zone.city.settings.fleet.kwh_per_km
+    range_km = (kwh - zone.reserve_kwh(vehicle)) / zone.kwh_per_km(vehicle)
     near = zone.stations.nearest(point, _PARKING_CHOICES)
-    in_range = [station for station in near if zone.city.travel.route(point, station.at, zone.now)[0] < range_km]
+    in_range = [station for station in near if zone.travel.route(point, station.at, zone.now)[0] < range_km]
     with_room = (s for s in in_range if zone.standing_at(s.at, s.evses * s.cables) < s.evses * s.cables)
     return next(with_room, in_range[0] if in_range else None)

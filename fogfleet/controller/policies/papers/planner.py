@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import Table
-from fogfleet.controller.geo import Point
+from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
 from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
 from fogfleet.controller.state.charging import TAPER_MEAN
 from fogfleet.controller.state.derived.ledger import ABROAD
 from fogfleet.controller.state.derived.regions import HERE, ORIGIN
+from fogfleet.controller.state.learned.habits import shuns
 from fogfleet.controller.state.stored.records import Booking, Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
@@ -23,6 +24,8 @@ _PLACES = 4
 _LONGEST_QUEUE_S = 1800.0
 _THERE_AND_BACK = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
+_DOUBTFUL_SHARE = 0.3
+"""A drive may take this much more energy than estimated. Waiting for a nearer station to work beats running flat."""
 
 
 class Worth(Struct, frozen=True, gc=False):
@@ -41,11 +44,15 @@ class Worth(Struct, frozen=True, gc=False):
 
 
 class Planner:
-    def __init__(self, city: City) -> None:
-        self._travel = city.travel
+    """Without `queues`, a vehicle that need not charge goes only to a cable that will be free when it arrives.
+
+    Otherwise it would wait there, and be given a new plan whenever one of those before it left early.
+    """
+
+    def __init__(self, city: City, queues: bool = True) -> None:
+        self._queues = queues
         self._review_s = city.settings.scheduler.review_min * 60
-        self._kwh_per_km = city.settings.fleet.kwh_per_km
-        self._move_km_per_kwh = 1 / (self._kwh_per_km * city.travel.detour * _THERE_AND_BACK)
+        self._move_km_per_kwh = 1 / (city.settings.fleet.kwh_per_km * city.travel.detour * _THERE_AND_BACK)
         self._stops = np.zeros(_STATIONS, STOP)
         self._origins = np.zeros(1 + _STATIONS, ORIGIN)
         self._onward = np.zeros((1 + _STATIONS, _PLACES), ONWARD)
@@ -61,8 +68,8 @@ class Planner:
         """
         point, kwh = vehicle.leg.at(zone.now)
         reserve_kwh = zone.reserve_kwh(vehicle)
-        km_per_s = self._travel.reach_km(1.0, zone.now)
-        self._set_origin(0, zone, point, kwh - reserve_kwh - zone.kwh_to_charger(point))
+        km_per_s = zone.travel.reach_km(1.0, zone.now)
+        self._set_origin(0, zone, point, (kwh - reserve_kwh) / vehicle.habits.thirst - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = self._list_stops(vehicle, occasion, zone, least_kwh) if least_kwh <= vehicle.battery_kwh else []
@@ -75,7 +82,8 @@ class Planner:
         if schedule is None and must_charge:
             schedule = best_schedule(*search, inf, must_stop=True)
         if schedule is None:
-            schedule = best_schedule(*search, zone.now + _LONGEST_QUEUE_S)
+            latest_plug = zone.now + _LONGEST_QUEUE_S if self._queues or not stations else stops["arrival"][0]
+            schedule = best_schedule(*search, latest_plug)
             if schedule is None or schedule.utility <= 0:
                 return None
         return self._job(schedule, stations, vehicle, zone)
@@ -87,10 +95,13 @@ class Planner:
         point, kwh = vehicle.leg.at(zone.now)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
-        for station in zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred"):
-            km, seconds = self._travel.route(point, station.at, zone.now)
-            left_kwh = kwh - km * self._kwh_per_km
+        near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred")
+        for station in _worth_trying(vehicle, zone, near):
+            km, seconds = zone.travel.route(point, station.at, zone.now)
+            left_kwh = kwh - km * zone.kwh_per_km(vehicle)
             if left_kwh < (reserve_kwh if listed else 0):  # Only the way to the nearest may eat into the reserve.
+                continue
+            if left_kwh < _DOUBTFUL_SHARE * (kwh - left_kwh) and _passes_a_station(zone, point, station):
                 continue
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
@@ -99,7 +110,7 @@ class Planner:
             max_wh = ledger.wh_per_slot(station.kw)
             self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
             listed.append(station)
-            self._set_origin(len(listed), zone, station.at, least_kwh - reserve_kwh)
+            self._set_origin(len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.habits.thirst)
         return listed
 
     def _job(self, schedule: Schedule, stations: list[Station], vehicle: Vehicle, zone: ZoneView) -> Job:
@@ -112,6 +123,22 @@ class Planner:
         station = stations[schedule.stop].id
         booking = Booking(*trip, station, schedule.evse, schedule.plug_slot, schedule.wh)
         return GoCharge(station, min(1.0, schedule.kwh / vehicle.battery_kwh), booking, point)
+
+
+def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> list[Station]:
+    """Without those where the vehicle has twice got nothing, if it can reach another."""
+    if not vehicle.habits.fruitless:
+        return stations
+    point, kwh = vehicle.leg.at(zone.now)
+    others = [station for station in stations if not shuns(vehicle.habits, station.id)]
+    sure_km = kwh / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
+    return others if others and zone.travel.route(point, others[0].at, zone.now)[0] < sure_km else stations
+
+
+def _passes_a_station(zone: ZoneView, point: Point, station: Station) -> bool:
+    far_km = crow_km(point, station.at)
+    stations = zone.city.stations.values()
+    return any(crow_km(point, other.at) < far_km and not zone.stations.usable(other.id) for other in stations)
 
 
 @lru_cache(maxsize=256)

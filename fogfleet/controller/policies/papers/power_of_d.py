@@ -76,5 +76,5 @@ class SyntheticPowerOfD:
 
 def _soc_after(vehicle: Vehicle, ride: Ride, zone: ZoneView) -> float:
     point, kwh = vehicle.leg.at(zone.now)
-    km = zone.city.travel.route(point, ride.pickup, zone.now)[0] + ride.km
-    return (kwh - km * zone.city.settings.fleet.kwh_per_km) / vehicle.battery_kwh
+    km = zone.travel.route(point, ride.pickup, zone.now)[0] + ride.km
+    return (kwh - km * zone.kwh_per_km(vehicle)) / vehicle.battery_kwh

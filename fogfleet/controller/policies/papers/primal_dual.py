@@ -35,7 +35,7 @@ class PrimalDual:
         city, kwh_worth = zone.city, _FULL_PACK_VALUE / vehicle.battery_kwh
         worth = Worth(
             places=_region_values(zone),
-            crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / city.travel.reach_km(1.0, zone.now),
+            crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / zone.travel.reach_km(1.0, zone.now),
             second=self._cost_per_s,
             bands=battery_bands((kwh_worth,) * LEVELS, vehicle.battery_kwh, city.settings.fleet.taper_above_soc),
         )
@@ -70,8 +70,9 @@ def _to_busy_region(vehicle: Vehicle, zone: ZoneView) -> Job:
         return Rest()
     for place in busy[np.argsort(_crow_km(zone, point)[busy], kind="stable")].tolist():
         goal, region = zone.regions.place(place)
-        km, seconds = zone.city.travel.route(point, goal, zone.now)
-        if kwh - km * zone.city.settings.fleet.kwh_per_km - zone.kwh_to_charger(goal) < zone.reserve_kwh(vehicle):
+        km, seconds = zone.travel.route(point, goal, zone.now)
+        need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.habits.thirst
+        if kwh - need_kwh < zone.reserve_kwh(vehicle):
             break
         first, arrival = zone.ledger.slot, int((zone.now + seconds) // zone.ledger.terms.slot_s)
         if zone.ledger.fits(booking := Booking(first, arrival - first + 1, arrival, region)):

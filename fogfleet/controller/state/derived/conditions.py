@@ -1,10 +1,11 @@
-"""Each station's price, solar power, grid limit and working EVSEs: the settings, as amended by events."""
+"""Each station's price, sunshine, grid limit and EVSEs: the settings, as amended by events and experience."""
 
 from math import inf
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import EvseStatus, PriceUpdate, SiteEvent, SolarUpdate
 from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
+from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.records import Conditions, Override
 from fogfleet.controller.state.stored.shelves import Shelf
 
@@ -18,7 +19,9 @@ _UNCHANGED = Conditions()
 class SiteConditions:
     """Answers are by slot, and err on the low side when a limit changes within one."""
 
-    def __init__(self, city: City, records: Shelf[str, Conditions]) -> None:
+    def __init__(self, city: City, records: Shelf[str, Conditions], ports: Ports) -> None:
+        self.evse_kw = ports.kw
+        self._ports = ports
         self._city = city
         self._records = records
         self._slot_s = city.settings.scheduler.slot_min * 60
@@ -43,7 +46,11 @@ class SiteConditions:
         if isinstance(event, EvseStatus):
             status = (event.time, event.id, event.working)
             for evse in range(self._city.stations[key].evses) if event.evse is None else [event.evse]:
-                record.evses[evse] = max(status, record.evses.get(evse, status))
+                known = record.evses.get(evse)
+                if known is None or status > known:
+                    record.evses[evse] = status
+                    if event.working and not (known and known[2]):  # A feed that always says "working" mends nothing.
+                        self._ports.mended(key, evse)
         else:
             if isinstance(event, PriceUpdate):
                 overrides, value = record.price, event.price_per_kwh
@@ -62,7 +69,8 @@ class SiteConditions:
 
     def working_evses(self, station: Station) -> list[int]:
         known = self._records.get(station.id, _UNCHANGED).evses
-        return [evse for evse in range(station.evses) if evse not in known or known[evse][2]]
+        reported = (evse for evse in range(station.evses) if evse not in known or known[evse][2])
+        return [evse for evse in reported if not self._ports.is_aside(station.id, evse)]
 
     def price(self, station: Station | None, slot: int) -> float:
         """The grid's price a kWh at a station, or with none, in the city at large."""

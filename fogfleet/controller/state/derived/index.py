@@ -5,7 +5,7 @@ filed again every few seconds, and a search looks that much farther. The answer 
 the vehicles were filed: a restored zone finds the same ones.
 """
 
-from math import cos, floor, sqrt
+from math import cos, floor, inf, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +25,14 @@ _SIDE = 256
 _CELL_DEGREES = 360 / (_SIDE * 512)  # About 300 m, and the grid wraps where longitude does.
 _REFILE_S = 20.0
 _NONE = -1
+_SETTLING_S = 330.0
+"""A driver who has plugged in should get this long on the cable, before being called away."""
+_EARLIEST_SHARE = 0.6
+"""A busy vehicle may come free after this share of the time that is expected."""
 
 _ROW = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end", "battery_kwh")]
+    + [(name, "f8") for name in ("thirst", "settled_at", "free_at", "free_lat", "free_lon")]
     + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
 )
 
@@ -50,10 +55,14 @@ class VehicleIndex:
             row = self._add(vehicle)
         leg = vehicle.leg
         start, end = leg.start, leg.end
+        flag = 0 if vehicle.aside_until else FLAGS.get(vehicle.state, 0)
+        free_at, free = (0.0, end) if flag else _comes_free(vehicle)
+        settled_at = vehicle.visit.plugged_at + _SETTLING_S if vehicle.visit and vehicle.visit.plugged_at else 0.0
         _put(
-            self._rows, self._heads, self._top_speed, row, FLAGS.get(vehicle.state, 0), now,
+            self._rows, self._heads, self._top_speed, row, flag, now,
             start.lat, start.lon, end.lat, end.lon,
             leg.start_kwh, leg.end_kwh, leg.start_time, leg.end_time, vehicle.battery_kwh,
+            vehicle.habits.thirst, settled_at, free_at, free.lat, free.lon,
         )  # fmt: skip
 
     def remove(self, vehicle: str) -> None:
@@ -65,13 +74,14 @@ class VehicleIndex:
 
     def nearest(
         self, point: Point, now: float, count: int, within_km: float, among: int,
-        need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool,
+        need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool, settled: bool = False,
     ) -> list[Vehicle]:  # fmt: skip
         """The `count` nearest vehicles, the fullest first among equals, or else the `fullest`, that pass these tests:
 
         - its flag is in `among`, and it is `within_km`;
         - it has `need_kwh` above its reserve after driving here;
-        - it is not at or bound for a charger with less than `protect_soc`.
+        - it is not at or bound for a charger with less than `protect_soc`;
+        - with `settled`, it has not plugged in within the last few minutes.
         """
         if now - self._filed_at > _REFILE_S:
             _refile(self._rows, self._heads, self._top_speed, now)
@@ -81,8 +91,17 @@ class VehicleIndex:
         found = _nearest(
             self._rows, self._heads, self._top_speed, self._found, count, point.lat, point.lon, now,
             now - self._filed_at, within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc, protect_soc, fullest,
+            now if settled else inf,
         )  # fmt: skip
         return [self._vehicles[row] for row in self._found.data[:found]]
+
+    def __len__(self) -> int:
+        return len(self._row_of)
+
+    def any_could_reach(self, point: Point, now: float, by: float, crow_km_per_s: float, need_kwh: float) -> bool:
+        """Whether a vehicle with a pack that holds `need_kwh` could be here in time, if its job ends early."""
+        least_pack_kwh = need_kwh / (1 - self._reserve_soc)
+        return _any_could_reach(self._rows, point.lat, point.lon, now, by, crow_km_per_s, least_pack_kwh)
 
     def energy(self, now: float) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
         """Each vehicle's flag, charge and pack size. Whole Wh add up to the same sum in any order."""
@@ -102,6 +121,13 @@ class VehicleIndex:
         self._rows[row]["tiebreak"] = stable_hash(vehicle.id)
         self._row_of[vehicle.id] = row
         return row
+
+
+def _comes_free(vehicle: Vehicle) -> tuple[float, Point]:
+    """The earliest time at which a vehicle that is not free may be, and where."""
+    leg, ride = vehicle.leg, vehicle.ride
+    busy_s = leg.end_time - leg.start_time + (ride.seconds if ride and vehicle.state == "to_pickup" else 0.0)
+    return max(leg.start_time + _EARLIEST_SHARE * busy_s, vehicle.aside_until or 0.0), ride.dropoff if ride else leg.end
 
 
 @compiled
@@ -153,6 +179,7 @@ def _put(
     rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64], row: int, flag: int, now: float,
     lat: float, lon: float, end_lat: float, end_lon: float,
     kwh: float, end_kwh: float, start: float, end: float, battery_kwh: float,
+    thirst: float, settled_at: float, free_at: float, free_lat: float, free_lon: float,
 ) -> None:  # fmt: skip
     entry = rows[row]
     entry["lat"], entry["north"] = lat, end_lat - lat
@@ -160,6 +187,8 @@ def _put(
     entry["kwh"], entry["gain_kwh"] = kwh, end_kwh - kwh
     entry["start"], entry["end"] = start, end
     entry["battery_kwh"], entry["flag"] = battery_kwh, flag
+    entry["thirst"], entry["settled_at"] = thirst, settled_at
+    entry["free_at"], entry["free_lat"], entry["free_lon"] = free_at, free_lat, free_lon
     if flag:
         _file_by_position(rows, heads, top_speed, row, now)
     else:
@@ -178,7 +207,7 @@ def _refile(rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64
 def _nearest(
     rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64], found: NDArray[np.int64], count: int,
     lat: float, lon: float, now: float, since_filed_s: float, within_km: float, among: int,
-    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool,
+    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool, settled_by: float,
 ) -> int:  # fmt: skip
     """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
     narrowing = cos(lat * RADIANS)
@@ -196,17 +225,16 @@ def _nearest(
                 while row != _NONE:
                     entry = rows[row]
                     share = _progress(entry, now)
-                    east = entry["lon"] + entry["east"] * share - lon
-                    east += 360 * ((east < -180) - (east > 180))
-                    north = entry["lat"] + entry["north"] * share - lat
-                    km = KM_PER_DEGREE * sqrt(north**2 + (east * narrowing) ** 2)
-                    if km <= farthest_km and entry["flag"] & among:
+                    north, east = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+                    km = _flat_km(north - lat, east - lon, narrowing)
+                    if km <= farthest_km and entry["flag"] & among and entry["settled_at"] <= settled_by:
                         kwh = entry["kwh"] + entry["gain_kwh"] * share
                         soc, metres = kwh / entry["battery_kwh"], np.rint(km * 1000)
+                        spare_kwh = kwh - reserve_soc * entry["battery_kwh"]
                         rank = (-soc, metres, entry["tiebreak"]) if fullest else (metres, -soc, entry["tiebreak"])
                         if (
                             (size < count or rank < ranks[-1])
-                            and kwh - km * kwh_per_crow_km - reserve_soc * entry["battery_kwh"] >= need_kwh
+                            and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["thirst"]
                             and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
                         ):
                             size = _insert(ranks, found, size, rank, row)
@@ -214,6 +242,28 @@ def _nearest(
                                 farthest_km = min(within_km, ranks[-1][0] / 1000 + 0.001)
                     row = entry["next"]
     return size
+
+
+@compiled
+def _flat_km(north: float, east: float, narrowing: float) -> float:
+    east += 360 * ((east < -180) - (east > 180))
+    return KM_PER_DEGREE * sqrt(north**2 + (east * narrowing) ** 2)
+
+
+@compiled
+def _any_could_reach(
+    rows: Table, lat: float, lon: float, now: float, by: float, km_per_s: float, least_pack_kwh: float
+) -> bool:
+    narrowing = cos(lat * RADIANS)
+    for entry in rows:
+        north, east = entry["free_lat"], entry["free_lon"]
+        if entry["flag"]:
+            share = _progress(entry, now)
+            north, east = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+        reach_km = (by - max(now, entry["free_at"])) * km_per_s
+        if entry["battery_kwh"] > least_pack_kwh and _flat_km(north - lat, east - lon, narrowing) <= reach_km:
+            return True
+    return False
 
 
 @compiled

@@ -114,13 +114,13 @@ class Ledger:
     def stay_from_now(self, station: str, kwh: float) -> Booking | None:
         """A booking that draws `kwh` from now on, at a cable's share of the power, on the first EVSE where it fits."""
         site = self._stations[station]
-        wh = max(1, self.wh_per_slot(site.kw / site.cables))
-        slots = min(self.terms.slots, 1 + ceil(1000 * kwh / wh))
-        stays = (
-            Booking(self.slot, slots, self.slot + slots - 1, None, station, evse, self.slot, (wh,) * slots)
-            for evse in range(site.evses)
-        )
-        return next(filter(self.fits, stays), None)
+        for evse in range(site.evses):
+            wh = max(1, self.wh_per_slot(self._conditions.evse_kw(site, evse) / site.cables))
+            slots = min(self.terms.slots, 1 + ceil(1000 * kwh / wh))
+            stay = Booking(self.slot, slots, self.slot + slots - 1, None, station, evse, self.slot, (wh,) * slots)
+            if self.fits(stay):
+                return stay
+        return None
 
     def power(self, booking: Booking) -> tuple[Power, ...]:
         """A booking's energy as periods of constant power."""
@@ -159,6 +159,11 @@ class Ledger:
         prices = self.cells["price"][:, self.slot % self.terms.slots]
         finite = {kind: prices[own][np.isfinite(prices[own])].tolist() or [0.0] for kind, own in rows.items()}
         return {kind: (fmean(values), max(values)) for kind, values in finite.items()}
+
+    def grid_prices(self) -> dict[str, NDArray[np.float64]]:
+        """Each station's price a kWh in every slot, from the present one on."""
+        columns = self._columns(range(self.slot, self.slot + self.terms.slots))
+        return {station: self.cells["cost"][row, columns] for station, row in self.site_rows.items()}
 
     def roll(self, slot: int) -> None:
         """Forget the slots that have passed, and open as many at the far end."""
@@ -219,7 +224,7 @@ class Ledger:
         rows = range(site, site + 1 + 2 * station.evses)
         evse_limits = [0] * (2 * station.evses)
         for evse in conditions.working_evses(station):
-            evse_limits[2 * evse : 2 * evse + 2] = station.cables, self.wh_per_slot(station.kw)
+            evse_limits[2 * evse : 2 * evse + 2] = station.cables, self.wh_per_slot(conditions.evse_kw(station, evse))
         for slot in slots:
             cells = self.cells[rows.start : rows.stop, slot % self.terms.slots]
             solar_wh = self.wh_per_slot(conditions.solar_kw(station, slot))

@@ -64,7 +64,8 @@ class Regions:
         self._records.put(key, region)
 
     def put(self, vehicle: Vehicle) -> None:
-        point, weight = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end, _SUPPLY.get(vehicle.state, 0)
+        point = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end
+        weight = 0 if vehicle.aside_until else _SUPPLY.get(vehicle.state, 0)
         counted = self._counted.get(vehicle.id)
         if counted and counted[2] == point:
             key, change = counted[0], weight - counted[1]

@@ -8,6 +8,7 @@ from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
+from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.stored.records import Split
 
 
@@ -44,6 +45,21 @@ class RegionsView:
         table = self._regions.table.view()
         table.flags.writeable = False
         return table
+
+
+class TravelView:
+    """A `Travel` for empty driving, at the pace that the zone has learned."""
+
+    def __init__(self, travel: LearnedTravel) -> None:
+        self._travel = travel
+        self.detour: Final = travel.detour
+        self.route: Final = travel.route
+        self.reach_km: Final = travel.reach_km
+
+    @property
+    def fixed_s(self) -> float:
+        """What every pickup takes on top of the drive: the driver's delay, and boarding."""
+        return self._travel.pickups.fixed_s
 
 
 class LedgerView:

@@ -35,7 +35,7 @@ VehicleState = Activity | Literal["unconfirmed", "silent"]
 
 VehicleHappening = Activity | Literal[
     "given_ride", "sent_to_charger", "told_to_queue", "sent_away", "parked", "rider_cancelled", "withdrawn",
-    "fell_silent",
+    "fell_silent", "found_with_rider",
 ]  # fmt: skip
 """An activity is the vehicle's report of it. The rest are the zone's own doing."""
 
@@ -54,6 +54,7 @@ VEHICLE_LIFE = Life[VehicleState, VehicleHappening](
     (["to_pickup"], "rider_cancelled", "idle"),
     (VEHICLE_STATES, "withdrawn", "unconfirmed"),
     (["unconfirmed"], "fell_silent", "silent"),
+    (["unconfirmed"], "found_with_rider", "on_trip"),
     # A report that has no row is not what the vehicle was told to do. Its job is withdrawn, and then it has one.
     (VEHICLE_STATES, "idle", "idle"),
     (["to_pickup"], "to_pickup", "to_pickup"),
@@ -68,12 +69,16 @@ VEHICLE_LIFE = Life[VehicleState, VehicleHappening](
     (["unconfirmed"], "offline", "offline"),
 )
 
-RideState = Literal["elsewhere", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
-"""A ride is `elsewhere` in every zone but the one that holds it."""
+RideState = Literal["elsewhere", "searching", "assigned", "on_trip", "in_doubt", "completed", "declined", "cancelled"]
+"""A ride is `elsewhere` in every zone but the one that holds it.
+
+It is `in_doubt` when no vehicle will be sent any more, but one that fell silent may have the rider.
+"""
 
 RideHappening = Literal[
-    "requested", "passed_on", "assigned", "lost_vehicle", "boarded", "dropped_off", "declined", "cancelled"
-]
+    "requested", "passed_on", "assigned", "lost_vehicle", "boarded", "dropped_off", "declined", "cancelled",
+    "unaccounted_for", "claimed", "found_on_board",
+]  # fmt: skip
 
 RIDE_LIFE = Life[RideState, RideHappening](
     "ride",
@@ -82,7 +87,11 @@ RIDE_LIFE = Life[RideState, RideHappening](
     (["searching"], "assigned", "assigned"),
     (["assigned"], "lost_vehicle", "searching"),
     (["assigned"], "boarded", "on_trip"),
-    (["assigned", "on_trip"], "dropped_off", "completed"),
-    (["searching"], "declined", "declined"),
-    (["searching", "assigned"], "cancelled", "cancelled"),
+    (["on_trip"], "dropped_off", "completed"),
+    (["searching"], "unaccounted_for", "in_doubt"),
+    (["searching", "in_doubt"], "declined", "declined"),
+    (["searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
+    # A vehicle that lost the ride turns out to have the rider. Every zone lets go, and that vehicle's takes it up.
+    (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
+    (["elsewhere"], "found_on_board", "on_trip"),
 )

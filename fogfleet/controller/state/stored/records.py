@@ -6,6 +6,7 @@ from msgspec import Struct, field
 
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import DeclineReason, Power
+from fogfleet.controller.state.stored.experience import Habits
 from fogfleet.controller.state.stored.lives import (
     RIDE_LIFE,
     VEHICLE_LIFE,
@@ -53,6 +54,9 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     seconds: float
     need_kwh: float
     refused_by: tuple[str, ...] = ()
+    """The vehicles that were sent and dropped out. With any, the rider has a promise."""
+    doubt_until: float = 0.0
+    """Until then, one of those that fell silent may have the rider on board."""
 
 
 class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -82,6 +86,41 @@ class Visit(Struct, frozen=True, gc=False, omit_defaults=True):
     power: tuple[Power, ...] | None = None
     then: Point | None = None
     evse: int = 0
+    plugged_at: float | None = None
+
+
+class Watch(Struct, gc=False, omit_defaults=True):
+    """How a vehicle is getting on with its command, or with the rider that it has on board."""
+
+    since: float
+    origin: Point
+    kwh: float
+    """When the job began, or at a station, when it was last seen to be getting on."""
+    usual_s: float | None = None
+    """The travel model's time for the drive, if there is something to learn from it."""
+    answered: bool = False
+    """A report has shown that the vehicle took the command."""
+    moved: tuple[Point, float] | None = None
+    """Where and when it was last seen to have moved."""
+    neared: tuple[float, float] | None = None
+    """The km left and the time, when it was last seen to have come nearer."""
+    there_at: float | None = None
+    """Since when it has been at its goal."""
+    metered_at: float | None = None
+    blocked_at: float | None = None
+    """Since when it has been queueing for a cable that should be free."""
+    eta: float | None = None
+    """The pickup time that the rider was last told."""
+    give_up_at: float | None = None
+    """When the rider gets another vehicle, if nothing is heard."""
+
+
+class Taken(Struct, frozen=True, gc=False):
+    """A ride that was withdrawn from a vehicle that may not have heard, or had already reached the rider."""
+
+    ride: Ride
+    command: str | None
+    watch: Watch
 
 
 class Vehicle(Struct, gc=False, omit_defaults=True):
@@ -103,6 +142,11 @@ class Vehicle(Struct, gc=False, omit_defaults=True):
     booking: Booking | None = None
     review_at: float | None = None
     handoffs: int = 0
+    watch: Watch | None = None
+    taken: Taken | None = None
+    habits: Habits = field(default_factory=Habits)
+    aside_until: float | None = None
+    """It has failed too often, and gets no job until then."""
 
     def undergo(self, happening: VehicleHappening) -> None:
         self.state = VEHICLE_LIFE.after(self.state, happening)
@@ -122,6 +166,8 @@ class Request(Struct, gc=False, omit_defaults=True):
     vehicle: str | None = None
     cancelled: bool = False
     """The rider has said so. It ends the ride in the zone that holds it, unless they are on board."""
+    claimed: bool = False
+    """A vehicle that had lost the ride has the rider after all, so no other may be sent."""
     state: RideState = "elsewhere"
 
     def __post_init__(self) -> None:
@@ -240,12 +286,13 @@ class ClassRates(Struct):
 
 
 class Clock(Struct, gc=False):
-    """The latest time that the zone has seen, and the number of commands that it has sent."""
+    """The latest time that the zone has seen, and the numbers of commands and updates that it has sent."""
 
     now: float = 0.0
     commands: int = 0
     lenient_until: float = 0.0
     """After an outage, no vehicle counts as silent or late before this time."""
+    updates: int = 0
 
 
 class Layout(Struct, frozen=True):

@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
+from fogfleet.controller.state.stored.experience import Port, Timing
 from fogfleet.controller.state.stored.records import (
     ClassRates,
     Clock,
@@ -16,10 +17,12 @@ from fogfleet.controller.state.stored.records import (
     Survey,
     Trail,
     Vehicle,
+    Watch,
 )
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 has nothing learned, and no watch on the jobs under way."""
 _FORMAT_KEY = "format/version"
 
 _Key = TypeVar("_Key", str, int)
@@ -61,20 +64,34 @@ class Store:
         self.summaries = Shelf(int, Summary)
         self.surveys = Shelf(str, Survey)
         self.classes = Shelf(str, ClassRates)
+        self.timings = Shelf(str, Timing)
+        self.replies = Shelf(str, list[int])
+        self.ports = Shelf(str, dict[int, Port])
         self._shelves: dict[str, Shelf[Any, Any]] = dict(vars(self))
         self._load(dict(stored))
 
     def _load(self, stored: dict[str, bytes]) -> None:
-        if not stored:
-            self.format.put("version", FORMAT_VERSION)
-        elif (version := stored.get(_FORMAT_KEY, b"none").decode(errors="replace")) != str(FORMAT_VERSION):
-            raise InputError(f"The stored state has format {version}, and this release reads {FORMAT_VERSION}.")
+        version = stored.get(_FORMAT_KEY, b"none").decode(errors="replace")
+        if stored and version not in map(str, range(1, FORMAT_VERSION + 1)):
+            raise InputError(f"The stored state has format {version}, and this release reads 1 to {FORMAT_VERSION}.")
         for key, value in stored.items():
             kind, _, name = key.partition("/")
             try:
                 self._shelves[kind].load(name, value)
             except (KeyError, ValueError) as error:
                 raise InputError(f"The stored record {key} is damaged: {error}") from None
+        if version != str(FORMAT_VERSION):
+            self._watch_jobs_under_way()
+            self.format.put("version", FORMAT_VERSION)
+
+    def _watch_jobs_under_way(self) -> None:
+        for vehicle in self.vehicles.values():
+            if vehicle.command and vehicle.state != "idle" and not vehicle.watch:
+                leg, started = vehicle.leg, vehicle.state in ("on_trip", "charging")
+                vehicle.watch = Watch(leg.start_time, leg.start, leg.start_kwh, answered=started)
+                if vehicle.visit and vehicle.booking:
+                    vehicle.visit = msgspec.structs.replace(vehicle.visit, evse=vehicle.booking.evse)
+                self.vehicles.put(vehicle.id, vehicle)
 
     def changes(self) -> Iterator[tuple[str, bytes | None]]:
         """Records changed since `forget_changes`, with `None` for those that were removed."""

@@ -1,8 +1,9 @@
-"""Ending a vehicle's job, and giving back what was booked for it."""
+"""Beginning and ending a vehicle's job, and giving back what was booked for it."""
 
-from fogfleet.controller.messages import Withdraw, WithdrawReason
+from fogfleet.controller.messages import VehicleCommand, Withdraw, WithdrawReason
+from fogfleet.controller.state.learned.habits import strike
 from fogfleet.controller.state.stored.lives import VehicleHappening
-from fogfleet.controller.state.stored.records import Leg, Vehicle
+from fogfleet.controller.state.stored.records import Leg, Vehicle, Watch
 from fogfleet.controller.state.zone_state import ZoneState
 
 
@@ -14,18 +15,38 @@ def release(state: ZoneState, vehicle: Vehicle) -> None:
             state.freed_stations.append(booking.station)
 
 
+def begin(state: ZoneState, vehicle: Vehicle, command: VehicleCommand, leg: Leg) -> Watch:
+    """Send a command, and expect of the vehicle only what this one asks."""
+    state.outcome.commands.append(command)
+    vehicle.command, vehicle.commanded_at = command.id, state.now
+    vehicle.leg, vehicle.silent_at = leg, leg.end_time + state.silent_after_s
+    vehicle.watch = Watch(state.now, leg.start, leg.start_kwh)
+    return vehicle.watch
+
+
 def clear(state: ZoneState, vehicle: Vehicle) -> None:
     """End whatever job the vehicle had."""
     release(state, vehicle)
-    vehicle.visit = vehicle.review_at = vehicle.ride = None
+    vehicle.visit = vehicle.review_at = vehicle.ride = vehicle.watch = None
 
 
-def withdraw(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, happening: VehicleHappening) -> None:
-    """Take back the vehicle's command. It is taken to stop where it is."""
-    ride = vehicle.ride
-    if vehicle.command and (ride or vehicle.booking):
+def withdraw(
+    state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None, happening: VehicleHappening
+) -> None:
+    """Take back the vehicle's command. It is taken to stop where it is, and a rider on board stays on board."""
+    ride, aboard = vehicle.ride, vehicle.state != "to_pickup"
+    # One that has merely left off a move or a queue has nothing to give back. One that is stuck must be told to stop.
+    if vehicle.command and ((ride and not aboard) or vehicle.booking or detail in ("stalled", "astray")):
         request = ride.request if ride else None
-        state.outcome.commands.append(Withdraw(*state.stamp(), vehicle.id, vehicle.command, reason, request))
+        state.outcome.commands.append(Withdraw(*state.stamp(), vehicle.id, vehicle.command, reason, request, detail))
     clear(state, vehicle)
     vehicle.undergo(happening)
-    vehicle.command, vehicle.leg = None, Leg.standing(*vehicle.leg.at(state.now), state.now)
+    vehicle.command, vehicle.ride = None, ride if aboard else None
+    vehicle.leg = Leg.standing(*vehicle.leg.at(state.now), state.now)
+    vehicle.silent_at = min(vehicle.silent_at, state.now + state.silent_after_s)
+
+
+def blame(state: ZoneState, vehicle: Vehicle, stuck: bool = False) -> None:
+    """A vehicle that keeps failing is set aside, for longer each time."""
+    if rest_s := strike(vehicle.habits, stuck):
+        vehicle.aside_until = state.now + rest_s

@@ -28,7 +28,7 @@ def settle(state: ZoneState, vehicle: Vehicle) -> None:
 def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion | None) -> None:
     """The vehicle must hold no booking here."""
     if vehicle.ride:
-        rides.follow(state, vehicle, vehicle.ride, "passed_on")
+        rides.follow(state, vehicle, "passed_on")
     state.drop_vehicle(vehicle)
     vehicle.handoffs += 1
     _leave_trail(state, vehicle.id, zone, vehicle.handoffs)

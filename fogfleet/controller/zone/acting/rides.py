@@ -1,17 +1,23 @@
 """A ride's record, from its request to its end. Whichever zone holds a ride must answer it or pass it on."""
 
-from msgspec.structs import replace
-
-from fogfleet.controller.messages import Decline, DeclineReason, WithdrawReason
-from fogfleet.controller.state.questions import NeedsVehicle
+from fogfleet.controller.messages import Decline, DeclineReason, RideUpdate, WithdrawReason
 from fogfleet.controller.state.stored.lives import RideHappening
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting.jobs import withdraw
 
 
 def record_of(state: ZoneState, request: str) -> Request:
     return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
+
+
+def tell(
+    state: ZoneState, request: Request, *, eta: float | None = None,
+    reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None,
+) -> None:  # fmt: skip
+    """Tell the rider where their ride stands. Which zone holds it, and what that zone doubts, is not their concern."""
+    if (status := request.state) != "elsewhere" and status != "in_doubt":
+        update = RideUpdate(*state.stamp_update(), request.id, status, request.vehicle, eta, reason, detail)
+        state.outcome.updates.append(update)
 
 
 def let_go(state: ZoneState, request: Request) -> None:
@@ -20,56 +26,53 @@ def let_go(state: ZoneState, request: Request) -> None:
     state.put_request(request)
 
 
-def decline(state: ZoneState, request: Request, reason: DeclineReason) -> None:
-    state.outcome.commands.append(Decline(*state.stamp(), request.id, reason))
+def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: str | None = None) -> None:
+    state.outcome.commands.append(Decline(*state.stamp(), request.id, reason, detail))
     request.undergo("cancelled" if reason == "cancelled" else "declined")
+    tell(state, request, reason=reason, detail=detail)
     if reason in ("no_vehicle", "low_charge"):
         state.survey.fresh.declines += 1
         state.store.surveys.put("zone", state.survey)
     let_go(state, request)
 
 
+def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReason, detail: str | None = None) -> None:
+    """Send no vehicle. A rider who may be on board of one that fell silent is not declined until that is ruled out."""
+    if state.now < ride.doubt_until and any(_may_have(state, vehicle, ride) for vehicle in ride.refused_by):
+        request.undergo("unaccounted_for")
+        request.ride, request.due, request.reason = None, ride.doubt_until, reason
+        state.put_request(request)
+    else:
+        decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
+
+
 def decline_held(state: ZoneState) -> None:
     for _, request in sorted(state.store.requests.items()):
-        if request.ride:
+        if request.ride or request.state == "in_doubt":
             decline(state, request, request.reason)
 
 
-def follow(state: ZoneState, vehicle: Vehicle, ride: Ride, happening: RideHappening) -> Request:
-    """Something has happened to the ride that a vehicle has.
+def held_by(state: ZoneState, vehicle: Vehicle) -> Request:
+    """The record of the ride that a vehicle has.
 
     The vehicle says where the ride stands: it may have brought the rider from another zone, or outlasted the record.
     """
-    request = state.store.requests.get(ride.request)
+    assert vehicle.ride
+    request = state.store.requests.get(vehicle.ride.request)
     if request is None:
-        state.put_request(request := record_of(state, ride.request))
+        state.put_request(request := record_of(state, vehicle.ride.request))
     request.adopt_from(vehicle)
-    request.undergo(happening)
     state.store.requests.put(request.id, request)
     return request
 
 
-def take_back(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason) -> None:
-    """Withdraw a vehicle's command, and if a rider was waiting for it, look for another vehicle."""
-    ride = vehicle.ride if vehicle.state == "to_pickup" else None
-    request = ride and follow(state, vehicle, ride, "lost_vehicle")
-    vehicle.ride = ride
-    withdraw(state, vehicle, reason, "withdrawn")
-    state.put_vehicle(vehicle)
-    if ride and request:
-        request.turn, request.vehicle = max(request.turn, 0), None
-        if state.view.wait_left_s(ride) < 0:
-            decline(state, request, "expired")
-        else:
-            state.ask(NeedsVehicle(request, replace(ride, refused_by=(*ride.refused_by, vehicle.id))))
+def follow(state: ZoneState, vehicle: Vehicle, happening: RideHappening, detail: str | None = None) -> None:
+    """Something has happened to the ride that a vehicle has."""
+    request = held_by(state, vehicle)
+    request.undergo(happening)
+    tell(state, request, detail=detail)
 
 
-def call_off(state: ZoneState, vehicle: Vehicle) -> None:
-    """The rider has cancelled. A vehicle that may have reached them is left alone until it reports."""
-    assert vehicle.ride
-    follow(state, vehicle, vehicle.ride, "cancelled").vehicle = None
-    on_the_way = state.now <= vehicle.leg.end_time
-    withdraw(state, vehicle, "cancelled", "rider_cancelled" if on_the_way else "withdrawn")
-    if on_the_way:
-        vehicle.review_at = state.now + state.review_s
-    state.put_vehicle(vehicle)
+def _may_have(state: ZoneState, name: str, ride: Ride) -> bool:
+    vehicle = state.store.vehicles.get(name)
+    return vehicle is None or bool(vehicle.taken and vehicle.taken.ride.request == ride.request)

@@ -21,7 +21,7 @@ class Cables:
         clear(state, vehicle)
         state.put_vehicle(vehicle)
         self.refill()
-        if visit and visit.then and not state.held:
+        if visit and visit.then and not state.held and not vehicle.aside_until:
             onward = booking and replace(booking, station=None, wh=())
             if self._jobs.go_to(vehicle, GoTo(visit.then, onward)) is None:
                 return
@@ -63,16 +63,32 @@ class Cables:
         """After conditions changed at a station, move those who no longer fit, the latest to arrive first."""
         state = self._state
         for vehicle in reversed(state.stations.visitors(station)):
-            if vehicle.state == "charging":  # Start again from its last report, so that no estimate passes for one.
-                vehicle.leg = Leg.standing(vehicle.leg.start, vehicle.leg.start_kwh, state.now)
-                state.put_vehicle(vehicle)
             fits = state.ledger.still_fits(vehicle.booking) if vehicle.booking else state.stations.usable(station)
-            if not fits:
-                self._jobs.decide(vehicle, "replan")
-            elif vehicle.visit and vehicle.state == "charging":
-                vehicle.leg = charging_leg(state.view, vehicle, vehicle.visit)
-                state.put_vehicle(vehicle)
+            self._reconsider(vehicle, replan=not fits)
         state.freed_stations.append(station)
+
+    def reprice(self, station: str, first_slot: int) -> None:
+        """Ask the policy again about every stay that a new price reaches. A plan that stays the same is not sent."""
+        state = self._state
+        for vehicle in state.stations.visitors(station):
+            booking = vehicle.booking
+            last_slot = booking.plug_slot + len(booking.wh) - 1 if booking else state.ledger.slot
+            if vehicle.command and first_slot <= last_slot:
+                self._reconsider(vehicle, replan=True)
+
+    def _reconsider(self, vehicle: Vehicle, replan: bool) -> None:
+        """A charging vehicle starts again from its last report, so that no estimate passes for one."""
+        state = self._state
+        if vehicle.visit is None:  # An earlier vehicle's new plan has led to a ride for this one.
+            return
+        if vehicle.state == "charging":
+            vehicle.leg = Leg.standing(vehicle.leg.start, vehicle.leg.start_kwh, state.now)
+            state.put_vehicle(vehicle)
+        if replan:
+            self._jobs.decide(vehicle, "replan")
+        if vehicle.id in state.store.vehicles and vehicle.visit and vehicle.state == "charging":  # Not referred away.
+            vehicle.leg = charging_leg(state.view, vehicle, vehicle.visit)
+            state.put_vehicle(vehicle)
 
     def _waits(self, vehicle: Vehicle) -> bool:
         return bool((b := vehicle.booking) and b.station is not None and b.plug_slot > self._state.ledger.slot)

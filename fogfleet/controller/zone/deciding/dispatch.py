@@ -6,7 +6,7 @@ from fogfleet.controller.state.mail import Offer
 from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting import jobs, rides
+from fogfleet.controller.zone.acting import jobs, pickups, rides
 
 _RETRY_S = 45.0
 _LEAST_HOLD_S = 15.0
@@ -28,10 +28,10 @@ class Dispatch:
             return
         choice, pickup_s = self._choose(ride)
         beat_s = pickup_s - _WORTH_AN_OFFER_S if isinstance(choice, Vehicle) else pickup_s
-        if beat_s > 0 and state.city.zone_count > 1:
-            near = state.city.zones_within(ride.pickup, state.city.travel.reach_km(beat_s, state.now))
+        if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
+            near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
             if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
-                self._offer(request, ride, (*rivals, state.number), pickup_s)
+                self._offer(request, ride, (*rivals, state.number), pickup_s, hope=False)
                 return
         self._answer(request, ride, choice)
 
@@ -41,24 +41,28 @@ class Dispatch:
             return
         choice, pickup_s = self._choose(offer.ride)
         if not offer.route or (isinstance(choice, Vehicle) and pickup_s < offer.beat_s):
-            self._answer(request, offer.ride, choice)
+            self._answer(request, offer.ride, choice, offer.hope)
         else:
-            self._offer(request, offer.ride, offer.route, offer.beat_s)
+            hope = offer.hope or isinstance(choice, Vehicle) or choice.hold
+            self._offer(request, offer.ride, offer.route, offer.beat_s, hope)
 
     def try_held_ride(self, vehicle: Vehicle) -> bool:
-        """A vehicle has come free: ask the policy again about the nearest ride that waits. True if it was given it."""
+        """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
         state = self._state
         if vehicle.state != "idle":
             return False
-        spare_kwh = vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle)
-        nearest = state.held.nearest(vehicle.leg.end, spare_kwh, state.now, state.city.travel.reach_km(1.0, state.now))
-        if nearest and (ride := (request := state.store.requests[nearest]).ride):
+        spare_kwh = (vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle)) / vehicle.habits.thirst
+        start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
+        for nearest in state.held.nearest(vehicle.leg.end, spare_kwh, start, km_per_s):
+            request = state.store.requests[nearest]
+            assert request.ride
             state.store.vehicles.put(vehicle.id, vehicle)
             state.index.put(vehicle, state.now)
-            choice, _ = self._choose(ride)
+            choice, _ = self._choose(request.ride)
             if isinstance(choice, Vehicle):
-                self._assign(request, ride, choice)
-                return choice is vehicle
+                self._assign(request, request.ride, choice)
+                if choice is vehicle:
+                    return True
         return False
 
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
@@ -70,6 +74,8 @@ class Dispatch:
         vehicle = state.store.vehicles.get(choice.vehicle)
         if vehicle is None or not VEHICLE_LIFE.allows(vehicle.state, "given_ride") or vehicle.id in ride.refused_by:
             objection = "is not free"
+        elif vehicle.aside_until:
+            objection = "is set aside"
         elif not (quote := view.quote(vehicle, ride)).in_time:
             objection = "would come too late"
         elif not quote.can_finish:
@@ -79,34 +85,42 @@ class Dispatch:
         state.outcome.overruled.append(f"vehicle {choice.vehicle} {objection} for request {ride.request}")
         return Unserved("overruled"), view.wait_left_s(ride)
 
-    def _offer(self, request: Request, ride: Ride, route: tuple[int, ...], beat_s: float) -> None:
-        self._state.post(route[0], Offer(ride, request.turn + 1, route[1:], beat_s))
+    def _offer(self, request: Request, ride: Ride, route: tuple[int, ...], beat_s: float, hope: bool) -> None:
+        self._state.post(route[0], Offer(ride, request.turn + 1, route[1:], beat_s, hope))
         request.undergo("passed_on")
         rides.let_go(self._state, request)
 
-    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved) -> None:
-        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach."""
+    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, hope: bool = False) -> None:
+        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach.
+
+        A rider with a promise is held under every policy.
+        """
         state = self._state
         if isinstance(choice, Vehicle):
             self._assign(request, ride, choice)
             return
         if request.ride is None or not choice.hold:
             request.reason = choice.reason
-        if choice.hold and (left_s := state.view.wait_left_s(ride)) > _LEAST_HOLD_S:
+        left_s = state.view.wait_left_s(ride) - state.travel.pickups.fixed_s
+        if (choice.hold or hope or ride.refused_by) and left_s > _LEAST_HOLD_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
         else:
-            rides.decline(state, request, request.reason)
+            rides.give_up(state, request, ride, request.reason)
 
     def _assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
         state = self._state
+        leg = state.drive(vehicle, ride.pickup)
+        eta = leg.end_time + state.travel.pickups.fixed_s
         jobs.clear(state, vehicle)
         vehicle.undergo("given_ride")
-        vehicle.ride, vehicle.leg = ride, state.drive(*vehicle.leg.at(state.now), ride.pickup)
-        eta = vehicle.leg.end_time
-        vehicle.silent_at = eta + ride.seconds + state.silent_after_s
-        state.command(vehicle, Serve(*state.stamp(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta))
+        vehicle.ride = ride
+        serve = Serve(*state.stamp(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta)
+        watch = jobs.begin(state, vehicle, serve, leg)
+        watch.usual_s = (leg.end_time - state.now) / state.travel.pickups.pace
+        pickups.expect_answer(state, vehicle, watch, eta)
         state.put_vehicle(vehicle)
         request.undergo("assigned")
         request.vehicle = vehicle.id
+        rides.tell(state, request, eta=eta)
         rides.let_go(state, request)

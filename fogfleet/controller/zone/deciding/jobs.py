@@ -3,15 +3,17 @@
 from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.messages import Charge, Move, Park
+from fogfleet.controller.messages import Charge, Move, Park, Power
 from fogfleet.controller.policies.contract import BetweenRides, GoCharge, GoTo, Rest
 from fogfleet.controller.state.stored.records import Booking, Leg, Occasion, Vehicle, Visit
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting.jobs import release
+from fogfleet.controller.zone.acting.jobs import begin, release
 from fogfleet.controller.zone.acting.ownership import hand_off, settle
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
 
 SAME_PLACE_KM = 0.1
+_SAME_TARGET_SOC = 0.03
+_SAME_START_S = 60.0
 
 
 class Jobs:
@@ -21,7 +23,6 @@ class Jobs:
         self._policy = policy
         self._dispatch = dispatch
         self._depot = Point(*scheduler.depot) if scheduler.depot else None
-        self._late_s = scheduler.late_min * 60
 
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
@@ -29,6 +30,9 @@ class Jobs:
         release(state, vehicle)
         state.regions.remove(vehicle.id)
         state.stations.remove(vehicle.id)
+        if vehicle.aside_until:
+            self._rest(vehicle, Rest())
+            return
         job = self._policy.decide(vehicle, occasion, state.view)
         if state.held and not isinstance(job, GoCharge) and self._dispatch.try_held_ride(vehicle):
             return
@@ -46,13 +50,12 @@ class Jobs:
     def go_to(self, vehicle: Vehicle, job: GoTo) -> str | None:
         """Send the vehicle, or say why not."""
         state = self._state
-        leg = state.drive(*vehicle.leg.at(state.now), job.point)
+        leg = state.drive(vehicle, job.point)
         if not self._keeps_reserve(vehicle, leg):
             return "could not reach a charger after that move"
         if job.booking and (job.booking.station is not None or not state.ledger.fits(job.booking)):
             return "was given a booking that does not fit"
-        state.command(vehicle, Move(*state.stamp(), vehicle.id, job.point))
-        self._set_out(vehicle, leg, job.booking)
+        self._set_out(vehicle, Move(*state.stamp(), vehicle.id, job.point), leg, job.booking)
         return None
 
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
@@ -60,15 +63,14 @@ class Jobs:
         point, kwh = vehicle.leg.at(state.now)
         review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
         if job.at_depot and self._depot and crow_km(point, self._depot) > SAME_PLACE_KM:
-            leg = state.drive(point, kwh, self._depot)
+            leg = state.drive(vehicle, self._depot)
             if self._keeps_reserve(vehicle, leg):
-                state.command(vehicle, Park(*state.stamp(), vehicle.id, self._depot))
-                self._set_out(vehicle, leg, None)
+                self._set_out(vehicle, Park(*state.stamp(), vehicle.id, self._depot), leg, None)
                 return
         if vehicle.state != "idle":
-            state.command(vehicle, Park(*state.stamp(), vehicle.id))
+            begin(state, vehicle, Park(*state.stamp(), vehicle.id), Leg.standing(point, kwh, state.now))
             vehicle.undergo("parked")
-            vehicle.visit, vehicle.leg = None, Leg.standing(point, kwh, state.now)
+            vehicle.visit = None
         vehicle.review_at = review_at
         settle(state, vehicle)
 
@@ -77,7 +79,7 @@ class Jobs:
         station = state.city.stations.get(job.station)
         if station is None or not state.stations.usable(station.id):
             return f"was sent to station {job.station!r}, which can't charge"
-        leg = state.drive(*vehicle.leg.at(state.now), station.at)
+        leg = state.drive(vehicle, station.at)
         if leg.end_kwh < 0 or not leg.end_kwh < job.target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
             return f"can't reach station {station.id!r} and charge to {job.target_soc:.0%} there"
         if station.id not in state.stations.own:
@@ -88,34 +90,50 @@ class Jobs:
         if booking and not (booking.station == station.id and any(booking.wh) and state.ledger.fits(booking)):
             return "was given a booking that does not fit"
 
-        waiting_there = vehicle.visit if vehicle.state == "queued" and vehicle.visit else None
-        since = waiting_there.since if waiting_there and waiting_there.station == station.id else leg.end_time
-        visit = Visit(station.id, job.target_soc, since, then=job.then)
-        evse = None
+        old = vehicle.visit if vehicle.visit and vehicle.visit.station == station.id else None
+        visit = Visit(station.id, job.target_soc, old.since if old and vehicle.state == "queued" else leg.end_time)
         if booking:
             plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
-            evse = booking.evse
-            visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=evse)
-        state.command(
-            vehicle,
-            Charge(
-                *state.stamp(), vehicle.id, station.id, station.at, job.target_soc, evse, visit.plug_at, visit.power
-            ),
+            visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=booking.evse)
+        if old and vehicle.watch and self._asks_the_same(old, visit):
+            vehicle.visit, vehicle.booking = replace(old, then=job.then), booking
+            if booking:
+                state.ledger.book(booking)
+            state.put_vehicle(vehicle)
+            return None
+        plugged_at = old.plugged_at if old and old.evse == visit.evse else None
+        evse = booking.evse if booking else None
+        charge = Charge(
+            *state.stamp(), vehicle.id, station.id, station.at, job.target_soc, evse, visit.plug_at, visit.power
         )
-        self._set_out(vehicle, leg, booking, visit)
+        self._set_out(vehicle, charge, leg, booking, replace(visit, then=job.then, plugged_at=plugged_at))
         return None
 
-    def _set_out(self, vehicle: Vehicle, leg: Leg, booking: Booking | None, visit: Visit | None = None) -> None:
+    def _asks_the_same(self, old: Visit, new: Visit) -> bool:
+        """Whether a driver who went on with the old command would do what the new one says."""
+        now, slot_start = self._state.now, self._state.ledger.slot * self._state.ledger.terms.slot_s
+        ahead = (Power(max(p.start, slot_start), p.end, p.kw) for p in old.power or () if p.end > slot_start)
+        return (
+            (old.evse, tuple(ahead)) == (new.evse, new.power or ())
+            and abs(max(old.plug_at or now, now) - max(new.plug_at or now, now)) < _SAME_START_S
+            and abs(old.target_soc - new.target_soc) < _SAME_TARGET_SOC
+        )
+
+    def _set_out(
+        self, vehicle: Vehicle, command: Charge | Move | Park, leg: Leg, booking: Booking | None,
+        visit: Visit | None = None,
+    ) -> None:  # fmt: skip
         state = self._state
-        vehicle.leg, vehicle.visit, vehicle.booking, vehicle.review_at = leg, visit, booking, None
+        begin(state, vehicle, command, leg)
+        vehicle.visit, vehicle.booking, vehicle.review_at = visit, booking, None
         vehicle.undergo("sent_away" if not visit else "sent_to_charger" if visit.since > state.now else "told_to_queue")
-        vehicle.silent_at = max(vehicle.silent_at, leg.end_time + state.silent_after_s)
         if booking:
             state.ledger.book(booking)
         if visit and visit.plug_at is not None:
-            vehicle.review_at = visit.plug_at + self._late_s
+            overdue = leg.end_time + state.travel.slack_s(leg.end_time - state.now)
+            vehicle.review_at = max(visit.plug_at + state.late_s, overdue)
         settle(state, vehicle)
 
     def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
         view = self._state.view
-        return leg.end_kwh - view.kwh_to_charger(leg.end) >= view.reserve_kwh(vehicle)
+        return leg.end_kwh - view.kwh_to_charger(leg.end) * vehicle.habits.thirst >= view.reserve_kwh(vehicle)

@@ -2,7 +2,7 @@
 
 from fogfleet.controller.state.questions import StationChanged
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.following import requests, vehicles
+from fogfleet.controller.zone.following import overdue, requests
 
 
 def set_clock(state: ZoneState, now: float) -> None:
@@ -10,6 +10,9 @@ def set_clock(state: ZoneState, now: float) -> None:
     if (slot := int(now // state.ledger.terms.slot_s)) != state.ledger.slot:
         state.ledger.roll(slot)
         state.stations.refresh(slot)
+        for station in state.ports.try_again(now):
+            if station in state.stations.own:
+                state.refresh_station(station)
         for station in state.stations.own:
             if not state.stations.usable(station):
                 state.ask(StationChanged(station))
@@ -18,7 +21,7 @@ def set_clock(state: ZoneState, now: float) -> None:
 def meet_next_deadline(state: ZoneState) -> bool:
     """False if none is due."""
     if vehicle := state.vehicle_deadlines.pop(state.now):
-        vehicles.fall_due(state, state.store.vehicles[vehicle])
+        overdue.fall_due(state, state.store.vehicles[vehicle])
     elif request := state.request_deadlines.pop(state.now):
         requests.fall_due(state, state.store.requests[request])
     elif vehicle := state.trail_deadlines.pop(state.now):

@@ -1,10 +1,13 @@
 """What happens to each kind of message."""
 
+import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from fogfleet.controller.messages import (
     CommandRefused,
     Event,
+    PriceUpdate,
     RideCancelled,
     RideRequest,
     SiteEvent,
@@ -13,12 +16,15 @@ from fogfleet.controller.messages import (
     VehicleStatus,
 )
 from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
-from fogfleet.controller.state.mail import Forward, Handoff, Mail, News, Offer, Whereabouts
-from fogfleet.controller.state.questions import StationChanged
+from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Whereabouts
+from fogfleet.controller.state.questions import PriceMoved, StationChanged
 from fogfleet.controller.state.stored.records import Summary
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting import ownership
+from fogfleet.controller.zone.acting import ownership, recalls, rides
 from fogfleet.controller.zone.following import requests, vehicles
+
+_MARKED_CHANGE = 0.15
+"""A price that moves by less than this share is not worth a driver's new plan."""
 
 
 def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
@@ -40,6 +46,8 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
             ownership.locate(state, message)
         case Offer():
             requests.receive_offer(state, message)
+        case Claim():
+            recalls.yield_to_claim(state, rides.record_of(state, message.request))
         case News():
             _hear(state, message.summary)
         case RideCancelled():
@@ -69,10 +77,19 @@ def _take_site_event(state: ZoneState, event: SiteEvent, hops: int) -> None:
         state.reject(event, f"more than {MAX_OVERRIDES} periods already lie ahead")
     else:
         _tell_all_zones(state, event, hops)
-        state.ledger.refresh(event.station)
-        state.stations.refresh(state.ledger.slot)
-        if event.station in state.stations.own:
+        before = state.ledger.grid_prices() if isinstance(event, PriceUpdate) else None
+        state.refresh_station(event.station)
+        if before is not None:
+            _notice_prices(state, before)
+        elif event.station in state.stations.own:
             state.ask(StationChanged(event.station))
+
+
+def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> None:
+    for station, prices in state.ledger.grid_prices().items():
+        moved = np.abs(prices - before[station]) > _MARKED_CHANGE * np.maximum(np.abs(prices), np.abs(before[station]))
+        if moved.any():
+            state.ask(PriceMoved(station, state.ledger.slot + int(moved.argmax())))
 
 
 def _hear(state: ZoneState, summary: Summary) -> None:
@@ -84,6 +101,4 @@ def _hear(state: ZoneState, summary: Summary) -> None:
 
 def _tell_all_zones(state: ZoneState, event: Event, hops: int) -> None:
     if hops == 0:
-        for zone in range(state.city.zone_count):
-            if zone != state.number:
-                state.post(zone, Forward(event))
+        state.post_to_all(Forward(event))

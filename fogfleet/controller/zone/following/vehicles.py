@@ -1,31 +1,33 @@
-"""What vehicles say, and what their silence says. Reports are the truth, and plans are corrected from them."""
+"""What vehicles say. Reports are the truth, and plans are corrected from them."""
 
 from msgspec.structs import replace
 
 from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
+from fogfleet.controller.state.learned.habits import learn_report_gap
 from fogfleet.controller.state.questions import ChargesUnasked, NeedsJob, Unplugged
-from fogfleet.controller.state.stored.lives import CHARGING_STATES, FREE_STATES, OUT_OF_TOUCH, VEHICLE_LIFE
-from fogfleet.controller.state.stored.records import Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.stored.lives import FREE_STATES, VEHICLE_LIFE
+from fogfleet.controller.state.stored.records import Leg, Occasion, Vehicle, Visit, Watch
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting import jobs, ownership, rides
+from fogfleet.controller.zone.acting import jobs, ownership, pickups, recalls
+from fogfleet.controller.zone.following import stays, trips
+from fogfleet.controller.zone.following.overdue import FORGET_AFTER_S
+from fogfleet.controller.zone.following.progress import lack_of_progress
+from fogfleet.controller.zone.following.sightings import (
+    AT_STATION,
+    WITH_RIDE,
+    Sighting,
+    has_fetched,
+    shows_obedience,
+    sight,
+)
 
-_CROSSING_S = 60.0
-"""For this long after a command, a report that doesn't reflect it is taken to have crossed it on the way."""
-_RIGHT_CLOCK_S = 30.0
-_FORGET_AFTER_S = 7 * 86_400.0
-_SAME_TIME_REPORTS = 8
-
-_AT_STATION = ("queued", "charging")
-_WITH_RIDE = ("to_pickup", "on_trip")
 _IDLE_AFTER: dict[str, Occasion] = {
-    "to_pickup": "dropped_off",
     "on_trip": "dropped_off",
     "moving": "arrived",
     "silent": "admitted",
     "offline": "admitted",
-    "unconfirmed": "replan",
 }
 
 
@@ -46,102 +48,107 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 
 
 def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
-    if not _take_in_order(vehicle, report, state.now):
+    gap_s = report.time - vehicle.reported_at
+    if not (seen := sight(vehicle, report, state.now, state.catching_up)):
         return
-    if report.battery_kwh:
-        vehicle.battery_kwh = report.battery_kwh
-    point, kwh = Point(report.lat, report.lon), report.soc * vehicle.battery_kwh
+    if vehicle.state == "on_trip":
+        learn_report_gap(vehicle.habits, gap_s, state.silent_after_s)
+    if vehicle.taken and has_fetched(vehicle, vehicle.taken, seen):
+        recalls.give_back(state, vehicle, vehicle.taken)
 
-    if report.state == "offline":
-        rides.take_back(state, vehicle, "offline")
-        vehicle.undergo("offline")
-        vehicle.leg = Leg.standing(point, kwh, state.now)
-        vehicle.silent_at = state.now + _FORGET_AFTER_S
-        state.put_vehicle(vehicle)
+    if vehicle.ride and vehicle.state != "to_pickup":
+        if seen.state not in WITH_RIDE:
+            trips.alight(state, vehicle, seen)
+    elif vehicle.watch and seen.state != "offline" and not _check_obedience(state, vehicle, vehicle.watch, seen):
         return
-    if vehicle.command is not None and not _reflects_command(state, vehicle, report, point):
-        overdue = min(state.now, report.time) > vehicle.commanded_at + _CROSSING_S
-        if report.command is None or not overdue:
-            vehicle.silent_at = max(vehicle.silent_at, state.now + state.silent_after_s)
-            state.put_deadline(vehicle)
-            return
-        rides.take_back(state, vehicle, "refused")
+    if vehicle.taken and (vehicle.watch or seen.state not in WITH_RIDE):
+        recalls.rule_out(state, vehicle)
 
     vehicle.silent_at = state.now + state.silent_after_s
-    if report.state == "idle":
-        _stand(state, vehicle, point, kwh)
-    elif report.state in _AT_STATION:
-        _attend(state, vehicle, report, point, kwh)
+    if seen.state == "idle":
+        _stand(state, vehicle, seen)
+    elif seen.state in AT_STATION:
+        _attend(state, vehicle, seen)
+    elif seen.state == "offline":
+        _sign_off(state, vehicle, seen)
     else:
-        _travel(state, vehicle, report, point, kwh)
+        _travel(state, vehicle, seen)
 
 
 def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
-    if event.command == vehicle.command:
-        if event.time > vehicle.reported_at:
-            vehicle.reported_at, vehicle.report_ids = event.time, ()
-        rides.take_back(state, vehicle, "refused")
+    if event.command != vehicle.command:
+        return
+    if event.time > vehicle.reported_at:
+        vehicle.reported_at, vehicle.report_ids = event.time, ()
+    if _refuses_at_port(state, vehicle):
+        stays.give_up_port(state, vehicle)
+    else:
+        jobs.blame(state, vehicle)
+    pause = vehicle.visit is None or not vehicle.habits.fruitless
+    recalls.take_back(state, vehicle, "refused")
+    if pause and not vehicle.ride:  # Asking again at once would only be refused again.
         vehicle.review_at = state.now + state.review_s
         state.put_deadline(vehicle)
 
 
-def fall_due(state: ZoneState, vehicle: Vehicle) -> None:
-    """A vehicle has fallen silent, missed its booking, or rested long enough."""
-    if vehicle.state in OUT_OF_TOUCH:
-        ownership.forget(state, vehicle)
-    elif state.now < (lenient_until := state.clock.lenient_until) and (
-        state.now >= vehicle.silent_at or vehicle.booking
-    ):
-        vehicle.silent_at = max(vehicle.silent_at, lenient_until)
-        vehicle.review_at = vehicle.review_at and max(vehicle.review_at, lenient_until)
+def _refuses_at_port(state: ZoneState, vehicle: Vehicle) -> bool:
+    """It went to the station as told, so it is the port that it refuses."""
+    visit, watch, leg = vehicle.visit, vehicle.watch, vehicle.leg
+    if not (visit and watch and watch.answered and visit.station in state.stations.own):
+        return False
+    arrived = watch.there_at or state.now >= (leg.start_time + leg.end_time) / 2
+    return bool(arrived) and stays.was_thrown_off(state, vehicle, state.now)
+
+
+def _check_obedience(state: ZoneState, vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
+    """Hold a report against the vehicle's command. False if it proves nothing, as it may have crossed the command."""
+    if shows_obedience(vehicle, watch, seen):
+        if not watch.answered and vehicle.ride and not state.catching_up:
+            _learn_reply(state, vehicle, seen.state == "to_pickup", seen.time - watch.since)
+        watch.answered = True
+    elif seen.time <= vehicle.commanded_at + state.replies.patience_s:
         state.put_deadline(vehicle)
-    elif state.now >= vehicle.silent_at:
-        rides.take_back(state, vehicle, "silent")
-        vehicle.undergo("fell_silent")
-        vehicle.silent_at = state.now + _FORGET_AFTER_S
-        state.put_vehicle(vehicle)
-    elif vehicle.booking:
-        rides.take_back(state, vehicle, "late")
-    elif vehicle.state == "idle":
-        state.ask(NeedsJob(vehicle, "review"))
-    elif vehicle.visit is None and vehicle.state in CHARGING_STATES:
-        state.ask(NeedsJob(vehicle, "replan"))
+        return False
     else:
-        vehicle.review_at = None
-        state.put_deadline(vehicle)
+        jobs.blame(state, vehicle)
+        recalls.take_back(state, vehicle, "refused", "ignored")
+    return True
 
 
-def _reflects_command(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, point: Point) -> bool:
-    """A report that names no command has to show by its state or its place that the vehicle obeyed."""
-    if report.command is not None:
-        return report.command == vehicle.command
-    leg, ride, now = vehicle.leg, vehicle.ride, state.now
-    if ride and report.state != "idle":
-        return report.state in _WITH_RIDE
-    if report.state != "idle":
-        return report.state == vehicle.state or now > vehicle.commanded_at + _CROSSING_S or (
-            vehicle.visit is not None and report.state in _AT_STATION
-        )  # fmt: skip
-    if vehicle.state not in ("to_pickup", "to_charger", "moving"):
-        return True
-    goal, due = (ride.dropoff, leg.end_time + ride.seconds) if ride else (leg.end, leg.end_time)
-    to_goal_km = crow_km(point, goal)
-    return now >= due or to_goal_km < min(crow_km(point, leg.start), max(ARRIVED_KM, crow_km(leg.start, goal) / 2))
+def _learn_reply(state: ZoneState, vehicle: Vehicle, on_its_way: bool, seconds: float) -> None:
+    if on_its_way:
+        state.replies.learn(seconds)
+    if on_its_way or seconds > state.replies.patience_s:
+        vehicle.habits.answers = on_its_way
 
 
-def _stand(state: ZoneState, vehicle: Vehicle, point: Point, kwh: float) -> None:
-    was = vehicle.state
-    if was == "idle" and vehicle.leg.end == point and vehicle.leg.end_kwh == kwh:
+def _sign_off(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
+    recalls.take_back(state, vehicle, "offline")
+    vehicle.undergo("offline")
+    vehicle.leg = Leg.standing(seen.at, seen.kwh, state.now)
+    vehicle.silent_at = state.now + FORGET_AFTER_S
+    state.put_vehicle(vehicle)
+
+
+def _stand(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
+    if vehicle.state == "to_pickup" and vehicle.watch:
+        trips.end_without_boarding(state, vehicle, vehicle.watch, seen)
+        if vehicle.ride:
+            trips.alight(state, vehicle, seen)
+    elif stays.port_has_failed(state, vehicle, seen):
+        stays.give_up_port(state, vehicle)
+        jobs.clear(state, vehicle)
+    was, vehicle.watch = vehicle.state, None
+    if was == "idle" and vehicle.leg.end == seen.at and vehicle.leg.end_kwh == seen.kwh:
         state.put_deadline(vehicle)
         return
-    if vehicle.ride:
-        rides.follow(state, vehicle, vehicle.ride, "dropped_off")
     vehicle.undergo("idle")
-    vehicle.leg = Leg.standing(point, kwh, state.now)
+    vehicle.leg = Leg.standing(seen.at, seen.kwh, state.now)
     if vehicle.visit:
+        state.put_vehicle(vehicle)
         state.ask(Unplugged(vehicle))
     elif was == "idle" or (was == "unconfirmed" and vehicle.review_at):
-        ownership.settle(state, vehicle)  # After a refusal, asking again at once would only be refused again.
+        ownership.settle(state, vehicle)
     else:
         jobs.clear(state, vehicle)
         _ask_where_it_is(state, vehicle, _IDLE_AFTER.get(was, "replan"))
@@ -153,20 +160,29 @@ def _ask_where_it_is(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> 
         return
     if occasion == "dropped_off":
         state.classes.count_vehicle(vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle))
-    state.ask(NeedsJob(vehicle, occasion))
+    state.ask_first(NeedsJob(vehicle, occasion))
 
 
-def _attend(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, point: Point, kwh: float) -> None:
+def _attend(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
     """The vehicle is at a station: as planned, or of its own accord, and then it may finish if there is room."""
     visit = vehicle.visit
-    if visit is None or report.station not in (None, visit.station):
-        rides.take_back(state, vehicle, "refused")
-        visit = _unplanned_visit(state, report, point)
+    if visit is None or seen.station not in (None, visit.station):
+        recalls.take_back(state, vehicle, "refused")
+        visit = _unplanned_visit(state, seen)
+    elif stays.port_has_failed(state, vehicle, seen):
+        stays.give_up_port(state, vehicle)
+        jobs.clear(state, vehicle)
+        vehicle.undergo("queued")
+        vehicle.leg = Leg.standing(seen.at, seen.kwh, state.now)
+        state.ask_first(NeedsJob(vehicle, "replan"))
+        return
     elif vehicle.state == "to_charger":
         visit = replace(visit, since=state.now)
-    vehicle.undergo(report.state)
-    vehicle.visit, vehicle.leg = visit, Leg.standing(point, kwh, state.now)
-    if visit and report.state == "charging":
+    if visit and seen.state == "charging" and visit.plugged_at is None:
+        visit = replace(visit, plugged_at=seen.time)
+    vehicle.undergo(seen.state)
+    vehicle.visit, vehicle.leg = visit, Leg.standing(seen.at, seen.kwh, state.now)
+    if visit and seen.state == "charging":
         vehicle.leg, vehicle.review_at = charging_leg(state.view, vehicle, visit), None
     ownership.settle(state, vehicle)
     _notice_walk_in(state, vehicle)
@@ -177,39 +193,42 @@ def _notice_walk_in(state: ZoneState, vehicle: Vehicle) -> None:
         state.ask(ChargesUnasked(vehicle))
 
 
-def _unplanned_visit(state: ZoneState, report: VehicleStatus, point: Point) -> Visit | None:
-    named = state.city.stations.get(report.station or "")
-    for station in [named] if named else state.stations.nearest(point):
-        if crow_km(point, station.at) <= ARRIVED_KM:
+def _unplanned_visit(state: ZoneState, seen: Sighting) -> Visit | None:
+    named = state.city.stations.get(seen.station or "")
+    for station in [named] if named else state.stations.nearest(seen.at):
+        if crow_km(seen.at, station.at) <= ARRIVED_KM:
             return Visit(station.id, 1.0, state.now)
     return None
 
 
-def _travel(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, point: Point, kwh: float) -> None:
+def _travel(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
     """The vehicle is on the road. If it is on no job of ours, it is not used until it stands again."""
-    if not VEHICLE_LIFE.allows(vehicle.state, report.state) or (vehicle.state in _AT_STATION and not vehicle.visit):
-        rides.take_back(state, vehicle, "refused")
-    if vehicle.ride and vehicle.state == "to_pickup" and report.state == "on_trip":
-        rides.follow(state, vehicle, vehicle.ride, "boarded")
-    vehicle.undergo(report.state)
-    if ride := vehicle.ride:
-        goal = ride.dropoff if vehicle.state == "on_trip" else ride.pickup
-    elif vehicle.visit:
-        goal = state.city.stations[vehicle.visit.station].at
-    else:
-        goal = vehicle.leg.end if vehicle.state in FREE_STATES else point
-    vehicle.leg = state.drive(point, kwh, goal)
-    vehicle.silent_at = vehicle.leg.end_time + state.silent_after_s
+    if not VEHICLE_LIFE.allows(vehicle.state, seen.state) or (vehicle.state in AT_STATION and not vehicle.visit):
+        recalls.take_back(state, vehicle, "refused")
+    if vehicle.state == "to_pickup" and seen.state == "on_trip":
+        trips.board(state, vehicle, seen)
+    elif vehicle.state != "on_trip" and (lack := lack_of_progress(state, vehicle, seen)):
+        jobs.blame(state, vehicle, stuck=True)
+        recalls.take_back(state, vehicle, "refused", lack)
+    vehicle.undergo(seen.state)
+    _expect_rest_of_drive(state, vehicle, seen)
+    if vehicle.state == "to_pickup" and vehicle.watch:
+        pickups.expect_arrival(state, vehicle, vehicle.watch)
     ownership.settle(state, vehicle)
 
 
-def _take_in_order(vehicle: Vehicle, report: VehicleStatus, now: float) -> bool:
-    """Note a report as the vehicle's latest, unless it is a repeat or was overtaken."""
-    clock_put_right = vehicle.reported_at > now + 2 * _RIGHT_CLOCK_S and abs(report.time - now) <= _RIGHT_CLOCK_S
-    if report.time > vehicle.reported_at or clock_put_right:
-        vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
-    elif report.time == vehicle.reported_at and report.id not in vehicle.report_ids:
-        vehicle.report_ids = (*vehicle.report_ids[1 - _SAME_TIME_REPORTS :], report.id)
-    else:
-        return False
-    return True
+def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
+    """A fleet may keep quiet for as long as the settings say that the drive takes, whatever the zone has learned."""
+    goal, now, travel = _goal(state, vehicle, seen), state.now, state.travel
+    km, usual_s = state.city.travel.route(seen.at, goal, now)
+    seconds = travel.ride_s(usual_s) if vehicle.state == "on_trip" else usual_s * travel.pickups.pace
+    vehicle.leg = Leg(seen.at, goal, seen.kwh, seen.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds)
+    vehicle.silent_at = now + max(seconds, usual_s) + state.silent_after_s
+
+
+def _goal(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Point:
+    if ride := vehicle.ride:
+        return ride.pickup if vehicle.state == "to_pickup" else ride.dropoff
+    if vehicle.visit:
+        return state.city.stations[vehicle.visit.station].at
+    return vehicle.leg.end if vehicle.state in FREE_STATES else seen.at

@@ -1,0 +1,1 @@
+"""Whether promises to riders hold in the rough world."""

@@ -1,0 +1,72 @@
+"""Which of a zone's EVSEs are dead or slow although nobody has said so."""
+
+from fogfleet.controller.city import Station
+from fogfleet.controller.state.stored.experience import Port
+from fogfleet.controller.state.stored.shelves import Shelf
+
+_FIRST_REST_S, _LONGEST_REST_S = 1800.0, 86_400.0
+_REST_GROWTH = 4
+_MOST_FAILURES = 8
+_SLOW_FOR_S = 86_400.0
+"""A port that is booked below its rating can't show that it was mended, so it is given its rating again."""
+_SOUND = Port()
+
+
+class Ports:
+    """Only a port with something against it has a record."""
+
+    def __init__(self, records: Shelf[str, dict[int, Port]]) -> None:
+        self._records = records
+
+    def is_aside(self, station: str, evse: int) -> bool:
+        return self._port(station, evse).aside_until is not None
+
+    def kw(self, station: Station, evse: int) -> float:
+        return min(station.kw, self._port(station.id, evse).kw or station.kw)
+
+    def failed(self, station: str, evse: int, now: float) -> None:
+        """Set the port aside, for longer each time."""
+        if not self.is_aside(station, evse):
+            port = self._changing(station, evse)
+            port.aside_until = now + min(_FIRST_REST_S * _REST_GROWTH**port.failures, _LONGEST_REST_S)
+            port.failures = min(port.failures + 1, _MOST_FAILURES)
+
+    def delivered(self, station: str, evse: int) -> None:
+        """It gave the power that was booked."""
+        if (port := self._port(station, evse)).failures or port.slow_for:
+            port = self._changing(station, evse)
+            port.failures, port.slow_for = 0, None
+
+    def fell_short(self, station: str, evse: int, vehicle: str, kw: float, now: float) -> bool:
+        """True if it now counts as slow. That takes two vehicles in a row, since one may be slow itself."""
+        port = self._changing(station, evse)
+        witness, port.slow_for, port.failures = port.slow_for, (vehicle, kw), 0
+        if witness is None or witness[0] == vehicle:
+            return False
+        port.kw, port.kw_until, port.slow_for = max(kw, witness[1]), now + _SLOW_FOR_S, None
+        return True
+
+    def mended(self, station: str, evse: int) -> None:
+        if (ports := self._records.get(station)) and ports.pop(evse, None):
+            self._records.put(station, ports)
+
+    def try_again(self, now: float) -> list[str]:
+        """Put back the ports whose time is up. Returns their stations."""
+        stations = []
+        for station, ports in sorted(self._records.items()):
+            for port in ports.values():
+                rested, unthrottled = now >= (port.aside_until or now + 1), port.kw and now >= port.kw_until
+                if rested or unthrottled:
+                    port.aside_until = None if rested else port.aside_until
+                    port.kw = None if unthrottled else port.kw
+                    self._records.put(station, ports)
+                    stations.append(station)
+        return stations
+
+    def _port(self, station: str, evse: int) -> Port:
+        ports = self._records.get(station)
+        return ports.get(evse, _SOUND) if ports else _SOUND
+
+    def _changing(self, station: str, evse: int) -> Port:
+        self._records.put(station, ports := self._records.get(station, {}))
+        return ports.setdefault(evse, Port())

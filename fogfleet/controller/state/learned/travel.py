@@ -1,0 +1,88 @@
+"""Travel times as the fleet really drives them: the city's model, times a pace, plus the time to board."""
+
+from math import exp
+
+from fogfleet.controller.city import City
+from fogfleet.controller.geo import Point
+from fogfleet.controller.state.stored.experience import Timing
+from fogfleet.controller.state.stored.shelves import Shelf
+
+_LEAST_PACE, _MOST_PACE = 0.5, 4.0
+_MOST_FIXED_S = 300.0
+_LEAST_SPREAD, _FIRST_SPREAD, _MOST_SPREAD = 0.03, 0.2, 0.6
+_SHORT_S = 60.0
+"""Added to an estimate before a miss is taken as a share of it, so that the shortest drives may miss too."""
+_OUTLIER_SPREADS = 4
+_OVERDUE_SPREADS = 6
+_MEMORY_S = 3600.0
+_LEAST_WEIGHT, _MOST_WEIGHT = 20.0, 300.0
+_STIFFNESS = 100.0**2
+"""Keeps the pace where it is, while all drives are about as long and so can't tell it from the fixed time."""
+
+
+class LearnedTravel:
+    """A `Travel` for empty driving. Rides have a line of their own, because they include the stops at both ends."""
+
+    def __init__(self, city: City, records: Shelf[str, Timing]) -> None:
+        self.detour = city.travel.detour
+        self._route, self._reach_km = city.travel.route, city.travel.reach_km
+        self._most_fixed_s = min(_MOST_FIXED_S, city.settings.dispatch.max_wait_min * 60 / 2)
+        self._records = records
+        self.pickups, self.rides = (records.get(kind) or _as_the_settings_say() for kind in ("pickups", "rides"))
+
+    def route(self, start: Point, end: Point, time: float) -> tuple[float, float]:
+        km, usual_s = self._route(start, end, time)
+        return km, usual_s * self.pickups.pace
+
+    def reach_km(self, seconds: float, time: float) -> float:
+        return self._reach_km(seconds / self.pickups.pace, time)
+
+    def ride_s(self, usual_s: float) -> float:
+        return self.rides.fixed_s + self.rides.pace * usual_s
+
+    def slack_s(self, expected_s: float) -> float:
+        """How much longer than expected a drive may take before it is overdue."""
+        return _SHORT_S + _OVERDUE_SPREADS * self.pickups.spread * (expected_s + _SHORT_S)
+
+    def learn_pickup(self, usual_s: float, real_s: float, now: float) -> None:
+        """`real_s` runs from the command until the rider is on board."""
+        _learn(self.pickups, usual_s, real_s, now, self._most_fixed_s)
+        self._records.put("pickups", self.pickups)
+
+    def learn_ride(self, usual_s: float, real_s: float, now: float) -> None:
+        _learn(self.rides, usual_s, real_s, now, _MOST_FIXED_S)
+        self._records.put("rides", self.rides)
+
+
+def _as_the_settings_say() -> Timing:
+    """As if two drives of no length and two of five minutes had gone just as the model says."""
+    squares = 4 * 150.0**2
+    return Timing(0.0, 4.0, 150.0, 150.0, squares, squares, _FIRST_SPREAD)
+
+
+def _learn(line: Timing, usual_s: float, real_s: float, now: float, most_fixed_s: float) -> None:
+    """Least squares with a fading memory. The spread tracks a median, and an outlier counts as a miss of four."""
+    expected_s = line.fixed_s + line.pace * usual_s
+    typical_s = line.spread * (expected_s + _SHORT_S)
+    step = (1 if abs(real_s - expected_s) > typical_s else -1) * max(0.02, 1 / (line.weight + 10))
+    line.spread = _within(_LEAST_SPREAD, line.spread * exp(step), _MOST_SPREAD)
+    real_s = expected_s + _within(-_OUTLIER_SPREADS, (real_s - expected_s) / typical_s, _OUTLIER_SPREADS) * typical_s
+
+    faded = line.weight * exp((line.time - now) / _MEMORY_S)
+    kept = _within(min(line.weight, _LEAST_WEIGHT), faded, _MOST_WEIGHT) / line.weight
+    line.time, line.weight = now, line.weight * kept + 1
+    off_s = usual_s - line.mean_usual_s
+    line.mean_usual_s += off_s / line.weight
+    line.mean_real_s += (real_s - line.mean_real_s) / line.weight
+    line.squares = line.squares * kept + off_s * (usual_s - line.mean_usual_s)
+    line.products = line.products * kept + off_s * (real_s - line.mean_real_s)
+
+    pace = _within(_LEAST_PACE, (line.products + _STIFFNESS * line.pace) / (line.squares + _STIFFNESS), _MOST_PACE)
+    fixed_s = _within(0.0, line.mean_real_s - pace * line.mean_usual_s, most_fixed_s)
+    if line.mean_usual_s > 1:  # Where a bound was met, the line still goes through the means.
+        pace = _within(_LEAST_PACE, (line.mean_real_s - fixed_s) / line.mean_usual_s, _MOST_PACE)
+    line.pace, line.fixed_s = round(pace, 3), round(fixed_s, 1)
+
+
+def _within(least: float, value: float, most: float) -> float:
+    return least if value < least else most if value > most else value

@@ -1,0 +1,96 @@
+"""A report as evidence: whether it is new, when it holds for, and whether it shows that a command was taken."""
+
+from typing import NamedTuple
+
+from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
+from fogfleet.controller.messages import Activity, VehicleStatus
+from fogfleet.controller.state.stored.lives import CHARGING_STATES
+from fogfleet.controller.state.stored.records import Ride, Taken, Vehicle, Watch
+
+WITH_RIDE = ("to_pickup", "on_trip")
+AT_STATION = ("queued", "charging")
+
+_RIGHT_CLOCK_S = 30.0
+_MOST_DELAY_S = 120.0
+"""A report that seems older than this is taken to come from a wrong clock, and to be fresh."""
+_SAME_TIME_REPORTS = 8
+_GAINED_SOC = 0.03
+
+
+class Sighting(NamedTuple):
+    time: float
+    at: Point
+    kwh: float
+    state: Activity
+    command: str | None
+    station: str | None
+
+
+def sight(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) -> Sighting | None:
+    """Note a report as the vehicle's latest, unless it is a repeat or was overtaken."""
+    clock_put_right = vehicle.reported_at > now + 2 * _RIGHT_CLOCK_S and abs(report.time - now) <= _RIGHT_CLOCK_S
+    if report.time > vehicle.reported_at or clock_put_right:
+        vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
+    elif report.time == vehicle.reported_at and report.id not in vehicle.report_ids:
+        vehicle.report_ids = (*vehicle.report_ids[1 - _SAME_TIME_REPORTS :], report.id)
+    else:
+        return None
+    if report.battery_kwh:
+        vehicle.battery_kwh = report.battery_kwh
+    time = report.time if report.time <= now and (backlog or now - report.time <= _MOST_DELAY_S) else now
+    at, kwh = Point(report.lat, report.lon), report.soc * vehicle.battery_kwh
+    return Sighting(time, at, kwh, report.state, report.command, report.station)
+
+
+def shows_obedience(vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
+    """Naming the command is not enough: the report's state or place must show that the vehicle acts on it."""
+    if seen.command and seen.command != vehicle.command:
+        return False
+    if watch.answered:
+        return True
+    if seen.state != "idle":
+        if seen.command == "":
+            return False
+        if vehicle.ride:
+            return seen.state in WITH_RIDE
+        if vehicle.visit:
+            near = seen.state == "to_charger" or crow_km(seen.at, vehicle.leg.end) <= ARRIVED_KM
+            return seen.state in CHARGING_STATES and near
+        return seen.state == vehicle.state
+    moved_km = crow_km(seen.at, watch.origin)
+    if vehicle.state == "idle" or (seen.command and moved_km > ARRIVED_KM):
+        return True
+    if vehicle.ride:
+        return has_delivered(vehicle, vehicle.ride, watch, seen)
+    left_km = crow_km(seen.at, vehicle.leg.end)
+    if vehicle.visit:
+        gained = seen.kwh > watch.kwh + _GAINED_SOC * vehicle.battery_kwh
+        return left_km <= ARRIVED_KM and bool(seen.command or gained or moved_km > ARRIVED_KM)
+    return left_km <= ARRIVED_KM and bool(seen.command or left_km <= moved_km)
+
+
+def has_delivered(vehicle: Vehicle, ride: Ride, watch: Watch, seen: Sighting) -> bool:
+    """Whether a vehicle that stands, and never said that the rider was on board, has been through the whole ride."""
+    left_km, moved = crow_km(seen.at, ride.dropoff), crow_km(seen.at, watch.origin) > ARRIVED_KM
+    if seen.command:
+        near = left_km <= min(max(ARRIVED_KM, crow_km(ride.pickup, ride.dropoff) / 3), 2 * ARRIVED_KM)
+        return near and (moved or seen.time - watch.since >= ride.seconds / 2)
+    # It may only have ended its last job there, or have stopped there on its way to the pickup.
+    had_time = seen.time >= vehicle.leg.end_time + ride.seconds / 3
+    took_it = watch.answered or (moved and not vehicle.habits.answers)
+    return seen.command is None and left_km <= ARRIVED_KM and had_time and took_it
+
+
+def has_fetched(vehicle: Vehicle, taken: Taken, seen: Sighting) -> bool:
+    """Whether the vehicle went on with a ride that was taken from it."""
+    named = seen.command == taken.command
+    if seen.state == "on_trip":
+        return named or (seen.command is None and vehicle.ride is None)
+    # The withdrawal may have reached it since, so that it names no command. Then only its place tells.
+    far_ride = crow_km(taken.ride.pickup, taken.ride.dropoff) > 2 * ARRIVED_KM
+    went_there = far_ride and crow_km(seen.at, taken.ride.dropoff) <= ARRIVED_KM < crow_km(seen.at, _last_place(taken))
+    return seen.state == "idle" and went_there and seen.time - taken.watch.since >= taken.ride.seconds / 2
+
+
+def _last_place(taken: Taken) -> Point:
+    return taken.watch.moved[0] if taken.watch.moved else taken.watch.origin
