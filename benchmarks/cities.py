@@ -13,7 +13,13 @@ from fogfleet.readers.values.trips import Trips
 from fogfleet.replay.scenarios import demo
 from fogfleet.replay.scenarios.scenario import Scenario, around
 
-_TWO_DAYS = "replay.warmup_min=1440", "zones.count=1", "fleet.start_soc=[0.3, 0.6]", "replay.world=exact"
+_TWO_DAYS = (
+    "replay.warmup_min=1440",
+    "zones.count=1",
+    "fleet.start_soc=[0.3, 0.6]",
+    "replay.world=exact",
+    "travel.roads=",
+)
 
 
 def demo_days(settings: Settings, days: int, stretch: float = 1.0) -> Trips:

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,11 @@ from tests.town import Town
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """What the tests prepare from maps stays out of the user's own cache."""
+    os.environ["FOGFLEET_CACHE_DIR"] = str(config.cache.mkdir("travel"))
 
 
 @pytest.fixture

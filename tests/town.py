@@ -4,6 +4,7 @@ from itertools import count
 from math import nan
 
 import numpy as np
+from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
@@ -11,6 +12,7 @@ from fogfleet.controller.messages import Decline, RideRequest, Serve, VehicleSta
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.contract import Policy, Rest
 from fogfleet.controller.zone.machine import Zone
+from fogfleet.readers.inputs import load_travel
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.values.trips import Trips
 from fogfleet.replay.scenarios.scenario import Scenario
@@ -31,7 +33,12 @@ def station(name="s1", at=0.0, evses=1, kw=60.0, **more):
 
 
 def city(*overrides, stations=None):
-    return City(load_settings(None, [*_USUAL, *overrides]), [station()] if stations is None else stations)
+    """On a map, the speeds are the map's."""
+    settings = load_settings(None, [*_USUAL, *overrides])
+    if settings.travel.roads:
+        settings = replace(settings, travel=replace(settings.travel, speed_kmh=None))
+    travel = load_travel(settings, lambda text: None)
+    return City(settings, [station()] if stations is None else stations, travel=travel)
 
 
 def trips(*rows):

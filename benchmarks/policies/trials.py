@@ -85,7 +85,8 @@ def _run(run: tuple[Trial, int], folder: Path) -> Summary:
     scenario = variant(scenario, chosen, seed)
     city = scenario.city
     if trial.without == "tariff":  # The zones see a flat price, and the meters still bill the true one.
-        city = City(city.settings, list(city.stations.values()), tariff=ByHour(fmean(city.tariff.values), "UTC"))
+        flat = ByHour(fmean(city.tariff.values), "UTC")
+        city = City(city.settings, list(city.stations.values()), travel=city.travel, tariff=flat)
     elif trial.without:
         return replay(scenario, LocalZones(city, default_policy(city, Parts(**{trial.without: False})))).summary
     return replay(scenario, LocalZones(city, make_policy(city))).summary

@@ -29,7 +29,7 @@ def serve_lines(
 ) -> None:
     """Serve until the input ends or a signal comes, and then answer the requests that are still held."""
     zones, encoder = LocalZones(charter.city, charter.policy), msgspec.json.Encoder()
-    meters = [ZoneMeter(monitor.metrics, number) for number in range(charter.city.zone_count)]
+    meters = [ZoneMeter(monitor.metrics, number, charter.city.travel) for number in range(charter.city.zone_count)]
     now: float | None = None
 
     def write(outcomes: list[Outcome], line: int) -> None:

@@ -11,6 +11,7 @@ from fogfleet.cli.init import init
 from fogfleet.cli.inspect import inspect
 from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
+from fogfleet.cli.route import route
 from fogfleet.cli.run import run
 from fogfleet.errors import InputError
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, compare, inspect, init, run):
+for command in (replay, compare, inspect, route, init, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
 app.command()(bridge)

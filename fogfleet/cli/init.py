@@ -4,7 +4,7 @@ from pathlib import Path
 from shlex import quote
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from fogfleet.cli.console import notify
 from fogfleet.cli.trip_options import TripOptions
@@ -15,11 +15,26 @@ def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.toml and stations.csv.")],
     *,
     options: TripOptions,
+    roads: Annotated[
+        Path | None, Option(metavar="FILE", help="A road map: an OpenStreetMap extract, or GraphML from OSMnx.")
+    ] = None,
+    history: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Past trips to fit travel times on. May be repeated.")
+    ] = None,
 ) -> None:
     """Write a commented config, with zones and stations fitted to some trips, ready for `run`."""
+    from msgspec.structs import replace
+
     from fogfleet.replay.results.starter import write_starter
 
     settings = options.settings(trips)
+    travel = settings.travel
+    travel = replace(
+        travel,
+        roads=str(roads.absolute()) if roads else travel.roads,
+        history=tuple(map(str, history or ())) or travel.history,
+    )
+    settings = replace(settings, travel=travel)
     zone_given = bool(options.config) or any(text.lstrip().startswith("timezone") for text in options.overrides or ())
     written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given)))
     print(f"Wrote {written} and its stations.csv. Edit them to match your fleet, then:")

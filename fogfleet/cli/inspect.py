@@ -11,7 +11,7 @@ from fogfleet.cli.trip_options import TripOptions
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE", help="Trips, prices, solar, stations, vehicles or a zone map.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Trips, prices, solar, stations, vehicles, zones or roads.")],
     *,
     options: TripOptions,
     as_json: AsJson = False,

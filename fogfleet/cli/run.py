@@ -71,7 +71,7 @@ def _load_city(settings: "Settings", replaying: bool) -> "City":
 
     travel, zones = settings.travel, settings.zones
     complete = travel.speed_kmh and travel.detour and settings.stations.file and (zones.centres or zones.count == 1)
-    if replaying and settings.replay.trips and not complete:
+    if replaying and settings.replay.trips and (travel.history or not complete):
         from fogfleet.replay.scenarios.scenario import prepare
 
         return prepare(settings, log.info).city

@@ -1,6 +1,7 @@
 """Compilation of the few loops that run for every ride."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +14,7 @@ Row = Any
 """One entry of a table, inside a kernel."""
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 
 
 def compiled(function: _Kernel) -> _Kernel:
@@ -24,3 +26,12 @@ def compiled(function: _Kernel) -> _Kernel:
         return cast(_Kernel, numba.njit(cache=True)(function))
     except RuntimeError:  # No folder is writable, as in a read-only container.
         return cast(_Kernel, numba.njit(function))
+
+
+def bound(kernel: Callable[..., _Result], tables: tuple[Any, ...], *examples: object) -> Callable[..., _Result]:
+    """A kernel with its first arguments given. The others must be of the same types as the `examples`.
+
+    numba works out the type of every argument in each call, which for a dozen tables takes longer than the kernel.
+    """
+    types = tuple(map(numba.typeof, (*tables, *examples)))
+    return partial(cast(Any, kernel).compile(types), *tables)

@@ -9,7 +9,7 @@ import numpy as np
 from fogfleet.controller.city import City, Station
 from fogfleet.errors import InputError
 from fogfleet.planning.arrays import Floats
-from fogfleet.replay.scenarios.derive import ride_seconds
+from fogfleet.replay.scenarios.derive import ride_figures
 from fogfleet.replay.scenarios.scenario import Scenario
 
 
@@ -25,11 +25,11 @@ class Demand:
     @classmethod
     def of(cls, scenario: Scenario) -> "Demand":
         trips, settings = scenario.trips, scenario.city.settings
-        estimated_km = trips.crow_km() * scenario.city.travel.detour
+        estimated_km, seconds = ride_figures(trips, settings, scenario.city.travel)
         km = np.where(np.isnan(trips.km), estimated_km, trips.km)
         if not km.any():
             raise InputError("Every trip ends where it began and has no logged distance, so there is nothing to plan.")
-        seconds = ride_seconds(trips, estimated_km, settings).clip(1)
+        seconds = seconds.clip(1)
         return cls(trips.time, km, seconds, trips.fares(settings.fares, km, seconds))
 
     def since(self, time: float) -> "Demand":

@@ -9,6 +9,7 @@ import numpy as np
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.daily import Profile
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.values.trips import Start, Trips, crow_km
@@ -80,17 +81,40 @@ def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None
     return stations
 
 
+def load_travel(settings: Settings, notify: Notify, scored: Trips | None = None) -> Travel | None:
+    """The model of `travel.roads` and `travel.history`, if there is one. It is not fitted on the `scored` trips."""
+    history = None
+    if settings.travel.history:
+        from fogfleet.readers.travel.history import read_history
+
+        history = read_history(settings, load_places(settings, lambda text: None), scored, notify)
+    if not (history or settings.travel.roads):
+        return None
+    from fogfleet.readers.travel.load import load_model
+
+    return load_model(settings, history, notify)
+
+
 def load_city(
     settings: Settings,
     notify: Notify,
     stations: Sequence[Station] | None = None,
     span: tuple[float, float] | None = None,
+    travel: Travel | None = None,
 ) -> City:
-    """The city with its stations, prices and sunshine. `span` is the trips' first and last time, and `None` live."""
+    """The city with its roads, stations, prices and sunshine.
+
+    A replay gives the `span` from its trips' first time to their last, and has loaded its own `travel`.
+    """
     stations = load_stations(settings, notify) if stations is None else stations
     if settings.energy.solar and not any(station.solar_kw for station in stations):
         notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
-    return City(settings, stations, tariff=_tariff(settings, notify, span), sunshine=_sunshine(settings, notify))
+    if travel := travel if span else load_travel(settings, notify):
+        from fogfleet.readers.travel.load import check_stations
+
+        check_stations(travel, stations, notify)
+    tariff, sunshine = _tariff(settings, notify, span), _sunshine(settings, notify)
+    return City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
 
 
 def _tariff(settings: Settings, notify: Notify, span: tuple[float, float] | None) -> Profile | None:

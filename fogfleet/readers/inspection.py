@@ -10,6 +10,9 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.energy.solar import read_solar
+from fogfleet.readers.roads.files import form_of
+from fogfleet.readers.roads.inspection import describe_map, inspect_map
+from fogfleet.readers.roads.streets import MapFacts
 from fogfleet.readers.stations import read_stations
 from fogfleet.readers.tables import columns, open_tables
 from fogfleet.readers.tables.reading import Kind
@@ -39,7 +42,9 @@ class Inspection(Struct, frozen=True, omit_defaults=True):
     mean_per_kwh: float | None = None
 
 
-def inspect_file(path: Path, settings: Settings, places: Places | None = None) -> Inspection:
+def inspect_file(path: Path, settings: Settings, places: Places | None = None) -> Inspection | MapFacts:
+    if path.is_file() and form_of(path):
+        return inspect_map(path)
     kind = "trips" if settings.replay.columns else kind_of(path)
     span, zone, nodes, mean = None, settings.timezone, None, None
     if kind == "trips":
@@ -69,9 +74,18 @@ def inspect_file(path: Path, settings: Settings, places: Places | None = None) -
     return Inspection(kind, reading.rows, reading.usable, *account, first, last, nodes, mean)
 
 
-def describe(found: Inspection) -> str:
+def describe(found: Inspection | MapFacts) -> str:
+    sections = describe_map(found) if isinstance(found, MapFacts) else _describe_table(found)
+    return "\n".join(
+        f"{'' if number else title:<12}{printable(line)}"
+        for title, lines in sections.items()
+        for number, line in enumerate(filter(None, lines))
+    )
+
+
+def _describe_table(found: Inspection) -> dict[str, list[str]]:
     width = max(map(len, found.columns), default=0)
-    sections: dict[str, list[str]] = {
+    return {
         "Kind": [found.kind],
         "Columns": [f"{meaning:<{width}}  {name}" for meaning, name in found.columns.items()],
         "Not used": [listed(found.unused) if found.unused else ""],
@@ -84,11 +98,6 @@ def describe(found: Inspection) -> str:
         "Mean price": ["" if found.mean_per_kwh is None else f"{found.mean_per_kwh:.5f} a kWh"],
         "Notes": found.notes,
     }
-    return "\n".join(
-        f"{'' if number else title:<12}{printable(line)}"
-        for title, lines in sections.items()
-        for number, line in enumerate(filter(None, lines))
-    )
 
 
 def kind_of(path: Path) -> Kind:

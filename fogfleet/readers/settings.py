@@ -11,7 +11,7 @@ import msgspec
 import tomli_w
 
 from fogfleet.controller.city.settings import Settings
-from fogfleet.controller.city.settings.inputs import PATH_KEYS
+from fogfleet.controller.city.settings.inputs import DEMO_ROADS, PATH_KEYS
 from fogfleet.errors import InputError, suggest
 
 _PLAIN_WORDS = {
@@ -22,6 +22,8 @@ _PLAIN_WORDS = {
     "`array`": "a list",
     "`object`": "a table",
 }
+_AS_WITHOUT_THE_KEY = {"replay.world": "exact", "travel.roads": ""}
+"""What a file means that lacks these, even if it is for the demo city."""
 
 
 def load_settings(
@@ -34,7 +36,7 @@ def load_settings(
     if path:
         _change_paths(values, lambda name: str(path.parent / name))
         if base is None:
-            values.setdefault("replay.world", "exact")
+            values = _AS_WITHOUT_THE_KEY | values
     for override in overrides:
         key, value = parse_override(override)
         _give_way(values, key)
@@ -61,6 +63,8 @@ def save_settings(settings: Settings, path: Path) -> None:
 
 def _change_paths(values: dict[str, Any], change: Callable[[str], str]) -> None:
     for key in values.keys() & PATH_KEYS:
+        if key == "travel.roads" and values[key] in ("", DEMO_ROADS):
+            continue
         if isinstance(value := values[key], str):
             values[key] = change(value)
         elif isinstance(value, list | tuple):

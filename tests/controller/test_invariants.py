@@ -1,6 +1,7 @@
 """Whole replays through zones that are mistreated: the checker holds what shows outside, and these tests the rest."""
 
 from collections import Counter, defaultdict
+from functools import partial
 from random import Random
 from typing import get_args
 
@@ -26,6 +27,7 @@ from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.replay.fleet.mishaps import Blackout, Refusal
 from fogfleet.replay.run import replay
+from tests.maps import busy_banks
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, keep_changes, km, station
 
 RIDES, HOURS = 50, 1
@@ -106,7 +108,7 @@ mishaps = st.one_of(
 )
 
 
-@pytest.mark.parametrize("world", ["exact", "rough"])
+@pytest.mark.parametrize(("world", "on_roads"), [("exact", False), ("rough", False), ("rough", True)])
 @settings(max_examples=60)
 @given(
     policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
@@ -115,9 +117,9 @@ mishaps = st.one_of(
     seed=st.integers(0, 10**6),
     mishaps=st.lists(mishaps, min_size=8, max_size=25),
 )
-def test_the_invariants_hold_whatever_happens(world, policy, zones, cables, seed, mishaps):
+def test_the_invariants_hold_whatever_happens(tmp_path, world, on_roads, policy, zones, cables, seed, mishaps):
     sites = [station("s1", 2, evses=2, cables=cables, grid_kw=90), station("s2", 8, evses=2)]
-    scenario = busy_road(
+    scenario = (partial(busy_banks, tmp_path) if on_roads else busy_road)(
         f"policy.name={policy}", zones, "fleet.battery_kwh=[10, 16]", "fleet.taper_above_soc=0.8",
         f"replay.world={world}", rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
     )  # fmt: skip

@@ -44,7 +44,7 @@ class Worker:
     def __init__(self, charter: Charter, number: int, monitor: Monitor, turn: asyncio.Lock) -> None:
         self._host = ZoneHost(charter, number)
         self._part = Part(f"zone {number}", monitor)
-        self._meter = ZoneMeter(monitor.metrics, number)
+        self._meter = ZoneMeter(monitor.metrics, number, charter.city.travel)
         self._clock = charter.clock
         self._turn = turn
         self._commit_at = self._complain_at = 0.0

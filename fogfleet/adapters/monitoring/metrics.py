@@ -1,7 +1,7 @@
 """Prometheus metrics. Every label is a zone's number, a station's id or one of a fixed list of words."""
 
 from collections import Counter as Tally
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from time import monotonic
 from typing import get_args
 
@@ -9,7 +9,17 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.notices import Fault
-from fogfleet.controller.messages import Command, Decline, DeclineReason, Event, RideStatus, Withdraw, WithdrawReason
+from fogfleet.controller.city.travel.model import Travel
+from fogfleet.controller.messages import (
+    Command,
+    Decline,
+    DeclineReason,
+    Event,
+    RideRequest,
+    RideStatus,
+    Withdraw,
+    WithdrawReason,
+)
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.machine import Zone
@@ -38,6 +48,7 @@ class Metrics:
         self.withdrawals = self._counter("withdrawals", "Rides taken back from a vehicle.", "zone", "reason")
         self.abandoned = self._counter("abandoned", "Riders who were promised a vehicle, and then declined.", "zone")
         self.ride_updates = self._counter("ride_updates", "Updates about rides.", "zone", "state")
+        self.off_map = self._counter("off_map_requests", "Requests with an end that is far from any street.", "zone")
         self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
         self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
         self.overruled = self._counter("overruled", "Decisions of the policy that broke a rule.", "zone")
@@ -82,7 +93,7 @@ class Metrics:
 class ZoneMeter:
     """One zone's share of the metrics. Its counters start at zero, so that a first increase shows as one."""
 
-    def __init__(self, metrics: Metrics, number: int) -> None:
+    def __init__(self, metrics: Metrics, number: int, travel: Travel) -> None:
         self._metrics = metrics
         self._zone = zone = str(number)
         self._events = {kind: metrics.events.labels(zone, _TAGS[kind]) for kind in get_args(Event)}
@@ -90,6 +101,7 @@ class ZoneMeter:
         self._declines = {reason: metrics.declines.labels(zone, reason) for reason in get_args(DeclineReason)}
         self._withdrawals = {reason: metrics.withdrawals.labels(zone, reason) for reason in get_args(WithdrawReason)}
         self._ride_updates = {state: metrics.ride_updates.labels(zone, state) for state in get_args(RideStatus)}
+        self._travel, self._off_map, self._warned_of_map = travel, metrics.off_map.labels(zone), False
         self._abandoned = metrics.abandoned.labels(zone)
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
         self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
@@ -98,9 +110,11 @@ class ZoneMeter:
         self._ports_aside: set[tuple[str, int]] = set()
         self._vehicles_aside: frozenset[str] = frozenset()
 
-    def count(self, events: Iterable[Event], outcome: Outcome, faults: Iterable[Fault]) -> None:
+    def count(self, events: Collection[Event], outcome: Outcome, faults: Iterable[Fault]) -> None:
         for event_kind, count in Tally(map(type, events)).items():
             self._events[event_kind].inc(count)
+        if not self._travel.uniform:
+            self._count_off_map(event for event in events if type(event) is RideRequest)
         for command_kind, count in Tally(map(type, outcome.commands)).items():
             self._commands[command_kind].inc(count)
         for command in outcome.commands:
@@ -145,6 +159,16 @@ class ZoneMeter:
             metrics.stable.labels(self._zone).set(gauges.split.stable)
             for number, share in enumerate(gauges.split.q[:_SHOWN_CLASSES]):
                 metrics.split.labels(self._zone, number).set(share)
+
+    def _count_off_map(self, requests: Iterable[RideRequest]) -> None:
+        for request in requests:
+            if not (self._travel.kerb(request.pickup) and self._travel.kerb(request.dropoff)):
+                self._off_map.inc()
+                if not self._warned_of_map:
+                    log.warning(
+                        "off the map, so timed by the straight line", zone=int(self._zone), request=request.request
+                    )
+                self._warned_of_map = True
 
     def _show_experience(self, gauges: Gauges) -> None:
         """Which vehicle or port was set aside goes to the log, since a label for each would have no bound."""

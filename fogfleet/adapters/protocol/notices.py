@@ -62,4 +62,5 @@ def describe_setup(city: City) -> str:
     centres = [f"{lat:.4f},{lon:.4f}" for lat, lon in city.settings.zones.centres] if city.zone_count > 1 else []
     layout = stable_hash(repr((centres, list(city.stations)))) % 16**6
     policy = city.settings.policy.name
-    return f"policy {policy}, zones {city.zone_count}, stations {len(city.stations)}, layout {layout:06x}"
+    travel = "" if city.travel.uniform else f", travel {city.travel.fingerprint % 16**6:06x}"
+    return f"policy {policy}, zones {city.zone_count}, stations {len(city.stations)}, layout {layout:06x}{travel}"

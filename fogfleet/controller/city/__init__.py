@@ -9,7 +9,7 @@ from msgspec import Struct
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city.daily import ByHour, LocalTime, Profile
 from fogfleet.controller.city.settings import Settings
-from fogfleet.controller.city.travel import CrowFlies, Travel
+from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.errors import InputError
 
@@ -39,7 +39,7 @@ class City:
         settings: Settings,
         stations: Sequence[Station] = (),
         *,
-        travel: Travel | None = None,
+        travel: Travel | OwnModel | None = None,
         tariff: Profile | None = None,
         sunshine: Profile | None = None,
     ) -> None:
@@ -51,11 +51,12 @@ class City:
         speed_kmh = ByHour(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, settings.timezone)
         self.settings = settings
         self.stations = {station.id: station for station in sorted(stations, key=lambda station: station.id)}
-        self.travel: Travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
+        travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
+        self.travel = travel if isinstance(travel, Travel) else Borrowed(travel, fmean(speed_kmh.values))
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
         self.local_time = LocalTime(settings.timezone)
-        self.mean_speed_kmh = fmean(speed_kmh.values)
+        self.mean_speed_kmh = self.travel.mean_speed_kmh
 
         self._centres = [xyz_km(Point(*centre)) for centre in settings.zones.centres]
         self.zone_count = max(1, len(self._centres))

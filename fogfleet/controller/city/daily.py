@@ -36,10 +36,17 @@ class LocalTime:
 
     def of_day_s(self, time: float) -> float:
         """Seconds since midnight, as the clocks show it."""
+        return self._local_s(time) % DAY_S
+
+    def hour_of_week(self, time: float) -> int:
+        """From 0, on Monday at midnight. The epoch was on a Thursday."""
+        return int(self._local_s(time) // 3600 + 72) % 168
+
+    def _local_s(self, time: float) -> float:
         if (quarter := time // QUARTER_HOUR_S) != self._quarter:
             offset = datetime.fromtimestamp(time, self._timezone).utcoffset()
             self._quarter, self._offset_s = quarter, offset.total_seconds() if offset else 0.0
-        return (time + self._offset_s) % DAY_S
+        return time + self._offset_s
 
 
 class ByHour:

@@ -1,12 +1,13 @@
 """A restart under other settings: what can be honoured, and what can't."""
 
 import msgspec
+from msgspec.structs import replace
 
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.state.derived.ledger import Ledger
-from fogfleet.controller.state.stored.records import Layout, Vehicle
+from fogfleet.controller.state.stored.records import Layout, Ride, Vehicle
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.errors import InputError
@@ -40,11 +41,39 @@ def adopt_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
         ledger.release(booking)
 
 
+def adopt_travel(city: City, store: Store, now: float) -> None:
+    """Under another travel model, unlearn what was learned against the old one, and estimate the open rides anew.
+
+    A vehicle on its way is measured afresh from its next report, and not given up on before it is silent.
+    """
+    before = store.layouts.get("zone")
+    if before is None or before.travel in (None, city.travel.fingerprint):
+        return
+    for kind in list(store.timings):
+        store.timings.drop(kind)
+    for request in store.requests.values():
+        if request.ride:
+            request.ride = _estimated_anew(request.ride, city, now)
+            store.requests.put(request.id, request)
+    for vehicle in store.vehicles.values():
+        vehicle.ride = vehicle.ride and _estimated_anew(vehicle.ride, city, now)
+        if watch := vehicle.watch:
+            watch.usual_s, watch.neared, watch.give_up_at = None, None, watch.give_up_at and vehicle.silent_at
+        store.vehicles.put(vehicle.id, vehicle)
+
+
+def _estimated_anew(ride: Ride, city: City, now: float) -> Ride:
+    km, seconds = city.travel.ride(ride.pickup, ride.dropoff, now)
+    onward_km = min((city.travel.route(ride.dropoff, s.at, now)[0] for s in city.stations.values()), default=0.0)
+    need_kwh = max(ride.need_kwh, (km + onward_km) * city.settings.fleet.kwh_per_km)
+    return replace(ride, km=km, seconds=seconds, need_kwh=need_kwh)
+
+
 def _layout(city: City, zone: int) -> Layout:
     settings = city.settings
     centres = settings.zones.centres if city.zone_count > 1 else ()
     limits = msgspec.json.encode([list(city.stations.values()), settings.scheduler, settings.fleet, settings.energy])
-    return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()))
+    return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()), city.travel.fingerprint)
 
 
 def _still_holds(vehicle: Vehicle, zone: ZoneView, same_slots: bool) -> bool:

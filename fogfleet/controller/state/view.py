@@ -1,11 +1,15 @@
 """A zone as a policy sees it."""
 
+from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Final
 
 from msgspec import Struct
 
 from fogfleet.controller.chance import draw
 from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.held import HeldRides
@@ -27,6 +31,7 @@ from fogfleet.controller.state.stored.records import Clock, Ride, Survey, Vehicl
 
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
+_RUNNERS_UP = 1
 
 
 class Quote(Struct, frozen=True, gc=False):
@@ -60,7 +65,7 @@ class ZoneView:
         self.travel: Final = TravelView(travel)
         self.held: Final = held.requests
         self._clock, self._index = clock, index
-        self._route, self._pickups = travel.route, travel.pickups
+        self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
@@ -82,10 +87,22 @@ class ZoneView:
         return self.latest_pickup(ride) - self._clock.now
 
     def position(self, vehicle: Vehicle) -> Point:
-        return vehicle.leg.at(self._clock.now)[0]
+        leg, now = vehicle.leg, self._clock.now
+        under_way = not self._uniform and now > leg.start_time and leg.is_driving(now)
+        if under_way and (way := self.city.travel.way(leg.start, leg.end, now, True)):
+            return way.at((now - leg.start_time) / (leg.end_time - leg.start_time))[0]
+        return leg.at(now)[0]
+
+    def kwh(self, vehicle: Vehicle) -> float:
+        return vehicle.leg.kwh_at(self._clock.now)
+
+    def route(self, vehicle: Vehicle, end: Point) -> tuple[float, float]:
+        """Km and seconds of an empty drive, from where the vehicle is taken to be."""
+        now = self._clock.now
+        return self._route(self.position(vehicle), end, now, vehicle.leg.is_driving(now))
 
     def soc(self, vehicle: Vehicle) -> float:
-        return vehicle.leg.at(self._clock.now)[1] / vehicle.battery_kwh
+        return vehicle.leg.kwh_at(self._clock.now) / vehicle.battery_kwh
 
     def reserve_kwh(self, vehicle: Vehicle) -> float:
         return self._reserve_soc * vehicle.battery_kwh
@@ -112,30 +129,45 @@ class ZoneView:
         fullest: bool = False,
         settled: bool = False,
     ) -> list[Vehicle]:
-        """The free vehicles nearest to a pickup, the fullest first where they are at the same place.
+        """The free vehicles that are soonest at a pickup, the fullest first where they are at the same place.
 
         `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
         `fullest` ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than
         five and a half minutes ago.
         """
-        travel = self.travel
-        if within_s < self._pickups.fixed_s:
+        now, drive_s = self._clock.now, within_s - self._pickups.fixed_s
+        if drive_s < 0:
             return []
-        found = self._index.nearest(
-            ride.pickup,
-            self._clock.now,
-            count + len(ride.refused_by),
-            travel.reach_km(within_s - self._pickups.fixed_s, self._clock.now) * _INDEX_TOLERANCE,
-            among,
-            ride.need_kwh if able else -1e9,
-            self._kwh_per_km * travel.detour * _INDEX_TOLERANCE,
-            protect_soc,
-            fullest,
-            settled,
-        )
-        if ride.refused_by:
-            return [vehicle for vehicle in found if vehicle.id not in ride.refused_by][:count]
-        return found
+        tests = (
+            self.travel.reach_km(drive_s, now) * _INDEX_TOLERANCE, among, ride.need_kwh if able else -1e9,
+            self._kwh_per_km * self.travel.detour * _INDEX_TOLERANCE, protect_soc, fullest, settled,
+        )  # fmt: skip
+        index, wanted = self._index, count + len(ride.refused_by)
+        found: Iterable[Vehicle]
+        if self._uniform:
+            found = index.nearest(ride.pickup, now, wanted, *tests)
+        elif fullest:
+            found = index.nearest(ride.pickup, now, max(1, len(index)), *tests)
+            found = (vehicle for vehicle in found if self.route(vehicle, ride.pickup)[1] <= drive_s)
+        else:
+            found = self._soonest(ride.pickup, wanted, drive_s, lambda n: index.nearest(ride.pickup, now, n, *tests))
+        return list(islice((vehicle for vehicle in found if vehicle.id not in ride.refused_by), count))
+
+    def _soonest(
+        self, goal: Point, count: int, within_s: float, by_crow: Callable[[int], list[Vehicle]]
+    ) -> list[Vehicle]:
+        """The index has a driving vehicle on the straight line, so the best few are then timed from their roads."""
+        now = self._clock.now
+
+        def nearest(most: int) -> tuple[list[Vehicle], Places]:
+            return (found := by_crow(most)), self._index.places_found(len(found), now)
+
+        level_s = within_s / self._pickups.pace
+        found = soonest(self.city.travel, goal, now, nearest, count + _RUNNERS_UP, level_s, inbound=True)
+        if not any(vehicle.leg.is_driving(now) for vehicle in found[:count]):
+            return found
+        timed = sorted((self.route(vehicle, goal)[1], row) for row, vehicle in enumerate(found))
+        return [found[row] for seconds, row in timed if seconds <= within_s]
 
     def could_come(self, ride: Ride) -> bool:
         """False if it is plain that no vehicle of this zone will reach the rider in time, busy ones included."""
@@ -152,8 +184,7 @@ class ZoneView:
         )
 
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
-        point, kwh = vehicle.leg.at(self._clock.now)
-        km, seconds = self._route(point, ride.pickup, self._clock.now)
+        kwh, (km, seconds) = vehicle.leg.kwh_at(self._clock.now), self.route(vehicle, ride.pickup)
         seconds += self._pickups.fixed_s
         need_kwh = (km * self._kwh_per_km + ride.need_kwh) * vehicle.habits.thirst
         return Quote(

@@ -15,7 +15,7 @@ from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
-from fogfleet.controller.state.layout import adopt_layout
+from fogfleet.controller.state.layout import adopt_layout, adopt_travel
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.learned.replies import Replies
 from fogfleet.controller.state.learned.travel import LearnedTravel
@@ -48,12 +48,13 @@ class ZoneState:
         self.survey = store.surveys.get("zone") or Survey(now)
         store.surveys.put("zone", self.survey)
 
+        adopt_travel(city, store, now)
         self.travel = LearnedTravel(city, store.timings)
         self.replies = Replies(store.replies)
         self.ports = Ports(store.ports)
         self.conditions = SiteConditions(city, store.conditions, self.ports)
         self.stations = Stations(city, number, self.conditions)
-        self.regions = Regions(city.region_km, store.regions, self.neighbours)
+        self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
         self.classes = ClassSplit(store.classes, now)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
@@ -128,8 +129,8 @@ class ZoneState:
 
     def drive(self, vehicle: Vehicle, end: Point) -> Leg:
         """The leg of an empty drive that begins now, from where the vehicle is taken to be."""
-        start, kwh = vehicle.leg.at(self.now)
-        km, seconds = self.travel.route(start, end, self.now)
+        start, kwh = self.view.position(vehicle), self.view.kwh(vehicle)
+        km, seconds = self.travel.route(start, end, self.now, vehicle.leg.is_driving(self.now))
         return Leg(start, end, kwh, kwh - km * self.view.kwh_per_km(vehicle), self.now, self.now + seconds)
 
     def refresh_station(self, station: str | None) -> None:

@@ -32,7 +32,7 @@ class Gauges(Struct, frozen=True):
 def read_gauges(state: ZoneState) -> Gauges:
     vehicles, now = state.store.vehicles.values(), state.now
     counts = Counter[str](vehicle.state for vehicle in vehicles)
-    socs = [v.leg.at(now)[1] / v.battery_kwh for v in vehicles if v.state not in OUT_OF_TOUCH]
+    socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in OUT_OF_TOUCH]
     stations, ports = state.stations.own.values(), state.ports
     return Gauges(
         vehicles={name: counts[name] for name in VEHICLE_STATES},

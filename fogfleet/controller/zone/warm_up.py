@@ -1,5 +1,6 @@
 """Compile the kernels before the first real event has to wait for them."""
 
+import numpy as np
 from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
@@ -23,3 +24,9 @@ def warm_up(city: City, policy: Policy) -> None:
         )
     zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline")], now + 3600)
     zone.gauges()
+    at = next((station.at for station in city.stations.values()), here)
+    city.travel.route(at, there, now)
+    city.travel.rank(at, np.zeros((1, 3)), True, 1, 1.0, now)
+    city.travel.kerb(at)
+    if way := city.travel.way(at, Point(at.lat + 0.001, at.lon), now):
+        way.at(0.5)

@@ -5,6 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
+from fogfleet.controller.geo import Point
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.demand import Demand, battery_kwh, port_kw, stations_of
 from fogfleet.planning.parameters import require_count
@@ -38,7 +39,10 @@ def model_from_trips(scenario: Scenario, regions: int = REGIONS, levels: int = L
 
     counts = by_pair(np.ones(len(trips)))
     leaving = counts.sum(axis=1)
-    estimated_km = crow_km(lat[:, None], lon[:, None], lat, lon) * city.travel.detour
+    centres = list(map(Point, lat.tolist(), lon.tolist()))
+    estimated_km = np.array(
+        [[city.travel.route(start, end, scenario.start)[0] for end in centres] for start in centres]
+    )
     km = np.where(counts > 0, by_pair(demand.km) / counts.clip(1), estimated_km).clip(_SHORTEST_KM)
     logged_hours = by_pair(demand.seconds) / counts.clip(1) / 3600
     hours = np.where(logged_hours > 0, logged_hours, km / city.mean_speed_kmh)

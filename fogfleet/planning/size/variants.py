@@ -50,5 +50,5 @@ def with_ports(scenario: Scenario, ports: int) -> Scenario:
         stations.append(replace(station, evses=min(station.evses, ports)))
         if not (ports := ports - stations[-1].evses):
             break
-    changed = City(city.settings, stations, tariff=city.tariff, sunshine=city.sunshine)
+    changed = City(city.settings, stations, travel=city.travel, tariff=city.tariff, sunshine=city.sunshine)
     return Scenario(changed, trips, scenario.mishaps, scenario.starts)

@@ -7,6 +7,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
@@ -18,13 +19,13 @@ from fogfleet.readers.trips.calendar import Bulk, Calendar
 from fogfleet.readers.trips.layout import find_layout, parse_mapping
 from fogfleet.readers.trips.places import Places
 from fogfleet.readers.trips.rows import TripRows
-from fogfleet.readers.trips.sifting import joined, sifted
+from fogfleet.readers.trips.sifting import joined, sifted, without_implausible
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.trips import Trips
 
 
 class TripLog:
-    """Read once, by `trips` or `survey`. The account is then in `reading`."""
+    """Read once, by `trips`, `as_listed` or `survey`. The account is then in `reading`."""
 
     def __init__(self, settings: Settings, places: Places | None) -> None:
         self._settings, self._places = settings, places
@@ -58,6 +59,13 @@ class TripLog:
             trips = replace(trips, time=trips.time + spread)
         return trips.in_order()
 
+    def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
+        """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""
+        parts = list(self._located())
+        self.reading.require_usable(self._advice())
+        trips = without_implausible(joined([trips for trips, _ in parts]), inf, self.reading)
+        return trips, np.concatenate([rows for _, rows in parts])
+
     def survey(self) -> Bulk | None:
         """The same account without keeping the trips. Returns what a replay would take."""
         for _ in self._stream():
@@ -65,11 +73,11 @@ class TripLog:
         return self._settle() if self._calendar.trips else None
 
     def _stream(self) -> Iterator[Trips]:
-        for part in sifted(self._located(), self.reading):
+        for part in sifted((trips for trips, _ in self._located()), self.reading):
             self._calendar.add(part.time)
             yield part
 
-    def _located(self) -> Iterator[Trips]:
+    def _located(self) -> Iterator[tuple[Trips, NDArray[np.int64]]]:
         settings, seen = self._settings, set()
         mapping = parse_mapping(settings.replay.columns)
         mapped = {name.casefold() for name in mapping.values()}
@@ -80,7 +88,7 @@ class TripLog:
             for table in open_tables(path, lambda name: name.casefold() in mapped or is_known(name)):
                 layout = find_layout(table, mapping, has_places=self._places is not None)
                 rows = TripRows(table, layout, settings, self._places, self.reading)
-                yield from rows
+                yield from ((trips, rows.rows) for trips in rows)
                 self._earliest, self._latest = min(self._earliest, rows.earliest), max(self._latest, rows.latest)
 
     def _settle(self) -> Bulk:

@@ -42,6 +42,8 @@ class TripRows:
         self._distance_unit = next((meaning for meaning in DISTANCE_KM if meaning in layout.columns), None)
         self._remarks = Counter[str]()
         self.earliest, self.latest = inf, -inf
+        self.rows: Integers = np.zeros(0, np.int64)
+        """Which rows of the log the last trips came from, counting all from 0."""
 
     def __iter__(self) -> Iterator[Trips]:
         for batch in self._reading.batches(self._table, self._columns):
@@ -53,6 +55,8 @@ class TripRows:
             if self._share < 1:
                 reasons["not_sampled"] = draws(self._seed, serials, Purpose.SAMPLE) >= self._share
             if (chosen := self._reading.skip(batch, reasons)).any():
+                broken = np.sort([line for lines in batch.broken.values() for line in lines])
+                self.rows = (serials - len(broken) + np.searchsorted(broken, batch.lines))[chosen]
                 yield self._trips(batch.select(chosen), time[chosen], serials[chosen])
         for remark, count in (+self._remarks).items():
             self._reading.note(f"{self._table.name}: {remark} ({count:,}).")
@@ -82,6 +86,7 @@ class TripRows:
         (*pickup, pickup_faults), (*dropoff, dropoff_faults) = (self._position(batch, end, serials) for end in ENDS)
         located = self._reading.skip(batch, {why: rows | dropoff_faults[why] for why, rows in pickup_faults.items()})
         batch, (lat, lon, to_lat, to_lon) = batch.select(located), (column[located] for column in pickup + dropoff)
+        self.rows = self.rows[located]
         km = self._km(batch, crow_km(lat, lon, to_lat, to_lon))
         return Trips(time[located], lat, lon, to_lat, to_lon, self._seconds(batch), km, _figure(batch, "fare"))
 

@@ -40,10 +40,10 @@ def sifted(parts: Iterator[Trips], reading: Reading) -> Iterator[Trips]:
         ends = crow_km(part.pickup_lat, part.pickup_lon, *centre), crow_km(part.dropoff_lat, part.dropoff_lon, *centre)
         near = np.maximum(*ends) <= radius_km
         reading.left_out["far_from_the_city"] += int((~near).sum())
-        yield _without_implausible(part.select(near), highest_fare, reading)
+        yield without_implausible(part.select(near), highest_fare, reading)
 
 
-def _without_implausible(trips: Trips, highest_fare: float, reading: Reading) -> Trips:
+def without_implausible(trips: Trips, highest_fare: float, reading: Reading) -> Trips:
     """The slack in km allows for ends that are only known by their zone."""
     crow = trips.crow_km()
     shortest_s = 10 + crow * 3600 / _TOP_SPEED_KMH

@@ -1,5 +1,6 @@
 """A log of trips, as columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings.control import FareSettings
-from fogfleet.controller.geo import EARTH_RADIUS_KM
+from fogfleet.controller.geo import EARTH_RADIUS_KM, Point
 
 Column = NDArray[np.float64]
 
@@ -37,6 +38,10 @@ class Trips:
     def fares(self, meter: FareSettings, km: Column, seconds: Column) -> Column:
         """As logged, or else by the meter."""
         return np.where(np.isnan(self.fare), meter.of(km, seconds), self.fare)
+
+    def ends(self) -> Iterator[tuple[Point, Point]]:
+        pickups = map(Point, self.pickup_lat.tolist(), self.pickup_lon.tolist())
+        return zip(pickups, map(Point, self.dropoff_lat.tolist(), self.dropoff_lon.tolist()), strict=True)
 
     def crow_km(self) -> Column:
         return crow_km(self.pickup_lat, self.pickup_lon, self.dropoff_lat, self.dropoff_lon)

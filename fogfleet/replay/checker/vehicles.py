@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.way import KM
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Serve
 from fogfleet.replay.checker.violations import Rule, Violations
@@ -13,6 +14,8 @@ _SLACK_KWH = 1e-3
 _SLACK_S = 0.01
 _SLACK_KM = 1e-6
 _AT_STATION_KM = 0.01
+_BESIDE_THE_ROAD_KM = 0.06
+"""Pulling in to a point on the verge takes no km."""
 
 
 @dataclass(slots=True)
@@ -26,13 +29,15 @@ class _Seen:
     at_station: bool = False
     kw: float = 0.0
     kw_since: float = 0.0
+    goal: Point | None = None
+    midway: bool = False
 
 
 class VehicleCheck:
     def __init__(self, city: City, violations: Violations) -> None:
         self._violations = violations
         self._city = city
-        self._route = city.travel.route
+        self._route, self._way = city.travel.route, city.travel.way
         self._least_pace = luck_of(city).least_pace
         self._chargers = [station.at for station in city.stations.values()]
         self._seen: dict[str, _Seen] = {}
@@ -46,10 +51,10 @@ class VehicleCheck:
             self._breach("one_job", fact, f"took a command with {seen.rider} on board")
         self._balance(seen, fact)
         if isinstance(command, Serve):
-            km = self._route(fact.at, command.pickup, fact.time)[0]
+            seen.goal, km = command.pickup, self._route(fact.at, command.pickup, fact.time, seen.midway)[0]
             km, end = km + self._route(command.pickup, command.dropoff, fact.time)[0], command.dropoff
         elif goal := command.to if isinstance(command, Move) else command.at:
-            km, end = self._route(fact.at, goal, fact.time)[0], goal
+            seen.goal, km, end = goal, self._route(fact.at, goal, fact.time, seen.midway)[0], goal
         else:
             return
         range_km = (fact.kwh + _SLACK_KWH) / seen.kwh_per_km - km
@@ -63,14 +68,12 @@ class VehicleCheck:
         if fact.since < seen.busy_until or fact.start != seen.at:
             self._breach("physics", fact, "set out before it was free, or from where it wasn't")
         if fact.request is None:
-            least_km, least_s = self._route(fact.start, fact.end, fact.since)
-            if fact.time - fact.since + _SLACK_S < least_s * self._least_pace or fact.km + _SLACK_KM < least_km:
-                self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
+            self._check_empty_drive(seen, fact)
         elif fact.request == seen.rider:
             seen.rider = None
         else:
             self._breach("one_job", fact, f"dropped off {fact.request}, who was not on board")
-        seen.at, seen.busy_until = fact.end, fact.time
+        seen.at, seen.busy_until, seen.midway = fact.end, fact.time, not fact.request and fact.end != seen.goal
         seen.kwh -= fact.km * seen.kwh_per_km
         self._balance(seen, fact)
 
@@ -105,6 +108,21 @@ class VehicleCheck:
         for vehicle, seen in self._seen.items():
             if seen.rider:
                 self._violations.add("one_outcome", now, f"{vehicle} never dropped off {seen.rider}")
+
+    def _check_empty_drive(self, seen: _Seen, fact: Drove) -> None:
+        """On roads, its km must have taken it to that very point of the way to its goal."""
+        goal = seen.goal or fact.end
+        if way := self._way(fact.start, goal, fact.since, seen.midway):
+            way = way.cut(KM, min(1.0, fact.km / way.km)) if way.km > fact.km + _SLACK_KM else way
+            least_km, least_s = way.km, way.seconds
+            if crow_km(way.at(1.0)[0], fact.end) > _BESIDE_THE_ROAD_KM:
+                self._breach("physics", fact, "left the road, or took a short cut")
+        else:  # Off the map it goes straight, even where that brings it onto the map.
+            least_km, least_s = self._route(fact.start, goal, fact.since, seen.midway)
+            share = crow_km(fact.start, fact.end) / (crow_km(fact.start, goal) or 1.0)
+            least_km, least_s = least_km * share, least_s * share
+        if fact.time - fact.since + _SLACK_S < least_s * self._least_pace or fact.km + _SLACK_KM < least_km:
+            self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
 
     def _charger_within(self, point: Point, km: float, time: float) -> bool:
         for charger in self._chargers:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
 from fogfleet.replay.fleet.agenda import Alarm
@@ -20,6 +21,7 @@ class Drive(Struct, frozen=True, gc=False):
     until: float
     expected: float
     request: str | None
+    way: Way | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -37,6 +39,8 @@ class Car:
     order: Order | None = None
     luck_key: str = ""
     drive: Drive | None = None
+    midway: bool = False
+    """Its last drive was broken off, so it may stand on a bridge or a motorway."""
     unread: tuple[str, Alarm] | None = None
     """A command that the driver has yet to look at, and when they will."""
     commands: int = 0
@@ -54,4 +58,7 @@ class Car:
         if now >= drive.until:
             return drive.end, drive.km
         share = (now - drive.since) / (drive.until - drive.since)
+        if drive.way:
+            at, share = drive.way.at(share)
+            return at, drive.km * share
         return between(self.at, drive.end, share), drive.km * share

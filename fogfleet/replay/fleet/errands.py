@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.way import KM, SECONDS
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Serve
 from fogfleet.replay.fleet.agenda import Agenda
@@ -21,7 +22,7 @@ class Errands:
         self, city: City, luck: Luck, agenda: Agenda, radio: Radio, riders: Riders, sites: Mapping[str, Site],
         facts: list[Fact],
     ) -> None:  # fmt: skip
-        self._route, self._pace = city.travel.route, luck.pace
+        self._travel, self._pace = city.travel, luck.pace
         self._agenda, self._radio, self._riders, self._sites, self._facts = agenda, radio, riders, sites, facts
 
     def begin(self, car: Car, order: Order, luck_key: str, now: float) -> None:
@@ -61,19 +62,23 @@ class Errands:
         elif goal is None or goal == car.at:
             self._carry_on(car, now)
         else:
-            km, usual_s = self._route(car.at, goal, now)
-            self._set_out(car, goal, km, now, usual_s * self._pace(car.at, goal, now, car.luck_key), usual_s, None)
+            way = self._travel.way(car.at, goal, now, car.midway)
+            km, usual_s = (way.km, way.seconds) if way else self._travel.route(car.at, goal, now, car.midway)
+            seconds = usual_s * self._pace(car.at, goal, now, car.luck_key)
+            self._set_out(car, Drive(goal, km, now, now + seconds, now + usual_s, None, way))
 
-    def _set_out(
-        self, car: Car, goal: Point, km: float, now: float, seconds: float, expected_s: float, request: str | None
-    ) -> None:
-        if car.kwh - km * car.kwh_per_km >= _FLAT_KWH:
-            car.drive = Drive(goal, km, now, now + seconds, now + expected_s, request)
-            self._agenda.expect(now + seconds, car, self._arrive)
-        else:
-            share = max(0.0, car.kwh) / (km * car.kwh_per_km)
-            car.drive = Drive(between(car.at, goal, share), km * share, now, now + seconds * share, now, None)
-            self._agenda.expect(car.drive.until, car, self._run_flat)
+    def _set_out(self, car: Car, drive: Drive) -> None:
+        if car.kwh - drive.km * car.kwh_per_km >= _FLAT_KWH:
+            car.drive = drive
+            self._agenda.expect(drive.until, car, self._arrive)
+            return
+        share, since = max(0.0, car.kwh) / (drive.km * car.kwh_per_km), drive.since
+        km, way, end = drive.km * share, None, between(car.at, drive.end, share)
+        if drive.way:
+            way = drive.way.cut(KM, share)
+            end, share = way.at(1.0)[0], way.seconds / drive.way.seconds
+        car.drive = Drive(end, km, since, since + (drive.until - since) * share, since, None, way)
+        self._agenda.expect(car.drive.until, car, self._run_flat)
 
     def _stop(self, car: Car, now: float) -> None:
         car.pending = 0
@@ -81,7 +86,10 @@ class Errands:
             start, (car.at, km) = car.at, car.progress(now)
             car.kwh -= km * car.kwh_per_km
             car.drive = None
-            self._facts.append(Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request))
+            way, car.midway = drive.way, now < drive.until
+            if way and car.midway:
+                way = way.cut(SECONDS, (now - drive.since) / (drive.until - drive.since))
+            self._facts.append(Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request, way))
         elif site := self.site_of(car):
             site.leave(car, now)
 
@@ -106,13 +114,14 @@ class Errands:
         order, car.activity = car.order, "idle"
         assert isinstance(order, Serve)
         if ride := self._riders.board(order.request, now):
-            usual_s = self._route(order.pickup, order.dropoff, now)[1]
+            usual_s = self._travel.ride(order.pickup, order.dropoff, now)[1]
             seconds = ride.seconds
             if seconds is None:
                 seconds = usual_s * self._pace(order.pickup, order.dropoff, now, order.request)
             car.activity = "on_trip"
             self._facts.append(Boarded(car.id, now, order.request))
-            self._set_out(car, order.dropoff, ride.km, now, seconds, usual_s, order.request)
+            way = self._travel.way(order.pickup, order.dropoff, now)
+            self._set_out(car, Drive(order.dropoff, ride.km, now, now + seconds, now + usual_s, order.request, way))
         self._radio.report(car, now)
 
     def _run_flat(self, car: Car, now: float) -> None:

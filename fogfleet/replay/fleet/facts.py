@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Charge, Command, Event, Move, Park, Serve
 
@@ -37,6 +38,7 @@ class Drove(_Fact, frozen=True):
     km: float
     kwh: float
     request: str | None
+    way: Way | None = None
 
 
 class Boarded(_Fact, frozen=True):

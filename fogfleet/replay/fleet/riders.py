@@ -9,6 +9,7 @@ import numpy as np
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideCancelled, RideRequest, Serve
+from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.luck.exact import Luck, Rider
@@ -28,7 +29,7 @@ def row_of(request: str) -> int:
 def ride_km(trips: Trips, city: City) -> Column:
     """Logged distances count for no more than the controller's estimate plus most of what the reserve covers."""
     fleet = city.settings.fleet
-    estimate = trips.crow_km() * city.travel.detour
+    estimate = estimate_km(city.travel, trips)
     margin_km = _RESERVE_SHARE * fleet.reserve_soc * min(fleet.packs_kwh) / fleet.kwh_per_km
     return np.where(np.isnan(trips.km), estimate, np.minimum(trips.km, estimate + margin_km))
 

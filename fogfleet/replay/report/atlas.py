@@ -7,6 +7,9 @@ from math import cos, radians
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fogfleet.controller.city.travel.model import Travel
+from fogfleet.controller.city.travel.network import Network
+from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.pages import plots
 from fogfleet.readers.values.trips import Column, Trips
@@ -20,6 +23,8 @@ _STEPS = 1 << 16
 _DEMAND_CELLS = (32, 256)
 _MOST_UNSERVED_MARKS = 60_000
 _MOST_STATIONS = 1000
+_MOST_SEGMENTS = 150_000
+_SMALLER_FROM_RANK = (2, 5)
 
 
 @dataclass(frozen=True)
@@ -59,11 +64,36 @@ def atlas(result: Result, timeline: Timeline) -> plots.Json:
             for s in stations
         ],
         "loads": _packed(np.round(255 * load), "u1"),
-        "positions": _packed(square.steps(timeline.tracked_lat, timeline.tracked_lon), "<u2"),
         "activities": _packed(timeline.tracked_states, "u1"),
         "demand": _demand(ends),
         "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time)), square, frames),
+    } | _whereabouts(city.travel, timeline, square)
+
+
+def _whereabouts(travel: Travel, timeline: Timeline, square: _Square) -> plots.Json:
+    """On roads, every bend of each track and its second. Otherwise, the positions at each frame."""
+    if not isinstance(travel, OnRoads):
+        return {"positions": _packed(square.steps(timeline.tracked_lat, timeline.tracked_lon), "<u2")}
+    time, lat, lon = np.concatenate(timeline.tracks, axis=1)
+    return {
+        "positions": _packed(square.steps(lat, lon), "<u2"),
+        "seconds": _packed(time - timeline.frames.start, "<u4"),
+        "tracks": np.cumsum([0, *(track.shape[1] for track in timeline.tracks)]).tolist(),
+        "streets": _streets(travel.network, square),
     }
+
+
+def _streets(network: Network, square: _Square) -> list[str]:
+    """Segments as rows of two positions, for large, middling and small roads. The small give way on a large map."""
+    points, frame = network.points, network.frame[0]
+    lon = frame["lon"] + points["x"] / KM_PER_DEGREE / frame["narrowing"]
+    places = square.steps(frame["lat"] + points["y"] / KM_PER_DEGREE, lon)
+    inside, rows = np.abs(places - _STEPS / 2).max(axis=1) < _STEPS / 2, np.unique(network.filed)
+    rows = rows[inside[rows] & inside[rows + 1]]
+    sizes = np.digitize(network.streets["rank"][points["street"][rows]], _SMALLER_FROM_RANK)
+    first = np.lexsort((np.abs(places[rows] - _STEPS / 2).max(axis=1), sizes))[:_MOST_SEGMENTS]
+    rows, sizes = rows[first], sizes[first]
+    return [_packed(np.hstack([places[rows], places[rows + 1]])[sizes == size], "<u2") for size in range(3)]
 
 
 def _around(lat: Column, lon: Column) -> _Square:
@@ -74,7 +104,7 @@ def _around(lat: Column, lon: Column) -> _Square:
 
 
 def _demand(ends: NDArray[np.float64]) -> plots.Json:
-    """Where trips begin and end. In the absence of a street map, this gives the city its shape."""
+    """Where trips begin and end. Where there is no street map, this gives the city its shape."""
     side = int(np.clip(len(ends) ** 0.5 * 0.6, *_DEMAND_CELLS))
     counts = np.histogram2d(ends[:, 1], ends[:, 0], side, [(0, _STEPS)] * 2)[0]
     return {"side": side, "shades": _packed(255 * np.log1p(counts) / np.log1p(counts.max()), "u1")}

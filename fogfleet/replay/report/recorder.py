@@ -6,8 +6,11 @@ from enum import IntEnum
 from math import inf
 from typing import Any, NamedTuple
 
+import shapely
+
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.geo import Point
+from fogfleet.controller.city.travel.way import LAT, LON, SECONDS
+from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Charge, Park, Serve
 from fogfleet.controller.state.stored.records import Split
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
@@ -17,6 +20,7 @@ from fogfleet.replay.scenarios.scenario import Scenario
 
 TRACKED_VEHICLES = 1000
 """The map shows this many. Vehicles start at random places, so the first are a fair sample."""
+_SLIGHTEST_BEND_KM = 0.015
 
 
 class State(IntEnum):
@@ -48,7 +52,7 @@ class Recorder:
         self.draws = array("d")
         """For each change of power: its time, the station's number, the change in kW, and the battery's kWh."""
         self.tracks: list[array[float]] = []
-        """For each tracked vehicle: the time, latitude and longitude at which each drive began and ended."""
+        """For each tracked vehicle: the time, latitude and longitude at which each drive began, turned and ended."""
         self.states: list[bytes] = []
         """For each frame: every vehicle's state."""
         self.zone_samples: list[list[ZoneSample]] = []
@@ -121,8 +125,7 @@ class Recorder:
     def _drove(self, vehicle: int, fact: Drove) -> State:
         self.drains.extend((fact.since, fact.time, fact.km * self._kwh_per_km[vehicle] / self._packs_kwh[vehicle]))
         if vehicle < TRACKED_VEHICLES:
-            start, end = fact.start, fact.end
-            self.tracks[vehicle].extend((fact.since, start.lat, start.lon, fact.time, end.lat, end.lon))
+            self.tracks[vehicle].extend(_track(fact))
         arrived = self._state[vehicle] == State.TO_CHARGER and fact.end == self._chargers[vehicle]
         return State.WAITING_TO_CHARGE if arrived else State.IDLE
 
@@ -135,3 +138,14 @@ class Recorder:
         self._plugs[vehicle] = station, fact.kw
         self.draws.extend((fact.time, station, fact.kw - kw, self._packs_kwh[vehicle]))
         return State.CHARGING if fact.kw else State.WAITING_TO_CHARGE
+
+
+def _track(drive: Drove) -> list[float]:
+    bends: list[float] = []
+    if drive.way and drive.way.seconds:
+        line = shapely.linestrings(drive.way.corners[:, [LAT, LON, SECONDS]])
+        line = shapely.simplify(line, _SLIGHTEST_BEND_KM / KM_PER_DEGREE, preserve_topology=False)
+        pace = (drive.time - drive.since) / drive.way.corners.item(-1, SECONDS)
+        for lat, lon, seconds in shapely.get_coordinates(line, include_z=True)[1:-1].tolist():
+            bends += drive.since + pace * seconds, lat, lon
+    return [drive.since, drive.start.lat, drive.start.lon, *bends, drive.time, drive.end.lat, drive.end.lon]

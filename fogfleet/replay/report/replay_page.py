@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.pages import shell
 from fogfleet.pages.shell import Figure
 from fogfleet.pages.text import counted
@@ -26,9 +27,11 @@ def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ())
         energy_charts.dual_prices(scenario, timeline),
         *energy_charts.class_split(scenario, timeline),
     ]
-    shown, vehicles = len(recorder.tracks), len(recorder.start_socs)
+    shown, vehicles = len(timeline.tracks), len(recorder.start_socs)
     sample = f"{shown:,} of the {vehicles:,} vehicles. " if shown < vehicles else ""
     caption = f"{sample}Grey shows where trips begin and end. Drag to move."
+    if scenario.city.settings.travel.roads not in (None, "", DEMO_ROADS):
+        caption += " Streets © OpenStreetMap contributors, under the Open Database Licence."
     violations = [f"{timeline.frames.local(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
     parts = [
         shell.headline(_figures(result.summary)),

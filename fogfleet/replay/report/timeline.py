@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import STEP_S, Profile
+from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.readers.values.trips import Column
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import Recorder, State, ZoneSample
@@ -15,6 +16,8 @@ from fogfleet.replay.report.recorder import Recorder, State, ZoneSample
 Grid = NDArray[np.float64]
 
 _INSTANT_S = 1e-3
+_MOST_BENDS = 600_000
+"""On roads a page holds whole tracks, of as many vehicles as this allows."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Timeline:
     """By frame and vehicle, as are the positions."""
     tracked_lat: Grid
     tracked_lon: Grid
+    tracks: list[Grid]
+    """For each of those vehicles, rows of times, latitudes and longitudes."""
     zone_samples: list[list[ZoneSample]]
 
     @classmethod
@@ -39,6 +44,10 @@ class Timeline:
         recorder.finish()
         frames, states = recorder.frames, [np.frombuffer(frame, np.uint8) for frame in recorder.states]
         tracks = [np.reshape(track, (-1, 3)).T for track in recorder.tracks]
+        if isinstance(city.travel, OnRoads):
+            tracks = tracks[
+                : max(1, int(np.searchsorted(np.cumsum([track.shape[1] for track in tracks]), _MOST_BENDS)))
+            ]
         lat, lon = np.array([_positions(track, frames.times) for track in tracks]).transpose(1, 2, 0)
         return cls(
             frames=frames,
@@ -50,6 +59,7 @@ class Timeline:
             tracked_states=np.array([frame[: len(tracks)] for frame in states]),
             tracked_lat=lat,
             tracked_lon=lon,
+            tracks=tracks,
             zone_samples=recorder.zone_samples,
         )
 

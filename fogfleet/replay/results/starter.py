@@ -37,6 +37,8 @@ _COMMENTS = {
     "fleet.silent_after_min": "A vehicle gets no work once its report is this overdue.",
     "travel.speed_kmh": "One value, or 24 by local hour. Measured in the trips, where they have durations.",
     "travel.detour": "Road distance over straight-line distance.",
+    "travel.roads": "An OpenStreetMap extract or OSMnx GraphML file. Without one, vehicles go in a straight line.",
+    "travel.history": "Past trips that travel times are fitted on. A replay leaves out those that it scores.",
     "dispatch.max_wait_min": "The longest time from request to pickup.",
     "dispatch.remember_min": "How long a request is remembered, so that a duplicate counts once.",
     "dispatch.grace_min": "How much longer a rider whose vehicle dropped out may wait for another.",
@@ -65,7 +67,7 @@ def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None
     if find_timezone:
         settings = replace(settings, timezone=_timezone(load_trips(settings, lambda text: None), notify))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "rough"))
-    city = around(load_trips(settings, notify), settings, notify).city
+    city = around(load_trips(settings, notify), settings, notify, scoring=False).city
     settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)

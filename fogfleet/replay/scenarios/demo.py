@@ -8,14 +8,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.controller.geo import KM_PER_DEGREE
+from fogfleet.readers.roads.demo import LAT, LON, onto_streets
 from fogfleet.readers.values.trips import Trips
 
 SOLAR_SHARE = 0.4
 """Each station's solar peak, as a share of its chargers' power."""
 
 _REQUESTS = 12_000
-_LAT, _LON = 39.74, -104.99
 _ZONES = 4
 _VEHICLES = 450
 _TARIFF = (0.08,) * 7 + (0.16,) * 9 + (0.32,) * 5 + (0.16, 0.16, 0.08)
@@ -46,15 +47,15 @@ _FLOW_SHARES = {
 
 
 def dress(settings: Settings) -> Settings:
-    """The demo's world, fleet, zones, traffic and tariff, wherever the user has left the defaults."""
+    """The demo's world, streets, fleet, zones, traffic and tariff, wherever the user has left the defaults."""
     usual, zones, travel, energy = Settings(), settings.zones, settings.travel, settings.energy
-    fleet = settings.fleet
+    fleet, roads = settings.fleet, DEMO_ROADS if travel.roads is None else travel.roads
     return replace(
         settings,
         replay=replace(settings.replay, world=settings.replay.world or "rough"),
         fleet=fleet if fleet.vehicles or settings.replay.vehicles else replace(fleet, vehicles=_VEHICLES),
         zones=replace(zones, count=_ZONES) if zones == usual.zones else zones,
-        travel=replace(travel, speed_kmh=travel.speed_kmh or _SPEED_KMH, detour=travel.detour or 1.3),
+        travel=replace(travel, speed_kmh=travel.speed_kmh or _SPEED_KMH, detour=travel.detour or 1.3, roads=roads),
         energy=replace(energy, tariff=_TARIFF) if energy.tariff == usual.energy.tariff else energy,
     )
 
@@ -70,8 +71,11 @@ def trips(settings: Settings) -> Trips:
     for kinds in np.array(_FLOWS)[flows].T:
         weights = _DISTRICTS[:, kinds].cumsum(axis=0)
         north, east, radius = _DISTRICTS[(weights < random.uniform(0, weights[-1])).sum(axis=0), :3].T
-        ends.append(np.round(_LAT + random.normal(north, radius) / KM_PER_DEGREE, 6))
-        ends.append(np.round(_LON + random.normal(east, radius) / KM_PER_DEGREE / cos(radians(_LAT)), 6))
+        north, east = (np.asarray(random.normal(middle, radius)) for middle in (north, east))
+        if settings.travel.roads == DEMO_ROADS:
+            north, east = onto_streets(north, east)
+        ends.append(np.round(LAT + north / KM_PER_DEGREE, 6))
+        ends.append(np.round(LON + east / KM_PER_DEGREE / cos(radians(LAT)), 6))
     times = np.round(midnight + 3600 * (hours + random.random(_REQUESTS)), 3)
     unknown = np.full(_REQUESTS, nan)
     return Trips(times, ends[0], ends[1], ends[2], ends[3], unknown, unknown, unknown).in_order()

@@ -13,7 +13,9 @@ from fogfleet.controller.city import DEFAULT_DETOUR, DEFAULT_SPEED_KMH, Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.control import FleetSettings, TravelSettings, ZoneSettings
+from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
+from fogfleet.readers.travel.estimates import estimate_rides
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.scenarios.clusters import balanced_centres, close_centres
 
@@ -45,14 +47,14 @@ def travel(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> T
         else:
             speed_kmh = DEFAULT_SPEED_KMH
             notify(f"Chose travel.speed_kmh = {speed_kmh}, a usual value.")
-    return TravelSettings(speed_kmh, detour)
+    return replace(given, speed_kmh=speed_kmh, detour=detour)
 
 
-def fleet(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> FleetSettings:
+def fleet(trips: Trips, settings: Settings, model: Travel | None, notify: Callable[[str], None]) -> FleetSettings:
     """The most rides under way at once, plus a share for pickups and a buffer that matters most in a small fleet."""
     if settings.fleet.vehicles:
         return settings.fleet
-    ends = np.sort(trips.time + ride_seconds(trips, _estimated_km(trips, settings), settings))
+    ends = np.sort(trips.time + ride_figures(trips, settings, model)[1])
     peak = int((np.arange(1, len(trips) + 1) - np.searchsorted(ends, trips.time)).max())
     vehicles = ceil(1.25 * peak + 6 * sqrt(peak))
     notify(f"Chose fleet.vehicles = {vehicles:,}, for at most {peak:,} rides at once.")
@@ -70,14 +72,16 @@ def zones(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> Zo
     return ZoneSettings(count, tuple(balanced_centres(trips.pickup_lat, trips.pickup_lon, count)))
 
 
-def stations(trips: Trips, settings: Settings, notify: Callable[[str], None], solar_share: float) -> list[Station]:
+def stations(
+    trips: Trips, settings: Settings, model: Travel | None, notify: Callable[[str], None], solar_share: float
+) -> list[Station]:
     """Stations where rides end, with enough EVSEs for the energy of an average day."""
     days = max(0.25, float(trips.time[-1] - trips.time[0]) / 86_400)
-    daily_kwh = _estimated_km(trips, settings).sum() / days * _EMPTY_KM_FACTOR * settings.fleet.kwh_per_km
+    daily_kwh = ride_figures(trips, settings, model)[0].sum() / days * _EMPTY_KM_FACTOR * settings.fleet.kwh_per_km
     evses = max(2, ceil(daily_kwh / _CHARGING_HOURS / _EVSE_KW))
     count = max(ceil(evses / _EVSES_PER_STATION), min(8, evses // 2))
     chosen = [
-        Station(f"s{number}", Point(lat, lon), size, _EVSE_KW, solar_kw=solar_share * size * _EVSE_KW)
+        Station(f"s{number}", _at_kerb(Point(lat, lon), model), size, _EVSE_KW, solar_kw=solar_share * size * _EVSE_KW)
         for number, (lat, lon, share) in enumerate(close_centres(trips.dropoff_lat, trips.dropoff_lon, count), 1)
         for size in [max(2, ceil(share * evses))]
     ]
@@ -85,11 +89,15 @@ def stations(trips: Trips, settings: Settings, notify: Callable[[str], None], so
     return chosen
 
 
-def ride_seconds(trips: Trips, estimated_km: Column, settings: Settings) -> Column:
-    """The logged durations, or else the estimate at the speed of the hour."""
-    speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
-    estimate = estimated_km / speeds[local_hours(trips.time, settings.timezone)] * 3600
-    return np.where(np.isnan(trips.seconds), estimate, trips.seconds)
+def ride_figures(trips: Trips, settings: Settings, model: Travel | None) -> tuple[Column, Column]:
+    """The estimated km, and the logged durations or else their estimates. Without a `model`, the settings say."""
+    if model and not model.uniform:
+        km, seconds = estimate_rides(model, trips)
+    else:
+        km = trips.crow_km() * (model.detour if model else settings.travel.detour or DEFAULT_DETOUR)
+        speeds = np.broadcast_to(settings.travel.speed_kmh or DEFAULT_SPEED_KMH, 24)
+        seconds = km / speeds[local_hours(trips.time, settings.timezone)] * 3600
+    return km, np.where(np.isnan(trips.seconds), seconds, trips.seconds)
 
 
 def local_hours(times: Column, timezone: str) -> NDArray[np.int64]:
@@ -104,5 +112,6 @@ def _by_hour(speeds: Column, hours: NDArray[np.int64]) -> tuple[float, ...]:
     return tuple(round(float(np.clip(median, 3, 130)), 1) for median in medians)
 
 
-def _estimated_km(trips: Trips, settings: Settings) -> Column:
-    return trips.crow_km() * (settings.travel.detour or DEFAULT_DETOUR)
+def _at_kerb(point: Point, model: Travel | None) -> Point:
+    kerb = model.kerb(point) if model else None
+    return point if kerb is None or kerb is point else Point(round(kerb.lat, 6), round(kerb.lon, 6))

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.inputs import Notify, load_city, load_starts, load_stations, load_trips
+from fogfleet.readers.inputs import Notify, load_city, load_starts, load_stations, load_travel, load_trips
+from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.mishaps import Mishap
 from fogfleet.replay.scenarios import demo, derive
@@ -40,7 +41,11 @@ class Scenario:
     def with_settings(self, settings: Settings) -> "Scenario":
         """The same trips, stations and prices under other settings, such as another policy or fleet size."""
         city = self.city
-        changed = City(settings, list(city.stations.values()), tariff=city.tariff, sunshine=city.sunshine)
+        travel = None if city.travel.uniform else city.travel
+        if settings.travel != city.settings.travel:
+            travel = load_travel(settings, lambda text: None, _scored(self.trips, settings))
+        stations = list(city.stations.values())
+        changed = City(settings, stations, travel=travel, tariff=city.tariff, sunshine=city.sunshine)
         return Scenario(changed, self.trips, self.mishaps, self.starts)
 
 
@@ -48,19 +53,32 @@ def prepare(settings: Settings, notify: Notify = lambda text: None) -> Scenario:
     """Read the trips, or without any, generate the demo city's. `notify` is told what was chosen or left out."""
     if settings.replay.trips:
         return around(load_trips(settings, notify), settings, notify)
-    settings, trips = demo.dress(settings), demo.trips(settings)
+    settings = demo.dress(settings)
+    trips = demo.trips(settings)
     notify(f"No trips given: generated a demo city with {len(trips):,} requests.")
     return around(trips, settings, notify, solar_share=demo.SOLAR_SHARE)
 
 
-def around(trips: Trips, settings: Settings, notify: Notify = lambda text: None, solar_share: float = 0.0) -> Scenario:
-    """A scenario for these trips. What the settings leave open is derived from them."""
+def around(
+    trips: Trips, settings: Settings, notify: Notify = lambda text: None, solar_share: float = 0.0, scoring: bool = True
+) -> Scenario:
+    """A scenario for these trips. What the settings leave open is derived from them.
+
+    Only if they are not for `scoring` may travel be fitted on them.
+    """
     if (starts := load_starts(settings, notify)) and not settings.fleet.vehicles:
         settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "exact"))
-    settings = replace(settings, travel=derive.travel(trips, settings, notify))
-    settings = replace(settings, fleet=derive.fleet(trips, settings, notify))
+    if travel := load_travel(settings, notify, _scored(trips, settings) if scoring else None):
+        check_trips(travel, trips, notify)
+    else:
+        settings = replace(settings, travel=derive.travel(trips, settings, notify))
+    settings = replace(settings, fleet=derive.fleet(trips, settings, travel, notify))
     settings = replace(settings, zones=derive.zones(trips, settings, notify))
-    stations = load_stations(settings, notify, trips) or derive.stations(trips, settings, notify, solar_share)
-    city = load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item()))
+    stations = load_stations(settings, notify, trips) or derive.stations(trips, settings, travel, notify, solar_share)
+    city = load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item()), travel)
     return Scenario(city, trips, starts=starts)
+
+
+def _scored(trips: Trips, settings: Settings) -> Trips:
+    return trips.select(trips.time >= trips.time[0] // 3600 * 3600 + settings.replay.warmup_min * 60)

@@ -77,8 +77,9 @@ def test_the_nearest_held_ride_is_that_of_a_scan(centre):
         point = around(centre, random)
         able = [r for r in rides.values() if r.need_kwh <= 3 and flat_km(point, r.pickup) <= (r.time + 100) * 0.01]
         able.sort(key=lambda ride: flat_km(point, ride.pickup))
-        promised, others = ([r.request for r in able if bool(r.refused_by) is kind] for kind in (True, False))
-        assert held.nearest(point, 3.0, 500.0, 0.01) == promised[:1] + others[:1]
+        for promised in (True, False):
+            expected = [ride.request for ride in able if bool(ride.refused_by) is promised]
+            assert held.nearest(point, 3.0, 500.0, 0.01, promised, 3) == expected[:3]
 
 
 @pytest.mark.parametrize("centre", CENTRES)

@@ -219,3 +219,11 @@ def test_a_request_in_doubt_is_answered_when_the_zone_stops_for_good():
     town.request(at=0, to=-20)
     town.wait(28)
     assert [decline.request for decline in town.zones[0].decline_held().commands] == ["r1"]
+
+
+def test_a_report_from_an_earlier_ride_that_comes_late_does_not_put_the_next_rider_on_board():
+    town = parked(PowerOfD(1))
+    boarded, done = town.status("v", state="on_trip"), town.status("v")
+    town.now += 1
+    town.send(done), town.request(), town.send(boarded)
+    assert states(town)[-1] == ("assigned", "v")

@@ -19,6 +19,7 @@ from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.replay_page import replay_page
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
+from tests.maps import busy_banks
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -182,3 +183,38 @@ def test_unserved_requests_are_pooled_rather_than_dropped_to_keep_the_page_small
     monkeypatch.setattr(atlas, "_MOST_UNSERVED_MARKS", len(fine) - 1)
     assert len(marks()) < len(fine)
     assert marks()[:, 3].sum() == fine[:, 3].sum() == summary.requests - summary.served
+
+
+NOTE_CIRCLES = """() => {
+  const { arc, stroke } = CanvasRenderingContext2D.prototype;
+  Object.assign(window, { vehicles: [], streets: [] });
+  CanvasRenderingContext2D.prototype.arc = function (x, y, radius, ...rest) {
+    if (radius === 3) vehicles.push(streets.some(([lines, matrix]) => {
+      this.save();
+      this.setTransform(matrix);
+      this.lineWidth = 3 / matrix.a;
+      const onStreet = this.isPointInStroke(lines, x, y);
+      this.restore();
+      return onStreet;
+    }));
+    arc.call(this, x, y, radius, ...rest);
+  };
+  CanvasRenderingContext2D.prototype.stroke = function (...lines) {
+    if (lines.length && streets.length < 3) streets.push([lines[0], this.getTransform()]);
+    stroke.apply(this, lines);
+  };
+}"""
+
+
+def test_on_a_map_the_streets_are_drawn_and_credited_and_vehicles_keep_to_them_while_it_plays(open_page, tmp_path):
+    scenario = busy_banks(tmp_path, hours=1, rides=40)
+    recorder = Recorder(scenario)
+    page = open_page(replay_page(replay(scenario, observers=[recorder]), recorder))
+    expect(page.locator("#map")).to_contain_text("© OpenStreetMap contributors")
+    page.evaluate(NOTE_CIRCLES)
+    page.locator("#map [type=range]").fill("0")
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("#map .play")).to_have_text("Play", timeout=90_000)
+    on_street = page.evaluate("vehicles")
+    assert len(on_street) > 100
+    assert all(on_street)

@@ -35,6 +35,9 @@ class FleetSettings(Section, frozen=True):
 class TravelSettings(Section, frozen=True):
     speed_kmh: Speed | Annotated[tuple[Speed, ...], HOURLY] | None = None
     detour: Annotated[float, Meta(ge=1, le=5)] | None = None
+    roads: str | None = None
+    """Empty for none. Left open, there are none either, except in the demo city."""
+    history: str | tuple[str, ...] | None = None
 
 
 class DispatchSettings(Section, frozen=True):

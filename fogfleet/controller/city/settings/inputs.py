@@ -7,8 +7,14 @@ from msgspec import Meta, field
 
 from fogfleet.controller.city.settings.section import HOURLY, Price, Section, Share
 
-PATH_KEYS = ("replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar")
+PATH_KEYS = (
+    "replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar",
+    "travel.roads", "travel.history",
+)  # fmt: skip
 """In a settings file, these are relative to that file."""
+
+DEMO_ROADS = "demo"
+"""As `travel.roads`, this is no file, but the demo city's streets."""
 
 DateOrder = Literal["month-first", "day-first"]
 

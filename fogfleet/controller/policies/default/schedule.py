@@ -34,7 +34,7 @@ class ScheduledCharging:
     def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
         if occasion == "arrived":
             return Rest(self._review_s)
-        value, kwh = self._valuation(zone), vehicle.leg.at(zone.now)[1]
+        value, kwh = self._valuation(zone), zone.kwh(vehicle)
         kwh_worth = value.kwh[min(LEVELS - 1, int(kwh / vehicle.battery_kwh * LEVELS))]
         worth = self._worth(vehicle, kwh_worth, zone, value)
         floor_kwh = self._floor_kwh(vehicle, kwh, zone)
@@ -60,7 +60,7 @@ class ScheduledCharging:
 
     def _worth(self, vehicle: Vehicle, kwh_worth: float, zone: ZoneView, value: Valuation) -> Worth:
         travel, fleet = zone.travel, self._city.settings.fleet
-        time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.reach_km(1.0, zone.now)
+        time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.usual_km(1.0, zone.now)
         energy_cost = zone.kwh_per_km(vehicle) * travel.detour * kwh_worth
         return Worth(
             places=zone.regions.values(value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S),

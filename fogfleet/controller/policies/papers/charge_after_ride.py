@@ -17,11 +17,11 @@ def nearest_available(
     vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbound_weight: float | None = INBOUND_WEIGHT
 ) -> Station | None:
     """The nearest station with room that the vehicle reaches on its reserve, or else the nearest to queue at."""
-    point, kwh = vehicle.leg.at(zone.now)
+    point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     kwh_per_km = zone.kwh_per_km(vehicle)
     for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
         station = zone.stations.closest(point, occasion == "referred", weight)
-        if station and kwh - zone.travel.route(point, station.at, zone.now)[0] * kwh_per_km >= keep_kwh:
+        if station and kwh - zone.route(vehicle, station.at)[0] * kwh_per_km >= keep_kwh:
             return station
     return None
 

@@ -51,7 +51,7 @@ class DayAndNight:
 
 def _turn_s(vehicle: Vehicle, zone: ZoneView) -> float:
     """When this vehicle's nightly charge begins. Turns are spread evenly, and leave time to fill up by five."""
-    point, kwh = vehicle.leg.at(zone.now)
+    point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     charge_s = max(((vehicle.battery_kwh - kwh) / s.kw * 3600 for s in zone.stations.nearest(point)), default=0.0)
     return zone.luck(vehicle.id) * max(0.0, _NIGHT_S - charge_s)
 
@@ -65,9 +65,9 @@ def _kw_in_service(zone: ZoneView) -> float:
 
 def _parking(vehicle: Vehicle, zone: ZoneView) -> Station | None:
     """The nearest station with fewer vehicles standing at it than it has cables, or else the nearest."""
-    point, kwh = vehicle.leg.at(zone.now)
+    point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     range_km = (kwh - zone.reserve_kwh(vehicle)) / zone.kwh_per_km(vehicle)
     near = zone.stations.nearest(point, _PARKING_CHOICES)
-    in_range = [station for station in near if zone.travel.route(point, station.at, zone.now)[0] < range_km]
+    in_range = [station for station in near if zone.route(vehicle, station.at)[0] < range_km]
     with_room = (s for s in in_range if zone.standing_at(s.at, s.evses * s.cables) < s.evses * s.cables)
     return next(with_room, in_range[0] if in_range else None)

@@ -18,7 +18,7 @@ class ChargeByClass:
         split, reserve_kwh = zone.classes.split, zone.reserve_kwh(vehicle)
         if split is None:
             return Rest(zone.city.settings.classes.solve_every_min * 60)
-        spare_kwh = vehicle.leg.at(zone.now)[1] - reserve_kwh
+        spare_kwh = zone.kwh(vehicle) - reserve_kwh
         required_kwh = zone.classes.required_kwh(spare_kwh, zone.luck(f"{vehicle.id}/{vehicle.reported_at}"), self.q)
         if (
             required_kwh is None

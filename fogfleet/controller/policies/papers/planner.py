@@ -66,14 +66,16 @@ class Planner:
         `must_charge` gives way only when no station can take the vehicle within the horizon. A vehicle that is queued
         takes a cable that is free now, even if a later stay would suit it better: the fleet can't get that time back.
         """
-        point, kwh = vehicle.leg.at(zone.now)
+        point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         reserve_kwh = zone.reserve_kwh(vehicle)
-        km_per_s = zone.travel.reach_km(1.0, zone.now)
+        km_per_s = zone.travel.usual_km(1.0, zone.now)
         self._set_origin(0, zone, point, (kwh - reserve_kwh) / vehicle.habits.thirst - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = self._list_stops(vehicle, occasion, zone, least_kwh) if least_kwh <= vehicle.battery_kwh else []
         zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
+        if not zone.travel.uniform:
+            self._reckon_by_road(zone, [point, *(station.at for station in stations)], worth)
 
         stops = self._stops[: len(stations)]
         best_schedule = zone.ledger.best_schedule
@@ -91,13 +93,23 @@ class Planner:
     def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
         self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
+    def _reckon_by_road(self, zone: ZoneView, origins: list[Point], worth: Worth) -> None:
+        """The regions were shortlisted as the crow flies, and one across a river is worth less than it looked."""
+        rows = zip(origins, self._origins["within_km"].tolist(), self._onward, self._places.tolist(), strict=False)
+        for origin, within_km, options, places in rows:
+            for option, place in enumerate(places):
+                if place != HERE:
+                    km, options["seconds"][option] = zone.travel.route(origin, zone.regions.place(place)[0], zone.now)
+                    km /= zone.travel.detour
+                    options["value"][option] = worth.places[place] - worth.crow_km * km if km <= within_km else -inf
+
     def _list_stops(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, least_kwh: float) -> list[Station]:
-        point, kwh = vehicle.leg.at(zone.now)
+        point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
         near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred")
         for station in _worth_trying(vehicle, zone, near):
-            km, seconds = zone.travel.route(point, station.at, zone.now)
+            km, seconds = zone.route(vehicle, station.at)
             left_kwh = kwh - km * zone.kwh_per_km(vehicle)
             if left_kwh < (reserve_kwh if listed else 0):  # Only the way to the nearest may eat into the reserve.
                 continue
@@ -129,10 +141,9 @@ def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> 
     """Without those where the vehicle has twice got nothing, if it can reach another."""
     if not vehicle.habits.fruitless:
         return stations
-    point, kwh = vehicle.leg.at(zone.now)
     others = [station for station in stations if not shuns(vehicle.habits, station.id)]
-    sure_km = kwh / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
-    return others if others and zone.travel.route(point, others[0].at, zone.now)[0] < sure_km else stations
+    sure_km = zone.kwh(vehicle) / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
+    return others if others and zone.route(vehicle, others[0].at)[0] < sure_km else stations
 
 
 def _passes_a_station(zone: ZoneView, point: Point, station: Station) -> bool:

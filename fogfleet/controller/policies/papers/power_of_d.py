@@ -75,6 +75,5 @@ class SyntheticPowerOfD:
 
 
 def _soc_after(vehicle: Vehicle, ride: Ride, zone: ZoneView) -> float:
-    point, kwh = vehicle.leg.at(zone.now)
-    km = zone.travel.route(point, ride.pickup, zone.now)[0] + ride.km
-    return (kwh - km * zone.kwh_per_km(vehicle)) / vehicle.battery_kwh
+    km = zone.route(vehicle, ride.pickup)[0] + ride.km
+    return (zone.kwh(vehicle) - km * zone.kwh_per_km(vehicle)) / vehicle.battery_kwh

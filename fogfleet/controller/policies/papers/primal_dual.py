@@ -35,11 +35,11 @@ class PrimalDual:
         city, kwh_worth = zone.city, _FULL_PACK_VALUE / vehicle.battery_kwh
         worth = Worth(
             places=_region_values(zone),
-            crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / zone.travel.reach_km(1.0, zone.now),
+            crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / zone.travel.usual_km(1.0, zone.now),
             second=self._cost_per_s,
             bands=battery_bands((kwh_worth,) * LEVELS, vehicle.battery_kwh, city.settings.fleet.taper_above_soc),
         )
-        least_kwh = vehicle.leg.at(zone.now)[1] + _STEP_SOC * vehicle.battery_kwh
+        least_kwh = zone.kwh(vehicle) + _STEP_SOC * vehicle.battery_kwh
         job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=zone.soc(vehicle) < _STEP_SOC)
         return job or Rest(self._review_s, at_depot=True)
 
@@ -64,13 +64,13 @@ def _region_values(zone: ZoneView) -> NDArray[np.float64]:
 
 
 def _to_busy_region(vehicle: Vehicle, zone: ZoneView) -> Job:
-    point, kwh = vehicle.leg.at(zone.now)
+    point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     busy = np.flatnonzero(_region_values(zone) == _REGION_VALUES[0])
     if zone.regions.place_of(point) in busy:
         return Rest()
     for place in busy[np.argsort(_crow_km(zone, point)[busy], kind="stable")].tolist():
         goal, region = zone.regions.place(place)
-        km, seconds = zone.travel.route(point, goal, zone.now)
+        km, seconds = zone.route(vehicle, goal)
         need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.habits.thirst
         if kwh - need_kwh < zone.reserve_kwh(vehicle):
             break

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.chance import stable_hash
+from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.compiled import Row, Table, compiled
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.state.stored.records import Vehicle
@@ -94,6 +95,10 @@ class VehicleIndex:
             now if settled else inf,
         )  # fmt: skip
         return [self._vehicles[row] for row in self._found.data[:found]]
+
+    def places_found(self, count: int, now: float) -> Places:
+        """Those of the vehicles that `nearest` last returned, if they drove in a straight line."""
+        return _places(self._rows, self._found, count, now)
 
     def __len__(self) -> int:
         return len(self._row_of)
@@ -242,6 +247,17 @@ def _nearest(
                                 farthest_km = min(within_km, ranks[-1][0] / 1000 + 0.001)
                     row = entry["next"]
     return size
+
+
+@compiled
+def _places(rows: Table, found: NDArray[np.int64], count: int, now: float) -> Places:
+    places = np.empty((count, 3))
+    for row in range(count):
+        entry = rows[found[row]]
+        share = _progress(entry, now)
+        places[row, 0], places[row, 1] = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+        places[row, 2] = share < 1 and (entry["north"] != 0 or entry["east"] != 0)
+    return places
 
 
 @compiled

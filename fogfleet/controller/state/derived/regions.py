@@ -38,7 +38,11 @@ _ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate")] + [("sup
 class Regions:
     """A table of places: a block for what each neighbour reported, then this zone's busiest regions."""
 
-    def __init__(self, side_km: float, records: Shelf[int, Region], neighbours: Iterable[int]) -> None:
+    def __init__(
+        self, side_km: float, records: Shelf[int, Region], neighbours: Iterable[int],
+        kerb: Callable[[Point], Point | None],
+    ) -> None:  # fmt: skip
+        self._kerb = kerb
         self._degrees = side_km / KM_PER_DEGREE
         self._records = records
         self._supply: dict[int, int] = {}
@@ -97,7 +101,7 @@ class Regions:
         demand = ((region.rate + region.waiting / _WAITING_S, key, region) for key, region in self._records.items())
         busiest = sorted(demand, reverse=True)[:MAX_REGIONS]
         rows = [
-            (r.lat, r.lon, r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
+            (*self._stand(r), r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
         ]
         self._keys = [key for _, key, _ in busiest[: len(rows)]]
         self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
@@ -150,6 +154,11 @@ class Regions:
     ) -> None:
         """For `count` origins, fill a row of `options`: staying there, and then the best places to drive to."""
         _shortlist(options, self.table, origins, count, values, cost_per_km, km_per_s)
+
+    def _stand(self, region: Region) -> tuple[float, float]:
+        """The middle of its pickups may lie in a park or a river."""
+        at = self._kerb(Point(region.lat, region.lon)) or region
+        return at.lat, at.lon
 
     def _add_supply(self, key: int, weight: int) -> None:
         if supply := self._supply.get(key, 0) + weight:

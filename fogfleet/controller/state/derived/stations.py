@@ -1,16 +1,20 @@
 """Which stations can charge, who is at them or on the way, and which are nearest."""
 
+from functools import lru_cache
 from math import cos, inf, sin
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.compiled import Table, compiled
 from fogfleet.controller.geo import EARTH_RADIUS_KM, RADIANS, Point, xyz_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.stored.records import Summary, Vehicle
 
+_REMEMBERED_POINTS = 512
 _ROW = np.dtype([("xyz", "f8", 3), ("own", "?"), ("usable", "?"), ("free", "i8"), ("inbound", "i8")])
 
 
@@ -18,32 +22,36 @@ class Stations:
     """All the city's stations: exact for this zone's own, and as last heard for its neighbours'."""
 
     def __init__(self, city: City, zone: int, conditions: SiteConditions) -> None:
-        self._conditions = conditions
+        self._conditions, self._travel = conditions, city.travel
         self._all = list(city.stations.values())
         self.own = {station.id: station for station in self._all if city.zone_of_station[station.id] == zone}
         self._row_of = {station.id: row for row, station in enumerate(self._all)}
         self._table = np.array([(xyz_km(s.at), s.id in self.own, True, s.evses * s.cables, 0) for s in self._all], _ROW)
         self._free, self._inbound = self._table["free"], self._table["inbound"]
         self._found = np.zeros(len(self._all), np.int64)
+        self._places = np.array([(s.at.lat, s.at.lon, 0) for s in self._all], float).reshape(-1, 3)
         self._found_rows = self._found.data
         self._cables = {station.id: station.evses * station.cables for station in self.own.values()}
         self._visitors: dict[str, dict[str, Vehicle]] = {station: {} for station in self.own}
         self._counted: dict[str, tuple[str, bool]] = {}
         self._bookable_from: dict[str, float] = {}
+        self._closest = lru_cache(_REMEMBERED_POINTS)(lambda point, own_only: self._soonest(point, 1, own_only, -1.0))
+        self._time, self._slot_s = 0.0, city.settings.scheduler.slot_min * 60.0
 
     def nearest(self, point: Point, count: int = 1, *, own_only: bool = False) -> list[Station]:
-        """The nearest stations that have power and a working EVSE."""
-        found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, -1.0)
-        return [self._all[row] for row in self._found_rows[:found]]
+        """The stations that are soonest reached, of those that have power and a working EVSE."""
+        return self._soonest(point, count, own_only, -1.0)
 
     def closest(self, point: Point, own_only: bool = False, inbound_weight: float | None = None) -> Station | None:
         """The first of `nearest`.
 
         With `inbound_weight`, the first with more free cables than that share of the vehicles on their way.
         """
-        weight = -1.0 if inbound_weight is None else inbound_weight
-        found = _nearest(self._table, self._found, 1, point.lat, point.lon, own_only, weight)
-        return self._all[self._found_rows[0]] if found else None
+        if inbound_weight is None:
+            found = self._closest(point, own_only)
+        else:
+            found = self._soonest(point, 1, own_only, inbound_weight)
+        return found[0] if found else None
 
     def usable(self, station: str) -> bool:
         return bool(self._table["usable"][self._row_of[station]])
@@ -83,13 +91,25 @@ class Stations:
 
     def refresh(self, slot: int) -> None:
         """Take in the conditions of a new slot, or changed ones."""
-        conditions, usable = self._conditions, self._table["usable"]
+        conditions, usable, self._time = self._conditions, self._table["usable"], slot * self._slot_s
+        self._closest.cache_clear()
         for row, station in enumerate(self._all):
             cables = len(conditions.working_evses(station)) * station.cables
             usable[row] = cables and (conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot))
             if station.id in self.own:
                 self._free[row] += cables - self._cables[station.id]
                 self._cables[station.id] = cables
+
+    def _soonest(self, point: Point, count: int, own_only: bool, weight: float) -> list[Station]:
+        if self._travel.uniform:
+            found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, weight)
+            return [self._all[row] for row in self._found_rows[:found]]
+
+        def nearest(most: int) -> tuple[list[int], Places]:
+            rows = self._found[: _nearest(self._table, self._found, most, point.lat, point.lon, own_only, weight)]
+            return rows.tolist(), self._places.take(rows, axis=0)
+
+        return [self._all[row] for row in soonest(self._travel, point, self._time, nearest, count, inf, inbound=False)]
 
     def _count(self, station: str, present: bool, change: int) -> None:
         if present:

@@ -48,12 +48,14 @@ class RegionsView:
 
 
 class TravelView:
-    """A `Travel` for empty driving, at the pace that the zone has learned."""
+    """Empty driving, at the pace that the zone has learned."""
 
     def __init__(self, travel: LearnedTravel) -> None:
         self._travel = travel
         self.detour: Final = travel.detour
+        self.uniform: Final = travel.uniform
         self.route: Final = travel.route
+        self.usual_km: Final = travel.usual_km
         self.reach_km: Final = travel.reach_km
 
     @property

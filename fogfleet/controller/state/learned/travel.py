@@ -21,21 +21,24 @@ _STIFFNESS = 100.0**2
 
 
 class LearnedTravel:
-    """A `Travel` for empty driving. Rides have a line of their own, because they include the stops at both ends."""
+    """Its routes are for empty driving. Rides have a line of their own, because they include the stops at both ends."""
 
     def __init__(self, city: City, records: Shelf[str, Timing]) -> None:
-        self.detour = city.travel.detour
-        self._route, self._reach_km = city.travel.route, city.travel.reach_km
+        self.detour, self.uniform = city.travel.detour, city.travel.uniform
+        self._route, self._reach_km, self._usual_km = city.travel.route, city.travel.reach_km, city.travel.usual_km
         self._most_fixed_s = min(_MOST_FIXED_S, city.settings.dispatch.max_wait_min * 60 / 2)
         self._records = records
         self.pickups, self.rides = (records.get(kind) or _as_the_settings_say() for kind in ("pickups", "rides"))
 
-    def route(self, start: Point, end: Point, time: float) -> tuple[float, float]:
-        km, usual_s = self._route(start, end, time)
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        km, usual_s = self._route(start, end, time, underway)
         return km, usual_s * self.pickups.pace
 
     def reach_km(self, seconds: float, time: float) -> float:
         return self._reach_km(seconds / self.pickups.pace, time)
+
+    def usual_km(self, seconds: float, time: float) -> float:
+        return self._usual_km(seconds / self.pickups.pace, time)
 
     def ride_s(self, usual_s: float) -> float:
         return self.rides.fixed_s + self.rides.pace * usual_s

@@ -34,13 +34,23 @@ class Leg(Struct, frozen=True, gc=False, array_like=True):
     def standing(cls, at: Point, kwh: float, time: float) -> "Leg":
         return cls(at, at, kwh, kwh, time, time)
 
+    def is_driving(self, time: float) -> bool:
+        return time < self.end_time and self.start != self.end
+
+    def kwh_at(self, time: float) -> float:
+        if time >= self.end_time or time <= self.start_time:
+            return self.end_kwh if time >= self.end_time else self.start_kwh
+        share = (time - self.start_time) / (self.end_time - self.start_time)
+        return self.start_kwh + (self.end_kwh - self.start_kwh) * share
+
     def at(self, time: float) -> tuple[Point, float]:
+        """Off the straight line, a vehicle is where `ZoneView.position` says."""
         if time >= self.end_time:
             return self.end, self.end_kwh
         if time <= self.start_time:
             return self.start, self.start_kwh
         share = (time - self.start_time) / (self.end_time - self.start_time)
-        return between(self.start, self.end, share), self.start_kwh + (self.end_kwh - self.start_kwh) * share
+        return between(self.start, self.end, share), self.kwh_at(time)
 
 
 class Ride(Struct, frozen=True, gc=False, array_like=True):
@@ -296,9 +306,11 @@ class Clock(Struct, gc=False):
 
 
 class Layout(Struct, frozen=True):
-    """What the other records were written under. `limits` is a hash of all that bookings had to fit."""
+    """What the other records were written under. `limits` is a hash of all that bookings had to fit, and `travel` of
+    the model that times were estimated with and learned against."""
 
     zone: int
     centres: tuple[tuple[float, float], ...]
     slot_min: int
     limits: int
+    travel: int | None = None

@@ -1,5 +1,10 @@
 """Who takes a ride: find a vehicle here or next door, hold the ride or decline it."""
 
+from functools import partial
+from math import inf
+
+from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
 from fogfleet.controller.policies.contract import Dispatcher, Unserved
 from fogfleet.controller.state.mail import Offer
@@ -51,9 +56,7 @@ class Dispatch:
         state = self._state
         if vehicle.state != "idle":
             return False
-        spare_kwh = (vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle)) / vehicle.habits.thirst
-        start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
-        for nearest in state.held.nearest(vehicle.leg.end, spare_kwh, start, km_per_s):
+        for nearest in [*self._nearest_held(vehicle, promised=True), *self._nearest_held(vehicle, promised=False)]:
             request = state.store.requests[nearest]
             assert request.ride
             state.store.vehicles.put(vehicle.id, vehicle)
@@ -64,6 +67,19 @@ class Dispatch:
                 if choice is vehicle:
                     return True
         return False
+
+    def _nearest_held(self, vehicle: Vehicle, promised: bool) -> list[str]:
+        state, view, here = self._state, self._state.view, vehicle.leg.end
+        spare_kwh = (vehicle.leg.end_kwh - view.reserve_kwh(vehicle)) / vehicle.habits.thirst
+        start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
+        by_crow = partial(state.held.nearest, here, spare_kwh, start, km_per_s, promised)
+        if len(found := by_crow(1 if state.travel.uniform else 2)) < 2:
+            return found
+
+        def nearest(most: int) -> tuple[list[str], Places]:
+            return (requests := by_crow(most)), state.held.places(requests)
+
+        return soonest(state.city.travel, here, state.now, nearest, 1, inf, inbound=False)
 
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
         """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""

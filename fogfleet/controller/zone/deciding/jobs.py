@@ -60,7 +60,7 @@ class Jobs:
 
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
         state = self._state
-        point, kwh = vehicle.leg.at(state.now)
+        point, kwh = state.view.position(vehicle), state.view.kwh(vehicle)
         review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
         if job.at_depot and self._depot and crow_km(point, self._depot) > SAME_PLACE_KM:
             leg = state.drive(vehicle, self._depot)

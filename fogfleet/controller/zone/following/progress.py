@@ -21,8 +21,7 @@ def lack_of_progress(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Lite
     """Note a report from the way. `stalled` has not moved for too long, and `astray` has come no nearer."""
     if (watch := vehicle.watch) is None:
         return None
-    left_km = crow_km(seen.at, vehicle.leg.end)
-    if left_km <= (ARRIVED_KM if watch.there_at else _THERE_KM):
+    if (left_km := crow_km(seen.at, vehicle.leg.end)) <= (ARRIVED_KM if watch.there_at else _THERE_KM):
         watch.there_at = watch.there_at or seen.time
         return "stalled" if seen.time > leave_kerb_by(state, watch.there_at) else None
     watch.there_at = None
@@ -30,11 +29,13 @@ def lack_of_progress(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Lite
         watch.moved = watch.origin, min(seen.time, watch.since + state.replies.patience_s)
     if crow_km(seen.at, watch.moved[0]) > _MOVED_KM:
         watch.moved = seen.at, seen.time
+    if not state.travel.uniform:  # The way to a bridge may lead away from the rider.
+        left_km = state.travel.route(seen.at, vehicle.leg.end, state.now, True)[0] / state.travel.detour
     if watch.neared is None or left_km < watch.neared[0] - _MOVED_KM:
         watch.neared = left_km, seen.time
     if seen.time - min(watch.moved[1], watch.neared[1]) <= _STANDSTILL_S:
         return None
-    showing_s = _MOVED_KM / state.travel.reach_km(1.0, state.now) * (1 + _SLOW_SPREADS * state.travel.pickups.spread)
+    showing_s = _MOVED_KM / state.travel.usual_km(1.0, state.now) * (1 + _SLOW_SPREADS * state.travel.pickups.spread)
     if seen.time - watch.moved[1] > _STANDSTILL_S + showing_s:
         return "stalled"
     return "astray" if seen.time - watch.neared[1] > _STANDSTILL_S + showing_s + _LONGEST_DETOUR_S else None

@@ -16,7 +16,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     request.turn = 0
     request.undergo("requested")
     rides.tell(state, request)
-    km, usual_s = state.city.travel.route(event.pickup, event.dropoff, state.now)
+    km, usual_s = state.city.travel.ride(event.pickup, event.dropoff, state.now)
     seconds = state.travel.ride_s(usual_s)
     need_kwh = km * state.city.settings.fleet.kwh_per_km + state.view.kwh_to_charger(event.dropoff)
     ride = Ride(event.request, min(event.time, state.now), event.pickup, event.dropoff, km, seconds, need_kwh)

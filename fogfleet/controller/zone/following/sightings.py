@@ -48,6 +48,8 @@ def shows_obedience(vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
         return False
     if watch.answered:
         return True
+    if not seen.command and len(vehicle.report_ids) > 1 and seen.time < watch.since:
+        return False  # It was made together with a report that came before the command.
     if seen.state != "idle":
         if seen.command == "":
             return False

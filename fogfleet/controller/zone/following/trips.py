@@ -21,7 +21,7 @@ def board(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
     vehicle.undergo("on_trip")
     vehicle.watch = Watch(seen.time, seen.at, seen.kwh, answered=True)
     if crow_km(seen.at, ride.pickup) <= ARRIVED_KM and habits.may_teach(vehicle.habits, state.now):
-        vehicle.watch.usual_s = state.city.travel.route(ride.pickup, ride.dropoff, seen.time)[1]
+        vehicle.watch.usual_s = state.city.travel.ride(ride.pickup, ride.dropoff, seen.time)[1]
         if watch and watch.usual_s is not None and not state.catching_up:
             state.travel.learn_pickup(watch.usual_s, max(0.0, seen.time - watch.since), state.now)
 

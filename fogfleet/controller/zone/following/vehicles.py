@@ -220,7 +220,7 @@ def _travel(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
 def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
     """A fleet may keep quiet for as long as the settings say that the drive takes, whatever the zone has learned."""
     goal, now, travel = _goal(state, vehicle, seen), state.now, state.travel
-    km, usual_s = state.city.travel.route(seen.at, goal, now)
+    km, usual_s = state.city.travel.route(seen.at, goal, now, True)
     seconds = travel.ride_s(usual_s) if vehicle.state == "on_trip" else usual_s * travel.pickups.pace
     vehicle.leg = Leg(seen.at, goal, seen.kwh, seen.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds)
     vehicle.silent_at = now + max(seconds, usual_s) + state.silent_after_s

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.city.travel import Travel
+from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.compiled import Table, compiled
 from fogfleet.controller.geo import Point
 from fogfleet.planning.arrays import Floats, Integers

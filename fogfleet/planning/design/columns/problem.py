@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.settings.design import DesignSettings
-from fogfleet.controller.city.travel import Travel
+from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 
 

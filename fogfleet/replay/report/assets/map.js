@@ -5,6 +5,7 @@
   const FRAMES_PER_SECOND = 5;
   const UNSERVED_FRAMES = 3;
   const STATION_PX = 9;
+  const STREET_PENS = [["#9aa7b5", 1.8], ["#b3bdc8", 1.1], ["#ccd3db", 0.7]];
   const INK = "#1f2933";
 
   const part = (selector) => document.querySelector(`#map ${selector}`);
@@ -18,6 +19,8 @@
   const lastFrame = atlas.times.length - 1;
   const vehicles = activities.length / atlas.times.length;
   const demand = demandImage();
+  const streets = (atlas.streets ?? []).map(words).map(streetLines);
+  const seconds = atlas.tracks && new Uint32Array(bytes(atlas.seconds).buffer);
   const borders = atlas.zones.length > 1 ? atlas.zones.map(zoneOutline) : [];
 
   const [[west, north], [east, south]] = atlas.view;
@@ -34,6 +37,15 @@
     bytes(shades).forEach((shade, cell) => pixels.data.set([90, 105, 125, shade * 0.4], 4 * cell));
     image.getContext("2d").putImageData(pixels, 0, 0);
     return image;
+  }
+
+  function streetLines(ends) {
+    const lines = new Path2D();
+    for (let row = 0; row < ends.length; row += 4) {
+      lines.moveTo(ends[row], ends[row + 1]);
+      lines.lineTo(ends[row + 2], ends[row + 3]);
+    }
+    return lines;
   }
 
   // A large square, cut down to the points that are nearer to this centre than to any other.
@@ -61,6 +73,7 @@
     pen.fillStyle = "#f8fafb";
     pen.fillRect(0, 0, width, height);
     pen.drawImage(demand, ...onScreen(0, 0), atlas.size * scale, atlas.size * scale);
+    drawStreets();
 
     const frame = Math.floor(time);
     drawVehicles(frame);
@@ -73,15 +86,40 @@
     writeKey(frame, missed);
   }
 
+  function drawStreets() {
+    pen.save();
+    pen.transform(scale, 0, 0, scale, ...onScreen(0, 0));
+    for (let size = streets.length - 1; size >= 0; size--) {
+      const [strokeStyle, px] = STREET_PENS[size];
+      Object.assign(pen, { strokeStyle, lineWidth: (px * Math.sqrt(view.zoom)) / scale });
+      pen.stroke(streets[size]);
+    }
+    pen.restore();
+  }
+
+  // The two rows of `positions` between which a vehicle is, and how far it has come from the first.
+  function stretch(vehicle, frame) {
+    if (!seconds) return [frame * vehicles + vehicle, Math.min(frame + 1, lastFrame) * vehicles + vehicle, time - frame];
+    const now = time * atlas.minutes * 60;
+    let [from, to] = [atlas.tracks[vehicle], atlas.tracks[vehicle + 1] - 1];
+    while (to - from > 1) {
+      const middle = (from + to) >> 1;
+      if (seconds[middle] <= now) from = middle;
+      else to = middle;
+    }
+    return [from, to, Math.min(1, (now - seconds[from]) / (seconds[to] - seconds[from] || 1))];
+  }
+
   function drawVehicles(frame) {
-    const [next, share] = [Math.min(frame + 1, lastFrame), time - frame];
-    const at = (vehicle, axis) =>
-      positions[2 * (frame * vehicles + vehicle) + axis] * (1 - share) + positions[2 * (next * vehicles + vehicle) + axis] * share;
+    const at = (vehicle) => {
+      const [from, to, share] = stretch(vehicle, frame);
+      return [0, 1].map((axis) => positions[2 * from + axis] * (1 - share) + positions[2 * to + axis] * share);
+    };
     for (let state = atlas.states.length - 1; state >= 0; state--) {
       pen.fillStyle = atlas.states[state].colour;
       pen.beginPath();
       for (let vehicle = 0; vehicle < vehicles; vehicle++) {
-        if (activities[frame * vehicles + vehicle] === state) circle(at(vehicle, 0), at(vehicle, 1), vehicles > 600 ? 2.2 : 3);
+        if (activities[frame * vehicles + vehicle] === state) circle(...at(vehicle), vehicles > 600 ? 2.2 : 3);
       }
       pen.fill();
     }
@@ -168,11 +206,13 @@
 
   function play() {
     playButton.textContent = "Pause";
-    const from = time < lastFrame ? time : 0;
-    let began;
+    if (time >= lastFrame) time = 0;
+    let last;
+    // Zoomed in, time runs slower, so that one can follow a vehicle.
     const advance = (now) => {
-      began ??= now;
-      time = Math.min(lastFrame, from + ((now - began) / 1000) * FRAMES_PER_SECOND);
+      last ??= now;
+      time = Math.min(lastFrame, time + (((now - last) / 1000) * FRAMES_PER_SECOND) / Math.max(1, view.zoom) ** 2);
+      last = now;
       draw();
       if (time < lastFrame) animation = requestAnimationFrame(advance);
       else pause();

@@ -1,0 +1,107 @@
+"""What every travel model answers, and the simplest one."""
+
+from abc import ABC, abstractmethod
+from statistics import fmean
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.chance import stable_hash
+from fogfleet.controller.city.daily import ByHour
+from fogfleet.controller.city.travel.way import Way
+from fogfleet.controller.geo import Point, crow_km
+
+Places = NDArray[np.float64]
+"""Contiguous rows of latitude, longitude, and 1 for a vehicle that is under way."""
+
+
+class Travel(ABC):
+    detour: float
+    """Typical road distance over great-circle distance, for shortlisting before `route` is asked."""
+    mean_speed_kmh: float
+    fingerprint: int
+    """Differs between models that give different answers."""
+    uniform = True
+    """Time follows from the great-circle distance alone, so what is nearest is also soonest reached."""
+
+    @abstractmethod
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        """Km and seconds of an empty drive that begins at `time`.
+
+        Only a vehicle that is `underway` can start from a motorway, a bridge or a tunnel.
+        """
+
+    @abstractmethod
+    def reach_km(self, seconds: float, time: float) -> float:
+        """The farthest great-circle distance that a drive of this length can cover."""
+
+    def usual_km(self, seconds: float, time: float) -> float:
+        """The great-circle distance that a typical one covers."""
+        return self.reach_km(seconds, time)
+
+    def rank(
+        self, point: Point, places: Places, inbound: bool, count: int, within_s: float, time: float
+    ) -> tuple[list[int], bool]:
+        """The rows of the `count` places that are soonest reached from the point, or if `inbound`, that reach it.
+
+        The places come in order of distance. Also returns whether one farther than the last is sure to be no sooner.
+        """
+        best, km_per_s = [(within_s, -1)] * count, self.reach_km(1.0, time)
+        for row, (lat, lon, underway) in enumerate(places.tolist()):
+            if crow_km(point, place := Point(lat, lon)) >= best[-1][0] * km_per_s:
+                return [row for _, row in best if row >= 0], True
+            seconds = (self.route(place, point, time, underway) if inbound else self.route(point, place, time))[1]
+            best = sorted([*best, (seconds, row)])[:count]
+        return [row for _, row in best if row >= 0], False
+
+    def ride(self, pickup: Point, dropoff: Point, time: float) -> tuple[float, float]:
+        """As `route`, with the stops at both ends."""
+        return self.route(pickup, dropoff, time)
+
+    def way(self, start: Point, end: Point, time: float, underway: bool = False) -> Way | None:
+        """The roads that the drive takes, or `None` for the great circle."""
+        return None
+
+    def kerb(self, point: Point) -> Point | None:
+        """The nearest place at which a vehicle can stop, or `None` off the map."""
+        return point
+
+
+class CrowFlies(Travel):
+    """Great-circle distance times a detour factor, at the speed of the hour in which the drive begins."""
+
+    def __init__(self, speed_kmh: ByHour, detour: float) -> None:
+        self.detour, self.mean_speed_kmh = detour, fmean(speed_kmh.values)
+        self.fingerprint = stable_hash(repr([float(value) for value in (detour, *speed_kmh.values)]))
+        self._speed_kmh = speed_kmh
+
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        km = crow_km(start, end) * self.detour
+        return km, km * 3600 / self._speed_kmh.at(time)
+
+    def reach_km(self, seconds: float, time: float) -> float:
+        return seconds / 3600 * self._speed_kmh.at(time) / self.detour
+
+
+class OwnModel(Protocol):
+    """All that a model which a user gives to `City` must have."""
+
+    @property
+    def detour(self) -> float: ...
+
+    def route(self, start: Point, end: Point, time: float) -> tuple[float, float]: ...
+
+    def reach_km(self, seconds: float, time: float) -> float: ...
+
+
+class Borrowed(Travel):
+    def __init__(self, model: OwnModel, mean_speed_kmh: float) -> None:
+        self.detour, self.mean_speed_kmh, self.fingerprint = model.detour, mean_speed_kmh, 0
+        self._model = model
+
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        return self._model.route(start, end, time)
+
+    def reach_km(self, seconds: float, time: float) -> float:
+        return self._model.reach_km(seconds, time)

@@ -1,0 +1,90 @@
+"""Models in which speed differs from place to place, and the whole city has a pace for each hour of the week."""
+
+from collections.abc import Mapping
+from math import cos, floor, nan
+from statistics import fmean
+from typing import NamedTuple
+
+from fogfleet.controller.city.daily import LocalTime
+from fogfleet.controller.city.travel.model import Travel
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point, crow_km
+
+WEEK_HOURS = 168
+AREA_KM = 1.0
+STRETCHES = ((0.1, 0.2), (0.35, 0.3), (0.65, 0.3), (0.9, 0.2))
+"""The shares of a straight line at which its areas are looked up, and how much of it each stands for."""
+
+
+class Traffic(NamedTuple):
+    """Seconds and speeds are those at a pace of 1."""
+
+    paces: tuple[float, ...]
+    """By local hour, from Monday at midnight."""
+    stops_s: float
+    """What a ride takes on top of its drive."""
+    detour: float
+    usual_kmh: float
+    top_crow_kmh: float
+    """The great-circle speed that hardly any drive beats."""
+    km_scale: float = 1.0
+    """The km that vehicles log, over those of the quickest way on the map."""
+
+
+class InTraffic(Travel):
+    """By itself, it drives the straight line at the usual speed."""
+
+    uniform = False
+
+    def __init__(self, traffic: Traffic, timezone: str, fingerprint: int) -> None:
+        self.detour, self.mean_speed_kmh = traffic.detour, traffic.usual_kmh / fmean(traffic.paces)
+        self.fingerprint = fingerprint
+        self.traffic, self._hour = traffic, LocalTime(timezone).hour_of_week
+        self._paced_at = self._last_pace = nan
+
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        km = crow_km(start, end) * self.detour
+        return km, km * 3600 / self.traffic.usual_kmh * self._pace(time)
+
+    def ride(self, pickup: Point, dropoff: Point, time: float) -> tuple[float, float]:
+        km, seconds = self.route(pickup, dropoff, time)
+        return km, seconds + self.ride_s(0.0, time)
+
+    def ride_s(self, drive_s: float, time: float) -> float:
+        """From the seconds of its drive at a pace of 1."""
+        return (drive_s + self.traffic.stops_s) * self._pace(time)
+
+    def reach_km(self, seconds: float, time: float) -> float:
+        return seconds / 3600 * self.traffic.top_crow_kmh / self._pace(time)
+
+    def usual_km(self, seconds: float, time: float) -> float:
+        return seconds / 3600 * self.traffic.usual_kmh / self.detour / self._pace(time)
+
+    def _pace(self, time: float) -> float:
+        if time != self._paced_at:
+            self._paced_at, self._last_pace = time, self.traffic.paces[self._hour(time)]
+        return self._last_pace
+
+
+class OverAreas(InTraffic):
+    """The straight line, slowed or sped up by the areas that it crosses."""
+
+    def __init__(self, traffic: Traffic, timezone: str, fingerprint: int, area_paces: Mapping[int, float]) -> None:
+        super().__init__(traffic, timezone, fingerprint)
+        self._area_paces = area_paces
+
+    def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
+        km, seconds = super().route(start, end, time)
+        pace = 0.0
+        for area, (_, weight) in zip(areas_between(start, end), STRETCHES, strict=True):
+            pace += weight * self._area_paces.get(area, 1.0)
+        return km, seconds * pace
+
+
+def area_of(lat: float, lon: float) -> int:
+    band = floor(lat * KM_PER_DEGREE / AREA_KM)
+    return (band << 24) + floor(lon * KM_PER_DEGREE / AREA_KM * cos(band * AREA_KM / KM_PER_DEGREE * RADIANS))
+
+
+def areas_between(start: Point, end: Point) -> list[int]:
+    north, east = end.lat - start.lat, (end.lon - start.lon + 180) % 360 - 180
+    return [area_of(start.lat + share * north, start.lon + share * east) for share, _ in STRETCHES]

@@ -1,0 +1,1 @@
+"""Road maps, from a file to a network that can be searched."""

@@ -1,0 +1,47 @@
+"""OpenStreetMap's own formats."""
+
+from pathlib import Path
+
+import osmium
+from osmium.filter import IdFilter, KeyFilter
+from osmium.osm import Node, Relation, Way
+
+from fogfleet.errors import InputError
+from fogfleet.readers.roads.extract import Extract, Restriction
+from fogfleet.readers.roads.tags import blocks, restriction_of, rules_of
+
+
+def read_osm(path: Path, form: str) -> Extract:
+    """The ways are read first, so their nodes may stand anywhere in the file, and no others are kept."""
+    extract, file = Extract(str(path)), osmium.io.File(str(path.absolute()), form)
+    try:
+        for item in osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION).with_filter(
+            KeyFilter("highway", "type")
+        ):
+            if isinstance(item, Way) and "highway" in item.tags:
+                extract.add_way(item.id, (node.ref for node in item.nodes), rules_of(dict(item.tags)))
+            elif isinstance(item, Relation) and (item.tags.get("type") or "").startswith("restriction"):
+                extract.restrictions += _restrictions(item)
+        nodes = osmium.FileProcessor(file, osmium.osm.NODE)
+        if min(extract.refs, default=0) >= 0:  # An editor numbers new nodes below zero, which the filter can't take.
+            nodes = nodes.with_filter(IdFilter(extract.refs))
+        for node in nodes:
+            if isinstance(node, Node) and (at := node.location).valid():
+                extract.add_node(node.id, at.lat, at.lon)
+                if "barrier" in node.tags and blocks(dict(node.tags)):
+                    extract.barriers.append(node.id)
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise InputError(f"{path} is cut off or damaged ({error}). Download it again.") from None
+    return extract
+
+
+def _restrictions(relation: Relation) -> list[Restriction]:
+    if (kind := restriction_of(dict(relation.tags))) is None:
+        return []
+    members = [(member.role, member.type, member.ref) for member in relation.members]
+    origins, via_ways, targets, via_nodes = (
+        tuple(ref for role, form, ref in members if (role, form) == wanted)
+        for wanted in (("from", "w"), ("via", "w"), ("to", "w"), ("via", "n"))
+    )
+    via_node = via_nodes[0] if via_nodes else None
+    return [Restriction(origin, via_node, via_ways, target, kind == "only") for origin in origins for target in targets]
