@@ -14,7 +14,7 @@ FROM ${BASE}
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/fogfleet fogfleet
 COPY --from=build /opt/fogfleet /opt/fogfleet
 # The kernels are compiled for the processor that they run on, at the first start.
-ENV PATH=/opt/fogfleet/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba
+ENV PATH=/opt/fogfleet/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba FOGFLEET_CACHE_DIR=/tmp/fogfleet
 USER 10001
 WORKDIR /var/lib/fogfleet
 EXPOSE 9464

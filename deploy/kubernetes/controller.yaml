@@ -59,7 +59,7 @@ spec:
       volumes:
         - {name: settings, configMap: {name: fogfleet-settings}}
         - {name: kafka, secret: {secretName: fogfleet-kafka, defaultMode: 0440}}
-        - {name: tmp, emptyDir: {sizeLimit: 256Mi}}
+        - {name: tmp, emptyDir: {sizeLimit: 3Gi}}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

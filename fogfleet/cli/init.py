@@ -31,7 +31,7 @@ def init(
     travel = settings.travel
     travel = replace(
         travel,
-        roads=str(roads.absolute()) if roads else travel.roads,
+        roads=str(roads) if roads else travel.roads,
         history=tuple(map(str, history or ())) or travel.history,
     )
     settings = replace(settings, travel=travel)

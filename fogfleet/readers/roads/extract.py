@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from fogfleet.readers.roads.tags import Rules
 
+OVERPASS_HINT = "An Overpass query must end in `(._;>;); out;`."
+
 
 class Restriction(NamedTuple):
     """From one way, through a node or along some ways, one must not turn into another, or may `only` do so."""

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import re
 import zlib
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -12,6 +13,7 @@ from fogfleet.readers.roads.demo import demo_streets
 from fogfleet.readers.roads.extract import Extract
 
 _HEAD_BYTES = 4096
+_GIVEN_UP = re.compile(rb"<remark>([^<]*error[^<]*)")
 
 
 def read_map(name: str) -> Extract:
@@ -30,7 +32,10 @@ def read_map(name: str) -> Extract:
             return read_graphml(stream, str(path))
     from fogfleet.readers.roads.osm import read_osm
 
-    return read_osm(path, form)
+    extract = read_osm(path, form)
+    if form != "pbf" and (remark := _GIVEN_UP.search(_tail(path))):
+        raise InputError(f"{path} is cut off: Overpass ended it with {remark[1].decode(errors='replace').strip()!r}.")
+    return extract
 
 
 def form_of(path: Path) -> str | None:
@@ -40,12 +45,20 @@ def form_of(path: Path) -> str | None:
         try:
             head = stream.read(_HEAD_BYTES).replace(b"\0", b"")
         except (EOFError, OSError, zlib.error):
-            return None
+            return "osm.bz2" if packing == ".bz2" else None  # Its first block is large, and nothing else comes so.
     if b"OSMHeader" in head[:32] and not packing:
         return "pbf"
     if not head.lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
         return None
     return "graphml" if b"<graphml" in head else f"osm{packing}" if b"<osm" in head else None
+
+
+def _tail(path: Path) -> bytes:
+    tail = b""
+    with _unpacked(path)[0] as stream:
+        while chunk := stream.read(1 << 20):
+            tail = (tail + chunk)[-_HEAD_BYTES:]
+    return tail
 
 
 def _unpacked(path: Path) -> tuple[BinaryIO, str]:

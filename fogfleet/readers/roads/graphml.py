@@ -13,7 +13,7 @@ from pyproj.exceptions import CRSError
 
 from fogfleet.errors import InputError
 from fogfleet.readers.roads.extract import Extract
-from fogfleet.readers.roads.tags import rules_of
+from fogfleet.readers.roads.tags import Rules, rules_of
 
 _Element = tuple[str, dict[str, str], dict[str, str]]
 """Its kind, its attributes and its data."""
@@ -52,7 +52,7 @@ def _add_roads(extract: Extract, places: dict[str, tuple[float, float]], edges: 
     numbers, bends = {node: number for number, node in enumerate(places)}, count(len(places))
     for node, (x, y) in places.items():
         extract.add_node(numbers[node], y, x)
-    roads: dict[tuple[str, str, tuple[tuple[float, float], ...]], dict[str, str]] = {}
+    roads: dict[tuple[str, str, tuple[tuple[float, float], ...]], Rules] = {}
     for _, attributes, data in edges:
         start, end = attributes["source"], attributes["target"]
         if not directed:
@@ -60,17 +60,19 @@ def _add_roads(extract: Extract, places: dict[str, tuple[float, float]], edges: 
         line = [(float(x), float(y)) for x, y in _PAIR.findall(data.get("geometry", ""))]
         if line and line[0] == places[end] != places[start]:
             line.reverse()
-        if (reverse := roads.get((end, start, tuple(line[-2:0:-1])))) is not None:
-            reverse["oneway"] = "no"
+        tags = {key: text if key == "maxspeed" else _one_value(text) for key, text in data.items()}
+        oneway = "yes" if directed or data.get("oneway") == "True" else "no"
+        if (rules := rules_of({"highway": "road"} | tags | {"oneway": oneway})) is None:
+            extract.add_way(0, (), None)
+        elif (reverse := (end, start, tuple(line[-2:0:-1]))) in roads:
+            roads[reverse] = roads[reverse]._replace(backward_kmh=rules.forward_kmh)
         else:
-            tags = {key: text if key == "maxspeed" else _one_value(text) for key, text in data.items()}
-            oneway = "yes" if directed or data.get("oneway") == "True" else "no"
-            roads[start, end, tuple(line[1:-1])] = {"highway": "road"} | tags | {"oneway": oneway}
-    for way, ((start, end, middle), tags) in enumerate(roads.items()):
+            roads[start, end, tuple(line[1:-1])] = rules
+    for way, ((start, end, middle), rules) in enumerate(roads.items()):
         nodes = [next(bends) for _ in middle]
         for bend, (x, y) in zip(nodes, middle, strict=True):
             extract.add_node(bend, y, x)
-        extract.add_way(way, [numbers[start], *nodes, numbers[end]], rules_of(tags))
+        extract.add_way(way, [numbers[start], *nodes, numbers[end]], rules)
 
 
 def _one_value(text: str) -> str:

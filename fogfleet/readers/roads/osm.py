@@ -7,7 +7,7 @@ from osmium.filter import IdFilter, KeyFilter
 from osmium.osm import Node, Relation, Way
 
 from fogfleet.errors import InputError
-from fogfleet.readers.roads.extract import Extract, Restriction
+from fogfleet.readers.roads.extract import OVERPASS_HINT, Extract, Restriction
 from fogfleet.readers.roads.tags import blocks, restriction_of, rules_of
 
 
@@ -31,7 +31,9 @@ def read_osm(path: Path, form: str) -> Extract:
                 if "barrier" in node.tags and blocks(dict(node.tags)):
                     extract.barriers.append(node.id)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(f"{path} is cut off or damaged ({error}). Download it again.") from None
+        raise InputError(
+            f"{path} is cut off, damaged or no plain extract ({error}). Download it again. {OVERPASS_HINT}"
+        ) from None
     return extract
 
 

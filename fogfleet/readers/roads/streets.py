@@ -13,7 +13,7 @@ from fogfleet.controller.city.travel.network import EDGE, FRAME, NODE, NONE, POI
 from fogfleet.controller.compiled import Table
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.errors import InputError
-from fogfleet.readers.roads.extract import Extract
+from fogfleet.readers.roads.extract import OVERPASS_HINT, Extract
 from fogfleet.readers.roads.turns import restrict
 from fogfleet.readers.values.trips import Column, crow_km
 
@@ -50,8 +50,8 @@ def build_network(extract: Extract) -> tuple[Network, MapFacts]:
     lat, lon = _places(extract, refs)
     rows, first = _cut(refs, way, ~np.isnan(lat), extract.barriers)
     if not len(rows):
-        lack = "the nodes of its roads are missing" if len(refs) else "it is cut off, or holds other things"
-        raise InputError(f"{extract.name} has no road that a car may use: {lack}.")
+        lack = f"the nodes of its roads are missing. {OVERPASS_HINT}" if len(refs) else "it is cut off, or has none."
+        raise InputError(f"{extract.name} has no road that a car may use: {lack}")
     lacking = len(np.unique(way[np.isnan(lat)]))
     refs, way, lat, lon = refs[rows], way[rows][first], lat[rows], lon[rows]
     last = np.append(first[1:], len(rows)) - 1

@@ -63,6 +63,8 @@ def blocks(tags: Tags) -> bool:
     """Whether a node with these tags stops a car."""
     if "barrier" not in tags:
         return False
+    if tags.get("locked") == "yes":
+        return True
     if access := _first(tags, _ACCESS_KEYS):
         return _is_closed(access)
     return tags["barrier"] not in _PASSABLE and tags.get("bollard") != "rising"
@@ -70,7 +72,8 @@ def blocks(tags: Tags) -> bool:
 
 def restriction_of(tags: Tags) -> str | None:
     """`no` or `only`, for a turn restriction that binds a car at all times."""
-    if not {*tags.get("except", "").replace(" ", "").split(";")}.isdisjoint(_ACCESS_KEYS):
+    excepted = {*tags.get("except", "").replace(" ", "").split(";")}
+    if not (excepted.isdisjoint(_ACCESS_KEYS) and tags.keys().isdisjoint(["hour_on", "day_on", "time"])):
         return None
     rule = _first(tags, [*(f"restriction:{key}" for key in _ACCESS_KEYS[:-1]), "restriction"])
     kind = rule.partition("_")[0]

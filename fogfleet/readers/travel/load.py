@@ -1,6 +1,6 @@
 """The travel model that the settings ask for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 from hashlib import file_digest, sha256
 from pathlib import Path
@@ -15,6 +15,8 @@ from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.city.travel.network import OFF_MAP_KM
 from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.controller.city.travel.search import degrees
+from fogfleet.controller.city.travel.traffic import OverAreas
+from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.travel import prepare
 from fogfleet.readers.travel.cache import Arrays, cached
@@ -58,6 +60,9 @@ def load_model(settings: Settings, history: tuple[Trips, Trips] | None, notify: 
 
 
 def check_trips(travel: Travel, trips: Trips, notify: Notify, fate: str = "They go in a straight line.") -> None:
+    _check_history(
+        travel, (pickup for pickup, _ in trips.select(slice(None, None, 1 + len(trips) // 1000)).ends()), "trips"
+    )
     if not isinstance(travel, OnRoads) or not len(trips):
         return
     share = on_map(travel, trips.select(slice(None, None, 1 + len(trips) // _SAMPLED_TRIPS))).mean()
@@ -69,11 +74,18 @@ def check_trips(travel: Travel, trips: Trips, notify: Notify, fate: str = "They 
 
 
 def check_stations(travel: Travel, stations: Sequence[Station], notify: Notify) -> None:
+    if stations:
+        _check_history(travel, (station.at for station in stations), "stations")
     if not isinstance(travel, OnRoads) or not (off := [s for s in stations if travel.kerb(s.at) is None]):
         return
     if len(off) == len(stations):
         raise _other_city(travel, "Every station is", (off[0].at.lat, off[0].at.lon))
     notify(f"{len(off):,} of the stations, such as {off[0].id}, are {_FALLBACK}. Drives to them go in a straight line.")
+
+
+def _check_history(travel: Travel, places: Iterable[Point], what: str) -> None:
+    if isinstance(travel, OverAreas) and not any(map(travel.knows_around, places)):
+        raise InputError(f"No trip of travel.history comes near any of the {what}. Is it a log of another city?")
 
 
 def _other_city(travel: OnRoads, subject: str, at: tuple[float, float]) -> InputError:

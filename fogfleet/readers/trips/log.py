@@ -25,7 +25,7 @@ from fogfleet.readers.values.trips import Trips
 
 
 class TripLog:
-    """Read once, by `trips`, `as_listed` or `survey`. The account is then in `reading`."""
+    """Read once, by any one method. The account is then in `reading`."""
 
     def __init__(self, settings: Settings, places: Places | None) -> None:
         self._settings, self._places = settings, places
@@ -58,6 +58,18 @@ class TripLog:
             spread = np.random.default_rng(self._settings.seed).integers(0, rounding_s, len(trips))
             trips = replace(trips, time=trips.time + spread)
         return trips.in_order()
+
+    def drawn(self, most: int) -> Trips:
+        """A fair sample of a log of any size and span, in the log's order."""
+        kept: list[Trips] = []
+        random, lots = np.random.default_rng(0), np.zeros(0)
+        for part in self._stream():
+            kept, lots = [*kept, part], np.append(lots, random.random(len(part)))
+            if len(lots) > most:
+                rows = np.sort(np.argpartition(lots, most)[:most])
+                kept, lots = [joined(kept).select(rows)], lots[rows]
+        self.reading.require_usable(self._advice())
+        return joined(kept)
 
     def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
         """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""

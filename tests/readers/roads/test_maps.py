@@ -151,9 +151,10 @@ def test_a_cut_off_map_is_refused(form, kept, tmp_path):
         (river().xml().replace("residential", "motorway"), "has no streets on which a car can stop"),
         ('<graphml><graph><node id="a"/></graph></graphml>', "is not a graph as OSMnx saves it"),
         ('<graphml><graph><node id="a">', "is cut off or damaged"),
+        (river().xml().replace("</osm>", "<remark> runtime error: timed out </remark></osm>"), "cut off: Overpass"),
         (None, "No such file"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_file_without_roads_is_refused_with_the_cause(text, words, tmp_path):
     if text is not None:
@@ -180,15 +181,15 @@ def test_graphml_has_its_bends_one_way_streets_and_lists_of_tags(crs, tmp_path):
     nodes = "".join(f'<node id="{n}">{datum("x", xy(n, 0)[0])}{datum("y", xy(n, 0)[1])}</node>' for n in (0, 1))
     bend, kinds = [(0, 0), (0, 1), (1, 1), (1, 0)], "['residential', 'tertiary']"
     edges = edge(0, 1, (0, 0), (1, 0), highway="primary") + "".join(
-        edge(*ends, *line, highway=kinds, maxspeed="['70', '80']")
-        for ends, line in (((0, 1), bend), ((1, 0), bend[::-1]))
+        edge(*ends, *line, highway=kinds, maxspeed=limits)
+        for ends, line, limits in (((0, 1), bend, "['70', '80']"), ((1, 0), bend[::-1], "37.5"))
     )
     graph = f'<graph edgedefault="directed">{datum("crs", crs)}{nodes}{edges}</graph>'
     (tmp_path / "g").write_text(f'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{keys}{graph}</graphml>')
     travel = travel_of(tmp_path / "g")
     assert (road_km(travel, (0.2, 0), (0.8, 0)), road_km(travel, (0.8, 0), (0.2, 0))) == (0.6, 3.4)
-    for ends in ((km(0, 0.5), km(0.5, 1)), (km(0.5, 1), km(0, 0.5))):
-        assert travel.route(*ends, MIDNIGHT) == pytest.approx((1, 60), rel=1e-3)
+    for *ends, seconds in ((km(0, 0.5), km(0.5, 1), 60), (km(0.5, 1), km(0, 0.5), 120)):
+        assert travel.route(*ends, MIDNIGHT) == pytest.approx((1, seconds), rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,7 @@ def test_a_speed_limit_is_read_as_it_is_written(text, kmh):
     ("text", "stops"),
     [
         ("barrier=bollard", True), ("barrier=gate", False), ("barrier=gate access=private", True),
+        ("barrier=gate locked=yes", True),
         ("barrier=bollard motor_vehicle=yes", False), ("barrier=toll_booth", False), ("highway=crossing", False),
     ],
 )  # fmt: skip
@@ -62,6 +63,7 @@ def test_which_barriers_stop_a_car(text, stops):
     [
         ("restriction=no_left_turn", "no"), ("restriction=only_straight_on except=bus", "only"),
         ("restriction=no_left_turn except=psv;motorcar", None), ("restriction:hgv=no_left_turn", None),
+        ("restriction=no_u_turn hour_on=7 hour_off=18", None),
         ("restriction:motorcar=no_u_turn", "no"), ("restriction=no_right_turn_on_red", None),
     ],
 )  # fmt: skip

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.inputs import load_travel, load_trips
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.travel.estimates import Errors, estimate_rides
+from fogfleet.readers.trips.log import TripLog
 from fogfleet.replay.scenarios.scenario import prepare
 from tests.maps import river, write_trips
 from tests.town import MIDNIGHT, km
@@ -63,6 +65,30 @@ def test_a_replay_never_fits_on_the_trips_that_it_scores(tmp_path):
     assert unfitted.city.settings.travel.speed_kmh is None
 
 
+@pytest.mark.parametrize(("later_s", "digits", "timed"), [(300, 6, True), (0, 3, True), (0, 6, False)])
+def test_another_export_of_the_same_trips_is_recognised(tmp_path, later_s, digits, timed):
+    past = history(tmp_path, count=200)
+    trips = load_trips(load_settings(None, [f"replay.trips='{past}'"]), print)
+    rows = (
+        (
+            time + later_s,
+            Point(0, round(start.lon, digits)),
+            Point(0, round(end.lon, digits)),
+            seconds if timed else "",
+            "",
+        )
+        for time, (start, end), seconds in zip(trips.time, trips.ends(), trips.seconds, strict=True)
+    )
+    assert "Fitted nothing" in scenario(tmp_path, write_trips(tmp_path / "export.csv", rows), [str(past)])[1]
+
+
+def test_a_history_may_span_years_and_only_a_fair_sample_is_held_in_memory(tmp_path):
+    years = write_trips(tmp_path / "h.csv", [(MIDNIGHT + 40_000 * n, km(1), km(3), 300, 2) for n in range(2000)])
+    drawn = TripLog(load_settings(None, [f"replay.trips='{years}'"]), None).drawn(500)
+    assert (len(drawn), (drawn.time.mean() - MIDNIGHT) / 40_000) == (500, pytest.approx(1000, abs=80))
+    assert "Fitted travel times on 1,800" in scenario(tmp_path, history(tmp_path, count=99), [str(years)])[1]
+
+
 def test_the_rest_of_a_log_is_fitted_on_when_a_part_is_replayed(tmp_path):
     day = history(tmp_path, count=500)
     assert "Fitted travel times on" in scenario(tmp_path, day, [str(day)], "replay.sample=0.3")[1]
@@ -76,6 +102,8 @@ def test_a_history_without_durations_or_of_another_city_is_refused(tmp_path):
         scenario(tmp_path, day, [str(untimed)])
     with pytest.raises(InputError, match=r"Only 0 of the 90 trips of travel\.history .* same city"):
         scenario(tmp_path, day, [str(elsewhere)])
+    with pytest.raises(InputError, match="Is it a log of another city"):
+        scenario(tmp_path, day, [str(elsewhere)], "travel.roads=")
     with pytest.raises(InputError, match=r"100% of the trips have an end over 500 m .* another city"):
         scenario(tmp_path, elsewhere, [])
 

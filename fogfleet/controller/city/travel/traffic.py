@@ -72,6 +72,13 @@ class OverAreas(InTraffic):
         super().__init__(traffic, timezone, fingerprint)
         self._area_paces = area_paces
 
+    def knows_around(self, point: Point) -> bool:
+        """Whether it was fitted on any area within a few km."""
+        steps = [count * AREA_KM / KM_PER_DEGREE for count in range(-5, 6)]
+        return any(
+            area_of(point.lat + north, point.lon + east) in self._area_paces for north in steps for east in steps
+        )
+
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
         km, seconds = super().route(start, end, time)
         pace = 0.0

@@ -158,6 +158,7 @@
   }
 
   function drawZones() {
+    pen.setLineDash([6, 5]);
     borders.forEach((outline) => {
       Object.assign(pen, { strokeStyle: "#8793a0", lineWidth: 1 });
       pen.beginPath();
@@ -165,6 +166,7 @@
       pen.closePath();
       pen.stroke();
     });
+    pen.setLineDash([]);
     if (borders.length <= 32) borders.forEach((_, zone) => write(`Zone ${zone}`, ...onScreen(...atlas.zones[zone])));
   }
 
