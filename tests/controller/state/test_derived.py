@@ -109,3 +109,11 @@ def test_deadlines_come_in_the_order_of_a_sort():
             assert deadlines.pop(now) == expected
             popped += plain.pop(expected, None) is not None
     assert popped > 3000
+
+
+def test_a_deadline_that_was_postponed_still_comes_when_the_clock_leaps_past_it():
+    deadlines = Deadlines()
+    deadlines.set("first", 5), deadlines.set("k", 20)
+    assert (deadlines.pop(10), deadlines.pop(10)) == ("first", None)
+    deadlines.set("k", 300)
+    assert deadlines.pop(310) == "k"

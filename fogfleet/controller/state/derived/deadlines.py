@@ -36,6 +36,7 @@ class Deadlines:
         if now < self._earliest:
             return None
         soon, starts = self._soon, self._bucket_starts
+        self._soon_until = max(self._soon_until, now // _BUCKET_S * _BUCKET_S + _BUCKET_S)
         while starts and starts[0] <= now:
             self._open(heappop(starts))
         while soon and soon[0][0] <= now:
@@ -49,9 +50,8 @@ class Deadlines:
         return None
 
     def _open(self, start: float) -> None:
-        self._soon_until = until = start + _BUCKET_S
         for key in self._buckets.pop(start):
-            if self._armed.get(key, inf) < until:
+            if self._armed.get(key, inf) < start + _BUCKET_S:
                 self._rearm(key)
 
     def _rearm(self, key: str) -> None:
