@@ -69,6 +69,7 @@ def around(
     if (starts := load_starts(settings, notify)) and not settings.fleet.vehicles:
         settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "exact"))
+    settings = replace(settings, travel=replace(settings.travel, roads=settings.travel.roads or ""))
     if travel := load_travel(settings, notify, _scored(trips, settings) if scoring else None):
         check_trips(travel, trips, notify)
     else:

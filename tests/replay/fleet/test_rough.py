@@ -79,7 +79,7 @@ def test_no_part_of_the_controller_reads_the_worlds_settings():
 
 def test_promises_hold_in_the_demo_city():
     """Its riders would cancel before they could be abandoned, so here they wait for good."""
-    figures = measure(None, ["rough.patience_min=1000", "replay.sample=0.25", "fleet.vehicles=130"])
+    figures = measure(None, ["rough.patience_min=1000", "replay.sample=0.25", "fleet.vehicles=130", "travel.roads="])
     assert figures["ignored_or_stalled"] >= 0.02
     assert figures["unanswered"] == figures["violations"] == 0
     assert figures["abandoned"] < 0.003
