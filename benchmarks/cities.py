@@ -5,8 +5,10 @@ from dataclasses import astuple
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.controller.city import City
+from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.geo import Point
+from fogfleet.readers.roads.demo import LAT, LON
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.trips.sifting import joined
 from fogfleet.readers.values.trips import Trips
@@ -45,3 +47,21 @@ def small_packs_city() -> Scenario:
     fleet = "fleet.vehicles=1000", "fleet.battery_kwh=15", "travel.speed_kmh=45", "dispatch.max_wait_min=12"
     settings = demo.dress(load_settings(None, [*_TWO_DAYS, *fleet]))
     return around(demo_days(settings, 2, stretch=2.8), settings)
+
+
+def upside_down_city() -> Scenario:
+    """The second day is unlike the first: half as many rides again, each the other way and six hours later."""
+    settings = demo.dress(load_settings(None, [*_TWO_DAYS, "fleet.vehicles=400", "fleet.battery_kwh=40"]))
+    trips = demo_days(settings, 2)
+    midnight = trips.time[0] // 86_400 * 86_400 + 86_400
+    first, second = (trips.select(rows) for rows in (trips.time < midnight, trips.time >= midnight))
+    time, lat, lon, to_lat, to_lon, *rest = astuple(second)
+    turned = Trips(midnight + (time + 6 * 3600) % 86_400, to_lat, to_lon, lat, lon, *rest)
+    return around(joined([first.select(np.arange(len(first)) % 3 > 0), turned]).in_order(), settings)
+
+
+def ten_vehicle_city() -> Scenario:
+    """A fortieth of the demo city's demand over a week, for ten vehicles and one charger."""
+    settings = demo.dress(load_settings(None, [*_TWO_DAYS, "fleet.vehicles=10", "fleet.battery_kwh=40"]))
+    scenario = around(demo_days(settings, 7).select(slice(None, None, 40)), settings)
+    return Scenario(City(scenario.city.settings, [Station("only", Point(LAT, LON), 1, 50.0)]), scenario.trips)

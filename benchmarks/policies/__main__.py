@@ -1,85 +1,102 @@
 """python -m benchmarks.policies FOLDER [SECTION]...
 
-FOLDER holds manhattan.toml, starved.toml, chicago.toml and nyc.toml.
+FOLDER holds manhattan.toml, starved.toml, chicago.toml, streets.toml and nyc.toml.
 """
 
 from argparse import ArgumentParser
 from pathlib import Path
+from typing import Any
 
 from benchmarks.policies.trials import GENERATED, Trial, Trials
 from benchmarks.tables import print_table
 from fogfleet.controller.policies import POLICIES
+from fogfleet.controller.policies.default import Parts
 from fogfleet.replay.compare import Comparison
 
-CITIES = ("manhattan", "starved", "chicago", "nyc")
+CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
 SEEDS = 3
 _ZONES = {"manhattan": 4, "nyc": 16}
-_RADII_MIN = {"manhattan": (4, 6, 8), "starved": (4, 6), "chicago": (8, 11, 15), "nyc": (6, 10)}
-_PARTS = ("rebalancing", "shortage_price", "tariff", "class_split", "holding")
-_FIGURES = ("Served %", "Of km %", "Revenue", "Wait s", "A kWh", "Empty km %", "Charge %", "Violations")
+_RADII_MIN = {"manhattan": (6,), "starved": (6,), "chicago": (11, 15), "streets": (6,)}
+_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (4,)}
+_OURS = ("immediate", "default")
+_TWO_DAYS = ("manhattan", "starved")
+_FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "Violations", "Stranded")
 
 
 def rivals(city: str) -> list[Trial]:
-    """Every other policy, with a grid for d and the radius. The largest city gets only the strongest families."""
-    tuned = [Trial(city, "pod", d) for d in ((2, 8) if city == "nyc" else (2, 4, 8, 16))]
+    """Every paper's policy in the rough world, with the d and the radius that have done best in that city.
+
+    The scenarios of two days get only the three families that were strongest in the exact world.
+    """
+    tuned = [Trial(city, "pod", d) for d in _DS[city]]
     tuned += [Trial(city, "potau", radius_min=radius) for radius in _RADII_MIN[city]]
-    others = ["closest-available"] if city == "nyc" else POLICIES
-    return tuned + [Trial(city, name) for name in others if name not in ("default", "pod", "potau")]
+    names = ["closest-available"] if city in _TWO_DAYS else POLICIES
+    others = [Trial(city, name) for name in names if name not in (*_OURS, "pod", "potau")]
+    return [trial._replace(world="rough") for trial in tuned + others]
 
 
 def figures(runs: Comparison) -> list[str]:
-    spread = f" ± {100 * runs.spread('service_level'):.1f}" if len(runs.runs) > 1 else ""
+    spread = f" ± {runs.spread('profit'):,.0f}" if len(runs.runs) > 1 else ""
     return [
-        f"{100 * runs.mean('service_level'):.1f}{spread}",
-        f"{100 * runs.mean('workload_served'):.1f}",
-        f"{runs.mean('revenue'):,.0f}",
+        f"{runs.mean('profit'):,.0f}{spread}",
+        f"{100 * runs.mean('service_level'):.1f}",
         f"{runs.mean('wait_mean_s'):.0f}",
+        f"{100 * runs.mean('empty_km_share'):.1f}",
         f"{runs.mean('energy_cost') / max(1.0, runs.mean('energy_charged_kwh')):.3f}",
-        f"{100 * runs.mean('empty_km_share'):.0f}",
         f"{100 * runs.mean('soc_start'):.0f} to {100 * runs.mean('soc_end'):.0f}",
         str(sum(run.violations for run in runs.runs)),
+        str(sum(run.stranded for run in runs.runs)),
     ]
 
 
 def screen(trials: Trials, cities: list[str]) -> None:
-    """One seed of each policy at its best setting."""
-    rows: dict[str, dict[str, str]] = {name: {} for name in POLICIES if name != "default"}
+    """One seed of each paper's policy, at its best setting."""
+    cities = [city for city in cities if city != "nyc"]
+    rows: dict[str, dict[str, str]] = {name: {} for name in POLICIES if name not in _OURS}
     for city in cities:
-        for trial, runs in sorted(trials.run(rivals(city), 1).items(), key=lambda p: p[1].mean("service_level")):
-            setting = trial.label.partition(", ")[2]
-            rows[trial.policy][city] = figures(runs)[0] + (f" ({setting})" if setting else "")
+        for trial, runs in sorted(trials.run(rivals(city), 1).items(), key=lambda pair: pair[1].mean("profit")):
+            rows[trial.policy][city] = f"{runs.mean('profit') / 1000:.0f} ({100 * runs.mean('service_level'):.0f}%)"
     cells = ([f"`{name}`", *(row.get(city, "") for city in cities)] for name, row in rows.items())
-    print_table("Share of requests served, %", ["Policy", *cities], cells)
+    print_table("Thousands of profit, and the share served, in the rough world", ["Policy", *cities], cells)
 
 
-def best_rivals(trials: Trials, city: str) -> list[Trial]:
-    """Those that served the most and earned the most."""
-    runs = trials.run(rivals(city), 1)
-    return list(dict.fromkeys(max(runs, key=lambda t: runs[t].mean(figure)) for figure in ("service_level", "revenue")))
-
-
-def targets(trials: Trials, cities: list[str]) -> None:
-    chosen = []
-    for city in cities:
-        chosen += [*best_rivals(trials, city), Trial(city)]
-        if city in _ZONES:
-            chosen.append(Trial(city, zones=_ZONES[city]))
-    _report("The default and its best rivals", trials.run(chosen, SEEDS))
+def exact(trials: Trials, cities: list[str]) -> None:
+    results = {}
+    for city in (city for city in cities if city != "streets"):
+        chosen = [Trial(city, name) for name in _OURS] + ([Trial(city, zones=_ZONES[city])] if city in _ZONES else [])
+        results |= trials.run(chosen, 1 if city == "nyc" else SEEDS)
+    _report("The exact world", results)
 
 
 def rough(trials: Trials, cities: list[str]) -> None:
-    """The rivals keep the settings that were best in the exact world."""
-    chosen = [trial for city in cities if city != "nyc" for trial in (*best_rivals(trials, city), Trial(city))]
-    _report("The same in the rough world", trials.run([trial._replace(world="rough") for trial in chosen], SEEDS))
+    chosen = []
+    for city in (city for city in cities if city != "nyc"):
+        runs = trials.run(rivals(city), 1)
+        chosen += [
+            max(runs, key=lambda t: runs[t].mean("profit")),
+            *(Trial(city, name, world="rough") for name in _OURS),
+        ]
+    _report("The rough world, with the paper's policy that earned most", trials.run(chosen, 1))
+
+
+def unforeseen(trials: Trials, cities: list[str]) -> None:
+    """Generated cities that no weight was tuned on."""
+    chosen = [trial for city in GENERATED for trial in (Trial(city, "pod", 4), *(Trial(city, name) for name in _OURS))]
+    _report("Other days and fleets", trials.run(chosen, 1))
 
 
 def ablation(trials: Trials, cities: list[str]) -> None:
-    chosen = []
-    for city in [*(city for city in cities if city in ("manhattan", "starved")), *GENERATED]:
-        chosen += [Trial(city), *(Trial(city, without=part) for part in _PARTS), Trial(city, d=1)]
-        if city in GENERATED:
-            chosen += [Trial(city, "pod", 4), Trial(city, "closest-available")]
-    _report("The default without each part", trials.run(chosen, 1))
+    cities = [*(city for city in cities if city in ("starved", "chicago")), "solar", "small-packs"]
+    changes: dict[str, dict[str, Any]] = {"`default`": {}, "With d = 1": {"d": 1}}
+    changes |= {f"Without {part.replace('_', ' ')}": {"without": part} for part in Parts._fields}
+    runs = trials.run([Trial(city, **change) for city in cities for change in changes.values()], 1)
+
+    def cell(city: str, change: dict[str, Any]) -> str:
+        profit = runs[Trial(city, **change)].mean("profit")
+        return f"{100 * (profit / runs[Trial(city)].mean('profit') - 1):+.1f}%" if change else f"{profit:,.0f}"
+
+    rows = ([name, *(cell(city, change) for city in cities)] for name, change in changes.items())
+    print_table("Profit without each part", ["", *cities], rows)
 
 
 def _report(title: str, results: dict[Trial, Comparison]) -> None:
@@ -87,7 +104,7 @@ def _report(title: str, results: dict[Trial, Comparison]) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (screen, targets, rough, ablation)}
+    sections = {section.__name__: section for section in (exact, rough, screen, unforeseen, ablation)}
     parser = ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))

@@ -5,15 +5,12 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import fmean
 from typing import NamedTuple
 
 import msgspec
 
 from benchmarks import cities
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.city import City
-from fogfleet.controller.city.daily import ByHour
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.default import Parts, default_policy
 from fogfleet.readers.settings import load_settings
@@ -22,11 +19,16 @@ from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from fogfleet.replay.score import Summary
 
-GENERATED = {"solar": cities.solar_city, "small-packs": cities.small_packs_city}
+GENERATED = {
+    "solar": cities.solar_city,
+    "small-packs": cities.small_packs_city,
+    "upside-down": cities.upside_down_city,
+    "ten": cities.ten_vehicle_city,
+}
 
 
 class Trial(NamedTuple):
-    """`without` is "tariff" or one of the default's `Parts`."""
+    """`without` is one of the default's `Parts`."""
 
     city: str
     policy: str = "default"
@@ -84,9 +86,5 @@ def _run(run: tuple[Trial, int], folder: Path) -> Summary:
     chosen = msgspec.structs.replace(usual, name=trial.policy, d=trial.d or usual.d, radius_min=trial.radius_min)
     scenario = variant(scenario, chosen, seed)
     city = scenario.city
-    if trial.without == "tariff":  # The zones see a flat price, and the meters still bill the true one.
-        flat = ByHour(fmean(city.tariff.values), "UTC")
-        city = City(city.settings, list(city.stations.values()), travel=city.travel, tariff=flat)
-    elif trial.without:
-        return replay(scenario, LocalZones(city, default_policy(city, Parts(**{trial.without: False})))).summary
-    return replay(scenario, LocalZones(city, make_policy(city))).summary
+    policy = default_policy(city, Parts(**{trial.without: False})) if trial.without else make_policy(city)
+    return replay(scenario, LocalZones(city, policy)).summary

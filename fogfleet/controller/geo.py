@@ -3,7 +3,9 @@
 from math import asin, atan2, cos, degrees, hypot, pi, sin, sqrt
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta, Struct
+from numpy.typing import NDArray
 
 EARTH_RADIUS_KM = 6371.0088
 RADIANS = pi / 180
@@ -47,3 +49,11 @@ def xyz_km(point: Point) -> tuple[float, float, float]:
     lat, lon = point.lat * RADIANS, point.lon * RADIANS
     radius = EARTH_RADIUS_KM * cos(lat)
     return radius * cos(lon), radius * sin(lon), EARTH_RADIUS_KM * sin(lat)
+
+
+def xyz_rows(lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.float64]:
+    """As `xyz_km`, for columns of points. Within a city, a straight line between two is as long as the great circle."""
+    lat, lon = lat * RADIANS, lon * RADIANS
+    rows, radius = np.empty((len(lat), 3)), np.cos(lat)
+    rows[:, 0], rows[:, 1], rows[:, 2] = radius * np.cos(lon), radius * np.sin(lon), np.sin(lat)
+    return rows * EARTH_RADIUS_KM

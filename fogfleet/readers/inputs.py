@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fogfleet.controller.city import City, Station
+from fogfleet.controller.city import City, PastDemand, Station
 from fogfleet.controller.city.daily import Profile
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Travel
@@ -101,10 +101,12 @@ def load_city(
     stations: Sequence[Station] | None = None,
     span: tuple[float, float] | None = None,
     travel: Travel | None = None,
+    scored: Trips | None = None,
 ) -> City:
     """The city with its roads, stations, prices and sunshine.
 
-    A replay gives the `span` from its trips' first time to their last, and has loaded its own `travel`.
+    A replay gives the `span` from its trips' first time to their last, and those that are `scored`, and has loaded its
+    own `travel`.
     """
     stations = load_stations(settings, notify) if stations is None else stations
     if settings.energy.solar and not any(station.solar_kw for station in stations):
@@ -114,7 +116,18 @@ def load_city(
 
         check_stations(travel, stations, notify)
     tariff, sunshine = _tariff(settings, notify, span), _sunshine(settings, notify)
-    return City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
+    city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
+    city.demand = load_demand(city, notify, scored)
+    return city
+
+
+def load_demand(city: City, notify: Notify, scored: Trips | None = None) -> PastDemand:
+    """What `policy.history` says is usual, without the `scored` trips."""
+    if not city.settings.policy.history:
+        return {}
+    from fogfleet.readers.demand import read_demand
+
+    return read_demand(city, load_places(city.settings, lambda text: None), scored, notify)
 
 
 def _tariff(settings: Settings, notify: Notify, span: tuple[float, float] | None) -> Profile | None:

@@ -1,19 +1,24 @@
 """The score of a replay, from what the simulated fleet saw happen."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from math import fsum, isnan, nan
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.daily import DAY_S, QUARTER_HOUR_S
 from fogfleet.controller.messages import Decline, RideCancelled, Serve
 from fogfleet.readers.values.trips import Column, Trips
-from fogfleet.replay.fleet.facts import Boarded, Charged, Drove, Fact, Stranded
+from fogfleet.replay.fleet.facts import Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
 from fogfleet.replay.fleet.world import World
+from fogfleet.replay.loads import Loads
 
 SERVED = "served"
 UNANSWERED = "unanswered"
@@ -42,19 +47,26 @@ class Summary(Struct, frozen=True):
     """Riders who were promised a vehicle, did not cancel, and were never picked up."""
     eta_error_s: float = 0.0
     """The mean absolute error of the first promise."""
+    profit: float = 0.0
+    """Revenue, less energy, wear by the km, and the fall in the fleet's stored energy at the mean price."""
+    km_driven: float = 0.0
+    peak_kw: float = 0.0
+    """Of all chargers together, as the mean over a quarter of an hour."""
 
 
 class Totals(NamedTuple):
-    """The fleet's mean charge at one moment, and the energy bought until then."""
+    """The fleet's mean charge and stored energy at one moment, and the energy bought until then."""
 
     soc: float
+    stored_kwh: float
     kwh: float
     cost: float
 
     @classmethod
     def of(cls, world: World) -> "Totals":
-        soc = fsum(kwh / car.battery_kwh for car, _, kwh in world.census()) / len(world.cars)
-        return cls(soc, fsum(s.kwh for s in world.sites.values()), fsum(s.cost for s in world.sites.values()))
+        packs, sites = [(kwh, car.battery_kwh) for car, _, kwh in world.census()], world.sites.values()
+        soc, stored_kwh = fsum(kwh / pack_kwh for kwh, pack_kwh in packs) / len(packs), fsum(kwh for kwh, _ in packs)
+        return cls(soc, stored_kwh, fsum(site.kwh for site in sites), fsum(site.cost for site in sites))
 
 
 class Scorebook:
@@ -68,7 +80,9 @@ class Scorebook:
         self.pickup_time: Column = np.full(len(trips), nan)
         self.dropoff_time: Column = np.full(len(trips), nan)
         self.charges: list[Charged] = []
-        self._empty_km = self._loaded_km = 0.0
+        self.loads = Loads(scored_from)
+        self.empty_km, self.loaded_km = defaultdict[str, float](float), defaultdict[str, float](float)
+        """By vehicle."""
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
 
@@ -81,6 +95,10 @@ class Scorebook:
                 self.outcome[row], self.vehicle[row], self.pickup_time[row] = SERVED, fact.vehicle, fact.time
             elif type(fact) is Serve and isnan(self.first_eta[row := row_of(fact.request)]):
                 self.first_eta[row] = fact.eta
+            elif type(fact) is Drawing:
+                self.loads.draw(fact)
+            elif type(fact) is Plugged:
+                self.loads.plug(fact)
             elif type(fact) is Charged:
                 self.charges.append(fact)
             elif type(fact) is Decline and self.outcome[row := row_of(fact.request)] == UNANSWERED:
@@ -91,14 +109,25 @@ class Scorebook:
             elif type(fact) is Stranded:
                 self._stranded += 1
 
+    @cached_property
+    def km(self) -> Column:
+        """Of every trip, served or not."""
+        return ride_km(self._trips, self._city)
+
+    def served(self) -> tuple[NDArray[np.int64], Column]:
+        """The rows of the scored trips that were served, and their fares."""
+        rows = np.flatnonzero(~np.isnan(self.pickup_time) & (self._trips.time >= self._scored_from))
+        seconds = np.nan_to_num(self.dropoff_time[rows] - self.pickup_time[rows])
+        return rows, self._trips.select(rows).fares(self._city.settings.fares, self.km[rows], seconds)
+
     def summarise(self, start: Totals, end: Totals, violations: int) -> Summary:
-        trips, fares = self._trips, self._city.settings.fares
+        trips, km, (served, fare) = self._trips, self.km, self.served()
         first = int(np.searchsorted(trips.time, self._scored_from))
-        served = first + np.flatnonzero(~np.isnan(self.pickup_time[first:]))
-        km = ride_km(trips, self._city)
         waits = self.pickup_time[served] - trips.time[served]
-        seconds = np.nan_to_num(self.dropoff_time[served] - self.pickup_time[served])
-        fare = trips.select(served).fares(fares, km[served], seconds)
+        empty_km = fsum(self.empty_km.values())
+        driven_km = empty_km + fsum(self.loaded_km.values())
+        run_down = (start.stored_kwh - end.stored_kwh) * mean_price(self._city, self._scored_from, trips.time[-1])
+        costs = end.cost - start.cost + driven_km * self._city.settings.fleet.cost_per_km + run_down
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
         abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled
@@ -112,7 +141,7 @@ class Scorebook:
             workload_served=_share(fsum(km[served]), fsum(km[first:])),
             wait_mean_s=round(fsum(waits) / len(waits), 2) if len(waits) else 0.0,
             wait_p95_s=round(float(np.percentile(waits, 95)), 2) if len(waits) else 0.0,
-            empty_km_share=_share(self._empty_km, self._empty_km + self._loaded_km),
+            empty_km_share=_share(empty_km, driven_km),
             energy_charged_kwh=round(end.kwh - start.kwh, 3),
             energy_cost=round(end.cost - start.cost, 4),
             revenue=round(fsum(fare), 2),
@@ -122,6 +151,9 @@ class Scorebook:
             violations=violations,
             abandoned=int(abandoned[first:].sum()),
             eta_error_s=round(_share(fsum(eta_errors), len(served)), 2),
+            profit=round(fsum(fare) - costs, 2),
+            km_driven=round(driven_km, 3),
+            peak_kw=round(self.loads.peak_kw(), 3),
         )
 
     def _drove(self, fact: Drove) -> None:
@@ -129,10 +161,16 @@ class Scorebook:
         if fact.since < self._scored_from:
             km *= (fact.time - self._scored_from) / (fact.time - fact.since) if fact.time > self._scored_from else 0
         if fact.request is None:
-            self._empty_km += km
+            self.empty_km[fact.vehicle] += km
         else:
-            self._loaded_km += km
+            self.loaded_km[fact.vehicle] += km
             self.dropoff_time[row_of(fact.request)] = fact.time
+
+
+def mean_price(city: City, start: float, end: float) -> float:
+    """Over whole days, so that energy that is left over is worth the same at whatever hour a replay ends."""
+    quarters = max(1, round((end - start) / DAY_S)) * DAY_S // QUARTER_HOUR_S
+    return fmean(city.tariff.at(start + quarter * QUARTER_HOUR_S) for quarter in range(quarters))
 
 
 def _share(part: float, whole: float) -> float:

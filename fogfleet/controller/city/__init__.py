@@ -1,22 +1,27 @@
 """What every zone knows and no event changes: settings, stations, zone borders, roads and tariff."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import dist
 from statistics import fmean
 
+import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city.daily import ByHour, LocalTime, Profile
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
-from fogfleet.controller.geo import Point, xyz_km
+from fogfleet.controller.geo import Point, xyz_km, xyz_rows
 from fogfleet.errors import InputError
 
 DEFAULT_SPEED_KMH = 20.0
 DEFAULT_DETOUR = 1.3
 _NEIGHBOURS = 6
 _REGION_SHARE_OF_REACH = 0.6
+
+PastDemand = Mapping[int, NDArray[np.float64]]
+"""By `LocalTime.half_hour`, a row a place: latitude, longitude, km a ride, seconds a ride, and rides a second."""
 
 
 class Station(Struct, frozen=True):
@@ -55,6 +60,7 @@ class City:
         self.travel = travel if isinstance(travel, Travel) else Borrowed(travel, fmean(speed_kmh.values))
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
+        self.demand: PastDemand = {}
         self.local_time = LocalTime(settings.timezone)
         self.mean_speed_kmh = self.travel.mean_speed_kmh
 
@@ -75,6 +81,10 @@ class City:
         here = xyz_km(point)
         distances = [dist(here, centre) for centre in self._centres]
         return distances.index(min(distances))
+
+    def zones_of(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int64]:
+        """On a sphere, the nearest centre is the one that lies most nearly in the same direction."""
+        return np.asarray((xyz_rows(lat, lon) @ np.transpose(self._centres or [(0.0, 0.0, 0.0)])).argmax(axis=1))
 
     def home_of(self, vehicle: str) -> int:
         """The one zone that may admit this vehicle, and that always knows who owns it."""

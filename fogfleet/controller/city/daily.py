@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 DAY_S = 86_400
 QUARTER_HOUR_S = 900
 """Every time zone's hours begin on a multiple of this."""
+HALF_HOUR_S = 1800
+HALF_HOURS = DAY_S // HALF_HOUR_S
 STEP_S = 300
 """A dated series changes only on multiples of this."""
 
@@ -41,6 +43,10 @@ class LocalTime:
     def hour_of_week(self, time: float) -> int:
         """From 0, on Monday at midnight. The epoch was on a Thursday."""
         return int(self._local_s(time) // 3600 + 72) % 168
+
+    def half_hour(self, time: float) -> int:
+        """From 0 at midnight on a working day, and from 48 on a Saturday or Sunday."""
+        return int(self.of_day_s(time) // HALF_HOUR_S) + HALF_HOURS * (self.hour_of_week(time) >= 5 * 24)
 
     def _local_s(self, time: float) -> float:
         if (quarter := time // QUARTER_HOUR_S) != self._quarter:

@@ -7,6 +7,7 @@ from math import inf
 from fogfleet.controller.city import City
 from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.policies.default import default_policy
+from fogfleet.controller.policies.immediate import immediate_policy
 from fogfleet.controller.policies.papers.charge_after_ride import ChargeAfterRide
 from fogfleet.controller.policies.papers.charge_at_night import ChargeAtNight, DayAndNight
 from fogfleet.controller.policies.papers.classes import ChargeByClass
@@ -40,6 +41,7 @@ def _pod_at_night(city: City) -> DayAndNight:
 
 POLICIES: dict[str, Callable[[City], Policy]] = {
     "default": default_policy,
+    "immediate": immediate_policy,
     "pod": lambda city: Policy(PowerOfD(_d(city), _radius_s(city)), ChargeAfterRide()),
     "pod-synthetic": lambda city: Policy(SyntheticPowerOfD(_d(city)), ChargeAfterRide(0.9, inbound_weight=0)),
     "closest": lambda city: Policy(PowerOfD(1, _radius_s(city)), ChargeAfterRide()),

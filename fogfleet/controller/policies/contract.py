@@ -1,6 +1,7 @@
 """What a policy is asked, and what it may answer. A policy decides; the zone checks and applies."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Struct
 
@@ -21,6 +22,8 @@ class Unserved(Struct, frozen=True, gc=False):
 
     reason: DeclineReason
     hold: bool = False
+    pickup_s: float | None = None
+    """How soon a held ride is likely to be picked up. Another zone gets it only if it can do better."""
 
 
 class Rest(Struct, frozen=True, gc=False):
@@ -57,6 +60,18 @@ class Dispatcher(Protocol):
 class BetweenRides(Protocol):
     def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
         """What does this vehicle do until its next ride? A `referred` one may only use this zone's stations."""
+
+
+@runtime_checkable
+class DispatcherInRounds(Dispatcher, Protocol):
+    def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterable[tuple[Ride, Assign]]:
+        """Every ten seconds: who takes which of the held rides? Each answer is applied before the next is read."""
+
+
+@runtime_checkable
+class BetweenRidesInRounds(BetweenRides, Protocol):
+    def decide_together(self, zone: ZoneView) -> Iterable[tuple[Vehicle, Job]]:
+        """Every minute: which free vehicles get a new job? Each answer is applied before the next is read."""
 
 
 class Policy(NamedTuple):

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from fogfleet.controller.messages import Event
+from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Occasion, Ride, Summary, Vehicle
 
 
@@ -51,4 +52,4 @@ class News(Struct, frozen=True, tag="news"):
     summary: Summary
 
 
-Mail = Forward | Handoff | Whereabouts | Offer | Claim | News
+Mail = Forward | Handoff | Whereabouts | Offer | Claim | News | Outlook

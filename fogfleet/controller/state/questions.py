@@ -42,4 +42,8 @@ class PriceMoved(NamedTuple):
     slot: int
 
 
-Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged | PriceMoved
+class PlanOutdated(NamedTuple):
+    """Prices have changed markedly."""
+
+
+Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged | PriceMoved | PlanOutdated

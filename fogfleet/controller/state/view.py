@@ -12,6 +12,7 @@ from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.fleet import Fleet
 from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, QUEUED, VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
@@ -21,6 +22,7 @@ from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.views import (
     ClassesView,
     ConditionsView,
+    ForesightView,
     LedgerView,
     RegionsView,
     StationsView,
@@ -45,13 +47,20 @@ class Quote(Struct, frozen=True, gc=False):
     """It would reach a charger afterwards with its reserve untouched, and also if charging has stopped unreported."""
 
 
+class InRounds(Struct, frozen=True, gc=False):
+    """What the zone's policy has opted to decide in rounds."""
+
+    rides: bool = False
+    vehicles: bool = False
+
+
 class ZoneView:
     """The present state of one zone. It answers questions, and offers no way to change anything."""
 
     def __init__(
         self, city: City, number: int, clock: Clock, survey: Survey, conditions: SiteConditions, stations: Stations,
         regions: Regions, ledger: Ledger, classes: ClassSplit, index: VehicleIndex, held: HeldRides,
-        travel: LearnedTravel,
+        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds,
     ) -> None:  # fmt: skip
         self.city: Final = city
         self.number: Final = number
@@ -63,8 +72,10 @@ class ZoneView:
         self.ledger: Final = LedgerView(ledger)
         self.classes: Final = ClassesView(classes)
         self.travel: Final = TravelView(travel)
+        self.foresight: Final = foresight
+        self.in_rounds: Final = in_rounds
         self.held: Final = held.requests
-        self._clock, self._index = clock, index
+        self._clock, self._index, self._held = clock, index, held
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
@@ -176,6 +187,22 @@ class ZoneView:
             return ride.request not in self.held
         km_per_s = self.travel.reach_km(1.0, now) * _INDEX_TOLERANCE
         return self._index.any_could_reach(ride.pickup, now, by, km_per_s, ride.need_kwh)
+
+    def fleet(self, within_s: float = 0.0) -> Fleet:
+        """Visits every vehicle, so it is for rounds and not for single events."""
+        return Fleet(self._index, self._clock.now, within_s)
+
+    def soonest_due_s(self, ride: Ride, patience: float) -> float:
+        """The shortest drive to a pickup from where a ride ends, plus `patience` times what is left of that ride."""
+        now = self._clock.now
+        return self._index.soonest_due(ride.pickup, now, self.travel.usual_km(1.0, now), ride.need_kwh, patience)
+
+    def has_rival(self, ride: Ride, vehicle: Vehicle) -> bool:
+        """Whether another rider waits whom this vehicle could reach in time."""
+        now, spare_kwh = self._clock.now, (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.habits.thirst
+        search = vehicle.leg.at(now)[0], spare_kwh, now + self._pickups.fixed_s, self.travel.usual_km(1.0, now)
+        found = (self._held.nearest(*search, promised, 2) for promised in (False, True))
+        return bool(self.held) and any(request != ride.request for requests in found for request in requests)
 
     def standing_at(self, point: Point, up_to: int) -> int:
         """How many vehicles idle, queue or charge at this very spot."""

@@ -8,6 +8,7 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
+from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
@@ -15,7 +16,9 @@ from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
+from fogfleet.controller.state.derived.views import ForesightView
 from fogfleet.controller.state.layout import adopt_layout, adopt_travel
+from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.learned.replies import Replies
 from fogfleet.controller.state.learned.travel import LearnedTravel
@@ -25,7 +28,7 @@ from fogfleet.controller.state.questions import Question
 from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH
 from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey, Trail, Vehicle
 from fogfleet.controller.state.stored.shelves import Store
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.state.view import InRounds, ZoneView
 
 ETA_STEP_S = 60.0
 """A rider hears of it when their ETA moves by this much."""
@@ -34,7 +37,7 @@ ETA_STEP_S = 60.0
 class ZoneState:
     """Every change to a record passes through here, so that nothing derived from it goes stale."""
 
-    def __init__(self, city: City, number: int, store: Store, now: float) -> None:
+    def __init__(self, city: City, number: int, store: Store, now: float, in_rounds: InRounds) -> None:
         settings, terms = city.settings, derive_terms(city)
         self.city, self.number, self.store = city, number, store
         self.neighbours = city.neighbours_of(number)
@@ -57,13 +60,15 @@ class ZoneState:
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
         self.classes = ClassSplit(store.classes, now)
+        self.forecast = Forecast(city, number, store, self.survey, self.regions.key)
+        self.foresight = Foresight(number, store)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
         self.held = HeldRides()
         self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
         self.view = ZoneView(
             city, number, self.clock, self.survey,
             self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.held,
-            self.travel,
+            self.travel, ForesightView(self.foresight, self.forecast), in_rounds,
         )  # fmt: skip
 
         self.questions: deque[Question] = deque()

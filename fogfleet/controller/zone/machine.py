@@ -12,6 +12,7 @@ from fogfleet.controller.state.questions import (
     NeedsJob,
     NeedsVehicle,
     Offered,
+    PlanOutdated,
     PriceMoved,
     StationChanged,
     Unplugged,
@@ -23,6 +24,7 @@ from fogfleet.controller.zone.acting.rides import decline_held
 from fogfleet.controller.zone.deciding.cables import Cables
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
 from fogfleet.controller.zone.deciding.jobs import Jobs
+from fogfleet.controller.zone.deciding.rounds import Rounds, in_rounds
 from fogfleet.controller.zone.following.clock import meet_next_deadline, set_clock
 from fogfleet.controller.zone.following.inbox import take_in
 from fogfleet.controller.zone.metrics import Gauges, read_gauges
@@ -38,10 +40,11 @@ class Zone:
     def __init__(
         self, city: City, number: int, policy: Policy, now: float, records: Iterable[tuple[str, bytes]] = ()
     ) -> None:
-        self._state = state = ZoneState(city, number, Store(records), now)
+        self._state = state = ZoneState(city, number, Store(records), now, in_rounds(policy))
         self._dispatch = Dispatch(state, policy.dispatcher)
         self._jobs = Jobs(state, policy.between_rides, self._dispatch)
         self._cables = Cables(state, self._jobs)
+        self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
 
     @property
     def view(self) -> ZoneView:
@@ -50,13 +53,15 @@ class Zone:
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
         state = self._state
-        if now > state.now:
+        if now > (since := state.now):
             set_clock(state, float(now))
             self._decide()
             while meet_next_deadline(state):
                 self._decide()
             self._cables.refill()
             survey_if_due(state)
+            self._rounds.hold_those_due(since)
+            self._cables.refill()
         for message in messages:
             take_in(state, message)
             self._decide()
@@ -102,5 +107,7 @@ class Zone:
                     self._cables.book_walk_in(question.vehicle)
                 case StationChanged():
                     self._cables.adapt_to(question.station)
+                case PlanOutdated():
+                    self._rounds.plan_again()
                 case PriceMoved():
                     self._cables.reprice(question.station, question.slot)

@@ -15,6 +15,7 @@ _REGION_MEMORY_S = 1200.0
 def survey_if_due(state: ZoneState) -> None:
     if state.now < state.survey.time + SURVEY_EVERY_S:
         return
+    state.forecast.learn(state.now, state.store.regions)
     _fold_rates(state)
     _count_vehicles(state)
     state.store.surveys.put("zone", state.survey)

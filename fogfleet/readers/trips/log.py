@@ -59,8 +59,8 @@ class TripLog:
             trips = replace(trips, time=trips.time + spread)
         return trips.in_order()
 
-    def drawn(self, most: int) -> Trips:
-        """A fair sample of a log of any size and span, in the log's order."""
+    def drawn(self, most: int) -> tuple[Trips, float]:
+        """A fair sample of a log of any size and span, in the log's order, and the share of the trips that it is."""
         kept: list[Trips] = []
         random, lots = np.random.default_rng(0), np.zeros(0)
         for part in self._stream():
@@ -69,7 +69,7 @@ class TripLog:
                 rows = np.sort(np.argpartition(lots, most)[:most])
                 kept, lots = [joined(kept).select(rows)], lots[rows]
         self.reading.require_usable(self._advice())
-        return joined(kept)
+        return joined(kept), len(lots) / max(1, self._calendar.trips)
 
     def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
         """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""

@@ -14,15 +14,10 @@ from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 _MEASURES: dict[str, tuple[str, str, str, Callable[[Summary], float]]] = {
+    "profit": ("Profit", "Fares, less energy and wear.", ",.0f", lambda run: run.profit),
     "served": ("Requests served", "Higher is better.", ".1%", lambda run: run.service_level),
     "wait": ("Mean wait", "Minutes from request to pickup.", ".1f", lambda run: run.wait_mean_s / 60),
     "empty": ("Empty driving", "The share of km without a rider.", ".1%", lambda run: run.empty_km_share),
-    "margin": (
-        "Revenue less energy",
-        "Fares, minus the cost of charging.",
-        ",.0f",
-        lambda r: r.revenue - r.energy_cost,
-    ),
     "price": (
         "Price paid a kWh",
         "Solar counts as free.",

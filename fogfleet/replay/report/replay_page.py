@@ -70,13 +70,14 @@ def _figures(summary: Summary) -> list[Figure]:
     bought = f"{kwh:,.0f} kWh at {summary.energy_cost / kwh:.3f}" if kwh else "nothing charged"
     checks = f"{summary.violations:,} violations, {summary.stranded:,} stranded"
     return [
+        Figure("Profit", f"{summary.profit:,.0f}", f"of {summary.revenue:,.0f} in fares"),
         Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
         Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
         Figure("Mean wait", f"{summary.wait_mean_s / 60:.1f} min", f"95% within {summary.wait_p95_s / 60:.1f} min"),
         Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),
-        Figure("Empty driving", f"{summary.empty_km_share:.1%}", "of all km"),
-        Figure("Revenue", f"{summary.revenue:,.0f}", f"{summary.workload_served:.1%} of km served"),
+        Figure("Empty driving", f"{summary.empty_km_share:.1%}", f"of {summary.km_driven:,.0f} km"),
         Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
+        Figure("Peak power", f"{summary.peak_kw:,.0f} kW", "over a quarter of an hour"),
         Figure("Charge at the end", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]

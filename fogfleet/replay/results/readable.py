@@ -6,21 +6,34 @@ from fogfleet.pages.text import aligned
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.score import Summary
 
+_HEADER = (
+    "Policy",
+    "Profit",
+    "Served %",
+    "Of km %",
+    "Wait s",
+    "Empty km %",
+    "Revenue",
+    "A kWh",
+    "Charge %",
+    "Violations",
+)
+
 
 def describe(summary: Summary) -> str:
     kwh = summary.energy_charged_kwh
     declined = ", ".join(f"{count:,} {reason}" for reason, count in summary.declined.items())
     lines = {
         "Policy": summary.policy,
+        "Profit": f"{summary.profit:,.2f}, of {summary.revenue:,.2f} in fares",
         "Served": f"{summary.served:,} of {summary.requests:,} requests ({summary.service_level:.1%}), "
         f"{summary.workload_served:.1%} of the km asked for",
         "Not served": declined or "none",
         "Wait": f"{summary.wait_mean_s / 60:.1f} min on average, {summary.wait_p95_s / 60:.1f} at the 95th percentile",
         "Promises": f"{summary.abandoned:,} riders abandoned, first ETAs off by {summary.eta_error_s:.0f} s on average",
-        "Empty driving": f"{summary.empty_km_share:.1%} of km",
+        "Driving": f"{summary.km_driven:,.0f} km, {summary.empty_km_share:.1%} of them empty",
         "Energy": f"{kwh:,.0f} kWh for {summary.energy_cost:,.2f}"
-        + (f" ({summary.energy_cost / kwh:.3f} a kWh)" if kwh else ""),
-        "Revenue": f"{summary.revenue:,.2f}",
+        + (f" ({summary.energy_cost / kwh:.3f} a kWh), at up to {summary.peak_kw:,.0f} kW" if kwh else ""),
         "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }
@@ -33,12 +46,13 @@ def tabulate(rows: Sequence[Comparison]) -> str:
 
 
 def comparison_cells(rows: Sequence[Comparison]) -> Sequence[Sequence[str]]:
-    table = [("Policy", "Served %", "Of km %", "Wait s", "Empty km %", "Revenue", "A kWh", "Charge %", "Violations")]
+    table = [_HEADER]
     for row in rows:
         kwh = row.mean("energy_charged_kwh")
         table.append(
             (
                 row.policy,
+                _with_spread(row, "profit", 1, ",.0f"),
                 _with_spread(row, "service_level", 100, ".1f"),
                 _with_spread(row, "workload_served", 100, ".1f"),
                 _with_spread(row, "wait_mean_s", 1, ".0f"),

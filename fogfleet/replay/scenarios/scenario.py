@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.inputs import Notify, load_city, load_starts, load_stations, load_travel, load_trips
+from fogfleet.readers.inputs import Notify, load_city, load_demand, load_starts, load_stations, load_travel, load_trips
 from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.mishaps import Mishap
@@ -46,6 +46,9 @@ class Scenario:
             travel = load_travel(settings, lambda text: None, _scored(self.trips, settings))
         stations = list(city.stations.values())
         changed = City(settings, stations, travel=travel, tariff=city.tariff, sunshine=city.sunshine)
+        changed.demand = city.demand
+        if settings.policy.history != city.settings.policy.history:
+            changed.demand = load_demand(changed, lambda text: None, _scored(self.trips, settings))
         return Scenario(changed, self.trips, self.mishaps, self.starts)
 
 
@@ -70,14 +73,15 @@ def around(
         settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "exact"))
     settings = replace(settings, travel=replace(settings.travel, roads=settings.travel.roads or ""))
-    if travel := load_travel(settings, notify, _scored(trips, settings) if scoring else None):
+    scored = _scored(trips, settings) if scoring else None
+    if travel := load_travel(settings, notify, scored):
         check_trips(travel, trips, notify)
     else:
         settings = replace(settings, travel=derive.travel(trips, settings, notify))
     settings = replace(settings, fleet=derive.fleet(trips, settings, travel, notify))
     settings = replace(settings, zones=derive.zones(trips, settings, notify))
     stations = load_stations(settings, notify, trips) or derive.stations(trips, settings, travel, notify, solar_share)
-    city = load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item()), travel)
+    city = load_city(settings, notify, stations, (trips.time[0].item(), trips.time[-1].item()), travel, scored)
     return Scenario(city, trips, starts=starts)
 
 

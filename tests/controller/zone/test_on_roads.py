@@ -43,12 +43,14 @@ def test_a_vehicle_in_another_zone_wins_if_its_road_is_shorter(roads):
     assert request(town, "r1", km(4.5), km(1)).vehicle == "next_door"
 
 
-def test_a_vehicle_that_comes_free_takes_the_held_ride_on_its_own_bank(roads):
-    town = Town(roads, "dispatch.max_wait_min=30", stations=[])
+def test_a_vehicle_that_comes_free_takes_the_held_ride_on_its_own_bank(roads, ours):
+    town = Town(roads, ours.name, "dispatch.max_wait_min=30", stations=[])
     report(town, "v", 1)
     report(town, "v", 1, state="on_trip", command=request(town, "first", km(1), km(8)).id)
-    assert request(town, "across", km(8, FAR_BANK), km(1)) is request(town, "ours", km(6), km(1)) is None
-    assert [serve.request for serve in of_kind(Serve, report(town, "v", 8))] == ["ours"]
+    assert request(town, "across", km(8, FAR_BANK), km(3, FAR_BANK)) is request(town, "ours", km(6), km(1)) is None
+    assert [serve.request for serve in of_kind(Serve, report(town, "v", 8) + town.wait(ours.ride_round_min))] == [
+        "ours"
+    ]
 
 
 @pytest.mark.parametrize("policy", ["default", "pod", "primal-dual"])
@@ -77,8 +79,8 @@ def test_a_ride_needs_the_energy_for_the_bridge_and_for_the_way_back_to_a_charge
     )  # 36.6 km, and a reserve of 2.5 kWh.
 
 
-def test_a_free_vehicle_moves_to_the_demand_that_is_nearer_by_road(roads):
-    town = Town(roads, "scheduler.region_km=0.25", "dispatch.max_wait_min=1", stations=[])
+def test_a_free_vehicle_moves_to_the_demand_that_is_nearer_by_road(roads, ours):
+    town = Town(roads, ours.name, "scheduler.region_km=0.25", "dispatch.max_wait_min=1", stations=[])
     for number in range(30):
         request(
             town,
@@ -87,7 +89,7 @@ def test_a_free_vehicle_moves_to_the_demand_that_is_nearer_by_road(roads):
             km(3.1, FAR_BANK) if number % 2 else km(5.1),
         )
     town.wait(1.5)
-    [move] = of_kind(Move, report(town, "v", 1.1))
+    [move] = of_kind(Move, report(town, "v", 1.1) + town.wait(ours.job_round_min))
     assert crow_km(move.to, km(3.1)) < 0.01
 
 

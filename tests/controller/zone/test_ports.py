@@ -100,9 +100,9 @@ def test_a_port_counts_as_slow_once_two_vehicles_have_found_it_so():
     assert booked_kw == pytest.approx([60, 60, 30], rel=0.15)
 
 
-def test_a_price_that_leaps_pauses_a_running_charge_and_a_small_change_does_not():
-    town = Town()
-    charge = of_kind(Charge, town.report("v", soc=0.2))[0]
+def test_a_price_that_leaps_pauses_a_running_charge_and_a_small_change_does_not(ours):
+    town = Town(ours.name)
+    charge = of_kind(Charge, town.report("v", soc=0.2) + town.wait(ours.job_round_min))[0]
     town.report("v", soc=0.2, state="charging", command=charge.id)
     price = town.zones[0].view.conditions.price(town.city.stations["s1"], town.zones[0].view.ledger.slot)
     assert town.send(town.event(PriceUpdate, price * 1.05)) == []
@@ -111,9 +111,9 @@ def test_a_price_that_leaps_pauses_a_running_charge_and_a_small_change_does_not(
     assert not isinstance(changed, Charge) or changed.power[0].start >= town.now + 1800
 
 
-def test_a_vehicle_that_has_just_plugged_in_is_not_called_away():
-    town = Town()
-    charge = of_kind(Charge, town.report("v", soc=0.35))[0]
+def test_a_vehicle_that_has_just_plugged_in_is_not_called_away(ours):
+    town = Town(ours.name)
+    charge = of_kind(Charge, town.report("v", soc=0.35) + town.wait(ours.job_round_min))[0]
     town.report("v", soc=0.35, state="charging", command=charge.id)
     assert town.request() is None
     town.wait(5), town.report("v", soc=0.45, state="charging", command=charge.id), town.wait(2)

@@ -53,18 +53,19 @@ def test_a_hand_off_that_is_delivered_again_later_makes_no_second_owner(town):
     assert town.owners("v") == [0]
 
 
-def test_a_zone_with_no_station_charges_next_door(town):
-    [charge] = of_kind(Charge, town.report("v", at=8, soc=0.1))
+def test_a_zone_with_no_station_charges_next_door(town, ours):
+    town.restart(TWO_ZONES, ours.name, stations=town.city.stations.values())
+    [charge] = of_kind(Charge, town.report("v", at=8, soc=0.1) + town.wait(ours.job_round_min))
     assert (charge.zone, charge.station) == (0, "s1")
     assert town.owners("v") == [0]
 
 
-def test_idle_vehicles_move_to_a_neighbours_unserved_demand():
-    town = Town(TWO_ZONES, "dispatch.max_wait_min=3", stations=[station(at=5)])
+def test_idle_vehicles_move_to_a_neighbours_unserved_demand(ours):
+    town = Town(TWO_ZONES, ours.name, "dispatch.max_wait_min=3", stations=[station(at=5)])
     for minute in range(8):
         town.request(f"r{minute}", at=9)
         town.wait(1)
-    [move] = of_kind(Move, town.report("v", at=3))
+    [move] = of_kind(Move, town.report("v", at=3) + town.wait(ours.job_round_min))
     assert town.city.zone_of(move.to) == 1
 
 

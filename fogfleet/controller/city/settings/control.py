@@ -22,6 +22,7 @@ class FleetSettings(Section, frozen=True):
     taper_above_soc: Annotated[float, Meta(gt=0, le=1)] = 0.8
     reserve_soc: Annotated[float, Meta(ge=0.01, le=0.5)] = 0.05
     silent_after_min: Annotated[float, Meta(ge=1, le=10_080)] = 10
+    cost_per_km: Money = 0.25
 
     def __post_init__(self) -> None:
         if self.start_soc[0] > self.start_soc[1]:
@@ -72,6 +73,7 @@ class PolicySettings(Section, frozen=True):
     d: Annotated[float, Meta(ge=1, le=1000)] = 2
     night_d: Annotated[float, Meta(ge=1, le=1000)] | None = None
     radius_min: Minutes | None = None
+    history: str | tuple[str, ...] | None = None
 
 
 class SchedulerSettings(Section, frozen=True):

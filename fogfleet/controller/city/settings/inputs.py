@@ -9,7 +9,7 @@ from fogfleet.controller.city.settings.section import HOURLY, Price, Section, Sh
 
 PATH_KEYS = (
     "replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar",
-    "travel.roads", "travel.history",
+    "travel.roads", "travel.history", "policy.history",
 )  # fmt: skip
 """In a settings file, these are relative to that file."""
 

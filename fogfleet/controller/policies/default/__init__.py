@@ -1,14 +1,14 @@
-"""The default policy: power-of-d dispatch, and the primal-dual scheduler with the class split as its floor."""
+"""The default policy: it looks a day ahead, and decides together what is contested."""
 
 from fogfleet.controller.city import City
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.policies.default.dispatch import AdaptiveDispatch
-from fogfleet.controller.policies.default.parts import Parts
-from fogfleet.controller.policies.default.schedule import ScheduledCharging
+from fogfleet.controller.policies.default.between_rides import PlannedFleet
+from fogfleet.controller.policies.default.dispatch import MatchedDispatch
+from fogfleet.controller.policies.default.values import Appraiser, Parts
 
 __all__ = ["Parts", "default_policy"]
 
 
 def default_policy(city: City, parts: Parts | None = None) -> Policy:
-    parts = parts or Parts()
-    return Policy(AdaptiveDispatch(city.settings.policy.d, parts.holding), ScheduledCharging(city, parts))
+    appraiser = Appraiser(parts or Parts())
+    return Policy(MatchedDispatch(city.settings.policy.d, appraiser), PlannedFleet(city, appraiser))

@@ -1,70 +1,69 @@
-"""Who takes a ride under the default policy."""
+"""Who takes a ride: at once if nobody contests the best vehicle, and otherwise by an assignment in the next round."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from math import inf
 
 from fogfleet.controller.policies.contract import Assign, Unserved
-from fogfleet.controller.policies.default.valuation import scarcity
+from fogfleet.controller.policies.default.matching import Match
+from fogfleet.controller.policies.default.pickups import Pickups
+from fogfleet.controller.policies.default.values import Appraiser
+from fogfleet.controller.policies.immediate.dispatch import AdaptiveDispatch, nobody_now
 from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, MOVING
+from fogfleet.controller.state.derived.index import CHARGING, IDLE, MOVING, PLUGGED
 from fogfleet.controller.state.stored.records import Ride, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
-_PROTECT_SOC = 0.3
-"""A vehicle with less is left at its charger, or on its way there."""
-
-_UNCOMMITTED = IDLE | MOVING | CHARGING
-_PATIENT_SHARE = 0.4
-"""For this share of the wait limit, a ride waits rather than turn a driver away from a charger."""
-
-_SCARCE_PICKUP_SHARE = 0.2
-"""When no vehicle is to spare, a pickup may take this share of a mean ride's time."""
-
-_FULL_PACK_S = 120.0
-"""The longer pickup that it is worth to get a full vehicle in place of an empty one."""
+_WORTH_WAITING_S = 20.0
+_CANDIDATES_A_D = 3
+"""In a round, rides compete for their candidates, so each needs more."""
 
 
-@dataclass(frozen=True)
-class AdaptiveDispatch:
-    """Power-of-d among vehicles that can finish the ride, with a pickup limit that shrinks as they get scarce.
+class MatchedDispatch:
+    """Wrapped in a user's dispatcher that holds no rounds, it decides as `immediate` does."""
 
-    A far pickup takes a vehicle from the next rider, so the request is held for a nearer one to come free.
-    """
-
-    d: float
-    hold: bool = True
+    def __init__(self, d: float, appraiser: Appraiser) -> None:
+        self._d, self._appraiser, self._alone = d, appraiser, AdaptiveDispatch(d)
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
-        limit_s = self._limit_s(ride, zone)
-        waited_long = zone.now - ride.time > _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
-        best = self._best(ride, zone, limit_s, _UNCOMMITTED)
-        if best is None and (waited_long or ride.refused_by or not self.hold):
-            best = self._best(ride, zone, limit_s, FREE)
-        if best:
-            return Assign(best.id)
-        hold = self.hold and zone.could_come(ride)
-        if ride.request in zone.held:
-            if hold:  # It keeps its first reason.
-                return Unserved("no_vehicle", hold)
-            limit_s = zone.city.settings.dispatch.max_wait_min * 60
-        too_empty = zone.nearest(ride, 1, limit_s, among=_UNCOMMITTED, settled=True)
-        return Unserved("low_charge" if too_empty else "no_vehicle", hold)
+        if not zone.in_rounds.rides:
+            return self._alone.choose(ride, zone)
+        values = self._appraiser.of(zone)
+        pickups = Pickups(zone, values, riders_queue=len(zone.held) > (ride.request in zone.held))
+        longest_s = max(pickups.longest_drive_s, zone.now - ride.time if ride.refused_by else 0.0)
+        limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
+        best, pickup_s = self._best(ride, zone, pickups, limit_s)
+        if best is None:
+            return nobody_now(ride, zone, limit_s)
+        if values.parts.matching and _is_contested(ride, best, pickup_s, zone, pickups):
+            return Unserved("no_vehicle", True, pickup_s)
+        return Assign(best.id)
 
-    def _limit_s(self, ride: Ride, zone: ZoneView) -> float:
-        """A rider whose vehicle dropped out is worth a pickup as long as they have already waited."""
-        limit_s, rates = zone.wait_left_s(ride), zone.survey.rates
-        if rates.requests and (pressure := scarcity(zone.survey)):
-            drive_s = _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure
-            limit_s = min(limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.refused_by else 0.0))
-        return limit_s
+    def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterable[tuple[Ride, Assign]]:
+        values = self._appraiser.of(zone)
+        return Match(rides, zone, values).answers(round(_CANDIDATES_A_D * self._d)) if values.parts.matching else ()
 
-    def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> Vehicle | None:
-        count = whole_d(self.d, ride, zone)
-        best, best_cost = None, 0.0
-        for vehicle in zone.nearest(
-            ride, count, limit_s, among=among, able=True, protect_soc=_PROTECT_SOC, settled=True
-        ):
-            quote = zone.quote(vehicle, ride)
-            cost = quote.pickup_s - _FULL_PACK_S * quote.soc
-            if quote.in_time and quote.can_finish and (best is None or cost < best_cost):
-                best, best_cost = vehicle, cost
-        return best
+    def _best(self, ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> tuple[Vehicle | None, float]:
+        """Power-of-d among the vehicles that can finish the ride, and then among nearer ones that were to charge."""
+        count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
+        may_turn_round = ride.refused_by or zone.now - ride.time > pickups.patient_s
+        for plugged, among in enumerate((IDLE | MOVING, PLUGGED if may_turn_round else CHARGING)):
+            if least < pickups.cost(0.0, zone.travel.fixed_s, 1.0, plugged):
+                break
+            near = zone.nearest(
+                ride, count, best_s, among=among, able=True, protect_soc=pickups.protect_soc, settled=True
+            )
+            for vehicle in near:
+                quote = zone.quote(vehicle, ride)
+                cost = pickups.cost(0.0, quote.pickup_s, quote.soc, plugged)
+                if quote.in_time and quote.can_finish and cost < least:
+                    best, least, best_s = vehicle, cost, quote.pickup_s
+        return best, best_s
+
+
+def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:
+    """By another rider who waits, or by a vehicle that is about to drop off much nearer. A promise beats both."""
+    if ride.refused_by:
+        return False
+    to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
+    patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
+    return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)

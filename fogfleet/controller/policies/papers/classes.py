@@ -7,6 +7,9 @@ from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nea
 from fogfleet.controller.state.stored.records import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
+_NEARLY_EMPTY_RESERVES = 2
+_HIGHEST_FLOOR_SOC = 0.8
+
 
 @dataclass(frozen=True)
 class ChargeByClass:
@@ -28,3 +31,13 @@ class ChargeByClass:
             return Rest()
         target_soc = 1.0 if required_kwh == split.bounds_kwh[-1] else (reserve_kwh + required_kwh) / vehicle.battery_kwh
         return charge_at(nearest_available(vehicle, occasion, zone), zone, target_soc + 1e-6)
+
+
+def floor_kwh(vehicle: Vehicle, zone: ZoneView, by_class: bool = True) -> float:
+    """What a vehicle must have before it serves again: what the class split asks, and never next to nothing."""
+    reserve_kwh, split = zone.reserve_kwh(vehicle), zone.classes.split
+    least_kwh, spare_kwh = _NEARLY_EMPTY_RESERVES * reserve_kwh, zone.kwh(vehicle) - reserve_kwh
+    if by_class and split and spare_kwh < split.bounds_kwh[-1]:
+        required_kwh = zone.classes.required_kwh(spare_kwh, zone.luck(f"{vehicle.id}/{zone.now}"))
+        least_kwh = max(least_kwh, reserve_kwh + (required_kwh or 0.0))
+    return min(least_kwh, _HIGHEST_FLOOR_SOC * vehicle.battery_kwh)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import Table
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
+from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, UNPRICED, Schedule
 from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
 from fogfleet.controller.state.charging import TAPER_MEAN
 from fogfleet.controller.state.derived.ledger import ABROAD
@@ -24,6 +24,7 @@ _PLACES = 4
 _LONGEST_QUEUE_S = 1800.0
 _THERE_AND_BACK = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
+_LEAST_SESSION_SOC, _LEAST_FURTHER_SOC = 0.2, 0.02
 _DOUBTFUL_SHARE = 0.3
 """A drive may take this much more energy than estimated. Waiting for a nearer station to work beats running flat."""
 
@@ -72,7 +73,10 @@ class Planner:
         self._set_origin(0, zone, point, (kwh - reserve_kwh) / vehicle.habits.thirst - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
-        stations = self._list_stops(vehicle, occasion, zone, least_kwh) if least_kwh <= vehicle.battery_kwh else []
+        stations = []
+        if least_kwh <= vehicle.battery_kwh:
+            near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred")
+            stations = self._list_stops(vehicle, near, zone, least_kwh)
         zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
         if not zone.travel.uniform:
             self._reckon_by_road(zone, [point, *(station.at for station in stations)], worth)
@@ -90,6 +94,19 @@ class Planner:
                 return None
         return self._job(schedule, stations, vehicle, zone)
 
+    def stay(
+        self, vehicle: Vehicle, near: list[Station], zone: ZoneView, worth: Worth, least_kwh: float, queue_s: float
+    ) -> Job | None:
+        """The best stay at one of these stations that begins within `queue_s` of reaching the first, if any."""
+        if not (stations := self._list_stops(vehicle, near, zone, min(least_kwh, vehicle.battery_kwh))):
+            return None
+        self._onward[:] = UNPRICED, 0.0, -inf, HERE
+        self._onward["value"][:, 0] = 0.0
+        stops = self._stops[: len(stations)]
+        search = zone.now, stops, self._onward, worth.bands, worth.second, worth.unused_kwh
+        schedule = zone.ledger.best_schedule(*search, stops["arrival"][0] + queue_s, must_stop=True)
+        return self._job(schedule, stations, vehicle, zone) if schedule else None
+
     def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
         self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
@@ -103,11 +120,10 @@ class Planner:
                     km /= zone.travel.detour
                     options["value"][option] = worth.places[place] - worth.crow_km * km if km <= within_km else -inf
 
-    def _list_stops(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, least_kwh: float) -> list[Station]:
+    def _list_stops(self, vehicle: Vehicle, near: list[Station], zone: ZoneView, least_kwh: float) -> list[Station]:
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
-        near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred")
         for station in _worth_trying(vehicle, zone, near):
             km, seconds = zone.route(vehicle, station.at)
             left_kwh = kwh - km * zone.kwh_per_km(vehicle)
@@ -135,6 +151,12 @@ class Planner:
         station = stations[schedule.stop].id
         booking = Booking(*trip, station, schedule.evse, schedule.plug_slot, schedule.wh)
         return GoCharge(station, min(1.0, schedule.kwh / vehicle.battery_kwh), booking, point)
+
+
+def least_to_leave_with(vehicle: Vehicle, zone: ZoneView) -> float:
+    """The kWh that make a stay worth a driver's trouble. It takes less for one who is plugged in already."""
+    session_soc = _LEAST_FURTHER_SOC if vehicle.state == "charging" else _LEAST_SESSION_SOC
+    return zone.kwh(vehicle) + session_soc * vehicle.battery_kwh
 
 
 def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> list[Station]:

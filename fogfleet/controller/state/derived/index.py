@@ -17,7 +17,8 @@ from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.state.stored.records import Vehicle
 
 IDLE, MOVING, TO_CHARGER, QUEUED, CHARGING = 1, 2, 4, 8, 16
-FREE = IDLE | MOVING | TO_CHARGER | QUEUED | CHARGING
+PLUGGED = TO_CHARGER | QUEUED | CHARGING
+FREE = IDLE | MOVING | PLUGGED
 """Bit masks that select the vehicles without a ride by what they do."""
 
 FLAGS = {"idle": IDLE, "moving": MOVING, "to_charger": TO_CHARGER, "queued": QUEUED, "charging": CHARGING}
@@ -33,7 +34,7 @@ _EARLIEST_SHARE = 0.6
 
 _ROW = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end", "battery_kwh")]
-    + [(name, "f8") for name in ("thirst", "settled_at", "free_at", "free_lat", "free_lon")]
+    + [(name, "f8") for name in ("thirst", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")]
     + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
 )
 
@@ -58,12 +59,13 @@ class VehicleIndex:
         start, end = leg.start, leg.end
         flag = 0 if vehicle.aside_until else FLAGS.get(vehicle.state, 0)
         free_at, free = (0.0, end) if flag else _comes_free(vehicle)
+        due_at, due_kwh = _due(vehicle)
         settled_at = vehicle.visit.plugged_at + _SETTLING_S if vehicle.visit and vehicle.visit.plugged_at else 0.0
         _put(
             self._rows, self._heads, self._top_speed, row, flag, now,
             start.lat, start.lon, end.lat, end.lon,
             leg.start_kwh, leg.end_kwh, leg.start_time, leg.end_time, vehicle.battery_kwh,
-            vehicle.habits.thirst, settled_at, free_at, free.lat, free.lon,
+            vehicle.habits.thirst, settled_at, free_at, free.lat, free.lon, due_at, due_kwh,
         )  # fmt: skip
 
     def remove(self, vehicle: str) -> None:
@@ -108,6 +110,14 @@ class VehicleIndex:
         least_pack_kwh = need_kwh / (1 - self._reserve_soc)
         return _any_could_reach(self._rows, point.lat, point.lon, now, by, crow_km_per_s, least_pack_kwh)
 
+    def soonest_due(self, point: Point, now: float, crow_km_per_s: float, need_kwh: float, patience: float) -> float:
+        """The seconds in which a vehicle that has a ride could be here. Those of that ride count times `patience`."""
+        return _soonest_due(self._rows, point.lat, point.lon, now, crow_km_per_s, need_kwh, self._reserve_soc, patience)
+
+    def rows(self) -> tuple[Table, list[Vehicle]]:
+        """For reading all at once. A row with no pack is vacant."""
+        return self._rows, self._vehicles
+
     def energy(self, now: float) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
         """Each vehicle's flag, charge and pack size. Whole Wh add up to the same sum in any order."""
         return _energy(self._rows, now)
@@ -133,6 +143,16 @@ def _comes_free(vehicle: Vehicle) -> tuple[float, Point]:
     leg, ride = vehicle.leg, vehicle.ride
     busy_s = leg.end_time - leg.start_time + (ride.seconds if ride and vehicle.state == "to_pickup" else 0.0)
     return max(leg.start_time + _EARLIEST_SHARE * busy_s, vehicle.aside_until or 0.0), ride.dropoff if ride else leg.end
+
+
+def _due(vehicle: Vehicle) -> tuple[float, float]:
+    """When a vehicle's ride is expected to end, and the least charge that it will then have."""
+    leg, ride = vehicle.leg, vehicle.ride
+    if ride is None or vehicle.aside_until:
+        return inf, 0.0
+    if vehicle.state == "to_pickup":
+        return leg.end_time + ride.seconds, leg.end_kwh - ride.need_kwh
+    return leg.end_time, leg.end_kwh
 
 
 @compiled
@@ -184,7 +204,7 @@ def _put(
     rows: Table, heads: NDArray[np.int32], top_speed: NDArray[np.float64], row: int, flag: int, now: float,
     lat: float, lon: float, end_lat: float, end_lon: float,
     kwh: float, end_kwh: float, start: float, end: float, battery_kwh: float,
-    thirst: float, settled_at: float, free_at: float, free_lat: float, free_lon: float,
+    thirst: float, settled_at: float, free_at: float, free_lat: float, free_lon: float, due_at: float, due_kwh: float,
 ) -> None:  # fmt: skip
     entry = rows[row]
     entry["lat"], entry["north"] = lat, end_lat - lat
@@ -194,6 +214,7 @@ def _put(
     entry["battery_kwh"], entry["flag"] = battery_kwh, flag
     entry["thirst"], entry["settled_at"] = thirst, settled_at
     entry["free_at"], entry["free_lat"], entry["free_lon"] = free_at, free_lat, free_lon
+    entry["due_at"], entry["due_kwh"] = due_at, due_kwh
     if flag:
         _file_by_position(rows, heads, top_speed, row, now)
     else:
@@ -280,6 +301,31 @@ def _any_could_reach(
         if entry["battery_kwh"] > least_pack_kwh and _flat_km(north - lat, east - lon, narrowing) <= reach_km:
             return True
     return False
+
+
+@compiled
+def _soonest_due(
+    rows: Table,
+    lat: float,
+    lon: float,
+    now: float,
+    km_per_s: float,
+    need_kwh: float,
+    reserve_soc: float,
+    patience: float,
+) -> float:
+    narrowing, soonest = cos(lat * RADIANS), inf
+    for entry in rows:
+        busy_s = patience * abs(entry["due_at"] - now)
+        if (
+            entry["battery_kwh"]
+            and busy_s < soonest
+            and entry["due_kwh"] - need_kwh > reserve_soc * entry["battery_kwh"]
+        ):
+            soonest = min(
+                soonest, busy_s + _flat_km(entry["free_lat"] - lat, entry["free_lon"] - lon, narrowing) / km_per_s
+            )
+    return soonest
 
 
 @compiled

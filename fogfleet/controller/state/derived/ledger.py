@@ -29,6 +29,7 @@ ABROAD = 1
 """Rows of a stand-in site that is never booked, by which other zones' stations are priced."""
 
 _UNLIMITED = 10**12
+_LEAST_POWER_SHARE = 0.25
 
 
 class Terms(NamedTuple):
@@ -133,6 +134,16 @@ class Ledger:
     def first_free_slot(self, station: str) -> int:
         """The first slot in which the station has a cable free, or the one after the horizon."""
         return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
+
+    def room(self, station: str, slot: int) -> tuple[int, float]:
+        """How many more vehicles a station has cables and power for for half an hour from a slot, and a kWh's price."""
+        site, known = self.site_rows[station], self._stations[station]
+        slot = min(slot, self.slot + self.terms.slots - 1)
+        slots = range(slot, min(slot + 1 + 1500 // self.terms.slot_s, self.slot + self.terms.slots))
+        cells = self.cells[site : site + 1 + 2 * known.evses].take(self._columns(slots), axis=1)
+        left = (cells["limit"] - cells["used"]).min(axis=1)
+        powered = ceil(left.item(0) / max(1, self.wh_per_slot(known.kw / known.cables)) - _LEAST_POWER_SHARE)
+        return max(0, min(int(left[1::2].sum()), powered)), cells["price"].item(0)
 
     def could_draw_more(self, booking: Booking) -> bool:
         """Whether a booking has under half of its EVSE's power in this slot, while that much is to spare."""

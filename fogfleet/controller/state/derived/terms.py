@@ -4,22 +4,38 @@ from fogfleet.controller.city import City
 from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.state.derived.ledger import Terms
 from fogfleet.controller.state.derived.regions import MAX_REGIONS
+from fogfleet.controller.state.stored.records import Tally
 
 _LOW_OVER_HIGH = 1e-3
 _ASSUMED_VEHICLES = 2000
-TYPICAL_RIDE_KM = 4.0
+_TYPICAL_RIDE_KM = 4.0
+_SHORTEST_RIDE_KM, _SHORTEST_RIDE_S = 1.0, 180.0
+_LEAST_KM_COST, _MOST_KM_COST = 0.04, 0.4
 
 
-def typical_fare(city: City) -> float:
+def mean_ride(city: City, rates: Tally) -> tuple[float, float]:
+    """Km and seconds: as measured, or before any request, a typical ride's."""
+    if not (rates.requests and rates.km):
+        return _TYPICAL_RIDE_KM, _TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh
+    return max(_SHORTEST_RIDE_KM, rates.km / rates.requests), max(_SHORTEST_RIDE_S, rates.seconds / rates.requests)
+
+
+def fare_of(city: City, km: float, seconds: float) -> float:
     """Never zero, so that a fleet that takes no fares still values its rides."""
-    return city.settings.fares.of(TYPICAL_RIDE_KM, TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh) or 1.0
+    return city.settings.fares.of(km, seconds) or 1.0
+
+
+def km_cost(city: City, km: float, seconds: float) -> float:
+    """`fleet.cost_per_km`, within shares of what a km of this ride pays: a km is never free, and a ride always pays."""
+    fare_per_km = fare_of(city, km, seconds) / km
+    return min(max(city.settings.fleet.cost_per_km, _LEAST_KM_COST * fare_per_km), _MOST_KM_COST * fare_per_km)
 
 
 def derive_terms(city: City) -> Terms:
     """A slot of a cable, a region or a vehicle is worth a ride at most, and a kWh the dearest tariff on top."""
     scheduler = city.settings.scheduler
     vehicles = city.settings.fleet.vehicles or _ASSUMED_VEHICLES
-    fare = typical_fare(city)
+    fare = fare_of(city, *mean_ride(city, Tally()))
     dearest_kwh = max(*city.tariff.values, fare * _LOW_OVER_HIGH)
     per_ride = Bounds(fare * _LOW_OVER_HIGH, fare)
     per_kwh = Bounds(dearest_kwh * _LOW_OVER_HIGH, dearest_kwh)

@@ -4,11 +4,14 @@ from typing import Final
 
 from fogfleet.controller.compiled import Table
 from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
+from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.travel import LearnedTravel
+from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
 from fogfleet.controller.state.stored.records import Split
 
 
@@ -35,6 +38,7 @@ class ConditionsView:
 class RegionsView:
     def __init__(self, regions: Regions) -> None:
         self._regions = regions
+        self.key: Final = regions.key
         self.place: Final = regions.place
         self.place_of: Final = regions.place_of
         self.values: Final = regions.values
@@ -64,6 +68,22 @@ class TravelView:
         return self._travel.pickups.fixed_s
 
 
+class ForesightView:
+    def __init__(self, foresight: Foresight, forecast: Forecast) -> None:
+        self._foresight = foresight
+        self.pool: Final = foresight.pool
+        self.places: Final = foresight.places
+        self.rates: Final = forecast.rates
+
+    @property
+    def own(self) -> Outlook | None:
+        return self._foresight.own
+
+    @property
+    def plan(self) -> DayPlan | None:
+        return self._foresight.plan
+
+
 class LedgerView:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
@@ -71,6 +91,7 @@ class LedgerView:
         self.site_rows: Final = ledger.site_rows
         self.fits: Final = ledger.fits
         self.best_schedule: Final = ledger.best_schedule
+        self.room: Final = ledger.room
         self.first_free_slot: Final = ledger.first_free_slot
         self.present_prices: Final = ledger.present_prices
         self.wh_per_slot: Final = ledger.wh_per_slot

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from fogfleet.controller.state.stored.experience import Port, Timing
+from fogfleet.controller.state.stored.outlook import DayPlan, Lately, Outlook, Usual
 from fogfleet.controller.state.stored.records import (
     ClassRates,
     Clock,
@@ -67,6 +68,10 @@ class Store:
         self.timings = Shelf(str, Timing)
         self.replies = Shelf(str, list[int])
         self.ports = Shelf(str, dict[int, Port])
+        self.usual = Shelf(int, Usual)
+        self.lately = Shelf(str, Lately)
+        self.outlooks = Shelf(int, Outlook)
+        self.plans = Shelf(str, DayPlan)
         self._shelves: dict[str, Shelf[Any, Any]] = dict(vars(self))
         self._load(dict(stored))
 

@@ -6,7 +6,7 @@ from math import inf
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
-from fogfleet.controller.policies.contract import Dispatcher, Unserved
+from fogfleet.controller.policies.contract import Assign, Dispatcher, Unserved
 from fogfleet.controller.state.mail import Offer
 from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
@@ -32,7 +32,7 @@ class Dispatch:
             rides.decline(state, request, "cancelled")
             return
         choice, pickup_s = self._choose(ride)
-        beat_s = pickup_s - _WORTH_AN_OFFER_S if isinstance(choice, Vehicle) else pickup_s
+        beat_s = pickup_s - _WORTH_AN_OFFER_S if _has_a_vehicle_in_mind(choice) else pickup_s
         if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
             near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
             if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
@@ -45,11 +45,19 @@ class Dispatch:
             rides.decline(self._state, request, "cancelled")
             return
         choice, pickup_s = self._choose(offer.ride)
-        if not offer.route or (isinstance(choice, Vehicle) and pickup_s < offer.beat_s):
+        if not offer.route or (_has_a_vehicle_in_mind(choice) and pickup_s < offer.beat_s):
             self._answer(request, offer.ride, choice, offer.hope)
         else:
             hope = offer.hope or isinstance(choice, Vehicle) or choice.hold
             self._offer(request, offer.ride, offer.route, offer.beat_s, hope)
+
+    def give_held(self, request_id: str, choice: Assign) -> None:
+        """Apply one answer of a round. If it is overruled, the ride goes on waiting."""
+        request = self._state.store.requests.get(request_id)
+        if request is None or request.ride is None:
+            self._state.outcome.overruled.append(f"request {request_id} does not wait for a vehicle")
+        elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
+            self._assign(request, request.ride, vehicle)
 
     def try_held_ride(self, vehicle: Vehicle) -> bool:
         """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
@@ -83,10 +91,14 @@ class Dispatch:
 
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
         """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
-        state, view = self._state, self._state.view
+        view = self._state.view
         choice = self._policy.choose(ride, view)
-        if isinstance(choice, Unserved):
-            return choice, view.wait_left_s(ride)
+        if isinstance(choice, Assign):
+            return self._check(ride, choice)
+        return choice, view.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
+
+    def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
+        state, view = self._state, self._state.view
         vehicle = state.store.vehicles.get(choice.vehicle)
         if vehicle is None or not VEHICLE_LIFE.allows(vehicle.state, "given_ride") or vehicle.id in ride.refused_by:
             objection = "is not free"
@@ -140,3 +152,7 @@ class Dispatch:
         request.vehicle = vehicle.id
         rides.tell(state, request, eta=eta)
         rides.let_go(state, request)
+
+
+def _has_a_vehicle_in_mind(choice: Vehicle | Unserved) -> bool:
+    return isinstance(choice, Vehicle) or (choice.hold and choice.pickup_s is not None)

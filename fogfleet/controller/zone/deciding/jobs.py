@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Park, Power
-from fogfleet.controller.policies.contract import BetweenRides, GoCharge, GoTo, Rest
+from fogfleet.controller.policies.contract import BetweenRides, GoCharge, GoTo, Job, Rest
 from fogfleet.controller.state.stored.records import Booking, Leg, Occasion, Vehicle, Visit
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting.jobs import begin, release
@@ -27,15 +27,26 @@ class Jobs:
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
         state = self._state
-        release(state, vehicle)
-        state.regions.remove(vehicle.id)
-        state.stations.remove(vehicle.id)
+        self._free(vehicle)
         if vehicle.aside_until:
             self._rest(vehicle, Rest())
             return
         job = self._policy.decide(vehicle, occasion, state.view)
-        if state.held and not isinstance(job, GoCharge) and self._dispatch.try_held_ride(vehicle):
-            return
+        if not state.held or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
+            self._apply(vehicle, job, occasion)
+
+    def reassign(self, vehicle: Vehicle, job: Job) -> None:
+        """Apply one answer of a round, in place of whatever a free vehicle was doing."""
+        self._free(vehicle)
+        self._apply(vehicle, job, "replan")
+
+    def _free(self, vehicle: Vehicle) -> None:
+        release(self._state, vehicle)
+        self._state.regions.remove(vehicle.id)
+        self._state.stations.remove(vehicle.id)
+
+    def _apply(self, vehicle: Vehicle, job: Job, occasion: Occasion) -> None:
+        state = self._state
         if isinstance(job, Rest):
             objection = None
             self._rest(vehicle, job)

@@ -17,7 +17,8 @@ from fogfleet.controller.messages import (
 )
 from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
 from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Whereabouts
-from fogfleet.controller.state.questions import PriceMoved, StationChanged
+from fogfleet.controller.state.questions import PlanOutdated, PriceMoved, StationChanged
+from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Summary
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import ownership, recalls, rides
@@ -50,6 +51,8 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
             recalls.yield_to_claim(state, rides.record_of(state, message.request))
         case News():
             _hear(state, message.summary)
+        case Outlook():
+            state.foresight.take(message)
         case RideCancelled():
             requests.cancel(state, message.request)
             _tell_all_zones(state, message, hops)
@@ -90,6 +93,8 @@ def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> 
         moved = np.abs(prices - before[station]) > _MARKED_CHANGE * np.maximum(np.abs(prices), np.abs(before[station]))
         if moved.any():
             state.ask(PriceMoved(station, state.ledger.slot + int(moved.argmax())))
+    if state.questions:
+        state.ask_first(PlanOutdated())
 
 
 def _hear(state: ZoneState, summary: Summary) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.thresholds import LEVELS
-from fogfleet.controller.state.derived.terms import TYPICAL_RIDE_KM, typical_fare
+from fogfleet.controller.state.derived.terms import fare_of, mean_ride
 from fogfleet.controller.state.stored.records import Survey
 
 _COMFORTABLE_FREE_SHARE = 0.3
@@ -30,7 +30,6 @@ _LONGER_RIDE_SHARE = 0.5
 """Of what a longer ride pays on top. The rest goes to its energy and to the drive back."""
 
 _IDLE_TIME_SHARE = 0.005
-_SHORTEST_RIDE_KM, _SHORTEST_RIDE_S = 1.0, 180.0
 
 
 class Valuation(NamedTuple):
@@ -52,22 +51,19 @@ def scarcity(survey: Survey) -> float:
     return max(0.0, 1 - census.free / census.vehicles / _COMFORTABLE_FREE_SHARE) if census.vehicles else 0.0
 
 
-def appraise(city: City, survey: Survey, thresholds: Sequence[float], shortage_price: bool = True) -> Valuation:
+def appraise(city: City, survey: Survey, thresholds: Sequence[float]) -> Valuation:
     """A kWh is worth its price threshold, plus a shortage price that rises towards the fares that it earns."""
     rates, settings = survey.rates, city.settings
-    km, seconds, fare = TYPICAL_RIDE_KM, TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh, typical_fare(city)
-    held_min = 0.0
-    if rates.requests and rates.km:
-        km = max(_SHORTEST_RIDE_KM, rates.km / rates.requests)
-        seconds = max(_SHORTEST_RIDE_S, rates.seconds / rates.requests)
-        fare = settings.fares.of(km, seconds) or fare
-        held_min = survey.census.held / rates.requests / 60  # By Little's law, how long a request is held.
+    km, seconds = mean_ride(city, rates)
+    fare = fare_of(city, km, seconds)
+    # By Little's law, how long a request is held.
+    held_min = survey.census.held / rates.requests / 60 if rates.requests and rates.km else 0.0
     # Riders who wait while many vehicles are free are merely far away.
     pressure = scarcity(survey)
     needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + held_min))
 
     extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
-    fare_per_kwh = fare / (km * settings.fleet.kwh_per_km) if shortage_price else 0.0
+    fare_per_kwh = fare / (km * settings.fleet.kwh_per_km)
     fleet_soc = survey.census.soc if survey.census.vehicles else 1.0
     rides_a_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)
     steepness = min(_STEEPEST, rides_a_pack / _RIDES_IN_HAND)

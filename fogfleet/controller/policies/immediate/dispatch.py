@@ -1,0 +1,72 @@
+"""Who takes a ride under `immediate`."""
+
+from dataclasses import dataclass
+
+from fogfleet.controller.policies.contract import Assign, Unserved
+from fogfleet.controller.policies.immediate.valuation import scarcity
+from fogfleet.controller.policies.papers.power_of_d import whole_d
+from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, MOVING
+from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.view import ZoneView
+
+_PROTECT_SOC = 0.3
+"""A vehicle with less is left at its charger, or on its way there."""
+
+_UNCOMMITTED = IDLE | MOVING | CHARGING
+_PATIENT_SHARE = 0.4
+"""For this share of the wait limit, a ride waits rather than turn a driver away from a charger."""
+
+_SCARCE_PICKUP_SHARE = 0.2
+"""When no vehicle is to spare, a pickup may take this share of a mean ride's time."""
+
+_FULL_PACK_S = 120.0
+"""The longer pickup that it is worth to get a full vehicle in place of an empty one."""
+
+
+@dataclass(frozen=True)
+class AdaptiveDispatch:
+    """Power-of-d among vehicles that can finish the ride, with a pickup limit that shrinks as they get scarce.
+
+    A far pickup takes a vehicle from the next rider, so the request is held for a nearer one to come free.
+    """
+
+    d: float
+
+    def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
+        limit_s = self._limit_s(ride, zone)
+        waited_long = zone.now - ride.time > _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
+        best = self._best(ride, zone, limit_s, _UNCOMMITTED)
+        if best is None and (waited_long or ride.refused_by):
+            best = self._best(ride, zone, limit_s, FREE)
+        return Assign(best.id) if best else nobody_now(ride, zone, limit_s)
+
+    def _limit_s(self, ride: Ride, zone: ZoneView) -> float:
+        """A rider whose vehicle dropped out is worth a pickup as long as they have already waited."""
+        limit_s, rates = zone.wait_left_s(ride), zone.survey.rates
+        if rates.requests and (pressure := scarcity(zone.survey)):
+            drive_s = _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure
+            limit_s = min(limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.refused_by else 0.0))
+        return limit_s
+
+    def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> Vehicle | None:
+        count = whole_d(self.d, ride, zone)
+        best, best_cost = None, 0.0
+        for vehicle in zone.nearest(
+            ride, count, limit_s, among=among, able=True, protect_soc=_PROTECT_SOC, settled=True
+        ):
+            quote = zone.quote(vehicle, ride)
+            cost = quote.pickup_s - _FULL_PACK_S * quote.soc
+            if quote.in_time and quote.can_finish and (best is None or cost < best_cost):
+                best, best_cost = vehicle, cost
+        return best
+
+
+def nobody_now(ride: Ride, zone: ZoneView, limit_s: float) -> Unserved:
+    """The ride is held, unless not even a busy vehicle could come in time."""
+    hold = zone.could_come(ride)
+    if ride.request in zone.held:
+        if hold:  # It keeps its first reason.
+            return Unserved("no_vehicle", hold)
+        limit_s = zone.city.settings.dispatch.max_wait_min * 60
+    too_empty = zone.nearest(ride, 1, limit_s, among=_UNCOMMITTED, settled=True)
+    return Unserved("low_charge" if too_empty else "no_vehicle", hold)

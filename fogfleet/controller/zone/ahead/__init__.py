@@ -1,0 +1,1 @@
+"""Looking ahead, for a policy that decides in rounds: the outlook of each minute, and the plan for the day."""

@@ -1,0 +1,116 @@
+"""Where riders will soon be, which vehicles will be there for them, and what the coming day holds."""
+
+from math import exp
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
+from fogfleet.controller.geo import xyz_rows
+from fogfleet.controller.methods.assignment import chance_wanted
+from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.foresight import FULL_ENOUGH_SOC, WINDOW_S
+from fogfleet.controller.state.derived.index import IDLE, MOVING, PLUGGED
+from fogfleet.controller.state.derived.terms import mean_ride
+from fogfleet.controller.state.stored.outlook import Outlook
+from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.zone_state import ZoneState
+
+_AHEAD_S = 900.0
+"""Regions are forecast for when a vehicle that set out now would be waiting there."""
+_DAY_HOLDS_S = 300
+_COMFORTABLE_SPARE_SHARE = 0.15
+_PRESSURE_MEMORY_S, _WANTED_MEMORY_S = 300.0, 600.0
+_HELD_TAKES = 0.3
+"""A rider who waits counts against the spare vehicles by this much. Many wait for one that is about to drop off."""
+_PLUGGED_SUPPLY = 0.25
+_DUE_DISCOUNT = 0.5
+"""A vehicle that comes free at the end of the window misses this share of its riders."""
+_UNKNOWN_BUSY_SHARE = 0.5
+"""Hours that the zone has never seen are planned for as if at least this share of the fleet carried riders."""
+_MAILED_PLACES = 64
+_LEAST_RIDERS = 0.01
+
+
+def look_ahead(state: ZoneState) -> None:
+    fleet, before = state.view.fleet(WINDOW_S), state.foresight.own
+    _, wh, pack_wh = state.index.energy(state.now)
+    elapsed_s = state.now - before.time if before else np.inf
+    spare = max(0.0, np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _HELD_TAKES * len(state.held))
+    pressure = max(0.0, 1 - spare / (_COMFORTABLE_SPARE_SHARE * len(wh))) if len(wh) and before else 0.0
+    pressure += ((before.pressure if before else 0.0) - pressure) * exp(-elapsed_s / _PRESSURE_MEMORY_S)
+    state.foresight.take(
+        Outlook(
+            state.number, state.now, _places(state, fleet, exp(-elapsed_s / _WANTED_MEMORY_S)), _day(state, len(wh)),
+            len(wh), int(wh.sum()) / 1000, int(pack_wh.sum()) / 1000, _plugged(fleet), _hunger(fleet), float(pressure),
+        )
+    )  # fmt: skip
+
+
+def tell_neighbours(state: ZoneState) -> None:
+    """They hear how things stand after this zone's round, so that they don't fill the same gaps again."""
+    if not (state.neighbours and (own := state.foresight.own)):
+        return
+    fleet, places = state.view.fleet(WINDOW_S), state.foresight.places()
+    vehicles = _supply(state, fleet, places.xyz[: places.own]).round(2).tolist()
+    rows = [(*row[:4], count, row[5]) for row, count in zip(own.places[:_MAILED_PLACES], vehicles, strict=False)]
+    for zone in state.neighbours:
+        state.post(zone, replace(own, places=rows, plugged=_plugged(fleet)))
+
+
+def _places(state: ZoneState, fleet: Fleet, kept: float) -> list[tuple[float, float, float, float, float, float]]:
+    table = np.array(state.forecast.regions(state.now + _AHEAD_S), float).reshape(-1, 4)
+    lat, lon, km, rate = table[table[:, 3] * WINDOW_S > _LEAST_RIDERS].T
+    if not len(rate):
+        return []
+    xyz, before = xyz_rows(lat, lon), state.foresight.places()
+    riders, vehicles = rate * WINDOW_S + _waiting(state, xyz), _supply(state, fleet, xyz)
+    wanted = chance_wanted(riders, vehicles)
+    if before.own:
+        wanted += kept * (before.wanted[cdist(xyz, before.xyz[: before.own]).argmin(axis=1)] - wanted)
+    columns = lat.round(6), lon.round(6), km.round(2), riders.round(3), vehicles.round(2), wanted.round(3)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _supply(state: ZoneState, fleet: Fleet, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+    weights = np.where(fleet.flag & PLUGGED, _PLUGGED_SUPPLY, 1 - _DUE_DISCOUNT * fleet.in_s / WINDOW_S)
+    weights *= fleet.soc > 2 * state.city.settings.fleet.reserve_soc
+    return _gather(fleet.ends(), weights, xyz, state.city.region_km)
+
+
+def _waiting(state: ZoneState, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+    lat, lon, _ = state.held.places(list(state.held.requests)).T
+    return _gather(xyz_rows(lat, lon), np.ones(len(lat)), xyz, np.inf)
+
+
+def _gather(
+    points: NDArray[np.float64], weights: NDArray[np.float64], places: NDArray[np.float64], within_km: float
+) -> NDArray[np.float64]:
+    """Each point counts for the place that is nearest, if that is near enough."""
+    if not len(places):
+        return np.zeros(0)
+    km = cdist(points, places)
+    nearest = km.argmin(axis=1)
+    counted = weights * (km[np.arange(len(km)), nearest] <= within_km)
+    return np.bincount(nearest, counted, len(places)).astype(float)
+
+
+def _day(state: ZoneState, vehicles: int) -> list[tuple[float, float, float]]:
+    before = state.foresight.own
+    if before and before.vehicles and before.time // _DAY_HOLDS_S == state.now // _DAY_HOLDS_S:
+        return before.day
+    km, seconds = mean_ride(state.city, state.survey.rates)
+    rate = max(state.survey.rates.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)
+    unknown, first = Tally(rate, 0.0, rate * km, rate * seconds), state.now // HALF_HOUR_S + 0.5
+    halves = [state.forecast.rates((first + n) * HALF_HOUR_S, unknown) for n in range(HALF_HOURS)]
+    return [(round(rates.requests, 6), round(rates.km, 5), round(rates.seconds, 2)) for rates in halves]
+
+
+def _plugged(fleet: Fleet) -> int:
+    return int(np.count_nonzero(fleet.flag & PLUGGED))
+
+
+def _hunger(fleet: Fleet) -> float:
+    return float((np.maximum(0.0, FULL_ENOUGH_SOC - fleet.soc[fleet.flag & (IDLE | MOVING) > 0]) ** 2).sum())

@@ -1,0 +1,65 @@
+"""The rounds, in which a policy that has opted in decides about many rides or vehicles at once."""
+
+from heapq import nsmallest
+
+from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds, Policy
+from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
+from fogfleet.controller.state.view import InRounds
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.ahead.outlook import look_ahead, tell_neighbours
+from fogfleet.controller.zone.ahead.plan import make_plan, plan_if_due
+from fogfleet.controller.zone.deciding.dispatch import Dispatch
+from fogfleet.controller.zone.deciding.jobs import Jobs
+
+RIDES_EVERY_S = 10
+_VEHICLES_EVERY_S = 60
+_MOST_RIDES = 1000
+
+
+def in_rounds(policy: Policy) -> InRounds:
+    dispatcher, between_rides = policy
+    return InRounds(isinstance(dispatcher, DispatcherInRounds), isinstance(between_rides, BetweenRidesInRounds))
+
+
+class Rounds:
+    """Rounds keep to the clock. Zones take theirs in turn, so that each has heard what its neighbours did in theirs."""
+
+    def __init__(self, state: ZoneState, policy: Policy, dispatch: Dispatch, jobs: Jobs) -> None:
+        self._state, self._dispatch, self._jobs = state, dispatch, jobs
+        dispatcher, between_rides = policy
+        self._dispatcher = dispatcher if isinstance(dispatcher, DispatcherInRounds) else None
+        self._between_rides = between_rides if isinstance(between_rides, BetweenRidesInRounds) else None
+
+    def hold_those_due(self, since: float) -> None:
+        if not (self._dispatcher or self._between_rides):
+            return
+        state, turn_s = self._state, self._state.number * RIDES_EVERY_S
+        if self._dispatcher and state.held and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
+            self._match_rides(self._dispatcher)
+        if (since - turn_s) // _VEHICLES_EVERY_S != (state.now - turn_s) // _VEHICLES_EVERY_S:
+            look_ahead(state)
+            plan_if_due(state)
+            if self._between_rides:
+                self._place_vehicles(self._between_rides)
+            tell_neighbours(state)
+
+    def plan_again(self) -> None:
+        if self._dispatcher or self._between_rides:
+            make_plan(self._state)
+
+    def _match_rides(self, policy: DispatcherInRounds) -> None:
+        """Riders with a promise are in it first, and then those who have waited longest."""
+        state = self._state
+        held = [ride for request in state.held.requests if (ride := state.store.requests[request].ride)]
+        rides = nsmallest(_MOST_RIDES, held, key=lambda ride: (not ride.refused_by, ride.time, ride.request))
+        for ride, choice in policy.choose_together(rides, state.view):
+            self._dispatch.give_held(ride.request, choice)
+
+    def _place_vehicles(self, policy: BetweenRidesInRounds) -> None:
+        state = self._state
+        for named, job in policy.decide_together(state.view):
+            vehicle = state.store.vehicles.get(named.id)
+            if vehicle is None or vehicle.aside_until or not VEHICLE_LIFE.allows(vehicle.state, "parked"):
+                state.outcome.overruled.append(f"vehicle {named.id} is not free for a new job")
+            else:
+                self._jobs.reassign(vehicle, job)

@@ -1,0 +1,37 @@
+"""What the chargers drew in each quarter of an hour, which is how a utility measures a peak."""
+
+from collections import defaultdict
+
+from fogfleet.controller.city.daily import QUARTER_HOUR_S
+from fogfleet.replay.fleet.facts import Drawing, Plugged
+
+
+class Loads:
+    def __init__(self, since: float) -> None:
+        self._since = since
+        self._plugs: dict[str, tuple[str, float, float]] = {}
+        self._kwh: defaultdict[str, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
+
+    def plug(self, fact: Plugged) -> None:
+        self._plugs[fact.vehicle] = fact.station, fact.time, 0.0
+
+    def draw(self, fact: Drawing) -> None:
+        station, start, kw = self._plugs[fact.vehicle]
+        self._plugs[fact.vehicle] = station, fact.time, fact.kw
+        start = max(start, self._since)
+        while kw and start < fact.time:
+            quarter = int(start // QUARTER_HOUR_S)
+            end = min(fact.time, (quarter + 1) * QUARTER_HOUR_S)
+            self._kwh[station][quarter] += kw * (end - start) / 3600
+            start = end
+
+    def kwh(self, station: str) -> float:
+        return sum(self._kwh[station].values())
+
+    def peak_kw(self, station: str | None = None) -> float:
+        """At one station, or at all of them together."""
+        together: defaultdict[int, float] = defaultdict(float)
+        for quarters in self._kwh.values() if station is None else [self._kwh[station]]:
+            for quarter, kwh in quarters.items():
+                together[quarter] += kwh
+        return max(together.values(), default=0.0) * 3600 / QUARTER_HOUR_S
