@@ -16,8 +16,8 @@ from fogfleet.replay.compare import Comparison
 CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
 SEEDS = 3
 _ZONES = {"manhattan": 4, "nyc": 16}
-_RADII_MIN = {"manhattan": (6,), "starved": (6,), "chicago": (11, 15), "streets": (6,)}
-_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (4,)}
+_RADII_MIN = {"manhattan": (6,), "starved": (6,), "chicago": (11, 15), "streets": (6, 8)}
+_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2, 4)}
 _OURS = ("immediate", "default")
 _TWO_DAYS = ("manhattan", "starved")
 _FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "Violations", "Stranded")

@@ -1,14 +1,14 @@
 """python -m benchmarks.speed [SECTION]... [--scenarios FOLDER]
 
-The sections are start, hive, day and zone. `day` needs the FOLDER that holds nyc.toml.
+The sections are start, hive, day, zone and batches. `day` needs the FOLDER that holds nyc.toml.
 """
 
 from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("start", "hive", "day", "zone")
-"""A child's peak memory counts its parent's, so `zone`, which runs in this process, comes last."""
+SECTIONS = ("start", "hive", "day", "zone", "batches")
+"""A child's peak memory counts its parent's, so those that run in this process come last."""
 
 if __name__ == "__main__":
     parser = ArgumentParser(usage=__doc__)

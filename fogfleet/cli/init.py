@@ -19,7 +19,8 @@ def init(
         Path | None, Option(metavar="FILE", help="A road map: an OpenStreetMap extract, or GraphML from OSMnx.")
     ] = None,
     history: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Past trips to fit travel times on. May be repeated.")
+        list[Path] | None,
+        Option(metavar="FILE", help="Past trips, to fit travel times and seed the forecast. May be repeated."),
     ] = None,
 ) -> None:
     """Write a commented config, with zones and stations fitted to some trips, ready for `run`."""
@@ -28,13 +29,13 @@ def init(
     from fogfleet.replay.results.starter import write_starter
 
     settings = options.settings(trips)
-    travel = settings.travel
+    travel, policy, past = settings.travel, settings.policy, tuple(map(str, history or ()))
     travel = replace(
         travel,
         roads=str(roads) if roads else travel.roads,
-        history=tuple(map(str, history or ())) or travel.history,
+        history=past or travel.history,
     )
-    settings = replace(settings, travel=travel)
+    settings = replace(settings, travel=travel, policy=replace(policy, history=policy.history or past or None))
     zone_given = bool(options.config) or any(text.lstrip().startswith("timezone") for text in options.overrides or ())
     written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given)))
     print(f"Wrote {written} and its stations.csv. Edit them to match your fleet, then:")

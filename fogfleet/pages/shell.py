@@ -64,15 +64,15 @@ def chart(chart: Chart) -> str:
     return section(chart.key, chart.title, f"{chooser}<p>{escape(chart.caption)}</p>{plot}", chart.wide)
 
 
-def table(key: str, title: str, caption: str, rows: Sequence[Sequence[str]]) -> str:
+def table(key: str, title: str, caption: str, rows: Sequence[Sequence[str]], wide: bool = True) -> str:
     """The first row and the first column are headings."""
     head = "".join(f"<th scope=col>{escape(cell)}</th>" for cell in rows[0])
     body = "".join(
         f"<tr><th scope=row>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
         for name, *cells in rows[1:]
     )
-    grid = f"<div class=scrolls><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
-    return section(key, title, f"<p>{escape(caption)}</p>{grid}", wide=True)
+    grid = f"<div class=scrolls tabindex=0><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    return section(key, title, f"<p>{escape(caption)}</p>{grid}", wide)
 
 
 def remarks(key: str, title: str, texts: Sequence[str]) -> str:

@@ -4,8 +4,10 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
-from multiprocessing import get_context
+from functools import partial
+from multiprocessing import active_children, get_context
 from statistics import fmean, stdev
 from typing import Any
 
@@ -16,6 +18,9 @@ from fogfleet.controller.policies import make_policy
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
+
+_WORTH_A_PROCESS = 5000
+"""Requests."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +86,36 @@ def variant(scenario: Scenario, policy: PolicySettings, seed: int) -> Scenario:
 
 def summarise_all(scenarios: Sequence[Scenario], processes: int | None = None) -> Iterator[Summary]:
     """Replay each scenario, and yield the summaries in the same order."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    processes = min(processes or cores, len(scenarios))
+    processes = min(processes or _cores(), len(scenarios))
     if processes <= 1:
         yield from map(_summarise, scenarios)
         return
     with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
         yield from pool.map(_summarise, scenarios)
+
+
+@contextmanager
+def alongside(scenario: Scenario, policy: str) -> Iterator[Callable[[], Summary]]:
+    """Replay under another policy meanwhile, if that is worth a process. Yields a function to wait for it."""
+    settings = scenario.city.settings
+    other = variant(scenario, replace(settings.policy, name=policy), settings.seed)
+    make_policy(other.city)
+    if _cores() < 2 or len(scenario.trips) < _WORTH_A_PROCESS:
+        yield partial(_summarise, other)
+        return
+    pool = ProcessPoolExecutor(1, get_context("spawn"))
+    try:
+        yield pool.submit(_summarise, other).result
+    except BaseException:
+        for child in active_children():
+            child.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _summarise(scenario: Scenario) -> Summary:

@@ -1,24 +1,29 @@
 """What the chargers drew in each quarter of an hour, which is how a utility measures a peak."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.replay.fleet.facts import Drawing, Plugged
 
 
 class Loads:
+    """All of it counts from `since`."""
+
     def __init__(self, since: float) -> None:
+        self.plug_ins, self.vehicle_kwh = Counter[str](), defaultdict[str, float](float)
         self._since = since
         self._plugs: dict[str, tuple[str, float, float]] = {}
         self._kwh: defaultdict[str, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
 
     def plug(self, fact: Plugged) -> None:
         self._plugs[fact.vehicle] = fact.station, fact.time, 0.0
+        self.plug_ins[fact.station] += fact.time >= self._since
 
     def draw(self, fact: Drawing) -> None:
         station, start, kw = self._plugs[fact.vehicle]
         self._plugs[fact.vehicle] = station, fact.time, fact.kw
         start = max(start, self._since)
+        self.vehicle_kwh[fact.vehicle] += kw * max(0.0, fact.time - start) / 3600
         while kw and start < fact.time:
             quarter = int(start // QUARTER_HOUR_S)
             end = min(fact.time, (quarter + 1) * QUARTER_HOUR_S)

@@ -40,8 +40,13 @@ def test_the_same_input_gives_the_same_bytes_whatever_the_hash_seed(folder):
     assert summary["energy_charged_kwh"] == pytest.approx(sum(float(row["kwh"]) for row in charges), abs=0.01)
     assert "Chose fleet.vehicles" in runs[0].stderr
 
-    again = fogfleet("replay", "-c", "1/config.toml", "--json", cwd=folder)
-    assert again.stdout == runs[0].stdout
+    assert "<th scope=row>closest-available</th>" in (folder / "1" / "report.html").read_text()
+
+    again = fogfleet("replay", "-c", "1/config.toml", "--json", "--bound", cwd=folder)
+    bounded = json.loads(again.stdout)
+    assert bounded.pop("profit_bound") > summary["profit"] > 0
+    assert bounded == summary
+    assert "knows every request" in again.stderr
 
 
 @pytest.mark.parametrize(
@@ -53,6 +58,7 @@ def test_the_same_input_gives_the_same_bytes_whatever_the_hash_seed(folder):
         (None, ("--set", "fleet.battery_kwh=-1"), "fleet.battery_kwh can't be -1"),
         (None, ("--set", "replay.warmup_min=9999"), "leaves nothing to score"),
         (None, ("--policy", "pud"), "Did you mean pod?"),
+        (None, ("--out", "out", "--baseline", "pud"), "Did you mean pod?"),
     ],
 )
 def test_bad_input_gives_one_message_and_exit_2(folder, content, options, cause):

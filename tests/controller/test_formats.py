@@ -7,7 +7,7 @@ import pytest
 
 from fogfleet.controller.messages import Withdraw
 from fogfleet.controller.state.stored.shelves import FORMAT_VERSION
-from tests.town import TWO_ZONES, Town, of_kind, station
+from tests.town import MIDNIGHT, TWO_ZONES, Town, of_kind, station
 
 
 def opened(version):
@@ -49,3 +49,10 @@ def test_what_was_learned_opens_too(version):
     assert (theirs.ports_aside, theirs.pickup_fixed_s > 0) == ({"s2": [0]}, True)
     town.report("lost", -29.5, state="on_trip")
     assert town.told("held")[-1].state == "on_trip"
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_the_forecast_and_the_plan_open_too(version):
+    foresight = opened(version).zones[1].view.foresight
+    assert 60 * foresight.rates(MIDNIGHT + 86_400).requests == pytest.approx(1, rel=0.05)
+    assert (foresight.places().own, foresight.plan.time) == (1, foresight.own.time)

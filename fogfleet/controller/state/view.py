@@ -188,6 +188,10 @@ class ZoneView:
         km_per_s = self.travel.reach_km(1.0, now) * _INDEX_TOLERANCE
         return self._index.any_could_reach(ride.pickup, now, by, km_per_s, ride.need_kwh)
 
+    def free_vehicles(self) -> list[Vehicle]:
+        fleet = self.fleet()
+        return sorted(map(fleet.vehicle, fleet.flag.nonzero()[0].tolist()), key=lambda vehicle: vehicle.id)
+
     def fleet(self, within_s: float = 0.0) -> Fleet:
         """Visits every vehicle, so it is for rounds and not for single events."""
         return Fleet(self._index, self._clock.now, within_s)

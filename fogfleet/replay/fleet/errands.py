@@ -10,7 +10,7 @@ from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car, Drive, Order
 from fogfleet.replay.fleet.facts import Boarded, Drove, Fact, Lapsed, Stranded, Took
 from fogfleet.replay.fleet.radio import Radio
-from fogfleet.replay.fleet.riders import Riders
+from fogfleet.replay.fleet.riders import Riders, ride_seconds
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.luck.exact import Luck
 
@@ -115,9 +115,9 @@ class Errands:
         assert isinstance(order, Serve)
         if ride := self._riders.board(order.request, now):
             usual_s = self._travel.ride(order.pickup, order.dropoff, now)[1]
-            seconds = ride.seconds
-            if seconds is None:
-                seconds = usual_s * self._pace(order.pickup, order.dropoff, now, order.request)
+            seconds = ride_seconds(
+                self._travel, self._pace, ride.seconds, order.pickup, order.dropoff, now, order.request
+            )
             car.activity = "on_trip"
             self._facts.append(Boarded(car.id, now, order.request))
             way = self._travel.way(order.pickup, order.dropoff, now)

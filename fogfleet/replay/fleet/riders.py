@@ -7,6 +7,7 @@ from math import inf, isnan
 import numpy as np
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideCancelled, RideRequest, Serve
 from fogfleet.readers.travel.estimates import estimate_km
@@ -32,6 +33,16 @@ def ride_km(trips: Trips, city: City) -> Column:
     estimate = estimate_km(city.travel, trips)
     margin_km = _RESERVE_SHARE * fleet.reserve_soc * min(fleet.packs_kwh) / fleet.kwh_per_km
     return np.where(np.isnan(trips.km), estimate, np.minimum(trips.km, estimate + margin_km))
+
+
+def ride_seconds(
+    travel: Travel, pace: Callable[[Point, Point, float, str], float], logged_s: float | None,
+    pickup: Point, dropoff: Point, time: float, request: str,
+) -> float:  # fmt: skip
+    """As logged, or else the model's time in the world's traffic."""
+    return (
+        travel.ride(pickup, dropoff, time)[1] * pace(pickup, dropoff, time, request) if logged_s is None else logged_s
+    )
 
 
 @dataclass(slots=True)

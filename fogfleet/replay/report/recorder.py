@@ -13,6 +13,7 @@ from fogfleet.controller.city.travel.way import LAT, LON, SECONDS
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Charge, Park, Serve
 from fogfleet.controller.state.stored.records import Split
+from fogfleet.controller.state.view import ZoneView
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.report.frames import Frames
@@ -20,6 +21,7 @@ from fogfleet.replay.scenarios.scenario import Scenario
 
 TRACKED_VEHICLES = 1000
 """The map shows this many. Vehicles start at random places, so the first are a fair sample."""
+FORECAST_LEAD_S = 3600
 _SLIGHTEST_BEND_KM = 0.015
 
 
@@ -39,10 +41,12 @@ class ZoneSample(NamedTuple):
 
     prices: dict[str, tuple[float, float]]
     split: Split | None
+    forecast: float
+    """Requests a second, `FORECAST_LEAD_S` later."""
 
 
 class Recorder:
-    """An observer. With the `zones` at hand, it also notes their dual prices and class splits."""
+    """An observer. With the `zones` at hand, it also notes their dual prices, class splits and forecasts."""
 
     def __init__(self, scenario: Scenario, zones: LocalZones | None = None) -> None:
         self.frames = Frames.of(scenario)
@@ -100,7 +104,7 @@ class Recorder:
         while self._due < time:
             self.states.append(bytes(self._state))
             views = (zone.view for zone in (self._zones.zones if self._zones else ()))
-            self.zone_samples.append([ZoneSample(view.ledger.present_prices(), view.classes.split) for view in views])
+            self.zone_samples.append([_sample(view, self._due) for view in views])
             self._due = next(self._coming, inf)
 
     def _entered(self, fact: Entered) -> None:
@@ -138,6 +142,11 @@ class Recorder:
         self._plugs[vehicle] = station, fact.kw
         self.draws.extend((fact.time, station, fact.kw - kw, self._packs_kwh[vehicle]))
         return State.CHARGING if fact.kw else State.WAITING_TO_CHARGE
+
+
+def _sample(view: ZoneView, time: float) -> ZoneSample:
+    forecast = view.foresight.rates(time + FORECAST_LEAD_S).requests
+    return ZoneSample(view.ledger.present_prices(), view.classes.split, forecast)
 
 
 def _track(drive: Drove) -> list[float]:

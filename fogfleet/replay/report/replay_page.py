@@ -8,21 +8,35 @@ from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.pages import shell
 from fogfleet.pages.shell import Figure
 from fogfleet.pages.text import counted
+from fogfleet.replay.bound import Bound
+from fogfleet.replay.compare import Comparison
 from fogfleet.replay.report import energy_charts, service_charts
+from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.atlas import atlas
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import Recorder
+from fogfleet.replay.report.tables import station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
+from fogfleet.replay.results.readable import comparison_cells, left_to_gain
 from fogfleet.replay.run import Result
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 
-def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ()) -> str:
+def replay_page(
+    result: Result,
+    recorder: Recorder,
+    notices: Sequence[str] = (),
+    baseline: Summary | None = None,
+    bound: Bound | None = None,
+) -> str:
     scenario, timeline = result.scenario, Timeline.of(recorder, result.scenario.city)
     fleet, power = service_charts.fleet(result, timeline), energy_charts.power(scenario, timeline)
+    areas = find_areas(result)
+    by_area = area_chart(areas)
     others = [
         service_charts.requests(result, timeline.frames),
+        service_charts.forecast(result, timeline),
         *service_charts.waits(result, timeline.frames),
         energy_charts.dual_prices(scenario, timeline),
         *energy_charts.class_split(scenario, timeline),
@@ -37,7 +51,13 @@ def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ())
         shell.headline(_figures(result.summary)),
         shell.remarks("violations", "The first violations", violations),
         shell.section("map", "The city", f"<p>{caption}</p>{_asset('map.html')}", wide=False),
-        *map(shell.chart, [fleet, power, *others]),
+        *map(shell.chart, [fleet, power]),
+        _against(result.summary, baseline, bound),
+        shell.chart(by_area),
+        area_table(areas),
+        *map(shell.chart, others),
+        station_table(result),
+        vehicle_table(result),
         shell.remarks("notices", "What was chosen or left out", notices),
         shell.settings_list(scenario.city.settings),
     ]
@@ -45,7 +65,7 @@ def replay_page(result: Result, recorder: Recorder, notices: Sequence[str] = ())
     title = f"Replay of {source_name(scenario)}"
     subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · charts in {clock:%Z}"
     return shell.document(
-        title, subtitle, parts, [fleet, power, *others], _asset("map.js"), atlas=atlas(result, timeline)
+        title, subtitle, parts, [fleet, power, by_area, *others], _asset("map.js"), atlas=atlas(result, timeline)
     )
 
 
@@ -81,6 +101,16 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Charge at the end", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]
+
+
+def _against(summary: Summary, baseline: Summary | None, bound: Bound | None) -> str:
+    runs = [Comparison(run.policy, (run,)) for run in (summary, baseline) if run]
+    rows, caption = list(comparison_cells(runs)), "The same trips, fleet and luck."
+    if bound:
+        known = f"{bound.profit:,.0f}", f"{100 * bound.served_share:.1f}", "-", "-", f"{100 * bound.empty_km_share:.1f}"
+        rows.append(("Clairvoyant bound", *known, *"-" * (len(rows[0]) - 1 - len(known))))
+        caption += f" {left_to_gain(summary, bound)}. {bound.assumptions}"
+    return shell.table("against", "For comparison", caption, rows) if baseline or bound else ""
 
 
 def _asset(name: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from fogfleet.pages import plots
 from fogfleet.pages.plots import Chart, axis
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.report.recorder import State
+from fogfleet.replay.report.recorder import FORECAST_LEAD_S, State
 from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
@@ -55,6 +55,21 @@ def requests(result: Result, frames: Frames) -> Chart:
     layout = over_time(frames, result.scenario.scored_from, axis(f"Requests in {pooled.step_s // 60:,} min"))
     views = {"All requests": traces} | ({"Not served": traces[1:]} if traces[1:] else {})
     return Chart("requests", "Requests", "Served, and declined by reason, at the time of asking.", views, layout)
+
+
+def forecast(result: Result, timeline: Timeline) -> Chart:
+    title, frames, pooled = "The forecast against what came", timeline.frames, _pooled(timeline.frames)
+    if not timeline.zone_samples[0]:
+        return Chart("forecast", title, "The controllers ran behind a broker, and keep their forecasts.", {}, {})
+    came = (
+        np.bincount(pooled.interval_of(result.scenario.trips.time), minlength=pooled.intervals) * 3600 / pooled.step_s
+    )
+    said = [3600 * sum(zone.forecast for zone in zones) for zones in timeline.zone_samples]
+    expected = np.interp(frames.times, frames.times + FORECAST_LEAD_S, said, left=np.nan)
+    traces = [steps("Came", pooled, came, plots.BLUE), line("Forecast an hour before", frames, expected, plots.ORANGE)]
+    caption = "Until a time of day has been seen, here or in policy.history, the forecast is the present rate."
+    layout = over_time(frames, result.scenario.scored_from, axis("Requests an hour", hoverformat=",.0f"))
+    return Chart("forecast", title, caption, {"": traces}, layout)
 
 
 def waits(result: Result, frames: Frames) -> list[Chart]:

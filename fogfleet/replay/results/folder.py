@@ -38,8 +38,8 @@ def make_folder(folder: Path, settings: Settings) -> None:
         summary.touch()
 
 
-def write_results(result: Result, folder: Path) -> None:
-    write_summary(result.summary, result.scenario.city, folder)
+def write_results(result: Result, folder: Path, summary: object = None) -> None:
+    write_summary(summary or result.summary, result.scenario.city, folder)
     _write_table(folder / "requests.csv", _REQUESTS, _requests(result))
     _write_table(folder / "charges.csv", _CHARGES, _charges(result))
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from fogfleet.pages.text import aligned
+from fogfleet.replay.bound import Bound
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.score import Summary
 
@@ -20,7 +21,7 @@ _HEADER = (
 )
 
 
-def describe(summary: Summary) -> str:
+def describe(summary: Summary, bound: Bound | None = None) -> str:
     kwh = summary.energy_charged_kwh
     declined = ", ".join(f"{count:,} {reason}" for reason, count in summary.declined.items())
     lines = {
@@ -37,7 +38,17 @@ def describe(summary: Summary) -> str:
         "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }
+    if bound:
+        lines["Bound"] = f"{bound.profit:,.2f}. {left_to_gain(summary, bound)}"
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+
+def left_to_gain(summary: Summary, bound: Bound) -> str:
+    if (gap := bound.profit - summary.profit) <= 0:
+        return "The replay earned as much: the bound's rounding is too coarse for this scenario"
+    return f"At most {gap:,.0f} is left to gain" + (
+        f", {gap / bound.profit:.1%} of it" if 0 < gap <= bound.profit else ""
+    )
 
 
 def tabulate(rows: Sequence[Comparison]) -> str:

@@ -11,6 +11,7 @@ import pytest
 from msgspec.structs import replace as replace_field
 from playwright.sync_api import expect, sync_playwright
 
+from fogfleet.replay.bound import clairvoyant
 from fogfleet.replay.checker.violations import Violation
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.report import atlas
@@ -24,7 +25,7 @@ from tests.maps import busy_banks
 pytestmark = pytest.mark.xdist_group("report")
 
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-CHARTS = ["fleet", "power", "requests", "waits", "wait-spread", "duals", "classes", "split"]
+CHARTS = ["fleet", "power", "requests", "forecast", "waits", "wait-spread", "duals", "classes", "split"]
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +92,32 @@ def test_the_charts_add_up_to_the_summary(page, recorded):
     assert sum(traces(page, "wait-spread")["Riders"]) == summary.served
     states = [counts for name, counts in traces(page, "fleet").items() if name != "Mean charge"]
     assert set(np.sum(states, axis=0)) == {14}
+
+
+def column(page, table, heading):
+    number = page.locator(f"#{table} thead th").all_inner_texts().index(heading)
+    return [
+        float(row.locator("th, td").nth(number).inner_text().replace(",", ""))
+        for row in page.locator(f"#{table} tbody tr").all()
+    ]
+
+
+def test_the_tables_add_up_to_the_summary_and_the_worst_served_area_comes_first(page, recorded):
+    summary = recorded.result.summary
+    assert sum(column(page, "vehicle-table", "Rides")) == summary.served
+    assert sum(column(page, "vehicle-table", "Km")) == pytest.approx(summary.km_driven, abs=7)
+    assert sum(column(page, "station-table", "kWh")) == pytest.approx(summary.energy_charged_kwh, abs=1)
+    requests, served = column(page, "area-table", "Requests"), column(page, "area-table", "Served %")
+    assert (sum(requests), np.dot(requests, served) / 100) == pytest.approx((260, summary.served), abs=0.2)
+    assert served == sorted(served)
+    assert page.locator("#areas .plot .point").count() == len(served) > 1
+
+
+def test_the_baseline_and_the_bound_stand_beside_the_run(open_page, recorded):
+    summary, bound = recorded.result.summary, clairvoyant(recorded.result)
+    page = open_page(replay_page(*recorded, replace_field(summary, policy="pod", profit=12.0), bound))
+    assert column(page, "against", "Profit") == [round(summary.profit), 12, round(bound.profit)]
+    expect(page.locator("#against p")).to_contain_text(f"At most {bound.profit - summary.profit:,.0f} is left to gain")
 
 
 def test_a_station_can_be_chosen_and_keeps_to_its_limit(page):

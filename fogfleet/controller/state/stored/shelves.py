@@ -22,8 +22,8 @@ from fogfleet.controller.state.stored.records import (
 )
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 2
-"""Format 1 has nothing learned, and no watch on the jobs under way."""
+FORMAT_VERSION = 3
+"""Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan."""
 _FORMAT_KEY = "format/version"
 
 _Key = TypeVar("_Key", str, int)

@@ -1,0 +1,59 @@
+"""What a fleet could have earned, had it known every request of a replay in advance."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fogfleet.controller.city.daily import DAY_S
+from fogfleet.replay.bound.cells import Cells
+from fogfleet.replay.bound.program import Rides, best_day
+from fogfleet.replay.fleet.riders import request_id, ride_seconds
+from fogfleet.replay.luck import luck_of
+from fogfleet.replay.run import Result
+from fogfleet.replay.score import mean_price
+
+_LEAST_SLOT_S, _MOST_SLOT_S = 480.0, 900.0
+
+
+class Bound(NamedTuple):
+    profit: float
+    served_share: float
+    empty_km_share: float
+    assumptions: str
+
+
+def clairvoyant(result: Result) -> Bound:
+    """Each day is solved by itself. The fleet begins and ends with the charge that it had in the replay."""
+    scenario, summary = result.scenario, result.summary
+    city, settings, start = scenario.city, scenario.city.settings, scenario.scored_from
+    rows = np.flatnonzero(scenario.trips.time >= start)
+    trips, luck = scenario.trips.select(rows), luck_of(city)
+    logged = (None if np.isnan(seconds) else seconds for seconds in trips.seconds.tolist())
+    facts = zip(logged, trips.ends(), trips.time.tolist(), map(request_id, rows.tolist()), strict=True)
+    seconds = np.array(
+        [ride_seconds(city.travel, luck.pace, known, *ends, time, key) for known, ends, time, key in facts]
+    )
+    km, cells = result.book.km[rows], Cells(trips, city)
+    rides = Rides(
+        trips.time, cells.of_pickups, cells.of_dropoffs, km, seconds, trips.fares(settings.fares, km, seconds)
+    )
+
+    end = trips.time[-1].item() + 1
+    slot_s = min(max(settings.dispatch.max_wait_min * 60, _LEAST_SLOT_S), _MOST_SLOT_S)
+    edges = np.linspace(start, end, max(1, round((end - start) / DAY_S)) + 1)
+    pack_kwh = float(np.resize(settings.fleet.packs_kwh, settings.fleet.vehicles or 1).sum())
+    stored_kwh = pack_kwh * np.linspace(summary.soc_start, summary.soc_end, len(edges))
+    days = [
+        best_day(city, cells, rides.between(*span), span, slot_s, kwh, pack_kwh)
+        for span, kwh in zip(pairwise(edges.tolist()), pairwise(stored_kwh.tolist()), strict=True)
+    ]
+    profit, served, loaded_km, empty_km = np.sum(days, axis=0).tolist()
+    profit -= (stored_kwh[0] - stored_kwh[-1]).item() * mean_price(city, start, end)
+    assumptions = (
+        f"The bound knows every request and its true length in advance. It rounds places to {len(cells)} areas, within "
+        f"which a pickup is free, and times to slots of {slot_s / 60:.0f} min; a rider may wait for the next. It pools "
+        "all packs, starts vehicles wherever it likes, and has no boarding, disobedience or dead ports. So no real "
+        "fleet reaches it, though with that rounding it is not a proof."
+    )
+    return Bound(round(profit, 2), served / len(trips), empty_km / (empty_km + loaded_km or 1.0), assumptions)

@@ -1,0 +1,33 @@
+"""What each vehicle and each station did in the scored period."""
+
+from collections import Counter, defaultdict
+
+from fogfleet.pages import shell
+from fogfleet.replay.run import Result
+
+
+def vehicle_table(result: Result) -> str:
+    book, (served, fares) = result.book, result.book.served()
+    rides, revenue = Counter[str](), defaultdict[str, float](float)
+    for row, fare in zip(served.tolist(), fares.tolist(), strict=True):
+        rides[book.vehicle[row]] += 1
+        revenue[book.vehicle[row]] += fare
+    rows = [("Vehicle", "Rides", "Revenue", "Km", "Empty km %", "Charged kWh")]
+    for name in (f"v{number}" for number in range(result.scenario.city.settings.fleet.vehicles or 1)):
+        km = book.loaded_km[name] + book.empty_km[name]
+        empty = f"{100 * book.empty_km[name] / km:.0f}" if km else "-"
+        charged = f"{book.loads.vehicle_kwh[name]:,.1f}"
+        rows.append((name, f"{rides[name]:,}", f"{revenue[name]:,.0f}", f"{km:,.0f}", empty, charged))
+    return shell.table("vehicle-table", "Vehicles", "After the warm-up.", rows, wide=False)
+
+
+def station_table(result: Result) -> str:
+    scenario, loads = result.scenario, result.book.loads
+    hours = max(0.25, (scenario.trips.time[-1].item() - scenario.scored_from) / 3600)
+    rows = [("Station", "EVSEs", "Plug-ins", "kWh", "Peak kW", "Used %")]
+    for name, station in scenario.city.stations.items():
+        kwh, most_kwh = loads.kwh(name), station.evses * station.kw * hours
+        peak, used = f"{loads.peak_kw(name):,.0f}", f"{min(100, 100 * kwh / most_kwh):.0f}"
+        rows.append((name, f"{station.evses:,}", f"{loads.plug_ins[name]:,}", f"{kwh:,.0f}", peak, used))
+    caption = "A peak is the mean over a quarter of an hour. Use is a share of the chargers' full power all the time."
+    return shell.table("station-table", "Stations", caption, rows, wide=False)
