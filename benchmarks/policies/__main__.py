@@ -16,7 +16,7 @@ from fogfleet.replay.compare import Comparison
 CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
 SEEDS = 3
 _ZONES = {"manhattan": 4, "nyc": 16}
-_RADII_MIN = {"manhattan": (6,), "starved": (6,), "chicago": (11, 15), "streets": (6, 8)}
+_RADII_MIN = {"chicago": (11, 15), "streets": (6, 8)}
 _DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2, 4)}
 _OURS = ("immediate", "default")
 _TWO_DAYS = ("manhattan", "starved")
@@ -26,12 +26,13 @@ _FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "
 def rivals(city: str) -> list[Trial]:
     """Every paper's policy in the rough world, with the d and the radius that have done best in that city.
 
-    The scenarios of two days get only the three families that were strongest in the exact world.
+    The scenarios of two days get only power-of-d, which was the strongest there in the exact world.
     """
     tuned = [Trial(city, "pod", d) for d in _DS[city]]
+    if city in _TWO_DAYS:
+        return [trial._replace(world="rough") for trial in tuned]
     tuned += [Trial(city, "potau", radius_min=radius) for radius in _RADII_MIN[city]]
-    names = ["closest-available"] if city in _TWO_DAYS else POLICIES
-    others = [Trial(city, name) for name in names if name not in (*_OURS, "pod", "potau")]
+    others = [Trial(city, name) for name in POLICIES if name not in (*_OURS, "pod", "potau")]
     return [trial._replace(world="rough") for trial in tuned + others]
 
 
@@ -51,12 +52,12 @@ def figures(runs: Comparison) -> list[str]:
 
 def screen(trials: Trials, cities: list[str]) -> None:
     """One seed of each paper's policy, at its best setting."""
-    cities = [city for city in cities if city != "nyc"]
+    cities = [city for city in cities if city in _RADII_MIN]
     rows: dict[str, dict[str, str]] = {name: {} for name in POLICIES if name not in _OURS}
     for city in cities:
         for trial, runs in sorted(trials.run(rivals(city), 1).items(), key=lambda pair: pair[1].mean("profit")):
             rows[trial.policy][city] = f"{runs.mean('profit') / 1000:.0f} ({100 * runs.mean('service_level'):.0f}%)"
-    cells = ([f"`{name}`", *(row.get(city, "") for city in cities)] for name, row in rows.items())
+    cells = ([f"`{name}`", *(row[city] for city in cities)] for name, row in rows.items())
     print_table("Thousands of profit, and the share served, in the rough world", ["Policy", *cities], cells)
 
 

@@ -65,11 +65,11 @@ tests:
   - name: a zone is low only if it has vehicles
     interval: 1m
     input_series:
-      - {series: 'fogfleet_soc_ratio{zone="0"}', values: 0.2x15}
+      - {series: 'fogfleet_soc_ratio{zone="0"}', values: 0.17x15}
       - {series: 'fogfleet_vehicles{zone="0", state="idle"}', values: 9x15}
       - {series: 'fogfleet_soc_ratio{zone="1"}', values: 0x15}
       - {series: 'fogfleet_vehicles{zone="1", state="offline"}', values: 9x15}
-      - {series: 'fogfleet_soc_ratio{zone="2"}', values: 0.3x15}
+      - {series: 'fogfleet_soc_ratio{zone="2"}', values: 0.22x15}
       - {series: 'fogfleet_vehicles{zone="2", state="idle"}', values: 9x15}
     promql_expr_test:
       - eval_time: 12m

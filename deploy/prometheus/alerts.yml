@@ -64,12 +64,12 @@ groups:
 
       - alert: FogfleetFleetLow
         expr: |
-          max by (zone) (fogfleet_soc_ratio) < 0.25
+          max by (zone) (fogfleet_soc_ratio) < 0.18
             and sum by (zone) (fogfleet_vehicles{state!~"silent|offline"}) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: The vehicles of zone {{ $labels.zone }} have less than a quarter of their charge.
+          summary: The vehicles of zone {{ $labels.zone }} have less than 18% of their charge.
           action: Look for broken EVSEs and for grid limits that were never lifted.
 
       - alert: FogfleetSplitUnstable

@@ -17,11 +17,15 @@ def warm_up(city: City, policy: Policy) -> None:
     """Run a few made-up vehicles and rides through a zone that is then thrown away."""
     here, there = Point(0.0, 0.0), Point(0.01, 0.01)
     zone = Zone(City(replace(city.settings, zones=ZoneSettings()), [Station("s", here, 1, 50.0)]), 0, policy, _START)
-    for step, soc in enumerate((0.9, 0.1, 0.5, 0.9)):
+    for step, soc in enumerate((0.9, 0.05, 0.5, 0.9)):
         now, name = _START + 100 * step, str(step)
         zone.handle(
             [RideRequest(name, now, name, there, here), VehicleStatus(name, now, name, 0.0, 0.0, soc, "idle")], now
         )
+    near, far = Point(0.005, 0.005), Point(0.0, 1.0)
+    fresh = [VehicleStatus(name, now, name, 0.0, 0.0, 0.9, "idle") for name in "ab"]
+    zone.handle([*fresh, *(RideRequest(name, now, name, near, far if name == "x" else here) for name in "wxyz")], now)
+    zone.handle([], now + 10)
     zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline")], now + 3600)
     zone.gauges()
     at = next((station.at for station in city.stations.values()), here)

@@ -179,7 +179,7 @@ def test_a_comparison_has_a_row_and_a_bar_for_each_policy(open_page, recorded):
     rows = [Comparison("pod", tuple(runs[:2])), Comparison(name, tuple(runs[2:]))]
     page = open_page(comparison_page(recorded.result.scenario, rows))
     expect(page.locator("#policies tbody th")).to_have_text(["pod", name])
-    expect(page.locator("#policies tbody td").first).to_have_text("60.0 ± 14.1")
+    expect(page.locator("#policies tbody td").nth(1)).to_have_text("60.0 ± 14.1")
     for labels, from_the_top in {".ytick": ["pod", name], ".bartext": ["60.0%", "90.0%"]}.items():
         drawn = sorted(page.locator(f"#served {labels}").all(), key=lambda label: label.bounding_box()["y"])
         assert [label.text_content().strip() for label in drawn] == from_the_top

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.geo import xyz_km
+from fogfleet.controller.geo import xyz_rows
 from fogfleet.controller.methods.assignment import best_pairs
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import GoCharge, Job, Rest
@@ -36,10 +36,7 @@ _UNBOOKED_TARGET_SOC = 0.9
 class Charging:
     def __init__(self, city: City) -> None:
         self._fleet, self._planner = city.settings.fleet, Planner(city, queues=False)
-        self._stations = list(city.stations.values())
-        self._kw = np.array([station.kw for station in self._stations])
-        self._cable_kw = fmean([station.kw / station.cables for station in self._stations] or [0.0])
-        self._xyz = np.array([xyz_km(station.at) for station in self._stations]).reshape(-1, 3)
+        self._cable_kw = fmean([station.kw / station.cables for station in city.stations.values()] or [0.0])
 
     def alone(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, values: Values) -> Job | None:
         """For a vehicle that must charge, was referred here to charge, or has its stay planned again."""
@@ -80,12 +77,14 @@ class Charging:
         """The emptiest free vehicles, each with a station that has room, the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
         rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
-        if not (len(rows) and self._stations):
+        stations = list(zone.city.stations.values())
+        if not (len(rows) and stations):
             return
-        room, price = np.array([_room(station, queue_s, zone, values) for station in self._stations], float).T
-        crow_km = cdist(fleet.xyz[rows], self._xyz)
+        lat, lon, kw = np.array([(station.at.lat, station.at.lon, station.kw) for station in stations]).T
+        room, price = np.array([_room(station, queue_s, zone, values) for station in stations], float).T
+        crow_km = cdist(fleet.xyz[rows], xyz_rows(lat, lon))
         km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
-        margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - values.charging_second * 3600 / self._kw)
+        margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - values.charging_second * 3600 / kw)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
         gains = (unfilled[:, :, None] * margins).sum(axis=1) * fleet.pack_kwh[rows, None]
         gains -= _DETOUR * values.km * km + values.charging_second * seconds
@@ -93,7 +92,7 @@ class Charging:
         gains[km * self._fleet.kwh_per_km > spare_kwh[rows, None]] = 0
         cables = np.repeat(np.arange(len(room)), np.minimum(room, (gains > 0).sum(axis=0)).astype(int))
         for row, cable in best_pairs(gains[:, cables]):
-            yield fleet.vehicle(rows[row]), self._stations[cables[cable]]
+            yield fleet.vehicle(rows[row]), stations[cables[cable]]
 
     def _stay(
         self, vehicle: Vehicle, near: list[Station], queue_s: float, zone: ZoneView, values: Values
