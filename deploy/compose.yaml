@@ -2,8 +2,8 @@
 name: fogfleet
 
 x-fogfleet: &fogfleet
-  build: ..
   image: fogfleet
+  pull_policy: never
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -19,7 +19,7 @@ x-kafka-login: &kafka-login
 # For a real fleet, mount your own settings, drop `--clock events`, and remove the replay.
 x-controller: &controller
   <<: *fogfleet
-  command: run --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --clock events --backend backend --backend replay --metrics 0.0.0.0:9464
+  command: run --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --replicas 1 --clock events --backend backend --backend replay --metrics 0.0.0.0:9464
   environment: *kafka-login
   secrets: [ca.crt, kafka-fogfleet]
   depends_on: [kafka]
@@ -47,6 +47,7 @@ services:
 
   bridge:
     <<: *fogfleet
+    build: ..  # For all four services: builds of one tag would race.
     command: bridge --mqtt mqtts://mosquitto:8884 --kafka kafkas://kafka:9093 --metrics 0.0.0.0:9464
     environment:
       <<: *kafka-login

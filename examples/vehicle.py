@@ -77,11 +77,11 @@ class Driver:
         if command["id"] in self.heard:
             return
         self.heard.append(command["id"])
-        self.zone = command["zone"]
+        self.zone, expired = command["zone"], time.time() > command.get("expires", float("inf"))
         if command["type"] == "withdraw":
             if command["command"] == self.command.get("id") and self.state != "on_trip":
                 self.command, self.job = {}, iter(())
-        elif self.state == "on_trip" or command["type"] not in ("serve", "charge", "move", "park"):
+        elif self.state == "on_trip" or expired or command["type"] not in ("serve", "charge", "move", "park"):
             self.send("command_refused", command=command["id"])
         else:
             self.command, self.job = command, self.car.job(command)

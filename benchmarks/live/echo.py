@@ -19,7 +19,7 @@ async def _echo_mqtt(address: Address) -> None:
         print("ready", flush=True)
         while True:
             messages = await link.receive(MAX_BATCH, TICK_S)
-            await link.publish((f"{mqtt_topics.COMMANDS}/echo", message.payload) for message in messages)
+            await link.publish(mqtt_topics.Publication(f"{mqtt_topics.COMMANDS}/echo", m.payload) for m in messages)
             link.acknowledge(messages)
 
 

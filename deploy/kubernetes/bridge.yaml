@@ -10,7 +10,7 @@ spec:
     matchLabels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: bridge}
   template:
     metadata:
-      labels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: bridge}
+      labels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: bridge, job: fogfleet}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
     spec:
       automountServiceAccountToken: false

@@ -12,7 +12,7 @@ spec:
     matchLabels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: controller}
   template:
     metadata:
-      labels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: controller}
+      labels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: controller, job: fogfleet}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
     spec:
       automountServiceAccountToken: false
@@ -31,7 +31,7 @@ spec:
       containers:
         - name: controller
           image: fogfleet:0.1.0
-          args: [run, "--via=$(KAFKA_URL)", --config=/etc/fogfleet/config.toml, --backend=backend, "--metrics=0.0.0.0:9464"]
+          args: [run, "--via=$(KAFKA_URL)", --config=/etc/fogfleet/config.toml, --backend=backend, --replicas=3, "--metrics=0.0.0.0:9464"]
           env:
             - name: KAFKA_URL
               valueFrom: {secretKeyRef: {name: fogfleet-kafka, key: url}}

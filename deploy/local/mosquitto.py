@@ -14,7 +14,9 @@ class Mosquitto(Process):
     Vehicles connect to `port`. With `secrets`, the services have another, which `url` names.
     """
 
-    def __init__(self, data: Path, port: int, log: Path | None = None, secrets: Path | None = None) -> None:
+    def __init__(
+        self, data: Path, port: int, log: Path | None = None, secrets: Path | None = None, more: str = ""
+    ) -> None:
         super().__init__([find_program("mosquitto", "mosquitto"), "-c", data / "mosquitto.conf"], log, port)
         if secrets:
             inner = free_port()
@@ -29,4 +31,4 @@ class Mosquitto(Process):
                 f"persistence_location {data}/\ninclude_dir {_CONFIG}/conf.d\n"
             )
         data.mkdir(parents=True, exist_ok=True)
-        (data / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{text}")
+        (data / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{text}{more}")

@@ -99,10 +99,26 @@ tests:
         expr: count by (fault) (ALERTS{alertname="FogfleetRejectedEvents", alertstate="firing"})
         exp_samples: [{labels: '{fault="format"}', value: 1}]
 
-  - name: new drops count, and old ones do not
+  - name: a clock that jumped counts, and so does one that stays off
     interval: 1m
     input_series:
-      - {series: 'fogfleet_broker_dropped_messages{instance="a"}', values: 7x5 9x5}
+      - {series: 'fogfleet_clock_steps_total{instance="a", zone="0"}', values: 0x3 2x30}
+      - {series: 'fogfleet_clock_offset_seconds{instance="a", zone="0"}', values: 0x30}
+      - {series: 'fogfleet_clock_offset_seconds{instance="b", zone="1"}', values: 0x10 -7200x20}
+    promql_expr_test:
+      - eval_time: 6m
+        expr: count by (instance) (ALERTS{alertname="FogfleetClockJumped", alertstate="firing"})
+        exp_samples: [{labels: '{instance="a"}', value: 1}]
+      - eval_time: 25m
+        expr: count by (instance) (ALERTS{alertname="FogfleetClockJumped", alertstate="firing"})
+        exp_samples: [{labels: '{instance="b"}', value: 1}]
+
+  - name: new drops count, and old ones that a restart learns of do not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_broker_last_drop_timestamp_seconds{instance="a"}', values: 0x5 330x5}
+      - {series: 'fogfleet_broker_dropped_messages{instance="restarted"}', values: 7 0 7x8}
+      - {series: 'fogfleet_broker_last_drop_timestamp_seconds{instance="restarted"}', values: 0x10}
       - {series: 'fogfleet_dropped_total{instance="b"}', values: 0x5 1x5}
     promql_expr_test:
       - eval_time: 4m

@@ -17,6 +17,13 @@ groups:
           summary: "{{ $labels.instance }} is gone, or can't reach its broker."
           action: Its /readyz says what it waits for. Without the bridge, no vehicle is heard.
 
+      - alert: FogfleetClockJumped
+        expr: max by (instance) (increase(fogfleet_clock_steps_total[10m]) > 0 or abs(fogfleet_clock_offset_seconds) > 0)
+        labels: {severity: warning}
+        annotations:
+          summary: The clock of {{ $labels.instance }} has jumped. Its zones keep their own time until senders agree with it.
+          action: Check the host's time service.
+
       - alert: FogfleetLag
         expr: max by (zone) (fogfleet_lag_seconds) > 10
         for: 2m
@@ -88,7 +95,7 @@ groups:
           action: The rejected topic has each one with its sender and cause.
 
       - alert: FogfleetMessagesDropped
-        expr: increase(fogfleet_broker_dropped_messages[10m]) > 0 or increase(fogfleet_dropped_total[10m]) > 0
+        expr: time() - (fogfleet_broker_last_drop_timestamp_seconds > 0) < 600 or increase(fogfleet_dropped_total[10m]) > 0
         labels: {severity: page}
         annotations:
           summary: Messages on MQTT have been lost.

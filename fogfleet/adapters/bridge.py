@@ -16,13 +16,14 @@ from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import FOR_EVER, connect
+from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.notices import Progress
 from fogfleet.controller.messages import Command, Update
 from fogfleet.errors import InputError
 
 _FIRST_LOOK_BACK_S = 600
-"""The very first bridge starts this far back in the commands: a vehicle must not be sent last week's."""
+"""The very first bridge starts this far back in the commands: a back end must not be sent last week's."""
 
 _OUTWARD = (*kafka_topics.PUBLISHED, kafka_topics.UPDATES)
 
@@ -93,17 +94,22 @@ class _Bridge:
                         async with asyncio.timeout(clients.DEADLINE_S):
                             await consumer.commit({place: last.offset + 1 for place, (*_, last) in fetched.items()})
 
-    def _readdress(self, record: Any) -> Iterator[tuple[str, bytes]]:
+    def _readdress(self, record: Any) -> Iterator[Publication]:
         try:
             if record.topic == kafka_topics.REJECTED:
-                yield mqtt_topics.REJECTED, record.value
+                yield Publication(mqtt_topics.REJECTED, record.value)
             elif record.topic == kafka_topics.UPDATES:
-                yield mqtt_topics.update_topic(_read_update(record.value or b"")), record.value
+                yield Publication(mqtt_topics.update_topic(_read_update(record.value or b"")), record.value)
             elif record.topic == kafka_topics.PROGRESS:
-                yield f"{mqtt_topics.PROGRESS}/{_read_progress(record.value or b'').zone}", record.value
+                yield Publication(f"{mqtt_topics.PROGRESS}/{_read_progress(record.value or b'').zone}", record.value)
             else:
-                for topic in mqtt_topics.command_topics(_read_command(record.value or b"")):
-                    yield topic, record.value
+                # Its age is by Kafka's clock, since a replay's commands bear the times of its trips.
+                command, age_s = _read_command(record.value or b""), time.time() - record.timestamp / 1000
+                for topic in mqtt_topics.command_topics(command):
+                    if publication := mqtt_topics.unless_expired(topic, record.value, command, age_s):
+                        yield publication
+                    else:
+                        self._metrics.expired.inc()
         except ValueError:
             log.error("skipped a record that no zone wrote", topic=record.topic, offset=record.offset)
 

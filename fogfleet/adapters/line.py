@@ -71,7 +71,7 @@ class _MqttLine:
 
     async def send(self, events: Mapping[int, Sequence[Event]]) -> None:
         await self._link.publish(
-            (f"{mqtt_topics.EVENTS}/{zone}/{getattr(event, 'vehicle', SENDER)}", _encode(event))
+            mqtt_topics.Publication(f"{mqtt_topics.EVENTS}/{zone}/{getattr(event, 'vehicle', SENDER)}", _encode(event))
             for zone, pile in events.items()
             for event in pile
         )

@@ -22,7 +22,13 @@ from fogfleet.errors import InputError
 
 
 def serve(
-    via: str, charter: Charter, zones: Sequence[int], state_dir: Path, listen: str | None, updates: bool = False
+    via: str,
+    charter: Charter,
+    zones: Sequence[int],
+    state_dir: Path,
+    listen: str | None,
+    updates: bool = False,
+    replicas: int | None = None,
 ) -> None:
     """Without `zones`, serve them all, or on Kafka a share of them. Only stdio has to be asked for `updates`."""
     count = charter.city.zone_count
@@ -33,6 +39,8 @@ def serve(
     if via == "stdio" and 0 < len(set(zones)) < count:
         raise InputError("--zone: on stdio the zones have no way to reach each other, so one process serves them all.")
     address = None if via == "stdio" else parse_address(via)
+    if replicas and not (address and address.kind == "kafka"):
+        raise InputError("--replicas is for Kafka's topics, and --via names no Kafka.")
 
     with ExitStack() as stack:
         if address and address.kind == "mqtt":
@@ -46,7 +54,7 @@ def serve(
         if address.kind == "mqtt":
             _run(partial(serve_mqtt, address, charter, stores, monitor), charter, monitor)
         else:
-            _run(partial(serve_kafka, address, charter, zones, monitor), charter, monitor)
+            _run(partial(serve_kafka, address, charter, zones, monitor, replicas), charter, monitor)
 
 
 def _run(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:

@@ -4,7 +4,6 @@ import codecs
 import os
 import select
 import signal
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event as Flag
@@ -16,9 +15,11 @@ from fogfleet.adapters.hosting.host import Charter
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.metrics import ZoneMeter
+from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Event
 from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.warm_up import warm_up
 
 _TICK_S = 1.0
@@ -31,6 +32,7 @@ def serve_lines(
     zones, encoder = LocalZones(charter.city, charter.policy), msgspec.json.Encoder()
     meters = [ZoneMeter(monitor.metrics, number, charter.city.travel) for number in range(charter.city.zone_count)]
     now: float | None = None
+    clock = SteadyClock()
 
     def write(outcomes: list[Outcome], line: int) -> None:
         for outcome in outcomes:
@@ -51,7 +53,10 @@ def serve_lines(
         for number, line in _lines(source, stop):
             monitor.beat()
             if charter.clock is Clock.WALL:
-                now = time.time()
+                before, now = now, clock.now()
+                meters[0].show_clock(clock)
+                for zone in zones.zones if before and abs(now - before) > AHEAD_S else ():
+                    zone.resume(now)
             try:
                 events: list[Event] = [read_event(line, charter.clock, now)] if line else []
             except BadEventError as error:
@@ -60,6 +65,7 @@ def serve_lines(
                 continue
             if events:
                 meters[0].count(events, Outcome(0), ())
+                clock.hear([events[0].time], now or 0.0)
                 now = max(now or 0.0, events[0].time) if charter.clock is Clock.EVENTS else now
             if now is not None and (events or charter.clock is Clock.WALL):
                 with meters[0].decision_s.time():

@@ -44,6 +44,12 @@ def run(
     updates: Annotated[
         bool, Option("--updates", help="On stdio, write ride updates too. Brokers always get them, on their own topic.")
     ] = False,
+    replicas: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, max=9, help="On Kafka: copies of each topic. By default as many as are up, up to 3."
+        ),
+    ] = None,
 ) -> None:
     """Serve as the controller of a fleet."""
     from fogfleet.adapters.hosting.signals import exit_on_sigterm
@@ -61,7 +67,7 @@ def run(
     settings = load_settings(config, with_policy(overrides, policy))
     city = _load_city(settings, replaying=clock == "events")
     charter = Charter(city, make_policy(city), Clock(clock), frozenset(backends or ()))
-    serve(via, charter, zones or (), state_dir, listen, updates)
+    serve(via, charter, zones or (), state_dir, listen, updates, replicas)
 
 
 def _load_city(settings: "Settings", replaying: bool) -> "City":

@@ -9,7 +9,13 @@ from fogfleet.controller.geo import Latitude, Longitude, Point
 Id = Annotated[str, Meta(min_length=1, max_length=128)]
 Time = Annotated[float, Meta(ge=0, le=1e10, description="Unix seconds")]
 _Detail = Annotated[str, Meta(description="A finer cause. Later releases may add values.")]
+_Expires = Annotated[
+    float, Meta(description="A vehicle that first hears the command after this time must not begin it.")
+]
 _Kw = Annotated[float, Meta(ge=0, le=1e6)]
+
+JOB_LASTS_S = 90.0
+"""A zone never gives up on a silent vehicle sooner, so a job that has not expired has not been given to another."""
 
 Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
@@ -111,6 +117,7 @@ class Serve(_Command, frozen=True, tag="serve"):
     pickup: Point
     dropoff: Point
     eta: float
+    expires: _Expires | None = None
 
 
 class Decline(_Command, frozen=True, tag="decline"):
@@ -143,6 +150,7 @@ class Charge(_Command, frozen=True, tag="charge"):
     evse: int | None = None
     plug_at: float | None = None
     power: tuple[Power, ...] | None = None
+    expires: _Expires | None = None
 
 
 class Move(_Command, frozen=True, tag="move"):
@@ -150,6 +158,7 @@ class Move(_Command, frozen=True, tag="move"):
 
     vehicle: Id
     to: Point
+    expires: _Expires | None = None
 
 
 class Park(_Command, frozen=True, tag="park"):
@@ -157,6 +166,7 @@ class Park(_Command, frozen=True, tag="park"):
 
     vehicle: Id
     at: Point | None = None
+    expires: _Expires | None = None
 
 
 class Withdraw(_Command, frozen=True, tag="withdraw"):
@@ -185,7 +195,8 @@ VehicleEvent = VehicleStatus | CommandRefused
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
 Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | Tick
 
-VehicleCommand = Serve | Charge | Move | Park | Withdraw
+JobCommand = Serve | Charge | Move | Park
+VehicleCommand = JobCommand | Withdraw
 Command = VehicleCommand | Decline
 
 Update = RideUpdate

@@ -7,7 +7,7 @@ from aiokafka.admin import NewTopic
 
 from deploy.local.process import wait_for
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.kafka.topics import COMMANDS
+from fogfleet.adapters.kafka.topics import COMMANDS, prepare_topics
 from fogfleet.adapters.protocol.address import parse_address
 from tests.adapters.town import encode, event, request, stale_request, status
 
@@ -22,6 +22,22 @@ async def write_commands(address, ages_s):
         for name, age_s in ages_s.items():
             decline = encode(event("decline", zone=0, request=name, reason="expired"))
             await producer.send_and_wait(COMMANDS, decline, timestamp_ms=int(1000 * (time.time() - age_s)))
+
+
+def test_the_bridge_passes_no_job_that_has_expired(mqtt_peer, kafka_peer, launch):
+    async def write_jobs(address):
+        await write_commands(address, {})
+        await prepare_topics(address, 1)
+        async with clients.producer(address) as producer:
+            for name, age_s in ("stale", 100), ("released", 100), ("fresh", 10):
+                expires = {} if name == "released" else {"expires": 1090}
+                park = encode(event("park", zone=0, vehicle=name, time=1000, **expires))
+                await producer.send_and_wait(COMMANDS, park, timestamp_ms=int(1000 * (time.time() - age_s)))
+
+    asyncio.run(write_jobs(parse_address(kafka_peer.url)))
+    bridge = launch("bridge", "--mqtt", mqtt_peer.url, "--kafka", kafka_peer.url)
+    assert mqtt_peer.wait_for("commands", bool)["vehicle"] == "fresh"
+    assert bridge.metric("expired_commands_total") == 2
 
 
 def test_the_bridge_passes_both_ways_and_loses_nothing_when_it_is_killed(mqtt_peer, kafka_peer, launch, run):

@@ -71,3 +71,30 @@ def test_the_dockerfile_passes_hadolint():
     if not (TOOLS / "hadolint").exists():
         pytest.skip("hadolint is installed only on Linux for x86-64")
     check(TOOLS / "hadolint", DEPLOY.parent / "Dockerfile")
+
+
+def test_one_service_builds_the_image_and_pods_carry_the_job_that_the_alerts_select():
+    ours = [service for service in COMPOSE["services"].values() if service["image"] == "fogfleet"]
+    assert (len(ours), sum("build" in service for service in ours)) == (4, 1)
+    selected = set(re.findall(r'job="(\w+)"', "".join(alert["expr"] for alert in ALERTS)))
+    documents = (document for path in MANIFESTS for document in yaml.safe_load_all(path.read_text()))
+    assert {
+        d["spec"]["template"]["metadata"]["labels"]["job"] for d in documents if d["kind"] == "Deployment"
+    } == selected
+
+
+def test_the_dashboard_counts_the_zones_without_a_controller_when_all_are_down(tmp_path):
+    panels = json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]
+    [query] = [panel["targets"][0]["expr"] for panel in panels if panel["title"] == "Zones without a controller"]
+    series = {
+        'fogfleet_zones{instance="bridge"}': "0x60",
+        'fogfleet_zones{instance="controller"}': "4x9 stale",
+        'fogfleet_zone_up{instance="controller", zone="0"}': "1x9 stale",
+    }
+    expected = [
+        {"eval_time": time, "expr": query, "exp_samples": [{"value": down}]} for time, down in (("5m", 3), ("1h", 4))
+    ]
+    inputs = [{"series": name, "values": values} for name, values in series.items()]
+    test = {"interval": "1m", "input_series": inputs, "promql_expr_test": expected}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    check(find_program("promtool", "prometheus"), "test", "rules", tmp_path / "test.yml")

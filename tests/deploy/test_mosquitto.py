@@ -10,6 +10,7 @@ from deploy.local.process import HOST, SetupError, find_program, free_port
 from deploy.local.secrets import login, make_secrets
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.mqtt.link import FOR_EVER, connect
+from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
 
@@ -46,7 +47,7 @@ def as_controller(broker, secrets):
         address, heard = parse_address(broker.url, login(secrets)), []
         async with connect(address, "fogfleet-zone-0", keep_session_s=FOR_EVER) as link, asyncio.timeout(60):
             await link.subscribe("fogfleet/#")
-            await link.publish((topic, b"{}") for topic in publish)
+            await link.publish(Publication(topic, b"{}") for topic in publish)
             while until and until not in heard:
                 heard += [message.topic for message in await link.receive(100, 1)]
         return heard
@@ -57,7 +58,7 @@ def as_controller(broker, secrets):
 def attempt(url, environment):
     async def open_and_close():
         async with connect(parse_address(url, environment), "test") as link:
-            await link.publish([("fogfleet/commands/vehicle/v1", b"{}")])
+            await link.publish([Publication("fogfleet/commands/vehicle/v1", b"{}")])
             return "published"
 
     return asyncio.run(open_and_close())

@@ -1,6 +1,5 @@
 """A zone between raw messages: bytes from a broker go in, and all that has to be committed comes out."""
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import msgspec
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
+from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
 from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
@@ -20,6 +20,7 @@ from fogfleet.controller.messages import Event, Tick
 from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.state.mail import Handoff, Mail
 from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.machine import Zone
 
 _ECHOED_BYTES = 1024
@@ -46,6 +47,7 @@ class ZoneHost:
     def __init__(self, charter: Charter, number: int) -> None:
         self.number = number
         self.zone: Zone | None = None
+        self.clock = SteadyClock()
         self._charter = charter
         self._setup = describe_setup(charter.city)
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
@@ -54,24 +56,28 @@ class ZoneHost:
 
     def restore(self, records: Mapping[str, bytes]) -> None:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
-        charter, now = self._charter, time.time()
+        charter, now = self._charter, self.clock.now()
         own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
         self.zone = Zone(charter.city, self.number, charter.policy, now, own) if own else None
         if charter.clock is Clock.EVENTS:
             self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
         elif self.zone:
-            self.zone.resume(now)
+            self._resume(self.zone, now)
 
     def handle(self, batch: Batch) -> Output:
         output = Output(Outcome(self.number))
-        wall = time.time() if self._charter.clock is Clock.WALL else None
+        wall = self.clock.now() if self._charter.clock is Clock.WALL else None
         if wall:
+            if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
+                self._resume(self.zone, wall)
             self._gather(self._zone_at(wall).handle((), wall), output)
         for payload in batch.letters:
             self._take_letter(payload, wall, output)
         self._release_cued(output)
         for delivery in batch.events:
             self._take_event(delivery, wall, output)
+        if wall:
+            self.clock.hear((event.time for event in output.accepted), wall)
         output.letters = list(self._write_letters(output.outcome))
         if not wall and (output.accepted or output.letters_read):
             output.progress = self._trace(output)
@@ -82,6 +88,13 @@ class ZoneHost:
         if self._charter.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
         return changes
+
+    def _resume(self, zone: Zone, now: float) -> None:
+        if (ahead_s := zone.view.now - now) > AHEAD_S:
+            log.warning(
+                "the zone's time was ahead of the clock, and is put back", zone=self.number, seconds=round(ahead_s)
+            )
+        zone.resume(now)
 
     def _take_letter(self, payload: bytes, wall: float | None, output: Output) -> None:
         try:

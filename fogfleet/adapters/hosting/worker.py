@@ -83,6 +83,7 @@ class Worker:
             self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
             self._complain(output)
         self._meter.show_lag(self._lag_s(batch, output), batch.backlog)
+        self._meter.show_clock(self._host.clock)
         if self._host.zone:
             self._meter.survey(self._host.zone)
 
@@ -91,7 +92,7 @@ class Worker:
         youngest = batch.youngest
         if youngest is None and self._clock is Clock.WALL:
             youngest = max((event.time for event in output.accepted), default=None)
-        return 0.0 if youngest is None else max(0.0, time.time() - youngest)
+        return 0.0 if youngest is None else max(0.0, self._host.clock.now() - youngest)
 
     def _complain(self, output: Output) -> None:
         if (output.rejected or output.outcome.overruled) and time.monotonic() >= self._complain_at:

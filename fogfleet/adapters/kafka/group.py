@@ -17,7 +17,7 @@ from fogfleet.adapters.hosting.service import OutageError, Part
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.port import KafkaPort, open_port
-from fogfleet.adapters.kafka.topics import EVENTS, prepare_topics
+from fogfleet.adapters.kafka.topics import EVENTS, check_replicas, prepare_topics
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
@@ -26,8 +26,10 @@ GROUP = "fogfleet.zones"
 _CHECK_EVERY_S = 1.0
 
 
-async def serve_kafka(address: Address, charter: Charter, zones: Collection[int], monitor: Monitor) -> None:
-    await _Share(address, charter, zones, monitor).serve()
+async def serve_kafka(
+    address: Address, charter: Charter, zones: Collection[int], monitor: Monitor, replicas: int | None = None
+) -> None:
+    await _Share(address, charter, zones, monitor, replicas).serve()
 
 
 class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -47,8 +49,11 @@ class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 class _Share:
-    def __init__(self, address: Address, charter: Charter, pinned: Collection[int], monitor: Monitor) -> None:
+    def __init__(
+        self, address: Address, charter: Charter, pinned: Collection[int], monitor: Monitor, replicas: int | None
+    ) -> None:
         self._address, self._charter, self._pinned, self._monitor = address, charter, set(pinned), monitor
+        self._replicas = replicas
         self._part = Part("kafka", monitor)
         self._turn = asyncio.Lock()
         self._partitions: dict[str, int] = {}
@@ -61,7 +66,8 @@ class _Share:
 
     async def _attempt(self) -> None:
         with clients.explained(self._address):
-            self._partitions = await prepare_topics(self._address, self._charter.city.zone_count)
+            self._partitions = await prepare_topics(self._address, self._charter.city.zone_count, self._replicas)
+            self._monitor.metrics.replicas.set(await check_replicas(self._address, self._replicas))
             async with clients.consumer(self._address, group_id=GROUP) as consumer:
                 try:
                     await self._follow(consumer)

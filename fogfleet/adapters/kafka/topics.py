@@ -9,6 +9,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
@@ -45,7 +46,7 @@ _CONFIGS = {
 }
 
 
-async def prepare_topics(address: Address, zone_count: int) -> dict[str, int]:
+async def prepare_topics(address: Address, zone_count: int, replicas: int | None = None) -> dict[str, int]:
     """Create those that are missing, check the others, and return the number of partitions of each."""
     async with clients.admin(address) as admin:
         found = await _partitions(admin)
@@ -57,13 +58,32 @@ async def prepare_topics(address: Address, zone_count: int) -> dict[str, int]:
                     "start afresh."
                 )
         if missing := [topic for topic in _CONFIGS if topic not in found]:
-            await _create(admin, missing, zone_count)
+            await _create(admin, missing, zone_count, replicas)
         if STATE in found and (policy := await _cleanup_policy(admin)) != "compact":
             raise InputError(
                 f"The topic {STATE} on {address} has cleanup.policy={policy}, under which Kafka would delete "
                 "vehicles that have not changed for a while. Set it to compact."
             )
     return {topic: found.get(topic, zone_count if topic in _BY_ZONE else 1) for topic in _CONFIGS}
+
+
+async def check_replicas(address: Address, wanted: int | None) -> int:
+    """The fewest copies of any partition. Topics keep those that they were created with, so too few get a warning."""
+    async with clients.admin(address) as admin:
+        described = [topic for topic in await admin.describe_topics() if topic["topic"] in _CONFIGS]
+    copies = {
+        t["topic"]: min(len(partition["replicas"]) for partition in t["partitions"])
+        for t in described
+        if t["partitions"]
+    }
+    if not copies:
+        raise OutageError("the topics are still being created")
+    if short := sorted(topic for topic, count in copies.items() if count < (wanted or _REPLICAS)):
+        log.warning(
+            "too few replicas", topics=short, replicas=min(copies.values()), wanted=wanted or _REPLICAS,
+            action="reassign their partitions and raise min.insync.replicas, or pass a lower --replicas",
+        )  # fmt: skip
+    return min(copies.values())
 
 
 async def find_topics(address: Address, needed: Iterable[str] = PUBLISHED) -> dict[str, int]:
@@ -84,8 +104,10 @@ async def _partitions(admin: Any) -> dict[str, int]:
     return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics() if topic["partitions"]}
 
 
-async def _create(admin: Any, topics: list[str], zone_count: int) -> None:
-    replicas = min(_REPLICAS, len((await admin.describe_cluster())["brokers"]))
+async def _create(admin: Any, topics: list[str], zone_count: int, replicas: int | None) -> None:
+    brokers = len((await admin.describe_cluster())["brokers"])
+    if brokers < (replicas := replicas or min(_REPLICAS, brokers)):
+        raise OutageError(f"creating the topics with --replicas {replicas} needs as many brokers, and {brokers} are up")
     safety = {"min.insync.replicas": str(max(1, replicas - 1))}
     wanted = [NewTopic(t, zone_count if t in _BY_ZONE else 1, replicas, None, _CONFIGS[t] | safety) for t in topics]
     for topic, code, *detail in (await admin.create_topics(wanted)).topic_errors:

@@ -8,6 +8,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
 from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.notices import Fault
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.messages import (
@@ -33,6 +34,24 @@ _SURVEY_SHARE = 0.001
 """A large zone is surveyed less often, so that it takes at most this share of the time."""
 
 
+class BrokerDrops:
+    def __init__(self, total: Gauge, last_at: Gauge) -> None:
+        self._total, self._last_at = total, last_at
+        self._known: int | None = None
+
+    def start_from(self, count: int) -> None:
+        self._known = count if self._known is None else self._known
+
+    def see(self, count: int) -> bool:
+        """Whether the count is news. One that has fallen is that of a broker that started again."""
+        known, self._known = self._known, count
+        self._total.set(count)
+        if known is not None and (more := count - known if count >= known else count):
+            self._last_at.set_to_current_time()
+            log.error("the broker dropped messages for a client whose queue is full; its log names it", messages=more)
+        return count != known
+
+
 class Metrics:
     """The metrics of one process."""
 
@@ -52,6 +71,8 @@ class Metrics:
         self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
         self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
         self.overruled = self._counter("overruled", "Decisions of the policy that broke a rule.", "zone")
+        self.clock_steps = self._counter("clock_steps", "Times that the host's clock was seen to jump.", "zone")
+        self.expired = self._counter("expired_commands", "Jobs that were too old to pass on to their vehicles.")
         self.outages = self._counter("outages", "Failures to reach or keep a broker or a store.")
         self.bridged = self._counter("bridged", "Messages that the bridge passed on.", "to")
         self.dropped = self._counter("dropped", "QoS 0 events shed in overload.")
@@ -60,7 +81,14 @@ class Metrics:
 
         self.ready = self._gauge("ready", "1 while /readyz says so.")
         self.zones = self._gauge("zones", "Zones in the settings.")
-        self.broker_dropped = self._gauge("broker_dropped_messages", "Messages that Mosquitto says it has dropped.")
+        self.drops = BrokerDrops(
+            self._gauge("broker_dropped_messages", "Messages that Mosquitto says it has dropped."),
+            self._gauge("broker_last_drop_timestamp_seconds", "When this process last saw that count rise."),
+        )
+        self.replicas = self._gauge("kafka_replicas", "The fewest copies that Kafka keeps of any of the zones' topics.")
+        self.clock_offset_s = self._gauge(
+            "clock_offset_seconds", "How far the host's clock is ahead of the zone's.", "zone"
+        )
         self.up = self._gauge("zone_up", "1 while this process serves the zone.", "zone")
         self.lag_s = self._gauge("lag_seconds", "Age of the youngest event of the last batch.", "zone")
         self.backlog = self._gauge("backlog_messages", "Messages known to wait behind the last batch.", "zone")
@@ -106,7 +134,7 @@ class ZoneMeter:
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
         self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
-        self._survey_at = 0.0
+        self._survey_at, self._clock_steps = 0.0, 0
         self._ports_aside: set[tuple[str, int]] = set()
         self._vehicles_aside: frozenset[str] = frozenset()
 
@@ -137,6 +165,13 @@ class ZoneMeter:
     def show_lag(self, seconds: float, backlog: int) -> None:
         self._metrics.lag_s.labels(self._zone).set(seconds)
         self._metrics.backlog.labels(self._zone).set(backlog)
+
+    def show_clock(self, clock: SteadyClock) -> None:
+        self._metrics.clock_offset_s.labels(self._zone).set(clock.offset_s)
+        self._metrics.clock_steps.labels(self._zone).inc(clock.steps - self._clock_steps)
+        if clock.steps > self._clock_steps:
+            log.warning("the host's clock jumped", zone=int(self._zone), seconds=round(clock.last_step_s))
+        self._clock_steps = clock.steps
 
     def survey(self, zone: Zone) -> None:
         """Read the zone's gauges, if it is time to."""

@@ -9,6 +9,7 @@ import ssl
 from collections import deque
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import aiomqtt
@@ -20,8 +21,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.mqtt.topics import EVENTS
+from fogfleet.adapters.monitoring.metrics import BrokerDrops, Metrics
+from fogfleet.adapters.mqtt.topics import DROPPED, EVENTS, Publication
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES
 from fogfleet.errors import InputError
@@ -49,6 +50,7 @@ class Link:
         self.inbox: deque[Received] = deque()
         self.resumed = False
         """The broker still had our session."""
+        self.retains = True
         self._address, self._client, self._metrics = address, client, metrics
         self._window = _WINDOW
         self._unconfirmed: dict[int, str] = {}
@@ -70,7 +72,11 @@ class Link:
                 raise InputError(f"{self._address} refused a subscription to {topic}: {answer}.")
 
     async def watch_drops(self) -> None:
-        """Mosquitto silently drops what overflows a queue, but it does publish the count."""
+        """Mosquitto silently drops what overflows a queue, but it does publish the count.
+
+        The count that was last logged is retained, so that a restart tells old drops from those while it was down.
+        """
+        await self.subscribe(DROPPED, retained=True)
         await self._client.subscribe(_BROKER_DROPS)
 
     async def receive(self, limit: int, wait_s: float) -> list[Received]:
@@ -90,12 +96,12 @@ class Link:
         for message in messages:
             self._paho.ack(message.mid, message.qos)
 
-    async def publish(self, messages: Iterable[tuple[str, bytes]], retain: bool = False) -> None:
+    async def publish(self, messages: Iterable[Publication], retain: bool = False) -> None:
         """In order, and return once the broker has taken them all."""
-        for topic, payload in messages:
+        for topic, payload, lasts_s in messages:
             while len(self._unconfirmed) >= self._window:
                 await self._stir()
-            self._unconfirmed[self._paho.publish(topic, payload, 1, retain).mid] = topic
+            self._unconfirmed[self._paho.publish(topic, payload, 1, retain, _expiry(lasts_s)).mid] = topic
         while self._unconfirmed or self._failure:
             await self._stir()
 
@@ -118,6 +124,7 @@ class Link:
 
     def _on_connect(self, paho: Any, data: Any, flags: Any, reason: ReasonCode, properties: Properties | None) -> None:
         self.resumed = flags.session_present
+        self.retains = bool(getattr(properties, "RetainAvailable", True))
         self._window = min(_WINDOW, getattr(properties, "ReceiveMaximum", _WINDOW))
         self._pass_on_connect(paho, data, flags, reason, properties)
 
@@ -127,9 +134,10 @@ class Link:
         self._pass_on_disconnect(*details)
 
     def _on_message(self, paho: Any, data: Any, message: MQTTMessage) -> None:
-        if (topic := message.topic) == _BROKER_DROPS:
+        if (topic := message.topic) in (_BROKER_DROPS, DROPPED):
+            self._paho.ack(message.mid, message.qos)
             if self._metrics and message.payload.isdigit():
-                self._metrics.broker_dropped.set(int(message.payload))
+                self._count_drops(self._metrics.drops, topic, int(message.payload))
         elif message.qos or len(self.inbox) < MAX_INBOX:
             # Of an event that is far too long, only enough is kept to reject it.
             payload = message.payload[: MAX_MESSAGE_BYTES + 1] if topic.startswith(EVENTS) else message.payload
@@ -137,6 +145,12 @@ class Link:
             self._stirred.set()
         elif self._metrics:
             self._metrics.dropped.inc()
+
+    def _count_drops(self, drops: BrokerDrops, topic: str, count: int) -> None:
+        if topic == DROPPED:
+            drops.start_from(count)
+        elif drops.see(count) and self.retains:
+            self._paho.publish(DROPPED, str(count), retain=True)
 
     def _on_publish(self, paho: Any, data: Any, mid: int, reason: ReasonCode, properties: Properties) -> None:
         topic = self._unconfirmed.pop(mid, None)
@@ -154,8 +168,9 @@ async def connect(
     name: str,
     *,
     keep_session_s: int = 0,
-    will: tuple[str, bytes] | None = None,
+    will: Publication | None = None,
     metrics: Metrics | None = None,
+    needs_retained: bool = False,
 ) -> AsyncIterator[Link]:
     """The broker keeps the session of this `name`, and queues its messages, for `keep_session_s` after it ends."""
     properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -170,7 +185,7 @@ async def connect(
         clean_start=False,
         properties=properties,
         keepalive=_KEEPALIVE_S,
-        will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
+        will=aiomqtt.Will(will.topic, will.payload, qos=1, retain=True) if will else None,
         max_inflight_messages=0,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
@@ -178,6 +193,11 @@ async def connect(
     try:
         async with client:
             watcher = asyncio.create_task(link.watch())
+            if needs_retained and not link.retains:
+                raise InputError(
+                    f"{address} keeps no retained messages, by which zones tell that they run, and that they run only "
+                    "once. In Mosquitto, set retain_available true."
+                )
             yield link
     except (aiomqtt.MqttError, ssl.SSLError) as error:
         raise _explain(address, error, connected=watcher is not None) from None
@@ -185,6 +205,15 @@ async def connect(
         if watcher:
             watcher.cancel()
             await asyncio.wait([watcher])
+
+
+@cache
+def _expiry(seconds: int | None) -> Properties | None:
+    if seconds is None:
+        return None
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = seconds
+    return properties
 
 
 def _explain(address: Address, error: Exception, connected: bool) -> Exception:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
+from time import time
 
 import msgspec
 
@@ -11,33 +12,43 @@ from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.mqtt import topics
+from fogfleet.adapters.mqtt.lease import Lease
 from fogfleet.adapters.mqtt.link import FOR_EVER, Link, Received, connect
 from fogfleet.adapters.mqtt.store import Outgoing, ZoneStore
+from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
+from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.adapters.protocol.notices import Presence
+from fogfleet.controller.messages import Command
 
 _MAX_HELD = 100_000
 
+_read_command = msgspec.json.Decoder(Command).decode
 _encode = msgspec.json.Encoder().encode
 
 
 @asynccontextmanager
 async def open_port(
-    address: Address, number: int, zone_count: int, store: ZoneStore, metrics: Metrics
+    address: Address, number: int, zone_count: int, store: ZoneStore, metrics: Metrics, lease: Lease, clock: Clock
 ) -> AsyncIterator["MqttPort"]:
-    gone, here = ((f"{topics.PRESENCE}/{number}", _encode(Presence(number, up, store.name))) for up in (False, True))
+    await lease.check()
+    gone, here = (
+        Publication(f"{topics.PRESENCE}/{number}", _encode(Presence(number, up, store.name))) for up in (False, True)
+    )
     async with connect(address, f"fogfleet-zone-{number}", keep_session_s=FOR_EVER, will=gone, metrics=metrics) as link:
         await link.subscribe(
             f"{topics.EVENTS}/{number}/#" if number else f"{topics.EVENTS}/#", f"{topics.MAIL}/{number}"
         )
         await link.subscribe(f"{topics.PRESENCE}/+", retained=True)
         await link.watch_drops()
+        await lease.renew(link, at_once=True)
         await link.publish([here], retain=True)
-        port = MqttPort(link, number, zone_count, store)
+        port = MqttPort(link, number, zone_count, store, lease, clock, metrics)
         try:
             yield port
             store.commit([], [], port.delivered)
+            await lease.renew(link, at_once=True)
         finally:
             await link.publish([gone], retain=True)
 
@@ -45,10 +56,13 @@ async def open_port(
 class MqttPort:
     """A broker discards mail for a zone that has no session yet. It waits in the outbox for that zone's presence."""
 
-    def __init__(self, link: Link, number: int, zone_count: int, store: ZoneStore) -> None:
+    def __init__(
+        self, link: Link, number: int, zone_count: int, store: ZoneStore, lease: Lease, clock: Clock, metrics: Metrics
+    ) -> None:
         self.delivered: list[Outgoing] = []
         """They leave the outbox with the next commit, which saves a write to the disk."""
         self._link, self._number, self._zone_count, self._store = link, number, zone_count, store
+        self._lease, self._clock, self._metrics = lease, clock, metrics
         self._unacknowledged: list[Received] = []
         self._absent = {f"{topics.MAIL}/{zone}" for zone in range(zone_count)}
         self._held: defaultdict[str, list[Outgoing]] = defaultdict(list)
@@ -57,11 +71,12 @@ class MqttPort:
         records = self._store.records()
         if records and not self._link.resumed:
             log.error("the broker lost the session, and any events sent meanwhile", zone=self._number)
-        await self._send(self._store.outbox())
+        await self._send(self._store.outbox(), late=self._clock is Clock.WALL)
         return records
 
     async def receive(self) -> Batch:
         batch = Batch()
+        await self._lease.renew(self._link)
         messages = await self._link.receive(MAX_BATCH, TICK_S)
         for topic, payload, _, _ in messages:
             if topic.startswith(topics.EVENTS):
@@ -90,12 +105,22 @@ class MqttPort:
         self._link.acknowledge(self._unacknowledged)
         self._unacknowledged = []
 
-    async def _send(self, outgoing: Iterable[Outgoing]) -> None:
+    async def _send(self, outgoing: Iterable[Outgoing], late: bool = False) -> None:
         due: list[Outgoing] = []
         for message in outgoing:
             (self._held[message.topic] if message.topic in self._absent else due).append(message)
-        await self._link.publish((message.topic, message.payload) for message in due)
+        await self._link.publish(filter(None, (self._publication(message, late) for message in due)))
         self.delivered += due
+
+    def _publication(self, message: Outgoing, late: bool) -> Publication | None:
+        """What is `late` was stored before an outage."""
+        if not message.topic.startswith(topics.TO_VEHICLE):
+            return Publication(message.topic, message.payload)
+        command = _read_command(message.payload)
+        publication = topics.unless_expired(message.topic, message.payload, command, late * (time() - command.time))
+        if publication is None:
+            self._metrics.expired.inc()
+        return publication
 
     def _address(self, output: Output) -> Iterator[tuple[str, bytes]]:
         """Mail goes last, so that a vehicle or a rider hears the old zone's last word before the new zone's first."""

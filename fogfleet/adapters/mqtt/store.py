@@ -20,6 +20,14 @@ INSERT INTO identity VALUES ('{{name}}', {{zone}});
 PRAGMA user_version = {_LAYOUT};
 COMMIT;
 """
+_PROGRESS = """
+CREATE TABLE IF NOT EXISTS progress (commits INTEGER NOT NULL, has_log INTEGER NOT NULL);
+INSERT INTO progress SELECT 0, 0 WHERE NOT EXISTS (SELECT * FROM progress);
+"""
+_CHECKPOINT = "UPDATE progress SET has_log = 1; PRAGMA wal_checkpoint(RESTART); UPDATE progress SET has_log = 0"
+"""The main file is left saying that it needs its log, and the log saying otherwise. So a main file that turns up alone
+is noticed, and one into which the log was folded is not."""
+_CHECKPOINT_AFTER_ROWS = 5000
 
 
 class Outgoing(NamedTuple):
@@ -31,7 +39,9 @@ class Outgoing(NamedTuple):
 class ZoneStore:
     def __init__(self, path: Path, database: sqlite3.Connection, name: str) -> None:
         self.name = name
-        self._path, self._database = path, database
+        self.path, self._database = path, database
+        self.commits: int = database.execute("SELECT commits FROM progress").fetchone()[0]
+        self._checkpoint_at = _CHECKPOINT_AFTER_ROWS
         self._last: int = database.execute("SELECT coalesce(max(number), 0) FROM outbox").fetchone()[0]
 
     def records(self) -> dict[str, bytes]:
@@ -56,6 +66,12 @@ class ZoneStore:
             database.executemany("DELETE FROM records WHERE key = ?", (row[:1] for row in changes if row[1] is None))
             database.executemany("DELETE FROM outbox WHERE number = ?", (row[:1] for row in delivered))
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", added)
+            database.execute("UPDATE progress SET commits = commits + 1")
+        self.commits += 1
+        if self._database.total_changes >= self._checkpoint_at:
+            self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
+            with self._explained():
+                self._database.executescript(_CHECKPOINT)
         return added
 
     @contextmanager
@@ -63,9 +79,9 @@ class ZoneStore:
         try:
             yield
         except sqlite3.OperationalError as error:
-            raise OutageError(f"{self._path}: {error}") from None
+            raise OutageError(f"{self.path}: {error}") from None
         except sqlite3.DatabaseError as error:
-            raise _unusable(self._path, error) from None
+            raise _unusable(self.path, error) from None
 
 
 @contextmanager
@@ -74,6 +90,7 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
     path = folder / f"zone-{zone}.sqlite"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        has_log = Path(f"{path}-wal").exists()
         database = sqlite3.connect(path, timeout=0)
     except (OSError, sqlite3.Error) as error:
         raise InputError(
@@ -81,7 +98,7 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
         ) from None
     with closing(database):
         try:
-            store = ZoneStore(path, database, _claim(database, path, zone))
+            store = ZoneStore(path, database, _claim(database, path, zone, has_log))
         except sqlite3.Error as error:
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                 raise InputError(f"{path} is in use: another process already serves zone {zone} from it.") from None
@@ -89,10 +106,13 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
         yield store
 
 
-def _claim(database: sqlite3.Connection, path: Path, zone: int) -> str:
-    database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-    database.executescript("BEGIN EXCLUSIVE; COMMIT")
-    [(layout,)] = database.execute("PRAGMA user_version")
+def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool) -> str:
+    database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; BEGIN EXCLUSIVE; COMMIT")
+    [(layout,)], [(journal,)] = (
+        database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
+    )
+    if layout == 0 and journal == "wal" and not has_log:
+        raise _without_its_log(path)
     if layout == 0:
         database.executescript(_SCHEMA.format(name=token_hex(8), zone=zone))
     elif layout != _LAYOUT:
@@ -100,7 +120,18 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int) -> str:
     [(name, stored_zone)] = database.execute("SELECT name, zone FROM identity")
     if stored_zone != zone:
         raise InputError(f"{path} holds the state of zone {stored_zone}, not of zone {zone}.")
+    database.executescript(_PROGRESS)
+    if database.execute("SELECT has_log FROM progress").fetchall()[0][0] and not has_log:
+        raise _without_its_log(path)
+    database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {_CHECKPOINT}")
     return str(name)
+
+
+def _without_its_log(path: Path) -> InputError:
+    return InputError(
+        f"{path} was moved or copied while in use, or after a crash, without {path.name}-wal, which holds its latest "
+        "state. Put that file beside it, or remove the store to start the zone afresh."
+    )
 
 
 def _unusable(path: Path, error: sqlite3.Error) -> InputError:

@@ -1,8 +1,10 @@
 """The topics, and which message goes to which."""
 
 from collections.abc import Iterator
+from math import ceil
+from typing import NamedTuple
 
-from fogfleet.controller.messages import Command, Decline, Serve, Update, Withdraw
+from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, Serve, Update, Withdraw
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
@@ -11,12 +13,31 @@ REJECTED = "fogfleet/rejected"
 PROGRESS = "fogfleet/progress"
 PRESENCE = "fogfleet/presence"
 MAIL = "fogfleet/mail"
+LEASE = "fogfleet/lease"
+DROPPED = "fogfleet/dropped"
+TO_VEHICLE = f"{COMMANDS}/vehicle/"
+
+
+class Publication(NamedTuple):
+    """With `lasts_s`, the broker drops it for any client that has not taken it by then."""
+
+    topic: str
+    payload: bytes
+    lasts_s: int | None = None
+
+
+def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -> Publication | None:
+    """Only a job on its way to a vehicle expires. A back end hears every answer, and a withdrawal is never too late."""
+    if isinstance(command, Decline | Withdraw) or not topic.startswith(TO_VEHICLE):
+        return Publication(topic, payload)
+    left_s = (command.expires - command.time if command.expires else JOB_LASTS_S) - max(0.0, age_s)
+    return Publication(topic, payload, ceil(left_s)) if left_s > 0 else None
 
 
 def command_topics(command: Command) -> Iterator[str]:
     """Whatever concerns a request also goes to its topic: a serve, the withdrawal of one, and a decline."""
     if not isinstance(command, Decline):
-        yield f"{COMMANDS}/vehicle/{command.vehicle}"
+        yield TO_VEHICLE + command.vehicle
     if isinstance(command, Serve | Withdraw | Decline) and command.request:
         yield f"{COMMANDS}/request/{command.request}"
 

@@ -17,6 +17,7 @@ from fogfleet.controller.state.questions import (
     StationChanged,
     Unplugged,
 )
+from fogfleet.controller.state.rewind import AHEAD_S, rewind
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.controller.state.zone_state import ZoneState
@@ -40,7 +41,12 @@ class Zone:
     def __init__(
         self, city: City, number: int, policy: Policy, now: float, records: Iterable[tuple[str, bytes]] = ()
     ) -> None:
-        self._state = state = ZoneState(city, number, Store(records), now, in_rounds(policy))
+        self._policy = policy
+        self._start(city, number, Store(records), now)
+
+    def _start(self, city: City, number: int, store: Store, now: float) -> None:
+        policy = self._policy
+        self._state = state = ZoneState(city, number, store, now, in_rounds(policy))
         self._dispatch = Dispatch(state, policy.dispatcher)
         self._jobs = Jobs(state, policy.between_rides, self._dispatch)
         self._cables = Cables(state, self._jobs)
@@ -69,8 +75,15 @@ class Zone:
         return state.emit()
 
     def resume(self, now: float) -> None:
-        """Call this after an outage, before `handle`: the vehicles' reports may still be in the backlog."""
+        """Call this after an outage, before `handle`: the vehicles' reports may still be in the backlog.
+
+        If the zone's own time is well ahead of `now`, it is taken to have been wrong, and is put back.
+        """
         state = self._state
+        if state.now > now + AHEAD_S:
+            rewind(state.store, now, state.silent_after_s)
+            self._start(state.city, state.number, state.store, now)
+            return
         state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))
 
     def gauges(self) -> Gauges:

@@ -71,6 +71,7 @@ def test_a_request_that_comes_again_after_a_long_outage_is_not_answered_again(to
     assert answers(host.handle(batch(status("v1"), asked))) == {"r1": "served"}
     records, later = dict(host.take_changes()), time.time() + DAY_S
     monkeypatch.setattr(time, "time", lambda: later)
+    host = ZoneHost(charter(town, ONE_ZONE), 0)
     host.restore(records)
     assert answers(host.handle(batch(asked))) == {}
 

@@ -8,11 +8,12 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 from aiokafka.consumer.fetcher import PartitionRecords
+from structlog.testing import capture_logs
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.port import open_port
-from fogfleet.adapters.kafka.topics import COMMANDS, STATE, prepare_topics
+from fogfleet.adapters.kafka.topics import COMMANDS, STATE, check_replicas, prepare_topics
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.batch import Output
 from fogfleet.controller.messages import Decline, Park
@@ -70,6 +71,15 @@ def test_a_state_topic_that_would_expire_is_refused(address):
     create(address, STATE, 1)
     with pytest.raises(InputError, match=r"cleanup.policy=delete.*Set it to compact"):
         asyncio.run(prepare_topics(address, 1))
+
+
+def test_topics_wait_for_the_replicas_that_were_asked_for_and_too_few_are_warned_of(address):
+    with pytest.raises(OutageError, match="--replicas 3 needs as many brokers, and 1 are up"):
+        asyncio.run(prepare_topics(address, 1, 3))
+    create(address, COMMANDS, 1)
+    with capture_logs() as logged:
+        assert [asyncio.run(check_replicas(address, wanted)) for wanted in (1, None, 2)] == [1, 1, 1]
+    assert [(line["event"], line["wanted"]) for line in logged] == [("too few replicas", 3), ("too few replicas", 2)]
 
 
 def test_a_new_owner_goes_on_from_the_last_commit_and_shuts_the_old_one_out(address, kafka_peer):

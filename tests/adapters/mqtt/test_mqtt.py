@@ -2,31 +2,37 @@
 
 import asyncio
 import json
+import time
+from contextlib import closing
 
 import pytest
 
 from deploy.local.process import wait_for
 from deploy.local.service import fetch
 from fogfleet.adapters.monitoring.metrics import Metrics
+from fogfleet.adapters.mqtt.lease import Lease
 from fogfleet.adapters.mqtt.link import connect
 from fogfleet.adapters.mqtt.port import open_port
 from fogfleet.adapters.mqtt.store import open_store
 from fogfleet.adapters.mqtt.topics import read_event_topic
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.batch import Output
+from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.adapters.protocol.notices import Letter
 from fogfleet.controller.state.outcome import Outcome
-from tests.adapters.town import event, stale_request
+from tests.adapters.peers import MqttPeer
+from tests.adapters.town import WEST, encode, event, stale_request
 
 
 @pytest.fixture
 def zone(mosquitto, tmp_path):
     """Opens the port of one of two zones."""
     with open_store(tmp_path, 0) as west, open_store(tmp_path, 1) as east:
-        stores = [west, east]
+        stores, address = [west, east], parse_address(mosquitto.url)
+        leases = [Lease(address, number, store) for number, store in enumerate(stores)]
 
         def open_zone(number):
-            return open_port(parse_address(mosquitto.url), number, 2, stores[number], Metrics())
+            return open_port(address, number, 2, stores[number], Metrics(), leases[number], Clock.WALL)
 
         open_zone.stores = stores
         yield open_zone
@@ -64,6 +70,27 @@ def test_a_command_that_was_stored_but_not_published_is_sent_at_the_next_start(m
     assert asyncio.run(restore()) == {"key": b"1"}
     assert mqtt_peer.answer("r1") == {"request": "r1"}
     assert zone.stores[0].outbox() == []
+
+
+def test_a_job_expires_in_the_outbox_and_on_the_broker_but_a_back_end_still_hears_of_it(mosquitto, mqtt_peer, zone):
+    async def restore():
+        async with zone(0) as port:
+            await port.records()
+
+    def stored(name, age_s):
+        made = time.time() - age_s
+        fields = {"vehicle": name, "request": name, "pickup": WEST, "dropoff": WEST, "eta": made, "expires": made + 90}
+        payload = encode(event("serve", zone=0, time=made, **fields))
+        return [(f"fogfleet/commands/{kind}/{name}", payload) for kind in ("vehicle", "request")]
+
+    mqtt_peer.close()
+    zone.stores[0].commit([], stored("in-outbox", 100) + stored("on-broker", 88.5) + stored("fresh", 0), [])
+    asyncio.run(restore())
+    time.sleep(3.1)
+    with closing(MqttPeer(mosquitto.port)) as back:
+        wait_for(lambda: back.read("commands/request/fresh"), "the last command")
+        assert [command["request"] for command in back.read("commands/vehicle")] == ["fresh"]
+        assert [command["request"] for command in back.read("commands/request")] == ["in-outbox", "on-broker", "fresh"]
 
 
 def test_mail_waits_for_a_zone_that_has_never_started(zone):

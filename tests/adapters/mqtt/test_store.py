@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -58,3 +59,26 @@ def test_a_damaged_file_is_refused_and_left_alone(tmp_path):
 def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
     (tmp_path / "state").touch()
     assert "can't keep the state here" in refusal(tmp_path / "state")
+
+
+@pytest.mark.parametrize("commits", [1, 60])
+def test_a_store_that_was_moved_without_its_log_is_refused_until_the_log_follows(tmp_path, commits):
+    (moved := tmp_path / "moved").mkdir()
+    with open_store(tmp_path, 0) as store:
+        for commit in range(commits):
+            store.commit([(f"{commit}/{row}", b"1") for row in range(100)], [], [])
+        shutil.copy(tmp_path / "zone-0.sqlite", moved)
+        assert "without zone-0.sqlite-wal" in refusal(moved) == refusal(moved)
+        shutil.copy(tmp_path / "zone-0.sqlite-wal", moved)
+    with closing(sqlite3.connect(moved / "zone-0.sqlite")) as database:  # A look inside folds the log in.
+        database.execute("SELECT * FROM identity")
+    with open_store(moved, 0) as store:
+        assert len(store.records()) == 100 * commits
+
+
+def test_a_store_of_the_first_release_that_lost_its_log_is_not_taken_for_a_new_one(tmp_path):
+    (moved := tmp_path / "moved").mkdir()
+    with closing(sqlite3.connect(tmp_path / "zone-0.sqlite")) as database:
+        database.executescript("PRAGMA journal_mode = WAL; CREATE TABLE records (key); PRAGMA user_version = 1")
+        shutil.copy(tmp_path / "zone-0.sqlite", moved)
+    assert "without zone-0.sqlite-wal" in refusal(moved)

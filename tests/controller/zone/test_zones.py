@@ -1,8 +1,9 @@
 from copy import deepcopy
 
 import pytest
+from msgspec.structs import replace
 
-from fogfleet.controller.messages import Charge, EvseStatus, Move
+from fogfleet.controller.messages import Charge, EvseStatus, Move, Serve
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.errors import InputError
 from tests.town import TWO_ZONES, Town, of_kind, station
@@ -92,6 +93,50 @@ def test_after_an_outage_vehicles_get_time_to_be_heard():
     assert town.zones[0].gauges().vehicles["idle"] == 1
     town.wait(11)
     assert town.zones[0].gauges().vehicles["silent"] == 1
+
+
+def after_an_hour_away(town):
+    town.now += 3600
+    town.restart()
+    town.zones[0].resume(town.now)
+
+
+def test_after_an_outage_only_a_vehicle_that_has_reported_lately_gets_a_ride():
+    town = Town()
+    for name in "unheard", "gone", "here":
+        town.report(name, at=name == "here")
+    backlog = []
+    for minute in range(1, 60):
+        town.now += 60
+        backlog += [
+            town.status("here", 1),
+            *[town.status("gone")] * (minute < 20),
+            *[town.status("new")] * (minute < 9),
+        ]
+    town.now -= 59 * 60
+    after_an_hour_away(town)
+    assert town.send(*backlog) == []
+    assert (town.request("r1").vehicle, town.request("r2")) == ("here", None)
+    town.report("gone"), town.wait(0.5)
+    assert [serve.vehicle for serve in town.answers("r2")] == ["gone"]
+
+
+def test_reports_that_were_held_up_on_the_way_are_old_too():
+    town = Town()
+    town.report("v"), town.wait(1)
+    held_up = town.status("v")
+    town.wait(30), town.send(held_up)
+    assert not isinstance(town.request(), Serve)
+
+
+@pytest.mark.parametrize("outage", [False, True])
+def test_a_vehicle_whose_clock_is_an_hour_slow_is_not_taken_for_gone(outage):
+    town = Town()
+    town.send(replace(town.status("v"), time=town.now - 3600))
+    if outage:
+        after_an_hour_away(town)
+    town.wait(0.5), town.send(replace(town.status("v"), time=town.now - 3600))
+    assert town.request().vehicle == "v"
 
 
 def test_old_requests_are_forgotten():

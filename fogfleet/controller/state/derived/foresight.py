@@ -62,9 +62,10 @@ class Foresight:
             self._places = Places(len(tables[0]), xyz_rows(lat, lon), lat, lon, *columns)
         return self._places
 
-    def take(self, outlook: Outlook) -> None:
+    def take(self, outlook: Outlook, now: float) -> None:
+        """One from the future came under a wrong clock, and gives way to any other."""
         known = self._outlooks.get(outlook.zone)
-        if known is None or known.time < outlook.time:
+        if known is None or known.time < outlook.time or known.time > now + _STALE_S:
             self._outlooks.put(outlook.zone, outlook)
             self._tables.pop(outlook.zone, None)
             self._places = None

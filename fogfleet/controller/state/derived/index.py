@@ -57,7 +57,7 @@ class VehicleIndex:
             row = self._add(vehicle)
         leg = vehicle.leg
         start, end = leg.start, leg.end
-        flag = 0 if vehicle.aside_until else FLAGS.get(vehicle.state, 0)
+        flag = 0 if vehicle.benched else FLAGS.get(vehicle.state, 0)
         free_at, free = (0.0, end) if flag else _comes_free(vehicle)
         due_at, due_kwh = _due(vehicle)
         settled_at = vehicle.visit.plugged_at + _SETTLING_S if vehicle.visit and vehicle.visit.plugged_at else 0.0
@@ -148,7 +148,7 @@ def _comes_free(vehicle: Vehicle) -> tuple[float, Point]:
 def _due(vehicle: Vehicle) -> tuple[float, float]:
     """When a vehicle's ride is expected to end, and the least charge that it will then have."""
     leg, ride = vehicle.leg, vehicle.ride
-    if ride is None or vehicle.aside_until:
+    if ride is None or vehicle.benched:
         return inf, 0.0
     if vehicle.state == "to_pickup":
         return leg.end_time + ride.seconds, leg.end_kwh - ride.need_kwh

@@ -69,7 +69,7 @@ class Regions:
 
     def put(self, vehicle: Vehicle) -> None:
         point = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end
-        weight = 0 if vehicle.aside_until else _SUPPLY.get(vehicle.state, 0)
+        weight = 0 if vehicle.benched else _SUPPLY.get(vehicle.state, 0)
         counted = self._counted.get(vehicle.id)
         if counted and counted[2] == point:
             key, change = counted[0], weight - counted[1]

@@ -157,6 +157,14 @@ class Vehicle(Struct, gc=False, omit_defaults=True):
     habits: Habits = field(default_factory=Habits)
     aside_until: float | None = None
     """It has failed too often, and gets no job until then."""
+    doubted: bool = False
+    """All that is known of it is old, so it gets no job until a fresh report shows that it is still there."""
+    lag_s: float = 0.0
+    """How old its last report seemed, if that was more than any delay on the way."""
+
+    @property
+    def benched(self) -> bool:
+        return self.doubted or self.aside_until is not None
 
     def undergo(self, happening: VehicleHappening) -> None:
         self.state = VEHICLE_LIFE.after(self.state, happening)

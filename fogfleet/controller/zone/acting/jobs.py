@@ -1,6 +1,8 @@
 """Beginning and ending a vehicle's job, and giving back what was booked for it."""
 
-from fogfleet.controller.messages import VehicleCommand, Withdraw, WithdrawReason
+from msgspec.structs import replace
+
+from fogfleet.controller.messages import JOB_LASTS_S, JobCommand, Withdraw, WithdrawReason
 from fogfleet.controller.state.learned.habits import strike
 from fogfleet.controller.state.stored.lives import VehicleHappening
 from fogfleet.controller.state.stored.records import Leg, Vehicle, Watch
@@ -15,9 +17,9 @@ def release(state: ZoneState, vehicle: Vehicle) -> None:
             state.freed_stations.append(booking.station)
 
 
-def begin(state: ZoneState, vehicle: Vehicle, command: VehicleCommand, leg: Leg) -> Watch:
+def begin(state: ZoneState, vehicle: Vehicle, command: JobCommand, leg: Leg) -> Watch:
     """Send a command, and expect of the vehicle only what this one asks."""
-    state.outcome.commands.append(command)
+    state.outcome.commands.append(replace(command, expires=state.now + JOB_LASTS_S))
     vehicle.command, vehicle.commanded_at = command.id, state.now
     vehicle.leg, vehicle.silent_at = leg, leg.end_time + state.silent_after_s
     vehicle.watch = Watch(state.now, leg.start, leg.start_kwh)

@@ -45,7 +45,8 @@ def look_ahead(state: ZoneState) -> None:
         Outlook(
             state.number, state.now, _places(state, fleet, exp(-elapsed_s / _WANTED_MEMORY_S)), _day(state, len(wh)),
             len(wh), int(wh.sum()) / 1000, int(pack_wh.sum()) / 1000, _plugged(fleet), _hunger(fleet), float(pressure),
-        )
+        ),
+        state.now,
     )  # fmt: skip
 
 

@@ -21,7 +21,7 @@ class Cables:
         clear(state, vehicle)
         state.put_vehicle(vehicle)
         self.refill()
-        if visit and visit.then and not state.held and not vehicle.aside_until:
+        if visit and visit.then and not state.held and not vehicle.benched:
             onward = booking and replace(booking, station=None, wh=())
             if self._jobs.go_to(vehicle, GoTo(visit.then, onward)) is None:
                 return

@@ -102,7 +102,7 @@ class Dispatch:
         vehicle = state.store.vehicles.get(choice.vehicle)
         if vehicle is None or not VEHICLE_LIFE.allows(vehicle.state, "given_ride") or vehicle.id in ride.refused_by:
             objection = "is not free"
-        elif vehicle.aside_until:
+        elif vehicle.benched:
             objection = "is set aside"
         elif not (quote := view.quote(vehicle, ride)).in_time:
             objection = "would come too late"

@@ -28,7 +28,7 @@ class Jobs:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
         state = self._state
         self._free(vehicle)
-        if vehicle.aside_until:
+        if vehicle.benched:
             self._rest(vehicle, Rest())
             return
         job = self._policy.decide(vehicle, occasion, state.view)

@@ -59,7 +59,7 @@ class Rounds:
         state = self._state
         for named, job in policy.decide_together(state.view):
             vehicle = state.store.vehicles.get(named.id)
-            if vehicle is None or vehicle.aside_until or not VEHICLE_LIFE.allows(vehicle.state, "parked"):
+            if vehicle is None or vehicle.benched or not VEHICLE_LIFE.allows(vehicle.state, "parked"):
                 state.outcome.overruled.append(f"vehicle {named.id} is not free for a new job")
             else:
                 self._jobs.reassign(vehicle, job)

@@ -18,6 +18,7 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
 from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Whereabouts
 from fogfleet.controller.state.questions import PlanOutdated, PriceMoved, StationChanged
+from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Summary
 from fogfleet.controller.state.zone_state import ZoneState
@@ -52,7 +53,7 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
         case News():
             _hear(state, message.summary)
         case Outlook():
-            state.foresight.take(message)
+            state.foresight.take(message, state.now)
         case RideCancelled():
             requests.cancel(state, message.request)
             _tell_all_zones(state, message, hops)
@@ -99,7 +100,7 @@ def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> 
 
 def _hear(state: ZoneState, summary: Summary) -> None:
     known = state.store.summaries.get(summary.zone)
-    if known is None or known.time < summary.time:
+    if known is None or known.time < summary.time or known.time > state.now + AHEAD_S:
         state.store.summaries.put(summary.zone, replace(summary, regions=list(summary.regions)))
         state.hear(summary.zone)
 

@@ -54,11 +54,12 @@ def _write_off(state: ZoneState, vehicle: Vehicle) -> None:
 
 def _be_lenient(state: ZoneState, vehicle: Vehicle) -> None:
     until, watch = state.clock.lenient_until, vehicle.watch
+    vehicle.doubted |= state.now >= vehicle.silent_at
     vehicle.silent_at = max(vehicle.silent_at, until)
     vehicle.review_at = vehicle.review_at and max(vehicle.review_at, until)
     if watch and watch.give_up_at:
         watch.give_up_at, watch.eta = max(watch.give_up_at, until), None  # Its next report brings a new ETA.
-    state.put_deadline(vehicle)
+    state.put_vehicle(vehicle)
 
 
 def _miss_pickup(state: ZoneState, vehicle: Vehicle, watch: Watch, give_up_at: float) -> None:

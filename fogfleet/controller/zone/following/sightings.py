@@ -42,6 +42,17 @@ def sight(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) ->
     return Sighting(time, at, kwh, report.state, report.command, report.station)
 
 
+def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, silent_after_s: float) -> bool:
+    """Whether a report that seems `lag_s` old really is. `gap_s` is the time since the vehicle's last, if it had one.
+
+    Reports from a slow clock all lag alike. Those from a backlog lag less and less.
+    """
+    change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > _MOST_DELAY_S else 0.0
+    if lag_s <= silent_after_s or gap_s is None:
+        return backlog and lag_s > silent_after_s
+    return change_s > 2 * _RIGHT_CLOCK_S or (vehicle.doubted and change_s >= gap_s / 2)
+
+
 def shows_obedience(vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
     """Naming the command is not enough: the report's state or place must show that the vehicle acts on it."""
     if seen.command and seen.command != vehicle.command:

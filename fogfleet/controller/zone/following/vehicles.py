@@ -19,6 +19,7 @@ from fogfleet.controller.zone.following.sightings import (
     WITH_RIDE,
     Sighting,
     has_fetched,
+    is_old,
     shows_obedience,
     sight,
 )
@@ -48,9 +49,15 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 
 
 def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
-    gap_s = report.time - vehicle.reported_at
+    gap_s, known = report.time - vehicle.reported_at, vehicle.reported_at > 0
     if not (seen := sight(vehicle, report, state.now, state.catching_up)):
         return
+    old = is_old(vehicle, state.now - report.time, gap_s if known else None, state.catching_up, state.silent_after_s)
+    if old != vehicle.doubted:
+        vehicle.doubted = old
+        if known:
+            vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
+            state.put_vehicle(vehicle)
     if vehicle.state == "on_trip":
         learn_report_gap(vehicle.habits, gap_s, state.silent_after_s)
     if vehicle.taken and has_fetched(vehicle, vehicle.taken, seen):
