@@ -227,3 +227,18 @@ def test_a_report_from_an_earlier_ride_that_comes_late_does_not_put_the_next_rid
     town.now += 1
     town.send(done), town.request(), town.send(boarded)
     assert states(town)[-1] == ("assigned", "v")
+
+
+def test_a_rider_stays_in_doubt_until_the_last_vehicle_that_may_have_them_is_ruled_out():
+    town = parked(PowerOfD(1), a=(1, 1), b=(2, 1))
+    town.request(to=-20), town.wait(28)
+    assert [serve.vehicle for serve in town.answers("r1")] == ["a", "b"]
+    assert of_kind(Decline, town.report("b", 2, command="") + town.wait(1)) == []
+    assert len(of_kind(Decline, town.report("a", 1, command="") + town.wait(0.1))) == 1
+
+
+def test_a_vehicle_that_set_out_and_never_left_has_not_delivered_a_rider_who_was_going_there():
+    town = parked(PowerOfD(1), a=(0, 1), b=(3, 1))
+    town.request(at=0.6, to=0.1), town.wait(0.1)
+    town.report("a", 0, state="to_pickup"), town.wait(1.5), town.report("a", 0.05)
+    assert states(town)[-1] == ("assigned", "b")

@@ -187,6 +187,8 @@ class Request(Struct, gc=False, omit_defaults=True):
     claimed: bool = False
     """A vehicle that had lost the ride has the rider after all, so no other may be sent."""
     state: RideState = "elsewhere"
+    suspects: tuple[str, ...] = ()
+    """While it is in doubt, the vehicles that may have the rider."""
 
     def __post_init__(self) -> None:
         if self.ride:  # Held, whether or not the record was stored with its state.

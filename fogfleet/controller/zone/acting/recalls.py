@@ -78,11 +78,12 @@ def yield_to_claim(state: ZoneState, request: Request) -> None:
 
 
 def rule_out(state: ZoneState, vehicle: Vehicle) -> None:
-    """The vehicle has shown that it does not have the rider, who need not be kept in doubt any longer."""
+    """The vehicle has shown that it does not have the rider, who stays in doubt only if another may."""
     taken, vehicle.taken = vehicle.taken, None
     request = taken and state.store.requests.get(taken.ride.request)
     if request and request.state == "in_doubt":
-        request.due = state.now
+        request.suspects = tuple(name for name in request.suspects if name != vehicle.id)
+        request.due = request.due if request.suspects else state.now
         state.put_request(request)
 
 

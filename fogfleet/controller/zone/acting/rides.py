@@ -38,9 +38,10 @@ def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: s
 
 def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReason, detail: str | None = None) -> None:
     """Send no vehicle. A rider who may be on board of one that fell silent is not declined until that is ruled out."""
-    if state.now < ride.doubt_until and any(_may_have(state, vehicle, ride) for vehicle in ride.refused_by):
+    suspects = tuple(vehicle for vehicle in ride.refused_by if _may_have(state, vehicle, ride))
+    if state.now < ride.doubt_until and suspects:
         request.undergo("unaccounted_for")
-        request.ride, request.due, request.reason = None, ride.doubt_until, reason
+        request.ride, request.due, request.reason, request.suspects = None, ride.doubt_until, reason, suspects
         state.put_request(request)
     else:
         decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))

@@ -90,7 +90,8 @@ def has_delivered(vehicle: Vehicle, ride: Ride, watch: Watch, seen: Sighting) ->
         return near and (moved or seen.time - watch.since >= ride.seconds / 2)
     # It may only have ended its last job there, or have stopped there on its way to the pickup.
     had_time = seen.time >= vehicle.leg.end_time + ride.seconds / 3
-    took_it = watch.answered or (moved and seen.kwh < watch.kwh and not vehicle.habits.answers)
+    unannounced = moved and seen.kwh < watch.kwh and not vehicle.habits.answers
+    took_it = unannounced or (watch.answered and (moved or watch.there_at is not None))
     return seen.command is None and left_km <= ARRIVED_KM and had_time and took_it
 
 
