@@ -60,12 +60,13 @@ def serve_lines(
             try:
                 events: list[Event] = [read_event(line, charter.clock, now)] if line else []
             except BadEventError as error:
+                clock.hear(error.time, now)
                 meters[0].count((), Outcome(0), [error.fault])
                 print(f"line {number}: {error}", file=errors, flush=True)
                 continue
             if events:
                 meters[0].count(events, Outcome(0), ())
-                clock.hear([events[0].time], now or 0.0)
+                clock.hear(events[0].time, now)
                 now = max(now or 0.0, events[0].time) if charter.clock is Clock.EVENTS else now
             if now is not None and (events or charter.clock is Clock.WALL):
                 with meters[0].decision_s.time():

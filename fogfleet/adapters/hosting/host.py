@@ -76,8 +76,6 @@ class ZoneHost:
         self._release_cued(output)
         for delivery in batch.events:
             self._take_event(delivery, wall, output)
-        if wall:
-            self.clock.hear((event.time for event in output.accepted), wall)
         output.letters = list(self._write_letters(output.outcome))
         if not wall and (output.accepted or output.letters_read):
             output.progress = self._trace(output)
@@ -119,9 +117,11 @@ class ZoneHost:
             if delivery.sender is not None:
                 check_sender(event, delivery.sender, self._charter.backends)
         except BadEventError as error:
+            self.clock.hear(error.time, wall)
             self._reject(delivery, error.fault, str(error), output)
             return
         output.accepted.append(event)
+        self.clock.hear(event.time, wall)
         self._take(event, wall or event.time, output)
         if not wall and type(event) is Tick:
             self._take_tick(event, delivery.payload, output)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 from typing import NamedTuple
@@ -66,12 +66,12 @@ class ZoneStore:
             database.executemany("DELETE FROM records WHERE key = ?", (row[:1] for row in changes if row[1] is None))
             database.executemany("DELETE FROM outbox WHERE number = ?", (row[:1] for row in delivered))
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", added)
-            database.execute("UPDATE progress SET commits = commits + 1")
+            database.execute("UPDATE progress SET commits = commits + 1, has_log = 0")
         self.commits += 1
         if self._database.total_changes >= self._checkpoint_at:
-            self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
             with self._explained():
                 self._database.executescript(_CHECKPOINT)
+            self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
         return added
 
     @contextmanager
@@ -103,7 +103,11 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
             if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                 raise InputError(f"{path} is in use: another process already serves zone {zone} from it.") from None
             raise _unusable(path, error) from None
-        yield store
+        try:
+            yield store
+        finally:
+            with suppress(sqlite3.Error):  # A checkpoint may have failed halfway.
+                database.executescript("UPDATE progress SET has_log = 0 WHERE has_log")
 
 
 def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool) -> str:

@@ -1,7 +1,6 @@
 """The time that live zones go by: the host's, but through a jump only once the fleet's own clocks bear it out."""
 
 import time
-from collections.abc import Iterable
 
 _JUMP_S = 10.0
 """A smaller correction is simply followed."""
@@ -34,9 +33,9 @@ class SteadyClock:
             return host
         return self._boot_time + running_s
 
-    def hear(self, times: Iterable[float], now: float) -> None:
-        """Each time that a sender gave votes for the clock that it is nearer to, if it is near to either."""
-        for said in times if self.offset_s else ():
+    def hear(self, said: float | None, now: float | None) -> None:
+        """A time that a sender gave votes for the clock that it is nearer to, if it is near to either."""
+        if self.offset_s and said and now:
             from_ours, from_hosts = abs(said - now), abs(said - now - self.offset_s)
             if min(from_ours, from_hosts) < _AGREES_S:
                 self._votes += 1 if from_hosts < from_ours else -1

@@ -30,8 +30,10 @@ class Clock(StrEnum):
 
 
 class BadEventError(InputError):
-    def __init__(self, fault: Fault, cause: str) -> None:
+    def __init__(self, fault: Fault, cause: str, time: float | None = None) -> None:
         super().__init__(cause)
+        self.time = time
+        """The event's, if that is what is wrong."""
         self.fault: Fault = fault
 
 
@@ -49,7 +51,9 @@ def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
     max_ahead_s = _MAX_AHEAD_S if clock is Clock.WALL else _MAX_LEAP_S
     if now is not None and not now - _MAX_LEAP_S <= event.time <= now + max_ahead_s:
         hint = "; for recorded events, pass --clock events" if clock is Clock.WALL and event.time < now else ""
-        raise BadEventError("clock", f"its time is {_date(event.time)}, but the zone's is {_date(now)}{hint}")
+        raise BadEventError(
+            "clock", f"its time is {_date(event.time)}, but the zone's is {_date(now)}{hint}", event.time
+        )
     return event
 
 

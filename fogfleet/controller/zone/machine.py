@@ -81,7 +81,7 @@ class Zone:
         """
         state = self._state
         if state.now > now + AHEAD_S:
-            rewind(state.store, now, state.silent_after_s)
+            rewind(state.store, now, state.silent_after_s, state.remember_s)
             self._start(state.city, state.number, state.store, now)
             return
         state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))

@@ -29,7 +29,7 @@ def host(monkeypatch):
 def tick(host, clock, seconds, senders=True):
     for _ in range(seconds):
         host.true += 1
-        clock.hear([host.true] * senders, now := clock.now())
+        clock.hear(host.true if senders else None, now := clock.now())
     return round(now - host.true)
 
 
@@ -67,6 +67,17 @@ def test_a_zone_that_ran_under_a_fast_clock_is_put_back_with_its_vehicles_and_ri
     assert answers(zone.handle(batch(request("r2")))) == {"r2": "served"}
     updates = zone.handle(batch(status("busy", state="on_trip"))).outcome.updates
     assert [(update.request, update.state, update.time) for update in updates] == [("r1", "on_trip", host.true)]
+
+
+def test_events_that_are_rejected_for_their_time_still_bear_out_a_clock_that_was_put_right(host, town):
+    host.wrong_s = -3 * 86_400
+    zone = ZoneHost(charter(town, ONE_ZONE), 0)
+    zone.handle(batch())
+    host.wrong_s, rejected = 0, []
+    for _ in range(15):
+        host.true += 1
+        rejected.append(len(zone.handle(batch(status("v1"))).rejected))
+    assert rejected == [1] * 11 + [0] * 4
 
 
 def test_a_controller_rides_out_two_hours_either_way(mosquitto, mqtt_peer, town):

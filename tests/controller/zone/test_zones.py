@@ -139,6 +139,17 @@ def test_a_vehicle_whose_clock_is_an_hour_slow_is_not_taken_for_gone(outage):
     assert town.request().vehicle == "v"
 
 
+def test_a_zone_that_is_put_back_a_month_ends_its_doubts_and_tries_its_ports_again():
+    town = Town()
+    town.now += 30 * 86_400
+    town.report("v", 1), town.request(to=-20), town.wait(28)
+    town.zones[0]._state.ports.failed("s1", 0, town.now)
+    town.now -= 30 * 86_400
+    town.zones[0].resume(town.now)
+    assert [command.request for command in town.wait(11)] == ["r1"]
+    assert of_kind(Charge, town.report("low", soc=0.07))
+
+
 def test_old_requests_are_forgotten():
     town = Town("dispatch.remember_min=1", "dispatch.max_wait_min=1")
     town.request()
