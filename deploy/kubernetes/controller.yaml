@@ -6,7 +6,7 @@ metadata:
   name: fogfleet-controller
 spec:
   replicas: 2
-  strategy:
+  strategy:  # For new settings. For a new release, scale to 0 first: old and new can't run side by side.
     rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   selector:
     matchLabels: {app.kubernetes.io/name: fogfleet, app.kubernetes.io/component: controller}

@@ -13,6 +13,7 @@ from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
 from fogfleet.cli.route import route
 from fogfleet.cli.run import run
+from fogfleet.cli.state import state
 from fogfleet.errors import InputError
 
 BAD_INPUT = 2
@@ -28,6 +29,7 @@ for command in (replay, compare, inspect, route, init, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
 app.command()(bridge)
+app.add_typer(state, name="state")
 
 
 def main() -> None:

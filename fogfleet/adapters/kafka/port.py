@@ -32,7 +32,7 @@ from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.controller.messages import Decline
 from fogfleet.errors import InputError
 
-_OFFSETS_KEY = "input/offsets"
+OFFSETS_KEY = "input/offsets"
 """The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
 
 _SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS)
@@ -71,9 +71,9 @@ class KafkaPort:
     async def records(self) -> dict[str, bytes]:
         records = await read_state(self._consumer, self._number)
         try:
-            self.committed = msgspec.json.decode(records.pop(_OFFSETS_KEY, b"{}"), type=dict[str, int])
+            self.committed = msgspec.json.decode(records.pop(OFFSETS_KEY, b"{}"), type=dict[str, int])
         except msgspec.DecodeError as error:
-            raise InputError(f"The stored record {_OFFSETS_KEY} is damaged: {error}") from None
+            raise InputError(f"The stored record {OFFSETS_KEY} is damaged: {error}") from None
         self._offsets = dict(self.committed)
         self._consumer.assign(list(self._inputs.values()))
         for topic, offset in self._offsets.items():
@@ -98,7 +98,7 @@ class KafkaPort:
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
         parcels: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
-        state = [*changes, (_OFFSETS_KEY, _encode(self._offsets))]
+        state = [*changes, (OFFSETS_KEY, _encode(self._offsets))]
         parcels[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
         for command in output.outcome.commands:
             key = (command.request if isinstance(command, Decline) else command.vehicle).encode()

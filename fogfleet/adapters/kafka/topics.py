@@ -24,7 +24,7 @@ STATE = "fogfleet.state"
 SENDER_HEADER = "sender"
 PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
 
-_BY_ZONE = (EVENTS, MAIL, STATE)
+BY_ZONE = (EVENTS, MAIL, STATE)
 _REPLICAS = 3
 _BROKERS_TIME = {"message.timestamp.type": "LogAppendTime"}
 _CONFIGS = {
@@ -50,12 +50,11 @@ async def prepare_topics(address: Address, zone_count: int, replicas: int | None
     """Create those that are missing, check the others, and return the number of partitions of each."""
     async with clients.admin(address) as admin:
         found = await _partitions(admin)
-        for topic in _BY_ZONE:
+        for topic in BY_ZONE:
             if found.get(topic, zone_count) != zone_count:
                 raise InputError(
                     f"The topic {topic} on {address} needs a partition for each zone, but has {found[topic]} for "
-                    f"{zone_count}. Start with the zones that it was made for, or delete the fogfleet.* topics to "
-                    "start afresh."
+                    f"{zone_count}. Start with the zones that it was made for, or see `fogfleet state rezone`."
                 )
         if missing := [topic for topic in _CONFIGS if topic not in found]:
             await _create(admin, missing, zone_count, replicas)
@@ -64,7 +63,7 @@ async def prepare_topics(address: Address, zone_count: int, replicas: int | None
                 f"The topic {STATE} on {address} has cleanup.policy={policy}, under which Kafka would delete "
                 "vehicles that have not changed for a while. Set it to compact."
             )
-    return {topic: found.get(topic, zone_count if topic in _BY_ZONE else 1) for topic in _CONFIGS}
+    return {topic: found.get(topic, zone_count if topic in BY_ZONE else 1) for topic in _CONFIGS}
 
 
 async def check_replicas(address: Address, wanted: int | None) -> int:
@@ -109,7 +108,7 @@ async def _create(admin: Any, topics: list[str], zone_count: int, replicas: int 
     if brokers < (replicas := replicas or min(_REPLICAS, brokers)):
         raise OutageError(f"creating the topics with --replicas {replicas} needs as many brokers, and {brokers} are up")
     safety = {"min.insync.replicas": str(max(1, replicas - 1))}
-    wanted = [NewTopic(t, zone_count if t in _BY_ZONE else 1, replicas, None, _CONFIGS[t] | safety) for t in topics]
+    wanted = [NewTopic(t, zone_count if t in BY_ZONE else 1, replicas, None, _CONFIGS[t] | safety) for t in topics]
     for topic, code, *detail in (await admin.create_topics(wanted)).topic_errors:
         if (error := errors.for_code(code)) is errors.TopicAlreadyExistsError:
             raise OutageError(f"another process is creating {topic}")

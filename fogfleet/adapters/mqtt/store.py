@@ -1,5 +1,6 @@
-"""A zone's records and its outbox, in one SQLite file that one process holds at a time."""
+"""A zone's records and its outbox, in one SQLite file that one process writes at a time."""
 
+import fcntl
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -28,6 +29,7 @@ _CHECKPOINT = "UPDATE progress SET has_log = 1; PRAGMA wal_checkpoint(RESTART); 
 """The main file is left saying that it needs its log, and the log saying otherwise. So a main file that turns up alone
 is noticed, and one into which the log was folded is not."""
 _CHECKPOINT_AFTER_ROWS = 5000
+_BUSY_S = 1.0
 
 
 class Outgoing(NamedTuple):
@@ -74,6 +76,11 @@ class ZoneStore:
             self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
         return added
 
+    def leap_ahead(self, commits: int) -> None:
+        """Count as later than any state with fewer commits."""
+        with self._explained(), self._database as database:
+            database.execute("UPDATE progress SET commits = max(commits, ?)", (commits,))
+
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
@@ -86,23 +93,25 @@ class ZoneStore:
 
 @contextmanager
 def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
-    """The lock is the operating system's, so it ends with the process, however that ends."""
+    """The lock is the operating system's, so it ends with the process, however that ends. Others may still read."""
     path = folder / f"zone-{zone}.sqlite"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = path.with_suffix(".lock").open("a")
         has_log = Path(f"{path}-wal").exists()
-        database = sqlite3.connect(path, timeout=0)
+        database = sqlite3.connect(path, timeout=_BUSY_S)
     except (OSError, sqlite3.Error) as error:
         raise InputError(
             f"--state-dir {folder}: can't keep the state here: {getattr(error, 'strerror', error)}."
         ) from None
-    with closing(database):
+    with lock, closing(database):
         try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             store = ZoneStore(path, database, _claim(database, path, zone, has_log))
+        except BlockingIOError:
+            raise _in_use(path, zone) from None
         except sqlite3.Error as error:
-            if error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
-                raise InputError(f"{path} is in use: another process already serves zone {zone} from it.") from None
-            raise _unusable(path, error) from None
+            raise _in_use(path, zone) if _is_busy(error) else _unusable(path, error) from None
         try:
             yield store
         finally:
@@ -110,8 +119,32 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
                 database.executescript("UPDATE progress SET has_log = 0 WHERE has_log")
 
 
+def read_store(path: Path) -> dict[str, bytes]:
+    """The records as of the last commit, whether or not a process serves the zone."""
+    has_log = Path(f"{path}-wal").exists()
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as database:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_schema")}
+            marked = "progress" in tables and database.execute("SELECT has_log FROM progress").fetchall()[0][0]
+            if not has_log and (marked or not tables):
+                raise _without_its_log(path)
+            return dict(database.execute("SELECT key, value FROM records"))
+    except sqlite3.Error as error:
+        if _is_busy(error):
+            raise InputError(f"{path} is held by a release that lets nobody read it. Stop that first.") from None
+        raise _unusable(path, error) from None
+
+
+def _is_busy(error: sqlite3.Error) -> bool:
+    return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def _in_use(path: Path, zone: int) -> InputError:
+    return InputError(f"{path} is in use: another process already serves zone {zone} from it.")
+
+
 def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool) -> str:
-    database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; BEGIN EXCLUSIVE; COMMIT")
+    database.executescript("PRAGMA synchronous = FULL")
     [(layout,)], [(journal,)] = (
         database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
     )

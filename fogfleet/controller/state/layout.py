@@ -26,7 +26,7 @@ def adopt_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
     if before.centres != layout.centres:
         raise InputError(
             f"The stored state was written for {len(before.centres) or 1} zone(s) with other centres. Which zone owns "
-            "a vehicle or has seen a request depends on them: put zones.centres back, or start with an empty store."
+            "a vehicle or has seen a request depends on them: put zones.centres back, or see `fogfleet state rezone`."
         )
     kept = []
     for _, vehicle in sorted(store.vehicles.items()):

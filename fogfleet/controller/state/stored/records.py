@@ -313,6 +313,8 @@ class Clock(Struct, gc=False):
     lenient_until: float = 0.0
     """After an outage, no vehicle counts as silent or late before this time."""
     updates: int = 0
+    least_handoffs: int = 0
+    """A vehicle with fewer was handed over before a backup was restored, in a history that no longer counts."""
 
 
 class Layout(Struct, frozen=True):

@@ -104,6 +104,13 @@ class Store:
             for name, record in shelf.changed.items():
                 yield f"{kind}/{name}", None if record is None else msgspec.json.encode(record)
 
+    def records(self) -> dict[str, bytes]:
+        """All of them, changed or not."""
+        shelves = self._shelves.items()
+        return {
+            f"{kind}/{name}": msgspec.json.encode(record) for kind, shelf in shelves for name, record in shelf.items()
+        }
+
     def forget_changes(self) -> None:
         for shelf in self._shelves.values():
             shelf.changed.clear()

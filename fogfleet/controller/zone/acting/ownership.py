@@ -38,7 +38,8 @@ def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion |
 def accept(state: ZoneState, vehicle: Vehicle) -> bool:
     """Take over a vehicle, unless this hand-off has been seen before."""
     trail = state.store.trails.get(vehicle.id)
-    if vehicle.id in state.store.vehicles or (trail and trail.handoffs >= vehicle.handoffs):
+    seen = vehicle.id in state.store.vehicles or (trail and trail.handoffs >= vehicle.handoffs)
+    if seen or vehicle.handoffs < state.clock.least_handoffs:
         return False
     state.drop_trail(vehicle.id)
     state.put_vehicle(vehicle)

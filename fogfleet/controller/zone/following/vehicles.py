@@ -36,7 +36,8 @@ def admit(state: ZoneState, report: VehicleStatus) -> None:
     """Without a pack size in its report, a vehicle is taken to have the fleet's smallest."""
     battery_kwh = min(state.city.settings.fleet.packs_kwh)
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
-    status(state, Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now), report)
+    vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
+    status(state, vehicle, report)
 
 
 def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> None:
