@@ -1,6 +1,7 @@
 """A backup: a JSON line for each record, and a last one that counts them, so that a cut-off file is noticed."""
 
 import os
+from codecs import BOM_UTF8
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
@@ -38,7 +39,8 @@ def write_backup(records: Records, path: Path) -> None:
 
 def read_backup(path: Path) -> Records:
     try:
-        *lines, last = path.read_bytes().removeprefix(b"\xef\xbb\xbf").strip().splitlines()
+        text = path.read_bytes().removeprefix(BOM_UTF8)
+        *lines, last = [line for line in text.splitlines() if line.strip()] or [b""]
         expected = msgspec.json.decode(last, type=_End).records
         found = list(map(msgspec.json.Decoder(_Record).decode, lines))
     except OSError as error:
