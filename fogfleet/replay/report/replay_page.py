@@ -98,7 +98,7 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Empty driving", f"{summary.empty_km_share:.1%}", f"of {summary.km_driven:,.0f} km"),
         Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
         Figure("Peak power", f"{summary.peak_kw:,.0f} kW", "over a quarter of an hour"),
-        Figure("Charge at the end", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
+        Figure("Final charge", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]
 

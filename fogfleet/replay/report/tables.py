@@ -18,7 +18,7 @@ def vehicle_table(result: Result) -> str:
         empty = f"{100 * book.empty_km[name] / km:.0f}" if km else "-"
         charged = f"{book.loads.vehicle_kwh[name]:,.1f}"
         rows.append((name, f"{rides[name]:,}", f"{revenue[name]:,.0f}", f"{km:,.0f}", empty, charged))
-    return shell.table("vehicle-table", "Vehicles", "After the warm-up.", rows, wide=False)
+    return shell.table("vehicle-table", "Vehicles", "After the warm-up.", rows)
 
 
 def station_table(result: Result) -> str:
