@@ -31,6 +31,7 @@ def warm_up(city: City, policy: Policy) -> None:
     at = next((station.at for station in city.stations.values()), here)
     city.travel.route(at, there, now)
     city.travel.rank(at, np.zeros((1, 3)), True, 1, 1.0, now)
+    city.travel.routes(np.zeros((1, 3)), np.zeros(1, np.int64), np.zeros(1, np.int64), now)
     city.travel.kerb(at)
     if way := city.travel.way(at, Point(at.lat + 0.001, at.lon), now):
         way.at(0.5)

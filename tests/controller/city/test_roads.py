@@ -113,3 +113,14 @@ def test_a_model_that_has_been_used_can_go_to_another_process(tmp_path):
     travel = river().travel(tmp_path)
     route = travel.route(km(1), km(1, 0.3), MIDNIGHT)
     assert pickle.loads(pickle.dumps(travel)).route(km(1), km(1, 0.3), MIDNIGHT) == route
+
+
+def test_many_routes_at_once_are_those_of_one_at_a_time(tmp_path):
+    travel, random = grid(SIDE).travel(tmp_path), np.random.default_rng(2)
+    points = [km(*at) for at in random.uniform(-0.8, 3, (40, 2)).tolist()]
+    places = np.array([(point.lat, point.lon, row < 10) for row, point in enumerate(points)])
+    starts, ends = random.integers(0, 40, 300), random.integers(10, 40, 300)
+    expected = [
+        list(travel.route(points[a], points[b], MIDNIGHT, a < 10)) for a, b in zip(starts.tolist(), ends, strict=True)
+    ]
+    assert travel.routes(places, starts, ends, MIDNIGHT).T.tolist() == expected

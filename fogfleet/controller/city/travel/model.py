@@ -14,6 +14,7 @@ from fogfleet.controller.geo import Point, crow_km
 
 Places = NDArray[np.float64]
 """Contiguous rows of latitude, longitude, and 1 for a vehicle that is under way."""
+Rows = NDArray[np.int64]
 
 
 class Travel(ABC):
@@ -54,6 +55,11 @@ class Travel(ABC):
             seconds = (self.route(place, point, time, underway) if inbound else self.route(point, place, time))[1]
             best = sorted([*best, (seconds, row)])[:count]
         return [row for _, row in best if row >= 0], False
+
+    def routes(self, places: Places, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
+        """A row of km and a row of seconds, for the drives between these rows of the places."""
+        pairs = zip(places[starts].tolist(), places[ends].tolist(), strict=True)
+        return np.array([self.route(Point(*a[:2]), Point(*b[:2]), time, a[2] > 0) for a, b in pairs]).reshape(-1, 2).T
 
     def ride(self, pickup: Point, dropoff: Point, time: float) -> tuple[float, float]:
         """As `route`, with the stops at both ends."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel import search
-from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.model import Places, Rows
 from fogfleet.controller.city.travel.network import NONE, Hubs, Network
 from fogfleet.controller.city.travel.traffic import InTraffic, Traffic
 from fogfleet.controller.city.travel.way import Way
@@ -43,6 +43,11 @@ class Router:
     def estimate(self) -> Callable[..., tuple[float, float]]:
         tables = *self.network, *self._hubs, self._visits
         return lru_cache(_REMEMBERED)(bound(search.estimate, tables, 0.0, 0.0, 0.0, 0.0, False))
+
+    @cached_property
+    def estimate_pairs(self) -> Callable[[Places, Rows, Rows], NDArray[np.float64]]:
+        tables, rows = (*self.network, *self._hubs, self._visits), np.zeros(1, np.int64)
+        return bound(search.estimate_pairs, tables, np.zeros((1, 3)), rows, rows)
 
     @cached_property
     def rank(self) -> Callable[..., tuple[list[int], bool]]:
@@ -81,6 +86,13 @@ class OnRoads(InTraffic):
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
         km, seconds = self._router.estimate(start.lat, start.lon, end.lat, end.lon, underway)
         return (km, seconds * self._pace(time)) if km >= 0 else super().route(start, end, time)
+
+    def routes(self, places: Places, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
+        found = self._router.estimate_pairs(places, starts.copy(), ends.copy())
+        found[1] *= self._pace(time)
+        off_road = found[0] < 0
+        found[:, off_road] = super().routes(places, starts[off_road], ends[off_road], time)
+        return found
 
     def rank(
         self, point: Point, places: Places, inbound: bool, count: int, within_s: float, time: float

@@ -90,6 +90,29 @@ def estimate(
 
 
 @compiled
+def estimate_pairs(
+    frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
+    nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
+    places: NDArray[np.float64], starts: NDArray[np.int64], ends: NDArray[np.int64],
+) -> NDArray[np.float64]:  # fmt: skip
+    """As `estimate`, between these rows of the places. Each place is looked for only once."""
+    found, spots = np.full((2, len(starts)), -1.0), [(NONE, -1.0, 0.0)] * len(places)
+    for pair in range(len(starts)):
+        start, end = starts[pair], ends[pair]
+        for row in start, end:
+            if spots[row][1] < 0:
+                spots[row] = locate(
+                    frame, cells, filed, points, streets, places[row, 0], places[row, 1], places[row, 2] > 0
+                )
+        if _flat_km(frame, places[start, 0] - places[end, 0], places[start, 1] - places[end, 1]) >= SAME_SPOT_KM:
+            km, seconds = _estimate(
+                frame, streets, edges, nodes, between, units, access, visits, spots[start], spots[end]
+            )
+            found[0, pair], found[1, pair] = km, seconds
+    return found
+
+
+@compiled
 def rank(
     frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
     nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,

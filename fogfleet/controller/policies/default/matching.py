@@ -12,7 +12,7 @@ from fogfleet.controller.methods.assignment import best_pairs
 from fogfleet.controller.policies.contract import Assign
 from fogfleet.controller.policies.default.pickups import Pickups
 from fogfleet.controller.policies.default.values import Values
-from fogfleet.controller.state.derived.index import MOVING, PLUGGED, QUEUED, TO_CHARGER
+from fogfleet.controller.state.derived.index import PLUGGED, QUEUED, TO_CHARGER
 from fogfleet.controller.state.stored.records import Ride
 from fogfleet.controller.state.view import ZoneView
 
@@ -91,9 +91,8 @@ class Match:
         )  # fmt: skip
         if travel.uniform or not fleet.flag[columns].any():
             return rows, columns, drive_s
-        driving = (fleet.flag[columns] & (MOVING | TO_CHARGER) > 0).tolist()
-        pairs = zip(rows.tolist(), columns.tolist(), driving, strict=True)
-        drive_s = np.array([travel.route(fleet.point(v), self._rides[r].pickup, zone.now, on)[1] for r, v, on in pairs])
+        goals = np.column_stack([*self._starts, np.zeros(len(left_s))])
+        drive_s = travel.routes(fleet.places(), goals, columns, rows, zone.now)[1]
         in_time = (drive_s <= longest_s[rows]) & (drive_s + fleet.in_s[columns] <= left_s[rows])
         return rows[in_time], columns[in_time], drive_s[in_time]
 

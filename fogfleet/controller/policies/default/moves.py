@@ -46,8 +46,8 @@ def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) 
     movers = keenest[rows]
     km, seconds = km[movers, goals], seconds[movers, goals]
     if not zone.travel.uniform:
-        pairs = zip(idle[movers].tolist(), goals.tolist(), strict=True)
-        km, seconds = np.array([zone.travel.route(fleet.point(v), places.point(p), zone.now) for v, p in pairs]).T
+        middles = np.column_stack([places.lat, places.lon, np.zeros(len(places.lat))])
+        km, seconds = zone.travel.routes(fleet.places(), middles, idle[movers], goals, zone.now)
 
     wanted, column, suitors = np.unique(goals, return_inverse=True, return_counts=True)
     further = np.arange(min(_MOST_A_PLACE, suitors.max()))  # A column for each further vehicle that a place could take.

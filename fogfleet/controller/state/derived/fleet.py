@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.geo import Point, xyz_rows
-from fogfleet.controller.state.derived.index import VehicleIndex
+from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.geo import xyz_rows
+from fogfleet.controller.state.derived.index import MOVING, TO_CHARGER, VehicleIndex
 from fogfleet.controller.state.stored.records import Vehicle
 
 
@@ -43,8 +44,8 @@ class Fleet:
     def vehicle(self, row: int) -> Vehicle:
         return self._vehicles[self._rows.item(row)]
 
-    def point(self, row: int) -> Point:
-        return Point(self._lat.item(row), self._lon.item(row))
+    def places(self) -> Places:
+        return np.column_stack([self._lat, self._lon, self.flag & (MOVING | TO_CHARGER) > 0])
 
     def ends(self) -> NDArray[np.float64]:
         """Where each one's present job ends, like `xyz`."""

@@ -59,6 +59,7 @@ class TravelView:
         self.detour: Final = travel.detour
         self.uniform: Final = travel.uniform
         self.route: Final = travel.route
+        self.routes: Final = travel.routes
         self.usual_km: Final = travel.usual_km
         self.reach_km: Final = travel.reach_km
 

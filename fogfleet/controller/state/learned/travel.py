@@ -2,7 +2,11 @@
 
 from math import exp
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.model import Places, Rows
 from fogfleet.controller.geo import Point
 from fogfleet.controller.state.stored.experience import Timing
 from fogfleet.controller.state.stored.shelves import Shelf
@@ -26,6 +30,7 @@ class LearnedTravel:
     def __init__(self, city: City, records: Shelf[str, Timing]) -> None:
         self.detour, self.uniform = city.travel.detour, city.travel.uniform
         self._route, self._reach_km, self._usual_km = city.travel.route, city.travel.reach_km, city.travel.usual_km
+        self._routes = city.travel.routes
         self._most_fixed_s = min(_MOST_FIXED_S, city.settings.dispatch.max_wait_min * 60 / 2)
         self._records = records
         self.pickups, self.rides = (records.get(kind) or _as_the_settings_say() for kind in ("pickups", "rides"))
@@ -33,6 +38,12 @@ class LearnedTravel:
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
         km, usual_s = self._route(start, end, time, underway)
         return km, usual_s * self.pickups.pace
+
+    def routes(self, starts: Places, ends: Places, of_starts: Rows, of_ends: Rows, time: float) -> NDArray[np.float64]:
+        """Km and seconds from these rows of the `starts` to those of the `ends`."""
+        found = self._routes(np.vstack([starts, ends]), of_starts, len(starts) + of_ends, time)
+        found[1] *= self.pickups.pace
+        return found
 
     def reach_km(self, seconds: float, time: float) -> float:
         return self._reach_km(seconds / self.pickups.pace, time)
