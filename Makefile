@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/fogfleet replay --out out/demo
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: $(READY)
 	$(BIN)/ruff check .

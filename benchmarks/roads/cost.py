@@ -112,9 +112,8 @@ def _dispatch(path: Path) -> list[str]:
     places = [travel.kerb(Point(*degrees(travel.network.frame, x, y))) for x, y in nodes[["x", "y"]].tolist()]
     somewhere = iter(np.resize(np.array([place for place in places if place]), 10**6))
     stations = [Station(f"s{number}", next(somewhere), 8, 50) for number in range(_STATIONS)]
-    city = City(
-        load_settings(None, [f"fleet.vehicles={_VEHICLES}", "fleet.silent_after_min=600"]), stations, travel=travel
-    )
+    changes = f"fleet.vehicles={_VEHICLES}", "fleet.silent_after_min=600", "policy.name=immediate"
+    city = City(load_settings(None, changes), stations, travel=travel)
     zone, spent_s, ratios = Zone(city, 0, make_policy(city), _NOON), [], []
 
     def stand(vehicle: str, at: Point, now: float, *states: str) -> None:

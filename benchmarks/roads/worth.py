@@ -15,7 +15,9 @@ def worth(folder: Path) -> None:
     world = prepare(load_settings(folder / "streets.toml"))
 
     def row(model: str) -> list[object]:
-        known = world.with_settings(load_settings(folder / "streets.toml", MODELS[model])).city
+        known = world.with_settings(
+            load_settings(folder / "streets.toml", [*MODELS[model], "policy.name=immediate"])
+        ).city
         summary = replay(world, LocalZones(known, make_policy(known))).summary
         return [
             model, f"{100 * summary.service_level:.1f}", f"{summary.wait_mean_s:.0f}", f"{summary.eta_error_s:.0f}",

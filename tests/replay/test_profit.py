@@ -27,9 +27,9 @@ def test_a_peak_is_the_mean_over_a_quarter_of_an_hour_after_the_warm_up():
 
 
 @pytest.mark.parametrize("world", ["exact", "rough"])
-@pytest.mark.parametrize(("rides", "hours"), [(120, 3), (500, 3), (200, 40)])
-def test_no_policy_beats_the_bound(world, rides, hours):
-    for policy in "default", "pod":
+@pytest.mark.parametrize(("rides", "hours", "ours"), [(120, 3, "default"), (500, 3, "default"), (200, 40, "immediate")])
+def test_no_policy_beats_the_bound(world, rides, hours, ours):
+    for policy in ours, "pod":
         result = replay(busy_road(f"policy.name={policy}", f"replay.world={world}", rides=rides, hours=hours))
         assert result.summary.profit < clairvoyant(result).profit
 

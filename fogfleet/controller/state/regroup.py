@@ -33,7 +33,8 @@ def make_whole(stores: Sequence[Store], city: City, now: float) -> None:
     held = [request for store in stores for request in store.requests.values() if request.ride]
     for request in sorted(held, key=lambda request: -request.turn):
         if request.id in spoken_for:
-            request.ride, request.state = None, "elsewhere"
+            request.undergo("passed_on")
+            request.ride = None
         spoken_for.add(request.id)
 
 

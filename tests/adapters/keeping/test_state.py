@@ -16,7 +16,9 @@ from tests.adapters.town import EAST, request, status
 THREE_ZONES = "zones.centres=[[0.0, 0.0], [0.0, 0.1], [0.0, 0.2]]"
 
 
-def test_state_is_backed_up_while_zones_run_and_then_restored_and_shared_among_more_zones(broker, peer, run, town):
+def test_state_is_backed_up_while_zones_run_and_then_restored_and_shared_among_more_zones(
+    broker, peer, run, town, monkeypatch
+):
     def state(*words):
         where = "--via", peer.url, "--state-dir", town.parent / "state"
         return CliRunner().invoke(app, ["state", *map(str, words + where)], catch_exceptions=False).stdout
@@ -37,6 +39,7 @@ def test_state_is_backed_up_while_zones_run_and_then_restored_and_shared_among_m
         state("restore", backup, "-c", town)
 
     assert first.stop() == 0
+    monkeypatch.setattr("fogfleet.adapters.keeping.places._QUIET_S", 0)
     broker.clear() if isinstance(broker, Kafka) else shutil.rmtree(town.parent / "state")
     with pytest.raises(InputError, match="other centres"):
         state("restore", backup)
