@@ -1,14 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+WARM := .venv/.warm
 
 .PHONY: demo test lint bench lock clean
 
 demo: $(READY)
 	$(BIN)/fogfleet replay --out out/demo
 
-test: lint
-	$(BIN)/pytest -n 3 --dist loadgroup
+test: lint $(WARM)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+
+# Compiles the kernels and prepares the demo's streets once, or each of the tests' processes would do so by itself.
+$(WARM): $(READY)
+	$(BIN)/python -m compileall -q fogfleet
+	FOGFLEET_CACHE_DIR=.pytest_cache/d/travel $(BIN)/fogfleet replay --sample 0.01 --set fleet.vehicles=8 --set zones.count=1 >/dev/null
+	@touch $@
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -87,7 +87,7 @@ def unforeseen(trials: Trials, cities: list[str]) -> None:
 
 
 def ablation(trials: Trials, cities: list[str]) -> None:
-    cities = [*(city for city in cities if city in ("starved", "chicago")), "solar", "small-packs"]
+    cities = [*(city for city in cities if city in ("starved", "chicago")), "small-packs"]
     changes: dict[str, dict[str, Any]] = {"`default`": {}, "With d = 1": {"d": 1}}
     changes |= {f"Without {part.replace('_', ' ')}": {"without": part} for part in Parts._fields}
     runs = trials.run([Trial(city, **change) for city in cities for change in changes.values()], 1)
