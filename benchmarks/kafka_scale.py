@@ -3,17 +3,19 @@
 import argparse
 import gc
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from math import ceil, inf
 from pathlib import Path
 from statistics import quantiles
 
-from benchmarks.live.bench import fresh_broker, say
+from benchmarks.live.bench import add_controller_option, controllers, fresh_broker, say
 from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
 from benchmarks.tables import print_timings
-from deploy.local.process import Process, wait_for
+from deploy.local.kafka import Kafka
+from deploy.local.process import wait_for
 from deploy.local.service import Service
 
 _ZONES = 64
@@ -23,16 +25,18 @@ _EVENTS_A_RIDE = round(3600 / _REPORT_EVERY_S / _RIDES_AN_HOUR)
 _WINDOW = 500 * _ZONES
 
 
-def _measure(broker: Process, url: str, folder: Path, count: int, vehicles: int, seconds: float) -> dict[str, object]:
-    grid = Grid(_ZONES)
+def _measure(
+    broker: Kafka, folder: Path, service: Callable[..., Service], count: int, vehicles: int, seconds: float
+) -> dict[str, object]:
+    grid, url = Grid(_ZONES), broker.url
     run = ["run", "--via", url, "-c", grid.write_config(folder)]
     fleet, usual_rate = Fleet(grid, vehicles, _EVENTS_A_RIDE), vehicles / _REPORT_EVERY_S
     with ExitStack() as stack:
-        controllers = [stack.push(Service(*run, log=folder / f"{number}.log").start()) for number in range(count)]
+        processes = [stack.push(service(*run, log=folder / f"{number}.log").start()) for number in range(count)]
 
         def wait_until(metric: str, each: float | None = None, total: float | None = None) -> bool:
             def reached() -> bool:
-                values = [controller.metric(metric) for controller in controllers]
+                values = [controller.metric(metric) for controller in processes]
                 return sum(values) == total or all(value == each for value in values)
 
             return wait_for(reached, f"fogfleet_{metric}", 900, every_s=2)
@@ -42,7 +46,7 @@ def _measure(broker: Process, url: str, folder: Path, count: int, vehicles: int,
         load.admit(10_000, lambda: wait_until("vehicles", total=vehicles))
 
         def used() -> list[float]:
-            return [time.monotonic(), fleet.sent, sum(c.cpu_s() for c in controllers), broker.cpu_s()]
+            return [time.monotonic(), fleet.sent, sum(c.cpu_s() for c in processes), broker.cpu_s()]
 
         before = used()
         load.pace(inf)
@@ -53,12 +57,12 @@ def _measure(broker: Process, url: str, folder: Path, count: int, vehicles: int,
         load.pace(usual_rate)
         time.sleep(seconds)
         load.settle()
-        memory_gb = sum(controller.metric("process_resident_memory_bytes") for controller in controllers) / 1e9
-        outages = sum(controller.metric("outages_total") for controller in controllers)
+        memory_gb = sum(controller.metric("process_resident_memory_bytes") for controller in processes) / 1e9
+        outages = sum(controller.metric("outages_total") for controller in processes)
 
     percentiles = quantiles(load.waits_s, n=100)
     return {
-        "Controllers": count,
+        "Processes": count,
         "Most events a second": round(events / elapsed_s),
         "Events a CPU-second": round(events / cpu_s),
         "The same for Kafka": round(events / broker_cpu_s),
@@ -73,13 +77,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vehicles", type=int, default=100_000)
     parser.add_argument("--seconds", type=float, default=30, help="of each measurement")
+    parser.add_argument("--processes", type=int, action="append", help="by default, 1 and 2")
+    add_controller_option(parser)
     options = parser.parse_args()
     gc.disable()  # The pauses of this process are not the controllers'.
     rows = []
-    for count in (1, 2):
-        say(f"{_ZONES} zones and {options.vehicles:,} vehicles in {count} process{'es' * (count > 1)}")
-        with fresh_broker("kafka") as (broker, folder):
-            rows.append(_measure(broker, broker.url, folder, count, options.vehicles, options.seconds))
+    for count in options.processes or (1, 2):
+        for name, service in controllers(options.controller).items():
+            say(f"{_ZONES} zones and {options.vehicles:,} vehicles in {count} process{'es' * (count > 1)}: {name}")
+            with fresh_broker("kafka") as (broker, folder):
+                figures = _measure(broker, folder, service, count, options.vehicles, options.seconds)
+            rows.append({"Controller": name, **figures})
     print_timings(f"{_ZONES} zones and {options.vehicles:,} vehicles on Kafka", rows)
 
 

@@ -5,10 +5,11 @@ import gc
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from statistics import quantiles
 
-from benchmarks.live.bench import BROKERS, fresh_broker, say
+from benchmarks.live.bench import BROKERS, add_controller_option, controllers, fresh_broker, say
 from benchmarks.live.fleet import Fleet
 from benchmarks.live.grid import Grid
 from benchmarks.live.load import Load
@@ -44,10 +45,15 @@ def _measure(url: str, service: Process, admitted: Callable[[], bool], seconds: 
     }
 
 
+def _has_admitted_all(zone: Service) -> bool:
+    return zone.metric("vehicles") == _VEHICLES
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--broker", choices=BROKERS, action="append", help="by default, both")
     parser.add_argument("--seconds", type=float, default=15, help="of each measurement, after as many of warm-up")
+    add_controller_option(parser)
     options = parser.parse_args()
     gc.disable()  # The pauses of this process are not the service's.
     rows = []
@@ -58,12 +64,13 @@ def main() -> None:
                 wait_for(lambda: "ready" in echo.output(), "the echo")
                 figures = _measure(broker.url, echo, lambda: True, options.seconds)
             rows.append({"Broker": kind, "Service": "echo", **figures})
-        with fresh_broker(kind) as (broker, folder):  # The last one would queue every command for the first load.
-            say(f"fogfleet on {kind}")
-            run = ["run", "--via", broker.url, "-c", Grid(1).write_config(folder), "--state-dir", folder]
-            with Service(*run, log=folder / "zone.log") as zone:
-                figures = _measure(broker.url, zone, lambda: zone.metric("vehicles") == _VEHICLES, options.seconds)
-            rows.append({"Broker": kind, "Service": "fogfleet", **figures})
+        for name, service in controllers(options.controller).items():
+            with fresh_broker(kind) as (broker, folder):  # The last one would queue every command for the first load.
+                say(f"{name} on {kind}")
+                run = ["run", "--via", broker.url, "-c", Grid(1).write_config(folder), "--state-dir", folder]
+                with service(*run, log=folder / "zone.log") as zone:
+                    figures = _measure(broker.url, zone, partial(_has_admitted_all, zone), options.seconds)
+            rows.append({"Broker": kind, "Service": name, **figures})
     print_timings("Latency and throughput", rows)
 
 

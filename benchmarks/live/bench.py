@@ -1,17 +1,21 @@
 """A broker in a scratch folder, and word of how a benchmark is getting on."""
 
+import argparse
 import logging
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from deploy.local.kafka import Kafka, fetch_jars
 from deploy.local.mosquitto import Mosquitto
-from deploy.local.process import free_port
+from deploy.local.process import DEPLOY, free_port
+from deploy.local.release import Release
+from deploy.local.service import Service
 
 BROKERS = {"kafka": Kafka, "mqtt": Mosquitto}
+_CONTROLLERS = ("release", "immediate", "default")
 
 
 @contextmanager
@@ -27,3 +31,20 @@ def fresh_broker(kind: str) -> Iterator[tuple[Kafka | Mosquitto, Path]]:
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def add_controller_option(parser: argparse.ArgumentParser) -> None:
+    help_text = "`release` is the first, from the history, and its policy is `immediate`; by default, all"
+    parser.add_argument("--controller", choices=_CONTROLLERS, action="append", help=help_text)
+
+
+def controllers(names: Sequence[str] | None) -> dict[str, Callable[..., Service]]:
+    """What starts each controller that is to be measured."""
+
+    def under(policy: str) -> Callable[..., Service]:
+        return lambda *arguments, log: Service(*arguments, "--set", f"policy.name={policy}", log=log)
+
+    return {
+        name: Release(DEPLOY.parent / "out/release").service if name == "release" else under(name)
+        for name in names or _CONTROLLERS
+    }

@@ -60,4 +60,5 @@ def serve(
 def _run(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:
     warm_up(charter.city, charter.policy)
     gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
+    gc.set_threshold(50_000)  # A batch makes thousands of objects, and next to no cycles.
     run_until_signalled(job, monitor)

@@ -6,7 +6,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.host import Charter, ZoneHost
+from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.controller.policies import make_policy
 from fogfleet.readers.inputs import load_city
@@ -30,6 +31,20 @@ def write_town(folder: Path) -> Path:
 def charter(config: Path, *overrides: str, clock: Clock = Clock.WALL) -> Charter:
     city = load_city(load_settings(config, overrides), lambda text: None)
     return Charter(city, make_policy(city), clock)
+
+
+class Hosted(ZoneHost):
+    """A zone that commits each batch, to `records`."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.records: dict[str, bytes] = {}
+
+    def handle(self, batch: Batch) -> Output:
+        self.decide(batch)
+        changes, output = self.seal()
+        self.records = {key: value for key, value in (self.records | dict(changes)).items() if value is not None}
+        return output
 
 
 def event(kind: str, **fields: Any) -> Message:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
+from operator import length_hint
 from secrets import token_hex
 
 import msgspec
@@ -47,16 +48,20 @@ class ZoneHost:
     def __init__(self, charter: Charter, number: int) -> None:
         self.number = number
         self.zone: Zone | None = None
+        self.output = Output(Outcome(number))
         self.clock = SteadyClock()
         self._charter = charter
         self._setup = describe_setup(charter.city)
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
+        self._spoilt = False
+        """A batch was given up halfway, so nothing may be committed before a restore."""
 
     def restore(self, records: Mapping[str, bytes]) -> None:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
         charter, now = self._charter, self.clock.now()
+        self.output, self._spoilt = Output(Outcome(self.number)), False
         own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
         self.zone = Zone(charter.city, self.number, charter.policy, now, own) if own else None
         if charter.clock is Clock.EVENTS:
@@ -64,28 +69,38 @@ class ZoneHost:
         elif self.zone:
             self._resume(self.zone, now)
 
-    def handle(self, batch: Batch) -> Output:
-        output = Output(Outcome(self.number))
+    def decide(self, batch: Batch) -> None:
+        """Add what a batch leads to, to `output`."""
+        self._spoilt = True
         wall = self.clock.now() if self._charter.clock is Clock.WALL else None
         if wall:
             if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
                 self._resume(self.zone, wall)
-            self._gather(self._zone_at(wall).handle((), wall), output)
+            self._gather(self._zone_at(wall).handle((), wall))
         for payload in batch.letters:
-            self._take_letter(payload, wall, output)
-        self._release_cued(output)
-        for delivery in batch.events:
-            self._take_event(delivery, wall, output)
-        output.letters = list(self._write_letters(output.outcome))
-        if not wall and (output.accepted or output.letters_read):
-            output.progress = self._trace(output)
-        return output
+            self._take_letter(payload, wall)
+        self._release_cued()
+        if wall:
+            self._take((event for event, _ in self._accepted(batch.events, wall)), wall)
+        else:
+            for event, payload in self._accepted(batch.events, None):
+                self._take((event,), event.time)
+                if type(event) is Tick:
+                    self._take_tick(event, payload)
+        self._spoilt = False
 
-    def take_changes(self) -> list[tuple[str, bytes | None]]:
+    def seal(self) -> tuple[list[tuple[str, bytes | None]], Output]:
+        """The changed records and the output since the last call, to be committed together."""
+        if self._spoilt:
+            raise OutageError("the controller failed, and goes back to its last commit")
+        output, self.output = self.output, Output(Outcome(self.number))
+        output.letters = list(self._write_letters(output.outcome))
         changes = list(self.zone.take_changes()) if self.zone else []
         if self._charter.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
-        return changes
+            if output.accepted or output.letters_read:
+                output.progress = self._trace(output)
+        return changes, output
 
     def _resume(self, zone: Zone, now: float) -> None:
         if (ahead_s := zone.view.now - now) > AHEAD_S:
@@ -94,89 +109,95 @@ class ZoneHost:
             )
         zone.resume(now)
 
-    def _take_letter(self, payload: bytes, wall: float | None, output: Output) -> None:
+    def _take_letter(self, payload: bytes, wall: float | None) -> None:
         try:
             letter = _read_letter(payload)
         except (ValueError, RecursionError) as error:
-            self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}", output)
+            self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}")
             return
         if self._lockstep:
             self._lockstep.letters[letter.id] = letter
         else:
-            self._read([letter], wall, output)
+            self._read([letter], wall)
 
-    def _read(self, letters: Iterable[Letter], wall: float | None, output: Output) -> None:
+    def _read(self, letters: Iterable[Letter], wall: float | None) -> None:
         for letter in letters:
-            output.letters_read += 1
-            for mail in letter.mail:
-                self._take(mail, wall or letter.time, output)
+            self.output.letters_read += 1
+            self._take(letter.mail, wall or letter.time)
 
-    def _take_event(self, delivery: Delivery, wall: float | None, output: Output) -> None:
-        try:
-            event = read_event(delivery.payload, self._charter.clock, self.zone.view.now if self.zone else None)
-            if delivery.sender is not None:
-                check_sender(event, delivery.sender, self._charter.backends)
-        except BadEventError as error:
-            self.clock.hear(error.time, wall)
-            self._reject(delivery, error.fault, str(error), output)
-            return
-        output.accepted.append(event)
-        self.clock.hear(event.time, wall)
-        self._take(event, wall or event.time, output)
-        if not wall and type(event) is Tick:
-            self._take_tick(event, delivery.payload, output)
+    def _accepted(self, deliveries: Iterable[Delivery], wall: float | None) -> Iterator[tuple[Event, bytes]]:
+        for delivery in deliveries:
+            try:
+                now = wall or (self.zone.view.now if self.zone else None)
+                event = read_event(delivery.payload, self._charter.clock, now)
+                if delivery.sender is not None:
+                    check_sender(event, delivery.sender, self._charter.backends)
+            except BadEventError as error:
+                self.clock.hear(error.time, wall)
+                self._reject(delivery, error.fault, str(error))
+                continue
+            self.output.accepted.append(event)
+            self.clock.hear(event.time, wall)
+            yield event, delivery.payload
 
-    def _take_tick(self, tick: Tick, payload: bytes, output: Output) -> None:
+    def _take_tick(self, tick: Tick, payload: bytes) -> None:
         """A replay's cue puts the zone in lockstep, and a plain tick takes it out."""
         try:
             cue = _read_cue(payload)
         except msgspec.ValidationError:
-            self._read(self._lockstep.letters.values() if self._lockstep else (), None, output)
-            self._lockstep, output.tick = None, tick.id
+            self._read(self._lockstep.letters.values() if self._lockstep else (), None)
+            self._lockstep, self.output.tick = None, tick.id
             return
         self._lockstep = self._lockstep or Lockstep()
         if self._lockstep.follow(cue):
-            self._release_cued(output)
+            self._release_cued()
         else:
-            output.tick = cue.id
+            self.output.tick = cue.id
 
-    def _release_cued(self, output: Output) -> None:
+    def _release_cued(self) -> None:
         if self._lockstep and (released := self._lockstep.release()):
             cue, letters = released
-            self._read(letters, None, output)
-            output.tick = cue.id
+            self._read(letters, None)
+            self.output.tick = cue.id
 
     def _zone_at(self, now: float) -> Zone:
         if self.zone is None:
             self.zone = Zone(self._charter.city, self.number, self._charter.policy, now)
         return self.zone
 
-    def _take(self, message: Event | Mail, now: float, output: Output) -> None:
-        if self._failures and (cause := self._failures.get(encoded := msgspec.json.encode(message))):
-            self._reject(Delivery(encoded), "internal", cause, output)
+    def _take(self, messages: Iterable[Event | Mail], now: float) -> None:
+        if not (sound := [message for message in messages if not (self._failures and self._failed_before(message))]):
             return
+        remaining = iter(sound)
         try:
-            outcome = self._zone_at(now).handle((message,), now)
+            outcome = self._zone_at(now).handle(remaining, now)
         except Exception as error:
+            culprit = sound[max(0, len(sound) - length_hint(remaining) - 1)]
             if len(self._failures) == _REMEMBERED_FAILURES:
                 del self._failures[next(iter(self._failures))]
-            cause = self._failures[msgspec.json.encode(message)] = f"the controller failed with {type(error).__name__}"
+            cause = self._failures[msgspec.json.encode(culprit)] = f"the controller failed with {type(error).__name__}"
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"{cause}, and goes back to its last commit") from error
-        self._gather(outcome, output)
+        self._gather(outcome)
 
-    def _gather(self, outcome: Outcome, output: Output) -> None:
-        output.outcome.commands += outcome.commands
-        output.outcome.updates += outcome.updates
-        output.outcome.mail += outcome.mail
-        output.outcome.overruled += outcome.overruled
+    def _failed_before(self, message: Event | Mail) -> bool:
+        if cause := self._failures.get(encoded := msgspec.json.encode(message)):
+            self._reject(Delivery(encoded), "internal", cause)
+        return bool(cause)
+
+    def _gather(self, outcome: Outcome) -> None:
+        gathered = self.output.outcome
+        gathered.commands += outcome.commands
+        gathered.updates += outcome.updates
+        gathered.mail += outcome.mail
+        gathered.overruled += outcome.overruled
         for event, cause in outcome.rejected:
-            self._reject(Delivery(msgspec.json.encode(event)), "content", cause, output)
+            self._reject(Delivery(msgspec.json.encode(event)), "content", cause)
 
-    def _reject(self, delivery: Delivery, fault: Fault, cause: str, output: Output) -> None:
+    def _reject(self, delivery: Delivery, fault: Fault, cause: str) -> None:
         payload = delivery.payload[:_ECHOED_BYTES].decode(errors="replace")
         sender = delivery.sender and delivery.sender[:_ECHOED_BYTES]
-        output.rejected.append(Rejected(*self._stamp(), fault, cause[:_ECHOED_BYTES], payload, sender))
+        self.output.rejected.append(Rejected(*self._stamp(), fault, cause[:_ECHOED_BYTES], payload, sender))
 
     def _write_letters(self, outcome: Outcome) -> Iterator[Letter]:
         by_zone: defaultdict[int, list[Mail]] = defaultdict(list)

@@ -13,9 +13,11 @@ from typing import Any
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import OutageError, Part
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.kafka.feed import Feed, open_feed
 from fogfleet.adapters.kafka.port import KafkaPort, open_port
 from fogfleet.adapters.kafka.topics import EVENTS, check_replicas, prepare_topics
 from fogfleet.adapters.monitoring.endpoints import Monitor
@@ -24,6 +26,8 @@ from fogfleet.adapters.protocol.address import Address
 
 GROUP = "fogfleet.zones"
 _CHECK_EVERY_S = 1.0
+_COMMIT_S = 0.015
+"""A few times the processor time of a transaction."""
 
 
 async def serve_kafka(
@@ -55,7 +59,8 @@ class _Share:
         self._address, self._charter, self._pinned, self._monitor = address, charter, set(pinned), monitor
         self._replicas = replicas
         self._part = Part("kafka", monitor)
-        self._turn = asyncio.Lock()
+        self._turns = Turns(_COMMIT_S)
+        self._feed: Feed
         self._partitions: dict[str, int] = {}
         self._workers: dict[int, asyncio.Task[None]] = {}
         self._ports: dict[int, KafkaPort] = {}
@@ -68,7 +73,10 @@ class _Share:
         with clients.explained(self._address):
             self._partitions = await prepare_topics(self._address, self._charter.city.zone_count, self._replicas)
             self._monitor.metrics.replicas.set(await check_replicas(self._address, self._replicas))
-            async with clients.consumer(self._address, group_id=GROUP) as consumer:
+            async with (
+                clients.consumer(self._address, group_id=GROUP) as consumer,
+                open_feed(self._address, self._partitions[EVENTS]) as self._feed,
+            ):
                 try:
                     await self._follow(consumer)
                 finally:
@@ -89,6 +97,8 @@ class _Share:
                 self._part.ready(zones=sorted(zones))
             if self._pinned or await self._check_in(consumer, assignment):
                 self._confirmed.set()
+            if self._feed.failure:
+                raise self._feed.failure
             for worker in self._workers.values():
                 if worker.done():
                     worker.result()
@@ -113,7 +123,7 @@ class _Share:
 
     def _take_on(self, zones: Collection[int]) -> None:
         for number in sorted(zones):
-            worker = Worker(self._charter, number, self._monitor, self._turn)
+            worker = Worker(self._charter, number, self._monitor, self._turns)
             self._workers[number] = asyncio.create_task(worker.run(partial(self._open, number)))
 
     async def _release(self, zones: Collection[int]) -> None:
@@ -131,7 +141,7 @@ class _Share:
         """After an outage the zone may be another's, whom opening it would shut out. So the group is asked first."""
         await self._confirmed.wait()
         try:
-            async with open_port(self._address, number, self._partitions) as port:
+            async with open_port(self._address, number, self._partitions, self._feed) as port:
                 self._ports[number] = port
                 yield port
         except OutageError:

@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 import msgspec
@@ -13,6 +13,7 @@ from aiokafka.partitioner import murmur2
 from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
+from fogfleet.adapters.kafka.feed import INPUTS, Feed, Inlet, open_feed
 from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
 from fogfleet.adapters.kafka.mends import connection_of, enlist
 from fogfleet.adapters.kafka.topics import (
@@ -41,64 +42,76 @@ _encode = msgspec.json.Encoder().encode
 
 
 @asynccontextmanager
-async def open_port(address: Address, number: int, partitions: Mapping[str, int]) -> AsyncIterator["KafkaPort"]:
+async def open_port(
+    address: Address, number: int, partitions: Mapping[str, int], feed: Feed | None = None
+) -> AsyncIterator["KafkaPort"]:
     """Once the producer has started, no earlier owner can commit, so the state that we then read is final."""
     name = f"fogfleet.zone-{number}"
     with clients.explained(address):
-        async with clients.consumer(address) as consumer:
-            async with asyncio.timeout(DEADLINE_S):
-                last_state = await last_transaction(connection_of(consumer), name)
-            async with clients.producer(address, name) as producer:
+        async with AsyncExitStack() as stack:
+            feed = feed or await stack.enter_async_context(open_feed(address, partitions[EVENTS]))
+            async with clients.consumer(address) as consumer:
+                async with asyncio.timeout(DEADLINE_S):
+                    last_state = await last_transaction(connection_of(consumer), name)
+                producer = await stack.enter_async_context(clients.producer(address, name))
                 async with asyncio.timeout(DEADLINE_S):
                     for topic in (STATE, *_SHARED):
                         await producer.partitions_for(topic)
                     if last_state:
                         written = [TopicPartition(STATE, number), *partitions_of(_SHARED, partitions)]
                         await repeat_markers(producer, name, last_state, written)
-                yield KafkaPort(producer, consumer, number, partitions)
+                records = await read_state(consumer, number)
+                offsets = await _resume_at(consumer, number, records.pop(OFFSETS_KEY, b"{}"))
+            inlet = stack.enter_context(feed.follow(number, offsets))
+            yield KafkaPort(address, producer, inlet, number, partitions, records, offsets)
+
+
+async def _resume_at(consumer: Any, number: int, stored: bytes) -> dict[str, int]:
+    try:
+        offsets = msgspec.json.decode(stored, type=dict[str, int])
+    except msgspec.DecodeError as error:
+        raise InputError(f"The stored record {OFFSETS_KEY} is damaged: {error}") from None
+    inputs = [TopicPartition(topic, number) for topic in INPUTS]
+    consumer.assign(inputs)
+    for partition, oldest in (await consumer.beginning_offsets(inputs)).items():
+        if oldest > offsets.setdefault(partition.topic, oldest):
+            log.error("Kafka deleted messages before the zone read them", zone=number, topic=partition.topic)
+    return offsets
 
 
 class KafkaPort:
-    def __init__(self, producer: Any, consumer: Any, number: int, partitions: Mapping[str, int]) -> None:
-        self._producer, self._consumer = producer, consumer
-        self._number = number
-        self._partitions = partitions
-        self._inputs = {topic: TopicPartition(topic, number) for topic in (MAIL, EVENTS)}
-        self._offsets: dict[str, int] = {}
+    def __init__(
+        self, address: Address, producer: Any, inlet: Inlet, number: int, partitions: Mapping[str, int],
+        records: dict[str, bytes], offsets: dict[str, int],
+    ) -> None:  # fmt: skip
+        self._address, self._producer, self._inlet = address, producer, inlet
+        self._number, self._partitions = number, partitions
+        self._records, self._offsets = records, offsets
         self._last_written: list[Any] = []
-        self.committed: Mapping[str, int] = {}
+        self.committed: Mapping[str, int] = dict(offsets)
 
     async def records(self) -> dict[str, bytes]:
-        records = await read_state(self._consumer, self._number)
-        try:
-            self.committed = msgspec.json.decode(records.pop(OFFSETS_KEY, b"{}"), type=dict[str, int])
-        except msgspec.DecodeError as error:
-            raise InputError(f"The stored record {OFFSETS_KEY} is damaged: {error}") from None
-        self._offsets = dict(self.committed)
-        self._consumer.assign(list(self._inputs.values()))
-        for topic, offset in self._offsets.items():
-            self._consumer.seek(self._inputs[topic], offset)
-        for partition, oldest in (await self._consumer.beginning_offsets(list(self._inputs.values()))).items():
-            if oldest > self._offsets.get(partition.topic, oldest):
-                log.error("Kafka deleted messages before the zone read them", zone=self._number, topic=partition.topic)
+        records = dict(self._records)
+        self._records.clear()
         return records
 
-    async def receive(self) -> Batch:
+    async def receive(self, most: int = MAX_BATCH) -> Batch:
+        await self._inlet.wait(TICK_S)
         batch = Batch()
-        fetched = await self._consumer.getmany(timeout_ms=1000 * TICK_S, max_records=MAX_BATCH)
-        for partition, records in fetched.items():
-            self._offsets[partition.topic] = offset = records[-1].offset + 1
-            if partition.topic == MAIL:
-                batch.letters = [record.value or b"" for record in records]
-            else:
-                batch.events = [Delivery(record.value or b"", _sender(record.headers)) for record in records]
-                batch.youngest = records[-1].timestamp / 1000
-                batch.backlog = max(0, self._consumer.highwater(partition) - offset)
+        if letters := self._inlet.take(MAIL, most):
+            self._offsets[MAIL] = letters[-1].offset + 1
+            batch.letters = [record.value or b"" for record in letters]
+        if events := self._inlet.take(EVENTS, most):
+            self._offsets[EVENTS] = events[-1].offset + 1
+            batch.events = [Delivery(e.value or b"", _sender(e.headers) if e.headers else None) for e in events]
+            batch.youngest = events[-1].timestamp / 1000
+            batch.backlog = self._inlet.backlog(self._offsets[EVENTS])
         return batch
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
         parcels: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
-        state = [*changes, (OFFSETS_KEY, _encode(self._offsets))]
+        offsets = dict(self._offsets)
+        state = [*changes, (OFFSETS_KEY, _encode(offsets))]
         parcels[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
         for command in output.outcome.commands:
             key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
@@ -112,12 +125,13 @@ class KafkaPort:
             partition = self._number % self._partitions[topic]
             parcels[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
 
-        async with asyncio.timeout(DEADLINE_S):
-            await self._producer.begin_transaction()
-            enlist(self._producer, self._last_written)  # If Kafka skipped the last markers, these stand in.
-            await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
-            await self._producer.commit_transaction()
-        self.committed = dict(self._offsets)
+        with clients.explained(self._address):
+            async with asyncio.timeout(DEADLINE_S):
+                await self._producer.begin_transaction()
+                enlist(self._producer, self._last_written)  # If Kafka skipped the last markers, these stand in.
+                await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
+                await self._producer.commit_transaction()
+        self.committed = offsets
         self._last_written = [TopicPartition(*place) for place, records in parcels.items() if records]
 
     def _partition_of(self, topic: str, key: bytes) -> int:

@@ -1,5 +1,6 @@
 """One zone's session: a batch is stored with its outbox, then published, and only then acknowledged."""
 
+import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager
@@ -64,6 +65,7 @@ class MqttPort:
         self._link, self._number, self._zone_count, self._store = link, number, zone_count, store
         self._lease, self._clock, self._metrics = lease, clock, metrics
         self._unacknowledged: list[Received] = []
+        self._in_order = asyncio.Lock()
         self._absent = {f"{topics.MAIL}/{zone}" for zone in range(zone_count)}
         self._held: defaultdict[str, list[Outgoing]] = defaultdict(list)
 
@@ -74,10 +76,10 @@ class MqttPort:
         await self._send(self._store.outbox(), late=self._clock is Clock.WALL)
         return records
 
-    async def receive(self) -> Batch:
+    async def receive(self, most: int = MAX_BATCH) -> Batch:
         batch = Batch()
         await self._lease.renew(self._link)
-        messages = await self._link.receive(MAX_BATCH, TICK_S)
+        messages = await self._link.receive(most, TICK_S)
         for topic, payload, _, _ in messages:
             if topic.startswith(topics.EVENTS):
                 zone, sender = topics.read_event_topic(topic, self._zone_count)
@@ -100,16 +102,17 @@ class MqttPort:
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
         outgoing = self._store.commit(changes, self._address(output), self.delivered)
-        self.delivered = []
+        self.delivered, done = [], len(self._unacknowledged)
         await self._send(outgoing)
-        self._link.acknowledge(self._unacknowledged)
-        self._unacknowledged = []
+        self._link.acknowledge(self._unacknowledged[:done])
+        del self._unacknowledged[:done]
 
     async def _send(self, outgoing: Iterable[Outgoing], late: bool = False) -> None:
         due: list[Outgoing] = []
         for message in outgoing:
             (self._held[message.topic] if message.topic in self._absent else due).append(message)
-        await self._link.publish(filter(None, (self._publication(message, late) for message in due)))
+        async with self._in_order:
+            await self._link.publish(filter(None, (self._publication(message, late) for message in due)))
         self.delivered += due
 
     def _publication(self, message: Outgoing, late: bool) -> Publication | None:

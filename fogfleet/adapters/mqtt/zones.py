@@ -1,12 +1,12 @@
 """Serve the zones whose stores this process can lock, unless another process already serves them."""
 
-import asyncio
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
 from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.hosting.worker import OpenPort, Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
@@ -27,5 +27,5 @@ async def serve_mqtt(address: Address, charter: Charter, stores: Mapping[int, Zo
         lease = Lease(address, zone, store)
         return partial(open_port, address, zone, charter.city.zone_count, store, monitor.metrics, lease, charter.clock)
 
-    turn = asyncio.Lock()
-    await together(*[Worker(charter, zone, monitor, turn).run(opener(zone, store)) for zone, store in stores.items()])
+    turns = Turns()
+    await together(*[Worker(charter, zone, monitor, turns).run(opener(zone, store)) for zone, store in stores.items()])

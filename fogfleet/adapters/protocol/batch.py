@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
-from fogfleet.controller.messages import Event
+from fogfleet.controller.messages import Decline, Event, Serve, Withdraw
+from fogfleet.controller.state.mail import Claim, Forward, Offer
 from fogfleet.controller.state.outcome import Outcome
 
 
@@ -27,7 +28,7 @@ class Batch:
 
 @dataclass(slots=True)
 class Output:
-    """What one batch led to. `letters` holds the outcome's mail, and `tick` is the last that was carried out."""
+    """What one commit's batches led to. `letters` holds the outcome's mail, and `tick` is the last carried out."""
 
     outcome: Outcome
     accepted: list[Event] = field(default_factory=list)
@@ -38,6 +39,17 @@ class Output:
     progress: Trace | None = None
 
     @property
+    def messages(self) -> int:
+        """How many were read."""
+        return len(self.accepted) + len(self.rejected) + self.letters_read
+
+    @property
     def empty(self) -> bool:
-        published = self.outcome.commands or self.outcome.updates or self.rejected or self.letters
-        return not (self.accepted or self.letters_read or published)
+        return not (self.messages or self.outcome.commands or self.outcome.updates or self.outcome.mail)
+
+    @property
+    def keeps_a_rider_waiting(self) -> bool:
+        return any(type(command) in (Serve, Decline, Withdraw) for command in self.outcome.commands) or any(
+            type(mail) is Offer or type(mail) is Claim or (type(mail) is Forward and hasattr(mail.event, "request"))
+            for _, mail in self.outcome.mail
+        )

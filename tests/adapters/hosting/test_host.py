@@ -8,12 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fogfleet.adapters.hosting.host import ZoneHost
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.protocol.batch import Batch, Delivery
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Decline, Serve
-from tests.adapters.town import EAST, charter, encode, event, request, status
+from tests.adapters.town import EAST, Hosted, charter, encode, event, request, status
 
 DAY_S = 86_400
 ONE_ZONE = "zones.count=1"
@@ -54,24 +53,24 @@ def test_deep_nesting_is_rejected():
 def test_a_backlog_of_days_is_answered_but_a_clock_far_off_is_rejected(town):
     now = time.time()
     asked = [request(str(days), time=now + days * DAY_S) for days in (-3, -40, 2)]
-    output = ZoneHost(charter(town, ONE_ZONE), 0).handle(batch(status("v1"), *asked))
+    output = Hosted(charter(town, ONE_ZONE), 0).handle(batch(status("v1"), *asked))
     assert answers(output) == {"-3": "expired"}
     assert [notice.fault for notice in output.rejected] == ["clock", "clock"]
 
 
 def test_a_vehicle_with_a_fast_clock_does_not_move_the_zones(town):
-    host = ZoneHost(charter(town, ONE_ZONE), 0)
+    host = Hosted(charter(town, ONE_ZONE), 0)
     output = host.handle(batch(status("v1"), status("fast", EAST, time=time.time() + 80_000), request("r1")))
     assert answers(output) == {"r1": "served"}
     assert host.zone.view.now <= time.time()
 
 
 def test_a_request_that_comes_again_after_a_long_outage_is_not_answered_again(town, monkeypatch):
-    host, asked = ZoneHost(charter(town, ONE_ZONE), 0), request("r1")
+    host, asked = Hosted(charter(town, ONE_ZONE), 0), request("r1")
     assert answers(host.handle(batch(status("v1"), asked))) == {"r1": "served"}
-    records, later = dict(host.take_changes()), time.time() + DAY_S
+    records, later = host.records, time.time() + DAY_S
     monkeypatch.setattr(time, "time", lambda: later)
-    host = ZoneHost(charter(town, ONE_ZONE), 0)
+    host = Hosted(charter(town, ONE_ZONE), 0)
     host.restore(records)
     assert answers(host.handle(batch(asked))) == {}
 
@@ -83,7 +82,7 @@ def test_an_event_that_breaks_the_policy_is_rejected_when_it_comes_again(town):
         def choose(self, ride, zone):
             return 1 / 0 if ride.request == "poison" else usual.policy.dispatcher.choose(ride, zone)
 
-    host = ZoneHost(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), 0)
+    host = Hosted(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), 0)
     events = batch(status("v1"), request("poison"), request("r1"))
     with pytest.raises(OutageError, match="ZeroDivisionError"):
         host.handle(events)
@@ -94,13 +93,13 @@ def test_an_event_that_breaks_the_policy_is_rejected_when_it_comes_again(town):
 
 
 def test_mail_is_written_in_order_in_letters_of_bounded_size(town):
-    output = ZoneHost(charter(town), 0).handle(batch(*(request(f"r{number}", EAST) for number in range(450))))
+    output = Hosted(charter(town), 0).handle(batch(*(request(f"r{number}", EAST) for number in range(450))))
     assert [(letter.to, len(letter.mail)) for letter in output.letters] == [(1, 200), (1, 200), (1, 50)]
     assert [mail.event.request for letter in output.letters for mail in letter.mail] == [f"r{n}" for n in range(450)]
 
 
 def test_no_value_in_any_field_stops_a_zone(town):
-    host = ZoneHost(charter(town), 0)
+    host = Hosted(charter(town), 0)
     samples = [
         status("v1", command="", station="west", battery_kwh=60),
         request("r1"),
@@ -118,21 +117,20 @@ def test_no_value_in_any_field_stops_a_zone(town):
         sample, field = place
         output = host.handle(batch(sample | event(sample["type"]) | {field: value}))
         assert output.accepted or output.rejected
-        host.take_changes()
 
     check()
 
 
 def test_in_lockstep_mail_waits_for_its_cue_even_through_a_restore(town):
     replaying = charter(town, clock=Clock.EVENTS)
-    west, east = ZoneHost(replaying, 0), ZoneHost(replaying, 1)
+    west, east = Hosted(replaying, 0), Hosted(replaying, 1)
     east.handle(batch(event("tick", time=DAY_S, number=0)))
     first, second, third = (west.handle(batch(request(name, EAST, time=1))).letters[0] for name in "abc")
     cue = event("tick", time=DAY_S, number=1, letters=[second.id, first.id])
 
     assert east.handle(Batch(letters=[msgspec.json.encode(first)])).empty
     assert east.handle(batch(cue)).progress.tick is None
-    east.restore({key: value for key, value in east.take_changes() if value})
+    east.restore(east.records)
     output = east.handle(Batch(letters=[msgspec.json.encode(second)]))
     assert (list(answers(output)), output.progress.tick) == (["b", "a"], cue["id"])
     assert east.handle(batch(cue)).progress.tick == cue["id"]

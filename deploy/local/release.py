@@ -1,0 +1,26 @@
+"""An earlier release, from this repository's history, to run beside the present code."""
+
+import subprocess
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from deploy.local.process import DEPLOY, SetupError
+from deploy.local.service import Service
+
+FIRST = "678931c9482c42c8953d62afb95bf55ad98d4341"
+
+
+class Release:
+    def __init__(self, folder: Path, commit: str = FIRST) -> None:
+        archive = subprocess.run(["git", "archive", commit, "fogfleet"], cwd=DEPLOY.parent, capture_output=True)
+        if archive.returncode:
+            raise SetupError(f"{commit} is not in this checkout's history")
+        folder.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        self._folder = folder
+
+    def service(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> Service:
+        service = Service(*arguments, log=log, env={"PYTHONPATH": str(self._folder), **(env or {})})
+        service.command[:1] = sys.executable, "-P"
+        return service

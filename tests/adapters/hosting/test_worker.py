@@ -1,0 +1,145 @@
+"""A zone goes on deciding while it commits, on a port whose commits end when the test says."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from http import HTTPStatus
+
+from fogfleet.adapters.hosting.pacing import Turns
+from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.hosting.worker import Worker
+from fogfleet.adapters.monitoring.endpoints import Monitor
+from fogfleet.adapters.protocol.batch import Batch, Delivery
+from tests.adapters.town import charter, encode, request, stale_request, status
+
+
+class Port:
+    """Like a broker, it gives again what was not committed."""
+
+    def __init__(self):
+        self.log, self.read, self.done, self.restores = [], 0, 0, 0
+        self.stored, self.published = {}, []
+        self.begun, self.endings = asyncio.Queue(), asyncio.Queue()
+
+    @asynccontextmanager
+    async def open(self):
+        yield self
+
+    async def records(self):
+        self.restores, self.read = self.restores + 1, self.done
+        return {key: value for key, value in self.stored.items() if value}
+
+    async def receive(self, most):
+        await asyncio.sleep(0.001)
+        events = self.log[self.read : self.read + most]
+        self.read += len(events)
+        return Batch(events=[Delivery(encode(event)) for event in events], backlog=len(self.log) - self.read)
+
+    async def commit(self, changes, output):
+        read = self.read
+        if not output.empty:
+            self.begun.put_nowait(output)
+            if failure := await self.endings.get():
+                raise failure
+        self.stored |= dict(changes)
+        self.done = read
+        self.published += [getattr(command, "request", None) for command in output.outcome.commands]
+
+    async def send(self, *events):
+        self.log += events
+        await until(lambda: self.read == len(self.log))
+
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.001)
+
+
+def serving(charter, scene, turns=None):
+    monitor, port = Monitor(), Port()
+
+    async def live():
+        work = asyncio.create_task(Worker(charter, 0, monitor, turns or Turns()).run(port.open))
+        async with asyncio.timeout(120):
+            await scene(port, monitor)
+            work.cancel()
+            for _ in range(10):
+                port.endings.put_nowait(None)
+            await asyncio.wait([work])
+
+    asyncio.run(live())
+    return port, monitor
+
+
+def sample(monitor, name, **labels):
+    return monitor.metrics.registry.get_sample_value(f"fogfleet_{name}", labels)
+
+
+def test_what_is_decided_during_a_commit_goes_into_the_next_and_a_stop_waits_for_both(town):
+    async def scene(port, monitor):
+        await port.send(stale_request("r1"))
+        await port.begun.get()
+        await port.send(stale_request("r2"))
+        await port.send(stale_request("r3"))
+        assert (port.published, port.begun.qsize()) == ([], 0)
+
+    port, monitor = serving(charter(town), scene)
+    assert [command.request for command in port.begun.get_nowait().outcome.commands] == ["r2", "r3"]
+    assert (port.published, port.done, sample(monitor, "zone_up", zone="0")) == (["r1", "r2", "r3"], 3, None)
+
+
+def test_a_failed_commit_takes_with_it_all_that_was_decided_since(town):
+    async def scene(port, monitor):
+        await port.send(stale_request("r1"))
+        await port.begun.get()
+        await port.send(stale_request("r2"))
+        port.endings.put_nowait(OutageError("down"))
+        await port.begun.get()
+        assert (port.restores, sample(monitor, "outages_total"), monitor.page("/readyz")[0]) == (2, 1, HTTPStatus.OK)
+
+    port, monitor = serving(charter(town), scene)
+    assert port.published == ["r1", "r2"]
+    assert sample(monitor, "events_total", zone="0", type="ride_request") == 2
+
+
+def test_a_zone_gets_only_so_far_ahead_of_a_commit_that_hangs_and_shows_its_lag(town):
+    async def scene(port, monitor):
+        assert monitor.page("/readyz")[0] == HTTPStatus.SERVICE_UNAVAILABLE
+        await port.send(stale_request("r1"))
+        await port.begun.get()
+        port.log += [status("v1", time=time.time() - 90)] * 5000
+        await until(lambda: port.read > 2000)
+        await asyncio.sleep(0.1)
+        assert (port.read, sample(monitor, "backlog_messages", zone="0")) == (2001, 3000)
+        assert sample(monitor, "lag_seconds", zone="0") >= 90
+
+    serving(charter(town), scene)
+
+
+def test_a_batch_that_the_controller_failed_in_is_never_committed_in_part(town):
+    class Brittle:
+        def choose(self, ride, zone):
+            raise ZeroDivisionError
+
+    async def scene(port, monitor):
+        port.log += stale_request("before"), request("fatal"), stale_request("after")
+        output = await port.begun.get()
+        assert (port.restores, [notice.fault for notice in output.rejected]) == (2, ["internal"])
+
+    usual = charter(town)
+    port, _ = serving(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), scene)
+    assert port.published == ["before", "after"]
+
+
+def test_among_many_zones_reports_wait_for_a_commit_and_an_answer_takes_them_along(town):
+    class Patient(Turns):
+        patience_s = 3600
+
+    async def scene(port, monitor):
+        await port.send(status("v1"))
+        await port.send(status("v2"))
+        await port.send(stale_request("r1"))
+        assert len((await port.begun.get()).accepted) == 3
+
+    serving(charter(town), scene, Patient())
