@@ -23,7 +23,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Takes about three hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
+# Takes about five hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed $(if $(SCENARIOS),--scenarios "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.policies "$(SCENARIOS)")
@@ -33,6 +33,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file
 	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m benchmarks.kafka_cluster
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.kafka_scale
 

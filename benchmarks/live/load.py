@@ -66,6 +66,12 @@ class Load:
         self.pace(0)
         self.fleet.asking = True
 
+    def answered_all_by(self, moment: float) -> bool:
+        """Whether every request that was due by then has been sent, and has its answer."""
+        rate, began, first, _ = self._pace
+        sent_all = self.fleet.sent >= first + (moment - began) * rate
+        return sent_all and all(asked_at > moment for asked_at, _ in list(self.fleet.waiting.values()))
+
     def wait_until(self, condition: Callable[[], object], what: str, seconds: float = 600) -> None:
         wait_for(lambda: (self._job.done() and self._job.result()) or condition(), what, seconds)
 

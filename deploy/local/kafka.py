@@ -1,4 +1,4 @@
-"""Apache Kafka as a single KRaft node, from the jars that deploy/kafka/pom.xml names."""
+"""Apache Kafka as one KRaft node or three, from the jars that deploy/kafka/pom.xml names."""
 
 import asyncio
 import base64
@@ -50,6 +50,10 @@ def _java(main_class: str, *options: str) -> list[str]:
     return [program, "-cp", f"{_JARS}/*", "-XX:+UseSerialGC", *quiet, *options, main_class]
 
 
+def _new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class Kafka(Process):
     """It runs deploy/kafka/server.properties. Without `secrets`, it takes anyone on loopback, unencrypted."""
 
@@ -60,6 +64,7 @@ class Kafka(Process):
         log: Path | None = None,
         secrets: Path | None = None,
         settings: Mapping[str, object] | None = None,
+        cluster: str | None = None,
     ) -> None:
         self.url = f"kafka{'s' if secrets else ''}://{HOST}:{port}"
         self._config = data / "server.properties"
@@ -82,7 +87,7 @@ class Kafka(Process):
         self.tools = data / "bin"
         self._write_tools()
         if not (data / "logs/meta.properties").exists():
-            self._format()
+            self._format(cluster or _new_cluster_id())
 
     def clear(self) -> None:
         """Delete fogfleet's topics, and with them all its state. For a broker without `secrets`."""
@@ -102,7 +107,21 @@ class Kafka(Process):
             (self.tools / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
             (self.tools / name).chmod(0o755)
 
-    def _format(self) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+    def _format(self, cluster: str) -> None:
         arguments = ["format", f"--cluster-id={cluster}", f"--config={self._config}"]
         subprocess.run([self.tools / "kafka-storage.sh", *arguments], check=True, stdout=subprocess.DEVNULL)
+
+
+def three_brokers(data: Path, settings: Mapping[str, object] | None = None) -> list[Kafka]:
+    """They run deploy/kafka/three-brokers.properties, and none is ready until two have started."""
+    ports = {(node, port): free_port() for node in (1, 2, 3) for port in (9092, 9093, 9094)}
+    cluster, brokers = _new_cluster_id(), []
+    for node in 1, 2, 3:
+        places = {f"{other}@kafka-{other}:9094": f"{other}@{HOST}:{ports[other, 9094]}" for other in (1, 2, 3)}
+        for port in 9092, 9093, 9094:
+            places |= dict.fromkeys((f"//kafka-1:{port}", f"//0.0.0.0:{port}"), f"//{HOST}:{ports[node, port]}")
+        lines = relocate(DEPLOY / "kafka/three-brokers.properties", places).splitlines()
+        own = dict(line.split("=", 1) for line in lines if line and line[0] != "#") | {"node.id": node}
+        folder = data / f"kafka-{node}"
+        brokers.append(Kafka(folder, ports[node, 9093], folder / "log", None, own | dict(settings or {}), cluster))
+    return brokers

@@ -16,8 +16,10 @@ from fogfleet.adapters.kafka.mends import mend_aiokafka, stop_admin, stop_consum
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
-DEADLINE_S = 10
-"""With the broker down aiokafka retries for ever, so every step gets this long."""
+DEADLINE_S = 15
+"""With the broker down aiokafka retries for ever, so every step gets this long. It outlasts Kafka's own failover."""
+_REQUEST_S = 1.5
+"""A broker that hangs is found out only by its silence. Any request can be repeated, there or at its successor."""
 
 _BATCH_BYTES = 512 * 1024
 _LOGIN_ERRORS = (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError)
@@ -63,7 +65,7 @@ def explained(address: Address) -> Iterator[None]:
 @asynccontextmanager
 async def admin(address: Address) -> AsyncIterator[Any]:
     await _knock(address)
-    client = AIOKafkaAdminClient(bootstrap_servers=_servers(address), **_options(address))
+    client = AIOKafkaAdminClient(bootstrap_servers=_servers(address), **_options(address, DEADLINE_S))
     async with _started(client, stop_admin):
         yield client
 
@@ -78,7 +80,7 @@ async def consumer(address: Address, **options: Any) -> AsyncIterator[Any]:
         auto_offset_reset="earliest",
         session_timeout_ms=6000,  # The least that a broker allows by default. It sets the time to take over.
         heartbeat_interval_ms=500,
-        **_options(address) | options,
+        **_options(address, DEADLINE_S if "group_id" in options else _REQUEST_S) | options,  # Joining one takes time.
     )
     async with _started(client, stop_consumer):
         yield client
@@ -152,11 +154,11 @@ def _servers(address: Address) -> list[str]:
     return str(address).partition("://")[2].split(",")
 
 
-def _options(address: Address) -> dict[str, Any]:
+def _options(address: Address, request_s: float = _REQUEST_S) -> dict[str, Any]:
     plain, with_login = ("SSL", "SASL_SSL") if address.tls else ("PLAINTEXT", "SASL_PLAINTEXT")
     return {
         "client_id": "fogfleet",
-        "request_timeout_ms": 1000 * DEADLINE_S,
+        "request_timeout_ms": int(1000 * request_s),
         "security_protocol": with_login if address.username else plain,
         "ssl_context": address.tls,
         "sasl_mechanism": address.mechanism,
