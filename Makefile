@@ -23,12 +23,13 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Takes about five hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
+# Takes about seven hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed $(if $(SCENARIOS),--scenarios "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.policies "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.promises "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.roads "$(SCENARIOS)")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.bookings "$(SCENARIOS)/manhattan.toml")
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file
@@ -36,6 +37,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.kafka_cluster
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.kafka_scale
+	$(BIN)/python -m benchmarks.api
 
 # Needs uv. The locks hold for every platform and Python version that the project supports.
 LOCK := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --quiet

@@ -1,4 +1,4 @@
-# Vehicles on MQTT, zones on Kafka, monitoring, and a demo fleet to watch. Run `make secrets` first.
+# Vehicles on MQTT, zones on Kafka, the API, monitoring, and a demo fleet to watch. Run `make secrets` first.
 name: fogfleet
 
 x-fogfleet: &fogfleet
@@ -47,7 +47,7 @@ services:
 
   bridge:
     <<: *fogfleet
-    build: ..  # For all four services: builds of one tag would race.
+    build: ..  # For all five services: builds of one tag would race.
     command: bridge --mqtt mqtts://mosquitto:8884 --kafka kafkas://kafka:9093 --metrics 0.0.0.0:9464
     environment:
       <<: *kafka-login
@@ -56,6 +56,14 @@ services:
       FOGFLEET_MQTT_PASSWORD_FILE: /run/secrets/mqtt-fogfleet
     secrets: [ca.crt, kafka-fogfleet, mqtt-fogfleet]
     depends_on: [kafka, mosquitto]
+
+  api:
+    <<: *fogfleet
+    command: serve --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --http 0.0.0.0:8080 --tokens /run/secrets/api-tokens --metrics 0.0.0.0:9464
+    ports: ["127.0.0.1:8080:8080"]
+    environment: *kafka-login
+    secrets: [ca.crt, kafka-fogfleet, api-tokens]
+    depends_on: [kafka]
 
   replay:
     <<: *fogfleet
@@ -107,3 +115,4 @@ secrets:
   mqtt-replay: {file: ./secrets/mqtt-replay}
   kafka-fogfleet: {file: ./secrets/kafka-fogfleet}
   grafana-admin: {file: ./secrets/grafana-admin}
+  api-tokens: {file: ./secrets/api-tokens}

@@ -23,10 +23,10 @@ def blocks(page, language):
 
 
 def commands(page):
-    """Those that need no broker."""
+    """Those that end by themselves, and need no broker."""
     lines = (line for block in blocks(page, "sh") for line in block.replace("\\\n", " ").splitlines())
     found = (shlex.split(line, comments=True) for line in lines if re.match(r"(\.venv/bin/)?fogfleet ", line))
-    return [words[1:] for words in found if words[1] not in ("run", "bridge") and "--via" not in words]
+    return [words[1:] for words in found if words[1] not in ("run", "bridge", "serve") and "--via" not in words]
 
 
 def run(folder, *arguments):

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
-from fogfleet.controller.messages import Decline, RideRequest, Serve, VehicleStatus
+from fogfleet.controller.messages import Decline, RideRequest, RideUpdate, Serve, VehicleStatus
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.contract import Policy, Rest
 from fogfleet.controller.zone.machine import Zone
@@ -72,7 +72,7 @@ class Town:
         self.city = city(*overrides, stations=stations)
         policy = self._policy or make_policy(self.city)
         self.zones = [
-            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items())
+            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items(), keeps_stories=True)
             for number in range(self.city.zone_count)
         ]
 
@@ -107,16 +107,16 @@ class Town:
     def report(self, vehicle, at=0.0, soc=1.0, state="idle", zone=0, **more):
         return self.send(self.status(vehicle, at, soc, state, **more), zone=zone)
 
-    def request(self, name="r1", at=0.0, to=1.0, zone=0):
+    def request(self, name="r1", at=0.0, to=1.0, zone=0, **wishes):
         """The answer, or `None` while the request is held."""
-        commands = self.send(self.event(RideRequest, name, km(at), km(to)), zone=zone)
+        commands = self.send(self.event(RideRequest, name, km(at), km(to), **wishes), zone=zone)
         return next((c for c in commands if isinstance(c, Serve | Decline) and c.request == name), None)
 
     def answers(self, request):
         return [c for c in self.commands if isinstance(c, Serve | Decline) and c.request == request]
 
     def told(self, request="r1"):
-        return [update for update in self.updates if update.request == request]
+        return [update for update in of_kind(RideUpdate, self.updates) if update.request == request]
 
     def owners(self, vehicle):
         return [zone for zone, records in self.records.items() if f"vehicles/{vehicle}" in records]

@@ -14,12 +14,15 @@ from benchmarks.live.audit import Audit
 from benchmarks.live.fleet import Fleet
 from deploy.local.process import wait_for
 from fogfleet.adapters.hosting.service import OutageError, together
-from fogfleet.adapters.line import Dialler, Line
+from fogfleet.adapters.kafka import topics as kafka_topics
+from fogfleet.adapters.line import REPLAY, Dialler, Line
+from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.notices import Letter, Rejected
 from fogfleet.controller.messages import Command, Decline, Event, RideRequest, Serve, VehicleCommand
 
 _CHUNK = 1000
+_WITH_MAIL = REPLAY._replace(kafka=(*REPLAY.kafka, kafka_topics.MAIL), mqtt=(*REPLAY.mqtt, f"{mqtt_topics.MAIL}/+"))
 
 _decode = msgspec.json.Decoder(Command | Event | Letter | Rejected).decode
 
@@ -29,7 +32,7 @@ class Load:
 
     def __init__(self, url: str, fleet: Fleet, audit: Audit | None = None, window: int = 4000) -> None:
         self.fleet, self._audit, self._window = fleet, audit, window
-        self._dialler = Dialler(parse_address(url), with_mail=audit is not None)
+        self._dialler = Dialler(parse_address(url), _WITH_MAIL if audit else REPLAY)
         self._pace = 0.0, 0.0, 0, inf
         self._unsent: Mapping[int, Sequence[Event]] = {}
         self._obeyed: set[str] = set()

@@ -34,7 +34,8 @@ def _stack(options: argparse.Namespace) -> None:
     fetch_jars()
     print(f"Starting the stack, with its logs and secrets in {options.data}", flush=True)
     with running_stack(options.data, options.port or 19090, options.speed) as stack:
-        lines = [f"Prometheus   {stack.prometheus.url}", f"Kafka        {stack.kafka.url}"]
+        lines = [f"Console      {stack.api.url}, with a token from {stack.secrets / 'api-tokens'}"]
+        lines += [f"Prometheus   {stack.prometheus.url}", f"Kafka        {stack.kafka.url}"]
         lines += [f"Mosquitto    {stack.mosquitto.url}, and for vehicles port {stack.mosquitto.port}"]
         lines += [f"The demo day runs at {options.speed:g} times real time."]
         _watch(stack.servers, "\n".join(lines), stack.replay)

@@ -1,4 +1,4 @@
-"""A certificate authority, the brokers' certificate, and a random password for each login, as files in a folder."""
+"""A certificate authority, the brokers' certificate, and random passwords and tokens, as files in a folder."""
 
 import base64
 import hashlib
@@ -12,6 +12,7 @@ from secrets import token_urlsafe
 from deploy.local.process import HOST, SetupError, find_program
 
 _SERVICES = ("fogfleet", "backend", "replay")
+_API_ROLES = ("dispatcher", "viewer", "rides", "gateway")
 _HOSTS = ("mosquitto", "kafka", "localhost")
 _ROUNDS = 101
 """Mosquitto's own. The passwords are random, so more would only slow a fleet that reconnects."""
@@ -32,6 +33,8 @@ def make_secrets(folder: Path, vehicles: Iterable[str] = (), hosts: Iterable[str
     for name in ("kafka-fogfleet", "grafana-admin", *(f"mqtt-{login}" for login in (*_SERVICES, *vehicles))):
         if not (folder / name).exists():
             (folder / name).write_text(token_urlsafe(24))
+    if not (tokens := folder / "api-tokens").exists():
+        tokens.write_text("".join(f"{role} {token_urlsafe(24)}\n" for role in _API_ROLES))
     lines = (f"{file.name.removeprefix('mqtt-')}:{_hash(file.read_bytes())}\n" for file in folder.glob("mqtt-*"))
     (folder / "mosquitto-passwords").write_text("".join(sorted(lines)))
     for file in folder.iterdir():

@@ -42,3 +42,12 @@ class Service(Process):
         families = text_string_to_metric_families("".join(line for line in lines if name in line))
         samples = (sample for family in families for sample in family.samples if sample.name == f"fogfleet_{name}")
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+
+
+class Api(Service):
+    """`fogfleet serve`, whose API is at `url`."""
+
+    def __init__(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> None:
+        self.http_port = free_port()
+        self.url = f"http://{HOST}:{self.http_port}"
+        super().__init__("serve", *arguments, "--http", self.http_port, log=log, env=env)

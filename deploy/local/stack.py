@@ -10,7 +10,7 @@ from deploy.local.mosquitto import Mosquitto
 from deploy.local.process import DEPLOY, Process, free_port
 from deploy.local.prometheus import Prometheus
 from deploy.local.secrets import login, make_secrets
-from deploy.local.service import FOGFLEET, Service
+from deploy.local.service import FOGFLEET, Api, Service
 
 _SETTINGS = DEPLOY / "demo/config.toml"
 
@@ -21,6 +21,7 @@ class Stack:
     kafka: Kafka
     mosquitto: Mosquitto
     services: dict[str, Service]
+    api: Api
     prometheus: Prometheus
     replay: Process
 
@@ -49,11 +50,13 @@ def running_stack(folder: Path, prometheus_port: int, speed: float) -> Iterator[
         name: Service(*arguments, log=folder / f"{name}.log", env=login(secrets))
         for name, arguments in {"controller-1": run, "controller-2": run, "bridge": bridge}.items()
     }
+    serve = ["--via", kafka.url, "-c", _SETTINGS, "--tokens", secrets / "api-tokens"]
+    services["api"] = api = Api(*serve, log=folder / "api.log", env=login(secrets))
     targets = {name: service.port for name, service in services.items()}
     prometheus = Prometheus(folder / "prometheus", prometheus_port, folder / "prometheus.log", targets)
     demo = [*FOGFLEET, "replay", "--via", mosquitto.url, "-c", _SETTINGS, "--speed", speed]
     replay = Process(demo, folder / "replay.log", None, login(secrets, "replay"))
-    stack = Stack(secrets, kafka, mosquitto, services, prometheus, replay)
+    stack = Stack(secrets, kafka, mosquitto, services, api, prometheus, replay)
 
     with ExitStack() as started:
         for server in stack.servers:

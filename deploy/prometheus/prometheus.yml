@@ -7,4 +7,4 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: fogfleet
     static_configs:
-      - targets: ["controller-1:9464", "controller-2:9464", "bridge:9464"]
+      - targets: ["controller-1:9464", "controller-2:9464", "bridge:9464", "api:9464"]

@@ -1,10 +1,11 @@
-"""The fleet's end of a broker: send events to zones, and hear all that they publish."""
+"""The far end of a broker: send events to zones, and hear what they publish."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from secrets import token_hex
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -13,68 +14,83 @@ from fogfleet.adapters.kafka import topics as kafka_topics
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import MAX_INBOX, Link, connect
 from fogfleet.adapters.protocol.address import Address
-from fogfleet.controller.messages import Event
+from fogfleet.adapters.protocol.intake import BACKEND
+from fogfleet.adapters.protocol.views import Question
+from fogfleet.controller.messages import Event, VehicleEvent
 
-SENDER = "replay"
-"""On MQTT, who sends the events that are not a vehicle's."""
 
-_KEEP_SESSION_S = 300
+class Party(NamedTuple):
+    """Who is on a line: their name as a sender on MQTT, the topics that they hear, and for how long these are kept."""
+
+    sender: str
+    kafka: tuple[str, ...]
+    mqtt: tuple[str, ...]
+    keep_session_s: int
+
+
+REPLAY = Party(
+    "replay",
+    kafka_topics.PUBLISHED,
+    (f"{mqtt_topics.COMMANDS}/#", mqtt_topics.REJECTED, f"{mqtt_topics.PROGRESS}/+"),
+    300,
+)
+ONLOOKER = Party(BACKEND, (kafka_topics.VIEWS,), (f"{mqtt_topics.VIEWS}/+",), 0)
+
+Messages = Mapping[int, Sequence[Event | Question]]
 
 _encode = msgspec.json.Encoder().encode
 
 
 class Line(Protocol):
-    async def send(self, events: Mapping[int, Sequence[Event]]) -> None:
+    async def send(self, events: Messages) -> None:
         """Give each zone its events, in order."""
 
     async def receive(self, wait_s: float) -> list[bytes]:
-        """Commands, rejections and progress. On MQTT, any may come twice."""
+        """What has come on the party's topics. On MQTT, any may come twice."""
 
 
 class Dialler:
-    """Opens lines to one broker. After an `OutageError`, the next line goes on where the last one stopped.
+    """Opens lines to one broker. After an `OutageError`, the next line goes on where the last one stopped."""
 
-    `with_mail`, they also hear what the zones tell each other.
-    """
-
-    def __init__(self, address: Address, *, with_mail: bool = False) -> None:
-        self._address, self._with_mail = address, with_mail
-        self._name = f"fogfleet-replay-{token_hex(6)}"
+    def __init__(self, address: Address, party: Party = REPLAY) -> None:
+        self._address, self._party = address, party
+        self._name = f"fogfleet-{party.sender}-{token_hex(6)}"
         self._offsets: dict[Any, int] = {}
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator[Line]:
-        address = self._address
+        address, party = self._address, self._party
         if address.kind == "mqtt":
-            async with connect(address, self._name, keep_session_s=_KEEP_SESSION_S) as link:
-                await link.subscribe(f"{mqtt_topics.COMMANDS}/#", mqtt_topics.REJECTED, f"{mqtt_topics.PROGRESS}/+")
-                if self._with_mail:
-                    await link.subscribe(f"{mqtt_topics.MAIL}/+")
-                yield _MqttLine(link)
+            async with connect(address, self._name, keep_session_s=party.keep_session_s) as link:
+                await link.subscribe(*party.mqtt)
+                yield _MqttLine(link, party.sender)
             return
         with clients.explained(address):
-            counts = await kafka_topics.find_topics(address)
+            counts = await kafka_topics.find_topics(address, party.kafka)
             async with clients.producer(address) as producer, clients.consumer(address) as consumer:
-                places = kafka_topics.partitions_of(kafka_topics.PUBLISHED, counts)
-                if self._with_mail:
-                    places += kafka_topics.partitions_of([kafka_topics.MAIL], counts)
-                consumer.assign(places)
-                self._offsets = self._offsets or await consumer.end_offsets(places)
+                consumer.assign(places := kafka_topics.partitions_of(party.kafka, counts))
+                if not (self._offsets and party.keep_session_s):
+                    self._offsets = await consumer.end_offsets(places)
                 for place, offset in self._offsets.items():
                     consumer.seek(place, offset)
-                yield _KafkaLine(producer, consumer, self._offsets, counts[kafka_topics.EVENTS])
+                yield _KafkaLine(address, producer, consumer, self._offsets, counts[kafka_topics.EVENTS])
 
 
 class _MqttLine:
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, sender: str) -> None:
+        self._link, self._sender = link, sender
 
-    async def send(self, events: Mapping[int, Sequence[Event]]) -> None:
+    async def send(self, events: Messages) -> None:
         await self._link.publish(
-            mqtt_topics.Publication(f"{mqtt_topics.EVENTS}/{zone}/{getattr(event, 'vehicle', SENDER)}", _encode(event))
+            mqtt_topics.Publication(self._topic(zone, event), _encode(event))
             for zone, pile in events.items()
             for event in pile
         )
+
+    def _topic(self, zone: int, event: Event | Question) -> str:
+        if isinstance(event, Question):
+            return f"{mqtt_topics.MAIL}/{zone}"
+        return f"{mqtt_topics.EVENTS}/{zone}/{event.vehicle if isinstance(event, VehicleEvent) else self._sender}"
 
     async def receive(self, wait_s: float) -> list[bytes]:
         messages = await self._link.receive(MAX_INBOX, wait_s)
@@ -83,18 +99,24 @@ class _MqttLine:
 
 
 class _KafkaLine:
-    def __init__(self, producer: Any, consumer: Any, offsets: dict[Any, int], zone_count: int) -> None:
-        self._producer, self._consumer, self._offsets, self._zone_count = producer, consumer, offsets, zone_count
+    def __init__(
+        self, address: Address, producer: Any, consumer: Any, offsets: dict[Any, int], zone_count: int
+    ) -> None:
+        self._address, self._producer, self._consumer = address, producer, consumer
+        self._offsets, self._zone_count = offsets, zone_count
 
-    async def send(self, events: Mapping[int, Sequence[Event]]) -> None:
-        parcels: list[tuple[str, int, list[clients.Record]]] = [
-            (kafka_topics.EVENTS, zone % self._zone_count, [(None, _encode(event), []) for event in pile])
-            for zone, pile in events.items()
-        ]
-        async with asyncio.timeout(clients.DEADLINE_S):
-            await clients.send(self._producer, parcels)
+    async def send(self, events: Messages) -> None:
+        parcels: defaultdict[tuple[str, int], list[clients.Record]] = defaultdict(list)
+        for zone, pile in events.items():
+            for event in pile:
+                topic = kafka_topics.MAIL if isinstance(event, Question) else kafka_topics.EVENTS
+                parcels[topic, zone % self._zone_count].append((None, _encode(event), []))
+        with clients.explained(self._address):
+            async with asyncio.timeout(clients.DEADLINE_S):
+                await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
 
     async def receive(self, wait_s: float) -> list[bytes]:
-        fetched = await self._consumer.getmany(timeout_ms=1000 * wait_s)
+        with clients.explained(self._address):
+            fetched = await self._consumer.getmany(timeout_ms=1000 * wait_s)
         self._offsets.update((place, records[-1].offset + 1) for place, records in fetched.items())
         return [record.value or b"" for records in fetched.values() for record in records]

@@ -52,12 +52,12 @@ def serve(
             return
         log.info("starting", via=str(address), setup=describe_setup(charter.city), clock=charter.clock)
         if address.kind == "mqtt":
-            _run(partial(serve_mqtt, address, charter, stores, monitor), charter, monitor)
+            run_zones(partial(serve_mqtt, address, charter, stores, monitor), charter, monitor)
         else:
-            _run(partial(serve_kafka, address, charter, zones, monitor, replicas), charter, monitor)
+            run_zones(partial(serve_kafka, address, charter, zones, monitor, replicas), charter, monitor)
 
 
-def _run(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:
+def run_zones(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:
     warm_up(charter.city, charter.policy)
     gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
     gc.set_threshold(50_000)  # A batch makes thousands of objects, and next to no cycles.

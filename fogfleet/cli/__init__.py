@@ -13,6 +13,7 @@ from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
 from fogfleet.cli.route import route
 from fogfleet.cli.run import run
+from fogfleet.cli.serve import serve
 from fogfleet.cli.state import state
 from fogfleet.errors import InputError
 
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, compare, inspect, route, init, run):
+for command in (replay, compare, inspect, route, init, serve, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
 app.command()(bridge)

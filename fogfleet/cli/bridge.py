@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from fogfleet.cli.run import Listen
+from fogfleet.cli.options import Listen
 
 
 def bridge(

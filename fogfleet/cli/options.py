@@ -11,6 +11,10 @@ Overrides = Annotated[
 ]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the results into this folder.")]
+Listen = Annotated[
+    str | None,
+    Option("--metrics", metavar="[HOST:]PORT", help="Serve /metrics, /healthz and /readyz; without HOST, on loopback."),
+]
 PolicyName = Annotated[
     str | None, Option("--policy", metavar="NAME", help="A built-in policy, or your own as module:name.")
 ]

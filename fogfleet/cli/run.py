@@ -5,16 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from fogfleet.cli.options import Config, Overrides, PolicyName, with_policy
+from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
 
 if TYPE_CHECKING:
     from fogfleet.controller.city import City
     from fogfleet.controller.city.settings import Settings
-
-Listen = Annotated[
-    str | None,
-    Option("--metrics", metavar="[HOST:]PORT", help="Serve /metrics, /healthz and /readyz; without HOST, on loopback."),
-]
 
 
 def run(

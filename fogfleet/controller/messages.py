@@ -12,6 +12,10 @@ _Detail = Annotated[str, Meta(description="A finer cause. Later releases may add
 _Expires = Annotated[
     float, Meta(description="A vehicle that first hears the command after this time must not begin it.")
 ]
+Tags = Annotated[tuple[Annotated[str, Meta(min_length=1, max_length=32)], ...], Meta(max_length=16)]
+People = Annotated[int, Meta(ge=1, le=100)]
+Soc = Annotated[float, Meta(ge=0, le=1)]
+Pack = Annotated[float, Meta(ge=0.1, le=2000)]
 _Kw = Annotated[float, Meta(ge=0, le=1e6)]
 
 JOB_LASTS_S = 90.0
@@ -20,6 +24,7 @@ JOB_LASTS_S = 90.0
 Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
 WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
+Action = Literal["assign", "hold", "release", "charge"]
 RideStatus = Literal["scheduled", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
 
 
@@ -32,17 +37,21 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
     """Where a vehicle is and what it does. The first one admits the vehicle to the fleet.
 
     `command` is the id of the command that it is carrying out or has just finished, or "" for none. It lets a
-    zone tell a report that crossed a command on the way from one that answers it.
+    zone tell a report that crossed a command on the way from one that answers it. `battery_kwh`, `seats`,
+    `features` and `model` hold until they are next given.
     """
 
     vehicle: Id
     lat: Latitude
     lon: Longitude
-    soc: Annotated[float, Meta(ge=0, le=1)]
+    soc: Soc
     state: Activity
     command: Annotated[str, Meta(max_length=128)] | None = None
     station: Id | None = None
-    battery_kwh: Annotated[float, Meta(ge=0.1, le=2000)] | None = None
+    battery_kwh: Pack | None = None
+    seats: People | None = None
+    features: Tags | None = None
+    model: Id | None = None
 
 
 class CommandRefused(_Message, frozen=True, tag="command_refused"):
@@ -53,11 +62,17 @@ class CommandRefused(_Message, frozen=True, tag="command_refused"):
 
 
 class RideRequest(_Message, frozen=True, tag="ride_request"):
-    """A rider asks for a ride. The wait limit runs from `time`."""
+    """A rider asks for a ride. The wait limit runs from `time`, unless the ride is booked for `pickup_at`.
+
+    The vehicle must have `seats` for the `passengers`, and all that they `needs` among its `features`.
+    """
 
     request: Id
     pickup: Point
     dropoff: Point
+    passengers: People = 1
+    needs: Tags = ()
+    pickup_at: Time | None = None
 
 
 class RideCancelled(_Message, frozen=True, tag="ride_cancelled"):
@@ -101,6 +116,20 @@ class GridLimit(_Message, frozen=True, tag="grid_limit"):
     end: Time | None = None
 
 
+class DispatcherOverride(_Message, frozen=True, tag="override"):
+    """A dispatcher steps in. `by` says who. The zone checks it like any decision, and answers with an update.
+
+    `assign` needs `request`. `charge` may name a `station` and a `target_soc`.
+    """
+
+    by: Id
+    action: Action
+    vehicle: Id
+    request: Id | None = None
+    station: Id | None = None
+    target_soc: Soc | None = None
+
+
 class Tick(_Message, frozen=True, tag="tick"):
     """Time has passed."""
 
@@ -110,7 +139,10 @@ class _Command(_Message, frozen=True):
 
 
 class Serve(_Command, frozen=True, tag="serve"):
-    """Stop whatever you do and take this ride. `eta` is when the rider is expected to be on board."""
+    """Stop whatever you do and take this ride. `eta` is when the rider is expected to be on board.
+
+    A rider who has booked is not there before `pickup_at`.
+    """
 
     vehicle: Id
     request: Id
@@ -118,6 +150,7 @@ class Serve(_Command, frozen=True, tag="serve"):
     dropoff: Point
     eta: float
     expires: _Expires | None = None
+    pickup_at: float | None = None
 
 
 class Decline(_Command, frozen=True, tag="decline"):
@@ -191,12 +224,26 @@ class RideUpdate(_Message, frozen=True, tag="ride_update"):
     detail: _Detail | None = None
 
 
+class OverrideUpdate(_Message, frozen=True, tag="override_update"):
+    """What became of the `override` with this id. If it was not `applied`, `cause` says why."""
+
+    zone: int
+    override: Id
+    by: Id
+    action: Action
+    vehicle: Id
+    applied: bool
+    request: Id | None = None
+    station: Id | None = None
+    cause: str | None = None
+
+
 VehicleEvent = VehicleStatus | CommandRefused
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | Tick
+Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | DispatcherOverride | Tick
 
 JobCommand = Serve | Charge | Move | Park
 VehicleCommand = JobCommand | Withdraw
 Command = VehicleCommand | Decline
 
-Update = RideUpdate
+Update = RideUpdate | OverrideUpdate

@@ -118,7 +118,18 @@ def load_city(
     tariff, sunshine = _tariff(settings, notify, span), _sunshine(settings, notify)
     city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
     city.demand = load_demand(city, notify, scored)
+    load_area(city, notify)
     return city
+
+
+def load_area(city: City, notify: Notify) -> None:
+    """Give the city that of `service.area`, if there is one."""
+    if path := city.settings.service.area:
+        from fogfleet.readers.area import read_area
+
+        city.serves = read_area(Path(path))
+        if city.stations and not any(city.serves(station.at) for station in city.stations.values()):
+            notify(f"No station lies in {path}. GeoJSON gives the longitude first: check its coordinates.")
 
 
 def load_demand(city: City, notify: Notify, scored: Trips | None = None) -> PastDemand:

@@ -55,7 +55,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     world = World(city, scenario.trips, scenario.start, scenario.mishaps, scenario.starts)
     checker, book = Checker(city), Scorebook(city, scenario.trips, scenario.scored_from)
     last_answer = (
-        scenario.trips.time[-1].item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
+        scenario.trips.wanted_at.max().item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
     )
     give_up_at = last_answer + DAY_S
     step_s, now, overruled = settings.replay.step_s, scenario.start, 0

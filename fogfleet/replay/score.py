@@ -22,6 +22,7 @@ from fogfleet.replay.loads import Loads
 
 SERVED = "served"
 UNANSWERED = "unanswered"
+_ON_TIME_S = 180.0
 
 
 class Summary(Struct, frozen=True):
@@ -52,6 +53,9 @@ class Summary(Struct, frozen=True):
     km_driven: float = 0.0
     peak_kw: float = 0.0
     """Of all chargers together, as the mean over a quarter of an hour."""
+    booked: int = 0
+    booked_on_time: int = 0
+    """Of the rides that were booked ahead, those picked up within three minutes of their time."""
 
 
 class Totals(NamedTuple):
@@ -123,7 +127,7 @@ class Scorebook:
     def summarise(self, start: Totals, end: Totals, violations: int) -> Summary:
         trips, km, (served, fare) = self._trips, self.km, self.served()
         first = int(np.searchsorted(trips.time, self._scored_from))
-        waits = self.pickup_time[served] - trips.time[served]
+        waits = self.pickup_time[served] - trips.wanted_at[served]
         empty_km = fsum(self.empty_km.values())
         driven_km = empty_km + fsum(self.loaded_km.values())
         run_down = (start.stored_kwh - end.stored_kwh) * mean_price(self._city, self._scored_from, trips.time[-1])
@@ -132,6 +136,7 @@ class Scorebook:
         del declined[SERVED]
         abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled
         eta_errors = np.abs(self.pickup_time[served] - self.first_eta[served])
+        booked = first + np.flatnonzero((trips.wanted_at > trips.time)[first:])
         return Summary(
             policy=self._city.settings.policy.name,
             requests=len(trips) - first,
@@ -154,6 +159,8 @@ class Scorebook:
             profit=round(fsum(fare) - costs, 2),
             km_driven=round(driven_km, 3),
             peak_kw=round(self.loads.peak_kw(), 3),
+            booked=len(booked),
+            booked_on_time=int((self.pickup_time[booked] - trips.wanted_at[booked] <= _ON_TIME_S).sum()),
         )
 
     def _drove(self, fact: Drove) -> None:

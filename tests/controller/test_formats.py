@@ -56,3 +56,15 @@ def test_the_forecast_and_the_plan_open_too(version):
     foresight = opened(version).zones[1].view.foresight
     assert 60 * foresight.rates(MIDNIGHT + 86_400).requests == pytest.approx(1, rel=0.05)
     assert (foresight.places().own, foresight.plan.time) == (1, foresight.own.time)
+
+
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_seats_bookings_and_overrides_open_too(version):
+    draw = opened(version).zones[0].portraitist
+    [van], [booked] = (
+        [v for v in draw.vehicles(True) if v.id == "van"],
+        [r for r in draw.rides(True) if r.id == "booked"],
+    )
+    assert (van.seats, van.features, van.held_by) == (6, ("wheelchair",), "desk")
+    assert (booked.told.state, booked.asked.passengers, booked.asked.pickup_at) == ("scheduled", 5, MIDNIGHT + 86_400)
+    assert [(made.by, made.action) for made in draw.overrides()] == [("desk", "hold")]

@@ -1,6 +1,7 @@
 """Whole replays through zones that are mistreated: the checker holds what shows outside, and these tests the rest."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import partial
 from random import Random
 from typing import get_args
@@ -12,7 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fogfleet.controller.messages import (
+    Action,
     Activity,
+    DispatcherOverride,
     EvseStatus,
     GridLimit,
     PriceUpdate,
@@ -25,6 +28,7 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.policies import POLICIES, make_policy
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.zone.machine import Zone
+from fogfleet.readers.values.trips import WISHES, Start
 from fogfleet.replay.fleet.mishaps import Blackout, Refusal
 from fogfleet.replay.run import replay
 from tests.maps import busy_banks
@@ -44,7 +48,9 @@ class MistreatedZones:
         self.delayed = []
 
     def restore(self, number):
-        return Zone(self.city, number, make_policy(self.city), MIDNIGHT, self.records[number].items())
+        return Zone(
+            self.city, number, make_policy(self.city), MIDNIGHT, self.records[number].items(), keeps_stories=True
+        )
 
     def exchange(self, events, now):
         self.now, inboxes = now, defaultdict(list)
@@ -91,6 +97,19 @@ class MistreatedZones:
         self.deliver([(0, [VehicleStatus("off", self.now, name, 0, 0, 0.5, "offline") for name in names])])
 
 
+def with_wishes(scenario, seed):
+    """Some rides are booked ahead, and some need one of the two vans."""
+    random, trips = Random(seed), scenario.trips
+    kinds = [(1, (), np.nan)] * 3 + [(6, (), np.nan), (1, ("ramp",), 900), (2, (), 1500), (1, (), 100)]
+    wishes = np.array(random.choices(kinds, k=len(trips)), WISHES)
+    wishes["pickup_at"] += trips.time
+    vans = tuple(
+        Start(*place, 0.8, 6, ("ramp",)) for place in zip(trips.pickup_lat[:2], trips.pickup_lon, strict=False)
+    )
+    starts = tuple(van._replace(lat=float(van.lat), lon=float(van.lon)) for van in vans)
+    return replace(scenario, trips=replace(trips, wishes=wishes), starts=starts)
+
+
 times = st.integers(0, 3600 * HOURS).map(lambda seconds: MIDNIGHT + seconds)
 ids, stations = st.uuids().map(str), st.sampled_from(["s1", "s2"])
 vehicles = st.integers(0, 7).map("v{}".format)
@@ -123,6 +142,7 @@ def test_the_invariants_hold_whatever_happens(tmp_path, world, on_roads, policy,
         f"policy.name={policy}", zones, "fleet.battery_kwh=[10, 16]", "fleet.taper_above_soc=0.8",
         f"replay.world={world}", rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
     )  # fmt: skip
+    scenario = with_wishes(scenario, seed) if seed % 2 else scenario
     mistreated = MistreatedZones(scenario.city, seed)
     result = replay(scenario, mistreated)
 
@@ -141,7 +161,12 @@ unruly_reports = st.builds(
     ids, times, vehicles, places, st.sampled_from([0, 0.08, 0.5, 1]), activities,
     st.sampled_from([None, ""]), st.sampled_from([None, "s1", "s2", "unknown"]),
 )  # fmt: skip
-requests = st.builds(RideRequest, ids, times, ids, places, places)
+rides = st.sampled_from("abcdef")
+requests = st.builds(RideRequest, ids, times, rides, places, places, pickup_at=st.none() | times)
+overrides = st.builds(
+    DispatcherOverride, ids, times, st.just("desk"), st.sampled_from(get_args(Action)), vehicles, rides,
+    st.none() | stations,
+)  # fmt: skip
 
 
 @settings(max_examples=40)
@@ -151,12 +176,13 @@ requests = st.builds(RideRequest, ids, times, ids, places, places)
     seed=st.integers(0, 10**6),
     reports=st.lists(unruly_reports, min_size=30, max_size=60),
     others=st.lists(requests | site_events, max_size=20),
+    steps_in=st.lists(overrides, min_size=10, max_size=30),
 )
-def test_the_bookings_hold_among_vehicles_that_obey_no_command(policy, zones, seed, reports, others):
+def test_the_bookings_hold_among_vehicles_that_obey_no_command(policy, zones, seed, reports, others, steps_in):
     sites = [station("s1", 2, evses=2, cables=2, grid_kw=90), station("s2", 8, evses=2)]
     town = city(f"policy.name={policy}", zones, "fleet.vehicles=8", stations=sites)
     mistreated = MistreatedZones(town, seed)
-    for event in sorted(reports + others, key=lambda event: event.time):
+    for event in sorted(reports + others + steps_in, key=lambda event: event.time):
         mistreated.exchange({0: [event]}, event.time)
     mistreated.take_all_offline()
     assert not any(zone._state.ledger.cells["used"].any() for zone in mistreated.zones)

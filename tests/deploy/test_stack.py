@@ -14,6 +14,7 @@ from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.topics import find_topics
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
+from tests.adapters.http.client import Client
 
 pytestmark = pytest.mark.xdist_group("stack")
 
@@ -23,7 +24,7 @@ def stack(tmp_path_factory):
     with running_stack(tmp_path_factory.mktemp("stack"), free_port(), speed=300) as running:
         yield running
     assert not any(process.running for process in (*running.servers, running.replay))
-    assert [service.child.returncode for service in running.services.values()] == [0, 0, 0]
+    assert [service.child.returncode for service in running.services.values()] == [0, 0, 0, 0]
 
 
 def test_kafka_says_when_a_password_certificate_or_scheme_is_wrong(stack, tmp_path):
@@ -52,12 +53,17 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", ())]
     empty = {query.replace("$zone", ".*").replace("$__rate_interval", "1m") for query in queries}
-    assert len(empty) == 28
+    assert len(empty) == 32
 
     def numbers(query):
         return [number for row in stack.prometheus.query(query) if not math.isnan(number := float(row["value"][1]))]
 
+    tokens = dict(map(str.split, (stack.secrets / "api-tokens").read_text().splitlines()))
+    console = Client(stack.api)
+    console.headers["Authorization"] = f"Bearer {tokens['dispatcher']}"
+
     def all_answered():
+        console.get("/v1/status")
         assert stack.replay.running, stack.replay.output()
         empty.difference_update([query for query in empty if numbers(query)])
         return not empty
@@ -67,10 +73,13 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     except TimeoutError:
         pytest.fail(f"no data for {empty}")
     wait_for(lambda: numbers("sum(fogfleet_vehicles)") == [450], "the whole fleet, counted once", every_s=1)
+    assert len(console.read("/v1/vehicles?limit=1000")["items"]) == 450
+    console.until(console.book({"lat": 39.74, "lon": -104.98}).headers["location"], state="declined")
+    assert stack.replay.running, stack.replay.output()
     assert numbers("count by (instance) (fogfleet_zone_up)") == [2, 2]
-    assert numbers("sum(fogfleet_ready)") == [3]
+    assert numbers("sum(fogfleet_ready)") == [4]
     assert numbers("sum(fogfleet_rejected_total)") == [0]
 
     logs = "".join(process.output() for process in (*stack.servers, stack.replay))
     passwords = [file.read_text() for file in stack.secrets.iterdir() if file.name.startswith(("mqtt-", "kafka-"))]
-    assert not [password for password in passwords if password in logs]
+    assert not [password for password in (*passwords, *tokens.values()) if password in logs]

@@ -10,12 +10,14 @@ from secrets import token_hex
 import msgspec
 
 from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.hosting.viewing import Viewing
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
 from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
+from fogfleet.adapters.protocol.views import Enquiry, Question
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, Tick
 from fogfleet.controller.policies.contract import Policy
@@ -28,7 +30,7 @@ _ECHOED_BYTES = 1024
 _MAIL_A_LETTER = 200
 _REMEMBERED_FAILURES = 1000
 
-_read_letter = msgspec.json.Decoder(Letter).decode
+_read_letter = msgspec.json.Decoder(Letter | Question).decode
 _read_cue = msgspec.json.Decoder(Cue).decode
 
 
@@ -55,6 +57,7 @@ class ZoneHost:
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
+        self._viewing = self._new_viewing()
         self._spoilt = False
         """A batch was given up halfway, so nothing may be committed before a restore."""
 
@@ -62,8 +65,9 @@ class ZoneHost:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
         charter, now = self._charter, self.clock.now()
         self.output, self._spoilt = Output(Outcome(self.number)), False
+        self._viewing = self._new_viewing()
         own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
-        self.zone = Zone(charter.city, self.number, charter.policy, now, own) if own else None
+        self.zone = Zone(charter.city, self.number, charter.policy, now, own, keeps_stories=True) if own else None
         if charter.clock is Clock.EVENTS:
             self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
         elif self.zone:
@@ -95,12 +99,16 @@ class ZoneHost:
             raise OutageError("the controller failed, and goes back to its last commit")
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
+        output.views = list(self._viewing.views(self.zone, output.outcome.updates))
         changes = list(self.zone.take_changes()) if self.zone else []
         if self._charter.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
             if output.accepted or output.letters_read:
                 output.progress = self._trace(output)
         return changes, output
+
+    def _new_viewing(self) -> Viewing:
+        return Viewing(self._charter.city, self.number, self._charter.clock is Clock.WALL)
 
     def _resume(self, zone: Zone, now: float) -> None:
         if (ahead_s := zone.view.now - now) > AHEAD_S:
@@ -115,7 +123,11 @@ class ZoneHost:
         except (ValueError, RecursionError) as error:
             self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}")
             return
-        if self._lockstep:
+        if not isinstance(letter, Letter):
+            self._viewing.ask(letter)
+            self.output.questions += 1
+            self.output.has_enquiry |= isinstance(letter, Enquiry)
+        elif self._lockstep:
             self._lockstep.letters[letter.id] = letter
         else:
             self._read([letter], wall)
@@ -162,7 +174,7 @@ class ZoneHost:
 
     def _zone_at(self, now: float) -> Zone:
         if self.zone is None:
-            self.zone = Zone(self._charter.city, self.number, self._charter.policy, now)
+            self.zone = Zone(self._charter.city, self.number, self._charter.policy, now, keeps_stories=True)
         return self.zone
 
     def _take(self, messages: Iterable[Event | Mail], now: float) -> None:

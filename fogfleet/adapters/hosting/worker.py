@@ -15,6 +15,7 @@ from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import ZoneMeter
 from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.adapters.protocol.intake import Clock
+from fogfleet.controller.messages import OverrideUpdate
 
 MAX_BATCH = 1000
 TICK_S = 1.0
@@ -92,7 +93,7 @@ class Worker:
         host.decide(batch)
         self._decision_s += time.monotonic() - began
         if not (output := host.output).empty:
-            at_once = self._clock is Clock.EVENTS or output.messages >= MAX_BATCH or output.keeps_a_rider_waiting
+            at_once = self._clock is Clock.EVENTS or output.messages >= MAX_BATCH or output.is_awaited
             self._commit_due.ring_within(0 if at_once else self._turns.patience_s)
         self._meter.show_lag(self._lag_s(batch, output), batch.backlog)
         self._meter.show_clock(host.clock)
@@ -113,6 +114,7 @@ class Worker:
                 self._meter.commit_s.observe(time.monotonic() - began)
                 self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
                 self._complain(output)
+                self._record_overrides(output)
 
     def _lag_s(self, batch: Batch, output: Output) -> float:
         """Going by the youngest event, one sender's slow clock is not taken for a backlog."""
@@ -120,6 +122,12 @@ class Worker:
         if youngest is None and batch.events and self._clock is Clock.WALL:
             youngest = max((event.time for event in output.accepted[-len(batch.events) :]), default=None)
         return 0.0 if youngest is None else max(0.0, self._host.clock.now() - youngest)
+
+    def _record_overrides(self, output: Output) -> None:
+        for update in output.outcome.updates:
+            if type(update) is OverrideUpdate:
+                what = {name: getattr(update, name) for name in ("by", "action", "vehicle", "request", "station")}
+                log.info("override", zone=update.zone, **what, applied=update.applied, cause=update.cause)
 
     def _complain(self, output: Output) -> None:
         if (output.rejected or output.outcome.overruled) and time.monotonic() >= self._complain_at:

@@ -25,18 +25,19 @@ from fogfleet.adapters.kafka.topics import (
     SENDER_HEADER,
     STATE,
     UPDATES,
+    VIEWS,
     partitions_of,
 )
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
-from fogfleet.controller.messages import Decline
+from fogfleet.controller.messages import Decline, RideUpdate
 from fogfleet.errors import InputError
 
 OFFSETS_KEY = "input/offsets"
 """The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
 
-_SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS)
+_SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS, VIEWS)
 
 _encode = msgspec.json.Encoder().encode
 
@@ -117,11 +118,11 @@ class KafkaPort:
             key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
             parcels[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
         for update in output.outcome.updates:
-            key = update.request.encode()
+            key = (update.request if isinstance(update, RideUpdate) else update.vehicle).encode()
             parcels[UPDATES, self._partition_of(UPDATES, key)].append((key, _encode(update), []))
         for letter in output.letters:
             parcels[MAIL, letter.to].append((None, _encode(letter), []))
-        for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress])):
+        for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress]), (VIEWS, output.views)):
             partition = self._number % self._partitions[topic]
             parcels[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
 

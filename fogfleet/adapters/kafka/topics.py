@@ -20,6 +20,7 @@ REJECTED = "fogfleet.rejected"
 PROGRESS = "fogfleet.progress"
 MAIL = "fogfleet.mail"
 STATE = "fogfleet.state"
+VIEWS = "fogfleet.views"
 
 SENDER_HEADER = "sender"
 PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
@@ -34,6 +35,7 @@ _CONFIGS = {
     REJECTED: {},
     PROGRESS: {"retention.ms": "3600000"},
     MAIL: {},
+    VIEWS: {"retention.ms": "600000", "segment.ms": "600000", "max.message.bytes": str(8 * 2**20)},
     # A restore reads whatever is not yet compacted, so segments are small and are compacted early.
     STATE: {
         "cleanup.policy": "compact",

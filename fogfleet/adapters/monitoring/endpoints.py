@@ -56,10 +56,18 @@ def monitoring(listen: str | None) -> Iterator[Monitor]:
             server.shutdown()
 
 
-def _bind(listen: str, monitor: Monitor) -> ThreadingTCPServer:
+def host_and_port(option: str, listen: str, usual_port: int) -> tuple[str, int]:
+    """Given only a port, the host is loopback."""
     host, _, port = listen.rpartition(":")
     if not (port.isdecimal() and 0 < int(port) < 2**16):
-        raise InputError(f"--metrics {listen}: expected PORT or HOST:PORT, such as 9464 or 0.0.0.0:9464.")
+        raise InputError(
+            f"{option} {listen}: expected PORT or HOST:PORT, such as {usual_port} or 0.0.0.0:{usual_port}."
+        )
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _bind(listen: str, monitor: Monitor) -> ThreadingTCPServer:
+    host, port = host_and_port("--metrics", listen, 9464)
 
     class Pages(BaseHTTPRequestHandler):
         timeout = 10
@@ -83,6 +91,6 @@ def _bind(listen: str, monitor: Monitor) -> ThreadingTCPServer:
             """A client that hangs up is no fault of ours."""
 
     try:
-        return Server((host.strip("[]") or "127.0.0.1", int(port)), Pages)
+        return Server((host, port), Pages)
     except OSError as error:
         raise InputError(f"--metrics {listen}: can't listen there: {error.strerror}.") from None

@@ -18,6 +18,7 @@ from fogfleet.controller.messages import (
     Event,
     RideRequest,
     RideStatus,
+    RideUpdate,
     Withdraw,
     WithdrawReason,
 )
@@ -78,6 +79,11 @@ class Metrics:
         self.dropped = self._counter("dropped", "QoS 0 events shed in overload.")
         self.decision_s = self._histogram("decision_seconds", "Time to decide one batch.")
         self.commit_s = self._histogram("commit_seconds", "Time to commit and publish one batch.")
+        self.http_requests = self._counter("http_requests", "Calls of the API.", "route", "status")
+        self.http_s = self._histogram("http_seconds", "Time to answer a call of the API.", "route")
+        self.readers_cut_off = self._counter("event_readers_cut_off", "Readers of /v1/events that were too slow.")
+        self.event_readers = self._gauge("event_readers", "Readers of /v1/events.")
+        self.stale_zones = self._gauge("stale_zones", "Zones that the API has no fresh view of.")
 
         self.ready = self._gauge("ready", "1 while /readyz says so.")
         self.zones = self._gauge("zones", "Zones in the settings.")
@@ -108,8 +114,8 @@ class Metrics:
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(name, text, labels, "fogfleet", registry=self.registry)
 
-    def _histogram(self, name: str, text: str) -> Histogram:
-        return Histogram(name, text, ["zone"], "fogfleet", registry=self.registry, buckets=_BUCKETS_S)
+    def _histogram(self, name: str, text: str, label: str = "zone") -> Histogram:
+        return Histogram(name, text, [label], "fogfleet", registry=self.registry, buckets=_BUCKETS_S)
 
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
         gauge = Gauge(name, text, labels, "fogfleet", registry=self.registry)
@@ -151,7 +157,7 @@ class ZoneMeter:
                 self._abandoned.inc(command.detail == "no_replacement")
             elif type(command) is Withdraw and command.request:
                 self._withdrawals[command.reason].inc()
-        for state, count in Tally(update.state for update in outcome.updates).items():
+        for state, count in Tally(update.state for update in outcome.updates if type(update) is RideUpdate).items():
             self._ride_updates[state].inc(count)
         for fault in faults:
             self._rejected[fault].inc()

@@ -103,7 +103,8 @@ class MqttPort:
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
         outgoing = self._store.commit(changes, self._address(output), self.delivered)
         self.delivered, done = [], len(self._unacknowledged)
-        await self._send(outgoing)
+        views = [Outgoing(0, f"{topics.VIEWS}/{self._number}", _encode(view)) for view in output.views]
+        await self._send([*views, *outgoing])  # Views are not stored: after a crash, a whole one is asked for.
         self._link.acknowledge(self._unacknowledged[:done])
         del self._unacknowledged[:done]
 

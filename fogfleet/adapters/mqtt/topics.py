@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import ceil
 from typing import NamedTuple
 
-from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, Serve, Update, Withdraw
+from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, RideUpdate, Serve, Update, Withdraw
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
@@ -13,6 +13,7 @@ REJECTED = "fogfleet/rejected"
 PROGRESS = "fogfleet/progress"
 PRESENCE = "fogfleet/presence"
 MAIL = "fogfleet/mail"
+VIEWS = "fogfleet/views"
 LEASE = "fogfleet/lease"
 DROPPED = "fogfleet/dropped"
 TO_VEHICLE = f"{COMMANDS}/vehicle/"
@@ -43,7 +44,9 @@ def command_topics(command: Command) -> Iterator[str]:
 
 
 def update_topic(update: Update) -> str:
-    return f"{UPDATES}/ride/{update.request}"
+    return (
+        f"{UPDATES}/ride/{update.request}" if isinstance(update, RideUpdate) else f"{UPDATES}/override/{update.vehicle}"
+    )
 
 
 def read_event_topic(topic: str, zone_count: int) -> tuple[int, str]:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
-from fogfleet.controller.messages import Decline, Event, Serve, Withdraw
-from fogfleet.controller.state.mail import Claim, Forward, Offer
+from fogfleet.adapters.protocol.views import View
+from fogfleet.controller.messages import Decline, Event, OverrideUpdate, Serve, Withdraw
+from fogfleet.controller.state.mail import Claim, Forward, Mail, Offer, Summons
 from fogfleet.controller.state.outcome import Outcome
 
 
@@ -37,19 +38,30 @@ class Output:
     letters_read: int = 0
     tick: str | None = None
     progress: Trace | None = None
+    questions: int = 0
+    has_enquiry: bool = False
+    views: list[View] = field(default_factory=list)
 
     @property
     def messages(self) -> int:
         """How many were read."""
-        return len(self.accepted) + len(self.rejected) + self.letters_read
+        return len(self.accepted) + len(self.rejected) + self.letters_read + self.questions
 
     @property
     def empty(self) -> bool:
         return not (self.messages or self.outcome.commands or self.outcome.updates or self.outcome.mail)
 
     @property
-    def keeps_a_rider_waiting(self) -> bool:
-        return any(type(command) in (Serve, Decline, Withdraw) for command in self.outcome.commands) or any(
-            type(mail) is Offer or type(mail) is Claim or (type(mail) is Forward and hasattr(mail.event, "request"))
-            for _, mail in self.outcome.mail
+    def is_awaited(self) -> bool:
+        """By a rider or a dispatcher."""
+        outcome = self.outcome
+        return bool(
+            any(type(command) in (Serve, Decline, Withdraw) for command in outcome.commands)
+            or any(type(update) is OverrideUpdate for update in outcome.updates)
+            or any(_is_about_a_ride(mail) for _, mail in outcome.mail)
+            or self.has_enquiry
         )
+
+
+def _is_about_a_ride(mail: Mail) -> bool:
+    return type(mail) in (Offer, Claim, Summons) or (type(mail) is Forward and hasattr(mail.event, "request"))

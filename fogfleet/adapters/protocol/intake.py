@@ -8,9 +8,11 @@ from enum import StrEnum
 import msgspec
 
 from fogfleet.adapters.protocol.notices import Fault
-from fogfleet.controller.messages import CommandRefused, Event, VehicleStatus
+from fogfleet.controller.messages import CommandRefused, DispatcherOverride, Event, VehicleStatus
 from fogfleet.errors import InputError
 
+BACKEND = "backend"
+"""On MQTT, the usual sender of all that is not a vehicle's own."""
 MAX_MESSAGE_BYTES = 65_536
 _MAX_LEAP_S = 31 * 86_400
 """An event's time may differ from the zone's by this much, so that the backlog of a long outage is still answered."""
@@ -19,7 +21,9 @@ _MAX_AHEAD_S = 86_400
 
 _decode = msgspec.json.Decoder(Event).decode
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
-_UNSAFE_IN_TOPIC = re.compile(rf"[/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+NOT_IN_IDS = rf"/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}"
+"""As the inside of a class of characters."""
+_UNSAFE_IN_TOPIC = re.compile(f"[{NOT_IN_IDS}]")
 
 
 class Clock(StrEnum):
@@ -46,15 +50,17 @@ def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise BadEventError("format", str(error)) from None
     for field in ("vehicle", "request"):
-        if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, "")):
+        if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, None) or ""):
             raise BadEventError("id", f"the {field} id holds {unsafe.group()!r}, which would alter a topic")
-    max_ahead_s = _MAX_AHEAD_S if clock is Clock.WALL else _MAX_LEAP_S
-    if now is not None and not now - _MAX_LEAP_S <= event.time <= now + max_ahead_s:
-        hint = "; for recorded events, pass --clock events" if clock is Clock.WALL and event.time < now else ""
-        raise BadEventError(
-            "clock", f"its time is {_date(event.time)}, but the zone's is {_date(now)}{hint}", event.time
-        )
+    check_time(event.time, clock, now)
     return event
+
+
+def check_time(time: float, clock: Clock, now: float | None) -> None:
+    max_ahead_s = _MAX_AHEAD_S if clock is Clock.WALL else _MAX_LEAP_S
+    if now is not None and not now - _MAX_LEAP_S <= time <= now + max_ahead_s:
+        hint = "; for recorded events, pass --clock events" if clock is Clock.WALL and time < now else ""
+        raise BadEventError("clock", f"its time is {_date(time)}, but the zone's is {_date(now)}{hint}", time)
 
 
 def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
@@ -64,6 +70,8 @@ def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
     if isinstance(event, VehicleStatus | CommandRefused):
         if event.vehicle != sender:
             raise BadEventError("sender", f"sender {sender!r} may not report for vehicle {event.vehicle!r}")
+    elif isinstance(event, DispatcherOverride) and not backends and sender != BACKEND:
+        raise BadEventError("sender", f"only {BACKEND!r}, or a sender named by --backend, may override")
     elif backends and sender not in backends:
         raise BadEventError("sender", f"sender {sender!r} is not named by --backend, so it may only report for itself")
 

@@ -1,6 +1,6 @@
 """What every zone knows and no event changes: settings, stations, zone borders, roads and tariff."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import dist
 from statistics import fmean
 
@@ -61,6 +61,8 @@ class City:
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
         self.demand: PastDemand = {}
+        self.serves: Callable[[Point], bool] = lambda point: True
+        """Whether a point lies in the service area."""
         self.local_time = LocalTime(settings.timezone)
         self.mean_speed_kmh = self.travel.mean_speed_kmh
 

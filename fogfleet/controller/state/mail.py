@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from fogfleet.controller.messages import Event
+from fogfleet.controller.messages import DispatcherOverride, Event
 from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Occasion, Ride, Summary, Vehicle
 
@@ -46,10 +46,19 @@ class Claim(Struct, frozen=True, gc=False, tag="claim"):
     request: str
 
 
+class Summons(Struct, frozen=True, gc=False, tag="summons"):
+    """A dispatcher wants a vehicle for a ride that `zone` holds. Its owner checks it, and then hands it there."""
+
+    override: DispatcherOverride
+    ride: Ride
+    zone: int
+    hops: int = 1
+
+
 class News(Struct, frozen=True, tag="news"):
     """A neighbour's regular summary."""
 
     summary: Summary
 
 
-Mail = Forward | Handoff | Whereabouts | Offer | Claim | News | Outlook
+Mail = Forward | Handoff | Whereabouts | Offer | Claim | Summons | News | Outlook

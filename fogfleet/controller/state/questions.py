@@ -2,13 +2,26 @@
 
 from typing import NamedTuple
 
-from fogfleet.controller.state.mail import Offer
+from fogfleet.controller.messages import DispatcherOverride
+from fogfleet.controller.state.mail import Offer, Summons
 from fogfleet.controller.state.stored.records import Occasion, Request, Ride, Vehicle
 
 
 class NeedsVehicle(NamedTuple):
     request: Request
     ride: Ride
+
+
+class NeedsForethought(NamedTuple):
+    """A ride that is booked for later."""
+
+    request: Request
+    ride: Ride
+
+
+class Overridden(NamedTuple):
+    override: DispatcherOverride
+    hops: int
 
 
 class Offered(NamedTuple):
@@ -46,4 +59,16 @@ class PlanOutdated(NamedTuple):
     """Prices have changed markedly."""
 
 
-Question = NeedsVehicle | Offered | NeedsJob | Unplugged | ChargesUnasked | StationChanged | PriceMoved | PlanOutdated
+Question = (
+    NeedsVehicle
+    | NeedsForethought
+    | Overridden
+    | Summons
+    | Offered
+    | NeedsJob
+    | Unplugged
+    | ChargesUnasked
+    | StationChanged
+    | PriceMoved
+    | PlanOutdated
+)

@@ -112,6 +112,7 @@ def _heir(old: Sequence[Store], zone: int, city: City, now: float) -> Store:
     store.clocks["zone"] = (
         old[zone].clocks["zone"] if zone < len(old) else Clock(now, least_handoffs=clock.least_handoffs)
     )
+    store.overrides.update(old[zone].overrides if zone < len(old) else {})
     store.conditions.update(parent.conditions)
     store.timings.update(parent.timings)
     store.replies.update(parent.replies)

@@ -18,7 +18,9 @@ def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -
         store.vehicles.put(vehicle.id, vehicle)
     for request in store.requests.values():
         request.ride = request.ride and _asked_by(request.ride, now)
-        keep_s = 0.0 if request.ride else silent_after_s if request.state == "in_doubt" else remember_s
+        keep_s = (
+            0.0 if request.ride or request.booked else silent_after_s if request.state == "in_doubt" else remember_s
+        )
         request.due = min(request.due, now + keep_s)
         store.requests.put(request.id, request)
     for trail in list(store.trails.values()):

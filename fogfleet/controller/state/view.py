@@ -1,7 +1,6 @@
 """A zone as a policy sees it."""
 
-from collections.abc import Callable, Iterable
-from itertools import islice
+from collections.abc import Callable
 from typing import Final
 
 from msgspec import Struct
@@ -11,6 +10,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.state.derived.booked import BookedRides
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.fleet import Fleet
 from fogfleet.controller.state.derived.held import HeldRides
@@ -34,6 +34,8 @@ from fogfleet.controller.state.stored.records import Clock, Ride, Survey, Vehicl
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
 _RUNNERS_UP = 1
+LEEWAY = 1.25
+"""On the way to a booked ride, drives are planned to take this many times their estimate."""
 
 
 class Quote(Struct, frozen=True, gc=False):
@@ -44,7 +46,7 @@ class Quote(Struct, frozen=True, gc=False):
     soc: float
     in_time: bool
     can_finish: bool
-    """It would reach a charger afterwards with its reserve untouched, and also if charging has stopped unreported."""
+    """It suits the ride, and would reach a charger with its reserve, or without it if charging stopped unreported."""
 
 
 class InRounds(Struct, frozen=True, gc=False):
@@ -60,7 +62,7 @@ class ZoneView:
     def __init__(
         self, city: City, number: int, clock: Clock, survey: Survey, conditions: SiteConditions, stations: Stations,
         regions: Regions, ledger: Ledger, classes: ClassSplit, index: VehicleIndex, held: HeldRides,
-        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds,
+        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds, booked: BookedRides,
     ) -> None:  # fmt: skip
         self.city: Final = city
         self.number: Final = number
@@ -77,6 +79,7 @@ class ZoneView:
         self.held: Final = held.requests
         self._clock, self._index, self._held = clock, index, held
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
+        self._earmarks, self._seats = booked.earmarks, city.settings.fleet.seats
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
@@ -91,8 +94,8 @@ class ZoneView:
         return draw(self.city.settings.seed, key)
 
     def latest_pickup(self, ride: Ride) -> float:
-        """The wait limit stretches for a rider whose vehicle has dropped out."""
-        return ride.time + self._max_wait_s + (self._grace_s if ride.refused_by else 0.0)
+        """The wait limit stretches for a rider who has booked, or whose vehicle has dropped out."""
+        return ride.time + self._max_wait_s + (self._grace_s if ride.promised else 0.0)
 
     def wait_left_s(self, ride: Ride) -> float:
         return self.latest_pickup(ride) - self._clock.now
@@ -128,6 +131,28 @@ class ZoneView:
         )
         return self._route(point, station.at, self._clock.now)[0] * self._kwh_per_km if station else 0.0
 
+    def seats(self, vehicle: Vehicle) -> int:
+        return vehicle.seats or self._seats
+
+    def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
+        """Why a vehicle can't have a ride, wherever it is and however full."""
+        if ride.passengers > 1 and ride.passengers > self.seats(vehicle):
+            return f"has {self.seats(vehicle)} seats for {ride.passengers} passengers"
+        if ride.needs and (lacking := [need for need in ride.needs if need not in vehicle.features]):
+            return f"lacks {', '.join(lacking)}"
+        if vehicle.id in self._earmarks and not ride.promised:
+            for _, booked in sorted(self._earmarks[vehicle.id].items()):
+                if not self._fits_before(vehicle, ride, booked):
+                    return f"is kept for the booked ride {booked.request}"
+        return None
+
+    def _fits_before(self, vehicle: Vehicle, ride: Ride, booked: Ride) -> bool:
+        now = self._clock.now
+        (km, seconds), (on_km, on_s) = self.route(vehicle, ride.pickup), self._route(ride.dropoff, booked.pickup, now)
+        need_kwh = ((km + ride.km + on_km) * self._kwh_per_km + booked.need_kwh) * vehicle.habits.thirst
+        busy_s = LEEWAY * (seconds + ride.seconds + on_s + 2 * self._pickups.fixed_s)
+        return now + busy_s <= (booked.pickup_at or now) and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(vehicle)
+
     def nearest(
         self,
         ride: Ride,
@@ -140,7 +165,7 @@ class ZoneView:
         fullest: bool = False,
         settled: bool = False,
     ) -> list[Vehicle]:
-        """The free vehicles that are soonest at a pickup, the fullest first where they are at the same place.
+        """The free vehicles that suit a ride and are soonest at its pickup, the fullest first among equals.
 
         `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
         `fullest` ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than
@@ -154,15 +179,20 @@ class ZoneView:
             self._kwh_per_km * self.travel.detour * _INDEX_TOLERANCE, protect_soc, fullest, settled,
         )  # fmt: skip
         index, wanted = self._index, count + len(ride.refused_by)
-        found: Iterable[Vehicle]
-        if self._uniform:
-            found = index.nearest(ride.pickup, now, wanted, *tests)
-        elif fullest:
-            found = index.nearest(ride.pickup, now, max(1, len(index)), *tests)
-            found = (vehicle for vehicle in found if self.route(vehicle, ride.pickup)[1] <= drive_s)
-        else:
-            found = self._soonest(ride.pickup, wanted, drive_s, lambda n: index.nearest(ride.pickup, now, n, *tests))
-        return list(islice((vehicle for vehicle in found if vehicle.id not in ride.refused_by), count))
+        while True:
+            if self._uniform:
+                found = index.nearest(ride.pickup, now, wanted, *tests)
+            elif fullest:
+                found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *tests)
+                found = [vehicle for vehicle in found if self.route(vehicle, ride.pickup)[1] <= drive_s]
+            else:
+                found = self._soonest(
+                    ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *tests)
+                )
+            suited = [v for v in found if v.id not in ride.refused_by and not self.unsuited(v, ride)]
+            if len(suited) >= count or len(found) < wanted:
+                return suited[:count]
+            wanted *= 4
 
     def _soonest(
         self, goal: Point, count: int, within_s: float, by_crow: Callable[[int], list[Vehicle]]
@@ -222,5 +252,7 @@ class ZoneView:
             seconds,
             kwh / vehicle.battery_kwh,
             self._clock.now + seconds <= self.latest_pickup(ride),
-            kwh - need_kwh >= self._reserve_soc * vehicle.battery_kwh and vehicle.leg.start_kwh >= need_kwh,
+            kwh - need_kwh >= self._reserve_soc * vehicle.battery_kwh
+            and vehicle.leg.start_kwh >= need_kwh
+            and not self.unsuited(vehicle, ride),
         )

@@ -6,6 +6,7 @@ from math import inf
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event
+from fogfleet.controller.state.derived.booked import BookedRides
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
 from fogfleet.controller.state.derived.foresight import Foresight
@@ -37,9 +38,12 @@ ETA_STEP_S = 60.0
 class ZoneState:
     """Every change to a record passes through here, so that nothing derived from it goes stale."""
 
-    def __init__(self, city: City, number: int, store: Store, now: float, in_rounds: InRounds) -> None:
+    def __init__(
+        self, city: City, number: int, store: Store, now: float, in_rounds: InRounds, keeps_stories: bool
+    ) -> None:
         settings, terms = city.settings, derive_terms(city)
         self.city, self.number, self.store = city, number, store
+        self.keeps_stories = keeps_stories
         self.neighbours = city.neighbours_of(number)
         self.silent_after_s = settings.fleet.silent_after_min * 60
         self.review_s = settings.scheduler.review_min * 60
@@ -63,12 +67,12 @@ class ZoneState:
         self.forecast = Forecast(city, number, store, self.survey, self.regions.key)
         self.foresight = Foresight(number, store)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
-        self.held = HeldRides()
+        self.held, self.booked = HeldRides(), BookedRides()
         self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
         self.view = ZoneView(
             city, number, self.clock, self.survey,
             self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.held,
-            self.travel, ForesightView(self.foresight, self.forecast), in_rounds,
+            self.travel, ForesightView(self.foresight, self.forecast), in_rounds, self.booked,
         )  # fmt: skip
 
         self.questions: deque[Question] = deque()
@@ -185,6 +189,8 @@ class ZoneState:
 
     def _derive_request(self, request: Request) -> None:
         self.request_deadlines.set(request.id, request.due)
+        if request.booked or request.id in self.booked.rides:
+            self.booked.put(request)
         if request.id not in self.held.requests:
             if request.ride:
                 self.held.add(request.ride, self.view.latest_pickup(request.ride))

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Iterator
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import Mail
+from fogfleet.controller.state.mail import Mail, Summons
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.questions import (
     ChargesUnasked,
+    NeedsForethought,
     NeedsJob,
     NeedsVehicle,
     Offered,
+    Overridden,
     PlanOutdated,
     PriceMoved,
     StationChanged,
@@ -24,32 +26,45 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting.rides import decline_held
 from fogfleet.controller.zone.deciding.cables import Cables
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
+from fogfleet.controller.zone.deciding.forethought import Forethought
 from fogfleet.controller.zone.deciding.jobs import Jobs
+from fogfleet.controller.zone.deciding.overrides import Overrides
 from fogfleet.controller.zone.deciding.rounds import Rounds, in_rounds
 from fogfleet.controller.zone.following.clock import meet_next_deadline, set_clock
 from fogfleet.controller.zone.following.inbox import take_in
 from fogfleet.controller.zone.metrics import Gauges, read_gauges
+from fogfleet.controller.zone.portrait import Portraitist
 from fogfleet.controller.zone.supply_and_demand import survey_if_due
 
 
 class Zone:
     """The controller of one zone. Given its stored `records`, it goes on as if it had never stopped.
 
-    `now` starts the clock of a zone that has no records yet.
+    `now` starts the clock of a zone that has no records yet. With `keeps_stories`, the records also hold what riders
+    and vehicles were told, and why. That changes no decision.
     """
 
     def __init__(
-        self, city: City, number: int, policy: Policy, now: float, records: Iterable[tuple[str, bytes]] = ()
+        self,
+        city: City,
+        number: int,
+        policy: Policy,
+        now: float,
+        records: Iterable[tuple[str, bytes]] = (),
+        *,
+        keeps_stories: bool = False,
     ) -> None:
-        self._policy = policy
+        self._policy, self._keeps_stories = policy, keeps_stories
         self._start(city, number, Store(records), now)
 
     def _start(self, city: City, number: int, store: Store, now: float) -> None:
         policy = self._policy
-        self._state = state = ZoneState(city, number, store, now, in_rounds(policy))
+        self._state = state = ZoneState(city, number, store, now, in_rounds(policy), self._keeps_stories)
         self._dispatch = Dispatch(state, policy.dispatcher)
         self._jobs = Jobs(state, policy.between_rides, self._dispatch)
         self._cables = Cables(state, self._jobs)
+        self._forethought = Forethought(state, self._dispatch, self._jobs)
+        self._overrides = Overrides(state, self._dispatch, self._jobs)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
 
     @property
@@ -90,6 +105,11 @@ class Zone:
         """Visits every vehicle, so call it on a timer and not for each event."""
         return read_gauges(self._state)
 
+    @property
+    def portraitist(self) -> Portraitist:
+        """For the adapters. Unlike the rest of this class, it may change between releases."""
+        return Portraitist(self._state)
+
     def decline_held(self) -> Outcome:
         """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""
         decline_held(self._state)
@@ -114,6 +134,12 @@ class Zone:
                     self._dispatch.seek(question.request, question.ride)
                 case Offered():
                     self._dispatch.consider(question.request, question.offer)
+                case NeedsForethought():
+                    self._forethought.look_at(question.request, question.ride)
+                case Overridden():
+                    self._overrides.take(question.override, question.hops)
+                case Summons():
+                    self._overrides.answer_summons(question)
                 case Unplugged():
                     self._cables.pass_on(question.vehicle)
                 case ChargesUnasked():

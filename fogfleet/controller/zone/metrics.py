@@ -37,7 +37,7 @@ def read_gauges(state: ZoneState) -> Gauges:
     return Gauges(
         vehicles={name: counts[name] for name in VEHICLE_STATES},
         soc=fsum(socs) / len(socs) if socs else 0.0,
-        power_kw=_power_kw(vehicles, now),
+        power_kw=power_kw(vehicles, now),
         held_requests=len(state.held),
         prices=state.ledger.present_prices(),
         split=state.classes.split,
@@ -49,7 +49,7 @@ def read_gauges(state: ZoneState) -> Gauges:
     )
 
 
-def _power_kw(vehicles: Collection[Vehicle], now: float) -> float:
+def power_kw(vehicles: Collection[Vehicle], now: float) -> float:
     legs = (vehicle.leg for vehicle in vehicles if vehicle.state == "charging")
     return fsum(
         3600 * (leg.end_kwh - leg.start_kwh) / (leg.end_time - leg.start_time)

@@ -43,6 +43,9 @@ TRIPS: Vocabulary = {
     "trip_metres": (f"{_LENGTH}met(er|re)s|{_RIDE}distancem",),
     "trip_distance": (f"{_RIDE}(distance|dist)",),
     "fare": (f"{_RIDE}(base)?(passenger)?fare(amount|amt)?(usd|eur|gbp)?",),
+    "passengers": ("passengers",),
+    "needs": ("needs",),
+    "pickup_at": ("pickupat|scheduledpickup(time|at)?|(booked|scheduled)for",),
 }
 
 _POSITION: Vocabulary = {"lat": (f"(centroid|cent(er|re))?{_LAT}", "y"), "lon": (f"(centroid|cent(er|re))?{_LON}", "x")}
@@ -84,7 +87,7 @@ STATIONS: Vocabulary = {
     "level2_ports": ("evlevel2evsenum",),
 }
 
-VEHICLES: Vocabulary = {**_POSITION, "soc": ("(initial|start)?soc",)}
+VEHICLES: Vocabulary = {**_POSITION, "soc": ("(initial|start)?soc",), "seats": ("seats",), "features": ("features",)}
 
 PLACES: Vocabulary = {
     "id": (

@@ -49,6 +49,8 @@ def find_layout(table: Table, mapping: Mapping[str, str], has_places: bool) -> L
     columns = recognise(table.header, TRIPS)
     if "trip_distance" in columns and any(map(_NEW_YORK.fullmatch, names)):
         columns.setdefault("trip_miles", columns.pop("trip_distance"))
+    if "pickup_at" in columns and columns["pickup_at"] == columns.get("pickup_time") and "pickup_at" not in mapping:
+        _tell_booking_from_pickup(table, columns)
     mapped = _mapped(table, mapping, columns)
     columns = {meaning: at for meaning, at in columns.items() if at not in mapped.values()} | mapped
 
@@ -68,6 +70,15 @@ def find_layout(table: Table, mapping: Mapping[str, str], has_places: bool) -> L
         table.name, table.header, columns, needed, f"If it is there by another name: --set replay.columns={example}."
     )
     return Layout(columns, "month-first" if "tripstarttimestamp" in names else None)
+
+
+def _tell_booking_from_pickup(table: Table, columns: dict[str, int]) -> None:
+    """A column named pickup_at may be when a ride was booked for, or when it began."""
+    others = ["" if at == columns["pickup_at"] else name for at, name in enumerate(table.header)]
+    if (pickup := recognise(others, TRIPS).get("pickup_time")) is not None:
+        columns["pickup_time"] = pickup
+    else:
+        _drop(columns, "pickup_time" if "request_time" in columns and "dropoff_time" not in columns else "pickup_at")
 
 
 def _mapped(table: Table, mapping: Mapping[str, str], recognised: Mapping[str, int]) -> dict[str, int]:

@@ -6,6 +6,7 @@ from math import inf
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings import Settings
 from fogfleet.readers.tables.reading import Reading
@@ -17,7 +18,8 @@ from fogfleet.readers.values import points
 from fogfleet.readers.values.clock import Moments
 from fogfleet.readers.values.numbers import is_blank, numbers
 from fogfleet.readers.values.times import TimeReader
-from fogfleet.readers.values.trips import Column, Trips, crow_km
+from fogfleet.readers.values.trips import NO_WISHES, WISHES, Column, Trips, crow_km
+from fogfleet.readers.values.wishes import people, tags
 
 UNREADABLE = -1.0
 """Stands for a figure that is there but is no number, so that it is counted among the implausible ones."""
@@ -88,7 +90,33 @@ class TripRows:
         batch, (lat, lon, to_lat, to_lon) = batch.select(located), (column[located] for column in pickup + dropoff)
         self.rows = self.rows[located]
         km = self._km(batch, crow_km(lat, lon, to_lat, to_lon))
-        return Trips(time[located], lat, lon, to_lat, to_lon, self._seconds(batch), km, _figure(batch, "fare"))
+        return Trips(
+            time[located],
+            lat,
+            lon,
+            to_lat,
+            to_lon,
+            self._seconds(batch),
+            km,
+            _figure(batch, "fare"),
+            self._wishes(batch),
+        )
+
+    def _wishes(self, batch: Batch) -> NDArray[np.void] | None:
+        if not self._columns.keys() & {"passengers", "needs", "pickup_at"}:
+            return None
+        wishes = np.repeat(np.array([NO_WISHES], WISHES), len(batch))
+        wishes["passengers"], unusable = people(batch, "passengers", 1)
+        self._remarks["trips with no whole number of passengers from 1 to 100 have one"] += _count(unusable)
+        wishes["needs"] = np.fromiter(tags(batch, "needs"), object, len(batch))
+        if "pickup_at" in self._columns:
+            wishes["pickup_at"] = self._pick_pass(self._times.read(batch, "pickup_at"))
+            booked, name = ~np.isnan(wishes["pickup_at"]), self._table.header[self._columns["pickup_at"]]
+            self._remarks[f"trips are booked ahead, for their {name}"] += _count(booked)
+            self._remarks[f"trips whose {name} is no time are not booked"] += _count(
+                ~booked & ~is_blank(batch, "pickup_at")
+            )
+        return wishes
 
     def _position(self, batch: Batch, end: str, serials: Integers) -> tuple[Column, Column, dict[str, Mask]]:
         if f"{end}_point" in self._columns:

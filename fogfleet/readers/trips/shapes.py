@@ -27,7 +27,7 @@ from fogfleet.readers.values.labels import as_key, label
 
 Triangles = NDArray[np.float64]
 
-_MALFORMED = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+MALFORMED = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 _SERIALS_AGREE = 0.9
 
 
@@ -42,7 +42,7 @@ def read_shapes(path: Path, reading: Reading) -> dict[str, Triangles]:
     features, projection = _shapefile(path) if is_shapefile else _geojson(sources(path)[0])
     if not features:
         raise InputError(f"{path} has no zones.")
-    to_degrees = _transformer(projection, path)
+    to_degrees = transformer(projection, path)
     zones: dict[str, list[Triangles]] = {}
     for number, (name, feature) in enumerate(zip(_ids(features, reading), features, strict=True), 1):
         reading.rows += 1
@@ -92,14 +92,23 @@ def _triangles(geometry: Any) -> Triangles:
             whole = shapely.make_valid(figure, method="structure", keep_collapsed=False)
             rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(whole))
         return np.asarray(rings.reshape(-1, 4, 2)[:, :3])
-    except _MALFORMED:
+    except MALFORMED:
         return np.empty((0, 3, 2))
 
 
-def _geojson(source: Source) -> tuple[list[_Feature], str | None]:
+def read_geojson(source: Source) -> Any:
     data = b"".join(_bounded(utf8_chunks(source), source))
     try:
-        collection = json.loads(data.decode(errors="replace"))
+        return json.loads(data.decode(errors="replace"))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source.name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
+    except MALFORMED:
+        raise InputError(f"{source.name} is not GeoJSON.") from None
+
+
+def _geojson(source: Source) -> tuple[list[_Feature], str | None]:
+    collection = read_geojson(source)
+    try:
         features = [
             _Feature(
                 ({"id": item["id"]} if "id" in item else {}) | (item.get("properties") or {}), item.get("geometry")
@@ -107,9 +116,7 @@ def _geojson(source: Source) -> tuple[list[_Feature], str | None]:
             for item in collection["features"]
         ]
         return features, (collection.get("crs") or {}).get("properties", {}).get("name")
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source.name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
-    except _MALFORMED:
+    except MALFORMED:
         raise InputError(f"{source.name} is not a GeoJSON FeatureCollection.") from None
 
 
@@ -135,15 +142,15 @@ def _shapefile(path: Path) -> tuple[list[_Feature], str | None]:
                 _Feature(item.record.as_dict(), item.shape.__geo_interface__ if item.shape.points else None)
                 for item in layer.iterShapeRecords()
             ]
-    except (shapefile.ShapefileException, struct.error, *_MALFORMED):
+    except (shapefile.ShapefileException, struct.error, *MALFORMED):
         raise InputError(f"{path}: the shapefile is damaged or cut short. Download it again.") from None
     return features, data[".prj"].decode("utf-8-sig", errors="replace") if ".prj" in data else None
 
 
-def _transformer(projection: str | None, path: Path) -> pyproj.Transformer | None:
+def transformer(projection: str | None, path: Path) -> pyproj.Transformer | None:
     try:
         return pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True) if projection else None
-    except (pyproj.exceptions.ProjError, *_MALFORMED):
+    except (pyproj.exceptions.ProjError, *MALFORMED):
         raise InputError(f"{path}: its projection is not known. Export the map in WGS 84.") from None
 
 

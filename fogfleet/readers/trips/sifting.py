@@ -18,7 +18,9 @@ _HIGHEST_FARE_OVER_USUAL = 100
 
 
 def joined(parts: Sequence[Trips]) -> Trips:
-    return Trips(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Trips)))
+    columns = {f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Trips)[:-1]}
+    any_wishes = any(part.wishes is not None for part in parts)
+    return Trips(**columns, wishes=np.concatenate([part.all_wishes() for part in parts]) if any_wishes else None)
 
 
 def sifted(parts: Iterator[Trips], reading: Reading) -> Iterator[Trips]:

@@ -1,7 +1,7 @@
 """A log of trips, as columns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,9 @@ from fogfleet.controller.city.settings.control import FareSettings
 from fogfleet.controller.geo import EARTH_RADIUS_KM, Point
 
 Column = NDArray[np.float64]
+
+WISHES = np.dtype([("passengers", "i2"), ("needs", "O"), ("pickup_at", "f8")])
+NO_WISHES = (1, (), np.nan)
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,22 @@ class Trips:
     seconds: Column
     km: Column
     fare: Column
+    wishes: NDArray[np.void] | None = None
+    """Rows of `WISHES`, where the log has any of those columns."""
 
     def __len__(self) -> int:
         return len(self.time)
 
     def select(self, rows: NDArray[np.bool_] | NDArray[np.int64] | slice) -> "Trips":
-        return Trips(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return replace(self, **{name: column[rows] for name, column in vars(self).items() if column is not None})
+
+    def all_wishes(self) -> NDArray[np.void]:
+        return np.repeat(np.array([NO_WISHES], WISHES), len(self)) if self.wishes is None else self.wishes
+
+    @property
+    def wanted_at(self) -> Column:
+        """When each rider is ready: as they ask, or at the time that they have booked."""
+        return self.time if self.wishes is None else np.fmax(self.time, self.wishes["pickup_at"])
 
     def in_order(self) -> "Trips":
         return self.select(np.argsort(self.time, kind="stable"))
@@ -53,6 +66,8 @@ class Start(NamedTuple):
     lat: float
     lon: float
     soc: float
+    seats: int | None = None
+    features: tuple[str, ...] = ()
 
 
 def crow_km(lat: Column, lon: Column, to_lat: Column | float, to_lon: Column | float) -> Column:

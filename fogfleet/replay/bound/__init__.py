@@ -1,5 +1,6 @@
 """What a fleet could have earned, had it known every request of a replay in advance."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ def clairvoyant(result: Result) -> Bound:
     city, settings, start = scenario.city, scenario.city.settings, scenario.scored_from
     rows = np.flatnonzero(scenario.trips.time >= start)
     trips, luck = scenario.trips.select(rows), luck_of(city)
+    trips = replace(trips, time=trips.wanted_at)
     logged = (None if np.isnan(seconds) else seconds for seconds in trips.seconds.tolist())
     facts = zip(logged, trips.ends(), trips.time.tolist(), map(request_id, rows.tolist()), strict=True)
     seconds = np.array(
@@ -39,7 +41,7 @@ def clairvoyant(result: Result) -> Bound:
         trips.time, cells.of_pickups, cells.of_dropoffs, km, seconds, trips.fares(settings.fares, km, seconds)
     )
 
-    end = trips.time[-1].item() + 1
+    end = trips.time.max().item() + 1
     slot_s = min(max(settings.dispatch.max_wait_min * 60, _LEAST_SLOT_S), _MOST_SLOT_S)
     edges = np.linspace(start, end, max(1, round((end - start) / DAY_S)) + 1)
     pack_kwh = float(np.resize(settings.fleet.packs_kwh, settings.fleet.vehicles or 1).sum())

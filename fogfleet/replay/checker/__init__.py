@@ -34,7 +34,7 @@ class Checker:
             messages.Move: (owners.commanded,),
             messages.Park: (owners.commanded,),
             facts.HandedOver: (owners.handed_over,),
-            facts.Entered: (vehicles.entered,),
+            facts.Entered: (vehicles.entered, requests.entered),
             facts.Took: (vehicles.took,),
             facts.Drove: (requests.drove, vehicles.drove),
             facts.Stranded: (vehicles.stranded,),

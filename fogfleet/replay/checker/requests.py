@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.fleet.facts import Boarded, Drove, LostContact
+from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact
 
 
 @dataclass(slots=True)
 class _Open:
-    time: float
+    asked: RideRequest
     serve: Serve | None = None
     taken_from: tuple[str, ...] = ()
     cancelled: bool = False
@@ -26,12 +26,17 @@ class RequestCheck:
         self._rough = city.settings.replay.world == "rough"
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
         self._grace_s = city.settings.dispatch.grace_min * 60
+        self._seats, self._serves = city.settings.fleet.seats, city.serves
+        self._cars: dict[str, Entered] = {}
         self._open: dict[str, _Open] = {}
         self._fetching: dict[str, str] = {}
         self._unreliable: set[str] = set()
 
+    def entered(self, fact: Entered) -> None:
+        self._cars[fact.vehicle] = fact
+
     def asked(self, request: RideRequest) -> None:
-        self._open[request.request] = _Open(request.time)
+        self._open[request.request] = _Open(request)
 
     def cancelled(self, event: RideCancelled) -> None:
         if request := self._open.get(event.request):
@@ -47,8 +52,17 @@ class RequestCheck:
             self._violations.add("one_job", serve.time, f"{serve.vehicle} was given a second ride, {serve.request}")
         if request:
             request.serve, self._fetching[serve.vehicle] = serve, serve.request
-            if serve.eta > request.time + self._max_wait_s + self._grace_s * bool(request.taken_from) + 1e-3:
-                self._breach(serve, "was promised a pickup past the wait limit")
+            self._check_promise(serve, request)
+
+    def _check_promise(self, serve: Serve, request: _Open) -> None:
+        asked, car = request.asked, self._cars.get(serve.vehicle)
+        latest = asked.time + self._max_wait_s + self._grace_s * bool(request.taken_from)
+        if serve.eta > (asked.pickup_at + self._grace_s if asked.pickup_at else latest) + 1e-3:
+            self._breach(serve, "was promised a pickup past the wait limit")
+        if car and (asked.passengers > (car.seats or self._seats) or not set(asked.needs) <= set(car.features)):
+            self._breach(serve, f"was given to {serve.vehicle}, which lacks the seats or features")
+        if not (self._serves(asked.pickup) and self._serves(asked.dropoff)):
+            self._breach(serve, "was served outside the service area")
 
     def declined(self, decline: Decline) -> None:
         if request := self._unanswered(decline):

@@ -49,6 +49,8 @@ class Car:
     out_of_touch_until: float = 0.0
     heartbeat_at: float = 0.0
     pending: int = 0
+    seats: int | None = None
+    features: tuple[str, ...] = ()
 
     def progress(self, now: float) -> tuple[Point, float]:
         """Where it is, and the km that it has come since it set out."""

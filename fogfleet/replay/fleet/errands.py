@@ -105,7 +105,7 @@ class Errands:
         elif not isinstance(order, Serve) or car.activity != "to_pickup":
             car.activity = "idle"
             self._radio.report(car, now)
-        elif wait_s := self._riders.call_for(order.request):
+        elif wait_s := self._riders.call_for(order.request, now):
             self._agenda.expect(now + wait_s, car, self._leave_pickup)
         else:
             self._leave_pickup(car, now)

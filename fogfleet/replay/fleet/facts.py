@@ -19,6 +19,8 @@ class Entered(_Fact, frozen=True):
     kwh: float
     battery_kwh: float
     kwh_per_km: float
+    seats: int | None = None
+    features: tuple[str, ...] = ()
 
 
 class Took(_Fact, frozen=True):

@@ -83,10 +83,12 @@ class Radio:
     def _status(self, car: Car, now: float, lat: float, lon: float, soc: float, terse: bool = False) -> VehicleStatus:
         needed = self._next_id(), now, car.id, lat, lon, min(1.0, max(0.0, soc)), car.activity
         if terse:
-            return VehicleStatus(*needed)
+            return VehicleStatus(*needed, seats=car.seats, features=car.features or None)
         order = car.order
         station = order.station if type(order) is Charge else None
-        return VehicleStatus(*needed, order.id if order else "", station, car.battery_kwh)
+        return VehicleStatus(
+            *needed, order.id if order else "", station, car.battery_kwh, car.seats, car.features or None
+        )
 
     def _next_id(self) -> str:
         self._sent += 1

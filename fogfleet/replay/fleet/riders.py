@@ -53,6 +53,7 @@ class Waiting:
     km: float
     seconds: float | None
     rider: Rider
+    ready_at: float
     promises: int = 0
     pending: int = 0
 
@@ -66,7 +67,7 @@ class Riders:
         self._luck, self._agenda, self._announce = luck, agenda, announce
         self._coming = _rows(trips, ride_km(trips, city))
         self._next = next(self._coming, None)
-        self.asked = 0
+        self._wishes, self.asked = trips.wishes, 0
         self.waiting: dict[str, Waiting] = {}
 
     @property
@@ -76,14 +77,21 @@ class Riders:
     def ask_until(self, now: float) -> Iterator[RideRequest]:
         while self._next and self._next[0] <= now:
             time, pickup_lat, pickup_lon, dropoff_lat, dropoff_lon, km, seconds = self._next
-            request = request_id(self.asked)
+            name, ends = request_id(self.asked), (Point(pickup_lat, pickup_lon), Point(dropoff_lat, dropoff_lon))
+            request = RideRequest(name, time, name, *ends)
+            if self._wishes is not None:
+                passengers, needs, pickup_at = self._wishes[self.asked].item()
+                request = RideRequest(
+                    name, time, name, *ends, passengers, needs, pickup_at if pickup_at > time else None
+                )
             self.asked += 1
-            self.waiting[request] = ride = Waiting(
-                request, km, None if isnan(seconds) else seconds, self._luck.rider(request)
-            )
-            self._bear_with(ride, now)
             self._next = next(self._coming, None)
-            yield RideRequest(request, time, request, Point(pickup_lat, pickup_lon), Point(dropoff_lat, dropoff_lon))
+            self.add(request, km, None if isnan(seconds) else seconds, self._luck.rider(name), now)
+            yield request
+
+    def add(self, request: RideRequest, km: float, seconds: float | None, rider: Rider, now: float) -> None:
+        self.waiting[request.request] = ride = Waiting(request.request, km, seconds, rider, request.pickup_at or now)
+        self._bear_with(ride, ride.ready_at)
 
     def promise(self, serve: Serve) -> str:
         """Tell the rider that a vehicle is coming. Returns a name for this attempt to fetch them."""
@@ -95,13 +103,14 @@ class Riders:
             self._bear_with(ride, serve.eta)
         return f"{serve.request}/{ride.promises}"
 
-    def call_for(self, request: str) -> float:
+    def call_for(self, request: str, now: float) -> float:
         """A vehicle is at the pickup. Returns how long it will stand there."""
         ride = self.waiting.get(request)
+        early_s = max(0.0, ride.ready_at - now) if ride else 0.0
         if ride is None or not ride.rider.shows_up:
-            return self._luck.kerb_wait_s
+            return early_s + self._luck.kerb_wait_s
         ride.pending = 0
-        return ride.rider.boarding_s
+        return early_s + ride.rider.boarding_s
 
     def board(self, request: str, now: float) -> Waiting | None:
         """The ride, unless the rider has gone or never came. The back end cancels for one who never came."""

@@ -55,7 +55,9 @@ class World:
         self._meters_due = start
         self.cars = {car.id: car for car in _starting_cars(city, luck, trips, starts)}
         for car in self.cars.values():
-            self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km))
+            self.facts.append(
+                Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, car.seats, car.features)
+            )
             self._radio.report(car, start)
 
     @property
@@ -154,7 +156,17 @@ def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start])
     starts = np.column_stack(
         [trips.pickup_lat[rows], trips.pickup_lon[rows], random.uniform(*fleet.start_soc, len(rows))]
     )
-    for number, (lat, lon, soc) in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
+    for number, row in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
+        lat, lon, soc, seats, features = Start(*row)
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
         name = f"v{number}"
-        yield Car(name, battery_kwh, fleet.kwh_per_km * luck.thirst(name), at, soc * battery_kwh, city.zone_of(at))
+        yield Car(
+            name,
+            battery_kwh,
+            fleet.kwh_per_km * luck.thirst(name),
+            at,
+            soc * battery_kwh,
+            city.zone_of(at),
+            seats=seats,
+            features=features,
+        )

@@ -28,7 +28,7 @@ def find_areas(result: Result) -> list[Area]:
     """The worst served first."""
     scored = result.scenario.trips.time >= result.scenario.scored_from
     trips = result.scenario.trips.select(scored)
-    minutes = (result.book.pickup_time[scored] - trips.time) / 60
+    minutes = (result.book.pickup_time[scored] - trips.wanted_at) / 60
     count = min(_MOST_AREAS, 1 + len(trips) // _REQUESTS_AN_AREA)
     lat, lon, _ = np.transpose(close_centres(trips.pickup_lat, trips.pickup_lon, count))
     nearest = KDTree(xyz_rows(lat, lon)).query(xyz_rows(trips.pickup_lat, trips.pickup_lon))[1]

@@ -12,6 +12,7 @@ from fogfleet.controller.city.travel.network import Network
 from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.pages import plots
+from fogfleet.pages.streets import MOST_SEGMENTS, SIZES, segments
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import State
@@ -23,8 +24,6 @@ _STEPS = 1 << 16
 _DEMAND_CELLS = (32, 256)
 _MOST_UNSERVED_MARKS = 60_000
 _MOST_STATIONS = 1000
-_MOST_SEGMENTS = 150_000
-_SMALLER_FROM_RANK = (2, 5)
 
 
 @dataclass(frozen=True)
@@ -85,15 +84,11 @@ def _whereabouts(travel: Travel, timeline: Timeline, square: _Square) -> plots.J
 
 def _streets(network: Network, square: _Square) -> list[str]:
     """Segments as rows of two positions, for large, middling and small roads. The small give way on a large map."""
-    points, frame = network.points, network.frame[0]
-    lon = frame["lon"] + points["x"] / KM_PER_DEGREE / frame["narrowing"]
-    places = square.steps(frame["lat"] + points["y"] / KM_PER_DEGREE, lon)
-    inside, rows = np.abs(places - _STEPS / 2).max(axis=1) < _STEPS / 2, np.unique(network.filed)
-    rows = rows[inside[rows] & inside[rows + 1]]
-    sizes = np.digitize(network.streets["rank"][points["street"][rows]], _SMALLER_FROM_RANK)
-    first = np.lexsort((np.abs(places[rows] - _STEPS / 2).max(axis=1), sizes))[:_MOST_SEGMENTS]
-    rows, sizes = rows[first], sizes[first]
-    return [_packed(np.hstack([places[rows], places[rows + 1]])[sizes == size], "<u2") for size in range(3)]
+    ends, sizes = segments(network)
+    places = np.hstack([square.steps(*ends.T[:2]), square.steps(*ends.T[2:])])
+    rows = np.flatnonzero(np.abs(places - _STEPS / 2).max(axis=1) < _STEPS / 2)
+    rows = rows[np.lexsort((np.abs(places[rows, :2] - _STEPS / 2).max(axis=1), sizes[rows]))[:MOST_SEGMENTS]]
+    return [_packed(places[rows][sizes[rows] == size], "<u2") for size in range(SIZES)]
 
 
 def _around(lat: Column, lon: Column) -> _Square:

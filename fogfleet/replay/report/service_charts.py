@@ -75,7 +75,7 @@ def forecast(result: Result, timeline: Timeline) -> Chart:
 def waits(result: Result, frames: Frames) -> list[Chart]:
     asked, scenario, pooled = result.scenario.trips.time, result.scenario, _pooled(frames)
     served = ~np.isnan(result.book.pickup_time)
-    asked, minutes = asked[served], (result.book.pickup_time - asked)[served] / 60
+    asked, minutes = asked[served], (result.book.pickup_time - scenario.trips.wanted_at)[served] / 60
     if not served.any():
         return [Chart("waits", "Waits", "No request was served.", {}, {})]
 

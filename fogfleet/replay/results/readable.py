@@ -38,6 +38,8 @@ def describe(summary: Summary, bound: Bound | None = None) -> str:
         "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }
+    if summary.booked:
+        lines["Booked ahead"] = f"{summary.booked:,} rides, {summary.booked_on_time:,} picked up within 3 min"
     if bound:
         lines["Bound"] = f"{bound.profit:,.2f}. {left_to_gain(summary, bound)}"
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())

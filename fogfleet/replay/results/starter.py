@@ -36,6 +36,7 @@ _COMMENTS = {
     "fleet.reserve_soc": "What a vehicle must still have when it reaches a charger.",
     "fleet.silent_after_min": "A vehicle gets no work once its report is this overdue.",
     "fleet.cost_per_km": "Wear and upkeep. It counts against profit, and holds back empty driving.",
+    "fleet.seats": "For passengers, in a vehicle that does not report its own.",
     "travel.speed_kmh": "One value, or 24 by local hour. Measured in the trips, where they have durations.",
     "travel.detour": "Road distance over straight-line distance.",
     "travel.roads": "An OpenStreetMap extract or OSMnx GraphML file. Without one, vehicles go in a straight line.",
@@ -54,6 +55,7 @@ _COMMENTS = {
     "[scheduler]": "Charging is booked in slots, up to a horizon.",
     "[classes]": "How often each zone works out which vehicles must charge.",
     "[design]": "Only `fogfleet plan` reads this section.",
+    "[service]": 'To decline rides that start or end outside an area, add area = "FILE.geojson".',
     "[rough]": "Only the simulated fleet of a rough replay reads this section.",
 }
 

@@ -7,7 +7,16 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.inputs import Notify, load_city, load_demand, load_starts, load_stations, load_travel, load_trips
+from fogfleet.readers.inputs import (
+    Notify,
+    load_area,
+    load_city,
+    load_demand,
+    load_starts,
+    load_stations,
+    load_travel,
+    load_trips,
+)
 from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.mishaps import Mishap
@@ -47,6 +56,7 @@ class Scenario:
         stations = list(city.stations.values())
         changed = City(settings, stations, travel=travel, tariff=city.tariff, sunshine=city.sunshine)
         changed.demand = city.demand
+        load_area(changed, lambda text: None)
         if settings.policy.history != city.settings.policy.history:
             changed.demand = load_demand(changed, lambda text: None, _scored(self.trips, settings))
         return Scenario(changed, self.trips, self.mishaps, self.starts)

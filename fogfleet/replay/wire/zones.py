@@ -18,7 +18,7 @@ from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.lockstep import Cue
 from fogfleet.adapters.protocol.notices import Rejected, Trace, describe_setup
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Command, Event
+from fogfleet.controller.messages import Command, Event, RideRequest
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.errors import InputError
 from fogfleet.replay.wire.rounds import Rounds
@@ -46,10 +46,16 @@ class WireZones:
         self._line: Line | None = None
         self._began: tuple[float, float] | None = None
         self._awaited: dict[int, Cue] = {}
+        self._asked: set[str | None] = {None}
         self._trouble = ""
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
-        return self._runner.run(self._exchange(events, now))
+        """The simulated drivers don't hear of rides that somebody else asked for, such as at the console."""
+        self._asked.update(event.request for pile in events.values() for event in pile if type(event) is RideRequest)
+        outcomes = self._runner.run(self._exchange(events, now))
+        for outcome in outcomes:
+            outcome.commands[:] = [c for c in outcome.commands if getattr(c, "request", None) in self._asked]
+        return outcomes
 
     async def hang_up(self) -> None:
         self._line = None

@@ -16,7 +16,7 @@ from fogfleet.controller.city.settings.control import (
     ZoneSettings,
 )
 from fogfleet.controller.city.settings.design import DesignSettings
-from fogfleet.controller.city.settings.inputs import EnergySettings, ReplaySettings, StationSettings
+from fogfleet.controller.city.settings.inputs import EnergySettings, ReplaySettings, ServiceSettings, StationSettings
 from fogfleet.controller.city.settings.rough import RoughSettings
 from fogfleet.controller.city.settings.section import Section
 
@@ -39,6 +39,7 @@ class Settings(Section, frozen=True):
     classes: ClassSettings = ClassSettings()
     design: DesignSettings = DesignSettings()
     rough: RoughSettings = RoughSettings()
+    service: ServiceSettings = ServiceSettings()
 
     def __post_init__(self) -> None:
         try:

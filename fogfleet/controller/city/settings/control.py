@@ -6,8 +6,9 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import NDArray
 
-from fogfleet.controller.city.settings.section import HOURLY, Count, Minutes, Money, Pack, Section, Share, Speed
+from fogfleet.controller.city.settings.section import HOURLY, Count, Minutes, Money, Section, Share, Speed
 from fogfleet.controller.geo import Latitude, Longitude
+from fogfleet.controller.messages import Pack, People
 
 MAX_ZONES = 1024
 
@@ -23,6 +24,7 @@ class FleetSettings(Section, frozen=True):
     reserve_soc: Annotated[float, Meta(ge=0.01, le=0.5)] = 0.05
     silent_after_min: Annotated[float, Meta(ge=1, le=10_080)] = 10
     cost_per_km: Money = 0.25
+    seats: People = 4
 
     def __post_init__(self) -> None:
         if self.start_soc[0] > self.start_soc[1]:

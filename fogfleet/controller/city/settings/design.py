@@ -4,8 +4,9 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from fogfleet.controller.city.settings.section import Money, Pack, Section
+from fogfleet.controller.city.settings.section import Money, Section
 from fogfleet.controller.geo import Latitude, Longitude
+from fogfleet.controller.messages import Pack
 
 
 class DesignSettings(Section, frozen=True):

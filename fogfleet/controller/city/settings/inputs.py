@@ -9,7 +9,7 @@ from fogfleet.controller.city.settings.section import HOURLY, Price, Section, Sh
 
 PATH_KEYS = (
     "replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar",
-    "travel.roads", "travel.history", "policy.history",
+    "travel.roads", "travel.history", "policy.history", "service.area",
 )  # fmt: skip
 """In a settings file, these are relative to that file."""
 
@@ -50,6 +50,10 @@ class ReplaySettings(Section, frozen=True):
     def window(self) -> tuple[datetime | None, datetime | None]:
         """Trips are taken from the first time up to, but not including, the second."""
         return _moment("from", self.since), _moment("to", self.until)
+
+
+class ServiceSettings(Section, frozen=True):
+    area: str | None = None
 
 
 class StationSettings(Section, frozen=True):

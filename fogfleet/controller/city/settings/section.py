@@ -10,7 +10,6 @@ Money = Annotated[float, Meta(ge=0, le=1e6)]
 Count = Annotated[int, Meta(ge=1, le=1_000_000)]
 Speed = Annotated[float, Meta(ge=1, le=300)]
 Price = Annotated[float, Meta(ge=-1e6, le=1e6)]
-Pack = Annotated[float, Meta(ge=0.1, le=2000)]
 HOURLY = Meta(min_length=24, max_length=24)
 
 

@@ -88,7 +88,7 @@ class Charging:
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
         gains = (unfilled[:, :, None] * margins).sum(axis=1) * fleet.pack_kwh[rows, None]
         gains -= _DETOUR * values.km * km + values.charging_second * seconds
-        spare_kwh = (fleet.kwh - self._fleet.reserve_soc * fleet.pack_kwh) / fleet.thirst
+        spare_kwh = fleet.spare_kwh(self._fleet.reserve_soc)
         gains[km * self._fleet.kwh_per_km > spare_kwh[rows, None]] = 0
         cables = np.repeat(np.arange(len(room)), np.minimum(room, (gains > 0).sum(axis=0)).astype(int))
         for row, cable in best_pairs(gains[:, cables]):

@@ -29,7 +29,7 @@ class MatchedDispatch:
             return self._alone.choose(ride, zone)
         values = self._appraiser.of(zone)
         pickups = Pickups(zone, values, riders_queue=len(zone.held) > (ride.request in zone.held))
-        longest_s = max(pickups.longest_drive_s, zone.now - ride.time if ride.refused_by else 0.0)
+        longest_s = max(pickups.longest_drive_s, zone.now - ride.time if ride.promised else 0.0)
         limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
@@ -45,7 +45,7 @@ class MatchedDispatch:
     def _best(self, ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> tuple[Vehicle | None, float]:
         """Power-of-d among the vehicles that can finish the ride, and then among nearer ones that were to charge."""
         count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
-        may_turn_round = ride.refused_by or zone.now - ride.time > pickups.patient_s
+        may_turn_round = ride.promised or zone.now - ride.time > pickups.patient_s
         for plugged, among in enumerate((IDLE | MOVING, PLUGGED if may_turn_round else CHARGING)):
             if least < pickups.cost(0.0, zone.travel.fixed_s, 1.0, plugged):
                 break
@@ -61,8 +61,11 @@ class MatchedDispatch:
 
 
 def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:
-    """By another rider who waits, or by a vehicle that is about to drop off much nearer. A promise beats both."""
-    if ride.refused_by:
+    """By another rider who waits, or by a vehicle that is about to drop off much nearer.
+
+    A promise beats both, and so does a ride that few vehicles suit.
+    """
+    if ride.promised or ride.needs or ride.passengers > zone.city.settings.fleet.seats:
         return False
     to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
     patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)

@@ -50,6 +50,9 @@ class Match:
         """A ride that is paired with a vehicle that has yet to drop off goes on waiting, and is paired afresh."""
         fleet, values = self._fleet, self._values
         rows, columns, drive_s = self._candidates(count)
+        pairs = zip(rows.tolist(), columns.tolist(), strict=True)
+        suited = np.array([not self._zone.unsuited(fleet.vehicle(v), self._rides[r]) for r, v in pairs], bool)
+        rows, columns, drive_s = rows[suited], columns[suited], drive_s[suited]
         if not fleet.flag[columns].any():
             return
         plugged = (fleet.flag[columns] & PLUGGED > 0).astype(float)
@@ -81,7 +84,7 @@ class Match:
         left_s = 60 * (settings.dispatch.max_wait_min + settings.dispatch.grace_min * self._promised) - self._waited_s
         left_s -= travel.fixed_s
         longest_s = np.maximum(pickups.longest_drive_s, self._promised * self._waited_s)
-        spare_kwh = (fleet.kwh - settings.fleet.reserve_soc * fleet.pack_kwh) / fleet.thirst
+        spare_kwh = fleet.spare_kwh(settings.fleet.reserve_soc)
         spare_kwh[(fleet.flag & PLUGGED > 0) & ~(fleet.settled & (fleet.soc >= pickups.protect_soc))] = -inf
         may_turn_round = self._promised | (self._waited_s > pickups.patient_s)
         rows, columns, drive_s = _soonest(
@@ -99,7 +102,7 @@ class Match:
 
 def _facts(ride: Ride) -> tuple[float, ...]:
     start, end = ride.pickup, ride.dropoff
-    return start.lat, start.lon, end.lat, end.lon, ride.km, ride.seconds, ride.need_kwh, ride.time, len(ride.refused_by)
+    return start.lat, start.lon, end.lat, end.lon, ride.km, ride.seconds, ride.need_kwh, ride.time, ride.promised
 
 
 @compiled

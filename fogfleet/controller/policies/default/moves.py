@@ -36,7 +36,7 @@ def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) 
     staying = _staying(home, fleet.soc[idle], values) + _LEAST_GAIN * values.ride
     first = values.lacking * chance_wanted(places.riders, places.vehicles)
     gains = _net(first, km, seconds, values) - staying[:, None]
-    spare_km = (fleet.kwh - settings.reserve_soc * fleet.pack_kwh) / fleet.thirst / settings.kwh_per_km
+    spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
     gains[(km * _THERE_AND_BACK > spare_km[idle, None]) | (home[:, None] == np.arange(len(first)))] = 0
     if not (gains > 0).any():
         return

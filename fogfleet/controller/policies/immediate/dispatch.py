@@ -36,7 +36,7 @@ class AdaptiveDispatch:
         limit_s = self._limit_s(ride, zone)
         waited_long = zone.now - ride.time > _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
         best = self._best(ride, zone, limit_s, _UNCOMMITTED)
-        if best is None and (waited_long or ride.refused_by):
+        if best is None and (waited_long or ride.promised):
             best = self._best(ride, zone, limit_s, FREE)
         return Assign(best.id) if best else nobody_now(ride, zone, limit_s)
 
@@ -45,7 +45,7 @@ class AdaptiveDispatch:
         limit_s, rates = zone.wait_left_s(ride), zone.survey.rates
         if rates.requests and (pressure := scarcity(zone.survey)):
             drive_s = _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure
-            limit_s = min(limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.refused_by else 0.0))
+            limit_s = min(limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.promised else 0.0))
         return limit_s
 
     def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> Vehicle | None:

@@ -44,6 +44,10 @@ class Fleet:
     def vehicle(self, row: int) -> Vehicle:
         return self._vehicles[self._rows.item(row)]
 
+    def spare_kwh(self, reserve_soc: float) -> NDArray[np.float64]:
+        """What each has above its reserve, in the kWh of a vehicle of usual consumption."""
+        return (self.kwh - reserve_soc * self.pack_kwh) / self.thirst
+
     def places(self) -> Places:
         return np.column_stack([self._lat, self._lon, self.flag & (MOVING | TO_CHARGER) > 0])
 

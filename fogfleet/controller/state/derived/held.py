@@ -30,7 +30,7 @@ class HeldRides:
         if row == len(self._table):
             self._table = np.concatenate([self._table, self._table])
         tiebreak = stable_hash(ride.request) >> 3
-        self._table[row] = ride.pickup.lat, ride.pickup.lon, latest, ride.need_kwh, tiebreak, bool(ride.refused_by)
+        self._table[row] = ride.pickup.lat, ride.pickup.lon, latest, ride.need_kwh, tiebreak, ride.promised
 
     def remove(self, request: str) -> None:
         row, last = self._row_of.pop(request), self._requests.pop()

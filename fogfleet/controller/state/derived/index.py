@@ -114,6 +114,16 @@ class VehicleIndex:
         """The seconds in which a vehicle that has a ride could be here. Those of that ride count times `patience`."""
         return _soonest_due(self._rows, point.lat, point.lon, now, crow_km_per_s, need_kwh, self._reserve_soc, patience)
 
+    def around(self, point: Point, now: float, count: int) -> list[Vehicle]:
+        """The nearest vehicles, whatever they do. It visits them all."""
+        rows = np.flatnonzero(self._rows["battery_kwh"])
+        lat, lon, _ = _places(self._rows, rows, len(rows), now).T
+        squares = (lat - point.lat) ** 2 + (((lon - point.lon + 180) % 360 - 180) * cos(point.lat * RADIANS)) ** 2
+        if len(rows) > count:
+            near = squares <= np.partition(squares, count - 1)[count - 1]
+            rows, squares = rows[near], squares[near]
+        return [self._vehicles[row] for row in rows[np.lexsort((self._rows["tiebreak"][rows], squares))[:count]]]
+
     def rows(self) -> tuple[Table, list[Vehicle]]:
         """For reading all at once. A row with no pack is vacant."""
         return self._rows, self._vehicles
@@ -151,7 +161,7 @@ def _due(vehicle: Vehicle) -> tuple[float, float]:
     if ride is None or vehicle.benched:
         return inf, 0.0
     if vehicle.state == "to_pickup":
-        return leg.end_time + ride.seconds, leg.end_kwh - ride.need_kwh
+        return max(leg.end_time, ride.pickup_at or 0.0) + ride.seconds, leg.end_kwh - ride.need_kwh
     return leg.end_time, leg.end_kwh
 
 

@@ -112,13 +112,13 @@ class Ledger:
             self.cells, self.terms.slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop
         )
 
-    def stay_from_now(self, station: str, kwh: float) -> Booking | None:
-        """A booking that draws `kwh` from now on, at a cable's share of the power, on the first EVSE where it fits."""
-        site = self._stations[station]
+    def stay_from(self, slot: int, station: str, kwh: float) -> Booking | None:
+        """A booking that draws `kwh` from a slot on, at a cable's share of power, on the first EVSE where it fits."""
+        site, ahead = self._stations[station], slot - self.slot
         for evse in range(site.evses):
             wh = max(1, self.wh_per_slot(self._conditions.evse_kw(site, evse) / site.cables))
-            slots = min(self.terms.slots, 1 + ceil(1000 * kwh / wh))
-            stay = Booking(self.slot, slots, self.slot + slots - 1, None, station, evse, self.slot, (wh,) * slots)
+            slots = min(self.terms.slots - ahead, 1 + ceil(1000 * kwh / wh))
+            stay = Booking(self.slot, ahead + slots, slot + slots - 1, None, station, evse, slot, (wh,) * slots)
             if self.fits(stay):
                 return stay
         return None
@@ -136,7 +136,7 @@ class Ledger:
         return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
 
     def room(self, station: str, slot: int) -> tuple[int, float]:
-        """How many more vehicles a station has cables and power for for half an hour from a slot, and a kWh's price."""
+        """How many more vehicles a station could charge for half an hour from a slot, and a kWh's price."""
         site, known = self.site_rows[station], self._stations[station]
         slot = min(slot, self.slot + self.terms.slots - 1)
         slots = range(slot, min(slot + 1 + 1500 // self.terms.slot_s, self.slot + self.terms.slots))

@@ -69,7 +69,9 @@ VEHICLE_LIFE = Life[VehicleState, VehicleHappening](
     (["unconfirmed"], "offline", "offline"),
 )
 
-RideState = Literal["elsewhere", "searching", "assigned", "on_trip", "in_doubt", "completed", "declined", "cancelled"]
+RideState = Literal[
+    "elsewhere", "scheduled", "searching", "assigned", "on_trip", "in_doubt", "completed", "declined", "cancelled"
+]
 """A ride is `elsewhere` in every zone but the one that holds it.
 
 It is `in_doubt` when no vehicle will be sent any more, but one that fell silent may have the rider.
@@ -77,20 +79,21 @@ It is `in_doubt` when no vehicle will be sent any more, but one that fell silent
 
 RideHappening = Literal[
     "requested", "passed_on", "assigned", "lost_vehicle", "boarded", "dropped_off", "declined", "cancelled",
-    "unaccounted_for", "claimed", "found_on_board",
+    "unaccounted_for", "claimed", "found_on_board", "booked",
 ]  # fmt: skip
 
 RIDE_LIFE = Life[RideState, RideHappening](
     "ride",
-    (["elsewhere"], "requested", "searching"),
+    (["elsewhere"], "booked", "scheduled"),
+    (["elsewhere", "scheduled"], "requested", "searching"),
     (["searching", "on_trip"], "passed_on", "elsewhere"),
     (["searching"], "assigned", "assigned"),
     (["assigned"], "lost_vehicle", "searching"),
     (["assigned"], "boarded", "on_trip"),
     (["on_trip"], "dropped_off", "completed"),
     (["searching"], "unaccounted_for", "in_doubt"),
-    (["searching", "in_doubt"], "declined", "declined"),
-    (["searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
+    (["scheduled", "searching", "in_doubt"], "declined", "declined"),
+    (["scheduled", "searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
     # A vehicle that lost the ride turns out to have the rider. Every zone lets go, and that vehicle's takes it up.
     (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
     (["elsewhere"], "found_on_board", "on_trip"),

@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import DeclineReason, Power
+from fogfleet.controller.messages import DeclineReason, JobCommand, Power, RideRequest, RideUpdate
 from fogfleet.controller.state.stored.experience import Habits
 from fogfleet.controller.state.stored.lives import (
     RIDE_LIFE,
@@ -64,9 +64,18 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     seconds: float
     need_kwh: float
     refused_by: tuple[str, ...] = ()
-    """The vehicles that were sent and dropped out. With any, the rider has a promise."""
+    """The vehicles that were sent and dropped out."""
     doubt_until: float = 0.0
     """Until then, one of those that fell silent may have the rider on board."""
+    passengers: int = 1
+    needs: tuple[str, ...] = ()
+    pickup_at: float | None = None
+    """If it was booked. Its `time` is then one wait limit earlier."""
+
+    @property
+    def promised(self) -> bool:
+        """The rider goes before all others, and their wait limit is longer."""
+        return bool(self.refused_by or self.pickup_at)
 
 
 class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -97,6 +106,8 @@ class Visit(Struct, frozen=True, gc=False, omit_defaults=True):
     then: Point | None = None
     evse: int = 0
     plugged_at: float | None = None
+    kept: bool = False
+    """The stay is not the policy's to cut short: a dispatcher asked for it, or a booked ride needs it."""
 
 
 class Watch(Struct, gc=False, omit_defaults=True):
@@ -133,6 +144,16 @@ class Taken(Struct, frozen=True, gc=False):
     watch: Watch
 
 
+class Order(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A vehicle's latest job, with its charge and place when that was decided."""
+
+    command: JobCommand
+    soc: float
+    origin: Point
+    by: str | None = None
+    """The dispatcher, if it was not the zone's own decision."""
+
+
 class Vehicle(Struct, gc=False, omit_defaults=True):
     """A vehicle that this zone owns."""
 
@@ -161,13 +182,37 @@ class Vehicle(Struct, gc=False, omit_defaults=True):
     """All that is known of it is old, so it gets no job until a fresh report shows that it is still there."""
     lag_s: float = 0.0
     """How old its last report seemed, if that was more than any delay on the way."""
+    seats: int | None = None
+    features: tuple[str, ...] = ()
+    model: str | None = None
+    held_by: str | None = None
+    """The dispatcher who has taken it out of service."""
+    order: Order | None = None
 
     @property
     def benched(self) -> bool:
-        return self.doubted or self.aside_until is not None
+        """The policy may give it no job."""
+        return bool(self.doubted or self.aside_until or self.held_by or (self.visit and self.visit.kept))
 
     def undergo(self, happening: VehicleHappening) -> None:
         self.state = VEHICLE_LIFE.after(self.state, happening)
+
+
+class PassedOver(Struct, frozen=True, gc=False):
+    """A vehicle near a ride that was declined, and what ruled it out."""
+
+    vehicle: str
+    pickup_s: float
+    soc: float
+    cause: str
+
+
+class Story(Struct, gc=False, omit_defaults=True):
+    """What is kept of a ride only for those who ask about it. No decision rests on it."""
+
+    asked: RideRequest | None = None
+    told: RideUpdate | None = None
+    passed_over: tuple[PassedOver, ...] = ()
 
 
 class Request(Struct, gc=False, omit_defaults=True):
@@ -189,6 +234,11 @@ class Request(Struct, gc=False, omit_defaults=True):
     state: RideState = "elsewhere"
     suspects: tuple[str, ...] = ()
     """While it is in doubt, the vehicles that may have the rider."""
+    booked: Ride | None = None
+    """While it is scheduled."""
+    earmarked: str | None = None
+    """The one vehicle that can serve the booked ride, which takes none that would keep it from doing so."""
+    story: Story | None = None
 
     def __post_init__(self) -> None:
         if self.ride:  # Held, whether or not the record was stored with its state.

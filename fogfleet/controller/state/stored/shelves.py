@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
+from fogfleet.controller.messages import OverrideUpdate
 from fogfleet.controller.state.stored.experience import Port, Timing
 from fogfleet.controller.state.stored.outlook import DayPlan, Lately, Outlook, Usual
 from fogfleet.controller.state.stored.records import (
@@ -22,8 +23,9 @@ from fogfleet.controller.state.stored.records import (
 )
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 3
-"""Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan."""
+FORMAT_VERSION = 4
+"""Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
+Format 3 has no seats, booked rides or overrides."""
 _FORMAT_KEY = "format/version"
 
 _Key = TypeVar("_Key", str, int)
@@ -72,6 +74,7 @@ class Store:
         self.lately = Shelf(str, Lately)
         self.outlooks = Shelf(int, Outlook)
         self.plans = Shelf(str, DayPlan)
+        self.overrides = Shelf(str, OverrideUpdate)
         self._shelves: dict[str, Shelf[Any, Any]] = dict(vars(self))
         self._load(dict(stored))
 

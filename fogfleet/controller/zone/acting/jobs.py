@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from fogfleet.controller.messages import JOB_LASTS_S, JobCommand, Withdraw, WithdrawReason
 from fogfleet.controller.state.learned.habits import strike
 from fogfleet.controller.state.stored.lives import VehicleHappening
-from fogfleet.controller.state.stored.records import Leg, Vehicle, Watch
+from fogfleet.controller.state.stored.records import Leg, Order, Vehicle, Watch
 from fogfleet.controller.state.zone_state import ZoneState
 
 
@@ -19,7 +19,9 @@ def release(state: ZoneState, vehicle: Vehicle) -> None:
 
 def begin(state: ZoneState, vehicle: Vehicle, command: JobCommand, leg: Leg) -> Watch:
     """Send a command, and expect of the vehicle only what this one asks."""
-    state.outcome.commands.append(replace(command, expires=state.now + JOB_LASTS_S))
+    state.outcome.commands.append(command := replace(command, expires=state.now + JOB_LASTS_S))
+    if state.keeps_stories:
+        vehicle.order = Order(command, round(leg.start_kwh / vehicle.battery_kwh, 3), leg.start)
     vehicle.command, vehicle.commanded_at = command.id, state.now
     vehicle.leg, vehicle.silent_at = leg, leg.end_time + state.silent_after_s
     vehicle.watch = Watch(state.now, leg.start, leg.start_kwh)

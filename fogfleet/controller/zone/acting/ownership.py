@@ -1,12 +1,12 @@
 """Which zone owns a vehicle. Ownership moves only by a hand-off, and every report finds the owner."""
 
-from fogfleet.controller.messages import VehicleEvent
+from fogfleet.controller.messages import DispatcherOverride, VehicleEvent
 from fogfleet.controller.state.mail import Forward, Handoff, Whereabouts
 from fogfleet.controller.state.stored.records import Occasion, Trail, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import jobs, rides
 
-_MAX_HOPS = 64
+MAX_HOPS = 64
 
 
 def settle(state: ZoneState, vehicle: Vehicle) -> None:
@@ -47,13 +47,18 @@ def accept(state: ZoneState, vehicle: Vehicle) -> bool:
     return True
 
 
-def pass_on(state: ZoneState, event: VehicleEvent, hops: int) -> bool:
-    """Send an event about a vehicle that isn't ours after it. False if it is unknown, and ours to admit."""
-    trail = state.store.trails.get(event.vehicle)
-    zone = trail.zone if trail else state.city.home_of(event.vehicle)
-    if zone == state.number:
+def next_on_trail(state: ZoneState, vehicle: str) -> int | None:
+    """The zone to ask about a vehicle that isn't ours. None if it is unknown, and ours to admit."""
+    trail = state.store.trails.get(vehicle)
+    zone = trail.zone if trail else state.city.home_of(vehicle)
+    return None if zone == state.number else zone
+
+
+def pass_on(state: ZoneState, event: VehicleEvent | DispatcherOverride, hops: int) -> bool:
+    """Send an event about a vehicle that isn't ours after it. False if it is unknown."""
+    if (zone := next_on_trail(state, event.vehicle)) is None:
         return False
-    if hops < _MAX_HOPS:
+    if hops < MAX_HOPS:
         state.post(zone, Forward(event, hops + 1))
     else:
         state.reject(event, f"no zone owns vehicle {event.vehicle!r}")

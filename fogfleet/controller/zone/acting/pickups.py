@@ -23,7 +23,7 @@ def expect_answer(state: ZoneState, vehicle: Vehicle, watch: Watch, eta: float) 
 def expect_arrival(state: ZoneState, vehicle: Vehicle, watch: Watch) -> None:
     """After a report from the way. It is not given up on before it is overdue, and has missed a report."""
     boarding_s = max(0.0, state.travel.pickups.fixed_s - state.replies.typical_s)
-    eta = vehicle.leg.end_time + boarding_s
+    eta = max(vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0) + boarding_s
     overdue = eta + state.travel.slack_s(eta - state.now)
     if watch.there_at:
         eta, overdue = max(state.now, watch.there_at + boarding_s), leave_kerb_by(state, watch.there_at)

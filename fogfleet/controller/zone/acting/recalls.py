@@ -28,6 +28,11 @@ def take_back(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail
         state.ask(NeedsVehicle(request, ride))
 
 
+def relieve(state: ZoneState, vehicle: Vehicle) -> tuple[Request, Ride]:
+    """Take a ride from a vehicle that did nothing wrong, for another that the caller has in hand."""
+    return _part(state, vehicle, "cancelled", "reassigned")
+
+
 def found_nobody(state: ZoneState, vehicle: Vehicle) -> None:
     """The vehicle has waited at the pickup, and ended the job without a rider."""
     request, ride = _part(state, vehicle, "cancelled", "no_show")
@@ -95,7 +100,7 @@ def _part(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: st
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
-    if reason == "silent" or detail in ("stalled", "astray"):  # It meant to come, and may never hear the withdrawal.
+    if reason == "silent" or detail in ("stalled", "astray", "reassigned"):  # It may never hear the withdrawal.
         _remember(vehicle)
     jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
     state.put_vehicle(vehicle)

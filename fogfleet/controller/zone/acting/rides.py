@@ -1,13 +1,31 @@
 """A ride's record, from its request to its end. Whichever zone holds a ride must answer it or pass it on."""
 
-from fogfleet.controller.messages import Decline, DeclineReason, RideUpdate, WithdrawReason
+from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
 from fogfleet.controller.state.stored.lives import RideHappening
-from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
+from fogfleet.controller.state.stored.records import Request, Ride, Story, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting.objections import passed_over
+
+UNANSWERED = ("scheduled", "searching", "in_doubt")
 
 
 def record_of(state: ZoneState, request: str) -> Request:
     return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
+
+
+def count(state: ZoneState, ride: Ride) -> None:
+    """As demand, here and now."""
+    fresh = state.survey.fresh
+    fresh.requests += 1
+    fresh.km += ride.km
+    fresh.seconds += ride.seconds
+    state.store.surveys.put("zone", state.survey)
+    state.regions.count_request(ride.pickup, ride.km)
+    state.classes.count_ride(ride.need_kwh)
+
+
+def status_of(request: Request) -> RideStatus | None:
+    return None if request.state == "elsewhere" or request.state == "in_doubt" else request.state
 
 
 def tell(
@@ -15,14 +33,17 @@ def tell(
     reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None,
 ) -> None:  # fmt: skip
     """Tell the rider where their ride stands. Which zone holds it, and what that zone doubts, is not their concern."""
-    if (status := request.state) != "elsewhere" and status != "in_doubt":
+    if status := status_of(request):
         update = RideUpdate(*state.stamp_update(), request.id, status, request.vehicle, eta, reason, detail)
         state.outcome.updates.append(update)
+        if state.keeps_stories:
+            request.story = request.story or Story()
+            request.story.told = update
 
 
 def let_go(state: ZoneState, request: Request) -> None:
     """The request waits for no vehicle here, and is only remembered."""
-    request.ride, request.due = None, state.now + state.remember_s
+    request.ride, request.booked, request.earmarked, request.due = None, None, None, state.now + state.remember_s
     state.put_request(request)
 
 
@@ -30,7 +51,7 @@ def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: s
     state.outcome.commands.append(Decline(*state.stamp(), request.id, reason, detail))
     request.undergo("cancelled" if reason == "cancelled" else "declined")
     tell(state, request, reason=reason, detail=detail)
-    if reason in ("no_vehicle", "low_charge"):
+    if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement"):
         state.survey.fresh.declines += 1
         state.store.surveys.put("zone", state.survey)
     let_go(state, request)
@@ -45,11 +66,13 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
         state.put_request(request)
     else:
         decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
+        if request.story and reason != "cancelled":
+            request.story.passed_over = passed_over(state, ride)
 
 
 def decline_held(state: ZoneState) -> None:
     for _, request in sorted(state.store.requests.items()):
-        if request.ride or request.state == "in_doubt":
+        if request.state in UNANSWERED:
             decline(state, request, request.reason)
 
 

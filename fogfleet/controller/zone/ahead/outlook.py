@@ -57,8 +57,9 @@ def tell_neighbours(state: ZoneState) -> None:
     fleet, places = state.view.fleet(WINDOW_S), state.foresight.places()
     vehicles = _supply(state, fleet, places.xyz[: places.own]).round(2).tolist()
     rows = [(*row[:4], count, row[5]) for row, count in zip(own.places[:_MAILED_PLACES], vehicles, strict=False)]
+    outlook = replace(own, places=rows, plugged=_plugged(fleet))
     for zone in state.neighbours:
-        state.post(zone, replace(own, places=rows, plugged=_plugged(fleet)))
+        state.post(zone, outlook)
 
 
 def _places(state: ZoneState, fleet: Fleet, kept: float) -> list[tuple[float, float, float, float, float, float]]:
@@ -82,7 +83,9 @@ def _supply(state: ZoneState, fleet: Fleet, xyz: NDArray[np.float64]) -> NDArray
 
 
 def _waiting(state: ZoneState, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
-    lat, lon, _ = state.held.places(list(state.held.requests)).T
+    """Riders who wait, or have booked for about when a vehicle that set out now would be there."""
+    booked = [(ride.pickup.lat, ride.pickup.lon, 0.0) for ride in state.booked.due_by(state.now + _AHEAD_S)]
+    lat, lon, _ = np.vstack([state.held.places(list(state.held.requests)), np.reshape(booked, (-1, 3))]).T
     return _gather(xyz_rows(lat, lon), np.ones(len(lat)), xyz, np.inf)
 
 
@@ -106,7 +109,19 @@ def _day(state: ZoneState, vehicles: int) -> list[tuple[float, float, float]]:
     rate = max(state.survey.rates.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)
     unknown, first = Tally(rate, 0.0, rate * km, rate * seconds), state.now // HALF_HOUR_S + 0.5
     halves = [state.forecast.rates((first + n) * HALF_HOUR_S, unknown) for n in range(HALF_HOURS)]
+    halves = [max(both, key=lambda rates: rates.requests) for both in zip(halves, _booked(state), strict=True)]
     return [(round(rates.requests, 6), round(rates.km, 5), round(rates.seconds, 2)) for rates in halves]
+
+
+def _booked(state: ZoneState) -> list[Tally]:
+    """The forecast has learned the usual bookings, so these count only where they exceed it."""
+    halves, first = [Tally() for _ in range(HALF_HOURS)], state.now // HALF_HOUR_S
+    for ride in state.booked.due_by((first + HALF_HOURS) * HALF_HOUR_S - 1):
+        half = halves[max(0, int((ride.pickup_at or 0.0) // HALF_HOUR_S - first))]
+        half.requests += 1 / HALF_HOUR_S
+        half.km += ride.km / HALF_HOUR_S
+        half.seconds += ride.seconds / HALF_HOUR_S
+    return halves
 
 
 def _plugged(fleet: Fleet) -> int:

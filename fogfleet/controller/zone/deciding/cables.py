@@ -33,7 +33,9 @@ class Cables:
         if not visit or visit.station not in state.stations.own:
             return
         release(state, vehicle)
-        if booking := state.ledger.stay_from_now(visit.station, vehicle.battery_kwh - vehicle.leg.start_kwh):
+        if booking := state.ledger.stay_from(
+            state.ledger.slot, visit.station, vehicle.battery_kwh - vehicle.leg.start_kwh
+        ):
             vehicle.booking = booking
             state.ledger.book(booking)
             state.put_vehicle(vehicle)

@@ -8,10 +8,11 @@ from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
 from fogfleet.controller.policies.contract import Assign, Dispatcher, Unserved
 from fogfleet.controller.state.mail import Offer
-from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
+from fogfleet.controller.state.stored.lives import FREE_STATES
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import jobs, pickups, rides
+from fogfleet.controller.zone.acting.objections import why_not_for_the_policy
 
 _RETRY_S = 45.0
 _LEAST_HOLD_S = 15.0
@@ -57,7 +58,7 @@ class Dispatch:
         if request is None or request.ride is None:
             self._state.outcome.overruled.append(f"request {request_id} does not wait for a vehicle")
         elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
-            self._assign(request, request.ride, vehicle)
+            self.assign(request, request.ride, vehicle)
 
     def try_held_ride(self, vehicle: Vehicle) -> bool:
         """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
@@ -71,7 +72,7 @@ class Dispatch:
             state.index.put(vehicle, state.now)
             choice, _ = self._choose(request.ride)
             if isinstance(choice, Vehicle):
-                self._assign(request, request.ride, choice)
+                self.assign(request, request.ride, choice)
                 if choice is vehicle:
                     return True
         return False
@@ -99,17 +100,11 @@ class Dispatch:
 
     def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
         state, view = self._state, self._state.view
-        vehicle = state.store.vehicles.get(choice.vehicle)
-        if vehicle is None or not VEHICLE_LIFE.allows(vehicle.state, "given_ride") or vehicle.id in ride.refused_by:
-            objection = "is not free"
-        elif vehicle.benched:
-            objection = "is set aside"
-        elif not (quote := view.quote(vehicle, ride)).in_time:
-            objection = "would come too late"
-        elif not quote.can_finish:
-            objection = "could not reach a charger afterwards"
-        else:
-            return vehicle, quote.pickup_s
+        objection: str | None = "is not free"
+        if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
+            quote = view.quote(vehicle, ride)
+            if not (objection := why_not_for_the_policy(state, vehicle, ride, quote)):
+                return vehicle, quote.pickup_s
         state.outcome.overruled.append(f"vehicle {choice.vehicle} {objection} for request {ride.request}")
         return Unserved("overruled"), view.wait_left_s(ride)
 
@@ -125,27 +120,28 @@ class Dispatch:
         """
         state = self._state
         if isinstance(choice, Vehicle):
-            self._assign(request, ride, choice)
+            self.assign(request, ride, choice)
             return
         if request.ride is None or not choice.hold:
             request.reason = choice.reason
         left_s = state.view.wait_left_s(ride) - state.travel.pickups.fixed_s
-        if (choice.hold or hope or ride.refused_by) and left_s > _LEAST_HOLD_S:
+        if (choice.hold or hope or ride.promised) and left_s > _LEAST_HOLD_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
         else:
             rides.give_up(state, request, ride, request.reason)
 
-    def _assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
+    def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
         state = self._state
         leg = state.drive(vehicle, ride.pickup)
-        eta = leg.end_time + state.travel.pickups.fixed_s
+        eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
         jobs.clear(state, vehicle)
         vehicle.undergo("given_ride")
         vehicle.ride = ride
-        serve = Serve(*state.stamp(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta)
+        serve = Serve(*state.stamp(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta, None, ride.pickup_at)
         watch = jobs.begin(state, vehicle, serve, leg)
-        watch.usual_s = (leg.end_time - state.now) / state.travel.pickups.pace
+        if not ride.pickup_at:  # A wait at the kerb would be learned as a slow drive.
+            watch.usual_s = (leg.end_time - state.now) / state.travel.pickups.pace
         pickups.expect_answer(state, vehicle, watch, eta)
         state.put_vehicle(vehicle)
         request.undergo("assigned")

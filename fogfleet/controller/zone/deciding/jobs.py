@@ -27,6 +27,10 @@ class Jobs:
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
         state = self._state
+        if (visit := vehicle.visit) and visit.kept:
+            if not self.keep_charging(vehicle, visit.station, visit.target_soc):
+                return
+            vehicle.visit = replace(visit, kept=False)
         self._free(vehicle)
         if vehicle.benched:
             self._rest(vehicle, Rest())
@@ -39,6 +43,36 @@ class Jobs:
         """Apply one answer of a round, in place of whatever a free vehicle was doing."""
         self._free(vehicle)
         self._apply(vehicle, job, "replan")
+
+    def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> str | None:
+        """Book the earliest stay at one of this zone's stations, which the policy leaves alone; or say why not."""
+        state, ledger, old = self._state, self._state.ledger, vehicle.booking
+        if station not in state.stations.own:
+            return f"was sent to station {station!r}, which can't charge"
+        leg = state.drive(vehicle, state.stations.own[station].at)
+        if old:
+            ledger.release(old)
+        slots = range(int(leg.end_time // ledger.terms.slot_s), ledger.slot + ledger.terms.slots)
+        stays = (ledger.stay_from(slot, station, target_soc * vehicle.battery_kwh - leg.end_kwh) for slot in slots)
+        objection = self._why_not_charge(vehicle, station, target_soc, leg)
+        booking = None if objection else next(filter(None, stays), None)
+        if old:
+            ledger.book(old)
+        if booking is None:
+            return objection or f"would find no free cable with full power at station {station!r}"
+        self._free(vehicle)
+        self._plug_in(vehicle, GoCharge(station, target_soc, booking), leg, kept=True)
+        return None
+
+    def halt(self, vehicle: Vehicle) -> None:
+        """Stop a free vehicle where it is. The caller stores it, or hands it on."""
+        state = self._state
+        self._free(vehicle)
+        if vehicle.state != "idle":
+            leg = Leg.standing(state.view.position(vehicle), state.view.kwh(vehicle), state.now)
+            begin(state, vehicle, Park(*state.stamp(), vehicle.id), leg)
+            vehicle.undergo("parked")
+            vehicle.visit = None
 
     def _free(self, vehicle: Vehicle) -> None:
         release(self._state, vehicle)
@@ -71,28 +105,25 @@ class Jobs:
 
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
         state = self._state
-        point, kwh = state.view.position(vehicle), state.view.kwh(vehicle)
+        point = state.view.position(vehicle)
         review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
         if job.at_depot and self._depot and crow_km(point, self._depot) > SAME_PLACE_KM:
             leg = state.drive(vehicle, self._depot)
             if self._keeps_reserve(vehicle, leg):
                 self._set_out(vehicle, Park(*state.stamp(), vehicle.id, self._depot), leg, None)
                 return
-        if vehicle.state != "idle":
-            begin(state, vehicle, Park(*state.stamp(), vehicle.id), Leg.standing(point, kwh, state.now))
-            vehicle.undergo("parked")
-            vehicle.visit = None
+        self.halt(vehicle)
         vehicle.review_at = review_at
         settle(state, vehicle)
 
     def _go_charge(self, vehicle: Vehicle, job: GoCharge, occasion: Occasion) -> str | None:
         state, booking = self._state, job.booking
         station = state.city.stations.get(job.station)
-        if station is None or not state.stations.usable(station.id):
+        if station is None:
             return f"was sent to station {job.station!r}, which can't charge"
         leg = state.drive(vehicle, station.at)
-        if leg.end_kwh < 0 or not leg.end_kwh < job.target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
-            return f"can't reach station {station.id!r} and charge to {job.target_soc:.0%} there"
+        if objection := self._why_not_charge(vehicle, station.id, job.target_soc, leg):
+            return objection
         if station.id not in state.stations.own:
             if occasion == "referred":
                 return "was referred twice"
@@ -100,25 +131,35 @@ class Jobs:
             return None
         if booking and not (booking.station == station.id and any(booking.wh) and state.ledger.fits(booking)):
             return "was given a booking that does not fit"
+        self._plug_in(vehicle, job, leg)
+        return None
 
+    def _why_not_charge(self, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> str | None:
+        if not self._state.stations.usable(station):
+            return f"was sent to station {station!r}, which can't charge"
+        if leg.end_kwh < 0 or not leg.end_kwh < target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
+            return f"can't reach station {station!r} and charge to {target_soc:.0%} there"
+        return None
+
+    def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg, kept: bool = False) -> None:
+        state, booking, station = self._state, job.booking, self._state.city.stations[job.station]
         old = vehicle.visit if vehicle.visit and vehicle.visit.station == station.id else None
         visit = Visit(station.id, job.target_soc, old.since if old and vehicle.state == "queued" else leg.end_time)
         if booking:
             plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
             visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=booking.evse)
         if old and vehicle.watch and self._asks_the_same(old, visit):
-            vehicle.visit, vehicle.booking = replace(old, then=job.then), booking
+            vehicle.visit, vehicle.booking = replace(old, then=job.then, kept=kept), booking
             if booking:
                 state.ledger.book(booking)
             state.put_vehicle(vehicle)
-            return None
+            return
         plugged_at = old.plugged_at if old and old.evse == visit.evse else None
         evse = booking.evse if booking else None
         charge = Charge(
             *state.stamp(), vehicle.id, station.id, station.at, job.target_soc, evse, visit.plug_at, visit.power
         )
-        self._set_out(vehicle, charge, leg, booking, replace(visit, then=job.then, plugged_at=plugged_at))
-        return None
+        self._set_out(vehicle, charge, leg, booking, replace(visit, then=job.then, plugged_at=plugged_at, kept=kept))
 
     def _asks_the_same(self, old: Visit, new: Visit) -> bool:
         """Whether a driver who went on with the old command would do what the new one says."""

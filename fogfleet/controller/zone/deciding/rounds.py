@@ -51,7 +51,7 @@ class Rounds:
         """Riders with a promise are in it first, and then those who have waited longest."""
         state = self._state
         held = [ride for request in state.held.requests if (ride := state.store.requests[request].ride)]
-        rides = nsmallest(_MOST_RIDES, held, key=lambda ride: (not ride.refused_by, ride.time, ride.request))
+        rides = nsmallest(_MOST_RIDES, held, key=lambda ride: (not ride.promised, ride.time, ride.request))
         for ride, choice in policy.choose_together(rides, state.view):
             self._dispatch.give_held(ride.request, choice)
 

@@ -6,18 +6,22 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.messages import (
     CommandRefused,
+    DispatcherOverride,
     Event,
+    EvseStatus,
+    GridLimit,
     PriceUpdate,
     RideCancelled,
     RideRequest,
     SiteEvent,
+    SolarUpdate,
     Tick,
     VehicleEvent,
     VehicleStatus,
 )
 from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
-from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Whereabouts
-from fogfleet.controller.state.questions import PlanOutdated, PriceMoved, StationChanged
+from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Summons, Whereabouts
+from fogfleet.controller.state.questions import Overridden, PlanOutdated, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Summary
@@ -38,8 +42,21 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
                 requests.receive(state, message)
             else:
                 state.post(zone, Forward(message))
+        case DispatcherOverride():
+            state.ask(Overridden(message, hops))
+        case RideCancelled():
+            requests.cancel(state, message.request)
+            _tell_all_zones(state, message, hops)
+        case PriceUpdate() | EvseStatus() | SolarUpdate() | GridLimit():
+            _take_site_event(state, message, hops)
         case Tick():
             pass
+        case _:
+            _take_mail(state, message)
+
+
+def _take_mail(state: ZoneState, message: Mail) -> None:
+    match message:
         case Forward():
             take_in(state, message.event, message.hops)
         case Handoff():
@@ -50,15 +67,12 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
             requests.receive_offer(state, message)
         case Claim():
             recalls.yield_to_claim(state, rides.record_of(state, message.request))
+        case Summons():
+            state.ask(message)
         case News():
             _hear(state, message.summary)
         case Outlook():
             state.foresight.take(message, state.now)
-        case RideCancelled():
-            requests.cancel(state, message.request)
-            _tell_all_zones(state, message, hops)
-        case _:
-            _take_site_event(state, message, hops)
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:

@@ -22,7 +22,7 @@ def lack_of_progress(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Lite
     if (watch := vehicle.watch) is None:
         return None
     if (left_km := crow_km(seen.at, vehicle.leg.end)) <= (ARRIVED_KM if watch.there_at else _THERE_KM):
-        watch.there_at = watch.there_at or seen.time
+        watch.there_at = watch.there_at or max(seen.time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0)
         return "stalled" if seen.time > leave_kerb_by(state, watch.there_at) else None
     watch.there_at = None
     if watch.moved is None:

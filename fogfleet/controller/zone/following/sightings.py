@@ -37,6 +37,9 @@ def sight(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) ->
         return None
     if report.battery_kwh:
         vehicle.battery_kwh = report.battery_kwh
+    vehicle.seats, vehicle.model = report.seats or vehicle.seats, report.model or vehicle.model
+    if report.features is not None:
+        vehicle.features = report.features
     time = report.time if report.time <= now and (backlog or now - report.time <= _MOST_DELAY_S) else now
     at, kwh = Point(report.lat, report.lon), report.soc * vehicle.battery_kwh
     return Sighting(time, at, kwh, report.state, report.command, report.station)

@@ -56,4 +56,5 @@ def end_without_boarding(state: ZoneState, vehicle: Vehicle, watch: Watch, seen:
 
 def _has_waited(vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
     """A driver who names no command at the kerb has dropped the job, not finished it."""
-    return seen.command != "" and seen.time >= (watch.there_at or vehicle.leg.end_time) + _LEAST_WAIT_S
+    since = max(watch.there_at or vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0)
+    return seen.command != "" and seen.time >= since + _LEAST_WAIT_S

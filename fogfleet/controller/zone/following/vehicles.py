@@ -111,7 +111,8 @@ def _refuses_at_port(state: ZoneState, vehicle: Vehicle) -> bool:
 def _check_obedience(state: ZoneState, vehicle: Vehicle, watch: Watch, seen: Sighting) -> bool:
     """Hold a report against the vehicle's command. False if it proves nothing, as it may have crossed the command."""
     if shows_obedience(vehicle, watch, seen):
-        if not watch.answered and vehicle.ride and not state.catching_up:
+        # A vehicle that says nothing on the way still reports while it waits for a rider who has booked.
+        if not watch.answered and vehicle.ride and not vehicle.ride.pickup_at and not state.catching_up:
             _learn_reply(state, vehicle, seen.state == "to_pickup", seen.time - watch.since)
         watch.answered = True
     elif seen.time <= vehicle.commanded_at + state.replies.patience_s:

@@ -1,0 +1,156 @@
+"""Keeping the picture up to date, and getting messages to the zones, through any outage."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import AbstractAsyncContextManager, suppress
+
+import msgspec
+
+from fogfleet.adapters.desk.picture import Picture
+from fogfleet.adapters.hosting.service import Part, together
+from fogfleet.adapters.line import Line
+from fogfleet.adapters.monitoring.endpoints import Monitor
+from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.views import Follow, Question, View
+from fogfleet.controller.messages import Event
+from fogfleet.controller.zone.portrait import Estimate
+
+PATIENCE_S = 5.0
+MOST_UNSENT = 20_000
+_FOLLOW_EVERY_S, _ASK_A_SILENT_ZONE_EVERY_S = 2.0, 5.0
+_TIDY_EVERY_S = 60.0
+
+_read_view = msgspec.json.Decoder(View).decode
+
+OpenLine = Callable[[], AbstractAsyncContextManager[Line]]
+
+
+class UnavailableError(Exception):
+    """The zones can't be reached or don't answer. The text says what that leaves open."""
+
+
+class _Parcel:
+    """What is gathered while the last parcel is on its way."""
+
+    def __init__(self) -> None:
+        self.messages: defaultdict[int, list[Event | Question]] = defaultdict(list)
+        self.size, self.taken = 0, False
+        self.settled = asyncio.Event()
+
+
+class Connection:
+    def __init__(self, open_line: OpenLine, monitor: Monitor) -> None:
+        self.picture = Picture()
+        self.estimates: dict[str, Estimate | None] = {}
+        """The answers to enquiries. Whoever asks puts the id in, and takes it out."""
+        self._open_line, self._part = open_line, Part("zones", monitor)
+        self._parcel: _Parcel | None = None
+        self._filled = asyncio.Event()
+        self._watchers: defaultdict[str, list[asyncio.Event]] = defaultdict(list)
+        monitor.metrics.stale_zones.set_function(lambda: sum(source.stale for source in self.picture.sources))
+
+    async def run(self) -> None:
+        await self._part.keep_up(self._attempt)
+
+    async def send(self, messages: Iterable[tuple[int, Event | Question]]) -> None:
+        """Returns once the broker has them, or without one, once the zones have stored them."""
+        if (parcel := self._parcel) is None or parcel.size >= MOST_UNSENT:
+            raise UnavailableError(
+                f"{'The zones are overloaded' if parcel else 'The broker is down'}. Nothing was done."
+            )
+        self._add(parcel, messages)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                await parcel.settled.wait()
+        if not parcel.taken:
+            raise UnavailableError("It is not known whether the zones got this. It is safe to repeat.")
+
+    async def wait_for(self, subject: str, condition: Callable[[], object], seconds: float = PATIENCE_S) -> bool:
+        """Until a view about this vehicle, ride, override or enquiry makes the condition true."""
+        if condition():
+            return True
+        self._watchers[subject].append(stirred := asyncio.Event())
+        try:
+            async with asyncio.timeout(seconds):
+                while not condition():
+                    stirred.clear()
+                    await stirred.wait()
+            return True
+        except TimeoutError:
+            return False
+        finally:
+            self._watchers[subject].remove(stirred)
+            if not self._watchers[subject]:
+                del self._watchers[subject]
+
+    async def wait_for_all_zones(self) -> None:
+        """For a while only, so that callers get to hear what is wrong."""
+        until = time.monotonic() + PATIENCE_S
+        while not self.picture.complete and time.monotonic() < until:
+            await asyncio.sleep(0.05)
+
+    def _add(self, parcel: _Parcel, messages: Iterable[tuple[int, Event | Question]]) -> None:
+        for zone, message in messages:
+            parcel.messages[zone].append(message)
+            parcel.size += 1
+        self._filled.set()
+
+    async def _attempt(self) -> None:
+        async with self._open_line() as line:
+            self._parcel = _Parcel()
+            try:
+                await together(self._keep_sending(line), self._keep_listening(line), self._keep_following())
+            finally:
+                self._parcel.settled.set()
+                self._parcel = None
+
+    async def _keep_sending(self, line: Line) -> None:
+        while (parcel := self._parcel) and not self._part.stopping:
+            await self._filled.wait()
+            self._filled.clear()
+            self._parcel = _Parcel()
+            try:
+                await line.send(parcel.messages)
+                parcel.taken = True
+            finally:
+                parcel.settled.set()
+
+    async def _keep_listening(self, line: Line) -> None:
+        while not self._part.stopping:
+            for payload in await line.receive(0.5):
+                try:
+                    self._take(_read_view(payload))
+                except (msgspec.DecodeError, UnicodeDecodeError) as error:
+                    log.error("skipped a view that no zone of this release wrote", cause=str(error))
+
+    def _take(self, view: View) -> None:
+        self.picture.take(view)
+        self.estimates.update((name, estimate) for name, estimate in view.estimates.items() if name in self.estimates)
+        if self._watchers:
+            overrides = (getattr(update, "override", "") for update in view.updates)
+            for subject in (*view.estimates, *overrides, *(r.id for r in view.rides), *(v.id for v in view.vehicles)):
+                for stirred in self._watchers.get(subject, ()):
+                    stirred.set()
+
+    async def _keep_following(self) -> None:
+        """A zone that is down is asked less often, since the questions wait for it on the broker."""
+        asked_at: dict[int, float] = {}
+        ready, tidy_at = False, 0.0
+        while (parcel := self._parcel) and not self._part.stopping:
+            now = time.monotonic()
+            for zone, source in enumerate(self.picture.sources):
+                answered = zone not in asked_at or source.heard_at > asked_at[zone]
+                pause_s = _ASK_A_SILENT_ZONE_EVERY_S if not answered else _FOLLOW_EVERY_S if source.whole else 1.0
+                if now >= asked_at.get(zone, -pause_s) + pause_s and parcel.size < MOST_UNSENT:
+                    asked_at[zone] = now
+                    self._add(parcel, [(zone, Follow(whole=not (source.whole or source.unmentioned)))])
+            if self.picture.complete and not ready:
+                ready = True
+                self._part.ready(zones=len(self.picture.sources), vehicles=len(self.picture.vehicles))
+            if now >= tidy_at:
+                tidy_at = now + _TIDY_EVERY_S
+                self.picture.forget_old_rides()
+            await asyncio.sleep(0.1)
+        self._filled.set()

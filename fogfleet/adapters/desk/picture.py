@@ -1,0 +1,174 @@
+"""The fleet as the zones' views show it. Views of different zones may come in any order, and any may come twice."""
+
+from dataclasses import dataclass, field
+from math import inf
+from time import monotonic
+
+from fogfleet.adapters.protocol.views import View
+from fogfleet.controller.messages import OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
+from fogfleet.controller.state.stored.records import PassedOver
+from fogfleet.controller.zone.portrait import RidePortrait, StationPortrait, VehiclePortrait
+
+ENDED = ("completed", "declined", "cancelled")
+STALE_AFTER_S = 6.0
+_KEEP_ENDED_S = 7200.0
+_CLOCKS_DIFFER_S = 5.0
+_UPDATES_A_RIDE, _OVERRIDES = 20, 1000
+
+
+@dataclass(slots=True)
+class KnownRide:
+    """`updates` are those that this process has heard."""
+
+    id: str
+    asked: RideRequest | None = None
+    told: RideUpdate | None = None
+    passed_over: tuple[PassedOver, ...] = ()
+    updates: tuple[RideUpdate, ...] = ()
+
+    @property
+    def state(self) -> RideStatus:
+        return self.told.state if self.told else "scheduled" if self.asked and self.asked.pickup_at else "searching"
+
+
+@dataclass(slots=True)
+class Changes:
+    vehicles: set[str] = field(default_factory=set)
+    rides: set[str] = field(default_factory=set)
+    stations: set[str] = field(default_factory=set)
+    updates: list[Update] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Source:
+    """One zone's run of views. It is `whole` if none has been missed since a whole one."""
+
+    run: str = ""
+    number: int = -1
+    heard_at: float = -inf
+    whole: bool = False
+    ever_whole: bool = False
+    unmentioned: tuple[set[str], set[str]] | None = None
+    """While a whole view comes in, the zone's vehicles and open rides that it has not named yet."""
+
+    @property
+    def stale(self) -> bool:
+        return not self.whole or monotonic() - self.heard_at > STALE_AFTER_S
+
+
+class Picture:
+    def __init__(self) -> None:
+        self.vehicles: dict[str, VehiclePortrait] = {}
+        self.owners: dict[str, int] = {}
+        self.rides: dict[str, KnownRide] = {}
+        self.stations: dict[str, StationPortrait] = {}
+        self.overrides: dict[str, OverrideUpdate] = {}
+        self.sources = [Source()]
+        """By zone. The first whole view tells how many there are."""
+        self.centres: tuple[tuple[float, float], ...] = ()
+        self.time, self.by_the_wall = 0.0, True
+        self.changes = Changes()
+
+    @property
+    def complete(self) -> bool:
+        """Every zone has been seen whole, so what is not in the picture does not exist."""
+        return all(source.ever_whole for source in self.sources)
+
+    def take(self, view: View) -> None:
+        if view.centres is not None:
+            self.centres = view.centres
+            count = max(1, len(view.centres))
+            self.sources = self.sources[:count] + [Source() for _ in range(len(self.sources), count)]
+        if view.zone >= len(self.sources) or not self._is_next(source := self.sources[view.zone], view):
+            return
+        self.time, self.by_the_wall = view.time if view.by_the_wall else max(self.time, view.time), view.by_the_wall
+        if view.opens:
+            held = {r.id for r in self.rides.values() if r.told and r.told.zone == view.zone and r.state not in ENDED}
+            source.unmentioned = {name for name, zone in self.owners.items() if zone == view.zone}, held
+        self._take_parts(view)
+        if source.unmentioned:
+            vehicles, rides = source.unmentioned
+            vehicles.difference_update(vehicle.id for vehicle in view.vehicles)
+            rides.difference_update(ride.id for ride in view.rides)
+            if view.closes:
+                self._forget(view.zone, vehicles, rides)
+                source.whole, source.ever_whole, source.unmentioned = True, True, None
+
+    def forget_old_rides(self) -> None:
+        for ride in list(self.rides.values()):
+            last = ride.told or ride.asked
+            if (ride.told is None or ride.state in ENDED) and last and last.time < self.time - _KEEP_ENDED_S:
+                del self.rides[ride.id]
+
+    def _is_next(self, source: Source, view: View) -> bool:
+        if view.run == source.run and view.number <= source.number:
+            return False
+        if (view.run, view.number) != (source.run, source.number + 1):
+            source.whole, source.unmentioned = False, None
+        source.run, source.number, source.heard_at = view.run, view.number, monotonic()
+        return True
+
+    def _take_parts(self, view: View) -> None:
+        for vehicle in view.vehicles:
+            known = self.vehicles.get(vehicle.id)
+            if known is None or known.handoffs <= vehicle.handoffs or self.owners[vehicle.id] == view.zone:
+                self.vehicles[vehicle.id], self.owners[vehicle.id] = vehicle, view.zone
+                self.changes.vehicles.add(vehicle.id)
+        self._forget(view.zone, set(view.forgotten), set())
+        for ride in view.rides:
+            self._take_ride(ride)
+        for station in view.stations:
+            if self.stations.get(station.id) != station:
+                self.stations[station.id] = station
+                self.changes.stations.add(station.id)
+        for update in view.updates:
+            self._take_update(update)
+
+    def _take_ride(self, portrait: RidePortrait) -> None:
+        ride = self.rides.setdefault(portrait.id, KnownRide(portrait.id))
+        ride.asked = ride.asked or portrait.asked
+        if portrait.told and _supersedes(portrait.told, ride.told):
+            ride.told, ride.passed_over = portrait.told, portrait.passed_over
+        self.changes.rides.add(ride.id)
+
+    def _take_update(self, update: Update) -> None:
+        if isinstance(update, RideUpdate):
+            ride = self.rides.setdefault(update.request, KnownRide(update.request))
+            ride.updates = (*ride.updates[1 - _UPDATES_A_RIDE :], update)
+            if _supersedes(update, ride.told):
+                ride.told = update
+            self.changes.rides.add(ride.id)
+        elif update.override in self.overrides:
+            return
+        else:
+            self.overrides[update.override] = update
+            if len(self.overrides) > _OVERRIDES:
+                del self.overrides[min(self.overrides.values(), key=lambda old: old.time).override]
+        self.changes.updates.append(update)
+
+    def _forget(self, zone: int, vehicles: set[str], rides: set[str]) -> None:
+        for name in vehicles:
+            if self.owners.get(name) == zone:
+                del self.vehicles[name], self.owners[name]
+                self.changes.vehicles.add(name)
+        for name in rides:
+            if (ride := self.rides.get(name)) and ride.told and ride.told.zone == zone:
+                del self.rides[name]
+                self.changes.rides.add(name)
+
+
+def _supersedes(new: RideUpdate, old: RideUpdate | None) -> bool:
+    """An update that a portrait made up, for want of a real one, has its request's id."""
+    if old is None:
+        return True
+    if new.id == new.request and (new.state, new.vehicle) == (old.state, old.vehicle):
+        return False
+    if new.zone == old.zone:
+        return new.time > old.time or (new.time == old.time and _serial(new) >= _serial(old))
+    found_on_board = new.state == "on_trip" and old.state != "completed"
+    late_news = old.state in ENDED and new.state not in ENDED and not found_on_board
+    return new.time >= old.time - _CLOCKS_DIFFER_S and not late_news
+
+
+def _serial(update: RideUpdate) -> tuple[int, str]:
+    return len(update.id), update.id

@@ -1,0 +1,95 @@
+"""What callers send. A field that is not known is an error."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from fogfleet.adapters.protocol.intake import NOT_IN_IDS
+from fogfleet.controller.geo import Latitude, Longitude
+from fogfleet.controller.messages import Activity, Id, Pack, People, RideStatus, Soc, Tags, Time
+from fogfleet.controller.state.stored.lives import VehicleState
+
+MOST_REPORTS = 1000
+
+Name = Annotated[str, Meta(min_length=1, max_length=128, pattern=rf"^[^{NOT_IN_IDS}]*(?![\s\S])")]
+"""Of a vehicle or a ride."""
+
+
+class _Body(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
+    pass
+
+
+class Place(_Body, frozen=True):
+    """In WGS 84 degrees."""
+
+    lat: Latitude
+    lon: Longitude
+
+
+class Trip(_Body, frozen=True):
+    """A vehicle must have seats for the `passengers`, and the `needs` among its features. `pickup_at` books ahead."""
+
+    pickup: Place
+    dropoff: Place
+    passengers: People = 1
+    needs: Tags = ()
+    pickup_at: Time | None = None
+
+
+class Report(_Body, frozen=True):
+    """As the message `vehicle_status`. Without `time`, it holds for now."""
+
+    lat: Latitude
+    lon: Longitude
+    soc: Soc
+    state: Activity
+    command: Annotated[str, Meta(max_length=128)] | None = None
+    station: Id | None = None
+    battery_kwh: Pack | None = None
+    seats: People | None = None
+    features: Tags | None = None
+    model: Id | None = None
+    time: Time | None = None
+
+
+class NamedReport(Report, frozen=True, kw_only=True):
+    vehicle: Name
+
+
+Reports = Annotated[list[NamedReport], Meta(min_length=1, max_length=MOST_REPORTS)]
+
+
+class Refusal(_Body, frozen=True):
+    command: Id
+
+
+class Assignment(_Body, frozen=True):
+    vehicle: Name
+
+
+class Charging(_Body, frozen=True):
+    """By default at the nearest station, to 90%."""
+
+    station: Id | None = None
+    target_soc: Soc | None = None
+
+
+class Nothing(_Body, frozen=True):
+    pass
+
+
+class Paging(_Body, frozen=True):
+    after: Annotated[str, Meta(description="The last page's `next`.")] = ""
+    limit: Annotated[int, Meta(ge=1, le=1000)] = 100
+
+
+class VehiclePaging(Paging, frozen=True):
+    state: VehicleState | None = None
+
+
+class RidePaging(Paging, frozen=True):
+    state: RideStatus | None = None
+
+
+class Listening(_Body, frozen=True):
+    only_updates: Annotated[bool, Meta(description="Leave out `vehicles`, `rides` and `stations`.")] = False

@@ -1,0 +1,122 @@
+"""Server-sent events. Each is encoded once for all readers, and a reader that falls behind is cut off."""
+
+import asyncio
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from itertools import count
+
+import msgspec
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from fogfleet.adapters.desk.connection import UnavailableError
+from fogfleet.adapters.desk.dealings import Desk
+from fogfleet.adapters.desk.picture import Changes
+from fogfleet.adapters.http import resources
+from fogfleet.adapters.monitoring.metrics import Metrics
+
+MOST_READERS = 100
+MOST_BEHIND_BYTES = 16 * 2**20
+MOST_BEHIND_S = 10.0
+_BEATS_A_SECOND = 4
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Broadcast:
+    def __init__(self, desk: Desk, metrics: Metrics) -> None:
+        self.readers: set[_Stream] = set()
+        self._desk, self.on_cut_off = desk, metrics.readers_cut_off.inc
+        metrics.event_readers.set_function(lambda: len(self.readers))
+
+    def stream(self, only_updates: bool) -> Response:
+        if len(self.readers) >= MOST_READERS:
+            raise UnavailableError(f"{MOST_READERS} readers are already listening.")
+        return _Stream(self, only_updates, self._status())
+
+    async def run(self) -> None:
+        picture = self._desk.picture
+        try:
+            for beat in count():
+                await asyncio.sleep(1 / _BEATS_A_SECOND)
+                changes, picture.changes = picture.changes, Changes()
+                if self.readers:
+                    self._tell(changes, b"" if beat % _BEATS_A_SECOND else self._status())
+        finally:
+            for reader in self.readers:
+                reader.ended.set()
+
+    def _tell(self, changes: Changes, status: bytes) -> None:
+        updates = b"".join(_event(str(update.__struct_config__.tag), update) for update in changes.updates) + status
+        everything = b"".join(self._lists(changes)) + updates if any(not r.only_updates for r in self.readers) else b""
+        for reader in self.readers:
+            reader.add(updates if reader.only_updates else everything)
+
+    def _lists(self, changes: Changes) -> Iterator[bytes]:
+        picture = self._desk.picture
+        yield _list("vehicles", changes.vehicles, picture.vehicles, lambda name: resources.vehicle(picture, name))
+        yield _list("rides", changes.rides, picture.rides, lambda name: resources.ride(picture, picture.rides[name]))
+        yield _list("stations", changes.stations, picture.stations, picture.stations.__getitem__)
+
+    def _status(self) -> bytes:
+        return _event("status", resources.status(self._desk.picture, self._desk.now()))
+
+
+class _Stream(Response):
+    def __init__(self, broadcast: Broadcast, only_updates: bool, first: bytes) -> None:
+        self.status_code, self.media_type = 200, "text/event-stream"
+        self.init_headers({"X-Accel-Buffering": "no"})
+        self.only_updates, self.ended = only_updates, asyncio.Event()
+        self._broadcast = broadcast
+        self._chunks, self._behind = asyncio.Queue[bytes](), 0
+        self.add(first)
+
+    def add(self, chunk: bytes) -> None:
+        if self._behind > MOST_BEHIND_BYTES:
+            self._cut_off()
+        elif chunk:
+            self._behind += len(chunk)
+            self._chunks.put_nowait(chunk)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._broadcast.readers.add(self)
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        jobs = [asyncio.create_task(self._write(send)), asyncio.create_task(self._await_hang_up(receive))]
+        try:
+            await self.ended.wait()
+        finally:
+            self._broadcast.readers.discard(self)
+            for job in jobs:
+                job.cancel()
+        with suppress(TimeoutError):  # If the response is left unfinished, the server closes the connection.
+            async with asyncio.timeout(0.1):
+                await send({"type": "http.response.body", "body": b""})
+
+    async def _write(self, send: Send) -> None:
+        try:
+            while True:
+                chunk = await self._chunks.get()
+                async with asyncio.timeout(MOST_BEHIND_S):
+                    await send({"type": "http.response.body", "body": chunk, "more_body": True})
+                self._behind -= len(chunk)
+        except TimeoutError:
+            self._cut_off()
+
+    async def _await_hang_up(self, receive: Receive) -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+        self.ended.set()
+
+    def _cut_off(self) -> None:
+        if not self.ended.is_set():
+            self._broadcast.on_cut_off()
+            self.ended.set()
+
+
+def _list(kind: str, changed: Collection[str], known: Mapping[str, object], item: Callable[[str], object]) -> bytes:
+    items, gone = [item(name) for name in changed if name in known], [name for name in changed if name not in known]
+    return _event(kind, {"type": kind, "items": items, "gone": gone}) if changed else b""
+
+
+def _event(kind: str, data: object) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (kind.encode(), _encode(data))

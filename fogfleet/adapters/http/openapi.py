@@ -1,0 +1,95 @@
+"""The OpenAPI file, from the very types that the routes decode and encode."""
+
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from inspect import getdoc
+from types import NoneType
+from typing import Any
+
+import msgspec
+from starlette.responses import Response
+
+from fogfleet.adapters.http.problems import MEDIA_TYPE, Problem
+from fogfleet.adapters.http.routing import Route
+
+_Json = dict[str, Any]
+_REFUSALS = {
+    400: "The body is not JSON",
+    401: "No token, or an unknown one",
+    403: "Not for this token, or the call came from another site's page",
+    404: "No such vehicle or ride",
+    408: "The body came too slowly",
+    409: "It can't be done as things stand",
+    413: "The body is too long",
+    422: "A field is unknown, missing or out of range",
+    429: "Too many requests",
+    503: "The zones can't be reached",
+}
+
+
+def describe(routes: Sequence[Route], needs_token: bool) -> _Json:
+    used = [Problem, *(kind for route in routes for name, kind in route.types.items() if _has_schema(name, kind))]
+    _, schemas = msgspec.json.schema_components(used, ref_template="#/components/schemas/{name}")
+
+    def schema_of(kind: Any) -> _Json:
+        return msgspec.json.schema_components([kind, *used], ref_template="#/components/schemas/{name}")[0][0]
+
+    paths: dict[str, _Json] = {}
+    for route in routes:
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schema_of)
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "fogfleet", "version": version("fogfleet"), "description": "Times are Unix seconds."},
+        "paths": paths,
+        "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "security": [{"token": []}] if needs_token else [],
+    }
+
+
+def _has_schema(name: str, kind: Any) -> bool:
+    return name in ("body", "return") and kind not in (NoneType, Response)
+
+
+def _operation(route: Route, schema_of: Callable[[Any], _Json]) -> _Json:
+    types, (summary, _, more) = route.types, (getdoc(route.handler) or "").partition("\n\n")
+    done: _Json = {"description": "Done"}
+    if types["return"] is Response:
+        done["content"] = {"text/event-stream": {}}
+    elif types["return"] is not NoneType:
+        done["content"] = {"application/json": {"schema": schema_of(types["return"])}}
+    problem = {MEDIA_TYPE: {"schema": schema_of(Problem)}}
+    applies = {404: "name" in types, 409: route.conflicts} | dict.fromkeys((400, 408, 413), "body" in types)
+    refusals = {code: text for code, text in _REFUSALS.items() if applies.get(code, True)}
+    operation = {
+        "operationId": route.handler.__name__,
+        "summary": summary,
+        "description": f"{more}\n\nRoles: {', '.join(route.roles)}.".strip(),
+        "parameters": _parameters(types),
+        "responses": {str(route.status): done}
+        | {str(code): {"description": text, "content": problem} for code, text in refusals.items()},
+    }
+    if "body" in types:
+        content = {"application/json": {"schema": schema_of(types["body"])}}
+        operation["requestBody"] = {"required": route.needs_body, "content": content}
+    return operation
+
+
+def _parameters(types: _Json) -> list[_Json]:
+    found = [("id", "path", types["name"])] if "name" in types else []
+    if "idempotency_key" in types:
+        found.append(("Idempotency-Key", "header", types["idempotency_key"]))
+    if "query" in types:
+        found += [(field.name, "query", field.type) for field in msgspec.structs.fields(types["query"])]
+    return [
+        {"name": name, "in": place, "required": place == "path", "schema": _never_null(kind)}
+        for name, place, kind in found
+    ]
+
+
+def _never_null(kind: Any) -> _Json:
+    """A parameter that is left out is not thereby null."""
+    schema = msgspec.json.schema(kind)
+    options = [option for option in schema.get("anyOf", [schema]) if option != {"type": "null"}]
+    if "enum" in schema:
+        schema["enum"] = [value for value in schema["enum"] if value is not None]
+    return options[0] if len(options) == 1 else {"anyOf": options}

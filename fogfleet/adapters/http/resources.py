@@ -1,0 +1,140 @@
+"""What callers get. Every field is always there, and null where it does not apply."""
+
+from collections.abc import Callable, Iterable
+from heapq import nsmallest
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from fogfleet.adapters.desk.picture import KnownRide, Picture
+from fogfleet.adapters.http.bodies import Paging
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.messages import Charge, JobCommand, Move, RideStatus, RideUpdate, Serve
+from fogfleet.controller.state.stored.lives import VehicleState
+from fogfleet.controller.state.stored.records import Order, PassedOver
+
+_Item = TypeVar("_Item")
+
+
+class Page(Struct, Generic[_Item]):
+    """In order of id. If `next` is not null, pass it as `after`."""
+
+    items: list[_Item]
+    next: str | None
+
+
+class Vehicle(Struct, gc=False):
+    """Its place and charge are as last reported or estimated. `request` is the ride that it has.
+
+    It gets no ride while it is `held_by` a dispatcher, set aside for failing, or `kept_charging`.
+    """
+
+    id: str
+    zone: int
+    state: VehicleState
+    lat: float
+    lon: float
+    soc: float
+    reported_at: float
+    seats: int
+    features: tuple[str, ...]
+    model: str | None
+    request: str | None
+    station: str | None
+    held_by: str | None
+    aside_until: float | None
+    kept_charging: bool
+
+
+class VehicleInFull(Vehicle, gc=False):
+    """`command` is what it is to do now. `why` explains `last_command`, which may be done or withdrawn."""
+
+    command: JobCommand | None
+    last_command: JobCommand | None
+    why: str | None
+
+
+class Ride(Struct, gc=False):
+    """Its latest update, as of `time`, and what was asked for. `vehicle_at` is set while a vehicle has the ride."""
+
+    id: str
+    request: str
+    state: RideStatus
+    time: float | None
+    vehicle: str | None = None
+    vehicle_at: Point | None = None
+    eta: float | None = None
+    reason: str | None = None
+    detail: str | None = None
+    requested_at: float | None = None
+    pickup: Point | None = None
+    dropoff: Point | None = None
+    passengers: int = 1
+    needs: tuple[str, ...] = ()
+    pickup_at: float | None = None
+
+
+class RideHistory(Struct):
+    """The updates that this process has heard, and for a decline, the nearest vehicles and what ruled each out."""
+
+    updates: tuple[RideUpdate, ...]
+    passed_over: tuple[PassedOver, ...]
+
+
+class Status(Struct, tag="status"):
+    """The zones' `time`, and which of them have not been heard from for 6 s."""
+
+    time: float
+    zones: int
+    stale_zones: list[int]
+
+
+def page(names: Iterable[str], paging: Paging, item: Callable[[str], _Item]) -> Page[_Item]:
+    chosen = nsmallest(paging.limit + 1, (name for name in names if name > paging.after))
+    return Page(list(map(item, chosen[: paging.limit])), chosen[-2] if len(chosen) > paging.limit else None)
+
+
+def status(picture: Picture, now: float) -> Status:
+    return Status(now, len(picture.sources), [zone for zone, source in enumerate(picture.sources) if source.stale])
+
+
+def vehicle(picture: Picture, name: str) -> Vehicle:
+    v = picture.vehicles[name]
+    return Vehicle(
+        name, picture.owners[name], v.state, round(v.at.lat, 6), round(v.at.lon, 6), v.soc, v.reported_at,
+        v.seats, v.features, v.model, v.request, v.station, v.held_by, v.aside_until, v.kept_charging,
+    )  # fmt: skip
+
+
+def vehicle_in_full(picture: Picture, name: str) -> VehicleInFull:
+    known = picture.vehicles[name]
+    last, why = (known.order.command, _why(known.order)) if known.order else (None, None)
+    return VehicleInFull(**asdict(vehicle(picture, name)), command=known.command, last_command=last, why=why)
+
+
+def ride(picture: Picture, known: KnownRide) -> Ride:
+    found = Ride(known.id, known.id, known.state, None)
+    if told := known.told:
+        found.time, found.vehicle, found.eta = told.time, told.vehicle, told.eta
+        found.reason, found.detail = told.reason, told.detail
+        if (car := picture.vehicles.get(told.vehicle or "")) and car.request == known.id:
+            found.vehicle_at = car.at
+    if asked := known.asked:
+        found.requested_at, found.pickup, found.dropoff = asked.time, asked.pickup, asked.dropoff
+        found.passengers, found.needs, found.pickup_at = asked.passengers, asked.needs, asked.pickup_at
+    return found
+
+
+def _why(order: Order) -> str:
+    """The facts that the decision was made on. A policy does not give its reasons."""
+    command, who = order.command, f"Ordered by {order.by}" if order.by else "The zone's decision"
+    if isinstance(command, Serve):
+        km, minutes = crow_km(order.origin, command.pickup), (command.eta - command.time) / 60
+        return f"{who}: it was free {km:.1f} km from the rider, {minutes:.0f} min away, with {order.soc:.0%} charge."
+    if isinstance(command, Charge):
+        cable = "a cable is booked" if command.power else "it queues for a cable"
+        return f"{who}: it had {order.soc:.0%}, {crow_km(order.origin, command.at):.1f} km from the station; {cable}."
+    if isinstance(command, Move):
+        return f"{who}: riders are expected {crow_km(order.origin, command.to):.1f} km from where it stood."
+    return f"{who}: it had no further job, with {order.soc:.0%} charge."

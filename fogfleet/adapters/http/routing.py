@@ -1,0 +1,129 @@
+"""A route is a function. Its signature says what it takes and gives, both to the server and to the OpenAPI file."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar, get_type_hints
+
+import msgspec
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+
+from fogfleet.adapters.desk.connection import UnavailableError
+from fogfleet.adapters.desk.dealings import ConflictError, Desk
+from fogfleet.adapters.http.access import Caller, Role
+from fogfleet.adapters.http.events import Broadcast
+from fogfleet.adapters.http.problems import RefusalError
+
+BODY_BYTES = 16_384
+_BODY_S = 5.0
+
+_Handler = TypeVar("_Handler", bound=Callable[..., Awaitable[Any]])
+
+
+class Call(NamedTuple):
+    desk: Desk
+    broadcast: Broadcast
+    caller: Caller
+
+
+@dataclass(frozen=True)
+class Route:
+    """Its handler may take `name` from the path, a `query`, a `body` and an `idempotency_key`."""
+
+    method: str
+    path: str
+    roles: tuple[Role, ...]
+    handler: Callable[..., Awaitable[Any]]
+    types: dict[str, Any]
+    status: int
+    conflicts: bool
+    body_bytes: int
+    metered: bool
+    """It counts against any caller's rate, and not only against a vehicle's."""
+
+    @property
+    def needs_body(self) -> bool:
+        try:
+            msgspec.json.decode(b"{}", type=self.types.get("body", Any))
+        except msgspec.ValidationError:
+            return True
+        return False
+
+    async def answer(self, request: Request, call: Call) -> Response:
+        call.caller.require(self.roles, request.path_params.get("id"))
+        if self.metered or call.caller.role == "vehicle":
+            call.caller.spend()
+        arguments = await self._arguments(request)
+        try:
+            if not call.desk.picture.complete:
+                raise UnavailableError("Not every zone has answered since this process started.")
+            result = await self.handler(call, **arguments)
+        except ConflictError as error:
+            raise RefusalError(409, str(error)) from None
+        except UnavailableError as error:
+            raise RefusalError(503, str(error), {"Retry-After": "1"}) from None
+        if result is None or isinstance(result, Response):
+            return result or Response(status_code=self.status)
+        headers = {"Location": f"{self.path}/{result.id}"} if self.status == 201 else None
+        return Response(msgspec.json.encode(result), self.status, headers, "application/json")
+
+    async def _arguments(self, request: Request) -> dict[str, Any]:
+        types, found, part = self.types, {}, "The id in the path"
+        try:
+            if "name" in types:
+                found["name"] = msgspec.convert(request.path_params["id"], types["name"])
+            if "idempotency_key" in types and (part := "Idempotency-Key"):
+                found["idempotency_key"] = msgspec.convert(request.headers.get(part), types["idempotency_key"])
+            if "query" in types and (part := "The query"):
+                if len(query := request.query_params) < len(query.multi_items()):
+                    raise msgspec.ValidationError("a parameter is given twice")
+                found["query"] = msgspec.convert(dict(query), types["query"], strict=False)
+            if "body" in types and (part := "The body"):
+                found["body"] = _decode(await self._read(request) or b"{}", types["body"])
+        except msgspec.ValidationError as error:
+            cause = "an id has no /, +, # or control character" if "matching regex" in str(error) else error
+            raise RefusalError(422, f"{part}: {cause}.") from None
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise RefusalError(400, f"The body is not JSON: {error}.") from None
+        return found
+
+    async def _read(self, request: Request) -> bytes:
+        body, length, close = b"", request.headers.get("content-length", "0"), {"Connection": "close"}
+        too_long = RefusalError(413, f"The body is longer than {self.body_bytes:,} bytes.", close)
+        if int(length) > self.body_bytes:
+            raise too_long
+        try:
+            async with asyncio.timeout(_BODY_S):
+                async for chunk in request.stream():
+                    if len(body := body + chunk) > self.body_bytes:
+                        raise too_long
+        except (TimeoutError, ClientDisconnect):
+            raise RefusalError(408, f"The body did not arrive within {_BODY_S:g} s.", close) from None
+        return body
+
+
+def _decode(body: bytes, kind: Any) -> Any:
+    """In JSON, 4.0 is a whole number. That takes a slower way, which few bodies need."""
+    try:
+        return msgspec.json.decode(body, type=kind)
+    except msgspec.ValidationError as error:
+        if "got `float`" not in str(error):
+            raise
+    lenient = msgspec.json.Decoder(float_hook=lambda text: int(n) if (n := float(text)).is_integer() else n)
+    return msgspec.convert(lenient.decode(body), kind)
+
+
+ROUTES: list[Route] = []
+
+
+def route(
+    line: str, *roles: Role, status: int = 200, conflicts: bool = False, body_bytes: int = BODY_BYTES,
+    metered: bool = True,
+) -> Callable[[_Handler], _Handler]:  # fmt: skip
+    def register(handler: _Handler) -> _Handler:
+        (method, path), types = line.split(), get_type_hints(handler, include_extras=True)
+        ROUTES.append(Route(method, path, roles, handler, types, status, conflicts, body_bytes, metered))
+        return handler
+
+    return register

@@ -1,0 +1,46 @@
+"""How `fogfleet serve` looks into the zones. Like their mail, this is no public interface.
+
+It asks by a zone's mail, which no vehicle can write to. A zone publishes views only while it is being asked.
+"""
+
+from msgspec import Struct
+
+from fogfleet.controller.messages import RideRequest, Update
+from fogfleet.controller.zone.portrait import Estimate, RidePortrait, StationPortrait, VehiclePortrait
+
+
+class Follow(Struct, frozen=True, tag="follow"):
+    """Publish what changes for a while. With `whole`, begin with all that there is."""
+
+    whole: bool
+
+
+class Enquiry(Struct, frozen=True, tag="enquiry"):
+    """What would become of this request?"""
+
+    request: RideRequest
+
+
+Question = Follow | Enquiry
+
+
+class View(Struct, omit_defaults=True):
+    """Views are numbered within a `run`, which ends when the zone is restored. A gap calls for a whole one.
+
+    A large view comes in parts. The first of a whole one `opens` it, and the last `closes` it.
+    """
+
+    zone: int
+    run: str
+    number: int
+    time: float
+    by_the_wall: bool
+    centres: tuple[tuple[float, float], ...] | None = None
+    opens: bool = False
+    closes: bool = False
+    vehicles: list[VehiclePortrait] = []
+    forgotten: list[str] = []
+    rides: list[RidePortrait] = []
+    stations: list[StationPortrait] = []
+    updates: list[Update] = []
+    estimates: dict[str, Estimate] = {}

@@ -1,0 +1,102 @@
+"""`fogfleet serve`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.errors import InputError
+
+if TYPE_CHECKING:
+    from fogfleet.adapters.http.service import Front
+    from fogfleet.controller.city.settings import Settings
+
+_DEMO_SPEED = 10.0
+
+
+def serve(
+    config: Config = None,
+    overrides: Overrides = None,
+    policy: PolicyName = None,
+    via: Annotated[
+        str | None, Option(metavar="URL", help="The broker that the zones are on. Without it, they run in here.")
+    ] = None,
+    http: Annotated[str, Option(metavar="[HOST:]PORT", help="Where to listen.")] = "127.0.0.1:8080",
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Where zones that run in here keep their state.  [default: state]")
+    ] = None,
+    tokens: Annotated[
+        Path | None, Option(metavar="FILE", help="Lines of ROLE TOKEN. Without it, only this machine may call.")
+    ] = None,
+    demo: Annotated[bool, Option("--demo", help="Run a generated city's fleet against it. Nothing is kept.")] = False,
+    speed: Annotated[
+        float | None, Option(metavar="N", min=1, max=40, help="With --demo: times as fast as life.  [default: 10]")
+    ] = None,
+    rate: Annotated[float, Option(metavar="N", min=1, help="Requests a second for each token but a vehicle's.")] = 1000,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve HTTPS with this certificate, in PEM.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its key, unless that is in the same file.")] = None,
+    tiles: Annotated[
+        str | None, Option(metavar="URL", help="Map tiles for the console, as https://HOST/{z}/{x}/{y}.png.")
+    ] = None,
+    listen: Listen = None,
+) -> None:
+    """Serve the HTTP API and the dispatcher's console."""
+    from fogfleet.adapters.hosting.signals import exit_on_sigterm
+    from fogfleet.adapters.monitoring.logs import log, start_logging
+
+    if via and (demo or state_dir or policy):
+        raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
+    if (speed and not demo) or (demo and state_dir):
+        raise InputError("--speed needs --demo." if not demo else "--demo keeps no state, so it takes no --state-dir.")
+    exit_on_sigterm()
+    start_logging()
+
+    from fogfleet.adapters.hosting.host import Charter
+    from fogfleet.adapters.http.access import Access
+    from fogfleet.adapters.http.server import Listener
+    from fogfleet.adapters.http.service import Front, serve_alone, serve_via
+    from fogfleet.adapters.protocol.address import parse_address
+    from fogfleet.controller.policies import make_policy
+    from fogfleet.readers.inputs import load_city
+    from fogfleet.readers.settings import load_settings
+
+    settings = load_settings(config, with_policy(overrides, policy))
+    access = Access(tokens, rate)
+    front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen)
+    if demo:
+        _serve_demo(settings, speed or _DEMO_SPEED, front)
+    elif via:
+        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), front)
+    else:
+        city = load_city(settings, log.info)
+        serve_alone(Charter(city, make_policy(city)), state_dir or Path("state"), front)
+
+
+def _backdrop_of(settings: "Settings") -> "Settings":
+    """Only what the console draws, so that the files of the zones' other settings need not be at hand."""
+    from fogfleet.controller.city.settings import Settings
+    from fogfleet.controller.city.settings.control import TravelSettings
+
+    travel = TravelSettings(roads=settings.travel.roads)
+    return Settings(timezone=settings.timezone, travel=travel, service=settings.service)
+
+
+def _serve_demo(settings: "Settings", speed: float, front: "Front") -> None:
+    from tempfile import TemporaryDirectory
+
+    from fogfleet.adapters.hosting.host import Charter
+    from fogfleet.adapters.http.service import serve_alone
+    from fogfleet.adapters.monitoring.logs import log
+    from fogfleet.adapters.protocol.intake import Clock
+    from fogfleet.controller.policies import make_policy
+    from fogfleet.replay.live import LiveFleet
+    from fogfleet.replay.scenarios.scenario import prepare
+
+    if settings.replay.trips:
+        raise InputError("--demo makes up its own city, and the settings name trips. `fogfleet replay` takes those.")
+    print(f"The console will be at {front.listener.url}. A first start takes a minute. Ctrl-C stops it.", flush=True)
+    scenario = prepare(settings, log.info)
+    charter = Charter(scenario.city, make_policy(scenario.city), Clock.EVENTS)
+    with TemporaryDirectory(prefix="fogfleet-demo-") as folder:
+        serve_alone(charter, Path(folder), front, LiveFleet(scenario, speed).drive)

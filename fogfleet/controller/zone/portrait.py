@@ -1,0 +1,166 @@
+"""A zone as those who look on see it: its vehicles, rides and stations. Drawing it changes nothing."""
+
+from collections.abc import Iterator
+from math import fsum
+
+from msgspec import Struct
+
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideUpdate
+from fogfleet.controller.state.stored.lives import VehicleState
+from fogfleet.controller.state.stored.records import Order, PassedOver, Request, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.acting import rides
+from fogfleet.controller.zone.following import requests
+from fogfleet.controller.zone.metrics import power_kw
+
+_QUOTED = 3
+
+
+class VehiclePortrait(Struct, frozen=True, gc=False, array_like=True):
+    """Of two portraits of a vehicle, that with more `handoffs` is the later."""
+
+    id: str
+    handoffs: int
+    state: VehicleState
+    at: Point
+    soc: float
+    reported_at: float
+    seats: int
+    features: tuple[str, ...]
+    model: str | None
+    request: str | None
+    station: str | None
+    order: Order | None
+    obeying: bool
+    """The order still holds."""
+    held_by: str | None
+    aside_until: float | None
+    kept_charging: bool
+
+    @property
+    def command(self) -> JobCommand | None:
+        return self.order.command if self.order and self.obeying else None
+
+
+class RidePortrait(Struct, frozen=True, gc=False, array_like=True):
+    """What one zone knows of a ride. Only the zone that holds it says what the rider was last `told`."""
+
+    id: str
+    asked: RideRequest | None
+    told: RideUpdate | None
+    passed_over: tuple[PassedOver, ...] = ()
+
+
+class StationPortrait(Struct, frozen=True, gc=False):
+    """A charging site. `inbound` vehicles are on their way to it, and `kw` is what it is estimated to draw."""
+
+    id: str
+    lat: float
+    lon: float
+    evses: int
+    working_evses: int
+    cables: int
+    charging: int
+    queued: int
+    inbound: int
+    kw: float
+    most_kw: float
+    price_per_kwh: float
+
+
+class Estimate(Struct, frozen=True, gc=False):
+    """`pickup_s` is null if no vehicle could come, and `detail` may then say why."""
+
+    pickup_s: float | None
+    trip_s: float
+    trip_km: float
+    fare: float
+    detail: str | None = None
+
+
+class Portraitist:
+    """For a zone that keeps stories. Without `whole`, it draws only the records that have changed."""
+
+    def __init__(self, state: ZoneState) -> None:
+        self._state = state
+
+    def vehicles(self, whole: bool) -> Iterator[VehiclePortrait]:
+        shelf = self._state.store.vehicles
+        return map(self._vehicle, filter(None, (shelf if whole else shelf.changed).values()))
+
+    def forgotten(self) -> list[str]:
+        """The vehicles that are gone, and not to another zone."""
+        store = self._state.store
+        return [name for name, vehicle in store.vehicles.changed.items() if not vehicle and name not in store.trails]
+
+    def rides(self, whole: bool) -> Iterator[RidePortrait]:
+        store = self._state.store
+        for request in filter(None, (store.requests if whole else store.requests.changed).values()):
+            if story := request.story:
+                told = None if request.state == "elsewhere" else story.told
+                yield RidePortrait(request.id, story.asked, told, story.passed_over)
+            elif request.ride:
+                yield self._untold(request, None)
+        for vehicle in filter(None, (store.vehicles if whole else store.vehicles.changed).values()):
+            known = store.requests.get(vehicle.ride.request) if vehicle.ride else None
+            if vehicle.ride and not (known and known.story and known.vehicle == vehicle.id):
+                yield self._untold(Request(vehicle.ride.request, 0.0), vehicle)
+
+    def stations(self) -> Iterator[StationPortrait]:
+        state, slot = self._state, self._state.ledger.slot
+        for station in state.stations.own.values():
+            visitors, working = state.stations.visitors(station.id), state.conditions.working_evses(station)
+            doing = [vehicle.state for vehicle in visitors]
+            supply_kw = state.conditions.grid_kw(station, slot) + state.conditions.solar_kw(station, slot)
+            most_kw = min(supply_kw, fsum(state.conditions.evse_kw(station, evse) for evse in working))
+            yield StationPortrait(
+                station.id, station.at.lat, station.at.lon, station.evses, len(working), len(working) * station.cables,
+                doing.count("charging"), doing.count("queued"), doing.count("to_charger"),
+                round(power_kw(visitors, state.now), 1), most_kw, state.conditions.price(station, slot),
+            )  # fmt: skip
+
+    def overrides(self) -> list[OverrideUpdate]:
+        return list(self._state.store.overrides.values())
+
+    def estimate(self, event: RideRequest) -> Estimate:
+        """From the vehicles that are free, or that are about to be. No policy is asked, so nothing is promised."""
+        state, view = self._state, self._state.view
+        ride, detail = requests.estimate(state, event), requests.objection(state, event)
+        limit_s = 60 * state.city.settings.dispatch.max_wait_min
+        seconds = [view.quote(vehicle, ride).pickup_s for vehicle in view.nearest(ride, _QUOTED, limit_s, able=True)]
+        if not ride.needs and ride.passengers == 1:
+            seconds.append(view.soonest_due_s(ride, 1.0) + view.travel.fixed_s)
+        pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
+        fare = state.city.settings.fares.of(ride.km, ride.seconds)
+        return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), round(fare, 2), detail)
+
+    def _vehicle(self, vehicle: Vehicle) -> VehiclePortrait:
+        view, order = self._state.view, vehicle.order
+        return VehiclePortrait(
+            vehicle.id, vehicle.handoffs, vehicle.state, view.position(vehicle), round(view.soc(vehicle), 4),
+            vehicle.reported_at, view.seats(vehicle), vehicle.features, vehicle.model,
+            vehicle.ride.request if vehicle.ride else None, vehicle.visit.station if vehicle.visit else None,
+            order, bool(order and vehicle.watch and order.command.id == vehicle.command),
+            vehicle.held_by, vehicle.aside_until, bool(vehicle.visit and vehicle.visit.kept),
+        )  # fmt: skip
+
+    def _untold(self, request: Request, vehicle: Vehicle | None) -> RidePortrait:
+        """A ride that came from another zone, or from before stories were kept."""
+        ride = vehicle.ride if vehicle else request.ride
+        assert ride
+        if vehicle:
+            request.adopt_from(vehicle)
+        asked = RideRequest(
+            ride.request,
+            ride.time,
+            ride.request,
+            ride.pickup,
+            ride.dropoff,
+            ride.passengers,
+            ride.needs,
+            ride.pickup_at,
+        )
+        status = rides.status_of(request) or "searching"
+        told = RideUpdate(ride.request, self._state.now, self._state.number, ride.request, status, request.vehicle)
+        return RidePortrait(ride.request, asked, told)

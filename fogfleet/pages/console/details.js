@@ -1,0 +1,139 @@
+// What one vehicle, ride or station was told and why, and what a dispatcher can do about it.
+
+import { call, path } from "./api.js";
+import { button, byId, h, notify, redraw } from "./dom.js";
+import { ENDED, FREE, fleet, km } from "./fleet.js";
+import * as say from "./words.js";
+
+const CANDIDATES = 5;
+
+export class Details {
+  #subject = null;
+  #more = null;
+  #candidates = null;
+
+  constructor(mayAct, select) {
+    Object.assign(this, { mayAct, select });
+  }
+
+  async open(subject) {
+    [this.#subject, this.#more, this.#candidates] = [subject, null, null];
+    this.draw();
+    await this.fetchMore();
+  }
+
+  // What the stream leaves out: a vehicle's command, and a ride's history.
+  async fetchMore() {
+    const subject = this.#subject;
+    if (!subject || subject.kind === "stations") return;
+    const more = await call("GET", path(subject.kind, subject.id, subject.kind === "rides" ? "/history" : "")).catch(() => null);
+    if (subject === this.#subject) this.#more = more ?? this.#more;
+    this.draw();
+  }
+
+  draw() {
+    const panel = byId("details"), subject = this.#subject;
+    panel.hidden = !subject;
+    if (!subject) return;
+    const item = fleet[subject.kind].get(subject.id);
+    const [title, parts] = { vehicles: ["Vehicle", this.#vehicle], rides: ["Ride", this.#ride], stations: ["Station", this.#station] }[subject.kind];
+    redraw(
+      panel,
+      h("div", { className: "title" }, h("h2", {}, `${title} ${subject.id}`), button("close", () => this.select(null), "", "Close")),
+      item ? parts.call(this, item) : h("p", { className: "soft" }, "It is no longer known."),
+    );
+  }
+
+  #vehicle(vehicle) {
+    const more = this.#more, act = (name, rest) => this.#action(name, name, "POST", path("vehicles", vehicle.id, rest));
+    return [
+      facts({
+        State: say.STATES[vehicle.state][0], Charge: say.percent(vehicle.soc),
+        Ride: this.#link("rides", vehicle.request), Station: this.#link("stations", vehicle.station),
+        "Held by": vehicle.held_by, "Set aside": vehicle.aside_until && `until ${say.clock(vehicle.aside_until)}`,
+        Has: [`${vehicle.seats} seats`, ...vehicle.features].join(", "), Model: vehicle.model,
+        "Last heard": `${say.span(fleet.time - vehicle.reported_at)} ago, in zone ${vehicle.zone}`,
+      }),
+      more?.last_command && [
+        h("h3", {}, `${more.command ? "Its command" : "Its last command, now over"}, given at ${say.clock(more.last_command.time)}`),
+        h("p", {}, say.command(more.last_command)), h("p", { className: "soft" }, more.why),
+      ],
+      h("div", { className: "actions" },
+        !vehicle.held_by && act("Hold", "/hold"),
+        (vehicle.held_by || vehicle.aside_until || vehicle.kept_charging) && act("Release", "/release"),
+        FREE.includes(vehicle.state) && act("Send to charge", "/charge")),
+    ];
+  }
+
+  #ride(ride) {
+    const more = this.#more, waits = ride.state === "searching" || ride.state === "assigned";
+    return [
+      facts({
+        State: say.RIDE_STATES[ride.state], Because: say.cause(ride), Vehicle: this.#link("vehicles", ride.vehicle),
+        Due: ride.state === "assigned" && ride.eta && `${say.clock(ride.eta)}, in ${say.span(ride.eta - fleet.time)}`,
+        "Booked for": ride.pickup_at && say.date(ride.pickup_at), Asked: ride.requested_at && say.clock(ride.requested_at),
+        For: [ride.passengers === 1 ? "1 passenger" : `${ride.passengers} passengers`, ...ride.needs].join(", "),
+      }),
+      section("The nearest vehicles, and what ruled each out", more?.passed_over.map((near) =>
+        [this.#link("vehicles", near.vehicle), h("span", {}, `${near.cause} (${say.span(near.pickup_s)} away, ${say.percent(near.soc)})`)])),
+      section("What the rider was told", more?.updates.map((told) =>
+        [h("span", { className: "soft" }, say.clock(told.time)), h("span", {}, say.update(told))])),
+      waits && this.mayAct && ride.pickup && section("Give it to", this.#nearest(ride).map((vehicle) => [
+        this.#link("vehicles", vehicle.id),
+        h("span", {}, `${km(vehicle, ride.pickup).toFixed(1)} km, ${say.percent(vehicle.soc)}, ${say.STATES[vehicle.state][0].toLowerCase()}`),
+        FREE.includes(vehicle.state) && this.#action(`assign/${vehicle.id}`, "Assign", "POST", path("rides", ride.id, "/assign"), { vehicle: vehicle.id }),
+      ])),
+      ![...ENDED, "on_trip"].includes(ride.state) && h("div", { className: "actions" },
+        this.#action("cancel", "Cancel the ride", "DELETE", path("rides", ride.id), undefined, `Cancel ride ${ride.id}?`)),
+    ];
+  }
+
+  #station(station) {
+    const visitors = [...fleet.vehicles.values()].filter((vehicle) => vehicle.station === station.id);
+    return [
+      facts({
+        Use: say.use(station), Power: `${say.number(station.kw)} of ${say.number(station.most_kw)} kW`,
+        Chargers: `${station.working_evses} of ${station.evses} work`,
+      }),
+      section("Vehicles there or on their way", visitors.map((vehicle) =>
+        [this.#link("vehicles", vehicle.id), h("span", {}, `${say.STATES[vehicle.state][0]}, ${say.percent(vehicle.soc)}`)])),
+    ];
+  }
+
+  // While the pointer is over them, the rows keep their vehicles, so that a click lands on the one that was meant.
+  #nearest(ride) {
+    if (!(this.#candidates && byId("details").querySelector("li:hover"))) {
+      const suits = (v) => v.seats >= ride.passengers && ride.needs.every((need) => v.features.includes(need));
+      const free = [...fleet.vehicles.values()].filter((v) => FREE.includes(v.state) && !v.held_by && !v.aside_until && suits(v));
+      this.#candidates = free.map((v) => [km(v, ride.pickup), v.id]).sort(([a], [b]) => a - b).slice(0, CANDIDATES);
+    }
+    return this.#candidates.map(([, id]) => fleet.vehicles.get(id)).filter(Boolean);
+  }
+
+  #link(kind, id) {
+    return id && button(`${kind}/${id}`, () => this.select({ kind, id }), "link", id);
+  }
+
+  #action(key, label, method, url, body, question) {
+    const act = async () => {
+      if (question && !confirm(question)) return;
+      try {
+        const done = await call(method, url, { body });
+        notify(done.action ? `You ${say.override(done)}.` : `Ride ${done.id} is cancelled.`);
+        await this.fetchMore();
+      } catch (refusal) {
+        notify(refusal.message, true);
+      }
+    };
+    return this.mayAct && button(`${url} ${key}`, act, "", label);
+  }
+}
+
+function facts(values) {
+  const given = Object.entries(values).filter(([, value]) => value);
+  return h("dl", {}, given.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+}
+
+function section(title, rows) {
+  return rows?.length > 0 && [h("h3", {}, title), h("ul", {}, rows.map((cells) => h("li", {}, cells)))];
+}

@@ -1,0 +1,64 @@
+// States, causes and figures as a dispatcher would say them.
+
+export const STATES = {
+  idle: ["Free", "#7b8794"], moving: ["Moving", "#cc79a7"], to_pickup: ["To a rider", "#56b4e9"],
+  on_trip: ["With a rider", "#0065a0"], to_charger: ["To a charger", "#d9b800"], queued: ["Queueing", "#e07b00"],
+  charging: ["Charging", "#009e73"], unconfirmed: ["Unconfirmed", "#1f2933"], silent: ["Silent", "#1f2933"],
+  offline: ["Offline", "#c5ccd3"],
+};
+
+export const RIDE_STATES = {
+  scheduled: "Booked ahead", searching: "Waiting for a vehicle", assigned: "Vehicle on its way", on_trip: "On board",
+  completed: "Completed", declined: "Declined", cancelled: "Cancelled",
+};
+
+const CAUSES = {
+  no_vehicle: "no vehicle could come in time", low_charge: "those near have too little charge",
+  expired: "the wait limit had passed", overruled: "the policy broke a rule", refused: "the driver refused",
+  silent: "the vehicle fell silent", offline: "the vehicle went offline", ignored: "the driver ignored it",
+  gave_up: "the driver gave up", stalled: "the vehicle stalled", astray: "the vehicle went astray",
+  no_answer: "the vehicle never answered", overdue: "the vehicle was overdue", no_show: "the rider did not come",
+  no_replacement: "no other vehicle could come", outside_area: "outside the service area",
+  too_far_ahead: "more than 30 days ahead", unconfirmed: "the vehicle never said so", cancelled: "",
+};
+
+let local;
+export function setTimeZone(timeZone) {
+  const hours = { timeZone, hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
+  const day = { weekday: "short", day: "numeric", month: "short" };
+  local = [new Intl.DateTimeFormat("en-GB", hours), new Intl.DateTimeFormat("en-GB", { ...hours, ...day })];
+}
+
+export const clock = (time) => local[0].format(1000 * time);
+export const date = (time) => local[1].format(1000 * time);
+export const percent = (share) => `${Math.round(100 * share)}%`;
+export const number = (count) => Math.round(count).toLocaleString("en");
+export const span = (seconds) => (seconds < 90 ? `${Math.max(0, Math.round(seconds))} s` : `${number(seconds / 60)} min`);
+
+export function cause({ reason, detail }) {
+  const key = detail ?? reason;
+  return Object.hasOwn(CAUSES, key) ? CAUSES[key] : (key ?? "").replaceAll("_", " ");
+}
+
+export function update(told) {
+  const parts = [RIDE_STATES[told.state], told.vehicle, told.eta && `due ${clock(told.eta)}`, cause(told)];
+  return parts.filter(Boolean).join(", ");
+}
+
+export function command(order) {
+  if (order.type === "serve") return `Fetch ride ${order.request}, by ${clock(order.eta)}`;
+  if (order.type === "charge") {
+    return `Charge to ${percent(order.target_soc)} at ${order.station}${order.plug_at ? `, from ${clock(order.plug_at)}` : ""}`;
+  }
+  return order.type === "move" ? "Move to where riders are expected" : order.at ? "Park at the depot" : "Stand";
+}
+
+export function override({ action, vehicle, request, station }) {
+  if (action === "assign") return `gave ${request} to ${vehicle}`;
+  return action === "charge" ? `sent ${vehicle} to charge at ${station}` : `${action === "hold" ? "held" : "released"} ${vehicle}`;
+}
+
+export function use(station) {
+  const queue = station.queued ? `, ${station.queued} queueing` : "";
+  return `${station.charging} of ${station.cables} cables in use${queue}, ${station.price_per_kwh.toFixed(2)} a kWh`;
+}

@@ -1,0 +1,31 @@
+"""What riders need and vehicles have: a number of people, and tags."""
+
+import re
+
+import numpy as np
+
+from fogfleet.errors import InputError
+from fogfleet.readers.tables.table import Batch, Integers, Mask
+from fogfleet.readers.values.labels import labels
+from fogfleet.readers.values.numbers import is_blank, numbers
+
+_MOST_PEOPLE, _MOST_TAGS, _LONGEST_TAG = 100, 16, 32
+
+
+def people(batch: Batch, key: str, otherwise: int) -> tuple[Integers, Mask]:
+    """The counts, and which cells hold something that is none."""
+    counts = numbers(batch, key)
+    usable = (counts >= 1) & (counts <= _MOST_PEOPLE) & (counts == np.round(counts))
+    return np.where(usable, counts, otherwise).astype(np.int64), ~usable & ~is_blank(batch, key)
+
+
+def tags(batch: Batch, key: str) -> list[tuple[str, ...]]:
+    """A cell's tags are separated by spaces, commas, semicolons or bars."""
+    cells = ["" if blank else cell for cell, blank in zip(labels(batch, key), is_blank(batch, key), strict=True)]
+    found = {cell: tuple(re.findall(r"[^\s,;|]+", cell)) for cell in dict.fromkeys(cells)}
+    for cell, words in found.items():
+        if len(words) > _MOST_TAGS or any(len(word) > _LONGEST_TAG for word in words):
+            raise InputError(
+                f"{batch.place(cells.index(cell))}: {key} takes at most {_MOST_TAGS} tags of {_LONGEST_TAG} characters."
+            )
+    return [found[cell] for cell in cells]

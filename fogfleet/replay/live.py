@@ -1,0 +1,64 @@
+"""The simulated fleet against zones that others are using too, faster than life."""
+
+import asyncio
+from collections import deque
+from dataclasses import replace
+from itertools import count
+from math import inf
+from time import monotonic
+
+from fogfleet.adapters.hub import Hub
+from fogfleet.controller.city.daily import DAY_S
+from fogfleet.controller.messages import Command, Decline, RideRequest, Serve, Tick, Withdraw
+from fogfleet.readers.trips.sifting import joined
+from fogfleet.replay.fleet.world import World
+from fogfleet.replay.luck.exact import Rider
+from fogfleet.replay.scenarios.scenario import Scenario
+
+_STEP_S = 0.25
+_MOST_STEP_S = 10.0
+"""Of the fleet's time. A machine that can't keep up slows the day down."""
+_OPENS_AFTER_S, _HURRIES_FOR_S = 5.5 * 3600, 1.5 * 3600
+"""The zones know nothing of the city at first, so the time in which they learn is hurried through."""
+_DAYS = 30
+_VANS_ONE_IN = 10
+
+
+class LiveFleet:
+    """The scenario's day begins at dawn, and repeats for a month. Every tenth car is an accessible van."""
+
+    def __init__(self, scenario: Scenario, speed: float) -> None:
+        self._city, self._speed, start = scenario.city, speed, scenario.start + _OPENS_AFTER_S
+        trips = joined([replace(scenario.trips, time=scenario.trips.time + day * DAY_S) for day in range(_DAYS)])
+        self._world = World(scenario.city, trips.select(trips.time >= start), start)
+        for car in list(self._world.cars.values())[::_VANS_ONE_IN]:
+            car.seats, car.features = 6, ("wheelchair",)
+        self._simulated: set[str] = set()
+
+    async def drive(self, hub: Hub) -> None:
+        world, commands, stepped_at = self._world, deque[Command](), monotonic()
+        hub.on_outcome = lambda outcome: commands.extend(outcome.commands)
+        hurry_until = world.now + _HURRIES_FOR_S
+        for step in count():
+            hurrying = world.now < hurry_until
+            elapsed_s, stepped_at = monotonic() - stepped_at, monotonic()
+            events = world.advance(world.now + min(_MOST_STEP_S, inf if hurrying else self._speed * elapsed_s))
+            self._simulated.update(fact.request for fact in world.facts if type(fact) is RideRequest)
+            world.facts.clear()
+            tick = Tick(f"tick-{step}", world.now)
+            await hub.send({zone: [tick, *events.get(zone, ())] for zone in range(self._city.zone_count)})
+            await asyncio.sleep(0 if hurrying else stepped_at + _STEP_S - monotonic())
+            while commands:
+                self._obey(commands.popleft())
+
+    def _obey(self, command: Command) -> None:
+        """A rider who was booked from outside is there, and patient, for as long as a vehicle is on its way."""
+        world = self._world
+        if isinstance(command, Serve) and command.request not in self._simulated:
+            ends = command.pickup, command.dropoff
+            asked = RideRequest(command.id, command.time, command.request, *ends, pickup_at=command.pickup_at)
+            world.riders.add(asked, self._city.travel.ride(*ends, world.now)[0], None, Rider(), world.now)
+        elif isinstance(command, Withdraw) and command.request and command.request not in self._simulated:
+            world.riders.waiting.pop(command.request, None)
+        if isinstance(command, Decline) or command.vehicle in world.cars:
+            world.obey(command)

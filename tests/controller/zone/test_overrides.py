@@ -1,0 +1,129 @@
+"""A dispatcher steps in."""
+
+import pytest
+
+from fogfleet.controller.messages import Charge, DispatcherOverride, GridLimit, OverrideUpdate, Park, Serve, Withdraw
+from fogfleet.controller.policies import POLICIES
+from tests.town import TWO_ZONES, Town, of_kind, station
+
+SITES = [station("s1", 0), station("s2", 9)]
+
+
+def override(town, action, vehicle, zone=0, **more):
+    """Its one answer, and the commands that it led to. It is sent twice."""
+    before, event = len(town.updates), town.event(DispatcherOverride, "night shift", action, vehicle, **more)
+    commands = town.send(event, zone=zone) + town.send(event, zone=zone)
+    [answer] = of_kind(OverrideUpdate, town.updates[before:])
+    assert (answer.override, answer.by, answer.applied) == (event.id, "night shift", answer.cause is None)
+    return answer.cause, commands
+
+
+@pytest.mark.parametrize("zone", [0, 1])
+@pytest.mark.parametrize("at", [3, 6])
+def test_a_ride_is_reassigned_whichever_zones_hear_of_it_and_own_the_vehicle(zone, at):
+    town = Town(TWO_ZONES, stations=SITES)
+    town.report("first", 1)
+    town.report("second", at)
+    first = town.request(at=1, to=2)
+    cause, commands = override(town, "assign", "second", zone, request="r1")
+    [withdraw], [serve] = of_kind(Withdraw, commands), of_kind(Serve, commands)
+    assert (cause, withdraw.command, withdraw.detail, serve.vehicle) == (None, first.id, "reassigned", "second")
+    assert (town.owners("second"), town.told()[-1].vehicle) == ([0], "second")
+
+
+def test_a_first_vehicle_that_fetches_the_rider_regardless_keeps_the_ride(town):
+    town.report("first", 1)
+    town.report("second", 3)
+    first = town.request(at=1, to=4)
+    override(town, "assign", "second", request="r1")
+    town.wait(0.5)
+    [called_off] = of_kind(Withdraw, town.report("first", 1.2, state="on_trip", command=first.id))
+    assert (called_off.vehicle, town.told()[-1].vehicle) == ("second", "first")
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "request_id", "cause"),
+    [
+        ("first", "r1", "vehicle first already has this ride"),
+        ("small", "r1", "vehicle small has 1 seats for 2 passengers"),
+        ("far", "r1", "vehicle far would come too late"),
+        ("empty", "r1", "vehicle empty could not reach a charger afterwards"),
+        ("ghost", "r1", "vehicle ghost has never reported"),
+        ("small", "later", "ride later is scheduled"),
+        ("small", "none", "no zone has a ride 'none' that waits"),
+    ],
+)
+def test_an_assignment_that_breaks_a_rule_is_refused_and_changes_nothing(vehicle, request_id, cause):
+    town = Town(TWO_ZONES, "policy.name=closest", stations=SITES)
+    town.report("first", 1)
+    town.request(at=1, to=4, passengers=2)
+    town.request("later", pickup_at=town.now + 86_400)
+    for name, at, soc, seats in ("small", 2, 1, 1), ("far", 40, 1, 4), ("empty", 6, 0.06, 4):
+        town.report(name, at, soc, seats=seats)
+    assert override(town, "assign", vehicle, request=request_id) == (cause, [])
+
+
+@pytest.mark.parametrize("policy", sorted(POLICIES))
+def test_a_held_vehicle_gets_no_job_until_it_is_released(policy):
+    town = Town(f"policy.name={policy}")
+    town.report("v1")
+    assert override(town, "release", "v1")[0] == "vehicle v1 is not held"
+    assert override(town, "hold", "v1")[0] is None
+    town.restart(f"policy.name={policy}")
+    town.request()
+    assert [command for command in town.wait(9) if getattr(command, "vehicle", None)] == []
+    town.report("v1")
+    town.wait(2)
+    override(town, "release", "v1")
+    assert town.request("r2").vehicle == "v1"
+
+
+def test_a_vehicle_that_is_held_with_a_rider_finishes_the_ride(town):
+    town.report("v1")
+    serve = town.request()
+    assert override(town, "hold", "v1") == (None, [])
+    town.report("v1", 0, state="on_trip", command=serve.id)
+    town.wait(1)
+    assert town.report("v1", 1, soc=0.08, command=serve.id) == []
+    assert town.told()[-1].state == "completed"
+
+
+@pytest.mark.parametrize("policy", sorted(POLICIES))
+def test_a_vehicle_that_is_sent_to_charge_has_a_cable_and_is_left_to_it(policy):
+    town = Town(f"policy.name={policy}")
+    town.now += 12 * 3600
+    town.report("v1", soc=0.92)
+    cause, commands = override(town, "charge", "v1", target_soc=1.0)
+    [charge] = of_kind(Charge, commands)
+    assert (cause, charge.station, charge.target_soc, town.booked() > 0) == (None, "s1", 1.0, True)
+    town.report("v1", soc=0.92, state="charging", command=charge.id)
+    assert not isinstance(town.request(), Serve)
+    assert of_kind(Serve | Park, town.wait(2)) == []
+
+
+def test_a_second_vehicle_is_booked_after_the_first_and_a_dead_site_is_refused():
+    town = Town("policy.name=charge-at-night", stations=[station("s1", 0)])
+    town.now += 12 * 3600
+    for name in "abc":
+        town.report(name, soc=0.6)
+    [first], [second] = (override(town, "charge", name)[1] for name in "ab")
+    assert second.plug_at >= first.power[-1].end
+    assert override(town, "charge", "c", station="s9")[0] == "there is no station 's9'"
+    assert override(town, "charge", "c", target_soc=0.5)[0] == "vehicle c already has 60%"
+    town.send(town.event(GridLimit, "s1", 0))
+    assert (override(town, "charge", "c")[0], town.booked()) == ("no station can charge", 0)
+
+
+def test_a_vehicle_is_sent_to_charge_in_another_zone():
+    town = Town(TWO_ZONES, stations=SITES)
+    town.report("v1", 1, soc=0.8)
+    cause, commands = override(town, "charge", "v1", station="s2")
+    assert (cause, commands[-1].station, commands[-1].zone, town.owners("v1")) == (None, "s2", 1, [1])
+
+
+def test_an_override_that_was_held_up_lapses(town):
+    town.report("v1")
+    event = town.event(DispatcherOverride, "night shift", "hold", "v1")
+    town.wait(1)
+    town.send(event)
+    assert (town.updates[-1].cause, town.request().vehicle) == ("it took more than 30 s to reach the zone", "v1")
