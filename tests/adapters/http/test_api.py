@@ -101,6 +101,8 @@ def test_a_batch_is_taken_whole_or_not_at_all_and_is_listed_in_pages(callers):
     [
         ("POST", "/v1/rides", trip() | {"wheelchair": True}, 422, "unknown field `wheelchair`"),
         ("POST", "/v1/rides", trip(WEST | {"alt": 3}), 422, "unknown field `alt` - at `$.pickup`"),
+        ("POST", "/v1/rides", trip() | {"passengers": 2.5}, 422, "Expected `int`, got `float`"),
+        ("POST", "/v1/rides", trip() | {"passengers": 2.0, "pets": 1}, 422, "unknown field `pets`"),
         ("POST", "/v1/rides", trip() | {"passengers": 0}, 422, ">= 1 - at `$.passengers`"),
         ("POST", "/v1/rides", b"{", 400, "not JSON"),
         ("POST", "/v1/rides", b'{"pickup": "\xff"}', 422, "$.pickup"),

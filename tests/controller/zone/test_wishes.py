@@ -141,3 +141,15 @@ def test_a_booking_is_stored_whole_and_declined_when_the_zone_stops_for_good(tow
     town.request(passengers=3, needs=("pets",), pickup_at=town.now + 86_400)
     assert json.loads(town.records[0]["requests/r1"])["booked"][-3:] == [3, ["pets"], town.now + 86_400]
     assert [decline.request for decline in town.zones[0].decline_held().commands] == ["r1"]
+
+
+def test_a_full_vehicle_that_is_free_too_late_is_not_blamed_on_its_charge():
+    town = Town("policy.name=default")
+    town.report("v1")
+    town.request("first", to=1)
+    town.wait(0.5)
+    town.request("r1", at=1.5, to=3)
+    town.wait(6)
+    town.report("v1", 4, command=of_kind(Serve, town.commands)[0].id)
+    town.wait(5)
+    assert [decline.reason for decline in of_kind(Decline, town.commands) if decline.request == "r1"] == ["no_vehicle"]

@@ -68,5 +68,6 @@ def nobody_now(ride: Ride, zone: ZoneView, limit_s: float) -> Unserved:
         if hold:  # It keeps its first reason.
             return Unserved("no_vehicle", hold)
         limit_s = zone.city.settings.dispatch.max_wait_min * 60
-    too_empty = zone.nearest(ride, 1, limit_s, among=_UNCOMMITTED, settled=True)
+    near = zone.nearest(ride, 1, limit_s, among=_UNCOMMITTED, settled=True)
+    too_empty = near and not zone.quote(near[0], ride).can_finish
     return Unserved("low_charge" if too_empty else "no_vehicle", hold)
