@@ -1,7 +1,5 @@
 """Generated cities that each stress one part of the controller."""
 
-from dataclasses import astuple
-
 import numpy as np
 from msgspec.structs import replace
 
@@ -27,7 +25,7 @@ _TWO_DAYS = (
 def demo_days(settings: Settings, days: int, stretch: float = 1.0) -> Trips:
     """The demo city's demand, drawn afresh for each day, with all distances multiplied by `stretch`."""
     drawn = [demo.trips(replace(settings, seed=day)) for day in range(days)]
-    time, *places, seconds, km, fare = astuple(joined(drawn))
+    time, *places, seconds, km, fare = joined(drawn).columns()
     time += np.repeat(np.arange(days) * 86_400, len(drawn[0]))
     middles = [places[0].mean(), places[1].mean()] * 2
     stretched = [middle + stretch * (place - middle) for place, middle in zip(places, middles, strict=True)]
@@ -55,7 +53,7 @@ def upside_down_city() -> Scenario:
     trips = demo_days(settings, 2)
     midnight = trips.time[0] // 86_400 * 86_400 + 86_400
     first, second = (trips.select(rows) for rows in (trips.time < midnight, trips.time >= midnight))
-    time, lat, lon, to_lat, to_lon, *rest = astuple(second)
+    time, lat, lon, to_lat, to_lon, *rest = second.columns()
     turned = Trips(midnight + (time + 6 * 3600) % 86_400, to_lat, to_lon, lat, lon, *rest)
     return around(joined([first.select(np.arange(len(first)) % 3 > 0), turned]).in_order(), settings)
 

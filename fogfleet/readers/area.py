@@ -12,6 +12,7 @@ from shapely.geometry import shape
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.source import sources
+from fogfleet.readers.trips.places import geojson_in
 from fogfleet.readers.trips.shapes import MALFORMED, read_geojson, transformer
 
 
@@ -30,7 +31,7 @@ class Area:
 
 
 def read_area(path: Path) -> Area:
-    document = read_geojson(sources(path)[0])
+    document = read_geojson(geojson_in(path) or sources(path)[0])
     try:
         with warnings.catch_warnings(action="ignore"):
             figures = [shapely.force_2d(shape(geometry)) for geometry in _polygons(document)]

@@ -42,7 +42,7 @@ def load_places(settings: Settings, notify: Notify) -> "Places | None":
         return None
     from fogfleet.readers.trips.places import read_places
 
-    places, reading = read_places(Path(settings.replay.places))
+    places, reading = read_places(Path(settings.replay.places), settings.encoding)
     _tell(reading, notify)
     return places
 
@@ -53,7 +53,7 @@ def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
         return ()
     from fogfleet.readers.vehicles import read_vehicles
 
-    starts, reading = read_vehicles(Path(settings.replay.vehicles))
+    starts, reading = read_vehicles(Path(settings.replay.vehicles), settings.encoding)
     _tell(reading, notify)
     return tuple(starts)
 
@@ -64,7 +64,7 @@ def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None
         return []
     from fogfleet.readers.stations import read_stations
 
-    found = read_stations(Path(settings.stations.file), settings.stations)
+    found = read_stations(Path(settings.stations.file), settings)
     stations, reading = found.stations, found.reading
     if trips is not None and stations:
         away_km = [_km_from_trips(station.at, trips) for station in stations]
@@ -115,7 +115,7 @@ def load_city(
         from fogfleet.readers.travel.load import check_stations
 
         check_stations(travel, stations, notify)
-    tariff, sunshine = _tariff(settings, notify, span), _sunshine(settings, notify)
+    tariff, sunshine = _tariff(settings, stations, notify, span), _sunshine(settings, notify)
     city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
     city.demand = load_demand(city, notify, scored)
     load_area(city, notify)
@@ -141,16 +141,19 @@ def load_demand(city: City, notify: Notify, scored: Trips | None = None) -> Past
     return read_demand(city, load_places(city.settings, lambda text: None), scored, notify)
 
 
-def _tariff(settings: Settings, notify: Notify, span: tuple[float, float] | None) -> Profile | None:
+def _tariff(
+    settings: Settings, stations: Sequence[Station], notify: Notify, span: tuple[float, float] | None
+) -> Profile | None:
     if settings.energy.prices is None:
         return None
     from fogfleet.readers.energy.prices import read_prices
-    from fogfleet.readers.energy.series import price_profile
+    from fogfleet.readers.energy.series import price_profile, station_prices
 
     prices = read_prices(Path(settings.energy.prices), settings)
-    series = prices.of_one_node()
     _tell(prices.reading, notify)
-    return price_profile(series, settings, span, notify)
+    several = len(prices.nodes) > 1 or (prices.by_station and settings.energy.node is None)
+    by_station = station_prices(prices.nodes, stations, settings, span, notify) if several else None
+    return by_station or price_profile(prices.of_one_node(), settings, span, notify)
 
 
 def _sunshine(settings: Settings, notify: Notify) -> Profile | None:
@@ -159,7 +162,7 @@ def _sunshine(settings: Settings, notify: Notify) -> Profile | None:
     from fogfleet.readers.energy.series import solar_profile
     from fogfleet.readers.energy.solar import read_solar
 
-    series, reading = read_solar(Path(settings.energy.solar))
+    series, reading = read_solar(Path(settings.energy.solar), settings.encoding)
     _tell(reading, notify)
     return solar_profile(series, settings, notify)
 

@@ -1,6 +1,9 @@
 """What kind of file this is, and what its reader makes of it."""
 
+from collections import Counter
+from itertools import islice
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -10,17 +13,22 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.energy.solar import read_solar
+from fogfleet.readers.layouts.choice import Named
+from fogfleet.readers.layouts.kinds import found_in, kind_of
+from fogfleet.readers.layouts.names import PRICES, STATIONS, TRIPS
 from fogfleet.readers.roads.files import form_of
 from fogfleet.readers.roads.inspection import describe_map, inspect_map
 from fogfleet.readers.roads.streets import MapFacts
 from fogfleet.readers.stations import read_stations
-from fogfleet.readers.tables import columns, open_tables
-from fogfleet.readers.tables.reading import Kind
+from fogfleet.readers.tables.reading import Kind, Reading, fault
+from fogfleet.readers.tables.text import opening
 from fogfleet.readers.tables.wording import in_words, listed, printable
 from fogfleet.readers.trips.log import TripLog
-from fogfleet.readers.trips.places import Places, has_shapes, read_places
+from fogfleet.readers.trips.places import Places, geojson_in, is_shapefile, read_places
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.vehicles import read_vehicles
+
+_TABLES_ASKED = 12
 
 
 class Inspection(Struct, frozen=True, omit_defaults=True):
@@ -40,38 +48,67 @@ class Inspection(Struct, frozen=True, omit_defaults=True):
     last: str | None = None
     nodes: list[str] | None = None
     mean_per_kwh: float | None = None
+    units: dict[str, str] = {}
+    """By meaning: a figure's unit, or the zone in which a time was read."""
+    first_cells: dict[str, str] = {}
+    """By reason, what the first skipped row holds."""
+    timezone: str | None = None
+    """That of `first` and `last`."""
+    fare_sum: float | None = None
+    seconds_sum: float | None = None
+    km_sum: float | None = None
 
 
 def inspect_file(path: Path, settings: Settings, places: Places | None = None) -> Inspection | MapFacts:
     if path.is_file() and form_of(path):
         return inspect_map(path)
-    kind = "trips" if settings.replay.columns else kind_of(path)
-    span, zone, nodes, mean = None, settings.timezone, None, None
-    if kind == "trips":
-        log = TripLog(replace(settings, replay=replace(settings.replay, trips=str(path))), places)
-        bulk = log.survey()
-        reading, span = log.reading, bulk and (bulk.first, bulk.last)
-    elif kind == "prices":
-        prices = read_prices(path, settings)
-        reading, zone = prices.reading, prices.market_zone or zone
-        if series := prices.nodes.values():
-            span = min(times[0] for times, _ in series), max(times[-1] for times, _ in series)
-            nodes, mean = sorted(filter(None, prices.nodes)) or None, round(prices.mean_per_kwh, 9)
-        if len(series) > 1:
-            reading.note("A replay needs one node. Choose it with --set energy.node=NAME.")
-    elif kind == "solar":
-        reading = read_solar(path)[1]
-    elif kind == "stations":
-        reading = read_stations(path, settings.stations).reading
-    else:
-        reading = (read_vehicles if kind == "vehicles" else read_places)(path)[1]
-    if not reading.rows:
-        reading.require_usable()
-
-    first, last = (local_time(t, ZoneInfo(zone)).strftime("%Y-%m-%d %H:%M:%S") for t in span) if span else (None, None)
+    more: dict[str, Any] = {}
+    match kind := _kind_in(path, settings):
+        case "trips":
+            reading, more = _trips(path, settings, places)
+        case "prices":
+            reading, more = _prices(path, settings)
+        case "solar":
+            series, reading = read_solar(path, settings.encoding)
+            more = _span(series.times[0], series.times[-1], "UTC") if series.market_zone and reading.usable else {}
+        case "stations":
+            reading = read_stations(path, settings).reading
+        case _:
+            reading = (read_vehicles if kind == "vehicles" else read_places)(path, settings.encoding)[1]
+    reading.require_usable()
     skipped, left_out, estimated = (dict(+counts) for counts in (reading.skipped, reading.left_out, reading.estimated))
     account = skipped, reading.first_skipped, left_out, estimated, reading.columns, reading.unused, reading.notes
-    return Inspection(kind, reading.rows, reading.usable, *account, first, last, nodes, mean)
+    return Inspection(
+        kind, reading.rows, reading.usable, *account, units=reading.units, first_cells=reading.first_cells, **more
+    )
+
+
+def _trips(path: Path, settings: Settings, places: Places | None) -> tuple[Reading, dict[str, Any]]:
+    log = TripLog(replace(settings, replay=replace(settings.replay, trips=str(path))), places)
+    bulk = log.survey()
+    log.require_usable()
+    sums = dict(zip(("fare_sum", "seconds_sum", "km_sum"), log.sums.round(6).tolist(), strict=True))
+    return log.reading, sums | (_span(bulk.first, bulk.last, settings.timezone) if bulk else {})
+
+
+def _prices(path: Path, settings: Settings) -> tuple[Reading, dict[str, Any]]:
+    prices = read_prices(path, settings)
+    prices.reading.require_usable()
+    series = list(prices.nodes.values())
+    if prices.by_station:
+        prices.reading.note("These prices are by station.")
+    elif len(series) > 1:
+        prices.reading.note(
+            "A replay needs one node, unless they are stations' ids. Choose it with --set energy.node=NAME."
+        )
+    first, last = min(one.times[0] for one in series), max(one.times[-1] for one in series)
+    facts = {"nodes": sorted(filter(None, prices.nodes)) or None, "mean_per_kwh": round(prices.mean_per_kwh, 9)}
+    return prices.reading, facts | _span(first, last, series[0].market_zone or settings.timezone)
+
+
+def _span(first: float, last: float, zone: str) -> dict[str, Any]:
+    written = (f"{local_time(time, ZoneInfo(zone)):%Y-%m-%d %H:%M:%S}" for time in (first, last))
+    return dict(zip(("first", "last"), written, strict=True)) | {"timezone": zone}
 
 
 def describe(found: Inspection | MapFacts) -> str:
@@ -85,45 +122,52 @@ def describe(found: Inspection | MapFacts) -> str:
 
 def _describe_table(found: Inspection) -> dict[str, list[str]]:
     width = max(map(len, found.columns), default=0)
+    units = {meaning: f" ({unit})" for meaning, unit in found.units.items()}
+    sums = f"{found.fare_sum or 0:,.2f} in fares, {found.seconds_sum or 0:,.0f} s, {found.km_sum or 0:,.1f} km"
     return {
         "Kind": [found.kind],
-        "Columns": [f"{meaning:<{width}}  {name}" for meaning, name in found.columns.items()],
+        "Columns": [f"{meaning:<{width}}  {name}{units.get(meaning, '')}" for meaning, name in found.columns.items()],
         "Not used": [listed(found.unused) if found.unused else ""],
         "Rows": [f"{found.rows:,}, of which {found.usable:,} are usable"],
-        "Skipped": [f"{in_words({why: n})}, first at {found.first_skipped[why]}" for why, n in found.skipped.items()],
+        "Skipped": [fault(why, n, found.first_skipped, found.first_cells) for why, n in found.skipped.items()],
         "Left out": [in_words(found.left_out)],
         "Estimated": [in_words(found.estimated)],
-        "Times": [f"{found.first} to {found.last}" if found.first else ""],
+        "Times": [f"{found.first} to {found.last}, {found.timezone}" if found.first else ""],
+        "Sums": ["" if found.fare_sum is None else sums],
         "Nodes": [listed(found.nodes) if found.nodes else ""],
         "Mean price": ["" if found.mean_per_kwh is None else f"{found.mean_per_kwh:.5f} a kWh"],
         "Notes": found.notes,
     }
 
 
-def kind_of(path: Path) -> Kind:
-    """Told from the columns. A table that nearly fits a kind is given to its reader, which says what it lacks."""
-    if has_shapes(path):
+def _kind_in(path: Path, settings: Settings) -> Kind:
+    """That of most of its tables. The columns that settings name count too, as one file of settings serves all."""
+    geojson = None if (shapefile := is_shapefile(path)) else geojson_in(path)
+    if shapefile or (
+        geojson and path.is_file() and '"Point"' not in (start := opening(geojson)) and '"LineString"' not in start
+    ):
         return "places"
-    table = next(open_tables(path, columns.is_known))
-    trips, prices, solar, stations, vehicles, places = (
-        columns.recognise(table.header, words).keys()
-        for words in (columns.TRIPS, columns.PRICES, columns.SOLAR, columns.STATIONS, columns.VEHICLES, columns.PLACES)
-    )
-    signs: dict[Kind, object] = {
-        "trips": "track" in trips or any(m.endswith(("_lat", "_lon", "_point", "_zone")) for m in trips),
-        "solar": "watts" in solar,
-        "stations": stations & {"evses", "kw", "fast_ports", "charger"},
-        "vehicles": "soc" in vehicles,
-        "prices": "time" in prices and (prices & {"price", "component"} or len(table.header) <= 2),
+    named: dict[Kind, Named] = {
+        "trips": Named("replay.columns", settings.replay.columns, TRIPS),
+        "prices": Named("energy.columns", settings.energy.columns, PRICES),
+        "stations": Named("stations.columns", settings.stations.columns, STATIONS),
     }
-    if kind := next((kind for kind, sign in signs.items() if sign), None):
-        return kind
-    if trips & {"request_time", "pickup_time"}:
-        return "trips"
-    if len(places & {"id", "lat", "lon"}) > 1 or "locationid" in map(columns.plain, table.header):
-        return "places"
+    every, kinds, widest = Named(), Counter[Kind](), None
+    every.update({f"{kind} {meaning}": name for kind, names in named.items() for meaning, name in names.items()})
+    for table in islice(found_in(path, every, settings.encoding), _TABLES_ASKED):
+        if isinstance(table, str):
+            continue
+        widest = table if widest is None or len(table.header) > len(widest.header) else widest
+        mapped = (kind for kind, names in named.items() if names and names.all_in(table.header))
+        if kind := next(mapped, None) or kind_of(table):
+            kinds[kind] += len(table.header)
+    if found := [kind for kind, _ in kinds.most_common()] or [kind for kind, names in named.items() if names]:
+        return found[0]
+    if widest is None:
+        raise InputError(f"{path} holds no table.")
     raise InputError(
-        f"{table.name} is not recognised as trips, prices, solar, stations, vehicles or places. Its columns: "
-        f"{listed(table.header)}. For trips, name them: --set replay.columns=request_time=COLUMN,"
-        "pickup_lat=COLUMN,pickup_lon=COLUMN,dropoff_lat=COLUMN,dropoff_lon=COLUMN."
+        f"{widest.name} is not recognised as trips, prices, solar, stations, vehicles or places. "
+        f"{''.join(f'{note} ' for note in widest.notes)}Its columns: {listed(widest.header)}. "
+        "For trips, name them: --set replay.columns=request_time=COLUMN,pickup_lat=COLUMN,pickup_lon=COLUMN,"
+        "dropoff_lat=COLUMN,dropoff_lon=COLUMN. For prices: --set energy.columns=time=COLUMN,price_per_mwh=COLUMN."
     )

@@ -24,6 +24,9 @@ _PLAIN_WORDS = {
 }
 _AS_WITHOUT_THE_KEY = {"replay.world": "exact", "travel.roads": ""}
 """What a file means that lacks these, even if it is for the demo city."""
+_MOST_BYTES = 1 << 20
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){20}""")
+_BACKSLASHES = "Write a Windows path in single quotes, or with forward slashes."
 
 
 def load_settings(
@@ -34,6 +37,8 @@ def load_settings(
     values = flatten(read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
     if path:
+        if garbled := [key for key in PATH_KEYS if re.search(r"[\0-\x1f]", "".join(_texts(values.get(key))))]:
+            raise InputError(f"{path}: a backslash in {garbled[0]} was read as an escape. {_BACKSLASHES}")
         _change_paths(values, lambda name: str(path.parent / name))
         if base is None:
             values = _AS_WITHOUT_THE_KEY | values
@@ -71,6 +76,10 @@ def _change_paths(values: dict[str, Any], change: Callable[[str], str]) -> None:
             values[key] = [change(name) if isinstance(name, str) else name for name in value]
 
 
+def _texts(value: object) -> list[str]:
+    return [item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)]
+
+
 def _relative(file: Path, folder: Path) -> str:
     """A file in the folder moves with it. Any other keeps its full path."""
     file, folder = file.resolve(), folder.resolve()
@@ -79,16 +88,32 @@ def _relative(file: Path, folder: Path) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            raise InputError(f"{path} is larger than the limit of {_MOST_BYTES:,} bytes for settings.")
         utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = data.decode("utf-16" if utf16 else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    try:
+        return _parsed(text)
+    except ValueError as error:
+        advice = f" {_BACKSLASHES}" if re.search(r'=[^"\n]{0,9}"[^"\n]{0,300}\\', text) else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    """The parser recurses into brackets, and takes time by the square of a key's parts."""
+    if _ENDLESS_KEY.search(text):
+        raise ValueError("a key has too many dotted parts")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
 
 
 def parse_override(override: str) -> tuple[str, Any]:
@@ -96,8 +121,8 @@ def parse_override(override: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f"--set {override}: expected section.key=VALUE, such as fleet.vehicles=500.")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return key, _parsed(f"value = {text}")["value"]
+    except ValueError:
         return key, text
 
 

@@ -1,20 +1,27 @@
-"""Charging stations: a plain list, the US Alternative Fuels Data Center's directory, or a HIVE scenario's."""
+"""Charging stations: a plain list, a public directory, or a HIVE scenario's."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import isnan
+from dataclasses import replace as with_fields
+from math import isnan, nan
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from fogfleet.controller.city import Station
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.inputs import StationSettings
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
-from fogfleet.readers.tables import open_tables
-from fogfleet.readers.tables.columns import STATIONS, is_known, recognise, require
+from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.kinds import tables_for
+from fogfleet.readers.layouts.names import STATIONS
+from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import listed, printable
@@ -22,9 +29,12 @@ from fogfleet.readers.values import points
 from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import is_blank, numbers
 
-_WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC or HIVE."
+_WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC, Open Charge Map or HIVE."
 _LONGEST_ID = 100
 _LEVEL_1_KW = 3.3
+_OPEN = ("", "E", "0", "10", "20", "50", "75")
+"""The AFDC's code for an open site, and Open Charge Map's for unknown, available, in use and (partly) operational."""
+_PRIVATE = re.compile("private.*|[236]")
 _RANGES = {
     "evses": (1, 10_000, "a whole number"),
     "cables": (1, 100, "a whole number"),
@@ -43,23 +53,15 @@ class Stations:
     reading: Reading
 
 
-def read_stations(path: Path, settings: StationSettings) -> Stations:
+def read_stations(path: Path, settings: Settings) -> Stations:
     reading, stations, directory = Reading("stations", str(path)), dict[str, Station](), False
-    for table in open_tables(path, is_known):
-        columns = recognise(table.header, STATIONS)
-        directory = "fast_ports" in columns
-        power = () if directory else ("evses",) if "charger" in columns else ("evses", "kw")
-        require(table.name, table.header, columns, ("id", "lat", "lon", *power), _WANTED)
-        if "kw" not in columns:
-            reading.note(
-                f"{table.name} gives no power. Fast ports count as {settings.fast_kw:g} kW (stations.fast_kw), "
-                f"and level 2 ports as {settings.level2_kw:g} kW (stations.level2_kw)."
-            )
-        elif unused := table.unused(columns):
-            reading.note(f"{table.name}: these columns are not used: {listed(unused)}.")
-        for batch in reading.batches(table, columns):
-            batch = _usable(batch, reading)
-            for row, station in (_public if directory else _listed)(batch, settings, reading):
+    named = Named("stations.columns", settings.stations.columns, STATIONS)
+    for table in tables_for(reading, path, named, settings.encoding):
+        choice = Choice(table, STATIONS, publisher_of(table.header, "stations"), named)
+        directory = _settle_columns(choice, settings.stations, reading)
+        for batch in reading.batches(table, choice.columns):
+            batch = _usable(_in_kw_and_degrees(batch, settings, reading), reading)
+            for row, station in (_public if directory else _listed)(batch, settings.stations, reading):
                 if station.id in stations and (charger := labels(batch, "charger")[row]):
                     station = replace(station, id=f"{station.id}/{charger}")
                 if not 0 < len(station.id) <= _LONGEST_ID:
@@ -71,6 +73,42 @@ def read_stations(path: Path, settings: StationSettings) -> Stations:
                 else:
                     raise InputError(f"{batch.place(row)}: the id {printable(station.id)} is used twice.")
     return Stations(list(stations.values()), directory, reading)
+
+
+def _settle_columns(choice: Choice, settings: StationSettings, reading: Reading) -> bool:
+    """Returns whether the table is a directory."""
+    table, columns = choice.table, choice.columns
+    choice.keep_one(("kw", "watts"))
+    if "kw" in columns:
+        choice.drop("connections")
+    directory, powered = bool(columns.keys() & {"fast_ports", "connections"}), columns.keys() & {"kw", "watts"}
+    power = () if directory else ("evses",) if "charger" in columns or powered else ("evses", "kw")
+    choice.confirm(("id", "lat", "lon", *power), _WANTED)
+    if not powered and "connections" not in columns:
+        reading.note(
+            f"{table.name} gives no power. Fast ports count as {settings.fast_kw:g} kW (stations.fast_kw), "
+            f"and level 2 ports as {settings.level2_kw:g} kW (stations.level2_kw)."
+        )
+    if not directory and (unused := table.unused(columns)):
+        reading.note(f"{table.name}: these columns are not used: {listed(unused)}.")
+    return directory
+
+
+def _in_kw_and_degrees(batch: Batch, settings: Settings, reading: Reading) -> Batch:
+    columns = dict(batch.columns)
+    if "watts" in columns:
+        columns["kw"] = pa.array(numbers(batch, "watts") / 1000)
+    elif "kw" in columns:
+        columns["kw"] = pc.replace_substring_regex(batch.text("kw"), "(?i) ?kw$", "")
+    stated = next((row[1] for row in batch.table.preamble if row[:1] == ["crs.properties.name"] and row[1:]), None)
+    lat, lon = points.in_degrees(
+        numbers(batch, "lat"), numbers(batch, "lon"), settings.stations.crs or stated, "stations"
+    )
+    if reading.rows <= len(batch) and (doubt := points.doubt(lat, lon, settings.timezone, "stations")):
+        reading.note(f"{batch.table.name}: {doubt}")
+    if settings.stations.crs or stated:
+        columns |= {"lat": pa.array(lat), "lon": pa.array(lon)}
+    return with_fields(batch, columns=columns)
 
 
 def _usable(batch: Batch, reading: Reading) -> Batch:
@@ -105,19 +143,42 @@ def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterat
 
 
 def _public(batch: Batch, settings: StationSettings, reading: Reading) -> Iterator[tuple[int, Station]]:
-    """A site counts with its fast ports, or if it has none, with its level 2 ports."""
-    fast, slow = (np.clip(numbers(batch, key), 0, _RANGES["evses"][1]) for key in ("fast_ports", "level2_ports"))
-    status, access = labels(batch, "status"), labels(batch, "access")
+    status, access, offers = labels(batch, "status"), labels(batch, "access"), list(_best_ports(batch, settings))
     for row, (name, at) in _sites(batch):
-        ports, kw = (fast[row], settings.fast_kw) if fast[row] >= 1 else (slow[row], settings.level2_kw)
-        if status[row].upper() not in ("", "E"):
+        ports, kw = offers[row]
+        if status[row].upper() not in _OPEN:
             reading.left_out["not_open"] += 1
-        elif access[row].lower().startswith("private"):
+        elif _PRIVATE.fullmatch(access[row].lower()):
             reading.left_out["private"] += 1
+        elif isnan(kw):
+            reading.left_out["power_not_given"] += 1
         elif not (ports >= 1 and kw):
             reading.left_out["too_slow"] += 1
         else:
-            yield row, Station(name, at, int(ports), kw)
+            yield row, Station(name, at, int(min(ports, _RANGES["evses"][1])), kw)
+
+
+def _best_ports(batch: Batch, settings: StationSettings) -> Iterator[tuple[float, float]]:
+    """A site counts with its fastest ports: their number and power."""
+    if "connections" in batch.columns:
+        for cell, most in zip(labels(batch, "connections"), numbers(batch, "evses").tolist(), strict=True):
+            ports, kw = _fastest(cell)
+            yield min(ports, most) if most >= 1 else ports, kw  # One charger may have plugs of several kinds.
+        return
+    for fast, slow in zip(numbers(batch, "fast_ports").tolist(), numbers(batch, "level2_ports").tolist(), strict=True):
+        yield (fast, settings.fast_kw) if fast >= 1 else (slow, settings.level2_kw)
+
+
+def _fastest(connections: str) -> tuple[float, float]:
+    low, high, _ = _RANGES["kw"]
+    try:
+        given = [
+            (float(item.get("PowerKW") or 0), float(item.get("Quantity") or 1)) for item in json.loads(connections)
+        ]
+        kw = max(power for power, _ in given if low <= power <= high)
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        return 0, nan
+    return sum(count for power, count in given if power == kw), kw
 
 
 def _checked(batch: Batch, key: str) -> list[float | None]:

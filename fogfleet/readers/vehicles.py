@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fogfleet.readers.tables import open_tables
-from fogfleet.readers.tables.columns import VEHICLES, is_known, recognise, require
+from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.kinds import tables_for
+from fogfleet.readers.layouts.names import VEHICLES
+from fogfleet.readers.layouts.publishers import Publisher
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.values import points
 from fogfleet.readers.values.numbers import numbers
@@ -16,11 +18,10 @@ _NEEDED = ("lat", "lon", "soc")
 _WANTED = "A vehicle list has lat, lon and soc (0 to 1), or comes from HIVE."
 
 
-def read_vehicles(path: Path) -> tuple[list[Start], Reading]:
+def read_vehicles(path: Path, encoding: str | None = None) -> tuple[list[Start], Reading]:
     reading, starts = Reading("vehicles", str(path)), []
-    for table in open_tables(path, is_known):
-        columns = recognise(table.header, VEHICLES)
-        require(table.name, table.header, columns, _NEEDED, _WANTED)
+    for table in tables_for(reading, path, Named(), encoding):
+        columns = Choice(table, VEHICLES, Publisher(), Named()).confirm(_NEEDED, _WANTED)
         for batch in reading.batches(table, columns):
             lat, lon, soc = (numbers(batch, key) for key in _NEEDED)
             seats, unusable = people(batch, "seats", 0)

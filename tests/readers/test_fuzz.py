@@ -8,6 +8,7 @@ import os
 import random
 import zipfile
 from datetime import UTC, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,7 +23,9 @@ from pyarrow import csv as arrow_csv
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.inspection import describe, inspect_file
+from fogfleet.readers.settings import load_settings
 from fogfleet.readers.tables import open_tables
+from fogfleet.readers.tables.source import Source
 from fogfleet.readers.values.clock import moments
 from fogfleet.readers.values.dates import take_apart
 from fogfleet.readers.values.numbers import numbers
@@ -70,6 +73,12 @@ SAMPLES = {
         {"features": [{"properties": {"id": 1}, "geometry": {"type": "Polygon", "coordinates": [RING]}}]}
     ).encode(),
 }
+FILES = (
+    "dc.txt", "ercot.csv", "hive_prices.csv", "mds.json", "nordpool.csv", "octopus.json", "open_charge_map.json",
+    "pvgis.csv", "stations.geojson", "trips.xlsx", "shift_jis_stations.csv", "uber_local_with_z.csv",
+    "date_and_hhmm.csv",
+)  # fmt: skip
+SAMPLES |= {name: (Path(__file__).parent / "samples" / name).read_bytes() for name in FILES}
 SPLINTERS = [*b'" , ; \n \r \0 \xff - . e : / [ ] { } 0 9 1e999 nan 99999999999999999999 null \xef\xbb\xbf'.split(b" ")]
 
 
@@ -100,7 +109,8 @@ def outcome_of(path):
 def test_a_damaged_file_is_accounted_for_or_refused_by_name(write, sample):
     chance = random.Random(sample)
     assert outcome_of(write(SAMPLES[sample])) == "read"
-    assert "refused" in {outcome_of(write(damaged(SAMPLES[sample], chance))) for _ in range(ROUNDS)}
+    damage = (damaged(SAMPLES[sample][: None if round_ else 20], chance) for round_ in range(ROUNDS))
+    assert "refused" in {outcome_of(write(data)) for data in damage}
 
 
 @pytest.mark.filterwarnings("error")
@@ -117,8 +127,32 @@ def test_a_damaged_shapefile_is_accounted_for_or_refused_by_name(write):
     assert outcomes == {"read", "refused"}
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_workbook_with_damaged_parts_is_accounted_for_or_refused_by_name(write):
+    with zipfile.ZipFile(io.BytesIO(SAMPLES["trips.xlsx"])) as book:
+        parts, chance = {name: book.read(name) for name in book.namelist()}, random.Random(1)
+    names = (chance.choice(list(parts)) for _ in range(ROUNDS))
+    outcomes = {outcome_of(write(stored_zip(parts | {name: damaged(parts[name], chance)}))) for name in names}
+    assert outcomes == {"read", "refused"}
+
+
+def test_damaged_settings_are_read_or_refused_by_name(write):
+    text, chance, refused = (
+        b'seed = 2\n[replay]\ntrips = ["a.csv"]\nfrom = 2024-03-04\n[energy]\nnode = 7\n',
+        random.Random(1),
+        [],
+    )
+    for _ in range(10 * ROUNDS):
+        try:
+            load_settings(write(damaged(text, chance), "city.toml"))
+        except InputError as error:
+            refused.append(str(error))
+    assert refused
+    assert all("city.toml" in message for message in refused)
+
+
 def only_batch(path, columns):
-    (batch,) = next(open_tables(path, "abc".__contains__)).batches(columns)
+    (batch,) = next(open_tables(Source(path), "abc".__contains__)).batches(columns)
     return batch
 
 

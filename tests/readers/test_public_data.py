@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fogfleet.readers.inputs import load_city
 from fogfleet.readers.inspection import inspect_file
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.trips.places import read_places
@@ -75,3 +76,22 @@ def test_points_spread_over_each_taxi_zone_average_to_its_centroid():
     for zone, number in shapes.numbers.items():
         lat, lon = shapes.positions(np.full(4000, number), chance)
         assert [lon.mean(), lat.mean()] == pytest.approx(centroids.corners[centroids.numbers[zone], 0], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "node", "hours", "mean"),
+    [
+        ("smard_spot_2020.csv", "Deutschland", 8784, 0.030471),
+        ("smard_spot_2020.csv", "Frankreich", 8784, 0.032203),
+        ("pjm_da_hrl_lmps.csv", "PJM-RTO", 8737, 0.047874),
+        ("energinet_Elspotprices.csv", None, 11_759, 0.570956),
+    ],
+)
+def test_markets_hours_and_mean_prices(name, node, hours, mean):
+    found = inspect_file(DATA / "energy" / name, load_settings(None, [f"energy.node={node}"] if node else []))
+    assert (found.rows, found.usable, found.mean_per_kwh) == (hours, hours, pytest.approx(mean, abs=5e-7))
+
+
+def test_pvgis_gives_a_share_of_its_rating_in_utc():
+    settings = load_settings(None, [f"energy.solar='{DATA}/energy/pvgis_hourly_10kWp.json'", "timezone=Europe/Rome"])
+    assert load_city(settings, print).sunshine.at(1_357_031_400) == pytest.approx(0.39501)

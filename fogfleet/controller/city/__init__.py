@@ -9,7 +9,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from fogfleet.controller.chance import stable_hash
-from fogfleet.controller.city.daily import ByHour, LocalTime, Profile
+from fogfleet.controller.city.daily import ByHour, ByStation, LocalTime, Profile
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
 from fogfleet.controller.geo import Point, xyz_km, xyz_rows
@@ -61,7 +61,7 @@ class City:
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
         self.demand: PastDemand = {}
-        self.serves: Callable[[Point], bool] = lambda point: True
+        self.serves: Callable[[Point], bool] = _everywhere
         """Whether a point lies in the service area."""
         self.local_time = LocalTime(settings.timezone)
         self.mean_speed_kmh = self.travel.mean_speed_kmh
@@ -76,6 +76,11 @@ class City:
         wait_h = min(self.settings.dispatch.max_wait_min, 15) / 60
         reach_km = wait_h * self.mean_speed_kmh / self.travel.detour
         return self.settings.scheduler.region_km or max(0.2, _REGION_SHARE_OF_REACH * reach_km)
+
+    def tariff_at(self, station: Station | None) -> Profile:
+        return (
+            self.tariff.own.get(station.id, self.tariff) if station and type(self.tariff) is ByStation else self.tariff
+        )
 
     def zone_of(self, point: Point) -> int:
         if self.zone_count == 1:
@@ -114,3 +119,7 @@ class City:
     def _closest(self, zone: int) -> list[int]:
         others = (other for other in range(self.zone_count) if other != zone)
         return sorted(others, key=lambda other: dist(self._centres[zone], self._centres[other]))[:_NEIGHBOURS]
+
+
+def _everywhere(point: Point) -> bool:
+    return True

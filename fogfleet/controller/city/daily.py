@@ -1,7 +1,8 @@
 """Quantities that follow the local clock and calendar: speeds, prices, sunshine."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta, tzinfo
 from math import inf
 from typing import NamedTuple, Protocol
@@ -65,6 +66,18 @@ class ByHour:
 
     def at(self, time: float) -> float:
         return self.values[0 if self._flat else int(self._of_day_s(time) // 3600)]
+
+
+class ByStation:
+    """A profile for each station. As a whole, it is their mean."""
+
+    def __init__(self, own: Mapping[str, Profile]) -> None:
+        self.own = own
+        self._shares = [(profile, count / len(own)) for profile, count in Counter(own.values()).items()]
+        self.values = tuple(value for profile, _ in self._shares for value in profile.values)
+
+    def at(self, time: float) -> float:
+        return sum(share * profile.at(time) for profile, share in self._shares)
 
 
 class Steps(NamedTuple):

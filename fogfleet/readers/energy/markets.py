@@ -1,50 +1,98 @@
-"""What a price table's header says about its unit and its clock."""
+"""Which columns of a price table are its times and its prices, and of which nodes."""
 
 import re
 from dataclasses import dataclass
 
-from fogfleet.controller.city.settings.inputs import DateOrder
-from fogfleet.readers.tables.columns import PRICES, plain, recognise, require
+from fogfleet.errors import InputError
+from fogfleet.readers.layouts.choice import Choice, Named, makes_sense
+from fogfleet.readers.layouts.names import PRICES
+from fogfleet.readers.layouts.publishers import publisher_of
+from fogfleet.readers.layouts.units import CENTS, PER_KWH, PER_MWH, PriceUnit, place_named, price_columns, price_unit
+from fogfleet.readers.tables.marks import matches
 from fogfleet.readers.tables.table import Table
+from fogfleet.readers.tables.wording import listed
+from fogfleet.readers.values.labels import as_key
 
-_PER_MWH = 0.001
-_CENTS = re.compile(r"(?<![a-z])(cents?|ct|c|p|pence|øre|öre)(?![a-z])|¢|cents?per")
-_EUROPEAN_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
-_WANTED = "Prices come from NYISO, CAISO or ENTSO-E, or as a table such as time, price_per_kwh."
+_UNITS = {"price_per_kwh": PER_KWH, "price_per_mwh": PER_MWH, "cents_per_kwh": CENTS}
+_NODE_IN_HEADER = re.compile(r"BZN\|.+")
 
 
 @dataclass(frozen=True)
-class Market:
-    """`per_kwh` converts its prices, and is `None` if no unit is named. Without a `zone`, times are the city's."""
+class Offer:
+    """A column of prices, under `key` in the choice. Its `unit` is `None` if nothing names one."""
 
-    columns: dict[str, int]
-    per_kwh: float | None
-    zone: str | None = None
-    date_order: DateOrder | None = None
-    stamps_ends: bool = False
-    """Intervals shorter than an hour are stamped with their end."""
+    key: str
+    node: str
+    unit: PriceUnit | None
 
 
-def find_market(table: Table) -> Market:
-    columns = recognise(table.header, PRICES)
-    value = columns.pop("value", None)
-    if value is not None and "component" in columns:
-        columns["price"] = value
-    if columns.get("date") == columns.get("time"):
-        columns.pop("date", None)
-    require(table.name, table.header, columns, ("time", "price"), _WANTED)
+def find_market(table: Table, named: Named, node: str | None) -> tuple[Choice, list[Offer]]:
+    """A table with a column for each node has an offer for each, unless `node` chooses one."""
+    choice = Choice(table, PRICES, publisher_of(table.header, "prices"), named)
+    _settle_times(choice)
+    choice.keep_one(("station", "node"))
+    if "station" not in choice.columns:
+        choice.drop("charger")
+    choice.keep_one(("price", *_UNITS))
+    if key := next((key for key in ("price", *_UNITS) if key in choice.columns), None):
+        unit = (
+            _UNITS[key] if key in choice.mapped and key != "price" else price_unit(choice.name(key)) or _UNITS.get(key)
+        )
+        only_node = next(filter(_NODE_IN_HEADER.fullmatch, table.header), "")
+        offers = [Offer(key, only_node, unit or choice.publisher.price_unit)]
+    else:
+        offers = _offers(choice, node)
+    choice.confirm(["time_ending" if "time_ending" in choice.columns else "time", *([] if offers else ["price"])])
+    return choice, offers
 
-    time, price = plain(table.header[columns["time"]]), table.header[columns["price"]].lower()
-    if "component" in columns:
-        return Market(columns, _PER_MWH, "America/Los_Angeles")
-    if price.startswith("lbmp"):
-        return Market(columns, _PER_MWH, "America/New_York", "month-first", stamps_ends=True)
-    if time.startswith("mtu"):
-        return Market(columns, _unit(price) or _PER_MWH, _EUROPEAN_ZONES.get(time[3:6]), "day-first")
-    return Market(columns, _unit(price))
+
+def is_called(name: str, wanted: str) -> bool:
+    return as_key(name.removeprefix("BZN|")) == as_key(wanted.strip().removeprefix("BZN|"))
 
 
-def _unit(name: str) -> float | None:
-    if "mwh" in plain(name):
-        return _PER_MWH
-    return 0.01 if _CENTS.search(name) else 1.0 if "kwh" in plain(name) else None
+def no_such_node(table: str, wanted: str, nodes: list[str]) -> InputError:
+    return InputError(f"{table} has no node {wanted} (energy.node). It has: {listed(sorted(nodes))}.")
+
+
+def _settle_times(choice: Choice) -> None:
+    columns = choice.columns
+    if {"time", "time_ending", "date"} <= columns.keys() and "hour" in choice.name("time_ending").lower():
+        choice.stated.setdefault("time_ending", columns["time_ending"])
+    choice.keep_one(("time", "time_ending"))
+    if "date" in columns and not columns.keys() & {"time", "time_ending"}:
+        columns["time"] = columns.pop("date")
+
+
+def _offers(choice: Choice, node: str | None) -> list[Offer]:
+    table = choice.table
+    if not (found := _differing(choice)):
+        return []
+    places = {at: place_named(table.header[at]) for at in found}
+    if choice.columns.keys() & {"node", "station"}:
+        places = dict.fromkeys(found, "")
+    if len(found) > 1 and ("" in places.values() or len(set(places.values())) < len(places)):
+        raise choice.undecided("price", *found)
+    if node is not None and any(places.values()):
+        fitting = [at for at in found if is_called(places[at], node) or is_called(table.header[at], node)]
+        fitting = fitting or [at for at in found if any(is_called(part, node) for part in re.split(r"\W+", places[at]))]
+        if len(fitting) != 1:
+            raise no_such_node(table.name, node, list(places.values()))
+        found = fitting
+    keys = {at: "price" if len(found) == 1 else f"price {places[at]}" for at in found}
+    choice.columns |= {key: at for at, key in keys.items()}
+    return [Offer(keys[at], places[at], price_unit(table.header[at]) or choice.publisher.price_unit) for at in found]
+
+
+def _differing(choice: Choice) -> list[int]:
+    """The likeliest price columns that hold numbers. Copies that name no place count once."""
+    taken = set(choice.columns.values())
+    ranks = [free for rank in price_columns(choice.table.header) if (free := [at for at in rank if at not in taken])]
+    if len(candidates := {at for rank in ranks for at in rank}) <= 1:
+        return list(candidates)
+    sample = choice.table.sample(candidates)
+    cells = {at: sample.text(str(at)) for at in candidates}
+    filled = (
+        [at for at in rank if makes_sense("price", cells[at]) or matches(cells[at], "^0").any()] for rank in ranks
+    )
+    first, *others = next(filter(None, filled), ranks[0][:1])
+    return [first, *(at for at in others if place_named(choice.table.header[at]) or not cells[at].equals(cells[first]))]

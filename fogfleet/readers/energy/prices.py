@@ -1,48 +1,48 @@
-"""Energy prices: NYISO, CAISO, ENTSO-E, or a plain table of time and price."""
+"""Energy prices by node or by station, from a market's export or any table of times and prices."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import compress
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from math import isnan
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.energy.markets import Market, find_market
+from fogfleet.readers.energy.intervals import starts
+from fogfleet.readers.energy.markets import Offer, find_market, is_called, no_such_node
 from fogfleet.readers.energy.series import Series
-from fogfleet.readers.tables import limits, open_tables
-from fogfleet.readers.tables.columns import is_known
+from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.kinds import tables_for
+from fogfleet.readers.layouts.names import PRICES
+from fogfleet.readers.layouts.units import PER_KWH, PriceUnit, in_large_units, price_unit
+from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.reading import Reading
-from fogfleet.readers.tables.table import Batch, Mask, Table
-from fogfleet.readers.tables.wording import listed
-from fogfleet.readers.values.labels import as_key, labels
+from fogfleet.readers.tables.table import Batch
+from fogfleet.readers.tables.wording import listed, printable
+from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import is_blank, numbers
-from fogfleet.readers.values.times import TimeReader
+from fogfleet.readers.values.times import Habits, TimeReader
 from fogfleet.readers.values.trips import Column
 
-_HIGHEST_UNNAMED = 2.0
-"""A price without a unit is taken to be per kWh, unless it is usually higher than this."""
+_LOWEST, _HIGHEST = 0.002, 2.0
+"""What a kWh usually costs lies between these, in currencies such as the dollar."""
 _HIGHEST_PER_KWH = 1e6
 _MOST_CONFLICTS = 0.1
-_NODE_IN_HEADER = re.compile(r"BZN\|.+")
+_NAME_THE_UNIT = "Name its unit in energy.columns, as price_per_mwh, cents_per_kwh or price_per_kwh."
 
 
 @dataclass(frozen=True)
 class Prices:
-    """Prices a kWh by node, each from its Unix time. `market_zone` is that of the market's own clock, if known."""
+    """Prices a kWh by node. Where they are `by_station`, a node is a station's id, or that and a kind of charger."""
 
-    nodes: dict[str, tuple[Column, Column]]
-    market_zone: str | None
+    nodes: dict[str, Series]
+    by_station: bool
     reading: Reading
 
     @property
     def mean_per_kwh(self) -> float:
-        return float(np.concatenate([prices for _, prices in self.nodes.values()]).mean())
+        return float(np.concatenate([series.values for series in self.nodes.values()]).mean())
 
     def of_one_node(self) -> Series:
         self.reading.require_usable()
@@ -51,106 +51,140 @@ class Prices:
                 f"{self.reading.name} has prices for {len(self.nodes):,} nodes. Choose one with "
                 f"--set energy.node=NAME: {listed(sorted(self.nodes))}."
             )
-        return Series(self.reading.name, *next(iter(self.nodes.values())), self.market_zone)
+        return next(iter(self.nodes.values()))
 
 
 def read_prices(path: Path, settings: Settings) -> Prices:
     """Of the node in `energy.node`, or without it, of all."""
-    reading, market_zone = Reading("prices", str(path)), None
-    found: dict[str, dict[float, float]] = {}
-    offered: dict[str, str] = {}
-    conflicts: list[str] = []
-    for table in open_tables(path, is_known):
-        market = find_market(table)
-        market_zone = market.zone
-        rows = list(_rows(table, market, settings, reading, offered))
-        per_kwh = market.per_kwh or _unnamed_unit(table, market, [price for *_, price, _ in rows], reading)
-        lead_s = _step_s([time for _, time, *_ in rows]) if market.stamps_ends else 0
-        for node, time, repeat_s, price, line in rows:
-            series, start = found.setdefault(node, {}), time - (lead_s if lead_s < 3600 else 0)
-            start += repeat_s * (start in series)
-            if start not in series:
-                series[start] = price * per_kwh
-                continue
-            reading.count_skipped("repeated_time", table.place(line))
-            conflicts += [table.place(line)] * (series[start] != price * per_kwh)
-
-    if any(offered) and reading.skipped["other_node"] == reading.rows:
-        names = listed(sorted(filter(None, offered.values())))
-        raise InputError(f"{path} has no node {settings.energy.node} (energy.node). It has: {names}.")
-    if len(conflicts) > max(4, _MOST_CONFLICTS * reading.usable):
-        raise InputError(f"{conflicts[0]}: a second price for the same time, as in {len(conflicts):,} rows. Keep one.")
-    nodes = {name: np.array(sorted(series.items())).T for name, series in found.items()}
-    if any(times[-1] - times[0] > limits.MAX_SERIES_DAYS * 86_400 for times, _ in nodes.values()):
-        raise InputError(f"{path} spans more than the limit of {limits.MAX_SERIES_DAYS:,} days.")
-    return Prices({name: (times, prices) for name, (times, prices) in nodes.items()}, market_zone, reading)
+    gathered, named = _Gathered(path, settings), Named("energy.columns", settings.energy.columns, PRICES)
+    for table in tables_for(gathered.reading, path, named, settings.encoding):
+        gathered.add(*find_market(table, named, gathered.node))
+    return gathered.prices()
 
 
-def _rows(
-    table: Table, market: Market, settings: Settings, reading: Reading, offered: dict[str, str]
-) -> Iterator[tuple[str, float, float, float, int]]:
-    """Each usable row's node, time, seconds until the clock shows that time again, price and line."""
-    order = "energy.date_order", settings.energy.date_order
-    zone = ZoneInfo(market.zone or settings.timezone)
-    times = TimeReader(table, market.columns, zone, order, market.date_order, reading.note)
-    only_node = next(filter(_NODE_IN_HEADER.fullmatch, table.header), "")
-    for batch in reading.batches(table, market.columns):
-        nodes = [offered.setdefault(name.casefold(), name) for name in (n or only_node for n in labels(batch, "node"))]
-        moments, prices = times.read(_with_zone_names(_with_clock_times(batch)), "time"), numbers(batch, "price")
+class _Gathered:
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.reading, self._settings = Reading("prices", str(path)), settings
+        self.node = None if settings.energy.node is None else str(settings.energy.node)
+        self._found: defaultdict[str, dict[float, float]] = defaultdict(dict)
+        self._spellings: dict[str, str] = {}
+        self._conflicts: list[str] = []
+        self._zone: str | None = None
+        self._holds = self._by_station = False
+
+    def add(self, choice: Choice, offers: list[Offer]) -> None:
+        reading, own, usual = self.reading, self._settings.energy, choice.publisher
+        parts = [self._wanted(batch, offers[0]) for batch in reading.batches(choice.table, choice.columns)]
+        if not sum(map(len, parts)):
+            return
+        batch = Batch.joined(parts)
+        habits = Habits(
+            "energy", self._settings.timezone, own.timezone, own.date_order, usual.timezone, usual.date_order
+        )
+        times, nodes = TimeReader(choice.table, choice.columns, habits, reading), self._nodes(batch, "")
+        moments = starts(batch, nodes, choice, times, reading)
+        prices = np.array([self._per_kwh(batch, choice, offer) for offer in offers])
         reasons = {
-            "other_node": _other_node(nodes, labels(batch, "node_id"), settings.energy.node),
-            "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
-            "second_auction": np.array([name.endswith("2") for name in labels(batch, "sequence")]),
             "no_time": np.isnan(moments.unix_s),
             "no_such_hour": moments.skipped,
-            "no_price": is_blank(batch, "price"),
-            "unreadable_price": ~(np.abs(prices) * (market.per_kwh or 1) <= _HIGHEST_PER_KWH),
+            "no_price": np.all([is_blank(batch, offer.key) for offer in offers], axis=0),
+            "unreadable_price": np.isnan(prices).all(axis=0),
         }
-        columns = moments.unix_s.tolist(), moments.repeat_s.tolist(), prices.tolist(), batch.lines.tolist()
-        yield from compress(zip(nodes, *columns, strict=True), reading.skip(batch, reasons).tolist())
+        for row in np.flatnonzero(reading.skip(batch, reasons)).tolist():
+            given = {
+                nodes[row] or offer.node: price for offer, price in zip(offers, prices[:, row].tolist(), strict=True)
+            }
+            self._keep(moments.unix_s.item(row), given, batch, row)
+
+        in_header = times.zone_of("time" if "time" in batch.columns else "time_ending")
+        self._zone = own.timezone or usual.timezone or getattr(in_header, "key", None)
+        self._holds, self._by_station = usual.holds, "station" in batch.columns
+        if times.saw_zones and not self._zone and self._settings.timezone == "UTC":
+            reading.note("The prices' times are absolute. Set timezone, or the trips' times are taken as UTC.")
+        if self.node is not None and not any(self._found):
+            reading.note(f"{choice.table.name} names no node, so energy.node changes nothing.")
+
+    def prices(self) -> Prices:
+        reading, conflicts = self.reading, self._conflicts
+        if self.node is not None and reading.rows and reading.skipped["other_node"] == reading.rows:
+            raise no_such_node(reading.name, self.node, list(filter(None, self._spellings.values())))
+        if len(conflicts) > max(4, _MOST_CONFLICTS * reading.usable):
+            raise InputError(
+                f"{conflicts[0]}: a second price for the same time, as in {len(conflicts):,} rows. Keep one."
+            )
+        nodes = {}
+        for name, found in self._found.items():
+            times, values = np.array(sorted(found.items())).T
+            if times[-1] - times[0] > limits.MAX_SERIES_DAYS * 86_400:
+                raise InputError(f"{reading.name} spans more than the limit of {limits.MAX_SERIES_DAYS:,} days.")
+            nodes[name] = Series(reading.name, times, values, self._zone, self._holds)
+        if self._by_station:  # A kind of charger is worth naming only at a station that has several.
+            sites = [name.rpartition("/")[0] for name in nodes]
+            kinds = Counter(sites)
+            nodes = {
+                site if kinds[site] == 1 else name.rstrip("/"): nodes[name]
+                for name, site in zip(nodes, sites, strict=True)
+            }
+        return Prices(nodes, self._by_station, reading)
+
+    def _nodes(self, batch: Batch, otherwise: str) -> list[str]:
+        if "station" in batch.columns:
+            return list(map("/".join, zip(labels(batch, "station"), labels(batch, "charger"), strict=True)))
+        return [
+            self._spellings.setdefault(name.casefold(), name)
+            for name in (n or otherwise for n in labels(batch, "node"))
+        ]
+
+    def _wanted(self, batch: Batch, offer: Offer) -> Batch:
+        other = np.zeros(len(batch), bool)
+        if self.node is not None:
+            names = self._nodes(batch, offer.node if offer.node.startswith("BZN|") else "")
+            ids = labels(batch, "station" if "station" in batch.columns else "node_id")
+            self._spellings |= {name: name for name in ids if "station" in batch.columns}
+            fits = {name: is_called(name, self.node) for name in {*names, *ids}}
+            other = np.array(
+                [bool(name) and not (fits[name] or fits[id_]) for name, id_ in zip(names, ids, strict=True)]
+            )
+        reasons = {
+            "other_node": other,
+            "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
+            "second_auction": np.array([name.endswith("2") for name in labels(batch, "sequence")]),
+        }
+        return batch.select(self.reading.skip(batch, reasons))
+
+    def _keep(self, time: float, given: dict[str, float], batch: Batch, row: int) -> None:
+        given = {node: price for node, price in given.items() if not isnan(price)}
+        if all(time in self._found[node] for node in given):
+            self.reading.count_skipped("repeated_time", batch.place(row))
+            self._conflicts += [batch.place(row)] * any(self._found[node][time] != given[node] for node in given)
+        for node, price in given.items():
+            self._found[node].setdefault(time, price)
+
+    def _per_kwh(self, batch: Batch, choice: Choice, offer: Offer) -> Column:
+        """NaN where there is no price."""
+        written, name = numbers(batch, offer.key), printable(choice.name(offer.key))
+        beside = set(labels(batch, "unit")) - {""}
+        if not offer.unit and len(beside) > 1:
+            raise InputError(f"{choice.table.name} has prices in several units: {listed(sorted(beside))}. Keep one.")
+        unit = offer.unit or price_unit("".join(beside))
+        sizes = np.abs(written[np.abs(written) > 0])
+        usual, high = np.quantile(sizes, [0.5, 0.95]) if len(sizes) else (0.0, 0.0)
+        if unit is None:
+            if usual > _HIGHEST:
+                raise InputError(
+                    f"{choice.table.name}: the column {name} names no unit, and {usual:g} is high for a kWh. "
+                    f"{_NAME_THE_UNIT}"
+                )
+            self.reading.note(f"{choice.table.name}: the column {name} names no unit, and was read as a price a kWh.")
+        elif offer.key not in choice.mapped and _is_absurd(usual, high, unit, name):
+            self.reading.note(
+                f"{choice.table.name}: by the column {name}, a kWh usually costs {usual * unit.per_kwh:g}, which is "
+                f"hard to believe. {_NAME_THE_UNIT}"
+            )
+        self.reading.units.setdefault(offer.key, (unit or PER_KWH).name)
+        prices = written * (unit or PER_KWH).per_kwh
+        return np.where(np.abs(prices) <= _HIGHEST_PER_KWH, prices, np.nan)
 
 
-def _with_clock_times(batch: Batch) -> Batch:
-    """A column of hours, 0 to 23 or ending 1 to 24, as times of day."""
-    hours = numbers(batch, "time")
-    known = hours[~np.isnan(hours)]
-    if len(known) <= len(batch) / 2 or not np.isin(known, range(26)).all():
-        return batch
-    if "date" not in batch.columns:
-        raise InputError(f"{batch.table.name} has hours but no dates. For one daily profile, set energy.tariff.")
-    if 25 in known:
-        raise InputError(f"{batch.place(int((hours == 25).argmax()))}: hour 25 is no time of day. Give full times.")
-    hours -= 24 in known and 0 not in known
-    return replace(batch, columns=batch.columns | {"time": pa.array([f"{hour:.0f}:00" for hour in hours.tolist()])})
-
-
-def _with_zone_names(batch: Batch) -> Batch:
-    """Some exports say EST or EDT in a column of its own."""
-    time, zone = batch.columns["time"], batch.columns.get("time_zone")
-    if zone is None or not (pa.types.is_string(time.type) and pa.types.is_string(zone.type)):
-        return batch
-    return replace(batch, columns=batch.columns | {"time": pc.binary_join_element_wise(time, zone, " ")})
-
-
-def _other_node(names: list[str], ids: list[str], chosen: str | int | None) -> Mask:
-    if chosen is None:
-        return np.zeros(len(names), bool)
-    wanted = as_key(str(chosen).strip().removeprefix("BZN|"))
-    fits = {name: as_key(name.removeprefix("BZN|")) == wanted for name in {*names, *ids}}
-    return np.array([bool(name) and not (fits[name] or fits[id_]) for name, id_ in zip(names, ids, strict=True)])
-
-
-def _unnamed_unit(table: Table, market: Market, prices: list[float], reading: Reading) -> float:
-    name, usual = table.header[market.columns["price"]], float(np.median(np.abs(prices or [0])))
-    if usual > _HIGHEST_UNNAMED:
-        raise InputError(
-            f"{table.name}: the column {name} names no unit, and {usual:g} is high for a kWh. "
-            "Rename it to price_per_mwh, cents_per_kwh or price_per_kwh."
-        )
-    reading.note(f"{table.name}: the column {name} names no unit, and was read as a price a kWh.")
-    return 1.0
-
-
-def _step_s(times: list[float]) -> float:
-    steps = np.diff(np.unique(times))
-    return float(np.median(steps)) if len(steps) else 0.0
+def _is_absurd(usual: float, high: float, unit: PriceUnit, name: str) -> bool:
+    return 0 < high * unit.per_kwh < _LOWEST or (usual * unit.per_kwh > _HIGHEST and in_large_units(name))

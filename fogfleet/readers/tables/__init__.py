@@ -1,29 +1,34 @@
 """Any table, whatever its format, packing and encoding, as a header and a stream of columns."""
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.delimited import DelimitedTable
+from fogfleet.readers.tables.packing import ZIP
 from fogfleet.readers.tables.parquet import ParquetTable
 from fogfleet.readers.tables.records import JsonTable
-from fogfleet.readers.tables.source import sources
+from fogfleet.readers.tables.source import Source
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.text import opening
+from fogfleet.readers.tables.workbook import sheets
 
 _JSON_STARTS = ('{"', '[{"', "[]")
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def open_tables(path: Path, is_known: Callable[[str], bool]) -> Iterator[Table]:
-    """The one table in a file, or those in a zip. `is_known` tells column names from the words of a title."""
-    for source in sources(path):
-        if source.head(4) == b"PAR1":
-            yield ParquetTable(source)
-        elif not (start := opening(source)):
-            raise InputError(f"{source.name} is empty.")
-        elif start.startswith(_JSON_STARTS):
-            yield JsonTable(source)
-        elif start.startswith("<"):
-            raise InputError(f"{source.name} is a web page or XML, not a table. Download the data as CSV.")
-        else:
-            yield DelimitedTable(source, is_known)
+def open_tables(source: Source, is_known: Callable[[str], bool]) -> Iterator[Table]:
+    """The one table of a source, or a workbook's sheets. `is_known` tells column names from the words of a title."""
+    if (head := source.head(4)) == b"PAR1":
+        yield ParquetTable(source)
+    elif head in ZIP:
+        yield from (DelimitedTable(sheet, is_known) for sheet in sheets(source))
+    elif head == _OLD_EXCEL:
+        raise InputError(f"{source.name} is an old or locked Excel workbook. Save it as .xlsx or CSV.")
+    elif not (start := opening(source)):
+        raise InputError(f"{source.name} is empty.")
+    elif start.startswith(_JSON_STARTS):
+        yield JsonTable(source)
+    elif start.startswith("<"):
+        raise InputError(f"{source.name} is a web page or XML, not a table. Download the data as CSV.")
+    else:
+        yield DelimitedTable(source, is_known)

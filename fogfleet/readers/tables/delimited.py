@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import closing
-from itertools import islice
+from itertools import islice, zip_longest
 from statistics import median_high, median_low
 
 import numpy as np
@@ -25,6 +25,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 100
 _SAMPLE_ROWS = 200
 _WORD = re.compile(r"\W*[^\W\d]")
+_UNIT = re.compile(r"[\[(]?(?:[^\d/]{1,9}/ ?[km]wh|k?wh?|mwh?|km|mi|miles|m|s|sec|min|deg|°)[\])]?", re.IGNORECASE)
 
 
 class DelimitedTable(Table):
@@ -43,6 +44,17 @@ class DelimitedTable(Table):
         if len(header) > limits.MAX_COLUMNS:
             raise InputError(f"{self.place(first_line + at)}: more than the limit of {limits.MAX_COLUMNS:,} columns.")
         self._first_data_line = first_line + at + 1
+        if not any(map(is_known, header)) and (first := _first_of_values(lines, self._delimiter)) is not None:
+            header = _split(lines[first], self._delimiter)[: limits.MAX_COLUMNS]
+            self.header, self.preamble = [str(number) for number in range(1, len(header) + 1)], []
+            self._first_data_line = first_line + first
+            self.notes.append(f"{self.name} has no header. Its columns go by number, from 1.")
+        elif _are_units(units := _split("".join(lines[at + 1 : at + 2]), self._delimiter)):
+            self.header = [
+                name if is_known(name) and not is_known(f"{name} {unit}") else f"{name} {unit}".strip()
+                for name, unit in zip_longest(header, units, fillvalue="")
+            ]
+            self._first_data_line += 1
 
         with closing(self._blocks()) as stream:
             sample = [row for _, row in islice(self._rows(*next(stream, (0, b""))), _SAMPLE_ROWS)]
@@ -147,6 +159,17 @@ def _find_header(lines: list[str], is_known: Callable[[str], bool]) -> tuple[int
 
     candidates = [(at, mark) for at, line in enumerate(lines) for mark in _DELIMITERS if mark in line]
     return max(candidates, key=likeness, default=(next((at for at, line in enumerate(lines) if line), 0), ","))
+
+
+def _first_of_values(lines: list[str], delimiter: str) -> int | None:
+    """The first line with several cells, if a third of them or more are numbers or times, as no header's are."""
+    rows = ((at, [cell for cell in _split(line, delimiter) if cell]) for at, line in enumerate(lines))
+    at, cells = next(((at, cells) for at, cells in rows if len(cells) > 1), (None, []))
+    return at if 3 * sum(not _WORD.match(cell) for cell in cells) >= len(cells) else None
+
+
+def _are_units(row: list[str]) -> bool:
+    return any(map(_UNIT.fullmatch, row)) and not any(re.search(r"\d", cell) for cell in row)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

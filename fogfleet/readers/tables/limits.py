@@ -9,6 +9,11 @@ MAX_PACKING_RATIO = 500
 """Real tables shrink about tenfold. This applies once `RATIO_FROM_BYTES` have been unpacked."""
 RATIO_FROM_BYTES = 128 * MB
 MAX_MAP_BYTES = 256 * MB
+MAX_WORKBOOK_BYTES = 512 * MB
+MAX_DOCUMENT_BYTES = 64 * MB
+MAX_DOCUMENT_VALUES = 4_000_000
+"""Of JSON that is one object, and so is held whole."""
+MAX_FILES = 10_000
 MAX_ROWS = 2_000_000_000
 MAX_LIST_ROWS = 2_000_000
 """Of the tables that are held whole: prices of one node, solar, stations, vehicles and places."""

@@ -6,7 +6,11 @@ import pyarrow.compute as pc
 
 from fogfleet.readers.tables.table import Mask
 
-_DECORATION = r"[\s\x{a0}\x{202f}'\x{2019}$€£¥]|(?i:usd|eur|gbp|us)"
+_DECORATION = (
+    r"^[A-Z]{1,3}\p{Sc}|[\s\x{a0}][A-Z]{3}$|[\s\x{a0}\x{202f}'\x{2019}\p{Sc}]|(?i:usd|eur|gbp|us)|"
+    r"^(?:[A-Z]{3}|kr|Rs|Rp|Fr|RM|R|S/)\.?[\s\x{a0}]|^(?:Rs|Rp|RM)\.?|"
+    r"(?:kr\.?|zł|Kč|Ft|lei|TL|円|元|원|[,.]-)$"
+)
 _EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
 _WITH_MARK = {
     ".": rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{3}})+)(?:\.\d*)?|\.\d+){_EXPONENT}$",

@@ -1,5 +1,6 @@
 """The account of one reading: what was understood, and what became of every row."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,12 +9,20 @@ from typing import Literal
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.table import Batch, Mask, Table
-from fogfleet.readers.tables.wording import in_words
+from fogfleet.readers.tables.wording import in_words, printable
 
 Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places"]
 
 CHOSEN_AWAY = ("outside_window", "not_sampled", "other_node", "price_component")
 """Rows skipped for these reasons have nothing wrong with them."""
+_QUOTED = {
+    "time|hour": "time|date|month|day|hour",
+    "position|globe": "lat|lon|point|track|_zone",
+    "zone": "_zone",
+    "_price": "price|cents",
+    "soc|seats|output": "soc|seats|watts",
+}
+"""For a word in the reason to skip a row, the meanings of the cells that show why."""
 
 
 @dataclass
@@ -27,6 +36,9 @@ class Reading:
     unused: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     first_skipped: dict[str, str] = field(default_factory=dict)
+    first_cells: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """By meaning: a figure's unit, or a time's zone."""
     left_out: Counter[str] = field(default_factory=Counter)
     estimated: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
@@ -43,6 +55,8 @@ class Reading:
         """The table's rows, counted as they pass."""
         for meaning, position in columns.items():
             self.columns.setdefault(meaning, table.header[position])
+        for note in table.notes:
+            self.note(note)
         self.unused = self.unused or table.unused(columns)
         if table.unnamed_columns:
             surplus = f"{table.name}: rows have more values than the header has names"
@@ -67,6 +81,8 @@ class Reading:
         for reason, rows in reasons.items():
             if (new := rows & kept).any():
                 self.count_skipped(reason, batch.place(int(new.argmax())), int(new.sum()))
+                if reason not in self.first_cells and (cells := _cells(batch, int(new.argmax()), reason)):
+                    self.first_cells[reason] = cells
                 kept &= ~new
         return kept
 
@@ -78,7 +94,8 @@ class Reading:
         if not self.rows:
             raise InputError(f"{self.name} has a header but no rows.")
         if not self.usable:
-            raise InputError(f"{self.name} has no usable {self.kind}: {self._faults(self.skipped)}. {advice}".strip())
+            faults = f"{self.name} has no usable {self.kind}: {self._faults(self.skipped)}."
+            raise InputError(" ".join([faults, *self.notes, advice]).strip())
 
     def notices(self) -> Iterator[str]:
         """All that a user should hear of before trusting the result."""
@@ -91,4 +108,16 @@ class Reading:
         yield from self.notes
 
     def _faults(self, counts: Mapping[str, int]) -> str:
-        return "; ".join(f"{in_words({why: n})}, first at {self.first_skipped[why]}" for why, n in counts.items())
+        return "; ".join(fault(why, n, self.first_skipped, self.first_cells) for why, n in counts.items())
+
+
+def fault(reason: str, count: int, places: Mapping[str, str], cells: Mapping[str, str]) -> str:
+    return f"{in_words({reason: count})}, first at {places[reason]}" + (
+        f" ({cells[reason]})" if reason in cells else ""
+    )
+
+
+def _cells(batch: Batch, row: int, reason: str) -> str:
+    meanings = next((meanings for words, meanings in _QUOTED.items() if re.search(words, reason)), "^$")
+    keys = [key for key in batch.columns if re.search(meanings, key)][:4]
+    return ", ".join(f"{key} '{printable(str(batch.text(key)[row])[:40])}'" for key in keys)

@@ -1,7 +1,8 @@
 """What every format of table offers to the readers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,6 +35,14 @@ class Batch:
     def place(self, row: int) -> str:
         return self.table.place(self.lines[row].item())
 
+    def text(self, key: str) -> pa.Array:
+        return self.columns[key].cast(pa.string(), safe=False).fill_null("")
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        columns = {key: pa.concat_arrays([part.columns[key] for part in parts]) for key in parts[0].columns}
+        return cls(parts[0].table, columns, np.concatenate([part.lines for part in parts]))
+
 
 class Table(ABC):
     """`preamble` holds the rows above the header, and `decimal_mark` is `None` if the first rows don't show one."""
@@ -53,6 +62,13 @@ class Table(ABC):
 
     def unused(self, columns: Mapping[str, int]) -> list[str]:
         return [name for position, name in enumerate(self.header) if name and position not in columns.values()]
+
+    def sample(self, positions: Iterable[int]) -> Batch:
+        """The first rows of some columns, each under its position."""
+        columns = {str(position): position for position in positions}
+        with closing(self.batches(columns)) as batches:
+            empty = Batch(self, {key: pa.array([], pa.string()) for key in columns}, np.zeros(0, np.int64))
+            return next(batches, empty)
 
     @abstractmethod
     def batches(self, columns: Mapping[str, int]) -> Generator[Batch]:

@@ -8,6 +8,7 @@ from itertools import chain
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
+from fogfleet.readers.tables.encodings import Recoder
 from fogfleet.readers.tables.source import CHUNK_BYTES, Source
 
 _MARKS = (
@@ -16,8 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-"""The letter for each byte that UTF-8 has no use for, so that a file that mixes the two is read too."""
 _CONTROL_CODES = re.compile(rb"[\x01-\x08]")
 _OPENING_BYTES = 1 << 16
 _DOS_END_OF_FILE = b"\x1a"
@@ -41,7 +40,7 @@ def utf8_chunks(source: Source, size: int = CHUNK_BYTES) -> Generator[bytes]:
         for piece in pieces:
             # Fixed-width exports pad a cell with NULs now and then.
             if (nuls := piece.count(b"\0")) and (nuls > len(piece) / 10 or _CONTROL_CODES.search(piece)):
-                raise InputError(f"{source.name} is not text. Give CSV, JSON or Parquet: plain, gzipped or zipped.")
+                raise InputError(f"{source.name} is not text. Give CSV, JSON, Parquet or an Excel workbook.")
             yield piece.replace(b"\0", b"") if nuls else piece
     except UnicodeError:
         raise InputError(f"{source.name} begins as {encoding} text, but is damaged or cut short.") from None
@@ -49,7 +48,7 @@ def utf8_chunks(source: Source, size: int = CHUNK_BYTES) -> Generator[bytes]:
 
 def blocks(source: Source, notes: list[str]) -> Generator[tuple[int, bytes]]:
     """Runs of whole rows, each with the number of its first line. Only the last may lack its line feed."""
-    line, rest = 1, b""
+    line, rest, as_utf8 = 1, b"", Recoder(source, notes)
     for chunk in utf8_chunks(source):
         data = rest + chunk
         held = b"\r" if data.endswith(b"\r") else b""  # Its line feed may open the next chunk.
@@ -58,10 +57,10 @@ def blocks(source: Source, notes: list[str]) -> Generator[tuple[int, bytes]]:
         end = _end_of_rows(data)
         block, rest = data[:end], data[end:] + held
         if block.strip():
-            yield line, _as_utf8(block, source.name, notes)
+            yield line, as_utf8(block)
         line += block.count(b"\n")
     if (rest := rest.removesuffix(_DOS_END_OF_FILE)).strip():
-        yield line, _as_utf8(_with_line_feeds(rest), source.name, notes)
+        yield line, as_utf8(_with_line_feeds(rest))
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -98,14 +97,3 @@ def _end_of_rows(data: bytes) -> int:
         if last - end > limits.MAX_LINE_BYTES:
             return last
     return end
-
-
-def _as_utf8(block: bytes, name: str, notes: list[str]) -> bytes:
-    try:
-        if not block.isascii():
-            block.decode()
-    except UnicodeDecodeError:
-        note = f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        notes += [note] * (note not in notes)
-        return block.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
-    return block

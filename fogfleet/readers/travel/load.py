@@ -1,7 +1,6 @@
 """The travel model that the settings ask for."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple
 from hashlib import file_digest, sha256
 from pathlib import Path
 
@@ -34,7 +33,7 @@ def load_model(settings: Settings, history: tuple[Trips, Trips] | None, notify: 
     given = settings.travel
     digest = sha256(_content(given.roads) if given.roads else repr(given.detour).encode())
     if history:
-        digest.update(settings.timezone.encode() + b"".join(np.stack(astuple(part)).tobytes() for part in history))
+        digest.update(settings.timezone.encode() + b"".join(np.stack(part.columns()).tobytes() for part in history))
 
     def make() -> Arrays:
         notify(f"Preparing travel times{f' on {given.roads}' if given.roads else ''}. They are kept for the next run.")

@@ -1,7 +1,7 @@
 """A log's times, summed up by day as they stream past: where its bulk lies, and how it was rounded."""
 
 from dataclasses import dataclass
-from math import inf
+from math import gcd, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from fogfleet.controller.city.daily import DAY_S
 from fogfleet.readers.values.trips import Column
 
 _ROUNDINGS_S = (900, 60, 0)
+_WIDER_STEPS_S, _ENOUGH_TRIPS = (3600, 1800, 900, 600, 300), 10
 _FAR_DAYS, _FEW_TRIPS = 62, 20
 _APART_DAYS, _FEW_SHARE = 3, 0.01
 
@@ -29,6 +30,8 @@ class _Day:
     last: float = -inf
     trips: int = 0
     rounding_s: int = _ROUNDINGS_S[0]
+    step_s: int = 0
+    """What all the gaps between its times are multiples of."""
 
 
 class Calendar:
@@ -42,6 +45,8 @@ class Calendar:
         numbers, starts = np.unique(times // DAY_S, return_index=True)
         for number, part in zip(numbers.tolist(), np.split(times, starts)[1:], strict=True):
             day = self._days.setdefault(int(number), _Day())
+            gaps = np.diff(part, prepend=part[0] if day.first == inf else day.first)
+            day.step_s = int(np.gcd.reduce(gaps.astype(np.int64), initial=day.step_s))
             day.first, day.last = min(day.first, part[0].item()), max(day.last, part[-1].item())
             day.trips += len(part)
             day.rounding_s = min(day.rounding_s, next(s for s in _ROUNDINGS_S if not s or not (part % s).any()))
@@ -57,7 +62,10 @@ class Calendar:
         scattered = sum(self._days[number].trips for number in numbers) < self.trips / 2
         numbers = self._without_strays(numbers, _APART_DAYS, inf if scattered else _FEW_SHARE * self.trips)
         days = [self._days[number] for number in numbers]
-        return Bulk(days[0].first, days[-1].last, sum(day.trips for day in days), min(day.rounding_s for day in days))
+        trips, rounding_s = sum(day.trips for day in days), min(day.rounding_s for day in days)
+        if rounding_s and trips >= _ENOUGH_TRIPS and (step_s := gcd(*(day.step_s for day in days))):
+            rounding_s = next((wider for wider in _WIDER_STEPS_S if step_s % wider == 0), rounding_s)
+        return Bulk(days[0].first, days[-1].last, trips, rounding_s)
 
     def _without_strays(self, numbers: list[int], gap_days: int, few: float) -> list[int]:
         """From the first to the last run of days that has more than a few trips, or if none has, the busiest."""

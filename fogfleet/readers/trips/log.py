@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.tables import limits, open_tables
-from fogfleet.readers.tables.columns import is_known
+from fogfleet.readers.layouts.choice import Named
+from fogfleet.readers.layouts.kinds import tables_for
+from fogfleet.readers.layouts.names import TRIPS
+from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.trips.calendar import Bulk, Calendar
-from fogfleet.readers.trips.layout import find_layout, parse_mapping
+from fogfleet.readers.trips.layout import find_layout
 from fogfleet.readers.trips.places import Places
 from fogfleet.readers.trips.rows import TripRows
 from fogfleet.readers.trips.sifting import joined, sifted, without_implausible
+from fogfleet.readers.trips.twins import Twins
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.trips import Trips
 
@@ -32,7 +36,9 @@ class TripLog:
         files = settings.replay.trip_files
         self.reading = Reading("trips", files[0] if len(files) == 1 else f"{files[0]} with {len(files) - 1} more")
         self._earliest, self._latest = inf, -inf
-        self._calendar = Calendar()
+        self._calendar, self._twins = Calendar(), Twins()
+        self.sums = np.zeros(3)
+        """Of the plausible fares, seconds and km that the files give for trips in the city."""
 
     def trips(self) -> Trips:
         """Ready to replay: in the city, in order, and with plausible figures or NaN."""
@@ -44,7 +50,7 @@ class TripLog:
                     f"{reading.name} has more than the limit of {limits.MAX_TRIPS:,} trips. "
                     "Choose some with --from, --to or --sample."
                 )
-        reading.require_usable(self._advice())
+        self.require_usable()
         if not self._calendar.trips:
             raise InputError(f"{reading.name}: no trip has both ends in one city. Are lat and lon the right columns?")
         first, last, _, rounding_s = self._settle()
@@ -68,13 +74,13 @@ class TripLog:
             if len(lots) > most:
                 rows = np.sort(np.argpartition(lots, most)[:most])
                 kept, lots = [joined(kept).select(rows)], lots[rows]
-        self.reading.require_usable(self._advice())
+        self.require_usable()
         return joined(kept), len(lots) / max(1, self._calendar.trips)
 
     def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
         """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""
         parts = list(self._located())
-        self.reading.require_usable(self._advice())
+        self.require_usable()
         trips = without_implausible(joined([trips for trips, _ in parts]), inf, self.reading)
         return trips, np.concatenate([rows for _, rows in parts])
 
@@ -87,20 +93,23 @@ class TripLog:
     def _stream(self) -> Iterator[Trips]:
         for part in sifted((trips for trips, _ in self._located()), self.reading):
             self._calendar.add(part.time)
+            self.sums += [np.nansum(column) for column in (part.fare, part.seconds, part.km)]
             yield part
 
     def _located(self) -> Iterator[tuple[Trips, NDArray[np.int64]]]:
         settings, seen = self._settings, set()
-        mapping = parse_mapping(settings.replay.columns)
-        mapped = {name.casefold() for name in mapping.values()}
+        named = Named("replay.columns", settings.replay.columns, TRIPS)
         for path in map(Path, settings.replay.trip_files):
             if path.absolute() in seen:
                 raise InputError(f"{path} is given twice, which would double its trips.")
             seen.add(path.absolute())
-            for table in open_tables(path, lambda name: name.casefold() in mapped or is_known(name)):
-                layout = find_layout(table, mapping, has_places=self._places is not None)
-                rows = TripRows(table, layout, settings, self._places, self.reading)
-                yield from ((trips, rows.rows) for trips in rows)
+            for table in tables_for(self.reading, path, named, settings.encoding):
+                choice = find_layout(table, named, has_places=self._places is not None)
+                rows = TripRows(choice, settings, self._places, self.reading)
+                self._twins.begin(table.name)
+                for trips in rows:
+                    self._twins.add(trips, rows.by_zone)
+                    yield trips, rows.rows
                 self._earliest, self._latest = min(self._earliest, rows.earliest), max(self._latest, rows.latest)
 
     def _settle(self) -> Bulk:
@@ -115,12 +124,14 @@ class TripLog:
         if bulk.rounding_s:
             spread = "are spread over that interval" if self._settings.replay.spread else "stay so"
             reading.note(f"Times are rounded to {bulk.rounding_s // 60} min, and {spread} (replay.spread).")
+        reading.notes += self._twins.notices()
         return bulk
 
-    def _advice(self) -> str:
+    def require_usable(self) -> None:
+        advice = ""
         if "outside_window" in self.reading.skipped:
-            return f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
-        return "`fogfleet inspect` shows which columns were used."
+            advice = f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
+        self.reading.require_usable(advice or f"Columns used: {listed(list(self.reading.columns.values()))}.")
 
     def _when(self, time: float) -> str:
         return f"{local_time(time, ZoneInfo(self._settings.timezone)):%Y-%m-%d %H:%M}"

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.errors import InputError
@@ -53,7 +52,7 @@ def among(trips: Trips, others: Trips, by_zone: bool) -> NDArray[np.bool_]:
 def _identity(trips: Trips, by_zone: bool) -> NDArray[np.int64]:
     """What stays the same however a trip is read: rounded times are spread, and so are ends in a zone."""
     ends = (trips.km * 1000,) if by_zone else (trips.pickup_lat * 1e4, trips.dropoff_lon * 1e4)
-    columns = np.nan_to_num([trips.time // QUARTER_HOUR_S, trips.seconds, *ends]).round()
+    columns = np.nan_to_num([trips.time // 3600, trips.seconds, *ends]).round()
     return np.array(list(map(hash, zip(*columns.tolist(), strict=True))))
 
 

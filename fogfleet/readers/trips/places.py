@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.readers.tables import open_tables
-from fogfleet.readers.tables.columns import PLACES, is_known, recognise, require
+from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.kinds import tables_for
+from fogfleet.readers.layouts.names import PLACES
+from fogfleet.readers.layouts.publishers import Publisher
+from fogfleet.readers.tables.packing import members
 from fogfleet.readers.tables.reading import Reading
-from fogfleet.readers.tables.source import members, sources
+from fogfleet.readers.tables.source import Source, sources
 from fogfleet.readers.tables.table import Batch, Integers
 from fogfleet.readers.tables.text import opening
 from fogfleet.readers.values import points
@@ -19,6 +22,7 @@ from fogfleet.readers.values.numbers import numbers
 from fogfleet.readers.values.trips import Column
 
 _WANTED = "A zone map is GeoJSON, a zipped shapefile, or a table of id, lat and lon."
+_START_BYTES, _BEFORE_JSON = 4096, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 
 @dataclass(frozen=True)
@@ -57,27 +61,31 @@ class Places:
         return lat, lon
 
 
-def has_shapes(path: Path) -> bool:
-    if path.suffix.lower() == ".shp" or any(name.lower().endswith(".shp") for name in members(path) or ()):
-        return True
-    source = sources(path)[0]
-    if source.head(4) == b"PAR1":
-        return False
-    start = opening(source)
-    return start.startswith("{") and ('"FeatureCollection"' in start or '"features":[' in start)
+def is_shapefile(path: Path) -> bool:
+    return path.is_file() and any(name.lower().endswith(".shp") for name in members(path) or [path.name])
 
 
-def read_places(path: Path) -> tuple[Places, Reading]:
-    reading = Reading("places", str(path))
-    if has_shapes(path):
+def geojson_in(path: Path) -> Source | None:
+    """The first collection of features in a file, folder or archive."""
+    for source in sources(path):
+        if source.head(_START_BYTES).translate(None, _BEFORE_JSON).startswith(b"{"):
+            top = opening(source).partition("[")[0]
+            if '"FeatureCollection"' in top or top.endswith('"features":'):
+                return source
+    return None
+
+
+def read_places(path: Path, encoding: str | None = None) -> tuple[Places, Reading]:
+    reading, geojson = Reading("places", str(path)), None
+    if is_shapefile(path) or (geojson := geojson_in(path)):
         from fogfleet.readers.trips.shapes import read_shapes
 
-        return Places.of(read_shapes(path, reading)), reading
+        return Places.of(read_shapes(path, geojson, reading)), reading
     zones = {}
-    for table in open_tables(path, is_known):
-        columns = recognise(table.header, PLACES)
-        columns.pop("serial", None)
-        require(table.name, table.header, columns, ("id", "lat", "lon"), _WANTED)
+    for table in tables_for(reading, path, Named(), encoding):
+        choice = Choice(table, PLACES, Publisher(), Named())
+        choice.drop("serial")
+        columns = choice.confirm(("id", "lat", "lon"), _WANTED)
         for batch in reading.batches(table, columns):
             ids, lat, lon = labels(batch, "id"), numbers(batch, "lat"), numbers(batch, "lon")
             usable = reading.skip(batch, {"no_id": np.array([not name for name in ids])} | points.faults(lat, lon))

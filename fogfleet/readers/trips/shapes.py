@@ -4,7 +4,6 @@ import io
 import json
 import struct
 import warnings
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,10 +16,11 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from fogfleet.errors import InputError
+from fogfleet.readers.layouts.names import PLACES, recognise
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.columns import PLACES, recognise
+from fogfleet.readers.tables.packing import members
 from fogfleet.readers.tables.reading import Reading
-from fogfleet.readers.tables.source import Source, members, sources
+from fogfleet.readers.tables.source import Source, whole
 from fogfleet.readers.tables.text import utf8_chunks
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.values.labels import as_key, label
@@ -36,10 +36,9 @@ class _Feature(NamedTuple):
     geometry: Any
 
 
-def read_shapes(path: Path, reading: Reading) -> dict[str, Triangles]:
-    """Features that share an id make one zone."""
-    is_shapefile = any(name.lower().endswith(".shp") for name in members(path) or [path.name])
-    features, projection = _shapefile(path) if is_shapefile else _geojson(sources(path)[0])
+def read_shapes(path: Path, geojson: Source | None, reading: Reading) -> dict[str, Triangles]:
+    """Of the GeoJSON, or without one, of the shapefile. Features that share an id make one zone."""
+    features, projection = _geojson(geojson) if geojson else _shapefile(path)
     if not features:
         raise InputError(f"{path} has no zones.")
     to_degrees = transformer(projection, path)
@@ -54,7 +53,7 @@ def read_shapes(path: Path, reading: Reading) -> dict[str, Triangles]:
         elif not (np.abs(corners) <= (180, 90)).all():
             raise InputError(
                 f"{path}, feature {number:,}: its coordinates are not longitude and latitude. "
-                + ("Zip the shapefile with its .prj file." if is_shapefile else "Export the map in WGS 84.")
+                + ("Export the map in WGS 84." if geojson else "Zip the shapefile with its .prj file.")
             )
         else:
             zones.setdefault(name, []).append(corners)
@@ -89,15 +88,15 @@ def _triangles(geometry: Any) -> Triangles:
                 return np.empty((0, 3, 2))
             if not figure.area:
                 return np.tile(figure.centroid.coords[0], (1, 3, 1))
-            whole = shapely.make_valid(figure, method="structure", keep_collapsed=False)
-            rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(whole))
+            mended = shapely.make_valid(figure, method="structure", keep_collapsed=False)
+            rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(mended))
         return np.asarray(rings.reshape(-1, 4, 2)[:, :3])
     except MALFORMED:
         return np.empty((0, 3, 2))
 
 
 def read_geojson(source: Source) -> Any:
-    data = b"".join(_bounded(utf8_chunks(source), source))
+    data = whole(source, utf8_chunks(source), limits.MAX_MAP_BYTES, "maps")
     try:
         return json.loads(data.decode(errors="replace"))
     except json.JSONDecodeError as error:
@@ -131,7 +130,9 @@ def _shapefile(path: Path) -> tuple[list[_Feature], str | None]:
     if ".dbf" not in parts:
         raise InputError(f"{path}: the shapefile's .dbf file, which holds the zone ids, is missing.")
     data = {
-        end: b"".join(_bounded(parts[end].chunks(), parts[end])) for end in (".shp", ".dbf", ".prj") if end in parts
+        end: whole(part, part.chunks(), limits.MAX_MAP_BYTES, "maps")
+        for end, part in parts.items()
+        if end in (".shp", ".dbf", ".prj")
     }
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -152,13 +153,3 @@ def transformer(projection: str | None, path: Path) -> pyproj.Transformer | None
         return pyproj.Transformer.from_crs(projection, "EPSG:4326", always_xy=True) if projection else None
     except (pyproj.exceptions.ProjError, *MALFORMED):
         raise InputError(f"{path}: its projection is not known. Export the map in WGS 84.") from None
-
-
-def _bounded(chunks: Iterable[bytes], source: Source) -> Iterator[bytes]:
-    size = 0
-    for chunk in chunks:
-        if (size := size + len(chunk)) > limits.MAX_MAP_BYTES:
-            raise InputError(
-                f"{source.name} is larger than the limit of {limits.MAX_MAP_BYTES // limits.MB} MB for maps."
-            )
-        yield chunk

@@ -12,17 +12,16 @@ from fogfleet.readers.values.numbers import floats
 from fogfleet.readers.values.trips import Column
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
-_ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
 _WRITTEN = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
     r"(?:[t, ]+(?P<hour>\d{1,2})(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" *(?:(?P<half>[ap])\.?m\.?)?"
-    rf" *\(?(?P<zone>{'|'.join(_ZONE_HOURS)})?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?\)?)?$"
+    r"(?: *uhr)? *[(\[]?(?P<zone>[a-z]{1,4}|[a-z]+(?:/[a-z_-]+)+)?"
+    r" *(?:(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?(?: *[(\[]?[a-z][a-z/_ -]*)?)?[)\]]?)?$"
 )
-_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[t ]?([0-2]\d)([0-5]\d)([0-5]\d)?(z?)$"
+_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t :_]?([0-2]\d):?([0-5]\d)?:?([0-5]\d)?)?( ?[a-z]*|[-+][\d:]+)$"
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Dates:
     dotted: Mask
     day_s: Column
     offset_s: Column
+    zone: pa.Array
+    """The word for the zone, where the offset is not given in figures."""
 
     def only(self, order: DateOrder) -> Mask:
         """The cells that are dates in this order and not in the other."""
@@ -65,7 +66,7 @@ def midnight_s(year: Column, month: Column, day: Column) -> Column:
 def take_apart(cells: pa.Array) -> Dates:
     cells = pc.replace_substring_regex(pc.ascii_lower(cells), r"[\s\x{a0}\x{202f}]{2,}|[\t\x{a0}\x{202f}]", " ")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
-    found = pc.extract_regex(pc.replace_substring_regex(cells, r":(z?)$", r"\1"), _WRITTEN)
+    found = pc.extract_regex(pc.replace_substring_regex(cells, r" ?:+($|[^\d:])", r"\1"), _WRITTEN)
     text = {field.name: pc.struct_field(found, field.name).fill_null("") for field in found.type}
 
     (a, a_named), (b, b_named), c = _number_or_month(text["a"]), _number_or_month(text["b"]), floats(text["c"])
@@ -75,7 +76,8 @@ def take_apart(cells: pa.Array) -> Dates:
     second = np.where(year_first, c, np.where(b_named, a, b))
     open_order = ~(year_first | a_named | b_named | np.isnan(a))
     year[a_named & b_named] = np.nan
-    return Dates(year, first, second, open_order, _equal(text["mark"], "."), _day_s(text), _offset_s(text))
+    zone = pc.if_else(pc.equal(text["sign"], ""), text["zone"], "")
+    return Dates(year, first, second, open_order, _equal(text["mark"], "."), _day_s(text), _offset_s(text), zone)
 
 
 def _day_s(text: dict[str, pa.Array]) -> Column:
@@ -89,9 +91,8 @@ def _day_s(text: dict[str, pa.Array]) -> Column:
 
 
 def _offset_s(text: dict[str, pa.Array]) -> Column:
-    named = floats(pa.array(_ZONE_HOURS.values()).take(pc.index_in(text["zone"], pa.array(list(_ZONE_HOURS)))))
     hours = floats(text["zone_hour"]) + np.nan_to_num(floats(text["zone_minute"])) / 60
-    return 3600 * np.where(np.isnan(hours), named, np.where(_equal(text["sign"], "-"), -hours, hours))
+    return 3600 * np.where(_equal(text["sign"], "-"), -hours, hours)
 
 
 def _number_or_month(cells: pa.Array) -> tuple[Column, Mask]:

@@ -27,6 +27,13 @@ def numbers(batch: Batch, key: str) -> Column:
     return _written_numbers(batch, key)
 
 
+def with_thousands(batch: Batch, key: str) -> Column:
+    """Whole sums of money, whichever mark stands between their thousands."""
+    cells = undecorated(batch.text(key))
+    whole = matches(cells, r"^-?\d{1,3}(?:[.,]?\d{3}){0,4}$")
+    return floats(pc.if_else(whole, pc.replace_substring_regex(cells, "[.,]", ""), ""))
+
+
 def floats(column: pa.Array) -> Column:
     """Numbers, or text that is empty or in a program's own spelling."""
     if pa.types.is_string(column.type):

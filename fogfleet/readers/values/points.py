@@ -1,18 +1,30 @@
 """Positions: from two columns, from a well-known-text point, or from the ends of a GPS track."""
 
+from functools import cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.errors import InputError
 from fogfleet.readers.tables.table import Batch, Mask
 from fogfleet.readers.values.numbers import floats
 from fogfleet.readers.values.trips import Column
+from fogfleet.readers.values.zones import zone_cities
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
 
 _NUMBER = r"-?\d{1,3}(?:\.\d+)?"
 _PAIR = rf"\[\s*(?P<lon>{_NUMBER})\s*,\s*(?P<lat>{_NUMBER})\s*\]"
 WKT_POINT = rf"^(?i:point)\s*\(\s*(?P<lon>{_NUMBER})\s+(?P<lat>{_NUMBER})\s*\)$"
 TRACK_START = rf"^\[\s*{_PAIR}\s*,"
 TRACK_END = rf"^,\s*{_PAIR}\s*\]$"
+
+_INHABITED = -56, 72
+_NEAR_A_CITY_KM, _FAR_FROM_ANY_KM = 150, 500
 
 
 def is_located(lat: Column, lon: Column) -> Mask:
@@ -38,3 +50,53 @@ def points(batch: Batch, key: str, pattern: str) -> tuple[Column, Column]:
 def track_points(batch: Batch, key: str) -> Column:
     cells = batch.columns[key].cast(pa.string()).fill_null("")
     return floats(pc.count_substring(cells, "[")) - 1
+
+
+def in_degrees(lat: Column, lon: Column, crs: str | None, section: str) -> tuple[Column, Column]:
+    """From the northings and eastings of the system `crs`, if one is set."""
+    if crs is None:
+        return lat, lon
+    lon, lat = _transformer(crs, section).transform(lon, lat)
+    return np.nan_to_num(lat, nan=np.nan, posinf=1e9, neginf=1e9), np.nan_to_num(
+        lon, nan=np.nan, posinf=1e9, neginf=1e9
+    )
+
+
+def doubt(lat: Column, lon: Column, timezone: str, section: str) -> str | None:
+    """What seems to be wrong with a table's positions as a whole."""
+    if not (given := ~np.isnan(lat + lon) & (lat != 0) & (lon != 0)).any():
+        return None
+    centre = Point(*(float(np.quantile(values[given], 0.5, method="lower")) for values in (lat, lon)))
+    if max(abs(centre.lat), abs(centre.lon)) > 360:
+        return (
+            f"coordinates such as {centre.lon:.10g}, {centre.lat:.10g} are projected, and not degrees. "
+            f"Name their system, as in --set {section}.crs=EPSG:25833."
+        )
+    if abs(centre.lon) <= 90 and _is_swapped(centre, zone_cities().get(timezone)):
+        return (
+            f"latitude and longitude seem swapped, as few people live at latitude {centre.lat:.2f}, longitude "
+            f"{centre.lon:.2f}. Name the columns the other way round in {section}.columns."
+        )
+    return None
+
+
+def _is_swapped(centre: Point, home: Point | None) -> bool:
+    swapped = Point(centre.lon, centre.lat)
+    if not _INHABITED[0] < swapped.lat < _INHABITED[1]:
+        return False
+    if not _INHABITED[0] < centre.lat < _INHABITED[1]:
+        return True
+    as_is, other_way = (min(crow_km(point, city) for city in zone_cities().values()) for point in (centre, swapped))
+    if home:
+        return as_is > _NEAR_A_CITY_KM and crow_km(swapped, home) < min(1000, crow_km(centre, home) / 3)
+    return as_is > _FAR_FROM_ANY_KM and other_way < _NEAR_A_CITY_KM
+
+
+@cache
+def _transformer(crs: str, section: str) -> "Transformer":
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except (pyproj.exceptions.ProjError, ValueError):
+        raise InputError(f"{section}.crs: {crs[:60]!r} is not known. Give a code such as EPSG:25833.") from None

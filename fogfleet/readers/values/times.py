@@ -1,19 +1,26 @@
-"""A table's times: typed, written out or counted in seconds, and with the order of day and month settled."""
+"""A table's times: typed, written out or counted, with their zone and the order of day and month settled."""
 
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
-from datetime import tzinfo
-from typing import get_args
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple, get_args
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings.inputs import DateOrder
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch, Table
+from fogfleet.readers.tables.wording import printable
+from fogfleet.readers.values import zones
 from fogfleet.readers.values.clock import Moments, moments
+from fogfleet.readers.values.counts import Count, count_of
 from fogfleet.readers.values.dates import Dates, take_apart
 from fogfleet.readers.values.numbers import floats
 from fogfleet.readers.values.trips import Column
@@ -21,55 +28,123 @@ from fogfleet.readers.values.trips import Column
 _LATEST_S = 7.3e9
 """The year 2201. Later times, and those before 1970, are fillers and not dates."""
 _PER_SECOND = {"s": 1, "ms": 1_000, "us": 1_000_000, "ns": 1_000_000_000}
-_SPREADSHEET_DAY_OF_1970 = 25_569
 _COUNTED = r"^(?:\d{1,11}|\d{13}|\d{16}|\d{19})(?:[.,]\d*)?$"
+_COMPACT_DATE = r"^20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?$"
 _TIME_OF_DAY = r"^(?i:\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)?)$"
-_INTERVAL_END = r"\s+(?:-|\x{2013}|to)\s+\d.*$"
+_INTERVAL_END = r"\s+(?:-|\x{2013}|to)\s+\d.*$|^(\d\d?:\d\d)[-\x{2013}]\d\d?:\d\d$"
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What is known of a file's times beforehand: from the settings of `section`, and as `usual` for its publisher."""
+
+    section: str
+    city_zone: str
+    zone: str | None = None
+    order: DateOrder | None = None
+    usual_zone: str | None = None
+    usual_order: DateOrder | None = None
+
+
+class _Clock(NamedTuple):
+    """Seconds from 1970 on the writer's clock, its offset from UTC or NaN, and the word for its zone."""
+
+    seconds: Column
+    offset_s: Column
+    words: pa.Array | None = None
 
 
 class TimeReader:
     """Reads the time columns of one table.
 
-    The order of day and month is the one in `setting`; else what the dates show; else the layout's `usual` one.
-    A time of day alone is completed from the column `date`, and of an interval the start is taken.
+    A time's zone is the one in its cell; else in the setting, the column's name, the column `time_zone`, or the
+    publisher's; else the city's. The order of day and month is the setting's; else what the dates show; else the
+    publisher's. A time of day alone is completed from the column `date`, and of an interval the start is taken.
     """
 
-    def __init__(
-        self,
-        table: Table,
-        columns: Mapping[str, int],
-        zone: tzinfo,
-        setting: tuple[str, DateOrder | None],
-        usual: DateOrder | None,
-        note: Callable[[str], None],
-    ) -> None:
-        self._table, self._columns, self._zone, self._usual, self._note = table, columns, zone, usual, note
-        self._setting, self._order = setting
-        self._because = f"{self._setting} is {self._order}"
-        self.saw_offsets = False
+    def __init__(self, table: Table, columns: Mapping[str, int], habits: Habits, reading: Reading) -> None:
+        self._table, self._columns, self._habits, self._reading = table, columns, habits, reading
+        self._order, self._order_setting = habits.order, f"{habits.section}.date_order"
+        self._because = f"{self._order_setting} is {self._order}"
+        self._otherwise = ZoneInfo(habits.zone or habits.usual_zone or habits.city_zone)
+        self._counts: dict[str, Count] = {}
+        self.saw_zones = False
 
-    def read(self, batch: Batch, key: str) -> Moments:
-        clock_s, offset_s = self._clock(batch, key)
-        clock_s = np.where((clock_s >= 0) & (clock_s < _LATEST_S), clock_s, np.nan)
-        if any(word in self._table.header[self._columns[key]].lower() for word in ("utc", "gmt")):
-            offset_s = np.nan_to_num(offset_s)
-        self.saw_offsets |= bool((~np.isnan(clock_s + offset_s)).any())
-        return moments(clock_s, offset_s, self._zone)
+    def read(self, batch: Batch, key: str, shift_s: float = 0) -> Moments:
+        """With `shift_s`, the moments at which the writer's clock showed that much more."""
+        clock_s, offset_s, words = self._clock(batch, key)
+        clock_s = np.where((clock_s >= 0) & (clock_s < _LATEST_S), clock_s + shift_s, np.nan)
+        name, zone = self._table.header[self._columns[key]], self.zone_of(key)
+        if "local" in name.lower() and key not in self._counts:
+            offset_s, words = self._without_false_utc(name, offset_s, words)
+        if zone is None and "time_zone" in batch.columns:
+            beside = batch.text("time_zone")
+            words = beside if words is None else pc.if_else(pc.equal(words, ""), beside, words)
 
-    def _clock(self, batch: Batch, key: str) -> tuple[Column, Column]:
-        """Seconds from 1970 on the writer's clock, and that clock's offset from UTC, or NaN if it gives none."""
+        found = moments(clock_s, offset_s, zone or self._otherwise)
+        own = ~np.isnan(offset_s)
+        for word in filter(None, [] if words is None else words.unique().to_pylist()):
+            rows = np.array(pc.equal(words, word).to_numpy(zero_copy_only=False)) & np.isnan(offset_s)
+            named = self._zone_called(word) if rows.any() else None
+            part = moments(clock_s[rows] if named else np.full(rows.sum(), np.nan), offset_s[rows], named or UTC)
+            found.unix_s[rows], found.repeat_s[rows], found.skipped[rows] = part.unix_s, part.repeat_s, part.skipped
+            own |= rows
+        if (read := ~np.isnan(found.unix_s)).any():
+            self.saw_zones |= zone is not None or bool(own[read].any())
+            told = "as each row says" if own[read].all() else str(zone or self._otherwise)
+            self._reading.units.setdefault(
+                key, self._counts[key].value if self._counts.get(key) is Count.UNIX else told
+            )
+        return found
+
+    def zone_of(self, key: str) -> tzinfo | None:
+        """The zone that the setting or the column's name gives."""
+        if self._habits.zone:
+            return self._otherwise
+        name = self._table.header[self._columns[key]]
+        if not (word := zones.zone_word(name)):
+            return None
+        if word in ("est", "cst", "mst", "pst"):
+            self._note(f"{name} was read without summer time. If it has that, set {self._habits.section}.timezone.")
+        return self._zone_called(word)
+
+    def _zone_called(self, word: str) -> tzinfo | None:
+        if len(choices := zones.zones_called(word)) <= 1:
+            return choices[0] if choices else None
+        if kept := zones.kept_in(self._otherwise, choices):
+            return kept
+        doubt = f"{word.upper()} may be {' or '.join(map(str, choices))}"
+        advice = f"Set timezone, or {self._habits.section}.timezone, to where the file is from."
+        if word.lower() not in zones.USUALLY_THE_FIRST:
+            raise InputError(f"{self._table.name}: {doubt}. {advice}")
+        self._note(f"{doubt}, and was read as the first. {advice}")
+        return choices[0]
+
+    def _without_false_utc(self, name: str, offset_s: Column, words: pa.Array | None) -> tuple[Column, pa.Array | None]:
+        """Some exports put a Z after every time, local ones too."""
+        if (offset_s == 0).all() or (words is not None and matches(words, "^z$").any()):
+            self._note(f"{name} is marked as UTC, but was read as the local time that its name says.")
+            return np.full(len(offset_s), np.nan), None
+        return offset_s, words
+
+    def _note(self, text: str) -> None:
+        self._reading.note(f"{self._table.name}: {printable(text)}")
+
+    def _clock(self, batch: Batch, key: str) -> _Clock:
         column = batch.columns[key]
         if pa.types.is_timestamp(column.type):
             return _typed(column)
         if not pa.types.is_string(column.type):
-            return self._counted(floats(column))
+            if not matches(column[:1].cast(pa.string()).fill_null(""), _COMPACT_DATE).any():
+                return self._counted(batch, key, floats(column))
+            column = batch.text(key)
         for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
             with suppress(pa.ArrowInvalid):
                 column[:1].cast(kind)  # Arrow takes far longer to refuse a whole column than to read one.
                 return _typed(column.cast(kind))
-        counted = matches(column, _COUNTED)
+        counted = matches(column, _COUNTED) & ~matches(column, _COMPACT_DATE)
         if counted.sum() > matches(column, ".").sum() / 2:
-            return self._counted(floats(pc.if_else(counted, pc.replace_substring(column, ",", "."), "")))
+            return self._counted(batch, key, floats(pc.if_else(counted, pc.replace_substring(column, ",", "."), "")))
         coded = _written(batch, key).dictionary_encode()
         dates, of_row = take_apart(coded.dictionary), coded.indices.to_numpy()
 
@@ -77,17 +152,26 @@ class TimeReader:
             return f"{batch.place(int((of_row == cell).argmax()))}: {coded.dictionary[cell].as_py()}"
 
         self._settle_order(dates, key, quote)
-        return dates.clock_s(self._order)[of_row], dates.offset_s[of_row]
+        return _Clock(dates.clock_s(self._order)[of_row], dates.offset_s[of_row], dates.zone.take(coded.indices))
 
-    def _counted(self, values: Column) -> tuple[Column, Column]:
-        known = values[~np.isnan(values)]
-        if len(known):
-            low, high = np.percentile(known, [10, 90])
-            if 30_000 < low <= high < min(60_000, low + 400) and (known % 1).any():
-                self._note(f"{self._table.name}: times such as {known[0]:.4f} were read as a spreadsheet's days.")
-                return np.round((values - _SPREADSHEET_DAY_OF_1970) * 86_400), np.full(len(values), np.nan)
-        per_second = np.select([values < 1e11, values < 1e14, values < 1e17], [1, 1e3, 1e6], 1e9)
-        return values / per_second, np.zeros(len(values))
+    def _counted(self, batch: Batch, key: str, values: Column) -> _Clock:
+        beside_date, no_offset = key != "date" and "date" in batch.columns, np.full(len(values), np.nan)
+        if not len(known := values[~np.isnan(values)]):
+            return _Clock(values, no_offset)
+        if key not in self._counts:
+            whole_days = key == "date" and 30_000 < np.median(known) < 60_000
+            count = Count.DAYS if whole_days else count_of(known, self._table.header[self._columns[key]], beside_date)
+            if count is not Count.UNIX:
+                day = "" if count.is_dated or beside_date else ", and are put in January 1970 for want of a date"
+                self._note(f"times such as {known[0]:.10g} were read as {count.value}{day}.")
+            self._counts[key] = count
+        seconds = (count := self._counts[key]).seconds(values)
+        if count.is_dated:
+            return _Clock(seconds, np.zeros(len(values)) if count is Count.UNIX else no_offset)
+        if beside_date:
+            return _Clock(self._clock(batch, "date").seconds // DAY_S * DAY_S + seconds, no_offset)
+        east = datetime(1970, 1, 1, tzinfo=self._otherwise).timestamp() < 0  # Its first hours were before Unix time.
+        return _Clock(seconds + DAY_S * east, no_offset)
 
     def _settle_order(self, dates: Dates, key: str, quote: Callable[[int], str]) -> None:
         for order in get_args(DateOrder):
@@ -98,32 +182,32 @@ class TimeReader:
             self._order, self._because = order, f"other dates are {order} ({quote(int(shown.argmax()))})"
         if self._order or not dates.ambiguous.any():
             return
-        usual = "day-first" if dates.dotted.any() else self._usual
+        usual, setting = "day-first" if dates.dotted.any() else self._habits.usual_order, self._order_setting
         self._order = usual or self._order_further_on(key)
-        self._because = f"the dates before it were read {self._order}. Set {self._setting} if that was wrong"
+        self._because = f"the dates before it were read {self._order}. Set {setting} if that was wrong"
         if not self._order:
             raise InputError(
                 f"{quote(int(dates.ambiguous.argmax()))} may be month-first or day-first, and no date in the file "
-                f"shows which. Pass --set {self._setting}=month-first or --set {self._setting}=day-first."
+                f"shows which. Pass --set {setting}=month-first or --set {setting}=day-first."
             )
 
     def _order_further_on(self, key: str) -> DateOrder | None:
         wanted = {name: self._columns[name] for name in (key, "date") if name in self._columns}
         orders: tuple[DateOrder, ...] = get_args(DateOrder)
         with closing(self._table.batches(wanted)) as batches:
-            shown = (take_apart(_written(batch, key).unique()) for batch in batches)
+            shown = (take_apart(_written(batch, name).unique()) for batch in batches for name in wanted)
             return next((order for dates in shown for order in orders if dates.only(order).any()), None)
 
 
 def _written(batch: Batch, key: str) -> pa.Array:
-    cells = pc.replace_substring_regex(batch.columns[key], _INTERVAL_END, "")
+    cells = pc.replace_substring_regex(batch.text(key), _INTERVAL_END, r"\1")
     if "date" not in batch.columns:
         return cells
-    days = pc.replace_substring_regex(batch.columns["date"].cast(pa.string()).fill_null(""), r"[T ]0?0:00.*$", "")
+    days = pc.replace_substring_regex(batch.text("date"), r"[T ](?:0?0:00|12:00:00 AM).*$", "")
     return pc.if_else(matches(cells, _TIME_OF_DAY), pc.binary_join_element_wise(days, cells, " "), cells)
 
 
-def _typed(column: pa.Array) -> tuple[Column, Column]:
+def _typed(column: pa.Array) -> _Clock:
     ticks, per_second = column.cast(pa.int64()), _PER_SECOND[column.type.unit]
     whole, part = np.divmod(ticks.fill_null(-per_second).to_numpy(), per_second)
-    return whole + part / per_second, np.full(len(column), 0.0 if column.type.tz else np.nan)
+    return _Clock(whole + part / per_second, np.full(len(column), 0.0 if column.type.tz else np.nan))

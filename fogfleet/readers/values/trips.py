@@ -37,6 +37,10 @@ class Trips:
     def select(self, rows: NDArray[np.bool_] | NDArray[np.int64] | slice) -> "Trips":
         return replace(self, **{name: column[rows] for name, column in vars(self).items() if column is not None})
 
+    def columns(self) -> list[Column]:
+        """All but the wishes."""
+        return [column for name, column in vars(self).items() if name != "wishes"]
+
     def all_wishes(self) -> NDArray[np.void]:
         return np.repeat(np.array([NO_WISHES], WISHES), len(self)) if self.wishes is None else self.wishes
 

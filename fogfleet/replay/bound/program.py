@@ -123,8 +123,9 @@ def best_day(
 
 def _add_charging(program: _Program, city: City, cells: Cells, times: Column, slot_s: float) -> None:
     """A column counts the vehicles at a station that draw its full power, from the sun or from the grid."""
-    price, sunshine = (np.array([at(time + slot_s / 2) for time in times]) for at in (city.tariff.at, city.sunshine.at))
+    sunshine = np.array([city.sunshine.at(time + slot_s / 2) for time in times])
     for station, cell in zip(city.stations.values(), cells.of_stations, strict=True):
+        price = np.array([city.tariff_at(station).at(time + slot_s / 2) for time in times])
         here, kwh = np.full(len(times), cell), station.kw * slot_s / 3600
         sunny = np.minimum(station.evses, station.solar_kw * sunshine / station.kw)
         wired = np.minimum(station.evses - sunny, np.inf if station.grid_kw is None else station.grid_kw / station.kw)

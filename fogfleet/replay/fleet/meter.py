@@ -30,6 +30,6 @@ class Meter:
 
     def refresh(self, now: float) -> None:
         self.cost_per_kw(now)
-        self.price = self._city.tariff.at(now) if self.set_price is None else self.set_price
+        self.price = self._city.tariff_at(self._station).at(now) if self.set_price is None else self.set_price
         usual_kw = self._station.solar_kw * self._city.sunshine.at(now)
         self.solar_kw = usual_kw if self.set_solar_kw is None else self.set_solar_kw

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +14,11 @@ from fogfleet.pages.files import writing
 from fogfleet.readers.inputs import load_trips
 from fogfleet.readers.settings import save_settings
 from fogfleet.readers.values.trips import Trips
+from fogfleet.readers.values.zones import zone_cities
 from fogfleet.replay.results.folder import write_stations
 from fogfleet.replay.scenarios.scenario import around
 
 _SAME_CITY_KM = 60
-_POSITION = re.compile(r"([-+])(\d\d(?=\d+[-+])|\d{3})(\d\d)")
-"""The sign, degrees and minutes of a latitude (two digits of degrees) or of the longitude after it (three)."""
 _LIST_OF_NUMBERS = re.compile(r"\[\n([-\d.e,\s]+)\]")
 _HEADING = "# Settings for `fogfleet run` and `fogfleet replay`. Paths are relative to this file.\n"
 _COMMENTS = {
@@ -84,20 +82,12 @@ def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None
 def _timezone(trips: Trips, notify: Callable[[str], None]) -> str:
     """Only in the city after which a zone is named is the zone beyond doubt."""
     centre = Point(float(np.median(trips.pickup_lat)), float(np.median(trips.pickup_lon)))
-    km, name = min((crow_km(centre, city), name) for name, city in _zone_cities())
+    km, name = min((crow_km(centre, city), name) for name, city in zone_cities().items())
     if km <= _SAME_CITY_KM:
         notify(f"Chose timezone = {name}, from where the trips are.")
         return name
     notify(f"Set timezone before going live: it is UTC now, and perhaps should be {name}.")
     return "UTC"
-
-
-def _zone_cities() -> Iterator[tuple[str, Point]]:
-    for line in (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8").splitlines():
-        if not line.startswith("#"):
-            _, position, name, *_ = line.split("\t")
-            lat, lon = (float(f"{sign}1") * (int(d) + int(m) / 60) for sign, d, m in _POSITION.findall(position))
-            yield name, Point(lat, lon)
 
 
 def _commented(toml: str) -> Iterator[str]:

@@ -54,6 +54,13 @@ def city_with(write):
         ("Price ct/kWh", -3.5),
         ("cents_per_kwh", -3.5),
         ("price", -0.035),
+        ("Pris (öre/kWh)", -3.5),
+        ("Tarif Rp./kWh", -3.5),
+        ("Cena gr/kWh", -3.5),
+        ("c€/kWh", -3.5),
+        ("centsPerKWh", -3.5),
+        ("Unit rate (p/kWh)", -3.5),
+        ("Prix €/MWh", -35),
     ],
 )
 def test_units_are_converted_and_negative_prices_kept(prices_of, name, written):
@@ -66,6 +73,11 @@ def test_units_are_converted_and_negative_prices_kept(prices_of, name, written):
         ("time,price\n2024-03-04 08:00,35\n", "names no unit, and 35 is high"),
         ("time,price_per_kwh\n2024-03-04 08:00,0,35\n", "separate the columns with semicolons"),
         ("time,price_per_kwh\n03/04/2024 08:00,0.35\n", "energy.date_order=month-first"),
+        ("time,Buy (EUR/MWh),Sell (EUR/MWh)\n2024-03-04 08:00,35,30\n", r"Buy .* or Sell .*energy.columns=price=Buy"),
+        ("time,price_eur_per_mwh,price_dkk_per_mwh\n2024-03-04 08:00,35,260\n", "price could be .* they differ"),
+        ("time,Volume (MWh)\n2024-03-04 08:00,35\n", "no column for price.*energy.columns=price=COLUMN"),
+        ("Date,Hour,price_per_kwh\n2024-03-04,24,0.1\n2024-03-04,25,0.1\n", "line 3: this day has no hour 25"),
+        ("Date,Hour,price_per_kwh\n2024-03-04,1,0.1\n2024-03-04,48,0.1\n", "48 is no hour of a day"),
         ("hour,price_per_kwh\n0,0.35\n1,0.2\n", "set energy.tariff"),
         ("time,price_per_kwh\n2024-03-04 08:00,-\n", "no usable prices: no price"),
         ("time,price_per_kwh\n1971-01-01,0.1\n2024-01-01,0.1\n", "spans more than the limit"),
@@ -129,11 +141,66 @@ def test_hours_count_from_zero_or_end_at_24(prices_of, first):
     assert prices == {moment("2024-03-04") + 3600 * hour: hour for hour in range(24)}
 
 
+@pytest.mark.parametrize(
+    ("day", "labels"),
+    [
+        ("2024-03-10", [1, 2, *range(4, 25)]),
+        ("2024-03-10", [1, *range(3, 25)]),
+        ("2024-03-10", range(1, 24)),
+        ("2024-11-03", [1, 2, *range(2, 25)]),
+        ("2024-11-03", [1, *range(1, 25)]),
+        ("2024-11-03", [1, 2, "02X", *range(3, 25)]),
+        ("2024-11-03", range(1, 26)),
+    ],
+)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_hours_ending_through_a_clock_change_however_they_are_labelled(prices_of, day, labels, direction):
+    rows = [f"{day},{label},{price}\n" for price, label in enumerate(labels)][::direction]
+    prices, reading = prices_of("Date,HE,cents_per_kwh\n" + "".join(rows), f"timezone={NEW_YORK}")
+    assert prices == {moment(day, NEW_YORK) + 3600 * hour: hour / 100 for hour in range(len(rows))}
+    assert not reading.skipped
+
+
+def test_a_flag_tells_the_repeated_hour_in_any_order(prices_of):
+    header = "DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice,DSTFlag\n"
+    rows = [("01", 10, "N"), ("02", 30, "Y"), ("02", 20, "N"), ("03", 40, "N")]
+    prices, _ = prices_of(header + "".join(f"11/03/2024,{h}:00,HB,{p},{flag}\n" for h, p, flag in rows))
+    assert prices == {moment("2024-11-03 05:00") + 3600 * n: (n + 1) / 100 for n in range(4)}
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        ("Interval End (UTC+1),EUR/MWh\n2024-07-01 09:15,30\n2024-07-01 09:30,40\n", []),
+        ("SETTLEMENTDATE,TOTALDEMAND,RRP\n2024/07/01 18:15:00,9000,30\n2024/07/01 18:30:00,9100,40\n", []),
+        ("Time (EPT),price_per_mwh\n2024-07-01 04:00,30\n2024-07-01 04:15,40\n", []),
+        ("time,price,unit\n2024-07-01 08:00Z,30,Eur/MWh\n2024-07-01 08:15Z,40,Eur/MWh\n", []),
+        ("time;exc VAT p/kWh;inc VAT p/kWh\n2024-07-01 08:00Z;2;3\n2024-07-01 08:15Z;3;4\n", []),
+        ("time,EUR/MWh\n2024-07-01 11:00,30\n2024-07-01 11:15,40\n", ["energy.timezone=Europe/Helsinki"]),
+        ("a,b,c\n2024-07-01 08:15,1,3\n2024-07-01 08:30,1,4\n", ["energy.columns=time_ending=a,cents_per_kwh=c"]),
+        ("2024-07-01 08:00,30\n2024-07-01 08:15,40\n", ["energy.columns=time=1,price_per_mwh=2"]),
+    ],
+)
+def test_other_ways_to_write_two_prices(prices_of, text, settings):
+    eight = moment("2024-07-01 08:00")
+    assert prices_of(text, *settings)[0] == {eight: 0.03, eight + 900: 0.04}
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "doubted"),
+    [("EUR/kWh", 85, True), ("EUR/MWh", 0.085, True), ("HUF/kWh", 36, False), ("EUR/MWh", 850, False)],
+)
+def test_a_price_of_an_absurd_size_is_pointed_out(prices_of, name, written, doubted):
+    assert ("hard to believe" in " ".join(prices_of(f"time,{name}\n2024-03-04,{written}\n")[1].notes)) == doubted
+
+
 def test_prices_of_the_trips_own_day_need_no_notice(city_with):
     noon = moment("2024-03-04 12:00", NEW_YORK)
-    city, notices = city_with("prices", hourly("2024-03-04", range(48)), f"timezone={NEW_YORK}", span=(noon, noon))
-    assert [city.tariff.at(noon + s) for s in (-1, 0, 3599, 3600)] == [11, 12, 12, 13]
-    assert (set(city.tariff.values), notices) == ({12, 13, 14, 15}, "")
+    city, notices = city_with(
+        "prices", hourly("2024-03-04", [n / 100 for n in range(48)]), f"timezone={NEW_YORK}", span=(noon, noon)
+    )
+    assert [city.tariff.at(noon + s) for s in (-1, 0, 3599, 3600)] == [0.11, 0.12, 0.12, 0.13]
+    assert (set(city.tariff.values), notices) == ({0.12, 0.13, 0.14, 0.15}, "")
 
 
 def test_another_years_prices_come_from_the_nearest_same_weekday(city_with):

@@ -1,14 +1,18 @@
 """However a table was saved, it gives what the clean one gives, or a message that names the cause."""
 
+import bz2
 import codecs
 import gzip
 import io
 import json
+import lzma
 import re
+import tarfile
 import zipfile
-from dataclasses import astuple
+from datetime import datetime
 
 import numpy as np
+import openpyxl
 import pyarrow.parquet as pq
 import pytest
 from pyarrow import csv as arrow_csv
@@ -50,6 +54,36 @@ def as_parquet(text):
     return packed.getvalue()
 
 
+def as_tar(**members):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w:gz") as archive:
+        for name, content in members.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = len(content.encode())
+            archive.addfile(entry, io.BytesIO(content.encode()))
+    return packed.getvalue()
+
+
+def as_workbook():
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Exported from the fleet office"])
+    sheet = book.create_sheet("March")
+    for row in [["Trips"], [], HEADER.split(",")]:
+        sheet.append(row)
+    for time, *figures, note in (row.split(",") for row in ROWS):
+        sheet.append([datetime.fromisoformat(time), *map(float, figures), note])
+    book.copy_worksheet(sheet).sheet_state = "hidden"
+    book.save(packed)
+    return packed.getvalue()
+
+
+def as_features():
+    for record in as_records():
+        ends = [[float(record.pop(f"{end}_{part}")) for part in ("lon", "lat")] for end in ("pickup", "dropoff")]
+        line = {"type": "LineString", "coordinates": [ends[0], [-74, 40.7], ends[1]]}
+        yield {"type": "Feature", "geometry": line, "properties": record}
+
+
 def as_records():
     return [{k: v for k, v in zip(HEADER.split(","), row.split(","), strict=True) if v} for row in ROWS]
 
@@ -85,6 +119,17 @@ SAVED = {
     "Parquet": as_parquet(CLEAN),
     "zipped Parquet": zipped(**{"a.parquet": as_parquet(CLEAN)}),
     "JSON": json.dumps(as_records(), indent=1),
+    "JSON in an envelope": json.dumps({"links": [{"next": 2}], "data": {"trips": as_records()}}),
+    "JSON by column": json.dumps(
+        dict(zip(HEADER.split(","), zip(*(r.split(",") for r in ROWS), strict=True), strict=True))
+    ),
+    "GeoJSON lines": json.dumps({"type": "FeatureCollection", "features": list(as_features())}),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "tar": as_tar(**{"LICENSE": "Free, as in trips.", "data/a.dat": CLEAN, "zones.csv": "id,lat,lon\n1,40,-74\n"}),
+    "workbook": as_workbook(),
+    "zipped workbook": zipped(**{"a.xlsx": as_workbook(), "logo.png": bytes(range(256))}),
+    "a row of units": CLEAN.replace("note\n", "note\n,deg,deg,deg,deg,s,km,,\n"),
     "JSON lines": "\n".join(map(json.dumps, as_records())),
 }
 
@@ -92,7 +137,7 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_a_file_gives_the_same_trips_however_it_was_saved(read_trips, write, form):
     trips, reading = read_trips(write(SAVED[form], "no-telling-from-the.name"))
-    assert np.array(astuple(trips)).tolist() == EXPECTED
+    assert np.array(trips.columns()).tolist() == EXPECTED
     assert (reading.rows, reading.usable, reading.estimated.total()) == (3, 3, 0)
 
 
@@ -134,7 +179,11 @@ BAD = {
     "damaged or cut short": gzip.compress(CLEAN.encode())[:-20],
     "is damaged or cut short": as_parquet(CLEAN)[:-20],
     "Download it again": zipped(a=CLEAN)[:-30],
-    "Save the sheet as CSV": zipped(**{"xl/workbook.xml": ""}),
+    "is a damaged workbook": zipped(**{"xl/workbook.xml": ""}),
+    "Save it as .xlsx or CSV": zipped(**{"content.xml": ""}),
+    "old or locked Excel workbook": b"\xd0\xcf\x11\xe0" + bytes(600),
+    "holds no table": zipped(**{"a.pdf": bytes(range(256)), "b.png": bytes(range(256))}),
+    "(b.csv) is not text": zipped(**{"a.csv": CLEAN, "b.csv": bytes(range(256))}),
     "record 2: not valid JSON": json.dumps(as_records())[:300],
     "line 3: longer than the limit": f"{HEADER}\n{ROWS[0]}\n" + "x" * (limits.MAX_LINE_BYTES + 1),
     "limit of 2,000 columns": HEADER + ",x" * limits.MAX_COLUMNS,
@@ -150,17 +199,22 @@ def test_an_unusable_file_is_named_with_its_cause(read_trips, message):
         read_trips(BAD[message])
 
 
-def test_a_missing_file_and_a_folder_are_named(read_trips, tmp_path):
+def test_a_missing_file_and_an_empty_folder_are_named(read_trips, tmp_path):
     with pytest.raises(InputError, match=r"gone\.csv: No such file"):
         read_trips(tmp_path / "gone.csv")
-    with pytest.raises(InputError, match="is a folder"):
+    with pytest.raises(InputError, match="is an empty folder"):
         read_trips(tmp_path)
 
 
 @pytest.mark.parametrize(
     "pack",
-    [gzip.compress, lambda data: zipped(a=data), lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:])],
-    ids=["gzip", "zip", "gzip in two parts"],
+    [
+        gzip.compress,
+        lambda data: zipped(a=data),
+        lambda data: gzip.compress(data[:999]) + gzip.compress(data[999:]),
+        bz2.compress,
+    ],
+    ids=["gzip", "zip", "gzip in two parts", "bzip2"],
 )
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(read_trips, monkeypatch, pack):
     monkeypatch.setattr(limits, "RATIO_FROM_BYTES", limits.MB)

@@ -1,5 +1,4 @@
 import json
-from dataclasses import astuple
 from math import nan
 
 import numpy as np
@@ -78,7 +77,7 @@ LAYOUTS = {
 def test_each_publishers_layout_gives_the_same_ride(read_trips, write, layout):
     text, figures = LAYOUTS[layout]
     trips, _ = read_trips(text, places=write(CENTROIDS, "zones.csv"))
-    np.testing.assert_allclose(np.ravel(astuple(trips)), [EIGHT, 40.75, -73.99, 40.77, -73.96, *figures], rtol=1e-12)
+    np.testing.assert_allclose(np.ravel(trips.columns()), [EIGHT, 40.75, -73.99, 40.77, -73.96, *figures], rtol=1e-12)
 
 
 def test_a_trip_without_a_request_time_starts_at_its_pickup(read_trips):
@@ -100,7 +99,7 @@ def test_the_user_maps_unknown_columns_and_overrides_known_ones(read_trips):
     with pytest.raises(InputError, match=r"replay\.columns=request_time=COLUMN,pickup_lat=COLUMN,pickup_lon=COLUMN"):
         read_trips(text)
     trips, _ = read_trips(text, "replay.columns=request_time=wann, pickup_lat=Y1,pickup_lon=X1,trip_miles=odo")
-    np.testing.assert_allclose(np.ravel(astuple(trips)), [EIGHT, 40.75, -73.99, 40.77, -73.96, nan, TWO_MILES, nan])
+    np.testing.assert_allclose(np.ravel(trips.columns()), [EIGHT, 40.75, -73.99, 40.77, -73.96, nan, TWO_MILES, nan])
 
 
 @pytest.mark.parametrize(
@@ -244,3 +243,54 @@ def test_a_zone_stands_in_only_where_coordinates_are_missing(read_trips, write):
     header = "time,pickup_lat,pickup_lon,pickup_zone,dropoff_lat,dropoff_lon\n"
     rows = f"{START},40.76,-73.98,1,40.77,-73.96\n{END},,,1,40.77,-73.96\n"
     assert read_trips(header + rows, places=write(CENTROIDS, "zones.csv"))[0].pickup_lat.tolist() == [40.76, 40.75]
+
+
+@pytest.mark.parametrize(
+    "written", ["600", "10", "600000", "0:10:00", "10:00", "0:10", "10 min", "PT9M60S", "0 days 00:10:00", "0h 10m 0s"]
+)
+def test_a_duration_however_it_is_written(read_trips, written):
+    text = PLAIN.replace("trip_seconds", "duration") + GOOD.replace(",600,", f",{written},")
+    assert read_trips(text)[0].seconds.tolist() == [600]
+
+
+def test_two_columns_that_could_be_meant_stop_the_reading_unless_one_is_empty_or_they_agree(read_trips):
+    header = PLAIN.replace("fare", "fare_amount,fare_usd")
+    with pytest.raises(InputError, match=r"fare could be fare_amount or fare_usd.*replay.columns=fare=fare_amount"):
+        read_trips(header + GOOD.replace(",12", ",12,15"))
+    for cells, settings in [(",12,15", ["replay.columns=fare=fare_usd"]), (",,15", []), (",15,15", [])]:
+        assert read_trips(header + GOOD.replace(",12", cells), *settings)[0].fare.tolist() == [15]
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "fare", "notice"),
+    [
+        ("total_amount", "15", 15, "may include tips"),
+        ("base_fare", "2.5", nan, "not taken from base_fare"),
+        ("fare_cents", "1250", 12.5, ""),
+        ("fare", "12.50 CHF", 12.5, ""),
+        ("fare", "Rp 48.000", 48_000, "between thousands"),
+        ("fare", "KWD 1.250", 1.25, ""),
+    ],
+)
+def test_fares_by_other_names_and_in_other_money(read_trips, name, written, fare, notice):
+    trips, reading = read_trips(PLAIN.replace("fare", name) + GOOD.replace(",12", f",{written}"))
+    np.testing.assert_equal(trips.fare, [fare])
+    assert notice in " ".join(reading.notes) if notice else not reading.notes
+
+
+def test_a_duration_in_another_unit_than_its_name_says_is_pointed_out(read_trips):
+    assert "usually go at 1,211" in read_trips(PLAIN + GOOD.replace(",600,", ",10,") * 5)[1].notes[0]
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon", "zone", "swapped"),
+    [
+        (13.4, 52.52, "UTC", True),
+        (2.35, 48.86, "Europe/Paris", True),
+        (12.97, 77.59, "UTC", False),
+        (21.5, 39.2, "UTC", False),
+    ],
+)
+def test_a_swap_is_told_by_where_people_live(read_trips, lat, lon, zone, swapped):
+    row = f"2024-03-04 08:00:10,{lat},{lon},{lat + 0.02},{lon},600,3,12\n"
+    assert ("seem swapped" in " ".join(read_trips(PLAIN + row, f"timezone={zone}")[1].notes)) == swapped

@@ -122,3 +122,36 @@ def test_a_ride_across_a_clock_change_keeps_its_ten_minutes(read_trips, day, pic
     header = "pickup_datetime,dropoff_datetime,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n"
     row = f"2024-{day} {pickup},2024-{day} {dropoff},40.75,-73.99,40.77,-73.96\n"
     assert read_trips(header + row, NEW_YORK)[0].seconds.tolist() == [600]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "settings"),
+    [
+        ("request_time", "2024-07-15 15:05 Europe/Paris", []),
+        ("request_time", "2024-07-15T15:05+02:00[Europe/Paris]", []),
+        ("request_time", "2024-07-15 18:35 GMT+5:30", []),
+        ("request_time", "2024-07-15 22:05 JST", []),
+        ("request_time", "2024-07-15 21:05 CST", ["timezone=Asia/Shanghai"]),
+        ("request_time", "2024-07-15 07:05 CST", ["timezone=America/Mexico_City"]),
+        ("request_time", "2024-07-15 14:05 IST", ["timezone=Europe/Dublin"]),
+        ("request_time", "2024-07-15 18:35 IST", ["replay.timezone=Asia/Kolkata"]),
+        ("Request time (UTC+2)", "2024-07-15 15:05", [NEW_YORK]),
+        ("Request time (Europe/Paris)", "2024-07-15 15:05", [NEW_YORK]),
+        ("request_time_pt", "2024-07-15 06:05", []),
+        ("request_time,timezone", "2024-07-15 09:05,America/New_York", []),
+        ("request_time", "2024-07-15 13:05", [NEW_YORK, "replay.timezone=UTC"]),
+        ("date,time", "20240715,905", [NEW_YORK]),
+        ("date,time", "2024-07-15,130500", []),
+        ("date,time", "15.07.2024,47100", []),
+        ("date,time", "45488,0.545138889", []),
+    ],
+)
+def test_where_a_zone_is_named_and_what_a_number_counts(read_trips, header, cells, settings):
+    text = f"{header},start_lat,start_lng,end_lat,end_lng\n{cells},40.75,-73.99,40.77,-73.96\n"
+    assert read_trips(text, *settings)[0].time.tolist() == [utc("2024-07-15 13:05")]
+
+
+def test_an_abbreviation_of_several_zones_is_not_settled_in_silence(at_times):
+    with pytest.raises(InputError, match=r"IST may be UTC\+05:30 or UTC\+01:00 .* replay.timezone"):
+        at_times(["2024-07-15 18:35 IST"])
+    assert "CST may be UTC-06:00 or UTC+08:00" in at_times(["2024-01-15 18:35 CST"])[1].notes[0]

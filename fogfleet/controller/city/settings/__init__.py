@@ -1,7 +1,6 @@
 """Every setting, with its range and default. A replay derives those that are left as `None` from its trips."""
 
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Meta
 
@@ -16,7 +15,13 @@ from fogfleet.controller.city.settings.control import (
     ZoneSettings,
 )
 from fogfleet.controller.city.settings.design import DesignSettings
-from fogfleet.controller.city.settings.inputs import EnergySettings, ReplaySettings, ServiceSettings, StationSettings
+from fogfleet.controller.city.settings.inputs import (
+    EnergySettings,
+    ReplaySettings,
+    ServiceSettings,
+    StationSettings,
+    check_timezone,
+)
 from fogfleet.controller.city.settings.rough import RoughSettings
 from fogfleet.controller.city.settings.section import Section
 
@@ -40,9 +45,13 @@ class Settings(Section, frozen=True):
     design: DesignSettings = DesignSettings()
     rough: RoughSettings = RoughSettings()
     service: ServiceSettings = ServiceSettings()
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
+        check_timezone(self.timezone)
         try:
-            ZoneInfo(self.timezone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"timezone {self.timezone!r} is not known; use a name such as America/New_York") from None
+            b"text".decode(self.encoding or "utf-8", errors="replace")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"encoding {self.encoding!r} is not known; use a name such as cp1251 or shift_jis"
+            ) from None

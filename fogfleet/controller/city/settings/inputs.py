@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Meta, field
 
@@ -36,8 +37,11 @@ class ReplaySettings(Section, frozen=True):
     step_s: Annotated[int, Meta(ge=1, le=60)] = 1
     world: Literal["exact", "rough"] | None = None
     """Left open, it is exact, except in the demo city."""
+    timezone: str | None = None
+    crs: str | None = None
 
     def __post_init__(self) -> None:
+        check_timezone(self.timezone)
         since, until = self.window
         if since and until and since.tzinfo == until.tzinfo and since >= until:
             raise ValueError(f"to ({until}) must be later than from ({since}); for one day, end at the next day's date")
@@ -60,6 +64,8 @@ class StationSettings(Section, frozen=True):
     file: str | None = None
     fast_kw: Annotated[float, Meta(ge=1, le=5000)] = 50.0
     level2_kw: Annotated[float, Meta(ge=0, le=100)] = 7.2
+    columns: str | tuple[str, ...] = ()
+    crs: str | None = None
 
 
 class EnergySettings(Section, frozen=True):
@@ -69,6 +75,18 @@ class EnergySettings(Section, frozen=True):
     date_order: DateOrder | None = None
     solar: str | None = None
     solar_by_hour: Annotated[tuple[Share, ...], HOURLY] = _CLEAR_DAY
+    columns: str | tuple[str, ...] = ()
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        check_timezone(self.timezone)
+
+
+def check_timezone(name: str | None) -> None:
+    try:
+        ZoneInfo("UTC" if name is None else name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"timezone {name!r} is not known; use a name such as America/New_York") from None
 
 
 def _moment(name: str, value: object) -> datetime | None:

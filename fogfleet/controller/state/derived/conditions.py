@@ -77,7 +77,7 @@ class SiteConditions:
         time = (slot + 1) * self._slot_s - 1
         keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
         holding = [o for key in keys if (o := _holding(self._records.get(key, _UNCHANGED).price, time))]
-        return max(holding, key=_issued).value if holding else self._city.tariff.at(time)
+        return max(holding, key=_issued).value if holding else self._city.tariff_at(station).at(time)
 
     def thresholds(self, slot: int) -> tuple[float, ...]:
         """The most to pay for each tenth of a pack, given the stations' prices over the next 24 hours."""
@@ -87,12 +87,18 @@ class SiteConditions:
             slots = range(hour * per_hour, (hour + 24) * per_hour, max(1, per_hour // 4))
             usual = [self.price(None, slot) for slot in slots]
             prices = [
-                [self.price(station, slot) for slot in slots] if self._records.get(name, _UNCHANGED).price else usual
-                for name, station in self._city.stations.items()
+                [self.price(station, slot) for slot in slots] if self._has_own_price(station) else usual
+                for station in self._city.stations.values()
             ]
             seen = usual if all(own is usual for own in prices) else [price for own in prices for price in own]
             self._thresholds = hour, tuple(price_thresholds(seen, LEVELS))
         return self._thresholds[1]
+
+    def _has_own_price(self, station: Station) -> bool:
+        return (
+            bool(self._records.get(station.id, _UNCHANGED).price)
+            or self._city.tariff_at(station) is not self._city.tariff
+        )
 
     def solar_kw(self, station: Station, slot: int) -> float:
         usual = station.solar_kw and station.solar_kw * self._city.sunshine.at(slot * self._slot_s)

@@ -1,0 +1,1 @@
+"""Which table is of which kind, and which of its columns means what."""

@@ -1,0 +1,186 @@
+"""What column names mean. Names are compared without case, spaces or punctuation, and earlier patterns rank higher."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+Vocabulary = Mapping[str, tuple[str, ...]]
+
+CURRENCIES = (
+    "usd|eur|euros?|gbp|chf|cad|aud|nzd|sgd|dkk|nok|sek|isk|pln|czk|huf|ron|bgn|try|rub|uah|ils|aed|sar|zar|ngn|kes|"
+    "inr|idr|myr|thb|vnd|php|jpy|krw|cny|rmb|hkd|twd|brl|mxn|cop|clp|ars|pen|dollars?"
+)
+
+_LAT, _LON = "lat(itude)?", "(lon|lng|long|longitude)"
+_ZONE = (
+    "(local|[ecmp][sdp]?t|[cew]es?t|cetcest|bst|ist|jst|aes?t|(utc|gmt)\\d+|(europe|america|asia|africa|australia).+)"
+)
+_RIDE = "(trip|ride|tpep|lpep)?"
+_PICKUP = f"{_RIDE}(pickup|pu|start|started|begin|origin|orig|o|from|departure|source)(trip)?"
+_DROPOFF = f"{_RIDE}(dropoff|do|end|ended|completed|destination|dest|d|to|arrival)(trip)?"
+_PART = "(centroid|location|block|position|coord(inates)?)?"
+_LENGTH = f"{_RIDE}(distance|dist|length)?(travell?ed)?(in)?"
+_DURATION = f"{_RIDE}(duration|time|traveltime)?(in)?"
+_FARE = f"{_RIDE}((meter|metered|passenger)?fare|basepassengerfare)(amount|amt)?"
+_TOTAL = f"{_RIDE}(total|final|gross)(fare|price|cost)?(amount|amt)?|{_RIDE}(faretotal|price|cost|amount|revenue)"
+
+
+def _when(event: str) -> tuple[str, ...]:
+    """UTC says the most, and a column called time may hold only the time of day."""
+    stamps = "(datetime|timestamp)", "time", "(at|ts)"
+    return f"{event}({'|'.join(stamps)})(utc|gmt)", *(f"{event}(local)?{stamp}{_ZONE}?" for stamp in stamps)
+
+
+def _end(name: str, side: str) -> Vocabulary:
+    return {
+        f"{name}_lat": (f"{side}{_PART}{_LAT}", f"{_LAT}{side}", f"{side}(y|northing)"),
+        f"{name}_lon": (f"{side}{_PART}{_LON}", f"{_LON}{side}", f"{side}(x|easting)"),
+        f"{name}_point": (f"{side}(centroidlocation|point|geometry)",),
+        f"{name}_zone": tuple(
+            side + zone for zone in ("(locationid|zoneid)", "communityarea", "(taxi)?zone", "area", "censustract")
+        ),
+    }
+
+
+TRIPS: Vocabulary = {
+    "request_time": (*_when(f"{_RIDE}request(ed)?"), *_when(f"{_RIDE}(booking|booked|order)")),
+    "pickup_time": (
+        *_when(f"{_RIDE}(pickup|pu)"),
+        *_when(_PICKUP),
+        f"{_RIDE}(datetime|timestamp)(utc|gmt|{_ZONE})?|time(utc|gmt|{_ZONE})?",
+        f"{_PICKUP}date",
+    ),
+    "date": (f"({_PICKUP}|request)date", "(trip)?date"),
+    "dropoff_time": (*_when(f"{_RIDE}(dropoff|do)"), *_when(_DROPOFF)),
+    "time_zone": ("timezone(name|id)?|tz",),
+    **_end("pickup", _PICKUP),
+    **_end("dropoff", _DROPOFF),
+    "track": ("polyline",),
+    "trip_seconds": (f"{_DURATION}(seconds|secs|sec)|{_RIDE}durations",),
+    "trip_minutes": (f"{_DURATION}(minutes|mins|min)",),
+    "trip_duration": (f"{_RIDE}duration(ms|millis|milliseconds|h|hrs|hours|h?hmmss|mmss)?", "(trip|ride|travel)time"),
+    "trip_km": (f"{_LENGTH}(km|kms|kilomet(er|re)s)",),
+    "trip_miles": (f"{_LENGTH}(miles|mi)",),
+    "trip_metres": (f"{_LENGTH}met(er|re)s|{_RIDE}distancem",),
+    "trip_distance": (f"{_RIDE}(distance|dist)", f"{_RIDE}mileage"),
+    "fare": (f"{_FARE}(in)?({CURRENCIES})?",),
+    "fare_cents": (f"({_FARE}|{_TOTAL})(in)?(cents|pence)",),
+    "total": (f"({_TOTAL})(in)?({CURRENCIES})?",),
+    "passengers": ("passengers",),
+    "needs": ("needs",),
+    "pickup_at": ("pickupat|scheduledpickup(time|at)?|(booked|scheduled)for",),
+}
+
+_SITE = "(centroid|cent(er|re)|addressinfo|location|coordinates|position|geo|station)?"
+_POSITION: Vocabulary = {"lat": (f"{_SITE}{_LAT}", "y|northing"), "lon": (f"{_SITE}{_LON}", "x|easting")}
+_PERIOD = "(interval|period|delivery|hour|datetime|time|valid|date)?"
+_STAMP = "(datetime|timestamp|time|date|at|ts)?"
+_BEGINS = f"{_PERIOD}(starts?|starting|from|beginning|begin){_STAMP}|(start|from)datetime"
+_INSTANT = "(datetime|timestamp|time|ts|zeit|zeitstempel|aika|tid|tijd|hora|heure)"
+
+PRICES: Vocabulary = {
+    "time": (
+        f"({_BEGINS}|{_INSTANT}|hour)(utc|gmt)|(utc|gmt){_INSTANT}",
+        "mtu.*",
+        f"(local)?({_BEGINS}){_ZONE}?",
+        f"(local)?(datetime|timestamp){_ZONE}?",
+        f"(local)?({_INSTANT}|at){_ZONE}?",
+        f"(delivery|opr)?(hour|hr|stunde|ora){_ZONE}?",
+    ),
+    "time_ending": (f"({_PERIOD}(end|ending|ended){_STAMP}|he)(utc|gmt|{_ZONE})?",),
+    "date": (f"(delivery|operating|opr|trade|trading|market)?(date|day|dt)(utc|gmt|{_ZONE})?|datum|fecha|data",),
+    "time_zone": ("timezone|tz",),
+    "repeated_hour": ("dstflag|repeatedhourflag",),
+    "price": (),
+    "price_per_kwh": (),
+    "price_per_mwh": (),
+    "cents_per_kwh": (),
+    "unit": ("(price)?units?",),
+    "component": ("lmptype",),
+    "node": (
+        "node",
+        "name",
+        "(price|bidding)(area|zone)",
+        "pnodename|nodeid",
+        "area|zone|location|region(id)?|country",
+    ),
+    "node_id": ("ptid|pnodeid",),
+    "station": ("station(id)?",),
+    "charger": ("charger(id|type)",),
+    "sequence": ("sequence",),
+}
+"""Prices are not known by name alone: see `units`."""
+
+SOLAR: Vocabulary = {
+    "month": ("month",),
+    "day": ("day",),
+    "hour": ("hour",),
+    "time": ("time(utc)?",),
+    "watts": ("acsystemoutputw?",),
+}
+
+_POWER = "(charger|charging|charge|evse|port|connector)?(max|maximum|rated|nominal|peak)?(power)?(output|rating)?"
+
+STATIONS: Vocabulary = {
+    "id": ("id", "(station|site)id", "station|(station|site)?name"),
+    **_POSITION,
+    "evses": tuple(
+        f"(num|number|no|n)?(of)?{thing}s|{thing}(count|num)"
+        for thing in ("evse", "(charger|(charge|charging)?point|stall)", "port", "(plug|connector|socket)")
+    ),
+    "kw": (f"{_POWER}(in)?kw|kw(max|per(port|charger|evse))", "(max|rated)?power"),
+    "watts": (f"{_POWER}(in)?(w|watts)",),
+    "cables": ("cables",),
+    "grid_kw": ("gridkw",),
+    "solar_kw": ("solarkw",),
+    "charger": ("charger(id|type)",),
+    "fuel": ("fueltypecode",),
+    "status": ("statuscode",),
+    "access": ("accesscode", "groupswithaccesscode"),
+    "fast_ports": ("evdcfast(count|num)",),
+    "level2_ports": ("evlevel2evsenum",),
+    "connections": ("connections",),
+}
+
+VEHICLES: Vocabulary = {**_POSITION, "soc": ("(initial|start)?soc",), "seats": ("seats",), "features": ("features",)}
+
+PLACES: Vocabulary = {
+    "id": (
+        *("locationid", "zoneid", "communityarea", "areanumber?", "areanum1", r"geoid\d*", "(census)?tract"),
+        *("id", "zone", "area"),
+        "objectid",
+        "name",
+    ),
+    "serial": ("objectid",),
+    **_POSITION,
+}
+
+
+def plain(name: str) -> str:
+    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name[:200]).lower())
+
+
+def is_known(name: str) -> bool:
+    return _any_name().fullmatch(plain(name)) is not None
+
+
+def ranked(header: Sequence[str], patterns: Sequence[str]) -> list[list[int]]:
+    """The positions of the names that fit, rank by rank."""
+    names = [plain(name) for name in header]
+    ranks = (
+        [at for at, name in enumerate(names) if fits(name)] for fits in (re.compile(p).fullmatch for p in patterns)
+    )
+    return [rank for rank in ranks if rank]
+
+
+def recognise(header: Sequence[str], vocabulary: Vocabulary) -> dict[str, int]:
+    """The position of the likeliest column for each meaning that the header has, by name alone."""
+    return {meaning: ranks[0][0] for meaning, patterns in vocabulary.items() if (ranks := ranked(header, patterns))}
+
+
+@cache
+def _any_name() -> re.Pattern[str]:
+    vocabularies = TRIPS, PRICES, SOLAR, STATIONS, VEHICLES, PLACES
+    patterns = (p for words in vocabularies for patterns in words.values() for p in patterns)
+    return re.compile("|".join([*patterns, ".{0,30}(price|[km]wh).{0,20}"]))

@@ -1,0 +1,113 @@
+"""All that is known of particular publishers. To teach the readers another, add a line here."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fogfleet.controller.city.settings.inputs import DateOrder
+from fogfleet.readers.layouts.names import plain
+from fogfleet.readers.layouts.units import PER_MWH, PriceUnit
+from fogfleet.readers.tables.reading import Kind
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Its files have a column for each word of the `sign`. That and `columns` are patterns, as in `names`."""
+
+    name: str = ""
+    sign: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """By meaning, the columns whose names don't tell it, or that have rivals."""
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    price_unit: PriceUnit | None = None
+    ends_short_intervals: bool = False
+    """Intervals shorter than an hour are stamped with their end."""
+    holds: bool = False
+    """A price holds until the next, however much later that comes."""
+
+
+_PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
+    "trips": (
+        Publisher(
+            "New York's TLC",
+            "[tl]pep.*|medallion|pulocationid|storeand(fwdflag|forward)",
+            {"trip_miles": "tripdistance", "trip_seconds": "triptime"},
+        ),
+        Publisher("Chicago", "tripstarttimestamp", date_order="month-first"),
+        Publisher(
+            "Washington, DC",
+            "origindatetimetr",
+            {"pickup_time": "origindatetimetr", "trip_miles": "mileage"},
+            date_order="month-first",
+        ),
+        Publisher("San Francisco", "vehicleplacardnumber", {"trip_duration": "faretimemilliseconds"}),
+        Publisher(
+            "Mobility Data Specification",
+            "tripid starttime startlocationlat|route",
+            {
+                "trip_seconds": "(trip)?duration",
+                "trip_metres": "(trip)?distance",
+                "fare_cents": "actualcost",
+                "track": "route",
+            },
+        ),
+        Publisher(
+            "MATSim",
+            "fromlinkid fromx",
+            {"request_time": "submissiontime", "trip_seconds": "invehicletraveltime"}
+            | {"trip_metres": "traveldistancem", "fare": "fareforleg"},
+        ),
+    ),
+    "prices": (
+        Publisher(
+            "NYISO", "lbmp.*", {"price_per_mwh": "lbmp.*"}, "America/New_York", "month-first", ends_short_intervals=True
+        ),
+        Publisher("CAISO", "lmptype", {"price_per_mwh": "mw|prc|value"}, "America/Los_Angeles"),
+        Publisher(
+            "PJM",
+            "totallmp(da|rt)",
+            {"price_per_mwh": "totallmp(da|rt)", "node": "pnodename"},
+            date_order="month-first",
+        ),
+        Publisher(
+            "ERCOT",
+            "settlementpointprice hourending",
+            {"price_per_mwh": "settlementpointprice", "node": "settlementpoint(name)?"},
+            "America/Chicago",
+            "month-first",
+        ),
+        Publisher("ENTSO-E", "mtu.*", {"price_per_mwh": "dayaheadprice.*"}, date_order="day-first"),
+        Publisher(
+            "SMARD",
+            "datum(von)?|date|startdate .*mwh(original|berechnete|calculated).*",
+            {"time": "datumvon|anfang"},
+            "Europe/Berlin",
+        ),
+        Publisher(
+            "Energinet",
+            "(hour|time)dk",
+            {"time": "(hour|time)dk", "price_per_mwh": "(spot|dayahead)pricedkk"},
+            "Europe/Copenhagen",
+        ),
+        Publisher("Nord Pool", "deliverystartcet", {}, "Europe/Oslo", "day-first", price_unit=PER_MWH),
+        Publisher("Octopus Energy", "valueincvat", {"cents_per_kwh": "valueincvat"}, "Europe/London"),
+        Publisher(
+            "AEMO", "settlementdate rrp", {"time_ending": "settlementdate", "price_per_mwh": "rrp"}, "Etc/GMT-10"
+        ),
+        Publisher("HIVE", "chargerid pricekwh", holds=True),
+    ),
+    "solar": (Publisher("PVGIS", "time p", {"watts": "p"}, "UTC"),),
+    "stations": (
+        Publisher("Open Charge Map", "addressinfolatitude", {"status": "statustypeid", "access": "usagetypeid"}),
+    ),
+}
+
+
+def publisher_of(header: Sequence[str], kind: Kind) -> Publisher:
+    """One without a name, if the header is nobody's in particular."""
+    names = [plain(name) for name in header]
+    for publisher in _PUBLISHERS.get(kind, ()):
+        if all(any(map(re.compile(word).fullmatch, names)) for word in publisher.sign.split()):
+            return publisher
+    return Publisher()

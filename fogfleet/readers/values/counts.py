@@ -1,0 +1,75 @@
+"""Times that are written as one number, and what such a number counts."""
+
+from enum import Enum
+
+import numpy as np
+
+from fogfleet.controller.city.daily import DAY_S
+from fogfleet.readers.tables.table import Mask
+from fogfleet.readers.values.trips import Column
+
+_SPREADSHEET_DAY_OF_1970 = 25_569
+_FIRST_UNIX_S = 1e8
+"""In 1973. Smaller numbers count from the start of a day or of a simulation."""
+_ENOUGH_TO_TELL = 10
+
+
+class Count(Enum):
+    UNIX = "Unix time"
+    DAYS = "a spreadsheet's days"
+    SECONDS = "seconds from midnight"
+    MINUTES = "minutes from midnight"
+    HOURS = "hours of the day"
+    HHMM = "hours and minutes"
+    HHMMSS = "hours, minutes and seconds"
+    DAY_SHARE = "shares of a day"
+
+    @property
+    def is_dated(self) -> bool:
+        return self in (Count.UNIX, Count.DAYS)
+
+    def seconds(self, values: Column) -> Column:
+        """From 1970 if it `is_dated`, or else from midnight."""
+        match self:
+            case Count.UNIX:
+                return np.asarray(values / np.select([values < 1e11, values < 1e14, values < 1e17], [1, 1e3, 1e6], 1e9))
+            case Count.DAYS | Count.DAY_SHARE:
+                return np.round((values - _SPREADSHEET_DAY_OF_1970 * self.is_dated) * DAY_S)
+            case Count.HHMM | Count.HHMMSS:
+                digits = values * (100 if self is Count.HHMM else 1)
+                return np.where(
+                    _is_clock(digits), digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100, np.nan
+                )
+        return values * {Count.SECONDS: 1, Count.MINUTES: 60, Count.HOURS: 3600}[self]
+
+
+def count_of(known: Column, name: str, beside_date: bool) -> Count:
+    """Judged by a column's first values, which are not NaN."""
+    low, high = np.percentile(known, [10, 90])
+    if high >= _FIRST_UNIX_S:
+        return Count.UNIX
+    if "sec" in name.lower():
+        return Count.SECONDS
+    if "minute" in name.lower():
+        return Count.MINUTES
+    if 30_000 < low <= high < min(60_000, low + 400) and (known % 1).any() and _are_days(known, high - low):
+        return Count.DAYS
+    if beside_date and known.max() <= 24:
+        return Count.DAY_SHARE if known.max() <= 1 and (known % 1).any() else Count.HOURS
+    if (
+        (beside_date or len(np.unique(known)) >= _ENOUGH_TO_TELL)
+        and not (known % 1).any()
+        and _is_clock(known * 100).all()
+    ):
+        return Count.HHMM
+    telling = len(np.unique(known % 100)) >= _ENOUGH_TO_TELL or (beside_date and high > DAY_S)
+    return Count.HHMMSS if telling and _is_clock(known).all() else Count.SECONDS
+
+
+def _are_days(known: Column, span: float) -> bool:
+    """A log has more than a row a day, but hardly one a second. And only a share of a day needs many decimals."""
+    return bool(len(known) > span or (np.abs(known - known.round(3)) > 1e-7).any())
+
+
+def _is_clock(digits: Column) -> Mask:
+    return np.asarray((digits % 1 == 0) & (digits % 100 < 60) & (digits // 100 % 100 < 60) & (digits <= 240_000))
