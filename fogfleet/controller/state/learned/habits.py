@@ -2,8 +2,8 @@
 
 from fogfleet.controller.state.stored.experience import Habits
 
-_FIRST_KWH = 2.0
-"""The fleet's consumption counts for this much driving."""
+_FIRST_SOC = 0.05
+"""The fleet's consumption counts for this much driving: a few steps of a gauge that shows whole percents."""
 _MEMORY_KWH = 40.0
 _MOST_THIRST = 2.0
 _LESSON_EVERY_S = 180.0
@@ -14,13 +14,13 @@ _PORTS_BELIEVED = 2
 _PORTS_REMEMBERED = 6
 
 
-def learn_consumption(habits: Habits, used_kwh: float, usual_kwh: float) -> None:
+def learn_consumption(habits: Habits, used_kwh: float, usual_kwh: float, battery_kwh: float) -> None:
     """Never under the fleet's setting: a flat battery costs more than an early charge."""
     kept = _MEMORY_KWH / max(_MEMORY_KWH, habits.usual_kwh + usual_kwh)
     used_kwh = min(max(0.0, used_kwh), (1 + _MOST_THIRST) * usual_kwh)
     habits.used_kwh = round((habits.used_kwh + used_kwh) * kept, 3)
     habits.usual_kwh = round((habits.usual_kwh + usual_kwh) * kept, 3)
-    ratio = (habits.used_kwh + _FIRST_KWH) / (habits.usual_kwh + _FIRST_KWH)
+    ratio = (habits.used_kwh + _FIRST_SOC * battery_kwh) / (habits.usual_kwh + _FIRST_SOC * battery_kwh)
     habits.thirst = round(min(max(1.0, ratio), _MOST_THIRST), 2)
 
 
