@@ -38,6 +38,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.latency
 	$(BIN)/python -m benchmarks.kafka_scale
 	$(BIN)/python -m benchmarks.api
+	$(BIN)/python -m benchmarks.chargers
 
 # Needs uv. The locks hold for every platform and Python version that the project supports.
 LOCK := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --quiet

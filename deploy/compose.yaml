@@ -47,7 +47,7 @@ services:
 
   bridge:
     <<: *fogfleet
-    build: ..  # For all five services: builds of one tag would race.
+    build: ..  # For all six services: builds of one tag would race.
     command: bridge --mqtt mqtts://mosquitto:8884 --kafka kafkas://kafka:9093 --metrics 0.0.0.0:9464
     environment:
       <<: *kafka-login
@@ -63,6 +63,16 @@ services:
     ports: ["127.0.0.1:8080:8080"]
     environment: *kafka-login
     secrets: [ca.crt, kafka-fogfleet, api-tokens]
+    depends_on: [kafka]
+
+  # With real chargers: name them in the stations file and in secrets/charger-passwords, and add `--profile chargers`.
+  chargers:
+    <<: *fogfleet
+    profiles: [chargers]
+    command: chargers --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --listen 0.0.0.0:9000 --passwords /run/secrets/charger-passwords --tls-cert /run/secrets/broker.crt --tls-key /run/secrets/broker.key --metrics 0.0.0.0:9464
+    ports: ["127.0.0.1:9000:9000"]
+    environment: *kafka-login
+    secrets: [ca.crt, kafka-fogfleet, charger-passwords, broker.crt, broker.key]
     depends_on: [kafka]
 
   replay:
@@ -116,3 +126,4 @@ secrets:
   kafka-fogfleet: {file: ./secrets/kafka-fogfleet}
   grafana-admin: {file: ./secrets/grafana-admin}
   api-tokens: {file: ./secrets/api-tokens}
+  charger-passwords: {file: ./secrets/charger-passwords}

@@ -1,4 +1,4 @@
-.PHONY: kafka mosquitto stack kafka-jars secrets
+.PHONY: kafka mosquitto stack kafka-jars ocpp-client secrets
 
 LOCAL := exec $(BIN)/python -m deploy.local
 WHERE = $(if $(PORT),--port "$(PORT)") $(if $(DATA),--data "$(DATA)")
@@ -9,6 +9,10 @@ kafka mosquitto stack: $(READY)
 
 kafka-jars: $(READY)
 	@$(LOCAL) $@
+
+# The independent OCPP client that the gateway is tested against.
+ocpp-client:
+	npm install --silent --no-package-lock --no-audit --no-fund --prefix tests/adapters/ocpp
 
 # Certificates and random passwords in deploy/secrets. VEHICLES="v1 v2" adds logins, and HOSTS= the broker's names.
 secrets: $(READY)

@@ -35,6 +35,7 @@ def make_secrets(folder: Path, vehicles: Iterable[str] = (), hosts: Iterable[str
             (folder / name).write_text(token_urlsafe(24))
     if not (tokens := folder / "api-tokens").exists():
         tokens.write_text("".join(f"{role} {token_urlsafe(24)}\n" for role in _API_ROLES))
+    (folder / "charger-passwords").touch()
     lines = (f"{file.name.removeprefix('mqtt-')}:{_hash(file.read_bytes())}\n" for file in folder.glob("mqtt-*"))
     (folder / "mosquitto-passwords").write_text("".join(sorted(lines)))
     for file in folder.iterdir():

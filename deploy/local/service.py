@@ -51,3 +51,11 @@ class Api(Service):
         self.http_port = free_port()
         self.url = f"http://{HOST}:{self.http_port}"
         super().__init__("serve", *arguments, "--http", self.http_port, log=log, env=env)
+
+
+class Gateway(Service):
+    """`fogfleet chargers`. Give it the `port` of an earlier one to take its place."""
+
+    def __init__(self, *arguments: object, log: Path, port: int | None = None) -> None:
+        self.ocpp_port = port or free_port()
+        super().__init__("chargers", *arguments, "--listen", self.ocpp_port, log=log)

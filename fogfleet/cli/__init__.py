@@ -4,7 +4,9 @@ import sys
 
 import typer
 
+from fogfleet.cli.bill import bill
 from fogfleet.cli.bridge import bridge
+from fogfleet.cli.chargers import chargers
 from fogfleet.cli.compare import compare
 from fogfleet.cli.groups import with_groups
 from fogfleet.cli.init import init
@@ -26,9 +28,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, compare, inspect, route, init, serve, run):
+for command in (replay, compare, inspect, route, bill, init, serve, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
+app.command()(chargers)
 app.command()(bridge)
 app.add_typer(state, name="state")
 

@@ -1,10 +1,12 @@
 """`fogfleet serve`"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from fogfleet.cli.chargers import Passwords, TlsCert, TlsKey, open_door
 from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
 from fogfleet.errors import InputError
 
@@ -34,11 +36,15 @@ def serve(
         float | None, Option(metavar="N", min=1, max=40, help="With --demo: times as fast as life.  [default: 10]")
     ] = None,
     rate: Annotated[float, Option(metavar="N", min=1, help="Requests a second for each token but a vehicle's.")] = 1000,
-    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve HTTPS with this certificate, in PEM.")] = None,
-    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its key, unless that is in the same file.")] = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
     tiles: Annotated[
         str | None, Option(metavar="URL", help="Map tiles for the console, as https://HOST/{z}/{x}/{y}.png.")
     ] = None,
+    ocpp: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Also control chargers, which connect here.")
+    ] = None,
+    passwords: Passwords = None,
     listen: Listen = None,
 ) -> None:
     """Serve the HTTP API and the dispatcher's console."""
@@ -49,6 +55,10 @@ def serve(
         raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
     if (speed and not demo) or (demo and state_dir):
         raise InputError("--speed needs --demo." if not demo else "--demo keeps no state, so it takes no --state-dir.")
+    if (ocpp and demo) or (passwords and not ocpp):
+        raise InputError(
+            "The demo's chargers are simulated, so it takes no --ocpp." if ocpp else "--passwords needs --ocpp."
+        )
     exit_on_sigterm()
     start_logging()
 
@@ -63,7 +73,12 @@ def serve(
 
     settings = load_settings(config, with_policy(overrides, policy))
     access = Access(tokens, rate)
-    front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen)
+    gateway = None
+    if ocpp:
+        from fogfleet.adapters.ocpp.service import attend_chargers
+
+        gateway = partial(attend_chargers, *open_door(settings, "--ocpp", ocpp, passwords, tls_cert, tls_key))
+    front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
     if demo:
         _serve_demo(settings, speed or _DEMO_SPEED, front)
     elif via:

@@ -116,6 +116,14 @@ class GridLimit(_Message, frozen=True, tag="grid_limit"):
     end: Time | None = None
 
 
+class MeterReading(_Message, frozen=True, tag="meter_reading"):
+    """The power that an EVSE (numbered from 0) draws now, as its own meter has it."""
+
+    station: Id
+    evse: Annotated[int, Meta(ge=0)]
+    kw: _Kw
+
+
 class DispatcherOverride(_Message, frozen=True, tag="override"):
     """A dispatcher steps in. `by` says who. The zone checks it like any decision, and answers with an update.
 
@@ -240,7 +248,7 @@ class OverrideUpdate(_Message, frozen=True, tag="override_update"):
 
 VehicleEvent = VehicleStatus | CommandRefused
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | DispatcherOverride | Tick
+Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | MeterReading | DispatcherOverride | Tick
 
 JobCommand = Serve | Charge | Move | Park
 VehicleCommand = JobCommand | Withdraw

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
+from msgspec.structs import replace
 
 from fogfleet.controller.city import City, PastDemand, Station
-from fogfleet.controller.city.daily import Profile
+from fogfleet.controller.city.daily import ByHour, ByStation, Profile
+from fogfleet.controller.city.rate import Rate, RatePrices
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
@@ -109,6 +113,12 @@ def load_city(
     own `travel`.
     """
     stations = load_stations(settings, notify) if stations is None else stations
+    settings, models = load_models(settings)
+    if homeless := [model for model in models if stations and not any(map(model.fits, stations))]:
+        raise InputError(
+            f"No station suits the model {homeless[0].id}, which has the plugs {', '.join(homeless[0].plugs)}. "
+            "See the column plugs of stations.file."
+        )
     if settings.energy.solar and not any(station.solar_kw for station in stations):
         notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
     if travel := travel if span else load_travel(settings, notify):
@@ -116,10 +126,42 @@ def load_city(
 
         check_stations(travel, stations, notify)
     tariff, sunshine = _tariff(settings, stations, notify, span), _sunshine(settings, notify)
-    city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine)
+    rates = load_rates(settings, stations, notify)
+    city = City(
+        settings,
+        stations,
+        travel=travel,
+        tariff=tariff or _by_rates(settings, stations, rates),
+        sunshine=sunshine,
+        rates=rates,
+        models=models,
+    )
     city.demand = load_demand(city, notify, scored)
     load_area(city, notify)
     return city
+
+
+def load_models(settings: Settings) -> tuple[Settings, list[Model]]:
+    """Those of `fleet.models`, and the settings with their packs and their mean consumption."""
+    fleet = settings.fleet
+    if fleet.models_file is None:
+        return settings, []
+    from fogfleet.readers.models import read_models
+
+    models = read_models(Path(fleet.models_file), [fleet.models] if isinstance(fleet.models, str) else fleet.models)
+    packs, kwh_per_km = tuple(model.battery_kwh for model in models), fmean(model.kwh_per_km for model in models)
+    fleet = replace(fleet, models=tuple(model.id for model in models), battery_kwh=packs, kwh_per_km=kwh_per_km)
+    return replace(settings, fleet=fleet), models
+
+
+def load_rates(settings: Settings, stations: Sequence[Station], notify: Notify) -> dict[str | None, Rate]:
+    """By `Station.rate`, with `energy.rate` for the stations that have none."""
+    files = {None: settings.energy.rate} | {station.rate: station.rate for station in stations if station.rate}
+    if not any(files.values()):
+        return {}
+    from fogfleet.readers.energy.rates import read_rate
+
+    return {key: read_rate(Path(file), notify) for key, file in files.items() if file}
 
 
 def load_area(city: City, notify: Notify) -> None:
@@ -154,6 +196,12 @@ def _tariff(
     several = len(prices.nodes) > 1 or (prices.by_station and settings.energy.node is None)
     by_station = station_prices(prices.nodes, stations, settings, span, notify) if several else None
     return by_station or price_profile(prices.of_one_node(), settings, span, notify)
+
+
+def _by_rates(settings: Settings, stations: Sequence[Station], rates: dict[str | None, Rate]) -> Profile | None:
+    prices: dict[str | None, Profile] = {None: ByHour(settings.energy.tariff, settings.timezone)}
+    prices |= {key: RatePrices(rate, settings.timezone) for key, rate in rates.items()}
+    return ByStation({station.id: prices[station.rate] for station in stations}) if len(prices) > 1 else prices[None]
 
 
 def _sunshine(settings: Settings, notify: Notify) -> Profile | None:

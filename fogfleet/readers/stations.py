@@ -18,10 +18,12 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.inputs import StationSettings
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
+from fogfleet.readers.fittings import fitted
 from fogfleet.readers.layouts.choice import Choice, Named
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import STATIONS
 from fogfleet.readers.layouts.publishers import publisher_of
+from fogfleet.readers.tables.marks import matches
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import listed, printable
@@ -61,7 +63,8 @@ def read_stations(path: Path, settings: Settings) -> Stations:
         directory = _settle_columns(choice, settings.stations, reading)
         for batch in reading.batches(table, choice.columns):
             batch = _usable(_in_kw_and_degrees(batch, settings, reading), reading)
-            for row, station in (_public if directory else _listed)(batch, settings.stations, reading):
+            found = (_public if directory else _listed)(batch, settings.stations, reading)
+            for row, station in fitted(batch, found, path):
                 if station.id in stations and (charger := labels(batch, "charger")[row]):
                     station = replace(station, id=f"{station.id}/{charger}")
                 if not 0 < len(station.id) <= _LONGEST_ID:
@@ -81,6 +84,10 @@ def _settle_columns(choice: Choice, settings: StationSettings, reading: Reading)
     choice.keep_one(("kw", "watts"))
     if "kw" in columns:
         choice.drop("connections")
+    if (at := columns.get("plugs")) is not None and matches(table.sample([at]).text(str(at)), r"^[\d.]+$").any():
+        choice.drop("plugs")  # It counts them.
+    if (at := columns.get("rate")) is not None and not matches(table.sample([at]).text(str(at)), "[a-zA-Z]").any():
+        choice.drop("rate")  # It names no file.
     directory, powered = bool(columns.keys() & {"fast_ports", "connections"}), columns.keys() & {"kw", "watts"}
     power = () if directory else ("evses",) if "charger" in columns or powered else ("evses", "kw")
     choice.confirm(("id", "lat", "lon", *power), _WANTED)

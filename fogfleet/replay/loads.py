@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.replay.fleet.facts import Drawing, Plugged
+from fogfleet.replay.fleet.meter import by_quarter
 
 
 class Loads:
@@ -24,11 +25,8 @@ class Loads:
         self._plugs[fact.vehicle] = station, fact.time, fact.kw
         start = max(start, self._since)
         self.vehicle_kwh[fact.vehicle] += kw * max(0.0, fact.time - start) / 3600
-        while kw and start < fact.time:
-            quarter = int(start // QUARTER_HOUR_S)
-            end = min(fact.time, (quarter + 1) * QUARTER_HOUR_S)
-            self._kwh[station][quarter] += kw * (end - start) / 3600
-            start = end
+        for quarter, hours in by_quarter(start, fact.time) if kw else ():
+            self._kwh[station][quarter] += kw * hours
 
     def kwh(self, station: str) -> float:
         return sum(self._kwh[station].values())

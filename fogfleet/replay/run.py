@@ -88,6 +88,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
         observer(world)
     checker.close(now)
     at_end = Totals.of(world)
+    book.read_meters(world)
     summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
     return Result(scenario, summary, book, checker.violations.first, overruled)
 

@@ -3,17 +3,20 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cached_property
-from math import fsum, isnan, nan
+from math import ceil, fsum, isnan, nan
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import DAY_S, QUARTER_HOUR_S
+from fogfleet.controller.city.rate import hour_at
 from fogfleet.controller.messages import Decline, RideCancelled, Serve
+from fogfleet.controller.methods.billing import Month, bill, days_in
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.fleet.facts import Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
@@ -49,13 +52,15 @@ class Summary(Struct, frozen=True):
     eta_error_s: float = 0.0
     """The mean absolute error of the first promise."""
     profit: float = 0.0
-    """Revenue, less energy, wear by the km, and the fall in the fleet's stored energy at the mean price."""
+    """Revenue, less energy, demand charges, wear by the km, and the fall in stored energy at the mean price."""
     km_driven: float = 0.0
     peak_kw: float = 0.0
     """Of all chargers together, as the mean over a quarter of an hour."""
     booked: int = 0
     booked_on_time: int = 0
     """Of the rides that were booked ahead, those picked up within three minutes of their time."""
+    demand_cost: float = 0.0
+    """The month's demand charges for the sites' peaks, times the share of a month that was scored."""
 
 
 class Totals(NamedTuple):
@@ -87,6 +92,10 @@ class Scorebook:
         self.loads = Loads(scored_from)
         self.empty_km, self.loaded_km = defaultdict[str, float](float), defaultdict[str, float](float)
         """By vehicle."""
+        self.grid_loads: dict[str, dict[float, float]] = {}
+        """What each station drew from the grid, as the mean kW from the start of each scored quarter of an hour."""
+        self.bills: dict[str, list[Month]] = {}
+        """Of the stations with a rate. Demand and fixed charges are cut to the share of their month that was scored."""
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
 
@@ -113,6 +122,22 @@ class Scorebook:
             elif type(fact) is Stranded:
                 self._stranded += 1
 
+    def read_meters(self, world: World) -> None:
+        timezone, first = self._city.settings.timezone, ceil(self._scored_from / QUARTER_HOUR_S)
+        scored = range(first, max(first, int(self._trips.time[-1] // QUARTER_HOUR_S)) + 1)
+        hours = {quarter: hour_at(quarter * QUARTER_HOUR_S, timezone) for quarter in scored}
+        quarters = Counter(hour.month for hour in hours.values())
+        for name, site in world.sites.items():
+            kw = {quarter: site.meter.grid_kwh.get(quarter, 0.0) * 3600 / QUARTER_HOUR_S for quarter in scored}
+            self.grid_loads[name] = {quarter * QUARTER_HOUR_S: kw[quarter] for quarter in scored}
+            if rate := self._city.rate_at(site.station):
+                months = bill(rate, zip(hours.values(), kw.values(), strict=True), QUARTER_HOUR_S / 3600)
+                shares = [quarters[month] * QUARTER_HOUR_S / DAY_S / days_in(month) for month in months]
+                self.bills[name] = [
+                    replace(month, demand=share * month.demand, fixed=share * rate.fixed)
+                    for month, share in zip(months.values(), shares, strict=True)
+                ]
+
     @cached_property
     def km(self) -> Column:
         """Of every trip, served or not."""
@@ -131,7 +156,8 @@ class Scorebook:
         empty_km = fsum(self.empty_km.values())
         driven_km = empty_km + fsum(self.loaded_km.values())
         run_down = (start.stored_kwh - end.stored_kwh) * mean_price(self._city, self._scored_from, trips.time[-1])
-        costs = end.cost - start.cost + driven_km * self._city.settings.fleet.cost_per_km + run_down
+        demand_cost = fsum(month.demand for months in self.bills.values() for month in months)
+        costs = end.cost - start.cost + demand_cost + driven_km * self._city.settings.fleet.cost_per_km + run_down
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
         abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled
@@ -161,6 +187,7 @@ class Scorebook:
             peak_kw=round(self.loads.peak_kw(), 3),
             booked=len(booked),
             booked_on_time=int((self.pickup_time[booked] - trips.wanted_at[booked] <= _ON_TIME_S).sum()),
+            demand_cost=round(demand_cost, 2),
         )
 
     def _drove(self, fact: Drove) -> None:

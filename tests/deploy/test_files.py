@@ -64,7 +64,10 @@ def test_the_containers_arguments_are_those_of_the_command_line():
     commands = [shlex.split(service["command"]) for service in COMPOSE["services"].values() if "command" in service]
     commands += [container["args"] for container in containers()]
     parsed = [typer.main.get_command(app).commands[name].make_context(name, rest) for name, *rest in commands]
-    assert sorted(context.info_name for context in parsed) == ["bridge"] * 2 + ["replay"] + ["run"] * 3 + ["serve"] * 2
+    assert (
+        sorted(context.info_name for context in parsed)
+        == ["bridge"] * 2 + ["chargers"] * 2 + ["replay"] + ["run"] * 3 + ["serve"] * 2
+    )
 
 
 def test_the_dockerfile_passes_hadolint():
@@ -75,7 +78,7 @@ def test_the_dockerfile_passes_hadolint():
 
 def test_one_service_builds_the_image_and_pods_carry_the_job_that_the_alerts_select():
     ours = [service for service in COMPOSE["services"].values() if service["image"] == "fogfleet"]
-    assert (len(ours), sum("build" in service for service in ours)) == (5, 1)
+    assert (len(ours), sum("build" in service for service in ours)) == (6, 1)
     selected = set(re.findall(r'job="(\w+)"', "".join(alert["expr"] for alert in ALERTS)))
     documents = (document for path in MANIFESTS for document in yaml.safe_load_all(path.read_text()))
     assert {

@@ -101,3 +101,12 @@ def test_hives_vehicles_start_where_and_as_full_as_their_file_says(write):
         (HERE, 25),
         (Point(40.7, -74), 50),
     ]
+
+
+def test_plugs_and_chargers_and_a_column_of_plugs_that_counts_them(stations_of):
+    [site] = stations_of("id,lat,lon,evses,kw,plugs,ocpp\ns,40.75,-73.99,2,50,CCS2 + Type 2,a:1 a:2\n")[0]
+    assert (site.plugs, site.ocpp) == (("ccs", "type2"), ("a:1", "a:2"))
+    assert stations_of("id,lat,lon,plugs,kw\ns,40.75,-73.99,3,50 kW\n")[0] == [Station("s", HERE, 3, 50)]
+    for cells, message in [("square,a b", "the plug square is not known"), ("ccs,a", "names 1 .* for 2 cables")]:
+        with pytest.raises(InputError, match=f"line 2: .*{message}"):
+            stations_of(f"id,lat,lon,evses,kw,plugs,ocpp\ns,40.75,-73.99,2,50,{cells}\n")

@@ -23,15 +23,11 @@ class Listener:
         host, port = host_and_port("--http", listen, 8080)
         if not (has_tokens or is_loopback(host)):
             raise InputError(f"--http {listen}: beyond loopback, anyone could run the fleet. Pass --tokens FILE.")
-        _check_tls(certificate, key)
+        tls_context(certificate, key)
         self._certificate, self._key = certificate, key
         self.url = f"http{'s' if certificate else ''}://{f'[{host}]' if ':' in host else host}:{port}"
         self.is_exposed = not (certificate or is_loopback(host))
-        try:
-            self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-        except OSError as error:
-            raise InputError(f"--http {listen}: can't listen there: {error.strerror}.") from None
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket = bound("--http", listen, host, port)
 
     async def serve(self, app: ASGIApp) -> None:
         """Once cancelled, it lets the requests in hand finish."""
@@ -55,14 +51,23 @@ class _Server(uvicorn.Server):
         yield
 
 
-def _check_tls(certificate: Path | None, key: Path | None) -> None:
+def bound(option: str, listen: str, host: str, port: int) -> socket.socket:
+    try:
+        server = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(f"{option} {listen}: can't listen there: {error.strerror}.") from None
+    server.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return server
+
+
+def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | None:
     if key and not certificate:
         raise InputError("--tls-key needs --tls-cert, the certificate that the key belongs to.")
-    if certificate:
-        try:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
-        except OSError as error:
-            cause = (
-                "expected PEM, and a key without a passphrase" if isinstance(error, ssl.SSLError) else error.strerror
-            )
-            raise InputError(f"--tls-cert {certificate} or its key: {cause}.") from None
+    if not certificate:
+        return None
+    try:
+        (context := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(certificate, key, password="")
+    except OSError as error:
+        cause = "expected PEM, and a key without a passphrase" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(f"--tls-cert {certificate} or its key: {cause}.") from None
+    return context

@@ -34,6 +34,8 @@ class Front:
     access: Access
     tiles: str | None
     metrics: str | None
+    beside: Callable[[Connection, Monitor], _Job] | None = None
+    """Another client of the zones, in the same process."""
 
 
 def serve_via(address: Address, city: City, front: Front) -> None:
@@ -72,4 +74,5 @@ async def _attend(open_line: OpenLine, console: Console, front: Front, monitor: 
         log.info("listening", console=front.listener.url)
         await front.listener.serve(app)
 
-    await together(connection.run(), broadcast.run(), listen())
+    more = [front.beside(connection, monitor)] if front.beside else []
+    await together(connection.run(), broadcast.run(), listen(), *more)

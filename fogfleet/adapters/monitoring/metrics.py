@@ -84,6 +84,12 @@ class Metrics:
         self.readers_cut_off = self._counter("event_readers_cut_off", "Readers of /v1/events that were too slow.")
         self.event_readers = self._gauge("event_readers", "Readers of /v1/events.")
         self.stale_zones = self._gauge("stale_zones", "Zones that the API has no fresh view of.")
+        self.profiles = self._counter("charging_profiles", "Limits sent to chargers.", "outcome")
+        self.chargers_refused = self._counter("chargers_refused", "Connections of unknown chargers, or wrong logins.")
+        self.connectors = self._gauge(
+            "connectors", "Chargers' connectors, as the gateway sees them.", "station", "state"
+        )
+        self.metered_w = self._gauge("metered_watts", "What a station's chargers say that they draw.", "station")
 
         self.ready = self._gauge("ready", "1 while /readyz says so.")
         self.zones = self._gauge("zones", "Zones in the settings.")
@@ -101,6 +107,7 @@ class Metrics:
         self.vehicles = self._gauge("vehicles", "Vehicles that the zone owns.", "zone", "state")
         self.soc = self._gauge("soc_ratio", "Mean charge of the vehicles that are in touch.", "zone")
         self.power_w = self._gauge("charging_watts", "Estimated charging power.", "zone")
+        self.peak_w = self._gauge("month_peak_watts", "The billed peak of the month so far.", "zone", "station")
         self.held = self._gauge("held_requests", "Requests that wait for a vehicle.", "zone")
         self.vehicles_aside = self._gauge("vehicles_set_aside", "Vehicles that get no job, after failing.", "zone")
         self.ports_aside = self._gauge("ports_set_aside", "EVSEs that were found dead.", "zone", "station")
@@ -119,7 +126,7 @@ class Metrics:
 
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
         gauge = Gauge(name, text, labels, "fogfleet", registry=self.registry)
-        if labels:
+        if "zone" in labels:
             self.of_zones.append(gauge)
         return gauge
 
@@ -190,6 +197,8 @@ class ZoneMeter:
         metrics.soc.labels(self._zone).set(gauges.soc)
         metrics.power_w.labels(self._zone).set(1000 * gauges.power_kw)
         metrics.held.labels(self._zone).set(gauges.held_requests)
+        for station, kw in gauges.peaks_kw.items():
+            metrics.peak_w.labels(self._zone, station).set(1000 * kw)
         self._show_experience(gauges)
         for resource, (mean, highest) in gauges.prices.items():
             metrics.price.labels(self._zone, resource, "mean").set(mean)

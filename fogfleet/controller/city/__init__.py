@@ -5,12 +5,14 @@ from math import dist
 from statistics import fmean
 
 import numpy as np
-from msgspec import Struct
 from numpy.typing import NDArray
 
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city.daily import ByHour, ByStation, LocalTime, Profile
+from fogfleet.controller.city.rate import Rate
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.sites import Model
+from fogfleet.controller.city.sites import Station as Station
 from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
 from fogfleet.controller.geo import Point, xyz_km, xyz_rows
 from fogfleet.errors import InputError
@@ -24,18 +26,6 @@ PastDemand = Mapping[int, NDArray[np.float64]]
 """By `LocalTime.half_hour`, a row a place: latitude, longitude, km a ride, seconds a ride, and rides a second."""
 
 
-class Station(Struct, frozen=True):
-    """A charging site. Each of its `evses` gives `kw`, shared by its `cables`."""
-
-    id: str
-    at: Point
-    evses: int
-    kw: float
-    cables: int = 1
-    grid_kw: float | None = None
-    solar_kw: float = 0.0
-
-
 class City:
     """The fixed facts of one deployment. A point belongs to the zone with the nearest centre."""
 
@@ -47,6 +37,8 @@ class City:
         travel: Travel | OwnModel | None = None,
         tariff: Profile | None = None,
         sunshine: Profile | None = None,
+        rates: Mapping[str | None, Rate] | None = None,
+        models: Sequence[Model] = (),
     ) -> None:
         if not settings.zones.centres and (settings.zones.count or 1) > 1:
             raise InputError(
@@ -60,6 +52,9 @@ class City:
         self.travel = travel if isinstance(travel, Travel) else Borrowed(travel, fmean(speed_kmh.values))
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
+        self.rates = rates or {}
+        """By `Station.rate`."""
+        self.models = {model.id: model for model in models}
         self.demand: PastDemand = {}
         self.serves: Callable[[Point], bool] = _everywhere
         """Whether a point lies in the service area."""
@@ -80,6 +75,30 @@ class City:
     def tariff_at(self, station: Station | None) -> Profile:
         return (
             self.tariff.own.get(station.id, self.tariff) if station and type(self.tariff) is ByStation else self.tariff
+        )
+
+    def rate_at(self, station: Station) -> Rate | None:
+        return self.rates.get(station.rate)
+
+    def model(self, name: str | None) -> Model | None:
+        return self.models.get(name) if name else None
+
+    def usual_kw(self, station: Station) -> float:
+        """What one of its EVSEs gives the fleet's models that fit it, in the middle of a charge."""
+        powers = [model.kw(station, 0.5) for model in self.models.values() if model.fits(station)]
+        return fmean(powers) if powers else 0.0 if self.models else station.kw
+
+    def with_stations(self, stations: Sequence[Station], settings: Settings, travel: Travel | None) -> "City":
+        """The same prices, sunshine and models."""
+        models = list(self.models.values())
+        return City(
+            settings,
+            stations,
+            travel=travel,
+            tariff=self.tariff,
+            sunshine=self.sunshine,
+            rates=self.rates,
+            models=models,
         )
 
     def zone_of(self, point: Point) -> int:

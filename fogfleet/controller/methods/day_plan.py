@@ -1,10 +1,12 @@
 """When a fleet should charge: a linear program over the coming day, with all packs pooled as one store.
 
-maximise    the margin of the rides served, less the energy bought, plus what is stored along the way and at the end
+maximise    the margin of the rides served, less energy and new peaks, plus what is stored on the way and at the end
 subject to  vehicles serving + vehicles charging <= the fleet                     (its dual prices a vehicle's time)
             stored = stored before + charged - used                               (its dual prices a kWh)
+            power from the grid <= the month's peak so far + what it is raised by     (for each demand charge)
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +39,38 @@ class Day(NamedTuple):
     grid_kw: Column
 
 
+class Peak(NamedTuple):
+    """A demand charge: the steps that it is on, the power that is billed already, and a day's cost of one kW more."""
+
+    steps: NDArray[np.bool_]
+    paid_kw: float
+    price: float
+
+
+class Metered(NamedTuple):
+    """The sites on one rate, with their part of `Day.grid_kw`."""
+
+    grid_kw: Column
+    peaks: Sequence[Peak]
+
+
 class Step(NamedTuple):
     plugged: float
     kwh_worth: float
     second_worth: float
+    raised_kw: tuple[float, ...] = ()
+    """For every peak of every rate, in order."""
 
 
-def plan_day(day: Day, vehicles: float, kwh: float, pack_kwh: float, cable_kw: float, kwh_earns: float) -> Step:
+def plan_day(
+    day: Day,
+    vehicles: float,
+    kwh: float,
+    pack_kwh: float,
+    cable_kw: float,
+    kwh_earns: float,
+    rates: Sequence[Metered] = (),
+) -> Step:
     """The first step of the best plan. Energy that is left at the end is worth the day's mean price."""
     steps, hours = len(day.hours), day.hours
     none, every = np.zeros(steps), np.ones(steps)
@@ -65,12 +92,36 @@ def plan_day(day: Day, vehicles: float, kwh: float, pack_kwh: float, cable_kw: f
     balance = sparse.csc_array(
         (np.append(energy, -np.ones(len(carried))), (np.append(step, step[carried] + 1), np.append(columns, carried)))
     )
+    usage, most = sparse.csc_array((time, (step, columns))), vehicles * every
+    if peaks := [peak for rate in rates for peak in rate.peaks]:
+        bought = columns[(len(serving) + 1) * steps : (len(serving) + len(charging)) * steps]
+        purchases = sparse.csc_array((np.ones(len(bought)), (step[bought], bought)), usage.shape)
+        usage, most = _within_peaks(usage, most, purchases, day.grid_kw, rates)
+        gain = np.concatenate([gain, *(none for _ in rates), [-peak.price for peak in peaks]])
+        limit = np.concatenate([limit, *(rate.grid_kw for rate in rates), [day.grid_kw.max()] * len(peaks)])
+        balance.resize(steps, len(gain))
     best = linprog(
-        -gain, sparse.csc_array((time, (step, columns))), vehicles * every, balance,
-        np.append(kwh - overfull_kwh, none[1:]), np.column_stack([0 * limit, limit]), method="highs-ds",
+        -gain, usage, most, balance, np.append(kwh - overfull_kwh, none[1:]), np.column_stack([0 * limit, limit]),
+        method="highs-ds",
     )  # fmt: skip
     if not best.success:  # Doing nothing is always feasible, so only absurd prices or fares can lead here.
-        return Step(0.0, float(left_over[-1]), 0.0)
+        return Step(0.0, float(left_over[-1]), 0.0, (0.0,) * len(peaks))
     first_kw = best.x[::steps][len(serving) : len(serving) + len(charging)].sum()
     kwh_worth, hour_worth = -best.eqlin.marginals[0], -best.ineqlin.marginals[0] / hours[0]
-    return Step(float(first_kw / cable_kw), float(kwh_worth), float(hour_worth / 3600))
+    raised_kw = tuple(best.x[len(gain) - len(peaks) :].tolist())
+    return Step(float(first_kw / cable_kw), float(kwh_worth), float(hour_worth / 3600), raised_kw)
+
+
+def _within_peaks(
+    usage: sparse.csc_array, most: Column, purchases: sparse.csc_array, grid_kw: Column, rates: Sequence[Metered]
+) -> tuple[sparse.csc_array, Column]:
+    """Adds columns for each rate's power in each step, and then one for what each peak is raised by."""
+    peaks = [(number, peak) for number, rate in enumerate(rates) for peak in rate.peaks]
+    each_step, gap = sparse.eye_array(len(grid_kw), format="csr"), [None] * (len(rates) + len(peaks))
+    rows, limits = [[usage, *gap], [purchases, *[-each_step] * len(rates), *gap[len(rates) :]]], [most]
+    limits.append(np.maximum(0.0, grid_kw - sum(rate.grid_kw for rate in rates)))
+    for column, (number, peak) in enumerate(peaks, 1 + len(rates)):
+        rows.append(row := [None, *gap])
+        row[1 + number], row[column] = each_step[peak.steps], sparse.csr_array(-np.ones((peak.steps.sum(), 1)))
+        limits.append(np.full(peak.steps.sum(), peak.paid_kw))
+    return sparse.block_array(rows, format="csc"), np.concatenate(limits)

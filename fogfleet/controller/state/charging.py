@@ -1,7 +1,11 @@
 """Estimates of a plugged-in vehicle's energy. They err low: a vehicle is dispatched on the strength of them."""
 
+from collections.abc import Iterable, Mapping
+from math import fsum
+
 from fogfleet.controller.city import Station
 from fogfleet.controller.messages import Power
+from fogfleet.controller.state.stored.meters import Reading
 from fogfleet.controller.state.stored.records import Leg, Vehicle, Visit
 from fogfleet.controller.state.view import ZoneView
 
@@ -9,6 +13,7 @@ TAPER_MEAN = 0.38
 """Power above the taper point as a share of full power, averaged over a charge from there to full."""
 
 _TAPER_LEAST = 0.2
+_CURVE_STEP = 0.15
 
 
 def charging_leg(zone: ZoneView, vehicle: Vehicle, visit: Visit) -> Leg:
@@ -25,7 +30,10 @@ def charging_leg(zone: ZoneView, vehicle: Vehicle, visit: Visit) -> Leg:
 
     goal_kwh = visit.target_soc * vehicle.battery_kwh
     taper_kwh = zone.city.settings.fleet.taper_above_soc * vehicle.battery_kwh
-    if kwh < taper_kwh:
+    if model := zone.city.model(vehicle.model):
+        goal_kwh = min(goal_kwh, kwh + _CURVE_STEP * vehicle.battery_kwh)
+        kw = min(kw, model.kw_between(station, kwh / vehicle.battery_kwh, goal_kwh / vehicle.battery_kwh)[0])
+    elif kwh < taper_kwh:
         goal_kwh = min(goal_kwh, taper_kwh)
     else:
         kw = min(kw, _TAPER_LEAST * station.kw)
@@ -35,15 +43,37 @@ def charging_leg(zone: ZoneView, vehicle: Vehicle, visit: Visit) -> Leg:
     return Leg(point, point, kwh, kwh + (end - start) * kw / 3600, start, end)
 
 
-def offered(zone: ZoneView, visit: Visit, start: float, end: float, tapering: bool) -> tuple[float, float]:
+def least_intake_kw(zone: ZoneView, vehicle: Vehicle, station: Station, from_kwh: float, to_kwh: float) -> float:
+    """What the vehicle takes from a sound port, all the way between two charges."""
+    pack_kwh = vehicle.battery_kwh
+    if model := zone.city.model(vehicle.model):
+        return model.kw_between(station, from_kwh / pack_kwh, to_kwh / pack_kwh)[0]
+    return station.kw * (_TAPER_LEAST if to_kwh > zone.city.settings.fleet.taper_above_soc * pack_kwh else 1.0)
+
+
+def offered(zone: ZoneView, visit: Visit, start: float, end: float, most_kw: float) -> tuple[float, float]:
     """The least kWh that a sound port gives a vehicle between two times, and the hours in which they flow."""
     station = zone.city.stations[visit.station]
-    most_kw = station.kw * (_TAPER_LEAST if tapering else 1.0)
     kwh = hours = 0.0
     for period in visit.power or [Power(start, end, _equal_share_kw(zone, station))]:
         overlap_h = max(0.0, min(end, period.end) - max(start, period.start)) / 3600
         kwh, hours = kwh + overlap_h * min(period.kw, most_kw), hours + overlap_h
     return kwh, hours
+
+
+def power_kw(vehicles: Iterable[Vehicle], now: float) -> float:
+    legs = (vehicle.leg for vehicle in vehicles if vehicle.state == "charging")
+    return fsum(
+        3600 * (leg.end_kwh - leg.start_kwh) / (leg.end_time - leg.start_time)
+        for leg in legs
+        if leg.start_time <= now < leg.end_time
+    )
+
+
+def site_kw(visitors: Iterable[Vehicle], readings: Mapping[int, Reading], now: float) -> float:
+    """By the meters of the EVSEs that have one, and by estimate for the rest."""
+    unmetered = (v for v in visitors if v.visit and not (v.visit.evse in readings if v.visit.power else readings))
+    return fsum(reading.kw for reading in readings.values()) + power_kw(unmetered, now)
 
 
 def _equal_share_kw(zone: ZoneView, station: Station) -> float:

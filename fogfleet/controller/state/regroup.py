@@ -54,6 +54,8 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
         new[zone].requests.update(store.requests)
         for station in store.ports.keys() & city.stations:
             new[city.zone_of_station[station]].ports[station] = store.ports[station]
+        for station in store.draws.keys() & city.stations:
+            new[city.zone_of_station[station]].draws[station] = store.draws[station]
 
     owned, heirs = _owned(old), defaultdict[int, set[int]](set)
     for was, vehicle in owned.values():

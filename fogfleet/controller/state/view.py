@@ -1,12 +1,13 @@
 """A zone as a policy sees it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from msgspec import Struct
 
 from fogfleet.controller.chance import draw
 from fogfleet.controller.city import City
+from fogfleet.controller.city.sites import Model, Station
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
@@ -80,6 +81,7 @@ class ZoneView:
         self._clock, self._index, self._held = clock, index, held
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._earmarks, self._seats = booked.earmarks, city.settings.fleet.seats
+        self._models: Sequence[str | None] = stations.choosy or [None]
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
@@ -125,11 +127,19 @@ class ZoneView:
         return self._kwh_per_km * vehicle.habits.thirst
 
     def kwh_to_charger(self, point: Point) -> float:
-        """Energy at the fleet's consumption, for the drive to the nearest station that works, or else of all."""
-        station = self.stations.closest(point) or min(
-            self.city.stations.values(), key=lambda station: crow_km(point, station.at), default=None
-        )
-        return self._route(point, station.at, self._clock.now)[0] * self._kwh_per_km if station else 0.0
+        """Energy at the fleet's consumption, for the drive to the nearest station that works, or else of all.
+
+        Where models differ in their plugs, it is that of the model which has farthest to go.
+        """
+        kwh = 0.0
+        for name in self._models:
+            station = self.stations.closest(point, model=name) or self._nearest_of_all(point, self.city.model(name))
+            kwh = max(kwh, self._route(point, station.at, self._clock.now)[0] * self._kwh_per_km if station else 0.0)
+        return kwh
+
+    def _nearest_of_all(self, point: Point, model: Model | None) -> Station | None:
+        fitting = (station for station in self.city.stations.values() if model is None or model.fits(station))
+        return min(fitting, key=lambda station: crow_km(point, station.at), default=None)
 
     def seats(self, vehicle: Vehicle) -> int:
         return vehicle.seats or self._seats

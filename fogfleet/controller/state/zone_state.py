@@ -13,6 +13,7 @@ from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
@@ -59,7 +60,11 @@ class ZoneState:
         self.travel = LearnedTravel(city, store.timings)
         self.replies = Replies(store.replies)
         self.ports = Ports(store.ports)
-        self.conditions = SiteConditions(city, store.conditions, self.ports)
+        self.peaks = Peaks(city, store.draws)
+        if not (settings.policy.mind_peaks and (in_rounds.rides or in_rounds.vehicles)):
+            for station in city.stations.values():  # No day plan would ever lift what an earlier policy's allowed.
+                self.peaks.allow(station, {})
+        self.conditions = SiteConditions(city, store.conditions, self.ports, self.peaks)
         self.stations = Stations(city, number, self.conditions)
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))

@@ -1,13 +1,14 @@
 """A zone's state in a few numbers, for metrics and reports. Reading them changes nothing."""
 
 from collections import Counter
-from collections.abc import Collection
 from math import fsum
 
 from msgspec import Struct
 
+from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.state.charging import power_kw
 from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH, VEHICLE_STATES
-from fogfleet.controller.state.stored.records import Split, Vehicle
+from fogfleet.controller.state.stored.records import Split
 from fogfleet.controller.state.zone_state import ZoneState
 
 
@@ -27,6 +28,8 @@ class Gauges(Struct, frozen=True):
     pace: float = 1.0
     """How long empty drives take, as a multiple of what the settings say."""
     pickup_fixed_s: float = 0.0
+    peaks_kw: dict[str, float] = {}
+    """The month's so far, at each station that has a rate."""
 
 
 def read_gauges(state: ZoneState) -> Gauges:
@@ -34,6 +37,7 @@ def read_gauges(state: ZoneState) -> Gauges:
     counts = Counter[str](vehicle.state for vehicle in vehicles)
     socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in OUT_OF_TOUCH]
     stations, ports = state.stations.own.values(), state.ports
+    month = hour_at(now, state.city.settings.timezone).month
     return Gauges(
         vehicles={name: counts[name] for name in VEHICLE_STATES},
         soc=fsum(socs) / len(socs) if socs else 0.0,
@@ -46,13 +50,5 @@ def read_gauges(state: ZoneState) -> Gauges:
         ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},
         pace=state.travel.pickups.pace,
         pickup_fixed_s=state.travel.pickups.fixed_s,
-    )
-
-
-def power_kw(vehicles: Collection[Vehicle], now: float) -> float:
-    legs = (vehicle.leg for vehicle in vehicles if vehicle.state == "charging")
-    return fsum(
-        3600 * (leg.end_kwh - leg.start_kwh) / (leg.end_time - leg.start_time)
-        for leg in legs
-        if leg.start_time <= now < leg.end_time
+        peaks_kw={s.id: state.peaks.paid_kw(s, month, ALL_MONTH) for s in stations if state.city.rate_at(s)},
     )

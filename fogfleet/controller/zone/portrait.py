@@ -5,14 +5,15 @@ from math import fsum
 
 from msgspec import Struct
 
+from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideUpdate
+from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.stored.lives import VehicleState
 from fogfleet.controller.state.stored.records import Order, PassedOver, Request, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import rides
 from fogfleet.controller.zone.following import requests
-from fogfleet.controller.zone.metrics import power_kw
 
 _QUOTED = 3
 
@@ -53,7 +54,10 @@ class RidePortrait(Struct, frozen=True, gc=False, array_like=True):
 
 
 class StationPortrait(Struct, frozen=True, gc=False):
-    """A charging site. `inbound` vehicles are on their way to it, and `kw` is what it is estimated to draw."""
+    """A charging site. `inbound` vehicles are on their way to it, and `kw` is what it draws.
+
+    That is by the meters of its `metered_evses`, and by estimate for the rest. With a rate, it has a `month_peak_kw`.
+    """
 
     id: str
     lat: float
@@ -67,6 +71,10 @@ class StationPortrait(Struct, frozen=True, gc=False):
     kw: float
     most_kw: float
     price_per_kwh: float
+    grid_kw: float = 0.0
+    solar_kw: float = 0.0
+    metered_evses: int = 0
+    month_peak_kw: float | None = None
 
 
 class Estimate(Struct, frozen=True, gc=False):
@@ -109,15 +117,19 @@ class Portraitist:
 
     def stations(self) -> Iterator[StationPortrait]:
         state, slot = self._state, self._state.ledger.slot
+        month = hour_at(state.now, state.city.settings.timezone).month
         for station in state.stations.own.values():
             visitors, working = state.stations.visitors(station.id), state.conditions.working_evses(station)
             doing = [vehicle.state for vehicle in visitors]
-            supply_kw = state.conditions.grid_kw(station, slot) + state.conditions.solar_kw(station, slot)
-            most_kw = min(supply_kw, fsum(state.conditions.evse_kw(station, evse) for evse in working))
+            grid_kw, solar_kw = state.conditions.grid_kw(station, slot), state.conditions.solar_kw(station, slot)
+            readings = state.peaks.readings(station, state.now)
+            peak_kw = state.peaks.paid_kw(station, month, ALL_MONTH) if state.city.rate_at(station) else None
+            most_kw = min(grid_kw + solar_kw, fsum(state.conditions.evse_kw(station, evse) for evse in working))
             yield StationPortrait(
                 station.id, station.at.lat, station.at.lon, station.evses, len(working), len(working) * station.cables,
                 doing.count("charging"), doing.count("queued"), doing.count("to_charger"),
-                round(power_kw(visitors, state.now), 1), most_kw, state.conditions.price(station, slot),
+                round(site_kw(visitors, readings, state.now), 1), most_kw, state.conditions.price(station, slot),
+                grid_kw, solar_kw, len(readings), peak_kw,
             )  # fmt: skip
 
     def overrides(self) -> list[OverrideUpdate]:

@@ -4,6 +4,7 @@ from math import exp
 
 from msgspec.structs import astuple
 
+from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.mail import News
 from fogfleet.controller.state.stored.records import Census, Summary, Tally
 from fogfleet.controller.state.zone_state import ZoneState
@@ -18,6 +19,7 @@ def survey_if_due(state: ZoneState) -> None:
     state.forecast.learn(state.now, state.store.regions)
     _fold_rates(state)
     _count_vehicles(state)
+    _sample_sites(state)
     state.store.surveys.put("zone", state.survey)
     if state.neighbours:
         summary = _summarise(state)
@@ -47,6 +49,12 @@ def _count_vehicles(state: ZoneState) -> None:
     if state.now >= state.classes.solved_at + settings.classes.solve_every_min * 60:
         spare_kwh = (wh[free] - settings.fleet.reserve_soc * pack_wh[free]) / 1000
         state.classes.solve(state.now, spare_kwh, _charger_kw(state))
+
+
+def _sample_sites(state: ZoneState) -> None:
+    for station in filter(state.city.rate_at, state.stations.own.values()):
+        kw = site_kw(state.stations.visitors(station.id), state.peaks.readings(station, state.now), state.now)
+        state.peaks.sample(station, max(0.0, kw - state.conditions.solar_kw(station, state.ledger.slot)), state.now)
 
 
 def _charger_kw(state: ZoneState) -> float:

@@ -94,6 +94,8 @@ export class Details {
       facts({
         Use: say.use(station), Power: `${say.number(station.kw)} of ${say.number(station.most_kw)} kW`,
         Chargers: `${station.working_evses} of ${station.evses} work`,
+        ...(station.metered_evses ? { Meters: `${station.metered_evses} report their power` } : {}),
+        ...(station.month_peak_kw === null ? {} : { "Month's peak": `${say.number(station.month_peak_kw)} kW` }),
       }),
       section("Vehicles there or on their way", visitors.map((vehicle) =>
         [this.#link("vehicles", vehicle.id), h("span", {}, `${say.STATES[vehicle.state][0]}, ${say.percent(vehicle.soc)}`)])),

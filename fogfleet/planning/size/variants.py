@@ -5,7 +5,7 @@ from itertools import count, cycle
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.controller.city import City, Station
+from fogfleet.controller.city import Station
 from fogfleet.controller.geo import Point
 from fogfleet.planning.demand import port_count, stations_of
 from fogfleet.replay.scenarios.scenario import Scenario
@@ -46,9 +46,9 @@ def with_ports(scenario: Scenario, ports: int) -> Scenario:
         if len(stations) >= len(existing):
             row = random.integers(len(trips))
             at = Point(float(trips.dropoff_lat[row]), float(trips.dropoff_lon[row]))
-            station = replace(station, id=next(names), at=at)
+            station = replace(station, id=next(names), at=at, ocpp=())
         stations.append(replace(station, evses=min(station.evses, ports)))
         if not (ports := ports - stations[-1].evses):
             break
-    changed = City(city.settings, stations, travel=city.travel, tariff=city.tariff, sunshine=city.sunshine)
+    changed = city.with_stations(stations, city.settings, city.travel)
     return Scenario(changed, trips, scenario.mishaps, scenario.starts)

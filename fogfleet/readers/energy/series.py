@@ -10,6 +10,7 @@ import numpy as np
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import STEP_S, ByDate, ByHour, ByStation, Profile, Steps
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.sites import MOST_AC_KW
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.trips import Column
@@ -19,7 +20,6 @@ Span = tuple[float, float]
 _BRIDGED_S = 3 * 3600
 """A value holds over a gap of up to this length."""
 _DAYS_NAMED = 3
-_MOST_AC_KW = 22
 
 
 class Series(NamedTuple):
@@ -86,7 +86,7 @@ def _node_of(station: Station, nodes: Mapping[str, Series]) -> str | None:
     kinds = [
         node
         for node in nodes
-        if node.startswith(f"{site}/") and ("DC" in node[len(site) :].upper()) == (station.kw > _MOST_AC_KW)
+        if node.startswith(f"{site}/") and ("DC" in node[len(site) :].upper()) == (station.kw > MOST_AC_KW)
     ]
     return next((node for node in (station.id, *kinds, site) if node in nodes), None)
 

@@ -112,6 +112,11 @@ PRICES: Vocabulary = {
 }
 """Prices are not known by name alone: see `units`."""
 
+LOADS: Vocabulary = {
+    **{meaning: PRICES[meaning] for meaning in ("time", "date", "station")},
+    "kw": ("(load|demand|power|grid)?kw",),
+}
+
 SOLAR: Vocabulary = {
     "month": ("month",),
     "day": ("day",),
@@ -140,6 +145,9 @@ STATIONS: Vocabulary = {
     "access": ("accesscode", "groupswithaccesscode"),
     "fast_ports": ("evdcfast(count|num)",),
     "level2_ports": ("evlevel2evsenum",),
+    "plugs": ("plugs|(plug|connector)(types?)?",),
+    "rate": ("rate",),
+    "ocpp": ("ocpp(ids?)?",),
     "connections": ("connections",),
 }
 

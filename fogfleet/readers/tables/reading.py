@@ -11,7 +11,7 @@ from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.table import Batch, Mask, Table
 from fogfleet.readers.tables.wording import in_words, printable
 
-Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places"]
+Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places", "loads"]
 
 CHOSEN_AWAY = ("outside_window", "not_sampled", "other_node", "price_component")
 """Rows skipped for these reasons have nothing wrong with them."""
@@ -20,7 +20,7 @@ _QUOTED = {
     "position|globe": "lat|lon|point|track|_zone",
     "zone": "_zone",
     "_price": "price|cents",
-    "soc|seats|output": "soc|seats|watts",
+    "soc|seats|output|power": "soc|seats|watts|kw",
 }
 """For a word in the reason to skip a row, the meanings of the cells that show why."""
 

@@ -25,6 +25,7 @@ class _Seen:
     battery_kwh: float
     kwh_per_km: float
     busy_until: float
+    chargers: dict[str, Point]
     rider: str | None = None
     at_station: bool = False
     kw: float = 0.0
@@ -39,17 +40,24 @@ class VehicleCheck:
         self._city = city
         self._route, self._way = city.travel.route, city.travel.way
         self._least_pace = luck_of(city).least_pace
-        self._chargers = [station.at for station in city.stations.values()]
+        self._chargers = {
+            model: {name: s.at for name, s in city.stations.items() if model is None or model.fits(s)}
+            for model in (None, *city.models.values())
+        }
         self._seen: dict[str, _Seen] = {}
 
     def entered(self, fact: Entered) -> None:
-        self._seen[fact.vehicle] = _Seen(fact.at, fact.kwh, fact.battery_kwh, fact.kwh_per_km, fact.time)
+        self._seen[fact.vehicle] = _Seen(
+            fact.at, fact.kwh, fact.battery_kwh, fact.kwh_per_km, fact.time, self._chargers[fact.model]
+        )
 
     def took(self, fact: Took) -> None:
         seen, command = self._seen[fact.vehicle], fact.command
         if seen.rider:
             self._breach("one_job", fact, f"took a command with {seen.rider} on board")
         self._balance(seen, fact)
+        if isinstance(command, Charge) and command.station not in seen.chargers:
+            self._breach("physics", fact, f"was sent to {command.station}, where it can't plug in")
         if isinstance(command, Serve):
             seen.goal, km = command.pickup, self._route(fact.at, command.pickup, fact.time, seen.midway)[0]
             km, end = km + self._route(command.pickup, command.dropoff, fact.time)[0], command.dropoff
@@ -58,7 +66,7 @@ class VehicleCheck:
         else:
             return
         range_km = (fact.kwh + _SLACK_KWH) / seen.kwh_per_km - km
-        if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(end, range_km, fact.time)):
+        if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(seen, end, range_km, fact.time)):
             self._breach("range", fact, f"was sent on {command.id}, after which it can't reach a charger")
 
     def drove(self, fact: Drove) -> None:
@@ -124,11 +132,11 @@ class VehicleCheck:
         if fact.time - fact.since + _SLACK_S < least_s * self._least_pace or fact.km + _SLACK_KM < least_km:
             self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
 
-    def _charger_within(self, point: Point, km: float, time: float) -> bool:
-        for charger in self._chargers:
+    def _charger_within(self, seen: _Seen, point: Point, km: float, time: float) -> bool:
+        for charger in seen.chargers.values():
             if self._route(point, charger, time)[0] <= km:
                 return True
-        return not self._chargers
+        return not seen.chargers
 
     def _balance(self, seen: _Seen, fact: Took | Drove | Left) -> None:
         if abs(seen.kwh - fact.kwh) > _SLACK_KWH or not -_SLACK_KWH <= fact.kwh <= seen.battery_kwh + _SLACK_KWH:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
@@ -51,6 +52,7 @@ class Car:
     pending: int = 0
     seats: int | None = None
     features: tuple[str, ...] = ()
+    model: Model | None = None
 
     def progress(self, now: float) -> tuple[Point, float]:
         """Where it is, and the km that it has come since it set out."""

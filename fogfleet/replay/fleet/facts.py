@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Charge, Command, Event, Move, Park, Serve
@@ -21,6 +22,7 @@ class Entered(_Fact, frozen=True):
     kwh_per_km: float
     seats: int | None = None
     features: tuple[str, ...] = ()
+    model: Model | None = None
 
 
 class Took(_Fact, frozen=True):

@@ -1,8 +1,11 @@
 """A site's supply of power, and what it costs."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from math import inf
 
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.daily import QUARTER_HOUR_S
 
 
 class Meter:
@@ -15,6 +18,8 @@ class Meter:
         self.set_price: float | None = None
         self.set_solar_kw: float | None = None
         self.solar_kw = self.price = self.load_kw = 0.0
+        self.grid_kwh = defaultdict[int, float](float)
+        """By the quarter of an hour, counted from the Unix epoch."""
         self._cost_per_kw = self._read_at = 0.0
 
     @property
@@ -25,6 +30,8 @@ class Meter:
         """What a steady kW would have cost so far. Read it before the load changes."""
         if self.load_kw > self.solar_kw:
             self._cost_per_kw += self.price * (1 - self.solar_kw / self.load_kw) * (now - self._read_at) / 3600
+            for quarter, hours in by_quarter(self._read_at, now):
+                self.grid_kwh[quarter] += (self.load_kw - self.solar_kw) * hours
         self._read_at = now
         return self._cost_per_kw
 
@@ -33,3 +40,12 @@ class Meter:
         self.price = self._city.tariff_at(self._station).at(now) if self.set_price is None else self.set_price
         usual_kw = self._station.solar_kw * self._city.sunshine.at(now)
         self.solar_kw = usual_kw if self.set_solar_kw is None else self.set_solar_kw
+
+
+def by_quarter(start: float, end: float) -> Iterator[tuple[int, float]]:
+    """The hours of a span that lie in each quarter of an hour."""
+    while start < end:
+        quarter = int(start // QUARTER_HOUR_S)
+        until = min(end, (quarter + 1) * QUARTER_HOUR_S)
+        yield quarter, (until - start) / 3600
+        start = until

@@ -82,12 +82,13 @@ class Radio:
 
     def _status(self, car: Car, now: float, lat: float, lon: float, soc: float, terse: bool = False) -> VehicleStatus:
         needed = self._next_id(), now, car.id, lat, lon, min(1.0, max(0.0, soc)), car.activity
+        model = car.model.id if car.model else None
         if terse:
-            return VehicleStatus(*needed, seats=car.seats, features=car.features or None)
+            return VehicleStatus(*needed, seats=car.seats, features=car.features or None, model=model)
         order = car.order
         station = order.station if type(order) is Charge else None
         return VehicleStatus(
-            *needed, order.id if order else "", station, car.battery_kwh, car.seats, car.features or None
+            *needed, order.id if order else "", station, car.battery_kwh, car.seats, car.features or None, model
         )
 
     def _next_id(self) -> str:

@@ -10,7 +10,7 @@ from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.facts import Charged, Drawing, Fact, Left, Plugged, Queued
 from fogfleet.replay.fleet.meter import Meter
-from fogfleet.replay.fleet.taper import TINY_KWH, intake
+from fogfleet.replay.fleet.taper import TINY_KWH, intake, on_curve
 from fogfleet.replay.luck.exact import PortFault
 
 _TINY_KW = 1e-9
@@ -134,7 +134,10 @@ class Site:
         if car.kwh >= target_kwh - TINY_KWH or (power is not None and period is None):
             self._finish(stay, now)
             return
-        share, band_kwh = intake(car.kwh, car.battery_kwh, self._taper_above_soc)
+        if car.model:
+            share, band_kwh = on_curve(car.model, self.station, car.kwh)
+        else:
+            share, band_kwh = intake(car.kwh, car.battery_kwh, self._taper_above_soc)
         stay.wanted_kw = min(share * self.station.kw, self._evse_kw[stay.evse or 0])
         stay.wanted_up_to_kwh = min(band_kwh, target_kwh)
         if period and period.start > now:

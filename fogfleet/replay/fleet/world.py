@@ -56,7 +56,9 @@ class World:
         self.cars = {car.id: car for car in _starting_cars(city, luck, trips, starts)}
         for car in self.cars.values():
             self.facts.append(
-                Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, car.seats, car.features)
+                Entered(
+                    car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, car.seats, car.features, car.model
+                )
             )
             self._radio.report(car, start)
 
@@ -149,7 +151,7 @@ def _reported_faults(city: City, luck: Luck, time: float) -> Iterator[EvseStatus
 
 
 def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
-    """As given, and the rest at sampled pickup points, with the pack sizes in turn."""
+    """As given, and the rest at sampled pickup points, with the models or pack sizes in turn."""
     fleet = city.settings.fleet
     random = np.random.default_rng(city.settings.seed)
     rows = random.integers(len(trips), size=fleet.vehicles or 1)
@@ -159,14 +161,15 @@ def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start])
     for number, row in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
         lat, lon, soc, seats, features = Start(*row)
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
-        name = f"v{number}"
+        name, model = f"v{number}", city.model(fleet.models[number % len(fleet.models)]) if city.models else None
         yield Car(
             name,
             battery_kwh,
-            fleet.kwh_per_km * luck.thirst(name),
+            (model or fleet).kwh_per_km * luck.thirst(name),
             at,
             soc * battery_kwh,
             city.zone_of(at),
             seats=seats,
             features=features,
+            model=model,
         )

@@ -15,7 +15,7 @@ from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.atlas import atlas
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import Recorder
-from fogfleet.replay.report.tables import station_table, vehicle_table
+from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.results.readable import comparison_cells, left_to_gain
 from fogfleet.replay.run import Result
@@ -57,6 +57,7 @@ def replay_page(
         area_table(areas),
         *map(shell.chart, others),
         station_table(result),
+        bill_table(result),
         vehicle_table(result),
         shell.remarks("notices", "What was chosen or left out", notices),
         shell.settings_list(scenario.city.settings),
@@ -97,7 +98,11 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),
         Figure("Empty driving", f"{summary.empty_km_share:.1%}", f"of {summary.km_driven:,.0f} km"),
         Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
-        Figure("Peak power", f"{summary.peak_kw:,.0f} kW", "over a quarter of an hour"),
+        Figure(
+            "Peak power",
+            f"{summary.peak_kw:,.0f} kW",
+            f"{summary.demand_cost:,.0f} in demand charges" if summary.demand_cost else "over a quarter of an hour",
+        ),
         Figure("Final charge", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]

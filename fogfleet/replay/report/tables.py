@@ -31,3 +31,19 @@ def station_table(result: Result) -> str:
         rows.append((name, f"{station.evses:,}", f"{loads.plug_ins[name]:,}", f"{kwh:,.0f}", peak, used))
     caption = "A peak is the mean over a quarter of an hour. Use is a share of the chargers' full power all the time."
     return shell.table("station-table", "Stations", caption, rows, wide=False)
+
+
+def bill_table(result: Result) -> str:
+    city, rows = (
+        result.scenario.city,
+        [("Station", "Rate", "Grid kWh", "Peak kW", "Energy", "Demand", "Fixed", "Total")],
+    )
+    for name, months in result.book.bills.items():
+        rate = city.rate_at(city.stations[name])
+        kwh, energy, demand, fixed = (
+            sum(getattr(m, part) for m in months) for part in ("kwh", "energy", "demand", "fixed")
+        )
+        use = name, rate.name if rate else "", f"{kwh:,.0f}", f"{max(month.peak_kw for month in months):,.0f}"
+        rows.append((*use, f"{energy:,.0f}", f"{demand:,.0f}", f"{fixed:,.0f}", f"{energy + demand + fixed:,.0f}"))
+    caption = "Demand and fixed charges are the month's, times the share of a month that was scored."
+    return shell.table("bill-table", "Bills", caption, rows) if rows[1:] else ""

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from math import isnan
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
@@ -12,6 +13,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.pages.files import to_json, writing
 from fogfleet.readers.settings import save_settings
+from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.formulas import as_text
 from fogfleet.replay.fleet.riders import request_id
 from fogfleet.replay.run import Result
@@ -26,7 +28,13 @@ _STATIONS = "id,lat,lon,evses,kw,cables,grid_kw,solar_kw"
 def make_folder(folder: Path, settings: Settings) -> None:
     """Call this before the replay, so that a folder that can't be used costs no time. Only results are replaced."""
     summary = folder / "summary.json"
-    names = ["config.toml", "requests.csv", "charges.csv", *([] if settings.stations.file else ["stations.csv"])]
+    names = [
+        "config.toml",
+        "requests.csv",
+        "charges.csv",
+        "loads.csv",
+        *([] if settings.stations.file else ["stations.csv"]),
+    ]
     inputs = {Path(file).resolve() for file in settings.replay.trip_files}
     with writing(folder):
         holds_results = summary.is_file() and summary.stat().st_size > 0
@@ -42,6 +50,7 @@ def write_results(result: Result, folder: Path, summary: object = None) -> None:
     write_summary(summary or result.summary, result.scenario.city, folder)
     _write_table(folder / "requests.csv", _REQUESTS, _requests(result))
     _write_table(folder / "charges.csv", _CHARGES, _charges(result))
+    _write_table(folder / "loads.csv", "station,start,kw", _loads(result))
 
 
 def write_summary(summary: object, city: City, folder: Path) -> None:
@@ -57,8 +66,13 @@ def write_summary(summary: object, city: City, folder: Path) -> None:
 
 def write_stations(city: City, path: Path) -> None:
     stations = city.stations.values()
-    rows = ((as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw) for s in stations)
-    _write_table(path, _STATIONS, rows)
+    fittings = any(s.plugs or s.rate or s.ocpp for s in stations)
+    rows = (
+        (as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
+        + (" ".join(s.plugs), s.rate, as_text(" ".join(s.ocpp))) * fittings
+        for s in stations
+    )
+    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * fittings, rows)
 
 
 def write_report(html: str, folder: Path) -> Path:
@@ -87,6 +101,12 @@ def _charges(result: Result) -> Iterator[Sequence[object]]:
     for spell in sorted(result.book.charges, key=lambda spell: spell.since):
         times = _time(spell.since), _time(spell.time)
         yield spell.vehicle, as_text(spell.station), *times, f"{spell.kwh:.6f}", f"{spell.cost:.6f}"
+
+
+def _loads(result: Result) -> Iterator[Sequence[object]]:
+    zone = ZoneInfo(result.scenario.city.settings.timezone)
+    for station, load in result.book.grid_loads.items():
+        yield from ((as_text(station), local_time(start, zone).isoformat(), f"{kw:.3f}") for start, kw in load.items())
 
 
 def _write_table(path: Path, header: str, rows: Iterable[Sequence[object]]) -> None:

@@ -34,7 +34,8 @@ def describe(summary: Summary, bound: Bound | None = None) -> str:
         "Promises": f"{summary.abandoned:,} riders abandoned, first ETAs off by {summary.eta_error_s:.0f} s on average",
         "Driving": f"{summary.km_driven:,.0f} km, {summary.empty_km_share:.1%} of them empty",
         "Energy": f"{kwh:,.0f} kWh for {summary.energy_cost:,.2f}"
-        + (f" ({summary.energy_cost / kwh:.3f} a kWh), at up to {summary.peak_kw:,.0f} kW" if kwh else ""),
+        + (f" ({summary.energy_cost / kwh:.3f} a kWh), at up to {summary.peak_kw:,.0f} kW" if kwh else "")
+        + (f", and {summary.demand_cost:,.2f} in demand charges" if summary.demand_cost else ""),
         "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }

@@ -12,6 +12,7 @@ from fogfleet.readers.inputs import (
     load_area,
     load_city,
     load_demand,
+    load_models,
     load_starts,
     load_stations,
     load_travel,
@@ -53,8 +54,7 @@ class Scenario:
         travel = None if city.travel.uniform else city.travel
         if settings.travel != city.settings.travel:
             travel = load_travel(settings, lambda text: None, _scored(self.trips, settings))
-        stations = list(city.stations.values())
-        changed = City(settings, stations, travel=travel, tariff=city.tariff, sunshine=city.sunshine)
+        changed = city.with_stations(list(city.stations.values()), settings, travel)
         changed.demand = city.demand
         load_area(changed, lambda text: None)
         if settings.policy.history != city.settings.policy.history:
@@ -79,6 +79,7 @@ def around(
 
     Only if they are not for `scoring` may travel be fitted on them.
     """
+    settings = load_models(settings)[0]
     if (starts := load_starts(settings, notify)) and not settings.fleet.vehicles:
         settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "exact"))

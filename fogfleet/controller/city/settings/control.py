@@ -25,10 +25,14 @@ class FleetSettings(Section, frozen=True):
     silent_after_min: Annotated[float, Meta(ge=1, le=10_080)] = 10
     cost_per_km: Money = 0.25
     seats: People = 4
+    models_file: str | None = None
+    models: str | tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.start_soc[0] > self.start_soc[1]:
             raise ValueError("start_soc is [lowest, highest], but its first value is the larger")
+        if self.models and not self.models_file:
+            raise ValueError("models needs models_file, the file that describes them")
 
     @property
     def packs_kwh(self) -> tuple[float, ...]:
@@ -76,6 +80,7 @@ class PolicySettings(Section, frozen=True):
     night_d: Annotated[float, Meta(ge=1, le=1000)] | None = None
     radius_min: Minutes | None = None
     history: str | tuple[str, ...] | None = None
+    mind_peaks: bool = True
 
 
 class SchedulerSettings(Section, frozen=True):

@@ -10,7 +10,7 @@ from fogfleet.controller.city.settings.section import HOURLY, Price, Section, Sh
 
 PATH_KEYS = (
     "replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar",
-    "travel.roads", "travel.history", "policy.history", "service.area",
+    "travel.roads", "travel.history", "policy.history", "service.area", "energy.rate", "fleet.models_file",
 )  # fmt: skip
 """In a settings file, these are relative to that file."""
 
@@ -66,6 +66,7 @@ class StationSettings(Section, frozen=True):
     level2_kw: Annotated[float, Meta(ge=0, le=100)] = 7.2
     columns: str | tuple[str, ...] = ()
     crs: str | None = None
+    watts_per_amp: Annotated[float, Meta(ge=100, le=1000)] = 690.0
 
 
 class EnergySettings(Section, frozen=True):
@@ -77,6 +78,7 @@ class EnergySettings(Section, frozen=True):
     solar_by_hour: Annotated[tuple[Share, ...], HOURLY] = _CLEAR_DAY
     columns: str | tuple[str, ...] = ()
     timezone: str | None = None
+    rate: str | None = None
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

@@ -36,7 +36,7 @@ _UNBOOKED_TARGET_SOC = 0.9
 class Charging:
     def __init__(self, city: City) -> None:
         self._fleet, self._planner = city.settings.fleet, Planner(city, queues=False)
-        self._cable_kw = fmean([station.kw / station.cables for station in city.stations.values()] or [0.0])
+        self._cable_kw = fmean([city.usual_kw(station) / station.cables for station in city.stations.values()] or [0.0])
 
     def alone(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, values: Values) -> Job | None:
         """For a vehicle that must charge, was referred here to charge, or has its stay planned again."""
@@ -45,7 +45,9 @@ class Charging:
         if not (must or referred or (vehicle.visit and occasion == "replan")):
             return None
         if (referred and not must) or not values.parts.scheduler:
-            near = zone.stations.nearest(zone.position(vehicle), _STATIONS_A_REFERRAL, own_only=referred)
+            near = zone.stations.nearest(
+                zone.position(vehicle), _STATIONS_A_REFERRAL, own_only=referred, model=vehicle.model
+            )
             return self._stay(vehicle, near, _LONGEST_QUEUE_S * self._dearth(zone, values), zone, values)
         least_kwh = max(needed_kwh, least_to_leave_with(vehicle, zone))
         job = self._planner.plan(vehicle, occasion, zone, self._worth(vehicle, zone, values), least_kwh, must)
@@ -81,10 +83,15 @@ class Charging:
         if not (len(rows) and stations):
             return
         lat, lon, kw = np.array([(station.at.lat, station.at.lon, station.kw) for station in stations]).T
+        if zone.city.models:
+            models = [zone.city.model(fleet.vehicle(row).model) for row in rows.tolist()]
+            powers = {model: [model.kw(s, 0.5) if model else s.kw for s in stations] for model in set(models)}
+            kw = np.array([powers[model] for model in models])[:, None]
         room, price = np.array([_room(station, queue_s, zone, values) for station in stations], float).T
         crow_km = cdist(fleet.xyz[rows], xyz_rows(lat, lon))
         km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
-        margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - values.charging_second * 3600 / kw)
+        time_cost = np.divide(values.charging_second * 3600, kw, out=np.full(kw.shape, inf), where=kw > 0)
+        margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - time_cost)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
         gains = (unfilled[:, :, None] * margins).sum(axis=1) * fleet.pack_kwh[rows, None]
         gains -= _DETOUR * values.km * km + values.charging_second * seconds

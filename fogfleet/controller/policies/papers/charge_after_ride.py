@@ -20,7 +20,7 @@ def nearest_available(
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     kwh_per_km = zone.kwh_per_km(vehicle)
     for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
-        station = zone.stations.closest(point, occasion == "referred", weight)
+        station = zone.stations.closest(point, occasion == "referred", weight, vehicle.model)
         if station and kwh - zone.route(vehicle, station.at)[0] * kwh_per_km >= keep_kwh:
             return station
     return None

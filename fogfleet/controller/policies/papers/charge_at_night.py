@@ -52,7 +52,10 @@ class DayAndNight:
 def _turn_s(vehicle: Vehicle, zone: ZoneView) -> float:
     """When this vehicle's nightly charge begins. Turns are spread evenly, and leave time to fill up by five."""
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
-    charge_s = max(((vehicle.battery_kwh - kwh) / s.kw * 3600 for s in zone.stations.nearest(point)), default=0.0)
+    charge_s = max(
+        ((vehicle.battery_kwh - kwh) / s.kw * 3600 for s in zone.stations.nearest(point, model=vehicle.model)),
+        default=0.0,
+    )
     return zone.luck(vehicle.id) * max(0.0, _NIGHT_S - charge_s)
 
 

@@ -75,7 +75,7 @@ class Planner:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = []
         if least_kwh <= vehicle.battery_kwh:
-            near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred")
+            near = zone.stations.nearest(point, _STATIONS, own_only=occasion == "referred", model=vehicle.model)
             stations = self._list_stops(vehicle, near, zone, least_kwh)
         zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
         if not zone.travel.uniform:
@@ -83,7 +83,7 @@ class Planner:
 
         stops = self._stops[: len(stations)]
         best_schedule = zone.ledger.best_schedule
-        search = zone.now, stops, self._onward, worth.bands, worth.second, worth.unused_kwh
+        search = zone.now, stops, self._onward, _bands(worth, vehicle, stations, zone), worth.second, worth.unused_kwh
         schedule = best_schedule(*search, zone.now, must_stop=True) if vehicle.state == "queued" and stations else None
         if schedule is None and must_charge:
             schedule = best_schedule(*search, inf, must_stop=True)
@@ -103,7 +103,7 @@ class Planner:
         self._onward[:] = UNPRICED, 0.0, -inf, HERE
         self._onward["value"][:, 0] = 0.0
         stops = self._stops[: len(stations)]
-        search = zone.now, stops, self._onward, worth.bands, worth.second, worth.unused_kwh
+        search = zone.now, stops, self._onward, _bands(worth, vehicle, stations, zone), worth.second, worth.unused_kwh
         schedule = zone.ledger.best_schedule(*search, stops["arrival"][0] + queue_s, must_stop=True)
         return self._job(schedule, stations, vehicle, zone) if schedule else None
 
@@ -135,7 +135,7 @@ class Planner:
             if site is None:
                 site, evses, arrival = ABROAD, 1, max(arrival, zone.stations.bookable_from(station.id))
             evse = visit.evse if visit and visit.station == station.id else 0
-            max_wh = ledger.wh_per_slot(station.kw)
+            max_wh = ledger.wh_per_slot(_most_kw(vehicle, station, zone))
             self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
             listed.append(station)
             self._set_origin(len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.habits.thirst)
@@ -157,6 +157,21 @@ def least_to_leave_with(vehicle: Vehicle, zone: ZoneView) -> float:
     """The kWh that make a stay worth a driver's trouble. It takes less for one who is plugged in already."""
     session_soc = _LEAST_FURTHER_SOC if vehicle.state == "charging" else _LEAST_SESSION_SOC
     return zone.kwh(vehicle) + session_soc * vehicle.battery_kwh
+
+
+def _most_kw(vehicle: Vehicle, station: Station, zone: ZoneView) -> float:
+    model = zone.city.model(vehicle.model)
+    return model.kw_between(station, zone.soc(vehicle), 1.0)[1] if model else station.kw
+
+
+def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneView) -> Table:
+    """A model's own curve, as it runs at the first station, takes the place of the fleet's taper."""
+    if not (stations and (model := zone.city.model(vehicle.model))):
+        return worth.bands
+    bands, most_kw = worth.bands.copy(), _most_kw(vehicle, stations[0], zone)
+    middles = bands["up_to_kwh"] / vehicle.battery_kwh - 0.5 / len(bands)
+    bands["uptake"] = [min(1.0, model.kw(stations[0], soc) / most_kw) for soc in middles.tolist()]
+    return bands
 
 
 def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> list[Station]:

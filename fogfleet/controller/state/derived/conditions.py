@@ -3,8 +3,9 @@
 from math import inf
 
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.messages import EvseStatus, PriceUpdate, SiteEvent, SolarUpdate
+from fogfleet.controller.messages import EvseStatus, MeterReading, PriceUpdate, SiteEvent, SolarUpdate
 from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
+from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.records import Conditions, Override
 from fogfleet.controller.state.stored.shelves import Shelf
@@ -19,7 +20,8 @@ _UNCHANGED = Conditions()
 class SiteConditions:
     """Answers are by slot, and err on the low side when a limit changes within one."""
 
-    def __init__(self, city: City, records: Shelf[str, Conditions], ports: Ports) -> None:
+    def __init__(self, city: City, records: Shelf[str, Conditions], ports: Ports, peaks: Peaks) -> None:
+        self._peaks = peaks
         self.evse_kw = ports.kw
         self._ports = ports
         self._city = city
@@ -27,12 +29,12 @@ class SiteConditions:
         self._slot_s = city.settings.scheduler.slot_min * 60
         self._thresholds: tuple[int, tuple[float, ...]] | None = None
 
-    def objection(self, event: SiteEvent) -> str | None:
+    def objection(self, event: SiteEvent | MeterReading) -> str | None:
         """Why this event can't be applied, if it can't."""
         station = self._city.stations.get(event.station or _EVERYWHERE)
         if event.station is not None and station is None:
             return f"station {event.station!r} is not in the stations file"
-        if isinstance(event, EvseStatus):
+        if isinstance(event, EvseStatus | MeterReading):
             if station and event.evse is not None and event.evse >= station.evses:
                 return f"station {station.id!r} has EVSEs 0 to {station.evses - 1}, and no {event.evse}"
         elif event.end is not None and event.end <= (event.time if event.start is None else event.start):
@@ -107,6 +109,12 @@ class SiteConditions:
     def grid_kw(self, station: Station, slot: int) -> float:
         usual = station.evses * station.kw if station.grid_kw is None else station.grid_kw
         return self._lowest(self._records.get(station.id, _UNCHANGED).grid, usual, slot)
+
+    def bookable_kw(self, station: Station, slot: int) -> float:
+        """Of the grid's power, what lies within the peaks that the day plan allows."""
+        start = slot * self._slot_s
+        allowed = (self._peaks.allowed_kw(station, time) for time in (start, start + self._slot_s - 1))
+        return min(self.grid_kw(station, slot), *allowed) if self._city.rates else self.grid_kw(station, slot)
 
     def _lowest(self, overrides: list[Override], usual: float, slot: int) -> float:
         if not overrides:

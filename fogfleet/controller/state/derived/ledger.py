@@ -145,6 +145,11 @@ class Ledger:
         powered = ceil(left.item(0) / max(1, self.wh_per_slot(known.kw / known.cables)) - _LEAST_POWER_SHARE)
         return max(0, min(int(left[1::2].sum()), powered)), cells["price"].item(0)
 
+    def booked_kw(self, station: str) -> list[float]:
+        """From the grid, in every slot from the present one on."""
+        cells = self.cells[self.site_rows[station], self._columns(range(self.slot, self.slot + self.terms.slots))]
+        return [max(0, wh) * 3.6 / self.terms.slot_s for wh in (cells["used"] - cells["solar"]).tolist()]
+
     def could_draw_more(self, booking: Booking) -> bool:
         """Whether a booking has under half of its EVSE's power in this slot, while that much is to spare."""
         ahead = self.slot - booking.plug_slot
@@ -239,7 +244,7 @@ class Ledger:
         for slot in slots:
             cells = self.cells[rows.start : rows.stop, slot % self.terms.slots]
             solar_wh = self.wh_per_slot(conditions.solar_kw(station, slot))
-            cells["limit"] = solar_wh + self.wh_per_slot(conditions.grid_kw(station, slot)), *evse_limits
+            cells["limit"] = solar_wh + self.wh_per_slot(conditions.bookable_kw(station, slot)), *evse_limits
             cells["solar"][0], cells["cost"][0] = solar_wh, conditions.price(station, slot)
         return rows
 

@@ -35,22 +35,30 @@ class Stations:
         self._visitors: dict[str, dict[str, Vehicle]] = {station: {} for station in self.own}
         self._counted: dict[str, tuple[str, bool]] = {}
         self._bookable_from: dict[str, float] = {}
-        self._closest = lru_cache(_REMEMBERED_POINTS)(lambda point, own_only: self._soonest(point, 1, own_only, -1.0))
+        self._closest = lru_cache(_REMEMBERED_POINTS)(lambda *asked: self._soonest(1, -1.0, *asked))
+        fits = {name: tuple(map(model.fits, self._all)) for name, model in city.models.items()}
+        self._fits = {name: np.array(where) for name, where in fits.items() if not all(where)}
+        self.choosy = list({fits[name]: name for name in self._fits}.values())
+        """One model for each choice of stations that is not all of them."""
         self._time, self._slot_s = 0.0, city.settings.scheduler.slot_min * 60.0
 
-    def nearest(self, point: Point, count: int = 1, *, own_only: bool = False) -> list[Station]:
-        """The stations that are soonest reached, of those that have power and a working EVSE."""
-        return self._soonest(point, count, own_only, -1.0)
+    def nearest(
+        self, point: Point, count: int = 1, *, own_only: bool = False, model: str | None = None
+    ) -> list[Station]:
+        """The stations that are soonest reached, of those that have power, a working EVSE and a plug for the model."""
+        return self._soonest(count, -1.0, point, own_only, model)
 
-    def closest(self, point: Point, own_only: bool = False, inbound_weight: float | None = None) -> Station | None:
+    def closest(
+        self, point: Point, own_only: bool = False, inbound_weight: float | None = None, model: str | None = None
+    ) -> Station | None:
         """The first of `nearest`.
 
         With `inbound_weight`, the first with more free cables than that share of the vehicles on their way.
         """
         if inbound_weight is None:
-            found = self._closest(point, own_only)
+            found = self._closest(point, own_only, model if model in self._fits else None)
         else:
-            found = self._soonest(point, 1, own_only, inbound_weight)
+            found = self._soonest(1, inbound_weight, point, own_only, model)
         return found[0] if found else None
 
     def usable(self, station: str) -> bool:
@@ -100,13 +108,17 @@ class Stations:
                 self._free[row] += cables - self._cables[station.id]
                 self._cables[station.id] = cables
 
-    def _soonest(self, point: Point, count: int, own_only: bool, weight: float) -> list[Station]:
+    def _soonest(self, count: int, weight: float, point: Point, own_only: bool, model: str | None) -> list[Station]:
+        table = self._table
+        if model in self._fits:
+            table = table.copy()
+            table["usable"] &= self._fits[model]
         if self._travel.uniform:
-            found = _nearest(self._table, self._found, count, point.lat, point.lon, own_only, weight)
+            found = _nearest(table, self._found, count, point.lat, point.lon, own_only, weight)
             return [self._all[row] for row in self._found_rows[:found]]
 
         def nearest(most: int) -> tuple[list[int], Places]:
-            rows = self._found[: _nearest(self._table, self._found, most, point.lat, point.lon, own_only, weight)]
+            rows = self._found[: _nearest(table, self._found, most, point.lat, point.lon, own_only, weight)]
             return rows.tolist(), self._places.take(rows, axis=0)
 
         return [self._all[row] for row in soonest(self._travel, point, self._time, nearest, count, inf, inbound=False)]

@@ -1,5 +1,7 @@
 """What one vehicle's own record says of it: its consumption, and how far it can be relied on."""
 
+from fogfleet.controller.city.settings.control import FleetSettings
+from fogfleet.controller.city.sites import Model
 from fogfleet.controller.state.stored.experience import Habits
 
 _FIRST_SOC = 0.05
@@ -14,14 +16,19 @@ _PORTS_BELIEVED = 2
 _PORTS_REMEMBERED = 6
 
 
-def learn_consumption(habits: Habits, used_kwh: float, usual_kwh: float, battery_kwh: float) -> None:
-    """Never under the fleet's setting: a flat battery costs more than an early charge."""
+def learn_consumption(habits: Habits, used_kwh: float, usual_kwh: float, battery_kwh: float, least: float) -> None:
+    """`least` is its model's consumption over the fleet's. It holds as a floor, as a flat pack is dear."""
+    usual_kwh *= least
     kept = _MEMORY_KWH / max(_MEMORY_KWH, habits.usual_kwh + usual_kwh)
     used_kwh = min(max(0.0, used_kwh), (1 + _MOST_THIRST) * usual_kwh)
     habits.used_kwh = round((habits.used_kwh + used_kwh) * kept, 3)
     habits.usual_kwh = round((habits.usual_kwh + usual_kwh) * kept, 3)
     ratio = (habits.used_kwh + _FIRST_SOC * battery_kwh) / (habits.usual_kwh + _FIRST_SOC * battery_kwh)
-    habits.thirst = round(min(max(1.0, ratio), _MOST_THIRST), 2)
+    habits.thirst = least * round(min(max(1.0, ratio), _MOST_THIRST), 2)
+
+
+def thirst_of(model: Model | None, fleet: FleetSettings) -> float:
+    return model.kwh_per_km / fleet.kwh_per_km if model else 1.0
 
 
 def learn_report_gap(habits: Habits, seconds: float, most_s: float) -> None:

@@ -7,6 +7,7 @@ import msgspec
 
 from fogfleet.controller.messages import OverrideUpdate
 from fogfleet.controller.state.stored.experience import Port, Timing
+from fogfleet.controller.state.stored.meters import Draw
 from fogfleet.controller.state.stored.outlook import DayPlan, Lately, Outlook, Usual
 from fogfleet.controller.state.stored.records import (
     ClassRates,
@@ -25,7 +26,7 @@ from fogfleet.errors import InputError
 
 FORMAT_VERSION = 4
 """Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
-Format 3 has no seats, booked rides or overrides."""
+Format 3 has no seats, booked rides, overrides or peaks."""
 _FORMAT_KEY = "format/version"
 
 _Key = TypeVar("_Key", str, int)
@@ -75,6 +76,7 @@ class Store:
         self.outlooks = Shelf(int, Outlook)
         self.plans = Shelf(str, DayPlan)
         self.overrides = Shelf(str, OverrideUpdate)
+        self.draws = Shelf(str, Draw)
         self._shelves: dict[str, Shelf[Any, Any]] = dict(vars(self))
         self._load(dict(stored))
 

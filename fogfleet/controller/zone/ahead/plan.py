@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import DAY_S, HALF_HOUR_S, HALF_HOURS, QUARTER_HOUR_S
-from fogfleet.controller.methods.day_plan import Day, plan_day
+from fogfleet.controller.methods.day_plan import Column, Day, plan_day
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
 from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
 from fogfleet.controller.state.stored.records import Tally
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.ahead.peaks import DemandCharges
 
 _QUARTERS = DAY_S // QUARTER_HOUR_S
 _WITH_EMPTY_TIME, _WITH_EMPTY_KM = 1.2, 1.25
@@ -45,13 +46,18 @@ def make_plan(state: ZoneState) -> None:
     ride_km, ride_s = mean_ride(city, Tally(requests.sum(), 0.0, km.sum(), seconds.sum()))
     fare, kwh_per_km = fare_of(city, ride_km, ride_s), city.settings.fleet.kwh_per_km * _WITH_EMPTY_KM
     margin = fare - km_cost(city, ride_km, ride_s) * ride_km * _WITH_EMPTY_KM
-    price, solar_kw, grid_kw = _supply(state, stations, starts)
+    times = np.maximum(state.now, (first + starts) * QUARTER_HOUR_S)
+    price, solar_kw, by_site_kw = _supply(state, stations, times)
+    grid_kw, charges = by_site_kw.sum(axis=0), DemandCharges(state, stations, times, by_site_kw)
     busy = seconds * _WITH_EMPTY_TIME + requests * state.travel.pickups.fixed_s
     day = Day(lengths / 4, busy, 3600 * km * kwh_per_km, 3600 * requests * margin, price, solar_kw, grid_kw)
-    cable_kw = _CABLE_USE * fmean(s.kw / s.cables for s in stations for _ in range(s.evses)) if stations else 1.0
+    cable_kw = _CABLE_USE * fmean(
+        [kw / s.cables for s in stations if (kw := city.usual_kw(s)) for _ in range(s.evses)] or [1.0]
+    )
     kwh, pack_kwh = sum(outlook.kwh for outlook in pool), sum(outlook.pack_kwh for outlook in pool)
-    step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km))
-    state.store.plans.put("zone", DayPlan(state.now, vehicles, *step))
+    step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates)
+    state.store.plans.put("zone", DayPlan(state.now, vehicles, step.plugged, step.kwh_worth, step.second_worth))
+    charges.allow(step.raised_kw)
 
 
 def _demand(pool: Sequence[Outlook], first: int) -> NDArray[np.float64]:
@@ -61,18 +67,19 @@ def _demand(pool: Sequence[Outlook], first: int) -> NDArray[np.float64]:
     return np.transpose(np.sum(days, axis=0))
 
 
-def _supply(state: ZoneState, stations: Sequence[Station], starts: NDArray[np.int64]) -> NDArray[np.float64]:
-    """The mean price, and the solar and grid power that the chargers can pass on, as they stand when a step starts."""
-    conditions, first = state.conditions, state.now // QUARTER_HOUR_S
-    times = np.maximum(state.now, (first + starts) * QUARTER_HOUR_S)
-    slots = (times // state.ledger.terms.slot_s).astype(int).tolist()
-    cost, solar, grid = np.zeros((3, len(slots)))
-    for station in stations:
-        most_kw = _CABLE_USE * sum(conditions.evse_kw(station, evse) for evse in conditions.working_evses(station))
+def _supply(state: ZoneState, stations: Sequence[Station], times: Column) -> tuple[Column, Column, Column]:
+    """The mean price, the solar power, and each site's grid power that its chargers can pass on, at each time."""
+    conditions, slots = state.conditions, (times // state.ledger.terms.slot_s).astype(int).tolist()
+    (cost, solar), grid = np.zeros((2, len(slots))), np.zeros((len(stations), len(slots)))
+    for row, station in enumerate(stations):
+        usual_kw = state.city.usual_kw(station)
+        most_kw = _CABLE_USE * sum(
+            min(usual_kw, conditions.evse_kw(station, evse)) for evse in conditions.working_evses(station)
+        )
         asked = conditions.price, conditions.solar_kw, conditions.grid_kw
         prices, solar_kw, grid_kw = np.array([[answer(station, slot) for slot in slots] for answer in asked], float)
         solar += (solar_kw := np.minimum(solar_kw, most_kw))
-        grid += (grid_kw := np.minimum(grid_kw, most_kw - solar_kw))
-        cost += grid_kw * prices
-    usual = np.array([conditions.price(None, slot) for slot in slots])
-    return np.array([np.divide(cost, grid, out=usual, where=grid > 0), solar, grid])
+        grid[row] = np.minimum(grid_kw, most_kw - solar_kw)
+        cost += grid[row] * prices
+    usual, all_kw = np.array([conditions.price(None, slot) for slot in slots]), grid.sum(axis=0)
+    return np.divide(cost, all_kw, out=usual, where=all_kw > 0), solar, grid

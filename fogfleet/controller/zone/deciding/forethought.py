@@ -59,7 +59,9 @@ class Forethought:
 
     def _charge(self, vehicle: Vehicle, ride: Ride) -> None:
         state, view = self._state, self._state.view
-        if vehicle.visit or not (station := state.stations.closest(view.position(vehicle), own_only=True)):
+        if vehicle.visit or not (
+            station := state.stations.closest(view.position(vehicle), own_only=True, model=vehicle.model)
+        ):
             return
         km = state.travel.route(station.at, ride.pickup, state.now)[0]
         need_kwh = km * view.kwh_per_km(vehicle) + ride.need_kwh * vehicle.habits.thirst + view.reserve_kwh(vehicle)

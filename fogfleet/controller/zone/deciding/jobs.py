@@ -137,6 +137,8 @@ class Jobs:
     def _why_not_charge(self, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> str | None:
         if not self._state.stations.usable(station):
             return f"was sent to station {station!r}, which can't charge"
+        if (model := self._state.city.model(vehicle.model)) and not model.fits(self._state.city.stations[station]):
+            return f"has no plug for station {station!r}"
         if leg.end_kwh < 0 or not leg.end_kwh < target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
             return f"can't reach station {station!r} and charge to {target_soc:.0%} there"
         return None

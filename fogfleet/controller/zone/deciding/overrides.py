@@ -108,7 +108,7 @@ class Overrides:
 
     def _charge(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         state = self._state
-        nearest = state.stations.closest(state.view.position(vehicle))
+        nearest = state.stations.closest(state.view.position(vehicle), model=vehicle.model)
         name = override.station or (vehicle.visit and vehicle.visit.station) or (nearest and nearest.id) or ""
         target_soc = _USUAL_TARGET_SOC if override.target_soc is None else override.target_soc
         override = replace(override, station=name or None)

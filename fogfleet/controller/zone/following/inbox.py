@@ -10,6 +10,7 @@ from fogfleet.controller.messages import (
     Event,
     EvseStatus,
     GridLimit,
+    MeterReading,
     PriceUpdate,
     RideCancelled,
     RideRequest,
@@ -27,7 +28,7 @@ from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Summary
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import ownership, recalls, rides
-from fogfleet.controller.zone.following import requests, vehicles
+from fogfleet.controller.zone.following import meters, requests, vehicles
 
 _MARKED_CHANGE = 0.15
 """A price that moves by less than this share is not worth a driver's new plan."""
@@ -49,6 +50,8 @@ def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
             _tell_all_zones(state, message, hops)
         case PriceUpdate() | EvseStatus() | SolarUpdate() | GridLimit():
             _take_site_event(state, message, hops)
+        case MeterReading():
+            _take_reading(state, message)
         case Tick():
             pass
         case _:
@@ -101,6 +104,15 @@ def _take_site_event(state: ZoneState, event: SiteEvent, hops: int) -> None:
             _notice_prices(state, before)
         elif event.station in state.stations.own:
             state.ask(StationChanged(event.station))
+
+
+def _take_reading(state: ZoneState, event: MeterReading) -> None:
+    if cause := state.conditions.objection(event):
+        state.reject(event, cause)
+    elif (zone := state.city.zone_of_station[event.station]) == state.number:
+        meters.take_reading(state, event)
+    else:
+        state.post(zone, Forward(event))
 
 
 def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> None:

@@ -1,7 +1,7 @@
 """Whether a port gives a vehicle what it should. A dead one gives no power, never starts, or throws the vehicle off."""
 
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
-from fogfleet.controller.state.charging import offered
+from fogfleet.controller.state.charging import least_intake_kw, offered
 from fogfleet.controller.state.learned.habits import note_fruitless
 from fogfleet.controller.state.questions import StationChanged
 from fogfleet.controller.state.stored.records import Vehicle, Visit, Watch
@@ -72,7 +72,7 @@ def give_up_port(state: ZoneState, vehicle: Vehicle) -> None:
     evse = visit.evse if visit.power else working[-1]
     if note_fruitless(vehicle.habits, visit.station, evse):
         state.ports.failed(visit.station, evse, state.now)
-        _changed(state, visit.station)
+        port_changed(state, visit.station)
     else:
         jobs.blame(state, vehicle)
 
@@ -81,8 +81,9 @@ def _gives_nothing(state: ZoneState, vehicle: Vehicle, visit: Visit, watch: Watc
     """Hold the charge against what should have flowed. Once enough has, learn from it and measure afresh."""
     assert watch.metered_at is not None
     pack_kwh, gained_kwh = vehicle.battery_kwh, seen.kwh - watch.kwh
-    tapering = seen.kwh > state.city.settings.fleet.taper_above_soc * pack_kwh
-    due_kwh, hours = offered(state.view, visit, watch.metered_at, seen.time, tapering)
+    station = state.city.stations[visit.station]
+    intake_kw = least_intake_kw(state.view, vehicle, station, watch.kwh, seen.kwh)
+    due_kwh, hours = offered(state.view, visit, watch.metered_at, seen.time, intake_kw)
     room_kwh = visit.target_soc * pack_kwh - watch.kwh
     if min(due_kwh, room_kwh) < _TELLS_DEAD_SOC * pack_kwh or seen.time - watch.metered_at < _HANDSHAKE_S:
         return False
@@ -93,13 +94,13 @@ def _gives_nothing(state: ZoneState, vehicle: Vehicle, visit: Visit, watch: Watc
         watch.metered_at, watch.kwh = seen.time, seen.kwh
         if visit.power is None:
             return False
-        if tapering or seen.state != "charging" or gained_kwh >= _SLOW * min(due_kwh, room_kwh):
+        if intake_kw < station.kw or seen.state != "charging" or gained_kwh >= _SLOW * min(due_kwh, room_kwh):
             state.ports.delivered(visit.station, visit.evse)
         elif state.ports.fell_short(visit.station, visit.evse, vehicle.id, gained_kwh / hours, state.now):
-            _changed(state, visit.station)
+            port_changed(state, visit.station)
     return False
 
 
-def _changed(state: ZoneState, station: str) -> None:
+def port_changed(state: ZoneState, station: str) -> None:
     state.refresh_station(station)
     state.ask(StationChanged(station))

@@ -35,7 +35,8 @@ def alight(state: ZoneState, vehicle: Vehicle, seen: Sighting | None) -> None:
         state.travel.learn_ride(watch.usual_s, max(0.0, seen.time - watch.since), state.now)
         if ride.km >= _METERED_KM:
             usual_kwh = ride.km * state.city.settings.fleet.kwh_per_km
-            habits.learn_consumption(vehicle.habits, watch.kwh - seen.kwh, usual_kwh, vehicle.battery_kwh)
+            least = habits.thirst_of(state.city.model(vehicle.model), state.city.settings.fleet)
+            habits.learn_consumption(vehicle.habits, watch.kwh - seen.kwh, usual_kwh, vehicle.battery_kwh, least)
     rides.follow(state, vehicle, "dropped_off", None if seen and seen.state != "offline" else "unconfirmed")
     vehicle.ride = vehicle.watch = vehicle.review_at = None
 

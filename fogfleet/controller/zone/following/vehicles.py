@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
-from fogfleet.controller.state.learned.habits import learn_report_gap
+from fogfleet.controller.state.learned.habits import learn_report_gap, thirst_of
 from fogfleet.controller.state.questions import ChargesUnasked, NeedsJob, Unplugged
 from fogfleet.controller.state.stored.lives import FREE_STATES, VEHICLE_LIFE
 from fogfleet.controller.state.stored.records import Leg, Occasion, Vehicle, Visit, Watch
@@ -33,7 +33,7 @@ _IDLE_AFTER: dict[str, Occasion] = {
 
 
 def admit(state: ZoneState, report: VehicleStatus) -> None:
-    """Without a pack size in its report, a vehicle is taken to have the fleet's smallest."""
+    """Without a pack size or a model in its report, a vehicle is taken to have the fleet's smallest."""
     battery_kwh = min(state.city.settings.fleet.packs_kwh)
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
     vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
@@ -51,6 +51,8 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 
 def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
     gap_s, known = report.time - vehicle.reported_at, vehicle.reported_at > 0
+    if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
+        vehicle.battery_kwh, vehicle.habits.thirst = model.battery_kwh, thirst_of(model, state.city.settings.fleet)
     if not (seen := sight(vehicle, report, state.now, state.catching_up)):
         return
     old = is_old(vehicle, state.now - report.time, gap_s if known else None, state.catching_up, state.silent_after_s)

@@ -1,0 +1,117 @@
+"""A utility's rate: what a site pays for its energy, for its peaks of power, and by the month."""
+
+from calendar import monthrange
+from collections.abc import Sequence
+from datetime import datetime
+from functools import lru_cache
+from math import inf
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from fogfleet.controller.city.daily import QUARTER_HOUR_S
+
+ALL_MONTH = -1
+"""In place of a period: the flat demand charge, on the month's highest power whenever it came."""
+
+
+class Tier(NamedTuple):
+    """A price that holds up to an amount in the month."""
+
+    price: float
+    up_to: float = inf
+
+
+Tiers = tuple[Tier, ...]
+Schedule = tuple[tuple[tuple[int, ...], ...], ...]
+"""The period, by working day or weekend, by month and by hour."""
+TierUnit = Literal["kwh", "kwh daily", "kwh/kw", "kwh/kw daily"]
+
+ONE_PERIOD: Schedule = (((0,) * 24,) * 12,) * 2
+FREE: Tiers = (Tier(0.0),)
+
+
+class Hour(NamedTuple):
+    """Where a moment lies on a rate's calendar. Months count from January of the year 0, and days from 1."""
+
+    month: int
+    day: int
+    weekend: bool
+    hour: int
+
+    @classmethod
+    def of(cls, clock: datetime) -> "Hour":
+        return cls(clock.year * 12 + clock.month - 1, clock.day, clock.weekday() >= 5, clock.hour)
+
+    def period(self, schedule: Schedule) -> int:
+        return schedule[self.weekend][self.month % 12][self.hour]
+
+
+class Rate(Struct, frozen=True):
+    """`energy` and `timed` have tiers for each period of their schedule, and `flat` for each month."""
+
+    name: str
+    energy: tuple[Tiers, ...] = (FREE,)
+    energy_schedule: Schedule = ONE_PERIOD
+    tier_unit: TierUnit = "kwh"
+    flat: tuple[Tiers, ...] = (FREE,) * 12
+    timed: tuple[Tiers, ...] = (FREE,)
+    timed_schedule: Schedule = ONE_PERIOD
+    fixed: float = 0.0
+    minimum: float = 0.0
+    ratchet: tuple[float, ...] = (0.0,) * 12
+    """The share of each month's peak that the next `ratchet_months` are billed at least."""
+    ratchet_months: int = 0
+
+    def tiers(self, month: int, period: int) -> Tiers:
+        return self.flat[month % 12] if period == ALL_MONTH else self.timed[period]
+
+    def charged(self, hour: Hour) -> list[int]:
+        """The periods whose peak this hour's power could raise, of those that cost anything."""
+        periods = ALL_MONTH, hour.period(self.timed_schedule)
+        return [period for period in periods if any(tier.price > 0 for tier in self.tiers(hour.month, period))]
+
+    def ratchet_kw(self, month: int, peaks: dict[int, float]) -> float:
+        """From the peak of each month."""
+        past = range(month - self.ratchet_months, month)
+        return max((self.ratchet[before % 12] * peaks.get(before, 0.0) for before in past), default=0.0)
+
+    def days_left(self, hour: Hour, period: int) -> int:
+        """Those of this month, from this hour's on, that have the period."""
+        first_weekday, days = monthrange(hour.month // 12, hour.month % 12 + 1)
+        weekends = ((first_weekday + day - 1) % 7 >= 5 for day in range(hour.day, days + 1))
+        return sum(
+            period == ALL_MONTH or period in self.timed_schedule[weekend][hour.month % 12] for weekend in weekends
+        )
+
+
+class RatePrices:
+    """A kWh at the price of its period's last tier, which a site with fast chargers soon reaches."""
+
+    def __init__(self, rate: Rate, timezone: str) -> None:
+        self._rate, self._timezone = rate, timezone
+        working, weekend = rate.energy_schedule
+        periods = (period for day in (working, working, weekend) for month in day for period in month)
+        self.values: Sequence[float] = tuple(rate.energy[period][-1].price for period in periods)
+
+    def at(self, time: float) -> float:
+        return self._rate.energy[hour_at(time, self._timezone).period(self._rate.energy_schedule)][-1].price
+
+
+def hour_at(time: float, timezone: str) -> Hour:
+    return _hour(int(time // QUARTER_HOUR_S), timezone)
+
+
+def cost_of(amount: float, tiers: Tiers, scale: float = 1.0) -> float:
+    """`scale` stretches the tiers' limits. What lies beyond the last is at its price."""
+    cost = below = 0.0
+    for price, up_to in tiers[:-1]:
+        top = max(below, min(amount, up_to * scale))
+        cost, below = cost + price * (top - below), top
+    return cost + tiers[-1].price * (amount - below)
+
+
+@lru_cache(maxsize=1024)
+def _hour(quarter: int, timezone: str) -> Hour:
+    return Hour.of(datetime.fromtimestamp(quarter * QUARTER_HOUR_S, ZoneInfo(timezone)))

@@ -1,0 +1,55 @@
+"""What a stations file may say of a site besides its power: its plugs, its utility rate and its chargers."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from fogfleet.controller.city.sites import AC_PLUGS, DC_PLUGS, Station
+from fogfleet.errors import InputError
+from fogfleet.readers.tables.table import Batch
+from fogfleet.readers.tables.wording import printable
+from fogfleet.readers.values.labels import labels
+
+_ALSO_CALLED = {
+    "j1772": "type1",
+    "mennekes": "type2",
+    "ccs1": "ccs",
+    "ccs2": "ccs",
+    "j1772combo": "ccs",
+    "teslaccs": "tesla_ccs",
+    "teslasuc": "tesla_suc",
+    "j3400": "nacs",
+}
+_OUTLET = re.compile(r"[^\s:/]{1,48}(:[1-9][0-9]{0,2})?")
+
+
+def fitted(batch: Batch, stations: Iterator[tuple[int, Station]], path: Path) -> Iterator[tuple[int, Station]]:
+    """A rate's file is named from the folder of the stations file."""
+    plugs, rates, chargers = (labels(batch, key) for key in ("plugs", "rate", "ocpp"))
+    for row, station in stations:
+        rate = str((path.parent / rates[row]).resolve()) if rates[row].isprintable() and rates[row] else None
+        try:
+            yield row, replace(station, plugs=_plugs(plugs[row]), rate=rate, ocpp=_outlets(chargers[row], station))
+        except ValueError as error:
+            raise InputError(f"{batch.place(row)}: {printable(str(error))}.") from None
+
+
+def _plugs(cell: str) -> tuple[str, ...]:
+    words = re.findall(r"[^\s,;|/+]+", re.sub(r"(type|ccs) +(\d)", r"\1\2", cell.lower()).replace("gb/t", "gbt"))
+    plugs = tuple(dict.fromkeys(_ALSO_CALLED.get(re.sub("[-_]", "", word), word) for word in words))
+    if unknown := [plug for plug in plugs if plug not in AC_PLUGS + DC_PLUGS]:
+        raise ValueError(f"the plug {unknown[0][:40]} is not known. Those known: {', '.join(AC_PLUGS + DC_PLUGS)}")
+    return plugs
+
+
+def _outlets(cell: str, station: Station) -> tuple[str, ...]:
+    outlets = tuple(re.findall(r"[^\s,;|]+", cell))
+    if faulty := [outlet for outlet in outlets if not _OUTLET.fullmatch(outlet)]:
+        raise ValueError(f"ocpp takes CHARGER or CHARGER:CONNECTOR, and not {faulty[0][:60]}")
+    if outlets and len(outlets) != station.evses * station.cables:
+        raise ValueError(
+            f"ocpp names {len(outlets)} chargers or connectors for {station.evses * station.cables} cables"
+        )
+    return outlets
