@@ -164,3 +164,14 @@ tests:
       - eval_time: 90m
         expr: count by (station) (ALERTS{alertname="FogfleetPortSetAside", alertstate="firing"})
         exp_samples: [{labels: '{station="a"}', value: 1}]
+
+  - name: a charger that stays away counts, and one that restarts does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_connectors{station="a", state="offline"}', values: 1x20}
+      - {series: 'fogfleet_connectors{station="b", state="offline"}', values: 0x17 1x3}
+      - {series: 'fogfleet_connectors{station="b", state="free"}', values: 4x20}
+    promql_expr_test:
+      - eval_time: 20m
+        expr: count by (station) (ALERTS{alertname="FogfleetChargerOutOfHand", alertstate="firing"})
+        exp_samples: [{labels: '{station="a"}', value: 1}]

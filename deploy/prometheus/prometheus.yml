@@ -7,4 +7,5 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: fogfleet
     static_configs:
+      # With the chargers profile, add "chargers:9464".
       - targets: ["controller-1:9464", "controller-2:9464", "bridge:9464", "api:9464"]

@@ -77,13 +77,11 @@ class Rate(Struct, frozen=True):
         past = range(month - self.ratchet_months, month)
         return max((self.ratchet[before % 12] * peaks.get(before, 0.0) for before in past), default=0.0)
 
-    def days_left(self, hour: Hour, period: int) -> int:
-        """Those of this month, from this hour's on, that have the period."""
-        first_weekday, days = monthrange(hour.month // 12, hour.month % 12 + 1)
-        weekends = ((first_weekday + day - 1) % 7 >= 5 for day in range(hour.day, days + 1))
-        return sum(
-            period == ALL_MONTH or period in self.timed_schedule[weekend][hour.month % 12] for weekend in weekends
-        )
+    def days_with(self, month: int, period: int) -> list[int]:
+        """The days of a month that have the period."""
+        first_weekday, days = monthrange(month // 12, month % 12 + 1)
+        working, weekend = (period == ALL_MONTH or period in own[month % 12] for own in self.timed_schedule)
+        return [day for day in range(1, days + 1) if (weekend if (first_weekday + day - 1) % 7 >= 5 else working)]
 
 
 class RatePrices:

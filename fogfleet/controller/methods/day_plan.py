@@ -21,6 +21,8 @@ _DEMAND_TIERS = ((0.85, 1.0), (0.15, 0.7), (0.15, 0.3))
 _STORE_TIERS = ((0.12, 0.1), (0.13, 0.004), (0.15, 0.0005), (0.5, 0.00002))
 """Shares of the packs from the emptiest, each with what holding a kWh in it for an hour is worth, as a share of what
 that kWh earns. Packs are not really pooled: the lower their mean, the more of them are too empty for a ride."""
+_STORE_TIERS_UNDER_PEAKS = ((0.12, 0.1), (0.2, 0.005), (0.13, 0.0025), (0.45, 0.00002))
+"""Where a vehicle that runs low can't simply plug in, a low mean takes more of them off the road."""
 _CABLE_TIERS = ((0.4, 0.001), (0.3, 0.003), (0.3, 0.008))
 """Shares of the cables, each with what the detour to them costs a kWh. The last to be used lie out of the way."""
 _TIME_AROUND_A_CHARGE = 1.15
@@ -82,8 +84,9 @@ def plan_day(
         for price, kw in [(none, day.solar_kw), *supplies]
     ]
     left_over = np.append(none[1:], max(0.0, np.average(day.price, weights=hours)))
-    overfull_kwh = max(0.0, kwh - pack_kwh * sum(share for share, _ in _STORE_TIERS))
-    storing = [(w * kwh_earns * hours + left_over, share * pack_kwh * every, none, every) for share, w in _STORE_TIERS]
+    store = _STORE_TIERS_UNDER_PEAKS if rates else _STORE_TIERS
+    overfull_kwh = max(0.0, kwh - pack_kwh * sum(share for share, _ in store))
+    storing = [(w * kwh_earns * hours + left_over, share * pack_kwh * every, none, every) for share, w in store]
     gain, limit, time, energy = (np.concatenate(part) for part in zip(*serving, *charging, *storing, strict=True))
 
     columns = np.arange(len(gain))

@@ -1,10 +1,11 @@
 """Each site's metered power, its peaks of the month so far, and how high the day plan lets them go."""
 
+from collections.abc import Iterable
 from math import inf
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
-from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.city.rate import ALL_MONTH, Hour, hour_at
 from fogfleet.controller.state.stored.meters import Draw, Reading
 from fogfleet.controller.state.stored.shelves import Shelf
 
@@ -29,6 +30,7 @@ class Peaks:
         if not (rate := self._city.rate_at(station)):
             return
         draw = self._changing(station)
+        draw.watched_from = min(draw.watched_from or now, now)
         since = draw.sampled_at if 0 <= now - draw.sampled_at <= FRESH_S else now
         border = now // QUARTER_HOUR_S * QUARTER_HOUR_S
         if draw.sampled_at // QUARTER_HOUR_S != now // QUARTER_HOUR_S:
@@ -48,6 +50,10 @@ class Peaks:
         if rate is None or period != ALL_MONTH:
             return so_far
         return max(so_far, rate.ratchet_kw(month, {before: own[ALL_MONTH] for before, own in peaks.items()}))
+
+    def watched_from(self, stations: Iterable[Station], now: float) -> Hour:
+        starts = (self._records.get(station.id, _NOTHING).watched_from or now for station in stations)
+        return hour_at(min(starts, default=now), self._timezone)
 
     def allowed_kw(self, station: Station, time: float) -> float:
         allowed = self._records.get(station.id, _NOTHING).allowed

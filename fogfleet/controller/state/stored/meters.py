@@ -15,6 +15,7 @@ class Draw(Struct, omit_defaults=True):
     """Peaks are means over a quarter of an hour, by month and then by period of the site's rate."""
 
     readings: dict[int, Reading] = {}
+    watched_from: float | None = None
     sampled_at: float = 0.0
     kwh: float = 0.0
     """In the quarter of an hour of `sampled_at`, until then."""

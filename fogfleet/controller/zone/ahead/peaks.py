@@ -12,7 +12,7 @@ from fogfleet.controller.city.rate import Hour, Rate, cost_of, hour_at
 from fogfleet.controller.methods.day_plan import Column, Metered, Peak
 from fogfleet.controller.state.zone_state import ZoneState
 
-_PEAK_USE = 0.85
+_PEAK_USE = 0.95
 """The share of an allowed peak that is drawn on average. Slots are booked whole, and vehicles come and go."""
 _LARGEST_STEP_KW = 50.0
 _ROUNDING_KW = 0.01
@@ -57,9 +57,13 @@ class DemandCharges:
                 state.freed_stations.append(station.id)
 
     def _peaks(self, rate: Rate, sites: list[Station], hours: list[Hour]) -> Iterator[Peak]:
-        """A new peak is paid once, and serves on all the days that the month has left."""
+        """A new peak is paid once, and serves on all the days that the month has left.
+
+        Days before the zone began to watch count too: they had a peak of their own, and it is not known.
+        """
         own = [site for site in sites if site.id in self._state.stations.own]
         own_share = sum(map(_capacity_kw, own)) / (sum(map(_capacity_kw, sites)) or 1.0)
+        began = self._state.peaks.watched_from(own, self._state.now)
         steps = defaultdict[tuple[int, int], list[int]](list)
         for step, hour in enumerate(hours):
             for period in rate.charged(hour):
@@ -69,11 +73,9 @@ class DemandCharges:
             tiers, at_a_site = rate.tiers(month, period), paid_kw / len(sites)
             price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
             self._charges.append(_Charge(month, period, own, own_share))
-            yield Peak(
-                np.isin(np.arange(len(hours)), covered),
-                _PEAK_USE * paid_kw,
-                max(0.0, price) / rate.days_left(hours[covered[0]], period),
-            )
+            today, unwatched = hours[covered[0]].day, began.day if began.month == month else 0
+            days = sum(day >= today or day < unwatched for day in rate.days_with(month, period))
+            yield Peak(np.isin(np.arange(len(hours)), covered), _PEAK_USE * paid_kw, max(0.0, price) / days)
 
     def _shared_out(self, charge: _Charge, raised_kw: float) -> dict[str, float]:
         """A cable's power at a time, to the site that has least for its size. A trickle at each would serve nobody."""
