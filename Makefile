@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/fogfleet replay --out out/demo
 
 test: lint $(WARM)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup
 
 # Compiles the kernels and prepares the demo's streets once, or each of the tests' processes would do so by itself.
 $(WARM): $(READY)

@@ -1,7 +1,7 @@
 """What a stations file may say of a site besides its power: its plugs, its utility rate and its chargers."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -25,23 +25,27 @@ _ALSO_CALLED = {
 _OUTLET = re.compile(r"[^\s:/]{1,48}(:[1-9][0-9]{0,2})?")
 
 
-def fitted(batch: Batch, stations: Iterator[tuple[int, Station]], path: Path) -> Iterator[tuple[int, Station]]:
+def fitted(
+    batch: Batch, stations: Iterator[tuple[int, Station]], path: Path, note: Callable[[str], None]
+) -> Iterator[tuple[int, Station]]:
     """A rate's file is named from the folder of the stations file."""
     plugs, rates, chargers = (labels(batch, key) for key in ("plugs", "rate", "ocpp"))
     for row, station in stations:
         rate = str((path.parent / rates[row]).resolve()) if rates[row].isprintable() and rates[row] else None
+        station = replace(station, plugs=_plugs(plugs[row]), rate=rate)
+        for plug in (plug for plug in station.plugs if plug not in AC_PLUGS + DC_PLUGS):
+            note(
+                f"{path}: no model fits the plug {printable(plug[:40])}. Those known: {', '.join(AC_PLUGS + DC_PLUGS)}."
+            )
         try:
-            yield row, replace(station, plugs=_plugs(plugs[row]), rate=rate, ocpp=_outlets(chargers[row], station))
+            yield row, replace(station, ocpp=_outlets(chargers[row], station))
         except ValueError as error:
             raise InputError(f"{batch.place(row)}: {printable(str(error))}.") from None
 
 
 def _plugs(cell: str) -> tuple[str, ...]:
     words = re.findall(r"[^\s,;|/+]+", re.sub(r"(type|ccs) +(\d)", r"\1\2", cell.lower()).replace("gb/t", "gbt"))
-    plugs = tuple(dict.fromkeys(_ALSO_CALLED.get(re.sub("[-_]", "", word), word) for word in words))
-    if unknown := [plug for plug in plugs if plug not in AC_PLUGS + DC_PLUGS]:
-        raise ValueError(f"the plug {unknown[0][:40]} is not known. Those known: {', '.join(AC_PLUGS + DC_PLUGS)}")
-    return plugs
+    return tuple(dict.fromkeys(_ALSO_CALLED.get(re.sub("[-_]", "", word), word) for word in words))
 
 
 def _outlets(cell: str, station: Station) -> tuple[str, ...]:

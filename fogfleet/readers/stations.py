@@ -33,6 +33,7 @@ from fogfleet.readers.values.numbers import is_blank, numbers
 
 _WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC, Open Charge Map or HIVE."
 _LONGEST_ID = 100
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _LEVEL_1_KW = 3.3
 _OPEN = ("", "E", "0", "10", "20", "50", "75")
 """The AFDC's code for an open site, and Open Charge Map's for unknown, available, in use and (partly) operational."""
@@ -64,7 +65,7 @@ def read_stations(path: Path, settings: Settings) -> Stations:
         for batch in reading.batches(table, choice.columns):
             batch = _usable(_in_kw_and_degrees(batch, settings, reading), reading)
             found = (_public if directory else _listed)(batch, settings.stations, reading)
-            for row, station in fitted(batch, found, path):
+            for row, station in fitted(batch, found, path, reading.note):
                 if station.id in stations and (charger := labels(batch, "charger")[row]):
                     station = replace(station, id=f"{station.id}/{charger}")
                 if not 0 < len(station.id) <= _LONGEST_ID:
@@ -86,7 +87,7 @@ def _settle_columns(choice: Choice, settings: StationSettings, reading: Reading)
         choice.drop("connections")
     if (at := columns.get("plugs")) is not None and matches(table.sample([at]).text(str(at)), r"^[\d.]+$").any():
         choice.drop("plugs")  # It counts them.
-    if (at := columns.get("rate")) is not None and not matches(table.sample([at]).text(str(at)), "[a-zA-Z]").any():
+    if (at := columns.get("rate")) is not None and not matches(table.sample([at]).text(str(at)), r"(?i)\.json").any():
         choice.drop("rate")  # It names no file.
     directory, powered = bool(columns.keys() & {"fast_ports", "connections"}), columns.keys() & {"kw", "watts"}
     power = () if directory else ("evses",) if "charger" in columns or powered else ("evses", "kw")
@@ -121,8 +122,11 @@ def _in_kw_and_degrees(batch: Batch, settings: Settings, reading: Reading) -> Ba
 def _usable(batch: Batch, reading: Reading) -> Batch:
     kinds = zip(labels(batch, "fuel"), labels(batch, "charger"), strict=True)
     other_fuel = np.array([fuel.upper() not in ("", "ELEC") or "GAS" in charger.upper() for fuel, charger in kinds])
+    lat = numbers(batch, "lat")
+    totals = np.array([name.lower().rstrip(":") in _TOTALS for name in labels(batch, "id")])
+    totals &= ~(np.abs(lat - np.roll(lat, 1)) < 1)  # Total is a brand of station too.
     faults = points.faults(numbers(batch, "lat"), numbers(batch, "lon"))
-    return batch.select(reading.skip(batch, {"not_electric": other_fuel} | faults))
+    return batch.select(reading.skip(batch, {"not_electric": other_fuel, "sum_of_the_rows": totals} | faults))
 
 
 def _sites(batch: Batch) -> Iterator[tuple[int, tuple[str, Point]]]:

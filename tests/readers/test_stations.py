@@ -107,6 +107,13 @@ def test_plugs_and_chargers_and_a_column_of_plugs_that_counts_them(stations_of):
     [site] = stations_of("id,lat,lon,evses,kw,plugs,ocpp\ns,40.75,-73.99,2,50,CCS2 + Type 2,a:1 a:2\n")[0]
     assert (site.plugs, site.ocpp) == (("ccs", "type2"), ("a:1", "a:2"))
     assert stations_of("id,lat,lon,plugs,kw\ns,40.75,-73.99,3,50 kW\n")[0] == [Station("s", HERE, 3, 50)]
-    for cells, message in [("square,a b", "the plug square is not known"), ("ccs,a", "names 1 .* for 2 cables")]:
-        with pytest.raises(InputError, match=f"line 2: .*{message}"):
-            stations_of(f"id,lat,lon,evses,kw,plugs,ocpp\ns,40.75,-73.99,2,50,{cells}\n")
+    assert "no model fits the plug square" in stations_of("id,lat,lon,evses,kw,plugs\ns,40.75,-73.99,2,50,square\n")[1]
+    with pytest.raises(InputError, match=r"line 2: ocpp names 1 .* for 2 cables"):
+        stations_of("id,lat,lon,evses,kw,ocpp\ns,40.75,-73.99,2,50,a\n")
+
+
+def test_a_spreadsheets_row_of_totals_is_no_station(stations_of):
+    stations, notices = stations_of(
+        PLAIN + "a,40.75,-73.99,1,50\nTotal,40.76,-73.99,1,50\nTotal:,81.51,-147.98,2,100\n"
+    )
+    assert ([station.id for station in stations], "sum of the rows (1)" in notices) == (["a", "Total"], True)

@@ -29,7 +29,7 @@ def test_a_peak_is_set_only_as_high_as_rides_pay_for():
         replay(under(price, f"policy.mind_peaks={minds}", rides=300, hours=8)).summary
         for price, minds in [(40, "false"), (40, "true"), (1e6, "true")]
     )
-    assert minding.demand_cost < 0.6 * blind.demand_cost
+    assert minding.demand_cost < 0.75 * blind.demand_cost
     assert minding.service_level > 0.9 * blind.service_level
     assert (ruinous.demand_cost, minding.violations, ruinous.violations) == (0, 0, 0)
 

@@ -63,7 +63,7 @@ TRIPS: Vocabulary = {
     "trip_km": (f"{_LENGTH}(km|kms|kilomet(er|re)s)",),
     "trip_miles": (f"{_LENGTH}(miles|mi)",),
     "trip_metres": (f"{_LENGTH}met(er|re)s|{_RIDE}distancem",),
-    "trip_distance": (f"{_RIDE}(distance|dist)", f"{_RIDE}mileage"),
+    "trip_distance": (f"{_RIDE}(distance|dist)(travell?ed)?", f"{_RIDE}mileage"),
     "fare": (f"{_FARE}(in)?({CURRENCIES})?",),
     "fare_cents": (f"({_FARE}|{_TOTAL})(in)?(cents|pence)",),
     "total": (f"({_TOTAL})(in)?({CURRENCIES})?",),
@@ -77,7 +77,7 @@ _POSITION: Vocabulary = {"lat": (f"{_SITE}{_LAT}", "y|northing"), "lon": (f"{_SI
 _PERIOD = "(interval|period|delivery|hour|datetime|time|valid|date)?"
 _STAMP = "(datetime|timestamp|time|date|at|ts)?"
 _BEGINS = f"{_PERIOD}(starts?|starting|from|beginning|begin){_STAMP}|(start|from)datetime"
-_INSTANT = "(datetime|timestamp|time|ts|zeit|zeitstempel|aika|tid|tijd|hora|heure)"
+_INSTANT = "(datetime|timestamp|time|ts|zeit|uhrzeit|startzeit|zeitstempel|aika|tid|tijd|hora|heure)"
 
 PRICES: Vocabulary = {
     "time": (
@@ -88,7 +88,7 @@ PRICES: Vocabulary = {
         f"(local)?({_INSTANT}|at){_ZONE}?",
         f"(delivery|opr)?(hour|hr|stunde|ora){_ZONE}?",
     ),
-    "time_ending": (f"({_PERIOD}(end|ending|ended){_STAMP}|he)(utc|gmt|{_ZONE})?",),
+    "time_ending": (f"({_PERIOD}(end|ending|ended){_STAMP}|he|hrend)(utc|gmt|{_ZONE})?",),
     "date": (f"(delivery|operating|opr|trade|trading|market)?(date|day|dt)(utc|gmt|{_ZONE})?|datum|fecha|data",),
     "time_zone": ("timezone|tz",),
     "repeated_hour": ("dstflag|repeatedhourflag",),

@@ -22,7 +22,9 @@ _MONEY = f"{CURRENCIES}|{_HUNDREDTHS}|kr|zł|kč|ft|fr|rs|rp|yen|won|yuan|[$€�
 _PRICE = r"\w*(price|preis)\w*|\w*(pris|prijs|hinta)|prix|precio|prezzo|preço|cena|lb?mp|tariff?|rate|rrp"
 _ENERGY = "[km]whr?"
 _FILLER = "per|in|of|the|spot|market|day|ahead|da|dam|energy|electricity|unit|el|incl?|vat|original\\w*|resolutions"
-_OTHER_FIGURE = "volume|load|demand|consumption|generation|quantity|usage|congestion|loss(es)?|capacity|standing"
+_OTHER_FIGURE = (
+    "volume|load|demand|consumption|generation|quantity|usage|congestion|loss(es)?|capacity|standing|carbon|co2\\w*"
+)
 _NO_FIGURE = r"\w*(area|zone|node|type|id|name|unit|date|time)"
 _SORT_OF_PRICE = (
     "buy|sell|purchase|sale|import|export|feed|bid|ask|net|gross|excl?|total|system|intraday|real|rt|forecast|actual|"

@@ -30,6 +30,8 @@ def matches(column: pa.Array, pattern: str) -> Mask:
 
 
 def undecorated(cells: pa.Array) -> pa.Array:
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(cells, "NFKC")  # Full-width digits.
     cells = pc.replace_substring_regex(cells, r"^[^,.]*\d +(?:\d{1,2}|\d{4,})(?:\D.*)?$", "?")  # Two numbers.
     cells = pc.replace_substring(pc.replace_substring_regex(cells, _DECORATION, ""), "\N{MINUS SIGN}", "-")
     return pc.replace_substring_regex(cells, r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2")  # A ledger's negatives.

@@ -78,7 +78,7 @@ class TimeReader:
         if "local" in name.lower() and key not in self._counts:
             offset_s, words = self._without_false_utc(name, offset_s, words)
         if zone is None and "time_zone" in batch.columns:
-            beside = batch.text("time_zone")
+            beside = self._known_zones(batch.text("time_zone"))
             words = beside if words is None else pc.if_else(pc.equal(words, ""), beside, words)
 
         found = moments(clock_s, offset_s, zone or self._otherwise)
@@ -107,6 +107,12 @@ class TimeReader:
         if word in ("est", "cst", "mst", "pst"):
             self._note(f"{name} was read without summer time. If it has that, set {self._habits.section}.timezone.")
         return self._zone_called(word)
+
+    def _known_zones(self, cells: pa.Array) -> pa.Array:
+        if not (unknown := [word for word in cells.unique().to_pylist() if word and not zones.zones_called(word)]):
+            return cells
+        self._note(f"time zones such as {unknown[0][:40]} are not known, and were taken as {self._otherwise}.")
+        return pc.if_else(pc.is_in(cells, pa.array(unknown)), "", cells)
 
     def _zone_called(self, word: str) -> tzinfo | None:
         if len(choices := zones.zones_called(word)) <= 1:

@@ -173,6 +173,7 @@ def test_a_flag_tells_the_repeated_hour_in_any_order(prices_of):
     [
         ("Interval End (UTC+1),EUR/MWh\n2024-07-01 09:15,30\n2024-07-01 09:30,40\n", []),
         ("SETTLEMENTDATE,TOTALDEMAND,RRP\n2024/07/01 18:15:00,9000,30\n2024/07/01 18:30:00,9100,40\n", []),
+        ("Datum;Uhrzeit;Cent/kWh;CO2 g per kWh\n01.07.2024;08:00;3,0;300\n01.07.2024;08:15;4,0;310\n", []),
         ("Time (EPT),price_per_mwh\n2024-07-01 04:00,30\n2024-07-01 04:15,40\n", []),
         ("time,price,unit\n2024-07-01 08:00Z,30,Eur/MWh\n2024-07-01 08:15Z,40,Eur/MWh\n", []),
         ("time;exc VAT p/kWh;inc VAT p/kWh\n2024-07-01 08:00Z;2;3\n2024-07-01 08:15Z;3;4\n", []),

@@ -140,6 +140,7 @@ def test_a_ride_across_a_clock_change_keeps_its_ten_minutes(read_trips, day, pic
         ("request_time_pt", "2024-07-15 06:05", []),
         ("request_time,timezone", "2024-07-15 09:05,America/New_York", []),
         ("request_time", "2024-07-15 13:05", [NEW_YORK, "replay.timezone=UTC"]),
+        ("request_time,timezone", "2024-07-15 09:05,Eastern", [NEW_YORK]),
         ("date,time", "20240715,905", [NEW_YORK]),
         ("date,time", "2024-07-15,130500", []),
         ("date,time", "15.07.2024,47100", []),
