@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.tables import print_table
-from fogfleet.readers.energy.loads import bill_load
+from fogfleet.readers.loads import bill_load
 from fogfleet.readers.settings import load_settings
 
 START = datetime.fromisoformat("2018-01-01")

@@ -20,7 +20,7 @@ def bill(
 ) -> None:
     """Price a load under a utility's rate, which energy.rate names."""
     from fogfleet.pages.files import to_json
-    from fogfleet.readers.energy.loads import bill_load
+    from fogfleet.readers.loads import bill_load
     from fogfleet.readers.settings import load_settings
     from fogfleet.readers.tables.wording import printable
 

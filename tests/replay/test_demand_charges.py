@@ -7,8 +7,8 @@ import pytest
 
 from fogfleet.controller.city.rate import ALL_MONTH, Rate, Tier, hour_at
 from fogfleet.controller.messages import Charge, DispatcherOverride, MeterReading
-from fogfleet.readers.energy.loads import bill_load
 from fogfleet.readers.inputs import load_city
+from fogfleet.readers.loads import bill_load
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.results.folder import write_results
 from fogfleet.replay.run import replay
@@ -84,3 +84,9 @@ def test_each_site_is_billed_under_its_own_rate_in_the_replay_and_from_its_folde
     )
     assert result.summary.demand_cost == pytest.approx(found.demand * 3 / 24 / 31, abs=0.01)
     assert found.energy == pytest.approx(result.summary.energy_cost, rel=0.1)
+
+
+def test_an_allowance_is_shared_among_slow_cables_whose_power_is_no_round_number():
+    scenario = busy_road(rides=40, hours=1, stations=[station("s1", 5, evses=12, kw=7.4)])
+    scenario.city.rates = {None: Rate("flat", flat=((Tier(1),),) * 12)}
+    assert replay(scenario).summary.peak_kw > 5 * 7.4

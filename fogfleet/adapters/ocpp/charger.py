@@ -10,9 +10,7 @@ from datetime import UTC, datetime
 from math import ceil, floor
 from typing import Any, TypeVar, cast
 
-from ocpp.exceptions import OCPPError
 from ocpp.routing import on
-from websockets.exceptions import ConnectionClosed
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.ocpp.outlet import BROKEN, Outlet, Register
@@ -37,6 +35,8 @@ class Charger:
     outlets: dict[int, Outlet] = field(default_factory=dict)
     link: "Link | None" = None
     faulted: bool = False
+    plugs: dict[int, dict[int, str]] = field(default_factory=dict)
+    """On 2.0.1, the status of each EVSE's connectors."""
     left_at: float = field(default_factory=time.time)
     clock: ChargerClock = field(default_factory=ChargerClock)
 
@@ -58,7 +58,7 @@ class Link(ABC):
             units, stack_level, periods = await self._ask_abilities()
             self._in_amps = bool(units) and not any(unit.strip().lower() in ("power", "w") for unit in units.split(","))
             self._stack_level = int(stack_level) if stack_level.isdecimal() and len(stack_level) < 6 else 0
-            self._most_periods = max(1, int(periods)) if periods.isdecimal() and len(periods) < 6 else 24
+            self._most_periods = max(2, int(periods)) if periods.isdecimal() and len(periods) < 6 else 24
             await self._ask_for_news()
             self.ready = True
             self.charger.stir()
@@ -68,6 +68,8 @@ class Link(ABC):
         number = 2 * outlet.connector + booked
         if limit is None:
             return await self._clear(number)
+        if len(limit.kw) > self._most_periods:
+            outlet.resend_at = min(outlet.resend_at, limit.changes[0])
         now, limit = time.time(), limit.shortened(self._most_periods)
         start = floor(now) - (_BOOKED_FROM_S if booked else _DEFAULT_FROM_S)
         periods = {0: self._as_told(limit.at(now))}
@@ -113,7 +115,7 @@ class Link(ABC):
         """The answer, or `None` for an error or none in time."""
         try:
             return await self._call(request, suppress=False)
-        except (OCPPError, TimeoutError, ConnectionClosed, TypeError, ValueError, AttributeError) as error:
+        except Exception as error:  # The library has no one class for all that a charger can get wrong.
             log.debug(
                 "a charger did not answer",
                 charger=self.charger.id,
@@ -158,7 +160,8 @@ class Link(ABC):
             for own in self.charger.outlets.values():
                 own.sure = False
         if is_now and (kw := power_kw(sample, outlet.register, outlet.rated_kw)) is not None:
-            outlet.take_power(kw, now)
+            over_s = sample.time - outlet.register.time if sample.kw is None and outlet.register else 0.0
+            outlet.take_power(kw, now, over_s)
         if sample.kwh is not None:
             outlet.register = Register(sample.time, sample.kwh)
         self.charger.stir()

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple
 
 from fogfleet.adapters.ocpp.sharing import Limits
@@ -16,7 +17,7 @@ _RAMP_S = 10.0
 
 @dataclass
 class Session:
-    """Its `id` is not known if it began before the gateway did. Once it has had a `vehicle`, it keeps that."""
+    """Its `id` is not known if it began before the gateway did. `vehicle` is set once that is beyond doubt."""
 
     id: str | None
     tag: str = ""
@@ -41,6 +42,8 @@ class Outlet:
     sure: bool = False
     """The charger has accepted exactly that."""
     limited_at: float = 0.0
+    resend_at: float = inf
+    """When there is room for more of a schedule that was too long for the charger."""
     faulted: bool = False
     session: Session | None = None
     kw: float | None = None
@@ -61,28 +64,31 @@ class Outlet:
         elif status in ("Available", "Finishing"):
             self.end()
 
-    def begin(self, transaction: str, tag: str = "") -> None:
-        """A start may be repeated, even after its stop."""
-        if transaction in self._ended:
+    def begin(self, transaction: str, tag: str = "", running: bool = False) -> None:
+        """A start may be repeated, even after its stop. Only a meter shows that a session is `running`."""
+        if transaction in self._ended and not running:
             return
         if self.session and self.session.id in (None, transaction):
+            self.sure &= self.session.id == transaction
             self.session.id, self.session.tag = transaction, tag or self.session.tag
         else:
             self.end()
             self.session = Session(transaction, tag)
 
-    def end(self) -> None:
-        """A session's limit ends with it."""
+    def end(self, for_good: bool = False) -> None:
+        """A status may be stale, so the session's limit still counts until the charger has cleared it."""
         if self.session:
-            self._ended += filter(None, [self.session.id])
-            self.held = Limits(self.held.default)
+            self._ended += [self.session.id] if for_good and self.session.id else []
+            self.sure &= self.held.booked is None
             self.session, self.register, self.unruly, self.kw = None, None, False, 0.0
 
-    def take_power(self, kw: float, now: float) -> None:
-        limit = self.held.booked or self.held.default
-        allowed_kw = max(limit.at(now), limit.at(now - _RAMP_S))
+    def take_power(self, kw: float, now: float, over_s: float = 0.0) -> None:
+        """It is the mean of the last `over_s`."""
+        since = now - over_s - _RAMP_S
+        limit = self.held.booked or self.held.default if self.sure else self.held.highest(since)
+        allowed_kw = max(limit.at(time) for time in (since, *(time for time in limit.changes if since < time <= now)))
         beyond = kw > _SLACK_SHARE * allowed_kw + _SLACK_KW
-        self.unruly = beyond and (self.unruly or now - self.limited_at > _RAMP_S)
+        self.unruly = beyond and (self.unruly or self.limited_at < since)
         self.kw, self.metered_at = kw, now
 
     def forget_limits(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fogfleet.adapters.ocpp.outlet import Register
 
 _POWER, _ENERGY = "Power.Active.Import", "Energy.Active.Import.Register"
-_RIGHT_WITHIN_S, _STEADY_WITHIN_S, _APART_S = 120.0, 3.0, 5.0
+_RECENT_S, _RIGHT_WITHIN_S, _STEADY_WITHIN_S, _APART_S = 120.0, 10.0, 3.0, 5.0
 _LONGEST_GAP_S = 600.0
 
 
@@ -31,7 +31,7 @@ class ChargerClock:
             self._last = now, ahead_s
         elif now - self._last[0] >= _APART_S and abs(ahead_s - self.ahead_s) > _RIGHT_WITHIN_S:
             self.ahead_s = round(ahead_s) if abs(ahead_s) > _RIGHT_WITHIN_S else 0.0
-        return abs(ahead_s - self.ahead_s) <= _RIGHT_WITHIN_S
+        return abs(ahead_s - self.ahead_s) <= _RECENT_S
 
 
 def last_sample(meter_values: Any) -> Sample | None:

@@ -55,7 +55,7 @@ class Link16(Link, ChargePoint):  # type: ignore[misc]
             if outlet.session and (
                 outlet.session.id == str(transaction_id) or (transaction_id in (-1, 0) and outlet is self._last_started)
             ):
-                outlet.end()
+                outlet.end(for_good=True)
         self.charger.stir()
         return call_result.StopTransaction()
 
@@ -68,7 +68,7 @@ class Link16(Link, ChargePoint):  # type: ignore[misc]
             and type(transaction_id) is int
             and transaction_id > 0
         ):
-            outlet.begin(str(transaction_id))
+            outlet.begin(str(transaction_id), running=True)
         return call_result.MeterValues()
 
     @lenient("DataTransfer")

@@ -15,7 +15,6 @@ class Link201(Link, ChargePoint):  # type: ignore[misc]
     def __init__(self, charger: Charger, connection: object) -> None:
         ChargePoint.__init__(self, charger.id, connection, ANSWER_S)
         Link.__init__(self, charger, self.call)
-        self._plugs: dict[int, dict[int, str]] = {}
 
     @lenient("BootNotification")
     def on_boot(self, **_: Any) -> object:
@@ -34,7 +33,7 @@ class Link201(Link, ChargePoint):  # type: ignore[misc]
     def on_status(self, evse_id: int, connector_id: int, connector_status: str, **_: Any) -> object:
         """An EVSE with several plugs works if one does, and is free if none is in use."""
         if evse_id in self.charger.outlets and connector_id in range(16):
-            plugs = self._plugs.setdefault(evse_id, {})
+            plugs = self.charger.plugs.setdefault(evse_id, {})
             plugs[connector_id] = connector_status
             working = {status for status in plugs.values() if status not in BROKEN}
             connector_status = "Occupied" if "Occupied" in working else min(working, default="Faulted")
@@ -56,7 +55,7 @@ class Link201(Link, ChargePoint):  # type: ignore[misc]
                 outlet.begin(transaction, str((id_token or {}).get("id_token", "")))
                 self._take_meter_values(outlet, meter_value)
             elif outlet.session and outlet.session.id in (None, transaction):
-                outlet.end()
+                outlet.end(for_good=True)
         self.charger.stir()
         return call_result.TransactionEvent(id_token_info=_ACCEPTED if id_token else None)
 

@@ -1,7 +1,7 @@
 // Chargers on ocpp-rpc, which checks every message both ways against the official schemas.
 // Each line in is an order, and each line out is its answer or a call that a charger got.
 const readline = require("readline");
-const { RPCClient } = require("ocpp-rpc");
+const { RPCClient, createRPCError } = require("ocpp-rpc");
 
 const clients = new Map();
 const say = (line) => console.log(JSON.stringify(line));
@@ -22,6 +22,9 @@ function answer(method, params, { units, rejects }) {
         setVariableResult: params.setVariableData.map(({ component, variable }) =>
           ({ component, variable, attributeStatus: "Accepted" })),
       };
+    case "TriggerMessage":
+      if (rejects) throw createRPCError("RpcFrameworkError");
+      return { status: "Accepted" };
     default:
       return { status: rejects && method === "SetChargingProfile" ? "Rejected" : "Accepted" };
   }

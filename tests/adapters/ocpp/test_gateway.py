@@ -81,6 +81,10 @@ def test_a_session_a_replan_a_fault_and_a_reconnection(tmp_path, depot, yard, ve
         client.post("/v1/vehicles/v1/charge", json={"station": "d", "target_soc": 0.6}).raise_for_status()
         wait_for(lambda: a.kw(end - 1) == 0, "the shorter plan")
 
+        a.status("Available")  # Stale, as the next meter value shows.
+        a.meter(48.5)
+        wait_for(lambda: api.metric("connectors", state="in_use") == 1 and a.kw() > 49, "the session to go on")
+
         c.status("Faulted")
         station(client, working_evses=2)
         c.status("Available")
@@ -162,6 +166,13 @@ def test_chargers_log_in_over_tls_and_one_that_takes_no_limit_is_made_room_for(t
         assert api.metric("chargers_refused_total") == 4
         a, b = (Charger(yard, name, V201).connect(port, True, password=f"secret-{name}", **login) for name in "ab")
         limits(a, b, expected=[20, 20])
-        Charger(yard, "c", V16, rejects=True).connect(port, True, password="secret-c", **login)
+        c = Charger(yard, "c", V201, rejects=True).connect(port, True, password="secret-c", **login)
         limits(a, b, expected=[5, 5])
+        c.start("card")
+        c.meter(50)
+        b.drop_out()
+        b.connect(port, True, password="secret-b", rejects=True, **login).start("other card")
+        wait_for(lambda: a.kw() == 0, "two that take no limit to be counted in full")
+        b.meter(45)
+        wait_for(lambda: "RequestStopTransaction" in c.calls, "the one that draws most to be stopped")
     assert "secret-" not in api.output()

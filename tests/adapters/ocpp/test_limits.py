@@ -73,9 +73,17 @@ def test_a_wrong_clock_is_told_from_a_queue_of_old_messages():
 
 
 def test_the_meter_is_believed_over_an_accepted_limit():
-    outlet = Outlet("a", 1, 0, 50, Limits(Timeline.flat(10)), limited_at=100)
+    outlet = Outlet("a", 1, 0, 50, Limits(Timeline.flat(10)), sure=True, limited_at=100)
     drawn = []
     for now, kw in (105, 45), (130, 45), (160, 9):
         outlet.take_power(kw, now)
         drawn.append(outlet.may_draw(now).at(now))
     assert drawn == [10, 45, 10]
+
+
+def test_a_mean_from_before_a_limit_was_lowered_or_a_limit_that_is_only_presumed_blames_nobody():
+    lowered = Outlet("a", 1, 0, 50, Limits(Timeline.flat(20)), sure=True, limited_at=100)
+    lowered.take_power(38, 112, over_s=30)
+    presumed = Outlet("a", 1, 0, 50, Limits(Timeline.flat(20), Timeline.flat(0)))
+    presumed.take_power(5, 1000)
+    assert (lowered.unruly, presumed.unruly) == (False, False)

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.bills import COMPOSED, our_bill, year_of_load
 from fogfleet.errors import InputError
-from fogfleet.readers.energy.loads import bill_load
 from fogfleet.readers.energy.rates import read_rate
+from fogfleet.readers.loads import bill_load
 from fogfleet.readers.settings import load_settings
 from tests.readers.test_fuzz import ROUNDS, damaged
 

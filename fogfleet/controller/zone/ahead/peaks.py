@@ -85,7 +85,7 @@ class DemandCharges:
         while left_kw > 1 and (open_ := [site for site in charge.sites if levels[site.id] < _capacity_kw(site)]):
             site = min(open_, key=lambda site: (levels[site.id] / _capacity_kw(site), site.id))
             step_kw = min(site.kw / site.cables, _LARGEST_STEP_KW)
-            level = (levels[site.id] // step_kw + 1) * step_kw
+            level = ((levels[site.id] + _ROUNDING_KW) // step_kw + 1) * step_kw
             left_kw, levels[site.id] = left_kw - (level - levels[site.id]), level
         return {site: level and round(level + _ROUNDING_KW, 2) for site, level in levels.items()}
 
