@@ -8,8 +8,9 @@ WARM := .venv/.warm
 demo: $(READY)
 	$(BIN)/fogfleet replay --out out/demo
 
+# A test's Kafka does not live long enough to repay Java's optimising compiler.
 test: lint $(WARM)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadgroup
+	OMP_NUM_THREADS=1 JAVA_TOOL_OPTIONS=-XX:TieredStopAtLevel=1 $(BIN)/pytest -n 4 --dist loadgroup
 
 # Compiles the kernels and prepares the demo's streets once, or each of the tests' processes would do so by itself.
 $(WARM): $(READY)

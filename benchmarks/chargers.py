@@ -34,7 +34,7 @@ def _measure(folder, sites, stack):
 
     began = time.monotonic()
     list(pool.map(lambda charger: charger.connect(gateway.ocpp_port, boot=True), chargers))
-    wait_for(lambda: all(charger.kw() == GRID_KW / A_SITE for charger in chargers), "the defaults")
+    wait_for(lambda: all(charger.kw() == GRID_KW / A_SITE for charger in chargers), "the defaults", every_s=0.1)
     connected_s, delays, busy = time.monotonic() - began, [], []
     for site, at in enumerate(places):
         for number in range(5):

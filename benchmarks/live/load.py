@@ -76,7 +76,7 @@ class Load:
         return sent_all and all(asked_at > moment for asked_at, _ in list(self.fleet.waiting.values()))
 
     def wait_until(self, condition: Callable[[], object], what: str, seconds: float = 600) -> None:
-        wait_for(lambda: (self._job.done() and self._job.result()) or condition(), what, seconds)
+        wait_for(lambda: (self._job.done() and self._job.result()) or condition(), what, seconds, 0.05)
 
     async def _keep_connected(self) -> None:
         while not self._closed:

@@ -31,6 +31,7 @@ from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.ledger import Ledger, Terms
+from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.records import Booking
 from fogfleet.controller.state.stored.shelves import Store
@@ -171,7 +172,8 @@ def _ledger(day: Day, per_session: Bounds, per_kwh: Bounds) -> Ledger:
     sizes = SLOT_S, day.horizon, len(day.values), day.region_limit, day.absent_limit, day.penalty
     terms = Terms(*sizes, per_session, per_kwh, per_kwh, per_session, per_session)
     store = Store()
-    return Ledger(terms, stations, SiteConditions(city, store.conditions, Ports(store.ports)), day.sessions[0].slot)
+    conditions = SiteConditions(city, store.conditions, Ports(store.ports), Peaks(city, store.draws))
+    return Ledger(terms, stations, conditions, day.sessions[0].slot)
 
 
 def _search(day: Day, ledger: Ledger, session: Session) -> Schedule | None:

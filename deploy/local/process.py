@@ -51,12 +51,13 @@ def listens(port: int) -> bool:
         return probe.connect_ex((HOST, port)) == 0
 
 
-def wait_for(find: Callable[[], _Found], what: str, seconds: float = 120, every_s: float = 0.05) -> _Found:
-    deadline = time.monotonic() + seconds
+def wait_for(find: Callable[[], _Found], what: str, seconds: float = 120, every_s: float | None = None) -> _Found:
+    """Without `every_s`, it asks ever less often, so that the asking doesn't starve what is waited for."""
+    deadline = (began := time.monotonic()) + seconds
     while not (found := find()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"waited {seconds:.0f} s for {what}")
-        time.sleep(every_s)
+        time.sleep(every_s or min(0.75, 0.05 + (time.monotonic() - began) / 6))
     return found
 
 

@@ -19,8 +19,9 @@ def inspect(
     """Say what is understood of a file, and why any row is skipped."""
     from fogfleet.pages.files import to_json
     from fogfleet.readers.inputs import load_places
-    from fogfleet.readers.inspection import describe, inspect_file
+    from fogfleet.readers.inspection import describe, inspect_file, require_usable
 
     settings = options.settings()
     inspection = inspect_file(file, settings, load_places(settings, notify))
     print(to_json(inspection).rstrip() if as_json else describe(inspection))
+    require_usable(inspection, file)

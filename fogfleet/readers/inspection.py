@@ -75,7 +75,8 @@ def inspect_file(path: Path, settings: Settings, places: Places | None = None) -
             reading = read_stations(path, settings).reading
         case _:
             reading = (read_vehicles if kind == "vehicles" else read_places)(path, settings.encoding)[1]
-    reading.require_usable()
+    if not reading.rows:
+        reading.require_usable()
     skipped, left_out, estimated = (dict(+counts) for counts in (reading.skipped, reading.left_out, reading.estimated))
     account = skipped, reading.first_skipped, left_out, estimated, reading.columns, reading.unused, reading.notes
     return Inspection(
@@ -86,15 +87,16 @@ def inspect_file(path: Path, settings: Settings, places: Places | None = None) -
 def _trips(path: Path, settings: Settings, places: Places | None) -> tuple[Reading, dict[str, Any]]:
     log = TripLog(replace(settings, replay=replace(settings.replay, trips=str(path))), places)
     bulk = log.survey()
-    log.require_usable()
+    if not log.reading.usable:
+        log.reading.note(log.advice())
     sums = dict(zip(("fare_sum", "seconds_sum", "km_sum"), log.sums.round(6).tolist(), strict=True))
     return log.reading, sums | (_span(bulk.first, bulk.last, settings.timezone) if bulk else {})
 
 
 def _prices(path: Path, settings: Settings) -> tuple[Reading, dict[str, Any]]:
     prices = read_prices(path, settings)
-    prices.reading.require_usable()
-    series = list(prices.nodes.values())
+    if not (series := list(prices.nodes.values())):
+        return prices.reading, {}
     if prices.by_station:
         prices.reading.note("These prices are by station.")
     elif len(series) > 1:
@@ -109,6 +111,12 @@ def _prices(path: Path, settings: Settings) -> tuple[Reading, dict[str, Any]]:
 def _span(first: float, last: float, zone: str) -> dict[str, Any]:
     written = (f"{local_time(time, ZoneInfo(zone)):%Y-%m-%d %H:%M:%S}" for time in (first, last))
     return dict(zip(("first", "last"), written, strict=True)) | {"timezone": zone}
+
+
+def require_usable(found: Inspection | MapFacts, path: Path) -> None:
+    if isinstance(found, Inspection) and not found.usable:
+        faults = "; ".join(fault(why, n, found.first_skipped, found.first_cells) for why, n in found.skipped.items())
+        raise InputError(" ".join([f"{path} has no usable {found.kind}: {faults}.", *found.notes]))
 
 
 def describe(found: Inspection | MapFacts) -> str:

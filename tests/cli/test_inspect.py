@@ -44,8 +44,9 @@ def test_the_kind_is_told_from_the_columns(fogfleet, content, kind):
 def test_a_person_is_told_the_columns_and_where_rows_were_skipped(fogfleet):
     _, printed, _ = fogfleet("inspect", (EXAMPLES / "trips.csv").read_text().replace("fare", "tip"))
     words = " ".join(printed.split())
-    assert "trip_km trip_km Not used tip Rows 900, of which 898 are usable Skipped zero position (2)" in words
-    assert "file.csv, line 132 Estimated distance (1) Times 2025-06-03 00:" in words
+    assert "trip_km trip_km (km) Not used tip Rows 900, of which 898 are usable Skipped zero position (2)" in words
+    assert "file.csv, line 132 (pickup_lat '" in words
+    assert "Estimated distance (1) Times 2025-06-03 00:" in words
 
 
 def test_nodes_are_listed_until_one_is_chosen(fogfleet):
@@ -56,7 +57,7 @@ def test_nodes_are_listed_until_one_is_chosen(fogfleet):
 
 def test_a_file_with_no_usable_row_is_still_accounted_for(fogfleet):
     status, printed, _ = fogfleet("inspect", "time,o_lat,o_lon,d_lat,d_lon\n2024-03-04,0,0,0,0\n", "--json")
-    assert (status, json.loads(printed)["skipped"]) == (0, {"zero_position": 1})
+    assert (status, json.loads(printed)["skipped"]) == (2, {"zero_position": 1})
 
 
 def test_a_files_text_cannot_steer_the_terminal(fogfleet):

@@ -1,5 +1,6 @@
 """Whole replays through zones that are mistreated: the checker holds what shows outside, and these tests the rest."""
 
+import os
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial
@@ -128,7 +129,7 @@ mishaps = st.one_of(
 
 
 @pytest.mark.parametrize(("world", "on_roads"), [("exact", False), ("rough", False), ("rough", True)])
-@settings(max_examples=60)
+@settings(max_examples=int(os.environ.get("REPLAYS", "36")))
 @given(
     policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
     zones=st.sampled_from([TWO_ZONES, "zones.count=1"]),

@@ -118,7 +118,7 @@ def test_a_client_certificate_is_presented_where_one_is_required(secrets, tmp_pa
 
 
 def test_passwords_are_random_private_and_kept_when_vehicles_are_added(secrets, tmp_path):
-    before = {file.name: file.read_bytes() for file in secrets.iterdir() if file.name != "mosquitto-passwords"}
+    before = {file.name: file.read_bytes() for file in secrets.iterdir() if not file.name.endswith("-passwords")}
     make_secrets(secrets, vehicles=["v3"])
     other = make_secrets(tmp_path / "other", vehicles=["v1", "v2"])
     assert all((secrets / name).read_bytes() == text != (other / name).read_bytes() for name, text in before.items())

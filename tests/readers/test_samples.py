@@ -14,7 +14,7 @@ from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.inputs import load_city, load_stations, load_trips
-from fogfleet.readers.inspection import describe, inspect_file
+from fogfleet.readers.inspection import describe, inspect_file, require_usable
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.fleet.meter import Meter
 
@@ -160,7 +160,7 @@ def test_notices(name, notice):
 )
 def test_refusals(name, overrides, message):
     with pytest.raises(InputError, match=message):
-        inspected(name, *overrides)
+        require_usable(inspected(name, *overrides), name)
 
 
 @pytest.mark.parametrize(("name", "message"), [("windows_path.toml", "single quotes"), ("deep.toml", "too deeply")])

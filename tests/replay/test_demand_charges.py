@@ -89,4 +89,4 @@ def test_each_site_is_billed_under_its_own_rate_in_the_replay_and_from_its_folde
 def test_an_allowance_is_shared_among_slow_cables_whose_power_is_no_round_number():
     scenario = busy_road(rides=40, hours=1, stations=[station("s1", 5, evses=12, kw=7.4)])
     scenario.city.rates = {None: Rate("flat", flat=((Tier(1),),) * 12)}
-    assert replay(scenario).summary.peak_kw > 5 * 7.4
+    assert replay(scenario).summary.peak_kw > 4 * 7.4

@@ -50,7 +50,7 @@ class TripLog:
                     f"{reading.name} has more than the limit of {limits.MAX_TRIPS:,} trips. "
                     "Choose some with --from, --to or --sample."
                 )
-        self.require_usable()
+        self.reading.require_usable(self.advice())
         if not self._calendar.trips:
             raise InputError(f"{reading.name}: no trip has both ends in one city. Are lat and lon the right columns?")
         first, last, _, rounding_s = self._settle()
@@ -74,13 +74,13 @@ class TripLog:
             if len(lots) > most:
                 rows = np.sort(np.argpartition(lots, most)[:most])
                 kept, lots = [joined(kept).select(rows)], lots[rows]
-        self.require_usable()
+        self.reading.require_usable(self.advice())
         return joined(kept), len(lots) / max(1, self._calendar.trips)
 
     def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
         """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""
         parts = list(self._located())
-        self.require_usable()
+        self.reading.require_usable(self.advice())
         trips = without_implausible(joined([trips for trips, _ in parts]), inf, self.reading)
         return trips, np.concatenate([rows for _, rows in parts])
 
@@ -127,11 +127,11 @@ class TripLog:
         reading.notes += self._twins.notices()
         return bulk
 
-    def require_usable(self) -> None:
-        advice = ""
+    def advice(self) -> str:
+        """For when no row is usable."""
         if "outside_window" in self.reading.skipped:
-            advice = f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
-        self.reading.require_usable(advice or f"Columns used: {listed(list(self.reading.columns.values()))}.")
+            return f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
+        return f"Columns used: {listed(list(self.reading.columns.values()))}."
 
     def _when(self, time: float) -> str:
         return f"{local_time(time, ZoneInfo(self._settings.timezone)):%Y-%m-%d %H:%M}"

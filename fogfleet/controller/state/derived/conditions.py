@@ -112,9 +112,10 @@ class SiteConditions:
 
     def bookable_kw(self, station: Station, slot: int) -> float:
         """Of the grid's power, what lies within the peaks that the day plan allows."""
-        start = slot * self._slot_s
-        allowed = (self._peaks.allowed_kw(station, time) for time in (start, start + self._slot_s - 1))
-        return min(self.grid_kw(station, slot), *allowed) if self._city.rates else self.grid_kw(station, slot)
+        kw, start = self.grid_kw(station, slot), slot * self._slot_s
+        for time in (start, start + self._slot_s - 1) if self._city.rates else ():
+            kw = min(kw, self._peaks.allowed_kw(station, time))
+        return kw
 
     def _lowest(self, overrides: list[Override], usual: float, slot: int) -> float:
         if not overrides:

@@ -34,7 +34,7 @@ _IDLE_AFTER: dict[str, Occasion] = {
 
 def admit(state: ZoneState, report: VehicleStatus) -> None:
     """Without a pack size or a model in its report, a vehicle is taken to have the fleet's smallest."""
-    battery_kwh = min(state.city.settings.fleet.packs_kwh)
+    battery_kwh = float(min(state.city.settings.fleet.packs_kwh))
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
     vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
     status(state, vehicle, report)
