@@ -30,7 +30,9 @@ def main():
     parser = ArgumentParser(usage=__doc__)
     parser.add_argument("scenario", type=Path)
     parser.add_argument("rate", type=Path)
-    parser.add_argument("--shares", type=float, nargs="*", default=[0.375, 0.5, 0.625, 0.75], help="of full power")
+    parser.add_argument(
+        "--shares", type=float, nargs="*", default=[0.375, 0.5, 0.625, 0.75, 0.875], help="of full power"
+    )
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
     arguments = parser.parse_args()
     cases = [("minds peaks", True, None), ("blind", False, None)]

@@ -21,7 +21,7 @@ _DEMAND_TIERS = ((0.85, 1.0), (0.15, 0.7), (0.15, 0.3))
 _STORE_TIERS = ((0.12, 0.1), (0.13, 0.004), (0.15, 0.0005), (0.5, 0.00002))
 """Shares of the packs from the emptiest, each with what holding a kWh in it for an hour is worth, as a share of what
 that kWh earns. Packs are not really pooled: the lower their mean, the more of them are too empty for a ride."""
-_STORE_TIERS_UNDER_PEAKS = ((0.12, 0.1), (0.2, 0.006), (0.13, 0.003), (0.45, 0.00002))
+_STORE_TIERS_UNDER_PEAKS = ((0.12, 0.1), (0.2, 0.005), (0.13, 0.0025), (0.45, 0.00002))
 """Where a vehicle that runs low can't simply plug in, a low mean takes more of them off the road."""
 _CABLE_TIERS = ((0.4, 0.001), (0.3, 0.003), (0.3, 0.008))
 """Shares of the cables, each with what the detour to them costs a kWh. The last to be used lie out of the way."""

@@ -115,7 +115,7 @@ def _check_ratio(path: Path) -> None:
     """Such a file doesn't state its size. Unpacking its start takes a moment, where parsing it would take minutes."""
     if unpack := _unpacker(_signature(path)):
         with path.open("rb") as file:
-            start = file.read(2 * limits.RATIO_FROM_BYTES // limits.MAX_PACKING_RATIO)
+            start = file.read(limits.RATIO_FROM_BYTES // limits.MAX_PACKING_RATIO)
         left = max(limits.RATIO_FROM_BYTES, limits.MAX_PACKING_RATIO * len(start))
         with suppress(*_DAMAGE, OSError), unpack(io.BytesIO(start)) as stream:
             while left >= 0 and (chunk := stream.read(limits.MB)):

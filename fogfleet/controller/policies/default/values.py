@@ -62,7 +62,10 @@ class Values:
         kwh_earns, emptiness = self.ride / (km * kwh_per_km), 1 - (np.arange(LEVELS) + 0.5) / LEVELS
         steepness = min(_STEEPEST, min(city.settings.fleet.packs_kwh) / (km * kwh_per_km) / _RIDES_IN_HAND)
         shortage = _PACK_SHORTAGE * emptiness**steepness + _READINESS * emptiness
-        self.kwh: tuple[float, ...] = tuple((self.stored_kwh + kwh_earns * shortage).tolist())
+        worth = self.stored_kwh + kwh_earns * shortage
+        if plan and plan.rationed:
+            worth[-1] = 0.0  # What would top up one pack keeps another from running low.
+        self.kwh: tuple[float, ...] = tuple(worth.tolist())
         """For each tenth of a pack, from the emptiest."""
         self.km = wear + kwh_per_km * min(self.stored_kwh, kwh_earns / 2)
 

@@ -74,3 +74,5 @@ class DayPlan(Struct, frozen=True):
     """How many of them should be charging."""
     kwh_worth: float
     second_worth: float
+    rationed: bool = False
+    """A timed demand charge is on."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.city.rate import Hour, Rate, cost_of, hour_at
+from fogfleet.controller.city.rate import ALL_MONTH, Hour, Rate, cost_of, hour_at
 from fogfleet.controller.methods.day_plan import Column, Metered, Peak
 from fogfleet.controller.state.zone_state import ZoneState
 
@@ -38,6 +38,7 @@ class DemandCharges:
         self._state, self._timezone = state, state.city.settings.timezone
         self._charges: list[_Charge] = []
         self.rates: list[Metered] = []
+        self.is_timed_now = False
         hours = [hour_at(time, self._timezone) for time in times.tolist()]
         for key, rate in state.city.rates.items() if state.city.settings.policy.mind_peaks else ():
             rows = [row for row, station in enumerate(stations) if station.rate == key]
@@ -72,6 +73,7 @@ class DemandCharges:
             paid_kw = sum(self._state.peaks.paid_kw(site, month, period) for site in own) / (own_share or 1.0)
             tiers, at_a_site = rate.tiers(month, period), paid_kw / len(sites)
             price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
+            self.is_timed_now |= period != ALL_MONTH and covered[0] == 0
             self._charges.append(_Charge(month, period, own, own_share))
             today, unwatched = hours[covered[0]].day, began.day if began.month == month else 0
             days = sum(day >= today or day < unwatched for day in rate.days_with(month, period))

@@ -56,7 +56,9 @@ def make_plan(state: ZoneState) -> None:
     )
     kwh, pack_kwh = sum(outlook.kwh for outlook in pool), sum(outlook.pack_kwh for outlook in pool)
     step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates)
-    state.store.plans.put("zone", DayPlan(state.now, vehicles, step.plugged, step.kwh_worth, step.second_worth))
+    state.store.plans.put(
+        "zone", DayPlan(state.now, vehicles, step.plugged, step.kwh_worth, step.second_worth, charges.is_timed_now)
+    )
     charges.allow(step.raised_kw)
 
 
