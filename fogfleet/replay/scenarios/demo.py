@@ -78,4 +78,7 @@ def trips(settings: Settings) -> Trips:
         ends.append(np.round(LON + east / KM_PER_DEGREE / cos(radians(LAT)), 6))
     times = np.round(midnight + 3600 * (hours + random.random(_REQUESTS)), 3)
     unknown = np.full(_REQUESTS, nan)
-    return Trips(times, ends[0], ends[1], ends[2], ends[3], unknown, unknown, unknown).in_order()
+    sampled = random.random(_REQUESTS)
+    sampled[0] = 0.0  # However small the share, there is a trip.
+    day = Trips(times, ends[0], ends[1], ends[2], ends[3], unknown, unknown, unknown)
+    return day.select(sampled < settings.replay.sample).in_order()

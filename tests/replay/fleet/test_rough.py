@@ -9,9 +9,11 @@ import pytest
 import fogfleet.controller
 from benchmarks.promises.conduct import measure
 from fogfleet.controller.messages import CommandRefused, RideCancelled, Serve
+from fogfleet.readers.settings import load_settings
 from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, Lapsed, LostContact
 from fogfleet.replay.luck import luck_of
 from fogfleet.replay.run import replay
+from fogfleet.replay.scenarios import demo
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, km, station
 
 ROUGH = "replay.world=rough"
@@ -87,3 +89,7 @@ def test_promises_hold_in_the_demo_city():
     assert abs(figures["eta_bias"]) < 0.1
     assert figures["commands_a_plug_in"] <= 1.3
     assert figures["short_plug_ins"] < 0.1
+
+
+def test_the_demo_city_can_be_sampled():
+    assert 2800 < len(demo.trips(load_settings(None, ["replay.sample=0.25"]))) < 3200
