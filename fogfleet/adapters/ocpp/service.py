@@ -1,6 +1,9 @@
 """The gateway as a job: in `fogfleet chargers`, or beside the API in `fogfleet serve`."""
 
+import asyncio
+
 from fogfleet.adapters.desk.connection import Connection
+from fogfleet.adapters.desk.picture import Changes, Picture
 from fogfleet.adapters.hosting.service import Part, run_until_signalled, together
 from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
@@ -24,6 +27,15 @@ def run_gateway(address: Address, city: City, door: Door, metrics: str | None) -
 
         async def job() -> None:
             connection = Connection(Dialler(address, ONLOOKER).open, monitor)
-            await together(connection.run(), attend_chargers(city, door, connection, monitor))
+            await together(
+                connection.run(), attend_chargers(city, door, connection, monitor), _discard_changes(connection.picture)
+            )
 
         run_until_signalled(job, monitor)
+
+
+async def _discard_changes(picture: Picture) -> None:
+    """They are kept for the API's readers of events. Without the API they would pile up for ever."""
+    while True:
+        await asyncio.sleep(1)
+        picture.changes = Changes()
