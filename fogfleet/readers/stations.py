@@ -125,7 +125,7 @@ def _usable(batch: Batch, reading: Reading) -> Batch:
     lat = numbers(batch, "lat")
     totals = np.array([name.lower().rstrip(":") in _TOTALS for name in labels(batch, "id")])
     totals &= ~(np.abs(lat - np.roll(lat, 1)) < 1)  # Total is a brand of station too.
-    faults = points.faults(numbers(batch, "lat"), numbers(batch, "lon"))
+    faults = points.faults(lat, numbers(batch, "lon"))
     return batch.select(reading.skip(batch, {"not_electric": other_fuel, "sum_of_the_rows": totals} | faults))
 
 

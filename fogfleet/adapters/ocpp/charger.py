@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from math import ceil, floor
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from ocpp.routing import on
@@ -18,11 +19,17 @@ from fogfleet.adapters.ocpp.samples import ChargerClock, last_sample, power_kw
 from fogfleet.adapters.ocpp.timeline import Timeline
 
 HEARTBEAT_S, METER_EVERY_S, ANSWER_S = 300, 30, 10
+ACCEPTED = {"status": "Accepted"}
 _LEAST_AMPS = 6
 _DEFAULT_FROM_S, _BOOKED_FROM_S = 86_400, 5
 """How far back a schedule starts. A default must hold even by a clock that is behind."""
 
 _Handler = TypeVar("_Handler")
+
+
+def lenient(action: str) -> Callable[[_Handler], _Handler]:
+    """Handles a charger's call. Real chargers stray from the schemas, and repeat a refused message for ever."""
+    return cast(Callable[[_Handler], _Handler], on(action, skip_schema_validation=True))
 
 
 @dataclass(eq=False)
@@ -44,10 +51,37 @@ class Charger:
 class Link(ABC):
     """One connection. It is `ready` once the charger has said which profiles it takes."""
 
-    def __init__(self, charger: Charger, call: Callable[..., Awaitable[Any]]) -> None:
+    def __init__(self, charger: Charger, call: Callable[..., Awaitable[Any]], results: ModuleType) -> None:
+        """`results` has the version's answers. Those to the calls handled here are spelt alike in both."""
+        self._results = results
         self.charger, self.ready = charger, False
         self._call, self._booted = call, asyncio.Event()
         self._in_amps, self._stack_level, self._most_periods = False, 0, 24
+
+    @lenient("BootNotification")
+    def on_boot(self, **_: Any) -> object:
+        self.charger.clock = ChargerClock()
+        for outlet in self.charger.outlets.values():
+            outlet.forget_limits()
+        self.ready = False
+        self._booted.set()
+        return self._results.BootNotification(stamp(), HEARTBEAT_S, "Accepted")
+
+    @lenient("Heartbeat")
+    def on_heartbeat(self, **_: Any) -> object:
+        return self._results.Heartbeat(stamp())
+
+    @lenient("Authorize")
+    def on_authorize(self, **_: Any) -> object:
+        return self._results.Authorize(ACCEPTED)
+
+    @lenient("DataTransfer")
+    def on_data(self, **_: Any) -> object:
+        return self._results.DataTransfer("UnknownVendorId")
+
+    @lenient("FirmwareStatusNotification")
+    def on_firmware(self, **_: Any) -> object:
+        return self._results.FirmwareStatusNotification()
 
     async def keep_acquainted(self) -> None:
         """A charger that has only reconnected sends no boot notification, and one that has booted sends it first."""
@@ -133,13 +167,6 @@ class Link(ABC):
             return floor(1000 * kw + 1e-6)
         return amps if (amps := floor(1000 * kw / self.charger.watts_per_amp + 1e-6)) >= _LEAST_AMPS else 0
 
-    def _boot(self) -> None:
-        self.charger.clock = ChargerClock()
-        for outlet in self.charger.outlets.values():
-            outlet.forget_limits()
-        self.ready = False
-        self._booted.set()
-
     def _take_status(self, connector: int, status: str) -> None:
         """Connector 0 is the whole charger."""
         for number, outlet in self.charger.outlets.items():
@@ -166,11 +193,6 @@ class Link(ABC):
             outlet.register = Register(sample.time, sample.kwh)
         self.charger.stir()
         return is_now
-
-
-def lenient(action: str) -> Callable[[_Handler], _Handler]:
-    """Handles a charger's call. Real chargers stray from the schemas, and repeat a refused message for ever."""
-    return cast(Callable[[_Handler], _Handler], on(action, skip_schema_validation=True))
 
 
 def stamp(unix_s: float | None = None) -> str:

@@ -5,31 +5,17 @@ from zlib import crc32
 
 from ocpp.v16 import ChargePoint, call, call_result
 
-from fogfleet.adapters.ocpp.charger import ANSWER_S, HEARTBEAT_S, METER_EVERY_S, Charger, Link, lenient, stamp
+from fogfleet.adapters.ocpp.charger import ACCEPTED, ANSWER_S, METER_EVERY_S, Charger, Link, lenient
 from fogfleet.adapters.ocpp.outlet import Outlet
 
 _ABILITIES = ("ChargingScheduleAllowedChargingRateUnit", "ChargeProfileMaxStackLevel", "ChargingScheduleMaxPeriods")
-_ACCEPTED = {"status": "Accepted"}
 
 
 class Link16(Link, ChargePoint):  # type: ignore[misc]
     def __init__(self, charger: Charger, connection: object) -> None:
         ChargePoint.__init__(self, charger.id, connection, ANSWER_S)
-        Link.__init__(self, charger, self.call)
+        Link.__init__(self, charger, self.call, call_result)
         self._last_started: Outlet | None = None
-
-    @lenient("BootNotification")
-    def on_boot(self, **_: Any) -> object:
-        self._boot()
-        return call_result.BootNotification(stamp(), HEARTBEAT_S, "Accepted")
-
-    @lenient("Heartbeat")
-    def on_heartbeat(self, **_: Any) -> object:
-        return call_result.Heartbeat(stamp())
-
-    @lenient("Authorize")
-    def on_authorize(self, **_: Any) -> object:
-        return call_result.Authorize(_ACCEPTED)
 
     @lenient("StatusNotification")
     def on_status(self, connector_id: int, status: str, **_: Any) -> object:
@@ -46,7 +32,7 @@ class Link16(Link, ChargePoint):  # type: ignore[misc]
             outlet.begin(str(number), str(id_tag))
             self._last_started = outlet
             self.charger.stir()
-        return call_result.StartTransaction(number, _ACCEPTED)
+        return call_result.StartTransaction(number, ACCEPTED)
 
     @lenient("StopTransaction")
     def on_stop(self, transaction_id: int = -1, **_: Any) -> object:
@@ -70,14 +56,6 @@ class Link16(Link, ChargePoint):  # type: ignore[misc]
         ):
             outlet.begin(str(transaction_id), running=True)
         return call_result.MeterValues()
-
-    @lenient("DataTransfer")
-    def on_data(self, **_: Any) -> object:
-        return call_result.DataTransfer("UnknownVendorId")
-
-    @lenient("FirmwareStatusNotification")
-    def on_firmware(self, **_: Any) -> object:
-        return call_result.FirmwareStatusNotification()
 
     @lenient("DiagnosticsStatusNotification")
     def on_diagnostics(self, **_: Any) -> object:

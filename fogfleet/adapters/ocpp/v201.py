@@ -4,30 +4,16 @@ from typing import Any
 
 from ocpp.v201 import ChargePoint, call, call_result
 
-from fogfleet.adapters.ocpp.charger import ANSWER_S, HEARTBEAT_S, METER_EVERY_S, Charger, Link, lenient, stamp
+from fogfleet.adapters.ocpp.charger import ACCEPTED, ANSWER_S, METER_EVERY_S, Charger, Link, lenient
 from fogfleet.adapters.ocpp.outlet import BROKEN, Outlet
 
 _ABILITIES = ("RateUnit", "ProfileStackLevel", "PeriodsPerSchedule")
-_ACCEPTED = {"status": "Accepted"}
 
 
 class Link201(Link, ChargePoint):  # type: ignore[misc]
     def __init__(self, charger: Charger, connection: object) -> None:
         ChargePoint.__init__(self, charger.id, connection, ANSWER_S)
-        Link.__init__(self, charger, self.call)
-
-    @lenient("BootNotification")
-    def on_boot(self, **_: Any) -> object:
-        self._boot()
-        return call_result.BootNotification(stamp(), HEARTBEAT_S, "Accepted")
-
-    @lenient("Heartbeat")
-    def on_heartbeat(self, **_: Any) -> object:
-        return call_result.Heartbeat(stamp())
-
-    @lenient("Authorize")
-    def on_authorize(self, **_: Any) -> object:
-        return call_result.Authorize(_ACCEPTED)
+        Link.__init__(self, charger, self.call, call_result)
 
     @lenient("StatusNotification")
     def on_status(self, evse_id: int, connector_id: int, connector_status: str, **_: Any) -> object:
@@ -57,21 +43,13 @@ class Link201(Link, ChargePoint):  # type: ignore[misc]
             elif outlet.session and outlet.session.id in (None, transaction):
                 outlet.end(for_good=True)
         self.charger.stir()
-        return call_result.TransactionEvent(id_token_info=_ACCEPTED if id_token else None)
+        return call_result.TransactionEvent(id_token_info=ACCEPTED if id_token else None)
 
     @lenient("MeterValues")
     def on_meter_values(self, evse_id: int, meter_value: Any = (), **_: Any) -> object:
         if outlet := self.charger.outlets.get(evse_id):
             self._take_meter_values(outlet, meter_value)
         return call_result.MeterValues()
-
-    @lenient("DataTransfer")
-    def on_data(self, **_: Any) -> object:
-        return call_result.DataTransfer("UnknownVendorId")
-
-    @lenient("FirmwareStatusNotification")
-    def on_firmware(self, **_: Any) -> object:
-        return call_result.FirmwareStatusNotification()
 
     @lenient("NotifyEvent")
     def on_event(self, **_: Any) -> object:
