@@ -1,6 +1,7 @@
 """All zones in one process, with their mail delivered at once."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from math import inf
 
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event
@@ -8,6 +9,8 @@ from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.machine import Zone
+
+_FORGET_EVERY_S = 60.0
 
 
 class LocalZones:
@@ -17,12 +20,19 @@ class LocalZones:
         self._city = city
         self._policy = policy
         self.zones: list[Zone] = []
+        self._forget_at = -inf
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
         """Give each zone the time and its events, and pass mail around until all are quiet."""
         if not self.zones:
             self.zones = [Zone(self._city, number, self._policy, now) for number in range(self._city.zone_count)]
-        outcomes = [self._handle(number, events.get(number, ()), now) for number in range(len(self.zones))]
+        if now >= self._forget_at:
+            self._forget_at = now + _FORGET_EVERY_S
+            for zone in self.zones:
+                zone.forget_changes()
+        if len(self.zones) == 1:
+            return [self.zones[0].handle(events.get(0, ()), now)]
+        outcomes = [zone.handle(events.get(number, ()), now) for number, zone in enumerate(self.zones)]
         delivered = 0
         while delivered < len(outcomes):
             inboxes: dict[int, list[Mail]] = {}
@@ -30,15 +40,9 @@ class LocalZones:
                 for number, mail in outcome.mail:
                     inboxes.setdefault(number, []).append(mail)
             delivered = len(outcomes)
-            outcomes += [self._handle(number, inbox, now) for number, inbox in inboxes.items()]
+            outcomes += [self.zones[number].handle(inbox, now) for number, inbox in inboxes.items()]
         return outcomes
 
     def close(self) -> list[Outcome]:
         """No more events will come: decline the requests that are held."""
         return [zone.decline_held() for zone in self.zones]
-
-    def _handle(self, number: int, messages: Iterable[Event | Mail], now: float) -> Outcome:
-        zone = self.zones[number]
-        outcome = zone.handle(messages, now)
-        zone.forget_changes()
-        return outcome

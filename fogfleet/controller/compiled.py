@@ -13,6 +13,7 @@ Table = NDArray[Any]
 Row = Any
 """One entry of a table, inside a kernel."""
 
+_LEAN: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 
@@ -20,12 +21,19 @@ _Result = TypeVar("_Result")
 def compiled(function: _Kernel) -> _Kernel:
     """Compile on first call, and keep the machine code for the next run.
 
-    The cache is keyed by source file, so a kernel may only call kernels of its own module.
+    The cache is keyed by source file, so a kernel may only call kernels of its own module. Compiling is what a first
+    run waits for, and lists, slices and numpy's functions each cost many times what a loop over scalars does. So
+    where it can, a kernel writes into arrays that it is given.
     """
     try:
-        return cast(_Kernel, numba.njit(cache=True)(function))
+        return cast(_Kernel, numba.njit(cache=True, **_LEAN)(function))
     except RuntimeError:  # No folder is writable, as in a read-only container.
-        return cast(_Kernel, numba.njit(function))
+        return cast(_Kernel, numba.njit(**_LEAN)(function))
+
+
+def inner(function: _Kernel) -> _Kernel:
+    """A part of a kernel, which Python can't call."""
+    return cast(_Kernel, numba.njit(no_cpython_wrapper=True, **_LEAN)(function))
 
 
 def bound(kernel: Callable[..., _Result], tables: tuple[Any, ...], *examples: object) -> Callable[..., _Result]:

@@ -12,6 +12,7 @@ RADIANS = pi / 180
 KM_PER_DEGREE = EARTH_RADIUS_KM * RADIANS
 ARRIVED_KM = 0.25
 """A vehicle that is this near to a place counts as being there."""
+_HALF_RADIANS, _DIAMETER_KM = RADIANS / 2, 2 * EARTH_RADIUS_KM
 
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
@@ -26,10 +27,11 @@ class Point(Struct, frozen=True, gc=False):
 
 def crow_km(a: Point, b: Point) -> float:
     """Great-circle distance."""
-    north = sin((b.lat - a.lat) * RADIANS / 2)
-    east = sin((b.lon - a.lon) * RADIANS / 2)
+    north, east = sin((b.lat - a.lat) * _HALF_RADIANS), sin((b.lon - a.lon) * _HALF_RADIANS)
+    if not (north or east):
+        return 0.0
     half_chord = sqrt(north * north + cos(a.lat * RADIANS) * cos(b.lat * RADIANS) * east * east)
-    return 2 * EARTH_RADIUS_KM * asin(half_chord if half_chord < 1 else 1)
+    return _DIAMETER_KM * asin(half_chord if half_chord < 1.0 else 1.0)
 
 
 def between(a: Point, b: Point, share: float) -> Point:

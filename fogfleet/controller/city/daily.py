@@ -63,9 +63,12 @@ class ByHour:
         self.values = tuple(values) if isinstance(values, Sequence) else (values,) * 24
         self._of_day_s = LocalTime(timezone).of_day_s
         self._flat = len(set(self.values)) == 1
+        self._time, self._value = inf, self.values[0]
 
     def at(self, time: float) -> float:
-        return self.values[0 if self._flat else int(self._of_day_s(time) // 3600)]
+        if time != self._time and not self._flat:
+            self._time, self._value = time, self.values[int(self._of_day_s(time) // 3600)]
+        return self._value
 
 
 class ByStation:

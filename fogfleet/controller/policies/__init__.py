@@ -14,7 +14,7 @@ from fogfleet.controller.policies.papers.classes import ChargeByClass
 from fogfleet.controller.policies.papers.power_of_d import FirstAble, PowerOfD, SyntheticPowerOfD
 from fogfleet.controller.policies.papers.price_threshold import ChargeByPrice
 from fogfleet.controller.policies.papers.primal_dual import PrimalDual, Threshold
-from fogfleet.controller.state.derived.index import IDLE, MOVING
+from fogfleet.controller.state.derived.grid import IDLE, MOVING
 from fogfleet.errors import InputError, suggest
 
 

@@ -69,6 +69,12 @@ class DispatcherInRounds(Dispatcher, Protocol):
 
 
 @runtime_checkable
+class DispatcherOfCrowds(DispatcherInRounds, Protocol):
+    crowd: float
+    """While this many riders wait, a vehicle that comes free is left to the next round, unless one has a promise."""
+
+
+@runtime_checkable
 class BetweenRidesInRounds(BetweenRides, Protocol):
     def decide_together(self, zone: ZoneView) -> Iterable[tuple[Vehicle, Job]]:
         """Every minute: which free vehicles get a new job? Each answer is applied before the next is read."""

@@ -1,61 +1,61 @@
 """What an event or a deadline leaves to be decided. All are answered before the next one, so none is stored."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride
 from fogfleet.controller.state.mail import Offer, Summons
 from fogfleet.controller.state.stored.records import Occasion, Request, Ride, Vehicle
 
 
-class NeedsVehicle(NamedTuple):
+class NeedsVehicle(Struct, frozen=True, gc=False):
     request: Request
     ride: Ride
 
 
-class NeedsForethought(NamedTuple):
+class NeedsForethought(Struct, frozen=True, gc=False):
     """A ride that is booked for later."""
 
     request: Request
     ride: Ride
 
 
-class Overridden(NamedTuple):
+class Overridden(Struct, frozen=True, gc=False):
     override: DispatcherOverride
     hops: int
 
 
-class Offered(NamedTuple):
+class Offered(Struct, frozen=True, gc=False):
     """A neighbour's ride, or one of ours that has been round the neighbours."""
 
     request: Request
     offer: Offer
 
 
-class NeedsJob(NamedTuple):
+class NeedsJob(Struct, frozen=True, gc=False):
     vehicle: Vehicle
     occasion: Occasion
 
 
-class Unplugged(NamedTuple):
+class Unplugged(Struct, frozen=True, gc=False):
     vehicle: Vehicle
 
 
-class ChargesUnasked(NamedTuple):
+class ChargesUnasked(Struct, frozen=True, gc=False):
     vehicle: Vehicle
 
 
-class StationChanged(NamedTuple):
+class StationChanged(Struct, frozen=True, gc=False):
     station: str
 
 
-class PriceMoved(NamedTuple):
+class PriceMoved(Struct, frozen=True, gc=False):
     """The price at a station changed markedly, first in this slot."""
 
     station: str
     slot: int
 
 
-class PlanOutdated(NamedTuple):
+class PlanOutdated(Struct, frozen=True, gc=False):
     """Prices have changed markedly."""
 
 

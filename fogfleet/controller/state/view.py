@@ -14,8 +14,9 @@ from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.derived.booked import BookedRides
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
 from fogfleet.controller.state.derived.held import HeldRides
-from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, QUEUED, VehicleIndex
+from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.split import ClassSplit
@@ -30,7 +31,7 @@ from fogfleet.controller.state.derived.views import (
     TravelView,
 )
 from fogfleet.controller.state.learned.travel import LearnedTravel
-from fogfleet.controller.state.stored.records import Clock, Ride, Survey, Vehicle
+from fogfleet.controller.state.stored.records import Clock, Leg, Ride, Survey, Vehicle
 
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
@@ -78,8 +79,12 @@ class ZoneView:
         self.foresight: Final = foresight
         self.in_rounds: Final = in_rounds
         self.held: Final = held.requests
+        self.waiting: Final = held.columns
+        self.earmarked: Final = booked.earmarks.keys()
         self._clock, self._index, self._held = clock, index, held
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
+        self._usual_route = city.travel.route
+        self._last_route: tuple[Leg | None, Point | None, float, float, float] = None, None, 0.0, 0.0, 0.0
         self._earmarks, self._seats = booked.earmarks, city.settings.fleet.seats
         self._models: Sequence[str | None] = stations.choosy or [None]
         self._kwh_per_km = city.settings.fleet.kwh_per_km
@@ -104,6 +109,8 @@ class ZoneView:
 
     def position(self, vehicle: Vehicle) -> Point:
         leg, now = vehicle.leg, self._clock.now
+        if now >= leg.end_time:
+            return leg.end
         under_way = not self._uniform and now > leg.start_time and leg.is_driving(now)
         if under_way and (way := self.city.travel.way(leg.start, leg.end, now, True)):
             return way.at((now - leg.start_time) / (leg.end_time - leg.start_time))[0]
@@ -113,9 +120,16 @@ class ZoneView:
         return vehicle.leg.kwh_at(self._clock.now)
 
     def route(self, vehicle: Vehicle, end: Point) -> tuple[float, float]:
-        """Km and seconds of an empty drive, from where the vehicle is taken to be."""
-        now = self._clock.now
-        return self._route(self.position(vehicle), end, now, vehicle.leg.is_driving(now))
+        """Km and seconds of an empty drive, from where the vehicle is taken to be.
+
+        A drive that a policy weighs is then checked, and then commanded, so the last one is remembered.
+        """
+        now, leg = self._clock.now, vehicle.leg
+        known_leg, known_end, known_now, km, usual_s = self._last_route
+        if known_leg is not leg or known_end is not end or known_now != now:
+            km, usual_s = self._usual_route(self.position(vehicle), end, now, leg.is_driving(now))
+            self._last_route = leg, end, now, km, usual_s
+        return km, usual_s * self._pickups.pace
 
     def soc(self, vehicle: Vehicle) -> float:
         return vehicle.leg.kwh_at(self._clock.now) / vehicle.battery_kwh
@@ -131,11 +145,12 @@ class ZoneView:
 
         Where models differ in their plugs, it is that of the model which has farthest to go.
         """
-        kwh = 0.0
+        most_km = 0.0
         for name in self._models:
             station = self.stations.closest(point, model=name) or self._nearest_of_all(point, self.city.model(name))
-            kwh = max(kwh, self._route(point, station.at, self._clock.now)[0] * self._kwh_per_km if station else 0.0)
-        return kwh
+            if station and (km := self._usual_route(point, station.at, self._clock.now)[0]) > most_km:
+                most_km = km
+        return most_km * self._kwh_per_km
 
     def _nearest_of_all(self, point: Point, model: Model | None) -> Station | None:
         fitting = (station for station in self.city.stations.values() if model is None or model.fits(station))
@@ -174,12 +189,13 @@ class ZoneView:
         protect_soc: float = 0.0,
         fullest: bool = False,
         settled: bool = False,
+        by_crow: bool = False,
     ) -> list[Vehicle]:
         """The free vehicles that suit a ride and are soonest at its pickup, the fullest first among equals.
 
         `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
         `fullest` ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than
-        five and a half minutes ago.
+        five and a half minutes ago. `by_crow` spares the roads, and may find one that would come too late.
         """
         now, drive_s = self._clock.now, within_s - self._pickups.fixed_s
         if drive_s < 0:
@@ -190,7 +206,7 @@ class ZoneView:
         )  # fmt: skip
         index, wanted = self._index, count + len(ride.refused_by)
         while True:
-            if self._uniform:
+            if self._uniform or by_crow:
                 found = index.nearest(ride.pickup, now, wanted, *tests)
             elif fullest:
                 found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *tests)
@@ -199,6 +215,8 @@ class ZoneView:
                 found = self._soonest(
                     ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *tests)
                 )
+            if not (ride.refused_by or ride.needs or ride.passengers > 1 or self._earmarks):
+                return found[:count]
             suited = [v for v in found if v.id not in ride.refused_by and not self.unsuited(v, ride)]
             if len(suited) >= count or len(found) < wanted:
                 return suited[:count]
@@ -234,7 +252,7 @@ class ZoneView:
 
     def fleet(self, within_s: float = 0.0) -> Fleet:
         """Visits every vehicle, so it is for rounds and not for single events."""
-        return Fleet(self._index, self._clock.now, within_s)
+        return self._index.fleet(self._clock.now, within_s)
 
     def soonest_due_s(self, ride: Ride, patience: float) -> float:
         """The shortest drive to a pickup from where a ride ends, plus `patience` times what is left of that ride."""
@@ -243,10 +261,12 @@ class ZoneView:
 
     def has_rival(self, ride: Ride, vehicle: Vehicle) -> bool:
         """Whether another rider waits whom this vehicle could reach in time."""
+        if len(self.held) <= (ride.request in self.held):
+            return False
         now, spare_kwh = self._clock.now, (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.habits.thirst
         search = vehicle.leg.at(now)[0], spare_kwh, now + self._pickups.fixed_s, self.travel.usual_km(1.0, now)
-        found = (self._held.nearest(*search, promised, 2) for promised in (False, True))
-        return bool(self.held) and any(request != ride.request for requests in found for request in requests)
+        found = self._held.nearest(*search, False, 2) + self._held.nearest(*search, True, 2)
+        return bool(found) and found != [ride.request]
 
     def standing_at(self, point: Point, up_to: int) -> int:
         """How many vehicles idle, queue or charge at this very spot."""

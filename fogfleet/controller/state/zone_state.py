@@ -52,7 +52,7 @@ class ZoneState:
         self.late_s = settings.scheduler.late_min * 60
 
         self.clock = store.clocks.get("zone") or Clock(now)
-        self.now = now = self.clock.now
+        self.set_time(now := self.clock.now)
         self.survey = store.surveys.get("zone") or Survey(now)
         store.surveys.put("zone", self.survey)
 
@@ -103,6 +103,10 @@ class ZoneState:
                 self.trail_deadlines.set(trail.vehicle, trail.due)
         self.regions.tabulate(self.ledger.region_row)
 
+    def set_time(self, now: float) -> None:
+        self.now = self.clock.now = now
+        self._id_stem = f"z{self.number}-{int(now)}-"
+
     @property
     def catching_up(self) -> bool:
         """After an outage, reports may come from the backlog, and commands have gone out late."""
@@ -143,9 +147,9 @@ class ZoneState:
 
     def drive(self, vehicle: Vehicle, end: Point) -> Leg:
         """The leg of an empty drive that begins now, from where the vehicle is taken to be."""
-        start, kwh = self.view.position(vehicle), self.view.kwh(vehicle)
-        km, seconds = self.travel.route(start, end, self.now, vehicle.leg.is_driving(self.now))
-        return Leg(start, end, kwh, kwh - km * self.view.kwh_per_km(vehicle), self.now, self.now + seconds)
+        view, kwh = self.view, vehicle.leg.kwh_at(self.now)
+        km, seconds = view.route(vehicle, end)
+        return Leg(view.position(vehicle), end, kwh, kwh - km * view.kwh_per_km(vehicle), self.now, self.now + seconds)
 
     def refresh_station(self, station: str | None) -> None:
         """Take in changed conditions at one station, or at all."""
@@ -155,11 +159,11 @@ class ZoneState:
     def stamp(self) -> tuple[str, float, int]:
         """The id, time and zone of the next command. The time keeps ids apart if a zone ever starts afresh."""
         self.clock.commands += 1
-        return f"z{self.number}-{int(self.now)}-{self.clock.commands}", self.now, self.number
+        return f"{self._id_stem}{self.clock.commands}", self.now, self.number
 
     def stamp_update(self) -> tuple[str, float, int]:
         self.clock.updates += 1
-        return f"z{self.number}-{int(self.now)}-u{self.clock.updates}", self.now, self.number
+        return f"{self._id_stem}u{self.clock.updates}", self.now, self.number
 
     def post(self, zone: int, mail: Mail) -> None:
         self.outcome.mail.append((zone, mail))
@@ -203,7 +207,11 @@ class ZoneState:
             self.held.remove(request.id)
 
     def _arm(self, vehicle: Vehicle) -> None:
-        due = min(vehicle.silent_at, vehicle.review_at or inf, vehicle.aside_until or inf)
-        if (watch := vehicle.watch) and watch.give_up_at:
+        due, watch = vehicle.silent_at, vehicle.watch
+        if vehicle.review_at and vehicle.review_at < due:
+            due = vehicle.review_at
+        if vehicle.aside_until and vehicle.aside_until < due:
+            due = vehicle.aside_until
+        if watch and watch.give_up_at:
             due = min(due, watch.give_up_at, (watch.eta or inf) + ETA_STEP_S)
         self.vehicle_deadlines.set(vehicle.id, due)

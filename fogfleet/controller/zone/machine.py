@@ -78,15 +78,17 @@ class Zone:
             set_clock(state, float(now))
             self._decide()
             while meet_next_deadline(state):
-                self._decide()
+                if state.questions:
+                    self._decide()
             self._cables.refill()
             survey_if_due(state)
             self._rounds.hold_those_due(since)
             self._cables.refill()
         for message in messages:
             take_in(state, message)
-            self._decide()
-            self._cables.refill()
+            if state.questions or state.freed_stations:
+                self._decide()
+                self._cables.refill()
         return state.emit()
 
     def resume(self, now: float) -> None:

@@ -1,6 +1,6 @@
 """The events that the simulated world sends, gathered by the zone that they go to."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from math import cos, inf
@@ -20,7 +20,8 @@ class Radio:
         step_s = settings.replay.step_s
         self._heartbeat_s = max(step_s, 0.9 * 60 * settings.fleet.silent_after_min - step_s)
         self._outbox: defaultdict[int, list[Event]] = defaultdict(list)
-        self._heartbeats: list[tuple[float, int, Car]] = []
+        self._heartbeats: defaultdict[float, deque[tuple[float, int, Car]]] = defaultdict(deque)
+        """By their period, so that each queue is in order of time."""
         self._sent = self._beats = 0
 
     @property
@@ -28,10 +29,13 @@ class Radio:
         """When there is next something to send, if no car does anything."""
         if self._outbox:
             return -inf
-        heartbeats = self._heartbeats
-        while heartbeats[0][0] != heartbeats[0][2].heartbeat_at:
-            heappop(heartbeats)
-        return heartbeats[0][0]
+        soonest = inf
+        for queue in self._heartbeats.values():
+            while queue and queue[0][0] != queue[0][2].heartbeat_at:
+                queue.popleft()
+            if queue and queue[0][0] < soonest:
+                soonest = queue[0][0]
+        return soonest
 
     def send(self, zone: int, event: Event) -> None:
         self._outbox[zone].append(event)
@@ -57,9 +61,11 @@ class Radio:
 
     def overdue(self, now: float) -> Iterator[Car]:
         """The cars that the caller has to `report` now."""
-        heartbeats = self._heartbeats
-        while heartbeats[0][0] <= now:
-            due, _, car = heappop(heartbeats)
+        beats = []
+        for queue in self._heartbeats.values():
+            while queue and queue[0][0] <= now:
+                beats.append(queue.popleft())
+        for due, _, car in sorted(beats) if len(self._heartbeats) > 1 else beats:
             if due != car.heartbeat_at:
                 continue
             if self._has_to_report(car, now):
@@ -74,22 +80,23 @@ class Radio:
         return self._heartbeat_s
 
     def _await_heartbeat(self, car: Car, now: float) -> None:
-        car.heartbeat_at, self._beats = now + self._period_s(car), self._beats + 1
-        heappush(self._heartbeats, (car.heartbeat_at, self._beats, car))
+        period_s = self._period_s(car)
+        car.heartbeat_at, self._beats = now + period_s, self._beats + 1
+        self._heartbeats[period_s].append((car.heartbeat_at, self._beats, car))
 
     def _transmit(self, car: Car, now: float, lat: float, lon: float, soc: float) -> None:
         self._outbox[car.zone].append(self._status(car, now, lat, lon, soc))
 
     def _status(self, car: Car, now: float, lat: float, lon: float, soc: float, terse: bool = False) -> VehicleStatus:
-        needed = self._next_id(), now, car.id, lat, lon, min(1.0, max(0.0, soc)), car.activity
-        model = car.model.id if car.model else None
-        if terse:
-            return VehicleStatus(*needed, seats=car.seats, features=car.features or None, model=model)
-        order = car.order
-        station = order.station if type(order) is Charge else None
+        soc, model = 0.0 if soc < 0.0 else soc if soc < 1.0 else 1.0, car.model.id if car.model else None
+        command = station = battery_kwh = None
+        if not terse:
+            order, battery_kwh = car.order, car.battery_kwh
+            command, station = order.id if order else "", order.station if type(order) is Charge else None
         return VehicleStatus(
-            *needed, order.id if order else "", station, car.battery_kwh, car.seats, car.features or None, model
-        )
+            self._next_id(), now, car.id, lat, lon, soc, car.activity,
+            command, station, battery_kwh, car.seats, car.features or None, model,
+        )  # fmt: skip
 
     def _next_id(self) -> str:
         self._sent += 1

@@ -10,8 +10,9 @@ from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point, crow_km
 from fogfleet.controller.state.derived.deadlines import Deadlines
+from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING
 from fogfleet.controller.state.derived.held import HeldRides
-from fogfleet.controller.state.derived.index import CHARGING, FLAGS, FREE, IDLE, MOVING, VehicleIndex
+from fogfleet.controller.state.derived.index import FLAGS, VehicleIndex
 from fogfleet.controller.state.stored.records import Leg, Ride, Vehicle
 from tests.town import Town
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.network import ARRIVING, LEAVING, NONE, OFF_MAP_KM
-from fogfleet.controller.compiled import Row, Table, compiled
+from fogfleet.controller.compiled import Row, Table, compiled, inner
 from fogfleet.controller.geo import KM_PER_DEGREE
 
 VISIT = np.dtype([("search", "i8"), ("seconds", "f8"), ("km", "f4"), ("by", "i4")])
@@ -138,12 +138,12 @@ def rank(
     return [found for _, found in best if found != NONE], False
 
 
-@compiled
+@inner
 def _flat_km(frame: Table, north: float, east: float) -> float:
     return KM_PER_DEGREE * sqrt(north**2 + (((east + 180) % 360 - 180) * frame[0]["narrowing"]) ** 2)
 
 
-@compiled
+@inner
 def _estimate(
     frame: Table, streets: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64],
     access: Table, visits: Table, start: Spot, end: Spot,
@@ -228,7 +228,7 @@ def draw(
     return corners[:count]
 
 
-@compiled
+@inner
 def _put(corners: NDArray[np.float64], row: int, at: tuple[float, float], km: float, seconds: float) -> int:
     corners[row, 0], corners[row, 1], corners[row, 2], corners[row, 3] = at[0], at[1], km, seconds
     return row + 1
@@ -240,7 +240,7 @@ def degrees(frame: Table, x: float, y: float) -> tuple[float, float]:
     return f["lat"] + y / KM_PER_DEGREE, (f["lon"] + x / KM_PER_DEGREE / f["narrowing"] + 180) % 360 - 180
 
 
-@compiled
+@inner
 def _along_one_street(streets: Table, edges: Table, start: Spot, end: Spot) -> tuple[float, float, int]:
     """Seconds, km and edge, if the end lies ahead on the start's own street."""
     ways = streets[start[0]]["edge"]
@@ -250,13 +250,13 @@ def _along_one_street(streets: Table, edges: Table, start: Spot, end: Spot) -> t
     return abs(end[1] - start[1]) * edges[edge]["seconds"], abs(end[1] - start[1]) * edges[edge]["km"], int(edge)
 
 
-@compiled
+@inner
 def _gates(streets: Table, edges: Table, spot: Spot, direction: int) -> tuple[_Gate, _Gate]:
     """Those at the street's first and last point."""
     return _gate(streets[spot[0]], edges, spot[1], 0, direction), _gate(streets[spot[0]], edges, spot[1], 1, direction)
 
 
-@compiled
+@inner
 def _gate(street: Row, edges: Table, share: float, side: int, direction: int) -> _Gate:
     part, heading = abs(side - share), side if direction == LEAVING else 1 - side
     ways = street["edge"]
@@ -270,7 +270,7 @@ def _gate(street: Row, edges: Table, share: float, side: int, direction: int) ->
     return (node, 0.0, 0.0, number) if part * edge["km"] < AT_JUNCTION_KM else (NONE, inf, inf, number)
 
 
-@compiled
+@inner
 def _by_hubs(
     between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, start: int, end: int
 ) -> tuple[float, float, float]:
@@ -289,7 +289,7 @@ def _by_hubs(
     return seconds, km, ends_s
 
 
-@compiled
+@inner
 def _search(
     frame: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], visits: Table,
     exits: tuple[_Gate, _Gate], entries: tuple[_Gate, _Gate], to_beat_s: float, km_per_s: float, most_nodes: int,
@@ -328,7 +328,7 @@ def _search(
     return best
 
 
-@compiled
+@inner
 def _improves(visit: Row, search: int, seconds: float, km: float, by: int) -> bool:
     if visit["search"] == search and visit["seconds"] <= seconds:
         return False

@@ -1,12 +1,12 @@
 """Dual prices, and the table of resources by time slot that holds them."""
 
-from math import inf
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Row, Table, compiled
+from fogfleet.controller.compiled import Table, compiled
 
 CELL = np.dtype(
     [("used", "i8"), ("limit", "i8"), ("solar", "i8"), ("cost", "f8"), ("low", "f8"), ("high", "f8"), ("price", "f8")]
@@ -36,57 +36,39 @@ def dual_price(used: float, limit: float, solar: float, cost: float, low: float,
     which its own bounds seldom give, so the margin has a floor. Solar is no bargain when the grid is nearly free.
     """
     if limit <= 0:
-        return inf
+        return math.inf
     first = low / (2 * psi)
     if used < solar and cost > first:
-        return float(first * (cost / first) ** (used / solar))
+        return first * math.pow(cost / first, used / solar)
     first = max(low - cost, _LEAST_MARGIN * low) / (2 * psi)
-    return float(cost + first * (max(high - cost, low) / first) ** (used / limit))
-
-
-@compiled
-def reprice(cells: Table, rows: NDArray[np.int64], columns: NDArray[np.int64], psi: int) -> None:
-    for row in rows:
-        for column in columns:
-            _reprice(cells[row, column], psi)
-
-
-@compiled
-def _reprice(cell: Row, psi: int) -> None:
-    cell["price"] = dual_price(cell["used"], cell["limit"], cell["solar"], cell["cost"], cell["low"], cell["high"], psi)
+    return cost + first * math.pow(max(high - cost, low) / first, used / limit)
 
 
 @compiled
 def charge_cells(cells: Table, uses: NDArray[np.int64], sign: int, first_slot: int, psi: int) -> None:
     """Add or take away each use (row, slot, slots, amount), and reprice only those cells. The past is gone."""
     for use in range(0, len(uses), 4):
-        row, start, slots, amount = uses[use : use + 4]
-        for slot in range(max(start, first_slot), start + slots):
-            cell = cells[row, slot % cells.shape[1]]
-            cell["used"] += sign * amount
-            _reprice(cell, psi)
+        for slot in range(uses[use + 1] if uses[use + 1] > first_slot else first_slot, uses[use + 1] + uses[use + 2]):
+            c = cells[uses[use], slot % cells.shape[1]]
+            c["used"] += sign * uses[use + 3]
+            c["price"] = dual_price(c["used"], c["limit"], c["solar"], c["cost"], c["low"], c["high"], psi)
+
+
+def reprice(cells: Table, rows: range, slots: range, psi: int) -> None:
+    uses = np.zeros((len(rows), 4), np.int64)
+    uses[:, 0], uses[:, 1], uses[:, 2] = np.arange(rows.start, rows.stop), slots.start, len(slots)
+    charge_cells(cells, uses.ravel(), 0, slots.start, psi)
 
 
 @compiled
 def within_limits(cells: Table, uses: NDArray[np.int64], times: int, first_slot: int) -> bool:
     """Whether the cells that these uses touch hold their limits, with the uses added `times` more."""
     for use in range(0, len(uses), 4):
-        row, start, slots, amount = uses[use : use + 4]
-        if start + slots > first_slot + cells.shape[1]:
+        start, end, amount = uses[use + 1], uses[use + 1] + uses[use + 2], uses[use + 3]
+        if end > first_slot + cells.shape[1]:
             return False
-        for slot in range(max(start, first_slot), start + slots):
-            cell = cells[row, slot % cells.shape[1]]
+        for slot in range(start if start > first_slot else first_slot, end):
+            cell = cells[uses[use], slot % cells.shape[1]]
             if amount < 0 or cell["used"] + times * amount > cell["limit"]:
                 return False
     return True
-
-
-@compiled
-def first_free(cells: Table, row: int, evses: int, first_slot: int) -> int:
-    """The first slot with room in one of every second row from `row`, or the slot after the horizon."""
-    for slot in range(first_slot, first_slot + cells.shape[1]):
-        for evse in range(evses):
-            cell = cells[row + 2 * evse, slot % cells.shape[1]]
-            if cell["used"] < cell["limit"]:
-                return slot
-    return first_slot + int(cells.shape[1])

@@ -11,13 +11,12 @@ Energy is worth less with every kWh, and prices are linear. So for a given stay,
 filling the cheapest slots first, and only EVSEs and stays need to be enumerated.
 """
 
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import Row, Table, compiled, inner
 
 STOP = np.dtype(
     [(name, "i8") for name in ("site", "evses", "first_evse", "max_wh")]
@@ -41,6 +40,13 @@ UNPRICED = -1
 NO_STOP = -1
 _TINY = 1e-9
 
+_SLOT = np.dtype(
+    [(name, "f8") for name in ("absence", "price", "room", "drawn")]
+    + [(name, "i8") for name in ("cheapest", "free_wh", "wh")]
+)
+"""Room for a search to work in. `absence` is the price of being out of service for this many slots from now, and
+infinite once one of them is full. The rest go by the slots of a stay, and `cheapest` lists those in order of price."""
+
 
 class Schedule(Struct, frozen=True, gc=False):
     """The best schedule. `stop` and `onward` index the options that were given; `wh` is booked from `plug_slot`."""
@@ -60,31 +66,31 @@ def best_schedule(
     cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool,
 ) -> Schedule | None:  # fmt: skip
     """`onward[0]` lists the regions to go to without a stop, and `onward[1 + i]` those after `stops[i]`."""
-    wh = np.zeros(cells.shape[1], np.int64)
-    utility, stop, option, arrival, evse, plug, slots, kwh = _search(
-        cells, slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop, wh
-    )
+    slots = np.zeros(cells.shape[1] + 1, _SLOT)
+    utility, stop, option, arrival, evse, plug, stay, kwh = _search(
+        cells, slot_s, float(now), stops, onward, bands, float(cost_per_s), float(unused_price), float(latest_plug),
+        must_stop, slots,
+    )  # fmt: skip
     if utility == -inf:
         return None
-    return Schedule(utility, stop, option, arrival, evse, plug, kwh, tuple(wh[:slots].tolist()) if slots else ())
+    return Schedule(utility, stop, option, arrival, evse, plug, kwh, tuple(slots["wh"][:stay].tolist()) if stay else ())
 
 
 @compiled
 def _search(
     cells: Table, slot_s: int, now: float, stops: Table, onward: Table, bands: Table,
-    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool, wh: NDArray[np.int64],
+    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool, slots: Table,
 ) -> tuple[float, int, int, int, int, int, int, float]:  # fmt: skip
     horizon, first = cells.shape[1], int(now // slot_s)
-    absence = _absence_prices(cells, first)
-    utility, option, arrival = _best_onward(cells, slot_s, first, absence, onward[0], now, now)
+    for ahead in range(horizon):
+        cell = cells[OUT_OF_SERVICE, (first + ahead) % horizon]
+        slots[ahead + 1]["absence"] = slots[ahead]["absence"] + (cell["price"] if cell["used"] < cell["limit"] else inf)
+    utility, option, arrival = _best_onward(cells, slot_s, first, slots, onward[0], now, now)
     best = (-inf if must_stop else utility, NO_STOP, option, arrival, 0, 0, 0, 0.0)
 
-    prices, room, drawn = np.empty(horizon), np.empty(horizon), np.empty(horizon)
-    cheapest, free_wh = np.empty(horizon, np.int64), np.empty(horizon, np.int64)
     for index in range(len(stops)):
         stop, options = stops[index], onward[1 + index]
-        value = stop["value"] - _worth_between(bands, stop["kwh"], stop["kwh"] + stop["used_kwh"])
-        ceiling = value + _most_gain(cells[stop["site"]], bands, stop["kwh"]) + options["value"].max()
+        value, ceiling = _prospects(cells, stop, options, bands)
         for turn in range(stop["evses"]):
             evse = (stop["first_evse"] + turn) % stop["evses"]
             row = stop["site"] + 1 + 2 * evse
@@ -93,7 +99,7 @@ def _search(
                 column, leave = slot % horizon, (slot + 1.0) * slot_s
                 cable, outlet, site = cells[row, column], cells[row + 1, column], cells[stop["site"], column]
                 time_cost = cost_per_s * (leave - now)
-                if ceiling - time_cost - absence[slot - first + 1] <= best[0]:
+                if ceiling - time_cost - slots[slot - first + 1]["absence"] <= best[0]:
                     break
                 if cable["used"] >= cable["limit"]:
                     stay, rent = 0, 0.0
@@ -101,111 +107,92 @@ def _search(
                 if not stay and slot * slot_s > latest_plug:
                     break
 
-                free = min(outlet["limit"] - outlet["used"], site["limit"] - site["used"], stop["max_wh"])
-                free_wh[stay] = max(free, 0)
-                room[stay] = free_wh[stay] / 1000 * min(1.0, (leave - stop["arrival"]) / slot_s)
-                prices[stay] = outlet["price"] + site["price"] - unused_price  # Rent is paid on all of the room.
-                _rank(cheapest, prices, stay)
-                stay, rent = stay + 1, rent + cable["price"] + unused_price * room[stay]
+                new, free = slots[stay], min(outlet["limit"] - outlet["used"], site["limit"] - site["used"])
+                new["free_wh"] = min(free, stop["max_wh"]) if free > 0 else 0
+                new["room"] = new["free_wh"] / 1000 * min(1.0, (leave - stop["arrival"]) / slot_s)
+                new["price"] = outlet["price"] + site["price"] - unused_price  # Rent is paid on all of the room.
+                stay, rent = stay + 1, rent + cable["price"] + unused_price * new["room"]
 
-                gain, kwh = _fill(cheapest[:stay], prices, room, drawn, bands, stop["kwh"], stop["least_kwh"])
+                gain, kwh = _fill(slots, stay, bands, stop["kwh"], stop["least_kwh"])
                 if kwh < stop["least_kwh"] - _TINY:
                     continue
-                utility, option, arrival = _best_onward(cells, slot_s, first, absence, options, now, leave)
+                utility, option, arrival = _best_onward(cells, slot_s, first, slots, options, now, leave)
                 utility += value + gain - rent - time_cost
                 if utility > best[0] + _TINY:
                     best = (utility, index, option, arrival, evse, slot + 1 - stay, stay, kwh)
                     for held in range(stay):  # A slot is booked whole, and the target stops the last one early.
-                        wh[held] = free_wh[held] if drawn[held] > _TINY else 0
+                        slots[held]["wh"] = slots[held]["free_wh"] * (slots[held]["drawn"] > _TINY)
     return best
 
 
-@compiled
-def _absence_prices(cells: Table, first: int) -> NDArray[np.float64]:
-    """The price of being out of service for 0, 1, 2... slots from now: infinite once one of them is full."""
-    horizon = cells.shape[1]
-    total = np.zeros(horizon + 1)
-    for ahead in range(horizon):
-        cell = cells[OUT_OF_SERVICE, (first + ahead) % horizon]
-        total[ahead + 1] = total[ahead] + (cell["price"] if cell["used"] < cell["limit"] else inf)
-    return total
-
-
-@compiled
+@inner
 def _best_onward(
-    cells: Table, slot_s: int, first: int, absence: NDArray[np.float64], options: Table, now: float, leave: float
+    cells: Table, slot_s: int, first: int, slots: Table, options: Table, now: float, leave: float
 ) -> tuple[float, int, int]:
     """The best region to set out for at `leave`: its utility, its index and the slot of arrival."""
-    best = (-inf, 0, 0)
+    best, best_index, best_slot = -inf, 0, 0
     for index in range(len(options)):
         option = options[index]
         arrival = leave + option["seconds"]
-        slot = max(first, int(np.ceil(arrival / slot_s)) - 1)
-        if option["value"] <= best[0] or slot >= first + cells.shape[1]:
-            continue
-        utility = option["value"] - (absence[slot - first + 1] if arrival > now else 0.0)
-        if option["row"] != UNPRICED:
-            cell = cells[option["row"], slot % cells.shape[1]]
-            utility -= cell["price"] if cell["used"] < cell["limit"] else inf
-        if utility > best[0]:
-            best = (utility, index, slot)
-    return best
+        slot = ceil(arrival / slot_s) - 1 if arrival > first * slot_s else first
+        if option["value"] > best and slot < first + cells.shape[1]:
+            utility = option["value"] - (slots[slot - first + 1]["absence"] if arrival > now else 0.0)
+            if option["row"] != UNPRICED:
+                cell = cells[option["row"], slot % cells.shape[1]]
+                utility -= cell["price"] if cell["used"] < cell["limit"] else inf
+            if utility > best:
+                best, best_index, best_slot = utility, index, slot
+    return best, best_index, best_slot
 
 
-@compiled
-def _worth_between(bands: Table, low_kwh: float, high_kwh: float) -> float:
-    """Energy that is used costs what it earns when put back, or a vehicle would gain by arriving emptier."""
-    worth = 0.0
-    for band in bands:
-        top_kwh = min(band["up_to_kwh"], high_kwh)
-        if top_kwh > low_kwh:
-            worth += (top_kwh - low_kwh) * band["worth"]
-            low_kwh = top_kwh
-    return worth
+@inner
+def _prospects(cells: Table, stop: Row, options: Table, bands: Table) -> tuple[float, float]:
+    """A stop's value less the energy on the way, and a ceiling on the utility of any stay there.
+
+    Energy that is used costs what it earns when put back, or a vehicle would gain by arriving emptier. No stay gains
+    more than filling the battery at the site's lowest price.
+    """
+    lowest, onward, used, gain, low_kwh = inf, -inf, 0.0, 0.0, stop["kwh"]
+    for column in range(cells.shape[1]):
+        lowest = min(lowest, cells[stop["site"], column]["price"])
+    for index in range(len(options)):
+        onward = options[index]["value"] if options[index]["value"] > onward else onward
+    for level in range(len(bands)):
+        band = bands[level]
+        if band["up_to_kwh"] > low_kwh:
+            used_kwh = min(band["up_to_kwh"], stop["kwh"] + stop["used_kwh"]) - low_kwh
+            margin = band["worth"] - lowest / band["uptake"]
+            used += used_kwh * band["worth"] if used_kwh > 0 else 0.0
+            gain += (band["up_to_kwh"] - low_kwh) * margin if margin > 0 else 0.0
+            low_kwh = band["up_to_kwh"]
+    return stop["value"] - used, stop["value"] - used + gain + onward
 
 
-@compiled
-def _most_gain(site: Table, bands: Table, kwh: float) -> float:
-    """No stay here gains more than filling the battery at the site's lowest price."""
-    lowest = site["price"].min()
-    gain = 0.0
-    for band in bands:
-        if band["up_to_kwh"] > kwh:
-            gain += (band["up_to_kwh"] - kwh) * max(0.0, band["worth"] - lowest / band["uptake"])
-            kwh = band["up_to_kwh"]
-    return gain
+@inner
+def _fill(slots: Table, stay: int, bands: Table, kwh: float, least_kwh: float) -> tuple[float, float]:
+    """Sort the stay's newest slot in. Then draw from the cheapest while it pays, or `least_kwh` is not reached.
 
-
-@compiled
-def _rank(cheapest: NDArray[np.int64], prices: NDArray[np.float64], new: int) -> None:
-    """Sort one more slot into `cheapest`, after those of the same price."""
-    place = new
-    while place and prices[cheapest[place - 1]] > prices[new]:
-        cheapest[place] = cheapest[place - 1]
+    Returns the gain and the charge.
+    """
+    place, gain, level = stay - 1, 0.0, 0
+    while place and slots[slots[place - 1]["cheapest"]]["price"] > slots[stay - 1]["price"]:
+        slots[place]["cheapest"] = slots[place - 1]["cheapest"]
         place -= 1
-    cheapest[place] = new
-
-
-@compiled
-def _fill(
-    cheapest: NDArray[np.int64], prices: NDArray[np.float64], room: NDArray[np.float64], drawn: NDArray[np.float64],
-    bands: Table, kwh: float, least_kwh: float,
-) -> tuple[float, float]:  # fmt: skip
-    """Draw from the cheapest slots while it pays, or `least_kwh` is not reached. Returns the gain and the charge."""
-    gain, level = 0.0, 0
-    for slot in cheapest:
-        drawn[slot] = 0.0
-        while level < len(bands) and drawn[slot] < room[slot] - _TINY:
+    slots[place]["cheapest"] = stay - 1
+    for place in range(stay):
+        slot = slots[slots[place]["cheapest"]]
+        slot["drawn"] = 0.0
+        while level < len(bands) and slot["drawn"] < slot["room"] - _TINY:
             band = bands[level]
             if kwh >= band["up_to_kwh"] - _TINY:
                 level += 1
                 continue
-            margin = band["worth"] * band["uptake"] - prices[slot]
+            margin = band["worth"] * band["uptake"] - slot["price"]
             goal = band["up_to_kwh"] if margin > 0 else min(band["up_to_kwh"], least_kwh)
             if kwh >= goal - _TINY:
                 break
-            step = min(room[slot] - drawn[slot], (goal - kwh) / band["uptake"])
-            drawn[slot] += step
+            step = min(slot["room"] - slot["drawn"], (goal - kwh) / band["uptake"])
+            slot["drawn"] += step
             kwh += step * band["uptake"]
             gain += step * margin
     return gain, kwh

@@ -11,8 +11,11 @@ from fogfleet.controller.policies.default.charging import Charging
 from fogfleet.controller.policies.default.moves import moves
 from fogfleet.controller.policies.default.values import Appraiser
 from fogfleet.controller.policies.immediate.schedule import ScheduledCharging
+from fogfleet.controller.policies.papers.classes import has_plenty
 from fogfleet.controller.state.stored.records import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
+
+_UNTIL_WANTED = Rest()
 
 
 class PlannedFleet:
@@ -25,6 +28,8 @@ class PlannedFleet:
     def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
         if not zone.in_rounds.vehicles:
             return self._alone.decide(vehicle, occasion, zone)
+        if not (self._depot or vehicle.visit or occasion == "referred") and has_plenty(vehicle, zone):
+            return _UNTIL_WANTED
         values = self._appraiser.of(zone)
         if job := self._charging.alone(vehicle, occasion, zone, values):
             return job

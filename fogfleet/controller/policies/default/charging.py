@@ -5,10 +5,11 @@ from math import ceil, inf
 from statistics import fmean
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.geo import xyz_rows
+from fogfleet.controller.geo import xyz_km
 from fogfleet.controller.methods.assignment import best_pairs
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import GoCharge, Job, Rest
@@ -17,7 +18,7 @@ from fogfleet.controller.policies.papers.classes import floor_kwh
 from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands, least_to_leave_with
 from fogfleet.controller.state.derived.fleet import Fleet
 from fogfleet.controller.state.derived.foresight import FULL_ENOUGH_SOC
-from fogfleet.controller.state.derived.index import CHARGING, IDLE, MOVING
+from fogfleet.controller.state.derived.grid import CHARGING, IDLE, MOVING
 from fogfleet.controller.state.stored.records import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
@@ -36,6 +37,9 @@ _UNBOOKED_TARGET_SOC = 0.9
 class Charging:
     def __init__(self, city: City) -> None:
         self._fleet, self._planner = city.settings.fleet, Planner(city, queues=False)
+        self._stations = list(city.stations.values())
+        self._xyz = np.array([xyz_km(station.at) for station in self._stations])
+        self._owners = np.array([city.zone_of_station[station.id] for station in self._stations])
         self._cable_kw = fmean([city.usual_kw(station) / station.cables for station in city.stations.values()] or [0.0])
 
     def alone(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, values: Values) -> Job | None:
@@ -79,27 +83,44 @@ class Charging:
         """The emptiest free vehicles, each with a station that has room, the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
         rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
-        stations = list(zone.city.stations.values())
-        if not (len(rows) and stations):
+        if not len(rows):
             return
-        lat, lon, kw = np.array([(station.at.lat, station.at.lon, station.kw) for station in stations]).T
+        room, price = self._rooms(queue_s, zone, values)
+        if not len(open_rows := room.nonzero()[0]):
+            return
+        stations, room, price = [self._stations[row] for row in open_rows.tolist()], room[open_rows], price[open_rows]
+        kw = np.array([station.kw for station in stations], float)
         if zone.city.models:
             models = [zone.city.model(fleet.vehicle(row).model) for row in rows.tolist()]
             powers = {model: [model.kw(s, 0.5) if model else s.kw for s in stations] for model in set(models)}
             kw = np.array([powers[model] for model in models])[:, None]
-        room, price = np.array([_room(station, queue_s, zone, values) for station in stations], float).T
-        crow_km = cdist(fleet.xyz[rows], xyz_rows(lat, lon))
+        crow_km = cdist(fleet.xyz[rows], self._xyz[open_rows])
         km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
         time_cost = np.divide(values.charging_second * 3600, kw, out=np.full(kw.shape, inf), where=kw > 0)
         margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - time_cost)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
-        gains = (unfilled[:, :, None] * margins).sum(axis=1) * fleet.pack_kwh[rows, None]
+        gains = np.einsum("...l,...ls->...s", unfilled, margins) * fleet.pack_kwh[rows, None]
         gains -= _DETOUR * values.km * km + values.charging_second * seconds
         spare_kwh = fleet.spare_kwh(self._fleet.reserve_soc)
         gains[km * self._fleet.kwh_per_km > spare_kwh[rows, None]] = 0
         cables = np.repeat(np.arange(len(room)), np.minimum(room, (gains > 0).sum(axis=0)).astype(int))
         for row, cable in best_pairs(gains[:, cables]):
             yield fleet.vehicle(rows[row]), stations[cables[cable]]
+
+    def _rooms(self, queue_s: float, zone: ZoneView, values: Values) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """What each station could take, and a kWh's price there: by the ledger, or for a neighbour's, as last heard."""
+        room, price = np.zeros(len(self._stations), np.int64), np.zeros(len(self._stations))
+        booked = (self._owners == zone.number) & values.parts.scheduler
+        if values.parts.scheduler:
+            room[booked], price[booked] = zone.ledger.rooms(int((zone.now + queue_s) // zone.ledger.terms.slot_s))
+        for row in (~booked).nonzero()[0].tolist():
+            if self._owners[row] in (zone.number, *zone.neighbours):
+                free, inbound = zone.stations.occupancy(self._stations[row].id)
+                room[row], price[row] = (
+                    max(0, free - inbound),
+                    zone.conditions.price(self._stations[row], zone.ledger.slot),
+                )
+        return room * zone.stations.working(), price
 
     def _stay(
         self, vehicle: Vehicle, near: list[Station], queue_s: float, zone: ZoneView, values: Values
@@ -114,17 +135,6 @@ class Charging:
         bands = battery_bands(values.kwh, vehicle.battery_kwh, self._fleet.taper_above_soc)
         mean_price = max(0.0, zone.conditions.thresholds(zone.ledger.slot)[0])
         return Worth(np.zeros(len(zone.regions.table)), inf, values.charging_second, bands, mean_price)
-
-
-def _room(station: Station, queue_s: float, zone: ZoneView, values: Values) -> tuple[int, float]:
-    """The vehicles that it could take and the price of a kWh: by the ledger, or for a neighbour's, as last heard."""
-    owner = zone.city.zone_of_station[station.id]
-    if not zone.stations.usable(station.id) or (owner != zone.number and owner not in zone.neighbours):
-        return 0, inf
-    if owner == zone.number and values.parts.scheduler:
-        return zone.ledger.room(station.id, int((zone.now + queue_s) // zone.ledger.terms.slot_s))
-    free, inbound = zone.stations.occupancy(station.id)
-    return max(0, free - inbound), zone.conditions.price(station, zone.ledger.slot)
 
 
 def _unplug(fleet: Fleet, count: int, zone: ZoneView) -> Iterator[tuple[Vehicle, Rest]]:

@@ -9,11 +9,14 @@ from fogfleet.controller.policies.default.pickups import Pickups
 from fogfleet.controller.policies.default.values import Appraiser
 from fogfleet.controller.policies.immediate.dispatch import AdaptiveDispatch, nobody_now
 from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.state.derived.index import CHARGING, IDLE, MOVING, PLUGGED
+from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING, PLUGGED
 from fogfleet.controller.state.stored.records import Ride, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _WORTH_WAITING_S = 20.0
+
+_CROWD = 8
+"""With this many riders waiting, the best vehicle is nearly always contested, and it is not worth finding out."""
 _CANDIDATES_A_D = 3
 """In a round, rides compete for their candidates, so each needs more."""
 
@@ -23,18 +26,21 @@ class MatchedDispatch:
 
     def __init__(self, d: float, appraiser: Appraiser) -> None:
         self._d, self._appraiser, self._alone = d, appraiser, AdaptiveDispatch(d)
+        self.crowd = _CROWD if appraiser.parts.matching else inf
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         if not zone.in_rounds.rides:
             return self._alone.choose(ride, zone)
         values = self._appraiser.of(zone)
-        pickups = Pickups(zone, values, riders_queue=len(zone.held) > (ride.request in zone.held))
-        longest_s = max(pickups.longest_drive_s, zone.now - ride.time if ride.promised else 0.0)
+        pickups, special = values.pickups[len(zone.held) > (ride.request in zone.held)], _is_special(ride, zone)
+        longest_s = max(pickups.longest_drive_s, zone.now - ride.time) if ride.promised else pickups.longest_drive_s
         limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
+        if len(zone.held) >= self.crowd and not special:
+            return _leave_to_the_round(ride, zone, pickups, limit_s)
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
             return nobody_now(ride, zone, limit_s)
-        if values.parts.matching and _is_contested(ride, best, pickup_s, zone, pickups):
+        if values.parts.matching and not special and _is_contested(ride, best, pickup_s, zone, pickups):
             return Unserved("no_vehicle", True, pickup_s)
         return Assign(best.id)
 
@@ -60,13 +66,31 @@ class MatchedDispatch:
         return best, best_s
 
 
-def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:
-    """By another rider who waits, or by a vehicle that is about to drop off much nearer.
+def _is_special(ride: Ride, zone: ZoneView) -> bool:
+    """A promise does not wait for a round, and nor does a ride that few vehicles suit."""
+    return ride.promised or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
 
-    A promise beats both, and so does a ride that few vehicles suit.
-    """
-    if ride.promised or ride.needs or ride.passengers > zone.city.settings.fleet.seats:
-        return False
+
+def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> Unserved:
+    """A neighbour gets the ride only if it can beat the nearest vehicle."""
+    among = FREE if zone.now - ride.time > pickups.patient_s else IDLE | MOVING | CHARGING
+    near = zone.nearest(
+        ride,
+        1,
+        limit_s,
+        among=among,
+        able=True,
+        protect_soc=pickups.protect_soc,
+        settled=True,
+        by_crow=not zone.neighbours,
+    )
+    if not near:
+        return nobody_now(ride, zone, limit_s)
+    return Unserved("no_vehicle", True, zone.quote(near[0], ride).pickup_s if zone.neighbours else None)
+
+
+def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:
+    """By another rider who waits, or by a vehicle that is about to drop off much nearer."""
     to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
     patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
     return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)

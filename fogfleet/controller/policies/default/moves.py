@@ -1,17 +1,19 @@
 """Which idle vehicles move. The k-th vehicle in a region is worth the chance that k riders come, times a margin."""
 
 from collections.abc import Collection, Iterator
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from fogfleet.controller.geo import Point
-from fogfleet.controller.methods.assignment import best_pairs, chance_wanted, least_in_rows
+from fogfleet.controller.methods.assignment import best_of_pairs, chance_wanted, least_in_rows, renumber
+from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.policies.contract import GoTo
 from fogfleet.controller.policies.default.values import Values
 from fogfleet.controller.state.derived.fleet import Fleet
-from fogfleet.controller.state.derived.index import IDLE
+from fogfleet.controller.state.derived.grid import IDLE
 from fogfleet.controller.state.stored.records import Booking, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
@@ -20,6 +22,7 @@ _FADES_S = 10_800.0
 _LEAST_GAIN = 0.01
 """Of a ride's margin. Setting a driver in motion has a price."""
 _PLACES_A_VEHICLE, _MOST_VEHICLES, _MOST_A_PLACE = 6, 400, 24
+_MOST_FROM_A_PLACE = 40
 _THERE_AND_BACK = 2.1
 
 _Column = NDArray[np.float64]
@@ -30,55 +33,65 @@ def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) 
     idle = np.flatnonzero((fleet.flag == IDLE) & (fleet.soc > 2 * settings.reserve_soc))
     if not (len(idle) and len(places.lat)):
         return
-    crow_km = cdist(fleet.xyz[idle], places.xyz)
-    km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
-    home = _homes(crow_km[:, : places.own], zone.city.region_km)
+    nearest, off_km = (column[:, 0] for column in Targets(places.xyz[: places.own]).nearest(fleet.xyz[idle]))
+    home = np.where(off_km <= zone.city.region_km, nearest, -1)
     staying = _staying(home, fleet.soc[idle], values) + _LEAST_GAIN * values.ride
     first = values.lacking * chance_wanted(places.riders, places.vehicles)
-    gains = _net(first, km, seconds, values) - staying[:, None]
+    restless, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
+    if not len(restless):
+        return
+    if len(restless) > _MOST_VEHICLES:
+        prospects = _net(first[goals], *_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
+        restless = restless[np.argsort((staying - prospects[nearest])[restless], kind="stable")[:_MOST_VEHICLES]]
+    idle, home, staying = idle[restless], home[restless], staying[restless]
+    km, seconds = _drives(fleet.xyz[idle], places.xyz[goals], zone)
+    gains = _net(first[goals], km, seconds, values) - staying[:, None]
     spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
-    gains[(km * _THERE_AND_BACK > spare_km[idle, None]) | (home[:, None] == np.arange(len(first)))] = 0
-    if not (gains > 0).any():
+    possible = (gains > 0) & (km * _THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
+    if not possible.any():
         return
 
-    keenest = np.argsort(-gains.max(axis=1), kind="stable")[:_MOST_VEHICLES]
-    rows, goals = np.nonzero(least_in_rows(np.where(gains[keenest] > 0, -gains[keenest], np.inf), _PLACES_A_VEHICLE))
-    movers = keenest[rows]
-    km, seconds = km[movers, goals], seconds[movers, goals]
+    movers, columns = np.nonzero(least_in_rows(np.where(possible, -gains, np.inf), _PLACES_A_VEHICLE))
+    km, seconds, goals = km[movers, columns], seconds[movers, columns], goals[columns]
     if not zone.travel.uniform:
         middles = np.column_stack([places.lat, places.lon, np.zeros(len(places.lat))])
         km, seconds = zone.travel.routes(fleet.places(), middles, idle[movers], goals, zone.now)
 
-    wanted, column, suitors = np.unique(goals, return_inverse=True, return_counts=True)
-    further = np.arange(min(_MOST_A_PLACE, suitors.max()))  # A column for each further vehicle that a place could take.
+    wanted, column = renumber(goals)
+    further = np.arange(min(_MOST_A_PLACE, np.bincount(column).max()))  # One for each vehicle that a place could take.
     worth = values.lacking[wanted, None] * chance_wanted(
         places.riders[wanted, None], places.vehicles[wanted, None] + further
     )
-    table = np.zeros((rows.max() + 1, len(wanted), len(further)))
-    table[rows, column] = _net(worth[column], km[:, None], seconds[:, None], values) - staying[movers, None]
-    for row, slot in best_pairs(table.reshape(len(table), -1)):
-        vehicle, place = fleet.vehicle(idle[keenest[row]]), wanted.item(slot // len(further))
+    gains = _net(worth[column], km[:, None], seconds[:, None], values) - staying[movers, None]
+    pairs, turns = np.nonzero((gains > 0) & (further < np.bincount(column)[column, None]))
+    if not len(pairs):
+        return
+    slots = renumber(column[pairs] * len(further) + turns)[1]
+    for pair in pairs[best_of_pairs(movers[pairs], slots, gains[pairs, turns])].tolist():
+        vehicle, place = fleet.vehicle(idle[movers[pair]]), goals.item(pair)
         if vehicle.id not in taken and (job := _move(vehicle, places.point(place), place < places.own, zone)):
             yield vehicle, job
+
+
+def _drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
+    """The usual km and seconds, from each to each."""
+    crow_km = cdist(starts, ends)
+    return crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
 
 
 def _net(worth: _Column, km: _Column, seconds: _Column, values: Values) -> _Column:
     return worth * np.exp(-seconds / _FADES_S) - values.km * km
 
 
-def _homes(crow_km: _Column, within_km: float) -> NDArray[np.int64]:
-    """The place that each vehicle is counted for, or -1."""
-    if not crow_km.shape[1]:
-        return np.full(len(crow_km), -1)
-    return np.where(crow_km.min(axis=1) <= within_km, crow_km.argmin(axis=1), -1)
-
-
 def _staying(home: NDArray[np.int64], soc: _Column, values: Values) -> _Column:
-    """What each vehicle is worth where it is, if the fuller ones there leave first."""
+    """What each vehicle is worth where it is, if the fuller ones there leave first. Only so many go in a round."""
     order, gone = np.lexsort((-soc, home)), np.empty(len(home))
     gone[order] = np.arange(len(home)) - np.searchsorted(home[order], home[order])
-    chance = chance_wanted(values.places.riders[home], values.places.vehicles[home] - 1 - gone)
-    return np.where(home >= 0, values.lacking[home] * chance, 0.0)
+    worth = np.full(len(home), inf)
+    home = home[first := (gone < _MOST_FROM_A_PLACE) | (home < 0)]
+    chance = chance_wanted(values.places.riders[home], values.places.vehicles[home] - 1 - gone[first])
+    worth[first] = np.where(home >= 0, values.lacking[home] * chance, 0.0)
+    return worth
 
 
 def _move(vehicle: Vehicle, middle: Point, own: bool, zone: ZoneView) -> GoTo | None:

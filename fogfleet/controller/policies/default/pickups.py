@@ -1,13 +1,12 @@
 """What a pickup may take and what it costs, whether the ride is decided alone or in a round."""
 
 from math import inf
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.policies.default.values import Values
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.city import City
 
 _Amount = TypeVar("_Amount", float, NDArray[np.float64])
 
@@ -24,15 +23,26 @@ _FULL_PACK, _UNPLUGGING, _UNPLUGGING_UNPLANNED = 0.03, 0.2, 0.03
 """Shares of a ride's margin."""
 
 
+class _Values(Protocol):
+    plugged: int
+    planned: float
+    pressure: float
+    ride: float
+    ride_s: float
+    km: float
+    second: float
+    busy_second: float
+
+
 class Pickups:
-    def __init__(self, zone: ZoneView, values: Values, riders_queue: bool) -> None:
+    def __init__(self, city: City, values: _Values, riders_queue: bool) -> None:
         planned = values.plugged < _BEYOND_THE_PLAN * values.planned + 1
         scarcity = values.pressure * riders_queue
-        self.patient_s = _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
+        self.patient_s = _PATIENT_SHARE * city.settings.dispatch.max_wait_min * 60
         self.longest_drive_s = _SCARCE_DRIVE * values.ride_s / scarcity if scarcity else inf
         self.protect_soc = _PROTECT_SOC + planned * _PROTECT_MORE_SOC * scarcity
         self.waiting_second = _WAITING * values.busy_second
-        self.driving_second = values.second + values.km * zone.city.mean_speed_kmh / 3600
+        self.driving_second = values.second + values.km * city.mean_speed_kmh / 3600
         self._full_pack = _FULL_PACK * values.ride
         self._unplugging = (_UNPLUGGING if planned else _UNPLUGGING_UNPLANNED) * values.ride
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
+from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.methods.thresholds import LEVELS
+from fogfleet.controller.policies.default.pickups import Pickups
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
 from fogfleet.controller.state.view import ZoneView
 
@@ -76,19 +77,25 @@ class Values:
         self._crow_km = city.travel.detour * (
             self.km + (self.second + self.ride / _STALE_S) * 3600 / city.mean_speed_kmh
         )
+        self.pickups = Pickups(city, self, riders_queue=False), Pickups(city, self, riders_queue=True)
+        worth = self.lacking * self.places.wanted
+        self._most_worth = float(worth.max(initial=0.0))
+        xyz, lag_km = self.places.xyz, (self._most_worth - worth) / self._crow_km
+        worth_staying = Targets(xyz, lag_km).nearest(xyz)[0][:, 0] == np.arange(len(xyz))
+        self._goals = Targets(xyz, lag_km, among=worth_staying)
 
     def of_places(self, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
         """What a spare vehicle at each point is worth: as much as at the best place, less the drive there."""
         if not (len(self.lacking) and self.parts.place_worth):
             return np.zeros(len(xyz))
-        return np.asarray((self.lacking * self.places.wanted - self._crow_km * cdist(xyz, self.places.xyz)).max(axis=1))
+        return self._most_worth - self._crow_km * self._goals.nearest(xyz)[1][:, 0]
 
 
 class Appraiser:
     """Works the values out anew whenever a record that they rest on has changed."""
 
     def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+        self.parts = parts
         self._known: dict[int, Values] = {}
 
     def of(self, zone: ZoneView) -> Values:
@@ -99,5 +106,5 @@ class Appraiser:
             and known.plan is foresight.plan
             and known.rates is zone.survey.rates
         ):
-            known = self._known[zone.number] = Values(zone, self._parts)
+            known = self._known[zone.number] = Values(zone, self.parts)
         return known

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fogfleet.controller.policies.contract import Assign, Unserved
 from fogfleet.controller.policies.immediate.valuation import scarcity
 from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, MOVING
+from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING
 from fogfleet.controller.state.stored.records import Ride, Vehicle
 from fogfleet.controller.state.view import ZoneView
 

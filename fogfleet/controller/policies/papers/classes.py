@@ -9,6 +9,7 @@ from fogfleet.controller.state.view import ZoneView
 
 _NEARLY_EMPTY_RESERVES = 2
 _HIGHEST_FLOOR_SOC = 0.8
+_PLENTY = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class ChargeByClass:
             return Rest()
         target_soc = 1.0 if required_kwh == split.bounds_kwh[-1] else (reserve_kwh + required_kwh) / vehicle.battery_kwh
         return charge_at(nearest_available(vehicle, occasion, zone), zone, target_soc + 1e-6)
+
+
+def has_plenty(vehicle: Vehicle, zone: ZoneView) -> bool:
+    """So far above every floor that no new split is likely to send it to charge."""
+    split, reserve_kwh = zone.classes.split, zone.reserve_kwh(vehicle)
+    return split is not None and zone.kwh(vehicle) > _PLENTY * (reserve_kwh + split.bounds_kwh[-1]) + reserve_kwh
 
 
 def floor_kwh(vehicle: Vehicle, zone: ZoneView, by_class: bool = True) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from fogfleet.controller.policies.contract import Assign, Unserved
-from fogfleet.controller.state.derived.index import CHARGING, FREE, IDLE, QUEUED
+from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
 from fogfleet.controller.state.stored.records import Ride, Vehicle
 from fogfleet.controller.state.view import ZoneView
 

@@ -1,6 +1,10 @@
 """Each station's price, sunshine, grid limit and EVSEs: the settings, as amended by events and experience."""
 
+from collections.abc import Callable
 from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import EvseStatus, MeterReading, PriceUpdate, SiteEvent, SolarUpdate
@@ -13,6 +17,7 @@ from fogfleet.controller.state.stored.shelves import Shelf
 MAX_OVERRIDES = 2000
 """For one quantity at one station: a week of five-minute prices."""
 
+_Column = NDArray[np.float64]
 _EVERYWHERE = ""
 _UNCHANGED = Conditions()
 
@@ -109,6 +114,19 @@ class SiteConditions:
     def grid_kw(self, station: Station, slot: int) -> float:
         usual = station.evses * station.kw if station.grid_kw is None else station.grid_kw
         return self._lowest(self._records.get(station.id, _UNCHANGED).grid, usual, slot)
+
+    def supply(self, station: Station, slots: list[int], usual_prices: _Column) -> tuple[_Column, _Column, _Column]:
+        """The `price`, `solar_kw` and `grid_kw` in these slots, for which the city at large has the `usual_prices`.
+
+        What does not vary has one value for all.
+        """
+        record = self._records.get(station.id, _UNCHANGED)
+
+        def column(answer: Callable[[Station, int], float], varies: object) -> _Column:
+            return np.array([answer(station, slot) for slot in slots] if varies else [answer(station, slots[0])], float)
+
+        prices = column(self.price, True) if self._has_own_price(station) else usual_prices
+        return prices, column(self.solar_kw, station.solar_kw or record.solar), column(self.grid_kw, record.grid)
 
     def bookable_kw(self, station: Station, slot: int) -> float:
         """Of the grid's power, what lies within the peaks that the day plan allows."""

@@ -50,8 +50,9 @@ class Deadlines:
         return None
 
     def _open(self, start: float) -> None:
+        armed, end = self._armed, start + _BUCKET_S
         for key in self._buckets.pop(start):
-            if self._armed.get(key, inf) < start + _BUCKET_S:
+            if armed.get(key, inf) < end:
                 self._rearm(key)
 
     def _rearm(self, key: str) -> None:

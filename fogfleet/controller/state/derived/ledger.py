@@ -16,7 +16,6 @@ from fogfleet.controller.methods.scheduler.prices import (
     CELL,
     Bounds,
     charge_cells,
-    first_free,
     reprice,
     resource_count,
     within_limits,
@@ -68,6 +67,9 @@ class Ledger:
         for station in stations:
             self.site_rows[station.id] = len(bounds)
             bounds += [terms.site, *[terms.cable, terms.energy] * station.evses]
+        self._sites = np.array(list(self.site_rows.values()), np.int64)
+        self._cables = np.array([self.site_rows[s.id] + 1 + 2 * n for s in stations for n in range(s.evses)], np.int64)
+        self._cable_wh = np.array([max(1, self.wh_per_slot(station.kw / station.cables)) for station in stations])
         self._region_rows: dict[int, int] = {}
         self._vacant_rows: list[int] = []
         self._checked: tuple[Booking, NDArray[np.int64]] | None = None
@@ -133,17 +135,21 @@ class Ledger:
 
     def first_free_slot(self, station: str) -> int:
         """The first slot in which the station has a cable free, or the one after the horizon."""
-        return first_free(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
+        site = self.site_rows[station]
+        cables = self.cells[site + 1 : site + 1 + 2 * self._stations[station].evses : 2]
+        free, column = np.max(cables["used"] < cables["limit"], 0).tolist(), self.slot % self.terms.slots
+        return self.slot + [*free[column:], *free[:column], True].index(True)
 
-    def room(self, station: str, slot: int) -> tuple[int, float]:
-        """How many more vehicles a station could charge for half an hour from a slot, and a kWh's price."""
-        site, known = self.site_rows[station], self._stations[station]
-        slot = min(slot, self.slot + self.terms.slots - 1)
-        slots = range(slot, min(slot + 1 + 1500 // self.terms.slot_s, self.slot + self.terms.slots))
-        cells = self.cells[site : site + 1 + 2 * known.evses].take(self._columns(slots), axis=1)
-        left = (cells["limit"] - cells["used"]).min(axis=1)
-        powered = ceil(left.item(0) / max(1, self.wh_per_slot(known.kw / known.cables)) - _LEAST_POWER_SHARE)
-        return max(0, min(int(left[1::2].sum()), powered)), cells["price"].item(0)
+    def rooms(self, slot: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """For each of `site_rows`: how many more vehicles it could charge for half an hour from a slot, and a kWh's
+        price."""
+        slot, sites, cables = min(slot, self.slot + self.terms.slots - 1), self._sites, self._cables
+        columns = self._columns(range(slot, min(slot + 1 + 1500 // self.terms.slot_s, self.slot + self.terms.slots)))
+        rows = np.concatenate([sites, cables])
+        left = (self.cells["limit"][rows, columns[:, None]] - self.cells["used"][rows, columns[:, None]]).min(axis=0)
+        free = np.bincount(sites.searchsorted(cables) - 1, left[len(sites) :], len(sites))
+        powered = np.ceil(left[: len(sites)] / self._cable_wh - _LEAST_POWER_SHARE)
+        return np.maximum(0, np.minimum(free, powered)).astype(np.int64), self.cells["price"][sites, columns[0]]
 
     def booked_kw(self, station: str) -> list[float]:
         """From the grid, in every slot from the present one on."""
@@ -164,7 +170,7 @@ class Ledger:
 
     def present_prices(self) -> dict[str, tuple[float, float]]:
         """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
-        cables = [site + 1 + 2 * evse for s, site in self.site_rows.items() for evse in range(self._stations[s].evses)]
+        cables = self._cables.tolist()
         rows = {
             "cable": cables,
             "evse_energy": [row + 1 for row in cables],
@@ -195,7 +201,7 @@ class Ledger:
             self._open(horizon)
         elif station in self._stations:
             rows = self._describe(self._stations[station], horizon)
-            reprice(self.cells, np.array(rows), self._columns(horizon), self._psi)
+            reprice(self.cells, rows, horizon, self._psi)
             self._find_lowest_price()
 
     def region_row(self, region: int) -> int:
@@ -217,7 +223,7 @@ class Ledger:
         more = np.zeros((count, self.terms.slots), CELL)
         more["limit"] = self.terms.region_limit
         more["low"], more["high"] = self.terms.region
-        reprice(more, np.arange(count), np.arange(self.terms.slots), self._psi)
+        reprice(more, range(count), range(self.terms.slots), self._psi)
         self._vacant_rows += range(len(self.cells), len(self.cells) + count)
         self.cells = np.concatenate([self.cells, more])
 
@@ -226,7 +232,7 @@ class Ledger:
         self.cells["cost"][ABROAD, columns] = [self._conditions.price(None, slot) for slot in slots]
         for station in self._stations.values():
             self._describe(station, slots)
-        reprice(self.cells, np.arange(len(self.cells)), columns, self._psi)
+        reprice(self.cells, range(len(self.cells)), slots, self._psi)
         self._find_lowest_price()
 
     def _find_lowest_price(self) -> None:

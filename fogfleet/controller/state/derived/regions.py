@@ -71,18 +71,27 @@ class Regions:
         point = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end
         weight = 0 if vehicle.benched else _SUPPLY.get(vehicle.state, 0)
         counted = self._counted.get(vehicle.id)
-        if counted and counted[2] == point:
+        if counted and (counted[2] is point or counted[2] == point):
             key, change = counted[0], weight - counted[1]
+            if not change:
+                return
         else:
-            self.remove(vehicle.id)
+            if counted and counted[1]:
+                self._add_supply(counted[0], -counted[1])
             key, change = self.key(point), weight
         self._counted[vehicle.id] = key, weight, point
         if change:
             self._add_supply(key, change)
 
-    def remove(self, vehicle: str) -> None:
-        if (counted := self._counted.pop(vehicle, None)) and counted[1]:
+    def discount(self, vehicle: str) -> None:
+        """It is no supply anywhere, until it is `put` again."""
+        if (counted := self._counted.get(vehicle)) and counted[1]:
+            self._counted[vehicle] = counted[0], 0, counted[2]
             self._add_supply(counted[0], -counted[1])
+
+    def remove(self, vehicle: str) -> None:
+        self.discount(vehicle)
+        self._counted.pop(vehicle, None)
 
     def fold(self, kept_s: float, total_s: float, waiting: Iterable[Point]) -> None:
         """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
@@ -141,7 +150,8 @@ class Regions:
 
         `wait` is the time that its Poisson requests take to use up the vehicles there or on the way, and one more.
         """
-        return _values(self.table, per_ride, per_km, window_s)
+        _values(self.table, values := np.empty(len(self.table)), per_ride, per_km, window_s)
+        return values
 
     def shortlist(
         self,
@@ -170,13 +180,12 @@ class Regions:
 
 
 @compiled
-def _values(table: Table, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
-    values = np.empty(len(table))
-    for place, entry in enumerate(table):
+def _values(table: Table, values: NDArray[np.float64], per_ride: float, per_km: float, window_s: float) -> None:
+    for place in range(len(table)):
+        entry = table[place]
         rides = entry["rate"] * window_s
         chance = (rides / (rides + 1)) ** (entry["supply"] / _ONE_VEHICLE + 1)
         values[place] = (per_ride + per_km * entry["km"]) * chance
-    return values
 
 
 @compiled
@@ -191,16 +200,16 @@ def _shortlist(
 ) -> None:
     for index in range(count):
         origin, options = origins[index], rows[index]
-        for option in options:
+        for rank in range(len(options)):
+            option = options[rank]
             option["row"], option["seconds"], option["value"], option["place"] = UNPRICED, 0.0, -inf, HERE
         options[0]["value"] = 0.0 if origin["place"] == HERE else values[origin["place"]]
         narrowing = cos(origin["lat"] * RADIANS)
-        for place, entry in enumerate(table):
-            to_beat = max(options[0]["value"], options[-1]["value"])
+        for place in range(len(table)):
+            entry, to_beat = table[place], max(options[0]["value"], options[-1]["value"])
             if values[place] > to_beat:
-                km = KM_PER_DEGREE * sqrt(
-                    (entry["lat"] - origin["lat"]) ** 2 + ((entry["lon"] - origin["lon"]) * narrowing) ** 2
-                )
+                north, east = entry["lat"] - origin["lat"], (entry["lon"] - origin["lon"]) * narrowing
+                km = KM_PER_DEGREE * sqrt(north * north + east * east)
                 value = values[place] - cost_per_km * km
                 if km <= min(origin["within_km"], _LONGEST_MOVE_S * km_per_s) and value > to_beat:
                     rank = len(options) - 1

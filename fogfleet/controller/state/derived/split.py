@@ -75,7 +75,7 @@ class ClassSplit:
         self._records.put(_KEY, rates)
 
     def _count(self, counts: dict[int, float], step: int) -> None:
-        step = min(max(step, 0), _TOP_BIN)
+        step = 0 if step < 0 else step if step < _TOP_BIN else _TOP_BIN
         counts[step] = counts.get(step, 0.0) + 1
         self._records.put(_KEY, self._rates)
 

@@ -1,7 +1,7 @@
 """Which stations can charge, who is at them or on the way, and which are nearest."""
 
-from functools import lru_cache
-from math import cos, inf, sin
+from functools import cache, lru_cache
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
-from fogfleet.controller.compiled import Table, compiled
-from fogfleet.controller.geo import EARTH_RADIUS_KM, RADIANS, Point, xyz_km
+from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.stored.records import Summary, Vehicle
 
 _REMEMBERED_POINTS = 512
-_ROW = np.dtype([("xyz", "f8", 3), ("own", "?"), ("usable", "?"), ("free", "i8"), ("inbound", "i8")])
 
 
 class Stations:
@@ -26,11 +24,14 @@ class Stations:
         self._all = list(city.stations.values())
         self.own = {station.id: station for station in self._all if city.zone_of_station[station.id] == zone}
         self._row_of = {station.id: row for row, station in enumerate(self._all)}
-        self._table = np.array([(xyz_km(s.at), s.id in self.own, True, s.evses * s.cables, 0) for s in self._all], _ROW)
-        self._free, self._inbound = self._table["free"], self._table["inbound"]
-        self._found = np.zeros(len(self._all), np.int64)
+        self._middle = xyz_km(self._all[0].at) if self._all else (0.0, 0.0, 0.0)
+        self._xyz = np.array([xyz_km(station.at) for station in self._all]).reshape(-1, 3) - self._middle
+        self._own = np.array([station.id in self.own for station in self._all], bool)
+        self._usable = np.ones(len(self._all), bool)
+        self._free = np.array([station.evses * station.cables for station in self._all], np.int64)
+        self._inbound = np.zeros(len(self._all), np.int64)
+        self._choices = cache(self._choose)
         self._places = np.array([(s.at.lat, s.at.lon, 0) for s in self._all], float).reshape(-1, 3)
-        self._found_rows = self._found.data
         self._cables = {station.id: station.evses * station.cables for station in self.own.values()}
         self._visitors: dict[str, dict[str, Vehicle]] = {station: {} for station in self.own}
         self._counted: dict[str, tuple[str, bool]] = {}
@@ -62,7 +63,11 @@ class Stations:
         return found[0] if found else None
 
     def usable(self, station: str) -> bool:
-        return bool(self._table["usable"][self._row_of[station]])
+        return bool(self._usable[self._row_of[station]])
+
+    def working(self) -> NDArray[np.bool_]:
+        """As `usable`, for all the city's stations in order."""
+        return self._usable.copy()
 
     def occupancy(self, station: str) -> tuple[int, int]:
         """Free cables, negative for a queue, and vehicles on the way."""
@@ -99,8 +104,9 @@ class Stations:
 
     def refresh(self, slot: int) -> None:
         """Take in the conditions of a new slot, or changed ones."""
-        conditions, usable, self._time = self._conditions, self._table["usable"], slot * self._slot_s
+        conditions, usable, self._time = self._conditions, self._usable, slot * self._slot_s
         self._closest.cache_clear()
+        self._choices.cache_clear()
         for row, station in enumerate(self._all):
             cables = len(conditions.working_evses(station)) * station.cables
             usable[row] = cables and (conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot))
@@ -109,47 +115,30 @@ class Stations:
                 self._cables[station.id] = cables
 
     def _soonest(self, count: int, weight: float, point: Point, own_only: bool, model: str | None) -> list[Station]:
-        table = self._table
-        if model in self._fits:
-            table = table.copy()
-            table["usable"] &= self._fits[model]
+        rows, terms = self._choices(own_only, model if model in self._fits else None)
+        (x, y, z), (mid_x, mid_y, mid_z) = xyz_km(point), self._middle
+        # The squares of the distances, less that of the point from the middle, which is the same for all.
+        squares = terms.dot((x - mid_x, y - mid_y, z - mid_z, 1.0))
+        if weight >= 0:
+            roomy = self._free[rows] > weight * self._inbound[rows]
+            rows, squares = rows[roomy], squares[roomy]
+        if self._travel.uniform and count == 1 and len(rows):
+            return [self._all[rows.item(squares.argmin())]]
+        rows = rows[squares.argsort(kind="stable")]
         if self._travel.uniform:
-            found = _nearest(table, self._found, count, point.lat, point.lon, own_only, weight)
-            return [self._all[row] for row in self._found_rows[:found]]
+            return [self._all[row] for row in rows[:count].tolist()]
 
         def nearest(most: int) -> tuple[list[int], Places]:
-            rows = self._found[: _nearest(table, self._found, most, point.lat, point.lon, own_only, weight)]
-            return rows.tolist(), self._places.take(rows, axis=0)
+            return rows[:most].tolist(), self._places.take(rows[:most], axis=0)
 
         return [self._all[row] for row in soonest(self._travel, point, self._time, nearest, count, inf, inbound=False)]
+
+    def _choose(self, own_only: bool, model: str | None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        rows = (self._usable & (self._own | (not own_only)) & self._fits.get(model or "", True)).nonzero()[0]
+        return rows, np.column_stack([-2 * self._xyz[rows], (self._xyz[rows] ** 2).sum(axis=1)])
 
     def _count(self, station: str, present: bool, change: int) -> None:
         if present:
             self._free[self._row_of[station]] -= change
         else:
             self._inbound[self._row_of[station]] += change
-
-
-@compiled
-def _nearest(
-    table: Table, found: NDArray[np.int64], count: int,
-    lat: float, lon: float, own_only: bool, inbound_weight: float,
-) -> int:  # fmt: skip
-    radius = EARTH_RADIUS_KM * cos(lat * RADIANS)
-    x, y, z = radius * cos(lon * RADIANS), radius * sin(lon * RADIANS), EARTH_RADIUS_KM * sin(lat * RADIANS)
-    squares = np.empty(count)
-    size = 0
-    for row in range(len(table)):
-        entry = table[row]
-        crowded = inbound_weight >= 0 and entry["free"] <= inbound_weight * entry["inbound"]
-        if crowded or not entry["usable"] or (own_only and not entry["own"]):
-            continue
-        square = (entry["xyz"][0] - x) ** 2 + (entry["xyz"][1] - y) ** 2 + (entry["xyz"][2] - z) ** 2
-        if size < count or square < squares[-1]:
-            size = min(size + 1, count)
-            place = size - 1
-            while place and square < squares[place - 1]:
-                squares[place], found[place] = squares[place - 1], found[place - 1]
-                place -= 1
-            squares[place], found[place] = square, row
-    return size

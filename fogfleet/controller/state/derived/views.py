@@ -21,6 +21,7 @@ class StationsView:
         self.nearest: Final = stations.nearest
         self.closest: Final = stations.closest
         self.usable: Final = stations.usable
+        self.working: Final = stations.working
         self.occupancy: Final = stations.occupancy
         self.visitors: Final = stations.visitors
         self.bookable_from: Final = stations.bookable_from
@@ -92,7 +93,7 @@ class LedgerView:
         self.site_rows: Final = ledger.site_rows
         self.fits: Final = ledger.fits
         self.best_schedule: Final = ledger.best_schedule
-        self.room: Final = ledger.room
+        self.rooms: Final = ledger.rooms
         self.first_free_slot: Final = ledger.first_free_slot
         self.present_prices: Final = ledger.present_prices
         self.wh_per_slot: Final = ledger.wh_per_slot

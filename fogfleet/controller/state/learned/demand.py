@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from math import exp, fsum
-from typing import NamedTuple
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
@@ -27,11 +26,8 @@ _FORGOTTEN = 0.2
 _MOST_REGIONS = 256
 
 
-class Share(NamedTuple):
-    lat: float
-    lon: float
-    km: float
-    share: float
+Share = tuple[float, float, float, float]
+"""A region's latitude, longitude and km a ride, and its share of the requests."""
 
 
 class Forecast:
@@ -84,18 +80,18 @@ class Forecast:
         past = [(usual, weight) for half, weight in halves if (usual := self._usual_shares(self._slot(half)))]
         spots, known = self._lately.spots, (1 - _TODAYS_SHARE) * fsum(weight for _, weight in past)
         scale = (1 - known) / (fsum(spot.slow for spot in spots.values()) or 1.0)
-        shares = {key: Share(spot.lat, spot.lon, spot.km, spot.slow * scale) for key, spot in spots.items()}
+        shares = {key: (spot.lat, spot.lon, spot.km, spot.slow * scale) for key, spot in spots.items()}
         for usual, weight in past:
             for key, (lat, lon, km, share) in usual.items():
                 lat, lon, km, so_far = shares.get(key) or (lat, lon, km, 0.0)
-                shares[key] = Share(lat, lon, km, so_far + (1 - _TODAYS_SHARE) * weight * share)
+                shares[key] = (lat, lon, km, so_far + (1 - _TODAYS_SHARE) * weight * share)
         return shares
 
     def _count_spots(self, regions: Mapping[int, Region], requests: float) -> None:
         spots = self._lately.spots
-        for key, share in self._shares((self._lately.half_hour, 1.0)).items() if requests else ():
+        for key, (_, _, _, share) in self._shares((self._lately.half_hour, 1.0)).items() if requests else ():
             if spot := spots.get(key):
-                spot.expected += requests * share.share
+                spot.expected += requests * share
         for key, region in regions.items():
             if count := region.fresh:
                 lat, lon = region.lat + region.fresh_north / count, region.lon + region.fresh_east / count
@@ -121,7 +117,7 @@ class Forecast:
             rates = _mixed(past.rates, 1 - 1 / days, lately.counted, 1 / days / lately.watched_s)
             rows = [(*spot[:3], spot[3] * past.rates.requests * (1 - 1 / days)) for spot in past.spots]
             rows += [(s.lat, s.lon, s.km, s.counted / lately.watched_s / days) for s in lately.spots.values()]
-            busiest = sorted(self._by_region(rows).values(), key=lambda spot: (-spot.share, spot))[:_MOST_REGIONS]
+            busiest = sorted(self._by_region(rows).values(), key=lambda spot: (-spot[3], spot))[:_MOST_REGIONS]
             spots = [(lat, lon, km, rate / rates.requests) for lat, lon, km, rate in busiest]
             self._store.usual.put(slot, Usual(days, rates, spots))
         self._keyed.clear()
@@ -166,7 +162,7 @@ class Forecast:
             *means, so_far = merged.get(key := self._key(Point(values[0], values[1]))) or (*values, 0.0)
             step = weight / (so_far + weight)
             lat, lon, km = (mean + step * (value - mean) for mean, value in zip(means, values, strict=True))
-            merged[key] = Share(lat, lon, km, so_far + weight)
+            merged[key] = (lat, lon, km, so_far + weight)
         return merged
 
 

@@ -5,14 +5,14 @@ from math import exp
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
 from fogfleet.controller.geo import xyz_rows
 from fogfleet.controller.methods.assignment import chance_wanted
+from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.state.derived.fleet import Fleet
 from fogfleet.controller.state.derived.foresight import FULL_ENOUGH_SOC, WINDOW_S
-from fogfleet.controller.state.derived.index import IDLE, MOVING, PLUGGED
+from fogfleet.controller.state.derived.grid import IDLE, MOVING, PLUGGED
 from fogfleet.controller.state.derived.terms import mean_ride
 from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Tally
@@ -28,6 +28,9 @@ _HELD_TAKES = 0.3
 _PLUGGED_SUPPLY = 0.25
 _DUE_DISCOUNT = 0.5
 """A vehicle that comes free at the end of the window misses this share of its riders."""
+
+_FAR_S = 2 * WINDOW_S
+"""A vehicle with longer to drive counts for less at its goal. It will serve later riders than those of the window."""
 _UNKNOWN_BUSY_SHARE = 0.5
 """Hours that the zone has never seen are planned for as if at least this share of the fleet carried riders."""
 _MAILED_PLACES = 64
@@ -71,15 +74,17 @@ def _places(state: ZoneState, fleet: Fleet, kept: float) -> list[tuple[float, fl
     riders, vehicles = rate * WINDOW_S + _waiting(state, xyz), _supply(state, fleet, xyz)
     wanted = chance_wanted(riders, vehicles)
     if before.own:
-        wanted += kept * (before.wanted[cdist(xyz, before.xyz[: before.own]).argmin(axis=1)] - wanted)
+        wanted += kept * (before.wanted[Targets(before.xyz[: before.own]).nearest(xyz)[0][:, 0]] - wanted)
     columns = lat.round(6), lon.round(6), km.round(2), riders.round(3), vehicles.round(2), wanted.round(3)
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def _supply(state: ZoneState, fleet: Fleet, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
     weights = np.where(fleet.flag & PLUGGED, _PLUGGED_SUPPLY, 1 - _DUE_DISCOUNT * fleet.in_s / WINDOW_S)
+    far_s = np.where(fleet.flag == MOVING, fleet.leg_ends_at - state.now, 0.0)
+    weights *= _FAR_S / np.maximum(far_s, _FAR_S)
     weights *= fleet.soc > 2 * state.city.settings.fleet.reserve_soc
-    return _gather(fleet.ends(), weights, xyz, state.city.region_km)
+    return _gather(fleet.ends, weights, xyz, state.city.region_km)
 
 
 def _waiting(state: ZoneState, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -93,12 +98,8 @@ def _gather(
     points: NDArray[np.float64], weights: NDArray[np.float64], places: NDArray[np.float64], within_km: float
 ) -> NDArray[np.float64]:
     """Each point counts for the place that is nearest, if that is near enough."""
-    if not len(places):
-        return np.zeros(0)
-    km = cdist(points, places)
-    nearest = km.argmin(axis=1)
-    counted = weights * (km[np.arange(len(km)), nearest] <= within_km)
-    return np.bincount(nearest, counted, len(places)).astype(float)
+    nearest = Targets(places).nearest(points, within_km=within_km)[0][:, 0]
+    return np.bincount(nearest + 1, weights, len(places) + 1)[1:].astype(float)
 
 
 def _day(state: ZoneState, vehicles: int) -> list[tuple[float, float, float]]:

@@ -73,15 +73,15 @@ def _supply(state: ZoneState, stations: Sequence[Station], times: Column) -> tup
     """The mean price, the solar power, and each site's grid power that its chargers can pass on, at each time."""
     conditions, slots = state.conditions, (times // state.ledger.terms.slot_s).astype(int).tolist()
     (cost, solar), grid = np.zeros((2, len(slots))), np.zeros((len(stations), len(slots)))
+    usual_prices = np.array([conditions.price(None, slot) for slot in slots], float)
     for row, station in enumerate(stations):
         usual_kw = state.city.usual_kw(station)
         most_kw = _CABLE_USE * sum(
             min(usual_kw, conditions.evse_kw(station, evse)) for evse in conditions.working_evses(station)
         )
-        asked = conditions.price, conditions.solar_kw, conditions.grid_kw
-        prices, solar_kw, grid_kw = np.array([[answer(station, slot) for slot in slots] for answer in asked], float)
+        prices, solar_kw, grid_kw = conditions.supply(station, slots, usual_prices)
         solar += (solar_kw := np.minimum(solar_kw, most_kw))
         grid[row] = np.minimum(grid_kw, most_kw - solar_kw)
         cost += grid[row] * prices
-    usual, all_kw = np.array([conditions.price(None, slot) for slot in slots]), grid.sum(axis=0)
-    return np.divide(cost, all_kw, out=usual, where=all_kw > 0), solar, grid
+    all_kw = grid.sum(axis=0)
+    return np.divide(cost, all_kw, out=usual_prices, where=all_kw > 0), solar, grid

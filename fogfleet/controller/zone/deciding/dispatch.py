@@ -6,7 +6,7 @@ from math import inf
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
-from fogfleet.controller.policies.contract import Assign, Dispatcher, Unserved
+from fogfleet.controller.policies.contract import Assign, Dispatcher, DispatcherOfCrowds, Unserved
 from fogfleet.controller.state.mail import Offer
 from fogfleet.controller.state.stored.lives import FREE_STATES
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
@@ -25,6 +25,7 @@ class Dispatch:
     def __init__(self, state: ZoneState, policy: Dispatcher) -> None:
         self._state = state
         self._policy = policy
+        self._crowd = policy.crowd if isinstance(policy, DispatcherOfCrowds) else inf
 
     def seek(self, request: Request, ride: Ride) -> None:
         """Answer from this zone, unless a neighbour's border is much nearer than our best vehicle."""
@@ -65,7 +66,9 @@ class Dispatch:
         state = self._state
         if vehicle.state != "idle":
             return False
-        for nearest in [*self._nearest_held(vehicle, promised=True), *self._nearest_held(vehicle, promised=False)]:
+        promised = self._nearest_held(vehicle, promised=True) if state.held.promises else []
+        others = self._nearest_held(vehicle, promised=False) if len(state.held.requests) < self._crowd else []
+        for nearest in promised + others:
             request = state.store.requests[nearest]
             assert request.ride
             state.store.vehicles.put(vehicle.id, vehicle)

@@ -36,7 +36,7 @@ class Jobs:
             self._rest(vehicle, Rest())
             return
         job = self._policy.decide(vehicle, occasion, state.view)
-        if not state.held or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
+        if not state.held.requests or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
             self._apply(vehicle, job, occasion)
 
     def reassign(self, vehicle: Vehicle, job: Job) -> None:
@@ -76,7 +76,7 @@ class Jobs:
 
     def _free(self, vehicle: Vehicle) -> None:
         release(self._state, vehicle)
-        self._state.regions.remove(vehicle.id)
+        self._state.regions.discount(vehicle.id)
         self._state.stations.remove(vehicle.id)
 
     def _apply(self, vehicle: Vehicle, job: Job, occasion: Occasion) -> None:
@@ -105,14 +105,14 @@ class Jobs:
 
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
         state = self._state
-        point = state.view.position(vehicle)
         review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
-        if job.at_depot and self._depot and crow_km(point, self._depot) > SAME_PLACE_KM:
+        if job.at_depot and self._depot and crow_km(state.view.position(vehicle), self._depot) > SAME_PLACE_KM:
             leg = state.drive(vehicle, self._depot)
             if self._keeps_reserve(vehicle, leg):
                 self._set_out(vehicle, Park(*state.stamp(), vehicle.id, self._depot), leg, None)
                 return
-        self.halt(vehicle)
+        if vehicle.state != "idle":
+            self.halt(vehicle)
         vehicle.review_at = review_at
         settle(state, vehicle)
 

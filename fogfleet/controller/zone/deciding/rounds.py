@@ -1,7 +1,5 @@
 """The rounds, in which a policy that has opted in decides about many rides or vehicles at once."""
 
-from heapq import nsmallest
-
 from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds, Policy
 from fogfleet.controller.state.stored.lives import VEHICLE_LIFE
 from fogfleet.controller.state.view import InRounds
@@ -48,10 +46,8 @@ class Rounds:
             make_plan(self._state)
 
     def _match_rides(self, policy: DispatcherInRounds) -> None:
-        """Riders with a promise are in it first, and then those who have waited longest."""
-        state = self._state
-        held = [ride for request in state.held.requests if (ride := state.store.requests[request].ride)]
-        rides = nsmallest(_MOST_RIDES, held, key=lambda ride: (not ride.promised, ride.time, ride.request))
+        state, requests = self._state, self._state.store.requests
+        rides = [ride for request in state.held.in_turn(_MOST_RIDES) if (ride := requests[request].ride)]
         for ride, choice in policy.choose_together(rides, state.view):
             self._dispatch.give_held(ride.request, choice)
 

@@ -6,7 +6,7 @@ from fogfleet.controller.zone.following import overdue, requests
 
 
 def set_clock(state: ZoneState, now: float) -> None:
-    state.now = state.clock.now = now
+    state.set_time(now)
     if (slot := int(now // state.ledger.terms.slot_s)) != state.ledger.slot:
         state.ledger.roll(slot)
         state.stations.refresh(slot)

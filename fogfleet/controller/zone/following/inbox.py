@@ -36,6 +36,8 @@ _MARKED_CHANGE = 0.15
 
 def take_in(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
     match message:
+        case VehicleStatus() if vehicle := state.store.vehicles.get(message.vehicle):
+            vehicles.status(state, vehicle, message)
         case VehicleStatus() | CommandRefused():
             _take_vehicle_event(state, message, hops)
         case RideRequest():
@@ -79,14 +81,11 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
-    vehicle = state.store.vehicles.get(event.vehicle)
     if isinstance(event, CommandRefused):
-        if vehicle:
+        if vehicle := state.store.vehicles.get(event.vehicle):
             vehicles.refusal(state, vehicle, event)
         elif not ownership.pass_on(state, event, hops):
             state.reject(event, f"vehicle {event.vehicle!r} has never reported")
-    elif vehicle:
-        vehicles.status(state, vehicle, event)
     elif not ownership.pass_on(state, event, hops):
         vehicles.admit(state, event)
 

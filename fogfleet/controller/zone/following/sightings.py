@@ -1,6 +1,6 @@
 """A report as evidence: whether it is new, when it holds for, and whether it shows that a command was taken."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import Activity, VehicleStatus
@@ -17,7 +17,7 @@ _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
 
 
-class Sighting(NamedTuple):
+class Sighting(Struct, frozen=True, gc=False):
     time: float
     at: Point
     kwh: float

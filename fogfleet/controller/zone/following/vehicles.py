@@ -50,12 +50,12 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 
 
 def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
-    gap_s, known = report.time - vehicle.reported_at, vehicle.reported_at > 0
+    gap_s, known, backlog = report.time - vehicle.reported_at, vehicle.reported_at > 0, state.catching_up
     if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
         vehicle.battery_kwh, vehicle.habits.thirst = model.battery_kwh, thirst_of(model, state.city.settings.fleet)
-    if not (seen := sight(vehicle, report, state.now, state.catching_up)):
+    if not (seen := sight(vehicle, report, state.now, backlog)):
         return
-    old = is_old(vehicle, state.now - report.time, gap_s if known else None, state.catching_up, state.silent_after_s)
+    old = is_old(vehicle, state.now - report.time, gap_s if known else None, backlog, state.silent_after_s)
     if old != vehicle.doubted:
         vehicle.doubted = old
         if known:
@@ -146,7 +146,7 @@ def _stand(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
         trips.end_without_boarding(state, vehicle, vehicle.watch, seen)
         if vehicle.ride:
             trips.alight(state, vehicle, seen)
-    elif stays.port_has_failed(state, vehicle, seen):
+    elif vehicle.visit and stays.port_has_failed(state, vehicle, seen):
         stays.give_up_port(state, vehicle)
         jobs.clear(state, vehicle)
     was, vehicle.watch = vehicle.state, None
@@ -234,7 +234,7 @@ def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, seen: Sighting) ->
     km, usual_s = state.city.travel.route(seen.at, goal, now, True)
     seconds = travel.ride_s(usual_s) if vehicle.state == "on_trip" else usual_s * travel.pickups.pace
     vehicle.leg = Leg(seen.at, goal, seen.kwh, seen.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds)
-    vehicle.silent_at = now + max(seconds, usual_s) + state.silent_after_s
+    vehicle.silent_at = now + (seconds if seconds > usual_s else usual_s) + state.silent_after_s
 
 
 def _goal(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Point:

@@ -1,0 +1,206 @@
+"""The table of vehicles behind the index, and the loops that file and search it.
+
+Vehicles hang in linked lists on a grid of cells that wraps around, so it needs no bounds. A moving vehicle is
+filed again every few seconds, and a search looks that much farther. The answer is therefore exact, whenever
+the vehicles were filed: a restored zone finds the same ones.
+"""
+
+from math import cos, floor, inf, sin, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.compiled import Row, Table, compiled, inner
+from fogfleet.controller.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, RADIANS
+
+IDLE, MOVING, TO_CHARGER, QUEUED, CHARGING = 1, 2, 4, 8, 16
+PLUGGED = TO_CHARGER | QUEUED | CHARGING
+FREE = IDLE | MOVING | PLUGGED
+"""Bit masks that select the vehicles without a ride by what they do."""
+
+SIDE = 256
+NONE = -1
+_CELL_DEGREES = 360 / (SIDE * 512)  # About 300 m, and the grid wraps where longitude does.
+
+ROW = np.dtype(
+    [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end", "battery_kwh")]
+    + [(name, "f8") for name in ("thirst", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")]
+    + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
+    + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
+)
+"""A row with no pack is vacant. The fields after `tiebreak` are set by `file`."""
+
+_Floats = NDArray[np.float64]
+_Numbers = NDArray[np.int64]
+
+
+@inner
+def _progress(entry: Row, now: float) -> float:
+    if now >= entry["end"]:
+        return 1.0
+    share: float = (now - entry["start"]) / (entry["end"] - entry["start"])
+    return share if now > entry["start"] else 0.0
+
+
+@inner
+def _flat_km(north: float, east: float, narrowing: float) -> float:
+    east = (east + 360 if east < -180 else east - 360 if east > 180 else east) * narrowing
+    return KM_PER_DEGREE * sqrt(north * north + east * east)
+
+
+@inner
+def _xyz(lat: float, lon: float) -> tuple[float, float, float]:
+    radius = EARTH_RADIUS_KM * cos(lat * RADIANS)
+    return radius * cos(lon * RADIANS), radius * sin(lon * RADIANS), EARTH_RADIUS_KM * sin(lat * RADIANS)
+
+
+@compiled
+def file(rows: Table, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
+    """Hang the first `count` of these rows where they now are. Returns their top speed, in degrees a second."""
+    top_speed = 0.0
+    for number in range(count):
+        row = changed[number]
+        entry, cell = rows[row], NONE
+        entry["free_x"], entry["free_y"], entry["free_z"] = _xyz(entry["free_lat"], entry["free_lon"])
+        if entry["flag"]:
+            share = _progress(entry, now)
+            y = floor((entry["lat"] + entry["north"] * share) / _CELL_DEGREES)
+            cell = y % SIDE * SIDE + floor((entry["lon"] + entry["east"] * share) / _CELL_DEGREES) % SIDE
+            degrees = abs(entry["north"]) if abs(entry["north"]) > abs(entry["east"]) else abs(entry["east"])
+            seconds = entry["end"] - entry["start"]
+            if share < 1 and seconds > 0 and degrees / seconds > top_speed:
+                top_speed = degrees / seconds
+        if entry["cell"] != NONE:
+            if entry["previous"] == NONE:
+                heads[entry["cell"]] = entry["next"]
+            else:
+                rows[entry["previous"]]["next"] = entry["next"]
+            if entry["next"] != NONE:
+                rows[entry["next"]]["previous"] = entry["previous"]
+        entry["cell"] = cell
+        if cell != NONE:
+            entry["previous"], entry["next"] = NONE, heads[cell]
+            if heads[cell] != NONE:
+                rows[heads[cell]]["previous"] = row
+            heads[cell] = row
+    return top_speed
+
+
+@compiled
+def nearest(
+    rows: Table, heads: NDArray[np.int32], found: _Numbers, ranks: _Floats, count: int,
+    lat: float, lon: float, now: float, drift_degrees: float, within_km: float, among: int,
+    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool, settled_by: float,
+) -> int:  # fmt: skip
+    """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
+    narrowing = cos(lat * RADIANS)
+    centre_y, centre_x = floor(lat / _CELL_DEGREES), floor(lon / _CELL_DEGREES)
+    size, farthest_km = 0, within_km
+    for ring in range(SIDE // 2 + 1):
+        if ((ring - 1) * _CELL_DEGREES - drift_degrees) * KM_PER_DEGREE * narrowing > farthest_km:
+            break
+        end = ring + (ring < SIDE // 2)  # The outermost ring meets itself around the grid.
+        for y in range(-ring, end):
+            for x in range(-ring, end, 1 if abs(y) == ring else 2 * ring):
+                following = heads[(centre_y + y) % SIDE * SIDE + (centre_x + x) % SIDE] + 0
+                while following != NONE:
+                    row, entry = following, rows[following]
+                    following = entry["next"]
+                    if not entry["flag"] & among or entry["settled_at"] > settled_by:
+                        continue
+                    share = _progress(entry, now)
+                    north, east = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+                    km, kwh = _flat_km(north - lat, east - lon, narrowing), entry["kwh"] + entry["gain_kwh"] * share
+                    soc, spare_kwh = kwh / entry["battery_kwh"], kwh - reserve_soc * entry["battery_kwh"]
+                    if (
+                        km <= farthest_km
+                        and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["thirst"]
+                        and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
+                    ):
+                        metres = round(km * 1000) + 0.0
+                        first, second = -soc if fullest else metres, metres if fullest else -soc
+                        _insert(rows, found, ranks, size + 0, row, first, second)
+                        size += size < count
+                        if size == count and not fullest and ranks[count - 1, 0] / 1000 + 0.001 < within_km:
+                            farthest_km = ranks[count - 1, 0] / 1000 + 0.001
+    return size
+
+
+@inner
+def _insert(rows: Table, found: _Numbers, ranks: _Floats, place: int, row: int, first: float, second: float) -> None:
+    """Sort a row in among the first `place`. The arrays have room for one that drops out."""
+    while place:
+        lead = ranks[place - 1, 0] - first or ranks[place - 1, 1] - second
+        if lead < 0 or (lead == 0 and rows[found[place - 1]]["tiebreak"] < rows[row]["tiebreak"]):
+            break
+        found[place], ranks[place, 0], ranks[place, 1] = found[place - 1], ranks[place - 1, 0], ranks[place - 1, 1]
+        place -= 1
+    found[place], ranks[place, 0], ranks[place, 1] = row, first, second
+
+
+@compiled
+def locate(rows: Table, found: _Numbers, places: _Floats, now: float) -> None:
+    """Fill the `Places` with those of the first rows found."""
+    for row in range(len(places)):
+        entry = rows[found[row]]
+        share = _progress(entry, now)
+        places[row, 0], places[row, 1] = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+        places[row, 2] = share < 1 and (entry["north"] != 0 or entry["east"] != 0)
+
+
+@compiled
+def any_could_reach(
+    rows: Table, lat: float, lon: float, now: float, by: float, km_per_s: float, least_pack_kwh: float
+) -> bool:
+    narrowing = cos(lat * RADIANS)
+    for row in range(len(rows)):
+        entry = rows[row]
+        share = _progress(entry, now)
+        north = entry["lat"] + entry["north"] * share if entry["flag"] else entry["free_lat"]
+        east = entry["lon"] + entry["east"] * share if entry["flag"] else entry["free_lon"]
+        reach_km = (by - (now if now > entry["free_at"] else entry["free_at"])) * km_per_s
+        if entry["battery_kwh"] > least_pack_kwh and _flat_km(north - lat, east - lon, narrowing) <= reach_km:
+            return True
+    return False
+
+
+@compiled
+def soonest_due(
+    rows: Table, lat: float, lon: float, now: float, km_per_s: float, need_kwh: float, reserve_soc: float,
+    patience: float,
+) -> float:  # fmt: skip
+    narrowing, soonest = cos(lat * RADIANS), inf
+    for row in range(len(rows)):
+        entry = rows[row]
+        seconds = patience * abs(entry["due_at"] - now)
+        pack_kwh = entry["battery_kwh"]
+        if seconds < soonest and pack_kwh and entry["due_kwh"] - need_kwh > reserve_soc * pack_kwh:
+            seconds += _flat_km(entry["free_lat"] - lat, entry["free_lon"] - lon, narrowing) / km_per_s
+            soonest = seconds if seconds < soonest else soonest
+    return soonest
+
+
+@compiled
+def gather(rows: Table, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
+    """The columns of a `Fleet`, and in `found` its rows and flags. Returns its length."""
+    size = 0
+    for number in range(len(order)):
+        entry = rows[order[number]]
+        # A vehicle that is overdue is likely to need about as long again.
+        in_s = 0.0 if entry["flag"] else abs(entry["due_at"] - now)
+        if in_s > within_s or not entry["battery_kwh"]:
+            continue
+        share = _progress(entry, now)
+        lat, lon, x, y, z = entry["free_lat"], entry["free_lon"], entry["free_x"], entry["free_y"], entry["free_z"]
+        columns[0, size], columns[1, size], columns[2, size] = x, y, z
+        if entry["flag"] and share < 1:
+            lat, lon = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+            x, y, z = _xyz(lat, lon)
+        columns[3, size], columns[4, size], columns[5, size] = x, y, z
+        columns[6, size], columns[7, size], columns[8, size] = lat, lon, in_s
+        columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else entry["due_kwh"]
+        columns[10, size], columns[11, size] = entry["battery_kwh"], entry["thirst"]
+        columns[12, size], columns[13, size] = entry["settled_at"], entry["end"]
+        found[0, size], found[1, size] = order[number], entry["flag"]
+        size += 1
+    return size
