@@ -8,13 +8,14 @@ COPY requirements.lock ./
 RUN python -m venv /opt/fogfleet \
     && /opt/fogfleet/bin/pip install --no-deps --only-binary :all: --requirement requirements.lock
 COPY . ./
-RUN /opt/fogfleet/bin/pip install --no-deps .
+# The kernels are kept beside the source, in code that any processor of this architecture runs.
+RUN /opt/fogfleet/bin/pip install --no-deps . \
+    && NUMBA_CPU_NAME=generic /opt/fogfleet/bin/fogfleet warm-up
 
 FROM ${BASE}
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/fogfleet fogfleet
 COPY --from=build /opt/fogfleet /opt/fogfleet
-# The kernels are compiled for the processor that they run on, at the first start.
-ENV PATH=/opt/fogfleet/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba FOGFLEET_CACHE_DIR=/tmp/fogfleet
+ENV PATH=/opt/fogfleet/bin:$PATH NUMBA_CPU_NAME=generic FOGFLEET_CACHE_DIR=/tmp/fogfleet
 USER 10001
 WORKDIR /var/lib/fogfleet
 EXPOSE 9464

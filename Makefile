@@ -15,7 +15,7 @@ test: lint $(WARM)
 # Compiles the kernels and prepares the demo's streets once, or each of the tests' processes would do so by itself.
 $(WARM): $(READY)
 	$(BIN)/python -m compileall -q fogfleet
-	FOGFLEET_CACHE_DIR=.pytest_cache/d/travel $(BIN)/fogfleet run --via stdio --set travel.roads=demo </dev/null
+	FOGFLEET_CACHE_DIR=.pytest_cache/d/travel $(BIN)/fogfleet warm-up
 	@touch $@
 
 lint: $(READY)

@@ -17,6 +17,8 @@ from fogfleet.cli.route import route
 from fogfleet.cli.run import run
 from fogfleet.cli.serve import serve
 from fogfleet.cli.state import state
+from fogfleet.cli.warm_up import warm_up
+from fogfleet.collector import collect_seldom
 from fogfleet.errors import InputError
 
 BAD_INPUT = 2
@@ -34,9 +36,11 @@ app.add_typer(plan, name="plan")
 app.command()(chargers)
 app.command()(bridge)
 app.add_typer(state, name="state")
+app.command()(warm_up)
 
 
 def main() -> None:
+    collect_seldom()
     sys.path.append("")  # A policy given as module:name may lie in the working directory.
     try:
         app(prog_name="fogfleet")

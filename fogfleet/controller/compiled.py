@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numpy.typing import NDArray
 
+from fogfleet.kernel_cache import KernelCache
+
 Table = NDArray[Any]
 """A numpy array with named fields."""
 
@@ -25,10 +27,9 @@ def compiled(function: _Kernel) -> _Kernel:
     run waits for, and lists, slices and numpy's functions each cost many times what a loop over scalars does. So
     where it can, a kernel writes into arrays that it is given.
     """
-    try:
-        return cast(_Kernel, numba.njit(cache=True, **_LEAN)(function))
-    except RuntimeError:  # No folder is writable, as in a read-only container.
-        return cast(_Kernel, numba.njit(**_LEAN)(function))
+    kernel = numba.njit(**_LEAN)(function)
+    kernel._cache = KernelCache(function)
+    return cast(_Kernel, kernel)
 
 
 def inner(function: _Kernel) -> _Kernel:

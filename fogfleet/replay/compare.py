@@ -1,13 +1,10 @@
 """Several policies on the same trips and seeds, on all cores."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from multiprocessing import active_children, get_context
 from statistics import fmean, stdev
 from typing import Any
 
@@ -15,6 +12,7 @@ from msgspec.structs import asdict, replace
 
 from fogfleet.controller.city.settings.control import PolicySettings
 from fogfleet.controller.policies import make_policy
+from fogfleet.replay.cores import core_count, spread, workers
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
@@ -86,12 +84,8 @@ def variant(scenario: Scenario, policy: PolicySettings, seed: int) -> Scenario:
 
 def summarise_all(scenarios: Sequence[Scenario], processes: int | None = None) -> Iterator[Summary]:
     """Replay each scenario, and yield the summaries in the same order."""
-    processes = min(processes or _cores(), len(scenarios))
-    if processes <= 1:
-        yield from map(_summarise, scenarios)
-        return
-    with ProcessPoolExecutor(processes, get_context("spawn")) as pool:
-        yield from pool.map(_summarise, scenarios)
+    with spread(processes, len(scenarios)) as run:
+        yield from run(summarise, scenarios)
 
 
 @contextmanager
@@ -100,23 +94,12 @@ def alongside(scenario: Scenario, policy: str) -> Iterator[Callable[[], Summary]
     settings = scenario.city.settings
     other = variant(scenario, replace(settings.policy, name=policy), settings.seed)
     make_policy(other.city)
-    if _cores() < 2 or len(scenario.trips) < _WORTH_A_PROCESS:
-        yield partial(_summarise, other)
+    if core_count() < 2 or len(scenario.trips) < _WORTH_A_PROCESS:
+        yield partial(summarise, other)
         return
-    pool = ProcessPoolExecutor(1, get_context("spawn"))
-    try:
-        yield pool.submit(_summarise, other).result
-    except BaseException:
-        for child in active_children():
-            child.terminate()
-        raise
-    finally:
-        pool.shutdown()
+    with workers(1) as run:
+        yield partial(next, run(summarise, [other]))
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _summarise(scenario: Scenario) -> Summary:
+def summarise(scenario: Scenario) -> Summary:
     return replay(scenario).summary

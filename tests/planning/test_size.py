@@ -12,7 +12,7 @@ from fogfleet.planning.size.bounds import Need, Workload
 from fogfleet.planning.size.drives import EmptyDrives, PowerLaw, fit_drives, fit_power_law
 from fogfleet.planning.size.estimate import fit_and_estimate, fluid_fleet
 from fogfleet.planning.size.fluid import Fluid, Rates, integrate
-from fogfleet.planning.size.search import smallest_fleet
+from fogfleet.planning.size.search import smallest_by_pairs, smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet, with_ports
 from fogfleet.readers.values.trips import Start
 from fogfleet.replay.run import replay
@@ -137,6 +137,20 @@ def test_the_search_ends_on_noise_with_both_sides_seen():
         service = 1 - np.exp(-np.arange(4000) / 200) + np.random.default_rng(seed).normal(0, 0.005, 4000)
         found = smallest_fleet(service.__getitem__, 0.9, 420, tolerance=0.01)
         assert service[found] >= 0.9 > service[ceil(0.99 * found) : found].min()
+
+
+def test_trying_two_sizes_at_once_takes_fewer_steps_and_also_sees_both_sides():
+    alone = paired = 0
+    for seed in range(50):
+        service = 1 - np.exp(-np.arange(4000) / 200) + np.random.default_rng(seed).normal(0, 0.005, 4000)
+        steps, tries = [], []
+        found = smallest_by_pairs(lambda sizes: steps.append(sizes) or service[sizes], 0.9, 420, 0.01)  # noqa: B023
+        smallest_fleet(lambda size: tries.append(size) or service[size], 0.9, 420, 0.01)  # noqa: B023
+        seen = [size for step in steps for size in step]
+        assert len(set(seen)) == len(seen)
+        assert service[found] >= 0.9 > min(service[size] for size in seen if 0.99 * found <= size < found)
+        alone, paired = alone + len(tries), paired + len(steps)
+    assert paired < 0.75 * alone
 
 
 def test_the_search_gives_up_on_a_plateau_and_stops_at_one():

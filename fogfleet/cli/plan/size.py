@@ -32,7 +32,7 @@ def size(
     seeds: Annotated[
         int | None, Option(metavar="N", min=1, max=100, help="Replays of each fleet. Default: 1, or 5 on the square.")
     ] = None,
-    processes: Annotated[int | None, Option(metavar="N", min=1, help="Seeds at a time. Default: all cores.")] = None,
+    processes: Annotated[int | None, Option(metavar="N", min=1, help="Replays at a time. Default: all cores.")] = None,
     replay_frontier: Annotated[
         bool, Option("--replay-frontier", help="Search by replay at each point of the frontier too. Ten times slower.")
     ] = False,

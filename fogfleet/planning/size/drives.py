@@ -10,6 +10,7 @@ from msgspec import Struct
 from fogfleet.controller.messages import Serve
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import port_count
+from fogfleet.replay.cores import Map
 from fogfleet.replay.fleet.facts import Boarded, Drove, Left, Plugged, Took
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import replay
@@ -39,9 +40,9 @@ class EmptyDrives(Struct, frozen=True):
     mean_min: float
 
 
-def fit_drives(samples: Sequence[Scenario]) -> EmptyDrives:
+def fit_drives(samples: Sequence[Scenario], run: Map = map) -> EmptyDrives:
     """Replay each of the samples, which should be short."""
-    logs = [_watch(sample) for sample in samples]
+    logs = list(run(_watch, samples))
     pickups = _columns([drive for log in logs for drive in log.pickups])
     others = _columns([drive for log in logs for drive in log.others])
     return EmptyDrives(

@@ -9,6 +9,7 @@ from fogfleet.planning.size.drives import EmptyDrives, fit_drives
 from fogfleet.planning.size.fluid import Fluid, Measure
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet
+from fogfleet.replay.cores import Map
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _SHORT_HOURS = 4
@@ -32,7 +33,12 @@ def fluid_fleet(
 
 
 def fit_and_estimate(
-    samples: Sequence[Scenario], service: float, measure: Measure, guess: int, notify: Callable[[str], None]
+    samples: Sequence[Scenario],
+    service: float,
+    measure: Measure,
+    guess: int,
+    notify: Callable[[str], None],
+    run: Map = map,
 ) -> FluidAnswer:
     """The second round's replays begin with the charge that the first round expects at that hour.
 
@@ -49,5 +55,5 @@ def fit_and_estimate(
         spread = min(_SOC_SPREAD, soc / 2, 1 - soc)
         return with_fleet(short, vehicles=vehicles, start_soc=(soc - spread, soc + spread))
 
-    drives = fit_drives([*map(under_way, samples, shorts)])
+    drives = fit_drives([*map(under_way, samples, shorts)], run if len(samples) > 1 else map)
     return FluidAnswer(fluid_fleet(samples, drives, service, measure, vehicles), drives)

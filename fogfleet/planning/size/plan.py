@@ -13,6 +13,7 @@ from fogfleet.planning.size.estimate import FluidAnswer, fit_and_estimate, fluid
 from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.trials import ReplayAnswer, search_by_replay
 from fogfleet.planning.size.variants import with_packs_scaled, with_ports
+from fogfleet.replay.cores import Map, spread
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)
@@ -67,13 +68,21 @@ def plan_size(
     """
     samples = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
     _require_a_question(samples, service, measure)
+    with spread(processes, 2 * len(samples)) as run:
+        return _plan(samples, service, measure, replay_frontier, run, notify)
+
+
+def _plan(
+    samples: list[Scenario], service: float, measure: Measure, replay_frontier: bool, run: Map,
+    notify: Callable[[str], None],
+) -> SizePlan:  # fmt: skip
     city = samples[0].city
     ports, kwh = port_count(city), battery_kwh(city)
 
     bound = Workload(samples[0]).lower_bound(service)
     rough = ceil(1.15 * bound.vehicles + 4 * sqrt(bound.vehicles))
-    fluid = fit_and_estimate(samples, service, measure, rough, notify)
-    replay = search_by_replay(samples, service, measure, fluid.vehicles or rough, processes, notify)
+    fluid = fit_and_estimate(samples, service, measure, rough, notify, run)
+    replay = search_by_replay(samples, service, measure, fluid.vehicles or rough, run, notify)
 
     def point(changed: list[Scenario]) -> FrontierPoint:
         other_ports, other_kwh = port_count(changed[0].city), battery_kwh(changed[0].city)
@@ -84,7 +93,7 @@ def plan_size(
         if replay_frontier:
             notify(f"With {other_ports:,} ports and {other_kwh:g} kWh:")
             guess = replay.vehicles or estimate or rough
-            replayed = search_by_replay(changed, service, measure, guess, processes, notify).vehicles
+            replayed = search_by_replay(changed, service, measure, guess, run, notify).vehicles
         return FrontierPoint(other_ports, other_kwh, least, estimate, replayed)
 
     port_counts = sorted({ceil(factor * ports) for factor in _PORT_FACTORS})

@@ -1,16 +1,19 @@
 """Fleet sizes tried by replay."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 from statistics import fmean
 
 from msgspec import Struct
 
 from fogfleet.planning.demand import battery_kwh
 from fogfleet.planning.size.fluid import Measure
-from fogfleet.planning.size.search import smallest_fleet
+from fogfleet.planning.size.search import smallest_by_pairs
 from fogfleet.planning.size.variants import with_fleet
-from fogfleet.replay.compare import mean_declined, summarise_all
+from fogfleet.replay.compare import mean_declined, summarise
+from fogfleet.replay.cores import Map
 from fogfleet.replay.scenarios.scenario import Scenario
+from fogfleet.replay.score import Summary
 
 _TOLERANCE = 0.01
 
@@ -42,23 +45,24 @@ def search_by_replay(
     service: float,
     measure: Measure,
     guess: int,
-    processes: int | None,
+    run: Map,
     notify: Callable[[str], None],
 ) -> ReplayAnswer:
     trials = []
 
-    def service_of(vehicles: int) -> float:
-        trials.append(_try(samples, vehicles, measure, processes))
-        notify(f"Replayed {vehicles:,} vehicles: {trials[-1].service:.1%} served.")
-        return trials[-1].service
+    def services_of(sizes: list[int]) -> list[float]:
+        runs = run(summarise, [with_fleet(sample, vehicles=vehicles) for vehicles in sizes for sample in samples])
+        for vehicles in sizes:
+            trials.append(_trial(list(islice(runs, len(samples))), vehicles, battery_kwh(samples[0].city), measure))
+            notify(f"Replayed {vehicles:,} vehicles: {trials[-1].service:.1%} served.")
+        return [trial.service for trial in trials[-len(sizes) :]]
 
-    vehicles = smallest_fleet(service_of, service, guess, _TOLERANCE)
+    vehicles = smallest_by_pairs(services_of, service, guess, _TOLERANCE)
     return ReplayAnswer(vehicles, sorted(trials, key=lambda trial: trial.vehicles))
 
 
-def _try(samples: Sequence[Scenario], vehicles: int, measure: Measure, processes: int | None) -> Trial:
-    runs = list(summarise_all([with_fleet(sample, vehicles=vehicles) for sample in samples], processes))
-    fleet_kwh = vehicles * battery_kwh(samples[0].city)
+def _trial(runs: Sequence[Summary], vehicles: int, pack_kwh: float, measure: Measure) -> Trial:
+    fleet_kwh = vehicles * pack_kwh
     borrowed_kwh = max(0.0, fmean(run.soc_start - run.soc_end for run in runs)) * fleet_kwh
     driven_kwh = borrowed_kwh + fmean(run.energy_charged_kwh for run in runs)
     return Trial(

@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from fogfleet.controller.methods.assignment import best_pairs, chance_wanted, least_in_rows
+from fogfleet.controller.methods.assignment import best_of_pairs, best_pairs, chance_wanted, least_in_rows
 
 
 def test_the_pairs_gain_as_much_as_the_best_of_all_arrangements():
@@ -17,6 +17,21 @@ def test_the_pairs_gain_as_much_as_the_best_of_all_arrangements():
         assert sum(made) == pytest.approx(best)
         assert made == sorted(made, reverse=True)
         assert all(gain > 0 for gain in made)
+
+
+def test_listed_pairs_gain_as_much_as_a_solver_finds_in_their_table():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        shape = random.integers(1, 30, 2)
+        gains = random.choice([random.integers(1, 4, shape) * 1.0, random.uniform(0, 1, shape)])
+        gains *= random.random(shape) < random.uniform(0.05, 1)
+        gains[-1, -1] += 1
+        rows, columns = gains.nonzero()
+        made = best_of_pairs(rows.copy(), columns.copy(), gains[rows, columns])
+        assert len({*rows[made]}) == len({*columns[made]}) == len(made)
+        made = gains[rows[made], columns[made]].tolist()
+        assert sum(made) == pytest.approx(sum(gains[pair] for pair in best_pairs(gains)))
+        assert made == sorted(made, reverse=True)
 
 
 def test_only_finite_costs_are_among_the_least():

@@ -1,0 +1,49 @@
+"""Each start is a process of its own. A file in a folder's place stands for one that is read-only, even to root."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+SOURCE = """
+from fogfleet.controller.compiled import compiled
+
+@compiled
+def double(x):
+    return 2 * x
+
+assert double(21) == 42
+print("compiled" if double.stats.cache_misses else "loaded")
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    (tmp_path / "kernel.py").write_text(SOURCE)
+    (tmp_path / "blocked").touch()
+    (tmp_path / "tmp").mkdir()
+
+    def run(**more):
+        usual = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+        blocked = {"HOME": tmp_path / "blocked", "XDG_CACHE_HOME": tmp_path / "blocked", "TMPDIR": tmp_path / "tmp"}
+        command = [sys.executable, tmp_path / "kernel.py"]
+        return subprocess.check_output(command, env=usual | blocked | more, text=True).strip()
+
+    return run
+
+
+def test_what_was_compiled_at_installation_is_used_wherever_new_kernels_would_go(start, tmp_path):
+    assert start() == "compiled"
+    assert start(NUMBA_CACHE_DIR=tmp_path / "elsewhere") == "loaded"
+    for index in tmp_path.glob("__pycache__/*.nbi"):
+        index.write_bytes(b"damaged")
+    assert [start(), start()] == ["compiled", "loaded"]
+
+
+def test_a_read_only_install_with_no_home_compiles_once_into_a_folder_of_its_own(start, tmp_path):
+    (tmp_path / "__pycache__").touch()
+    assert [start(), start()] == ["compiled", "loaded"]
+    [folder] = (tmp_path / "tmp").iterdir()
+    folder.chmod(0o777)
+    assert start() == "compiled"
