@@ -10,6 +10,8 @@ from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 FOGFLEET = (sys.executable, "-m", "fogfleet")
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "examples" / "trips.csv"
 
 
 class Cost(NamedTuple):
@@ -19,12 +21,12 @@ class Cost(NamedTuple):
     output: str
 
 
-def measure(*command: str | Path, cwd: Path | None = None) -> Cost:
+def measure(*command: str | Path, cwd: Path | None = None, env: dict[str, str] | None = None) -> Cost:
     """The command's standard error is shown only if it fails."""
     began = time.perf_counter()
     with (
         TemporaryFile("w+") as said,
-        subprocess.Popen(command, cwd=cwd, stdout=subprocess.PIPE, stderr=said, text=True) as process,
+        subprocess.Popen(command, cwd=cwd, env=env, stdout=subprocess.PIPE, stderr=said, text=True) as process,
     ):
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -35,11 +37,12 @@ def measure(*command: str | Path, cwd: Path | None = None) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, peak_mb, output)
 
 
-def replay(*arguments: str | Path) -> tuple[Cost, dict[str, Any]]:
-    cost = measure(*FOGFLEET, "replay", "--json", *arguments)
+def replay(*arguments: str | Path, cwd: Path | None = None) -> tuple[Cost, dict[str, Any]]:
+    """A package that lies in `cwd` is run in place of the installed one."""
+    cost = measure(*FOGFLEET, "replay", "--json", *arguments, cwd=cwd)
     return cost, json.loads(cost.output)
 
 
 def compile_kernels() -> None:
     """The first run after an install compiles them, and later runs load the result."""
-    replay(Path(__file__).parents[1] / "examples" / "trips.csv")
+    measure(*FOGFLEET, "warm-up")

@@ -16,20 +16,19 @@ from fogfleet.replay.compare import Comparison
 CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
 SEEDS = 3
 _ZONES = {"manhattan": 4, "nyc": 16}
-_RADII_MIN = {"chicago": (11, 15), "streets": (6, 8)}
-_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2, 4)}
+_RADII_MIN = {"chicago": (11, 15)}
+_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2,)}
 _OURS = ("immediate", "default")
-_TWO_DAYS = ("manhattan", "starved")
 _FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "Violations", "Stranded")
 
 
 def rivals(city: str) -> list[Trial]:
     """Every paper's policy in the rough world, with the d and the radius that have done best in that city.
 
-    The scenarios of two days get only power-of-d, which was the strongest there in the exact world.
+    Manhattan's scenarios get only power-of-d, which is the strongest there.
     """
     tuned = [Trial(city, "pod", d) for d in _DS[city]]
-    if city in _TWO_DAYS:
+    if city not in _RADII_MIN:
         return [trial._replace(world="rough") for trial in tuned]
     tuned += [Trial(city, "potau", radius_min=radius) for radius in _RADII_MIN[city]]
     others = [Trial(city, name) for name in POLICIES if name not in (*_OURS, "pod", "potau")]

@@ -1,22 +1,28 @@
 """python -m benchmarks.speed [SECTION]... [--scenarios FOLDER]
 
-The sections are start, hive, day, zone and batches. `day` needs the FOLDER that holds nyc.toml.
+FOLDER holds nyc.toml and streets.toml, and lies beside data/roads. Without it, hive, day and scale are left out.
 """
 
 from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("start", "hive", "day", "zone", "batches")
+SECTIONS = ("start", "cores", "hive", "day", "scale", "zone", "memory", "batches")
 """A child's peak memory counts its parent's, so those that run in this process come last."""
+_ON_SCENARIOS = ("hive", "day", "scale")
 
 if __name__ == "__main__":
     parser = ArgumentParser(usage=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--scenarios", type=Path)
     arguments = parser.parse_args()
     if not set(arguments.sections) <= set(SECTIONS):
         parser.error("unknown section")
-    for name in SECTIONS:
-        if name in (arguments.sections or SECTIONS):
-            import_module(f"benchmarks.speed.{name}").report(*[arguments.scenarios] * (name == "day"))
+    for name in (name for name in SECTIONS if name in (arguments.sections or SECTIONS)):
+        report = import_module(f"benchmarks.speed.{name}").report
+        if name not in _ON_SCENARIOS:
+            report()
+        elif arguments.scenarios:
+            report(arguments.scenarios.absolute())
+        else:
+            print(f"\n{name} was left out: it needs --scenarios.")

@@ -1,40 +1,39 @@
-"""A whole New York day, and a tenth of it."""
+"""A whole New York day, beside the first release. Both run at once, so that a busy machine slows them alike."""
 
-from collections.abc import Iterator
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 from tempfile import TemporaryDirectory
 
-from benchmarks.process import compile_kernels, replay
+from benchmarks.process import EXAMPLE, ROOT, compile_kernels, replay
 from benchmarks.tables import print_table
+from deploy.local.release import FIRST, Release
+from fogfleet.controller.city.settings.control import FleetSettings
 
 
-def report(scenarios: Path | None) -> None:
-    if scenarios is None:
-        print("\nThe New York day was left out: name the folder with nyc.toml.")
-        return
-    compile_kernels()
-    header = ["Whole process", "Requests", "CPU s", "Requests a CPU-second", "Peak MB", "Served %", "Violations"]
-    print_table("A New York day, checker on", header, _rows(scenarios))
+def report(scenarios: Path) -> None:
+    config = scenarios / "nyc.toml"
+    with TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        folders = {f"Release {FIRST[:7]}": Release(Path(scratch)).folder, "Today": ROOT}
+        compile_kernels()
+        replay(EXAMPLE, cwd=Path(scratch))
+        runs = list(pool.map(lambda folder: replay("-c", config, cwd=folder), folders.values()))
+    rows = (
+        [
+            name, f"{cost.cpu_s:.0f}", f"{summary['requests'] / cost.cpu_s:,.0f}", f"{cost.peak_mb:.0f}",
+            f"{_profit(summary, config):,.0f}", f"{100 * summary['service_level']:.1f}", summary["violations"],
+        ]
+        for name, (cost, summary) in zip(folders, runs, strict=True)
+    )  # fmt: skip
+    header = ["`default` of", "CPU s", "Requests a CPU-second", "Peak MB", "Profit", "Served %", "Violations"]
+    print_table("A New York day, checker on", header, rows)
 
 
-def _rows(scenarios: Path) -> Iterator[list[object]]:
-    with TemporaryDirectory() as scratch:
-        header, *stations = (scenarios / "nyc-stations.csv").read_text().splitlines()
-        (few := Path(scratch, "stations.csv")).write_text("\n".join([header, *stations[::10]]))
-        runs = {
-            "`pod`": ["--policy=pod"],
-            "`default`": [],
-            "`default`, a tenth of the trips, vehicles and stations": [
-                "--sample=0.1", "--set=fleet.vehicles=900", f"--set=stations.file={few}",
-            ],
-        }  # fmt: skip
-        for name, options in runs.items():
-            cost, summary = replay("-c", scenarios / "nyc.toml", *options)
-            speed = f"{cost.cpu_s:.1f}", f"{summary['requests'] / cost.cpu_s:,.0f}", f"{cost.peak_mb:.0f}"
-            yield [
-                name,
-                f"{summary['requests']:,}",
-                *speed,
-                f"{100 * summary['service_level']:.1f}",
-                summary["violations"],
-            ]
+def _profit(summary: dict, config: Path) -> float:
+    """The first release reports no profit and no km, so for both they come from the balance of energy."""
+    settings = tomllib.loads(config.read_text())
+    fleet = settings["fleet"]
+    run_down_kwh = (summary["soc_start"] - summary["soc_end"]) * fleet["vehicles"] * fleet["battery_kwh"]
+    wear = (summary["energy_charged_kwh"] + run_down_kwh) / fleet["kwh_per_km"] * FleetSettings().cost_per_km
+    return summary["revenue"] - summary["energy_cost"] - wear - run_down_kwh * fmean(settings["energy"]["tariff"])

@@ -1,19 +1,12 @@
-"""One zone by itself: the time of a decision and of a restore, and its memory over two weeks."""
+"""One zone by itself: the time of a decision and of a restore."""
 
-import gc
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from random import Random
-from types import FunctionType, ModuleType
 
 import numpy as np
-from msgspec import Struct
-from msgspec.structs import astuple
 
-from benchmarks.cities import demo_days
 from benchmarks.tables import print_table
-from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event, RideRequest, Serve, VehicleStatus
@@ -21,10 +14,6 @@ from fogfleet.controller.policies import make_policy
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.controller.zone.warm_up import warm_up
 from fogfleet.readers.settings import load_settings
-from fogfleet.replay.fleet.world import World
-from fogfleet.replay.run import replay
-from fogfleet.replay.scenarios import demo
-from fogfleet.replay.scenarios.scenario import around
 
 VEHICLES, STATIONS, EVSES = 10_000, 120, 8
 _REQUESTS, _START = 3000, 1_735_689_600.0
@@ -57,7 +46,6 @@ def report() -> None:
     header = ["Case", "Dispatch p50", "Dispatch p99", "Scheduling p50", "Scheduling p99", "Restore"]
     title = f"One zone of {VEHICLES:,} vehicles and {STATIONS} stations: ms of CPU from event to command"
     print_table(title, header, ([name, *_decisions(*case)] for name, case in _CASES.items()))
-    print_table("One zone's memory at noon", ["Day", "kB", "Against day 2"], _memory())
 
 
 def _decisions(vehicle_place: Place, rider_place: Place, soc_range: tuple[float, float]) -> list[str]:
@@ -92,29 +80,3 @@ def _decisions(vehicle_place: Place, rider_place: Place, soc_range: tuple[float,
     Zone(city, 0, policy, now, records)
     restore_ms = 1000 * (time.thread_time() - began)
     return [*(f"{np.percentile(t, p):.2f}" for t in (dispatch, scheduling) for p in (50, 99)), f"{restore_ms:.0f}"]
-
-
-def _memory() -> Iterator[list[object]]:
-    settings = demo.dress(load_settings(None, ["zones.count=1"]))
-    scenario = around(demo_days(settings, 14).select(slice(None, None, 5)), settings)
-    zones, sizes = LocalZones(scenario.city, make_policy(scenario.city)), []
-
-    def weigh(world: World) -> None:
-        if world.now >= scenario.start + 86_400 * (len(sizes) + 0.5):
-            sizes.append(_deep_size(zones.zones[0]))
-
-    replay(scenario, zones, [weigh])
-    for day in (2, 7, 14):
-        yield [day, f"{sizes[day - 1] / 1000:,.0f}", f"{sizes[day - 1] / sizes[1] - 1:+.1%}"]
-
-
-def _deep_size(root: object) -> int:
-    """Bytes of all that can be reached from here, code left out."""
-    seen, pending = {}, [root]
-    while pending:
-        item = pending.pop()
-        if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
-            seen[id(item)] = item
-            pending += astuple(item) if isinstance(item, Struct) else gc.get_referents(item)
-            pending += item if isinstance(item, dict) else ()
-    return sum(map(sys.getsizeof, seen.values()))

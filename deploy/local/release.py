@@ -18,9 +18,9 @@ class Release:
             raise SetupError(f"{commit} is not in this checkout's history")
         folder.mkdir(parents=True, exist_ok=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        self._folder = folder
+        self.folder = folder
 
     def service(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> Service:
-        service = Service(*arguments, log=log, env={"PYTHONPATH": str(self._folder), **(env or {})})
+        service = Service(*arguments, log=log, env={"PYTHONPATH": str(self.folder), **(env or {})})
         service.command[:1] = sys.executable, "-P"
         return service
