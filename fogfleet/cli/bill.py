@@ -20,6 +20,7 @@ def bill(
 ) -> None:
     """Price a load under a utility's rate, which energy.rate names."""
     from fogfleet.pages.files import to_json
+    from fogfleet.pages.text import aligned
     from fogfleet.readers.loads import bill_load
     from fogfleet.readers.settings import load_settings
     from fogfleet.readers.tables.wording import printable
@@ -49,6 +50,4 @@ def bill(
     rows.append(
         ("In all", "", "", *(f"{part:,.2f}" for part in (found.energy, found.demand, found.fixed, found.total)))
     )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+    print(aligned(rows))

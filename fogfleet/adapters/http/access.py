@@ -14,8 +14,7 @@ from urllib.parse import urlsplit
 from fogfleet.adapters.http.problems import RefusalError
 from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.errors import InputError
-from fogfleet.readers.tables.source import Source
-from fogfleet.readers.tables.text import utf8_chunks
+from fogfleet.readers.tables.text import entries
 
 Role = Literal["rides", "vehicle", "gateway", "viewer", "dispatcher"]
 ROLES: tuple[Role, ...] = ("rides", "vehicle", "gateway", "viewer", "dispatcher")
@@ -102,10 +101,8 @@ def _digest(token: str) -> bytes:
 def _read_tokens(path: Path, rate: float) -> dict[bytes, Caller]:
     """No error repeats what may be a token."""
     callers: dict[bytes, Caller] = {}
-    for number, line in enumerate(b"".join(utf8_chunks(Source(path))).decode(errors="replace").splitlines(), 1):
-        if not (words := line.strip().split(maxsplit=2)) or words[0].startswith("#"):
-            continue
-        role, token, name = (*words, "", "")[:3]
+    for number, line in entries(path):
+        role, token, name = (*line.split(maxsplit=2), "", "")[:3]
         where, digest = f"{path}, line {number}", _digest(token)
         if role not in ROLES or not _TOKEN.fullmatch(token):
             raise InputError(f"{where}: expected ROLE TOKEN, with a token in ASCII. The roles: {', '.join(ROLES)}.")

@@ -29,8 +29,7 @@ from fogfleet.adapters.ocpp.charger import Charger
 from fogfleet.adapters.ocpp.v16 import Link16
 from fogfleet.adapters.ocpp.v201 import Link201
 from fogfleet.errors import InputError
-from fogfleet.readers.tables.source import Source
-from fogfleet.readers.tables.text import utf8_chunks
+from fogfleet.readers.tables.text import entries
 
 _VERSIONS: dict[Subprotocol, type[Link201 | Link16]] = {
     Subprotocol("ocpp2.0.1"): Link201,
@@ -139,11 +138,10 @@ def _digest(login: bytes) -> bytes:
 def _read_passwords(path: Path, chargers: Collection[str]) -> dict[str, bytes]:
     """No error repeats what may be a password."""
     found: dict[str, bytes] = {}
-    for number, line in enumerate(b"".join(utf8_chunks(Source(path))).decode(errors="replace").splitlines(), 1):
-        if (words := line.split()) and not words[0].startswith("#"):
-            if len(words) != 2 or words[0] in found:
-                raise InputError(f"{path}, line {number}: expected CHARGER PASSWORD, once for each charger.")
-            found[words[0]] = _digest(":".join(words).encode())
+    for number, line in entries(path):
+        if len(words := line.split()) != 2 or words[0] in found:
+            raise InputError(f"{path}, line {number}: expected CHARGER PASSWORD, once for each charger.")
+        found[words[0]] = _digest(":".join(words).encode())
     if lacking := sorted(set(chargers) - found.keys()):
         raise InputError(
             f"{path} has no password for {len(lacking):,} of the stations' chargers, such as {lacking[0]}."

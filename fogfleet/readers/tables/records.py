@@ -14,7 +14,7 @@ import pyarrow as pa
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.encodings import Recoder
-from fogfleet.readers.tables.nesting import Record, as_cell, flat, unwrapped
+from fogfleet.readers.tables.nesting import Record, as_cell, flat, parsed, unwrapped
 from fogfleet.readers.tables.source import Source, whole
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.text import utf8_chunks
@@ -66,12 +66,7 @@ class JsonTable(Table):
         data = whole(self._source, utf8_chunks(self._source), limits.MAX_DOCUMENT_BYTES, "one JSON object")
         if sum(map(data.count, b",[{")) > limits.MAX_DOCUMENT_VALUES:
             raise InputError(f"{self.name} has more than the limit of {limits.MAX_DOCUMENT_VALUES:,} values.")
-        try:
-            records, around = unwrapped(_DECODER.decode(self._recoder(data).decode()))
-        except json.JSONDecodeError as error:
-            raise InputError(f"{self.name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
-        except RecursionError:
-            raise InputError(f"{self.name}: not valid JSON (nested too deeply).") from None
+        records, around = unwrapped(parsed(self._recoder(data).decode(), self.name, _DECODER))
         self.preamble = [[name, as_cell(value)] for name, value in around.items()]
         return records
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from itertools import chain
+from pathlib import Path
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
@@ -97,3 +98,9 @@ def _end_of_rows(data: bytes) -> int:
         if last - end > limits.MAX_LINE_BYTES:
             return last
     return end
+
+
+def entries(path: Path) -> Iterator[tuple[int, str]]:
+    """The lines of a small file that are neither blank nor comments, with their numbers."""
+    lines = enumerate(b"".join(utf8_chunks(Source(path))).decode(errors="replace").splitlines(), 1)
+    return ((number, line.strip()) for number, line in lines if line.strip()[:1] not in ("", "#"))

@@ -68,6 +68,32 @@ def test_no_ride_is_refused_for_where_it_goes(to):
     assert [answer.vehicle for answer in town.answers("odd")] == ["v"]
 
 
+def test_with_a_crowd_waiting_rides_and_vehicles_are_left_to_the_round_but_a_hopeless_ride_is_declined_at_once():
+    town = Town()
+    carry(town, "due", 40, 45), town.report("free", 0)
+    assert [town.request(f"crowd{number}", at=45, to=46) for number in range(8)] == [None] * 8
+    assert town.request("plain", at=1) is None
+    assert town.request("hopeless", at=-30).reason == "no_vehicle"
+    assert town.report("new", 44) == []
+    town.wait(A_ROUND_MIN)
+    assert {serve.vehicle for serve in of_kind(Serve, town.commands)[1:]} == {"free", "new"}
+    assert town.answers("plain")[0].vehicle == "free"
+
+
+def test_a_ride_that_few_vehicles_suit_does_not_wait_behind_a_crowd():
+    town = Town()
+    carry(town, "due", 40, 45), town.report("ramp", 0, features=("wheelchair",))
+    assert [town.request(f"crowd{number}", at=45, to=46) for number in range(8)] == [None] * 8
+    assert town.request("special", at=1, needs=("wheelchair",)).vehicle == "ramp"
+
+
+def test_vehicles_with_an_hour_to_drive_do_not_stand_in_for_all_of_the_next_hours_riders():
+    """Counted in full at their goal, they would let one window's worth set out each hour: a sixth of the riders."""
+    far = trips(*((minute, 60, 0) for minute in range(0, 400, 2)))
+    town = city("fleet.vehicles=100", "fleet.battery_kwh=200", "replay.warmup_min=200")
+    assert run_replay(Scenario(town, far)).service_level > 2 / 6
+
+
 def test_the_emptiest_vehicle_gets_the_one_cable_and_nobody_queues():
     town = Town()
     for name, soc in {"half": 0.5, "low": 0.25, "full": 0.9}.items():

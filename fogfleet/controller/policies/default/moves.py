@@ -12,6 +12,7 @@ from fogfleet.controller.methods.assignment import best_of_pairs, chance_wanted,
 from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.policies.contract import GoTo
 from fogfleet.controller.policies.default.values import Values
+from fogfleet.controller.policies.papers.planner import THERE_AND_BACK
 from fogfleet.controller.state.derived.fleet import Fleet
 from fogfleet.controller.state.derived.grid import IDLE
 from fogfleet.controller.state.stored.records import Booking, Vehicle
@@ -23,7 +24,6 @@ _LEAST_GAIN = 0.01
 """Of a ride's margin. Setting a driver in motion has a price."""
 _PLACES_A_VEHICLE, _MOST_VEHICLES, _MOST_A_PLACE = 6, 400, 24
 _MOST_FROM_A_PLACE = 40
-_THERE_AND_BACK = 2.1
 
 _Column = NDArray[np.float64]
 
@@ -40,14 +40,14 @@ def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) 
     restless, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
     if not len(restless):
         return
-    if len(restless) > _MOST_VEHICLES:
+    if len(restless) > _MOST_VEHICLES:  # The keenest are judged from the middle of the place that each is nearest.
         prospects = _net(first[goals], *_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
         restless = restless[np.argsort((staying - prospects[nearest])[restless], kind="stable")[:_MOST_VEHICLES]]
     idle, home, staying = idle[restless], home[restless], staying[restless]
     km, seconds = _drives(fleet.xyz[idle], places.xyz[goals], zone)
     gains = _net(first[goals], km, seconds, values) - staying[:, None]
     spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
-    possible = (gains > 0) & (km * _THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
+    possible = (gains > 0) & (km * THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
     if not possible.any():
         return
 

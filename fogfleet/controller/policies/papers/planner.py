@@ -22,7 +22,7 @@ from fogfleet.controller.state.view import ZoneView
 _STATIONS = 4
 _PLACES = 4
 _LONGEST_QUEUE_S = 1800.0
-_THERE_AND_BACK = 2.1
+THERE_AND_BACK = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
 _LEAST_SESSION_SOC, _LEAST_FURTHER_SOC = 0.2, 0.02
 _DOUBTFUL_SHARE = 0.3
@@ -53,7 +53,7 @@ class Planner:
     def __init__(self, city: City, queues: bool = True) -> None:
         self._queues = queues
         self._review_s = city.settings.scheduler.review_min * 60
-        self._move_km_per_kwh = 1 / (city.settings.fleet.kwh_per_km * city.travel.detour * _THERE_AND_BACK)
+        self._move_km_per_kwh = 1 / (city.settings.fleet.kwh_per_km * city.travel.detour * THERE_AND_BACK)
         self._stops = np.zeros(_STATIONS, STOP)
         self._origins = np.zeros(1 + _STATIONS, ORIGIN)
         self._onward = np.zeros((1 + _STATIONS, _PLACES), ONWARD)
