@@ -22,6 +22,7 @@ def draw_report(page: Page, report: Path) -> None:
     page.goto(report.absolute().as_uri())
     slider = page.get_by_role("slider").first
     slider.fill(str(round(0.36 * float(slider.get_attribute("max")))))
+    slider.blur()
     page.wait_for_timeout(3000)
     page.screenshot(path=ROOT / "docs" / "report.png")
 
