@@ -14,7 +14,6 @@ from fogfleet.controller.state.stored.records import Ride, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _WORTH_WAITING_S = 20.0
-
 _CROWD = 8
 """With this many riders waiting, the best vehicle is nearly always contested, and it is not worth finding out."""
 _CANDIDATES_A_D = 3
@@ -74,19 +73,11 @@ def _is_special(ride: Ride, zone: ZoneView) -> bool:
 def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> Unserved:
     """A neighbour gets the ride only if it can beat the nearest vehicle."""
     among = FREE if zone.now - ride.time > pickups.patient_s else IDLE | MOVING | CHARGING
-    near = zone.nearest(
-        ride,
-        1,
-        limit_s,
-        among=among,
-        able=True,
-        protect_soc=pickups.protect_soc,
-        settled=True,
-        by_crow=not zone.neighbours,
-    )
+    protect_soc, alone = pickups.protect_soc, not zone.neighbours
+    near = zone.nearest(ride, 1, limit_s, among=among, able=True, protect_soc=protect_soc, settled=True, by_crow=alone)
     if not near:
         return nobody_now(ride, zone, limit_s)
-    return Unserved("no_vehicle", True, zone.quote(near[0], ride).pickup_s if zone.neighbours else None)
+    return Unserved("no_vehicle", True, None if alone else zone.quote(near[0], ride).pickup_s)
 
 
 def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:

@@ -110,7 +110,8 @@ class Match:
 
     def _suited(self, rows: _Rows, columns: _Rows) -> NDArray[np.bool_]:
         zone, suited = self._zone, np.ones(len(rows), bool)
-        if len(doubtful := (self._waiting.choosy[rows] + len(zone.earmarked)).nonzero()[0]):
+        doubtful = np.arange(len(rows)) if zone.earmarked else self._waiting.choosy[rows].nonzero()[0]
+        if len(doubtful):
             pairs = zip(rows[doubtful].tolist(), columns[doubtful].tolist(), strict=True)
             suited[doubtful] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]
         return suited

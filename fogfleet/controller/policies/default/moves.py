@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,51 +27,72 @@ _PLACES_A_VEHICLE, _MOST_VEHICLES, _MOST_A_PLACE = 6, 400, 24
 _MOST_FROM_A_PLACE = 40
 
 _Column = NDArray[np.float64]
+_Rows = NDArray[np.int64]
+
+
+class _Options(NamedTuple):
+    """Moves that might pay, in order of vehicle: its row in the fleet, its worth if it stays, a place and the drive."""
+
+    row: _Rows
+    staying: _Column
+    goal: _Rows
+    km: _Column
+    seconds: _Column
 
 
 def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) -> Iterator[tuple[Vehicle, GoTo]]:
+    places = values.places
+    if not (options := _shortlist(fleet, zone, values)):
+        return
+    if not zone.travel.uniform:
+        middles = np.column_stack([places.lat, places.lon, np.zeros(len(places.lat))])
+        km, seconds = zone.travel.routes(fleet.places(), middles, options.row, options.goal, zone.now)
+        options = options._replace(km=km, seconds=seconds)
+    for chosen in _best_together(options, values):
+        vehicle, place = fleet.vehicle(options.row[chosen]), options.goal.item(chosen)
+        if vehicle.id not in taken and (job := _move(vehicle, places.point(place), place < places.own, zone)):
+            yield vehicle, job
+
+
+def _shortlist(fleet: Fleet, zone: ZoneView, values: Values) -> _Options | None:
+    """For each of the keenest vehicles, the places at which it would gain most if it were the only one to go."""
     places, settings = values.places, zone.city.settings.fleet
     idle = np.flatnonzero((fleet.flag == IDLE) & (fleet.soc > 2 * settings.reserve_soc))
     if not (len(idle) and len(places.lat)):
-        return
+        return None
     nearest, off_km = (column[:, 0] for column in Targets(places.xyz[: places.own]).nearest(fleet.xyz[idle]))
     home = np.where(off_km <= zone.city.region_km, nearest, -1)
     staying = _staying(home, fleet.soc[idle], values) + _LEAST_GAIN * values.ride
     first = values.lacking * chance_wanted(places.riders, places.vehicles)
-    restless, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
-    if not len(restless):
-        return
-    if len(restless) > _MOST_VEHICLES:  # The keenest are judged from the middle of the place that each is nearest.
+    keen, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
+    if len(keen) > _MOST_VEHICLES:  # Each is judged from the middle of the place that it is nearest.
         prospects = _net(first[goals], *_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
-        restless = restless[np.argsort((staying - prospects[nearest])[restless], kind="stable")[:_MOST_VEHICLES]]
-    idle, home, staying = idle[restless], home[restless], staying[restless]
+        keen = keen[np.argsort((staying - prospects[nearest])[keen], kind="stable")[:_MOST_VEHICLES]]
+    idle, home, staying = idle[keen], home[keen], staying[keen]
     km, seconds = _drives(fleet.xyz[idle], places.xyz[goals], zone)
     gains = _net(first[goals], km, seconds, values) - staying[:, None]
     spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
     possible = (gains > 0) & (km * THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
     if not possible.any():
-        return
+        return None
+    rows, columns = np.nonzero(least_in_rows(np.where(possible, -gains, inf), _PLACES_A_VEHICLE))
+    return _Options(idle[rows], staying[rows], goals[columns], km[rows, columns], seconds[rows, columns])
 
-    movers, columns = np.nonzero(least_in_rows(np.where(possible, -gains, np.inf), _PLACES_A_VEHICLE))
-    km, seconds, goals = km[movers, columns], seconds[movers, columns], goals[columns]
-    if not zone.travel.uniform:
-        middles = np.column_stack([places.lat, places.lon, np.zeros(len(places.lat))])
-        km, seconds = zone.travel.routes(fleet.places(), middles, idle[movers], goals, zone.now)
 
-    wanted, column = renumber(goals)
-    further = np.arange(min(_MOST_A_PLACE, np.bincount(column).max()))  # One for each vehicle that a place could take.
-    worth = values.lacking[wanted, None] * chance_wanted(
-        places.riders[wanted, None], places.vehicles[wanted, None] + further
-    )
-    gains = _net(worth[column], km[:, None], seconds[:, None], values) - staying[movers, None]
-    pairs, turns = np.nonzero((gains > 0) & (further < np.bincount(column)[column, None]))
+def _best_together(options: _Options, values: Values) -> list[int]:
+    """An assignment to seats: a place has one for each further vehicle that it could take, each worth less."""
+    places, (wanted, column) = values.places, renumber(options.goal)
+    suitors = np.bincount(column)
+    further = np.arange(min(_MOST_A_PLACE, suitors.max()))
+    chance = chance_wanted(places.riders[wanted, None], places.vehicles[wanted, None] + further)
+    worth = (values.lacking[wanted, None] * chance)[column]
+    gains = _net(worth, options.km[:, None], options.seconds[:, None], values) - options.staying[:, None]
+    pairs, turns = np.nonzero((gains > 0) & (further < suitors[column, None]))
     if not len(pairs):
-        return
-    slots = renumber(column[pairs] * len(further) + turns)[1]
-    for pair in pairs[best_of_pairs(movers[pairs], slots, gains[pairs, turns])].tolist():
-        vehicle, place = fleet.vehicle(idle[movers[pair]]), goals.item(pair)
-        if vehicle.id not in taken and (job := _move(vehicle, places.point(place), place < places.own, zone)):
-            yield vehicle, job
+        return []
+    movers = np.cumsum(np.diff(options.row, prepend=options.row[0]) != 0)
+    seats = renumber(column[pairs] * len(further) + turns)[1]
+    return [pairs.item(made) for made in best_of_pairs(movers[pairs], seats, gains[pairs, turns])]
 
 
 def _drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
@@ -83,7 +105,7 @@ def _net(worth: _Column, km: _Column, seconds: _Column, values: Values) -> _Colu
     return worth * np.exp(-seconds / _FADES_S) - values.km * km
 
 
-def _staying(home: NDArray[np.int64], soc: _Column, values: Values) -> _Column:
+def _staying(home: _Rows, soc: _Column, values: Values) -> _Column:
     """What each vehicle is worth where it is, if the fuller ones there leave first. Only so many go in a round."""
     order, gone = np.lexsort((-soc, home)), np.empty(len(home))
     gone[order] = np.arange(len(home)) - np.searchsorted(home[order], home[order])
