@@ -30,8 +30,6 @@ class LocalZones:
             self._forget_at = now + _FORGET_EVERY_S
             for zone in self.zones:
                 zone.forget_changes()
-        if len(self.zones) == 1:
-            return [self.zones[0].handle(events.get(0, ()), now)]
         outcomes = [zone.handle(events.get(number, ()), now) for number, zone in enumerate(self.zones)]
         delivered = 0
         while delivered < len(outcomes):

@@ -6,13 +6,13 @@ from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import xyz_km
 from fogfleet.controller.methods.assignment import best_pairs
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import GoCharge, Job, Rest
+from fogfleet.controller.policies.default.moves import usual_drives
 from fogfleet.controller.policies.default.values import Values
 from fogfleet.controller.policies.papers.classes import floor_kwh
 from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands, least_to_leave_with
@@ -94,8 +94,7 @@ class Charging:
             models = [zone.city.model(fleet.vehicle(row).model) for row in rows.tolist()]
             powers = {model: [model.kw(s, 0.5) if model else s.kw for s in stations] for model in set(models)}
             kw = np.array([powers[model] for model in models])[:, None]
-        crow_km = cdist(fleet.xyz[rows], self._xyz[open_rows])
-        km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
+        km, seconds = usual_drives(fleet.xyz[rows], self._xyz[open_rows], zone)
         time_cost = np.divide(values.charging_second * 3600, kw, out=np.full(kw.shape, inf), where=kw > 0)
         margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - time_cost)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)

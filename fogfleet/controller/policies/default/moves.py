@@ -66,10 +66,10 @@ def _shortlist(fleet: Fleet, zone: ZoneView, values: Values) -> _Options | None:
     first = values.lacking * chance_wanted(places.riders, places.vehicles)
     keen, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
     if len(keen) > _MOST_VEHICLES:  # Each is judged from the middle of the place that it is nearest.
-        prospects = _net(first[goals], *_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
+        prospects = _net(first[goals], *usual_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
         keen = keen[np.argsort((staying - prospects[nearest])[keen], kind="stable")[:_MOST_VEHICLES]]
     idle, home, staying = idle[keen], home[keen], staying[keen]
-    km, seconds = _drives(fleet.xyz[idle], places.xyz[goals], zone)
+    km, seconds = usual_drives(fleet.xyz[idle], places.xyz[goals], zone)
     gains = _net(first[goals], km, seconds, values) - staying[:, None]
     spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
     possible = (gains > 0) & (km * THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
@@ -95,7 +95,7 @@ def _best_together(options: _Options, values: Values) -> list[int]:
     return [pairs.item(made) for made in best_of_pairs(movers[pairs], seats, gains[pairs, turns])]
 
 
-def _drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
+def usual_drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
     """The usual km and seconds, from each to each."""
     crow_km = cdist(starts, ends)
     return crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)

@@ -28,7 +28,6 @@ _HELD_TAKES = 0.3
 _PLUGGED_SUPPLY = 0.25
 _DUE_DISCOUNT = 0.5
 """A vehicle that comes free at the end of the window misses this share of its riders."""
-
 _FAR_S = 2 * WINDOW_S
 """A vehicle with longer to drive counts for less at its goal. It will serve later riders than those of the window."""
 _UNKNOWN_BUSY_SHARE = 0.5
