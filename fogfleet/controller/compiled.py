@@ -15,7 +15,6 @@ Table = NDArray[Any]
 Row = Any
 """One entry of a table, inside a kernel."""
 
-_LEAN: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 
@@ -23,18 +22,20 @@ _Result = TypeVar("_Result")
 def compiled(function: _Kernel) -> _Kernel:
     """Compile on first call, and keep the machine code for the next run.
 
-    The cache is keyed by source file, so a kernel may only call kernels of its own module. Compiling is what a first
-    run waits for, and lists, slices and numpy's functions each cost many times what a loop over scalars does. So
-    where it can, a kernel writes into arrays that it is given.
+    The cache is keyed by source file, so a kernel may only call kernels of its own module. It writes into arrays that
+    it is given, and can make none. That spares counting references, which slows both compiling and every call.
     """
-    kernel = numba.njit(**_LEAN)(function)
-    kernel._cache = KernelCache(function)
-    return cast(_Kernel, kernel)
+    return cast(_Kernel, _cached(_kernel(function, _nrt=False)))
+
+
+def allocating(function: _Kernel) -> _Kernel:
+    """As `compiled`, for a kernel that makes arrays or lists."""
+    return cast(_Kernel, _cached(_kernel(function, _nrt=True)))
 
 
 def inner(function: _Kernel) -> _Kernel:
     """A part of a kernel, which Python can't call."""
-    return cast(_Kernel, numba.njit(no_cpython_wrapper=True, **_LEAN)(function))
+    return cast(_Kernel, _kernel(function, _nrt=False, no_cpython_wrapper=True))
 
 
 def bound(kernel: Callable[..., _Result], tables: tuple[Any, ...], *examples: object) -> Callable[..., _Result]:
@@ -44,3 +45,16 @@ def bound(kernel: Callable[..., _Result], tables: tuple[Any, ...], *examples: ob
     """
     types = tuple(map(numba.typeof, (*tables, *examples)))
     return partial(cast(Any, kernel).compile(types), *tables)
+
+
+def _kernel(function: Callable[..., Any], **options: bool) -> Any:
+    """Left to itself, numba would compile it once more for each constant that another kernel calls it with."""
+    kernel = numba.njit(no_cfunc_wrapper=True, error_model="numpy", **options)(function)
+    typed = kernel.get_call_template
+    kernel.get_call_template = lambda types, named: typed(tuple(map(numba.types.unliteral, types)), named)
+    return kernel
+
+
+def _cached(kernel: Any) -> Any:
+    kernel._cache = KernelCache(kernel.py_func)
+    return kernel

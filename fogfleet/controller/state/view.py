@@ -160,7 +160,10 @@ class ZoneView:
         return vehicle.seats or self._seats
 
     def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
-        """Why a vehicle can't have a ride, wherever it is and however full."""
+        """Why a vehicle can't have a ride, wherever it is and however full.
+
+        Searches don't ask unless the ride is `choosy` or some vehicle is `earmarked`.
+        """
         if ride.passengers > 1 and ride.passengers > self.seats(vehicle):
             return f"has {self.seats(vehicle)} seats for {ride.passengers} passengers"
         if ride.needs and (lacking := [need for need in ride.needs if need not in vehicle.features]):
@@ -189,24 +192,20 @@ class ZoneView:
         protect_soc: float = 0.0,
         fullest: bool = False,
         settled: bool = False,
-        by_crow: bool = False,
     ) -> list[Vehicle]:
         """The free vehicles that suit a ride and are soonest at its pickup, the fullest first among equals.
 
         `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
         `fullest` ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than
-        five and a half minutes ago. `by_crow` spares the roads, and may find one that would come too late.
+        five and a half minutes ago.
         """
         now, drive_s = self._clock.now, within_s - self._pickups.fixed_s
         if drive_s < 0:
             return []
-        tests = (
-            self.travel.reach_km(drive_s, now) * _INDEX_TOLERANCE, among, ride.need_kwh if able else -1e9,
-            self._kwh_per_km * self.travel.detour * _INDEX_TOLERANCE, protect_soc, fullest, settled,
-        )  # fmt: skip
+        tests = self._tests(drive_s, among, ride.need_kwh if able else -1e9, protect_soc, fullest, settled)
         index, wanted = self._index, count + len(ride.refused_by)
         while True:
-            if self._uniform or by_crow:
+            if self._uniform:
                 found = index.nearest(ride.pickup, now, wanted, *tests)
             elif fullest:
                 found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *tests)
@@ -215,12 +214,33 @@ class ZoneView:
                 found = self._soonest(
                     ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *tests)
                 )
-            if not (ride.refused_by or ride.needs or ride.passengers > 1 or self._earmarks):
-                return found[:count]
-            suited = [v for v in found if v.id not in ride.refused_by and not self.unsuited(v, ride)]
+            suited = self._suited(found, ride)
             if len(suited) >= count or len(found) < wanted:
                 return suited[:count]
             wanted *= 4
+
+    def any_near(self, ride: Ride, within_s: float, among: int, protect_soc: float) -> bool:
+        """Whether a settled vehicle that could take the ride is in reach as the crow flies. Quicker than `nearest`."""
+        if (drive_s := within_s - self._pickups.fixed_s) < 0:
+            return False
+        wanted, tests = 1, self._tests(drive_s, among, ride.need_kwh, protect_soc, False, True)
+        while not self._suited(found := self._index.nearest(ride.pickup, self._clock.now, wanted, *tests, True), ride):
+            if len(found) < wanted:
+                return False
+            wanted *= 4
+        return True
+
+    def _tests(
+        self, drive_s: float, among: int, need_kwh: float, protect_soc: float, fullest: bool, settled: bool
+    ) -> tuple[float, int, float, float, float, bool, bool]:
+        reach_km = self.travel.reach_km(drive_s, self._clock.now) * _INDEX_TOLERANCE
+        kwh_per_crow_km = self._kwh_per_km * self.travel.detour * _INDEX_TOLERANCE
+        return reach_km, among, need_kwh, kwh_per_crow_km, protect_soc, fullest, settled
+
+    def _suited(self, vehicles: list[Vehicle], ride: Ride) -> list[Vehicle]:
+        if not (ride.refused_by or ride.choosy or self._earmarks):
+            return vehicles
+        return [v for v in vehicles if v.id not in ride.refused_by and not self.unsuited(v, ride)]
 
     def _soonest(
         self, goal: Point, count: int, within_s: float, by_crow: Callable[[int], list[Vehicle]]

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fogfleet.controller.city.travel.network import ACCESS, ARRIVING, LEAVING, Hubs, Network
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import Table, allocating
 
 ALL_HUBS_UP_TO = 8000
 """Nodes. The table takes four bytes for each pair of hubs."""
@@ -63,7 +63,7 @@ def _choose(network: Network, most: int) -> _Rows:
     return np.array(chosen)
 
 
-@compiled
+@allocating
 def _lengths(
     before: NDArray[np.int32], goals: _Rows, starts: NDArray[np.int32], heads: NDArray[np.int32],
     km: NDArray[np.float64],
@@ -88,7 +88,7 @@ def _lengths(
     return found
 
 
-@compiled
+@allocating
 def _spread(access: Table, direction: int, hubs: _Rows, starts: _Rows, onward: _Rows, edges: Table) -> None:
     """Dijkstra from all hubs at once, in which a node keeps the first few that reach it."""
     heap = [(0.0, 0.0, hubs[hub], hub) for hub in range(len(hubs))]

@@ -62,6 +62,9 @@ def test_the_index_finds_what_a_scan_of_all_vehicles_finds(centre):
         )  # fmt: skip
         expected = plain_nearest(vehicles.values(), *query)
         assert index.nearest(*query) == expected
+        some, passing = index.nearest(*query, any_will_do=True), index.nearest(*query[:2], 150, *query[3:])
+        assert len(some) == len(expected)
+        assert all(vehicle in passing for vehicle in some)
         found_any += bool(expected)
     assert found_any > 700
 

@@ -15,7 +15,7 @@ from fogfleet.controller.compiled import bound
 from fogfleet.controller.geo import Point, crow_km
 
 _REMEMBERED = 4096
-_SOME_SPOT, _SOME_PLACE = (0, 0.0, 0.0), (0.0, 0.0, 0.0)
+_SOME_SPOT, _SOME_PLACE, _SOME_TABLE = (0, 0.0, 0.0), (0.0, 0.0, 0.0), np.zeros((1, 3))
 
 
 class Router:
@@ -45,14 +45,14 @@ class Router:
         return lru_cache(_REMEMBERED)(bound(search.estimate, tables, 0.0, 0.0, 0.0, 0.0, False))
 
     @cached_property
-    def estimate_pairs(self) -> Callable[[Places, Rows, Rows], NDArray[np.float64]]:
+    def estimate_pairs(self) -> Callable[..., None]:
         tables, rows = (*self.network, *self._hubs, self._visits), np.zeros(1, np.int64)
-        return bound(search.estimate_pairs, tables, np.zeros((1, 3)), rows, rows)
+        return bound(search.estimate_pairs, tables, _SOME_TABLE, rows, rows, _SOME_TABLE, _SOME_TABLE)
 
     @cached_property
-    def rank(self) -> Callable[..., tuple[list[int], bool]]:
+    def rank(self) -> Callable[..., tuple[int, bool]]:
         tables = *self.network, *self._hubs, self._visits
-        return bound(search.rank, tables, 0.0, 0.0, 0.0, 0.0, np.zeros((1, 3)), False, 0, 0.0)
+        return bound(search.rank, tables, 0.0, 0.0, 0.0, 0.0, _SOME_TABLE, False, 0.0, _SOME_TABLE)
 
     @cached_property
     def trace(self) -> Callable[[search.Spot, search.Spot], NDArray[np.float64]]:
@@ -72,7 +72,7 @@ class Router:
     def _draw(self) -> Callable[..., NDArray[np.float64]]:
         net = self.network
         tables = net.frame, net.points, net.streets, net.edges
-        return bound(search.draw, tables, np.zeros((1, 3)), _SOME_PLACE, _SOME_PLACE)
+        return bound(search.draw, tables, _SOME_TABLE, _SOME_PLACE, _SOME_PLACE)
 
 
 class OnRoads(InTraffic):
@@ -88,17 +88,19 @@ class OnRoads(InTraffic):
         return (km, seconds * self._pace(time)) if km >= 0 else super().route(start, end, time)
 
     def routes(self, places: Places, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
-        found = self._router.estimate_pairs(places, starts.copy(), ends.copy())
+        found, spots = np.empty((2, len(starts))), np.full(places.shape, -1.0)
+        self._router.estimate_pairs(places, starts.copy(), ends.copy(), spots, found)
         found[1] *= self._pace(time)
-        off_road = found[0] < 0
-        found[:, off_road] = super().routes(places, starts[off_road], ends[off_road], time)
+        if len(off_road := (found[0] < 0).nonzero()[0]):
+            found[:, off_road] = super().routes(places, starts[off_road], ends[off_road], time)
         return found
 
     def rank(
         self, point: Point, places: Places, inbound: bool, count: int, within_s: float, time: float
     ) -> tuple[list[int], bool]:
-        level_s = within_s / self._pace(time)
-        return self._router.rank(*self._crow_km_per_s, point.lat, point.lon, places, inbound, count, level_s)
+        level_s, best = within_s / self._pace(time), np.empty((count + 1, 2))
+        size, sure = self._router.rank(*self._crow_km_per_s, point.lat, point.lon, places, inbound, level_s, best)
+        return [int(row) for _, row in best[:size].tolist()], sure
 
     def way(self, start: Point, end: Point, time: float, underway: bool = False) -> Way | None:
         corners = self._router.corners(start, end, underway)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.network import ARRIVING, LEAVING, NONE, OFF_MAP_KM
-from fogfleet.controller.compiled import Row, Table, compiled, inner
+from fogfleet.controller.compiled import Row, Table, allocating, compiled, inner
 from fogfleet.controller.geo import KM_PER_DEGREE
 
 VISIT = np.dtype([("search", "i8"), ("seconds", "f8"), ("km", "f4"), ("by", "i4")])
@@ -93,23 +93,22 @@ def estimate(
 def estimate_pairs(
     frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
     nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
-    places: NDArray[np.float64], starts: NDArray[np.int64], ends: NDArray[np.int64],
-) -> NDArray[np.float64]:  # fmt: skip
-    """As `estimate`, between these rows of the places. Each place is looked for only once."""
-    found, spots = np.full((2, len(starts)), -1.0), [(NONE, -1.0, 0.0)] * len(places)
+    places: NDArray[np.float64], starts: NDArray[np.int64], ends: NDArray[np.int64], spots: NDArray[np.float64],
+    found: NDArray[np.float64],
+) -> None:  # fmt: skip
+    """As `estimate`, between these rows of the places. Each is looked for once, and kept in `spots`, first all -1."""
     for pair in range(len(starts)):
-        start, end = starts[pair], ends[pair]
-        for row in start, end:
-            if spots[row][1] < 0:
-                spots[row] = locate(
+        a, b = starts[pair], ends[pair]
+        for row in a, b:
+            if spots[row, 1] < 0:
+                spots[row, 0], spots[row, 1], spots[row, 2] = locate(
                     frame, cells, filed, points, streets, places[row, 0], places[row, 1], places[row, 2] > 0
                 )
-        if _flat_km(frame, places[start, 0] - places[end, 0], places[start, 1] - places[end, 1]) >= SAME_SPOT_KM:
-            km, seconds = _estimate(
-                frame, streets, edges, nodes, between, units, access, visits, spots[start], spots[end]
-            )
+        found[0, pair] = found[1, pair] = -1.0
+        if _flat_km(frame, places[a, 0] - places[b, 0], places[a, 1] - places[b, 1]) >= SAME_SPOT_KM:
+            start, end = (int(spots[a, 0]), spots[a, 1], spots[a, 2]), (int(spots[b, 0]), spots[b, 1], spots[b, 2])
+            km, seconds = _estimate(frame, streets, edges, nodes, between, units, access, visits, start, end)
             found[0, pair], found[1, pair] = km, seconds
-    return found
 
 
 @compiled
@@ -117,25 +116,31 @@ def rank(
     frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
     nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
     top_km_per_s: float, usual_km_per_s: float,
-    lat: float, lon: float, places: NDArray[np.float64], inbound: bool, count: int, within_s: float,
-) -> tuple[list[int], bool]:  # fmt: skip
-    """As `Travel.rank`. The speeds are great-circle ones."""
+    lat: float, lon: float, places: NDArray[np.float64], inbound: bool, within_s: float, best: NDArray[np.float64],
+) -> tuple[int, bool]:  # fmt: skip
+    """As `Travel.rank`. The speeds are great-circle ones.
+
+    `best` gets seconds and a row for as many as it returns, and has room for one that drops out.
+    """
     here = locate(frame, cells, filed, points, streets, lat, lon, False)
-    best, seconds = [(within_s, NONE)] * count, 0.0
+    size, count, seconds = 0, len(best) - 1, 0.0
     for row in range(len(places)):
         crow_km = _flat_km(frame, places[row, 0] - lat, places[row, 1] - lon)
-        if crow_km >= best[-1][0] * top_km_per_s:
-            return [found for _, found in best if found != NONE], True
+        if crow_km >= (best[count - 1, 0] if size == count else within_s) * top_km_per_s:
+            return size, True
         if not row or places[row, 0] != places[row - 1, 0] or places[row, 1] != places[row - 1, 1]:
             there = locate(frame, cells, filed, points, streets, places[row, 0], places[row, 1], places[row, 2] > 0)
             start, end = (there, here) if inbound else (here, there)
             seconds = _estimate(frame, streets, edges, nodes, between, units, access, visits, start, end)[1]
             seconds = seconds if seconds >= 0 and crow_km >= SAME_SPOT_KM else crow_km / usual_km_per_s
-        entry = (seconds, row)
-        for position in range(count):
-            if entry < best[position]:
-                best[position], entry = entry, best[position]
-    return [found for _, found in best if found != NONE], False
+        if seconds < within_s:
+            position = size
+            while position and seconds < best[position - 1, 0]:
+                best[position, 0], best[position, 1] = best[position - 1, 0], best[position - 1, 1]
+                position -= 1
+            best[position, 0], best[position, 1] = seconds, row
+            size += size < count
+    return size, False
 
 
 @inner
@@ -168,7 +173,7 @@ def _estimate(
     return km + off_km, seconds + off_km * _OFF_ROAD_S_PER_KM
 
 
-@compiled
+@allocating
 def trace(
     frame: Table, streets: Table, edges: Table, nodes: Table, between: NDArray[np.uint16],
     units: NDArray[np.float64], visits: Table, start: Spot, end: Spot,
@@ -196,7 +201,7 @@ def trace(
     return rows
 
 
-@compiled
+@allocating
 def draw(
     frame: Table, points: Table, streets: Table, edges: Table, traced: NDArray[np.float64],
     start: tuple[float, float, float], end: tuple[float, float, float],
@@ -289,7 +294,7 @@ def _by_hubs(
     return seconds, km, ends_s
 
 
-@inner
+@allocating
 def _search(
     frame: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], visits: Table,
     exits: tuple[_Gate, _Gate], entries: tuple[_Gate, _Gate], to_beat_s: float, km_per_s: float, most_nodes: int,

@@ -73,11 +73,12 @@ def _is_special(ride: Ride, zone: ZoneView) -> bool:
 def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> Unserved:
     """A neighbour gets the ride only if it can beat the nearest vehicle."""
     among = FREE if zone.now - ride.time > pickups.patient_s else IDLE | MOVING | CHARGING
-    protect_soc, alone = pickups.protect_soc, not zone.neighbours
-    near = zone.nearest(ride, 1, limit_s, among=among, able=True, protect_soc=protect_soc, settled=True, by_crow=alone)
-    if not near:
-        return nobody_now(ride, zone, limit_s)
-    return Unserved("no_vehicle", True, None if alone else zone.quote(near[0], ride).pickup_s)
+    if not zone.neighbours:
+        if zone.any_near(ride, limit_s, among, pickups.protect_soc):
+            return Unserved("no_vehicle", True)
+    elif near := zone.nearest(ride, 1, limit_s, among=among, able=True, protect_soc=pickups.protect_soc, settled=True):
+        return Unserved("no_vehicle", True, zone.quote(near[0], ride).pickup_s)
+    return nobody_now(ride, zone, limit_s)
 
 
 def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:

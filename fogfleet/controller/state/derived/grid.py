@@ -91,6 +91,7 @@ def nearest(
     rows: Table, heads: NDArray[np.int32], found: _Numbers, ranks: _Floats, count: int,
     lat: float, lon: float, now: float, drift_degrees: float, within_km: float, among: int,
     need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool, settled_by: float,
+    any_will_do: bool,
 ) -> int:  # fmt: skip
     """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
     narrowing = cos(lat * RADIANS)
@@ -119,8 +120,10 @@ def nearest(
                     ):
                         metres = round(km * 1000) + 0.0
                         first, second = -soc if fullest else metres, metres if fullest else -soc
-                        _insert(rows, found, ranks, size + 0, row, first, second)
+                        _insert(rows, found, ranks, size, row, first, second)
                         size += size < count
+                        if size == count and any_will_do:
+                            return size
                         if size == count and not fullest and ranks[count - 1, 0] / 1000 + 0.001 < within_km:
                             farthest_km = ranks[count - 1, 0] / 1000 + 0.001
     return size

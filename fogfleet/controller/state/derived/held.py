@@ -18,7 +18,7 @@ _Column = NDArray[np.float64]
 
 
 class Waiting(NamedTuple):
-    """Held rides as columns. A `choosy` one has needs, or several passengers."""
+    """Held rides as columns."""
 
     lat: _Column
     lon: _Column
@@ -62,7 +62,7 @@ class HeldRides:
         self.promises += promised
         _ROW.pack_into(
             self._table.data, row * _ROW.size, start.lat, start.lon, latest, ride.need_kwh,
-            stable_hash(ride.request) >> 3, promised, ride.passengers > 1 or len(ride.needs),
+            stable_hash(ride.request) >> 3, promised, ride.choosy,
             end.lat, end.lon, ride.km, ride.seconds, ride.time,
         )  # fmt: skip
 

@@ -88,6 +88,7 @@ class VehicleIndex:
     def nearest(
         self, point: Point, now: float, count: int, within_km: float, among: int,
         need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool, settled: bool = False,
+        any_will_do: bool = False,
     ) -> list[Vehicle]:  # fmt: skip
         """The `count` nearest vehicles, the fullest first among equals, or else the `fullest`, that pass these tests:
 
@@ -95,6 +96,8 @@ class VehicleIndex:
         - it has `need_kwh` above its reserve after driving here;
         - it is not at or bound for a charger with less than `protect_soc`;
         - with `settled`, it has not plugged in within the last few minutes.
+
+        With `any_will_do` they are the first that are found. Only their number is then the same in a restored zone.
         """
         if self._unfiled_count:
             self._file(now)
@@ -106,7 +109,7 @@ class VehicleIndex:
         size = grid.nearest(
             self._rows, self._heads, self._found, self._ranks, count, point.lat, point.lon, now + 0.0,
             self._top_speed * (now - self._filed_at), within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc,
-            protect_soc, fullest, now + 0.0 if settled else inf,
+            protect_soc, fullest, now + 0.0 if settled else inf, any_will_do,
         )  # fmt: skip
         return list(map(self._vehicles.__getitem__, self._found_rows[:size]))
 

@@ -77,6 +77,11 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
         """The rider goes before all others, and their wait limit is longer."""
         return bool(self.refused_by or self.pickup_at)
 
+    @property
+    def choosy(self) -> bool:
+        """Some vehicles may lack the seats or features."""
+        return self.passengers > 1 or bool(self.needs)
+
 
 class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
     """The resources that one schedule holds. Slots are counted from the Unix epoch.

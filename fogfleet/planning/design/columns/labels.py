@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import Table, allocating
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.design.columns.network import Network
 
@@ -25,7 +25,7 @@ class Vehicle(NamedTuple):
     end_depth_km: float
 
 
-@compiled
+@allocating
 def values_ahead(km: Floats, nodes: Integers, prizes: Floats, cost_per_km: float) -> Floats:
     """The most that can be earned after each of `nodes` by a vehicle that never needs to charge."""
     ahead = np.full(len(nodes), -inf)
@@ -38,7 +38,7 @@ def values_ahead(km: Floats, nodes: Integers, prizes: Floats, cost_per_km: float
     return ahead
 
 
-@compiled
+@allocating
 def best_path(network: Network, nodes: Integers, prizes: Floats, vehicle: Vehicle, floor: float) -> tuple[float, Table]:
     """The value and links of the best path through some of `nodes`, or `floor` and no links if none is worth more.
 
@@ -72,7 +72,7 @@ def best_path(network: Network, nodes: Integers, prizes: Floats, vehicle: Vehicl
     return labels[starts[-1] - 1, _VALUE], network.links[np.array(path[::-1])]
 
 
-@compiled
+@allocating
 def _extend(
     labels: Floats,
     low: int,
@@ -114,7 +114,7 @@ def _extend(
     return end
 
 
-@compiled
+@allocating
 def _shift(labels: Floats, start: int, end: int, to: int) -> int:
     """Move the rows `start:end` to begin at `to`, and return where they then end."""
     for step in range(end - start):
