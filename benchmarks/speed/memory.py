@@ -1,4 +1,4 @@
-"""A zone's memory over two weeks in the rough world, in which it has the most to learn."""
+"""A zone's memory over two weeks in the rough world, in which it has the most to learn. Its city is left out."""
 
 import gc
 import sys
@@ -20,7 +20,7 @@ from fogfleet.replay.scenarios.scenario import around
 
 
 def report() -> None:
-    print_table("One zone's memory at noon", ["Day", "kB", "Against day 8"], _memory())
+    print_table("One zone's memory at noon", ["Day", "Forecast, kB", "All else, kB", "That against day 2"], _memory())
 
 
 def _memory() -> Iterator[list[object]]:
@@ -30,20 +30,23 @@ def _memory() -> Iterator[list[object]]:
 
     def weigh(world: World) -> None:
         if world.now >= scenario.start + 86_400 * (len(sizes) + 0.5):
-            sizes.append(_deep_size(zones.zones[0]))
+            seen: dict[int, object] = {}
+            parts = scenario.city, zones.zones[0]._state.store.usual, zones.zones[0]
+            sizes.append([_deep_size(part, seen) for part in parts][1:])
 
     replay(scenario, zones, [weigh])
-    for day in (2, 8, 11, 14):
-        yield [day, f"{sizes[day - 1] / 1000:,.0f}", f"{sizes[day - 1] / sizes[7] - 1:+.1%}"]
+    for day in (2, 5, 8, 11, 14):
+        forecast, rest = sizes[day - 1]
+        yield [day, f"{forecast / 1000:,.0f}", f"{rest / 1000:,.0f}", f"{rest / sizes[1][1] - 1:+.1%}"]
 
 
-def _deep_size(root: object) -> int:
-    """Bytes of all that can be reached from here, code left out."""
-    seen, pending = {}, [root]
+def _deep_size(root: object, seen: dict[int, object]) -> int:
+    """Bytes of all that can be reached from here and is not yet `seen`, code left out."""
+    size, pending = 0, [root]
     while pending:
         item = pending.pop()
         if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
-            seen[id(item)] = item
+            seen[id(item)], size = item, size + sys.getsizeof(item)
             pending += astuple(item) if isinstance(item, Struct) else gc.get_referents(item)
             pending += item if isinstance(item, dict) else ()
-    return sum(map(sys.getsizeof, seen.values()))
+    return size

@@ -12,6 +12,7 @@ from starlette.types import ASGIApp
 
 from fogfleet.adapters.http.access import is_loopback
 from fogfleet.adapters.monitoring.endpoints import host_and_port
+from fogfleet.adapters.protocol.address import authority
 from fogfleet.errors import InputError
 
 _MOST_CONNECTIONS = 20_000
@@ -25,7 +26,7 @@ class Listener:
             raise InputError(f"--http {listen}: beyond loopback, anyone could run the fleet. Pass --tokens FILE.")
         tls_context(certificate, key)
         self._certificate, self._key = certificate, key
-        self.url = f"http{'s' if certificate else ''}://{f'[{host}]' if ':' in host else host}:{port}"
+        self.url = f"http{'s' if certificate else ''}://{authority(host, port)}"
         self.is_exposed = not (certificate or is_loopback(host))
         self._socket = bound("--http", listen, host, port)
 

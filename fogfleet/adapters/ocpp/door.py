@@ -28,6 +28,7 @@ from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.ocpp.charger import Charger
 from fogfleet.adapters.ocpp.v16 import Link16
 from fogfleet.adapters.ocpp.v201 import Link201
+from fogfleet.adapters.protocol.address import authority
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.text import entries
 
@@ -56,7 +57,7 @@ class Door:
             )
         self._passwords = _read_passwords(passwords, chargers) if passwords else None
         self._tls, self._socket = tls_context(certificate, key), bound(option, listen, host, port)
-        self._url = f"ws{'s' if certificate else ''}://{f'[{host}]' if ':' in host else host}:{port}{_PATH}CHARGER"
+        self._url = f"ws{'s' if certificate else ''}://{authority(host, port)}{_PATH}CHARGER"
         self._is_exposed = not (certificate or is_loopback(host))
         self._connections: dict[str, ServerConnection] = {}
 

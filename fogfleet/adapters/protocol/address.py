@@ -26,7 +26,7 @@ class Address:
     mechanism: str = "PLAIN"
 
     def __str__(self) -> str:
-        servers = (f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in self.servers)
+        servers = (authority(host, port) for host, port in self.servers)
         return f"{self.kind}{'s' if self.tls else ''}://{','.join(servers)}"
 
     def login_refused(self, detail: object) -> InputError:
@@ -39,6 +39,11 @@ class Address:
             f"The certificate of {self} can't be trusted: {error.verify_message.rstrip('.')}. Check the host name, "
             f"and that {_prefix(self.kind)}CA_FILE names the authority that signed it."
         )
+
+
+def authority(host: str, port: int) -> str:
+    """As a URL has them."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def parse_address(url: str, environment: Mapping[str, str] = os.environ) -> Address:
