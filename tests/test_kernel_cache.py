@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from fogfleet.controller.compiled import inner
+
 SOURCE = """
 from fogfleet.controller.compiled import compiled
 
@@ -47,3 +49,16 @@ def test_a_read_only_install_with_no_home_compiles_once_into_a_folder_of_its_own
     [folder] = (tmp_path / "tmp").iterdir()
     folder.chmod(0o777)
     assert start() == "compiled"
+
+
+def test_a_part_is_compiled_once_whatever_constants_it_is_called_with():
+    @inner
+    def scaled(x, factor):
+        return factor * x
+
+    @inner
+    def summed(x):
+        return scaled(x, 2) + scaled(x, 3)
+
+    summed.compile("(float64,)")
+    assert len(scaled.signatures) == 1

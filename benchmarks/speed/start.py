@@ -14,11 +14,15 @@ from benchmarks.tables import print_table
 def report() -> None:
     seconds = median(measure(*FOGFLEET, "--help").wall_s for _ in range(11))
     print_table("Starting", ["Command", "Median of 11 runs, s"], [["`fogfleet --help`", f"{seconds:.2f}"]])
-    rows = ([name, *_first_and_second(*trips)] for name, trips in {"Example trips": [EXAMPLE], "Demo city": []}.items())
+    installs = {
+        "Example trips, the median of five installs": [_first_and_second(EXAMPLE) for _ in range(5)],
+        "Demo city": [_first_and_second()],
+    }
+    rows = ([name, *(f"{median(column):.2f}" for column in zip(*runs, strict=True))] for name, runs in installs.items())
     print_table("After an install", ["Replay with its report", "First, s", "Second, s", "Ratio"], rows)
 
 
-def _first_and_second(*trips: Path) -> list[str]:
+def _first_and_second(*trips: Path) -> tuple[float, float, float]:
     """In a copy of the package that has its bytecode, as pip leaves it, and no kernel or prepared map."""
     with TemporaryDirectory() as name:
         scratch = Path(name)
@@ -28,4 +32,4 @@ def _first_and_second(*trips: Path) -> list[str]:
         first, second = (
             measure(*FOGFLEET, "replay", *trips, "--out", out, cwd=scratch, env=env).wall_s for out in ("one", "two")
         )
-    return [f"{first:.1f}", f"{second:.1f}", f"{first / second:.2f}"]
+    return first, second, first / second

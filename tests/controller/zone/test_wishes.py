@@ -6,6 +6,8 @@ import pytest
 
 from fogfleet.controller.messages import Charge, Decline, RideCancelled, Serve, Withdraw
 from fogfleet.controller.policies import POLICIES
+from fogfleet.controller.state.derived.grid import FREE
+from fogfleet.controller.state.stored.records import Ride
 from tests.town import TWO_ZONES, Town, km, of_kind, station
 
 every_policy = pytest.mark.parametrize("policy", sorted(POLICIES))
@@ -32,6 +34,15 @@ def test_a_ride_passes_over_nearer_vehicles_that_lack_its_seats_or_features(poli
     assert town.request("chair", needs=("wheelchair",)).vehicle == "ramp"
     assert town.request("four", passengers=4).vehicle.startswith("car")
     assert town.overruled == []
+
+
+def test_the_quick_look_for_any_vehicle_goes_past_those_that_lack_the_seats():
+    town = Town()
+    for number in range(12):
+        town.report(f"car{number}", 0.1 * number, seats=2)
+    town.report("van", 3)
+    ride, view = Ride("r1", town.now, km(0), km(1), 1.0, 60.0, 0.4, passengers=3), town.zones[0].view
+    assert [view.any_near(ride, minutes * 60, FREE, 0.0) for minutes in (2, 4)] == [False, True]
 
 
 def test_a_decline_keeps_what_ruled_out_each_of_the_nearest_vehicles():
