@@ -61,6 +61,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                     return found
         return None
 
+    def has_any(self) -> bool:
+        for cache in _INSTALLED, _WRITABLE:
+            with suppress(Exception):
+                if cache(self._function)._cache_file._load_index():
+                    return True
+        return False
+
     def save_overload(self, signature: object, kernel: object) -> None:
         with suppress(Exception):
             cache = _WRITABLE(self._function)

@@ -6,16 +6,23 @@ import sys
 
 import pytest
 
+from fogfleet.cli.head_start import compile_the_last
 from fogfleet.controller.compiled import inner
+from fogfleet.controller.methods import assignment
+from fogfleet.controller.methods.scheduler import prices, search
+from fogfleet.replay.run import replay
+from tests.town import busy_road
 
 SOURCE = """
-from fogfleet.controller.compiled import compiled
+from fogfleet.controller.compiled import compiled, is_kept
 
 @compiled
 def double(x):
     return 2 * x
 
+kept = is_kept(double)
 assert double(21) == 42
+assert kept != bool(double.stats.cache_misses)
 print("compiled" if double.stats.cache_misses else "loaded")
 """
 
@@ -62,3 +69,12 @@ def test_a_part_is_compiled_once_whatever_constants_it_is_called_with():
 
     summed.compile("(float64,)")
     assert len(scaled.signatures) == 1
+
+
+def test_the_head_start_compiles_for_the_very_types_that_a_replay_uses():
+    kernels = search._search, prices.within_limits, assignment._augment
+    replay(busy_road())
+    used = [list(kernel.signatures) for kernel in kernels]
+    compile_the_last()
+    assert all(used)
+    assert [kernel.signatures for kernel in kernels] == used

@@ -37,6 +37,11 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run logged trips, or without any a demo city, through the controllers."""
+    from fogfleet.cli.head_start import give_a_head_start
+
+    if not via:
+        give_a_head_start()
+
     from msgspec.structs import asdict
 
     from fogfleet.adapters.memory import LocalZones

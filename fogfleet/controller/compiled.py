@@ -38,6 +38,11 @@ def inner(function: _Kernel) -> _Kernel:
     return cast(_Kernel, _kernel(function, _nrt=False, no_cpython_wrapper=True))
 
 
+def is_kept(kernel: Callable[..., Any]) -> bool:
+    """Whether an earlier run has left its machine code."""
+    return bool(cast(Any, kernel)._cache.has_any())
+
+
 def bound(kernel: Callable[..., _Result], tables: tuple[Any, ...], *examples: object) -> Callable[..., _Result]:
     """A kernel with its first arguments given. The others must be of the same types as the `examples`.
 

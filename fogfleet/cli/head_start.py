@@ -1,0 +1,44 @@
+"""After an install, a second core compiles the kernels that a replay comes to last, while the first one begins."""
+
+import signal
+from multiprocessing import get_context
+
+import numpy as np
+
+from fogfleet.collector import collect_seldom
+from fogfleet.controller.compiled import is_kept
+from fogfleet.controller.methods.scheduler.prices import CELL, within_limits
+from fogfleet.controller.methods.scheduler.search import BAND, ONWARD, STOP, best_schedule
+from fogfleet.replay.cores import core_count
+
+
+def give_a_head_start() -> None:
+    """Nothing waits for it: a kernel that is wanted before it has been kept is compiled as usual."""
+    if core_count() > 1 and not is_kept(within_limits):
+        get_context("spawn").Process(target=_help, daemon=True).start()
+
+
+def _help() -> None:
+    """Ctrl-C is for the replay to answer. This process ends with it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
+    compile_the_last()
+
+
+def compile_the_last() -> None:
+    cells, stops, onward, bands = np.zeros((1, 1), CELL), np.zeros(0, STOP), np.zeros((1, 1), ONWARD), np.zeros(1, BAND)
+    best_schedule(cells, 1, 0.0, stops, onward, bands, 0.0, 0.0, 0.0, False)
+    within_limits(cells, np.zeros(0, np.int64), 0, 0)
+    _compile_the_rest()
+
+
+def _compile_the_rest() -> None:
+    """These imports would hold up the scheduler's kernels."""
+    from fogfleet.controller.city import City
+    from fogfleet.controller.city.settings import Settings
+    from fogfleet.controller.methods.assignment import best_of_pairs
+    from fogfleet.controller.policies import make_policy
+    from fogfleet.controller.zone.warm_up import warm_up
+
+    best_of_pairs(np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1))
+    warm_up(city := City(Settings(), []), make_policy(city))
