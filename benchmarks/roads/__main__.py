@@ -12,7 +12,8 @@ from benchmarks.roads.worth import worth
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (estimates, shortest, worth, replay_time, large)}
+    # A child's peak memory counts its parent's, so those that measure it come first.
+    sections = {section.__name__: section for section in (large, replay_time, estimates, shortest, worth)}
     parser = ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
