@@ -24,7 +24,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Takes about seven hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
+# Takes hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed $(if $(SCENARIOS),--scenarios "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.policies "$(SCENARIOS)")

@@ -40,7 +40,7 @@ def report(scenarios: Path) -> None:
     command = folder / "requests" / "nyc_20k.csv", *(f"--set={item}" for item in (*_SETTINGS, *files))
     compile_kernels()
     replay(*command, "--sample=0.01")  # It prepares the map.
-    ours, summary = replay(*command)
+    ours, summary = sorted((replay(*command) for _ in range(3)), key=lambda run: run[0].cpu_s)[1]
     print_table(
         f"HIVE's Manhattan scenario: {summary['requests']:,} requests, 200 vehicles",
         ["Whole process", "CPU s", "Times as fast", "Served %", "Peak MB"],
@@ -48,7 +48,7 @@ def report(scenarios: Path) -> None:
             [name, f"{cost.cpu_s:.1f}", f"{theirs.cpu_s / cost.cpu_s:.1f}", f"{100 * share:.1f}", f"{cost.peak_mb:.0f}"]
             for name, cost, share in (
                 ("HIVE 1.3.1", theirs, their_service),
-                ("fogfleet", ours, summary["service_level"]),
+                ("fogfleet, the median of three runs", ours, summary["service_level"]),
             )
         ],
     )
