@@ -4,6 +4,7 @@ python examples/vehicle.py v7 --at 40.75 -73.99 --port 11883
 """
 
 import json
+import signal
 import time
 from argparse import ArgumentParser
 from collections import deque
@@ -126,6 +127,8 @@ def main() -> None:
 
     car = Car(options.at[0], options.at[1], options.soc, options.battery_kwh, options.speed_kmh)
     driver = Driver(options.name, car, lambda topic, text: client.publish(topic, text, qos=1))
+    for stop in signal.SIGINT, signal.SIGTERM:  # A shell's background job starts with the first ignored.
+        signal.signal(stop, signal.default_int_handler)
     try:
         while True:
             driver.step()
