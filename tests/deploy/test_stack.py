@@ -49,6 +49,18 @@ def test_kafka_says_when_a_password_certificate_or_scheme_is_wrong(stack, tmp_pa
         attempt(url.replace("kafkas", "kafka"), {})
 
 
+def declined_within_the_hour(console, ride):
+    """No simulated driver hears of the console's rides. The hour is the fleet's, which a busy machine slows down."""
+    hour_ends = console.read("/v1/status")["time"] + 3600
+
+    def declined():
+        now, state = console.read("/v1/status")["time"], console.read(ride)["state"]
+        assert state == "declined" or now < hour_ends
+        return state == "declined"
+
+    wait_for(declined, f"the end of {ride}", 300)
+
+
 def test_every_panel_has_data_and_no_secret_is_logged(stack):
     dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
     queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", ())]
@@ -62,6 +74,9 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     console = Client(stack.api)
     console.headers["Authorization"] = f"Bearer {tokens['dispatcher']}"
 
+    wait_for(lambda: numbers("sum(fogfleet_commands_total{type='serve'}) > 0"), "the first rides", 300, every_s=1)
+    declined_within_the_hour(console, console.book({"lat": 39.74, "lon": -104.98}).headers["location"])
+
     def all_answered():
         console.get("/v1/status")
         assert stack.replay.running, stack.replay.output()
@@ -74,7 +89,6 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
         pytest.fail(f"no data for {empty}")
     wait_for(lambda: numbers("sum(fogfleet_vehicles)") == [450], "the whole fleet, counted once", every_s=1)
     assert len(console.read("/v1/vehicles?limit=1000")["items"]) == 450
-    console.until(console.book({"lat": 39.74, "lon": -104.98}).headers["location"], state="declined")
     assert stack.replay.running, stack.replay.output()
     assert numbers("count by (instance) (fogfleet_zone_up)") == [2, 2]
     assert numbers("sum(fogfleet_ready)") == [4]
