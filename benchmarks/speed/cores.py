@@ -1,10 +1,9 @@
 """What a second core is worth. It needs an idle machine."""
 
 from concurrent.futures import ThreadPoolExecutor
-from statistics import median
 
 from benchmarks.process import EXAMPLE, FOGFLEET, compile_kernels, measure
-from benchmarks.tables import print_table
+from benchmarks.tables import medians, print_table
 
 _COMMANDS = {
     "`compare`, six policies on three seeds": ("compare", EXAMPLE),
@@ -15,10 +14,7 @@ _COMMANDS = {
 
 def report() -> None:
     compile_kernels()
-    rows = (
-        [name, *(f"{median(column):.2f}" for column in zip(*(_one_and_two(command) for _ in range(3)), strict=True))]
-        for name, command in _COMMANDS.items()
-    )
+    rows = ([name, *medians(_one_and_two(command) for _ in range(3))] for name, command in _COMMANDS.items())
     print_table("On one core and on two: medians of three", ["Command", "One, s", "Two, s", "Times as fast"], rows)
     alone = measure(*FOGFLEET, "replay", EXAMPLE).wall_s
     with ThreadPoolExecutor(2) as pool:

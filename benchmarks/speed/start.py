@@ -8,7 +8,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.process import EXAMPLE, FOGFLEET, ROOT, measure
-from benchmarks.tables import print_table
+from benchmarks.tables import medians, print_table
 
 
 def report() -> None:
@@ -18,7 +18,7 @@ def report() -> None:
         "Example trips, the median of five installs": [_first_and_second(EXAMPLE) for _ in range(5)],
         "Demo city": [_first_and_second()],
     }
-    rows = ([name, *(f"{median(column):.2f}" for column in zip(*runs, strict=True))] for name, runs in installs.items())
+    rows = ([name, *medians(runs)] for name, runs in installs.items())
     print_table("After an install", ["Replay with its report", "First, s", "Second, s", "Ratio"], rows)
 
 

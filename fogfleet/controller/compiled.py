@@ -33,9 +33,9 @@ def allocating(function: _Kernel) -> _Kernel:
     return cast(_Kernel, _cached(_kernel(function, _nrt=True)))
 
 
-def inner(function: _Kernel) -> _Kernel:
+def inner(function: _Kernel, allocates: bool = False) -> _Kernel:
     """A part of a kernel, which Python can't call."""
-    return cast(_Kernel, _kernel(function, _nrt=False, no_cpython_wrapper=True))
+    return cast(_Kernel, _kernel(function, _nrt=allocates, no_cpython_wrapper=True))
 
 
 def is_kept(kernel: Callable[..., Any]) -> bool:

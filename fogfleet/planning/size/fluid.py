@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec.structs import astuple
 
-from fogfleet.controller.compiled import allocating
+from fogfleet.controller.compiled import allocating, inner
 from fogfleet.controller.policies.papers.power_of_d import SYNTHETIC_KEEP_SOC
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
@@ -98,13 +98,13 @@ def integrate(
     return served, fullness
 
 
-@allocating
+@inner
 def _minutes(law: tuple[float, float, float], count: float) -> float:
     scale_min, exponent, longest_min = law
     return min(longest_min, scale_min * float(max(count, 1.0) ** exponent))
 
 
-@allocating
+@inner
 def _dispatch(free: Floats, busy: Floats, asked: float, d: float) -> float:
     """The fullest of d vehicles has at most j trips in it with a chance of (C_j / C_N)^d. Returns the rides begun."""
     everyone = free[-1]
@@ -119,7 +119,7 @@ def _dispatch(free: Floats, busy: Floats, asked: float, d: float) -> float:
     return float(begun)
 
 
-@allocating
+@inner
 def _finish(free: Floats, busy: Floats, share: float) -> None:
     """A vehicle comes back with one trip less in it."""
     for j in range(len(free)):
@@ -127,7 +127,7 @@ def _finish(free: Floats, busy: Floats, share: float) -> None:
         busy[j] -= share * busy[j]
 
 
-@allocating
+@inner
 def _charge(free: Floats, ports: float, share: float) -> None:
     """The emptiest vehicles have the ports."""
     plugged_below = 0.0

@@ -1,5 +1,6 @@
 """The loops that find a place on a map, and the way from one to another."""
 
+from functools import partial
 from heapq import heappop, heappush
 from math import floor, inf, sqrt
 
@@ -294,7 +295,7 @@ def _by_hubs(
     return seconds, km, ends_s
 
 
-@allocating
+@partial(inner, allocates=True)
 def _search(
     frame: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], visits: Table,
     exits: tuple[_Gate, _Gate], entries: tuple[_Gate, _Gate], to_beat_s: float, km_per_s: float, most_nodes: int,

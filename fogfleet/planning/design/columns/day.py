@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from fogfleet.controller.city.settings.design import DesignSettings
-from fogfleet.controller.compiled import Table, allocating
+from fogfleet.controller.compiled import Table, compiled, inner
 from fogfleet.planning.design.columns.network import Network
 
 _SLACK_KWH = 1e-9
@@ -39,7 +39,7 @@ def fit_battery(network: Network, links: Table, costs: DesignSettings) -> Day | 
     return Day(tuple(nodes.tolist()), links, battery_kwh, depth_km, float(profit))
 
 
-@allocating
+@compiled
 def _least_battery(links: Table, base_kwh_per_km: float, share_per_km: float) -> tuple[float, float, float]:
     """The battery, the depth at midnight and the km driven.
 
@@ -60,7 +60,7 @@ def _least_battery(links: Table, base_kwh_per_km: float, share_per_km: float) ->
         battery_kwh = (hard_km * base_kwh_per_km - hard_charged_kwh) / (1 - hard_km * share_per_km)
 
 
-@allocating
+@inner
 def _hardest_stretch(links: Table, kwh_per_km: float) -> tuple[float, float, float]:
     """The km driven and kWh charged from a full battery to its lowest, and the depth at midnight.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fogfleet.controller.compiled import Table, allocating
+from fogfleet.controller.compiled import Table, allocating, inner
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.design.columns.network import Network
 
@@ -72,7 +72,7 @@ def best_path(network: Network, nodes: Integers, prizes: Floats, vehicle: Vehicl
     return labels[starts[-1] - 1, _VALUE], network.links[np.array(path[::-1])]
 
 
-@allocating
+@inner
 def _extend(
     labels: Floats,
     low: int,
@@ -114,7 +114,7 @@ def _extend(
     return end
 
 
-@allocating
+@inner
 def _shift(labels: Floats, start: int, end: int, to: int) -> int:
     """Move the rows `start:end` to begin at `to`, and return where they then end."""
     for step in range(end - start):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.model import Travel
-from fogfleet.controller.compiled import Table, allocating
+from fogfleet.controller.compiled import Table, allocating, inner
 from fogfleet.controller.geo import Point
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.design.columns.problem import Problem, Ride
@@ -105,7 +105,7 @@ def _link(
     return km, first, links[:count].copy()
 
 
-@allocating
+@inner
 def _outdone(nearer: Table, km_after: float, kwh: float) -> bool:
     for link in nearer:  # noqa: SIM110 (numba can't compile a generator here)
         if link["km_after"] <= km_after and link["kwh"] >= kwh:
@@ -113,7 +113,7 @@ def _outdone(nearer: Table, km_after: float, kwh: float) -> bool:
     return False
 
 
-@allocating
+@inner
 def _append(links: Table, count: int, node: int, station: int, km_before: float, km_after: float, kwh: float) -> int:
     link = links[count]
     link["node"], link["station"], link["kwh"] = node, station, kwh
