@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from fogfleet.controller.messages import Withdraw
-from fogfleet.controller.state.stored.shelves import FORMAT_VERSION
+from fogfleet.controller.state.stored.shelves import FORMAT_VERSION, Store
+from fogfleet.errors import InputError
 from tests.town import MIDNIGHT, TWO_ZONES, Town, of_kind, station
 
 
@@ -68,3 +69,19 @@ def test_seats_bookings_and_overrides_open_too(version):
     assert (van.seats, van.features, van.held_by) == (6, ("wheelchair",), "desk")
     assert (booked.told.state, booked.asked.passengers, booked.asked.pickup_at) == ("scheduled", 5, MIDNIGHT + 86_400)
     assert [(made.by, made.action) for made in draw.overrides()] == [("desk", "hold")]
+
+
+def usual_with(spots):
+    rates = {"requests": 0.5, "declines": 0.0, "km": 1.5, "seconds": 300.0}
+    return {"format/version": b"4", "usual/7": json.dumps({"days": 2, "rates": rates, "spots": spots}).encode()}
+
+
+@pytest.mark.parametrize("spots", [[], [[40.123456789012344, -73.98, 2.1, 1 / 3], [0.0, 180.0, 0.0, 1e-300]]])
+def test_the_packed_forecast_is_stored_as_lists_to_the_last_digit(spots):
+    assert json.loads(Store(usual_with(spots).items()).records()["usual/7"])["spots"] == spots
+
+
+@pytest.mark.parametrize("spots", [None, [[1, 2, 3]], [[1, 2, 3, "x"]]])
+def test_a_damaged_forecast_is_named(spots):
+    with pytest.raises(InputError, match=r"usual/7 is damaged.*spots"):
+        Store(usual_with(spots).items())

@@ -9,6 +9,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.stored.outlook import Usual
 from fogfleet.controller.state.stored.records import Clock, Layout, Request, Tally, Trail, Vehicle
+from fogfleet.controller.state.stored.shares import Shares
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.errors import InputError
 
@@ -136,4 +137,4 @@ def _share_demand(old: Sequence[Store], new: Sequence[Store], city: City) -> Non
             own = rows[zone, slot]
             rate = sum(row[4] for row in own)
             rates = Tally(rate, 0.0, sum(row[2] * row[4] for row in own), sum(row[3] * row[4] for row in own))
-            store.usual[slot] = Usual(days[slot], rates, [(*row[:3], row[4] / rate) for row in own])
+            store.usual[slot] = Usual(days[slot], rates, Shares((*row[:3], row[4] / rate) for row in own))

@@ -1,6 +1,6 @@
 """The forecast: what is usual for the half-hour and the kind of day, scaled by how today has gone."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import exp, fsum
 
 from fogfleet.controller.city import City
@@ -8,6 +8,7 @@ from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
 from fogfleet.controller.geo import Point
 from fogfleet.controller.state.stored.outlook import Lately, Ratio, Spot, Usual
 from fogfleet.controller.state.stored.records import Region, Survey, Tally
+from fogfleet.controller.state.stored.shares import Share, Shares
 from fogfleet.controller.state.stored.shelves import Store
 
 _FAST_S, _SLOW_S = 1200.0, 4 * 3600.0
@@ -24,10 +25,6 @@ _REVERTS_S = 5400.0
 """A rush or a lull fades from the forecast over this time."""
 _FORGOTTEN = 0.2
 _MOST_REGIONS = 256
-
-
-Share = tuple[float, float, float, float]
-"""A region's latitude, longitude and km a ride, and its share of the requests."""
 
 
 class Forecast:
@@ -118,7 +115,7 @@ class Forecast:
             rows = [(*spot[:3], spot[3] * past.rates.requests * (1 - 1 / days)) for spot in past.spots]
             rows += [(s.lat, s.lon, s.km, s.counted / lately.watched_s / days) for s in lately.spots.values()]
             busiest = sorted(self._by_region(rows).values(), key=lambda spot: (-spot[3], spot))[:_MOST_REGIONS]
-            spots = [(lat, lon, km, rate / rates.requests) for lat, lon, km, rate in busiest]
+            spots = Shares((lat, lon, km, rate / rates.requests) for lat, lon, km, rate in busiest)
             self._store.usual.put(slot, Usual(days, rates, spots))
         self._keyed.clear()
         kept = sorted(lately.spots.items(), key=lambda pair: (-pair[1].slow, pair[0]))[: 2 * _MOST_REGIONS]
@@ -149,13 +146,13 @@ class Forecast:
 
     def _seed(self, slot: int) -> Usual:
         if (rows := self._city.demand.get(slot)) is None:
-            return Usual(0, Tally(), [])
+            return Usual(0, Tally(), Shares())
         lat, lon, km, seconds, rate = rows[self._city.zones_of(rows[:, 0], rows[:, 1]) == self._zone].T
         rates = Tally(fsum(rate), 0.0, fsum(rate * km), fsum(rate * seconds))
         columns = lat, lon, km, rate / (rates.requests or 1.0)
-        return Usual(_SEED_DAYS, rates, list(zip(*(column.tolist() for column in columns), strict=True)))
+        return Usual(_SEED_DAYS, rates, Shares(zip(*(column.tolist() for column in columns), strict=True)))
 
-    def _by_region(self, rows: list[tuple[float, float, float, float]]) -> dict[int, Share]:
+    def _by_region(self, rows: Iterable[Share]) -> dict[int, Share]:
         """Rows that lie in one region become their weighted mean."""
         merged: dict[int, Share] = {}
         for *values, weight in sorted(row for row in rows if row[3] > 0):

@@ -3,6 +3,7 @@
 from msgspec import Struct, field
 
 from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.stored.shares import Shares
 
 
 class Usual(Struct, frozen=True):
@@ -10,8 +11,7 @@ class Usual(Struct, frozen=True):
 
     days: int
     rates: Tally
-    spots: list[tuple[float, float, float, float]]
-    """Latitude, longitude, km a ride and share of the requests, for each region."""
+    spots: Shares
 
 
 class Spot(Struct, gc=False, array_like=True):

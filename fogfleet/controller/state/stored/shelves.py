@@ -22,12 +22,15 @@ from fogfleet.controller.state.stored.records import (
     Vehicle,
     Watch,
 )
+from fogfleet.controller.state.stored.shares import read_shares
 from fogfleet.errors import InputError
 
 FORMAT_VERSION = 4
 """Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
 Format 3 has no seats, booked rides, overrides or peaks."""
 _FORMAT_KEY = "format/version"
+
+_encode = msgspec.json.Encoder(enc_hook=list).encode
 
 _Key = TypeVar("_Key", str, int)
 _Record = TypeVar("_Record")
@@ -40,7 +43,7 @@ class Shelf(dict[_Key, _Record], Generic[_Key, _Record]):
         super().__init__()
         self.changed: dict[_Key, _Record | None] = {}
         self._parse_key: Callable[[str], _Key] = parse_key
-        self._decoder = msgspec.json.Decoder(record)
+        self._decoder = msgspec.json.Decoder(record, dec_hook=read_shares)
 
     def put(self, key: _Key, record: _Record) -> None:
         self[key] = self.changed[key] = record
@@ -107,14 +110,12 @@ class Store:
         """Records changed since `forget_changes`, with `None` for those that were removed."""
         for kind, shelf in self._shelves.items():
             for name, record in shelf.changed.items():
-                yield f"{kind}/{name}", None if record is None else msgspec.json.encode(record)
+                yield f"{kind}/{name}", None if record is None else _encode(record)
 
     def records(self) -> dict[str, bytes]:
         """All of them, changed or not."""
         shelves = self._shelves.items()
-        return {
-            f"{kind}/{name}": msgspec.json.encode(record) for kind, shelf in shelves for name, record in shelf.items()
-        }
+        return {f"{kind}/{name}": _encode(record) for kind, shelf in shelves for name, record in shelf.items()}
 
     def forget_changes(self) -> None:
         for shelf in self._shelves.values():
