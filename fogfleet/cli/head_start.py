@@ -34,11 +34,8 @@ def compile_the_last() -> None:
 
 def _compile_the_rest() -> None:
     """These imports would hold up the scheduler's kernels."""
-    from fogfleet.controller.city import City
-    from fogfleet.controller.city.settings import Settings
     from fogfleet.controller.methods.assignment import best_of_pairs
-    from fogfleet.controller.policies import make_policy
-    from fogfleet.controller.zone.warm_up import warm_up
+    from fogfleet.controller.zone.warm_up import warm_up_the_default
 
     best_of_pairs(np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1))
-    warm_up(city := City(Settings(), []), make_policy(city))
+    warm_up_the_default()

@@ -1,5 +1,6 @@
 """Work that is spread over the machine's cores."""
 
+import gc
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -20,7 +21,7 @@ def core_count() -> int:
 
 @contextmanager
 def workers(processes: int) -> Iterator[Map]:
-    """They do their imports while the caller gets ready. After an error, none is left to finish its replay."""
+    """They load their code while the caller gets ready. After an error, none is left to finish its replay."""
     others = set(active_children())
     pool = ProcessPoolExecutor(processes, get_context("spawn"), _get_ready)
     try:
@@ -46,5 +47,8 @@ def spread(processes: int | None, most: int) -> Iterator[Map]:
 
 
 def _get_ready() -> None:
+    """What is frozen is not searched for cycles, which would also hold up the end of the process."""
     collect_seldom()
     import_module("fogfleet.replay.run")
+    import_module("fogfleet.controller.zone.warm_up").warm_up_the_default()
+    gc.freeze()

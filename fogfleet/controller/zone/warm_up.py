@@ -4,13 +4,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.control import ZoneSettings
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideRequest, VehicleStatus
+from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.zone.machine import Zone
 
 _START = 1_700_000_000.0
+
+
+def warm_up_the_default() -> None:
+    """For a process that has yet to hear of its city."""
+    warm_up(city := City(Settings(), []), make_policy(city))
 
 
 def warm_up(city: City, policy: Policy) -> None:
