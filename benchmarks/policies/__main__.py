@@ -16,8 +16,8 @@ from fogfleet.replay.compare import Comparison
 CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
 SEEDS = 3
 _ZONES = {"manhattan": 4, "nyc": 16}
-_RADII_MIN = {"chicago": (11, 15)}
-_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2,)}
+_RADII_MIN = {"chicago": (11, 15), "streets": (6, 8)}
+_DS = {"manhattan": (4,), "starved": (4,), "chicago": (4, 16), "streets": (2, 4)}
 _OURS = ("immediate", "default")
 _FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "Violations", "Stranded")
 
@@ -25,7 +25,7 @@ _FIGURES = ("Profit", "Served %", "Wait s", "Empty km %", "A kWh", "Charge %", "
 def rivals(city: str) -> list[Trial]:
     """Every paper's policy in the rough world, with the d and the radius that have done best in that city.
 
-    Manhattan's scenarios get only power-of-d, which is the strongest there.
+    The scenarios of two days get only power-of-d, which was the strongest there in the exact world.
     """
     tuned = [Trial(city, "pod", d) for d in _DS[city]]
     if city not in _RADII_MIN:
