@@ -114,7 +114,7 @@ def _row(fault: str, pauses: list[_Pause]) -> dict[str, object]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=300)
+    parser.add_argument("--faults", type=int, default=300, help="the default takes three hours")
     parser.add_argument("--only-brokers", action="store_true", help="leave the controllers alone")
     parser.add_argument("--kafkas-timeouts", action="store_true", help="its defaults, in place of the shipped ones")
     parser.add_argument("--rate", type=float, default=100, help="events a second")
