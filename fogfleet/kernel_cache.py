@@ -64,15 +64,27 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def has_any(self) -> bool:
         for cache in _INSTALLED, _WRITABLE:
             with suppress(Exception):
-                if cache(self._function)._cache_file._load_index():
+                if _lists_any(cache(self._function)):
                     return True
         return False
 
     def save_overload(self, signature: object, kernel: object) -> None:
         with suppress(Exception):
             cache = _WRITABLE(self._function)
-            try:
-                cache.save_overload(signature, kernel)
-            except Exception:  # Its index is damaged.
-                cache.flush()
-                cache.save_overload(signature, kernel)
+            if not _lists_any(cache):
+                _clear(cache)
+            cache.save_overload(signature, kernel)
+
+
+def _lists_any(cache: Any) -> bool:
+    """Not if its index is missing, damaged, or of another version of the source."""
+    with suppress(Exception):
+        return bool(cache._cache_file._load_index())
+    return False
+
+
+def _clear(cache: Any) -> None:
+    """numba reuses the files' names, and writes the index first. Were it stopped there, the old code would be run."""
+    index = Path(cache._cache_file._index_path)
+    for file in index.parent.glob(f"{index.stem}.*nb[ci]"):
+        file.unlink(missing_ok=True)

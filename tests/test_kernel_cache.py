@@ -50,6 +50,14 @@ def test_what_was_compiled_at_installation_is_used_wherever_new_kernels_would_go
     assert [start(), start()] == ["compiled", "loaded"]
 
 
+def test_an_upgrade_on_a_full_disk_never_runs_the_old_code(start, tmp_path):
+    assert start() == "compiled"
+    upgraded = SOURCE.replace("2 * x", "30 * x").replace("42", "630").replace("assert kept", "_ = kept")
+    fill_disk = "if 'FULL' in os.environ: resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
+    (tmp_path / "kernel.py").write_text("import os, resource" + upgraded.replace("kept =", f"{fill_disk}\nkept ="))
+    assert [start(FULL="1"), start(), start()] == ["compiled", "compiled", "loaded"]
+
+
 def test_a_read_only_install_with_no_home_compiles_once_into_a_folder_of_its_own(start, tmp_path):
     (tmp_path / "__pycache__").touch()
     assert [start(), start()] == ["compiled", "loaded"]

@@ -1,15 +1,13 @@
 """After an install, a second core compiles the kernels that a replay comes to last, while the first one begins."""
 
-import signal
 from multiprocessing import get_context
 
 import numpy as np
 
-from fogfleet.collector import collect_seldom
 from fogfleet.controller.compiled import is_kept
 from fogfleet.controller.methods.scheduler.prices import CELL, within_limits
 from fogfleet.controller.methods.scheduler.search import BAND, ONWARD, STOP, best_schedule
-from fogfleet.replay.cores import core_count
+from fogfleet.replay.cores import core_count, serve_the_parent
 
 
 def give_a_head_start() -> None:
@@ -19,9 +17,7 @@ def give_a_head_start() -> None:
 
 
 def _help() -> None:
-    """Ctrl-C is for the replay to answer. This process ends with it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_seldom()
+    serve_the_parent()
     compile_the_last()
 
 

@@ -2,11 +2,13 @@
 
 import gc
 import os
+import signal
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
-from multiprocessing import active_children, get_context
+from multiprocessing import active_children, get_context, parent_process
+from threading import Thread
 from typing import Any
 
 from fogfleet.collector import collect_seldom
@@ -24,10 +26,15 @@ def workers(processes: int) -> Iterator[Map]:
     """They load their code while the caller gets ready. After an error, none is left to finish its replay."""
     others = set(active_children())
     pool = ProcessPoolExecutor(processes, get_context("spawn"), _get_ready)
+
+    def run(job: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """The pool's own `map` cancels what is left after an error, and the pool then hangs as its workers end."""
+        return map(Future.result, [pool.submit(job, item) for item in items])
+
     try:
         for _ in range(processes):
             pool.submit(int)
-        yield pool.map
+        yield run
     except BaseException:
         for child in set(active_children()) - others:
             child.terminate()
@@ -46,9 +53,22 @@ def spread(processes: int | None, most: int) -> Iterator[Map]:
         yield run
 
 
+def serve_the_parent() -> None:
+    """In a child process: leave Ctrl-C for the parent to answer, and end with it, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=_end_with_the_parent, daemon=True).start()
+    collect_seldom()
+
+
+def _end_with_the_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
+
+
 def _get_ready() -> None:
     """What is frozen is not searched for cycles, which would also hold up the end of the process."""
-    collect_seldom()
+    serve_the_parent()
     import_module("fogfleet.replay.run")
     import_module("fogfleet.controller.zone.warm_up").warm_up_the_default()
     gc.freeze()
