@@ -3,13 +3,14 @@
 import gc
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from multiprocessing import active_children, get_context, parent_process
 from threading import Thread
-from typing import Any
+from typing import Any, cast
 
 from fogfleet.collector import collect_seldom
 
@@ -36,6 +37,8 @@ def workers(processes: int) -> Iterator[Map]:
             pool.submit(int)
         yield run
     except BaseException:
+        if sys.version_info < (3, 11, 5):  # Its pool would go on writing to the dead workers for ever (gh-94777).
+            cast(Any, pool)._call_queue._reader.close()
         for child in set(active_children()) - others:
             child.terminate()
         raise

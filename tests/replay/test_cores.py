@@ -9,12 +9,14 @@ from contextlib import contextmanager, suppress
 import pytest
 
 SOURCE = """
-import sys, threading
+import os, sys, threading
 from fogfleet.replay.cores import workers
 
 def job(load):
     if sys.argv[1] == "fail":
         raise ValueError("no good")
+    if sys.argv[1] == "die":
+        os.kill(os.getpid(), 9)
     print("working", flush=True)
     threading.Event().wait()
 
@@ -39,10 +41,12 @@ def parent_of_a_worker(folder, task):
                 os.killpg(parent.pid, signal.SIGKILL)
 
 
-def test_an_error_in_one_job_ends_the_run_although_others_wait(tmp_path):
-    with parent_of_a_worker(tmp_path, "fail") as parent:
+@pytest.mark.parametrize(("task", "error"), [("fail", "ValueError: no good"), ("die", "BrokenProcessPool")])
+def test_an_error_in_one_job_ends_the_run_although_others_wait(tmp_path, task, error):
+    with parent_of_a_worker(tmp_path, task) as parent:
         output = parent.communicate(timeout=120)[0]
-    assert (parent.returncode, output.splitlines()[-1]) == (1, "ValueError: no good")
+    assert parent.returncode == 1
+    assert error in output.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
