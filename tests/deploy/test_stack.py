@@ -49,13 +49,16 @@ def test_kafka_says_when_a_password_certificate_or_scheme_is_wrong(stack, tmp_pa
         attempt(url.replace("kafkas", "kafka"), {})
 
 
-def declined_within_the_hour(console, ride):
-    """No simulated driver hears of the console's rides. The hour is the fleet's, which a busy machine slows down."""
-    hour_ends = console.read("/v1/status")["time"] + 3600
+def wait_until_declined(console, ride):
+    """No simulated driver hears of the console's rides. The zone tries others, and then doubts, for up to an hour.
+
+    That is in the fleet's time, which a busy machine slows down.
+    """
+    too_late = console.read("/v1/status")["time"] + 1.5 * 3600
 
     def declined():
         now, state = console.read("/v1/status")["time"], console.read(ride)["state"]
-        assert state == "declined" or now < hour_ends
+        assert state == "declined" or now < too_late
         return state == "declined"
 
     wait_for(declined, f"the end of {ride}", 300)
@@ -75,7 +78,7 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     console.headers["Authorization"] = f"Bearer {tokens['dispatcher']}"
 
     wait_for(lambda: numbers("sum(fogfleet_commands_total{type='serve'}) > 0"), "the first rides", 300, every_s=1)
-    declined_within_the_hour(console, console.book({"lat": 39.74, "lon": -104.98}).headers["location"])
+    wait_until_declined(console, console.book({"lat": 39.74, "lon": -104.98}).headers["location"])
 
     def all_answered():
         console.get("/v1/status")
