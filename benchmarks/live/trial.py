@@ -20,6 +20,7 @@ from fogfleet.adapters.kafka.port import read_state
 from fogfleet.adapters.mqtt.store import open_store
 from fogfleet.adapters.mqtt.topics import command_topics
 from fogfleet.adapters.protocol.address import parse_address
+from fogfleet.controller.zone.deciding.rounds import RIDES_EVERY_S
 
 _ZONES = 4
 _VEHICLES = 1000
@@ -145,9 +146,12 @@ def audited(url: str, folder: Path, events_per_s: float, *options: str) -> Itera
 
 
 def _wait_until_quiet(audit: Audit) -> None:
-    """Until no hand-off is on its way, the stores don't add up to the fleet."""
+    """Until no hand-off is on its way, the stores don't add up to the fleet.
+
+    Rounds keep to the clock, and hand vehicles off however quiet it has been. So it ends well between two of them.
+    """
     heard = None
-    while heard != (heard := (len(audit.commands), audit.handoffs)):
+    while heard != (heard := (len(audit.commands), audit.handoffs)) or not 0.3 < time.time() / RIDES_EVERY_S % 1 < 0.7:
         time.sleep(2)
 
 
