@@ -64,6 +64,9 @@ class Town:
     def __init__(self, *overrides, stations=None, policy=None):
         self.now = MIDNIGHT
         self.commands, self.updates, self.rejected, self.overruled, self.mail = [], [], [], [], []
+        self.policy_errors, self.held_back = [], []
+        self.holds_back = lambda zone, mail: False
+        """Mail for which this is true waits for `release_mail`."""
         self._ids, self._policy = count(), policy
         self.records = {}
         self.restart(*overrides, stations=stations)
@@ -87,8 +90,18 @@ class Town:
             self.rejected += outcome.rejected
             self.overruled += outcome.overruled
             self.mail += outcome.mail
-            inboxes += [(target, [mail]) for target, mail in outcome.mail]
+            self.policy_errors += outcome.policy_errors
+            assert self._policy or not outcome.policy_errors
+            for target, mail in outcome.mail:
+                if self.holds_back(target, mail):
+                    self.held_back.append((target, mail))
+                else:
+                    inboxes.append((target, [mail]))
         return self.commands[before:]
+
+    def release_mail(self):
+        late, self.held_back, self.holds_back = self.held_back, [], lambda zone, mail: False
+        return [command for zone, mail in late for command in self.send(mail, zone=zone)]
 
     def wait(self, minutes):
         before = len(self.commands)

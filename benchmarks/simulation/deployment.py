@@ -24,7 +24,8 @@ from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.hub import Hub
 from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.monitoring.endpoints import Monitor
-from fogfleet.adapters.mqtt.zones import open_stores, serve_mqtt
+from fogfleet.adapters.mqtt.folder import open_stores
+from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import Address
 
 _ADDRESS = Address("mqtt", (("simulated", 1883),))

@@ -123,10 +123,10 @@ async def _play(town: Town, injector: Faults, faults: int, weights: dict[str, fl
 
 async def _await_outcomes(town: Town, rides: list[asyncio.Task[None]]) -> float:
     """The seconds until the zones have ended every ride, and every rider has heard so."""
-    for waited_s in range(0, int(OUTCOME_S), 5):
-        if all(ride.done() for ride in rides) and not town.audit.open_rides():
-            break
+    waited_s = 0
+    while waited_s < OUTCOME_S and (town.audit.open_rides() or not all(ride.done() for ride in rides)):
         await asyncio.sleep(5)
+        waited_s += 5
     for ride in rides:
         if ride.done():
             ride.result()

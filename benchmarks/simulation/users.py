@@ -81,10 +81,9 @@ class Vehicle:
             else:
                 self._job, self._last_job, self._there_at = command, command["id"], 0.0
                 self._become({"serve": "to_pickup", "move": "moving"}.get(command["type"], "idle"))
-        elif self._job and self._state != "on_trip" and not command:
-            if known["last_command"] and known["last_command"]["id"] == self._job["id"]:
-                self._last_job = ""
-                self._become("idle")
+        elif self._job and self._state != "on_trip" and not command and known["last_command"] == self._job:
+            self._last_job = ""
+            self._become("idle")
 
     def _drive(self, seconds: float) -> None:
         if not self._job:

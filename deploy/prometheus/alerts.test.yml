@@ -47,6 +47,19 @@ tests:
         expr: count by (zone) (ALERTS{alertname="FogfleetLag", alertstate="firing"})
         exp_samples: [{labels: '{zone="0"}', value: 1}]
 
+  - name: one error of the policy counts for ten minutes
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_policy_errors_total{zone="0"}', values: 0 0 1x15}
+      - {series: 'fogfleet_policy_errors_total{zone="1"}', values: 0x17}
+    promql_expr_test:
+      - eval_time: 3m
+        expr: count by (zone) (ALERTS{alertname="FogfleetPolicyFailing", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+      - eval_time: 15m
+        expr: count by (zone) (ALERTS{alertname="FogfleetPolicyFailing", alertstate="firing"})
+        exp_samples: []
+
   - name: declines count unless they are cancellations, or few
     interval: 1m
     input_series:

@@ -32,6 +32,13 @@ groups:
           summary: Zone {{ $labels.zone }} is more than 10 s behind its events.
           action: If deciding takes the time, add a controller. If committing does, look at the broker or the disk.
 
+      - alert: FogfleetPolicyFailing
+        expr: sum by (zone) (increase(fogfleet_policy_errors_total[10m])) > 0
+        labels: {severity: page}
+        annotations:
+          summary: The policy fails in zone {{ $labels.zone }}, so a plain built-in rule decides in its place.
+          action: The log has the traceback. Fix the policy, or restart with another.
+
       - alert: FogfleetDeclines
         expr: |
           sum by (zone) (increase(fogfleet_declines_total{reason!="cancelled"}[10m]))

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NamedTuple
@@ -13,13 +13,16 @@ from fogfleet.adapters.hosting.host import Charter
 from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.hosting.worker import TICK_S, Worker
-from fogfleet.adapters.line import Line, Messages
+from fogfleet.adapters.line import Line, Messages, Receipts
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt.store import Outgoing, ZoneStore
 from fogfleet.adapters.mqtt.topics import MAIL
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
-from fogfleet.adapters.protocol.views import Question
+from fogfleet.adapters.protocol.views import Announcement, Question, View
 from fogfleet.controller.state.outcome import Outcome
+
+_MOST_BACKLOG = 50_000
+"""With this many messages waiting, a zone is sent only the letters that must not be lost."""
 
 _encode = msgspec.json.Encoder().encode
 
@@ -31,15 +34,13 @@ class _Posted(NamedTuple):
 
 
 class Hub:
-    """A line to its own zones. `send` returns once they have committed what was sent."""
+    """A line to its own zones."""
 
     def __init__(self, stores: Mapping[int, ZoneStore]) -> None:
         self.on_outcome: Callable[[Outcome], None] = lambda outcome: None
         self.ports = {zone: _Port(self, store) for zone, store in stores.items()}
-        self.views: deque[bytes] = deque()
-        self.viewed = asyncio.Event()
-        for zone, store in stores.items():
-            self.ports[zone].pass_on(store.outbox())
+        self._views: deque[bytes] = deque()
+        self._viewed = asyncio.Event()
 
     async def serve(self, charter: Charter, monitor: Monitor) -> None:
         turns = Turns()
@@ -49,19 +50,26 @@ class Hub:
     async def open(self) -> AsyncIterator[Line]:
         yield self
 
-    async def send(self, events: Messages) -> None:
-        receipts = []
-        for zone, (*first, last) in ((zone, pile) for zone, pile in events.items() if pile):
-            receipts.append(receipt := asyncio.Event())
-            for event in first:
-                self.ports[zone].post(_Posted(_encode(event), isinstance(event, Question)))
-            self.ports[zone].post(_Posted(_encode(last), isinstance(last, Question), receipt.set))
-        for receipt in receipts:
-            await receipt.wait()
+    async def send(self, events: Messages) -> Receipts:
+        """It waits for no zone, so that a zone which is down holds up no other. One with a full inbox gets nothing."""
+        receipts = {}
+        for zone, pile in events.items():
+            self.show(message for message in pile if isinstance(message, Announcement))
+            if own := [message for message in pile if not isinstance(message, Announcement)]:
+                receipts[zone], port = asyncio.Event(), self.ports[zone]
+                for number, message in enumerate(own, 1) if port.backlog < _MOST_BACKLOG else ():
+                    on_commit = receipts[zone].set if number == len(own) else None
+                    port.post(_Posted(_encode(message), isinstance(message, Question), on_commit))
+        return receipts
 
     async def receive(self, wait_s: float) -> list[bytes]:
-        await _wait_for(self.views, self.viewed, wait_s)
-        return [self.views.popleft() for _ in range(len(self.views))]
+        await _wait_for(self._views, self._viewed, wait_s)
+        return [self._views.popleft() for _ in range(len(self._views))]
+
+    def show(self, views: Iterable[View | Announcement]) -> None:
+        self._views += map(_encode, views)
+        if self._views:
+            self._viewed.set()
 
 
 class _Port:
@@ -72,27 +80,23 @@ class _Port:
         self._inbox: deque[_Posted] = deque()
         self._uncommitted: list[_Posted] = []
         self._delivered: list[Outgoing] = []
+        self._passed_on_up_to = 0
         self._arrived = asyncio.Event()
+
+    @property
+    def backlog(self) -> int:
+        return len(self._inbox)
 
     def post(self, message: _Posted) -> None:
         self._inbox.append(message)
         self._arrived.set()
 
-    def pass_on(self, outgoing: Sequence[Outgoing]) -> None:
-        """What a run on MQTT left for other topics has nowhere to go."""
-        for message in outgoing:
-            kind, _, zone = message.topic.rpartition("/")
-            if kind == MAIL:
-                self._hub.ports[int(zone)].post(
-                    _Posted(message.payload, True, partial(self._delivered.append, message))
-                )
-            else:
-                self._delivered.append(message)
-
     @asynccontextmanager
     async def open(self) -> AsyncIterator["_Port"]:
+        """A commit that raised may have reached the disk, so the outbox is read again after every outage."""
         self._inbox.extendleft(reversed(self._uncommitted))
         self._uncommitted.clear()
+        self._pass_on([message for message in self._store.outbox() if message.number > self._passed_on_up_to])
         yield self
 
     async def records(self) -> dict[str, bytes]:
@@ -106,17 +110,32 @@ class _Port:
         return Batch(letters, [Delivery(m.payload) for m in messages if not m.is_letter], len(self._inbox))
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
-        letters = [(f"{MAIL}/{letter.to}", _encode(letter)) for letter in output.letters]
+        letters = [
+            (f"{MAIL}/{letter.to}", _encode(letter))
+            for letter in output.letters
+            if letter.needs_receipt or self._hub.ports[letter.to].backlog < _MOST_BACKLOG
+        ]
         outgoing = self._store.commit(changes, letters, self._delivered)
         self._delivered.clear()
-        self._hub.views += map(_encode, output.views)
-        self._hub.viewed.set()
+        self._hub.show(output.views)
         self._hub.on_outcome(output.outcome)
-        self.pass_on(outgoing)
+        self._pass_on(outgoing)
         for message in self._uncommitted:
             if message.on_commit:
                 message.on_commit()
         self._uncommitted.clear()
+
+    def _pass_on(self, outgoing: Sequence[Outgoing]) -> None:
+        """What a run on MQTT left for other topics has nowhere to go."""
+        for message in outgoing:
+            self._passed_on_up_to = message.number
+            kind, _, zone = message.topic.rpartition("/")
+            if kind == MAIL:
+                self._hub.ports[int(zone)].post(
+                    _Posted(message.payload, True, partial(self._delivered.append, message))
+                )
+            else:
+                self._delivered.append(message)
 
 
 async def _wait_for(waiting: Sequence[object], arrived: asyncio.Event, seconds: float) -> None:

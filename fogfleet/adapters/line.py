@@ -15,7 +15,7 @@ from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.mqtt.link import MAX_INBOX, Link, connect
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.intake import BACKEND
-from fogfleet.adapters.protocol.views import Question
+from fogfleet.adapters.protocol.views import Announcement, Question
 from fogfleet.controller.messages import Event, VehicleEvent
 
 
@@ -34,16 +34,19 @@ REPLAY = Party(
     (f"{mqtt_topics.COMMANDS}/#", mqtt_topics.REJECTED, f"{mqtt_topics.PROGRESS}/+"),
     300,
 )
-ONLOOKER = Party(BACKEND, (kafka_topics.VIEWS,), (f"{mqtt_topics.VIEWS}/+",), 0)
+ONLOOKER = Party(BACKEND, (kafka_topics.VIEWS, kafka_topics.ANNOUNCEMENTS), (f"{mqtt_topics.VIEWS}/+",), 0)
 
-Messages = Mapping[int, Sequence[Event | Question]]
+Message = Event | Question | Announcement
+Messages = Mapping[int, Sequence[Message]]
+Receipts = Mapping[int, asyncio.Event]
+"""For each zone whose messages are not durable yet, what is set once they are."""
 
 _encode = msgspec.json.Encoder().encode
 
 
 class Line(Protocol):
-    async def send(self, events: Messages) -> None:
-        """Give each zone its events, in order."""
+    async def send(self, events: Messages) -> Receipts:
+        """Give each zone its events, in order. An announcement goes to every `serve`, and to no zone."""
 
     async def receive(self, wait_s: float) -> list[bytes]:
         """What has come on the party's topics. On MQTT, any may come twice."""
@@ -70,24 +73,31 @@ class Dialler:
             async with clients.producer(address) as producer, clients.consumer(address) as consumer:
                 consumer.assign(places := kafka_topics.partitions_of(party.kafka, counts))
                 if not (self._offsets and party.keep_session_s):
-                    self._offsets = await consumer.end_offsets(places)
+                    self._offsets = await consumer.end_offsets(places) | self._kept_offsets()
                 for place, offset in self._offsets.items():
                     consumer.seek(place, offset)
-                yield _KafkaLine(address, producer, consumer, self._offsets, counts[kafka_topics.EVENTS])
+                yield _KafkaLine(address, producer, consumer, self._offsets, counts)
+
+    def _kept_offsets(self) -> dict[Any, int]:
+        """A view that was missed is made up for by a whole one, but an announcement is not."""
+        return {place: offset for place, offset in self._offsets.items() if place.topic == kafka_topics.ANNOUNCEMENTS}
 
 
 class _MqttLine:
     def __init__(self, link: Link, sender: str) -> None:
         self._link, self._sender = link, sender
 
-    async def send(self, events: Messages) -> None:
+    async def send(self, events: Messages) -> Receipts:
         await self._link.publish(
             mqtt_topics.Publication(self._topic(zone, event), _encode(event))
             for zone, pile in events.items()
             for event in pile
         )
+        return {}
 
-    def _topic(self, zone: int, event: Event | Question) -> str:
+    def _topic(self, zone: int, event: Message) -> str:
+        if isinstance(event, Announcement):
+            return mqtt_topics.ANNOUNCEMENTS
         if isinstance(event, Question):
             return f"{mqtt_topics.MAIL}/{zone}"
         return f"{mqtt_topics.EVENTS}/{zone}/{event.vehicle if isinstance(event, VehicleEvent) else self._sender}"
@@ -100,20 +110,26 @@ class _MqttLine:
 
 class _KafkaLine:
     def __init__(
-        self, address: Address, producer: Any, consumer: Any, offsets: dict[Any, int], zone_count: int
+        self, address: Address, producer: Any, consumer: Any, offsets: dict[Any, int], partitions: Mapping[str, int]
     ) -> None:
         self._address, self._producer, self._consumer = address, producer, consumer
-        self._offsets, self._zone_count = offsets, zone_count
+        self._offsets, self._partitions = offsets, partitions
 
-    async def send(self, events: Messages) -> None:
+    async def send(self, events: Messages) -> Receipts:
         parcels: defaultdict[tuple[str, int], list[clients.Record]] = defaultdict(list)
         for zone, pile in events.items():
             for event in pile:
-                topic = kafka_topics.MAIL if isinstance(event, Question) else kafka_topics.EVENTS
-                parcels[topic, zone % self._zone_count].append((None, _encode(event), []))
+                parcels[self._place(zone, event)].append((None, _encode(event), []))
         with clients.explained(self._address):
             async with asyncio.timeout(clients.DEADLINE_S):
                 await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
+        return {}
+
+    def _place(self, zone: int, event: Message) -> tuple[str, int]:
+        if isinstance(event, Announcement):
+            return kafka_topics.ANNOUNCEMENTS, 0
+        topic = kafka_topics.MAIL if isinstance(event, Question) else kafka_topics.EVENTS
+        return topic, zone % self._partitions[topic]
 
     async def receive(self, wait_s: float) -> list[bytes]:
         with clients.explained(self._address):

@@ -13,7 +13,8 @@ from fogfleet.adapters.hosting.service import run_until_signalled
 from fogfleet.adapters.kafka.group import serve_kafka
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.mqtt.zones import open_stores, serve_mqtt
+from fogfleet.adapters.mqtt.folder import open_stores
+from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.notices import describe_setup
 from fogfleet.adapters.stdio import serve_lines

@@ -36,7 +36,7 @@ def serve_lines(
 
     def write(outcomes: list[Outcome], line: int) -> None:
         for outcome in outcomes:
-            if outcome.commands or outcome.updates or outcome.mail or outcome.rejected or outcome.overruled:
+            if outcome != Outcome(outcome.zone):
                 meters[outcome.zone].count((), outcome, ["content"] * len(outcome.rejected))
                 sink.write(encoder.encode_lines([*outcome.commands, *(outcome.updates if updates else ())]))
             for rejection in outcome.rejected:

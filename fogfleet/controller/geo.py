@@ -12,6 +12,8 @@ RADIANS = pi / 180
 KM_PER_DEGREE = EARTH_RADIUS_KM * RADIANS
 ARRIVED_KM = 0.25
 """A vehicle that is this near to a place counts as being there."""
+FASTEST_KMH = 250.0
+"""A report or a drive that implies a higher speed is wrong."""
 _HALF_RADIANS, _DIAMETER_KM = RADIANS / 2, 2 * EARTH_RADIUS_KM
 
 Latitude = Annotated[float, Meta(ge=-90, le=90)]

@@ -21,6 +21,9 @@ _Kw = Annotated[float, Meta(ge=0, le=1e6)]
 JOB_LASTS_S = 90.0
 """A zone never gives up on a silent vehicle sooner, so a job that has not expired has not been given to another."""
 
+PAST_PICKUP_S = 3600.0
+"""A ride that is booked for a time that passed longer ago than this is a mistake, and gets no vehicle."""
+
 Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
 WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]

@@ -46,7 +46,9 @@ class LiveFleet:
             self._simulated.update(fact.request for fact in world.facts if type(fact) is RideRequest)
             world.facts.clear()
             tick = Tick(f"tick-{step}", world.now)
-            await hub.send({zone: [tick, *events.get(zone, ())] for zone in range(self._city.zone_count)})
+            receipts = await hub.send({zone: [tick, *events.get(zone, ())] for zone in range(self._city.zone_count)})
+            for receipt in receipts.values():
+                await receipt.wait()
             await asyncio.sleep(0 if hurrying else stepped_at + _STEP_S - monotonic())
             while commands:
                 self._obey(commands.popleft())

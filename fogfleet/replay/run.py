@@ -105,6 +105,8 @@ def _days_to_skip(scenario: Scenario, world: World) -> int:
 
 
 def _carry_out(outcome: Outcome, world: World) -> None:
+    if outcome.policy_errors:  # A replay measures the policy, and must not measure the fallback under its name.
+        raise outcome.policy_errors[0].error
     for command in outcome.commands:
         world.obey(command)
     for zone, mail in outcome.mail:

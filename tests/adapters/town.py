@@ -10,6 +10,7 @@ from fogfleet.adapters.hosting.host import Charter, ZoneHost
 from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.controller.policies import make_policy
+from fogfleet.controller.zone.acting import rides
 from fogfleet.readers.inputs import load_city
 from fogfleet.readers.settings import load_settings
 
@@ -45,6 +46,12 @@ class Hosted(ZoneHost):
         changes, output = self.seal()
         self.records = {key: value for key, value in (self.records | dict(changes)).items() if value is not None}
         return output
+
+
+def break_on(name: str, monkeypatch: Any) -> None:
+    """Make the controller itself raise on this request, after it has begun to change its records."""
+    count_ride = rides.count
+    monkeypatch.setattr(rides, "count", lambda state, ride: 1 / 0 if ride.request == name else count_ride(state, ride))
 
 
 def event(kind: str, **fields: Any) -> Message:

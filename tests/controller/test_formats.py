@@ -3,12 +3,14 @@
 import json
 from pathlib import Path
 
+import msgspec
 import pytest
 
-from fogfleet.controller.messages import Withdraw
+from fogfleet.controller.messages import VehicleStatus, Withdraw
+from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.state.stored.shelves import FORMAT_VERSION, Store
 from fogfleet.errors import InputError
-from tests.town import MIDNIGHT, TWO_ZONES, Town, of_kind, station
+from tests.town import MIDNIGHT, TWO_ZONES, Town, km, of_kind, station
 
 
 def opened(version):
@@ -85,3 +87,18 @@ def test_the_packed_forecast_is_stored_as_lists_to_the_last_digit(spots):
 def test_a_damaged_forecast_is_named(spots):
     with pytest.raises(InputError, match=r"usual/7 is damaged.*spots"):
         Store(usual_with(spots).items())
+
+
+@pytest.mark.parametrize("version", range(5, FORMAT_VERSION + 1))
+def test_a_jump_that_awaits_confirmation_opens_too(version):
+    town = opened(version)
+    town.wait(0.1), town.send(town.event(VehicleStatus, "van", 50.0, 50.0, 0.9, "idle"))
+    assert town.rejected == []
+
+
+def test_an_offer_that_an_earlier_release_left_in_the_mail_is_answered():
+    town = opened(4)
+    ride = ["old", town.now, {"lat": 0, "lon": km(9).lon}, {"lat": 0, "lon": km(8).lon}, 1, 60, 0.4]
+    offer = {"type": "offer", "ride": ride, "turn": 1, "route": [0], "beat_s": 300.0, "hope": False}
+    town.send(msgspec.convert(offer, Mail), zone=1), town.wait(0.25)
+    assert [serve.vehicle for serve in town.answers("old")] == ["idle"]

@@ -84,6 +84,7 @@ class MistreatedZones:
 
         zone, twin = self.zones[number], self.twins[number]
         outcome = zone.handle(received(), self.now)
+        assert outcome.policy_errors == []
         assert twin.handle(received(), self.now) == outcome
         keep_changes(twin, self.records[number])
         cells = zone._state.ledger.cells

@@ -10,19 +10,19 @@ import msgspec
 
 from fogfleet.adapters.desk.picture import Picture
 from fogfleet.adapters.hosting.service import Part, together
-from fogfleet.adapters.line import Line
+from fogfleet.adapters.line import Line, Message, Receipts
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.protocol.views import Follow, Question, View
-from fogfleet.controller.messages import Event
+from fogfleet.adapters.protocol.views import Announcement, Follow, View
 from fogfleet.controller.zone.portrait import Estimate
 
 PATIENCE_S = 5.0
 MOST_UNSENT = 20_000
 _FOLLOW_EVERY_S, _ASK_A_SILENT_ZONE_EVERY_S = 2.0, 5.0
 _TIDY_EVERY_S = 60.0
+_CATCH_UP_S = 2.0
 
-_read_view = msgspec.json.Decoder(View).decode
+_read_view = msgspec.json.Decoder(View | Announcement).decode
 
 OpenLine = Callable[[], AbstractAsyncContextManager[Line]]
 
@@ -35,8 +35,9 @@ class _Parcel:
     """What is gathered while the last parcel is on its way."""
 
     def __init__(self) -> None:
-        self.messages: defaultdict[int, list[Event | Question]] = defaultdict(list)
+        self.messages: defaultdict[int, list[Message]] = defaultdict(list)
         self.size, self.taken = 0, False
+        self.receipts: Receipts = {}
         self.settled = asyncio.Event()
 
 
@@ -47,6 +48,7 @@ class Connection:
         """The answers to enquiries. Whoever asks puts the id in, and takes it out."""
         self._open_line, self._part = open_line, Part("zones", monitor)
         self._parcel: _Parcel | None = None
+        self._opened_at = 0.0
         self._filled = asyncio.Event()
         self._watchers: defaultdict[str, list[asyncio.Event]] = defaultdict(list)
         monitor.metrics.stale_zones.set_function(lambda: sum(source.stale for source in self.picture.sources))
@@ -54,18 +56,21 @@ class Connection:
     async def run(self) -> None:
         await self._part.keep_up(self._attempt)
 
-    async def send(self, messages: Iterable[tuple[int, Event | Question]]) -> None:
+    async def send(self, messages: Iterable[tuple[int, Message]]) -> None:
         """Returns once the broker has them, or without one, once the zones have stored them."""
         if (parcel := self._parcel) is None or parcel.size >= MOST_UNSENT:
             raise UnavailableError(
                 f"{'The zones are overloaded' if parcel else 'The broker is down'}. Nothing was done."
             )
-        self._add(parcel, messages)
+        self._add(parcel, messages := list(messages))
         with suppress(TimeoutError):
             async with asyncio.timeout(PATIENCE_S):
                 await parcel.settled.wait()
-        if not parcel.taken:
-            raise UnavailableError("It is not known whether the zones got this. It is safe to repeat.")
+                for zone in parcel.receipts.keys() & {zone for zone, _ in messages}:
+                    await parcel.receipts[zone].wait()
+                if parcel.taken:
+                    return
+        raise UnavailableError("It is not known whether the zones got this. It is safe to repeat.")
 
     async def wait_for(self, subject: str, condition: Callable[[], object], seconds: float = PATIENCE_S) -> bool:
         """Until a view about this vehicle, ride, override or enquiry makes the condition true."""
@@ -91,7 +96,14 @@ class Connection:
         while not self.picture.complete and time.monotonic() < until:
             await asyncio.sleep(0.05)
 
-    def _add(self, parcel: _Parcel, messages: Iterable[tuple[int, Event | Question]]) -> None:
+    async def wait_until_caught_up(self) -> None:
+        """Just after the line has opened, give the zones that run a moment to show what was missed."""
+        while not all(source.whole for source in self.picture.sources):
+            if time.monotonic() > self._opened_at + _CATCH_UP_S:
+                return
+            await asyncio.sleep(0.02)
+
+    def _add(self, parcel: _Parcel, messages: Iterable[tuple[int, Message]]) -> None:
         for zone, message in messages:
             parcel.messages[zone].append(message)
             parcel.size += 1
@@ -99,12 +111,13 @@ class Connection:
 
     async def _attempt(self) -> None:
         async with self._open_line() as line:
-            self._parcel = _Parcel()
+            self._parcel, self._opened_at = _Parcel(), time.monotonic()
             try:
                 await together(self._keep_sending(line), self._keep_listening(line), self._keep_following())
             finally:
                 self._parcel.settled.set()
                 self._parcel = None
+                self.picture.doubt_all()
 
     async def _keep_sending(self, line: Line) -> None:
         while (parcel := self._parcel) and not self._part.stopping:
@@ -112,8 +125,7 @@ class Connection:
             self._filled.clear()
             self._parcel = _Parcel()
             try:
-                await line.send(parcel.messages)
-                parcel.taken = True
+                parcel.receipts, parcel.taken = await line.send(parcel.messages), True
             finally:
                 parcel.settled.set()
 
@@ -125,14 +137,21 @@ class Connection:
                 except (msgspec.DecodeError, UnicodeDecodeError) as error:
                     log.error("skipped a view that no zone of this release wrote", cause=str(error))
 
-    def _take(self, view: View) -> None:
+    def _take(self, view: View | Announcement) -> None:
+        if isinstance(view, Announcement):
+            self.picture.hear(view)
+            self._stir([view.request.request])
+            return
         self.picture.take(view)
         self.estimates.update((name, estimate) for name, estimate in view.estimates.items() if name in self.estimates)
         if self._watchers:
             overrides = (getattr(update, "override", "") for update in view.updates)
-            for subject in (*view.estimates, *overrides, *(r.id for r in view.rides), *(v.id for v in view.vehicles)):
-                for stirred in self._watchers.get(subject, ()):
-                    stirred.set()
+            self._stir([*view.estimates, *overrides, *(r.id for r in view.rides), *(v.id for v in view.vehicles)])
+
+    def _stir(self, subjects: Iterable[str]) -> None:
+        for subject in subjects:
+            for stirred in self._watchers.get(subject, ()):
+                stirred.set()
 
     async def _keep_following(self) -> None:
         """A zone that is down is asked less often, since the questions wait for it on the broker."""

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from itertools import count
 from math import dist
 from secrets import token_hex
@@ -10,14 +11,22 @@ from secrets import token_hex
 from msgspec.structs import replace
 
 from fogfleet.adapters.desk.connection import Connection, UnavailableError
-from fogfleet.adapters.desk.picture import ENDED, KnownRide
-from fogfleet.adapters.protocol.views import Enquiry
+from fogfleet.adapters.desk.picture import ENDED, MOST_UNCONFIRMED, KnownRide
+from fogfleet.adapters.protocol.views import Announcement, Enquiry
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.geo import Point, xyz_km
-from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate, RideCancelled, RideRequest, VehicleEvent
+from fogfleet.controller.messages import (
+    PAST_PICKUP_S,
+    DispatcherOverride,
+    OverrideUpdate,
+    RideCancelled,
+    RideRequest,
+    VehicleEvent,
+)
 from fogfleet.controller.zone.portrait import Estimate
 
 _ZONES_A_QUOTE = 3
+_NO_ZONE = -1
 _ANSWER_S = 2.0
 """How long what is already safe on the broker waits to be seen in a view."""
 
@@ -48,33 +57,54 @@ class Desk:
         return replace(own, pickup_s=min(waits, default=None))
 
     async def book(self, request: RideRequest) -> KnownRide:
-        """A request that is already known is not sent again."""
-        rides, name = self.picture.rides, request.request
-        if name not in rides:
-            await self._connection.send([(self._zones_near(request.pickup)[0], request)])
-            await self._connection.wait_for(name, lambda: name in rides, _ANSWER_S)
-        ride = rides.setdefault(name, KnownRide(name, request))
+        """A request that no zone has shown yet is sent again, since its first sender may have died before it could."""
+        picture, name = self.picture, request.request
+        await self._connection.wait_until_caught_up()
+        if name not in picture.rides:
+            await self._announce(request)
+        ride = picture.rides[name]
         if ride.asked and replace(ride.asked, id=request.id, time=request.time) != request:
             raise ConflictError("This Idempotency-Key was used for another ride.")
+        if name in picture.unconfirmed:
+            picture.unconfirmed[name] = 0
+            await self._connection.send([(self._zones_near(request.pickup)[0], request)])
+            await self._connection.wait_for(name, lambda: name not in picture.unconfirmed, _ANSWER_S)
         return ride
 
-    async def cancel(self, ride: KnownRide) -> None:
-        def is_settled() -> bool:
-            return ride.state in (*ENDED, "on_trip")
+    def find_ride(self, name: str) -> KnownRide | None:
+        """None only if it is certain that no zone has the ride."""
+        if name not in self.picture.rides and (stale := self._stale_zones()):
+            raise UnavailableError(
+                f"The ride is not known here, but zone {stale[0]}, which may have it, does not answer."
+            )
+        return self.picture.rides.get(name)
 
+    async def cancel(self, name: str) -> KnownRide | None:
+        """None if there is no such ride. A zone that is down finds the cancellation waiting when it returns."""
+        rides, stale = self.picture.rides, self._stale_zones()
+
+        def is_settled() -> bool:
+            return name in rides and rides[name].state in (*ENDED, "on_trip")
+
+        if name not in rides and not stale:
+            return None
         if not is_settled():
-            await self._connection.send([(self._zone_of(ride), RideCancelled(*self.stamp(), ride.id))])
-            if not await self._connection.wait_for(ride.id, is_settled):
+            # Any zone that runs tells all the others, and the ride may have moved on from one that is down.
+            running = [zone for zone in range(len(self.picture.sources)) if zone not in stale]
+            zones = [self._zone_of(rides[name])] if name in rides else stale[:1]
+            zones += running[:1] if zones[0] in stale else []
+            await self._connection.send([(zone, RideCancelled(*self.stamp(), name)) for zone in zones])
+            if not await self._connection.wait_for(name, is_settled):
                 raise UnavailableError("The ride's zone does not answer. It will get the cancellation when it does.")
-        if ride.state != "cancelled":
-            raise ConflictError(f"The ride is {ride.state.replace('_', ' ')}.")
+        if rides[name].state != "cancelled":
+            raise ConflictError(f"The ride is {rides[name].state.replace('_', ' ')}.")
+        return rides[name]
 
     async def pass_on(self, events: Sequence[VehicleEvent]) -> None:
         """A vehicle that is new waits to be seen, so that it can ask about itself straight away."""
-        owners, zones = self.picture.owners, len(self.picture.sources)
+        owners = self.picture.owners
         await self._connection.send(
-            (owners[event.vehicle] if event.vehicle in owners else stable_hash(event.vehicle) % zones, event)
-            for event in events
+            [(owners[e.vehicle] if e.vehicle in owners else self._admitting_zone(e.vehicle), e) for e in events]
         )
         if len(events) == 1:
             await self._connection.wait_for(events[0].vehicle, lambda: events[0].vehicle in owners, _ANSWER_S)
@@ -90,6 +120,27 @@ class Desk:
         if cause := answers[override.id].cause:
             raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
         return answers[override.id]
+
+    async def _announce(self, request: RideRequest) -> None:
+        """Return once the first request with this id, from whichever process, is in the picture."""
+        if request.pickup_at is not None and request.pickup_at < request.time - PAST_PICKUP_S:
+            raise ConflictError(
+                f"pickup_at is {datetime.fromtimestamp(request.pickup_at, UTC):%Y-%m-%d %H:%M} UTC, which is more "
+                "than an hour ago. Times are Unix seconds."
+            )
+        if len(self.picture.unconfirmed) >= MOST_UNCONFIRMED:
+            raise UnavailableError(f"{MOST_UNCONFIRMED:,} rides already wait for their zones. Nothing was done.")
+        await self._connection.send([(_NO_ZONE, Announcement(request))])
+        if not await self._connection.wait_for(request.request, lambda: request.request in self.picture.rides):
+            raise UnavailableError("The broker does not answer. It is safe to repeat.")
+
+    def _admitting_zone(self, vehicle: str) -> int:
+        if self.picture.sources[zone := stable_hash(vehicle) % len(self.picture.sources)].full:
+            raise ConflictError(f"Vehicle {vehicle} is new, and zone {zone} has reached fleet.max_vehicles.")
+        return zone
+
+    def _stale_zones(self) -> list[int]:
+        return [zone for zone, source in enumerate(self.picture.sources) if source.stale]
 
     async def _enquire(self, zone: int, request: RideRequest) -> Estimate | None:
         name, estimates = next(self._ids), self._connection.estimates

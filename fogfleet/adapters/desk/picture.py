@@ -4,14 +4,17 @@ from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 
-from fogfleet.adapters.protocol.views import View
+from fogfleet.adapters.protocol.views import Announcement, View
 from fogfleet.controller.messages import OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
 from fogfleet.controller.state.stored.records import PassedOver
 from fogfleet.controller.zone.portrait import RidePortrait, StationPortrait, VehiclePortrait
 
 ENDED = ("completed", "declined", "cancelled")
 STALE_AFTER_S = 6.0
-_KEEP_ENDED_S = 7200.0
+MOST_UNCONFIRMED = 100_000
+_KEEP_LONGER_S = 300.0
+"""Than the zones do, so that a repeated request is either recognised here or is new to them too."""
+_UNCONFIRMED_CHECKS = 10
 _CLOCKS_DIFFER_S = 5.0
 _UPDATES_A_RIDE, _OVERRIDES = 20, 1000
 
@@ -48,6 +51,7 @@ class Source:
     heard_at: float = -inf
     whole: bool = False
     ever_whole: bool = False
+    full: bool = False
     unmentioned: tuple[set[str], set[str]] | None = None
     """While a whole view comes in, the zone's vehicles and open rides that it has not named yet."""
 
@@ -61,6 +65,8 @@ class Picture:
         self.vehicles: dict[str, VehiclePortrait] = {}
         self.owners: dict[str, int] = {}
         self.rides: dict[str, KnownRide] = {}
+        self.unconfirmed: dict[str, int] = {}
+        """The rides that were announced and that no zone has shown yet, each with the checks that it has outlasted."""
         self.stations: dict[str, StationPortrait] = {}
         self.overrides: dict[str, OverrideUpdate] = {}
         self.sources = [Source()]
@@ -68,6 +74,7 @@ class Picture:
         self.centres: tuple[tuple[float, float], ...] = ()
         self.time, self.by_the_wall = 0.0, True
         self.changes = Changes()
+        self._remember_s = 0.0
 
     @property
     def complete(self) -> bool:
@@ -76,12 +83,13 @@ class Picture:
 
     def take(self, view: View) -> None:
         if view.centres is not None:
-            self.centres = view.centres
+            self.centres, self._remember_s = view.centres, max(self._remember_s, view.remember_s)
             count = max(1, len(view.centres))
             self.sources = self.sources[:count] + [Source() for _ in range(len(self.sources), count)]
         if view.zone >= len(self.sources) or not self._is_next(source := self.sources[view.zone], view):
             return
         self.time, self.by_the_wall = view.time if view.by_the_wall else max(self.time, view.time), view.by_the_wall
+        source.full = view.full
         if view.opens:
             held = {r.id for r in self.rides.values() if r.told and r.told.zone == view.zone and r.state not in ENDED}
             source.unmentioned = {name for name, zone in self.owners.items() if zone == view.zone}, held
@@ -94,10 +102,26 @@ class Picture:
                 self._forget(view.zone, vehicles, rides)
                 source.whole, source.ever_whole, source.unmentioned = True, True, None
 
+    def hear(self, announcement: Announcement) -> None:
+        """Of several requests with one id, the first holds."""
+        if (name := announcement.request.request) not in self.rides:
+            self.rides[name], self.unconfirmed[name] = KnownRide(name, announcement.request), 0
+
+    def doubt_all(self) -> None:
+        """The line was cut, so views may have been missed."""
+        for source in self.sources:
+            source.whole, source.unmentioned = False, None
+
     def forget_old_rides(self) -> None:
+        """Call it once a minute. An announced ride that the running zones never show was not sent to them after all."""
+        for name in list(self.unconfirmed) if not any(source.stale for source in self.sources) else ():
+            self.unconfirmed[name] += 1
+            if self.unconfirmed[name] > _UNCONFIRMED_CHECKS:
+                del self.rides[name], self.unconfirmed[name]
         for ride in list(self.rides.values()):
             last = ride.told or ride.asked
-            if (ride.told is None or ride.state in ENDED) and last and last.time < self.time - _KEEP_ENDED_S:
+            is_over = ride.state in ENDED or (ride.told is None and ride.id not in self.unconfirmed)
+            if is_over and last and last.time < self.time - self._remember_s - _KEEP_LONGER_S:
                 del self.rides[ride.id]
 
     def _is_next(self, source: Source, view: View) -> bool:
@@ -126,7 +150,8 @@ class Picture:
 
     def _take_ride(self, portrait: RidePortrait) -> None:
         ride = self.rides.setdefault(portrait.id, KnownRide(portrait.id))
-        ride.asked = ride.asked or portrait.asked
+        was_announced = self.unconfirmed.pop(ride.id, None) is not None
+        ride.asked = (portrait.asked or ride.asked) if was_announced else (ride.asked or portrait.asked)
         if portrait.told and _supersedes(portrait.told, ride.told):
             ride.told, ride.passed_over = portrait.told, portrait.passed_over
         self.changes.rides.add(ride.id)
@@ -134,6 +159,7 @@ class Picture:
     def _take_update(self, update: Update) -> None:
         if isinstance(update, RideUpdate):
             ride = self.rides.setdefault(update.request, KnownRide(update.request))
+            self.unconfirmed.pop(ride.id, None)
             ride.updates = (*ride.updates[1 - _UPDATES_A_RIDE :], update)
             if _supersedes(update, ride.told):
                 ride.told = update

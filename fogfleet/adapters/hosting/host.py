@@ -16,12 +16,13 @@ from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
+from fogfleet.adapters.protocol.mailbox import Mailbox, zones_own
 from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
 from fogfleet.adapters.protocol.views import Enquiry, Question
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Event, Tick
+from fogfleet.controller.messages import Event, RideRequest, Tick
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import Handoff, Mail
+from fogfleet.controller.state.mail import Forward, Handoff, Mail, must_not_be_lost
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.machine import Zone
@@ -57,7 +58,7 @@ class ZoneHost:
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
-        self._viewing = self._new_viewing()
+        self._viewing, self._mailbox = self._new_viewing(), Mailbox({})
         self._spoilt = False
         """A batch was given up halfway, so nothing may be committed before a restore."""
 
@@ -65,8 +66,8 @@ class ZoneHost:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
         charter, now = self._charter, self.clock.now()
         self.output, self._spoilt = Output(Outcome(self.number)), False
-        self._viewing = self._new_viewing()
-        own = [(key, value) for key, value in records.items() if key != LOCKSTEP_KEY]
+        self._viewing, self._mailbox = self._new_viewing(), Mailbox(records)
+        own = zones_own(records).items()
         self.zone = Zone(charter.city, self.number, charter.policy, now, own, keeps_stories=True) if own else None
         if charter.clock is Clock.EVENTS:
             self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
@@ -80,7 +81,9 @@ class ZoneHost:
         if wall:
             if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
                 self._resume(self.zone, wall)
-            self._gather(self._zone_at(wall).handle((), wall))
+            self._advance(wall)
+        for payload in self._mailbox.take_unread():
+            self._take_letter(payload, wall, from_backup=True)
         for payload in batch.letters:
             self._take_letter(payload, wall)
         self._release_cued()
@@ -100,7 +103,7 @@ class ZoneHost:
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
         output.views = list(self._viewing.views(self.zone, output.outcome.updates))
-        changes = list(self.zone.take_changes()) if self.zone else []
+        changes = [*(self.zone.take_changes() if self.zone else ()), *self._mailbox.take_changes()]
         if self._charter.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
             if output.accepted or output.letters_read:
@@ -117,7 +120,7 @@ class ZoneHost:
             )
         zone.resume(now)
 
-    def _take_letter(self, payload: bytes, wall: float | None) -> None:
+    def _take_letter(self, payload: bytes, wall: float | None, from_backup: bool = False) -> None:
         try:
             letter = _read_letter(payload)
         except (ValueError, RecursionError) as error:
@@ -127,10 +130,15 @@ class ZoneHost:
             self._viewing.ask(letter)
             self.output.questions += 1
             self.output.has_enquiry |= isinstance(letter, Enquiry)
-        elif self._lockstep:
+            return
+        if letter.needs_receipt:
+            self.output.receipts.append(letter)
+        if self._lockstep and not from_backup:
             self._lockstep.letters[letter.id] = letter
-        else:
+        elif self._mailbox.admit(letter):
             self._read([letter], wall)
+        else:
+            self.output.letters_read += 1
 
     def _read(self, letters: Iterable[Letter], wall: float | None) -> None:
         for letter in letters:
@@ -177,9 +185,19 @@ class ZoneHost:
             self.zone = Zone(self._charter.city, self.number, self._charter.policy, now, keeps_stories=True)
         return self.zone
 
+    def _advance(self, now: float) -> None:
+        """Meet the deadlines that are due. If that fails, no message is to blame, and the other zones go on."""
+        try:
+            self._gather(self._zone_at(now).handle((), now))
+        except Exception as error:
+            log.exception("controller failed", zone=self.number)
+            raise OutageError(f"the controller failed with {type(error).__name__} at a deadline") from error
+
     def _take(self, messages: Iterable[Event | Mail], now: float) -> None:
-        if not (sound := [message for message in messages if not (self._failures and self._failed_before(message))]):
+        if not (sound := [each for each in messages if not (self._failures and self._failed_before(each, now))]):
             return
+        if self.zone and now > self.zone.view.now:
+            self._advance(now)
         remaining = iter(sound)
         try:
             outcome = self._zone_at(now).handle(remaining, now)
@@ -192,9 +210,11 @@ class ZoneHost:
             raise OutageError(f"{cause}, and goes back to its last commit") from error
         self._gather(outcome)
 
-    def _failed_before(self, message: Event | Mail) -> bool:
+    def _failed_before(self, message: Event | Mail, now: float) -> bool:
         if cause := self._failures.get(encoded := msgspec.json.encode(message)):
             self._reject(Delivery(encoded), "internal", cause)
+            if isinstance(event := message.event if isinstance(message, Forward) else message, RideRequest):
+                self._gather(self._zone_at(now).decline_unread(event))
         return bool(cause)
 
     def _gather(self, outcome: Outcome) -> None:
@@ -203,6 +223,7 @@ class ZoneHost:
         gathered.updates += outcome.updates
         gathered.mail += outcome.mail
         gathered.overruled += outcome.overruled
+        gathered.policy_errors += outcome.policy_errors
         for event, cause in outcome.rejected:
             self._reject(Delivery(msgspec.json.encode(event)), "content", cause)
 
@@ -217,7 +238,8 @@ class ZoneHost:
             by_zone[zone].append(mail)
         for zone, pile in by_zone.items():
             for start in range(0, len(pile), _MAIL_A_LETTER):
-                yield Letter(*self._stamp(), zone, pile[start : start + _MAIL_A_LETTER])
+                part = pile[start : start + _MAIL_A_LETTER]
+                yield Letter(*self._stamp(), zone, part, any(map(must_not_be_lost, part)))
 
     def _trace(self, output: Output) -> Trace:
         outcome = output.outcome

@@ -18,6 +18,7 @@ _A_PART = 250
 class Viewing:
     def __init__(self, city: City, zone: int, by_the_wall: bool) -> None:
         self._zone, self._by_the_wall, self._centres = zone, by_the_wall, city.settings.zones.centres
+        self._remember_s = city.settings.dispatch.remember_s
         self._run, self._numbers = token_hex(6), count()
         self._until = 0.0
         self._questions: list[Question] = []
@@ -49,5 +50,6 @@ class Viewing:
             view.vehicles, view.rides = vehicles[part], rides[part]
             view.stations, view.updates = stations[part], updates[part]
             view.number, view.opens = next(self._numbers), whole and not start
-            view.centres = self._centres if view.opens else None
+            view.centres, view.remember_s = (self._centres, self._remember_s) if view.opens else (None, 0.0)
+            view.full = bool(zone and zone.portraitist.is_full())
             yield view

@@ -56,8 +56,7 @@ async def get_ride(call: Call, name: Name) -> resources.Ride:
 @route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True)
 async def cancel_ride(call: Call, name: Name) -> resources.Ride:
     """Cancel a ride, unless its rider is on board or it has ended otherwise."""
-    await call.desk.cancel(ride := _ride(call, name))
-    return resources.ride(call.desk.picture, ride)
+    return resources.ride(call.desk.picture, _found(await call.desk.cancel(name), name))
 
 
 @route("PUT /v1/vehicles/{id}/status", "vehicle", "gateway", status=204, conflicts=True, metered=False)
@@ -164,7 +163,11 @@ async def charge(call: Call, name: Name, body: bodies.Charging) -> OverrideUpdat
 
 
 def _ride(call: Call, name: str) -> KnownRide:
-    if ride := call.desk.picture.rides.get(name):
+    return _found(call.desk.find_ride(name), name)
+
+
+def _found(ride: KnownRide | None, name: str) -> KnownRide:
+    if ride:
         return ride
     raise RefusalError(404, f"There is no ride {name}, or it has been forgotten.")
 

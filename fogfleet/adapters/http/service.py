@@ -19,7 +19,7 @@ from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.live import run_zones
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.mqtt.zones import open_stores
+from fogfleet.adapters.mqtt.folder import open_stores
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.controller.city import City
 

@@ -142,19 +142,32 @@ class KafkaPort:
 
 
 async def read_state(consumer: Any, number: int) -> dict[str, bytes]:
+    records = {}
+    async for record in _read_to_end(consumer, TopicPartition(STATE, number)):
+        records[(record.key or b"").decode(errors="replace")] = record.value
+    return {key: value for key, value in records.items() if value is not None}
+
+
+async def read_mail(consumer: Any, number: int, stored_offsets: bytes | None) -> list[bytes]:
+    """The letters that a zone has yet to read."""
+    offsets = await _resume_at(consumer, number, stored_offsets or b"{}")
+    return [record.value or b"" async for record in _read_to_end(consumer, TopicPartition(MAIL, number), offsets[MAIL])]
+
+
+async def _read_to_end(consumer: Any, partition: Any, start: int | None = None) -> AsyncIterator[Any]:
     """It goes by position, because the log ends with a transaction's marker and not with a record."""
-    partition, records = TopicPartition(STATE, number), {}
     consumer.assign([partition])
+    if start is not None:
+        consumer.seek(partition, start)
     end = (await consumer.end_offsets([partition]))[partition]
     async with asyncio.timeout(DEADLINE_S) as deadline:
         reached = await consumer.position(partition)
         while reached < end:
             for record in (await consumer.getmany(timeout_ms=20)).get(partition, ()):
-                records[(record.key or b"").decode(errors="replace")] = record.value
+                yield record
             if (position := await consumer.position(partition)) > reached:
                 reached = position
                 deadline.reschedule(asyncio.get_running_loop().time() + DEADLINE_S)
-    return {key: value for key, value in records.items() if value is not None}
 
 
 def _sender(headers: Sequence[tuple[str, bytes | None]]) -> str | None:

@@ -21,6 +21,7 @@ PROGRESS = "fogfleet.progress"
 MAIL = "fogfleet.mail"
 STATE = "fogfleet.state"
 VIEWS = "fogfleet.views"
+ANNOUNCEMENTS = "fogfleet.announcements"
 
 SENDER_HEADER = "sender"
 PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
@@ -36,6 +37,7 @@ _CONFIGS = {
     PROGRESS: {"retention.ms": "3600000"},
     MAIL: {},
     VIEWS: {"retention.ms": "600000", "segment.ms": "600000", "max.message.bytes": str(8 * 2**20)},
+    ANNOUNCEMENTS: {"retention.ms": "600000", "segment.ms": "600000"},
     # A restore reads whatever is not yet compacted, so segments are small and are compacted early.
     STATE: {
         "cleanup.policy": "compact",

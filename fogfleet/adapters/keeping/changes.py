@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from fogfleet.adapters.keeping.places import Place, Records
+from fogfleet.adapters.protocol.mailbox import unread_mail, unread_records, zones_own
 from fogfleet.controller.city import City
 from fogfleet.controller.state.regroup import make_whole, share_out
 from fogfleet.controller.state.stored.shelves import Store
@@ -25,7 +26,6 @@ class Overview(Struct, frozen=True):
 
 def overview(records: Records) -> list[Overview]:
     """Of the zones that have stored anything."""
-    stores = {zone: Store(own.items()) for zone, own in sorted(records.items()) if own}
     return [
         Overview(
             zone,
@@ -36,28 +36,27 @@ def overview(records: Records) -> list[Overview]:
             sum(request.ride is not None for request in store.requests.values()),
             len(records[zone]),
         )
-        for zone, store in stores.items()
+        for zone, store in _stores(records).items()
     ]
 
 
 def restore(backup: Records, place: Place, city: City) -> None:
     stores = _of_all_zones(backup, "The backup")
-    make_whole(stores, city, time.time())
-
-    def in_place_of(old: Records) -> Records:
-        if max(old, default=0) >= len(stores):
-            raise InputError(f"There is state for zone {max(old)}, and the backup has only {len(stores)} zone(s).")
-        return _encoded(stores)
-
-    place.rewrite(len(stores), in_place_of, afresh=True)
+    mail = make_whole(stores, city, time.time(), unread_mail(backup))
+    place.replace({zone: own | unread_records(zone, mail) for zone, own in _encoded(stores).items()})
 
 
 def rezone(place: Place, city: City) -> None:
-    place.rewrite(city.zone_count, lambda old: _encoded(share_out(_of_all_zones(old, "The state"), city)), afresh=False)
+    place.rewrite(city.zone_count, lambda old: _encoded(share_out(_of_all_zones(old, "The state"), city)))
+
+
+def _stores(records: Records) -> dict[int, Store]:
+    own = {zone: zones_own(stored) for zone, stored in sorted(records.items())}
+    return {zone: Store(stored.items()) for zone, stored in own.items() if stored}
 
 
 def _of_all_zones(records: Records, what: str) -> list[Store]:
-    stores = {zone: Store(own.items()) for zone, own in records.items() if own}
+    stores = _stores(records)
     layouts = {store.layouts["zone"].centres for store in stores.values()}
     if len(layouts) != 1:
         raise InputError(f"{what} has {'zones that differ in their centres' if layouts else 'no zone'}.")

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine, Iterator, Mapping
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -11,19 +11,19 @@ from aiokafka.admin import NewPartitions
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.kafka.port import OFFSETS_KEY, open_port, read_state
+from fogfleet.adapters.kafka.port import OFFSETS_KEY, open_port, read_mail, read_state
 from fogfleet.adapters.kafka.topics import BY_ZONE, STATE, find_topics, partitions_of, prepare_topics
-from fogfleet.adapters.mqtt.store import read_store
-from fogfleet.adapters.mqtt.zones import open_stores
+from fogfleet.adapters.mqtt.folder import open_stores, read_stores, replace_stores, rewriting, zones_in
+from fogfleet.adapters.mqtt.store import ZoneStore
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY
+from fogfleet.adapters.protocol.mailbox import ADAPTERS_PREFIX, unread_mail, unread_records, zones_own
 from fogfleet.errors import InputError
 
 Records = dict[int, dict[str, bytes]]
 """By zone, and then by key."""
 Rewrite = Callable[[Records], Records]
 
-_NOT_THE_ZONES = (OFFSETS_KEY, LOCKSTEP_KEY)
 _QUIET_S = 7.0
 """A zone that runs commits more often than this."""
 
@@ -32,10 +32,13 @@ _Result = TypeVar("_Result")
 
 class Place(Protocol):
     def read(self) -> Records:
-        """Each zone as of its last commit. Zones may be running."""
+        """Each zone as of its last commit, with the mail that it has yet to read. Zones may be running."""
 
-    def rewrite(self, zone_count: int, rewrite: Rewrite, *, afresh: bool) -> None:
-        """Replace the records of stopped zones. With `afresh`, what they had yet to send is dropped too."""
+    def rewrite(self, zone_count: int, rewrite: Rewrite) -> None:
+        """Change the records of stopped zones. Mail that is on its way stays so."""
+
+    def replace(self, records: Records) -> None:
+        """Put these in place of the records of stopped zones, which may be damaged."""
 
 
 def place_of(via: str | None, state_dir: Path) -> Place:
@@ -48,22 +51,23 @@ class _Folder:
         self._folder = folder
 
     def read(self) -> Records:
-        if not (paths := self._paths()):
+        if not (stores := read_stores(self._folder)):
             raise InputError(f"--state-dir {self._folder} holds no zone's state. For zones on Kafka, pass --via.")
-        return {zone: _own(read_store(path)) for zone, path in sorted(paths.items())}
+        letters = [letter for store in stores.values() for letter in store.letters]
+        return _with_unread({zone: store.records for zone, store in stores.items()}, letters)
 
-    def rewrite(self, zone_count: int, rewrite: Rewrite, *, afresh: bool) -> None:
-        with _as_input_error(), open_stores(self._folder, sorted(self._paths())) as stores:
-            old = {zone: _own(store.records()) for zone, store in stores.items()}
+    def rewrite(self, zone_count: int, rewrite: Rewrite) -> None:
+        with _as_input_error(), open_stores(self._folder, zones_in(self._folder)) as stores:
+            old = {zone: zones_own(store.records()) for zone, store in stores.items()}
             new = rewrite(old)
-            with open_stores(self._folder, sorted(new.keys() - stores)) as added:
+            with open_stores(self._folder, sorted(new.keys() - stores)) as added, rewriting(self._folder):
                 for zone, store in [*added.items(), *stores.items()]:
-                    store.commit(_changes(old.get(zone, {}), new.get(zone, {})), [], store.outbox() if afresh else [])
-                    store.leap_ahead(time.time_ns() // 1000)
+                    _write(store, _changes(old.get(zone, {}), new.get(zone, {})))
 
-    def _paths(self) -> dict[int, Path]:
-        found = ((path.stem.removeprefix("zone-"), path) for path in self._folder.glob("zone-*.sqlite"))
-        return {int(zone): path for zone, path in found if zone.isdecimal()}
+    def replace(self, records: Records) -> None:
+        with _as_input_error(), replace_stores(self._folder, len(records)) as stores:
+            for zone, store in enumerate(stores):
+                _write(store, list(records[zone].items()))
 
 
 class _Topic:
@@ -73,8 +77,11 @@ class _Topic:
     def read(self) -> Records:
         return self._run(self._read())
 
-    def rewrite(self, zone_count: int, rewrite: Rewrite, *, afresh: bool) -> None:
-        self._run(self._rewrite(zone_count, rewrite))
+    def rewrite(self, zone_count: int, rewrite: Rewrite) -> None:
+        self._run(self._rewrite(zone_count, rewrite, ADAPTERS_PREFIX))
+
+    def replace(self, records: Records) -> None:
+        self._run(self._rewrite(len(records), lambda old: records, LOCKSTEP_KEY))
 
     def _run(self, job: Coroutine[Any, Any, _Result]) -> _Result:
         async def explained() -> _Result:
@@ -85,11 +92,18 @@ class _Topic:
             return asyncio.run(explained())
 
     async def _read(self) -> Records:
+        """The mail is read last, so a vehicle or a ride that moves meanwhile is in it, if it is in no zone."""
         count = (await find_topics(self._address, [STATE]))[STATE]
         async with clients.consumer(self._address) as consumer:
-            return {zone: _own(await read_state(consumer, zone)) for zone in range(count)}
+            records = {zone: await read_state(consumer, zone) for zone in range(count)}
+            letters = [
+                letter
+                for zone, own in records.items()
+                for letter in await read_mail(consumer, zone, own.get(OFFSETS_KEY))
+            ]
+        return _with_unread(records, letters)
 
-    async def _rewrite(self, zone_count: int, rewrite: Rewrite) -> None:
+    async def _rewrite(self, zone_count: int, rewrite: Rewrite, kept_prefix: str) -> None:
         """In one transaction. Each zone keeps its place in its events, so that none is answered again."""
         address = self._address
         async with clients.admin(address) as admin:
@@ -101,7 +115,9 @@ class _Topic:
         old = {}
         for zone in range(partitions[STATE]):
             async with open_port(address, zone, partitions) as port:
-                old[zone] = _own(await port.records())
+                old[zone] = {
+                    key: value for key, value in (await port.records()).items() if not key.startswith(kept_prefix)
+                }
         new = rewrite(old)
         if partitions[STATE] < zone_count:
             async with clients.admin(address) as admin:
@@ -135,10 +151,18 @@ def _as_input_error() -> Iterator[None]:
         yield
     except OutageError as error:
         raise InputError(f"{error}.") from None
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}.") from None
 
 
-def _own(records: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {key: value for key, value in records.items() if key not in _NOT_THE_ZONES}
+def _with_unread(records: Records, letters: Sequence[bytes]) -> Records:
+    mail = unread_mail(records, letters)
+    return {zone: zones_own(own) | unread_records(zone, mail) for zone, own in records.items()}
+
+
+def _write(store: ZoneStore, changes: Sequence[tuple[str, bytes | None]]) -> None:
+    store.commit(changes, [], [])
+    store.leap_ahead(time.time_ns() // 1000)
 
 
 def _changes(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> list[tuple[str, bytes | None]]:

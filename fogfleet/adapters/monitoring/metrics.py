@@ -30,6 +30,7 @@ from fogfleet.controller.zone.metrics import Gauges
 _BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}
 _SHOWN_CLASSES = 32
+_LOG_POLICY_ERROR_EVERY_S = 10.0
 _SURVEY_EVERY_S = 1.0
 _SURVEY_SHARE = 0.001
 """A large zone is surveyed less often, so that it takes at most this share of the time."""
@@ -72,6 +73,7 @@ class Metrics:
         self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
         self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
         self.overruled = self._counter("overruled", "Decisions of the policy that broke a rule.", "zone")
+        self.policy_errors = self._counter("policy_errors", "Calls of the policy that failed.", "zone")
         self.clock_steps = self._counter("clock_steps", "Times that the host's clock was seen to jump.", "zone")
         self.expired = self._counter("expired_commands", "Jobs that were too old to pass on to their vehicles.")
         self.outages = self._counter("outages", "Failures to reach or keep a broker or a store.")
@@ -146,6 +148,7 @@ class ZoneMeter:
         self._abandoned = metrics.abandoned.labels(zone)
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
         self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
+        self._policy_errors, self._log_policy_error_at = metrics.policy_errors.labels(zone), 0.0
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
         self._survey_at, self._clock_steps = 0.0, 0
         self._ports_aside: set[tuple[str, int]] = set()
@@ -170,6 +173,10 @@ class ZoneMeter:
             self._rejected[fault].inc()
         self._handoffs.inc(sum(type(mail) is Handoff for _, mail in outcome.mail))
         self._overruled.inc(len(outcome.overruled))
+        self._policy_errors.inc(len(outcome.policy_errors))
+        if outcome.policy_errors and monotonic() >= self._log_policy_error_at:
+            self._log_policy_error_at, (call, error) = monotonic() + _LOG_POLICY_ERROR_EVERY_S, outcome.policy_errors[0]
+            log.error("the policy failed, and the fallback decided", zone=int(self._zone), call=call, exc_info=error)
 
     def show_up(self) -> None:
         self._metrics.up.labels(self._zone).set(1)

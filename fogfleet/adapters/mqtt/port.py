@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from time import time
 
 import msgspec
@@ -25,6 +25,14 @@ from fogfleet.controller.messages import Command
 
 _MAX_HELD = 100_000
 
+
+class _LetterHead(msgspec.Struct):
+    id: str
+    needs_receipt: bool = False
+
+
+_read_head = msgspec.json.Decoder(_LetterHead).decode
+_read_receipt = msgspec.json.Decoder(list[str]).decode
 _read_command = msgspec.json.Decoder(Command).decode
 _encode = msgspec.json.Encoder().encode
 
@@ -39,7 +47,9 @@ async def open_port(
     )
     async with connect(address, f"fogfleet-zone-{number}", keep_session_s=FOR_EVER, will=gone, metrics=metrics) as link:
         await link.subscribe(
-            f"{topics.EVENTS}/{number}/#" if number else f"{topics.EVENTS}/#", f"{topics.MAIL}/{number}"
+            f"{topics.EVENTS}/{number}/#" if number else f"{topics.EVENTS}/#",
+            f"{topics.MAIL}/{number}",
+            f"{topics.RECEIPTS}/{number}",
         )
         await link.subscribe(f"{topics.PRESENCE}/+", retained=True)
         await link.watch_drops()
@@ -55,7 +65,11 @@ async def open_port(
 
 
 class MqttPort:
-    """A broker discards mail for a zone that has no session yet. It waits in the outbox for that zone's presence."""
+    """A broker discards mail for a zone that has no session yet. It waits in the outbox for that zone's presence.
+
+    A letter that must not be lost stays in the outbox until its reader sends a receipt. So it is sent again if the
+    broker loses it in a crash, and a backup of the stores holds it.
+    """
 
     def __init__(
         self, link: Link, number: int, zone_count: int, store: ZoneStore, lease: Lease, clock: Clock, metrics: Metrics
@@ -68,6 +82,7 @@ class MqttPort:
         self._in_order = asyncio.Lock()
         self._absent = {f"{topics.MAIL}/{zone}" for zone in range(zone_count)}
         self._held: defaultdict[str, list[Outgoing]] = defaultdict(list)
+        self._awaiting_receipt: dict[str, Outgoing] = {}
 
     async def records(self) -> dict[str, bytes]:
         records = self._store.records()
@@ -87,6 +102,8 @@ class MqttPort:
                     batch.events.append(Delivery(payload, sender))
             elif topic.startswith(topics.MAIL):
                 batch.letters.append(payload)
+            elif topic.startswith(topics.RECEIPTS):
+                self._take_receipt(payload)
             elif payload:
                 mailbox = topic.replace(topics.PRESENCE, topics.MAIL)
                 self._absent.discard(mailbox)
@@ -104,7 +121,8 @@ class MqttPort:
         outgoing = self._store.commit(changes, self._address(output), self.delivered)
         self.delivered, done = [], len(self._unacknowledged)
         views = [Outgoing(0, f"{topics.VIEWS}/{self._number}", _encode(view)) for view in output.views]
-        await self._send([*views, *outgoing])  # Views are not stored: after a crash, a whole one is asked for.
+        # Views and receipts are not stored. After a crash a whole view is asked for, and a letter is sent again.
+        await self._send([*views, *outgoing, *_receipts(output)])
         self._link.acknowledge(self._unacknowledged[:done])
         del self._unacknowledged[:done]
 
@@ -112,9 +130,22 @@ class MqttPort:
         due: list[Outgoing] = []
         for message in outgoing:
             (self._held[message.topic] if message.topic in self._absent else due).append(message)
+        done = [message for message in due if not self._await_receipt(message)]
         async with self._in_order:
             await self._link.publish(filter(None, (self._publication(message, late) for message in due)))
-        self.delivered += due
+        self.delivered += done
+
+    def _await_receipt(self, message: Outgoing) -> bool:
+        """Keep a letter in the outbox, if it needs a receipt. Beyond a bound, the broker alone is trusted with it."""
+        if not message.topic.startswith(topics.MAIL) or len(self._awaiting_receipt) >= _MAX_HELD:
+            return False
+        if (head := _read_head(message.payload)).needs_receipt:
+            self._awaiting_receipt[head.id] = message
+        return head.needs_receipt
+
+    def _take_receipt(self, payload: bytes) -> None:
+        with suppress(ValueError):
+            self.delivered += filter(None, (self._awaiting_receipt.pop(name, None) for name in _read_receipt(payload)))
 
     def _publication(self, message: Outgoing, late: bool) -> Publication | None:
         """What is `late` was stored before an outage."""
@@ -136,3 +167,10 @@ class MqttPort:
         yield from ((f"{topics.MAIL}/{letter.to}", _encode(letter)) for letter in output.letters)
         if output.progress:
             yield f"{topics.PROGRESS}/{self._number}", _encode(output.progress)
+
+
+def _receipts(output: Output) -> Iterator[Outgoing]:
+    by_sender: defaultdict[int, list[str]] = defaultdict(list)
+    for letter in output.receipts:
+        by_sender[letter.zone].append(letter.id)
+    return (Outgoing(0, f"{topics.RECEIPTS}/{zone}", _encode(names)) for zone, names in by_sender.items())

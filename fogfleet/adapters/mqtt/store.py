@@ -9,6 +9,7 @@ from secrets import token_hex
 from typing import NamedTuple
 
 from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.errors import InputError
 
 _LAYOUT = 1
@@ -60,7 +61,10 @@ class ZoneStore:
         messages: Iterable[tuple[str, bytes]],
         delivered: Iterable[Outgoing],
     ) -> list[Outgoing]:
-        """Change the records, add `messages` to the outbox and take `delivered` out of it. It is on disk on return."""
+        """Change the records, add `messages` to the outbox and take `delivered` out of it. It is on disk on return.
+
+        After an `OutageError` it may be on disk too, so the caller has to read the outbox again.
+        """
         added = [Outgoing(number, *message) for number, message in enumerate(messages, self._last + 1)]
         self._last += len(added)
         with self._explained(), self._database as database:
@@ -71,10 +75,16 @@ class ZoneStore:
             database.execute("UPDATE progress SET commits = commits + 1, has_log = 0")
         self.commits += 1
         if self._database.total_changes >= self._checkpoint_at:
-            with self._explained():
-                self._database.executescript(_CHECKPOINT)
-            self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
+            self._checkpoint()
         return added
+
+    def _checkpoint(self) -> None:
+        """The commit before it stands whether or not this works, so a failure is only logged."""
+        try:
+            self._database.executescript(_CHECKPOINT)
+        except sqlite3.OperationalError as error:
+            log.warning("a checkpoint failed, and will be tried again", store=str(self.path), cause=str(error))
+        self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
 
     def leap_ahead(self, commits: int) -> None:
         """Count as later than any state with fewer commits."""
@@ -88,30 +98,49 @@ class ZoneStore:
         except sqlite3.OperationalError as error:
             raise OutageError(f"{self.path}: {error}") from None
         except sqlite3.DatabaseError as error:
-            raise _unusable(self.path, error) from None
+            raise unusable(self.path, error) from None
+
+
+def store_path(folder: Path, zone: int) -> Path:
+    return folder / f"zone-{zone}.sqlite"
 
 
 @contextmanager
 def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
+    with lock_store(folder, zone), open_locked(folder, zone) as store:
+        yield store
+
+
+@contextmanager
+def lock_store(folder: Path, zone: int) -> Iterator[None]:
     """The lock is the operating system's, so it ends with the process, however that ends. Others may still read."""
-    path = folder / f"zone-{zone}.sqlite"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        lock = path.with_suffix(".lock").open("a")
-        has_log = Path(f"{path}-wal").exists()
-        database = sqlite3.connect(path, timeout=_BUSY_S)
-    except (OSError, sqlite3.Error) as error:
-        raise InputError(
-            f"--state-dir {folder}: can't keep the state here: {getattr(error, 'strerror', error)}."
-        ) from None
-    with lock, closing(database):
+        lock = store_path(folder, zone).with_suffix(".lock").open("a")
+    except OSError as error:
+        raise _unfit(folder, error.strerror) from None
+    with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            store = ZoneStore(path, database, _claim(database, path, zone, has_log))
         except BlockingIOError:
-            raise _in_use(path, zone) from None
+            raise store_in_use(store_path(folder, zone), zone) from None
+        yield
+
+
+@contextmanager
+def open_locked(folder: Path, zone: int, name: str | None = None) -> Iterator[ZoneStore]:
+    """Open a store whose lock the caller holds. If it has to be created, it gets `name`, or else a random one."""
+    path = store_path(folder, zone)
+    has_log = Path(f"{path}-wal").exists()
+    try:
+        database = sqlite3.connect(path, timeout=_BUSY_S)
+    except sqlite3.Error as error:
+        raise _unfit(folder, error) from None
+    with closing(database):
+        try:
+            store = ZoneStore(path, database, _claim(database, path, zone, has_log, name))
         except sqlite3.Error as error:
-            raise _in_use(path, zone) if _is_busy(error) else _unusable(path, error) from None
+            raise store_in_use(path, zone) if is_busy(error) else unusable(path, error) from None
         try:
             yield store
         finally:
@@ -119,39 +148,27 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
                 database.executescript("UPDATE progress SET has_log = 0 WHERE has_log")
 
 
-def read_store(path: Path) -> dict[str, bytes]:
-    """The records as of the last commit, whether or not a process serves the zone."""
-    has_log = Path(f"{path}-wal").exists()
-    try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as database:
-            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_schema")}
-            marked = "progress" in tables and database.execute("SELECT has_log FROM progress").fetchall()[0][0]
-            if not has_log and (marked or not tables):
-                raise _without_its_log(path)
-            return dict(database.execute("SELECT key, value FROM records"))
-    except sqlite3.Error as error:
-        if _is_busy(error):
-            raise InputError(f"{path} is held by a release that lets nobody read it. Stop that first.") from None
-        raise _unusable(path, error) from None
+def _unfit(folder: Path, cause: object) -> InputError:
+    return InputError(f"--state-dir {folder}: can't keep the state here: {cause}.")
 
 
-def _is_busy(error: sqlite3.Error) -> bool:
+def is_busy(error: sqlite3.Error) -> bool:
     return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
 
 
-def _in_use(path: Path, zone: int) -> InputError:
+def store_in_use(path: Path, zone: int) -> InputError:
     return InputError(f"{path} is in use: another process already serves zone {zone} from it.")
 
 
-def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool) -> str:
+def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, name: str | None) -> str:
     database.executescript("PRAGMA synchronous = FULL")
     [(layout,)], [(journal,)] = (
         database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
     )
     if layout == 0 and journal == "wal" and not has_log:
-        raise _without_its_log(path)
+        raise without_its_log(path)
     if layout == 0:
-        database.executescript(_SCHEMA.format(name=token_hex(8), zone=zone))
+        database.executescript(_SCHEMA.format(name=name if name and name.isalnum() else token_hex(8), zone=zone))
     elif layout != _LAYOUT:
         raise InputError(f"{path} has format {layout}, and this release reads {_LAYOUT}.")
     [(name, stored_zone)] = database.execute("SELECT name, zone FROM identity")
@@ -159,17 +176,17 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool) -
         raise InputError(f"{path} holds the state of zone {stored_zone}, not of zone {zone}.")
     database.executescript(_PROGRESS)
     if database.execute("SELECT has_log FROM progress").fetchall()[0][0] and not has_log:
-        raise _without_its_log(path)
+        raise without_its_log(path)
     database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {_CHECKPOINT}")
     return str(name)
 
 
-def _without_its_log(path: Path) -> InputError:
+def without_its_log(path: Path) -> InputError:
     return InputError(
         f"{path} was moved or copied while in use, or after a crash, without {path.name}-wal, which holds its latest "
         "state. Put that file beside it, or remove the store to start the zone afresh."
     )
 
 
-def _unusable(path: Path, error: sqlite3.Error) -> InputError:
+def unusable(path: Path, error: sqlite3.Error) -> InputError:
     return InputError(f"{path} can't be used: {error}. Mend or restore it, or remove it to start the zone afresh.")

@@ -1,9 +1,7 @@
 """Serve the zones whose stores this process can lock, unless another process already serves them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 
 from fogfleet.adapters.hosting.host import Charter
 from fogfleet.adapters.hosting.pacing import Turns
@@ -12,14 +10,8 @@ from fogfleet.adapters.hosting.worker import OpenPort, Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt.lease import Lease
 from fogfleet.adapters.mqtt.port import open_port
-from fogfleet.adapters.mqtt.store import ZoneStore, open_store
+from fogfleet.adapters.mqtt.store import ZoneStore
 from fogfleet.adapters.protocol.address import Address
-
-
-@contextmanager
-def open_stores(folder: Path, zones: Sequence[int]) -> Iterator[dict[int, ZoneStore]]:
-    with ExitStack() as stack:
-        yield {zone: stack.enter_context(open_store(folder, zone)) for zone in zones}
 
 
 async def serve_mqtt(address: Address, charter: Charter, stores: Mapping[int, ZoneStore], monitor: Monitor) -> None:

@@ -6,8 +6,20 @@ from typing import NamedTuple
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
 from fogfleet.adapters.protocol.views import View
 from fogfleet.controller.messages import Decline, Event, OverrideUpdate, Serve, Withdraw
-from fogfleet.controller.state.mail import Claim, Forward, Mail, Offer, Summons
+from fogfleet.controller.state.mail import (
+    Bid,
+    ChargeApproval,
+    ChargeCheck,
+    Claim,
+    Forward,
+    Mail,
+    Offer,
+    Summons,
+    Transfer,
+)
 from fogfleet.controller.state.outcome import Outcome
+
+_URGENT = (Offer, Bid, Transfer, Claim, Summons, ChargeCheck, ChargeApproval)
 
 
 class Delivery(NamedTuple):
@@ -36,6 +48,8 @@ class Output:
     rejected: list[Rejected] = field(default_factory=list)
     letters: list[Letter] = field(default_factory=list)
     letters_read: int = 0
+    receipts: list[Letter] = field(default_factory=list)
+    """The letters that were read, and whose senders keep them until they hear so."""
     tick: str | None = None
     progress: Trace | None = None
     questions: int = 0
@@ -49,7 +63,8 @@ class Output:
 
     @property
     def empty(self) -> bool:
-        return not (self.messages or self.outcome.commands or self.outcome.updates or self.outcome.mail)
+        outcome = self.outcome
+        return not (self.messages or outcome.commands or outcome.updates or outcome.mail or outcome.policy_errors)
 
     @property
     def is_awaited(self) -> bool:
@@ -64,4 +79,4 @@ class Output:
 
 
 def _is_about_a_ride(mail: Mail) -> bool:
-    return type(mail) in (Offer, Claim, Summons) or (type(mail) is Forward and hasattr(mail.event, "request"))
+    return type(mail) in _URGENT or (type(mail) is Forward and hasattr(mail.event, "request"))

@@ -43,10 +43,11 @@ class Trace(Progress, frozen=True, tag="progress"):
 
 
 class Letter(_Notice, frozen=True, tag="letter"):
-    """Mail from `zone` to one other."""
+    """Mail from `zone` to one other. If it `needs_receipt`, the sender keeps it until the reader has committed it."""
 
     to: int
     mail: list[Mail]
+    needs_receipt: bool = False
 
 
 class Presence(Struct, frozen=True, tag="presence"):

@@ -24,7 +24,16 @@ class Enquiry(Struct, frozen=True, tag="enquiry"):
 Question = Follow | Enquiry
 
 
-class View(Struct, omit_defaults=True):
+class Announcement(Struct, frozen=True, tag="announcement"):
+    """One `serve` tells all, itself included, of a ride that it is about to book.
+
+    They hear these in the same order, so they agree on which of two requests with one id came first.
+    """
+
+    request: RideRequest
+
+
+class View(Struct, omit_defaults=True, tag="view"):
     """Views are numbered within a `run`, which ends when the zone is restored. A gap calls for a whole one.
 
     A large view comes in parts. The first of a whole one `opens` it, and the last `closes` it.
@@ -36,6 +45,10 @@ class View(Struct, omit_defaults=True):
     time: float
     by_the_wall: bool
     centres: tuple[tuple[float, float], ...] | None = None
+    remember_s: float = 0.0
+    """In the view that `opens`: how long the zone remembers a ride."""
+    full: bool = False
+    """The zone admits no more vehicles."""
     opens: bool = False
     closes: bool = False
     vehicles: list[VehiclePortrait] = []

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from fogfleet.controller.messages import DispatcherOverride, Event
+from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, VehicleStatus
 from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.records import Occasion, Ride, Summary, Vehicle
 
@@ -29,15 +29,32 @@ class Whereabouts(Struct, frozen=True, gc=False, tag="whereabouts"):
     handoffs: int
 
 
-class Offer(Struct, frozen=True, gc=False, tag="offer"):
-    """Serve this ride if you can pick up within `beat_s`; else pass it along `route`. The last zone answers it."""
+class Offer(Struct, frozen=True, gc=False, tag="ride_offer"):
+    """Could you pick this rider up within `beat_s`? The ride stays with `zone`, so a late offer changes nothing."""
+
+    ride: Ride
+    zone: int
+    time: float
+    beat_s: float
+
+
+class Bid(Struct, frozen=True, gc=False, tag="bid"):
+    """The answer to the offer of `offered_at`. `pickup_s` is set if `zone` can beat the time that the offer named."""
+
+    request: str
+    zone: int
+    offered_at: float
+    pickup_s: float | None
+    would_hold: bool
+    """The zone would have held the ride, for a vehicle that may yet come free."""
+
+
+class Transfer(Struct, frozen=True, gc=False, tag="offer"):
+    """The receiver now holds this ride, and has to answer it. Formats 1 to 4 made their offers with this message."""
 
     ride: Ride
     turn: int
-    route: tuple[int, ...]
-    beat_s: float
-    hope: bool = False
-    """A zone on the way would have held the ride, for a vehicle that may yet come free."""
+    time: float = 0.0
 
 
 class Claim(Struct, frozen=True, gc=False, tag="claim"):
@@ -55,10 +72,34 @@ class Summons(Struct, frozen=True, gc=False, tag="summons"):
     hops: int = 1
 
 
+class ChargeCheck(Struct, frozen=True, tag="charge_check"):
+    """A dispatcher wants this vehicle at your station. Refuse the override, or send it back as `ChargeApproval`."""
+
+    override: DispatcherOverride
+    vehicle: Vehicle
+    zone: int
+
+
+class ChargeApproval(Struct, frozen=True, gc=False, tag="charge_approval"):
+    """The station's zone has a cable for the vehicle, so its owner may stop it and hand it over."""
+
+    override: DispatcherOverride
+
+
 class News(Struct, frozen=True, tag="news"):
     """A neighbour's regular summary."""
 
     summary: Summary
 
 
-Mail = Forward | Handoff | Whereabouts | Offer | Claim | Summons | News | Outlook
+Mail = (
+    Forward | Handoff | Whereabouts | Offer | Bid | Transfer | Claim | Summons | ChargeCheck | ChargeApproval | News
+    | Outlook
+)  # fmt: skip
+
+
+def must_not_be_lost(mail: Mail) -> bool:
+    """Whether the mail holds the only copy of a fact. Reports, news and offers are soon made up for by later ones."""
+    if isinstance(mail, Forward):
+        return not isinstance(mail.event, VehicleStatus | MeterReading)
+    return isinstance(mail, Handoff | Transfer | Claim)

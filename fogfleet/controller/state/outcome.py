@@ -12,6 +12,13 @@ class Rejection(NamedTuple):
     cause: str
 
 
+class PolicyError(NamedTuple):
+    """The policy's method `call` raised, or gave a malformed answer. A built-in decision was taken in its place."""
+
+    call: str
+    error: BaseException
+
+
 @dataclass(slots=True)
 class Outcome:
     """What one batch produced."""
@@ -24,3 +31,4 @@ class Outcome:
     overruled: list[str] = field(default_factory=list)
     """Decisions of the policy that broke a rule and were not applied."""
     updates: list[Update] = field(default_factory=list)
+    policy_errors: list[PolicyError] = field(default_factory=list)

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride
-from fogfleet.controller.state.mail import Offer, Summons
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Offer, Summons
 from fogfleet.controller.state.stored.records import Occasion, Request, Ride, Vehicle
 
 
@@ -24,11 +24,17 @@ class Overridden(Struct, frozen=True, gc=False):
     hops: int
 
 
-class Offered(Struct, frozen=True, gc=False):
-    """A neighbour's ride, or one of ours that has been round the neighbours."""
+class Transferred(Struct, frozen=True, gc=False):
+    """A neighbour has passed this zone a ride that it bid for."""
 
     request: Request
-    offer: Offer
+    ride: Ride
+
+
+class BiddingClosed(Struct, frozen=True, gc=False):
+    """Every neighbour has answered the offer of a ride, or their time is up."""
+
+    request: Request
 
 
 class NeedsJob(Struct, frozen=True, gc=False):
@@ -64,7 +70,11 @@ Question = (
     | NeedsForethought
     | Overridden
     | Summons
-    | Offered
+    | ChargeCheck
+    | ChargeApproval
+    | Offer
+    | Transferred
+    | BiddingClosed
     | NeedsJob
     | Unplugged
     | ChargesUnasked

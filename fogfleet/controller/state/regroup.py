@@ -7,36 +7,76 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.state.mail import Handoff, Mail, Transfer
 from fogfleet.controller.state.stored.outlook import Usual
 from fogfleet.controller.state.stored.records import Clock, Layout, Request, Tally, Trail, Vehicle
 from fogfleet.controller.state.stored.shares import Shares
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.errors import InputError
 
+_AddressedMail = Sequence[tuple[int, Mail]]
+_SEARCHED_FOR_S = 7200.0
+"""No zone looks for a vehicle for a booked ride earlier than this."""
 
-def make_whole(stores: Sequence[Store], city: City, now: float) -> None:
-    """Zones are backed up one after another, so a vehicle or a held ride may be in two. Each is left in one.
 
-    Vehicles are numbered afresh, above any count that the lost history can have reached.
+def make_whole(stores: Sequence[Store], city: City, now: float, mail: _AddressedMail = ()) -> list[tuple[int, Mail]]:
+    """Leave each vehicle and each open ride of a backup in exactly one zone or letter, and return the mail to deliver.
+
+    Both are numbered afresh, above any count that the lost history can have reached, so that its mail is ignored.
     """
     if (centres := _centres(stores)) != _centres_of(city):
         raise InputError(f"The backup is of {len(centres) or 1} zone(s) with other centres than the settings have.")
-    owned = _owned(stores)
+    handoffs = _settle_vehicles(stores, city, int(now), mail)
+    vehicles = [*(v for store in stores for v in store.vehicles.values()), *(each.vehicle for _, each in handoffs)]
+    transfers = _settle_rides(stores, city, int(now), mail, {v.ride.request for v in vehicles if v.ride})
+    return [*handoffs, *transfers, *((zone, each) for zone, each in mail if not isinstance(each, Handoff | Transfer))]
+
+
+def _settle_vehicles(
+    stores: Sequence[Store], city: City, count: int, mail: _AddressedMail
+) -> list[tuple[int, Handoff]]:
+    owned, in_the_mail = _owned(stores), {}
+    for zone, each in mail:
+        if isinstance(each, Handoff):
+            known = owned.get(name := each.vehicle.id)
+            if known is None or known[1].handoffs < each.vehicle.handoffs:
+                owned[name], in_the_mail[name] = (zone, each.vehicle), (zone, each)
     for store in stores:
         store.vehicles.clear()
         store.trails.clear()
-        store.clocks["zone"].least_handoffs = int(now)
+        store.clocks["zone"].least_handoffs = count
     for zone, vehicle in owned.values():
-        vehicle.handoffs = int(now)
+        vehicle.handoffs = count
         _place(vehicle, zone, stores, city)
+        if vehicle.id in in_the_mail:
+            del stores[zone].vehicles[vehicle.id]
+    return list(in_the_mail.values())
 
-    spoken_for = {vehicle.ride.request for _, vehicle in owned.values() if vehicle.ride}
-    held = [request for store in stores for request in store.requests.values() if request.ride]
-    for request in sorted(held, key=lambda request: -request.turn):
-        if request.id in spoken_for:
+
+def _settle_rides(
+    stores: Sequence[Store], city: City, turn: int, mail: _AddressedMail, with_vehicles: set[str]
+) -> list[tuple[int, Transfer]]:
+    """A ride is with its vehicle if it has one. Otherwise it is wherever it had been passed on most often."""
+    requests = [request for store in stores for request in store.requests.values()]
+    transfers = [(zone, each) for zone, each in mail if isinstance(each, Transfer)]
+    traces: list[tuple[str, Request | Transfer]] = [(each.ride.request, each) for _, each in transfers]
+    traces += [(request.id, request) for request in requests if request.state != "elsewhere"]
+    latest = dict(sorted(traces, key=lambda trace: trace[1].turn))
+    for request in requests:
+        if request.ride and (request.id in with_vehicles or latest[request.id] is not request):
             request.undergo("passed_on")
-            request.ride = None
-        spoken_for.add(request.id)
+            request.ride, request.bidding, request.deferred = None, None, False
+    transfers = [
+        (zone, t) for zone, t in transfers if latest[t.ride.request] is t and t.ride.request not in with_vehicles
+    ]
+
+    may_move = with_vehicles | {transfer.ride.request for _, transfer in transfers}
+    may_move |= {r.id for r in requests if r.ride or (r.booked and r.booked.time < turn + _SEARCHED_FOR_S)}
+    for store in stores:
+        for name in sorted(may_move):
+            request = store.requests.setdefault(name, Request(name, turn + city.settings.dispatch.remember_s))
+            request.turn = max(request.turn, turn - 1)
+    return [(zone, replace(transfer, turn=max(transfer.turn, turn) + 1)) for zone, transfer in transfers]
 
 
 def share_out(old: Sequence[Store], city: City) -> list[Store]:
@@ -46,7 +86,7 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
             f"The state has {len(old)} zones and the settings {city.zone_count}. Zones can't be taken away."
         )
     now = max(store.clocks["zone"].now for store in old)
-    forget_at = now + 60 * (city.settings.dispatch.remember_min + city.settings.dispatch.max_wait_min)
+    forget_at = now + city.settings.dispatch.remember_s
     new = [_heir(old, zone, city, now) for zone in range(city.zone_count)]
     for zone, store in enumerate(old):
         new[zone].trails.update(

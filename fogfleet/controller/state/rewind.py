@@ -21,6 +21,7 @@ def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -
         keep_s = (
             0.0 if request.ride or request.booked else silent_after_s if request.state == "in_doubt" else remember_s
         )
+        request.bidding = None
         request.due = min(request.due, now + keep_s)
         store.requests.put(request.id, request)
     for trail in list(store.trails.values()):

@@ -32,6 +32,8 @@ from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import InRounds, ZoneView
 
+STALE_S = 10.0
+"""A message that is this old has waited in a backlog, and later ones about the same ride may follow it."""
 ETA_STEP_S = 60.0
 """A rider hears of it when their ETA moves by this much."""
 
@@ -48,7 +50,7 @@ class ZoneState:
         self.neighbours = city.neighbours_of(number)
         self.silent_after_s = settings.fleet.silent_after_min * 60
         self.review_s = settings.scheduler.review_min * 60
-        self.remember_s = (settings.dispatch.remember_min + settings.dispatch.max_wait_min) * 60
+        self.remember_s = settings.dispatch.remember_s
         self.late_s = settings.scheduler.late_min * 60
 
         self.clock = store.clocks.get("zone") or Clock(now)
@@ -200,10 +202,11 @@ class ZoneState:
         self.request_deadlines.set(request.id, request.due)
         if request.booked or request.id in self.booked.rides:
             self.booked.put(request)
+        ride = None if request.deferred else request.ride
         if request.id not in self.held.requests:
-            if request.ride:
-                self.held.add(request.ride, self.view.latest_pickup(request.ride))
-        elif not request.ride:
+            if ride:
+                self.held.add(ride, self.view.latest_pickup(ride))
+        elif not ride:
             self.held.remove(request.id)
 
     def _arm(self, vehicle: Vehicle) -> None:

@@ -1,40 +1,49 @@
 """A zone: events and the time go in; commands, updates, mail for other zones and changed records come out."""
 
 from collections.abc import Iterable, Iterator
+from math import isfinite
+from typing import get_args
 
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Event
+from fogfleet.controller.messages import Event, RideRequest
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import Mail, Summons
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, Summons
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.questions import (
+    BiddingClosed,
     ChargesUnasked,
     NeedsForethought,
     NeedsJob,
     NeedsVehicle,
-    Offered,
     Overridden,
     PlanOutdated,
     PriceMoved,
     StationChanged,
+    Transferred,
     Unplugged,
 )
 from fogfleet.controller.state.rewind import AHEAD_S, rewind
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import ZoneView
-from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.acting.rides import decline_held
 from fogfleet.controller.zone.deciding.cables import Cables
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
 from fogfleet.controller.zone.deciding.forethought import Forethought
+from fogfleet.controller.zone.deciding.guard import GuardedPolicy
 from fogfleet.controller.zone.deciding.jobs import Jobs
 from fogfleet.controller.zone.deciding.overrides import Overrides
 from fogfleet.controller.zone.deciding.rounds import Rounds, in_rounds
 from fogfleet.controller.zone.following.clock import meet_next_deadline, set_clock
 from fogfleet.controller.zone.following.inbox import take_in
+from fogfleet.controller.zone.following.requests import await_backlog, decline_unread
+from fogfleet.controller.zone.following.validation import non_finite_field
 from fogfleet.controller.zone.metrics import Gauges, read_gauges
 from fogfleet.controller.zone.portrait import Portraitist
 from fogfleet.controller.zone.supply_and_demand import survey_if_due
+from fogfleet.errors import InputError
+
+_EVENTS = frozenset(get_args(Event))
 
 
 class Zone:
@@ -55,13 +64,13 @@ class Zone:
         keeps_stories: bool = False,
     ) -> None:
         self._policy, self._keeps_stories = policy, keeps_stories
-        self._start(city, number, Store(records), now)
+        self._start(city, number, Store(records), _checked(now))
 
     def _start(self, city: City, number: int, store: Store, now: float) -> None:
-        policy = self._policy
-        self._state = state = ZoneState(city, number, store, now, in_rounds(policy), self._keeps_stories)
-        self._dispatch = Dispatch(state, policy.dispatcher)
-        self._jobs = Jobs(state, policy.between_rides, self._dispatch)
+        self._state = state = ZoneState(city, number, store, now, in_rounds(self._policy), self._keeps_stories)
+        policy = GuardedPolicy(state, self._policy)
+        self._dispatch = Dispatch(state, policy)
+        self._jobs = Jobs(state, policy, self._dispatch)
         self._cables = Cables(state, self._jobs)
         self._forethought = Forethought(state, self._dispatch, self._jobs)
         self._overrides = Overrides(state, self._dispatch, self._jobs)
@@ -74,8 +83,8 @@ class Zone:
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
         state = self._state
-        if now > (since := state.now):
-            set_clock(state, float(now))
+        if (now := _checked(now)) > (since := state.now):
+            set_clock(state, now)
             self._decide()
             while meet_next_deadline(state):
                 if state.questions:
@@ -85,6 +94,9 @@ class Zone:
             self._rounds.hold_those_due(since)
             self._cables.refill()
         for message in messages:
+            if type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
+                state.reject(message, f"its {field} is not a finite number")  # type: ignore[arg-type]
+                continue
             take_in(state, message)
             if state.questions or state.freed_stations:
                 self._decide()
@@ -96,12 +108,14 @@ class Zone:
 
         If the zone's own time is well ahead of `now`, it is taken to have been wrong, and is put back.
         """
-        state = self._state
+        state, now = self._state, _checked(now)
         if state.now > now + AHEAD_S:
             rewind(state.store, now, state.silent_after_s, state.remember_s)
             self._start(state.city, state.number, state.store, now)
             return
         state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))
+        if now - state.now > STALE_S:
+            await_backlog(state, now)
 
     def gauges(self) -> Gauges:
         """Visits every vehicle, so call it on a timer and not for each event."""
@@ -117,6 +131,11 @@ class Zone:
         decline_held(self._state)
         return self._state.emit()
 
+    def decline_unread(self, request: RideRequest) -> Outcome:
+        """For the adapters: answer a request on which `handle` has failed, without looking at it again."""
+        decline_unread(self._state, request)
+        return self._state.emit()
+
     def take_changes(self) -> Iterator[tuple[str, bytes | None]]:
         """The records changed since the last call, `None` for those removed. Commit them with the outcome."""
         yield from self._state.store.changes()
@@ -126,7 +145,7 @@ class Zone:
         """In place of `take_changes`, where nothing is stored."""
         self._state.store.forget_changes()
 
-    def _decide(self) -> None:
+    def _decide(self) -> None:  # noqa: C901  (A flat table of questions.)
         questions = self._state.questions
         while questions:
             match question := questions.popleft():
@@ -134,14 +153,22 @@ class Zone:
                     self._jobs.decide(question.vehicle, question.occasion)
                 case NeedsVehicle():
                     self._dispatch.seek(question.request, question.ride)
-                case Offered():
-                    self._dispatch.consider(question.request, question.offer)
+                case Offer():
+                    self._dispatch.bid(question)
+                case BiddingClosed():
+                    self._dispatch.close_bidding(question.request)
+                case Transferred():
+                    self._dispatch.take_transfer(question.request, question.ride)
                 case NeedsForethought():
                     self._forethought.look_at(question.request, question.ride)
                 case Overridden():
                     self._overrides.take(question.override, question.hops)
                 case Summons():
                     self._overrides.answer_summons(question)
+                case ChargeCheck():
+                    self._overrides.check_charge(question)
+                case ChargeApproval():
+                    self._overrides.take(question.override, 0, approved=True)
                 case Unplugged():
                     self._cables.pass_on(question.vehicle)
                 case ChargesUnasked():
@@ -152,3 +179,9 @@ class Zone:
                     self._rounds.plan_again()
                 case PriceMoved():
                     self._cables.reprice(question.station, question.slot)
+
+
+def _checked(now: float) -> float:
+    if not isfinite(now):
+        raise InputError(f"The time {now} is not a finite number of Unix seconds.")
+    return float(now)

@@ -12,7 +12,7 @@ from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.stored.lives import VehicleState
 from fogfleet.controller.state.stored.records import Order, PassedOver, Request, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.acting import rides
+from fogfleet.controller.zone.acting import ownership, rides
 from fogfleet.controller.zone.following import requests
 
 _QUOTED = 3
@@ -105,7 +105,7 @@ class Portraitist:
     def rides(self, whole: bool) -> Iterator[RidePortrait]:
         store = self._state.store
         for request in filter(None, (store.requests if whole else store.requests.changed).values()):
-            if story := request.story:
+            if (story := request.story) and not request.lapsed:
                 told = None if request.state == "elsewhere" else story.told
                 yield RidePortrait(request.id, story.asked, told, story.passed_over)
             elif request.ride:
@@ -131,6 +131,10 @@ class Portraitist:
                 round(site_kw(visitors, readings, state.now), 1), most_kw, state.conditions.price(station, slot),
                 grid_kw, solar_kw, len(readings), peak_kw,
             )  # fmt: skip
+
+    def is_full(self) -> bool:
+        """Whether the zone admits no more vehicles."""
+        return ownership.is_full(self._state)
 
     def overrides(self) -> list[OverrideUpdate]:
         return list(self._state.store.overrides.values())

@@ -1,7 +1,6 @@
 """From raw messages to what is committed, without a broker."""
 
 import time
-from dataclasses import replace
 
 import msgspec
 import pytest
@@ -12,7 +11,7 @@ from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.protocol.batch import Batch, Delivery
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Decline, Serve
-from tests.adapters.town import EAST, Hosted, charter, encode, event, request, status
+from tests.adapters.town import EAST, Hosted, break_on, charter, encode, event, request, stale_request, status
 
 DAY_S = 86_400
 ONE_ZONE = "zones.count=1"
@@ -75,21 +74,34 @@ def test_a_request_that_comes_again_after_a_long_outage_is_not_answered_again(to
     assert answers(host.handle(batch(asked))) == {}
 
 
-def test_an_event_that_breaks_the_policy_is_rejected_when_it_comes_again(town):
-    usual = charter(town, ONE_ZONE)
-
-    class Brittle:
-        def choose(self, ride, zone):
-            return 1 / 0 if ride.request == "poison" else usual.policy.dispatcher.choose(ride, zone)
-
-    host = Hosted(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), 0)
+def test_a_request_that_breaks_the_controller_is_rejected_and_declined_when_it_comes_again(town, monkeypatch):
+    break_on("poison", monkeypatch)
+    host = Hosted(charter(town, ONE_ZONE), 0)
     events = batch(status("v1"), request("poison"), request("r1"))
     with pytest.raises(OutageError, match="ZeroDivisionError"):
         host.handle(events)
     host.restore({})
     output = host.handle(events)
-    assert answers(output) == {"r1": "served"}
+    assert answers(output) == {"poison": "no_vehicle", "r1": "served"}
     assert [(notice.fault, "poison" in notice.payload) for notice in output.rejected] == [("internal", True)]
+
+
+def test_a_failure_at_a_deadline_is_an_outage_of_the_zone_and_not_the_end_of_the_process(town, monkeypatch):
+    host = Hosted(charter(town, ONE_ZONE), 0)
+    host.handle(batch(status("v1")))
+    monkeypatch.setattr("fogfleet.controller.zone.machine.meet_next_deadline", lambda state: 1 / 0)
+    with pytest.raises(OutageError, match="ZeroDivisionError at a deadline"):
+        host.handle(batch())
+
+
+def test_a_letter_is_read_once_however_much_later_it_comes_again(town, monkeypatch):
+    west, east = Hosted(charter(town), 0), Hosted(charter(town), 1)
+    [letter] = west.handle(batch(stale_request("r1", EAST))).letters
+    delivery = Batch(letters=[msgspec.json.encode(letter)])
+    assert answers(east.handle(delivery)) == {"r1": "expired"}
+    east.restore({key: value for key, value in east.records.items() if key != "requests/r1"})
+    again = east.handle(delivery)
+    assert (answers(again), again.receipts) == ({}, [letter])
 
 
 def test_mail_is_written_in_order_in_letters_of_bounded_size(town):

@@ -11,7 +11,8 @@ from deploy.local.process import find_program, wait_for
 from deploy.local.service import fetch
 from fogfleet.adapters.kafka.group import serve_kafka
 from fogfleet.adapters.monitoring.endpoints import Monitor
-from fogfleet.adapters.mqtt.zones import open_stores, serve_mqtt
+from fogfleet.adapters.mqtt.folder import open_stores
+from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
 from tests.adapters.town import EAST, WEST, charter, encode, event, request, stale_request, status

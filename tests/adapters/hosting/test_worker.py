@@ -11,7 +11,7 @@ from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.protocol.batch import Batch, Delivery
-from tests.adapters.town import charter, encode, request, stale_request, status
+from tests.adapters.town import break_on, charter, encode, request, stale_request, status
 
 
 class Port:
@@ -117,19 +117,31 @@ def test_a_zone_gets_only_so_far_ahead_of_a_commit_that_hangs_and_shows_its_lag(
     serving(charter(town), scene)
 
 
-def test_a_batch_that_the_controller_failed_in_is_never_committed_in_part(town):
-    class Brittle:
-        def choose(self, ride, zone):
-            raise ZeroDivisionError
+def test_a_batch_that_the_controller_failed_in_is_never_committed_in_part(town, monkeypatch):
+    break_on("fatal", monkeypatch)
 
     async def scene(port, monitor):
         port.log += stale_request("before"), request("fatal"), stale_request("after")
         output = await port.begun.get()
         assert (port.restores, [notice.fault for notice in output.rejected]) == (2, ["internal"])
 
-    usual = charter(town)
-    port, _ = serving(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), scene)
-    assert port.published == ["before", "after"]
+    port, _ = serving(charter(town), scene)
+    assert sorted(port.published) == ["after", "before", "fatal"]
+
+
+def test_a_policy_that_raises_is_counted_and_its_zone_goes_on(town):
+    class Brittle:
+        def choose(self, ride, zone):
+            raise ZeroDivisionError
+
+    async def scene(port, monitor):
+        port.log += status("v1"), request("r1")
+        await port.begun.get()
+
+    usual = charter(town, "zones.count=1")
+    port, monitor = serving(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), scene)
+    errors = monitor.metrics.registry.get_sample_value("fogfleet_policy_errors_total", {"zone": "0"})
+    assert (port.published, port.restores, errors) == (["r1"], 1, 1)
 
 
 def test_among_many_zones_reports_wait_for_a_commit_and_an_answer_takes_them_along(town):

@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -72,6 +73,35 @@ def test_clients_of_a_broker_agree_also_one_that_starts_late_and_outlast_the_zon
     late.until(meanwhile.headers["location"], state="scheduled")
     first.until("/v1/status", stale_zones=[])
     assert first.read("/v1/vehicles/by-http")["held_by"] == "local"
+
+
+def test_two_clients_of_a_broker_agree_on_a_key_and_either_cancels_while_the_zones_are_down(broker, peer, run, serve):
+    zones = run(peer.url)
+    apps = [Client(serve("--via", peer.url)) for _ in range(2)]
+    apps[0].report("west"), apps[0].report("east", EAST)
+    with ThreadPoolExecutor(2) as pool:
+        for key in "abc":
+            booking = partial(Client.book, key=key, pickup_at=time.time() + 86_400)
+            assert sorted(answer.status_code for answer in pool.map(booking, apps, (WEST, EAST))) == [201, 409]
+    assert len(apps[1].read("/v1/rides")["items"]) == 3
+
+    zones.stop()
+    ride = apps[0].book(EAST).headers["location"]
+    assert apps[1].read(ride)["state"] == "searching"
+    assert "It will get the cancellation" in refusal(apps[1].delete(ride))[1]
+    assert refusal(apps[1].get("/v1/rides/unknown"))[0] == 503
+    zones.start()
+    apps[0].until(ride, state="cancelled")
+    assert peer.answer(ride.rpartition("/")[2])["type"] == "decline"
+
+
+def test_a_fleet_that_is_full_and_a_pickup_in_1970_are_refused(serve, tmp_path):
+    client = Client(serve("--state-dir", tmp_path, "--set", "fleet.max_vehicles=1"))
+    client.report("v1"), client.report("v1")
+    second = client.put("/v1/vehicles/v2/status", json=WEST | {"soc": 1, "state": "idle"})
+    assert refusal(second) == (409, "Vehicle v2 is new, and zone 0 has reached fleet.max_vehicles.")
+    for pickup_at in 0, 600:
+        assert refusal(client.book(pickup_at=pickup_at))[1].startswith("pickup_at is 1970-01-01")
 
 
 def test_the_manual_takes_a_developer_to_a_finished_ride_and_no_other_site_can(serve, tmp_path):

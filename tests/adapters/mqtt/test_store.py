@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 
-from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.mqtt import store as stores
 from fogfleet.adapters.mqtt.store import open_store
 from fogfleet.errors import InputError
@@ -86,11 +85,10 @@ def test_a_store_of_the_first_release_that_lost_its_log_is_not_taken_for_a_new_o
     assert "without zone-0.sqlite-wal" in refusal(moved)
 
 
-def test_a_checkpoint_that_fails_halfway_does_not_make_the_store_look_incomplete(tmp_path, monkeypatch):
+def test_a_checkpoint_that_fails_halfway_fails_no_commit_and_leaves_the_store_whole(tmp_path, monkeypatch):
     with open_store(tmp_path, 0) as store:
         monkeypatch.setattr(stores, "_CHECKPOINT", stores._CHECKPOINT.replace("PRAGMA", "FAIL"))
-        with pytest.raises(OutageError):
-            store.commit([(str(row), b"1") for row in range(5000)], [], [])
+        assert len(store.commit([(str(row), b"1") for row in range(5000)], [("t", b"x")], [])) == 1
         monkeypatch.undo()
     with open_store(tmp_path, 0) as store:
         assert len(store.records()) == 5000

@@ -2,7 +2,16 @@
 
 import pytest
 
-from fogfleet.controller.messages import Charge, DispatcherOverride, GridLimit, OverrideUpdate, Park, Serve, Withdraw
+from fogfleet.controller.messages import (
+    Charge,
+    DispatcherOverride,
+    EvseStatus,
+    GridLimit,
+    OverrideUpdate,
+    Park,
+    Serve,
+    Withdraw,
+)
 from fogfleet.controller.policies import POLICIES
 from tests.town import TWO_ZONES, Town, of_kind, station
 
@@ -119,6 +128,29 @@ def test_a_vehicle_is_sent_to_charge_in_another_zone():
     town.report("v1", 1, soc=0.8)
     cause, commands = override(town, "charge", "v1", station="s2")
     assert (cause, commands[-1].station, commands[-1].zone, town.owners("v1")) == (None, "s2", 1, [1])
+
+
+@pytest.mark.parametrize("obstacle", ["broken", "out of range", "zone down"])
+def test_a_charge_in_another_zone_that_is_not_applied_leaves_the_vehicle_plugged_in(obstacle):
+    town = Town(TWO_ZONES, stations=[station("s1", 0), station("s2", 400 if obstacle == "out of range" else 9)])
+    [charge] = town.report("v1", soc=0.08)
+    town.report("v1", soc=0.08, state="charging", command=charge.id)
+    if obstacle == "broken":
+        town.send(town.event(EvseStatus, "s2", False))
+    town.holds_back = lambda zone, mail: obstacle == "zone down"
+    commands = town.send(town.event(DispatcherOverride, "night shift", "charge", "v1", station="s2"))
+    commands += town.wait(1) + town.release_mail()
+    assert [answer.applied for answer in of_kind(OverrideUpdate, town.updates)] == [False]
+    assert (commands, town.zones[0].gauges().vehicles["charging"]) == ([], 1)
+
+
+def test_a_charger_on_a_weaker_connection_is_booked_at_what_the_connection_gives():
+    town = Town(stations=[station(kw=150, grid_kw=100)])
+    town.report("v1", soc=0.5)
+    cause, [charge] = override(town, "charge", "v1")
+    [period] = charge.power
+    assert (cause, period.kw) == (None, pytest.approx(100, abs=0.02))
+    assert period.kw * (period.end - period.start) / 3600 >= 0.4 * 50
 
 
 def test_an_override_that_was_held_up_lapses(town):

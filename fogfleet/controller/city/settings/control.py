@@ -27,6 +27,7 @@ class FleetSettings(Section, frozen=True):
     seats: People = 4
     models_file: str | None = None
     models: str | tuple[str, ...] = ()
+    max_vehicles: Annotated[int, Meta(ge=1)] = 100_000
 
     def __post_init__(self) -> None:
         if self.start_soc[0] > self.start_soc[1]:
@@ -51,6 +52,12 @@ class DispatchSettings(Section, frozen=True):
     max_wait_min: Minutes = 10
     remember_min: Minutes = 120
     grace_min: Annotated[float, Meta(ge=0, le=1440)] = 15
+    max_reservations: Annotated[int, Meta(ge=0)] = 50_000
+
+    @property
+    def remember_s(self) -> float:
+        """How long a zone recognises a request after it last acted on it."""
+        return 60 * (self.remember_min + self.max_wait_min)
 
 
 class FareSettings(Section, frozen=True):

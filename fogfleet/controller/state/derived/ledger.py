@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from math import ceil
 from statistics import fmean
 from typing import NamedTuple
 
@@ -114,14 +113,20 @@ class Ledger:
             self.cells, self.terms.slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop
         )
 
-    def stay_from(self, slot: int, station: str, kwh: float) -> Booking | None:
-        """A booking that draws `kwh` from a slot on, at a cable's share of power, on the first EVSE where it fits."""
+    def stay_from(self, slot: int, station: str, kwh: float, throttled: bool = False) -> Booking | None:
+        """A booking that draws `kwh` from a slot on, at a cable's share of power, on the first EVSE where it fits.
+
+        A stay that can be `throttled` draws less in the slots in which the whole site's limit is below that share.
+        """
         site, ahead = self._stations[station], slot - self.slot
+        limits = self.cells["limit"][self.site_rows[station], self._columns(range(slot, self.slot + self.terms.slots))]
         for evse in range(site.evses):
-            wh = max(1, self.wh_per_slot(self._conditions.evse_kw(site, evse) / site.cables))
-            slots = min(self.terms.slots - ahead, 1 + ceil(1000 * kwh / wh))
-            stay = Booking(self.slot, ahead + slots, slot + slots - 1, None, station, evse, slot, (wh,) * slots)
-            if self.fits(stay):
+            wh = np.full(len(limits), max(1, self.wh_per_slot(self._conditions.evse_kw(site, evse) / site.cables)))
+            wh = np.minimum(wh, limits) if throttled else wh
+            needed = int(np.searchsorted(wh.cumsum(), 1000 * kwh)) + 1 if kwh > 0 else 0
+            slots = len(drawn := tuple(wh[: needed + 1].tolist()))
+            stay = Booking(self.slot, ahead + slots, slot + slots - 1, None, station, evse, slot, drawn)
+            if drawn[0] and self.fits(stay):
                 return stay
         return None
 

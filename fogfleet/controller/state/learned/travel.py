@@ -20,6 +20,10 @@ _OUTLIER_SPREADS = 4
 _OVERDUE_SPREADS = 6
 _MEMORY_S = 3600.0
 _LEAST_WEIGHT, _MOST_WEIGHT = 20.0, 300.0
+_LARGEST_STEP = 0.1
+"""One drive moves the pace by at most this share, and the fixed time by this share of the mean drive's time."""
+_QUICKEST_SHARE = 0.2
+"""A drive that is reported in less than this share of the model's time was not driven, and teaches nothing."""
 _STIFFNESS = 100.0**2
 """Keeps the pace where it is, while all drives are about as long and so can't tell it from the fixed time."""
 
@@ -76,6 +80,8 @@ def _as_the_settings_say() -> Timing:
 
 def _learn(line: Timing, usual_s: float, real_s: float, now: float, most_fixed_s: float) -> None:
     """Least squares with a fading memory. The spread tracks a median, and an outlier counts as a miss of four."""
+    if real_s < _QUICKEST_SHARE * (usual_s - _SHORT_S):
+        return
     expected_s = line.fixed_s + line.pace * usual_s
     typical_s = line.spread * (expected_s + _SHORT_S)
     step = (1 if abs(real_s - expected_s) > typical_s else -1) * max(0.02, 1 / (line.weight + 10))
@@ -95,6 +101,9 @@ def _learn(line: Timing, usual_s: float, real_s: float, now: float, most_fixed_s
     fixed_s = _within(0.0, line.mean_real_s - pace * line.mean_usual_s, most_fixed_s)
     if line.mean_usual_s > 1:  # Where a bound was met, the line still goes through the means.
         pace = _within(_LEAST_PACE, (line.mean_real_s - fixed_s) / line.mean_usual_s, _MOST_PACE)
+    pace = _within(line.pace * (1 - _LARGEST_STEP), pace, line.pace * (1 + _LARGEST_STEP))
+    step_s = _LARGEST_STEP * (line.mean_real_s + _SHORT_S)
+    fixed_s = _within(line.fixed_s - step_s, fixed_s, line.fixed_s + step_s)
     line.pace, line.fixed_s = round(pace, 3), round(fixed_s, 1)
 
 

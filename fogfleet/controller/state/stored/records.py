@@ -193,6 +193,8 @@ class Vehicle(Struct, gc=False, omit_defaults=True):
     held_by: str | None = None
     """The dispatcher who has taken it out of service."""
     order: Order | None = None
+    jump: tuple[Point, float] | None = None
+    """The place and time of a report that was rejected, because the vehicle could not have got there."""
 
     @property
     def benched(self) -> bool:
@@ -220,10 +222,20 @@ class Story(Struct, gc=False, omit_defaults=True):
     passed_over: tuple[PassedOver, ...] = ()
 
 
+class Bidding(Struct, gc=False, omit_defaults=True):
+    """A ride's offer to the neighbouring zones, and the best of their bids so far."""
+
+    offered_at: float
+    awaited: tuple[int, ...]
+    best: tuple[float, int] | None = None
+    """The seconds to the pickup, and the zone."""
+    would_hold: bool = False
+
+
 class Request(Struct, gc=False, omit_defaults=True):
     """What this zone knows of a request. At most one zone holds its `ride`, or a `vehicle` for it.
 
-    `turn` counts the times that the ride was passed between zones, so that a repeated offer is noticed.
+    `turn` counts the times that the ride was passed between zones, so that a repeated transfer is noticed.
     """
 
     id: str
@@ -244,6 +256,11 @@ class Request(Struct, gc=False, omit_defaults=True):
     earmarked: str | None = None
     """The one vehicle that can serve the booked ride, which takes none that would keep it from doing so."""
     story: Story | None = None
+    bidding: Bidding | None = None
+    deferred: bool = False
+    """Its cancellation may lie in a backlog that is still being read, so no vehicle is sent before `due`."""
+    lapsed: bool = False
+    """It was due to be forgotten during an outage, and is kept only to recognise old messages in the backlog."""
 
     def __post_init__(self) -> None:
         if self.ride:  # Held, whether or not the record was stored with its state.

@@ -25,9 +25,9 @@ from fogfleet.controller.state.stored.records import (
 from fogfleet.controller.state.stored.shares import read_shares
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
-Format 3 has no seats, booked rides, overrides or peaks."""
+Format 3 has no seats, booked rides, overrides or peaks. Format 4 has no bids, and no record of the letters read."""
 _FORMAT_KEY = "format/version"
 
 _encode = msgspec.json.Encoder(enc_hook=list).encode

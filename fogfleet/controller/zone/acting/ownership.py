@@ -65,6 +65,11 @@ def pass_on(state: ZoneState, event: VehicleEvent | DispatcherOverride, hops: in
     return True
 
 
+def is_full(state: ZoneState) -> bool:
+    """Whether the zone may admit no more vehicles. Those that it has handed on count while it keeps track of them."""
+    return len(state.store.vehicles) + len(state.store.trails) >= state.city.settings.fleet.max_vehicles
+
+
 def forget(state: ZoneState, vehicle: Vehicle) -> None:
     state.drop_vehicle(vehicle)
     _tell_home(state, Whereabouts(vehicle.id, None, vehicle.handoffs + 1))

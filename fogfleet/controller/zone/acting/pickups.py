@@ -1,6 +1,6 @@
 """What is expected of a vehicle on its way to a rider: when it will have them on board, and when it is given up on."""
 
-from fogfleet.controller.state.stored.records import Vehicle, Watch
+from fogfleet.controller.state.stored.records import Ride, Vehicle, Watch
 from fogfleet.controller.state.zone_state import ETA_STEP_S, ZoneState
 from fogfleet.controller.zone.acting import rides
 
@@ -10,6 +10,12 @@ _MISSED_REPORTS = 2.5
 _REPORT_LEEWAY_S = 30.0
 _LATE_REPORT_S = 90.0
 """A vehicle that says nothing on the way has only one report to show that it came, and that one may be held up."""
+_MOST_LATE_S = 1800.0
+
+
+def last_chance(state: ZoneState, ride: Ride) -> float:
+    """A vehicle that can't be at the pickup by this time loses the ride, whatever else it reports."""
+    return state.view.latest_pickup(ride) + max(_MOST_LATE_S, 60 * state.city.settings.dispatch.max_wait_min)
 
 
 def expect_answer(state: ZoneState, vehicle: Vehicle, watch: Watch, eta: float) -> None:
@@ -20,7 +26,7 @@ def expect_answer(state: ZoneState, vehicle: Vehicle, watch: Watch, eta: float) 
         watch.give_up_at = min(watch.give_up_at, state.now + quiet_s)
 
 
-def expect_arrival(state: ZoneState, vehicle: Vehicle, watch: Watch) -> None:
+def expect_arrival(state: ZoneState, vehicle: Vehicle, watch: Watch, tell_rider: bool) -> None:
     """After a report from the way. It is not given up on before it is overdue, and has missed a report."""
     boarding_s = max(0.0, state.travel.pickups.fixed_s - state.replies.typical_s)
     eta = max(vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0) + boarding_s
@@ -30,7 +36,8 @@ def expect_arrival(state: ZoneState, vehicle: Vehicle, watch: Watch) -> None:
     quiet_s = min(_MISSED_REPORTS * vehicle.habits.report_gap_s, state.silent_after_s) + _REPORT_LEEWAY_S
     watch.give_up_at = max(overdue, state.now + quiet_s)
     vehicle.silent_at = max(vehicle.silent_at, watch.give_up_at)
-    revise_eta(state, vehicle, watch, eta)
+    if tell_rider:
+        revise_eta(state, vehicle, watch, eta)
 
 
 def leave_kerb_by(state: ZoneState, there_at: float) -> float:

@@ -6,6 +6,8 @@ from fogfleet.controller.state.stored.records import Request, Ride, Story, Vehic
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting.objections import passed_over
 
+BACKLOG_S = 3.0
+"""The time that is allowed for reading what follows a ride in a backlog."""
 UNANSWERED = ("scheduled", "searching", "in_doubt")
 
 
@@ -44,6 +46,13 @@ def tell(
 def let_go(state: ZoneState, request: Request) -> None:
     """The request waits for no vehicle here, and is only remembered."""
     request.ride, request.booked, request.earmarked, request.due = None, None, None, state.now + state.remember_s
+    request.bidding, request.deferred, request.lapsed = None, False, False
+    state.put_request(request)
+
+
+def defer(state: ZoneState, request: Request, ride: Ride) -> None:
+    """Send no vehicle until the rest of a backlog has been read."""
+    request.ride, request.bidding, request.deferred, request.due = ride, None, True, state.now + BACKLOG_S
     state.put_request(request)
 
 
@@ -63,6 +72,7 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
     if state.now < ride.doubt_until and suspects:
         request.undergo("unaccounted_for")
         request.ride, request.due, request.reason, request.suspects = None, ride.doubt_until, reason, suspects
+        request.bidding, request.deferred = None, False
         state.put_request(request)
     else:
         decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))

@@ -6,29 +6,34 @@ from math import inf
 from fogfleet.controller.city.travel.model import Places
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
-from fogfleet.controller.policies.contract import Assign, Dispatcher, DispatcherOfCrowds, Unserved
-from fogfleet.controller.state.mail import Offer
+from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Unserved
+from fogfleet.controller.state.mail import Bid, Offer, Transfer
 from fogfleet.controller.state.stored.lives import FREE_STATES
-from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
+from fogfleet.controller.state.stored.records import Bidding, Request, Ride, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import jobs, pickups, rides
 from fogfleet.controller.zone.acting.objections import why_not_for_the_policy
+from fogfleet.controller.zone.deciding.guard import GuardedPolicy
 
 _RETRY_S = 45.0
 _LEAST_HOLD_S = 15.0
 _WORTH_AN_OFFER_S = 30.0
 """A neighbour is asked only if it might pick up this much sooner."""
 _MAX_OFFERS = 3
+_BIDDING_S = 5.0
+"""A neighbour that has not bid by then may be down, and the ride does not wait for it."""
+_LATE_OFFER_S = 60.0
+"""An offer this old has closed, even if the zones' clocks differ."""
 
 
 class Dispatch:
-    def __init__(self, state: ZoneState, policy: Dispatcher) -> None:
+    def __init__(self, state: ZoneState, policy: GuardedPolicy) -> None:
         self._state = state
         self._policy = policy
-        self._crowd = policy.crowd if isinstance(policy, DispatcherOfCrowds) else inf
+        self._crowd = policy.dispatcher.crowd if isinstance(policy.dispatcher, DispatcherOfCrowds) else inf
 
     def seek(self, request: Request, ride: Ride) -> None:
-        """Answer from this zone, unless a neighbour's border is much nearer than our best vehicle."""
+        """Answer from this zone, or first ask for bids if a neighbour's border is much nearer than our best vehicle."""
         state = self._state
         if request.cancelled:
             rides.decline(state, request, "cancelled")
@@ -38,20 +43,42 @@ class Dispatch:
         if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
             near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
             if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
-                self._offer(request, ride, (*rivals, state.number), pickup_s, hope=False)
+                self._offer(request, ride, rivals, pickup_s)
                 return
         self._answer(request, ride, choice)
 
-    def consider(self, request: Request, offer: Offer) -> None:
+    def bid(self, offer: Offer) -> None:
+        """Tell a neighbour what this zone would do with its ride. Nothing is reserved."""
+        state = self._state
+        if state.now - offer.time > _LATE_OFFER_S:
+            return
+        choice, pickup_s = self._choose(offer.ride)
+        bid_s = pickup_s if _has_a_vehicle_in_mind(choice) and pickup_s < offer.beat_s else None
+        would_hold = isinstance(choice, Vehicle) or bool(choice.hold)
+        state.post(offer.zone, Bid(offer.ride.request, state.number, offer.time, bid_s, would_hold))
+
+    def close_bidding(self, request: Request) -> None:
+        """Pass the ride to the best bidder, or else answer it here."""
+        state, ride, bidding = self._state, request.ride, request.bidding
+        assert ride
+        assert bidding
+        if bidding.best:
+            state.post(bidding.best[1], Transfer(ride, request.turn + 1, state.now))
+            request.undergo("passed_on")
+        rides.let_go(state, request)
+        if not bidding.best:
+            self._answer(request, ride, self._choose(ride)[0], bidding.would_hold)
+
+    def take_transfer(self, request: Request, ride: Ride) -> None:
+        """The vehicle of the bid may have gone to another ride. The rider then waits, and is offered again soon."""
         if request.cancelled:
             rides.decline(self._state, request, "cancelled")
             return
-        choice, pickup_s = self._choose(offer.ride)
-        if not offer.route or (_has_a_vehicle_in_mind(choice) and pickup_s < offer.beat_s):
-            self._answer(request, offer.ride, choice, offer.hope)
-        else:
-            hope = offer.hope or isinstance(choice, Vehicle) or choice.hold
-            self._offer(request, offer.ride, offer.route, offer.beat_s, hope)
+        choice, _ = self._choose(ride)
+        self._answer(request, ride, choice, would_hold=True)
+        if request.ride and not _has_a_vehicle_in_mind(choice):
+            request.due = min(request.due, self._state.now + _BIDDING_S)
+            self._state.put_request(request)
 
     def give_held(self, request_id: str, choice: Assign) -> None:
         """Apply one answer of a round. If it is overruled, the ride goes on waiting."""
@@ -96,7 +123,7 @@ class Dispatch:
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
         """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
         view = self._state.view
-        choice = self._policy.choose(ride, view)
+        choice = self._policy.choose(ride)
         if isinstance(choice, Assign):
             return self._check(ride, choice)
         return choice, view.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
@@ -111,12 +138,14 @@ class Dispatch:
         state.outcome.overruled.append(f"vehicle {choice.vehicle} {objection} for request {ride.request}")
         return Unserved("overruled"), view.wait_left_s(ride)
 
-    def _offer(self, request: Request, ride: Ride, route: tuple[int, ...], beat_s: float, hope: bool) -> None:
-        self._state.post(route[0], Offer(ride, request.turn + 1, route[1:], beat_s, hope))
-        request.undergo("passed_on")
-        rides.let_go(self._state, request)
+    def _offer(self, request: Request, ride: Ride, zones: list[int], beat_s: float) -> None:
+        state = self._state
+        for zone in zones:
+            state.post(zone, Offer(ride, state.number, state.now, beat_s))
+        request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + _BIDDING_S
+        state.put_request(request)
 
-    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, hope: bool = False) -> None:
+    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
         """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach.
 
         A rider with a promise is held under every policy.
@@ -128,7 +157,7 @@ class Dispatch:
         if request.ride is None or not choice.hold:
             request.reason = choice.reason
         left_s = state.view.wait_left_s(ride) - state.travel.pickups.fixed_s
-        if (choice.hold or hope or ride.promised) and left_s > _LEAST_HOLD_S:
+        if (choice.hold or would_hold or ride.promised) and left_s > _LEAST_HOLD_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
         else:

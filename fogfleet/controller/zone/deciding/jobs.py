@@ -4,12 +4,13 @@ from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Park, Power
-from fogfleet.controller.policies.contract import BetweenRides, GoCharge, GoTo, Job, Rest
+from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
 from fogfleet.controller.state.stored.records import Booking, Leg, Occasion, Vehicle, Visit
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting.jobs import begin, release
 from fogfleet.controller.zone.acting.ownership import hand_off, settle
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
+from fogfleet.controller.zone.deciding.guard import GuardedPolicy
 
 SAME_PLACE_KM = 0.1
 _SAME_TARGET_SOC = 0.03
@@ -17,7 +18,7 @@ _SAME_START_S = 60.0
 
 
 class Jobs:
-    def __init__(self, state: ZoneState, policy: BetweenRides, dispatch: Dispatch) -> None:
+    def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch) -> None:
         scheduler = state.city.settings.scheduler
         self._state = state
         self._policy = policy
@@ -35,7 +36,7 @@ class Jobs:
         if vehicle.benched:
             self._rest(vehicle, Rest())
             return
-        job = self._policy.decide(vehicle, occasion, state.view)
+        job = self._policy.decide(vehicle, occasion)
         if not state.held.requests or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
             self._apply(vehicle, job, occasion)
 
@@ -46,23 +47,30 @@ class Jobs:
 
     def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> str | None:
         """Book the earliest stay at one of this zone's stations, which the policy leaves alone; or say why not."""
-        state, ledger, old = self._state, self._state.ledger, vehicle.booking
+        if isinstance(found := self.earliest_stay(vehicle, station, target_soc, vehicle.booking), str):
+            return found
+        self._free(vehicle)
+        self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1], kept=True)
+        return None
+
+    def earliest_stay(
+        self, vehicle: Vehicle, station: str, target_soc: float, replacing: Booking | None
+    ) -> tuple[Booking, Leg] | str:
+        """The booking that would charge a vehicle soonest and the drive there, or why there is none."""
+        state, ledger = self._state, self._state.ledger
         if station not in state.stations.own:
             return f"was sent to station {station!r}, which can't charge"
         leg = state.drive(vehicle, state.stations.own[station].at)
-        if old:
-            ledger.release(old)
+        if objection := self._why_not_charge(vehicle, station, target_soc, leg):
+            return objection
+        if replacing:
+            ledger.release(replacing)
         slots = range(int(leg.end_time // ledger.terms.slot_s), ledger.slot + ledger.terms.slots)
-        stays = (ledger.stay_from(slot, station, target_soc * vehicle.battery_kwh - leg.end_kwh) for slot in slots)
-        objection = self._why_not_charge(vehicle, station, target_soc, leg)
-        booking = None if objection else next(filter(None, stays), None)
-        if old:
-            ledger.book(old)
-        if booking is None:
-            return objection or f"would find no free cable with full power at station {station!r}"
-        self._free(vehicle)
-        self._plug_in(vehicle, GoCharge(station, target_soc, booking), leg, kept=True)
-        return None
+        kwh = target_soc * vehicle.battery_kwh - leg.end_kwh
+        booking = next(filter(None, (ledger.stay_from(slot, station, kwh, throttled=True) for slot in slots)), None)
+        if replacing:
+            ledger.book(replacing)
+        return (booking, leg) if booking else f"would find no free cable with full power at station {station!r}"
 
     def halt(self, vehicle: Vehicle) -> None:
         """Stop a free vehicle where it is. The caller stores it, or hands it on."""

@@ -1,9 +1,11 @@
 """A dispatcher steps in. Each override is checked like a decision of the policy, and has exactly one answer."""
 
+from copy import copy
+
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate
-from fogfleet.controller.state.mail import Forward, Summons
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Forward, Summons
 from fogfleet.controller.state.stored.records import Request, Ride, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting import ownership, recalls
@@ -21,7 +23,8 @@ class Overrides:
     def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
         self._state, self._dispatch, self._jobs = state, dispatch, jobs
 
-    def take(self, override: DispatcherOverride, hops: int) -> None:
+    def take(self, override: DispatcherOverride, hops: int, approved: bool = False) -> None:
+        """A charge at another zone's station is `approved` once that zone has said that it has a cable."""
         state = self._state
         if override.id in state.store.overrides:
             return
@@ -30,9 +33,23 @@ class Overrides:
         elif override.action == "assign":
             self._assign(override, hops)
         elif vehicle := state.store.vehicles.get(override.vehicle):
-            {"hold": self._hold, "release": self._release, "charge": self._charge}[override.action](override, vehicle)
+            if override.action == "charge":
+                self._charge(override, vehicle, approved)
+            else:
+                (self._hold if override.action == "hold" else self._release)(override, vehicle)
         elif not ownership.pass_on(state, override, hops):
             self._refuse(override, "has never reported")
+
+    def check_charge(self, check: ChargeCheck) -> None:
+        """Say whether a neighbour's vehicle could charge here, before it leaves the job that it has."""
+        state, override = self._state, check.override
+        if override.id in state.store.overrides:
+            return
+        stay = self._jobs.earliest_stay(check.vehicle, override.station or "", _target_soc(override), None)
+        if isinstance(stay, str):
+            self._refuse(override, stay)
+        else:
+            state.post(check.zone, ChargeApproval(override))
 
     def answer_summons(self, summons: Summons) -> None:
         state, override = self._state, summons.override
@@ -106,18 +123,19 @@ class Overrides:
             vehicle.review_at = self._state.now
         self._apply(override, vehicle)
 
-    def _charge(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+    def _charge(self, override: DispatcherOverride, vehicle: Vehicle, approved: bool) -> None:
         state = self._state
         nearest = state.stations.closest(state.view.position(vehicle), model=vehicle.model)
         name = override.station or (vehicle.visit and vehicle.visit.station) or (nearest and nearest.id) or ""
-        target_soc = _USUAL_TARGET_SOC if override.target_soc is None else override.target_soc
-        override = replace(override, station=name or None)
+        override, target_soc = replace(override, station=name or None), _target_soc(override)
         if name not in state.city.stations:
             self._answer(override, f"there is no station {name!r}" if name else "no station can charge")
         elif cause := why_unavailable(vehicle):
             self._refuse(override, cause)
         elif state.view.soc(vehicle) >= target_soc:
             self._refuse(override, f"already has {state.view.soc(vehicle):.0%}")
+        elif name not in state.stations.own and not approved:
+            state.post(state.city.zone_of_station[name], ChargeCheck(override, copy(vehicle), state.number))
         elif name not in state.stations.own:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, state.city.zone_of_station[name])
@@ -151,3 +169,7 @@ class Overrides:
         answers.put(override.id, update)
         if len(answers) > _REMEMBERED:
             answers.drop(min(answers.values(), key=lambda old: (old.time, old.id)).override)
+
+
+def _target_soc(override: DispatcherOverride) -> float:
+    return _USUAL_TARGET_SOC if override.target_soc is None else override.target_soc

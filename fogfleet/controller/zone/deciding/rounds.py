@@ -7,6 +7,7 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.ahead.outlook import look_ahead, tell_neighbours
 from fogfleet.controller.zone.ahead.plan import make_plan, plan_if_due
 from fogfleet.controller.zone.deciding.dispatch import Dispatch
+from fogfleet.controller.zone.deciding.guard import GuardedPolicy
 from fogfleet.controller.zone.deciding.jobs import Jobs
 
 RIDES_EVERY_S = 10
@@ -22,9 +23,9 @@ def in_rounds(policy: Policy) -> InRounds:
 class Rounds:
     """Rounds keep to the clock. Zones take theirs in turn, so that each has heard what its neighbours did in theirs."""
 
-    def __init__(self, state: ZoneState, policy: Policy, dispatch: Dispatch, jobs: Jobs) -> None:
-        self._state, self._dispatch, self._jobs = state, dispatch, jobs
-        dispatcher, between_rides = policy
+    def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch, jobs: Jobs) -> None:
+        self._state, self._dispatch, self._jobs, self._policy = state, dispatch, jobs, policy
+        dispatcher, between_rides = policy.dispatcher, policy.between_rides
         self._dispatcher = dispatcher if isinstance(dispatcher, DispatcherInRounds) else None
         self._between_rides = between_rides if isinstance(between_rides, BetweenRidesInRounds) else None
 
@@ -35,27 +36,27 @@ class Rounds:
         if self._dispatcher and state.held and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
             self._match_rides(self._dispatcher)
         if (since - turn_s) // _VEHICLES_EVERY_S != (state.now - turn_s) // _VEHICLES_EVERY_S:
-            look_ahead(state)
-            plan_if_due(state)
+            self._policy.run("forecast", look_ahead)
+            self._policy.run("day_plan", plan_if_due)
             if self._between_rides:
                 self._place_vehicles(self._between_rides)
-            tell_neighbours(state)
+            self._policy.run("forecast", tell_neighbours)
 
     def plan_again(self) -> None:
         if self._dispatcher or self._between_rides:
-            make_plan(self._state)
+            self._policy.run("day_plan", make_plan)
 
     def _match_rides(self, policy: DispatcherInRounds) -> None:
         state, requests = self._state, self._state.store.requests
         rides = [ride for request in state.held.in_turn(_MOST_RIDES) if (ride := requests[request].ride)]
-        for ride, choice in policy.choose_together(rides, state.view):
-            self._dispatch.give_held(ride.request, choice)
+        for request, choice in self._policy.choose_together(policy, rides):
+            self._dispatch.give_held(request, choice)
 
     def _place_vehicles(self, policy: BetweenRidesInRounds) -> None:
         state = self._state
-        for named, job in policy.decide_together(state.view):
-            vehicle = state.store.vehicles.get(named.id)
+        for name, job in self._policy.decide_together(policy):
+            vehicle = state.store.vehicles.get(name)
             if vehicle is None or vehicle.benched or not VEHICLE_LIFE.allows(vehicle.state, "parked"):
-                state.outcome.overruled.append(f"vehicle {named.id} is not free for a new job")
+                state.outcome.overruled.append(f"vehicle {name} is not free for a new job")
             else:
                 self._jobs.reassign(vehicle, job)

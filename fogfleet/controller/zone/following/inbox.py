@@ -21,7 +21,20 @@ from fogfleet.controller.messages import (
     VehicleStatus,
 )
 from fogfleet.controller.state.derived.conditions import MAX_OVERRIDES
-from fogfleet.controller.state.mail import Claim, Forward, Handoff, Mail, News, Offer, Summons, Whereabouts
+from fogfleet.controller.state.mail import (
+    Bid,
+    ChargeApproval,
+    ChargeCheck,
+    Claim,
+    Forward,
+    Handoff,
+    Mail,
+    News,
+    Offer,
+    Summons,
+    Transfer,
+    Whereabouts,
+)
 from fogfleet.controller.state.questions import Overridden, PlanOutdated, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.stored.outlook import Outlook
@@ -68,11 +81,13 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
             vehicles.take_over(state, message.vehicle, message.occasion)
         case Whereabouts():
             ownership.locate(state, message)
-        case Offer():
-            requests.receive_offer(state, message)
+        case Bid():
+            requests.receive_bid(state, message)
+        case Transfer():
+            requests.receive_transfer(state, message)
         case Claim():
             recalls.yield_to_claim(state, rides.record_of(state, message.request))
-        case Summons():
+        case Offer() | Summons() | ChargeCheck() | ChargeApproval():
             state.ask(message)
         case News():
             _hear(state, message.summary)
@@ -86,7 +101,11 @@ def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> Non
             vehicles.refusal(state, vehicle, event)
         elif not ownership.pass_on(state, event, hops):
             state.reject(event, f"vehicle {event.vehicle!r} has never reported")
-    elif not ownership.pass_on(state, event, hops):
+    elif ownership.pass_on(state, event, hops):
+        return
+    elif ownership.is_full(state):
+        state.reject(event, f"the zone already knows {state.city.settings.fleet.max_vehicles:,} vehicles")
+    else:
         vehicles.admit(state, event)
 
 

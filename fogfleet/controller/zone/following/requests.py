@@ -1,10 +1,10 @@
 """What riders say, and the rides that neighbours pass on."""
 
-from fogfleet.controller.messages import RideRequest
-from fogfleet.controller.state.mail import Offer
-from fogfleet.controller.state.questions import NeedsForethought, NeedsVehicle, Offered
+from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
+from fogfleet.controller.state.mail import Bid, Transfer
+from fogfleet.controller.state.questions import BiddingClosed, NeedsForethought, NeedsVehicle, Transferred
 from fogfleet.controller.state.stored.records import Request, Ride, Story
-from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.acting import recalls, rides
 
 _BOOKABLE_S = 30 * 86_400
@@ -12,16 +12,21 @@ _BOOKABLE_S = 30 * 86_400
 
 def receive(state: ZoneState, event: RideRequest) -> None:
     """A request whose pickup lies in this zone."""
-    request = rides.record_of(state, event.request)
+    request = _record_as_of(state, event.request, event.time)
     if request.turn >= 0 or request.state != "elsewhere":
+        state.store.requests.put(request.id, request)  # Whoever repeats a request is shown the ride again.
         return
     request.turn, request.story = 0, Story(event) if state.keeps_stories else None
     ride, cause = estimate(state, event), objection(state, event)
+    from_backlog = state.catching_up and state.now - event.time > STALE_S and not request.cancelled
     if ride.pickup_at and not cause:
         request.undergo("booked")
         request.booked = ride
         rides.tell(state, request, eta=ride.pickup_at)
-        state.ask(NeedsForethought(request, ride))
+        if from_backlog:
+            _look_after_backlog(state, request)
+        else:
+            state.ask(NeedsForethought(request, ride))
         return
     request.undergo("requested")
     rides.tell(state, request)
@@ -31,7 +36,18 @@ def receive(state: ZoneState, event: RideRequest) -> None:
         rides.decline(state, request, "expired")
     else:
         rides.count(state, ride)
-        state.ask(NeedsVehicle(request, ride))
+        if from_backlog:
+            rides.defer(state, request, ride)
+        else:
+            state.ask(NeedsVehicle(request, ride))
+
+
+def decline_unread(state: ZoneState, event: RideRequest) -> None:
+    request = rides.record_of(state, event.request)
+    if request.turn < 0 and request.state == "elsewhere":
+        request.turn, request.story = 0, Story(event) if state.keeps_stories else None
+        request.undergo("requested")
+        rides.decline(state, request, "no_vehicle", "internal_error")
 
 
 def estimate(state: ZoneState, event: RideRequest) -> Ride:
@@ -48,18 +64,62 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
 
 
 def objection(state: ZoneState, event: RideRequest) -> str | None:
-    """The `detail` of a request that no fleet could change the answer to."""
+    """The `detail` of a request that is declined whatever the fleet does."""
     if not (state.city.serves(event.pickup) and state.city.serves(event.dropoff)):
         return "outside_area"
-    return "too_far_ahead" if (event.pickup_at or 0.0) > state.now + _BOOKABLE_S else None
+    if not event.pickup_at:
+        return None
+    if event.pickup_at < min(event.time, state.now) - PAST_PICKUP_S:
+        return "pickup_in_past"
+    if event.pickup_at > state.now + _BOOKABLE_S:
+        return "too_far_ahead"
+    full = event.pickup_at > state.now and len(state.booked.rides) >= state.city.settings.dispatch.max_reservations
+    return "too_many_reservations" if full else None
 
 
-def receive_offer(state: ZoneState, offer: Offer) -> None:
-    request = rides.record_of(state, offer.ride.request)
-    if offer.turn > request.turn and request.state == "elsewhere" and not request.claimed:
-        request.turn = offer.turn
+def receive_transfer(state: ZoneState, transfer: Transfer) -> None:
+    request = _record_as_of(state, transfer.ride.request, transfer.time)
+    if transfer.turn > request.turn and request.state == "elsewhere" and not request.claimed:
+        request.turn = transfer.turn
         request.undergo("requested")
-        state.ask(Offered(request, offer))
+        if state.now - transfer.time > STALE_S and not request.cancelled:
+            rides.defer(state, request, transfer.ride)
+        else:
+            state.ask(Transferred(request, transfer.ride))
+
+
+def receive_bid(state: ZoneState, bid: Bid) -> None:
+    """A bid that comes late, or twice, is ignored."""
+    request = state.store.requests.get(bid.request)
+    if not (request and (bidding := request.bidding) and bid.offered_at == bidding.offered_at):
+        return
+    bidding.awaited = tuple(zone for zone in bidding.awaited if zone != bid.zone)
+    bidding.would_hold |= bid.would_hold
+    if bid.pickup_s is not None and (bidding.best is None or (bid.pickup_s, bid.zone) < bidding.best):
+        bidding.best = bid.pickup_s, bid.zone
+    state.store.requests.put(request.id, request)
+    if not bidding.awaited:
+        state.ask(BiddingClosed(request))
+
+
+def await_backlog(state: ZoneState, now: float) -> None:
+    """After an outage, decide about no open ride before reading what was sent about it meanwhile."""
+    for request in state.store.requests.values():
+        if request.ride or (request.booked and request.due < now + rides.BACKLOG_S):
+            request.bidding, request.deferred, request.due = None, bool(request.ride), now + rides.BACKLOG_S
+            state.put_request(request)
+
+
+def _record_as_of(state: ZoneState, name: str, time: float) -> Request:
+    """A recent message that has the id of a lapsed request is about a new ride."""
+    request = rides.record_of(state, name)
+    is_new = request.lapsed and state.now - time < state.remember_s
+    return Request(name, state.now + state.remember_s) if is_new else request
+
+
+def _look_after_backlog(state: ZoneState, request: Request) -> None:
+    request.due = state.now + rides.BACKLOG_S
+    state.put_request(request)
 
 
 def cancel(state: ZoneState, request_id: str) -> None:
@@ -82,13 +142,18 @@ def fall_due(state: ZoneState, request: Request) -> None:
     if request.booked:
         state.ask(NeedsForethought(request, request.booked))
     elif request.ride is None and state.catching_up:
-        request.due = state.clock.lenient_until  # The backlog of an outage may hold the request again.
+        request.due, request.lapsed = state.clock.lenient_until, request.state != "in_doubt"
         state.put_request(request)
     elif request.state == "in_doubt":
         rides.decline(state, request, request.reason, "no_show" if request.reason == "cancelled" else "no_replacement")
     elif request.ride is None:
         state.store.requests.drop(request.id)
+    elif request.bidding:
+        state.ask(BiddingClosed(request))
     elif state.view.wait_left_s(request.ride) < 0:
-        rides.give_up(state, request, request.ride, request.reason)
+        rides.give_up(state, request, request.ride, "expired" if request.deferred else request.reason)
     else:
+        if request.deferred:
+            request.deferred = False
+            state.put_request(request)
         state.ask(NeedsVehicle(request, request.ride))

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
+from fogfleet.controller.geo import ARRIVED_KM, FASTEST_KMH, Point, crow_km
 from fogfleet.controller.messages import Activity, VehicleStatus
 from fogfleet.controller.state.stored.lives import CHARGING_STATES
 from fogfleet.controller.state.stored.records import Ride, Taken, Vehicle, Watch
@@ -15,6 +15,8 @@ _MOST_DELAY_S = 120.0
 """A report that seems older than this is taken to come from a wrong clock, and to be fresh."""
 _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
+_GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
+"""A wrong place misleads a waiting rider, so it is judged strictly. Otherwise the next report simply corrects it."""
 
 
 class Sighting(Struct, frozen=True, gc=False):
@@ -24,6 +26,26 @@ class Sighting(Struct, frozen=True, gc=False):
     state: Activity
     command: str | None
     station: str | None
+
+
+def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> float | None:
+    """How far a new report is from the vehicle's last place, if no car could have covered that in the time.
+
+    A report is believed if it comes from where the vehicle was sent, or if it confirms the last one that was not.
+    """
+    leg, at = vehicle.leg, Point(report.lat, report.lon)
+    seconds = max(report.time - vehicle.reported_at, now - leg.start_time, 0.0)
+    slack_km = _GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
+    if (km := crow_km(leg.start, at)) <= slack_km + FASTEST_KMH * seconds / 3600:
+        return None
+    rides = vehicle.ride, vehicle.taken and vehicle.taken.ride
+    expected = [leg.end, *(place for ride in rides if ride for place in (ride.pickup, ride.dropoff))]
+    if any(crow_km(place, at) <= slack_km for place in expected):
+        return None
+    if (jump := vehicle.jump) and report.time > jump[1]:
+        reach_km = _GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
+        return None if crow_km(jump[0], at) <= reach_km else km
+    return km
 
 
 def sight(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) -> Sighting | None:

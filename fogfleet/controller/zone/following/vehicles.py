@@ -9,7 +9,7 @@ from fogfleet.controller.state.learned.habits import learn_report_gap, thirst_of
 from fogfleet.controller.state.questions import ChargesUnasked, NeedsJob, Unplugged
 from fogfleet.controller.state.stored.lives import FREE_STATES, VEHICLE_LIFE
 from fogfleet.controller.state.stored.records import Leg, Occasion, Vehicle, Visit, Watch
-from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.acting import jobs, ownership, pickups, recalls
 from fogfleet.controller.zone.following import stays, trips
 from fogfleet.controller.zone.following.overdue import FORGET_AFTER_S
@@ -19,10 +19,14 @@ from fogfleet.controller.zone.following.sightings import (
     WITH_RIDE,
     Sighting,
     has_fetched,
+    impossible_jump_km,
     is_old,
     shows_obedience,
     sight,
 )
+
+_LONGEST_DRIVE_S = 4 * 3600.0
+"""However far a vehicle seems to be from its goal, it may not keep quiet for longer, unless its ride is that long."""
 
 _IDLE_AFTER: dict[str, Occasion] = {
     "on_trip": "dropped_off",
@@ -50,19 +54,8 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 
 
 def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
-    gap_s, known, backlog = report.time - vehicle.reported_at, vehicle.reported_at > 0, state.catching_up
-    if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
-        vehicle.battery_kwh, vehicle.habits.thirst = model.battery_kwh, thirst_of(model, state.city.settings.fleet)
-    if not (seen := sight(vehicle, report, state.now, backlog)):
+    if not (seen := _read(state, vehicle, report)):
         return
-    old = is_old(vehicle, state.now - report.time, gap_s if known else None, backlog, state.silent_after_s)
-    if old != vehicle.doubted:
-        vehicle.doubted = old
-        if known:
-            vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
-            state.put_vehicle(vehicle)
-    if vehicle.state == "on_trip":
-        learn_report_gap(vehicle.habits, gap_s, state.silent_after_s)
     if vehicle.taken and has_fetched(vehicle, vehicle.taken, seen):
         recalls.give_back(state, vehicle, vehicle.taken)
 
@@ -83,6 +76,36 @@ def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
         _sign_off(state, vehicle, seen)
     else:
         _travel(state, vehicle, seen)
+
+
+def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Sighting | None:
+    """Note what a report says of the vehicle itself. None if it is a repeat, was overtaken, or is not believed."""
+    gap_s, known, backlog = report.time - vehicle.reported_at, vehicle.reported_at > 0, state.catching_up
+    if known and gap_s >= 0 and (jump_km := impossible_jump_km(vehicle, report, state.now)):
+        if report.state != "offline":
+            _doubt_place(state, vehicle, report, jump_km)
+            return None
+        report = replace(report, lat=vehicle.leg.start.lat, lon=vehicle.leg.start.lon)  # No later report will come.
+    if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
+        vehicle.battery_kwh, vehicle.habits.thirst = model.battery_kwh, thirst_of(model, state.city.settings.fleet)
+    if not (seen := sight(vehicle, report, state.now, backlog)):
+        return None
+    vehicle.jump = None
+    old = is_old(vehicle, state.now - report.time, gap_s if known else None, backlog, state.silent_after_s)
+    if old != vehicle.doubted:
+        vehicle.doubted = old
+        if known:
+            vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
+            state.put_vehicle(vehicle)
+    if vehicle.state == "on_trip":
+        learn_report_gap(vehicle.habits, gap_s, state.silent_after_s)
+    return seen
+
+
+def _doubt_place(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump_km: float) -> None:
+    vehicle.jump = Point(report.lat, report.lon), report.time
+    state.put_deadline(vehicle)
+    state.reject(report, f"the vehicle can't have moved {jump_km:,.0f} km yet; a second report from there is believed")
 
 
 def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
@@ -223,8 +246,13 @@ def _travel(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> None:
         recalls.take_back(state, vehicle, "refused", lack)
     vehicle.undergo(seen.state)
     _expect_rest_of_drive(state, vehicle, seen)
-    if vehicle.state == "to_pickup" and vehicle.watch:
-        pickups.expect_arrival(state, vehicle, vehicle.watch)
+    if vehicle.state == "to_pickup" and vehicle.ride and vehicle.watch:
+        arrival = seen.time + vehicle.leg.end_time - state.now
+        if arrival > pickups.last_chance(state, vehicle.ride) and not vehicle.watch.there_at:
+            recalls.take_back(state, vehicle, "refused", "too_far")
+        else:
+            outdated = state.catching_up and state.now - seen.time > STALE_S
+            pickups.expect_arrival(state, vehicle, vehicle.watch, tell_rider=not outdated)
     ownership.settle(state, vehicle)
 
 
@@ -234,7 +262,8 @@ def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, seen: Sighting) ->
     km, usual_s = state.city.travel.route(seen.at, goal, now, True)
     seconds = travel.ride_s(usual_s) if vehicle.state == "on_trip" else usual_s * travel.pickups.pace
     vehicle.leg = Leg(seen.at, goal, seen.kwh, seen.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds)
-    vehicle.silent_at = now + (seconds if seconds > usual_s else usual_s) + state.silent_after_s
+    longest_s = max(_LONGEST_DRIVE_S, 2 * vehicle.ride.seconds) if vehicle.ride else _LONGEST_DRIVE_S
+    vehicle.silent_at = now + min(max(seconds, usual_s), longest_s) + state.silent_after_s
 
 
 def _goal(state: ZoneState, vehicle: Vehicle, seen: Sighting) -> Point:

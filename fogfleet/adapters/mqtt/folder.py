@@ -1,0 +1,131 @@
+"""The stores of several zones in one folder: opened together, read at one moment, and replaced."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from fogfleet.adapters.mqtt.store import (
+    ZoneStore,
+    is_busy,
+    lock_store,
+    open_locked,
+    open_store,
+    store_in_use,
+    store_path,
+    unusable,
+    without_its_log,
+)
+from fogfleet.adapters.mqtt.topics import MAIL
+from fogfleet.errors import InputError
+
+_UNFINISHED = "unfinished"
+
+
+class Contents(NamedTuple):
+    records: dict[str, bytes]
+    letters: list[bytes]
+    """Those in its outbox, in order."""
+
+
+def zones_in(folder: Path) -> list[int]:
+    names = (path.stem.removeprefix("zone-") for path in folder.glob("zone-*.sqlite"))
+    return sorted(int(name) for name in names if name.isdecimal())
+
+
+@contextmanager
+def open_stores(folder: Path, zones: Sequence[int]) -> Iterator[dict[int, ZoneStore]]:
+    _refuse_if_unfinished(folder)
+    with ExitStack() as stack:
+        yield {zone: stack.enter_context(open_store(folder, zone)) for zone in zones}
+
+
+@contextmanager
+def replace_stores(folder: Path, zone_count: int) -> Iterator[list[ZoneStore]]:
+    """Empty stores in place of all that are there, in whatever state those are. None of them may be in use."""
+    with ExitStack() as stack:
+        zones = sorted({*zones_in(folder), *range(zone_count)})
+        for zone in zones:
+            stack.enter_context(lock_store(folder, zone))
+        names = {zone: _name_of(store_path(folder, zone), zone) for zone in zones}
+        stack.enter_context(rewriting(folder))
+        for zone in zones:
+            for suffix in ("-wal", "-shm", "-journal", ""):
+                Path(f"{store_path(folder, zone)}{suffix}").unlink(missing_ok=True)
+        yield [stack.enter_context(open_locked(folder, zone, names[zone])) for zone in range(zone_count)]
+
+
+@contextmanager
+def rewriting(folder: Path) -> Iterator[None]:
+    """Stores are written one after another. If that is interrupted, a marker keeps zones from starting on the mix."""
+    (folder / _UNFINISHED).write_text("`fogfleet state restore` or `rezone` has not finished with this folder.\n")
+    yield
+    (folder / _UNFINISHED).unlink()
+
+
+def read_stores(folder: Path) -> dict[int, Contents]:
+    """All stores as they were at one moment, whether or not processes serve them. Writers wait a few milliseconds."""
+    _refuse_if_unfinished(folder)
+    paths = {zone: store_path(folder, zone) for zone in zones_in(folder)}
+    with ExitStack() as stack:
+        readers = {zone: stack.enter_context(_reader(path)) for zone, path in paths.items()}
+        with ExitStack() as writers:
+            for zone, path in paths.items():
+                with _explained(path):
+                    writers.enter_context(closing(_connect(path))).execute("BEGIN IMMEDIATE")
+                    readers[zone].execute("BEGIN")
+                    readers[zone].execute("SELECT * FROM identity").fetchall()
+        return {zone: _contents(readers[zone], path) for zone, path in paths.items()}
+
+
+def _refuse_if_unfinished(folder: Path) -> None:
+    if (folder / _UNFINISHED).exists():
+        raise InputError(
+            f"--state-dir {folder}: a restore or a rezone was interrupted, so its stores don't fit together. Run "
+            "`fogfleet state restore` with your backup, and the settings that it was made under."
+        )
+
+
+@contextmanager
+def _reader(path: Path) -> Iterator[sqlite3.Connection]:
+    has_log = Path(f"{path}-wal").exists()
+    with ExitStack() as stack:
+        with _explained(path):
+            database = stack.enter_context(closing(_connect(path)))
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_schema")}
+            marked = "progress" in tables and database.execute("SELECT has_log FROM progress").fetchall()[0][0]
+        if not has_log and (marked or not tables):
+            raise without_its_log(path)
+        yield database
+
+
+def _contents(database: sqlite3.Connection, path: Path) -> Contents:
+    with _explained(path):
+        letters = database.execute("SELECT payload FROM outbox WHERE topic LIKE ? ORDER BY number", [f"{MAIL}/%"])
+        return Contents(dict(database.execute("SELECT key, value FROM records")), [row[0] for row in letters])
+
+
+def _name_of(path: Path, zone: int) -> str | None:
+    """A new store keeps the old one's name if that can be read, since the broker knows the zone's store by it."""
+    try:
+        with closing(_connect(path)) as database:
+            return next((str(name) for (name,) in database.execute("SELECT name FROM identity")), None)
+    except sqlite3.Error as error:
+        if is_busy(error):
+            raise store_in_use(path, zone) from None
+        return None
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if is_busy(error):
+            raise InputError(f"{path} is held by a release that lets nobody read it. Stop that first.") from None
+        raise unusable(path, error) from None

@@ -1,0 +1,21 @@
+"""Events that come from Python have passed no decoder, so they may hold numbers that JSON can't."""
+
+from math import isfinite
+
+from msgspec.structs import astuple
+
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import Event, VehicleStatus
+
+
+def non_finite_field(event: Event) -> str | None:
+    """The name of the first field that holds a NaN or an infinity."""
+    if type(event) is VehicleStatus and isfinite(
+        event.time + event.lat + event.lon + event.soc + (event.battery_kwh or 0) + (event.seats or 0)
+    ):
+        return None
+    for name, value in zip(event.__struct_fields__, astuple(event), strict=True):
+        number = value.lat + value.lon if type(value) is Point else value
+        if hasattr(number, "__float__") and not isfinite(number):
+            return name
+    return None
