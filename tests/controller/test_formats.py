@@ -98,7 +98,7 @@ def test_a_jump_that_awaits_confirmation_opens_too(version):
 
 def test_an_offer_that_an_earlier_release_left_in_the_mail_is_answered():
     town = opened(4)
-    ride = ["old", town.now, {"lat": 0, "lon": km(9).lon}, {"lat": 0, "lon": km(8).lon}, 1, 60, 0.4]
+    ride = ["offered", town.now, {"lat": 0, "lon": km(9).lon}, {"lat": 0, "lon": km(8).lon}, 1, 60, 0.4]
     offer = {"type": "offer", "ride": ride, "turn": 1, "route": [0], "beat_s": 300.0, "hope": False}
     town.send(msgspec.convert(offer, Mail), zone=1), town.wait(0.25)
-    assert [serve.vehicle for serve in town.answers("old")] == ["idle"]
+    assert [serve.vehicle for serve in town.answers("offered")] == ["idle"]

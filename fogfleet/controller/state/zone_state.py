@@ -32,7 +32,7 @@ from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey
 from fogfleet.controller.state.stored.shelves import Store
 from fogfleet.controller.state.view import InRounds, ZoneView
 
-STALE_S = 10.0
+STALE_S = 2.0
 """A message that is this old has waited in a backlog, and later ones about the same ride may follow it."""
 ETA_STEP_S = 60.0
 """A rider hears of it when their ETA moves by this much."""

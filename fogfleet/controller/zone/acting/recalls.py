@@ -100,7 +100,7 @@ def _part(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: st
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
-    if reason == "silent" or detail in ("stalled", "astray", "reassigned"):  # It may never hear the withdrawal.
+    if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):  # It may never hear the withdrawal.
         _remember(vehicle)
     jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
     state.put_vehicle(vehicle)

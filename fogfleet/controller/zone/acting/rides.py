@@ -6,8 +6,8 @@ from fogfleet.controller.state.stored.records import Request, Ride, Story, Vehic
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.acting.objections import passed_over
 
-BACKLOG_S = 3.0
-"""The time that is allowed for reading what follows a ride in a backlog."""
+_READ_SPEED, _LEAST_READ_S, _MOST_READ_S = 10, 1.0, 5.0
+"""A backlog is taken to be read this many times as fast as it was written, within these bounds."""
 UNANSWERED = ("scheduled", "searching", "in_doubt")
 
 
@@ -50,9 +50,10 @@ def let_go(state: ZoneState, request: Request) -> None:
     state.put_request(request)
 
 
-def defer(state: ZoneState, request: Request, ride: Ride) -> None:
-    """Send no vehicle until the rest of a backlog has been read."""
-    request.ride, request.bidding, request.deferred, request.due = ride, None, True, state.now + BACKLOG_S
+def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, backlog_s: float) -> None:
+    """Decide nothing about a ride, or without `ride` about a reservation, until so much backlog has been read."""
+    request.ride, request.bidding, request.deferred = ride, None, ride is not None
+    request.due = now + min(max(_LEAST_READ_S, backlog_s / _READ_SPEED), _MOST_READ_S)
     state.put_request(request)
 
 

@@ -24,7 +24,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
         request.booked = ride
         rides.tell(state, request, eta=ride.pickup_at)
         if from_backlog:
-            _look_after_backlog(state, request)
+            rides.defer(state, request, None, state.now, state.now - event.time)
         else:
             state.ask(NeedsForethought(request, ride))
         return
@@ -37,7 +37,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     else:
         rides.count(state, ride)
         if from_backlog:
-            rides.defer(state, request, ride)
+            rides.defer(state, request, ride, state.now, state.now - event.time)
         else:
             state.ask(NeedsVehicle(request, ride))
 
@@ -83,7 +83,7 @@ def receive_transfer(state: ZoneState, transfer: Transfer) -> None:
         request.turn = transfer.turn
         request.undergo("requested")
         if state.now - transfer.time > STALE_S and not request.cancelled:
-            rides.defer(state, request, transfer.ride)
+            rides.defer(state, request, transfer.ride, state.now, state.now - transfer.time)
         else:
             state.ask(Transferred(request, transfer.ride))
 
@@ -105,9 +105,8 @@ def receive_bid(state: ZoneState, bid: Bid) -> None:
 def await_backlog(state: ZoneState, now: float) -> None:
     """After an outage, decide about no open ride before reading what was sent about it meanwhile."""
     for request in state.store.requests.values():
-        if request.ride or (request.booked and request.due < now + rides.BACKLOG_S):
-            request.bidding, request.deferred, request.due = None, bool(request.ride), now + rides.BACKLOG_S
-            state.put_request(request)
+        if request.ride or (request.booked and request.due <= now):
+            rides.defer(state, request, request.ride, now, now - state.now)
 
 
 def _record_as_of(state: ZoneState, name: str, time: float) -> Request:
@@ -115,11 +114,6 @@ def _record_as_of(state: ZoneState, name: str, time: float) -> Request:
     request = rides.record_of(state, name)
     is_new = request.lapsed and state.now - time < state.remember_s
     return Request(name, state.now + state.remember_s) if is_new else request
-
-
-def _look_after_backlog(state: ZoneState, request: Request) -> None:
-    request.due = state.now + rides.BACKLOG_S
-    state.put_request(request)
 
 
 def cancel(state: ZoneState, request_id: str) -> None:
