@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from inspect import getdoc
+from math import inf
 from types import NoneType
 from typing import Any
 
@@ -37,13 +38,29 @@ def describe(routes: Sequence[Route], needs_token: bool) -> _Json:
     paths: dict[str, _Json] = {}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schema_of)
-    return {
+    document = {
         "openapi": "3.1.0",
         "info": {"title": "fogfleet", "version": version("fogfleet"), "description": "Times are Unix seconds."},
         "paths": paths,
         "components": {"schemas": schemas, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}] if needs_token else [],
     }
+    _add_formats(document)
+    return document
+
+
+def _add_formats(node: object) -> None:
+    """Give every number its width. Generators otherwise pick 32 bits, which hold a Unix time in steps of 128 s."""
+    if isinstance(node, dict):
+        if node.get("type") == "number":
+            node["format"] = "double"
+        elif node.get("type") == "integer":
+            fits_32_bits = node.get("minimum", -inf) >= -(2**31) and node.get("maximum", inf) < 2**31
+            node["format"] = "int32" if fits_32_bits else "int64"
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            _add_formats(child)
 
 
 def _has_schema(name: str, kind: Any) -> bool:

@@ -1,10 +1,24 @@
-"""schemathesis holds the server to its own OpenAPI file."""
+"""The OpenAPI file, to which schemathesis holds the server."""
 
+import json
 import subprocess
 import sys
 from pathlib import Path
 
+from fogfleet.adapters.http.openapi import describe
+from fogfleet.adapters.http.routes import ROUTES
 from tests.adapters.http.client import Client
+
+
+def test_every_number_has_a_format_that_holds_its_values():
+    objects = []
+    text = json.dumps(document := describe(ROUTES, True))
+    json.loads(text, object_hook=lambda found: objects.append(found) or found)
+    formats = {(found["type"], found.get("format")) for found in objects if found.get("type") in ("number", "integer")}
+    assert formats == {("number", "double"), ("integer", "int32"), ("integer", "int64")}
+    schemas = document["components"]["schemas"]
+    assert schemas["Trip"]["properties"]["passengers"]["format"] == "int32"  # It is from 1 to 100.
+    assert schemas["Status"]["properties"]["zones"]["format"] == "int64"  # It has no stated bound.
 
 
 def test_generated_calls_find_no_fault_and_no_departure(serve, town):
