@@ -1,17 +1,15 @@
 """The HTTP endpoints: /metrics, /healthz and /readyz."""
 
-import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from socketserver import ThreadingTCPServer
 from threading import Thread
 from time import monotonic
 
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import generate_latest
 
 from fogfleet.adapters.monitoring.metrics import Metrics
+from fogfleet.adapters.monitoring.server import PageServer
 from fogfleet.errors import InputError
 
 _STUCK_AFTER_S = 60.0
@@ -42,13 +40,13 @@ class Monitor:
 
 
 @contextmanager
-def monitoring(listen: str | None) -> Iterator[Monitor]:
+def monitoring(listen: str | None, timeout_s: float = 10.0) -> Iterator[Monitor]:
     """Serve the endpoints at `HOST:PORT`, on loopback given only a port, and not at all given nothing."""
     monitor = Monitor()
     if listen is None:
         yield monitor
         return
-    with _bind(listen, monitor) as server:
+    with _bind(listen, monitor, timeout_s) as server:
         Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
         try:
             yield monitor
@@ -66,31 +64,9 @@ def host_and_port(option: str, listen: str, usual_port: int) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-def _bind(listen: str, monitor: Monitor) -> ThreadingTCPServer:
+def _bind(listen: str, monitor: Monitor, timeout_s: float) -> PageServer:
     host, port = host_and_port("--metrics", listen, 9464)
-
-    class Pages(BaseHTTPRequestHandler):
-        timeout = 10
-
-        def do_GET(self) -> None:
-            status, body = monitor.page(self.path.partition("?")[0])
-            self.send_response(status)
-            self.send_header("Content-Type", CONTENT_TYPE_LATEST)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *_: object) -> None:
-            """A line for every probe would bury the log."""
-
-    class Server(ThreadingTCPServer):
-        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        allow_reuse_address = daemon_threads = True
-
-        def handle_error(self, *_: object) -> None:
-            """A client that hangs up is no fault of ours."""
-
     try:
-        return Server((host, port), Pages)
+        return PageServer(host, port, monitor.page, timeout_s)
     except OSError as error:
         raise InputError(f"--metrics {listen}: can't listen there: {error.strerror}.") from None
