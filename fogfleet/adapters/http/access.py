@@ -32,6 +32,8 @@ class Caller:
     name: str
     rate: float
     digest: bytes = b""
+    is_revoked: bool = False
+    """A reload has removed the token, or given it another role."""
     _busy_until: float = 0.0
 
     def spend(self) -> None:
@@ -51,12 +53,25 @@ class Access:
     """Without a tokens file, whoever is on this machine may do anything."""
 
     def __init__(self, tokens: Path | None, rate: float) -> None:
+        self._tokens, self._rate = tokens, rate
         self._callers = None if tokens is None else _read_tokens(tokens, rate)
         self._local = Caller(None, "local", rate)
 
     @property
     def is_open(self) -> bool:
         return self._callers is None
+
+    def reload(self) -> None:
+        """Read the tokens file again. A token that keeps its role keeps its event streams and what it has spent."""
+        if self._tokens is None or self._callers is None:
+            return
+        callers = _read_tokens(self._tokens, self._rate)
+        for digest, old in self._callers.items():
+            if (new := callers.get(digest)) and new.role == old.role:
+                old.name, callers[digest] = new.name, old
+            else:
+                old.is_revoked = True
+        self._callers = callers
 
     def identify(self, headers: Mapping[str, str]) -> Caller:
         """Only digests are looked up and compared, so the time taken says nothing about any token."""

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from fogfleet.adapters.desk.dealings import Desk
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
-from fogfleet.adapters.http.events import Broadcast
+from fogfleet.adapters.http.events import Broadcast, EventStream
 from fogfleet.adapters.http.openapi import describe
 from fogfleet.adapters.http.problems import RefusalError
 from fogfleet.adapters.http.routes import ROUTES
@@ -28,7 +28,14 @@ _ALWAYS = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosnif
 
 def make_app(desk: Desk, broadcast: Broadcast, access: Access, console: Console, metrics: Metrics) -> ASGIApp:
     def calling(route: Route) -> _Answer:
-        return lambda request: route.answer(request, Call(desk, broadcast, access.identify(request.headers)))
+        async def answer(request: Request) -> Response:
+            caller = access.identify(request.headers)
+            response = await route.answer(request, Call(desk, broadcast, caller))
+            if isinstance(response, EventStream):
+                response.caller = caller
+            return response
+
+        return answer
 
     def fixed(response: Callable[[], Response]) -> _Answer:
         async def answer(request: Request) -> Response:
@@ -49,6 +56,9 @@ def make_app(desk: Desk, broadcast: Broadcast, access: Access, console: Console,
     answers["/console/backdrop"]["GET"] = backdrop
     for path, file in console.files().items():
         answers[path]["GET"] = fixed(file)
+    for methods in answers.values():
+        if "GET" in methods:
+            methods["HEAD"] = methods["GET"]  # The server leaves out the body.
     paths = [Path(path, _Endpoint(path, methods, metrics)) for path, methods in answers.items()]
     return Router(paths, redirect_slashes=False, default=_Endpoint("unknown", {}, metrics))
 

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import suppress
 from itertools import count
 
 import msgspec
@@ -13,6 +12,8 @@ from fogfleet.adapters.desk.connection import UnavailableError
 from fogfleet.adapters.desk.dealings import Desk
 from fogfleet.adapters.desk.picture import Changes
 from fogfleet.adapters.http import resources
+from fogfleet.adapters.http.access import Caller
+from fogfleet.adapters.http.protocol import ABORT
 from fogfleet.adapters.monitoring.metrics import Metrics
 
 MOST_READERS = 100
@@ -25,14 +26,14 @@ _encode = msgspec.json.Encoder().encode
 
 class Broadcast:
     def __init__(self, desk: Desk, metrics: Metrics) -> None:
-        self.readers: set[_Stream] = set()
+        self.readers: set[EventStream] = set()
         self._desk, self.on_cut_off = desk, metrics.readers_cut_off.inc
         metrics.event_readers.set_function(lambda: len(self.readers))
 
     def stream(self, only_updates: bool) -> Response:
         if len(self.readers) >= MOST_READERS:
             raise UnavailableError(f"{MOST_READERS} readers are already listening.")
-        return _Stream(self, only_updates, self._status())
+        return EventStream(self, only_updates, self._status())
 
     async def run(self) -> None:
         picture = self._desk.picture
@@ -62,25 +63,33 @@ class Broadcast:
         return _event("status", resources.status(self._desk.picture, self._desk.now()))
 
 
-class _Stream(Response):
+class EventStream(Response):
+    """The response to one reader. It ends when the reader hangs up, falls behind, or has its token revoked."""
+
     def __init__(self, broadcast: Broadcast, only_updates: bool, first: bytes) -> None:
         self.status_code, self.media_type = 200, "text/event-stream"
         self.init_headers({"X-Accel-Buffering": "no"})
         self.only_updates, self.ended = only_updates, asyncio.Event()
-        self._broadcast = broadcast
+        self.caller: Caller | None = None
+        self._broadcast, self._is_cut_off = broadcast, False
         self._chunks, self._behind = asyncio.Queue[bytes](), 0
         self.add(first)
 
     def add(self, chunk: bytes) -> None:
-        if self._behind > MOST_BEHIND_BYTES:
+        if self.caller and self.caller.is_revoked:
+            self.ended.set()
+        elif self._behind > MOST_BEHIND_BYTES:
             self._cut_off()
         elif chunk:
             self._behind += len(chunk)
             self._chunks.put_nowait(chunk)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        self._broadcast.readers.add(self)
         await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        if scope["method"] == "HEAD":
+            await send({"type": "http.response.body", "body": b""})
+            return
+        self._broadcast.readers.add(self)
         jobs = [asyncio.create_task(self._write(send)), asyncio.create_task(self._await_hang_up(receive))]
         try:
             await self.ended.wait()
@@ -88,9 +97,9 @@ class _Stream(Response):
             self._broadcast.readers.discard(self)
             for job in jobs:
                 job.cancel()
-        with suppress(TimeoutError):  # If the response is left unfinished, the server closes the connection.
-            async with asyncio.timeout(0.1):
-                await send({"type": "http.response.body", "body": b""})
+        if (self._is_cut_off or not await _finish(send)) and (abort := scope.get(ABORT)):
+            abort()  # An orderly close would wait for the reader to take what is already buffered.
+            await self._await_hang_up(receive)
 
     async def _write(self, send: Send) -> None:
         try:
@@ -109,8 +118,19 @@ class _Stream(Response):
 
     def _cut_off(self) -> None:
         if not self.ended.is_set():
+            self._is_cut_off = True
             self._broadcast.on_cut_off()
             self.ended.set()
+
+
+async def _finish(send: Send) -> bool:
+    """End a response in good order, and return whether the reader had room for that."""
+    try:
+        async with asyncio.timeout(0.1):
+            await send({"type": "http.response.body", "body": b""})
+    except TimeoutError:
+        return False
+    return True
 
 
 def _list(kind: str, changed: Collection[str], known: Mapping[str, object], item: Callable[[str], object]) -> bytes:

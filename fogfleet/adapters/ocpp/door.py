@@ -21,7 +21,8 @@ from websockets.typing import Subprotocol
 
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.http.access import is_loopback
-from fogfleet.adapters.http.server import bound, tls_context
+from fogfleet.adapters.http.server import bound
+from fogfleet.adapters.http.tls import tls_context
 from fogfleet.adapters.monitoring.endpoints import host_and_port
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
@@ -38,6 +39,14 @@ _VERSIONS: dict[Subprotocol, type[Link201 | Link16]] = {
 }
 _PATH = "/ocpp/"
 _MOST_BYTES = 1 << 18
+_MOST_UNSENT_BYTES = 1 << 20
+
+
+class _Connection(ServerConnection):
+    def pause_writing(self) -> None:
+        """Drop a charger that has stopped reading. The keepalive would not: its ping waits behind the unsent data."""
+        super().pause_writing()
+        self.loop.call_soon(self.transport.abort)
 
 
 class Door:
@@ -55,22 +64,35 @@ class Door:
             raise InputError(
                 f"{option} {listen}: beyond loopback, anyone could pose as a charger. Pass --passwords FILE."
             )
+        self._passwords_file, self._chargers = passwords, chargers
         self._passwords = _read_passwords(passwords, chargers) if passwords else None
-        self._tls, self._socket = tls_context(certificate, key), bound(option, listen, host, port)
+        self.tls, self._socket = tls_context(certificate, key), bound(option, listen, host, port)
         self._url = f"ws{'s' if certificate else ''}://{authority(host, port)}{_PATH}CHARGER"
         self._is_exposed = not (certificate or is_loopback(host))
         self._connections: dict[str, ServerConnection] = {}
 
-    async def serve(self, chargers: Mapping[str, Charger], metrics: Metrics) -> None:
+    def reload_passwords(self) -> None:
+        """Read the passwords file again, and disconnect each charger whose password was removed or changed."""
+        if self._passwords_file is None:
+            return
+        self._passwords = _read_passwords(self._passwords_file, self._chargers)
+        for name, connection in self._connections.items():
+            if connection.request and not self._is_logged_in(connection.request):
+                log.warning("disconnected a charger", charger=name, cause="its password was removed or changed")
+                connection.transport.abort()
+
+    async def serve(self, chargers: Mapping[str, Charger], metrics: Metrics, timeout_s: float = 10.0) -> None:
+        """Serve until cancelled. A charger has `timeout_s` for the TLS handshake, and as long again to log in."""
         messages.ASYNC_VALIDATION = False  # A thread for each check costs more than the check.
         for library in ("ocpp", "websockets"):  # They log whole messages, with drivers' tags in them.
             logging.getLogger(library).setLevel(logging.CRITICAL)
         if self._is_exposed:
             log.warning("chargers' passwords travel unencrypted, unless a proxy in front ends TLS")
         async with serve(
-            partial(self._attend, chargers), sock=self._socket, ssl=self._tls, subprotocols=list(_VERSIONS),
+            partial(self._attend, chargers), sock=self._socket, ssl=self.tls, subprotocols=list(_VERSIONS),
             process_request=partial(self._check, chargers, metrics), max_size=_MOST_BYTES, server_header=None,
-            compression=None, close_timeout=1, backlog=1024,
+            compression=None, close_timeout=1, backlog=1024, open_timeout=timeout_s, create_connection=_Connection,
+            write_limit=_MOST_UNSENT_BYTES,
         ):  # fmt: skip
             log.info("listening", chargers=self._url)
             await asyncio.Future()
@@ -87,7 +109,7 @@ class Door:
             response = connection.respond(
                 HTTPStatus.FORBIDDEN if from_a_page else HTTPStatus.NOT_FOUND, "Unknown charger.\n"
             )
-        elif hmac.compare_digest(_digest(_login(request)), self._passwords.get(name, b"")) and name in chargers:
+        elif self._is_logged_in(request) and name in chargers:
             return None
         else:
             response = connection.respond(HTTPStatus.UNAUTHORIZED, "Unknown charger, or a wrong password.\n")
@@ -100,10 +122,17 @@ class Door:
         )
         return response
 
+    def _is_logged_in(self, request: Request) -> bool:
+        if self._passwords is None:
+            return True
+        return hmac.compare_digest(_digest(_login(request)), self._passwords.get(_name(request), b""))
+
     async def _attend(self, chargers: Mapping[str, Charger], connection: ServerConnection) -> None:
         """A charger that connects again takes the place of its old connection."""
         assert connection.request
         assert connection.subprotocol
+        if not self._is_logged_in(connection.request):  # The passwords were reloaded during its handshake.
+            return
         charger = chargers[_name(connection.request)]
         if old := self._connections.get(charger.id):
             old.transport.abort()
@@ -137,14 +166,18 @@ def _digest(login: bytes) -> bytes:
 
 
 def _read_passwords(path: Path, chargers: Collection[str]) -> dict[str, bytes]:
-    """No error repeats what may be a password."""
+    """Read the digest of each charger's login. No error repeats what may be a password.
+
+    Removing a line locks that charger out. It is no error, or a restart would refuse a file that a reload accepted.
+    """
     found: dict[str, bytes] = {}
     for number, line in entries(path):
         if len(words := line.split()) != 2 or words[0] in found:
             raise InputError(f"{path}, line {number}: expected CHARGER PASSWORD, once for each charger.")
         found[words[0]] = _digest(":".join(words).encode())
     if lacking := sorted(set(chargers) - found.keys()):
-        raise InputError(
-            f"{path} has no password for {len(lacking):,} of the stations' chargers, such as {lacking[0]}."
-        )
+        cause = f"{path} has no password for {len(lacking):,} of the stations' chargers, such as {lacking[0]}."
+        if len(lacking) == len(chargers):
+            raise InputError(cause)
+        log.warning("some chargers cannot log in", cause=cause)
     return found
