@@ -16,6 +16,7 @@ from fogfleet.cli.replay import replay
 from fogfleet.cli.route import route
 from fogfleet.cli.run import run
 from fogfleet.cli.serve import serve
+from fogfleet.cli.startup import require_posix
 from fogfleet.cli.state import state
 from fogfleet.cli.warm_up import warm_up
 from fogfleet.collector import collect_seldom
@@ -35,7 +36,7 @@ for command in (replay, compare, inspect, route, bill, init, serve, run):
 app.add_typer(plan, name="plan")
 app.command()(chargers)
 app.command()(bridge)
-app.add_typer(state, name="state")
+app.add_typer(state, name="state", callback=lambda: require_posix("state"))
 app.command()(warm_up)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from fogfleet.cli.options import Listen
+from fogfleet.cli.startup import start_service
 
 
 def bridge(
@@ -13,11 +14,7 @@ def bridge(
     listen: Listen = None,
 ) -> None:
     """Connect vehicles on MQTT to zones on Kafka."""
-    from fogfleet.adapters.hosting.signals import exit_on_sigterm
-    from fogfleet.adapters.monitoring.logs import start_logging
-
-    exit_on_sigterm()
-    start_logging()
+    start_service("bridge")
 
     from fogfleet.adapters.bridge import run_bridge
 

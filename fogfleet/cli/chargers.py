@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from fogfleet.cli.options import Config, Listen, Overrides
+from fogfleet.cli.startup import start_service
 
 if TYPE_CHECKING:
     from fogfleet.adapters.ocpp.door import Door
@@ -30,11 +31,7 @@ def chargers(
     metrics: Listen = None,
 ) -> None:
     """Control real chargers over OCPP 1.6J and 2.0.1."""
-    from fogfleet.adapters.hosting.signals import exit_on_sigterm
-    from fogfleet.adapters.monitoring.logs import start_logging
-
-    exit_on_sigterm()
-    start_logging()
+    start_service("chargers")
 
     from fogfleet.adapters.ocpp.service import run_gateway
     from fogfleet.adapters.protocol.address import parse_address
@@ -44,8 +41,11 @@ def chargers(
     run_gateway(address, *open_door(settings, "--listen", listen, passwords, tls_cert, tls_key), metrics)
 
 
-def open_door(settings: "Settings", option: str, listen: str, *files: Path | None) -> tuple["City", "Door"]:
+def open_door(
+    settings: "Settings", option: str, listen: str, passwords: Path | None, certificate: Path | None, key: Path | None
+) -> tuple["City", "Door"]:
     """The city has only its stations and zones, so that the files of the other settings need not be at hand."""
+    from fogfleet.adapters.hosting.reloading import register_reload
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.ocpp.door import Door
     from fogfleet.adapters.ocpp.gateway import outlets_of
@@ -53,4 +53,9 @@ def open_door(settings: "Settings", option: str, listen: str, *files: Path | Non
     from fogfleet.readers.inputs import load_stations
 
     city = City(settings, load_stations(settings, log.info))
-    return city, Door(option, listen, {charger for charger, _ in outlets_of(city)}, *files)
+    door = Door(option, listen, {charger for charger, _ in outlets_of(city)}, passwords, certificate, key)
+    if passwords:
+        register_reload("charger passwords", door.reload_passwords)
+    if door.tls:
+        register_reload("OCPP certificate", door.tls.reload)
+    return city, door

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.cli.startup import start_service
 
 if TYPE_CHECKING:
     from fogfleet.controller.city import City
@@ -47,11 +48,7 @@ def run(
     ] = None,
 ) -> None:
     """Serve as the controller of a fleet."""
-    from fogfleet.adapters.hosting.signals import exit_on_sigterm
-    from fogfleet.adapters.monitoring.logs import start_logging
-
-    exit_on_sigterm()
-    start_logging()
+    start_service("run")
 
     from fogfleet.adapters.hosting.host import Charter
     from fogfleet.adapters.live import serve

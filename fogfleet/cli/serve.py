@@ -8,6 +8,7 @@ from typer import Option
 
 from fogfleet.cli.chargers import Passwords, TlsCert, TlsKey, open_door
 from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.cli.startup import start_service
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,9 +49,6 @@ def serve(
     listen: Listen = None,
 ) -> None:
     """Serve the HTTP API and the dispatcher's console."""
-    from fogfleet.adapters.hosting.signals import exit_on_sigterm
-    from fogfleet.adapters.monitoring.logs import log, start_logging
-
     if via and (demo or state_dir or policy):
         raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
     if (speed and not demo) or (demo and state_dir):
@@ -59,13 +57,14 @@ def serve(
         raise InputError(
             "The demo's chargers are simulated, so it takes no --ocpp." if ocpp else "--passwords needs --ocpp."
         )
-    exit_on_sigterm()
-    start_logging()
+    start_service("serve")
 
     from fogfleet.adapters.hosting.host import Charter
+    from fogfleet.adapters.hosting.reloading import register_reload
     from fogfleet.adapters.http.access import Access
     from fogfleet.adapters.http.server import Listener
     from fogfleet.adapters.http.service import Front, serve_alone, serve_via
+    from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.address import parse_address
     from fogfleet.controller.policies import make_policy
     from fogfleet.readers.inputs import load_city
@@ -79,6 +78,10 @@ def serve(
 
         gateway = partial(attend_chargers, *open_door(settings, "--ocpp", ocpp, passwords, tls_cert, tls_key))
     front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
+    if tokens:
+        register_reload("tokens", access.reload)
+    if front.listener.tls:
+        register_reload("HTTP certificate", front.listener.tls.reload)
     if demo:
         _serve_demo(settings, speed or _DEMO_SPEED, front)
     elif via:

@@ -8,6 +8,8 @@ from random import uniform
 from time import monotonic
 from typing import Any
 
+from fogfleet.adapters.hosting.reloading import reload_all
+from fogfleet.adapters.hosting.signals import on_sighup
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
 
@@ -76,10 +78,10 @@ async def together(*jobs: Coroutine[Any, Any, None]) -> None:
 
 
 def run_until_signalled(job: Callable[[], Coroutine[Any, Any, None]], monitor: Monitor) -> None:
-    """SIGTERM and SIGINT cancel the job, which drains, and are no error."""
+    """SIGTERM and SIGINT cancel the job, which drains, and are no error. SIGHUP runs the registered reloads."""
 
     async def main() -> None:
-        work = asyncio.create_task(job())
+        loop, work = asyncio.get_running_loop(), asyncio.create_task(job())
 
         def stop() -> None:
             if not work.cancelling():
@@ -88,10 +90,11 @@ def run_until_signalled(job: Callable[[], Coroutine[Any, Any, None]], monitor: M
                 work.cancel()
 
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, stop)
-        while not work.done():
-            monitor.beat()
-            await asyncio.wait([work], timeout=1)
+            loop.add_signal_handler(number, stop)
+        with on_sighup(lambda: loop.call_soon_threadsafe(reload_all)):
+            while not work.done():
+                monitor.beat()
+                await asyncio.wait([work], timeout=1)
         with suppress(asyncio.CancelledError):
             work.result()
 

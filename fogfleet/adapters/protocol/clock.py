@@ -6,8 +6,13 @@ _JUMP_S = 10.0
 """A smaller correction is simply followed."""
 _AGREES_S = 60.0
 _LEAST_TRIAL_S, _MOST_TRIAL_S = 10.0, 600.0
-_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
-"""Unlike the monotonic clock, this one runs on while the machine sleeps."""
+
+
+def _since_boot_s() -> float:
+    """Read the boot clock where there is one. Unlike the monotonic clock, it runs on while the machine sleeps."""
+    if not hasattr(time, "clock_gettime"):
+        return time.monotonic()
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 class SteadyClock:
@@ -15,13 +20,13 @@ class SteadyClock:
         self.offset_s = 0.0
         """How far the host's clock is ahead of this one."""
         self.steps, self.last_step_s = 0, 0.0
-        self._boot_time = time.time() - time.clock_gettime(_SINCE_BOOT)
+        self._boot_time = time.time() - _since_boot_s()
         self._on_trial_since = 0.0
         self._votes = 0
 
     def now(self) -> float:
         """A jump is adopted after a short trial if senders agree with it, and after a long one if none disagrees."""
-        host, running_s = time.time(), time.clock_gettime(_SINCE_BOOT)
+        host, running_s = time.time(), _since_boot_s()
         before_s, self.offset_s = self.offset_s, host - running_s - self._boot_time
         if abs(self.offset_s - before_s) > _JUMP_S:
             self.steps, self.last_step_s = self.steps + 1, self.offset_s - before_s
