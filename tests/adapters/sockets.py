@@ -40,8 +40,16 @@ def connect(port, ca=None):
     return tls.wrap_socket(client, server_hostname=HOST) if tls else client
 
 
-def read_response(client, method="GET"):
-    response = HTTPResponse(client, method=method)
+def websocket_handshake(charger, headers=b""):
+    return (
+        b"GET /ocpp/%b HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+        b"Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n"
+        b"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Protocol: ocpp1.6\r\n%b\r\n"
+    ) % (charger.encode(), headers)
+
+
+def read_response(client):
+    response = HTTPResponse(client)
     response.begin()
     return response.status, response.read()
 

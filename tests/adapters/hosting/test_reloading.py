@@ -10,8 +10,6 @@ from contextlib import ExitStack
 import httpx
 import pytest
 from structlog.testing import capture_logs
-from websockets.exceptions import InvalidStatus
-from websockets.sync.client import connect as connect_websocket
 
 from deploy.local.process import HOST, find_program, free_port, wait_for
 from deploy.local.secrets import make_secrets
@@ -21,7 +19,7 @@ from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.problems import RefusalError
 from fogfleet.adapters.http.tls import tls_context
 from fogfleet.errors import InputError
-from tests.adapters.sockets import connect
+from tests.adapters.sockets import connect, websocket_handshake
 from tests.adapters.town import encode, stale_request
 
 
@@ -47,14 +45,15 @@ class Site:
         if len(files) == 2:
             self.ca = secrets / "ca.crt"
 
-    def charger(self, name, password):
-        return connect_websocket(
-            f"wss://{HOST}:{self.ocpp_port}/ocpp/{name}",
-            sock=connect(self.ocpp_port),
-            ssl=ssl.create_default_context(cafile=self.ca),
-            subprotocols=["ocpp1.6"],
-            additional_headers={"Authorization": "Basic " + b64encode(f"{name}:{password}".encode()).decode()},
-        )
+    def log_in(self, stack, name, password):
+        """Return the status of a charger's handshake, and its socket.
+
+        The blocking client of websockets won't do: it uses one TLS socket from two threads, which OpenSSL forbids.
+        """
+        charger = stack.enter_context(connect(self.ocpp_port, self.ca))
+        login = b64encode(f"{name}:{password}".encode())
+        charger.sendall(websocket_handshake(name, b"Authorization: Basic %b\r\n" % login))
+        return int(charger.recv(12)[-3:]), charger
 
     def caller(self, port, token):
         tls, headers = ssl.create_default_context(cafile=self.ca), {"Authorization": f"Bearer secret-{token}"}
@@ -76,7 +75,12 @@ def reload(service, outcome, count):
 
 
 def is_connected(charger):
-    return charger.ping().wait(30)
+    """Send a ping, and look for its pong among the gateway's own calls (RFC 6455, section 5.5)."""
+    received = b""
+    charger.sendall(b"\x89\x84\0\0\0\0here")
+    while not (answered := b"\x8a\x04here" in received) and (chunk := charger.recv(4096)):
+        received += chunk
+    return answered
 
 
 @pytest.mark.parametrize("command", ["serve", "chargers"])
@@ -90,11 +94,12 @@ def test_chargers_passwords_and_certificate_are_replaced_only_by_valid_ones(comm
     service = launch(command, *options, *site.charger_options, *site.tls_options)
     wait_for(lambda: any("chargers" in entry for entry in service.logged("listening")), "it to listen")
     with ExitStack() as stack:
-        chargers = [stack.enter_context(site.charger(name, f"secret-{name}")) for name in "ab"]
+        chargers = [site.log_in(stack, name, f"secret-{name}")[1] for name in "ab"]
+        assert [is_connected(charger) for charger in chargers] == [True] * 2
         site.write("passwords", "a secret-a\nb\n")
         site.renew_certificate("second", ["broker.crt"])
         assert reload(service, "reload failed", len(names)) == names
-        chargers.append(stack.enter_context(site.charger("c", "secret-c")))
+        chargers.append(site.log_in(stack, "c", "secret-c")[1])
         assert [is_connected(charger) for charger in chargers] == [True] * 3
 
         site.write("passwords", "a secret-a\nc secret-new\n")
@@ -102,10 +107,8 @@ def test_chargers_passwords_and_certificate_are_replaced_only_by_valid_ones(comm
         assert reload(service, "reloaded", len(names)) == names
         wait_for(lambda: {left["charger"] for left in service.logged("charger left")} == {"b", "c"}, "two to go", 15)
         assert is_connected(chargers[0])
-        for name in "bc":
-            with pytest.raises(InvalidStatus, match="401"):
-                stack.enter_context(site.charger(name, f"secret-{name}"))
-        assert is_connected(stack.enter_context(site.charger("c", "secret-new")))
+        logins = ("b", "secret-b"), ("c", "secret-c"), ("c", "secret-new")
+        assert [site.log_in(stack, *login)[0] for login in logins] == [401, 401, 101]
     assert (service.stop(), "secret-" in service.output()) == (0, False)
 
 

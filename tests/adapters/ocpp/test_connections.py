@@ -10,12 +10,8 @@ from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.ocpp.charger import Charger
 from fogfleet.adapters.ocpp.door import Door
 from fogfleet.errors import InputError
-from tests.adapters.sockets import connect, flood, in_background, wait_until_closed
+from tests.adapters.sockets import connect, flood, in_background, wait_until_closed, websocket_handshake
 
-HANDSHAKE = (
-    b"GET /ocpp/a HTTP/1.1\r\nHost: x\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n"
-    b"Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\nSec-WebSocket-Protocol: ocpp1.6\r\n\r\n"
-)
 PING = b"\x89\xfd" + bytes(4 + 125)
 """This is a masked ping frame with 125 bytes of payload (RFC 6455, section 5.2)."""
 
@@ -51,7 +47,7 @@ def test_a_head_that_is_too_large_is_refused_before_its_end(headers):
 
 def test_a_charger_that_never_reads_is_disconnected_before_its_answers_pile_up():
     with connected() as client:
-        client.sendall(HANDSHAKE)
+        client.sendall(websocket_handshake("a"))
         assert client.recv(12) == b"HTTP/1.1 101"
         assert flood(client, PING * 100, 40_000_000, stall_s=30) < 40_000_000
         wait_until_closed(client)
