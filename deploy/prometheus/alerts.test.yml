@@ -37,6 +37,18 @@ tests:
         expr: count by (instance) (ALERTS{alertname="FogfleetProcessDown", alertstate="firing"})
         exp_samples: [{labels: '{instance="a"}', value: 1}, {labels: '{instance="b"}', value: 1}]
 
+  - name: a failed reload counts until one succeeds
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_reload_failed{what="tokens"}', values: 0 1 1 0}
+    promql_expr_test:
+      - eval_time: 2m
+        expr: count by (what) (ALERTS{alertname="FogfleetReloadFailed", alertstate="firing"})
+        exp_samples: [{labels: '{what="tokens"}', value: 1}]
+      - eval_time: 3m
+        expr: count by (what) (ALERTS{alertname="FogfleetReloadFailed", alertstate="firing"})
+        exp_samples: []
+
   - name: a lasting lag counts, and a brief one does not
     interval: 1m
     input_series:

@@ -24,6 +24,13 @@ groups:
           summary: The clock of {{ $labels.instance }} has jumped. Its zones keep their own time until senders agree with it.
           action: Check the host's time service.
 
+      - alert: FogfleetReloadFailed
+        expr: fogfleet_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload its {{ $labels.what }}, and still uses the old ones."
+          action: Its log names the cause. Fix the file and send SIGHUP again, or the next start will fail.
+
       - alert: FogfleetLag
         expr: max by (zone) (fogfleet_lag_seconds) > 10
         for: 2m

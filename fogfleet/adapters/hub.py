@@ -55,7 +55,7 @@ class Hub:
         receipts = {}
         for zone, pile in events.items():
             self.show(message for message in pile if isinstance(message, Announcement))
-            if own := [message for message in pile if not isinstance(message, Announcement)]:
+            if zone in self.ports and (own := [message for message in pile if not isinstance(message, Announcement)]):
                 receipts[zone], port = asyncio.Event(), self.ports[zone]
                 for number, message in enumerate(own, 1) if port.backlog < _MOST_BACKLOG else ():
                     on_commit = receipts[zone].set if number == len(own) else None

@@ -156,7 +156,7 @@ class Connection:
     async def _keep_following(self) -> None:
         """A zone that is down is asked less often, since the questions wait for it on the broker."""
         asked_at: dict[int, float] = {}
-        ready, tidy_at = False, 0.0
+        ready, tidy_at, ask_another_at = False, 0.0, time.monotonic() + _FOLLOW_EVERY_S
         while (parcel := self._parcel) and not self._part.stopping:
             now = time.monotonic()
             for zone, source in enumerate(self.picture.sources):
@@ -165,6 +165,9 @@ class Connection:
                 if now >= asked_at.get(zone, -pause_s) + pause_s and parcel.size < MOST_UNSENT:
                     asked_at[zone] = now
                     self._add(parcel, [(zone, Follow(whole=not (source.whole or source.unmentioned)))])
+            if not self.picture.knows_the_zones and now >= ask_another_at:
+                ask_another_at = now + _ASK_A_SILENT_ZONE_EVERY_S  # Zone 0 may be down, and any zone knows the others.
+                self._add(parcel, [(1, Follow(whole=True))])
             if self.picture.complete and not ready:
                 ready = True
                 self._part.ready(zones=len(self.picture.sources), vehicles=len(self.picture.vehicles))

@@ -81,6 +81,11 @@ class Picture:
         """Every zone has been seen whole, so what is not in the picture does not exist."""
         return all(source.ever_whole for source in self.sources)
 
+    @property
+    def knows_the_zones(self) -> bool:
+        """Some zone has been seen whole, and has told how many there are."""
+        return any(source.ever_whole for source in self.sources)
+
     def take(self, view: View) -> None:
         if view.centres is not None:
             self.centres, self._remember_s = view.centres, max(self._remember_s, view.remember_s)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.errors import InputError
 
 _reloads: dict[str, Callable[[], None]] = {}
@@ -17,11 +18,12 @@ def register_reload(name: str, reload: Callable[[], None]) -> None:
     _reloads[name] = reload
 
 
-def reload_all() -> None:
+def reload_all(metrics: Metrics) -> None:
     """Run every registered reload. One that fails does not stop the others, or the process."""
     if not _reloads:
         log.info("nothing to reload")
     for name, reload in list(_reloads.items()):
+        (failed := metrics.reload_failed.labels(name)).set(1)
         try:
             reload()
         except InputError as error:
@@ -29,4 +31,5 @@ def reload_all() -> None:
         except Exception:
             log.exception("reload failed", what=name)
         else:
+            failed.set(0)
             log.info("reloaded", what=name)

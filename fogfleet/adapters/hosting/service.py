@@ -91,7 +91,7 @@ def run_until_signalled(job: Callable[[], Coroutine[Any, Any, None]], monitor: M
 
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stop)
-        with on_sighup(lambda: loop.call_soon_threadsafe(reload_all)):
+        with on_sighup(lambda: loop.call_soon_threadsafe(reload_all, monitor.metrics)):
             while not work.done():
                 monitor.beat()
                 await asyncio.wait([work], timeout=1)

@@ -8,6 +8,7 @@ from typing import Annotated
 from msgspec import Meta
 from starlette.responses import Response
 
+from fogfleet.adapters.desk.connection import UnavailableError
 from fogfleet.adapters.desk.dealings import ConflictError
 from fogfleet.adapters.desk.picture import KnownRide
 from fogfleet.adapters.http import bodies, resources
@@ -47,37 +48,47 @@ async def book_ride(call: Call, body: bodies.Trip, idempotency_key: _Key | None)
     return resources.ride(call.desk.picture, await call.desk.book(_request(call, name, body)))
 
 
-@route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher")
+@route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher", needs_all_zones=False)
 async def get_ride(call: Call, name: Name) -> resources.Ride:
     """A ride's latest update, and where its vehicle is. A ride is forgotten about two hours after its end."""
     return resources.ride(call.desk.picture, _ride(call, name))
 
 
-@route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True)
+@route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_all_zones=False)
 async def cancel_ride(call: Call, name: Name) -> resources.Ride:
     """Cancel a ride, unless its rider is on board or it has ended otherwise."""
     return resources.ride(call.desk.picture, _found(await call.desk.cancel(name), name))
 
 
-@route("PUT /v1/vehicles/{id}/status", "vehicle", "gateway", status=204, conflicts=True, metered=False)
+@route(
+    "PUT /v1/vehicles/{id}/status",
+    "vehicle",
+    "gateway",
+    status=204,
+    conflicts=True,
+    metered=False,
+    needs_all_zones=False,
+)
 async def report(call: Call, name: Name, body: bodies.Report) -> None:
     """Where a vehicle is and what it does. The first report admits it to the fleet."""
     await call.desk.pass_on([_status(call, name, body)])
 
 
-@route("POST /v1/reports", "gateway", status=204, conflicts=True, body_bytes=2**20, metered=False)
+@route(
+    "POST /v1/reports", "gateway", status=204, conflicts=True, body_bytes=2**20, metered=False, needs_all_zones=False
+)
 async def report_many(call: Call, body: bodies.Reports) -> None:
     """Reports of many vehicles, in order. If one is refused, none is taken."""
     await call.desk.pass_on([_status(call, report.vehicle, report) for report in body])
 
 
-@route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204)
+@route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204, needs_all_zones=False)
 async def refuse(call: Call, name: Name, body: bodies.Refusal) -> None:
     """The vehicle will not carry out a command. It gets no other until it reports."""
     await call.desk.pass_on([CommandRefused(*call.desk.stamp(), _vehicle(call, name), body.command)])
 
 
-@route("GET /v1/vehicles/{id}", "vehicle", "gateway", "viewer", "dispatcher")
+@route("GET /v1/vehicles/{id}", "vehicle", "gateway", "viewer", "dispatcher", needs_all_zones=False)
 async def get_vehicle(call: Call, name: Name) -> resources.VehicleInFull:
     """A vehicle's state, and its current command. If that turns null before it is done, it was withdrawn."""
     return resources.vehicle_in_full(call.desk.picture, _vehicle(call, name))
@@ -118,7 +129,7 @@ async def list_overrides(call: Call, query: bodies.Paging) -> Page[OverrideUpdat
     return resources.page(call.desk.picture.overrides, query, call.desk.picture.overrides.__getitem__)
 
 
-@route("GET /v1/status", "viewer", "dispatcher")
+@route("GET /v1/status", "viewer", "dispatcher", needs_all_zones=False)
 async def get_status(call: Call) -> resources.Status:
     """Whether what this process says is up to date."""
     return resources.status(call.desk.picture, call.desk.now())
@@ -175,6 +186,8 @@ def _found(ride: KnownRide | None, name: str) -> KnownRide:
 def _vehicle(call: Call, name: str) -> str:
     if name in call.desk.picture.vehicles:
         return name
+    if not call.desk.picture.complete:
+        raise UnavailableError(f"Vehicle {name} is not known here, and not every zone has answered yet.")
     raise RefusalError(404, f"Vehicle {name} has never reported, or has been forgotten.")
 
 

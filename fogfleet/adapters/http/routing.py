@@ -41,6 +41,8 @@ class Route:
     body_bytes: int
     metered: bool
     """It counts against any caller's rate, and not only against a vehicle's."""
+    needs_all_zones: bool
+    """It could give a wrong answer while some zone has never been heard. Other routes keep the fleet going."""
 
     @property
     def needs_body(self) -> bool:
@@ -56,7 +58,7 @@ class Route:
             call.caller.spend()
         arguments = await self._arguments(request)
         try:
-            if not call.desk.picture.complete:
+            if not (call.desk.picture.complete if self.needs_all_zones else call.desk.picture.knows_the_zones):
                 raise UnavailableError("Not every zone has answered since this process started.")
             result = await self.handler(call, **arguments)
         except ConflictError as error:
@@ -119,11 +121,13 @@ ROUTES: list[Route] = []
 
 def route(
     line: str, *roles: Role, status: int = 200, conflicts: bool = False, body_bytes: int = BODY_BYTES,
-    metered: bool = True,
+    metered: bool = True, needs_all_zones: bool = True,
 ) -> Callable[[_Handler], _Handler]:  # fmt: skip
     def register(handler: _Handler) -> _Handler:
         (method, path), types = line.split(), get_type_hints(handler, include_extras=True)
-        ROUTES.append(Route(method, path, roles, handler, types, status, conflicts, body_bytes, metered))
+        ROUTES.append(
+            Route(method, path, roles, handler, types, status, conflicts, body_bytes, metered, needs_all_zones)
+        )
         return handler
 
     return register

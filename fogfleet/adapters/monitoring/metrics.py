@@ -94,6 +94,7 @@ class Metrics:
         self.metered_w = self._gauge("metered_watts", "What a station's chargers say that they draw.", "station")
 
         self.ready = self._gauge("ready", "1 while /readyz says so.")
+        self.reload_failed = self._gauge("reload_failed", "1 if the last reload of these files failed.", "what")
         self.zones = self._gauge("zones", "Zones in the settings.")
         self.drops = BrokerDrops(
             self._gauge("broker_dropped_messages", "Messages that Mosquitto says it has dropped."),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from fogfleet.adapters.mqtt.store import (
     ZoneStore,
+    close_store,
     is_busy,
     lock_store,
     open_locked,
@@ -97,7 +98,12 @@ def _reader(path: Path) -> Iterator[sqlite3.Connection]:
             marked = "progress" in tables and database.execute("SELECT has_log FROM progress").fetchall()[0][0]
         if not has_log and (marked or not tables):
             raise without_its_log(path)
-        yield database
+        try:
+            yield database
+        finally:
+            if marked:
+                database.rollback()
+                close_store(database, path)
 
 
 def _contents(database: sqlite3.Connection, path: Path) -> Contents:

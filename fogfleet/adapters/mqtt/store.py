@@ -144,8 +144,19 @@ def open_locked(folder: Path, zone: int, name: str | None = None) -> Iterator[Zo
         try:
             yield store
         finally:
-            with suppress(sqlite3.Error):  # A checkpoint may have failed halfway.
-                database.executescript("UPDATE progress SET has_log = 0 WHERE has_log")
+            close_store(database, path)
+
+
+def close_store(database: sqlite3.Connection, path: Path) -> None:
+    """Closing may fold the log in and remove it. A store whose checkpoint failed halfway must not then miss it."""
+    try:
+        if database.execute("SELECT has_log FROM progress").fetchall()[0][0]:
+            database.executescript("UPDATE progress SET has_log = 0")
+        database.close()
+    except sqlite3.Error:
+        database.close()
+        with suppress(OSError):
+            Path(f"{path}-wal").touch()
 
 
 def _unfit(folder: Path, cause: object) -> InputError:

@@ -18,6 +18,7 @@ from fogfleet.adapters.hosting import reloading
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.problems import RefusalError
 from fogfleet.adapters.http.tls import tls_context
+from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.errors import InputError
 from tests.adapters.sockets import connect, websocket_handshake
 from tests.adapters.town import encode, stale_request
@@ -182,19 +183,21 @@ def test_a_reload_that_fails_in_any_way_does_not_hold_up_the_others(monkeypatch)
     reloading.register_reload("faulty", lambda: 1 / 0)
     reloading.register_reload("sound", lambda: None)
     with capture_logs() as logged:
-        reloading.reload_all()
+        reloading.reload_all(metrics := Metrics())
+    failed = [metrics.registry.get_sample_value("fogfleet_reload_failed", {"what": w}) for w in ("faulty", "sound")]
+    assert failed == [1, 0]
     assert [(entry["event"], entry["what"]) for entry in logged] == [("reload failed", "faulty"), ("reloaded", "sound")]
 
 
 def test_a_reload_renames_a_caller_and_does_not_reset_its_rate_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("fogfleet.adapters.http.access.monotonic", lambda: 100.0)
-    (tokens := tmp_path / "tokens").write_text("dispatcher secret Ann\n")
+    (tokens := tmp_path / "tokens").write_text("dispatcher secret day shift\n")
     access, headers = Access(tokens, 1), {"authorization": "Bearer secret"}
     for _ in range(5):
         access.identify(headers).spend()
-    tokens.write_text("dispatcher secret Bob\n")
+    tokens.write_text("dispatcher secret night shift\n")
     access.reload()
-    assert access.identify(headers).name == "Bob"
+    assert access.identify(headers).name == "night shift"
     with pytest.raises(RefusalError, match="The limit is 1 "):
         access.identify(headers).spend()
 

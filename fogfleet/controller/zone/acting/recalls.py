@@ -100,8 +100,8 @@ def _part(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: st
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
-    if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):  # It may never hear the withdrawal.
-        _remember(vehicle)
+    if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):
+        _remember(vehicle)  # It may never hear the withdrawal.
     jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
     state.put_vehicle(vehicle)
     request.undergo("lost_vehicle")
