@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, PastDemand
 from fogfleet.controller.city.daily import HALF_HOUR_S
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.readers.travel.estimates import estimate_rides
 from fogfleet.readers.trips.past import among, read_past
@@ -20,9 +21,10 @@ _ESTIMATED = 5000
 _FAR_KM = 100.0
 
 
-def read_demand(city: City, places: Places | None, scored: Trips | None, notify: Callable[[str], None]) -> PastDemand:
+def read_demand(
+    settings: Settings, city: City, places: Places | None, scored: Trips | None, notify: Callable[[str], None]
+) -> PastDemand:
     """A replay that takes a sample of its trips takes as much of these. It never learns from those that it scores."""
-    settings = city.settings
     trips, share = read_past(settings.policy.history, settings, places, lambda text: notify(f"policy.history: {text}"))
     if scored is not None and among(trips, scored, places is not None).any():
         earlier_or_later = (trips.time < scored.time[0] // 3600 * 3600) | (trips.time > scored.time[-1])

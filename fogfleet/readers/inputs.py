@@ -1,6 +1,6 @@
 """From the files that the settings name to trips, stations and a city. `notify` hears what was left out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.controller.city import City, PastDemand, Station
+from fogfleet.controller.city import City, PastDemand, Station, everywhere
 from fogfleet.controller.city.daily import ByHour, ByStation, Profile
 from fogfleet.controller.city.rate import Rate, RatePrices
 from fogfleet.controller.city.settings import Settings
@@ -16,6 +16,8 @@ from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
+from fogfleet.readers import parts
+from fogfleet.readers.parts import Loader
 from fogfleet.readers.values.trips import Start, Trips, crow_km
 
 if TYPE_CHECKING:
@@ -106,49 +108,43 @@ def load_city(
     span: tuple[float, float] | None = None,
     travel: Travel | None = None,
     scored: Trips | None = None,
+    loader: Loader | None = None,
 ) -> City:
     """The city with its roads, stations, prices and sunshine.
 
     A replay gives the `span` from its trips' first time to their last, and those that are `scored`, and has loaded its
-    own `travel`.
+    own `travel` with the `loader`.
     """
+    loader = loader or Loader()
     stations = load_stations(settings, notify) if stations is None else stations
-    settings, models = load_models(settings)
-    if homeless := [model for model in models if stations and not any(map(model.fits, stations))]:
+    settings, models = load_models(settings, loader)
+    homeless = [model for model in models if stations and not any(map(model.fits, stations))]
+    if homeless and loader.changed("models", "stations"):
         raise InputError(
             f"No station suits the model {homeless[0].id}, which has the plugs {', '.join(homeless[0].plugs)}. "
             "See the column plugs of stations.file."
         )
     if settings.energy.solar and not any(station.solar_kw for station in stations):
         notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
-    if travel := travel if span else load_travel(settings, notify):
+    travel = travel if span else load_travel(settings, notify)
+    if travel and loader.changed("travel", "stations"):
         from fogfleet.readers.travel.load import check_stations
 
         check_stations(travel, stations, notify)
-    tariff, sunshine = _tariff(settings, stations, notify, span), _sunshine(settings, notify)
-    rates = load_rates(settings, stations, notify)
-    city = City(
-        settings,
-        stations,
-        travel=travel,
-        tariff=tariff or _by_rates(settings, stations, rates),
-        sunshine=sunshine,
-        rates=rates,
-        models=models,
-    )
-    city.demand = load_demand(city, notify, scored)
-    load_area(city, notify)
+    rates = loader.get(parts.RATES, settings, lambda visible: load_rates(visible, stations, notify))
+    tariff = loader.get(parts.TARIFF, settings, lambda visible: _tariff(visible, stations, rates, notify, span))
+    sunshine = loader.get(parts.SUNSHINE, settings, lambda visible: _sunshine(visible, notify))
+    city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine, rates=rates, models=models)
+    city.demand = loader.get(parts.DEMAND, settings, lambda visible: _demand(visible, city, notify, scored))
+    city.serves = loader.get(parts.AREA, settings, lambda visible: _area(visible, stations, notify))
     return city
 
 
-def load_models(settings: Settings) -> tuple[Settings, list[Model]]:
+def load_models(settings: Settings, loader: Loader) -> tuple[Settings, list[Model]]:
     """Those of `fleet.models`, and the settings with their packs and their mean consumption."""
-    fleet = settings.fleet
-    if fleet.models_file is None:
-        return settings, []
-    from fogfleet.readers.models import read_models
-
-    models = read_models(Path(fleet.models_file), [fleet.models] if isinstance(fleet.models, str) else fleet.models)
+    fleet, models = settings.fleet, loader.get(parts.MODELS, settings, _models)
+    if fleet.models_file is None or not models:
+        return settings, models
     packs, kwh_per_km = tuple(model.battery_kwh for model in models), fmean(model.kwh_per_km for model in models)
     fleet = replace(fleet, models=tuple(model.id for model in models), battery_kwh=packs, kwh_per_km=kwh_per_km)
     return replace(settings, fleet=fleet), models
@@ -164,30 +160,44 @@ def load_rates(settings: Settings, stations: Sequence[Station], notify: Notify) 
     return {key: read_rate(Path(file), notify) for key, file in files.items() if file}
 
 
-def load_area(city: City, notify: Notify) -> None:
-    """Give the city that of `service.area`, if there is one."""
-    if path := city.settings.service.area:
-        from fogfleet.readers.area import read_area
+def _models(settings: Settings) -> list[Model]:
+    fleet = settings.fleet
+    if fleet.models_file is None:
+        return []
+    from fogfleet.readers.models import read_models
 
-        city.serves = read_area(Path(path))
-        if city.stations and not any(city.serves(station.at) for station in city.stations.values()):
-            notify(f"No station lies in {path}. GeoJSON gives the longitude first: check its coordinates.")
+    return read_models(Path(fleet.models_file), [fleet.models] if isinstance(fleet.models, str) else fleet.models)
 
 
-def load_demand(city: City, notify: Notify, scored: Trips | None = None) -> PastDemand:
+def _area(settings: Settings, stations: Sequence[Station], notify: Notify) -> Callable[[Point], bool]:
+    if not (path := settings.service.area):
+        return everywhere
+    from fogfleet.readers.area import read_area
+
+    serves = read_area(Path(path))
+    if stations and not any(serves(station.at) for station in stations):
+        notify(f"No station lies in {path}. GeoJSON gives the longitude first: check its coordinates.")
+    return serves
+
+
+def _demand(settings: Settings, city: City, notify: Notify, scored: Trips | None) -> PastDemand:
     """What `policy.history` says is usual, without the `scored` trips."""
-    if not city.settings.policy.history:
+    if not settings.policy.history:
         return {}
     from fogfleet.readers.demand import read_demand
 
-    return read_demand(city, load_places(city.settings, lambda text: None), scored, notify)
+    return read_demand(settings, city, load_places(settings, lambda text: None), scored, notify)
 
 
 def _tariff(
-    settings: Settings, stations: Sequence[Station], notify: Notify, span: tuple[float, float] | None
-) -> Profile | None:
+    settings: Settings,
+    stations: Sequence[Station],
+    rates: Mapping[str | None, Rate],
+    notify: Notify,
+    span: tuple[float, float] | None,
+) -> Profile:
     if settings.energy.prices is None:
-        return None
+        return _by_rates(settings, stations, rates)
     from fogfleet.readers.energy.prices import read_prices
     from fogfleet.readers.energy.series import price_profile, station_prices
 
@@ -198,7 +208,7 @@ def _tariff(
     return by_station or price_profile(prices.of_one_node(), settings, span, notify)
 
 
-def _by_rates(settings: Settings, stations: Sequence[Station], rates: dict[str | None, Rate]) -> Profile | None:
+def _by_rates(settings: Settings, stations: Sequence[Station], rates: Mapping[str | None, Rate]) -> Profile:
     prices: dict[str | None, Profile] = {None: ByHour(settings.energy.tariff, settings.timezone)}
     prices |= {key: RatePrices(rate, settings.timezone) for key, rate in rates.items()}
     return ByStation({station.id: prices[station.rate] for station in stations}) if len(prices) > 1 else prices[None]

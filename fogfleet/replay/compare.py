@@ -79,7 +79,10 @@ def compare(
 
 
 def variant(scenario: Scenario, policy: PolicySettings, seed: int) -> Scenario:
-    return scenario.with_settings(replace(scenario.city.settings, policy=policy, seed=seed))
+    """Return the same trips and stations under another policy and seed."""
+    # A hand-built scenario keeps its trips, where a loaded one would draw them again from the seed.
+    fixed = Scenario(scenario.city, scenario.trips, scenario.mishaps, scenario.starts)
+    return fixed.with_settings(replace(scenario.city.settings, policy=policy, seed=seed))
 
 
 def summarise_all(scenarios: Sequence[Scenario], processes: int | None = None) -> Iterator[Summary]:

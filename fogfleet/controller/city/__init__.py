@@ -1,6 +1,7 @@
 """What every zone knows and no event changes: settings, stations, zone borders, roads and tariff."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from math import dist
 from statistics import fmean
 
@@ -50,13 +51,16 @@ class City:
         self.stations = {station.id: station for station in sorted(stations, key=lambda station: station.id)}
         travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
         self.travel = travel if isinstance(travel, Travel) else Borrowed(travel, fmean(speed_kmh.values))
+        if isinstance(travel, Borrowed):  # It comes from another city, whose settings gave it their mean speed.
+            self.travel = copy(travel)
+            self.travel.mean_speed_kmh = fmean(speed_kmh.values)
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
         self.sunshine: Profile = sunshine or ByHour(settings.energy.solar_by_hour, settings.timezone)
         self.rates = rates or {}
         """By `Station.rate`."""
         self.models = {model.id: model for model in models}
         self.demand: PastDemand = {}
-        self.serves: Callable[[Point], bool] = _everywhere
+        self.serves: Callable[[Point], bool] = everywhere
         """Whether a point lies in the service area."""
         self.local_time = LocalTime(settings.timezone)
         self.mean_speed_kmh = self.travel.mean_speed_kmh
@@ -89,9 +93,9 @@ class City:
         return fmean(powers) if powers else 0.0 if self.models else station.kw
 
     def with_stations(self, stations: Sequence[Station], settings: Settings, travel: Travel | None) -> "City":
-        """The same prices, sunshine and models."""
+        """Return a city with the same prices, sunshine, models, usual demand and service area."""
         models = list(self.models.values())
-        return City(
+        city = City(
             settings,
             stations,
             travel=travel,
@@ -100,6 +104,8 @@ class City:
             rates=self.rates,
             models=models,
         )
+        city.demand, city.serves = self.demand, self.serves
+        return city
 
     def zone_of(self, point: Point) -> int:
         if self.zone_count == 1:
@@ -140,5 +146,6 @@ class City:
         return sorted(others, key=lambda other: dist(self._centres[zone], self._centres[other]))[:_NEIGHBOURS]
 
 
-def _everywhere(point: Point) -> bool:
+def everywhere(point: Point) -> bool:
+    """Accept any point, as a city without a service area does."""
     return True

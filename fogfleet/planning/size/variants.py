@@ -1,5 +1,6 @@
 """The same demand, met with other vehicles, batteries or ports."""
 
+from copy import copy
 from itertools import count, cycle
 
 import numpy as np
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 from fogfleet.controller.city import Station
 from fogfleet.controller.geo import Point
 from fogfleet.planning.demand import port_count, stations_of
+from fogfleet.replay.compare import variant
 from fogfleet.replay.scenarios.scenario import Scenario
 
 
@@ -17,11 +19,15 @@ def with_fleet(scenario: Scenario, **changes: object) -> Scenario:
 
 
 def with_packs_scaled(scenario: Scenario, factor: float) -> Scenario:
-    return with_fleet(scenario, battery_kwh=tuple(factor * kwh for kwh in scenario.city.settings.fleet.packs_kwh))
+    """Scale every battery. Where the fleet has vehicle models, they give its packs, so theirs are scaled too."""
+    city = copy(scenario.city)
+    city.models = {name: replace(model, battery_kwh=factor * model.battery_kwh) for name, model in city.models.items()}
+    scaled = Scenario(city, scenario.trips, scenario.mishaps, scenario.starts)
+    return with_fleet(scaled, battery_kwh=tuple(factor * kwh for kwh in city.settings.fleet.packs_kwh))
 
 
 def with_seed(scenario: Scenario, seed: int) -> Scenario:
-    return scenario.with_settings(replace(scenario.city.settings, seed=seed))
+    return variant(scenario, scenario.city.settings.policy, seed)
 
 
 def busiest_hours(scenario: Scenario, hours: float) -> Scenario:
@@ -29,7 +35,9 @@ def busiest_hours(scenario: Scenario, hours: float) -> Scenario:
     trips, settings = scenario.trips.select(scenario.trips.time >= scenario.scored_from), scenario.city.settings
     ends = np.searchsorted(trips.time, trips.time + hours * 3600)
     first = int((ends - np.arange(len(trips))).argmax())
-    city = scenario.with_settings(replace(settings, replay=replace(settings.replay, warmup_min=0))).city
+    # `with_settings` would fit travel and demand again, since the warm-up decides which trips a history leaves out.
+    settings, city = replace(settings, replay=replace(settings.replay, warmup_min=0)), scenario.city
+    city = city.with_stations(list(city.stations.values()), settings, city.travel)
     return Scenario(city, trips.select(slice(first, ends[first])))
 
 

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from math import inf
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,18 +19,15 @@ from fogfleet.readers.values import points
 from fogfleet.readers.values.clock import Moments
 from fogfleet.readers.values.numbers import is_blank, numbers
 from fogfleet.readers.values.times import Habits, TimeReader
-from fogfleet.readers.values.trips import NO_WISHES, WISHES, Column, Trips, crow_km
+from fogfleet.readers.values.trips import NO_WISHES, WISHES, Column, Trips, crow_km, window_s
 from fogfleet.readers.values.wishes import people, tags
 
 
 class TripRows:
     def __init__(self, choice: Choice, settings: Settings, places: Places | None, reading: Reading) -> None:
         self._table, self._columns, self._places, self._reading = choice.table, choice.columns, places, reading
-        self._seed, self._share, zone = settings.seed, settings.replay.sample, ZoneInfo(settings.timezone)
-        self._since, self._until = (
-            moment.replace(tzinfo=moment.tzinfo or zone).timestamp() if moment else otherwise
-            for moment, otherwise in zip(settings.replay.window, (-inf, inf), strict=True)
-        )
+        self._seed, self._share = settings.seed, settings.replay.sample
+        self._since, self._until = window_s(settings.replay, settings.timezone)
         own, usual = settings.replay, choice.publisher
         habits = Habits("replay", settings.timezone, own.timezone, own.date_order, usual.timezone, usual.date_order)
         self._times = TimeReader(choice.table, choice.columns, habits, reading)

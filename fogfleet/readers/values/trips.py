@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import inf
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings.control import FareSettings
+from fogfleet.controller.city.settings.inputs import ReplaySettings
 from fogfleet.controller.geo import EARTH_RADIUS_KM, Point
 
 Column = NDArray[np.float64]
@@ -72,6 +75,15 @@ class Start(NamedTuple):
     soc: float
     seats: int | None = None
     features: tuple[str, ...] = ()
+
+
+def window_s(replay: ReplaySettings, timezone: str) -> tuple[float, float]:
+    """Return `replay.from` and `replay.to` in Unix seconds. An end that is left open is infinite."""
+    since, until = (
+        moment.replace(tzinfo=moment.tzinfo or ZoneInfo(timezone)).timestamp() if moment else otherwise
+        for moment, otherwise in zip(replay.window, (-inf, inf), strict=True)
+    )
+    return since, until
 
 
 def crow_km(lat: Column, lon: Column, to_lat: Column | float, to_lon: Column | float) -> Column:
