@@ -2,15 +2,50 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 WARM := .venv/.warm
+LOWEST := .venv-lowest
 
-.PHONY: demo test lint bench lock clean
+.PHONY: demo test test-lowest check-lowest lint bench lock clean
 
 demo: $(READY)
 	$(BIN)/fogfleet replay --out out/demo
 
 # A test's Kafka does not live long enough to repay Java's optimising compiler.
+TEST_ENV := OMP_NUM_THREADS=1 JAVA_TOOL_OPTIONS=-XX:TieredStopAtLevel=1
+
 test: lint $(WARM)
-	OMP_NUM_THREADS=1 JAVA_TOOL_OPTIONS=-XX:TieredStopAtLevel=1 $(BIN)/pytest -n 4 --dist loadgroup
+	$(TEST_ENV) $(BIN)/pytest -n 4 --dist loadgroup
+
+# These versions keep their own kernels and travel models, since two versions of numba overwrite each other's.
+# With PYTHONTZPATH empty, time zones come from the tzdata package and not from the system.
+LOWEST_ENV := NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels" FOGFLEET_CACHE_DIR=$(LOWEST)/pytest/d/travel PYTHONTZPATH=
+LOWEST_BIN := $(TEST_ENV) $(LOWEST_ENV) $(LOWEST)/bin
+LOWEST_PYTEST := $(LOWEST_BIN)/pytest -o cache_dir=$(LOWEST)/pytest --dist loadgroup
+
+# The whole suite, on the lowest version of each dependency that pyproject.toml allows.
+test-lowest: $(LOWEST)/.ready
+	$(LOWEST_BIN)/fogfleet warm-up
+	$(LOWEST_PYTEST) -n 4
+
+# typer, plotly, numba, numpy and tomli-w
+QUICK := tests/replay/results/test_folder.py::test_a_replay_ends_by_naming_its_report
+# aiomqtt, paho-mqtt, ocpp and websockets
+QUICK += tests/adapters/ocpp/test_gateway.py::test_chargers_log_in_over_tls_and_one_that_takes_no_limit_is_made_room_for
+# aiokafka with its codecs
+QUICK += tests/adapters/kafka/test_kafka.py::test_events_may_be_compressed_in_any_way
+# rich, uvicorn, httptools, starlette, structlog, prometheus-client and XStatic-Leaflet
+QUICK += tests/test_dependencies.py
+# clarabel, highspy and scipy
+QUICK += tests/cli/test_plan.py::test_a_model_measured_in_trips_is_saved_and_gives_the_same_answer
+QUICK += tests/replay/test_profit.py::test_with_vehicles_to_spare_the_bound_is_every_rides_margin
+# pyarrow, openpyxl, charset-normalizer, tzdata, pyshp, pyproj, shapely and osmium
+QUICK += tests/readers/tables/test_tables.py tests/readers/test_samples.py::test_trips tests/readers/trips/test_places.py
+QUICK += 'tests/readers/roads/test_maps.py::test_a_map_is_known_by_its_contents[pbf]'
+# msgspec
+QUICK += tests/controller/test_formats.py::test_a_damaged_forecast_is_named
+
+# A few tests on the lowest versions, which between them use every dependency.
+check-lowest: $(LOWEST)/.ready
+	$(LOWEST_PYTEST) -n 2 $(QUICK)
 
 # Compiles the kernels and prepares the demo's streets once, or each of the tests' processes would do so by itself.
 $(WARM): $(READY)
@@ -42,19 +77,29 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.chargers
 
 # Needs uv. The locks hold for every platform and Python version that the project supports.
+# The lowest lock takes two steps, since the development tools have no minimums and would go back to their first releases.
 LOCK := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --quiet
 lock:
 	$(LOCK) -o requirements.lock
 	$(LOCK) --extra dev -c requirements.lock -o requirements-dev.lock
+	rm -f minimums.tmp
+	$(LOCK) --resolution lowest-direct -o minimums.tmp
+	$(LOCK) --extra dev -c minimums.tmp -o requirements-lowest.lock
+	rm minimums.tmp
 
 clean:
-	rm -rf .venv out build dist
+	rm -rf .venv $(LOWEST) out build dist
 
 $(READY): pyproject.toml requirements-dev.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fogfleet needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -e .
+	@touch $@
+
+$(LOWEST)/.ready: requirements-lowest.lock $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -r requirements-lowest.lock -e .
 	@touch $@
 
 -include deploy/deploy.mk
