@@ -69,6 +69,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file
+	$(BIN)/python -m benchmarks.simulation
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.kafka_cluster
 	$(BIN)/python -m benchmarks.latency
