@@ -102,10 +102,14 @@ class Desk:
 
     async def pass_on(self, events: Sequence[VehicleEvent]) -> None:
         """A vehicle that is new waits to be seen, so that it can ask about itself straight away."""
-        owners = self.picture.owners
-        await self._connection.send(
-            [(owners[e.vehicle] if e.vehicle in owners else self._admitting_zone(e.vehicle), e) for e in events]
-        )
+        owners, sources = self.picture.owners, self.picture.sources
+        zones = [owners[e.vehicle] if e.vehicle in owners else stable_hash(e.vehicle) % len(sources) for e in events]
+        # In a batch, the zone rejects the new vehicle alone, so that it does not silence the rest.
+        if len(events) == 1 and events[0].vehicle not in owners and sources[zones[0]].full:
+            raise ConflictError(
+                f"Vehicle {events[0].vehicle} is new, and zone {zones[0]} has reached fleet.max_vehicles."
+            )
+        await self._connection.send(zip(zones, events, strict=True))
         if len(events) == 1:
             await self._connection.wait_for(events[0].vehicle, lambda: events[0].vehicle in owners, _ANSWER_S)
 
@@ -133,11 +137,6 @@ class Desk:
         await self._connection.send([(_NO_ZONE, Announcement(request))])
         if not await self._connection.wait_for(request.request, lambda: request.request in self.picture.rides):
             raise UnavailableError("The broker does not answer. It is safe to repeat.")
-
-    def _admitting_zone(self, vehicle: str) -> int:
-        if self.picture.sources[zone := stable_hash(vehicle) % len(self.picture.sources)].full:
-            raise ConflictError(f"Vehicle {vehicle} is new, and zone {zone} has reached fleet.max_vehicles.")
-        return zone
 
     def _stale_zones(self) -> list[int]:
         return [zone for zone, source in enumerate(self.picture.sources) if source.stale]

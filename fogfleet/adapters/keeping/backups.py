@@ -1,6 +1,7 @@
 """A backup: a JSON line for each record, and a last one that counts them, so that a cut-off file is noticed."""
 
 import os
+import re
 from codecs import BOM_UTF8
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -23,6 +24,8 @@ class _End(msgspec.Struct):
 
 def write_backup(records: Records, path: Path) -> None:
     """It holds the places of recent rides, so only its owner may read it. An earlier one stays until this is whole."""
+    if re.fullmatch(r"zone-\d+\.(sqlite.*|lock)", path.name):
+        raise InputError(f"{path} is the name of a zone's own store. Choose another for the backup.")
     lines = [_Record(zone, key, msgspec.Raw(value)) for zone, own in records.items() for key, value in own.items()]
     try:
         with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", delete=False) as file:

@@ -200,4 +200,6 @@ def without_its_log(path: Path) -> InputError:
 
 
 def unusable(path: Path, error: sqlite3.Error) -> InputError:
+    if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_READONLY):
+        return InputError(f"{path} can't be used: {error}. Check that its disk has room, and can be written to.")
     return InputError(f"{path} can't be used: {error}. Mend or restore it, or remove it to start the zone afresh.")

@@ -100,6 +100,9 @@ def test_a_fleet_that_is_full_and_a_pickup_in_1970_are_refused(serve, tmp_path):
     client.report("v1"), client.report("v1")
     second = client.put("/v1/vehicles/v2/status", json=WEST | {"soc": 1, "state": "idle"})
     assert refusal(second) == (409, "Vehicle v2 is new, and zone 0 has reached fleet.max_vehicles.")
+    batch = [WEST | {"vehicle": name, "soc": 0.5, "state": "idle"} for name in ("v2", "v1")]
+    assert client.post("/v1/reports", json=batch).status_code == 204
+    client.until("/v1/vehicles/v1", soc=0.5)
     for pickup_at in 0, 600:
         assert refusal(client.book(pickup_at=pickup_at))[1].startswith("pickup_at is 1970-01-01")
 

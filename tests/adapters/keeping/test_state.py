@@ -125,3 +125,8 @@ def test_after_an_interrupted_rezone_no_zone_starts_until_the_backup_is_restored
     with pytest.raises(InputError, match="was interrupted"), open_stores(folder, [0]):
         pass
     assert restored_vehicles(town, *backed_up) == [{"idle": 1}, {"idle": 1}]
+
+
+def test_a_backup_does_not_overwrite_a_store(backed_up):
+    with pytest.raises(InputError, match="a zone's own store"):
+        state_command("backup", backed_up[0] / "zone-0.sqlite", "--state-dir", backed_up[0])

@@ -81,3 +81,14 @@ def test_an_id_that_is_used_again_after_an_outage_longer_than_the_zones_memory_i
     town.zones[0].resume(town.now), town.report("v")
     assert town.send(first) == []
     assert town.request().vehicle == "v"
+
+
+def test_a_long_ride_is_remembered_for_two_hours_from_its_end():
+    town = Town("fleet.silent_after_min=300")
+    town.report("v")
+    serve = town.request()
+    town.report("v", state="on_trip", command=serve.id)
+    town.now += 90 * 60
+    town.report("v", 1, command=serve.id)
+    town.now += 120 * 60
+    assert (town.request(), town.told()[-1].state) == (None, "completed")

@@ -1,5 +1,6 @@
 """A policy that raises, or answers nonsense, leaves no rider unanswered and no vehicle flat."""
 
+import asyncio
 import sys
 from itertools import repeat
 from math import nan
@@ -40,13 +41,17 @@ class OnlyInRounds(Stay):
         return self.answers(zone.free_vehicles())
 
 
+def cancel():
+    raise asyncio.CancelledError
+
+
 def town_with(part):
     return Town(policy=Policy(part, part))
 
 
 @pytest.mark.parametrize(
     "answer",
-    [lambda: 1 / 0, sys.exit, lambda: None, lambda: "v", lambda: Assign(7), lambda: Unserved("busy"), Rest],
+    [lambda: 1 / 0, sys.exit, cancel, lambda: None, lambda: "v", lambda: Assign(7), lambda: Unserved("busy"), Rest],
 )
 def test_a_request_on_which_the_policy_fails_gets_the_nearest_vehicle(answer):
     town = Town(policy=Policy(Answers(answer), Stay()))

@@ -106,6 +106,8 @@ def follow(state: ZoneState, vehicle: Vehicle, happening: RideHappening, detail:
     request = held_by(state, vehicle)
     request.undergo(happening)
     tell(state, request, detail=detail)
+    if happening == "dropped_off":
+        let_go(state, request)
 
 
 def _may_have(state: ZoneState, name: str, ride: Ride) -> bool:

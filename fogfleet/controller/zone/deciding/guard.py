@@ -40,14 +40,14 @@ class GuardedPolicy:
     def choose(self, ride: Ride) -> Assign | Unserved:
         try:
             return _checked_choice(self.dispatcher.choose(ride, self._view))
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             self._note("choose", error)
             return _FALLBACK.choose(ride, self._view)
 
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> Job:
         try:
             return _checked_job(self.between_rides.decide(vehicle, occasion, self._view))
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             self._note("decide", error)
             return _FALLBACK.decide(vehicle, occasion, self._view)
 
@@ -81,11 +81,14 @@ class GuardedPolicy:
             yield from islice(answers, most := _ANSWERS_EACH * (size + 1))
             if next(answers, None):
                 raise OverflowError(f"the round gave more than {most} answers")
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             self._note(name, error)
             yield from fallback
 
     def _note(self, call: str, error: BaseException) -> None:
+        """Even `SystemExit` and `CancelledError` are the policy's own doing. These two are not."""
+        if isinstance(error, KeyboardInterrupt | GeneratorExit):
+            raise error
         self._state.outcome.policy_errors.append(PolicyError(call, error))
 
 

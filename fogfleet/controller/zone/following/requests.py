@@ -126,6 +126,7 @@ def cancel(state: ZoneState, request_id: str) -> None:
         rides.held_by(state, vehicle).undergo("cancelled")
         request.vehicle = None
         rides.tell(state, request, reason="cancelled")
+        rides.let_go(state, request)
         recalls.call_off(state, vehicle)
     else:
         state.put_request(request)
