@@ -63,6 +63,8 @@ class Desk:
         if name not in picture.rides:
             await self._announce(request)
         ride = picture.rides[name]
+        if ride.asked is None and (stale := self._stale_zones()):
+            raise UnavailableError(f"Zone {stale[0]}, which may know what this key was used for, does not answer.")
         if ride.asked and replace(ride.asked, id=request.id, time=request.time) != request:
             raise ConflictError("This Idempotency-Key was used for another ride.")
         if name in picture.unconfirmed:
