@@ -193,9 +193,9 @@ tests:
   - name: a charger that stays away counts, and one that restarts does not
     interval: 1m
     input_series:
-      - {series: 'fogfleet_connectors{station="a", state="offline"}', values: 1x20}
-      - {series: 'fogfleet_connectors{station="b", state="offline"}', values: 0x17 1x3}
-      - {series: 'fogfleet_connectors{station="b", state="free"}', values: 4x20}
+      - {series: 'fogfleet_connectors_uncontrolled{station="a", cause="offline"}', values: 1x20}
+      - {series: 'fogfleet_connectors_uncontrolled{station="b", cause="offline"}', values: 0x17 1x3}
+      - {series: 'fogfleet_connectors_uncontrolled{station="b", cause="ignores_limit"}', values: 0x20}
     promql_expr_test:
       - eval_time: 20m
         expr: count by (station) (ALERTS{alertname="FogfleetChargerOutOfHand", alertstate="firing"})

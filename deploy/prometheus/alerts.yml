@@ -116,9 +116,9 @@ groups:
           action: Find the client that does not read in Mosquitto's log, or raise max_queued_messages. Send with QoS 1.
 
       - alert: FogfleetChargerOutOfHand
-        expr: sum by (station, state) (fogfleet_connectors{state=~"offline|unruly"}) > 0
+        expr: sum by (station, cause) (fogfleet_connectors_uncontrolled) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: At station {{ $labels.station }}, a charger is {{ $labels.state }}.
-          action: The gateway's log names it. Its power is kept from the site's other chargers meanwhile.
+          summary: At station {{ $labels.station }}, a charger is not under control ({{ $labels.cause }}).
+          action: The gateway's log and the console name it. Its power is kept from the site's other chargers meanwhile.

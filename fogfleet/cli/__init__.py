@@ -34,7 +34,7 @@ app = typer.Typer(
 for command in (replay, compare, inspect, route, bill, init, serve, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
-app.command()(chargers)
+app.add_typer(chargers, name="chargers")
 app.command()(bridge)
 app.add_typer(state, name="state", callback=lambda: require_posix("state"))
 app.command()(warm_up)

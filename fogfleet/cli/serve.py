@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fogfleet.cli.chargers import Passwords, TlsCert, TlsKey, open_door
+from fogfleet.cli.chargers import LegacyTls, Passwords, TlsCert, TlsKey, open_ocpp_server
 from fogfleet.cli.options import Config, Listen, Overrides, PolicyName, with_policy
 from fogfleet.cli.startup import start_service
 from fogfleet.errors import InputError
@@ -46,6 +46,7 @@ def serve(
         str | None, Option(metavar="[HOST:]PORT", help="Also control chargers, which connect here.")
     ] = None,
     passwords: Passwords = None,
+    ocpp_legacy_tls: LegacyTls = False,
     listen: Listen = None,
 ) -> None:
     """Serve the HTTP API and the dispatcher's console."""
@@ -53,10 +54,10 @@ def serve(
         raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
     if (speed and not demo) or (demo and state_dir):
         raise InputError("--speed needs --demo." if not demo else "--demo keeps no state, so it takes no --state-dir.")
-    if (ocpp and demo) or (passwords and not ocpp):
-        raise InputError(
-            "The demo's chargers are simulated, so it takes no --ocpp." if ocpp else "--passwords needs --ocpp."
-        )
+    if ocpp and demo:
+        raise InputError("The demo's chargers are simulated, so it takes no --ocpp.")
+    if (passwords or ocpp_legacy_tls) and not ocpp:
+        raise InputError(f"{'--passwords' if passwords else '--ocpp-legacy-tls'} needs --ocpp.")
     start_service("serve")
 
     from fogfleet.adapters.hosting.host import Charter
@@ -74,9 +75,11 @@ def serve(
     access = Access(tokens, rate)
     gateway = None
     if ocpp:
+        from fogfleet.adapters.ocpp.protocol.server import ServerOptions
         from fogfleet.adapters.ocpp.service import attend_chargers
 
-        gateway = partial(attend_chargers, *open_door(settings, "--ocpp", ocpp, passwords, tls_cert, tls_key))
+        options = ServerOptions("--ocpp", ocpp, passwords, tls_cert, tls_key, ocpp_legacy_tls)
+        gateway = partial(attend_chargers, *open_ocpp_server(settings, options))
     front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
     if tokens:
         register_reload("tokens", access.reload)

@@ -44,6 +44,8 @@ _RANGES = {
     "kw": (0.1, 5_000, "a number"),
     "grid_kw": (0, 1_000_000, "a number"),
     "solar_kw": (0, 1_000_000, "a number"),
+    "volts": (100, 1_000, "a number"),
+    "phases": (1, 3, "a whole number"),
 }
 
 
@@ -136,7 +138,7 @@ def _sites(batch: Batch) -> Iterator[tuple[int, tuple[str, Point]]]:
 
 def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterator[tuple[int, Station]]:
     """A fleet's own list is not guessed at: a figure that can't be right stops the reading."""
-    evses, cables, kw, grid_kw, solar_kw = (_checked(batch, key) for key in _RANGES)
+    evses, cables, kw, grid_kw, solar_kw, volts, phases = (_checked(batch, key) for key in _RANGES)
     chargers = labels(batch, "charger")
     for row, (name, at) in _sites(batch):
         power = kw[row] or _charger_kw(chargers[row], settings)
@@ -147,10 +149,8 @@ def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterat
         if not power:
             reading.left_out["too_slow"] += 1
             continue
-        yield (
-            row,
-            Station(name, at, int(evses[row] or 0), power, int(cables[row] or 1), grid_kw[row], solar_kw[row] or 0.0),
-        )
+        site = Station(name, at, int(evses[row] or 0), power, int(cables[row] or 1), grid_kw[row], solar_kw[row] or 0.0)
+        yield row, replace(site, volts=volts[row], phases=int(phases[row] or 0) or None)
 
 
 def _public(batch: Batch, settings: StationSettings, reading: Reading) -> Iterator[tuple[int, Station]]:

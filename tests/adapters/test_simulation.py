@@ -35,8 +35,8 @@ def offers_have_no_deadline(patch):
 
 
 def announcements_are_not_compared(patch):
-    def hear(picture, announcement):
-        name = announcement.request.request
+    def hear(picture, intent):
+        name = intent.request.request
         picture.rides[name], picture.unconfirmed[name] = KnownRide(name), 0
 
     patch.setattr(Picture, "hear", hear)

@@ -1,12 +1,11 @@
 """The whole stack with TLS and logins, as `make stack` runs it, during its demo replay."""
 
 import asyncio
-import json
 import math
 
 import pytest
 
-from deploy.local.process import DEPLOY, free_port, wait_for
+from deploy.local.process import free_port, wait_for
 from deploy.local.secrets import login, make_secrets
 from deploy.local.stack import running_stack
 from fogfleet.adapters.hosting.service import OutageError
@@ -15,6 +14,7 @@ from fogfleet.adapters.kafka.topics import find_topics
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
 from tests.adapters.http.client import Client
+from tests.deploy.dashboard import dashboard_queries
 
 pytestmark = pytest.mark.xdist_group("stack")
 
@@ -65,9 +65,8 @@ def wait_until_declined(console, ride):
 
 
 def test_every_panel_has_data_and_no_secret_is_logged(stack):
-    dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
-    queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", ())]
-    empty = {query.replace("$zone", ".*").replace("$__rate_interval", "1m") for query in queries}
+    """The demo has no real chargers, so the gateway's own test runs the queries of their row."""
+    empty = {query for row, queries in dashboard_queries().items() if row != "Chargers" for query in queries}
     assert len(empty) == 32
 
     def numbers(query):

@@ -13,7 +13,7 @@ from fogfleet.adapters.hosting.service import Part, together
 from fogfleet.adapters.line import Line, Message, Receipts
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.protocol.views import Announcement, Follow, View
+from fogfleet.adapters.protocol.views import Announcement, BookingIntent, Follow, GatewayStatus, View
 from fogfleet.controller.zone.portrait import Estimate
 
 PATIENCE_S = 5.0
@@ -21,6 +21,7 @@ MOST_UNSENT = 20_000
 _FOLLOW_EVERY_S, _ASK_A_SILENT_ZONE_EVERY_S = 2.0, 5.0
 _TIDY_EVERY_S = 60.0
 _CATCH_UP_S = 2.0
+_NO_ZONE = -1
 
 _read_view = msgspec.json.Decoder(View | Announcement).decode
 
@@ -71,6 +72,10 @@ class Connection:
                 if parcel.taken:
                     return
         raise UnavailableError("It is not known whether the zones got this. It is safe to repeat.")
+
+    async def announce(self, announcement: Announcement) -> None:
+        """Tell every process that follows the zones, this one included."""
+        await self.send([(_NO_ZONE, announcement)])
 
     async def wait_for(self, subject: str, condition: Callable[[], object], seconds: float = PATIENCE_S) -> bool:
         """Until a view about this vehicle, ride, override or enquiry makes the condition true."""
@@ -138,7 +143,10 @@ class Connection:
                     log.error("skipped a view that no zone of this release wrote", cause=str(error))
 
     def _take(self, view: View | Announcement) -> None:
-        if isinstance(view, Announcement):
+        if isinstance(view, GatewayStatus):
+            self.picture.hear_gateway(view)
+            return
+        if isinstance(view, BookingIntent):
             self.picture.hear(view)
             self._stir([view.request.request])
             return

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from fogfleet.adapters.desk.connection import Connection, UnavailableError
 from fogfleet.adapters.desk.picture import ENDED, MOST_UNCONFIRMED, KnownRide
-from fogfleet.adapters.protocol.views import Announcement, Enquiry
+from fogfleet.adapters.protocol.views import BookingIntent, Enquiry
 from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.messages import (
@@ -26,7 +26,6 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.zone.portrait import Estimate
 
 _ZONES_A_QUOTE = 3
-_NO_ZONE = -1
 _ANSWER_S = 2.0
 """How long what is already safe on the broker waits to be seen in a view."""
 
@@ -136,7 +135,7 @@ class Desk:
             )
         if len(self.picture.unconfirmed) >= MOST_UNCONFIRMED:
             raise UnavailableError(f"{MOST_UNCONFIRMED:,} rides already wait for their zones. Nothing was done.")
-        await self._connection.send([(_NO_ZONE, Announcement(request))])
+        await self._connection.announce(BookingIntent(request))
         if not await self._connection.wait_for(request.request, lambda: request.request in self.picture.rides):
             raise UnavailableError("The broker does not answer. It is safe to repeat.")
 

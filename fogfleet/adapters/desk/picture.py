@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
 
-from fogfleet.adapters.protocol.views import Announcement, View
+from msgspec.structs import replace
+
+from fogfleet.adapters.protocol.views import BookingIntent, GatewayStatus, View
 from fogfleet.controller.messages import OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
 from fogfleet.controller.state.stored.records import PassedOver
-from fogfleet.controller.zone.portrait import RidePortrait, StationPortrait, VehiclePortrait
+from fogfleet.controller.zone.portrait import RidePortrait, StationPortrait, UncontrolledConnector, VehiclePortrait
 
 ENDED = ("completed", "declined", "cancelled")
 STALE_AFTER_S = 6.0
@@ -15,6 +17,7 @@ MOST_UNCONFIRMED = 100_000
 _KEEP_LONGER_S = 300.0
 """Than the zones do, so that a repeated request is either recognised here or is new to them too."""
 _UNCONFIRMED_CHECKS = 10
+_GATEWAY_SILENT_S = 20.0
 _CLOCKS_DIFFER_S = 5.0
 _UPDATES_A_RIDE, _OVERRIDES = 20, 1000
 
@@ -75,6 +78,8 @@ class Picture:
         self.time, self.by_the_wall = 0.0, True
         self.changes = Changes()
         self._remember_s = 0.0
+        self._as_zones_show: dict[str, tuple[int, StationPortrait]] = {}
+        self._as_gateway_shows: dict[str, tuple[float, tuple[UncontrolledConnector, ...]]] = {}
 
     @property
     def complete(self) -> bool:
@@ -107,10 +112,20 @@ class Picture:
                 self._forget(view.zone, vehicles, rides)
                 source.whole, source.ever_whole, source.unmentioned = True, True, None
 
-    def hear(self, announcement: Announcement) -> None:
+    def hear(self, intent: BookingIntent) -> None:
         """Of several requests with one id, the first holds."""
-        if (name := announcement.request.request) not in self.rides:
-            self.rides[name], self.unconfirmed[name] = KnownRide(name, announcement.request), 0
+        if (name := intent.request.request) not in self.rides:
+            self.rides[name], self.unconfirmed[name] = KnownRide(name, intent.request), 0
+
+    def hear_gateway(self, status: GatewayStatus) -> None:
+        for name in status.stations.keys() & self._as_zones_show.keys():
+            self._as_gateway_shows[name] = monotonic(), status.stations[name]
+            self._show_station(name)
+
+    def whole_station(self, name: str) -> StationPortrait | None:
+        """A station, once its zone has been seen whole, so that the vehicles that charge there are known too."""
+        zone = self._as_zones_show[name][0] if name in self._as_zones_show else len(self.sources)
+        return self.stations[name] if zone < len(self.sources) and self.sources[zone].ever_whole else None
 
     def doubt_all(self) -> None:
         """The line was cut, so views may have been missed."""
@@ -147,11 +162,18 @@ class Picture:
         for ride in view.rides:
             self._take_ride(ride)
         for station in view.stations:
-            if self.stations.get(station.id) != station:
-                self.stations[station.id] = station
-                self.changes.stations.add(station.id)
+            self._as_zones_show[station.id] = view.zone, station
+            self._show_station(station.id)
         for update in view.updates:
             self._take_update(update)
+
+    def _show_station(self, name: str) -> None:
+        station, (heard_at, uncontrolled) = self._as_zones_show[name][1], self._as_gateway_shows.get(name, (-inf, ()))
+        if monotonic() - heard_at < _GATEWAY_SILENT_S:
+            station = replace(station, uncontrolled=uncontrolled)
+        if self.stations.get(name) != station:
+            self.stations[name] = station
+            self.changes.stations.add(name)
 
     def _take_ride(self, portrait: RidePortrait) -> None:
         ride = self.rides.setdefault(portrait.id, KnownRide(portrait.id))

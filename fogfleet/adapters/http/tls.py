@@ -1,6 +1,7 @@
 """A server's TLS certificate, which can be replaced while the server listens."""
 
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -10,6 +11,9 @@ from fogfleet.errors import InputError
 _OUT_OF_DATE = {9: "is not valid yet", 10: "has expired"}
 """The keys are OpenSSL's X509_V_ERR_CERT_NOT_YET_VALID and X509_V_ERR_CERT_HAS_EXPIRED."""
 
+Adapt = Callable[[ssl.SSLContext], None]
+"""What a server changes in each context that is loaded for it."""
+
 
 class ReloadableContext(ssl.SSLContext):
     """A context that gives each new connection the certificate that was last loaded without an error.
@@ -17,17 +21,19 @@ class ReloadableContext(ssl.SSLContext):
     Each load makes a fresh inner context, because OpenSSL leaves one with no usable key after a failed load.
     """
 
-    def __new__(cls, certificate: Path, key: Path | None) -> Self:
+    def __new__(cls, certificate: Path, key: Path | None, adapt: Adapt) -> Self:
         return super().__new__(cls, ssl.PROTOCOL_TLS_SERVER)
 
-    def __init__(self, certificate: Path, key: Path | None) -> None:
-        self._certificate, self._key = certificate, key
+    def __init__(self, certificate: Path, key: Path | None, adapt: Adapt) -> None:
+        self._certificate, self._key, self._adapt = certificate, key, adapt
         self._current = _load(certificate, key)
+        adapt(self._current)
 
     def reload(self) -> None:
         """Read the certificate and its key again. Open connections are not affected."""
         context = _load(self._certificate, self._key)
         _check_dates(context, self._certificate)
+        self._adapt(context)
         self._current = context
 
     def wrap_bio(self, *arguments: Any, **options: Any) -> ssl.SSLObject:
@@ -35,10 +41,12 @@ class ReloadableContext(ssl.SSLContext):
         return self._current.wrap_bio(*arguments, **options)
 
 
-def tls_context(certificate: Path | None, key: Path | None) -> ReloadableContext | None:
+def tls_context(
+    certificate: Path | None, key: Path | None, adapt: Adapt = lambda context: None
+) -> ReloadableContext | None:
     if key and not certificate:
         raise InputError("--tls-key needs --tls-cert, the certificate that the key belongs to.")
-    return ReloadableContext(certificate, key) if certificate else None
+    return ReloadableContext(certificate, key, adapt) if certificate else None
 
 
 def _load(certificate: Path, key: Path | None) -> ssl.SSLContext:

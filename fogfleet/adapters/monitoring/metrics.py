@@ -91,6 +91,7 @@ class Metrics:
         self.connectors = self._gauge(
             "connectors", "Chargers' connectors, as the gateway sees them.", "station", "state"
         )
+        self.uncontrolled = self._gauge("connectors_uncontrolled", "Connectors not under control.", "station", "cause")
         self.metered_w = self._gauge("metered_watts", "What a station's chargers say that they draw.", "station")
 
         self.ready = self._gauge("ready", "1 while /readyz says so.")

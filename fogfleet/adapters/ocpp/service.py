@@ -8,30 +8,49 @@ from fogfleet.adapters.hosting.service import Part, run_until_signalled, togethe
 from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.ocpp.door import Door
+from fogfleet.adapters.monitoring.metrics import Metrics
+from fogfleet.adapters.ocpp.charger import Charger
 from fogfleet.adapters.ocpp.gateway import Gateway
+from fogfleet.adapters.ocpp.probe import ProbeReport, probe
+from fogfleet.adapters.ocpp.protocol.server import OcppServer
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.controller.city import City
 
 
-async def attend_chargers(city: City, door: Door, connection: Connection, monitor: Monitor) -> None:
+async def attend_chargers(city: City, server: OcppServer, connection: Connection, monitor: Monitor) -> None:
     part, gateway = Part("chargers", monitor), Gateway(city, connection, monitor.metrics)
     await connection.wait_for_all_zones()
     part.ready(chargers=len(gateway.chargers))
-    await together(gateway.run(), door.serve(gateway.chargers, monitor.metrics))
+    await together(gateway.run(), server.serve(gateway.chargers, monitor.metrics))
 
 
-def run_gateway(address: Address, city: City, door: Door, metrics: str | None) -> None:
+def run_gateway(address: Address, city: City, server: OcppServer, metrics: str | None) -> None:
     with monitoring(metrics) as monitor:
         log.info("starting", via=str(address))
 
         async def job() -> None:
             connection = Connection(Dialler(address, ONLOOKER).open, monitor)
             await together(
-                connection.run(), attend_chargers(city, door, connection, monitor), _discard_changes(connection.picture)
+                connection.run(),
+                attend_chargers(city, server, connection, monitor),
+                _discard_changes(connection.picture),
             )
 
         run_until_signalled(job, monitor)
+
+
+def run_probe(server: OcppServer, charger: Charger, wait_s: float, watch_s: float, kw: float | None) -> ProbeReport:
+    """Other chargers are refused meanwhile, and keep the limits that they hold."""
+
+    async def job() -> ProbeReport:
+        serving = asyncio.create_task(server.serve({charger.id: charger}, Metrics()))
+        try:
+            return await probe(charger, wait_s, watch_s, kw)
+        finally:
+            serving.cancel()
+            await asyncio.wait([serving])
+
+    return asyncio.run(job())
 
 
 async def _discard_changes(picture: Picture) -> None:

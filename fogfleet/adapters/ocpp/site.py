@@ -2,175 +2,235 @@
 
 import asyncio
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from math import inf
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger, Link
-from fogfleet.adapters.ocpp.outlet import Outlet
-from fogfleet.adapters.ocpp.sharing import Limits, Supply, share
-from fogfleet.adapters.ocpp.timeline import NOTHING, Timeline, combined, total
+from fogfleet.adapters.ocpp.charger import Charger, Commands
+from fogfleet.adapters.ocpp.connector import Connector
+from fogfleet.adapters.ocpp.matching import Visitors, awaited_starts, match_bookings
+from fogfleet.adapters.ocpp.sharing import Demand, Limits, Supply, share
+from fogfleet.adapters.ocpp.timeline import NOTHING, Timeline, change_times, combined, total
 from fogfleet.controller.city import Station
-from fogfleet.controller.messages import Charge
-from fogfleet.controller.zone.portrait import VehiclePortrait
 
 _RETRY_S = 30.0
-_EARLY_S = 120.0
 _GATHER_S = 0.05
 _METER_SLACK = 1.05
-
-Visitors = Sequence[tuple[VehiclePortrait, Charge]]
+_FRESH_S = 40.0
+_OWN_START_S = 2.0
+"""A charger has this long to start a session by itself, before it is started remotely."""
 
 
 class Site:
     """Limits are lowered first, and raised only when that has been accepted."""
 
     def __init__(self, station: Station, chargers: Mapping[str, Charger], metrics: Metrics) -> None:
-        self.station, self.stirred = station, asyncio.Event()
-        self.outlets: list[Outlet] = []
-        grid_kw = station.evses * station.kw if station.grid_kw is None else station.grid_kw
-        self.supply = Supply(grid_kw, 0.0, station.evses * station.cables, station.kw / station.cables)
-        self.visitors: Visitors = ()
+        self.station, self.changed = station, asyncio.Event()
+        self.connectors: list[Connector] = []
+        self.supply: Supply | None = None
+        """It is unknown until the site's zone has been heard, which may have been given a lower grid limit."""
+        self._visitors: Visitors = ()
         self._chargers, self._metrics = chargers, metrics
-        self._failed_at: dict[Outlet, float] = {}
-        self._reined_at = 0.0
+        self._remedied_at, self._wake_at = -inf, inf
 
-    def presume_limits(self) -> None:
-        """Until a charger is heard, it may hold what an earlier gateway gave it."""
-        for outlet in self.outlets:
-            booked = [
-                Timeline.booked(order.power) for _, order in self.visitors if order.power and order.evse == outlet.evse
-            ]
-            highest = combined(lambda *kw: max(kw), time.time(), *booked) if booked else NOTHING
-            outlet.held = Limits(Timeline.flat(self.supply.equal_share_kw), highest)
+    def hear_zone(self, grid_kw: float, solar_kw: float, visitors: Visitors) -> None:
+        station, is_first = self.station, self.supply is None
+        supply = Supply(grid_kw, solar_kw, station.evses * station.cables, station.kw / station.cables)
+        before, after = ([(v.state, command.id) for v, command in own] for own in (self._visitors, visitors))
+        if (supply, after) != (self.supply, before):
+            self.changed.set()
+        self.supply, self._visitors = supply, visitors
+        if is_first:
+            self._presume_limits(supply)
 
-    async def keep(self) -> None:
+    async def run(self) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.stirred.wait(), _RETRY_S)
+                await asyncio.wait_for(self.changed.wait(), min(_RETRY_S, self._wake_at - time.time()))
             await asyncio.sleep(_GATHER_S)
-            self.stirred.clear()
-            began = time.time()
-            while not await self._settle(began):
-                pass
+            self.changed.clear()
+            began, self._wake_at = time.time(), inf
+            try:
+                while not await (self._settle(self.supply, began) if self.supply else self._hold_back(began)):
+                    pass
+            except Exception:  # Whatever one site's chargers have led to, the other sites and the zones go on.
+                log.exception("a site's limits could not be worked out", station=self.station.id)
+                await asyncio.sleep(1)
 
-    async def _settle(self, began: float) -> bool:
-        """False if a charger failed to lower its limits, so that the others' must be worked out again without it."""
-        now = time.time()
-        links = {outlet: link for outlet in self.outlets if (link := self._link_to(outlet, began))}
-        beyond_reach = total(now, (outlet.may_draw(now) for outlet in self.outlets if outlet not in links))
-        bookings = self._bookings(now)
-        wanted = [bookings.get(outlet) if link.can_book(outlet) else None for outlet, link in links.items()]
-        plan = dict(zip(links, share(self.supply, wanted, beyond_reach, now), strict=True))
-        meanwhile = (combined(max, now, outlet.may_draw(now), plan[outlet].highest(now)) for outlet in links)
-        if total(now, [beyond_reach, *meanwhile]).exceeds(Timeline.flat(self.supply.grid_kw), now):
-            lowering = (
-                self._tell(link, outlet, _no_higher(plan[outlet], outlet, now)) for outlet, link in links.items()
-            )
-            if not all(await asyncio.gather(*lowering)):
-                return False
-        await asyncio.gather(*(self._tell(link, outlet, plan[outlet]) for outlet, link in links.items()))
-        await self._rein_in(beyond_reach, now)
+    def _presume_limits(self, supply: Supply) -> None:
+        """Until a charger has accepted new limits, it may hold what an earlier gateway gave it.
+
+        That is its default, and for a vehicle that is there, any power of its booking: a constant limit stays.
+        """
+        for connector in self.connectors:
+            connector.sure = False
+            if not self._chargers[connector.charger].has_rebooted:
+                commands = (c for v, c in self._visitors if c.evse == connector.evse and v.state != "to_charger")
+                booked_kw = max((period.kw for command in commands for period in command.power or ()), default=0.0)
+                least_kw = connector.electrics.least_kw(in_amps=connector.electrics.is_ac)
+                default_kw = max(supply.equal_share_kw, least_kw)
+                connector.held = Limits(Timeline.flat(default_kw), Timeline.flat(booked_kw))
+
+    async def _hold_back(self, began: float) -> bool:
+        """Before the zone is heard, only a charger that has restarted and lost its limit is sent one: zero."""
+
+        async def check(connector: Connector, link: Commands) -> None:
+            rated_kw, held_kw = connector.electrics.rated_kw, await link.read_limit_kw(connector)
+            if held_kw is not None and held_kw < 0.9 * rated_kw:
+                connector.held, connector.sure = Limits(Timeline.flat(rated_kw), connector.held.booked), True
+            else:
+                await self._send(link, connector, Limits(NOTHING))
+
+        unchecked = [(c, link) for c, link in self._links(began).items() if not c.sure]
+        await asyncio.gather(*(check(c, link) for c, link in unchecked if self._chargers[c.charger].has_rebooted))
         return True
 
-    def _link_to(self, outlet: Outlet, now: float) -> Link | None:
-        link = self._chargers[outlet.charger].link
-        obeys = not outlet.unruly and now - self._failed_at.get(outlet, 0.0) >= _RETRY_S
-        return link if link and link.ready and obeys else None
+    async def _settle(self, supply: Supply, began: float) -> bool:
+        """False if a charger failed to lower its limits, so that the others' must be worked out again without it."""
+        now, links = time.time(), self._links(began)
+        beyond_reach = total(now, (each.may_draw(now) for each in self.connectors if each not in links))
+        plan = self._plan(supply, links, beyond_reach, now)
+        meanwhile = (combined(max, now, each.may_draw(now), plan[each].highest(now)) for each in links)
+        if total(now, [beyond_reach, *meanwhile]).exceeds(Timeline.flat(supply.grid_kw), now):
+            lowered = await asyncio.gather(*(self._lower(link, each, plan[each]) for each, link in links.items()))
+            if not all(lowered):
+                return False
+        await asyncio.gather(*(self._send(link, each, plan[each]) for each, link in links.items()))
+        await self._start_sessions(links)
+        await self._remedy_overdraw(supply, beyond_reach, now)
+        return True
 
-    def _bookings(self, now: float) -> dict[Outlet, Timeline]:
-        """A session is a vehicle's by its id tag, or else by the EVSE that the vehicle has booked and says it is at.
+    def _links(self, now: float) -> dict[Connector, Commands]:
+        """The connectors that can be told, in order of priority: vehicles that want power first, by their arrival."""
+        links = {}
+        for connector in sorted(self.connectors, key=_priority):
+            link = self._chargers[connector.charger].link
+            if link and link.ready and not connector.ignores_limit and now - connector.failed_at >= _RETRY_S:
+                links[connector] = link
+        return links
 
-        Until that vehicle says that it charges, the match may change. One whose booking was taken back gets nothing.
-        """
-        orders = {vehicle.id: order for vehicle, order in self.visitors}
-        sessions = {outlet: outlet.session for outlet in self.outlets if outlet.session}
-        by_tag = {name.casefold(): name for name in orders}
-        for session in sessions.values():
-            session.vehicle = by_tag.get(session.tag.casefold(), session.vehicle)
-        taken = {session.vehicle for session in sessions.values()}
-        there = [
-            (vehicle, order)
-            for vehicle, order in sorted(
-                self.visitors, key=lambda pair: (pair[0].state != "charging", pair[1].plug_at or 0)
-            )
-            if vehicle.state == "charging" or (vehicle.state == "queued" and (order.plug_at or 0) <= now + _EARLY_S)
-        ]
-        bookings = {}
-        for outlet, session in sessions.items():
-            name = session.vehicle
-            if not name and (found := [v for v, order in there if order.evse == outlet.evse and v.id not in taken]):
-                taken.add(name := found[0].id)
-                session.vehicle = name if found[0].state == "charging" else None
-            if name and not (name in orders and orders[name].power is None):
-                bookings[outlet] = Timeline.booked(orders[name].power or ()) if name in orders else NOTHING
-        return bookings
+    def _plan(
+        self, supply: Supply, links: Mapping[Connector, Commands], beyond_reach: Timeline, now: float
+    ) -> dict[Connector, Limits]:
+        bookings, demands = match_bookings(self.connectors, self._visitors, now), []
+        for connector, link in links.items():
+            charger = self._chargers[connector.charger]
+            booking = bookings.get(connector) if link.can_limit_session(connector) else None
+            if booking and connector.outside_limit:
+                booking = combined(min, now, booking, connector.outside_limit)
+            forms = [charger.formats(connector, for_session)[0] for for_session in {False, bool(booking)}]
+            least_kw = max(connector.electrics.least_kw(form.unit == "A") for form in forms)
+            demands.append(Demand(booking, least_kw, any(charger.most_periods(form.kind) == 1 for form in forms)))
+        if any(demand.constant for demand in demands):
+            changes = change_times(now, beyond_reach, *(demand.booking or NOTHING for demand in demands))
+            self._wake_at = min(self._wake_at, inf, *changes[1:])
+        return dict(zip(links, share(supply, demands, beyond_reach, now), strict=True))
 
-    async def _tell(self, link: Link, outlet: Outlet, limits: Limits) -> bool:
-        """Until the charger has answered, it may hold either the old limit or the new."""
+    async def _lower(self, link: Commands, connector: Connector, limits: Limits) -> bool:
+        """Send the limits as far as they raise nothing. An unconfirmed limit may be lower than was presumed."""
         now = time.time()
-        sure, outlet.sure = outlet.sure and now < outlet.resend_at, True
-        outlet.resend_at = outlet.resend_at if sure else inf
-        for booked, new in (False, limits.default), (True, limits.booked):
-            old, session = outlet.held[booked], outlet.session
+        ceiling = connector.held.highest(now)
+        if not connector.sure and (connector.session or connector.awaits_start):
+            held_kw = await link.read_limit_kw(connector)
+            metered_kw = connector.kw if now - connector.metered_at < _FRESH_S else None
+            ceiling = combined(min, now, ceiling, Timeline.flat((metered_kw or 0.0) if held_kw is None else held_kw))
+        default, booked = (limit and combined(min, now, limit, ceiling) for limit in limits)
+        return await self._send(link, connector, Limits(default or NOTHING, booked))
+
+    async def _send(self, link: Commands, connector: Connector, limits: Limits) -> bool:
+        """Until the charger has answered, it may hold either the old limit or the new.
+
+        A session's limit is cleared before the default is set, in case the charger clears more than it was asked to.
+        """
+        now = time.time()
+        sure, connector.sure = connector.sure and now < connector.resend_at, True
+        connector.resend_at = connector.resend_at if sure else inf
+        steps = [(False, limits.default), (True, limits.booked)]
+        for for_session, new in steps if limits.booked else reversed(steps):
+            old, session = connector.held[for_session], connector.session
             if sure and (not new.differs(old, now) if new and old else new is old):
                 continue
             if new:
-                _hold(outlet, booked, combined(max, now, old or NOTHING, new))
-            accepted = await link.set_limit(outlet, new, booked)
+                _hold(connector, for_session, combined(max, now, old or NOTHING, new))
+            accepted = await (link.set_limit(connector, new, for_session) if new else link.clear_limit(connector, True))
             self._metrics.profiles.labels("accepted" if accepted else "failed").inc()
-            if booked and outlet.session is not session:  # It ended meanwhile.
-                outlet.sure = False
-                self.stirred.set()
+            if for_session and connector.session is not session and (new or connector.session):
+                connector.sure = False  # The session ended or began meanwhile.
+                self.changed.set()
+            elif not link.ready:
+                return False  # It has restarted, so its answer proves nothing.
             elif accepted:
-                _hold(outlet, booked, new)
-                outlet.limited_at = time.time()
+                _hold(connector, for_session, new)
+                connector.limited_at, sure = time.time(), sure and bool(new)
             else:
-                log.warning("a charger did not take its limit", charger=outlet.charger, connector=outlet.connector)
-                outlet.sure, self._failed_at[outlet] = False, time.time()
-                if not (sure or booked):
-                    outlet.forget_limits()
-                self.stirred.set()
+                connector.sure, connector.failed_at = False, time.time()
+                if not (sure or for_session) and connector.failure != "no_answer":
+                    connector.forget_limits()
+                self.changed.set()
                 return False
+        connector.failure = None
         return True
 
-    async def _rein_in(self, beyond_reach: Timeline, now: float) -> None:
-        """If the others can't make room for those that follow no limit, end the session that draws most."""
-        supply_kw = self.supply.grid_kw + self.supply.solar_kw
-        metered_kw = sum(outlet.kw or 0.0 for outlet in self.outlets)
-        wild = [
-            (outlet, link)
-            for outlet in self.outlets
-            if (link := self._chargers[outlet.charger].link)
-            and (
-                outlet.unruly
-                or (now - self._failed_at.get(outlet, 0.0) < 2 * _RETRY_S and metered_kw > _METER_SLACK * supply_kw)
-            )
+    async def _start_sessions(self, links: Mapping[Connector, Commands]) -> None:
+        """Some chargers wait for a remote start. It comes after the limits, so that the session begins within them."""
+        now, starts = time.time(), []
+        for connector in awaited_starts(self.connectors, self._visitors, now):
+            if connector in links and self._chargers[connector.charger].settings.remote_start is not False:
+                due = max(connector.status_at + _OWN_START_S, connector.start_sent_at + _RETRY_S)
+                if now < due:
+                    self._wake_at = min(self._wake_at, due)
+                else:
+                    connector.start_sent_at = now
+                    starts.append(self._start_session(links[connector], connector))
+        await asyncio.gather(*starts)
+
+    async def _start_session(self, link: Commands, connector: Connector) -> None:
+        accepted = await link.start_session(connector)
+        say = log.info if accepted else log.warning
+        say("remote start", charger=connector.charger, connector=connector.number, accepted=accepted)
+
+    async def _remedy_overdraw(self, supply: Supply, beyond_reach: Timeline, now: float) -> None:
+        """Send another format to those that ignore their limit. If the site has no room for them, stop a session."""
+        supply_kw, metered_kw = supply.grid_kw + supply.solar_kw, sum(each.kw or 0.0 for each in self.connectors)
+        overloaded = metered_kw > _METER_SLACK * supply_kw
+        uncontrolled = [
+            (connector, link)
+            for connector in self.connectors
+            if (link := self._chargers[connector.charger].link)
+            and (connector.ignores_limit or (overloaded and now - connector.failed_at < 2 * _RETRY_S))
         ]
-        if not wild or now - self._reined_at < _RETRY_S:
+        if not uncontrolled or now - self._remedied_at < _RETRY_S:
             return
-        self._reined_at = now
-        for outlet, link in wild:
-            log.warning(
-                "a charger does not follow its limit", charger=outlet.charger, connector=outlet.connector, kw=outlet.kw
-            )
-            if outlet.unruly:
-                outlet.sure = False
-                await self._tell(link, outlet, outlet.held)
-        outlet, link = max(wild, key=lambda pair: pair[0].kw or 0.0)
-        if outlet.session and outlet.session.id and beyond_reach.at(now) > supply_kw:
-            await link.stop(outlet.session.id)
+        self._remedied_at = now
+        worst, link = max(uncontrolled, key=lambda pair: pair[0].kw or 0.0)
+        amps_may_help = worst.ignores_limit and worst.electrics.is_ac and not worst.remedy
+        if worst.session and worst.session.id and beyond_reach.at(now) > supply_kw and not amps_may_help:
+            log.warning("stopping a session that overloads its site", charger=worst.charger, connector=worst.number)
+            await link.stop_session(worst.session.id)
+        for connector, link in uncontrolled:
+            if connector.ignores_limit and connector.metered_at > connector.limited_at:
+                await self._send_another_format(link, connector)
+
+    async def _send_another_format(self, link: Commands, connector: Connector) -> None:
+        """A former back end's profile on a higher level may be what it follows, so its profiles are cleared first."""
+        in_amps = connector.formats.get(False) and connector.formats[False].unit == "A"
+        if connector.sure:  # Otherwise its limit is only out of date, as when its meter has shown more phases.
+            skips_unit = connector.remedy % 3 == 0 and (in_amps or not connector.electrics.is_ac)
+            connector.remedy, connector.formats = connector.remedy + (2 if skips_unit else 1), {}
+            for for_session in (True, False):
+                await link.clear_limit(connector, for_session)
+        connector.sure = False
+        await self._send(link, connector, connector.held)
 
 
-def _no_higher(limits: Limits, outlet: Outlet, now: float) -> Limits:
-    highest = outlet.held.highest(now)
-    return Limits(
-        combined(min, now, limits.default, highest), limits.booked and combined(min, now, limits.booked, highest)
-    )
+def _priority(connector: Connector) -> tuple[int, float]:
+    if session := connector.session:
+        return (2 if session.satisfied else 0), session.since
+    return (1, connector.status_at) if connector.awaits_start else (4 if connector.faulted else 3, 0.0)
 
 
-def _hold(outlet: Outlet, booked: bool, limit: Timeline | None) -> None:
-    default = outlet.held.default
-    outlet.held = Limits(default, limit) if booked else Limits(limit or default, outlet.held.booked)
+def _hold(connector: Connector, for_session: bool, limit: Timeline | None) -> None:
+    held = connector.held
+    connector.held = Limits(held.default, limit) if for_session else Limits(limit or held.default, held.booked)

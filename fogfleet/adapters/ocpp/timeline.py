@@ -1,7 +1,7 @@
 """A power limit over time."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -27,6 +27,12 @@ class Timeline:
         steps = {time: kw for period in power for time, kw in ((period.start, period.kw), (period.end, 0.0))}
         return cls((0.0, *steps.values()), tuple(steps))
 
+    @classmethod
+    def through(cls, times: Sequence[float], kw: Sequence[float]) -> "Timeline":
+        """Each power holds from its time on, and the first also before it."""
+        rows = [row for row in range(len(kw)) if not row or kw[row] != kw[row - 1]]
+        return cls(tuple(kw[row] for row in rows), tuple(times[row] for row in rows[1:]))
+
     def at(self, time: float) -> float:
         return self.kw[bisect_right(self.changes, time)]
 
@@ -48,16 +54,15 @@ class Timeline:
 NOTHING = Timeline.flat(0.0)
 
 
+def change_times(now: float, *timelines: Timeline) -> list[float]:
+    """The present, and each later time at which one of the timelines changes."""
+    return [now, *sorted({time for line in timelines for time in line.changes if now < time < inf})]
+
+
 def combined(how: Callable[..., float], now: float, *timelines: Timeline) -> Timeline:
     """A function of the timelines' powers, from now on."""
-    kw: list[float] = []
-    changes = []
-    for time in [now, *sorted({time for line in timelines for time in line.changes if now < time < inf})]:
-        value = how(*(line.at(time) for line in timelines))
-        if not kw or value != kw[-1]:
-            kw.append(value)
-            changes.append(time)
-    return Timeline(tuple(kw), tuple(changes[1:]))
+    times = change_times(now, *timelines)
+    return Timeline.through(times, [how(*(line.at(time) for line in timelines)) for time in times])
 
 
 def total(now: float, timelines: Iterable[Timeline]) -> Timeline:

@@ -6,7 +6,13 @@ It asks by a zone's mail, which no vehicle can write to. A zone publishes views 
 from msgspec import Struct
 
 from fogfleet.controller.messages import RideRequest, Update
-from fogfleet.controller.zone.portrait import Estimate, RidePortrait, StationPortrait, VehiclePortrait
+from fogfleet.controller.zone.portrait import (
+    Estimate,
+    RidePortrait,
+    StationPortrait,
+    UncontrolledConnector,
+    VehiclePortrait,
+)
 
 
 class Follow(Struct, frozen=True, tag="follow"):
@@ -24,13 +30,22 @@ class Enquiry(Struct, frozen=True, tag="enquiry"):
 Question = Follow | Enquiry
 
 
-class Announcement(Struct, frozen=True, tag="announcement"):
+class BookingIntent(Struct, frozen=True, tag="booking_intent"):
     """One `serve` tells all, itself included, of a ride that it is about to book.
 
     They hear these in the same order, so they agree on which of two requests with one id came first.
     """
 
     request: RideRequest
+
+
+class GatewayStatus(Struct, frozen=True, tag="gateway_status"):
+    """The chargers' gateway tells every `serve` which connectors of each of its stations are not under control."""
+
+    stations: dict[str, tuple[UncontrolledConnector, ...]]
+
+
+Announcement = BookingIntent | GatewayStatus
 
 
 class View(Struct, omit_defaults=True, tag="view"):

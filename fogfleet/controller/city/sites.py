@@ -26,6 +26,14 @@ class Station(Struct, frozen=True, omit_defaults=True):
     """The file of its own utility rate."""
     ocpp: tuple[str, ...] = ()
     """The charger behind each cable, EVSE by EVSE, as `CHARGER` or `CHARGER:CONNECTOR`."""
+    volts: float | None = None
+    """Between a phase and neutral, or across a single-phase supply."""
+    phases: int | None = None
+
+    @property
+    def connectors(self) -> list[tuple[str, int]]:
+        """The charger and its connector's number, for each cable."""
+        return [(name, int(number or 1)) for name, _, number in (entry.partition(":") for entry in self.ocpp)]
 
 
 class Model(Struct, frozen=True):

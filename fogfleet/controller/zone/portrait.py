@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from math import fsum
+from typing import Annotated, Literal, get_args
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.geo import Point
@@ -53,6 +54,20 @@ class RidePortrait(Struct, frozen=True, gc=False, array_like=True):
     passed_over: tuple[PassedOver, ...] = ()
 
 
+ControlFault = Literal[
+    "no_gateway", "offline", "no_answer", "rejects_limits", "no_smart_charging", "ignores_limit", "zone_unheard",
+    "awaits_start",
+]  # fmt: skip
+
+
+class UncontrolledConnector(Struct, frozen=True, gc=False):
+    """A charger's connector that does not follow the gateway. Later releases may add values of `cause`."""
+
+    charger: str
+    connector: int
+    cause: Annotated[str, Meta(examples=list(get_args(ControlFault)))]
+
+
 class StationPortrait(Struct, frozen=True, gc=False):
     """A charging site. `inbound` vehicles are on their way to it, and `kw` is what it draws.
 
@@ -75,6 +90,8 @@ class StationPortrait(Struct, frozen=True, gc=False):
     solar_kw: float = 0.0
     metered_evses: int = 0
     month_peak_kw: float | None = None
+    uncontrolled: tuple[UncontrolledConnector, ...] = ()
+    """A zone lists all the station's connectors here. A gateway's own list takes the place of that."""
 
 
 class Estimate(Struct, frozen=True, gc=False):
@@ -130,6 +147,7 @@ class Portraitist:
                 doing.count("charging"), doing.count("queued"), doing.count("to_charger"),
                 round(site_kw(visitors, readings, state.now), 1), most_kw, state.conditions.price(station, slot),
                 grid_kw, solar_kw, len(readings), peak_kw,
+                tuple(UncontrolledConnector(*connector, "no_gateway") for connector in station.connectors),
             )  # fmt: skip
 
     def is_full(self) -> bool:

@@ -97,6 +97,8 @@ export class Details {
         ...(station.metered_evses ? { Meters: `${station.metered_evses} report their power` } : {}),
         ...(station.month_peak_kw === null ? {} : { "Month's peak": `${say.number(station.month_peak_kw)} kW` }),
       }),
+      section("Not under control", station.uncontrolled.map((each) =>
+        [h("b", {}, `${each.charger}:${each.connector}`), h("span", {}, say.controlFault(each))])),
       section("Vehicles there or on their way", visitors.map((vehicle) =>
         [this.#link("vehicles", vehicle.id), h("span", {}, `${say.STATES[vehicle.state][0]}, ${say.percent(vehicle.soc)}`)])),
     ];

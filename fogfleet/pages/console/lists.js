@@ -32,7 +32,11 @@ function vehicleTrouble(vehicle) {
   if (vehicle.held_by) return [7, GREY, `Held by ${vehicle.held_by}`];
 }
 
-function stationTrouble({ evses, working_evses: working, queued, cables }) {
+function stationTrouble({ evses, working_evses: working, queued, cables, uncontrolled }) {
+  if (uncontrolled.length) {
+    const [first] = uncontrolled, more = uncontrolled.length > 1 ? ` (and ${uncontrolled.length - 1} more)` : "";
+    return [1, RED, `Charger ${first.charger} is not under control: ${say.controlFault(first)}${more}`];
+  }
   if (working < evses) return [working ? 8 : 1, working ? GREY : RED, `${evses - working} of ${evses} chargers out of use`];
   if (queued > cables) return [3, AMBER, `${queued} vehicles queue for ${cables} cables`];
 }

@@ -19,8 +19,19 @@ const CAUSES = {
   gave_up: "the driver gave up", stalled: "the vehicle stalled", astray: "the vehicle went astray",
   no_answer: "the vehicle never answered", overdue: "the vehicle was overdue", no_show: "the rider did not come",
   no_replacement: "no other vehicle could come", outside_area: "outside the service area",
-  too_far_ahead: "more than 30 days ahead", unconfirmed: "the vehicle never said so", cancelled: "",
+  too_far_ahead: "more than 30 days ahead", too_far: "the vehicle turned out to be far away",
+  pickup_in_past: "booked for a time long past", too_many_reservations: "too many rides are booked ahead",
+  unconfirmed: "the vehicle never said so", cancelled: "",
 };
+
+const CONTROL_FAULTS = {
+  no_gateway: "no gateway reports on it", offline: "it is not connected", no_answer: "it does not answer",
+  rejects_limits: "it rejects every limit", no_smart_charging: "it does not support smart charging",
+  ignores_limit: "it draws more than its limit", zone_unheard: "the gateway has not heard from the zone",
+  awaits_start: "it has not started the session",
+};
+
+export const controlFault = ({ cause }) => (Object.hasOwn(CONTROL_FAULTS, cause) ? CONTROL_FAULTS[cause] : cause.replaceAll("_", " "));
 
 let local;
 export function setTimeZone(timeZone) {

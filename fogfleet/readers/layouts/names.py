@@ -147,6 +147,8 @@ STATIONS: Vocabulary = {
     "level2_ports": ("evlevel2evsenum",),
     "plugs": ("plugs|(plug|connector)(types?)?",),
     "rate": ("rate",),
+    "volts": ("volts",),
+    "phases": ("phases",),
     "ocpp": ("ocpp(ids?)?",),
     "connections": ("connections",),
 }

@@ -67,12 +67,14 @@ def write_summary(summary: object, city: City, folder: Path) -> None:
 def write_stations(city: City, path: Path) -> None:
     stations = city.stations.values()
     fittings = any(s.plugs or s.rate or s.ocpp for s in stations)
+    electrics = any(s.volts or s.phases for s in stations)
     rows = (
         (as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
         + (" ".join(s.plugs), s.rate, as_text(" ".join(s.ocpp))) * fittings
+        + (s.volts, s.phases) * electrics
         for s in stations
     )
-    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * fittings, rows)
+    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * fittings + ",volts,phases" * electrics, rows)
 
 
 def write_report(html: str, folder: Path) -> Path:

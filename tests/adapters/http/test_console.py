@@ -6,6 +6,7 @@ import signal
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from deploy.local.process import free_port
 from tests.adapters.http.client import Client
 from tests.adapters.town import EAST, WEST
 
@@ -129,3 +130,11 @@ def test_the_demos_fleet_serves_a_ride_that_is_booked_on_the_map_and_no_other_pa
     other.close()
     assert api.metric("http_requests_total", route="POST /v1/vehicles/{id}/hold", status="403") == 1
     assert Client(api).read("/v1/vehicles/v1")["held_by"] is None
+
+
+def test_a_charger_that_is_not_under_control_is_listed_with_its_cause(serve, open_console, tmp_path):
+    (tmp_path / "stations.csv").write_text("id,lat,lon,evses,kw,ocpp\ndepot,0.01,0.01,1,50,CP1:2\n")
+    options = "--set", f"stations.file='{tmp_path}/stations.csv'", "--state-dir", tmp_path, "--ocpp", free_port()
+    page = open_console(serve(*options))
+    page.get_by_text("Charger CP1 is not under control: it is not connected").click()
+    expect(page.locator("#details")).to_contain_text("CP1:2it is not connected")

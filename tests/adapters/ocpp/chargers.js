@@ -22,6 +22,8 @@ function answer(method, params, { units, rejects }) {
         setVariableResult: params.setVariableData.map(({ component, variable }) =>
           ({ component, variable, attributeStatus: "Accepted" })),
       };
+    case "GetCompositeSchedule":
+      return { status: "Rejected" };
     case "TriggerMessage":
       if (rejects) throw createRPCError("RpcFrameworkError");
       return { status: "Accepted" };

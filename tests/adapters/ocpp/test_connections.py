@@ -8,7 +8,8 @@ from deploy.local.process import free_port
 from deploy.local.secrets import make_secrets
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.ocpp.charger import Charger
-from fogfleet.adapters.ocpp.door import Door
+from fogfleet.adapters.ocpp.protocol.server import OcppServer, ServerOptions
+from fogfleet.controller.city.settings.chargers import ChargerSettings
 from fogfleet.errors import InputError
 from tests.adapters.sockets import connect, flood, in_background, wait_until_closed, websocket_handshake
 
@@ -18,8 +19,8 @@ PING = b"\x89\xfd" + bytes(4 + 125)
 
 @contextmanager
 def connected(certificate=None, key=None, **limit):
-    server = Door("--listen", str(port := free_port()), {"a"}, None, certificate, key)
-    chargers = {"a": Charger("a", 690, lambda: None)}
+    server = OcppServer(ServerOptions("--listen", str(port := free_port()), None, certificate, key), {"a"})
+    chargers = {"a": Charger("a", ChargerSettings("a"), lambda: None)}
     with in_background(server.serve(chargers, Metrics(), **limit)), connect(port) as client:
         yield client
 
@@ -55,7 +56,7 @@ def test_a_charger_that_never_reads_is_disconnected_before_its_answers_pile_up()
 
 def test_a_passwords_file_may_leave_out_some_chargers_but_not_all(tmp_path):
     (passwords := tmp_path / "passwords").write_text("a secret\n")
-    server = Door("--listen", str(free_port()), {"a", "b"}, passwords, None, None)
+    server = OcppServer(ServerOptions("--listen", str(free_port()), passwords), {"a", "b"})
     passwords.write_text("retired secret\n")
     with pytest.raises(InputError, match="no password for 2 of the stations' chargers"):
         server.reload_passwords()

@@ -6,11 +6,13 @@ from contextlib import ExitStack, closing
 import pytest
 
 from deploy.local.process import free_port, wait_for
+from deploy.local.prometheus import Prometheus
 from deploy.local.secrets import make_secrets
 from deploy.local.service import Api, Gateway, Service
 from tests.adapters.http.client import Client
 from tests.adapters.ocpp.yard import V16, V201, Charger, RefusedError, Yard, stamp
 from tests.adapters.town import event
+from tests.deploy.dashboard import dashboard_queries
 
 DEPOT = {"lat": 0.01, "lon": 0.01}
 GRID_KW = 60
@@ -109,10 +111,8 @@ def test_a_session_a_replan_a_fault_and_a_reconnection(tmp_path, depot, yard, ve
         assert 55 < max(most_kw) <= GRID_KW + 1e-6
 
 
-def test_a_site_holds_its_limit_while_the_gateway_a_zone_and_chargers_come_and_go(
-    tmp_path, mosquitto, mqtt_peer, depot, yard
-):
-    via = "--via", f"mqtt://127.0.0.1:{mosquitto.port}"
+def test_a_site_holds_its_limit_while_the_gateway_a_zone_and_chargers_come_and_go(tmp_path, broker, peer, depot, yard):
+    via = "--via", peer.url
     with ExitStack() as stack:
         zone = stack.enter_context(
             Service("run", *via, *depot, "--state-dir", tmp_path / "state", log=tmp_path / "zone")
@@ -130,6 +130,7 @@ def test_a_site_holds_its_limit_while_the_gateway_a_zone_and_chargers_come_and_g
         book(client, "v1")
         a.start("V1")
         limits(a, b, c, expected=[40, 0, 19.3])
+        station(client, uncontrolled=[{"charger": "c", "connector": 1, "cause": "offline"}])
         c.connect(port)
         limits(a, b, c, expected=[50, 5, 4.8])
 
@@ -144,8 +145,15 @@ def test_a_site_holds_its_limit_while_the_gateway_a_zone_and_chargers_come_and_g
         limits(a, b, c, expected=[50, 5, 4.8])
         assert max(most_kw) <= GRID_KW + 1e-6
 
-        mqtt_peer.send(event("grid_limit", station="d", kw=30))
+        peer.send(event("grid_limit", station="d", kw=30))
         wait_for(lambda: sum(charger.kw() for charger in (a, b, c)) <= 30.001, "the lower limit")
+        station(client, uncontrolled=[])
+        targets = dict.fromkeys(["controller-1", "controller-2", "bridge", "api"], second.port)
+        prometheus = stack.enter_context(Prometheus(tmp_path / "metrics", free_port(), tmp_path / "scrapes", targets))
+        queries = dashboard_queries()["Chargers"]
+        wait_for(
+            lambda: queries and all(map(prometheus.query, queries)), "data in each of the gateway's panels", 60, 0.5
+        )
         zone.kill()
         b.profiles.clear()
         b.drop_out()

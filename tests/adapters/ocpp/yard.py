@@ -117,7 +117,8 @@ class Charger:
     def take(self, method, params):
         self.calls.append(method)
         if method == "ClearChargingProfile":
-            self.profiles.pop(params.get("id", params.get("chargingProfileId")), None)
+            booked = params.get("chargingProfileCriteria", params)["chargingProfilePurpose"] == "TxProfile"
+            self.profiles = {key: profile for key, profile in self.profiles.items() if profile[0] != booked}
         elif method == "SetChargingProfile":
             profile = params.get("csChargingProfiles") or params["chargingProfile"]
             schedule = profile["chargingSchedule"] if self.version == V16 else profile["chargingSchedule"][0]

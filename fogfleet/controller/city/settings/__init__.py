@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from fogfleet.controller.city.settings.chargers import ChargerSettings
 from fogfleet.controller.city.settings.control import (
     ClassSettings,
     DispatchSettings,
@@ -46,6 +47,7 @@ class Settings(Section, frozen=True):
     rough: RoughSettings = RoughSettings()
     service: ServiceSettings = ServiceSettings()
     encoding: str | None = None
+    chargers: tuple[ChargerSettings, ...] = ()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)
