@@ -38,7 +38,7 @@ QUICK += tests/test_dependencies.py
 QUICK += tests/cli/test_plan.py::test_a_model_measured_in_trips_is_saved_and_gives_the_same_answer
 QUICK += tests/replay/test_profit.py::test_with_vehicles_to_spare_the_bound_is_every_rides_margin
 # pyarrow, openpyxl, charset-normalizer, tzdata, pyshp, pyproj, shapely and osmium
-QUICK += tests/readers/tables/test_tables.py tests/readers/test_samples.py::test_trips tests/readers/trips/test_places.py
+QUICK += tests/readers/tables/test_tables.py tests/readers/test_samples.py::test_trips tests/readers/trips/test_zone_map.py
 QUICK += 'tests/readers/roads/test_maps.py::test_a_map_is_known_by_its_contents[pbf]'
 # msgspec
 QUICK += tests/controller/test_formats.py::test_a_damaged_forecast_is_named

@@ -8,7 +8,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import Point
 from fogfleet.readers.roads.demo import LAT, LON
 from fogfleet.readers.settings import load_settings
-from fogfleet.readers.trips.sifting import joined
+from fogfleet.readers.trips.outliers import joined
 from fogfleet.readers.values.trips import Trips
 from fogfleet.replay.scenarios import demo
 from fogfleet.replay.scenarios.scenario import Scenario, around

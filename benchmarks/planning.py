@@ -9,7 +9,9 @@ from typing import TypeVar
 
 from benchmarks.papers.varma import TABLE
 from benchmarks.tables import print_timings
-from fogfleet.planning import plan_design, plan_prices, plan_size
+from fogfleet.planning.design.plan import plan_design
+from fogfleet.planning.prices.plan import plan_prices
+from fogfleet.planning.size.plan import plan_size
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from fogfleet.replay.scenarios.square import square

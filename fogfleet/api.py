@@ -18,7 +18,8 @@ from fogfleet.controller.policies.contract import (
     Unserved,
 )
 from fogfleet.controller.state.outcome import Outcome
-from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.errors import InputError

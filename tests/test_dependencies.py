@@ -13,7 +13,7 @@ from packaging.version import Version
 
 from deploy.local.process import wait_for
 from deploy.local.service import Api
-from fogfleet.cli.console import progress
+from fogfleet.cli.common.console import progress
 from tests.adapters.http.client import Client
 from tests.adapters.town import write_town
 

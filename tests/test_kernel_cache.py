@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from fogfleet.cli.head_start import compile_the_last
+from fogfleet.cli.precompile import compile_the_last
 from fogfleet.controller.compiled import inner
 from fogfleet.controller.methods import assignment
 from fogfleet.controller.methods.scheduler import prices, search

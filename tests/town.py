@@ -75,7 +75,7 @@ class Town:
         self.city = city(*overrides, stations=stations)
         policy = self._policy or make_policy(self.city)
         self.zones = [
-            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items(), keeps_stories=True)
+            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items(), keeps_history=True)
             for number in range(self.city.zone_count)
         ]
 

@@ -13,9 +13,9 @@ import msgspec
 from benchmarks.live.audit import Audit
 from benchmarks.live.fleet import Fleet
 from deploy.local.process import wait_for
+from fogfleet.adapters.channel import REPLAY, Channel, ChannelFactory
 from fogfleet.adapters.hosting.service import OutageError, together
 from fogfleet.adapters.kafka import topics as kafka_topics
-from fogfleet.adapters.line import REPLAY, Dialler, Line
 from fogfleet.adapters.mqtt import topics as mqtt_topics
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.notices import Letter, Rejected
@@ -32,7 +32,7 @@ class Load:
 
     def __init__(self, url: str, fleet: Fleet, audit: Audit | None = None, window: int = 4000) -> None:
         self.fleet, self._audit, self._window = fleet, audit, window
-        self._dialler = Dialler(parse_address(url), _WITH_MAIL if audit else REPLAY)
+        self._channels = ChannelFactory(parse_address(url), _WITH_MAIL if audit else REPLAY)
         self._pace = 0.0, 0.0, 0, inf
         self._unsent: Mapping[int, Sequence[Event]] = {}
         self._obeyed: set[str] = set()
@@ -81,12 +81,12 @@ class Load:
     async def _keep_connected(self) -> None:
         while not self._closed:
             try:
-                async with self._dialler.open() as line:
+                async with self._channels.open() as line:
                     await together(self._send(line), self._listen(line))
             except OutageError:
                 await asyncio.sleep(0.2)
 
-    async def _send(self, line: Line) -> None:
+    async def _send(self, line: Channel) -> None:
         while not self._closed:
             self._unsent = self._unsent or self.fleet.events(self._due())
             await (line.send(self._unsent) if self._unsent else asyncio.sleep(0.001))
@@ -100,7 +100,7 @@ class Load:
         due = int(min(last, sent + _CHUNK, first + (now - began) * rate))
         return [began + (number + 1 - first) / rate for number in range(sent, due)]
 
-    async def _listen(self, line: Line) -> None:
+    async def _listen(self, line: Channel) -> None:
         while not self._closed:
             payloads, now = await line.receive(0.2), time.time()
             for message in map(_decode, payloads):

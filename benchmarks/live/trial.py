@@ -20,7 +20,7 @@ from fogfleet.adapters.kafka.port import read_state
 from fogfleet.adapters.mqtt.store import open_store
 from fogfleet.adapters.mqtt.topics import command_topics
 from fogfleet.adapters.protocol.address import parse_address
-from fogfleet.controller.zone.deciding.rounds import RIDES_EVERY_S
+from fogfleet.controller.zone.decisions.rounds import RIDES_EVERY_S
 
 _ZONES = 4
 _VEHICLES = 1000

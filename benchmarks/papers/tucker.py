@@ -25,16 +25,18 @@ from benchmarks.papers.case_study import (
 )
 from benchmarks.tables import print_table
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.city.settings import SchedulerSettings, Settings
+from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.settings.control import SchedulerSettings
 from fogfleet.controller.geo import Point
 from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.derived.ledger import Ledger, Terms
+from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
-from fogfleet.controller.state.stored.records import Booking
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.vehicles import Booking
+from fogfleet.readers.travel.terms import Terms
 
 _KW_PER_SLOT_KWH = 3600 / SLOT_S
 _PER_SESSION, _PER_KWH, _FREE = Bounds(0.01, 25), Bounds(0.2, 5), Bounds(1e-12, 1e-12)

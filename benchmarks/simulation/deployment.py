@@ -13,16 +13,16 @@ from benchmarks.simulation.broker import OWNER, Broker
 from benchmarks.simulation.clock import now
 from benchmarks.simulation.disk import Disk, attach
 from benchmarks.simulation.network import MailNetwork
-from fogfleet.adapters.desk.connection import Connection
-from fogfleet.adapters.desk.dealings import Desk
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.channel import API_CLIENT, ChannelFactory
+from fogfleet.adapters.client.connection import Connection
+from fogfleet.adapters.client.zone_client import ZoneClient
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.service import OutageError, together
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.app import make_app
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.hub import Hub
-from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt.folder import open_stores
 from fogfleet.adapters.mqtt.zones import serve_mqtt
@@ -34,12 +34,12 @@ _ADDRESS = Address("mqtt", (("simulated", 1883),))
 class Deployment:
     """Either one `serve` with its zones inside, or a `run` for each zone and two `serve --via` on MQTT."""
 
-    def __init__(self, charter: Charter, folder: Path, disks: Sequence[Disk], on_broker: bool) -> None:
-        self.charter, self.folder, self.disks, self.on_broker = charter, folder, disks, on_broker
+    def __init__(self, config: HostConfig, folder: Path, disks: Sequence[Disk], on_broker: bool) -> None:
+        self.config, self.folder, self.disks, self.on_broker = config, folder, disks, on_broker
         self.network = MailNetwork()
         self.broker = Broker(self.network)
         self.crashes: list[str] = []
-        zones = range(charter.city.zone_count)
+        zones = range(config.city.zone_count)
         if on_broker:
             self.controllers = [Process(self, [zone], has_api=False) for zone in zones]
             self.apis = [Process(self, [], has_api=True) for _ in range(2)]
@@ -123,21 +123,23 @@ class Process:
         for zone, store in stores.items():
             attach(deployment.disks[zone], store)
         if deployment.on_broker and not self._has_api:
-            return [serve_mqtt(_ADDRESS, deployment.charter, stores, monitor)]
+            return [serve_mqtt(_ADDRESS, deployment.config, stores, monitor)]
         if deployment.on_broker:
-            return [self._serve_api(Dialler(_ADDRESS, ONLOOKER).open, monitor)]
+            return [self._serve_api(ChannelFactory(_ADDRESS, API_CLIENT).open, monitor)]
         deployment.network.discard()
         hub = Hub(stores)
         for zone, port in hub.ports.items():
             port.post = partial(self._post, zone, port.post)
-        return [hub.serve(deployment.charter, monitor), self._serve_api(hub.open, monitor)]
+        return [hub.serve(deployment.config, monitor), self._serve_api(hub.open, monitor)]
 
     def _post(self, zone: int, post: Callable[[Any], None], message: Any) -> None:
         self._deployment.network.send(zone, message.payload, partial(post, message))
 
     async def _serve_api(self, open_line: Any, monitor: Monitor) -> None:
         connection = Connection(open_line, monitor)
-        desk = Desk(connection)
-        console = Console(self._deployment.charter.city, None)
-        self._app = make_app(desk, Broadcast(desk, monitor.metrics), Access(None, 1e6), console, monitor.metrics)
+        zone_client = ZoneClient(connection)
+        console = Console(self._deployment.config.city, None)
+        self._app = make_app(
+            zone_client, Broadcast(zone_client, monitor.metrics), Access(None, 1e6), console, monitor.metrics
+        )
         await connection.run()

@@ -21,7 +21,7 @@ from benchmarks.simulation.deployment import Deployment
 from benchmarks.simulation.disk import Disk, failing_disks
 from benchmarks.simulation.faults import WEIGHTS, Faults
 from benchmarks.simulation.users import SIZE_KM, SPEED_KMH, Rider, Town, Vehicle
-from fogfleet.adapters.hosting.host import Charter, ZoneHost
+from fogfleet.adapters.hosting.host import HostConfig, ZoneHost
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.controller.policies import make_policy
@@ -60,7 +60,7 @@ def run_episode(seed: int, weights: dict[str, float] = WEIGHTS, faults: int = FA
         runner = stack.enter_context(asyncio.Runner(loop_factory=SimulatedLoop))
         stack.enter_context(simulated_time(runner.get_loop(), Random(random.random())))
         disks = stack.enter_context(failing_disks(city.zone_count))
-        deployment = Deployment(Charter(city, make_policy(city)), folder / "state", disks, on_broker=bool(seed % 2))
+        deployment = Deployment(HostConfig(city, make_policy(city)), folder / "state", disks, on_broker=bool(seed % 2))
         stack.enter_context(deployment.broker.installed())
         stack.enter_context(_audited(audit, disks))
         stack.enter_context(patch("fogfleet.adapters.http.app.describe", lambda *_: {}))  # It would slow each start.

@@ -11,9 +11,9 @@ from benchmarks.simulation.audit import ANSWER_S, Audit
 from benchmarks.simulation.clock import now
 from benchmarks.simulation.deployment import Deployment, Process
 from benchmarks.simulation.disk import damage
-from fogfleet.adapters.keeping import changes
-from fogfleet.adapters.keeping.backups import read_backup, write_backup
-from fogfleet.adapters.keeping.places import place_of
+from fogfleet.adapters.state_admin import operations
+from fogfleet.adapters.state_admin.backends import place_of
+from fogfleet.adapters.state_admin.backups import read_backup, write_backup
 
 WEIGHTS = {
     "full_disk": 4, "failed_checkpoints": 3, "failure_after_commit": 4, "kill": 3, "kill_after_commit": 3,
@@ -135,7 +135,7 @@ class Faults:
     def _restore(self) -> None:
         deployment = self._deployment
         backup = read_backup(deployment.folder.with_suffix(".jsonl"))
-        changes.restore(backup, place_of(None, deployment.folder), deployment.charter.city)
+        operations.restore(backup, place_of(None, deployment.folder), deployment.config.city)
         for process in deployment.controllers:
             process.start()
 

@@ -152,7 +152,7 @@ class Rider:
         status, ride = await self._town.insist("POST", "/v1/rides", trip, self._key, api=api)
         if status == 201:
             self.ride = ride["id"]
-            zone = self._town.deployment.charter.city.zone_of(Point(**trip["pickup"]))
+            zone = self._town.deployment.config.city.zone_of(Point(**trip["pickup"]))
             self._town.audit.acknowledge(ride["id"], zone, max(now(), trip.get("pickup_at", 0.0)))
         return status == 201
 

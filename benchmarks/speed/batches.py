@@ -12,7 +12,7 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.state.outcome import Outcome
-from fogfleet.controller.zone.deciding.rounds import RIDES_EVERY_S
+from fogfleet.controller.zone.decisions.rounds import RIDES_EVERY_S
 from fogfleet.controller.zone.warm_up import warm_up
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.values.trips import Trips

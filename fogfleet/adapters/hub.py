@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import msgspec
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.channel import Channel, Messages, Receipts
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.hosting.worker import TICK_S, Worker
-from fogfleet.adapters.line import Line, Messages, Receipts
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt.store import Outgoing, ZoneStore
 from fogfleet.adapters.mqtt.topics import MAIL
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
-from fogfleet.adapters.protocol.views import Announcement, Question, View
+from fogfleet.adapters.protocol.views import Announcement, Query, View
 from fogfleet.controller.state.outcome import Outcome
 
 _MOST_BACKLOG = 50_000
@@ -42,12 +42,12 @@ class Hub:
         self._views: deque[bytes] = deque()
         self._viewed = asyncio.Event()
 
-    async def serve(self, charter: Charter, monitor: Monitor) -> None:
+    async def serve(self, config: HostConfig, monitor: Monitor) -> None:
         turns = Turns()
-        await together(*[Worker(charter, zone, monitor, turns).run(port.open) for zone, port in self.ports.items()])
+        await together(*[Worker(config, zone, monitor, turns).run(port.open) for zone, port in self.ports.items()])
 
     @asynccontextmanager
-    async def open(self) -> AsyncIterator[Line]:
+    async def open(self) -> AsyncIterator[Channel]:
         yield self
 
     async def send(self, events: Messages) -> Receipts:
@@ -59,7 +59,7 @@ class Hub:
                 receipts[zone], port = asyncio.Event(), self.ports[zone]
                 for number, message in enumerate(own, 1) if port.backlog < _MOST_BACKLOG else ():
                     on_commit = receipts[zone].set if number == len(own) else None
-                    port.post(_Posted(_encode(message), isinstance(message, Question), on_commit))
+                    port.post(_Posted(_encode(message), isinstance(message, Query), on_commit))
         return receipts
 
     async def receive(self, wait_s: float) -> list[bytes]:

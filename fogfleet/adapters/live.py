@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.service import run_until_signalled
 from fogfleet.adapters.kafka.group import serve_kafka
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
@@ -24,7 +24,7 @@ from fogfleet.errors import InputError
 
 def serve(
     via: str,
-    charter: Charter,
+    config: HostConfig,
     zones: Sequence[int],
     state_dir: Path,
     listen: str | None,
@@ -32,7 +32,7 @@ def serve(
     replicas: int | None = None,
 ) -> None:
     """Without `zones`, serve them all, or on Kafka a share of them. Only stdio has to be asked for `updates`."""
-    count = charter.city.zone_count
+    count = config.city.zone_count
     for zone in zones:
         if not 0 <= zone < count:
             known = "only zone 0" if count == 1 else f"zones 0 to {count - 1}"
@@ -49,17 +49,17 @@ def serve(
         monitor = stack.enter_context(monitoring(listen))
         monitor.metrics.zones.set(count)
         if address is None:
-            serve_lines(charter, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr, updates)
+            serve_lines(config, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr, updates)
             return
-        log.info("starting", via=str(address), setup=describe_setup(charter.city), clock=charter.clock)
+        log.info("starting", via=str(address), setup=describe_setup(config.city), clock=config.clock)
         if address.kind == "mqtt":
-            run_zones(partial(serve_mqtt, address, charter, stores, monitor), charter, monitor)
+            run_zones(partial(serve_mqtt, address, config, stores, monitor), config, monitor)
         else:
-            run_zones(partial(serve_kafka, address, charter, zones, monitor, replicas), charter, monitor)
+            run_zones(partial(serve_kafka, address, config, zones, monitor, replicas), config, monitor)
 
 
-def run_zones(job: Callable[[], Coroutine[Any, Any, None]], charter: Charter, monitor: Monitor) -> None:
-    warm_up(charter.city, charter.policy)
+def run_zones(job: Callable[[], Coroutine[Any, Any, None]], config: HostConfig, monitor: Monitor) -> None:
+    warm_up(config.city, config.policy)
     gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
     gc.set_threshold(50_000)  # A batch makes thousands of objects, and next to no cycles.
     run_until_signalled(job, monitor)

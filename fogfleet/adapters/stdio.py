@@ -11,7 +11,7 @@ from typing import BinaryIO, TextIO
 
 import msgspec
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.metrics import ZoneMeter
@@ -26,11 +26,11 @@ _TICK_S = 1.0
 
 
 def serve_lines(
-    charter: Charter, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO, updates: bool = False
+    config: HostConfig, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO, updates: bool = False
 ) -> None:
     """Serve until the input ends or a signal comes, and then answer the requests that are still held."""
-    zones, encoder = LocalZones(charter.city, charter.policy), msgspec.json.Encoder()
-    meters = [ZoneMeter(monitor.metrics, number, charter.city.travel) for number in range(charter.city.zone_count)]
+    zones, encoder = LocalZones(config.city, config.policy), msgspec.json.Encoder()
+    meters = [ZoneMeter(monitor.metrics, number, config.city.travel) for number in range(config.city.zone_count)]
     now: float | None = None
     clock = SteadyClock()
 
@@ -45,20 +45,20 @@ def serve_lines(
                 print(f"policy overruled: {objection}", file=errors, flush=True)
         sink.flush()
 
-    warm_up(charter.city, charter.policy)
+    warm_up(config.city, config.policy)
     for meter in meters:
         meter.show_up()
     with _stop_on_signal() as stop:
         monitor.waiting_for.clear()
         for number, line in _lines(source, stop):
             monitor.beat()
-            if charter.clock is Clock.WALL:
+            if config.clock is Clock.WALL:
                 before, now = now, clock.now()
                 meters[0].show_clock(clock)
                 for zone in zones.zones if before and abs(now - before) > AHEAD_S else ():
                     zone.resume(now)
             try:
-                events: list[Event] = [read_event(line, charter.clock, now)] if line else []
+                events: list[Event] = [read_event(line, config.clock, now)] if line else []
             except BadEventError as error:
                 clock.hear(error.time, now)
                 meters[0].count((), Outcome(0), [error.fault])
@@ -67,8 +67,8 @@ def serve_lines(
             if events:
                 meters[0].count(events, Outcome(0), ())
                 clock.hear(events[0].time, now)
-                now = max(now or 0.0, events[0].time) if charter.clock is Clock.EVENTS else now
-            if now is not None and (events or charter.clock is Clock.WALL):
+                now = max(now or 0.0, events[0].time) if config.clock is Clock.EVENTS else now
+            if now is not None and (events or config.clock is Clock.WALL):
                 with meters[0].decision_s.time():
                     outcomes = zones.exchange({0: events}, now)
                 write(outcomes, number)

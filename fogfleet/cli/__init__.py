@@ -5,19 +5,19 @@ import sys
 import typer
 
 from fogfleet.cli.bill import bill
-from fogfleet.cli.bridge import bridge
-from fogfleet.cli.chargers import chargers
+from fogfleet.cli.common.groups import with_groups
 from fogfleet.cli.compare import compare
-from fogfleet.cli.groups import with_groups
 from fogfleet.cli.init import init
 from fogfleet.cli.inspect import inspect
+from fogfleet.cli.live.bridge import bridge
+from fogfleet.cli.live.chargers import chargers
+from fogfleet.cli.live.run import run
+from fogfleet.cli.live.serve import serve
+from fogfleet.cli.live.startup import require_posix
+from fogfleet.cli.live.state import state
 from fogfleet.cli.plan import plan
 from fogfleet.cli.replay import replay
 from fogfleet.cli.route import route
-from fogfleet.cli.run import run
-from fogfleet.cli.serve import serve
-from fogfleet.cli.startup import require_posix
-from fogfleet.cli.state import state
 from fogfleet.cli.warm_up import warm_up
 from fogfleet.collector import collect_seldom
 from fogfleet.errors import InputError

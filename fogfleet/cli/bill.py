@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson, Config, Overrides
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.options import AsJson, Config, Overrides
 from fogfleet.errors import InputError
 
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import Notices, notify, progress
-from fogfleet.cli.options import AsJson, Out
-from fogfleet.cli.trip_options import TripFiles, TripOptions
+from fogfleet.cli.common.console import Notices, notify, progress
+from fogfleet.cli.common.options import AsJson, Out
+from fogfleet.cli.common.trip_options import TripFiles, TripOptions
 
 _ONE_OF_EACH_PAPER = ("default", "pod", "closest-available", "primal-dual", "class-split", "price-threshold")
 

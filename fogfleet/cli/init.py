@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.trip_options import TripOptions
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.trip_options import TripOptions
 
 
 def init(

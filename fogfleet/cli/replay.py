@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import Notices, notify, progress
-from fogfleet.cli.options import AsJson, Out, PolicyName
-from fogfleet.cli.trip_options import TripFiles, TripOptions
+from fogfleet.cli.common.console import Notices, notify, progress
+from fogfleet.cli.common.options import AsJson, Out, PolicyName
+from fogfleet.cli.common.trip_options import TripFiles, TripOptions
 
 if TYPE_CHECKING:
     from fogfleet.replay.run import Result
@@ -37,7 +37,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run logged trips, or without any a demo city, through the controllers."""
-    from fogfleet.cli.head_start import give_a_head_start
+    from fogfleet.cli.precompile import give_a_head_start
 
     if not via:
         give_a_head_start()

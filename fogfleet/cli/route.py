@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson
-from fogfleet.cli.trip_options import TripOptions
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.options import AsJson
+from fogfleet.cli.common.trip_options import TripOptions
 
 
 def route(

@@ -1,6 +1,6 @@
 """`fogfleet warm-up`"""
 
-from fogfleet.cli.console import notify
+from fogfleet.cli.common.console import notify
 
 _TRIPS = 40
 
@@ -9,7 +9,8 @@ def warm_up() -> None:
     """Compile now what first runs would, as for an image or a read-only install."""
     from fogfleet.controller.policies import make_policy
     from fogfleet.controller.zone import warm_up as zone
-    from fogfleet.planning import plan_design, plan_size
+    from fogfleet.planning.design.plan import plan_design
+    from fogfleet.planning.size.plan import plan_size
     from fogfleet.readers.settings import load_settings
     from fogfleet.replay.scenarios.scenario import around, prepare
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fogfleet.kernel_cache import KernelCache
 
-Table = NDArray[Any]
+RecordArray = NDArray[Any]
 """A numpy array with named fields."""
 
 Row = Any

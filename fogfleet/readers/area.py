@@ -12,8 +12,8 @@ from shapely.geometry import shape
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.source import sources
-from fogfleet.readers.trips.places import geojson_in
 from fogfleet.readers.trips.shapes import MALFORMED, read_geojson, transformer
+from fogfleet.readers.trips.zone_map import geojson_in
 
 
 class Area:

@@ -11,7 +11,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.readers.travel.estimates import estimate_rides
 from fogfleet.readers.trips.past import among, read_past
-from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.trips import Trips, crow_km
 
 _CELL_KM = 0.3
@@ -22,7 +22,7 @@ _FAR_KM = 100.0
 
 
 def read_demand(
-    settings: Settings, city: City, places: Places | None, scored: Trips | None, notify: Callable[[str], None]
+    settings: Settings, city: City, places: ZoneMap | None, scored: Trips | None, notify: Callable[[str], None]
 ) -> PastDemand:
     """A replay that takes a sample of its trips takes as much of these. It never learns from those that it scores."""
     trips, share = read_past(settings.policy.history, settings, places, lambda text: notify(f"policy.history: {text}"))

@@ -6,7 +6,7 @@ from typing import Any
 
 from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.encodings import Recoder
-from fogfleet.readers.tables.nesting import parsed
+from fogfleet.readers.tables.json_nesting import parsed
 from fogfleet.readers.tables.source import sources, whole
 from fogfleet.readers.tables.text import utf8_chunks
 

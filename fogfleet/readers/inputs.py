@@ -22,7 +22,7 @@ from fogfleet.readers.values.trips import Start, Trips, crow_km
 
 if TYPE_CHECKING:
     from fogfleet.readers.tables.reading import Reading
-    from fogfleet.readers.trips.places import Places
+    from fogfleet.readers.trips.zone_map import ZoneMap
 
 # The readers are slow to import, so each is imported only when a file of its kind is named.
 
@@ -43,10 +43,10 @@ def load_trips(settings: Settings, notify: Notify) -> Trips:
     return trips
 
 
-def load_places(settings: Settings, notify: Notify) -> "Places | None":
+def load_places(settings: Settings, notify: Notify) -> "ZoneMap | None":
     if settings.replay.places is None:
         return None
-    from fogfleet.readers.trips.places import read_places
+    from fogfleet.readers.trips.zone_map import read_places
 
     places, reading = read_places(Path(settings.replay.places), settings.encoding)
     _tell(reading, notify)
@@ -57,7 +57,7 @@ def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
     """The vehicles of `replay.vehicles`, or none."""
     if settings.replay.vehicles is None:
         return ()
-    from fogfleet.readers.vehicles import read_vehicles
+    from fogfleet.readers.fleet.vehicles import read_vehicles
 
     starts, reading = read_vehicles(Path(settings.replay.vehicles), settings.encoding)
     _tell(reading, notify)
@@ -68,7 +68,7 @@ def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None
     """The stations of `stations.file`, or none. Of a public directory, only those near the `trips` are taken."""
     if settings.stations.file is None:
         return []
-    from fogfleet.readers.stations import read_stations
+    from fogfleet.readers.fleet.stations import read_stations
 
     found = read_stations(Path(settings.stations.file), settings)
     stations, reading = found.stations, found.reading
@@ -164,7 +164,7 @@ def _models(settings: Settings) -> list[Model]:
     fleet = settings.fleet
     if fleet.models_file is None:
         return []
-    from fogfleet.readers.models import read_models
+    from fogfleet.readers.fleet.models import read_models
 
     return read_models(Path(fleet.models_file), [fleet.models] if isinstance(fleet.models, str) else fleet.models)
 

@@ -13,20 +13,20 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.energy.solar import read_solar
+from fogfleet.readers.fleet.stations import read_stations
+from fogfleet.readers.fleet.vehicles import read_vehicles
 from fogfleet.readers.layouts.choice import Named
 from fogfleet.readers.layouts.kinds import found_in, kind_of
 from fogfleet.readers.layouts.names import PRICES, STATIONS, TRIPS
 from fogfleet.readers.roads.files import form_of
 from fogfleet.readers.roads.inspection import describe_map, inspect_map
 from fogfleet.readers.roads.streets import MapFacts
-from fogfleet.readers.stations import read_stations
 from fogfleet.readers.tables.reading import Kind, Reading, fault
 from fogfleet.readers.tables.text import opening
 from fogfleet.readers.tables.wording import in_words, listed, printable
 from fogfleet.readers.trips.log import TripLog
-from fogfleet.readers.trips.places import Places, geojson_in, is_shapefile, read_places
+from fogfleet.readers.trips.zone_map import ZoneMap, geojson_in, is_shapefile, read_places
 from fogfleet.readers.values.clock import local_time
-from fogfleet.readers.vehicles import read_vehicles
 
 _TABLES_ASKED = 12
 
@@ -59,7 +59,7 @@ class Inspection(Struct, frozen=True, omit_defaults=True):
     km_sum: float | None = None
 
 
-def inspect_file(path: Path, settings: Settings, places: Places | None = None) -> Inspection | MapFacts:
+def inspect_file(path: Path, settings: Settings, places: ZoneMap | None = None) -> Inspection | MapFacts:
     if path.is_file() and form_of(path):
         return inspect_map(path)
     more: dict[str, Any] = {}
@@ -84,7 +84,7 @@ def inspect_file(path: Path, settings: Settings, places: Places | None = None) -
     )
 
 
-def _trips(path: Path, settings: Settings, places: Places | None) -> tuple[Reading, dict[str, Any]]:
+def _trips(path: Path, settings: Settings, places: ZoneMap | None) -> tuple[Reading, dict[str, Any]]:
     log = TripLog(replace(settings, replay=replace(settings.replay, trips=str(path))), places)
     bulk = log.survey()
     if not log.reading.usable:

@@ -12,7 +12,7 @@ from msgspec.structs import asdict, replace
 
 from fogfleet.controller.city.settings.control import PolicySettings
 from fogfleet.controller.policies import make_policy
-from fogfleet.replay.cores import core_count, spread, workers
+from fogfleet.replay.parallel import core_count, spread, workers
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary

@@ -10,9 +10,9 @@ from time import monotonic
 from fogfleet.adapters.hub import Hub
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.messages import Command, Decline, RideRequest, Serve, Tick, Withdraw
-from fogfleet.readers.trips.sifting import joined
+from fogfleet.readers.trips.outliers import joined
 from fogfleet.replay.fleet.world import World
-from fogfleet.replay.luck.exact import Rider
+from fogfleet.replay.noise.exact import Rider
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _STEP_S = 0.25

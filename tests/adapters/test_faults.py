@@ -10,7 +10,7 @@ from fogfleet.adapters.protocol.notices import Letter
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Decline, Park, Serve, Withdraw
 from fogfleet.controller.state.mail import Handoff
-from fogfleet.controller.state.stored.records import Leg, Vehicle
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 
 HERE = Point(0, 0)
 SERVE = Serve("c1", 0, 0, "v1", "r1", HERE, HERE, 0)

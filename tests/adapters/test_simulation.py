@@ -4,9 +4,9 @@ import pytest
 
 from benchmarks.simulation.episode import run_episode
 from fogfleet.adapters import hub
-from fogfleet.adapters.desk.picture import KnownRide, Picture
-from fogfleet.adapters.keeping import places
-from fogfleet.controller.zone.deciding import dispatch
+from fogfleet.adapters.client.read_model import KnownRide, ReadModel
+from fogfleet.adapters.state_admin import backends
+from fogfleet.controller.zone.decisions import dispatch
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -35,15 +35,15 @@ def offers_have_no_deadline(patch):
 
 
 def announcements_are_not_compared(patch):
-    def hear(picture, intent):
+    def hear(read_model, intent):
         name = intent.request.request
-        picture.rides[name], picture.unconfirmed[name] = KnownRide(name), 0
+        read_model.rides[name], read_model.unconfirmed[name] = KnownRide(name), 0
 
-    patch.setattr(Picture, "hear", hear)
+    patch.setattr(ReadModel, "hear", hear)
 
 
 def backups_leave_out_mail(patch):
-    patch.setattr(places, "unread_mail", lambda *_: [])
+    patch.setattr(backends, "unread_mail", lambda *_: [])
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from fogfleet.adapters.hosting.host import Charter, ZoneHost
+from fogfleet.adapters.hosting.host import HostConfig, ZoneHost
 from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.zone.acting import rides
+from fogfleet.controller.zone.transitions import rides
 from fogfleet.readers.inputs import load_city
 from fogfleet.readers.settings import load_settings
 
@@ -29,9 +29,9 @@ def write_town(folder: Path) -> Path:
     return folder / "town.toml"
 
 
-def charter(config: Path, *overrides: str, clock: Clock = Clock.WALL) -> Charter:
+def config(config: Path, *overrides: str, clock: Clock = Clock.WALL) -> HostConfig:
     city = load_city(load_settings(config, overrides), lambda text: None)
-    return Charter(city, make_policy(city), clock)
+    return HostConfig(city, make_policy(city), clock)
 
 
 class Hosted(ZoneHost):

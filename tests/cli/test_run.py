@@ -9,7 +9,7 @@ from deploy.local.service import FOGFLEET
 from fogfleet.adapters.bridge import run_bridge
 from fogfleet.adapters.live import serve
 from fogfleet.errors import InputError
-from tests.adapters.town import EAST, charter, encode, request, status, write_town
+from tests.adapters.town import EAST, config, encode, request, status, write_town
 
 THEN = 1_458_633_600.0
 
@@ -63,7 +63,7 @@ def test_stdio_answers_while_its_input_is_open_and_ends_well_on_sigterm():
 )
 def test_run_refuses_what_it_cannot_serve(via, zones, message, tmp_path):
     with pytest.raises(InputError, match=message):
-        serve(via, charter(write_town(tmp_path)), zones, tmp_path, None)
+        serve(via, config(write_town(tmp_path)), zones, tmp_path, None)
 
 
 def test_the_bridge_refuses_swapped_urls():

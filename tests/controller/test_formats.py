@@ -8,7 +8,7 @@ import pytest
 
 from fogfleet.controller.messages import VehicleStatus, Withdraw
 from fogfleet.controller.state.mail import Mail
-from fogfleet.controller.state.stored.shelves import FORMAT_VERSION, Store
+from fogfleet.controller.state.stored.tables import FORMAT_VERSION, Store
 from fogfleet.errors import InputError
 from tests.town import MIDNIGHT, TWO_ZONES, Town, km, of_kind, station
 
@@ -63,7 +63,7 @@ def test_the_forecast_and_the_plan_open_too(version):
 
 @pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
 def test_seats_bookings_and_overrides_open_too(version):
-    draw = opened(version).zones[0].portraitist
+    draw = opened(version).zones[0].snapshots
     [van], [booked] = (
         [v for v in draw.vehicles(True) if v.id == "van"],
         [r for r in draw.rides(True) if r.id == "booked"],

@@ -30,7 +30,7 @@ from fogfleet.controller.policies import POLICIES, make_policy
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.readers.values.trips import WISHES, Start
-from fogfleet.replay.fleet.mishaps import Blackout, Refusal
+from fogfleet.replay.fleet.injected_faults import Blackout, Refusal
 from fogfleet.replay.run import replay
 from tests.maps import busy_banks
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, keep_changes, km, station
@@ -50,7 +50,7 @@ class MistreatedZones:
 
     def restore(self, number):
         return Zone(
-            self.city, number, make_policy(self.city), MIDNIGHT, self.records[number].items(), keeps_stories=True
+            self.city, number, make_policy(self.city), MIDNIGHT, self.records[number].items(), keeps_history=True
         )
 
     def exchange(self, events, now):

@@ -5,7 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from fogfleet.errors import InputError
-from fogfleet.planning import ClassModel, plan_classes
+from fogfleet.planning.classes.model import ClassModel
+from fogfleet.planning.classes.plan import plan_classes
 from fogfleet.planning.model_file import load_model
 
 FOUR_CLASSES = ClassModel(6, (0.1, 0.3, 0.4, 0.2), (1.2, 1, 0.5, 0.3), 0.5)

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 from scipy.optimize import linprog
 
 from fogfleet.errors import InputError
-from fogfleet.planning import plan_design
 from fogfleet.planning.design.checker import check_fleet
+from fogfleet.planning.design.plan import plan_design
 from fogfleet.planning.design.sampling import sample_problems
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.scenarios.scenario import prepare

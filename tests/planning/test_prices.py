@@ -5,8 +5,9 @@ import pytest
 from msgspec.structs import asdict, astuple, replace
 
 from fogfleet.errors import InputError
-from fogfleet.planning import PriceModel, plan_prices
 from fogfleet.planning.model_file import load_model, to_toml
+from fogfleet.planning.prices.model import PriceModel
+from fogfleet.planning.prices.plan import plan_prices
 from fogfleet.planning.prices.regions import model_from_trips
 
 SHUTTLE = PriceModel((10, 0), ((0, 1), (0, 0)), (1, inf), 5, vehicle_cost=0.1, trip_periods=10, max_fare=40)

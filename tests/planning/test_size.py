@@ -6,12 +6,12 @@ from msgspec.structs import replace
 from scipy.integrate import solve_ivp
 
 from fogfleet.errors import InputError
-from fogfleet.planning import plan_size
 from fogfleet.planning.demand import port_count
 from fogfleet.planning.size.bounds import Need, Workload
 from fogfleet.planning.size.drives import EmptyDrives, PowerLaw, fit_drives, fit_power_law
 from fogfleet.planning.size.estimate import fit_and_estimate, fluid_fleet
 from fogfleet.planning.size.fluid import Fluid, Rates, integrate
+from fogfleet.planning.size.plan import plan_size
 from fogfleet.planning.size.search import smallest_by_pairs, smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet, with_ports
 from fogfleet.readers.values.trips import Start

@@ -6,7 +6,9 @@ from msgspec.structs import astuple
 
 from fogfleet.controller.methods.thresholds import price_thresholds
 from fogfleet.errors import InputError
-from fogfleet.planning import TripCosts, UniformPrices, plan_thresholds
+from fogfleet.planning.thresholds.costs import TripCosts
+from fogfleet.planning.thresholds.plan import plan_thresholds
+from fogfleet.planning.thresholds.spread import UniformPrices
 from fogfleet.planning.thresholds.vehicle import drive
 
 PAPER = UniformPrices(0.8, 3)

@@ -4,7 +4,7 @@ import pytest
 
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.trips.log import TripLog
-from fogfleet.readers.trips.places import read_places
+from fogfleet.readers.trips.zone_map import read_places
 
 
 @pytest.fixture

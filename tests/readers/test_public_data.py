@@ -9,7 +9,7 @@ import pytest
 from fogfleet.readers.inputs import load_city
 from fogfleet.readers.inspection import inspect_file
 from fogfleet.readers.settings import load_settings
-from fogfleet.readers.trips.places import read_places
+from fogfleet.readers.trips.zone_map import read_places
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="needs the public data samples in ../shared/data")

@@ -10,7 +10,7 @@ from secrets import token_hex
 import msgspec
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.hosting.viewing import Viewing
+from fogfleet.adapters.hosting.view_publisher import ViewPublisher
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.adapters.protocol.clock import SteadyClock
@@ -18,7 +18,7 @@ from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
 from fogfleet.adapters.protocol.mailbox import Mailbox, zones_own
 from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
-from fogfleet.adapters.protocol.views import Enquiry, Question
+from fogfleet.adapters.protocol.views import Query, QuoteRequest
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest, Tick
 from fogfleet.controller.policies.contract import Policy
@@ -31,12 +31,12 @@ _ECHOED_BYTES = 1024
 _MAIL_A_LETTER = 200
 _REMEMBERED_FAILURES = 1000
 
-_read_letter = msgspec.json.Decoder(Letter | Question).decode
+_read_letter = msgspec.json.Decoder(Letter | Query).decode
 _read_cue = msgspec.json.Decoder(Cue).decode
 
 
 @dataclass(frozen=True)
-class Charter:
+class HostConfig:
     """What all zones of a process have in common."""
 
     city: City
@@ -48,28 +48,28 @@ class Charter:
 class ZoneHost:
     """It outlives a restore, so that a message that made the zone fail is rejected when it comes again."""
 
-    def __init__(self, charter: Charter, number: int) -> None:
+    def __init__(self, config: HostConfig, number: int) -> None:
         self.number = number
         self.zone: Zone | None = None
         self.output = Output(Outcome(number))
         self.clock = SteadyClock()
-        self._charter = charter
-        self._setup = describe_setup(charter.city)
+        self._config = config
+        self._setup = describe_setup(config.city)
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
-        self._viewing, self._mailbox = self._new_viewing(), Mailbox({})
+        self._views, self._mailbox = self._new_viewing(), Mailbox({})
         self._spoilt = False
         """A batch was given up halfway, so nothing may be committed before a restore."""
 
     def restore(self, records: Mapping[str, bytes]) -> None:
         """Forget what was not committed. A zone without records starts at the time of its first batch."""
-        charter, now = self._charter, self.clock.now()
+        config, now = self._config, self.clock.now()
         self.output, self._spoilt = Output(Outcome(self.number)), False
-        self._viewing, self._mailbox = self._new_viewing(), Mailbox(records)
+        self._views, self._mailbox = self._new_viewing(), Mailbox(records)
         own = zones_own(records).items()
-        self.zone = Zone(charter.city, self.number, charter.policy, now, own, keeps_stories=True) if own else None
-        if charter.clock is Clock.EVENTS:
+        self.zone = Zone(config.city, self.number, config.policy, now, own, keeps_history=True) if own else None
+        if config.clock is Clock.EVENTS:
             self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
         elif self.zone:
             self._resume(self.zone, now)
@@ -77,7 +77,7 @@ class ZoneHost:
     def decide(self, batch: Batch) -> None:
         """Add what a batch leads to, to `output`."""
         self._spoilt = True
-        wall = self.clock.now() if self._charter.clock is Clock.WALL else None
+        wall = self.clock.now() if self._config.clock is Clock.WALL else None
         if wall:
             if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
                 self._resume(self.zone, wall)
@@ -102,16 +102,16 @@ class ZoneHost:
             raise OutageError("the controller failed, and goes back to its last commit")
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
-        output.views = list(self._viewing.views(self.zone, output.outcome.updates))
+        output.views = list(self._views.views(self.zone, output.outcome.updates))
         changes = [*(self.zone.take_changes() if self.zone else ()), *self._mailbox.take_changes()]
-        if self._charter.clock is Clock.EVENTS:
+        if self._config.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
             if output.accepted or output.letters_read:
                 output.progress = self._trace(output)
         return changes, output
 
-    def _new_viewing(self) -> Viewing:
-        return Viewing(self._charter.city, self.number, self._charter.clock is Clock.WALL)
+    def _new_viewing(self) -> ViewPublisher:
+        return ViewPublisher(self._config.city, self.number, self._config.clock is Clock.WALL)
 
     def _resume(self, zone: Zone, now: float) -> None:
         if (ahead_s := zone.view.now - now) > AHEAD_S:
@@ -127,9 +127,9 @@ class ZoneHost:
             self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}")
             return
         if not isinstance(letter, Letter):
-            self._viewing.ask(letter)
+            self._views.ask(letter)
             self.output.questions += 1
-            self.output.has_enquiry |= isinstance(letter, Enquiry)
+            self.output.has_enquiry |= isinstance(letter, QuoteRequest)
             return
         if letter.needs_receipt:
             self.output.receipts.append(letter)
@@ -149,9 +149,9 @@ class ZoneHost:
         for delivery in deliveries:
             try:
                 now = wall or (self.zone.view.now if self.zone else None)
-                event = read_event(delivery.payload, self._charter.clock, now)
+                event = read_event(delivery.payload, self._config.clock, now)
                 if delivery.sender is not None:
-                    check_sender(event, delivery.sender, self._charter.backends)
+                    check_sender(event, delivery.sender, self._config.backends)
             except BadEventError as error:
                 self.clock.hear(error.time, wall)
                 self._reject(delivery, error.fault, str(error))
@@ -182,7 +182,7 @@ class ZoneHost:
 
     def _zone_at(self, now: float) -> Zone:
         if self.zone is None:
-            self.zone = Zone(self._charter.city, self.number, self._charter.policy, now, keeps_stories=True)
+            self.zone = Zone(self._config.city, self.number, self._config.policy, now, keeps_history=True)
         return self.zone
 
     def _advance(self, now: float) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Protocol
 
-from fogfleet.adapters.hosting.host import Charter, ZoneHost
+from fogfleet.adapters.hosting.host import HostConfig, ZoneHost
 from fogfleet.adapters.hosting.pacing import Alarm, Turns
 from fogfleet.adapters.hosting.service import Part, together
 from fogfleet.adapters.monitoring.endpoints import Monitor
@@ -49,11 +49,11 @@ class Worker:
     Nothing leaves but through a commit. If one fails, the zone is restored, and so forgets what it decided since.
     """
 
-    def __init__(self, charter: Charter, number: int, monitor: Monitor, turns: Turns) -> None:
-        self._host = ZoneHost(charter, number)
+    def __init__(self, config: HostConfig, number: int, monitor: Monitor, turns: Turns) -> None:
+        self._host = ZoneHost(config, number)
         self._part = Part(f"zone {number}", monitor)
-        self._meter = ZoneMeter(monitor.metrics, number, charter.city.travel)
-        self._clock = charter.clock
+        self._meter = ZoneMeter(monitor.metrics, number, config.city.travel)
+        self._clock = config.clock
         self._turns = turns
         self._commit_due, self._sealed = Alarm(), asyncio.Event()
         self._deciding = False

@@ -11,7 +11,7 @@ from starlette.routing import Route as Path
 from starlette.routing import Router
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from fogfleet.adapters.desk.dealings import Desk
+from fogfleet.adapters.client.zone_client import ZoneClient
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast, EventStream
@@ -26,11 +26,13 @@ _Answer = Callable[[Request], Awaitable[Response]]
 _ALWAYS = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
 
 
-def make_app(desk: Desk, broadcast: Broadcast, access: Access, console: Console, metrics: Metrics) -> ASGIApp:
+def make_app(
+    zone_client: ZoneClient, broadcast: Broadcast, access: Access, console: Console, metrics: Metrics
+) -> ASGIApp:
     def calling(route: Route) -> _Answer:
         async def answer(request: Request) -> Response:
             caller = access.identify(request.headers)
-            response = await route.answer(request, Call(desk, broadcast, caller))
+            response = await route.answer(request, Call(zone_client, broadcast, caller))
             if isinstance(response, EventStream):
                 response.caller = caller
             return response

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.controller.geo import Latitude, Longitude
 from fogfleet.controller.messages import Activity, Id, Pack, People, RideStatus, Soc, Tags, Time
-from fogfleet.controller.state.stored.lives import VehicleState
+from fogfleet.controller.state.stored.state_machines import VehicleState
 
 MOST_REPORTS = 1000
 

@@ -8,12 +8,12 @@ import msgspec
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from fogfleet.adapters.desk.connection import UnavailableError
-from fogfleet.adapters.desk.dealings import Desk
-from fogfleet.adapters.desk.picture import Changes
+from fogfleet.adapters.client.connection import UnavailableError
+from fogfleet.adapters.client.read_model import Changes
+from fogfleet.adapters.client.zone_client import ZoneClient
 from fogfleet.adapters.http import resources
 from fogfleet.adapters.http.access import Caller
-from fogfleet.adapters.http.protocol import ABORT
+from fogfleet.adapters.http.server.protocol import ABORT
 from fogfleet.adapters.monitoring.metrics import Metrics
 
 MOST_READERS = 100
@@ -25,9 +25,9 @@ _encode = msgspec.json.Encoder().encode
 
 
 class Broadcast:
-    def __init__(self, desk: Desk, metrics: Metrics) -> None:
+    def __init__(self, zone_client: ZoneClient, metrics: Metrics) -> None:
         self.readers: set[EventStream] = set()
-        self._desk, self.on_cut_off = desk, metrics.readers_cut_off.inc
+        self._zone_client, self.on_cut_off = zone_client, metrics.readers_cut_off.inc
         metrics.event_readers.set_function(lambda: len(self.readers))
 
     def stream(self, only_updates: bool) -> Response:
@@ -36,11 +36,11 @@ class Broadcast:
         return EventStream(self, only_updates, self._status())
 
     async def run(self) -> None:
-        picture = self._desk.picture
+        read_model = self._zone_client.read_model
         try:
             for beat in count():
                 await asyncio.sleep(1 / _BEATS_A_SECOND)
-                changes, picture.changes = picture.changes, Changes()
+                changes, read_model.changes = read_model.changes, Changes()
                 if self.readers:
                     self._tell(changes, b"" if beat % _BEATS_A_SECOND else self._status())
         finally:
@@ -54,13 +54,15 @@ class Broadcast:
             reader.add(updates if reader.only_updates else everything)
 
     def _lists(self, changes: Changes) -> Iterator[bytes]:
-        picture = self._desk.picture
-        yield _list("vehicles", changes.vehicles, picture.vehicles, lambda name: resources.vehicle(picture, name))
-        yield _list("rides", changes.rides, picture.rides, lambda name: resources.ride(picture, picture.rides[name]))
-        yield _list("stations", changes.stations, picture.stations, picture.stations.__getitem__)
+        read_model = self._zone_client.read_model
+        yield _list("vehicles", changes.vehicles, read_model.vehicles, lambda name: resources.vehicle(read_model, name))
+        yield _list(
+            "rides", changes.rides, read_model.rides, lambda name: resources.ride(read_model, read_model.rides[name])
+        )
+        yield _list("stations", changes.stations, read_model.stations, read_model.stations.__getitem__)
 
     def _status(self) -> bytes:
-        return _event("status", resources.status(self._desk.picture, self._desk.now()))
+        return _event("status", resources.status(self._zone_client.read_model, self._zone_client.now()))
 
 
 class EventStream(Response):

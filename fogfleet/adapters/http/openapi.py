@@ -26,6 +26,8 @@ _REFUSALS = {
     429: "Too many requests",
     503: "The zones can't be reached",
 }
+_PUBLISHED_NAMES = {"StationSnapshot": "StationPortrait"}
+"""Generated clients name their classes after the schemas, so a schema keeps the name that it was released with."""
 
 
 def describe(routes: Sequence[Route], needs_token: bool) -> _Json:
@@ -46,7 +48,10 @@ def describe(routes: Sequence[Route], needs_token: bool) -> _Json:
         "security": [{"token": []}] if needs_token else [],
     }
     _add_formats(document)
-    return document
+    text = msgspec.json.encode(document).decode()
+    for name, published in _PUBLISHED_NAMES.items():
+        text = text.replace(name, published)
+    return msgspec.json.decode(text, type=_Json)
 
 
 def _add_formats(node: object) -> None:

@@ -7,12 +7,13 @@ from typing import Generic, TypeVar
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from fogfleet.adapters.desk.picture import KnownRide, Picture
+from fogfleet.adapters.client.read_model import KnownRide, ReadModel
 from fogfleet.adapters.http.bodies import Paging
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, JobCommand, Move, RideStatus, RideUpdate, Serve
-from fogfleet.controller.state.stored.lives import VehicleState
-from fogfleet.controller.state.stored.records import Order, PassedOver
+from fogfleet.controller.state.stored.rides import PassedOver
+from fogfleet.controller.state.stored.state_machines import VehicleState
+from fogfleet.controller.state.stored.vehicles import LastCommand
 
 _Item = TypeVar("_Item")
 
@@ -95,30 +96,32 @@ def page(names: Iterable[str], paging: Paging, item: Callable[[str], _Item]) -> 
     return Page(list(map(item, chosen[: paging.limit])), chosen[-2] if len(chosen) > paging.limit else None)
 
 
-def status(picture: Picture, now: float) -> Status:
-    return Status(now, len(picture.sources), [zone for zone, source in enumerate(picture.sources) if source.stale])
+def status(read_model: ReadModel, now: float) -> Status:
+    return Status(
+        now, len(read_model.sources), [zone for zone, source in enumerate(read_model.sources) if source.stale]
+    )
 
 
-def vehicle(picture: Picture, name: str) -> Vehicle:
-    v = picture.vehicles[name]
+def vehicle(read_model: ReadModel, name: str) -> Vehicle:
+    v = read_model.vehicles[name]
     return Vehicle(
-        name, picture.owners[name], v.state, round(v.at.lat, 6), round(v.at.lon, 6), v.soc, v.reported_at,
+        name, read_model.owners[name], v.state, round(v.at.lat, 6), round(v.at.lon, 6), v.soc, v.reported_at,
         v.seats, v.features, v.model, v.request, v.station, v.held_by, v.aside_until, v.kept_charging,
     )  # fmt: skip
 
 
-def vehicle_in_full(picture: Picture, name: str) -> VehicleInFull:
-    known = picture.vehicles[name]
-    last, why = (known.order.command, _why(known.order)) if known.order else (None, None)
-    return VehicleInFull(**asdict(vehicle(picture, name)), command=known.command, last_command=last, why=why)
+def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
+    known = read_model.vehicles[name]
+    last, why = (known.last_command.command, _why(known.last_command)) if known.last_command else (None, None)
+    return VehicleInFull(**asdict(vehicle(read_model, name)), command=known.command, last_command=last, why=why)
 
 
-def ride(picture: Picture, known: KnownRide) -> Ride:
+def ride(read_model: ReadModel, known: KnownRide) -> Ride:
     found = Ride(known.id, known.id, known.state, None)
     if told := known.told:
         found.time, found.vehicle, found.eta = told.time, told.vehicle, told.eta
         found.reason, found.detail = told.reason, told.detail
-        if (car := picture.vehicles.get(told.vehicle or "")) and car.request == known.id:
+        if (car := read_model.vehicles.get(told.vehicle or "")) and car.request == known.id:
             found.vehicle_at = car.at
     if asked := known.asked:
         found.requested_at, found.pickup, found.dropoff = asked.time, asked.pickup, asked.dropoff
@@ -126,15 +129,15 @@ def ride(picture: Picture, known: KnownRide) -> Ride:
     return found
 
 
-def _why(order: Order) -> str:
+def _why(last: LastCommand) -> str:
     """The facts that the decision was made on. A policy does not give its reasons."""
-    command, who = order.command, f"Ordered by {order.by}" if order.by else "The zone's decision"
+    command, who = last.command, f"Ordered by {last.by}" if last.by else "The zone's decision"
     if isinstance(command, Serve):
-        km, minutes = crow_km(order.origin, command.pickup), (command.eta - command.time) / 60
-        return f"{who}: it was free {km:.1f} km from the rider, {minutes:.0f} min away, with {order.soc:.0%} charge."
+        km, minutes = crow_km(last.origin, command.pickup), (command.eta - command.time) / 60
+        return f"{who}: it was free {km:.1f} km from the rider, {minutes:.0f} min away, with {last.soc:.0%} charge."
     if isinstance(command, Charge):
         cable = "a cable is booked" if command.power else "it queues for a cable"
-        return f"{who}: it had {order.soc:.0%}, {crow_km(order.origin, command.at):.1f} km from the station; {cable}."
+        return f"{who}: it had {last.soc:.0%}, {crow_km(last.origin, command.at):.1f} km from the station; {cable}."
     if isinstance(command, Move):
-        return f"{who}: riders are expected {crow_km(order.origin, command.to):.1f} km from where it stood."
-    return f"{who}: it had no further job, with {order.soc:.0%} charge."
+        return f"{who}: riders are expected {crow_km(last.origin, command.to):.1f} km from where it stood."
+    return f"{who}: it had no further job, with {last.soc:.0%} charge."

@@ -9,8 +9,8 @@ import msgspec
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from fogfleet.adapters.desk.connection import UnavailableError
-from fogfleet.adapters.desk.dealings import ConflictError, Desk
+from fogfleet.adapters.client.connection import UnavailableError
+from fogfleet.adapters.client.zone_client import ConflictError, ZoneClient
 from fogfleet.adapters.http.access import Caller, Role
 from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.http.problems import RefusalError
@@ -22,7 +22,7 @@ _Handler = TypeVar("_Handler", bound=Callable[..., Awaitable[Any]])
 
 
 class Call(NamedTuple):
-    desk: Desk
+    zone_client: ZoneClient
     broadcast: Broadcast
     caller: Caller
 
@@ -58,7 +58,11 @@ class Route:
             call.caller.spend()
         arguments = await self._arguments(request)
         try:
-            if not (call.desk.picture.complete if self.needs_all_zones else call.desk.picture.knows_the_zones):
+            if not (
+                call.zone_client.read_model.complete
+                if self.needs_all_zones
+                else call.zone_client.read_model.knows_the_zones
+            ):
                 raise UnavailableError("Not every zone has answered since this process started.")
             result = await self.handler(call, **arguments)
         except ConflictError as error:

@@ -12,7 +12,7 @@ from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.kafka.mends import mend_aiokafka, stop_admin, stop_consumer, stop_producer
+from fogfleet.adapters.kafka.workarounds import mend_aiokafka, stop_admin, stop_consumer, stop_producer
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import OutageError, Part
 from fogfleet.adapters.hosting.worker import Worker
@@ -31,9 +31,9 @@ _COMMIT_S = 0.015
 
 
 async def serve_kafka(
-    address: Address, charter: Charter, zones: Collection[int], monitor: Monitor, replicas: int | None = None
+    address: Address, config: HostConfig, zones: Collection[int], monitor: Monitor, replicas: int | None = None
 ) -> None:
-    await _Share(address, charter, zones, monitor, replicas).serve()
+    await _Share(address, config, zones, monitor, replicas).serve()
 
 
 class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -54,9 +54,9 @@ class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
 
 class _Share:
     def __init__(
-        self, address: Address, charter: Charter, pinned: Collection[int], monitor: Monitor, replicas: int | None
+        self, address: Address, config: HostConfig, pinned: Collection[int], monitor: Monitor, replicas: int | None
     ) -> None:
-        self._address, self._charter, self._pinned, self._monitor = address, charter, set(pinned), monitor
+        self._address, self._config, self._pinned, self._monitor = address, config, set(pinned), monitor
         self._replicas = replicas
         self._part = Part("kafka", monitor)
         self._turns = Turns(_COMMIT_S)
@@ -71,7 +71,7 @@ class _Share:
 
     async def _attempt(self) -> None:
         with clients.explained(self._address):
-            self._partitions = await prepare_topics(self._address, self._charter.city.zone_count, self._replicas)
+            self._partitions = await prepare_topics(self._address, self._config.city.zone_count, self._replicas)
             self._monitor.metrics.replicas.set(await check_replicas(self._address, self._replicas))
             async with (
                 clients.consumer(self._address, group_id=GROUP) as consumer,
@@ -123,7 +123,7 @@ class _Share:
 
     def _take_on(self, zones: Collection[int]) -> None:
         for number in sorted(zones):
-            worker = Worker(self._charter, number, self._monitor, self._turns)
+            worker = Worker(self._config, number, self._monitor, self._turns)
             self._workers[number] = asyncio.create_task(worker.run(partial(self._open, number)))
 
     async def _release(self, zones: Collection[int]) -> None:

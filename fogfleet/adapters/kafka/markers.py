@@ -16,7 +16,7 @@ from aiokafka.client import CoordinationType
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
 
-from fogfleet.adapters.kafka.mends import enlist
+from fogfleet.adapters.kafka.workarounds import enlist
 
 _DESCRIBE_TRANSACTIONS = 65
 _ID_NOT_FOUND = 105

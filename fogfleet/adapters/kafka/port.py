@@ -15,7 +15,6 @@ from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
 from fogfleet.adapters.kafka.feed import INPUTS, Feed, Inlet, open_feed
 from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
-from fogfleet.adapters.kafka.mends import connection_of, enlist
 from fogfleet.adapters.kafka.topics import (
     COMMANDS,
     EVENTS,
@@ -28,6 +27,7 @@ from fogfleet.adapters.kafka.topics import (
     VIEWS,
     partitions_of,
 )
+from fogfleet.adapters.kafka.workarounds import connection_of, enlist
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output

@@ -24,8 +24,8 @@ from fogfleet.controller.messages import (
 )
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.gauges import Gauges
 from fogfleet.controller.zone.machine import Zone
-from fogfleet.controller.zone.metrics import Gauges
 
 _BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
-from fogfleet.adapters.hosting.host import Charter
+from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.pacing import Turns
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.hosting.worker import OpenPort, Worker
@@ -14,10 +14,10 @@ from fogfleet.adapters.mqtt.store import ZoneStore
 from fogfleet.adapters.protocol.address import Address
 
 
-async def serve_mqtt(address: Address, charter: Charter, stores: Mapping[int, ZoneStore], monitor: Monitor) -> None:
+async def serve_mqtt(address: Address, config: HostConfig, stores: Mapping[int, ZoneStore], monitor: Monitor) -> None:
     def opener(zone: int, store: ZoneStore) -> OpenPort:
         lease = Lease(address, zone, store)
-        return partial(open_port, address, zone, charter.city.zone_count, store, monitor.metrics, lease, charter.clock)
+        return partial(open_port, address, zone, config.city.zone_count, store, monitor.metrics, lease, config.clock)
 
     turns = Turns()
-    await together(*[Worker(charter, zone, monitor, turns).run(opener(zone, store)) for zone, store in stores.items()])
+    await together(*[Worker(config, zone, monitor, turns).run(opener(zone, store)) for zone, store in stores.items()])

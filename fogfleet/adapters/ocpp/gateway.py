@@ -9,21 +9,21 @@ from functools import partial
 from itertools import count
 from secrets import token_hex
 
-from fogfleet.adapters.desk.connection import Connection, UnavailableError
+from fogfleet.adapters.client.connection import Connection, UnavailableError
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger, settings_for
-from fogfleet.adapters.ocpp.connector import Connector
-from fogfleet.adapters.ocpp.electrics import Electrics
+from fogfleet.adapters.ocpp.chargers.charger import Charger, settings_for
+from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.electrics import Electrics
+from fogfleet.adapters.ocpp.chargers.sharing import Limits
+from fogfleet.adapters.ocpp.chargers.timeline import NOTHING, Timeline
 from fogfleet.adapters.ocpp.protocol.link import METER_EVERY_S
-from fogfleet.adapters.ocpp.sharing import Limits
 from fogfleet.adapters.ocpp.site import Site
 from fogfleet.adapters.ocpp.supervision import Supervision
-from fogfleet.adapters.ocpp.timeline import NOTHING, Timeline
 from fogfleet.adapters.protocol.views import GatewayStatus
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import Charge, EvseStatus, MeterReading
-from fogfleet.controller.zone.portrait import VehiclePortrait
+from fogfleet.controller.zone.snapshot import VehicleSnapshot
 from fogfleet.errors import InputError
 
 _LOOK_EVERY_S = 0.25
@@ -85,12 +85,12 @@ class Gateway:
             await asyncio.sleep(_LOOK_EVERY_S)
 
     def _look(self) -> None:
-        picture, visitors = self._connection.picture, defaultdict[str, list[tuple[VehiclePortrait, Charge]]](list)
-        for vehicle in picture.vehicles.values():
+        read_model, visitors = self._connection.read_model, defaultdict[str, list[tuple[VehicleSnapshot, Charge]]](list)
+        for vehicle in read_model.vehicles.values():
             if vehicle.station and type(command := vehicle.command) is Charge:
                 visitors[command.station].append((vehicle, command))
         for name, site in self._sites.items():
-            if station := picture.whole_station(name):
+            if station := read_model.whole_station(name):
                 site.hear_zone(station.grid_kw, station.solar_kw, visitors[name])
 
     async def _keep_announcing(self) -> None:

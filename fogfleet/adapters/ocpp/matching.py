@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from fogfleet.adapters.ocpp.connector import Connector
-from fogfleet.adapters.ocpp.timeline import NOTHING, Timeline
+from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.timeline import NOTHING, Timeline
 from fogfleet.controller.messages import Charge
-from fogfleet.controller.zone.portrait import VehiclePortrait
+from fogfleet.controller.zone.snapshot import VehicleSnapshot
 
 _EARLY_S = 120.0
 _START_AHEAD_S = 10.0
 
-Visitors = Sequence[tuple[VehiclePortrait, Charge]]
+Visitors = Sequence[tuple[VehicleSnapshot, Charge]]
 """The vehicles that were sent to a site, each with its command."""
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from fogfleet.adapters.ocpp.charger import Charger, Commands
-from fogfleet.adapters.ocpp.connector import Connector
-from fogfleet.adapters.ocpp.sharing import Limits
-from fogfleet.adapters.ocpp.timeline import Timeline
+from fogfleet.adapters.ocpp.chargers.charger import Charger, Commands
+from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.sharing import Limits
+from fogfleet.adapters.ocpp.chargers.timeline import Timeline
 from fogfleet.errors import InputError
 
 _DC_TEST_SHARE = 0.2

@@ -2,14 +2,14 @@
 
 import asyncio
 
-from fogfleet.adapters.desk.connection import Connection
-from fogfleet.adapters.desk.picture import Changes, Picture
+from fogfleet.adapters.channel import API_CLIENT, ChannelFactory
+from fogfleet.adapters.client.connection import Connection
+from fogfleet.adapters.client.read_model import Changes, ReadModel
 from fogfleet.adapters.hosting.service import Part, run_until_signalled, together
-from fogfleet.adapters.line import ONLOOKER, Dialler
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger
+from fogfleet.adapters.ocpp.chargers.charger import Charger
 from fogfleet.adapters.ocpp.gateway import Gateway
 from fogfleet.adapters.ocpp.probe import ProbeReport, probe
 from fogfleet.adapters.ocpp.protocol.server import OcppServer
@@ -29,11 +29,11 @@ def run_gateway(address: Address, city: City, server: OcppServer, metrics: str |
         log.info("starting", via=str(address))
 
         async def job() -> None:
-            connection = Connection(Dialler(address, ONLOOKER).open, monitor)
+            connection = Connection(ChannelFactory(address, API_CLIENT).open, monitor)
             await together(
                 connection.run(),
                 attend_chargers(city, server, connection, monitor),
-                _discard_changes(connection.picture),
+                _discard_changes(connection.read_model),
             )
 
         run_until_signalled(job, monitor)
@@ -53,8 +53,8 @@ def run_probe(server: OcppServer, charger: Charger, wait_s: float, watch_s: floa
     return asyncio.run(job())
 
 
-async def _discard_changes(picture: Picture) -> None:
+async def _discard_changes(read_model: ReadModel) -> None:
     """They are kept for the API's readers of events. Without the API they would pile up for ever."""
     while True:
         await asyncio.sleep(1)
-        picture.changes = Changes()
+        read_model.changes = Changes()

@@ -8,11 +8,11 @@ from math import inf
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger, Commands
-from fogfleet.adapters.ocpp.connector import Connector
+from fogfleet.adapters.ocpp.chargers.charger import Charger, Commands
+from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.sharing import Demand, Limits, Supply, share
+from fogfleet.adapters.ocpp.chargers.timeline import NOTHING, Timeline, change_times, combined, total
 from fogfleet.adapters.ocpp.matching import Visitors, awaited_starts, match_bookings
-from fogfleet.adapters.ocpp.sharing import Demand, Limits, Supply, share
-from fogfleet.adapters.ocpp.timeline import NOTHING, Timeline, change_times, combined, total
 from fogfleet.controller.city import Station
 
 _RETRY_S = 30.0

@@ -7,10 +7,10 @@ from typing import get_args
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger
-from fogfleet.adapters.ocpp.connector import Connector
+from fogfleet.adapters.ocpp.chargers.charger import Charger
+from fogfleet.adapters.ocpp.chargers.connector import Connector
 from fogfleet.adapters.ocpp.site import Site
-from fogfleet.controller.zone.portrait import ControlFault, UncontrolledConnector
+from fogfleet.controller.zone.snapshot import ControlFault, UncontrolledConnector
 
 _STATES = ("offline", "faulted", "unruly", "in_use", "unknown", "free")
 _OFTEN_BRIEF = ("offline", "no_answer", "awaits_start")

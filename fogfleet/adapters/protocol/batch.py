@@ -10,16 +10,16 @@ from fogfleet.controller.state.mail import (
     Bid,
     ChargeApproval,
     ChargeCheck,
-    Claim,
     Forward,
     Mail,
     Offer,
-    Summons,
-    Transfer,
+    RiderOnBoard,
+    RideTransfer,
+    VehicleTransferRequest,
 )
 from fogfleet.controller.state.outcome import Outcome
 
-_URGENT = (Offer, Bid, Transfer, Claim, Summons, ChargeCheck, ChargeApproval)
+_URGENT = (Offer, Bid, RideTransfer, RiderOnBoard, VehicleTransferRequest, ChargeCheck, ChargeApproval)
 
 
 class Delivery(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import City
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.mail import Handoff, Mail
 
 Fault = Literal["size", "format", "id", "sender", "clock", "content", "internal"]

@@ -6,12 +6,12 @@ It asks by a zone's mail, which no vehicle can write to. A zone publishes views 
 from msgspec import Struct
 
 from fogfleet.controller.messages import RideRequest, Update
-from fogfleet.controller.zone.portrait import (
+from fogfleet.controller.zone.snapshot import (
     Estimate,
-    RidePortrait,
-    StationPortrait,
+    RideSnapshot,
+    StationSnapshot,
     UncontrolledConnector,
-    VehiclePortrait,
+    VehicleSnapshot,
 )
 
 
@@ -21,13 +21,13 @@ class Follow(Struct, frozen=True, tag="follow"):
     whole: bool
 
 
-class Enquiry(Struct, frozen=True, tag="enquiry"):
+class QuoteRequest(Struct, frozen=True, tag="enquiry"):
     """What would become of this request?"""
 
     request: RideRequest
 
 
-Question = Follow | Enquiry
+Query = Follow | QuoteRequest
 
 
 class BookingIntent(Struct, frozen=True, tag="booking_intent"):
@@ -66,9 +66,9 @@ class View(Struct, omit_defaults=True, tag="view"):
     """The zone admits no more vehicles."""
     opens: bool = False
     closes: bool = False
-    vehicles: list[VehiclePortrait] = []
+    vehicles: list[VehicleSnapshot] = []
     forgotten: list[str] = []
-    rides: list[RidePortrait] = []
-    stations: list[StationPortrait] = []
+    rides: list[RideSnapshot] = []
+    stations: list[StationSnapshot] = []
     updates: list[Update] = []
     estimates: dict[str, Estimate] = {}

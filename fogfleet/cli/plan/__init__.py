@@ -2,7 +2,7 @@
 
 import typer
 
-from fogfleet.cli.groups import with_groups
+from fogfleet.cli.common.groups import with_groups
 from fogfleet.cli.plan.classes import classes
 from fogfleet.cli.plan.design import design
 from fogfleet.cli.plan.prices import prices

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.options import AsJson
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.options import AsJson
 
 if TYPE_CHECKING:
     from fogfleet.planning.report import Report

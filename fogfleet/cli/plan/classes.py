@@ -1,8 +1,8 @@
 """`fogfleet plan classes`"""
 
+from fogfleet.cli.common.trip_options import TripOptions
 from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import ModelOrTrips, Source
-from fogfleet.cli.trip_options import TripOptions
 
 
 def classes(

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from typer import Option
 
-from fogfleet.cli.console import notify
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.trip_options import TripFiles, TripOptions
 from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import Source
-from fogfleet.cli.trip_options import TripFiles, TripOptions
 
 
 def design(

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
+from fogfleet.cli.common.trip_options import TripOptions
 from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import ModelOrTrips, Source
-from fogfleet.cli.trip_options import TripOptions
 
 
 def prices(

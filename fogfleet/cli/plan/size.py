@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.options import PolicyName, with_policy
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.options import PolicyName, with_policy
+from fogfleet.cli.common.trip_options import TripFiles, TripOptions
 from fogfleet.cli.plan.answer import Answer
 from fogfleet.cli.plan.source import Source
-from fogfleet.cli.trip_options import TripFiles, TripOptions
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:

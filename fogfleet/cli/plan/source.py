@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Argument
 
-from fogfleet.cli.console import notify
-from fogfleet.cli.trip_options import TripOptions
+from fogfleet.cli.common.console import notify
+from fogfleet.cli.common.trip_options import TripOptions
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:

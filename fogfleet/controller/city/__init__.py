@@ -8,7 +8,6 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city.daily import ByHour, ByStation, LocalTime, Profile
 from fogfleet.controller.city.rate import Rate
 from fogfleet.controller.city.settings import Settings
@@ -16,6 +15,7 @@ from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.sites import Station as Station
 from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
 from fogfleet.controller.geo import Point, xyz_km, xyz_rows
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.errors import InputError
 
 DEFAULT_SPEED_KMH = 20.0

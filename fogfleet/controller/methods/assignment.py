@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.special import betainc
 
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import RecordArray, compiled
 
 _Numbers = NDArray[np.int64]
 
@@ -47,7 +47,12 @@ def best_of_pairs(rows: _Numbers, columns: _Numbers, gains: NDArray[np.float64])
 
 @compiled
 def _augment(
-    starts: _Numbers, columns: _Numbers, gains: NDArray[np.float64], places: Table, queue: _Numbers, made: _Numbers
+    starts: _Numbers,
+    columns: _Numbers,
+    gains: NDArray[np.float64],
+    places: RecordArray,
+    queue: _Numbers,
+    made: _Numbers,
 ) -> None:
     """The Hungarian method: seat one row after another, along the chain of displacements that loses least.
 

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import DeclineReason
-from fogfleet.controller.state.stored.records import Booking, Occasion, Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from fogfleet.controller.policies.contract import Assign, GoCharge, Job, Rest, Unserved
-from fogfleet.controller.state.stored.records import Occasion, Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _CANDIDATES = 3

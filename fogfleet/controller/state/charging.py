@@ -5,8 +5,8 @@ from math import fsum
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.messages import Power
-from fogfleet.controller.state.stored.meters import Reading
-from fogfleet.controller.state.stored.records import Leg, Vehicle, Visit
+from fogfleet.controller.state.stored.sites import Reading
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle, Visit
 from fogfleet.controller.state.view import ZoneView
 
 TAPER_MEAN = 0.38

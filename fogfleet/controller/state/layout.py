@@ -3,17 +3,19 @@
 import msgspec
 from msgspec.structs import replace
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.derived.ledger import Ledger
-from fogfleet.controller.state.stored.records import Layout, Ride, Vehicle
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.zone import Layout
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.errors import InputError
 
 
-def adopt_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
+def apply_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
     """Keep every vehicle. One whose charging no longer fits the stations or the slots is planned afresh."""
     layout, before = _layout(zone.city, zone.number), store.layouts.get("zone")
     if layout == before:
@@ -41,7 +43,7 @@ def adopt_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
         ledger.release(booking)
 
 
-def adopt_travel(city: City, store: Store, now: float) -> None:
+def apply_travel_model(city: City, store: Store, now: float) -> None:
     """Under another travel model, unlearn what was learned against the old one, and estimate the open rides anew.
 
     A vehicle on its way is measured afresh from its next report, and not given up on before it is silent.
@@ -49,16 +51,16 @@ def adopt_travel(city: City, store: Store, now: float) -> None:
     before = store.layouts.get("zone")
     if before is None or before.travel in (None, city.travel.fingerprint):
         return
-    for kind in list(store.timings):
-        store.timings.drop(kind)
+    for kind in list(store.travel_fits):
+        store.travel_fits.drop(kind)
     for request in store.requests.values():
         if request.ride:
             request.ride = _estimated_anew(request.ride, city, now)
             store.requests.put(request.id, request)
     for vehicle in store.vehicles.values():
         vehicle.ride = vehicle.ride and _estimated_anew(vehicle.ride, city, now)
-        if watch := vehicle.watch:
-            watch.usual_s, watch.neared, watch.give_up_at = None, None, watch.give_up_at and vehicle.silent_at
+        if tracker := vehicle.tracker:
+            tracker.model_s, tracker.neared, tracker.give_up_at = None, None, tracker.give_up_at and vehicle.silent_at
         store.vehicles.put(vehicle.id, vehicle)
 
 

@@ -4,7 +4,9 @@ from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, VehicleStatus
 from fogfleet.controller.state.stored.outlook import Outlook
-from fogfleet.controller.state.stored.records import Occasion, Ride, Summary, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
+from fogfleet.controller.state.stored.zone import Summary
 
 
 class Forward(Struct, frozen=True, gc=False, tag="forward"):
@@ -21,7 +23,7 @@ class Handoff(Struct, frozen=True, tag="handoff"):
     occasion: Occasion | None
 
 
-class Whereabouts(Struct, frozen=True, gc=False, tag="whereabouts"):
+class OwnerNotice(Struct, frozen=True, gc=False, tag="whereabouts"):
     """Tells a vehicle's home zone who owns it, or with no `zone`, that it has been forgotten."""
 
     vehicle: str
@@ -49,7 +51,7 @@ class Bid(Struct, frozen=True, gc=False, tag="bid"):
     """The zone would have held the ride, for a vehicle that may yet come free."""
 
 
-class Transfer(Struct, frozen=True, gc=False, tag="offer"):
+class RideTransfer(Struct, frozen=True, gc=False, tag="offer"):
     """The receiver now holds this ride, and has to answer it. Formats 1 to 4 made their offers with this message."""
 
     ride: Ride
@@ -57,13 +59,13 @@ class Transfer(Struct, frozen=True, gc=False, tag="offer"):
     time: float = 0.0
 
 
-class Claim(Struct, frozen=True, gc=False, tag="claim"):
+class RiderOnBoard(Struct, frozen=True, gc=False, tag="claim"):
     """A vehicle that had lost this ride has the rider after all. Send no other."""
 
     request: str
 
 
-class Summons(Struct, frozen=True, gc=False, tag="summons"):
+class VehicleTransferRequest(Struct, frozen=True, gc=False, tag="summons"):
     """A dispatcher wants a vehicle for a ride that `zone` holds. Its owner checks it, and then hands it there."""
 
     override: DispatcherOverride
@@ -93,7 +95,8 @@ class News(Struct, frozen=True, tag="news"):
 
 
 Mail = (
-    Forward | Handoff | Whereabouts | Offer | Bid | Transfer | Claim | Summons | ChargeCheck | ChargeApproval | News
+    Forward | Handoff | OwnerNotice | Offer | Bid | RideTransfer | RiderOnBoard | VehicleTransferRequest | ChargeCheck
+    | ChargeApproval | News
     | Outlook
 )  # fmt: skip
 
@@ -102,4 +105,4 @@ def must_not_be_lost(mail: Mail) -> bool:
     """Whether the mail holds the only copy of a fact. Reports, news and offers are soon made up for by later ones."""
     if isinstance(mail, Forward):
         return not isinstance(mail.event, VehicleStatus | MeterReading)
-    return isinstance(mail, Handoff | Transfer | Claim)
+    return isinstance(mail, Handoff | RideTransfer | RiderOnBoard)

@@ -5,20 +5,19 @@ from typing import Final
 
 from msgspec import Struct
 
-from fogfleet.controller.chance import draw
 from fogfleet.controller.city import City
 from fogfleet.controller.city.sites import Model, Station
-from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.state.derived.booked import BookedRides
+from fogfleet.controller.randomness import draw
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
-from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.regions import Regions
+from fogfleet.controller.state.derived.reservations import Reservations
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.views import (
@@ -30,8 +29,11 @@ from fogfleet.controller.state.derived.views import (
     StationsView,
     TravelView,
 )
+from fogfleet.controller.state.derived.waiting import WaitingRides
 from fogfleet.controller.state.learned.travel import LearnedTravel
-from fogfleet.controller.state.stored.records import Clock, Leg, Ride, Survey, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
+from fogfleet.controller.state.stored.zone import Clock, Statistics
 
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
@@ -62,14 +64,15 @@ class ZoneView:
     """The present state of one zone. It answers questions, and offers no way to change anything."""
 
     def __init__(
-        self, city: City, number: int, clock: Clock, survey: Survey, conditions: SiteConditions, stations: Stations,
-        regions: Regions, ledger: Ledger, classes: ClassSplit, index: VehicleIndex, held: HeldRides,
-        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds, booked: BookedRides,
+        self, city: City, number: int, clock: Clock, statistics: Statistics, conditions: SiteConditions,
+        stations: Stations,
+        regions: Regions, ledger: Ledger, classes: ClassSplit, index: VehicleIndex, held: WaitingRides,
+        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds, reservation: Reservations,
     ) -> None:  # fmt: skip
         self.city: Final = city
         self.number: Final = number
         self.neighbours: Final = city.neighbours_of(number)
-        self.survey: Final = survey
+        self.statistics: Final = statistics
         self.conditions: Final = ConditionsView(conditions)
         self.stations: Final = StationsView(stations)
         self.regions: Final = RegionsView(regions)
@@ -80,13 +83,13 @@ class ZoneView:
         self.in_rounds: Final = in_rounds
         self.held: Final = held.requests
         self.waiting: Final = held.columns
-        self.earmarked: Final = booked.earmarks.keys()
+        self.earmarked: Final = reservation.earmarks.keys()
         self._clock, self._index, self._held = clock, index, held
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._usual_route = city.travel.route
         self._last_route: tuple[Leg | None, Point | None, float, float, float] = None, None, 0.0, 0.0, 0.0
-        self._earmarks, self._seats = booked.earmarks, city.settings.fleet.seats
-        self._models: Sequence[str | None] = stations.choosy or [None]
+        self._earmarks, self._seats = reservation.earmarks, city.settings.fleet.seats
+        self._models: Sequence[str | None] = stations.restricted_models or [None]
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
@@ -96,13 +99,15 @@ class ZoneView:
     def now(self) -> float:
         return self._clock.now
 
-    def luck(self, key: str) -> float:
+    def random(self, key: str) -> float:
         """A uniform number in [0, 1), fixed by the seed and the key."""
         return draw(self.city.settings.seed, key)
 
+    luck = random  # The name in earlier releases.
+
     def latest_pickup(self, ride: Ride) -> float:
         """The wait limit stretches for a rider who has booked, or whose vehicle has dropped out."""
-        return ride.time + self._max_wait_s + (self._grace_s if ride.promised else 0.0)
+        return ride.time + self._max_wait_s + (self._grace_s if ride.has_priority else 0.0)
 
     def wait_left_s(self, ride: Ride) -> float:
         return self.latest_pickup(ride) - self._clock.now
@@ -125,11 +130,11 @@ class ZoneView:
         A drive that a policy weighs is then checked, and then commanded, so the last one is remembered.
         """
         now, leg = self._clock.now, vehicle.leg
-        known_leg, known_end, known_now, km, usual_s = self._last_route
+        known_leg, known_end, known_now, km, model_s = self._last_route
         if known_leg is not leg or known_end is not end or known_now != now:
-            km, usual_s = self._usual_route(self.position(vehicle), end, now, leg.is_driving(now))
-            self._last_route = leg, end, now, km, usual_s
-        return km, usual_s * self._pickups.pace
+            km, model_s = self._usual_route(self.position(vehicle), end, now, leg.is_driving(now))
+            self._last_route = leg, end, now, km, model_s
+        return km, model_s * self._pickups.pace
 
     def soc(self, vehicle: Vehicle) -> float:
         return vehicle.leg.kwh_at(self._clock.now) / vehicle.battery_kwh
@@ -138,7 +143,7 @@ class ZoneView:
         return self._reserve_soc * vehicle.battery_kwh
 
     def kwh_per_km(self, vehicle: Vehicle) -> float:
-        return self._kwh_per_km * vehicle.habits.thirst
+        return self._kwh_per_km * vehicle.learned.consumption_factor
 
     def kwh_to_charger(self, point: Point) -> float:
         """Energy at the fleet's consumption, for the drive to the nearest station that works, or else of all.
@@ -162,24 +167,31 @@ class ZoneView:
     def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
         """Why a vehicle can't have a ride, wherever it is and however full.
 
-        Searches don't ask unless the ride is `choosy` or some vehicle is `earmarked`.
+        Searches don't ask unless the ride is `has_requirements` or some vehicle is `earmarked`.
         """
         if ride.passengers > 1 and ride.passengers > self.seats(vehicle):
             return f"has {self.seats(vehicle)} seats for {ride.passengers} passengers"
         if ride.needs and (lacking := [need for need in ride.needs if need not in vehicle.features]):
             return f"lacks {', '.join(lacking)}"
-        if vehicle.id in self._earmarks and not ride.promised:
-            for _, booked in sorted(self._earmarks[vehicle.id].items()):
-                if not self._fits_before(vehicle, ride, booked):
-                    return f"is kept for the booked ride {booked.request}"
+        if vehicle.id in self._earmarks and not ride.has_priority:
+            for _, reservation in sorted(self._earmarks[vehicle.id].items()):
+                if not self._fits_before(vehicle, ride, reservation):
+                    return f"is kept for the booked ride {reservation.request}"
         return None
 
-    def _fits_before(self, vehicle: Vehicle, ride: Ride, booked: Ride) -> bool:
+    def _fits_before(self, vehicle: Vehicle, ride: Ride, reservation: Ride) -> bool:
         now = self._clock.now
-        (km, seconds), (on_km, on_s) = self.route(vehicle, ride.pickup), self._route(ride.dropoff, booked.pickup, now)
-        need_kwh = ((km + ride.km + on_km) * self._kwh_per_km + booked.need_kwh) * vehicle.habits.thirst
+        (km, seconds), (on_km, on_s) = (
+            self.route(vehicle, ride.pickup),
+            self._route(ride.dropoff, reservation.pickup, now),
+        )
+        need_kwh = (
+            (km + ride.km + on_km) * self._kwh_per_km + reservation.need_kwh
+        ) * vehicle.learned.consumption_factor
         busy_s = LEEWAY * (seconds + ride.seconds + on_s + 2 * self._pickups.fixed_s)
-        return now + busy_s <= (booked.pickup_at or now) and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(vehicle)
+        return now + busy_s <= (reservation.pickup_at or now) and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(
+            vehicle
+        )
 
     def nearest(
         self,
@@ -238,7 +250,7 @@ class ZoneView:
         return reach_km, among, need_kwh, kwh_per_crow_km, protect_soc, fullest, settled
 
     def _suited(self, vehicles: list[Vehicle], ride: Ride) -> list[Vehicle]:
-        if not (ride.refused_by or ride.choosy or self._earmarks):
+        if not (ride.refused_by or ride.has_requirements or self._earmarks):
             return vehicles
         return [v for v in vehicles if v.id not in ride.refused_by and not self.unsuited(v, ride)]
 
@@ -248,7 +260,7 @@ class ZoneView:
         """The index has a driving vehicle on the straight line, so the best few are then timed from their roads."""
         now = self._clock.now
 
-        def nearest(most: int) -> tuple[list[Vehicle], Places]:
+        def nearest(most: int) -> tuple[list[Vehicle], Positions]:
             return (found := by_crow(most)), self._index.places_found(len(found), now)
 
         level_s = within_s / self._pickups.pace
@@ -270,7 +282,7 @@ class ZoneView:
         fleet = self.fleet()
         return sorted(map(fleet.vehicle, fleet.flag.nonzero()[0].tolist()), key=lambda vehicle: vehicle.id)
 
-    def fleet(self, within_s: float = 0.0) -> Fleet:
+    def fleet(self, within_s: float = 0.0) -> FleetColumns:
         """Visits every vehicle, so it is for rounds and not for single events."""
         return self._index.fleet(self._clock.now, within_s)
 
@@ -283,7 +295,10 @@ class ZoneView:
         """Whether another rider waits whom this vehicle could reach in time."""
         if len(self.held) <= (ride.request in self.held):
             return False
-        now, spare_kwh = self._clock.now, (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.habits.thirst
+        now, spare_kwh = (
+            self._clock.now,
+            (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor,
+        )
         search = vehicle.leg.at(now)[0], spare_kwh, now + self._pickups.fixed_s, self.travel.usual_km(1.0, now)
         found = self._held.nearest(*search, False, 2) + self._held.nearest(*search, True, 2)
         return bool(found) and found != [ride.request]
@@ -297,7 +312,7 @@ class ZoneView:
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
         kwh, (km, seconds) = vehicle.leg.kwh_at(self._clock.now), self.route(vehicle, ride.pickup)
         seconds += self._pickups.fixed_s
-        need_kwh = (km * self._kwh_per_km + ride.need_kwh) * vehicle.habits.thirst
+        need_kwh = (km * self._kwh_per_km + ride.need_kwh) * vehicle.learned.consumption_factor
         return Quote(
             seconds,
             kwh / vehicle.battery_kwh,

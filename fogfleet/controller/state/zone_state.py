@@ -6,30 +6,32 @@ from math import inf
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event
-from fogfleet.controller.state.derived.booked import BookedRides
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
 from fogfleet.controller.state.derived.foresight import Foresight
-from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.derived.regions import Regions
+from fogfleet.controller.state.derived.reservations import Reservations
 from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
 from fogfleet.controller.state.derived.views import ForesightView
-from fogfleet.controller.state.layout import adopt_layout, adopt_travel
+from fogfleet.controller.state.derived.waiting import WaitingRides
+from fogfleet.controller.state.layout import apply_layout, apply_travel_model
 from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.ports import Ports
-from fogfleet.controller.state.learned.replies import Replies
+from fogfleet.controller.state.learned.response_times import ResponseTimes
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.state.outcome import Outcome, Rejection
-from fogfleet.controller.state.questions import Question
-from fogfleet.controller.state.stored.lives import OUT_OF_TOUCH
-from fogfleet.controller.state.stored.records import Clock, Leg, Request, Survey, Trail, Vehicle
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.pending import PendingDecision
+from fogfleet.controller.state.stored.rides import Request
+from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Leg, Vehicle
+from fogfleet.controller.state.stored.zone import Clock, Statistics
 from fogfleet.controller.state.view import InRounds, ZoneView
 
 STALE_S = 2.0
@@ -42,11 +44,11 @@ class ZoneState:
     """Every change to a record passes through here, so that nothing derived from it goes stale."""
 
     def __init__(
-        self, city: City, number: int, store: Store, now: float, in_rounds: InRounds, keeps_stories: bool
+        self, city: City, number: int, store: Store, now: float, in_rounds: InRounds, keeps_history: bool
     ) -> None:
         settings, terms = city.settings, derive_terms(city)
         self.city, self.number, self.store = city, number, store
-        self.keeps_stories = keeps_stories
+        self.keeps_history = keeps_history
         self.neighbours = city.neighbours_of(number)
         self.silent_after_s = settings.fleet.silent_after_min * 60
         self.review_s = settings.scheduler.review_min * 60
@@ -55,14 +57,14 @@ class ZoneState:
 
         self.clock = store.clocks.get("zone") or Clock(now)
         self.set_time(now := self.clock.now)
-        self.survey = store.surveys.get("zone") or Survey(now)
-        store.surveys.put("zone", self.survey)
+        self.statistics = store.statistics.get("zone") or Statistics(now)
+        store.statistics.put("zone", self.statistics)
 
-        adopt_travel(city, store, now)
-        self.travel = LearnedTravel(city, store.timings)
-        self.replies = Replies(store.replies)
+        apply_travel_model(city, store, now)
+        self.travel = LearnedTravel(city, store.travel_fits)
+        self.response_times = ResponseTimes(store.response_times)
         self.ports = Ports(store.ports)
-        self.peaks = Peaks(city, store.draws)
+        self.peaks = Peaks(city, store.site_loads)
         if not (settings.policy.mind_peaks and (in_rounds.rides or in_rounds.vehicles)):
             for station in city.stations.values():  # No day plan would ever lift what an earlier policy's allowed.
                 self.peaks.allow(station, {})
@@ -71,18 +73,18 @@ class ZoneState:
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
         self.classes = ClassSplit(store.classes, now)
-        self.forecast = Forecast(city, number, store, self.survey, self.regions.key)
+        self.forecast = Forecast(city, number, store, self.statistics, self.regions.key)
         self.foresight = Foresight(number, store)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
-        self.held, self.booked = HeldRides(), BookedRides()
-        self.vehicle_deadlines, self.request_deadlines, self.trail_deadlines = (Deadlines() for _ in range(3))
+        self.waiting, self.reservations = WaitingRides(), Reservations()
+        self.vehicle_deadlines, self.request_deadlines, self.forwarding_deadlines = (Deadlines() for _ in range(3))
         self.view = ZoneView(
-            city, number, self.clock, self.survey,
-            self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.held,
-            self.travel, ForesightView(self.foresight, self.forecast), in_rounds, self.booked,
+            city, number, self.clock, self.statistics,
+            self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.waiting,
+            self.travel, ForesightView(self.foresight, self.forecast), in_rounds, self.reservations,
         )  # fmt: skip
 
-        self.questions: deque[Question] = deque()
+        self.pending: deque[PendingDecision] = deque()
         self.freed_stations: list[str] = []
         """Where a booking was released, and nobody has yet been offered its cable."""
         self.outcome = Outcome(number)
@@ -90,7 +92,7 @@ class ZoneState:
 
     def _restore(self) -> None:
         store = self.store
-        adopt_layout(self.view, self.ledger, store)
+        apply_layout(self.view, self.ledger, store)
         self.stations.refresh(self.ledger.slot)
         for summary in store.summaries.values():
             self.hear(summary.zone)
@@ -100,9 +102,9 @@ class ZoneState:
                 self.ledger.book(vehicle.booking)
         for request in store.requests.values():
             self._derive_request(request)
-        for trail in store.trails.values():
-            if trail.due is not None:
-                self.trail_deadlines.set(trail.vehicle, trail.due)
+        for forwarding in store.forwarding.values():
+            if forwarding.due is not None:
+                self.forwarding_deadlines.set(forwarding.vehicle, forwarding.due)
         self.regions.tabulate(self.ledger.region_row)
 
     def set_time(self, now: float) -> None:
@@ -112,7 +114,7 @@ class ZoneState:
     @property
     def catching_up(self) -> bool:
         """After an outage, reports may come from the backlog, and commands have gone out late."""
-        return self.now < self.clock.lenient_until
+        return self.now < self.clock.catch_up_until
 
     def put_vehicle(self, vehicle: Vehicle) -> None:
         self.store.vehicles.put(vehicle.id, vehicle)
@@ -133,14 +135,14 @@ class ZoneState:
         self.store.requests.put(request.id, request)
         self._derive_request(request)
 
-    def put_trail(self, trail: Trail) -> None:
-        self.store.trails.put(trail.vehicle, trail)
-        if trail.due is not None:
-            self.trail_deadlines.set(trail.vehicle, trail.due)
+    def put_forwarding(self, forwarding: ForwardingRecord) -> None:
+        self.store.forwarding.put(forwarding.vehicle, forwarding)
+        if forwarding.due is not None:
+            self.forwarding_deadlines.set(forwarding.vehicle, forwarding.due)
 
-    def drop_trail(self, vehicle: str) -> None:
-        self.store.trails.drop(vehicle)
-        self.trail_deadlines.cancel(vehicle)
+    def drop_forwarding(self, vehicle: str) -> None:
+        self.store.forwarding.drop(vehicle)
+        self.forwarding_deadlines.cancel(vehicle)
 
     def hear(self, neighbour: int) -> None:
         summary = self.store.summaries[neighbour]
@@ -158,30 +160,30 @@ class ZoneState:
         self.ledger.refresh(station)
         self.stations.refresh(self.ledger.slot)
 
-    def stamp(self) -> tuple[str, float, int]:
+    def command_header(self) -> tuple[str, float, int]:
         """The id, time and zone of the next command. The time keeps ids apart if a zone ever starts afresh."""
         self.clock.commands += 1
         return f"{self._id_stem}{self.clock.commands}", self.now, self.number
 
-    def stamp_update(self) -> tuple[str, float, int]:
+    def update_header(self) -> tuple[str, float, int]:
         self.clock.updates += 1
         return f"{self._id_stem}u{self.clock.updates}", self.now, self.number
 
-    def post(self, zone: int, mail: Mail) -> None:
+    def send(self, zone: int, mail: Mail) -> None:
         self.outcome.mail.append((zone, mail))
 
-    def post_to_all(self, mail: Mail) -> None:
+    def send_to_all(self, mail: Mail) -> None:
         self.outcome.mail += [(zone, mail) for zone in range(self.city.zone_count) if zone != self.number]
 
     def reject(self, event: Event, cause: str) -> None:
         self.outcome.rejected.append(Rejection(event, cause))
 
-    def ask(self, question: Question) -> None:
-        self.questions.append(question)
+    def queue_decision(self, decision: PendingDecision) -> None:
+        self.pending.append(decision)
 
-    def ask_first(self, question: Question) -> None:
+    def queue_decision_first(self, decision: PendingDecision) -> None:
         """For a vehicle whose record is not settled until it has its answer, so that no other answer may touch it."""
-        self.questions.appendleft(question)
+        self.pending.appendleft(decision)
 
     def emit(self) -> Outcome:
         """All that there is to send since the last call."""
@@ -190,7 +192,7 @@ class ZoneState:
         return outcome
 
     def _derive(self, vehicle: Vehicle) -> None:
-        if vehicle.state in OUT_OF_TOUCH:
+        if vehicle.state in UNREACHABLE_STATES:
             self.index.remove(vehicle.id)
         else:
             self.index.put(vehicle, self.now)
@@ -200,21 +202,21 @@ class ZoneState:
 
     def _derive_request(self, request: Request) -> None:
         self.request_deadlines.set(request.id, request.due)
-        if request.booked or request.id in self.booked.rides:
-            self.booked.put(request)
+        if request.reservation or request.id in self.reservations.rides:
+            self.reservations.put(request)
         ride = None if request.deferred else request.ride
-        if request.id not in self.held.requests:
+        if request.id not in self.waiting.requests:
             if ride:
-                self.held.add(ride, self.view.latest_pickup(ride))
+                self.waiting.add(ride, self.view.latest_pickup(ride))
         elif not ride:
-            self.held.remove(request.id)
+            self.waiting.remove(request.id)
 
     def _arm(self, vehicle: Vehicle) -> None:
-        due, watch = vehicle.silent_at, vehicle.watch
+        due, tracker = vehicle.silent_at, vehicle.tracker
         if vehicle.review_at and vehicle.review_at < due:
             due = vehicle.review_at
         if vehicle.aside_until and vehicle.aside_until < due:
             due = vehicle.aside_until
-        if watch and watch.give_up_at:
-            due = min(due, watch.give_up_at, (watch.eta or inf) + ETA_STEP_S)
+        if tracker and tracker.give_up_at:
+            due = min(due, tracker.give_up_at, (tracker.eta or inf) + ETA_STEP_S)
         self.vehicle_deadlines.set(vehicle.id, due)

@@ -7,40 +7,40 @@ from typing import get_args
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, Summons
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, VehicleTransferRequest
 from fogfleet.controller.state.outcome import Outcome
-from fogfleet.controller.state.questions import (
+from fogfleet.controller.state.pending import (
     BiddingClosed,
-    ChargesUnasked,
-    NeedsForethought,
     NeedsJob,
     NeedsVehicle,
     Overridden,
     PlanOutdated,
     PriceMoved,
+    ReservationDue,
     StationChanged,
     Transferred,
+    UnplannedCharging,
     Unplugged,
 )
 from fogfleet.controller.state.rewind import AHEAD_S, rewind
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.tables import Store
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
-from fogfleet.controller.zone.acting.rides import decline_held
-from fogfleet.controller.zone.deciding.cables import Cables
-from fogfleet.controller.zone.deciding.dispatch import Dispatch
-from fogfleet.controller.zone.deciding.forethought import Forethought
-from fogfleet.controller.zone.deciding.guard import GuardedPolicy
-from fogfleet.controller.zone.deciding.jobs import Jobs
-from fogfleet.controller.zone.deciding.overrides import Overrides
-from fogfleet.controller.zone.deciding.rounds import Rounds, in_rounds
-from fogfleet.controller.zone.following.clock import meet_next_deadline, set_clock
-from fogfleet.controller.zone.following.inbox import take_in
-from fogfleet.controller.zone.following.requests import await_backlog, decline_unread
-from fogfleet.controller.zone.following.validation import non_finite_field
-from fogfleet.controller.zone.metrics import Gauges, read_gauges
-from fogfleet.controller.zone.portrait import Portraitist
-from fogfleet.controller.zone.supply_and_demand import survey_if_due
+from fogfleet.controller.zone.decisions.cables import Cables
+from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.guard import GuardedPolicy
+from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.decisions.overrides import Overrides
+from fogfleet.controller.zone.decisions.reservations import ReservationPlanner
+from fogfleet.controller.zone.decisions.rounds import Rounds, in_rounds
+from fogfleet.controller.zone.gauges import Gauges, read_gauges
+from fogfleet.controller.zone.handlers.clock import meet_next_deadline, set_clock
+from fogfleet.controller.zone.handlers.requests import await_backlog, decline_unread
+from fogfleet.controller.zone.handlers.router import handle_message
+from fogfleet.controller.zone.handlers.validation import non_finite_field
+from fogfleet.controller.zone.snapshot import Snapshots
+from fogfleet.controller.zone.statistics import update_statistics_if_due
+from fogfleet.controller.zone.transitions.rides import decline_held
 from fogfleet.errors import InputError
 
 _EVENTS = frozenset(get_args(Event))
@@ -49,8 +49,8 @@ _EVENTS = frozenset(get_args(Event))
 class Zone:
     """The controller of one zone. Given its stored `records`, it goes on as if it had never stopped.
 
-    `now` starts the clock of a zone that has no records yet. With `keeps_stories`, the records also hold what riders
-    and vehicles were told, and why. That changes no decision.
+    `now` starts the clock of a zone that has no records yet. With `keeps_history`, the records also hold what riders
+    and vehicles were told, and why. That changes no decision. `keeps_stories` is its name in earlier releases.
     """
 
     def __init__(
@@ -61,18 +61,19 @@ class Zone:
         now: float,
         records: Iterable[tuple[str, bytes]] = (),
         *,
+        keeps_history: bool = False,
         keeps_stories: bool = False,
     ) -> None:
-        self._policy, self._keeps_stories = policy, keeps_stories
+        self._policy, self._keeps_history = policy, keeps_history or keeps_stories
         self._start(city, number, Store(records), _checked(now))
 
     def _start(self, city: City, number: int, store: Store, now: float) -> None:
-        self._state = state = ZoneState(city, number, store, now, in_rounds(self._policy), self._keeps_stories)
+        self._state = state = ZoneState(city, number, store, now, in_rounds(self._policy), self._keeps_history)
         policy = GuardedPolicy(state, self._policy)
         self._dispatch = Dispatch(state, policy)
         self._jobs = Jobs(state, policy, self._dispatch)
         self._cables = Cables(state, self._jobs)
-        self._forethought = Forethought(state, self._dispatch, self._jobs)
+        self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
         self._overrides = Overrides(state, self._dispatch, self._jobs)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
 
@@ -87,18 +88,18 @@ class Zone:
             set_clock(state, now)
             self._decide()
             while meet_next_deadline(state):
-                if state.questions:
+                if state.pending:
                     self._decide()
             self._cables.refill()
-            survey_if_due(state)
+            update_statistics_if_due(state)
             self._rounds.hold_those_due(since)
             self._cables.refill()
         for message in messages:
             if type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
                 state.reject(message, f"its {field} is not a finite number")  # type: ignore[arg-type]
                 continue
-            take_in(state, message)
-            if state.questions or state.freed_stations:
+            handle_message(state, message)
+            if state.pending or state.freed_stations:
                 self._decide()
                 self._cables.refill()
         return state.emit()
@@ -113,7 +114,7 @@ class Zone:
             rewind(state.store, now, state.silent_after_s, state.remember_s)
             self._start(state.city, state.number, state.store, now)
             return
-        state.clock.lenient_until = max(state.clock.lenient_until, now + min(now - state.now, state.silent_after_s))
+        state.clock.catch_up_until = max(state.clock.catch_up_until, now + min(now - state.now, state.silent_after_s))
         if now - state.now > STALE_S:
             await_backlog(state, now)
 
@@ -122,9 +123,9 @@ class Zone:
         return read_gauges(self._state)
 
     @property
-    def portraitist(self) -> Portraitist:
+    def snapshots(self) -> Snapshots:
         """For the adapters. Unlike the rest of this class, it may change between releases."""
-        return Portraitist(self._state)
+        return Snapshots(self._state)
 
     def decline_held(self) -> Outcome:
         """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""
@@ -146,39 +147,39 @@ class Zone:
         self._state.store.forget_changes()
 
     def _decide(self) -> None:  # noqa: C901  (A flat table of questions.)
-        questions = self._state.questions
-        while questions:
-            match question := questions.popleft():
+        pending = self._state.pending
+        while pending:
+            match decision := pending.popleft():
                 case NeedsJob():
-                    self._jobs.decide(question.vehicle, question.occasion)
+                    self._jobs.decide(decision.vehicle, decision.occasion)
                 case NeedsVehicle():
-                    self._dispatch.seek(question.request, question.ride)
+                    self._dispatch.seek(decision.request, decision.ride)
                 case Offer():
-                    self._dispatch.bid(question)
+                    self._dispatch.bid(decision)
                 case BiddingClosed():
-                    self._dispatch.close_bidding(question.request)
+                    self._dispatch.close_bidding(decision.request)
                 case Transferred():
-                    self._dispatch.take_transfer(question.request, question.ride)
-                case NeedsForethought():
-                    self._forethought.look_at(question.request, question.ride)
+                    self._dispatch.take_transfer(decision.request, decision.ride)
+                case ReservationDue():
+                    self._reservations.look_at(decision.request, decision.ride)
                 case Overridden():
-                    self._overrides.take(question.override, question.hops)
-                case Summons():
-                    self._overrides.answer_summons(question)
+                    self._overrides.take(decision.override, decision.hops)
+                case VehicleTransferRequest():
+                    self._overrides.answer_transfer_request(decision)
                 case ChargeCheck():
-                    self._overrides.check_charge(question)
+                    self._overrides.check_charge(decision)
                 case ChargeApproval():
-                    self._overrides.take(question.override, 0, approved=True)
+                    self._overrides.take(decision.override, 0, approved=True)
                 case Unplugged():
-                    self._cables.pass_on(question.vehicle)
-                case ChargesUnasked():
-                    self._cables.book_walk_in(question.vehicle)
+                    self._cables.pass_on(decision.vehicle)
+                case UnplannedCharging():
+                    self._cables.book_walk_in(decision.vehicle)
                 case StationChanged():
-                    self._cables.adapt_to(question.station)
+                    self._cables.adapt_to(decision.station)
                 case PlanOutdated():
                     self._rounds.plan_again()
                 case PriceMoved():
-                    self._cables.reprice(question.station, question.slot)
+                    self._cables.reprice(decision.station, decision.slot)
 
 
 def _checked(now: float) -> float:

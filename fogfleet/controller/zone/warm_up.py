@@ -24,7 +24,7 @@ def warm_up(city: City, policy: Policy) -> None:
     """Run a few made-up vehicles and rides through a zone that is then thrown away."""
     here, there = Point(0.0, 0.0), Point(0.01, 0.01)
     town = City(replace(city.settings, zones=ZoneSettings()), [Station("s", here, 1, 50.0)])
-    zone = Zone(town, 0, policy, _START, keeps_stories=True)
+    zone = Zone(town, 0, policy, _START, keeps_history=True)
     for step, soc in enumerate((0.9, 0.05, 0.5, 0.9)):
         now, name = _START + 100 * step, str(step)
         zone.handle(

@@ -10,9 +10,9 @@ from msgspec import Struct
 from fogfleet.controller.messages import Serve
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import port_count
-from fogfleet.replay.cores import Map
 from fogfleet.replay.fleet.facts import Boarded, Drove, Left, Plugged, Took
 from fogfleet.replay.fleet.world import World
+from fogfleet.replay.parallel import Map
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 

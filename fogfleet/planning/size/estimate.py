@@ -9,7 +9,7 @@ from fogfleet.planning.size.drives import EmptyDrives, fit_drives
 from fogfleet.planning.size.fluid import Fluid, Measure
 from fogfleet.planning.size.search import smallest_fleet
 from fogfleet.planning.size.variants import busiest_hours, with_fleet
-from fogfleet.replay.cores import Map
+from fogfleet.replay.parallel import Map
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _SHORT_HOURS = 4

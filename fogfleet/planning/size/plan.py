@@ -13,7 +13,7 @@ from fogfleet.planning.size.estimate import FluidAnswer, fit_and_estimate, fluid
 from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.trials import ReplayAnswer, search_by_replay
 from fogfleet.planning.size.variants import with_packs_scaled, with_ports
-from fogfleet.replay.cores import Map, spread
+from fogfleet.replay.parallel import Map, spread
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)

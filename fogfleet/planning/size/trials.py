@@ -11,7 +11,7 @@ from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.search import smallest_by_pairs
 from fogfleet.planning.size.variants import with_fleet
 from fogfleet.replay.compare import mean_declined, summarise
-from fogfleet.replay.cores import Map
+from fogfleet.replay.parallel import Map
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.errors import InputError
 from fogfleet.readers.layouts.choice import Choice
-from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable

@@ -8,7 +8,7 @@ from fogfleet.readers.layouts.choice import Choice, Named, makes_sense
 from fogfleet.readers.layouts.names import PRICES
 from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.layouts.units import CENTS, PER_KWH, PER_MWH, PriceUnit, place_named, price_columns, price_unit
-from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.values.labels import as_key

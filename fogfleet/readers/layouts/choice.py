@@ -8,7 +8,7 @@ import pyarrow as pa
 from fogfleet.errors import InputError, suggest
 from fogfleet.readers.layouts.names import Vocabulary, plain, ranked
 from fogfleet.readers.layouts.publishers import Publisher
-from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.wording import listed, printable
 

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from fogfleet.controller.city.travel.network import EDGE, FRAME, NODE, NONE, POINT, STREET, Network
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.errors import InputError
 from fogfleet.readers.roads.extract import OVERPASS_HINT, Extract
@@ -135,7 +135,7 @@ def _cut(refs: _Rows, way: _Rows, placed: NDArray[np.bool_], barriers: list[int]
     return np.insert(segments + 1, first, segments[first]), first + np.arange(len(first))
 
 
-def _lay_out(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[Table, Table, Column]:
+def _lay_out(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[RecordArray, RecordArray, Column]:
     """The frame, the points in it, and each street's km."""
     frame, points = np.zeros(1, FRAME), np.zeros(len(lat), POINT)
     middle_lat, middle_lon = float(np.median(lat)), float(np.quantile(lon, 0.5, method="lower"))
@@ -150,7 +150,7 @@ def _lay_out(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[Table
     return frame, points, km
 
 
-def _edges(ends: _Rows, km: Column, speeds_kmh: Column) -> Table:
+def _edges(ends: _Rows, km: Column, speeds_kmh: Column) -> RecordArray:
     """`ends` has each street's first and last junction, and `speeds_kmh` its speed towards each."""
     forward, street = np.nonzero(speeds_kmh)
     edges = np.zeros(len(street), EDGE)
@@ -160,7 +160,7 @@ def _edges(ends: _Rows, km: Column, speeds_kmh: Column) -> Table:
     return edges
 
 
-def _largest_part(edges: Table, nodes: int) -> tuple[_Rows, _Rows]:
+def _largest_part(edges: RecordArray, nodes: int) -> tuple[_Rows, _Rows]:
     """The nodes and edges of the strongly connected part with the most km."""
     graph = coo_array((np.ones(len(edges)), (edges["tail"], edges["head"])), (nodes, nodes))
     part = connected_components(graph, connection="strong")[1]
@@ -169,7 +169,7 @@ def _largest_part(edges: Table, nodes: int) -> tuple[_Rows, _Rows]:
     return np.flatnonzero(part == largest), np.flatnonzero(inside & (part[edges["tail"]] == largest))
 
 
-def _file(frame: Table, points: Table, segments: _Rows) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _file(frame: RecordArray, points: RecordArray, segments: _Rows) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Fit a grid into the frame, and file each segment in its cells, at least every half cell of its length."""
     start, end = (np.column_stack([points["x"][rows], points["y"][rows]]) for rows in (segments, segments + 1))
     corner = np.minimum(start.min(axis=0), end.min(axis=0)) - 1e-6

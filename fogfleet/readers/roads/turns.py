@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.network import EDGE, NONE
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.readers.roads.extract import Restriction
 
 _TURN_S = 0.01
@@ -15,8 +15,8 @@ _LONGEST_VIA = 12
 
 
 def restrict(
-    edges: Table, way_of_edge: NDArray[np.int64], osm_node: NDArray[np.int64], restrictions: Sequence[Restriction]
-) -> tuple[Table, NDArray[np.int64], int]:
+    edges: RecordArray, way_of_edge: NDArray[np.int64], osm_node: NDArray[np.int64], restrictions: Sequence[Restriction]
+) -> tuple[RecordArray, NDArray[np.int64], int]:
     """Returns the edges with more after them, the junction that each node stands for, and the restrictions used."""
     named = [way for rule in restrictions for way in (rule.origin, *rule.via_ways, rule.target)]
     of_way = defaultdict(list)
@@ -33,7 +33,7 @@ def restrict(
 
 
 def _manoeuvres(
-    rule: Restriction, edges: Table, of_way: dict[int, list[int]], osm_node: NDArray[np.int64]
+    rule: Restriction, edges: RecordArray, of_way: dict[int, list[int]], osm_node: NDArray[np.int64]
 ) -> Iterator[tuple[list[int], set[int]]]:
     """The edges that lead up to the turn, and those that it turns into."""
 
@@ -61,7 +61,7 @@ def _manoeuvres(
             yield chain, set(targets)
 
 
-def _u_turns_beyond(edges: Table, junctions: set[int]) -> list[tuple[list[int], set[int], bool]]:
+def _u_turns_beyond(edges: RecordArray, junctions: set[int]) -> list[tuple[list[int], set[int], bool]]:
     """Or a search would get round a restriction by driving on a little, and turning in the middle of the street."""
     two_way = np.flatnonzero(np.bincount(edges["street"])[edges["street"]] == 2)
     two_way = two_way[np.argsort(edges["tail"][two_way], kind="stable")]
@@ -83,7 +83,7 @@ def _u_turns_beyond(edges: Table, junctions: set[int]) -> list[tuple[list[int], 
 class _Turns:
     """At the given junctions, each edge gets an end of its own, and the turns between those ends are listed."""
 
-    def __init__(self, edges: Table, nodes: int, junctions: set[int]) -> None:
+    def __init__(self, edges: RecordArray, nodes: int, junctions: set[int]) -> None:
         self._edges = edges.copy()
         self.junction_of = list(range(nodes))
         self._allowed: dict[int, set[int]] = {}
@@ -110,7 +110,7 @@ class _Turns:
             node = self._copies[node, edge]
         self._allowed[node] = self._allowed[node] & targets if only else self._allowed[node] - targets
 
-    def edges(self) -> Table:
+    def edges(self) -> RecordArray:
         tails = self._edges["tail"]
         turns = [
             (node, tails[edge], NONE, 1, 0.0, _TURN_S)

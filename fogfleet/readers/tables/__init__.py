@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from fogfleet.errors import InputError
+from fogfleet.readers.tables.archives import ZIP
 from fogfleet.readers.tables.delimited import DelimitedTable
-from fogfleet.readers.tables.packing import ZIP
+from fogfleet.readers.tables.json_records import JsonTable
 from fogfleet.readers.tables.parquet import ParquetTable
-from fogfleet.readers.tables.records import JsonTable
 from fogfleet.readers.tables.source import Source
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.text import opening

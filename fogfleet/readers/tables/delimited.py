@@ -16,7 +16,7 @@ from pyarrow import csv as arrow_csv
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.marks import decimal_mark
+from fogfleet.readers.tables.decimal_marks import decimal_mark
 from fogfleet.readers.tables.source import Source
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.text import blocks

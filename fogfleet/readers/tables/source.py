@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from fogfleet.errors import InputError
-from fogfleet.readers.tables import limits, packing
+from fogfleet.readers.tables import archives, limits
 from fogfleet.readers.tables.wording import printable
 
 CHUNK_BYTES = 2 * limits.MB
@@ -31,18 +31,18 @@ class Source:
 
     @property
     def is_packed(self) -> bool:
-        return self.member is not None or packing.is_compressed(self.path)
+        return self.member is not None or archives.is_compressed(self.path)
 
     def chunks(self, size: int = CHUNK_BYTES) -> Generator[bytes]:
         if self.content is not None:
             yield from (self.content[at : at + size] for at in range(0, len(self.content), size))
             return
-        with packing.explained(self.name), ExitStack() as stack:
-            stream, allowed = packing.unpacked(self.path, self.member, stack), packing.allowed_bytes(self.path)
+        with archives.explained(self.name), ExitStack() as stack:
+            stream, allowed = archives.unpacked(self.path, self.member, stack), archives.allowed_bytes(self.path)
             while chunk := stream.read(size):
                 allowed -= len(chunk)
                 if allowed < 0:
-                    raise packing.too_large(self.path)
+                    raise archives.too_large(self.path)
                 yield chunk
 
     def head(self, size: int) -> bytes:
@@ -54,7 +54,7 @@ def sources(path: Path, encoding: str | None = None) -> list[Source]:
     """The file itself, or all in it if it is an archive or a folder, in order of name."""
     if path.is_dir():
         found = [source for file in _files_in(path) for source in sources(file, encoding)]
-    elif (names := packing.members(path)) is None or _WORKBOOK_MEMBERS.intersection(names):
+    elif (names := archives.members(path)) is None or _WORKBOOK_MEMBERS.intersection(names):
         return [Source(path, None, encoding)]
     else:
         found = [Source(path, name, encoding) for name in names]
@@ -78,7 +78,7 @@ def whole(source: Source, chunks: Generator[bytes], most: int, of_what: str) -> 
 
 def _files_in(folder: Path) -> list[Path]:
     """Without hidden files, nor the one with which Excel marks an open workbook."""
-    with packing.explained(str(folder)):
+    with archives.explained(str(folder)):
         files = (file for file in folder.rglob("*") if file.is_file())
         shown = (f for f in files if not any(part.startswith((".", "~$")) for part in f.relative_to(folder).parts))
         return sorted(islice(shown, limits.MAX_FILES + 1))

@@ -7,7 +7,7 @@ import numpy as np
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.trips.past import among, read_past
-from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.trips import Trips
 
 ENOUGH_TRIPS = 30
@@ -17,7 +17,7 @@ _HELD_BACK = 10
 
 
 def read_history(
-    settings: Settings, places: Places | None, scored: Trips | None, notify: Callable[[str], None]
+    settings: Settings, places: ZoneMap | None, scored: Trips | None, notify: Callable[[str], None]
 ) -> tuple[Trips, Trips] | None:
     """The trips to fit on and those to try the fit on. None of them is among the `scored`."""
     trips, _ = read_past(settings.travel.history, settings, places, lambda text: notify(f"travel.history: {text}"))

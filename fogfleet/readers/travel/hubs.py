@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from fogfleet.controller.city.travel.network import ACCESS, ARRIVING, LEAVING, Hubs, Network
-from fogfleet.controller.compiled import Table, allocating
+from fogfleet.controller.compiled import RecordArray, allocating
 
 ALL_HUBS_UP_TO = 8000
 """Nodes. The table takes four bytes for each pair of hubs."""
@@ -89,7 +89,7 @@ def _lengths(
 
 
 @allocating
-def _spread(access: Table, direction: int, hubs: _Rows, starts: _Rows, onward: _Rows, edges: Table) -> None:
+def _spread(access: RecordArray, direction: int, hubs: _Rows, starts: _Rows, onward: _Rows, edges: RecordArray) -> None:
     """Dijkstra from all hubs at once, in which a node keeps the first few that reach it."""
     heap = [(0.0, 0.0, hubs[hub], hub) for hub in range(len(hubs))]
     heap.sort()

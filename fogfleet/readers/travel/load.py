@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.inputs import DEMO_ROADS
@@ -16,6 +15,7 @@ from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.controller.city.travel.search import degrees
 from fogfleet.controller.city.travel.traffic import OverAreas
 from fogfleet.controller.geo import Point
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.errors import InputError
 from fogfleet.readers.travel import prepare
 from fogfleet.readers.travel.cache import Arrays, cached

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from fogfleet.readers.layouts.choice import Choice
-from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable

@@ -19,11 +19,11 @@ from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.trips.calendar import Bulk, Calendar
+from fogfleet.readers.trips.duplicates import DuplicateDetector
 from fogfleet.readers.trips.layout import find_layout
-from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.outliers import joined, sifted, without_implausible
 from fogfleet.readers.trips.rows import TripRows
-from fogfleet.readers.trips.sifting import joined, sifted, without_implausible
-from fogfleet.readers.trips.twins import Twins
+from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.trips import Trips
 
@@ -31,12 +31,12 @@ from fogfleet.readers.values.trips import Trips
 class TripLog:
     """Read once, by any one method. The account is then in `reading`."""
 
-    def __init__(self, settings: Settings, places: Places | None) -> None:
+    def __init__(self, settings: Settings, places: ZoneMap | None) -> None:
         self._settings, self._places = settings, places
         files = settings.replay.trip_files
         self.reading = Reading("trips", files[0] if len(files) == 1 else f"{files[0]} with {len(files) - 1} more")
         self._earliest, self._latest = inf, -inf
-        self._calendar, self._twins = Calendar(), Twins()
+        self._calendar, self._twins = Calendar(), DuplicateDetector()
         self.sums = np.zeros(3)
         """Of the plausible fares, seconds and km that the files give for trips in the city."""
 

@@ -11,7 +11,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.errors import InputError
 from fogfleet.readers.trips.log import TripLog
-from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.trips import Trips
 
 _MOST_READ = 400_000
@@ -21,7 +21,7 @@ _MORE_THAN_CHANCE = 0.2
 
 
 def read_past(
-    files: str | tuple[str, ...] | None, settings: Settings, places: Places | None, notify: Callable[[str], None]
+    files: str | tuple[str, ...] | None, settings: Settings, places: ZoneMap | None, notify: Callable[[str], None]
 ) -> tuple[Trips, float]:
     """A fair sample, and the share of the trips that it is. `replay.columns` holds for files that have such columns."""
     whole = replace(settings.replay, trips=files, since=None, until=None, sample=1.0)

@@ -14,17 +14,17 @@ from fogfleet.readers.tables.table import Batch, Integers, Mask
 from fogfleet.readers.trips.draws import Purpose, draws
 from fogfleet.readers.trips.figures import Figures
 from fogfleet.readers.trips.layout import ENDS
-from fogfleet.readers.trips.places import Places
+from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values import points
 from fogfleet.readers.values.clock import Moments
 from fogfleet.readers.values.numbers import is_blank, numbers
+from fogfleet.readers.values.requirements import people, tags
 from fogfleet.readers.values.times import Habits, TimeReader
 from fogfleet.readers.values.trips import NO_WISHES, WISHES, Column, Trips, crow_km, window_s
-from fogfleet.readers.values.wishes import people, tags
 
 
 class TripRows:
-    def __init__(self, choice: Choice, settings: Settings, places: Places | None, reading: Reading) -> None:
+    def __init__(self, choice: Choice, settings: Settings, places: ZoneMap | None, reading: Reading) -> None:
         self._table, self._columns, self._places, self._reading = choice.table, choice.columns, places, reading
         self._seed, self._share = settings.seed, settings.replay.sample
         self._since, self._until = window_s(settings.replay, settings.timezone)

@@ -18,7 +18,7 @@ from shapely.geometry import shape
 from fogfleet.errors import InputError
 from fogfleet.readers.layouts.names import PLACES, recognise
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.packing import members
+from fogfleet.readers.tables.archives import members
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.source import Source, whole
 from fogfleet.readers.tables.text import utf8_chunks

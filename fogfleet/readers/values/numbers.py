@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fogfleet.errors import InputError
-from fogfleet.readers.tables.marks import decimal_mark, matches, readable, undecorated
+from fogfleet.readers.tables.decimal_marks import decimal_mark, matches, readable, undecorated
 from fogfleet.readers.tables.table import Batch, Mask
 from fogfleet.readers.values.trips import Column
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings.inputs import DateOrder
 from fogfleet.errors import InputError
-from fogfleet.readers.tables.marks import matches
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.reading import Reading
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.wording import printable

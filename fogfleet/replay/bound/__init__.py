@@ -10,7 +10,7 @@ from fogfleet.controller.city.daily import DAY_S
 from fogfleet.replay.bound.cells import Cells
 from fogfleet.replay.bound.program import Rides, best_day
 from fogfleet.replay.fleet.riders import request_id, ride_seconds
-from fogfleet.replay.luck import luck_of
+from fogfleet.replay.noise import luck_of
 from fogfleet.replay.run import Result
 from fogfleet.replay.score import mean_price
 
@@ -29,12 +29,12 @@ def clairvoyant(result: Result) -> Bound:
     scenario, summary = result.scenario, result.summary
     city, settings, start = scenario.city, scenario.city.settings, scenario.scored_from
     rows = np.flatnonzero(scenario.trips.time >= start)
-    trips, luck = scenario.trips.select(rows), luck_of(city)
+    trips, noise = scenario.trips.select(rows), luck_of(city)
     trips = replace(trips, time=trips.wanted_at)
     logged = (None if np.isnan(seconds) else seconds for seconds in trips.seconds.tolist())
     facts = zip(logged, trips.ends(), trips.time.tolist(), map(request_id, rows.tolist()), strict=True)
     seconds = np.array(
-        [ride_seconds(city.travel, luck.pace, known, *ends, time, key) for known, ends, time, key in facts]
+        [ride_seconds(city.travel, noise.pace, known, *ends, time, key) for known, ends, time, key in facts]
     )
     km, cells = result.book.km[rows], Cells(trips, city)
     rides = Rides(

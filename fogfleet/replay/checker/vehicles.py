@@ -8,7 +8,7 @@ from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Serve
 from fogfleet.replay.checker.violations import Rule, Violations
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Queued, Stranded, Took
-from fogfleet.replay.luck import luck_of
+from fogfleet.replay.noise import luck_of
 
 _SLACK_KWH = 1e-3
 _SLACK_S = 0.01

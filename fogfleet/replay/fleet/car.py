@@ -8,7 +8,7 @@ from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
-from fogfleet.replay.fleet.agenda import Alarm
+from fogfleet.replay.fleet.event_queue import Alarm
 
 Order = Serve | Charge | Move | Park
 

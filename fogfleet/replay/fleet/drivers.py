@@ -3,23 +3,29 @@
 from functools import partial
 
 from fogfleet.controller.messages import Serve, VehicleCommand, Withdraw
-from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car, Order
-from fogfleet.replay.fleet.errands import Errands
+from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Fact, Lapsed, LostContact
-from fogfleet.replay.fleet.radio import Radio
 from fogfleet.replay.fleet.riders import Riders
-from fogfleet.replay.luck.exact import Luck, Whim
+from fogfleet.replay.fleet.task_executor import TaskExecutor
+from fogfleet.replay.fleet.telemetry import Telemetry
+from fogfleet.replay.noise.exact import DriverResponse, NoiseModel
 
 _BUSY = ("on_trip", "offline")
 
 
 class Drivers:
     def __init__(
-        self, luck: Luck, agenda: Agenda, radio: Radio, riders: Riders, errands: Errands, facts: list[Fact]
+        self,
+        noise: NoiseModel,
+        event_queue: EventQueue,
+        telemetry: Telemetry,
+        riders: Riders,
+        executor: TaskExecutor,
+        facts: list[Fact],
     ) -> None:
-        self._luck, self._agenda, self._radio = luck, agenda, radio
-        self._riders, self._errands, self._facts = riders, errands, facts
+        self._noise, self._event_queue, self._telemetry = noise, event_queue, telemetry
+        self._riders, self._executor, self._facts = riders, executor, facts
 
     def hear(self, car: Car, command: VehicleCommand, now: float) -> None:
         if isinstance(command, Withdraw):
@@ -28,18 +34,23 @@ class Drivers:
         car.commands += 1
         # A ride's luck goes with the rider, whichever vehicle a policy sends.
         key = self._riders.promise(command) if isinstance(command, Serve) else f"{car.id}/{car.commands}"
-        whim = self._luck.whim(car.id, key)
+        driver_response = self._noise.driver_response(car.id, key)
         if now < car.out_of_touch_until:
             self._facts.append(Lapsed(car.id, now, command.id, "unheard"))
             return
         car.zone = command.zone
         _discard_unread(car)
-        if whim.lapse == "ignore":
+        if driver_response.lapse == "ignore":
             self._facts.append(Lapsed(car.id, now, command.id, "ignored"))
-        elif whim.delay_s:
-            car.unread = command.id, self._agenda.alarm(now + whim.delay_s, partial(self._act, car, command, whim, key))
+        elif driver_response.delay_s:
+            car.unread = (
+                command.id,
+                self._event_queue.alarm(
+                    now + driver_response.delay_s, partial(self._act, car, command, driver_response, key)
+                ),
+            )
         else:
-            self._act(car, command, whim, key, now)
+            self._act(car, command, driver_response, key, now)
 
     def vanish(self, car: Car, seconds: float, now: float) -> None:
         """The car neither reports nor obeys for a while. It stops, once any rider has been dropped off."""
@@ -52,7 +63,7 @@ class Drivers:
         """Drop every command, but not a rider."""
         _discard_unread(car)
         if car.activity not in _BUSY:
-            self._errands.give_up(car, now)
+            self._executor.give_up(car, now)
 
     def _withdraw(self, car: Car, withdraw: Withdraw, now: float) -> None:
         if now < car.out_of_touch_until:
@@ -61,31 +72,33 @@ class Drivers:
         if car.unread and car.unread[0] == withdraw.command:
             self.knock_off(car, now)
         elif car.order and car.order.id == withdraw.command and car.activity not in _BUSY:
-            self._errands.give_up(car, now)
-        self._radio.report(car, now)
+            self._executor.give_up(car, now)
+        self._telemetry.report(car, now)
 
-    def _act(self, car: Car, order: Order, whim: Whim, key: str, now: float) -> None:
+    def _act(self, car: Car, order: Order, driver_response: DriverResponse, key: str, now: float) -> None:
         car.unread = None
-        if car.refusing or whim.lapse == "refuse" or car.activity in _BUSY:
+        if car.refusing or driver_response.lapse == "refuse" or car.activity in _BUSY:
             car.refusing = False
-            self._facts.append(self._radio.refuse(car, order.id, now))
+            self._facts.append(self._telemetry.refuse(car, order.id, now))
             self.knock_off(car, now)
-            self._radio.report(car, now)
+            self._telemetry.report(car, now)
             return
-        if whim.lapse == "stall" and not whim.when:
-            car.stalled_until = now + whim.lasts_s
-        self._errands.begin(car, order, key, now)
-        if whim.lapse:
+        if driver_response.lapse == "stall" and not driver_response.when:
+            car.stalled_until = now + driver_response.lasts_s
+        self._executor.begin(car, order, key, now)
+        if driver_response.lapse:
             way_s = car.drive.until - now if car.drive else 0.0
-            self._agenda.alarm(now + whim.when * way_s, partial(self._lapse, car, order, whim))
+            self._event_queue.alarm(
+                now + driver_response.when * way_s, partial(self._lapse, car, order, driver_response)
+            )
 
-    def _lapse(self, car: Car, order: Order, whim: Whim, now: float) -> None:
-        if whim.lapse == "vanish":
-            self.vanish(car, whim.lasts_s, now)
-        elif whim.lapse == "no_signal":
-            self._lose_signal(car, whim.lasts_s, now)
+    def _lapse(self, car: Car, order: Order, driver_response: DriverResponse, now: float) -> None:
+        if driver_response.lapse == "vanish":
+            self.vanish(car, driver_response.lasts_s, now)
+        elif driver_response.lapse == "no_signal":
+            self._lose_signal(car, driver_response.lasts_s, now)
         elif car.order is order and car.drive and car.activity not in _BUSY:
-            self._errands.stall(car, now + whim.lasts_s, now)
+            self._executor.stall(car, now + driver_response.lasts_s, now)
 
     def _lose_signal(self, car: Car, seconds: float, now: float) -> None:
         car.out_of_touch_until = now + seconds

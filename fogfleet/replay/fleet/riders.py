@@ -12,8 +12,8 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideCancelled, RideRequest, Serve
 from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
-from fogfleet.replay.fleet.agenda import Agenda
-from fogfleet.replay.luck.exact import Luck, Rider
+from fogfleet.replay.fleet.event_queue import EventQueue
+from fogfleet.replay.noise.exact import NoiseModel, Rider
 
 _CHUNK = 4096
 _RESERVE_SHARE = 0.8
@@ -62,9 +62,14 @@ class Riders:
     """`announce` tells the controllers of a cancellation."""
 
     def __init__(
-        self, trips: Trips, city: City, luck: Luck, agenda: Agenda, announce: Callable[[RideCancelled], None]
+        self,
+        trips: Trips,
+        city: City,
+        noise: NoiseModel,
+        event_queue: EventQueue,
+        announce: Callable[[RideCancelled], None],
     ) -> None:
-        self._luck, self._agenda, self._announce = luck, agenda, announce
+        self._noise, self._event_queue, self._announce = noise, event_queue, announce
         self._coming = _rows(trips, ride_km(trips, city))
         self._next = next(self._coming, None)
         self._wishes, self.asked = trips.wishes, 0
@@ -86,7 +91,7 @@ class Riders:
                 )
             self.asked += 1
             self._next = next(self._coming, None)
-            self.add(request, km, None if isnan(seconds) else seconds, self._luck.rider(name), now)
+            self.add(request, km, None if isnan(seconds) else seconds, self._noise.rider(name), now)
             yield request
 
     def add(self, request: RideRequest, km: float, seconds: float | None, rider: Rider, now: float) -> None:
@@ -108,7 +113,7 @@ class Riders:
         ride = self.waiting.get(request)
         early_s = max(0.0, ride.ready_at - now) if ride else 0.0
         if ride is None or not ride.rider.shows_up:
-            return early_s + self._luck.kerb_wait_s
+            return early_s + self._noise.kerb_wait_s
         ride.pending = 0
         return early_s + ride.rider.boarding_s
 
@@ -121,7 +126,7 @@ class Riders:
 
     def _bear_with(self, ride: Waiting, since: float) -> None:
         if ride.rider.patience_s < inf:
-            self._agenda.expect(since + ride.rider.patience_s, ride, self._cancel)
+            self._event_queue.expect(since + ride.rider.patience_s, ride, self._cancel)
 
     def _cancel(self, ride: Waiting, now: float) -> None:
         if self.waiting.pop(ride.request, None):

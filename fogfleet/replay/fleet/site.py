@@ -6,12 +6,12 @@ from math import inf
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import Charge
-from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
+from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Charged, Drawing, Fact, Left, Plugged, Queued
 from fogfleet.replay.fleet.meter import Meter
 from fogfleet.replay.fleet.taper import TINY_KWH, intake, on_curve
-from fogfleet.replay.luck.exact import PortFault
+from fogfleet.replay.noise.exact import PortFault
 
 _TINY_KW = 1e-9
 _POWER_SHARE: dict[PortFault | None, float] = {None: 1.0, "slow": 0.5}
@@ -39,14 +39,15 @@ class Site:
     """`report` is called when a car's activity here changes of itself."""
 
     def __init__(
-        self, city: City, station: Station, agenda: Agenda, facts: list[Fact], report: Callable[[Car, float], None],
+        self, city: City, station: Station, event_queue: EventQueue, facts: list[Fact],
+        report: Callable[[Car, float], None],
         faults: Mapping[int, PortFault] | None = None,
     ) -> None:  # fmt: skip
         self.station = station
         self.meter = Meter(city, station)
         self.kwh = self.cost = 0.0
         self._taper_above_soc = city.settings.fleet.taper_above_soc
-        self._agenda, self._facts, self._report = agenda, facts, report
+        self._event_queue, self._facts, self._report = event_queue, facts, report
         self._stays: dict[Car, _Stay] = {}
         self._queue: dict[_Stay, None] = {}
         self._plugged: list[list[_Stay]] = [[] for _ in range(station.evses)]
@@ -60,7 +61,7 @@ class Site:
         stay = self._stays[car] = _Stay(car, order)
         car.activity = "queued"
         if order.plug_at is not None and order.plug_at > now:
-            self._agenda.expect(order.plug_at, stay, self._join_queue)
+            self._event_queue.expect(order.plug_at, stay, self._join_queue)
         else:
             self._join_queue(stay, now)
         if car.activity == "queued":
@@ -103,7 +104,7 @@ class Site:
         self._queue[stay] = None
         self._facts.append(Queued(stay.car.id, now, self.station.id, stay.order.evse))
         if stay.order.evse is not None and self._faults.get(stay.order.evse) == "rejects":
-            self._agenda.expect(now + _REJECTED_AFTER_S, stay, self._finish)
+            self._event_queue.expect(now + _REJECTED_AFTER_S, stay, self._finish)
         self._admit(now)
 
     def _admit(self, now: float) -> None:
@@ -175,7 +176,7 @@ class Site:
         full_at = now + max(0.0, stay.wanted_up_to_kwh - car.kwh) / kw * 3600 + 1e-5 if kw else inf
         stay.pending = 0
         if (due := min(full_at, stay.wanted_until)) < inf:
-            self._agenda.expect(due, stay, self._review)
+            self._event_queue.expect(due, stay, self._review)
 
     def _settle(self, stay: _Stay, now: float) -> None:
         cost_per_kw = self.meter.cost_per_kw(now)

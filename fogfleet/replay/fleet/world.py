@@ -20,72 +20,79 @@ from fogfleet.controller.messages import (
     SiteEvent,
 )
 from fogfleet.readers.values.trips import Start, Trips
-from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.drivers import Drivers
-from fogfleet.replay.fleet.errands import Errands
+from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Entered, Fact
-from fogfleet.replay.fleet.mishaps import Blackout, Mishap, Refusal
-from fogfleet.replay.fleet.radio import Radio, RoughRadio
+from fogfleet.replay.fleet.injected_faults import Blackout, InjectedFault, Refusal
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
-from fogfleet.replay.luck import luck_of
-from fogfleet.replay.luck.exact import Luck
+from fogfleet.replay.fleet.task_executor import TaskExecutor
+from fogfleet.replay.fleet.telemetry import RoughTelemetry, Telemetry
+from fogfleet.replay.noise import luck_of
+from fogfleet.replay.noise.exact import NoiseModel
 
 
 class World:
     """Everything that happens is appended to `facts`, which the caller empties."""
 
     def __init__(
-        self, city: City, trips: Trips, start: float, mishaps: Iterable[Mishap] = (), starts: Sequence[Start] = ()
+        self,
+        city: City,
+        trips: Trips,
+        start: float,
+        mishaps: Iterable[InjectedFault] = (),
+        starts: Sequence[Start] = (),
     ) -> None:
         self.facts: list[Fact] = []
         self.now = start
-        self._city, luck = city, luck_of(city)
-        self._agenda = agenda = Agenda()
-        self._radio = radio = (RoughRadio if city.settings.replay.world == "rough" else Radio)(city.settings)
-        self.riders = Riders(trips, city, luck, agenda, self._announce)
+        self._city, noise = city, luck_of(city)
+        self._event_queue = event_queue = EventQueue()
+        self._telemetry = telemetry = (RoughTelemetry if city.settings.replay.world == "rough" else Telemetry)(
+            city.settings
+        )
+        self.riders = Riders(trips, city, noise, event_queue, self._announce)
         self.sites = {
-            station.id: Site(city, station, agenda, self.facts, radio.report, luck.port_faults(station.id))
+            station.id: Site(city, station, event_queue, self.facts, telemetry.report, noise.port_faults(station.id))
             for station in city.stations.values()
         }
-        self._errands = Errands(city, luck, agenda, radio, self.riders, self.sites, self.facts)
-        self._drivers = Drivers(luck, agenda, radio, self.riders, self._errands, self.facts)
-        self._mishaps = deque(sorted([*_reported_faults(city, luck, start), *mishaps], key=lambda mishap: mishap.time))
+        self._executor = TaskExecutor(city, noise, event_queue, telemetry, self.riders, self.sites, self.facts)
+        self._drivers = Drivers(noise, event_queue, telemetry, self.riders, self._executor, self.facts)
+        self._mishaps = deque(sorted([*_reported_faults(city, noise, start), *mishaps], key=lambda mishap: mishap.time))
         self._meters_due = start
-        self.cars = {car.id: car for car in _starting_cars(city, luck, trips, starts)}
+        self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         for car in self.cars.values():
             self.facts.append(
                 Entered(
                     car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, car.seats, car.features, car.model
                 )
             )
-            self._radio.report(car, start)
+            self._telemetry.report(car, start)
 
     @property
     def next_time(self) -> float:
         """When there may next be something to tell the controllers."""
         mishap = self._mishaps[0].time if self._mishaps else inf
-        return max(self.now, min(self._radio.next_time, self._agenda.next_time, self.riders.next_time, mishap))
+        return max(self.now, min(self._telemetry.next_time, self._event_queue.next_time, self.riders.next_time, mishap))
 
     def advance(self, now: float) -> dict[int, list[Event]]:
         """Move on to `now`, and return the events for each zone: what the cars said, then the new requests."""
         while (due := min(self._meters_due, self._mishaps[0].time if self._mishaps else inf)) <= now:
-            self._agenda.run_until(due)
+            self._event_queue.run_until(due)
             if due == self._meters_due:
                 self._meters_due = (due // STEP_S + 1) * STEP_S
                 for site in self.sites.values():
                     site.refresh(due)
             else:
                 self._suffer(self._mishaps.popleft())
-        self._agenda.run_until(now)
+        self._event_queue.run_until(now)
         self.now = now
-        for car in self._radio.overdue(now):
-            self._radio.report(self._settled(car), now)
+        for car in self._telemetry.overdue(now):
+            self._telemetry.report(self._settled(car), now)
         for request in self.riders.ask_until(now):
             self.facts.append(request)
-            self._radio.send(self._city.zone_of(request.pickup), request)
-        return self._radio.collect(now)
+            self._telemetry.send(self._city.zone_of(request.pickup), request)
+        return self._telemetry.collect(now)
 
     def obey(self, command: Command) -> None:
         self.facts.append(command)
@@ -106,14 +113,14 @@ class World:
             site.close(self.now)
         for car in self.cars.values():
             self._drivers.knock_off(car, self.now)
-        self._agenda.run_until(inf)
+        self._event_queue.run_until(inf)
 
     def _settled(self, car: Car) -> Car:
-        if site := self._errands.site_of(car):
+        if site := self._executor.site_of(car):
             site.settle(car, self.now)
         return car
 
-    def _suffer(self, mishap: Mishap) -> None:
+    def _suffer(self, mishap: InjectedFault) -> None:
         if isinstance(mishap, Refusal):
             self.cars[mishap.vehicle].refusing = True
         elif isinstance(mishap, Blackout):
@@ -126,7 +133,7 @@ class World:
 
     def _announce(self, event: Event) -> None:
         self.facts.append(event)
-        self._radio.send(0, event)
+        self._telemetry.send(0, event)
 
     def _change_sites(self, event: SiteEvent) -> None:
         for site in [self.sites[event.station]] if event.station else self.sites.values():
@@ -142,15 +149,15 @@ class World:
             site.refresh(event.time)
 
 
-def _reported_faults(city: City, luck: Luck, time: float) -> Iterator[EvseStatus]:
+def _reported_faults(city: City, noise: NoiseModel, time: float) -> Iterator[EvseStatus]:
     if city.settings.rough.dead_ports_reported:
         for number, station in enumerate(city.stations):
-            for evse, fault in luck.port_faults(station).items():
+            for evse, fault in noise.port_faults(station).items():
                 if fault != "slow":
                     yield EvseStatus(f"dead-{number}-{evse}", time, station, False, evse)
 
 
-def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
+def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
     """As given, and the rest at sampled pickup points, with the models or pack sizes in turn."""
     fleet = city.settings.fleet
     random = np.random.default_rng(city.settings.seed)
@@ -165,7 +172,7 @@ def _starting_cars(city: City, luck: Luck, trips: Trips, given: Sequence[Start])
         yield Car(
             name,
             battery_kwh,
-            (model or fleet).kwh_per_km * luck.thirst(name),
+            (model or fleet).kwh_per_km * noise.consumption_factor(name),
             at,
             soc * battery_kwh,
             city.zone_of(at),

@@ -12,7 +12,7 @@ from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.city.travel.way import LAT, LON, SECONDS
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Charge, Park, Serve
-from fogfleet.controller.state.stored.records import Split
+from fogfleet.controller.state.stored.zone import Split
 from fogfleet.controller.state.view import ZoneView
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
 from fogfleet.replay.fleet.world import World

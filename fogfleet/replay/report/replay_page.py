@@ -12,8 +12,8 @@ from fogfleet.replay.bound import Bound
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.report import energy_charts, service_charts
 from fogfleet.replay.report.areas import area_chart, area_table, find_areas
-from fogfleet.replay.report.atlas import atlas
 from fogfleet.replay.report.frames import Frames
+from fogfleet.replay.report.map_data import atlas
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline

@@ -14,7 +14,7 @@ from fogfleet.readers.inputs import Notify, load_city, load_models, load_starts,
 from fogfleet.readers.parts import Loader, differ
 from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
-from fogfleet.replay.fleet.mishaps import Mishap
+from fogfleet.replay.fleet.injected_faults import InjectedFault
 from fogfleet.replay.scenarios import demo, derive
 from fogfleet.replay.scenarios.previous import Origin, narrowed, parts_of
 
@@ -25,7 +25,7 @@ class Scenario:
 
     city: City
     trips: Trips
-    mishaps: tuple[Mishap, ...] = ()
+    mishaps: tuple[InjectedFault, ...] = ()
     starts: tuple[Start, ...] = ()
     """The first vehicles start from these, and any others at sampled pickup points."""
     _origin: Origin = field(default=Origin(), kw_only=True, repr=False, compare=False)
@@ -87,7 +87,7 @@ class _Assembly:
     scoring: bool = True
     hand_built: Settings | None = None
     """The previous settings of a hand-built scenario. What they left open stays open, as it does in a `City`."""
-    mishaps: tuple[Mishap, ...] = ()
+    mishaps: tuple[InjectedFault, ...] = ()
 
     def from_settings(self, settings: Settings) -> Scenario:
         if settings.replay.trips:

@@ -12,8 +12,8 @@ from time import monotonic
 
 import msgspec
 
+from fogfleet.adapters.channel import Channel, ChannelFactory
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.line import Dialler, Line
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.lockstep import Cue
 from fogfleet.adapters.protocol.notices import Rejected, Trace, describe_setup
@@ -36,14 +36,14 @@ class WireZones:
         self, url: str, speed: float, city: City, notify: Callable[[str], None], runner: asyncio.Runner
     ) -> None:
         self._address = parse_address(url)
-        self._dialler = Dialler(self._address)
+        self._channels = ChannelFactory(self._address)
         self._speed, self._notify, self._runner = speed, notify, runner
         self._zones, self._setup = range(city.zone_count), describe_setup(city)
         self._name = f"tick-{token_hex(6)}"
         self._round_numbers = count()
         self._rounds = Rounds()
         self._connection = AsyncExitStack()
-        self._line: Line | None = None
+        self._line: Channel | None = None
         self._began: tuple[float, float] | None = None
         self._awaited: dict[int, Cue] = {}
         self._asked: set[str | None] = {None}
@@ -109,7 +109,7 @@ class WireZones:
     async def _converse(self, piles: dict[int, list[Event]]) -> list[bytes]:
         """Send the piles, empty them once the broker has them, and listen."""
         try:
-            self._line = self._line or await self._connection.enter_async_context(self._dialler.open())
+            self._line = self._line or await self._connection.enter_async_context(self._channels.open())
             await self._line.send(piles)
             piles.clear()
             return await self._line.receive(_ASK_AGAIN_S)

@@ -9,7 +9,7 @@ from deploy.local.process import find_program, wait_for
 from deploy.local.service import Service
 from fogfleet.adapters.protocol.clock import SteadyClock
 from tests.adapters.hosting.test_host import ONE_ZONE, answers, batch
-from tests.adapters.town import Hosted, charter, request, status
+from tests.adapters.town import Hosted, config, request, status
 
 
 class Host:
@@ -54,11 +54,11 @@ def test_a_zone_that_ran_under_a_fast_clock_is_put_back_with_its_vehicles_and_ri
         return message | {"time": host.true}
 
     host.wrong_s = 7200
-    zone = Hosted(charter(town, ONE_ZONE), 0)
+    zone = Hosted(config(town, ONE_ZONE), 0)
     assert answers(zone.handle(batch(status("busy"), request("r1"), said(status("v1"))))) == {"r1": "served"}
     host.wrong_s, records = 0, zone.records
     if restart:
-        zone = Hosted(charter(town, ONE_ZONE), 0)
+        zone = Hosted(config(town, ONE_ZONE), 0)
         zone.restore(records)
     for _ in range(15):
         host.true += 1
@@ -70,7 +70,7 @@ def test_a_zone_that_ran_under_a_fast_clock_is_put_back_with_its_vehicles_and_ri
 
 def test_events_that_are_rejected_for_their_time_still_bear_out_a_clock_that_was_put_right(host, town):
     host.wrong_s = -3 * 86_400
-    zone = Hosted(charter(town, ONE_ZONE), 0)
+    zone = Hosted(config(town, ONE_ZONE), 0)
     zone.handle(batch())
     host.wrong_s, rejected = 0, []
     for _ in range(15):

@@ -11,7 +11,7 @@ from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.protocol.batch import Batch, Delivery
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Decline, Serve
-from tests.adapters.town import EAST, Hosted, break_on, charter, encode, event, request, stale_request, status
+from tests.adapters.town import EAST, Hosted, break_on, config, encode, event, request, stale_request, status
 
 DAY_S = 86_400
 ONE_ZONE = "zones.count=1"
@@ -52,31 +52,31 @@ def test_deep_nesting_is_rejected():
 def test_a_backlog_of_days_is_answered_but_a_clock_far_off_is_rejected(town):
     now = time.time()
     asked = [request(str(days), time=now + days * DAY_S) for days in (-3, -40, 2)]
-    output = Hosted(charter(town, ONE_ZONE), 0).handle(batch(status("v1"), *asked))
+    output = Hosted(config(town, ONE_ZONE), 0).handle(batch(status("v1"), *asked))
     assert answers(output) == {"-3": "expired"}
     assert [notice.fault for notice in output.rejected] == ["clock", "clock"]
 
 
 def test_a_vehicle_with_a_fast_clock_does_not_move_the_zones(town):
-    host = Hosted(charter(town, ONE_ZONE), 0)
+    host = Hosted(config(town, ONE_ZONE), 0)
     output = host.handle(batch(status("v1"), status("fast", EAST, time=time.time() + 80_000), request("r1")))
     assert answers(output) == {"r1": "served"}
     assert host.zone.view.now <= time.time()
 
 
 def test_a_request_that_comes_again_after_a_long_outage_is_not_answered_again(town, monkeypatch):
-    host, asked = Hosted(charter(town, ONE_ZONE), 0), request("r1")
+    host, asked = Hosted(config(town, ONE_ZONE), 0), request("r1")
     assert answers(host.handle(batch(status("v1"), asked))) == {"r1": "served"}
     records, later = host.records, time.time() + DAY_S
     monkeypatch.setattr(time, "time", lambda: later)
-    host = Hosted(charter(town, ONE_ZONE), 0)
+    host = Hosted(config(town, ONE_ZONE), 0)
     host.restore(records)
     assert answers(host.handle(batch(asked))) == {}
 
 
 def test_a_request_that_breaks_the_controller_is_rejected_and_declined_when_it_comes_again(town, monkeypatch):
     break_on("poison", monkeypatch)
-    host = Hosted(charter(town, ONE_ZONE), 0)
+    host = Hosted(config(town, ONE_ZONE), 0)
     events = batch(status("v1"), request("poison"), request("r1"))
     with pytest.raises(OutageError, match="ZeroDivisionError"):
         host.handle(events)
@@ -87,7 +87,7 @@ def test_a_request_that_breaks_the_controller_is_rejected_and_declined_when_it_c
 
 
 def test_a_failure_at_a_deadline_is_an_outage_of_the_zone_and_not_the_end_of_the_process(town, monkeypatch):
-    host = Hosted(charter(town, ONE_ZONE), 0)
+    host = Hosted(config(town, ONE_ZONE), 0)
     host.handle(batch(status("v1")))
     monkeypatch.setattr("fogfleet.controller.zone.machine.meet_next_deadline", lambda state: 1 / 0)
     with pytest.raises(OutageError, match="ZeroDivisionError at a deadline"):
@@ -95,7 +95,7 @@ def test_a_failure_at_a_deadline_is_an_outage_of_the_zone_and_not_the_end_of_the
 
 
 def test_a_letter_is_read_once_however_much_later_it_comes_again(town, monkeypatch):
-    west, east = Hosted(charter(town), 0), Hosted(charter(town), 1)
+    west, east = Hosted(config(town), 0), Hosted(config(town), 1)
     [letter] = west.handle(batch(stale_request("r1", EAST))).letters
     delivery = Batch(letters=[msgspec.json.encode(letter)])
     assert answers(east.handle(delivery)) == {"r1": "expired"}
@@ -105,13 +105,13 @@ def test_a_letter_is_read_once_however_much_later_it_comes_again(town, monkeypat
 
 
 def test_mail_is_written_in_order_in_letters_of_bounded_size(town):
-    output = Hosted(charter(town), 0).handle(batch(*(request(f"r{number}", EAST) for number in range(450))))
+    output = Hosted(config(town), 0).handle(batch(*(request(f"r{number}", EAST) for number in range(450))))
     assert [(letter.to, len(letter.mail)) for letter in output.letters] == [(1, 200), (1, 200), (1, 50)]
     assert [mail.event.request for letter in output.letters for mail in letter.mail] == [f"r{n}" for n in range(450)]
 
 
 def test_no_value_in_any_field_stops_a_zone(town):
-    host = Hosted(charter(town), 0)
+    host = Hosted(config(town), 0)
     samples = [
         status("v1", command="", station="west", battery_kwh=60),
         request("r1"),
@@ -134,7 +134,7 @@ def test_no_value_in_any_field_stops_a_zone(town):
 
 
 def test_in_lockstep_mail_waits_for_its_cue_even_through_a_restore(town):
-    replaying = charter(town, clock=Clock.EVENTS)
+    replaying = config(town, clock=Clock.EVENTS)
     west, east = Hosted(replaying, 0), Hosted(replaying, 1)
     east.handle(batch(event("tick", time=DAY_S, number=0)))
     first, second, third = (west.handle(batch(request(name, EAST, time=1))).letters[0] for name in "abc")

@@ -17,7 +17,7 @@ from deploy.local.service import FOGFLEET, Service
 from fogfleet.adapters.hosting import reloading
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.problems import RefusalError
-from fogfleet.adapters.http.tls import tls_context
+from fogfleet.adapters.http.server.tls import tls_context
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.errors import InputError
 from tests.adapters.sockets import connect, websocket_handshake

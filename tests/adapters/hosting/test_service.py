@@ -15,7 +15,7 @@ from fogfleet.adapters.mqtt.folder import open_stores
 from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.errors import InputError
-from tests.adapters.town import EAST, WEST, charter, encode, event, request, stale_request, status
+from tests.adapters.town import EAST, WEST, config, encode, event, request, stale_request, status
 
 YEAR_S = 365 * 86_400
 
@@ -79,7 +79,7 @@ def test_a_restart_with_other_stations_and_tariff_keeps_the_vehicles_but_other_z
 
 
 def _serve_here(url, town, *overrides):
-    address, changed = parse_address(url), charter(town, *overrides)
+    address, changed = parse_address(url), config(town, *overrides)
     if address.kind == "kafka":
         asyncio.run(asyncio.wait_for(serve_kafka(address, changed, (), Monitor()), 120))
     else:

@@ -11,7 +11,7 @@ from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.protocol.batch import Batch, Delivery
-from tests.adapters.town import break_on, charter, encode, request, stale_request, status
+from tests.adapters.town import break_on, config, encode, request, stale_request, status
 
 
 class Port:
@@ -56,11 +56,11 @@ async def until(condition):
         await asyncio.sleep(0.001)
 
 
-def serving(charter, scene, turns=None):
+def serving(config, scene, turns=None):
     monitor, port = Monitor(), Port()
 
     async def live():
-        work = asyncio.create_task(Worker(charter, 0, monitor, turns or Turns()).run(port.open))
+        work = asyncio.create_task(Worker(config, 0, monitor, turns or Turns()).run(port.open))
         async with asyncio.timeout(120):
             await scene(port, monitor)
             work.cancel()
@@ -84,7 +84,7 @@ def test_what_is_decided_during_a_commit_goes_into_the_next_and_a_stop_waits_for
         await port.send(stale_request("r3"))
         assert (port.published, port.begun.qsize()) == ([], 0)
 
-    port, monitor = serving(charter(town), scene)
+    port, monitor = serving(config(town), scene)
     assert [command.request for command in port.begun.get_nowait().outcome.commands] == ["r2", "r3"]
     assert (port.published, port.done, sample(monitor, "zone_up", zone="0")) == (["r1", "r2", "r3"], 3, None)
 
@@ -98,7 +98,7 @@ def test_a_failed_commit_takes_with_it_all_that_was_decided_since(town):
         await port.begun.get()
         assert (port.restores, sample(monitor, "outages_total"), monitor.page("/readyz")[0]) == (2, 1, HTTPStatus.OK)
 
-    port, monitor = serving(charter(town), scene)
+    port, monitor = serving(config(town), scene)
     assert port.published == ["r1", "r2"]
     assert sample(monitor, "events_total", zone="0", type="ride_request") == 2
 
@@ -114,7 +114,7 @@ def test_a_zone_gets_only_so_far_ahead_of_a_commit_that_hangs_and_shows_its_lag(
         assert (port.read, sample(monitor, "backlog_messages", zone="0")) == (2001, 3000)
         assert sample(monitor, "lag_seconds", zone="0") >= 90
 
-    serving(charter(town), scene)
+    serving(config(town), scene)
 
 
 def test_a_batch_that_the_controller_failed_in_is_never_committed_in_part(town, monkeypatch):
@@ -125,7 +125,7 @@ def test_a_batch_that_the_controller_failed_in_is_never_committed_in_part(town, 
         output = await port.begun.get()
         assert (port.restores, [notice.fault for notice in output.rejected]) == (2, ["internal"])
 
-    port, _ = serving(charter(town), scene)
+    port, _ = serving(config(town), scene)
     assert sorted(port.published) == ["after", "before", "fatal"]
 
 
@@ -138,7 +138,7 @@ def test_a_policy_that_raises_is_counted_and_its_zone_goes_on(town):
         port.log += status("v1"), request("r1")
         await port.begun.get()
 
-    usual = charter(town, "zones.count=1")
+    usual = config(town, "zones.count=1")
     port, monitor = serving(replace(usual, policy=usual.policy._replace(dispatcher=Brittle())), scene)
     errors = monitor.metrics.registry.get_sample_value("fogfleet_policy_errors_total", {"zone": "0"})
     assert (port.published, port.restores, errors) == (["r1"], 1, 1)
@@ -154,4 +154,4 @@ def test_among_many_zones_reports_wait_for_a_commit_and_an_answer_takes_them_alo
         await port.send(stale_request("r1"))
         assert len((await port.begun.get()).accepted) == 3
 
-    serving(charter(town), scene, Patient())
+    serving(config(town), scene, Patient())

@@ -16,12 +16,16 @@ pytestmark = pytest.mark.xdist_group("http")
 
 @pytest.fixture
 def callers(guarded):
-    with Client(guarded, "rides") as app, Client(guarded, "gateway") as fleet, Client(guarded, "dispatcher") as desk:
-        yield app, fleet, desk
+    with (
+        Client(guarded, "rides") as app,
+        Client(guarded, "gateway") as fleet,
+        Client(guarded, "dispatcher") as zone_client,
+    ):
+        yield app, fleet, zone_client
 
 
 def test_a_ride_is_quoted_booked_followed_and_finished_across_a_border(callers):
-    app, fleet, desk = callers
+    app, fleet, zone_client = callers
     start, end = {"lat": 0.1, "lon": 0.099}, {"lat": 0.1, "lon": 0.12}
     assert app.post("/v1/quotes", json=trip(start)).json()["pickup_s"] is None
     fleet.report("border", start | {"lon": 0.108})
@@ -30,7 +34,7 @@ def test_a_ride_is_quoted_booked_followed_and_finished_across_a_border(callers):
     assert quote["pickup_s"] == pytest.approx(1.0 * 1.3 / 20 * 3600, abs=2)
     assert quote["fare"] == pytest.approx(2.55 + 1.5 * 1.445 + 0.35 * 1.445 * 3, abs=0.02)
 
-    with desk.stream("GET", "/v1/events?only_updates=true") as stream:
+    with zone_client.stream("GET", "/v1/events?only_updates=true") as stream:
         booked = app.book(start, dropoff=end)
         ride = app.until(booked.headers["location"], state="assigned")
         command = fleet.until("/v1/vehicles/border", request=ride["id"])["command"]
@@ -50,48 +54,54 @@ def test_a_ride_is_quoted_booked_followed_and_finished_across_a_border(callers):
 
 
 def test_a_key_gives_one_ride_and_a_booking_can_be_cancelled_twice(callers):
-    app, _, desk = callers
+    app, _, zone_client = callers
     later = {"pickup_at": time.time() + 86_400, "needs": ["wheelchair"], "passengers": 2}
     first, second = (app.book(key="k1", **later).json() for _ in range(2))
     assert (first == second, first["state"], first["needs"]) == (True, "scheduled", ["wheelchair"])
     assert refusal(app.book(key="k1")) == (409, "This Idempotency-Key was used for another ride.")
-    assert desk.book(key="k1", **later).json()["id"] != first["id"]
+    assert zone_client.book(key="k1", **later).json()["id"] != first["id"]
     assert [app.delete(f"/v1/rides/{first['id']}").json()["state"] for _ in range(2)] == ["cancelled"] * 2
 
 
 def test_a_dispatcher_reassigns_holds_and_charges_and_is_told_why_not(callers):
-    app, fleet, desk = callers
+    app, fleet, zone_client = callers
     fleet.report("near", EAST)
     fleet.report("next", EAST | {"lat": 0.02}, soc=0.85)
     for name in "near", "next":
         fleet.until(f"/v1/vehicles/{name}", zone=1)
     ride = app.until(app.book(EAST).headers["location"], vehicle="near")["id"]
-    assert desk.post("/v1/vehicles/next/hold").json()["by"] == "night shift"
+    assert zone_client.post("/v1/vehicles/next/hold").json()["by"] == "night shift"
     assign = f"/v1/rides/{ride}/assign"
-    assert refusal(desk.post(assign, json={"vehicle": "next"})) == (409, "Vehicle next is held by night shift.")
-    assert desk.post("/v1/vehicles/next/release").status_code == desk.post(assign, json={"vehicle": "next"}).status_code
-    assert (app.read(f"/v1/rides/{ride}")["vehicle"], desk.read("/v1/vehicles/near")["command"]) == ("next", None)
-    assert desk.read("/v1/vehicles/next")["why"].startswith("Ordered by night shift")
+    assert refusal(zone_client.post(assign, json={"vehicle": "next"})) == (409, "Vehicle next is held by night shift.")
+    assert (
+        zone_client.post("/v1/vehicles/next/release").status_code
+        == zone_client.post(assign, json={"vehicle": "next"}).status_code
+    )
+    assert (app.read(f"/v1/rides/{ride}")["vehicle"], zone_client.read("/v1/vehicles/near")["command"]) == (
+        "next",
+        None,
+    )
+    assert zone_client.read("/v1/vehicles/next")["why"].startswith("Ordered by night shift")
     fleet.report("near", EAST, command="")
-    assert desk.post("/v1/vehicles/near/charge", json={"target_soc": 1}).json()["station"] == "east"
-    assert desk.read("/v1/vehicles/near")["command"]["type"] == "charge"
-    made = sorted(desk.read("/v1/overrides")["items"], key=lambda made: made["time"])
+    assert zone_client.post("/v1/vehicles/near/charge", json={"target_soc": 1}).json()["station"] == "east"
+    assert zone_client.read("/v1/vehicles/near")["command"]["type"] == "charge"
+    made = sorted(zone_client.read("/v1/overrides")["items"], key=lambda made: made["time"])
     assert [(m["action"], m["applied"]) for m in made] == [
         ("hold", True), ("assign", False), ("release", True), ("assign", True), ("charge", True)
     ]  # fmt: skip
-    wait_for(lambda: desk.read("/v1/stations")["items"][0]["inbound"] == 1, "the station to expect it")
+    wait_for(lambda: zone_client.read("/v1/stations")["items"][0]["inbound"] == 1, "the station to expect it")
 
 
 def test_a_batch_is_taken_whole_or_not_at_all_and_is_listed_in_pages(callers):
-    _, fleet, desk = callers
+    _, fleet, zone_client = callers
     batch = [{"vehicle": f"bus {n:03}", "lat": 5, "lon": 0, "soc": 1, "state": "offline"} for n in range(250)]
     status, cause = refusal(fleet.post("/v1/reports", json=[*batch, batch[0] | {"time": 1}]))
-    assert (status, "1970-01-01" in cause, desk.get("/v1/vehicles/bus 000").status_code) == (409, True, 404)
+    assert (status, "1970-01-01" in cause, zone_client.get("/v1/vehicles/bus 000").status_code) == (409, True, 404)
     assert fleet.post("/v1/reports", json=batch).status_code == 204
-    wait_for(lambda: len(desk.read("/v1/vehicles?state=offline&limit=1000")["items"]) == 250, "the batch")
-    pages = [desk.read("/v1/vehicles?state=offline")]
+    wait_for(lambda: len(zone_client.read("/v1/vehicles?state=offline&limit=1000")["items"]) == 250, "the batch")
+    pages = [zone_client.read("/v1/vehicles?state=offline")]
     while pages[-1]["next"]:
-        pages.append(desk.read(f"/v1/vehicles?state=offline&after={pages[-1]['next']}"))
+        pages.append(zone_client.read(f"/v1/vehicles?state=offline&after={pages[-1]['next']}"))
     assert [item["id"] for page in pages for item in page["items"]] == [report["vehicle"] for report in batch]
     assert len(pages) == 3
 
@@ -163,7 +173,7 @@ def test_a_vehicle_that_floods_is_slowed_and_others_are_not(guarded, callers):
 
 
 def test_a_reader_that_stops_reading_is_cut_off_while_the_rest_go_on(guarded, callers):
-    _, fleet, desk = callers
+    _, fleet, zone_client = callers
     batch = [{"vehicle": f"{n:0128}", "lat": 6, "lon": 0, "soc": 1, "state": "offline"} for n in range(1000)]
     batch = [report | {"features": [f"{tag:032}" for tag in range(16)]} for report in batch]
     with socket.socket() as reader:
@@ -178,4 +188,4 @@ def test_a_reader_that_stops_reading_is_cut_off_while_the_rest_go_on(guarded, ca
 
         wait_for(is_cut_off, "it to be cut off", every_s=0.2)
         wait_for(lambda: guarded.metric("event_readers") == 0, "it to be dropped")
-    assert isinstance(desk.get("/v1/status").raise_for_status(), httpx.Response)
+    assert isinstance(zone_client.get("/v1/status").raise_for_status(), httpx.Response)

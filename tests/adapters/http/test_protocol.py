@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from deploy.local.process import free_port, wait_for
 from deploy.local.secrets import make_secrets
-from fogfleet.adapters.http.server import Listener
+from fogfleet.adapters.http.server.listener import Listener
 from tests.adapters.sockets import (
     PATIENCE_S,
     connect,

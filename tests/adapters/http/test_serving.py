@@ -17,7 +17,7 @@ import pytest
 from deploy.local.process import HOST, find_program, free_port, wait_for
 from deploy.local.secrets import make_secrets
 from fogfleet.adapters.http.access import Access
-from fogfleet.adapters.http.server import Listener
+from fogfleet.adapters.http.server.listener import Listener
 from fogfleet.errors import InputError
 from tests.adapters.http.client import Client, refusal, trip
 from tests.adapters.town import EAST, WEST, event, request, status

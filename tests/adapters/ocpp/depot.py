@@ -11,7 +11,7 @@ from structlog.testing import capture_logs
 from websockets.exceptions import ConnectionClosed
 
 from benchmarks.simulation.clock import SimulatedLoop, simulated_time
-from fogfleet.adapters.desk.picture import Picture
+from fogfleet.adapters.client.read_model import ReadModel
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.ocpp.gateway import Gateway
 from fogfleet.adapters.ocpp.protocol.link import SilentChargerError
@@ -20,8 +20,8 @@ from fogfleet.adapters.ocpp.protocol.v201 import Link201
 from fogfleet.adapters.protocol.views import View
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Charge, Power
-from fogfleet.controller.state.stored.records import Order
-from fogfleet.controller.zone.portrait import StationPortrait, VehiclePortrait
+from fogfleet.controller.zone.snapshot import StationSnapshot, VehicleSnapshot
+from fogfleet.replay.fleet.car import Order
 from tests.adapters.ocpp.mock_charger import V16, MockCharger, Quirks, Socket
 from tests.town import city, station
 
@@ -58,7 +58,7 @@ class Depot:
         self.start_gateway()
 
     def start_gateway(self):
-        self.picture, self.metrics, self.status = Picture(), Metrics(), None
+        self.read_model, self.metrics, self.status = ReadModel(), Metrics(), None
         self.gateway = Gateway(self.city, self, self.metrics)
         self.tasks = [asyncio.create_task(self.gateway.run())]
         self.show()
@@ -96,7 +96,7 @@ class Depot:
         now = time.time()
         power = tuple(Power(now + 60 * start, now + 60 * end, kw) for start, end, kw in periods)
         command = Charge(f"charge-{next(self._numbers)}", now, 0, vehicle, "d", HERE, 0.9, evse, now, power or None)
-        self.vehicles[vehicle] = VehiclePortrait(
+        self.vehicles[vehicle] = VehicleSnapshot(
             vehicle,
             0,
             state,
@@ -122,9 +122,9 @@ class Depot:
 
     def show(self):
         if self.zone_runs:
-            site = StationPortrait("d", 0, 0, 1, 1, 1, 0, 0, 0, 0.0, 0.0, 0.1, self.grid_kw)
+            site = StationSnapshot("d", 0, 0, 1, 1, 1, 0, 0, 0, 0.0, 0.0, 0.1, self.grid_kw)
             whole = {"centres": (), "opens": True, "closes": True, "vehicles": list(self.vehicles.values())}
-            self.picture.take(View(0, "run", next(self._numbers), time.time(), True, stations=[site], **whole))
+            self.read_model.take(View(0, "run", next(self._numbers), time.time(), True, stations=[site], **whole))
 
     async def send(self, messages):
         self.events += [event for _, event in messages]

@@ -7,7 +7,7 @@ import pytest
 from deploy.local.process import free_port
 from deploy.local.secrets import make_secrets
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger
+from fogfleet.adapters.ocpp.chargers.charger import Charger
 from fogfleet.adapters.ocpp.protocol.server import OcppServer, ServerOptions
 from fogfleet.controller.city.settings.chargers import ChargerSettings
 from fogfleet.errors import InputError

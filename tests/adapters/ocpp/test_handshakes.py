@@ -10,9 +10,9 @@ import pytest
 from structlog.testing import capture_logs
 
 from deploy.local.process import HOST, find_program, free_port, wait_for
-from fogfleet.adapters.http import tls
+from fogfleet.adapters.http.server import tls
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger
+from fogfleet.adapters.ocpp.chargers.charger import Charger
 from fogfleet.adapters.ocpp.protocol.server import OcppServer, ServerOptions
 from fogfleet.controller.city.settings.chargers import ChargerSettings
 from tests.adapters.sockets import connect, in_background, websocket_handshake

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fogfleet.adapters.ocpp.connector import Connector
-from fogfleet.adapters.ocpp.electrics import Electrics
-from fogfleet.adapters.ocpp.meter import ChargerClock, EnergyRegister, last_sample
-from fogfleet.adapters.ocpp.sharing import Demand, Limits, Supply, share
-from fogfleet.adapters.ocpp.timeline import Timeline
+from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.electrics import Electrics
+from fogfleet.adapters.ocpp.chargers.meter import ChargerClock, EnergyRegister, last_sample
+from fogfleet.adapters.ocpp.chargers.sharing import Demand, Limits, Supply, share
+from fogfleet.adapters.ocpp.chargers.timeline import Timeline
 from fogfleet.controller.messages import Power
 
 bookings = st.builds(

@@ -6,14 +6,15 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city import Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point, crow_km
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.derived.deadlines import Deadlines
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING
-from fogfleet.controller.state.derived.held import HeldRides
 from fogfleet.controller.state.derived.index import FLAGS, VehicleIndex
-from fogfleet.controller.state.stored.records import Leg, Ride, Vehicle
+from fogfleet.controller.state.derived.waiting import WaitingRides
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 from tests.town import Town
 
 CENTRES = [Point(40.7, -74.0), Point(-16.8, 179.99), Point(69.6, 18.9)]
@@ -62,7 +63,7 @@ def test_the_index_finds_what_a_scan_of_all_vehicles_finds(centre):
         )  # fmt: skip
         expected = plain_nearest(vehicles.values(), *query)
         assert index.nearest(*query) == expected
-        some, passing = index.nearest(*query, any_will_do=True), index.nearest(*query[:2], 150, *query[3:])
+        some, passing = index.nearest(*query, first_found=True), index.nearest(*query[:2], 150, *query[3:])
         assert len(some) == len(expected)
         assert all(vehicle in passing for vehicle in some)
         found_any += bool(expected)
@@ -71,7 +72,7 @@ def test_the_index_finds_what_a_scan_of_all_vehicles_finds(centre):
 
 @pytest.mark.parametrize("centre", CENTRES)
 def test_the_nearest_held_ride_is_that_of_a_scan(centre):
-    random, held, rides = Random(2), HeldRides(), {}
+    random, held, rides = Random(2), WaitingRides(), {}
     for number in range(600):
         ride = Ride(f"r{number}", random.uniform(0, 500), around(centre, random), centre, 1, 1, random.uniform(0, 5))
         rides[ride.request] = ride = replace(ride, refused_by=("v",) * (random.random() < 0.1))
@@ -81,9 +82,9 @@ def test_the_nearest_held_ride_is_that_of_a_scan(centre):
         point = around(centre, random)
         able = [r for r in rides.values() if r.need_kwh <= 3 and flat_km(point, r.pickup) <= (r.time + 100) * 0.01]
         able.sort(key=lambda ride: flat_km(point, ride.pickup))
-        for promised in (True, False):
-            expected = [ride.request for ride in able if bool(ride.refused_by) is promised]
-            assert held.nearest(point, 3.0, 500.0, 0.01, promised, 3) == expected[:3]
+        for has_priority in (True, False):
+            expected = [ride.request for ride in able if bool(ride.refused_by) is has_priority]
+            assert held.nearest(point, 3.0, 500.0, 0.01, has_priority, 3) == expected[:3]
 
 
 @pytest.mark.parametrize("centre", CENTRES)

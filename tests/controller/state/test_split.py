@@ -1,7 +1,7 @@
 import numpy as np
 
 from fogfleet.controller.state.derived.split import ClassSplit
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.tables import Store
 from tests.town import Town
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from fogfleet import InputError, Point
 from fogfleet.controller.messages import GridLimit, RideRequest, Serve, VehicleStatus, Withdraw
-from fogfleet.controller.zone.following.requests import estimate
+from fogfleet.controller.zone.handlers.requests import estimate
 from tests.town import TWO_ZONES, Town, km, of_kind
 
 

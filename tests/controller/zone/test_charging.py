@@ -1,7 +1,7 @@
 import pytest
 
 from fogfleet.controller.messages import Charge, CommandRefused, EvseStatus, GridLimit, PriceUpdate, Serve, Withdraw
-from fogfleet.controller.state.stored.records import Leg
+from fogfleet.controller.state.stored.vehicles import Leg
 from tests.town import TWO_ZONES, Town, km, of_kind, station
 
 LOW = 0.08

@@ -3,7 +3,7 @@
 import pytest
 
 from fogfleet.controller.messages import Decline, RideCancelled, RideRequest, Serve
-from fogfleet.controller.state.mail import Bid, Transfer
+from fogfleet.controller.state.mail import Bid, RideTransfer
 from tests.town import TWO_ZONES, Town, km, of_kind
 
 
@@ -51,9 +51,9 @@ def test_a_late_transfer_does_not_reopen_a_ride_that_its_first_vehicle_has_finis
     town.report("ours", 4.6)
     serve = town.request(at=4.8, to=4)
     town.report("theirs", 5.2)
-    town.holds_back = lambda zone, mail: zone == 1 and (isinstance(mail, Transfer) or bool(town.held_back))
+    town.holds_back = lambda zone, mail: zone == 1 and (isinstance(mail, RideTransfer) or bool(town.held_back))
     town.wait(6)
-    assert (town.told()[-1].state, type(town.held_back[0][1])) == ("searching", Transfer)
+    assert (town.told()[-1].state, type(town.held_back[0][1])) == ("searching", RideTransfer)
     finish(town, serve)
     town.release_mail(), town.wait(1)
     assert (town.answers("r1"), town.told()[-1].state) == ([serve], "completed")

@@ -11,7 +11,7 @@ from benchmarks.promises.conduct import measure
 from fogfleet.controller.messages import CommandRefused, RideCancelled, Serve
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, Lapsed, LostContact
-from fogfleet.replay.luck import luck_of
+from fogfleet.replay.noise import luck_of
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios import demo
 from tests.town import MIDNIGHT, TWO_ZONES, busy_road, city, km, station
@@ -32,7 +32,7 @@ def test_the_same_seed_gives_the_same_day_and_another_seed_another():
 
 
 def test_the_same_trips_meet_the_same_luck_under_every_policy():
-    def luck(policy):
+    def noise(policy):
         troubles = "rough.ignore_share=0.2", "rough.careless_share=0", "fleet.vehicles=30", "fleet.battery_kwh=60"
         facts = facts_of(f"policy.name={policy}", *troubles)
         first = {fact.request: fact for fact in reversed(facts) if isinstance(fact, Serve)}
@@ -42,7 +42,7 @@ def test_the_same_trips_meet_the_same_luck_under_every_policy():
         fates = {name: (serve.vehicle, serve.id in ignored) for name, serve in first.items() if serve.id not in unheard}
         return fates, rides_s, [fact.kwh_per_km for fact in facts if isinstance(fact, Entered)]
 
-    (ours, our_s, our_thirst), (theirs, their_s, their_thirst) = luck("default"), luck("closest")
+    (ours, our_s, our_thirst), (theirs, their_s, their_thirst) = noise("default"), noise("closest")
     both = sorted(ours.keys() & theirs.keys())
     assert sum(ours[name][0] != theirs[name][0] for name in both) > 50
     assert [ours[name][1] for name in both] == [theirs[name][1] for name in both]
@@ -61,16 +61,16 @@ def test_every_kind_of_trouble_happens_and_the_checker_finds_no_fault():
 
 
 def test_traffic_is_as_slow_as_the_setting_says_and_differs_by_place_and_hour():
-    luck = luck_of(city(ROUGH, "rough.leg_spread=0"))
-    paces = [[luck.pace(km(at), km(at + 1), MIDNIGHT + 3600 * h, "") for at in range(0, 60, 3)] for h in range(200)]
+    noise = luck_of(city(ROUGH, "rough.leg_spread=0"))
+    paces = [[noise.pace(km(at), km(at + 1), MIDNIGHT + 3600 * h, "") for at in range(0, 60, 3)] for h in range(200)]
     assert fmean(map(fmean, paces)) == pytest.approx(1.3, rel=0.02)
     assert max(paces[0]) > 1.2 * min(paces[0])
     assert max(map(fmean, paces)) > 1.2 * min(map(fmean, paces))
 
 
 def test_a_tenth_of_the_ports_are_dead_in_one_way_or_another_and_a_tenth_slow():
-    luck = luck_of(city(ROUGH, stations=[station(evses=60)]))
-    assert Counter(luck.port_faults("s1").values()) == {"no_power": 2, "never_starts": 2, "rejects": 2, "slow": 6}
+    noise = luck_of(city(ROUGH, stations=[station(evses=60)]))
+    assert Counter(noise.port_faults("s1").values()) == {"no_power": 2, "never_starts": 2, "rejects": 2, "slow": 6}
 
 
 def test_no_part_of_the_controller_reads_the_worlds_settings():

@@ -5,8 +5,8 @@ from math import inf
 import pytest
 
 from fogfleet.controller.messages import Charge, Power
-from fogfleet.replay.fleet.agenda import Agenda
 from fogfleet.replay.fleet.car import Car
+from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Charged, Plugged
 from fogfleet.replay.fleet.site import Site
 from tests.town import MIDNIGHT, city, km, of_kind, station
@@ -16,8 +16,8 @@ class Yard:
     """One station, and cars of 50 kWh that arrive with 10."""
 
     def __init__(self, *overrides, **fields):
-        self.agenda, self.facts, self.cars = Agenda(), [], {}
-        self.site = Site(city(*overrides), station(**fields), self.agenda, self.facts, lambda car, now: None)
+        self.event_queue, self.facts, self.cars = EventQueue(), [], {}
+        self.site = Site(city(*overrides), station(**fields), self.event_queue, self.facts, lambda car, now: None)
         self.site.refresh(MIDNIGHT)
 
     def arrive(self, name, minute=0, target_soc=0.4, **booking):
@@ -26,7 +26,7 @@ class Yard:
         self.site.arrive(self.cars[name], Charge(name, now, 0, name, "s1", km(0), target_soc, **booking), now)
 
     def run(self, minute=inf):
-        self.agenda.run_until(MIDNIGHT + 60 * minute)
+        self.event_queue.run_until(MIDNIGHT + 60 * minute)
         return MIDNIGHT + 60 * minute
 
     def spells(self):

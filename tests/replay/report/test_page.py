@@ -14,7 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 from fogfleet.replay.bound import clairvoyant
 from fogfleet.replay.checker.violations import Violation
 from fogfleet.replay.compare import Comparison
-from fogfleet.replay.report import atlas
+from fogfleet.replay.report import map_data
 from fogfleet.replay.report.comparison_page import comparison_page
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.replay_page import replay_page
@@ -68,7 +68,7 @@ def data_of(html):
     return json.loads(re.search(r'<script id="data" type="application/json">(.*?)</script>', html)[1])
 
 
-def picture(page):
+def read_model(page):
     return page.eval_on_selector("#map canvas", "canvas => canvas.toDataURL()")
 
 
@@ -131,10 +131,10 @@ def test_the_slider_moves_the_fleet_and_play_moves_the_slider(page):
     slider, clock = page.get_by_label("Time", exact=True), page.locator("#map output")
     slider.fill("0")
     expect(clock).to_have_text("Mon 03 Jun 06:00")
-    at_start = picture(page)
+    at_start = read_model(page)
     slider.fill("90")
     expect(clock).to_have_text("Mon 03 Jun 07:30")
-    assert picture(page) != at_start
+    assert read_model(page) != at_start
     page.get_by_role("button", name="Play").click()
     expect(clock).not_to_have_text("Mon 03 Jun 07:30", timeout=60_000)
     page.get_by_role("button", name="Pause").click()
@@ -142,10 +142,10 @@ def test_the_slider_moves_the_fleet_and_play_moves_the_slider(page):
 
 
 def test_the_map_shows_all_unserved_requests_when_asked(page, recorded):
-    before, summary = picture(page), recorded.result.summary
+    before, summary = read_model(page), recorded.result.summary
     page.get_by_label("All unserved").check()
     expect(page.locator("#map .key")).to_contain_text(f"Unserved in all: {summary.requests - summary.served}")
-    assert picture(page) != before
+    assert read_model(page) != before
 
 
 def test_names_from_files_stay_text(page, recorded):
@@ -207,7 +207,7 @@ def test_unserved_requests_are_pooled_rather_than_dropped_to_keep_the_page_small
         return np.frombuffer(b64decode(packed), "<u2").reshape(-1, 4)
 
     fine, summary = marks(), recorded.result.summary
-    monkeypatch.setattr(atlas, "_MOST_UNSERVED_MARKS", len(fine) - 1)
+    monkeypatch.setattr(map_data, "_MOST_UNSERVED_MARKS", len(fine) - 1)
     assert len(marks()) < len(fine)
     assert marks()[:, 3].sum() == fine[:, 3].sum() == summary.requests - summary.served
 

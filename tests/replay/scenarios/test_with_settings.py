@@ -41,6 +41,7 @@ BASES = {
 OTHER_VALUES = {
     "timezone": "Asia/Tokyo",
     "encoding": "koi8-r",
+    "chargers": '[{id = "cp1", min_kw = 4}]',
     "replay.trips": "trips2.csv",
     "replay.places": "places2.csv",
     "replay.vehicles": "vehicles2.csv",

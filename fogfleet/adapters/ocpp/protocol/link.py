@@ -15,11 +15,11 @@ from ocpp.routing import on
 
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.ocpp.charger import Abilities, Charger
-from fogfleet.adapters.ocpp.connector import BROKEN, Connector, Failure, ProfileFormat
-from fogfleet.adapters.ocpp.meter import CURRENT, ENERGY, POWER, ChargerClock, last_sample
+from fogfleet.adapters.ocpp.chargers.charger import Abilities, Charger
+from fogfleet.adapters.ocpp.chargers.connector import BROKEN, Connector, Failure, ProfileFormat
+from fogfleet.adapters.ocpp.chargers.meter import CURRENT, ENERGY, POWER, ChargerClock, last_sample
+from fogfleet.adapters.ocpp.chargers.timeline import Timeline
 from fogfleet.adapters.ocpp.protocol.profiles import Profile, purpose_of, stamp, write_profile
-from fogfleet.adapters.ocpp.timeline import Timeline
 from fogfleet.controller.city.settings.chargers import RateUnit
 
 HEARTBEAT_S, METER_EVERY_S, ANSWER_S = 60, 30, 10

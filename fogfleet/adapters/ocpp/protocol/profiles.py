@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from math import ceil, floor, inf
 from typing import Any, NamedTuple
 
-from fogfleet.adapters.ocpp.charger import Charger
-from fogfleet.adapters.ocpp.connector import Connector, ProfileFormat
-from fogfleet.adapters.ocpp.timeline import Timeline
+from fogfleet.adapters.ocpp.chargers.charger import Charger
+from fogfleet.adapters.ocpp.chargers.connector import Connector, ProfileFormat
+from fogfleet.adapters.ocpp.chargers.timeline import Timeline
 
 _DEFAULT_FROM_S, _SESSION_FROM_S = 86_400, 60
 """How far back a schedule starts, so that it holds even by a clock that is behind."""

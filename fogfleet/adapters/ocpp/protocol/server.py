@@ -23,12 +23,12 @@ from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from fogfleet.adapters.http.access import is_loopback
-from fogfleet.adapters.http.server import bound
-from fogfleet.adapters.http.tls import tls_context
+from fogfleet.adapters.http.server.listener import bound
+from fogfleet.adapters.http.server.tls import tls_context
 from fogfleet.adapters.monitoring.endpoints import host_and_port
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
-from fogfleet.adapters.ocpp.charger import Charger
+from fogfleet.adapters.ocpp.chargers.charger import Charger
 from fogfleet.adapters.ocpp.protocol.link import SilentChargerError
 from fogfleet.adapters.ocpp.protocol.v16 import Link16
 from fogfleet.adapters.ocpp.protocol.v201 import Link201

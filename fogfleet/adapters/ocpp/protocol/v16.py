@@ -8,8 +8,8 @@ from zlib import crc32
 
 from ocpp.v16 import ChargePoint, call, call_result
 
-from fogfleet.adapters.ocpp.charger import Charger
-from fogfleet.adapters.ocpp.connector import Connector
+from fogfleet.adapters.ocpp.chargers.charger import Charger
+from fogfleet.adapters.ocpp.chargers.connector import Connector
 from fogfleet.adapters.ocpp.protocol.link import ACCEPTED, ANSWER_S, Link, lenient
 from fogfleet.adapters.ocpp.protocol.profiles import Profile
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from ocpp.v201 import ChargePoint, call, call_result
 
-from fogfleet.adapters.ocpp.charger import Charger
-from fogfleet.adapters.ocpp.connector import BROKEN, Connector
+from fogfleet.adapters.ocpp.chargers.charger import Charger
+from fogfleet.adapters.ocpp.chargers.connector import BROKEN, Connector
+from fogfleet.adapters.ocpp.chargers.timeline import combined
 from fogfleet.adapters.ocpp.protocol.link import ACCEPTED, ANSWER_S, Link, lenient
 from fogfleet.adapters.ocpp.protocol.profiles import Profile, read_schedule
-from fogfleet.adapters.ocpp.timeline import combined
 
 _MOST_PLUGS = 4
 

@@ -7,12 +7,12 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.chance import stable_hash
 from fogfleet.controller.city.daily import ByHour
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.randomness import stable_hash
 
-Places = NDArray[np.float64]
+Positions = NDArray[np.float64]
 """Contiguous rows of latitude, longitude, and 1 for a vehicle that is under way."""
 Rows = NDArray[np.int64]
 
@@ -42,7 +42,7 @@ class Travel(ABC):
         return self.reach_km(seconds, time)
 
     def rank(
-        self, point: Point, places: Places, inbound: bool, count: int, within_s: float, time: float
+        self, point: Point, places: Positions, inbound: bool, count: int, within_s: float, time: float
     ) -> tuple[list[int], bool]:
         """The rows of the `count` places that are soonest reached from the point, or if `inbound`, that reach it.
 
@@ -56,7 +56,7 @@ class Travel(ABC):
             best = sorted([*best, (seconds, row)])[:count]
         return [row for _, row in best if row >= 0], False
 
-    def routes(self, places: Places, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
+    def routes(self, places: Positions, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
         """A row of km and a row of seconds, for the drives between these rows of the places."""
         pairs = zip(places[starts].tolist(), places[ends].tolist(), strict=True)
         return np.array([self.route(Point(*a[:2]), Point(*b[:2]), time, a[2] > 0) for a, b in pairs]).reshape(-1, 2).T

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 
 NONE = -1
 OFF_MAP_KM = 0.5
@@ -37,13 +37,13 @@ LEAVING, ARRIVING = 0, 1
 class Network(NamedTuple):
     """Every node can be reached from every other. The points in square `c` are `filed[cells[c] : cells[c + 1]]`."""
 
-    frame: Table
+    frame: RecordArray
     cells: NDArray[np.int32]
     filed: NDArray[np.int32]
-    points: Table
-    streets: Table
-    edges: Table
-    nodes: Table
+    points: RecordArray
+    streets: RecordArray
+    edges: RecordArray
+    nodes: RecordArray
 
 
 class Hubs(NamedTuple):
@@ -54,7 +54,7 @@ class Hubs(NamedTuple):
 
     between: NDArray[np.uint16]
     units: NDArray[np.float64]
-    access: Table
+    access: RecordArray
 
     @classmethod
     def none(cls) -> "Hubs":

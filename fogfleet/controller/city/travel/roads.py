@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel import search
-from fogfleet.controller.city.travel.model import Places, Rows
+from fogfleet.controller.city.travel.model import Positions, Rows
 from fogfleet.controller.city.travel.network import NONE, Hubs, Network
 from fogfleet.controller.city.travel.traffic import InTraffic, Traffic
 from fogfleet.controller.city.travel.way import Way
@@ -87,7 +87,7 @@ class OnRoads(InTraffic):
         km, seconds = self._router.estimate(start.lat, start.lon, end.lat, end.lon, underway)
         return (km, seconds * self._pace(time)) if km >= 0 else super().route(start, end, time)
 
-    def routes(self, places: Places, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
+    def routes(self, places: Positions, starts: Rows, ends: Rows, time: float) -> NDArray[np.float64]:
         found, spots = np.empty((2, len(starts))), np.full(places.shape, -1.0)
         self._router.estimate_pairs(places, starts.copy(), ends.copy(), spots, found)
         found[1] *= self._pace(time)
@@ -96,7 +96,7 @@ class OnRoads(InTraffic):
         return found
 
     def rank(
-        self, point: Point, places: Places, inbound: bool, count: int, within_s: float, time: float
+        self, point: Point, places: Positions, inbound: bool, count: int, within_s: float, time: float
     ) -> tuple[list[int], bool]:
         level_s, best = within_s / self._pace(time), np.empty((count + 1, 2))
         size, sure = self._router.rank(*self._crow_km_per_s, point.lat, point.lon, places, inbound, level_s, best)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.network import ARRIVING, LEAVING, NONE, OFF_MAP_KM
-from fogfleet.controller.compiled import Row, Table, allocating, compiled, inner
+from fogfleet.controller.compiled import RecordArray, Row, allocating, compiled, inner
 from fogfleet.controller.geo import KM_PER_DEGREE
 
 VISIT = np.dtype([("search", "i8"), ("seconds", "f8"), ("km", "f4"), ("by", "i4")])
@@ -34,7 +34,7 @@ _NEAR_NODES = 400
 
 @compiled
 def locate(
-    frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table,
+    frame: RecordArray, cells: NDArray[np.int32], filed: NDArray[np.int32], points: RecordArray, streets: RecordArray,
     lat: float, lon: float, underway: bool,
 ) -> Spot:  # fmt: skip
     """Search square rings of cells outwards. A segment is filed at least every half cell of its length."""
@@ -66,7 +66,9 @@ def locate(
 
 
 @compiled
-def place(frame: Table, points: Table, streets: Table, street: int, share: float) -> tuple[float, float]:
+def place(
+    frame: RecordArray, points: RecordArray, streets: RecordArray, street: int, share: float
+) -> tuple[float, float]:
     """The latitude and longitude of a spot."""
     point = streets[street]["first"]
     while point + 1 < streets[street]["last"] and points[point + 1]["share"] < share:
@@ -78,8 +80,10 @@ def place(frame: Table, points: Table, streets: Table, street: int, share: float
 
 @compiled
 def estimate(
-    frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
-    nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
+    frame: RecordArray, cells: NDArray[np.int32], filed: NDArray[np.int32], points: RecordArray, streets: RecordArray,
+    edges: RecordArray,
+    nodes: RecordArray, between: NDArray[np.uint16], units: NDArray[np.float64], access: RecordArray,
+    visits: RecordArray,
     lat: float, lon: float, end_lat: float, end_lon: float, underway: bool,
 ) -> tuple[float, float]:  # fmt: skip
     """Km and seconds of the quickest way, or on a large map of one that is nearly so. Negative if it is no road's."""
@@ -92,8 +96,10 @@ def estimate(
 
 @compiled
 def estimate_pairs(
-    frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
-    nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
+    frame: RecordArray, cells: NDArray[np.int32], filed: NDArray[np.int32], points: RecordArray, streets: RecordArray,
+    edges: RecordArray,
+    nodes: RecordArray, between: NDArray[np.uint16], units: NDArray[np.float64], access: RecordArray,
+    visits: RecordArray,
     places: NDArray[np.float64], starts: NDArray[np.int64], ends: NDArray[np.int64], spots: NDArray[np.float64],
     found: NDArray[np.float64],
 ) -> None:  # fmt: skip
@@ -114,8 +120,10 @@ def estimate_pairs(
 
 @compiled
 def rank(
-    frame: Table, cells: NDArray[np.int32], filed: NDArray[np.int32], points: Table, streets: Table, edges: Table,
-    nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, visits: Table,
+    frame: RecordArray, cells: NDArray[np.int32], filed: NDArray[np.int32], points: RecordArray, streets: RecordArray,
+    edges: RecordArray,
+    nodes: RecordArray, between: NDArray[np.uint16], units: NDArray[np.float64], access: RecordArray,
+    visits: RecordArray,
     top_km_per_s: float, usual_km_per_s: float,
     lat: float, lon: float, places: NDArray[np.float64], inbound: bool, within_s: float, best: NDArray[np.float64],
 ) -> tuple[int, bool]:  # fmt: skip
@@ -145,14 +153,15 @@ def rank(
 
 
 @inner
-def _flat_km(frame: Table, north: float, east: float) -> float:
+def _flat_km(frame: RecordArray, north: float, east: float) -> float:
     return KM_PER_DEGREE * sqrt(north**2 + (((east + 180) % 360 - 180) * frame[0]["narrowing"]) ** 2)
 
 
 @inner
 def _estimate(
-    frame: Table, streets: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64],
-    access: Table, visits: Table, start: Spot, end: Spot,
+    frame: RecordArray, streets: RecordArray, edges: RecordArray, nodes: RecordArray, between: NDArray[np.uint16],
+    units: NDArray[np.float64],
+    access: RecordArray, visits: RecordArray, start: Spot, end: Spot,
 ) -> tuple[float, float]:  # fmt: skip
     if start[0] == NONE or end[0] == NONE:
         return -1.0, -1.0
@@ -176,8 +185,8 @@ def _estimate(
 
 @allocating
 def trace(
-    frame: Table, streets: Table, edges: Table, nodes: Table, between: NDArray[np.uint16],
-    units: NDArray[np.float64], visits: Table, start: Spot, end: Spot,
+    frame: RecordArray, streets: RecordArray, edges: RecordArray, nodes: RecordArray, between: NDArray[np.uint16],
+    units: NDArray[np.float64], visits: RecordArray, start: Spot, end: Spot,
 ) -> NDArray[np.float64]:  # fmt: skip
     """The quickest way, as rows of an edge and the shares of its street at which the way joins and leaves it."""
     direct_s, _, direct = _along_one_street(streets, edges, start, end)
@@ -204,7 +213,7 @@ def trace(
 
 @allocating
 def draw(
-    frame: Table, points: Table, streets: Table, edges: Table, traced: NDArray[np.float64],
+    frame: RecordArray, points: RecordArray, streets: RecordArray, edges: RecordArray, traced: NDArray[np.float64],
     start: tuple[float, float, float], end: tuple[float, float, float],
 ) -> NDArray[np.float64]:  # fmt: skip
     """The corners of a `Way`. `start` and `end` are each a latitude, a longitude and the km from the street."""
@@ -241,13 +250,13 @@ def _put(corners: NDArray[np.float64], row: int, at: tuple[float, float], km: fl
 
 
 @compiled
-def degrees(frame: Table, x: float, y: float) -> tuple[float, float]:
+def degrees(frame: RecordArray, x: float, y: float) -> tuple[float, float]:
     f = frame[0]
     return f["lat"] + y / KM_PER_DEGREE, (f["lon"] + x / KM_PER_DEGREE / f["narrowing"] + 180) % 360 - 180
 
 
 @inner
-def _along_one_street(streets: Table, edges: Table, start: Spot, end: Spot) -> tuple[float, float, int]:
+def _along_one_street(streets: RecordArray, edges: RecordArray, start: Spot, end: Spot) -> tuple[float, float, int]:
     """Seconds, km and edge, if the end lies ahead on the start's own street."""
     ways = streets[start[0]]["edge"]
     edge = ways[int(end[1] > start[1])] if end[1] != start[1] else max(ways[0], ways[1])
@@ -257,13 +266,13 @@ def _along_one_street(streets: Table, edges: Table, start: Spot, end: Spot) -> t
 
 
 @inner
-def _gates(streets: Table, edges: Table, spot: Spot, direction: int) -> tuple[_Gate, _Gate]:
+def _gates(streets: RecordArray, edges: RecordArray, spot: Spot, direction: int) -> tuple[_Gate, _Gate]:
     """Those at the street's first and last point."""
     return _gate(streets[spot[0]], edges, spot[1], 0, direction), _gate(streets[spot[0]], edges, spot[1], 1, direction)
 
 
 @inner
-def _gate(street: Row, edges: Table, share: float, side: int, direction: int) -> _Gate:
+def _gate(street: Row, edges: RecordArray, share: float, side: int, direction: int) -> _Gate:
     part, heading = abs(side - share), side if direction == LEAVING else 1 - side
     ways = street["edge"]
     wrong_way = ways[heading] == NONE
@@ -278,7 +287,7 @@ def _gate(street: Row, edges: Table, share: float, side: int, direction: int) ->
 
 @inner
 def _by_hubs(
-    between: NDArray[np.uint16], units: NDArray[np.float64], access: Table, start: int, end: int
+    between: NDArray[np.uint16], units: NDArray[np.float64], access: RecordArray, start: int, end: int
 ) -> tuple[float, float, float]:
     """Seconds and km from node to node, and the seconds of those that are spent on the way to and from the hubs."""
     if not len(access):
@@ -297,7 +306,8 @@ def _by_hubs(
 
 @partial(inner, allocates=True)
 def _search(
-    frame: Table, edges: Table, nodes: Table, between: NDArray[np.uint16], units: NDArray[np.float64], visits: Table,
+    frame: RecordArray, edges: RecordArray, nodes: RecordArray, between: NDArray[np.uint16],
+    units: NDArray[np.float64], visits: RecordArray,
     exits: tuple[_Gate, _Gate], entries: tuple[_Gate, _Gate], to_beat_s: float, km_per_s: float, most_nodes: int,
 ) -> tuple[float, float, int]:  # fmt: skip
     """A*, guided by the table if every node is a hub, and otherwise by the straight line at this speed.

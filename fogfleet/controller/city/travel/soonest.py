@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from fogfleet.controller.city.travel.model import Places, Travel
+from fogfleet.controller.city.travel.model import Positions, Travel
 from fogfleet.controller.geo import Point
 
 _Thing = TypeVar("_Thing")
@@ -11,7 +11,7 @@ _WIDENING, _SPARES = 4, 12
 
 
 def soonest(
-    travel: Travel, point: Point, time: float, nearest: Callable[[int], tuple[Sequence[_Thing], Places]],
+    travel: Travel, point: Point, time: float, nearest: Callable[[int], tuple[Sequence[_Thing], Positions]],
     count: int, within_s: float, *, inbound: bool,
 ) -> list[_Thing]:  # fmt: skip
     """The `count` things that are soonest reached from the point, or if `inbound`, that reach it soonest.

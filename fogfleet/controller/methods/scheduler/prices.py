@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import RecordArray, compiled
 
 CELL = np.dtype(
     [("used", "i8"), ("limit", "i8"), ("solar", "i8"), ("cost", "f8"), ("low", "f8"), ("high", "f8"), ("price", "f8")]
@@ -45,7 +45,7 @@ def dual_price(used: float, limit: float, solar: float, cost: float, low: float,
 
 
 @compiled
-def charge_cells(cells: Table, uses: NDArray[np.int64], sign: int, first_slot: int, psi: int) -> None:
+def charge_cells(cells: RecordArray, uses: NDArray[np.int64], sign: int, first_slot: int, psi: int) -> None:
     """Add or take away each use (row, slot, slots, amount), and reprice only those cells. The past is gone."""
     for use in range(0, len(uses), 4):
         for slot in range(uses[use + 1] if uses[use + 1] > first_slot else first_slot, uses[use + 1] + uses[use + 2]):
@@ -54,14 +54,14 @@ def charge_cells(cells: Table, uses: NDArray[np.int64], sign: int, first_slot: i
             c["price"] = dual_price(c["used"], c["limit"], c["solar"], c["cost"], c["low"], c["high"], psi)
 
 
-def reprice(cells: Table, rows: range, slots: range, psi: int) -> None:
+def reprice(cells: RecordArray, rows: range, slots: range, psi: int) -> None:
     uses = np.zeros((len(rows), 4), np.int64)
     uses[:, 0], uses[:, 1], uses[:, 2] = np.arange(rows.start, rows.stop), slots.start, len(slots)
     charge_cells(cells, uses.ravel(), 0, slots.start, psi)
 
 
 @compiled
-def within_limits(cells: Table, uses: NDArray[np.int64], times: int, first_slot: int) -> bool:
+def within_limits(cells: RecordArray, uses: NDArray[np.int64], times: int, first_slot: int) -> bool:
     """Whether the cells that these uses touch hold their limits, with the uses added `times` more."""
     for use in range(0, len(uses), 4):
         start, end, amount = uses[use + 1], uses[use + 1] + uses[use + 2], uses[use + 3]

@@ -16,7 +16,7 @@ from math import ceil, inf
 import numpy as np
 from msgspec import Struct
 
-from fogfleet.controller.compiled import Row, Table, compiled, inner
+from fogfleet.controller.compiled import RecordArray, Row, compiled, inner
 
 STOP = np.dtype(
     [(name, "i8") for name in ("site", "evses", "first_evse", "max_wh")]
@@ -62,7 +62,7 @@ class Schedule(Struct, frozen=True, gc=False):
 
 
 def best_schedule(
-    cells: Table, slot_s: int, now: float, stops: Table, onward: Table, bands: Table,
+    cells: RecordArray, slot_s: int, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
     cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool,
 ) -> Schedule | None:  # fmt: skip
     """`onward[0]` lists the regions to go to without a stop, and `onward[1 + i]` those after `stops[i]`."""
@@ -78,8 +78,8 @@ def best_schedule(
 
 @compiled
 def _search(
-    cells: Table, slot_s: int, now: float, stops: Table, onward: Table, bands: Table,
-    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool, slots: Table,
+    cells: RecordArray, slot_s: int, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
+    cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool, slots: RecordArray,
 ) -> tuple[float, int, int, int, int, int, int, float]:  # fmt: skip
     horizon, first = cells.shape[1], int(now // slot_s)
     for ahead in range(horizon):
@@ -127,7 +127,7 @@ def _search(
 
 @inner
 def _best_onward(
-    cells: Table, slot_s: int, first: int, slots: Table, options: Table, now: float, leave: float
+    cells: RecordArray, slot_s: int, first: int, slots: RecordArray, options: RecordArray, now: float, leave: float
 ) -> tuple[float, int, int]:
     """The best region to set out for at `leave`: its utility, its index and the slot of arrival."""
     best, best_index, best_slot = -inf, 0, 0
@@ -146,7 +146,7 @@ def _best_onward(
 
 
 @inner
-def _prospects(cells: Table, stop: Row, options: Table, bands: Table) -> tuple[float, float]:
+def _prospects(cells: RecordArray, stop: Row, options: RecordArray, bands: RecordArray) -> tuple[float, float]:
     """A stop's value less the energy on the way, and a ceiling on the utility of any stay there.
 
     Energy that is used costs what it earns when put back, or a vehicle would gain by arriving emptier. No stay gains
@@ -169,7 +169,7 @@ def _prospects(cells: Table, stop: Row, options: Table, bands: Table) -> tuple[f
 
 
 @inner
-def _fill(slots: Table, stay: int, bands: Table, kwh: float, least_kwh: float) -> tuple[float, float]:
+def _fill(slots: RecordArray, stay: int, bands: RecordArray, kwh: float, least_kwh: float) -> tuple[float, float]:
     """Sort the stay's newest slot in. Then draw from the cheapest while it pays, or `least_kwh` is not reached.
 
     Returns the gain and the charge.

@@ -12,7 +12,7 @@ from fogfleet.controller.policies.default.moves import moves
 from fogfleet.controller.policies.default.values import Appraiser
 from fogfleet.controller.policies.immediate.schedule import ScheduledCharging
 from fogfleet.controller.policies.papers.classes import has_plenty
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _UNTIL_WANTED = Rest()

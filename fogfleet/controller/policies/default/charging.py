@@ -16,10 +16,10 @@ from fogfleet.controller.policies.default.moves import usual_drives
 from fogfleet.controller.policies.default.values import Values
 from fogfleet.controller.policies.papers.classes import floor_kwh
 from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands, least_to_leave_with
-from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.foresight import FULL_ENOUGH_SOC
 from fogfleet.controller.state.derived.grid import CHARGING, IDLE, MOVING
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _LOW_SOC = 0.15
@@ -57,13 +57,13 @@ class Charging:
         job = self._planner.plan(vehicle, occasion, zone, self._worth(vehicle, zone, values), least_kwh, must)
         return job if isinstance(job, GoCharge) else None
 
-    def together(self, fleet: Fleet, zone: ZoneView, values: Values) -> Iterator[tuple[Vehicle, Job]]:
+    def together(self, fleet: FleetColumns, zone: ZoneView, values: Values) -> Iterator[tuple[Vehicle, Job]]:
         """Of the vehicles that the plan lacks, each zone sends a share by how much its own need the charge."""
         pool, dearth = zone.foresight.pool(), self._dearth(zone, values)
         planned, queue_s = values.planned * (_ON_THE_WAY + _IN_LINE * dearth), _LONGEST_QUEUE_S * dearth
         if (surplus := values.plugged - _TOO_MANY * planned - 2) >= 1:
             yield from _unplug(fleet, int(surplus * pool[0].plugged / values.plugged), zone)
-        share = pool[0].hunger / (sum(outlook.hunger for outlook in pool) or 1.0)
+        share = pool[0].charge_deficit / (sum(outlook.charge_deficit for outlook in pool) or 1.0)
         wanted = ceil(round(min(len(fleet), planned - values.plugged) * share, 2))
         for vehicle, station in self._pairs(fleet, FULL_ENOUGH_SOC if wanted > 0 else _LOW_SOC, queue_s, zone, values):
             if (wanted > 0 or zone.soc(vehicle) < _LOW_SOC) and (
@@ -78,7 +78,7 @@ class Charging:
         return min(1.0, max(0.0, loss / values.busy_second - _NOT_WORTH_A_QUEUE))
 
     def _pairs(
-        self, fleet: Fleet, below_soc: float, queue_s: float, zone: ZoneView, values: Values
+        self, fleet: FleetColumns, below_soc: float, queue_s: float, zone: ZoneView, values: Values
     ) -> Iterator[tuple[Vehicle, Station]]:
         """The emptiest free vehicles, each with a station that has room, the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
@@ -136,7 +136,7 @@ class Charging:
         return Worth(np.zeros(len(zone.regions.table)), inf, values.charging_second, bands, mean_price)
 
 
-def _unplug(fleet: Fleet, count: int, zone: ZoneView) -> Iterator[tuple[Vehicle, Rest]]:
+def _unplug(fleet: FleetColumns, count: int, zone: ZoneView) -> Iterator[tuple[Vehicle, Rest]]:
     rows = np.flatnonzero((fleet.flag == CHARGING) & fleet.settled & (fleet.soc > _MAY_LEAVE_SOC))
     for row in rows[np.argsort(-fleet.soc[rows], kind="stable")[:count]].tolist():
         yield fleet.vehicle(row), Rest(zone.city.settings.scheduler.review_min * 60)

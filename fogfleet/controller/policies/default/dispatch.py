@@ -10,7 +10,8 @@ from fogfleet.controller.policies.default.values import Appraiser
 from fogfleet.controller.policies.immediate.dispatch import AdaptiveDispatch, nobody_now
 from fogfleet.controller.policies.papers.power_of_d import whole_d
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING, PLUGGED
-from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _WORTH_WAITING_S = 20.0
@@ -32,7 +33,7 @@ class MatchedDispatch:
             return self._alone.choose(ride, zone)
         values = self._appraiser.of(zone)
         pickups, special = values.pickups[len(zone.held) > (ride.request in zone.held)], _is_special(ride, zone)
-        longest_s = max(pickups.longest_drive_s, zone.now - ride.time) if ride.promised else pickups.longest_drive_s
+        longest_s = max(pickups.longest_drive_s, zone.now - ride.time) if ride.has_priority else pickups.longest_drive_s
         limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
         if len(zone.held) >= self.crowd and not special:
             return _leave_to_the_round(ride, zone, pickups, limit_s)
@@ -50,7 +51,7 @@ class MatchedDispatch:
     def _best(self, ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> tuple[Vehicle | None, float]:
         """Power-of-d among the vehicles that can finish the ride, and then among nearer ones that were to charge."""
         count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
-        may_turn_round = ride.promised or zone.now - ride.time > pickups.patient_s
+        may_turn_round = ride.has_priority or zone.now - ride.time > pickups.patient_s
         for plugged, among in enumerate((IDLE | MOVING, PLUGGED if may_turn_round else CHARGING)):
             if least < pickups.cost(0.0, zone.travel.fixed_s, 1.0, plugged):
                 break
@@ -67,7 +68,7 @@ class MatchedDispatch:
 
 def _is_special(ride: Ride, zone: ZoneView) -> bool:
     """A promise does not wait for a round, and nor does a ride that few vehicles suit."""
-    return ride.promised or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
+    return ride.has_priority or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
 
 
 def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> Unserved:

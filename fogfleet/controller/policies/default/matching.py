@@ -12,7 +12,7 @@ from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.policies.contract import Assign
 from fogfleet.controller.policies.default.values import Values
 from fogfleet.controller.state.derived.grid import IDLE, MOVING, PLUGGED, QUEUED, TO_CHARGER
-from fogfleet.controller.state.stored.records import Ride
+from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.view import ZoneView
 
 _DUE_SHARE = 0.5
@@ -65,7 +65,7 @@ class Match:
         values, rides = self._values, self._waiting
         fare = self._zone.city.settings.fares.of(rides.km, rides.seconds)
         margin = fare - values.km * rides.km - values.second * rides.seconds
-        worth = values.ride * (_ANY_RIDE + _PROMISE * rides.promised) + _AGE * values.busy_second * self._waited_s
+        worth = values.ride * (_ANY_RIDE + _PROMISE * rides.has_priority) + _AGE * values.busy_second * self._waited_s
         there = values.of_places(xyz_rows(rides.end_lat, rides.end_lon)) - values.ride
         return np.asarray(worth + _OWN_MARGIN * margin + _DROP_OFF * values.pressure * there)
 
@@ -73,7 +73,7 @@ class Match:
         """Pairs of a ride and a vehicle that could serve it, and the seconds of the drive."""
         zone, fleet, rides, travel = self._zone, self._fleet, self._waiting, self._zone.travel
         left_s = rides.latest - (zone.now + travel.fixed_s)
-        longest_s = np.maximum(self._pickups.longest_drive_s, rides.promised * self._waited_s)
+        longest_s = np.maximum(self._pickups.longest_drive_s, rides.has_priority * self._waited_s)
         rows, columns, drive_s = self._soonest(count, left_s, longest_s)
         if not len(rows):
             return rows, columns, drive_s
@@ -99,7 +99,8 @@ class Match:
         vehicles = partial(Targets, fleet.xyz, fleet.in_s * km_per_s, spare_kwh / kwh_per_km, to_turn_round)
         search = partial(
             Targets.nearest, xyz=starts, count=count, within_km=longest_s * km_per_s, by_km=left_s * km_per_s,
-            need_km=rides.need_kwh / kwh_per_km, top_grade=(rides.promised > 0) | (self._waited_s > pickups.patient_s),
+            need_km=rides.need_kwh / kwh_per_km, top_grade=(rides.has_priority > 0)
+            | (self._waited_s > pickups.patient_s),
         )  # fmt: skip
         found, km = search(vehicles(among=free))
         if found[:, 0].max() >= 0:
@@ -110,7 +111,7 @@ class Match:
 
     def _suited(self, rows: _Rows, columns: _Rows) -> NDArray[np.bool_]:
         zone, suited = self._zone, np.ones(len(rows), bool)
-        doubtful = np.arange(len(rows)) if zone.earmarked else self._waiting.choosy[rows].nonzero()[0]
+        doubtful = np.arange(len(rows)) if zone.earmarked else self._waiting.has_requirements[rows].nonzero()[0]
         if len(doubtful):
             pairs = zip(rows[doubtful].tolist(), columns[doubtful].tolist(), strict=True)
             suited[doubtful] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]

@@ -14,9 +14,9 @@ from fogfleet.controller.methods.nearest import Targets
 from fogfleet.controller.policies.contract import GoTo
 from fogfleet.controller.policies.default.values import Values
 from fogfleet.controller.policies.papers.planner import THERE_AND_BACK
-from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.grid import IDLE
-from fogfleet.controller.state.stored.records import Booking, Vehicle
+from fogfleet.controller.state.stored.vehicles import Booking, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _FADES_S = 10_800.0
@@ -40,7 +40,9 @@ class _Options(NamedTuple):
     seconds: _Column
 
 
-def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) -> Iterator[tuple[Vehicle, GoTo]]:
+def moves(
+    fleet: FleetColumns, taken: Collection[str], zone: ZoneView, values: Values
+) -> Iterator[tuple[Vehicle, GoTo]]:
     places = values.places
     if not (options := _shortlist(fleet, zone, values)):
         return
@@ -54,7 +56,7 @@ def moves(fleet: Fleet, taken: Collection[str], zone: ZoneView, values: Values) 
             yield vehicle, job
 
 
-def _shortlist(fleet: Fleet, zone: ZoneView, values: Values) -> _Options | None:
+def _shortlist(fleet: FleetColumns, zone: ZoneView, values: Values) -> _Options | None:
     """For each of the keenest vehicles, the places at which it would gain most if it were the only one to go."""
     places, settings = values.places, zone.city.settings.fleet
     idle = np.flatnonzero((fleet.flag == IDLE) & (fleet.soc > 2 * settings.reserve_soc))
@@ -120,7 +122,11 @@ def _move(vehicle: Vehicle, middle: Point, own: bool, zone: ZoneView) -> GoTo | 
     """The middle of a region's pickups may lie in a park or a river. The move is booked, so that the limits hold."""
     goal = zone.city.travel.kerb(middle) or middle
     km, seconds = zone.route(vehicle, goal)
-    left_kwh = zone.kwh(vehicle) - km * zone.kwh_per_km(vehicle) - zone.kwh_to_charger(goal) * vehicle.habits.thirst
+    left_kwh = (
+        zone.kwh(vehicle)
+        - km * zone.kwh_per_km(vehicle)
+        - zone.kwh_to_charger(goal) * vehicle.learned.consumption_factor
+    )
     first, last = zone.ledger.slot, int((zone.now + seconds) // zone.ledger.terms.slot_s)
     booking = Booking(first, last - first + 1, last, zone.regions.key(goal) if own else None)
     return GoTo(goal, booking) if left_kwh > 2 * zone.reserve_kwh(vehicle) and zone.ledger.fits(booking) else None

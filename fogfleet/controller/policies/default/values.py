@@ -44,7 +44,7 @@ class Values:
     def __init__(self, zone: ZoneView, parts: Parts) -> None:
         city, pool = zone.city, zone.foresight.pool()
         self.parts = parts
-        self.places, self.rates, self.plan = zone.foresight.places(), zone.survey.rates, zone.foresight.plan
+        self.places, self.rates, self.plan = zone.foresight.places(), zone.statistics.rates, zone.foresight.plan
         self.pressure = pool[0].pressure if pool else 0.0
         km, self.ride_s = mean_ride(city, self.rates)
         fare, wear = fare_of(city, km, self.ride_s), km_cost(city, km, self.ride_s)
@@ -104,7 +104,7 @@ class Appraiser:
             known
             and known.places is foresight.places()
             and known.plan is foresight.plan
-            and known.rates is zone.survey.rates
+            and known.rates is zone.statistics.rates
         ):
             known = self._known[zone.number] = Values(zone, self.parts)
         return known

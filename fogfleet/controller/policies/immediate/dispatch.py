@@ -6,7 +6,8 @@ from fogfleet.controller.policies.contract import Assign, Unserved
 from fogfleet.controller.policies.immediate.valuation import scarcity
 from fogfleet.controller.policies.papers.power_of_d import whole_d
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING
-from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _PROTECT_SOC = 0.3
@@ -36,16 +37,18 @@ class AdaptiveDispatch:
         limit_s = self._limit_s(ride, zone)
         waited_long = zone.now - ride.time > _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
         best = self._best(ride, zone, limit_s, _UNCOMMITTED)
-        if best is None and (waited_long or ride.promised):
+        if best is None and (waited_long or ride.has_priority):
             best = self._best(ride, zone, limit_s, FREE)
         return Assign(best.id) if best else nobody_now(ride, zone, limit_s)
 
     def _limit_s(self, ride: Ride, zone: ZoneView) -> float:
         """A rider whose vehicle dropped out is worth a pickup as long as they have already waited."""
-        limit_s, rates = zone.wait_left_s(ride), zone.survey.rates
-        if rates.requests and (pressure := scarcity(zone.survey)):
+        limit_s, rates = zone.wait_left_s(ride), zone.statistics.rates
+        if rates.requests and (pressure := scarcity(zone.statistics)):
             drive_s = _SCARCE_PICKUP_SHARE * rates.seconds / rates.requests / pressure
-            limit_s = min(limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.promised else 0.0))
+            limit_s = min(
+                limit_s, zone.travel.fixed_s + max(drive_s, zone.now - ride.time if ride.has_priority else 0.0)
+            )
         return limit_s
 
     def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> Vehicle | None:

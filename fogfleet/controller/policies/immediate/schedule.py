@@ -8,7 +8,7 @@ from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.immediate.valuation import Valuation, appraise
 from fogfleet.controller.policies.papers.classes import floor_kwh
 from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands, least_to_leave_with
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _PATIENCE_S = 900.0
@@ -56,9 +56,9 @@ class ScheduledCharging:
 
     def _valuation(self, zone: ZoneView) -> Valuation:
         """Worked out anew after each survey and change of prices."""
-        census, thresholds = zone.survey.census, zone.conditions.thresholds(zone.ledger.slot)
+        counts, thresholds = zone.statistics.counts, zone.conditions.thresholds(zone.ledger.slot)
         known = self._appraised.get(zone.number)
-        if known is None or known[0] is not census or known[1] is not thresholds:
-            valuation = appraise(self._city, zone.survey, thresholds)
-            known = self._appraised[zone.number] = census, thresholds, valuation
+        if known is None or known[0] is not counts or known[1] is not thresholds:
+            valuation = appraise(self._city, zone.statistics, thresholds)
+            known = self._appraised[zone.number] = counts, thresholds, valuation
         return known[2]

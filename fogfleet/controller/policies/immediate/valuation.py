@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.state.derived.terms import fare_of, mean_ride
-from fogfleet.controller.state.stored.records import Survey
+from fogfleet.controller.state.stored.zone import Statistics
 
 _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65
@@ -45,26 +45,26 @@ class Valuation(NamedTuple):
     """What the fleet loses with each kWh that a held cable leaves undrawn: the mean price of one."""
 
 
-def scarcity(survey: Survey) -> float:
+def scarcity(statistics: Statistics) -> float:
     """0 while plenty of vehicles are free, rising to 1 when none is."""
-    census = survey.census
-    return max(0.0, 1 - census.free / census.vehicles / _COMFORTABLE_FREE_SHARE) if census.vehicles else 0.0
+    counts = statistics.counts
+    return max(0.0, 1 - counts.free / counts.vehicles / _COMFORTABLE_FREE_SHARE) if counts.vehicles else 0.0
 
 
-def appraise(city: City, survey: Survey, thresholds: Sequence[float]) -> Valuation:
+def appraise(city: City, statistics: Statistics, thresholds: Sequence[float]) -> Valuation:
     """A kWh is worth its price threshold, plus a shortage price that rises towards the fares that it earns."""
-    rates, settings = survey.rates, city.settings
+    rates, settings = statistics.rates, city.settings
     km, seconds = mean_ride(city, rates)
     fare = fare_of(city, km, seconds)
     # By Little's law, how long a request is held.
-    held_min = survey.census.held / rates.requests / 60 if rates.requests and rates.km else 0.0
+    held_min = statistics.counts.waiting / rates.requests / 60 if rates.requests and rates.km else 0.0
     # Riders who wait while many vehicles are free are merely far away.
-    pressure = scarcity(survey)
+    pressure = scarcity(statistics)
     needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + held_min))
 
     extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
     fare_per_kwh = fare / (km * settings.fleet.kwh_per_km)
-    fleet_soc = survey.census.soc if survey.census.vehicles else 1.0
+    fleet_soc = statistics.counts.soc if statistics.counts.vehicles else 1.0
     rides_a_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)
     steepness = min(_STEEPEST, rides_a_pack / _RIDES_IN_HAND)
     worth = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.policies.contract import GoCharge, Job, Rest
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 INBOUND_WEIGHT = 0.5

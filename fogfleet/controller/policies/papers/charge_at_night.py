@@ -6,7 +6,8 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.policies.contract import Assign, Dispatcher, GoTo, Job, Rest, Unserved
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.state.stored.records import Occasion, Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _NIGHT_S = 5 * 3600
@@ -56,13 +57,13 @@ def _turn_s(vehicle: Vehicle, zone: ZoneView) -> float:
         ((vehicle.battery_kwh - kwh) / s.kw * 3600 for s in zone.stations.nearest(point, model=vehicle.model)),
         default=0.0,
     )
-    return zone.luck(vehicle.id) * max(0.0, _NIGHT_S - charge_s)
+    return zone.random(vehicle.id) * max(0.0, _NIGHT_S - charge_s)
 
 
 def _kw_in_service(zone: ZoneView) -> float:
     """The rate at which one vehicle has lately used energy."""
-    survey = zone.survey
-    km_per_hour = 3600 * survey.rates.km * _EMPTY_KM_FACTOR / max(1, survey.census.vehicles)
+    statistics = zone.statistics
+    km_per_hour = 3600 * statistics.rates.km * _EMPTY_KM_FACTOR / max(1, statistics.counts.vehicles)
     return min(km_per_hour, zone.city.mean_speed_kmh) * zone.city.settings.fleet.kwh_per_km
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _NEARLY_EMPTY_RESERVES = 2
@@ -23,7 +23,7 @@ class ChargeByClass:
         if split is None:
             return Rest(zone.city.settings.classes.solve_every_min * 60)
         spare_kwh = zone.kwh(vehicle) - reserve_kwh
-        required_kwh = zone.classes.required_kwh(spare_kwh, zone.luck(f"{vehicle.id}/{vehicle.reported_at}"), self.q)
+        required_kwh = zone.classes.required_kwh(spare_kwh, zone.random(f"{vehicle.id}/{vehicle.reported_at}"), self.q)
         if (
             required_kwh is None
             or (occasion == "charged" and spare_kwh >= split.bounds_kwh[0])
@@ -45,6 +45,6 @@ def floor_kwh(vehicle: Vehicle, zone: ZoneView, by_class: bool = True) -> float:
     reserve_kwh, split = zone.reserve_kwh(vehicle), zone.classes.split
     least_kwh, spare_kwh = _NEARLY_EMPTY_RESERVES * reserve_kwh, zone.kwh(vehicle) - reserve_kwh
     if by_class and split and spare_kwh < split.bounds_kwh[-1]:
-        required_kwh = zone.classes.required_kwh(spare_kwh, zone.luck(f"{vehicle.id}/{zone.now}"))
+        required_kwh = zone.classes.required_kwh(spare_kwh, zone.random(f"{vehicle.id}/{zone.now}"))
         least_kwh = max(least_kwh, reserve_kwh + (required_kwh or 0.0))
     return min(least_kwh, _HIGHEST_FLOOR_SOC * vehicle.battery_kwh)

@@ -8,15 +8,15 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, UNPRICED, Schedule
 from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
 from fogfleet.controller.state.charging import TAPER_MEAN
-from fogfleet.controller.state.derived.ledger import ABROAD
+from fogfleet.controller.state.derived.ledger import OTHER_ZONES
 from fogfleet.controller.state.derived.regions import HERE, ORIGIN
-from fogfleet.controller.state.learned.habits import shuns
-from fogfleet.controller.state.stored.records import Booking, Occasion, Vehicle
+from fogfleet.controller.state.learned.vehicles import avoids_station
+from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _STATIONS = 4
@@ -38,7 +38,7 @@ class Worth(Struct, frozen=True, gc=False):
     """The cost of moving to a region, for each km as the crow flies."""
     second: float
     """The cost of each second until the vehicle unplugs."""
-    bands: Table
+    bands: RecordArray
     """The worth of stored energy, from `battery_bands`."""
     unused_kwh: float = 0.0
     """The cost of each kWh that a held cable could have drawn and did not."""
@@ -70,7 +70,9 @@ class Planner:
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         reserve_kwh = zone.reserve_kwh(vehicle)
         km_per_s = zone.travel.usual_km(1.0, zone.now)
-        self._set_origin(0, zone, point, (kwh - reserve_kwh) / vehicle.habits.thirst - zone.kwh_to_charger(point))
+        self._set_origin(
+            0, zone, point, (kwh - reserve_kwh) / vehicle.learned.consumption_factor - zone.kwh_to_charger(point)
+        )
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = []
@@ -133,12 +135,14 @@ class Planner:
                 continue
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
-                site, evses, arrival = ABROAD, 1, max(arrival, zone.stations.bookable_from(station.id))
+                site, evses, arrival = OTHER_ZONES, 1, max(arrival, zone.stations.bookable_from(station.id))
             evse = visit.evse if visit and visit.station == station.id else 0
             max_wh = ledger.wh_per_slot(_most_kw(vehicle, station, zone))
             self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
             listed.append(station)
-            self._set_origin(len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.habits.thirst)
+            self._set_origin(
+                len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.learned.consumption_factor
+            )
         return listed
 
     def _job(self, schedule: Schedule, stations: list[Station], vehicle: Vehicle, zone: ZoneView) -> Job:
@@ -164,7 +168,7 @@ def _most_kw(vehicle: Vehicle, station: Station, zone: ZoneView) -> float:
     return model.kw_between(station, zone.soc(vehicle), 1.0)[1] if model else station.kw
 
 
-def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneView) -> Table:
+def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneView) -> RecordArray:
     """A model's own curve, as it runs at the first station, takes the place of the fleet's taper."""
     if not (stations and (model := zone.city.model(vehicle.model))):
         return worth.bands
@@ -176,9 +180,9 @@ def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneVi
 
 def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> list[Station]:
     """Without those where the vehicle has twice got nothing, if it can reach another."""
-    if not vehicle.habits.fruitless:
+    if not vehicle.learned.failed_ports:
         return stations
-    others = [station for station in stations if not shuns(vehicle.habits, station.id)]
+    others = [station for station in stations if not avoids_station(vehicle.learned, station.id)]
     sure_km = zone.kwh(vehicle) / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
     return others if others and zone.route(vehicle, others[0].at)[0] < sure_km else stations
 
@@ -190,7 +194,7 @@ def _passes_a_station(zone: ZoneView, point: Point, station: Station) -> bool:
 
 
 @lru_cache(maxsize=256)
-def battery_bands(worth: tuple[float, ...], battery_kwh: float, taper_above_soc: float) -> Table:
+def battery_bands(worth: tuple[float, ...], battery_kwh: float, taper_above_soc: float) -> RecordArray:
     """Equal bands of a pack, from the emptiest, with what a kWh is worth in each."""
     tops = [(level + 1) / len(worth) for level in range(len(worth))]
     return np.array(

@@ -5,7 +5,8 @@ from math import inf
 
 from fogfleet.controller.policies.contract import Assign, Unserved
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
-from fogfleet.controller.state.stored.records import Ride, Vehicle
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _SPARES = 2
@@ -17,7 +18,7 @@ SYNTHETIC_KEEP_SOC = 0.2
 def whole_d(d: float, ride: Ride, zone: ZoneView) -> int:
     """A fractional d is rounded up for that fraction of the requests."""
     whole = int(d)
-    return whole + (d > whole and zone.luck(ride.request) < d - whole)
+    return whole + (d > whole and zone.random(ride.request) < d - whole)
 
 
 @dataclass(frozen=True)

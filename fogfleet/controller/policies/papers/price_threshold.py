@@ -3,7 +3,7 @@
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.state.stored.records import Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _NEEDED_LEVELS = 2

@@ -11,7 +11,7 @@ from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import GoTo, Job, Rest
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
 from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands
-from fogfleet.controller.state.stored.records import Booking, Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
 from fogfleet.controller.state.view import ZoneView
 
 _FULL_PACK_VALUE = 10.0
@@ -71,7 +71,7 @@ def _to_busy_region(vehicle: Vehicle, zone: ZoneView) -> Job:
     for place in busy[np.argsort(_crow_km(zone, point)[busy], kind="stable")].tolist():
         goal, region = zone.regions.place(place)
         km, seconds = zone.route(vehicle, goal)
-        need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.habits.thirst
+        need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.learned.consumption_factor
         if kwh - need_kwh < zone.reserve_kwh(vehicle):
             break
         first, arrival = zone.ledger.slot, int((zone.now + seconds) // zone.ledger.terms.slot_s)

@@ -11,10 +11,10 @@ from fogfleet.controller.messages import EvseStatus, MeterReading, PriceUpdate, 
 from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
-from fogfleet.controller.state.stored.records import Conditions, Override
-from fogfleet.controller.state.stored.shelves import Shelf
+from fogfleet.controller.state.stored.sites import Conditions, PeriodValue
+from fogfleet.controller.state.stored.tables import Table
 
-MAX_OVERRIDES = 2000
+MAX_PERIODS = 2000
 """For one quantity at one station: a week of five-minute prices."""
 
 _Column = NDArray[np.float64]
@@ -25,7 +25,7 @@ _UNCHANGED = Conditions()
 class SiteConditions:
     """Answers are by slot, and err on the low side when a limit changes within one."""
 
-    def __init__(self, city: City, records: Shelf[str, Conditions], ports: Ports, peaks: Peaks) -> None:
+    def __init__(self, city: City, records: Table[str, Conditions], ports: Ports, peaks: Peaks) -> None:
         self._peaks = peaks
         self.evse_kw = ports.kw
         self._ports = ports
@@ -34,7 +34,7 @@ class SiteConditions:
         self._slot_s = city.settings.scheduler.slot_min * 60
         self._thresholds: tuple[int, tuple[float, ...]] | None = None
 
-    def objection(self, event: SiteEvent | MeterReading) -> str | None:
+    def rejection_cause(self, event: SiteEvent | MeterReading) -> str | None:
         """Why this event can't be applied, if it can't."""
         station = self._city.stations.get(event.station or _EVERYWHERE)
         if event.station is not None and station is None:
@@ -65,9 +65,9 @@ class SiteConditions:
                 overrides, value = record.solar if isinstance(event, SolarUpdate) else record.grid, event.kw
             start = event.time if event.start is None else event.start
             kept = _still_relevant(
-                {*overrides, Override(event.time, event.id, start, event.end, value)}, slot * self._slot_s
+                {*overrides, PeriodValue(event.time, event.id, start, event.end, value)}, slot * self._slot_s
             )
-            if len(kept) > MAX_OVERRIDES:
+            if len(kept) > MAX_PERIODS:
                 return False
             overrides[:] = kept
         self._records.put(key, record)
@@ -97,8 +97,8 @@ class SiteConditions:
                 [self.price(station, slot) for slot in slots] if self._has_own_price(station) else usual
                 for station in self._city.stations.values()
             ]
-            seen = usual if all(own is usual for own in prices) else [price for own in prices for price in own]
-            self._thresholds = hour, tuple(price_thresholds(seen, LEVELS))
+            observed = usual if all(own is usual for own in prices) else [price for own in prices for price in own]
+            self._thresholds = hour, tuple(price_thresholds(observed, LEVELS))
         return self._thresholds[1]
 
     def _has_own_price(self, station: Station) -> bool:
@@ -135,7 +135,7 @@ class SiteConditions:
             kw = min(kw, self._peaks.allowed_kw(station, time))
         return kw
 
-    def _lowest(self, overrides: list[Override], usual: float, slot: int) -> float:
+    def _lowest(self, overrides: list[PeriodValue], usual: float, slot: int) -> float:
         if not overrides:
             return usual
         start, end = slot * self._slot_s, (slot + 1) * self._slot_s
@@ -143,15 +143,15 @@ class SiteConditions:
         return min(o.value if (o := _holding(overrides, time)) else usual for time in [start, *changes])
 
 
-def _issued(override: Override) -> tuple[float, str]:
+def _issued(override: PeriodValue) -> tuple[float, str]:
     return override.time, override.id
 
 
-def _holding(overrides: list[Override], time: float) -> Override | None:
+def _holding(overrides: list[PeriodValue], time: float) -> PeriodValue | None:
     return next((o for o in reversed(overrides) if o.start <= time < (o.end or inf)), None)
 
 
-def _still_relevant(overrides: set[Override], since: float) -> list[Override]:
+def _still_relevant(overrides: set[PeriodValue], since: float) -> list[PeriodValue]:
     """In order of issue, without those that have ended or that a later open-ended one covers."""
     kept = []
     covered_from = inf

@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.city.travel.model import Places
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.city.travel.model import Positions
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.state.derived.grid import MOVING, TO_CHARGER, gather
-from fogfleet.controller.state.stored.records import Vehicle
+from fogfleet.controller.state.stored.vehicles import Vehicle
 
 _Column = NDArray[np.float64]
 
 
-class Fleet:
+class FleetColumns:
     """The free vehicles as they are, and those whose ride ends `within_s` as they will be then.
 
     Their order depends only on their ids, so that a restored zone sees the same columns.
     """
 
     def __init__(
-        self, table: Table, order: NDArray[np.int64], vehicles: list[Vehicle], now: float, within_s: float
+        self, table: RecordArray, order: NDArray[np.int64], vehicles: list[Vehicle], now: float, within_s: float
     ) -> None:
         found, columns = np.empty((2, len(order)), np.int64), np.empty((14, len(order)))
         size = gather(table, order, found, columns, now, float(within_s))
@@ -32,7 +32,7 @@ class Fleet:
         self.in_s: _Column = columns[8]
         self.kwh: _Column = columns[9]
         self.pack_kwh: _Column = columns[10]
-        self.thirst: _Column = columns[11]
+        self.consumption_factor: _Column = columns[11]
         self.settled: NDArray[np.bool_] = columns[12] <= now
         self.leg_ends_at: _Column = columns[13]
         self.soc = self.kwh / self.pack_kwh
@@ -45,7 +45,7 @@ class Fleet:
 
     def spare_kwh(self, reserve_soc: float) -> NDArray[np.float64]:
         """What each has above its reserve, in the kWh of a vehicle of usual consumption."""
-        return (self.kwh - reserve_soc * self.pack_kwh) / self.thirst
+        return (self.kwh - reserve_soc * self.pack_kwh) / self.consumption_factor
 
-    def places(self) -> Places:
+    def places(self) -> Positions:
         return np.column_stack([self._lat, self._lon, self.flag & (MOVING | TO_CHARGER) > 0])

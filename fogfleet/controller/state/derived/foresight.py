@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.geo import Point, xyz_rows
 from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.tables import Store
 
 WINDOW_S = 600.0
 """A place's riders and vehicles are those that come within this time."""
@@ -16,7 +16,7 @@ FULL_ENOUGH_SOC = 0.75
 _STALE_S = 300.0
 
 
-class Places(NamedTuple):
+class RegionOutlook(NamedTuple):
     """The columns of `Outlook.places`. The first `own` rows are this zone's."""
 
     own: int
@@ -36,7 +36,7 @@ class Foresight:
     def __init__(self, zone: int, store: Store) -> None:
         self._zone, self._outlooks, self._plans = zone, store.outlooks, store.plans
         self._tables: dict[int, NDArray[np.float64]] = {}
-        self._places: Places | None = None
+        self._places: RegionOutlook | None = None
 
     @property
     def own(self) -> Outlook | None:
@@ -54,12 +54,12 @@ class Foresight:
         others = (outlook for zone, outlook in sorted(self._outlooks.items()) if zone != self._zone)
         return [own, *(outlook for outlook in others if outlook.time > own.time - _STALE_S)]
 
-    def places(self) -> Places:
+    def places(self) -> RegionOutlook:
         """The same object until an outlook changes."""
         if self._places is None:
             tables = [self._table(outlook) for outlook in self.pool()] or [np.zeros((0, 6))]
             lat, lon, *columns = np.concatenate(tables).T
-            self._places = Places(len(tables[0]), xyz_rows(lat, lon), lat, lon, *columns)
+            self._places = RegionOutlook(len(tables[0]), xyz_rows(lat, lon), lat, lon, *columns)
         return self._places
 
     def take(self, outlook: Outlook, now: float) -> None:

@@ -10,7 +10,7 @@ from math import cos, floor, inf, sin, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Row, Table, compiled, inner
+from fogfleet.controller.compiled import RecordArray, Row, compiled, inner
 from fogfleet.controller.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, RADIANS
 
 IDLE, MOVING, TO_CHARGER, QUEUED, CHARGING = 1, 2, 4, 8, 16
@@ -24,7 +24,10 @@ _CELL_DEGREES = 360 / (SIDE * 512)  # About 300 m, and the grid wraps where long
 
 ROW = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end", "battery_kwh")]
-    + [(name, "f8") for name in ("thirst", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")]
+    + [
+        (name, "f8")
+        for name in ("consumption_factor", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")
+    ]
     + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
     + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
 )
@@ -55,7 +58,7 @@ def _xyz(lat: float, lon: float) -> tuple[float, float, float]:
 
 
 @compiled
-def file(rows: Table, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
+def file(rows: RecordArray, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
     """Hang the first `count` of these rows where they now are. Returns their top speed, in degrees a second."""
     top_speed = 0.0
     for number in range(count):
@@ -88,10 +91,10 @@ def file(rows: Table, heads: NDArray[np.int32], changed: _Numbers, count: int, n
 
 @compiled
 def nearest(
-    rows: Table, heads: NDArray[np.int32], found: _Numbers, ranks: _Floats, count: int,
+    rows: RecordArray, heads: NDArray[np.int32], found: _Numbers, ranks: _Floats, count: int,
     lat: float, lon: float, now: float, drift_degrees: float, within_km: float, among: int,
     need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool, settled_by: float,
-    any_will_do: bool,
+    first_found: bool,
 ) -> int:  # fmt: skip
     """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
     narrowing = cos(lat * RADIANS)
@@ -115,14 +118,14 @@ def nearest(
                     soc, spare_kwh = kwh / entry["battery_kwh"], kwh - reserve_soc * entry["battery_kwh"]
                     if (
                         km <= farthest_km
-                        and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["thirst"]
+                        and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["consumption_factor"]
                         and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
                     ):
                         metres = round(km * 1000) + 0.0
                         first, second = -soc if fullest else metres, metres if fullest else -soc
                         _insert(rows, found, ranks, size, row, first, second)
                         size += size < count
-                        if size == count and any_will_do:
+                        if size == count and first_found:
                             return size
                         if size == count and not fullest and ranks[count - 1, 0] / 1000 + 0.001 < within_km:
                             farthest_km = ranks[count - 1, 0] / 1000 + 0.001
@@ -130,7 +133,9 @@ def nearest(
 
 
 @inner
-def _insert(rows: Table, found: _Numbers, ranks: _Floats, place: int, row: int, first: float, second: float) -> None:
+def _insert(
+    rows: RecordArray, found: _Numbers, ranks: _Floats, place: int, row: int, first: float, second: float
+) -> None:
     """Sort a row in among the first `place`. The arrays have room for one that drops out."""
     while place:
         lead = ranks[place - 1, 0] - first or ranks[place - 1, 1] - second
@@ -142,8 +147,8 @@ def _insert(rows: Table, found: _Numbers, ranks: _Floats, place: int, row: int, 
 
 
 @compiled
-def locate(rows: Table, found: _Numbers, places: _Floats, now: float) -> None:
-    """Fill the `Places` with those of the first rows found."""
+def locate(rows: RecordArray, found: _Numbers, places: _Floats, now: float) -> None:
+    """Fill the `Positions` with those of the first rows found."""
     for row in range(len(places)):
         entry = rows[found[row]]
         share = _progress(entry, now)
@@ -153,7 +158,7 @@ def locate(rows: Table, found: _Numbers, places: _Floats, now: float) -> None:
 
 @compiled
 def any_could_reach(
-    rows: Table, lat: float, lon: float, now: float, by: float, km_per_s: float, least_pack_kwh: float
+    rows: RecordArray, lat: float, lon: float, now: float, by: float, km_per_s: float, least_pack_kwh: float
 ) -> bool:
     narrowing = cos(lat * RADIANS)
     for row in range(len(rows)):
@@ -169,7 +174,7 @@ def any_could_reach(
 
 @compiled
 def soonest_due(
-    rows: Table, lat: float, lon: float, now: float, km_per_s: float, need_kwh: float, reserve_soc: float,
+    rows: RecordArray, lat: float, lon: float, now: float, km_per_s: float, need_kwh: float, reserve_soc: float,
     patience: float,
 ) -> float:  # fmt: skip
     narrowing, soonest = cos(lat * RADIANS), inf
@@ -184,8 +189,8 @@ def soonest_due(
 
 
 @compiled
-def gather(rows: Table, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
-    """The columns of a `Fleet`, and in `found` its rows and flags. Returns its length."""
+def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
+    """The columns of a `FleetColumns`, and in `found` its rows and flags. Returns its length."""
     size = 0
     for number in range(len(order)):
         entry = rows[order[number]]
@@ -202,7 +207,7 @@ def gather(rows: Table, order: _Numbers, found: _Numbers, columns: _Floats, now:
         columns[3, size], columns[4, size], columns[5, size] = x, y, z
         columns[6, size], columns[7, size], columns[8, size] = lat, lon, in_s
         columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else entry["due_kwh"]
-        columns[10, size], columns[11, size] = entry["battery_kwh"], entry["thirst"]
+        columns[10, size], columns[11, size] = entry["battery_kwh"], entry["consumption_factor"]
         columns[12, size], columns[13, size] = entry["settled_at"], entry["end"]
         found[0, size], found[1, size] = order[number], entry["flag"]
         size += 1

@@ -6,13 +6,13 @@ from struct import Struct
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.chance import stable_hash
-from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.geo import RADIANS, Point
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.derived import grid
-from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.grid import CHARGING, IDLE, MOVING, QUEUED, TO_CHARGER
-from fogfleet.controller.state.stored.records import Vehicle
+from fogfleet.controller.state.stored.vehicles import Vehicle
 
 FLAGS = {"idle": IDLE, "moving": MOVING, "to_charger": TO_CHARGER, "queued": QUEUED, "charging": CHARGING}
 
@@ -51,18 +51,18 @@ class VehicleIndex:
     def put(self, vehicle: Vehicle, now: float) -> None:
         if (row := self._row_of.get(vehicle.id)) is None:
             row = self._add(vehicle)
-        leg, ride, visit, benched = vehicle.leg, vehicle.ride, vehicle.visit, vehicle.benched
+        leg, ride, visit, unavailable = vehicle.leg, vehicle.ride, vehicle.visit, vehicle.unavailable
         start, free, due_at, due_kwh = leg.start, leg.end, inf, 0.0
-        flag, free_at = 0 if benched else FLAGS.get(vehicle.state, 0), 0.0
+        flag, free_at = 0 if unavailable else FLAGS.get(vehicle.state, 0), 0.0
         if not flag:
             busy_s, fetching = leg.end_time - leg.start_time, vehicle.state == "to_pickup"
             if ride:
                 free = ride.dropoff
                 busy_s += ride.seconds if fetching else 0.0
-                if not benched and fetching:
+                if not unavailable and fetching:
                     due_at = max(leg.end_time, ride.pickup_at or 0.0) + ride.seconds
                     due_kwh = leg.end_kwh - ride.need_kwh
-                elif not benched:
+                elif not unavailable:
                     due_at, due_kwh = leg.end_time, leg.end_kwh
             free_at = leg.start_time + _EARLIEST_SHARE * busy_s
             if vehicle.aside_until:
@@ -71,7 +71,7 @@ class VehicleIndex:
             self._bytes, row * _ROW_BYTES,
             start.lat, start.lon, leg.end.lat - start.lat, (leg.end.lon - start.lon + 180) % 360 - 180,
             leg.start_kwh, leg.end_kwh - leg.start_kwh, leg.start_time, leg.end_time, vehicle.battery_kwh,
-            vehicle.habits.thirst, visit.plugged_at + _SETTLING_S if visit and visit.plugged_at else 0.0,
+            vehicle.learned.consumption_factor, visit.plugged_at + _SETTLING_S if visit and visit.plugged_at else 0.0,
             free_at, free.lat, free.lon, due_at, due_kwh, flag,
         )  # fmt: skip
         self._unfiled_rows[self._unfiled_count] = row
@@ -88,7 +88,7 @@ class VehicleIndex:
     def nearest(
         self, point: Point, now: float, count: int, within_km: float, among: int,
         need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool, settled: bool = False,
-        any_will_do: bool = False,
+        first_found: bool = False,
     ) -> list[Vehicle]:  # fmt: skip
         """The `count` nearest vehicles, the fullest first among equals, or else the `fullest`, that pass these tests:
 
@@ -97,7 +97,7 @@ class VehicleIndex:
         - it is not at or bound for a charger with less than `protect_soc`;
         - with `settled`, it has not plugged in within the last few minutes.
 
-        With `any_will_do` they are the first that are found. Only their number is then the same in a restored zone.
+        With `first_found` they are the first that are found. Only their number is then the same in a restored zone.
         """
         if self._unfiled_count:
             self._file(now)
@@ -109,11 +109,11 @@ class VehicleIndex:
         size = grid.nearest(
             self._rows, self._heads, self._found, self._ranks, count, point.lat, point.lon, now + 0.0,
             self._top_speed * (now - self._filed_at), within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc,
-            protect_soc, fullest, now + 0.0 if settled else inf, any_will_do,
+            protect_soc, fullest, now + 0.0 if settled else inf, first_found,
         )  # fmt: skip
         return list(map(self._vehicles.__getitem__, self._found_rows[:size]))
 
-    def places_found(self, count: int, now: float) -> Places:
+    def places_found(self, count: int, now: float) -> Positions:
         """Those of the vehicles that `nearest` last returned, if they drove in a straight line."""
         grid.locate(self._rows, self._found, places := np.empty((count, 3)), now)
         return places
@@ -139,11 +139,11 @@ class VehicleIndex:
             rows, squares = rows[near], squares[near]
         return [self._vehicles[row] for row in rows[np.lexsort((self._rows["tiebreak"][rows], squares))[:count]]]
 
-    def fleet(self, now: float, within_s: float) -> Fleet:
+    def fleet(self, now: float, within_s: float) -> FleetColumns:
         self._file(now)
         if self._order is None:
             self._order = np.argsort(self._rows["tiebreak"][: len(self._vehicles)])
-        return Fleet(self._rows, self._order, self._vehicles, now, within_s)
+        return FleetColumns(self._rows, self._order, self._vehicles, now, within_s)
 
     def energy(self, now: float) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
         """Each vehicle's flag, charge and pack size. Whole Wh add up to the same sum in any order."""

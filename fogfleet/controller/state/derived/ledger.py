@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.scheduler.prices import (
     CELL,
@@ -21,16 +21,16 @@ from fogfleet.controller.methods.scheduler.prices import (
 )
 from fogfleet.controller.methods.scheduler.search import OUT_OF_SERVICE, Schedule, best_schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.stored.records import Booking
+from fogfleet.controller.state.stored.vehicles import Booking
 
-ABROAD = 1
+OTHER_ZONES = 1
 """Rows of a stand-in site that is never booked, by which other zones' stations are priced."""
 
 _UNLIMITED = 10**12
 _LEAST_POWER_SHARE = 0.25
 
 
-class Terms(NamedTuple):
+class PricingTerms(NamedTuple):
     """The constants of the pricing scheme."""
 
     slot_s: int
@@ -52,7 +52,7 @@ class Ledger:
     A site's row is followed by two for each EVSE: its cables, then its energy. Regions get rows as they appear.
     """
 
-    def __init__(self, terms: Terms, stations: Sequence[Station], conditions: SiteConditions, slot: int) -> None:
+    def __init__(self, terms: PricingTerms, stations: Sequence[Station], conditions: SiteConditions, slot: int) -> None:
         self.terms = terms
         self.slot = slot
         self.lowest_price = 0.0
@@ -77,7 +77,7 @@ class Ledger:
         self.cells["low"], self.cells["high"] = np.array(bounds).T[:, :, None]
         self.cells["limit"][OUT_OF_SERVICE] = terms.out_of_service_limit
         self.cells["cost"][OUT_OF_SERVICE] = terms.out_of_service_cost
-        self.cells["limit"][ABROAD : ABROAD + 3] = _UNLIMITED
+        self.cells["limit"][OTHER_ZONES : OTHER_ZONES + 3] = _UNLIMITED
         self._open(range(slot, slot + terms.slots))
 
     def wh_per_slot(self, kw: float) -> int:
@@ -105,7 +105,7 @@ class Ledger:
         charge_cells(self.cells, uses, -1, self.slot, self._psi)
 
     def best_schedule(
-        self, now: float, stops: Table, onward: Table, bands: Table,
+        self, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
         cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool = False,
     ) -> Schedule | None:  # fmt: skip
         """The best of these options at today's prices. Nothing is booked."""
@@ -234,7 +234,7 @@ class Ledger:
 
     def _open(self, slots: range) -> None:
         columns = self._columns(slots)
-        self.cells["cost"][ABROAD, columns] = [self._conditions.price(None, slot) for slot in slots]
+        self.cells["cost"][OTHER_ZONES, columns] = [self._conditions.price(None, slot) for slot in slots]
         for station in self._stations.values():
             self._describe(station, slots)
         reprice(self.cells, range(len(self.cells)), slots, self._psi)
@@ -242,7 +242,7 @@ class Ledger:
 
     def _find_lowest_price(self) -> None:
         hour = self._columns(range(self.slot, self.slot + 3600 // self.terms.slot_s))
-        sites = self.cells[np.array([ABROAD, *self.site_rows.values()])[:, None], hour]
+        sites = self.cells[np.array([OTHER_ZONES, *self.site_rows.values()])[:, None], hour]
         self.lowest_price = float(np.where(sites["solar"] > 0, np.minimum(sites["cost"], 0), sites["cost"]).min())
 
     def _describe(self, station: Station, slots: range) -> range:

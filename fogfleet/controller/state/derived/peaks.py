@@ -6,15 +6,15 @@ from math import inf
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.city.rate import ALL_MONTH, Hour, hour_at
-from fogfleet.controller.state.stored.meters import Draw, Reading
-from fogfleet.controller.state.stored.shelves import Shelf
+from fogfleet.controller.state.stored.sites import Reading, SiteLoad
+from fogfleet.controller.state.stored.tables import Table
 
 FRESH_S = 150.0
-_NOTHING = Draw()
+_NOTHING = SiteLoad()
 
 
 class Peaks:
-    def __init__(self, city: City, records: Shelf[str, Draw]) -> None:
+    def __init__(self, city: City, records: Table[str, SiteLoad]) -> None:
         self._city, self._records, self._timezone = city, records, city.settings.timezone
 
     def readings(self, station: Station, now: float) -> dict[int, Reading]:
@@ -70,6 +70,6 @@ class Peaks:
         self._changing(station).allowed = allowed
         return True
 
-    def _changing(self, station: Station) -> Draw:
-        self._records.put(station.id, draw := self._records.get(station.id) or Draw())
+    def _changing(self, station: Station) -> SiteLoad:
+        self._records.put(station.id, draw := self._records.get(station.id) or SiteLoad())
         return draw

@@ -7,11 +7,12 @@ from math import cos, floor, inf, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.compiled import Table, compiled
+from fogfleet.controller.compiled import RecordArray, compiled
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.methods.scheduler.search import UNPRICED
-from fogfleet.controller.state.stored.records import Region, Summary, Vehicle
-from fogfleet.controller.state.stored.shelves import Shelf
+from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.zone import Region, Summary
 
 MAX_REGIONS = 256
 """A zone sends vehicles only to this many of its regions, the busiest."""
@@ -39,7 +40,7 @@ class Regions:
     """A table of places: a block for what each neighbour reported, then this zone's busiest regions."""
 
     def __init__(
-        self, side_km: float, records: Shelf[int, Region], neighbours: Iterable[int],
+        self, side_km: float, records: Table[int, Region], neighbours: Iterable[int],
         kerb: Callable[[Point], Point | None],
     ) -> None:  # fmt: skip
         self._kerb = kerb
@@ -48,8 +49,8 @@ class Regions:
         self._supply: dict[int, int] = {}
         self._counted: dict[str, tuple[int, int, Point]] = {}
         self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
-        self._abroad = len(self._block_of) * _SHARED_REGIONS
-        self.table = np.zeros(self._abroad, _ROW)
+        self._own_start = len(self._block_of) * _SHARED_REGIONS
+        self.table = np.zeros(self._own_start, _ROW)
         self._supplies = self.table["supply"]
         self._keys: list[int] = []
         self._place_of: dict[int, int] = {}
@@ -69,7 +70,7 @@ class Regions:
 
     def put(self, vehicle: Vehicle) -> None:
         point = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end
-        weight = 0 if vehicle.benched else _SUPPLY.get(vehicle.state, 0)
+        weight = 0 if vehicle.unavailable else _SUPPLY.get(vehicle.state, 0)
         counted = self._counted.get(vehicle.id)
         if counted and (counted[2] is point or counted[2] == point):
             key, change = counted[0], weight - counted[1]
@@ -113,14 +114,14 @@ class Regions:
             (*self._stand(r), r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
         ]
         self._keys = [key for _, key, _ in busiest[: len(rows)]]
-        self._place_of = {key: place for place, key in enumerate(self._keys, self._abroad)}
-        self.table = np.concatenate([self.table[: self._abroad], np.array(rows, _ROW)])
+        self._place_of = {key: place for place, key in enumerate(self._keys, self._own_start)}
+        self.table = np.concatenate([self.table[: self._own_start], np.array(rows, _ROW)])
         self._supplies = self.table["supply"]
         return self._keys
 
-    def most_wanting(self) -> list[tuple[float, float, float, float, int]]:
+    def most_undersupplied(self) -> list[tuple[float, float, float, float, int]]:
         """This zone's regions with the most requests for each vehicle, for its neighbours."""
-        own = self.table[self._abroad :]
+        own = self.table[self._own_start :]
         order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
         return [row[:-1] for row in own[order[:_SHARED_REGIONS]].tolist()]
 
@@ -130,7 +131,7 @@ class Regions:
             block["rate"] = 0
             block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
 
-    def count_emigrant(self, summary: Summary, bound_for: Point) -> None:
+    def count_departure(self, summary: Summary, bound_for: Point) -> None:
         """Note a vehicle sent to a neighbour's region, so that others don't follow it before the next summary."""
         for row, (lat, lon, km, rate, supply) in enumerate(summary.regions):
             if (lat, lon) == (bound_for.lat, bound_for.lon):
@@ -140,7 +141,7 @@ class Regions:
     def place(self, place: int) -> tuple[Point, int | None]:
         """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
         lat, lon, *_ = self.table[place].item()
-        return Point(lat, lon), self._keys[place - self._abroad] if place >= self._abroad else None
+        return Point(lat, lon), self._keys[place - self._own_start] if place >= self._own_start else None
 
     def place_of(self, point: Point) -> int:
         return self._place_of.get(self.key(point), HERE)
@@ -155,8 +156,8 @@ class Regions:
 
     def shortlist(
         self,
-        options: Table,
-        origins: Table,
+        options: RecordArray,
+        origins: RecordArray,
         count: int,
         values: NDArray[np.float64],
         cost_per_km: float,
@@ -180,7 +181,7 @@ class Regions:
 
 
 @compiled
-def _values(table: Table, values: NDArray[np.float64], per_ride: float, per_km: float, window_s: float) -> None:
+def _values(table: RecordArray, values: NDArray[np.float64], per_ride: float, per_km: float, window_s: float) -> None:
     for place in range(len(table)):
         entry = table[place]
         rides = entry["rate"] * window_s
@@ -190,9 +191,9 @@ def _values(table: Table, values: NDArray[np.float64], per_ride: float, per_km: 
 
 @compiled
 def _shortlist(
-    rows: Table,
-    table: Table,
-    origins: Table,
+    rows: RecordArray,
+    table: RecordArray,
+    origins: RecordArray,
     count: int,
     values: NDArray[np.float64],
     cost_per_km: float,

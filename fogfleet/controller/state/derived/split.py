@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.methods.classes import solve_with_shared_chargers
-from fogfleet.controller.state.stored.records import ClassRates, Split
-from fogfleet.controller.state.stored.shelves import Shelf
+from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.zone import ClassRates, Split
 
 _KEY = "rates"
 _BIN_KWH = 0.25
@@ -23,7 +23,7 @@ _MAX_CHARGER_LOAD = 0.95
 class ClassSplit:
     """Classes are drawn from the energy that rides need: equal slices of the battery would put all in the first."""
 
-    def __init__(self, records: Shelf[str, ClassRates], now: float) -> None:
+    def __init__(self, records: Table[str, ClassRates], now: float) -> None:
         self._records = records
         if _KEY not in records:
             records.put(_KEY, ClassRates(now))

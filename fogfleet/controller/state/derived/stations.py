@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
-from fogfleet.controller.city.travel.model import Places
+from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.stored.records import Summary, Vehicle
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.zone import Summary
 
 _REMEMBERED_POINTS = 512
 
@@ -39,7 +40,7 @@ class Stations:
         self._closest = lru_cache(_REMEMBERED_POINTS)(lambda *asked: self._soonest(1, -1.0, *asked))
         fits = {name: tuple(map(model.fits, self._all)) for name, model in city.models.items()}
         self._fits = {name: np.array(where) for name, where in fits.items() if not all(where)}
-        self.choosy = list({fits[name]: name for name in self._fits}.values())
+        self.restricted_models = list({fits[name]: name for name in self._fits}.values())
         """One model for each choice of stations that is not all of them."""
         self._time, self._slot_s = 0.0, city.settings.scheduler.slot_min * 60.0
 
@@ -128,7 +129,7 @@ class Stations:
         if self._travel.uniform:
             return [self._all[row] for row in rows[:count].tolist()]
 
-        def nearest(most: int) -> tuple[list[int], Places]:
+        def nearest(most: int) -> tuple[list[int], Positions]:
             return rows[:most].tolist(), self._places.take(rows[:most], axis=0)
 
         return [self._all[row] for row in soonest(self._travel, point, self._time, nearest, count, inf, inbound=False)]

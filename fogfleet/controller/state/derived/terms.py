@@ -2,9 +2,9 @@
 
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.scheduler.prices import Bounds
-from fogfleet.controller.state.derived.ledger import Terms
+from fogfleet.controller.state.derived.ledger import PricingTerms
 from fogfleet.controller.state.derived.regions import MAX_REGIONS
-from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.stored.zone import Demand
 
 _LOW_OVER_HIGH = 1e-3
 _ASSUMED_VEHICLES = 2000
@@ -13,7 +13,7 @@ _SHORTEST_RIDE_KM, _SHORTEST_RIDE_S = 1.0, 180.0
 _LEAST_KM_COST, _MOST_KM_COST = 0.04, 0.4
 
 
-def mean_ride(city: City, rates: Tally) -> tuple[float, float]:
+def mean_ride(city: City, rates: Demand) -> tuple[float, float]:
     """Km and seconds: as measured, or before any request, a typical ride's."""
     if not (rates.requests and rates.km):
         return _TYPICAL_RIDE_KM, _TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh
@@ -31,15 +31,15 @@ def km_cost(city: City, km: float, seconds: float) -> float:
     return min(max(city.settings.fleet.cost_per_km, _LEAST_KM_COST * fare_per_km), _MOST_KM_COST * fare_per_km)
 
 
-def derive_terms(city: City) -> Terms:
+def derive_terms(city: City) -> PricingTerms:
     """A slot of a cable, a region or a vehicle is worth a ride at most, and a kWh the dearest tariff on top."""
     scheduler = city.settings.scheduler
     vehicles = city.settings.fleet.vehicles or _ASSUMED_VEHICLES
-    fare = fare_of(city, *mean_ride(city, Tally()))
+    fare = fare_of(city, *mean_ride(city, Demand()))
     dearest_kwh = max(*city.tariff.values, fare * _LOW_OVER_HIGH)
     per_ride = Bounds(fare * _LOW_OVER_HIGH, fare)
     per_kwh = Bounds(dearest_kwh * _LOW_OVER_HIGH, dearest_kwh)
-    return Terms(
+    return PricingTerms(
         slot_s=scheduler.slot_min * 60,
         slots=scheduler.horizon_min // scheduler.slot_min,
         regions=MAX_REGIONS,

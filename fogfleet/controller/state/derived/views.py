@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from fogfleet.controller.compiled import Table
+from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.ledger import Ledger
@@ -12,7 +12,7 @@ from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
-from fogfleet.controller.state.stored.records import Split
+from fogfleet.controller.state.stored.zone import Split
 
 
 class StationsView:
@@ -46,7 +46,7 @@ class RegionsView:
         self.shortlist: Final = regions.shortlist
 
     @property
-    def table(self) -> Table:
+    def table(self) -> RecordArray:
         table = self._regions.table.view()
         table.flags.writeable = False
         return table

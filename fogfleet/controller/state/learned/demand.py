@@ -7,9 +7,9 @@ from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
 from fogfleet.controller.geo import Point
 from fogfleet.controller.state.stored.outlook import Lately, Ratio, Spot, Usual
-from fogfleet.controller.state.stored.records import Region, Survey, Tally
 from fogfleet.controller.state.stored.shares import Share, Shares
-from fogfleet.controller.state.stored.shelves import Store
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.zone import Demand, Region, Statistics
 
 _FAST_S, _SLOW_S = 1200.0, 4 * 3600.0
 _MOST_DAYS = 6
@@ -28,9 +28,11 @@ _MOST_REGIONS = 256
 
 
 class Forecast:
-    def __init__(self, city: City, zone: int, store: Store, survey: Survey, key: Callable[[Point], int]) -> None:
-        self._city, self._zone, self._store, self._survey, self._key = city, zone, store, survey, key
-        self._lately = store.lately.get("zone") or Lately(int(survey.time // HALF_HOUR_S))
+    def __init__(
+        self, city: City, zone: int, store: Store, statistics: Statistics, key: Callable[[Point], int]
+    ) -> None:
+        self._city, self._zone, self._store, self._survey, self._key = city, zone, store, statistics, key
+        self._lately = store.lately.get("zone") or Lately(int(statistics.time // HALF_HOUR_S))
         store.lately.put("zone", self._lately)
         self._seed_rates = {slot: self._seed(slot).rates for slot in city.demand}
         self._keyed: dict[int, dict[int, Share]] = {}
@@ -51,7 +53,7 @@ class Forecast:
             lately.half_hour = half_hour
         self._store.lately.put("zone", lately)
 
-    def rates(self, time: float, otherwise: Tally | None = None) -> Tally:
+    def rates(self, time: float, otherwise: Demand | None = None) -> Demand:
         """Where no past day tells, the present rates hold for a while, and give way to those `otherwise`."""
         fading = exp(min(0.0, self._survey.time - time) / _REVERTS_S)
         usual = self._usual_rates(self._city.local_time.half_hour(time))
@@ -120,7 +122,7 @@ class Forecast:
         self._keyed.clear()
         kept = sorted(lately.spots.items(), key=lambda pair: (-pair[1].slow, pair[0]))[: 2 * _MOST_REGIONS]
         lately.spots = {key: spot for key, spot in kept if spot.slow > _FORGOTTEN}
-        lately.watched_s, lately.counted = 0.0, Tally()
+        lately.watched_s, lately.counted = 0.0, Demand()
         for spot in lately.spots.values():
             spot.counted = 0
 
@@ -132,7 +134,7 @@ class Forecast:
         slots = slot, (slot + HALF_HOURS) % (2 * HALF_HOURS)
         return next((slot for slot in slots if slot in self._store.usual or slot in self._seed_rates), None)
 
-    def _usual_rates(self, slot: int) -> Tally | None:
+    def _usual_rates(self, slot: int) -> Demand | None:
         if (known := self._known(slot)) is None:
             return None
         return self._store.usual[known].rates if known in self._store.usual else self._seed_rates[known]
@@ -146,9 +148,9 @@ class Forecast:
 
     def _seed(self, slot: int) -> Usual:
         if (rows := self._city.demand.get(slot)) is None:
-            return Usual(0, Tally(), Shares())
+            return Usual(0, Demand(), Shares())
         lat, lon, km, seconds, rate = rows[self._city.zones_of(rows[:, 0], rows[:, 1]) == self._zone].T
-        rates = Tally(fsum(rate), 0.0, fsum(rate * km), fsum(rate * seconds))
+        rates = Demand(fsum(rate), 0.0, fsum(rate * km), fsum(rate * seconds))
         columns = lat, lon, km, rate / (rates.requests or 1.0)
         return Usual(_SEED_DAYS, rates, Shares(zip(*(column.tolist() for column in columns), strict=True)))
 
@@ -167,6 +169,6 @@ def _level(ratio: Ratio) -> float:
     return (ratio.came + _SURPRISE) / (ratio.usual + _SURPRISE)
 
 
-def _mixed(a: Tally, of_a: float, b: Tally, of_b: float) -> Tally:
+def _mixed(a: Demand, of_a: float, b: Demand, of_b: float) -> Demand:
     requests, km = a.requests * of_a + b.requests * of_b, a.km * of_a + b.km * of_b
-    return Tally(requests, 0.0, km, a.seconds * of_a + b.seconds * of_b)
+    return Demand(requests, 0.0, km, a.seconds * of_a + b.seconds * of_b)

@@ -1,21 +1,21 @@
 """Which of a zone's EVSEs are dead or slow although nobody has said so."""
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.state.stored.experience import Port
-from fogfleet.controller.state.stored.shelves import Shelf
+from fogfleet.controller.state.stored.estimates import PortHealth
+from fogfleet.controller.state.stored.tables import Table
 
 _FIRST_REST_S, _LONGEST_REST_S = 1800.0, 86_400.0
 _REST_GROWTH = 4
 _MOST_FAILURES = 8
 _SLOW_FOR_S = 86_400.0
 """A port that is booked below its rating can't show that it was mended, so it is given its rating again."""
-_SOUND = Port()
+_SOUND = PortHealth()
 
 
 class Ports:
     """Only a port with something against it has a record."""
 
-    def __init__(self, records: Shelf[str, dict[int, Port]]) -> None:
+    def __init__(self, records: Table[str, dict[int, PortHealth]]) -> None:
         self._records = records
 
     def is_aside(self, station: str, evse: int) -> bool:
@@ -63,10 +63,10 @@ class Ports:
                     stations.append(station)
         return stations
 
-    def _port(self, station: str, evse: int) -> Port:
+    def _port(self, station: str, evse: int) -> PortHealth:
         ports = self._records.get(station)
         return ports.get(evse, _SOUND) if ports else _SOUND
 
-    def _changing(self, station: str, evse: int) -> Port:
+    def _changing(self, station: str, evse: int) -> PortHealth:
         self._records.put(station, ports := self._records.get(station, {}))
-        return ports.setdefault(evse, Port())
+        return ports.setdefault(evse, PortHealth())

@@ -2,15 +2,16 @@
 
 from msgspec import Struct, field
 
-from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.stored.json_names import JSON_NAMES
 from fogfleet.controller.state.stored.shares import Shares
+from fogfleet.controller.state.stored.zone import Demand
 
 
 class Usual(Struct, frozen=True):
     """Demand in one half-hour of one kind of day, as rates a second, and the number of days that it rests on."""
 
     days: int
-    rates: Tally
+    rates: Demand
     spots: Shares
 
 
@@ -39,13 +40,13 @@ class Lately(Struct):
 
     half_hour: int
     watched_s: float = 0.0
-    counted: Tally = field(default_factory=Tally)
+    counted: Demand = field(default_factory=Demand)
     fast: Ratio = field(default_factory=Ratio)
     slow: Ratio = field(default_factory=Ratio)
     spots: dict[int, Spot] = {}
 
 
-class Outlook(Struct, frozen=True, tag="outlook"):
+class Outlook(Struct, frozen=True, tag="outlook", rename=JSON_NAMES):
     """What one zone expects and has, as of its last round. It keeps its own, and mails it to its neighbours."""
 
     zone: int
@@ -59,7 +60,7 @@ class Outlook(Struct, frozen=True, tag="outlook"):
     pack_kwh: float
     plugged: int
     """At a charger, or on the way to one."""
-    hunger: float
+    charge_deficit: float
     """How much the vehicles that could be sent to charge need it."""
     pressure: float
     """0 while plenty of vehicles are spare, rising to 1 when none has been for some minutes."""

@@ -10,12 +10,12 @@ from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
 from fogfleet.controller.geo import xyz_rows
 from fogfleet.controller.methods.assignment import chance_wanted
 from fogfleet.controller.methods.nearest import Targets
-from fogfleet.controller.state.derived.fleet import Fleet
+from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.foresight import FULL_ENOUGH_SOC, WINDOW_S
 from fogfleet.controller.state.derived.grid import IDLE, MOVING, PLUGGED
 from fogfleet.controller.state.derived.terms import mean_ride
 from fogfleet.controller.state.stored.outlook import Outlook
-from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.stored.zone import Demand
 from fogfleet.controller.state.zone_state import ZoneState
 
 _AHEAD_S = 900.0
@@ -40,13 +40,14 @@ def look_ahead(state: ZoneState) -> None:
     fleet, before = state.view.fleet(WINDOW_S), state.foresight.own
     _, wh, pack_wh = state.index.energy(state.now)
     elapsed_s = state.now - before.time if before else np.inf
-    spare = max(0.0, np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _HELD_TAKES * len(state.held))
+    spare = max(0.0, np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _HELD_TAKES * len(state.waiting))
     pressure = max(0.0, 1 - spare / (_COMFORTABLE_SPARE_SHARE * len(wh))) if len(wh) and before else 0.0
     pressure += ((before.pressure if before else 0.0) - pressure) * exp(-elapsed_s / _PRESSURE_MEMORY_S)
     state.foresight.take(
         Outlook(
             state.number, state.now, _places(state, fleet, exp(-elapsed_s / _WANTED_MEMORY_S)), _day(state, len(wh)),
-            len(wh), int(wh.sum()) / 1000, int(pack_wh.sum()) / 1000, _plugged(fleet), _hunger(fleet), float(pressure),
+            len(wh), int(wh.sum()) / 1000, int(pack_wh.sum()) / 1000, _plugged(fleet), _charge_deficit(fleet),
+            float(pressure),
         ),
         state.now,
     )  # fmt: skip
@@ -61,10 +62,12 @@ def tell_neighbours(state: ZoneState) -> None:
     rows = [(*row[:4], count, row[5]) for row, count in zip(own.places[:_MAILED_PLACES], vehicles, strict=False)]
     outlook = replace(own, places=rows, plugged=_plugged(fleet))
     for zone in state.neighbours:
-        state.post(zone, outlook)
+        state.send(zone, outlook)
 
 
-def _places(state: ZoneState, fleet: Fleet, kept: float) -> list[tuple[float, float, float, float, float, float]]:
+def _places(
+    state: ZoneState, fleet: FleetColumns, kept: float
+) -> list[tuple[float, float, float, float, float, float]]:
     table = np.array(state.forecast.regions(state.now + _AHEAD_S), float).reshape(-1, 4)
     lat, lon, km, rate = table[table[:, 3] * WINDOW_S > _LEAST_RIDERS].T
     if not len(rate):
@@ -78,7 +81,7 @@ def _places(state: ZoneState, fleet: Fleet, kept: float) -> list[tuple[float, fl
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
-def _supply(state: ZoneState, fleet: Fleet, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
+def _supply(state: ZoneState, fleet: FleetColumns, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
     weights = np.where(fleet.flag & PLUGGED, _PLUGGED_SUPPLY, 1 - _DUE_DISCOUNT * fleet.in_s / WINDOW_S)
     far_s = np.where(fleet.flag == MOVING, fleet.leg_ends_at - state.now, 0.0)
     weights *= _FAR_S / np.maximum(far_s, _FAR_S)
@@ -88,8 +91,8 @@ def _supply(state: ZoneState, fleet: Fleet, xyz: NDArray[np.float64]) -> NDArray
 
 def _waiting(state: ZoneState, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
     """Riders who wait, or have booked for about when a vehicle that set out now would be there."""
-    booked = [(ride.pickup.lat, ride.pickup.lon, 0.0) for ride in state.booked.due_by(state.now + _AHEAD_S)]
-    lat, lon, _ = np.vstack([state.held.places(list(state.held.requests)), np.reshape(booked, (-1, 3))]).T
+    reservation = [(ride.pickup.lat, ride.pickup.lon, 0.0) for ride in state.reservations.due_by(state.now + _AHEAD_S)]
+    lat, lon, _ = np.vstack([state.waiting.places(list(state.waiting.requests)), np.reshape(reservation, (-1, 3))]).T
     return _gather(xyz_rows(lat, lon), np.ones(len(lat)), xyz, np.inf)
 
 
@@ -105,18 +108,18 @@ def _day(state: ZoneState, vehicles: int) -> list[tuple[float, float, float]]:
     before = state.foresight.own
     if before and before.vehicles and before.time // _DAY_HOLDS_S == state.now // _DAY_HOLDS_S:
         return before.day
-    km, seconds = mean_ride(state.city, state.survey.rates)
-    rate = max(state.survey.rates.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)
-    unknown, first = Tally(rate, 0.0, rate * km, rate * seconds), state.now // HALF_HOUR_S + 0.5
+    km, seconds = mean_ride(state.city, state.statistics.rates)
+    rate = max(state.statistics.rates.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)
+    unknown, first = Demand(rate, 0.0, rate * km, rate * seconds), state.now // HALF_HOUR_S + 0.5
     halves = [state.forecast.rates((first + n) * HALF_HOUR_S, unknown) for n in range(HALF_HOURS)]
     halves = [max(both, key=lambda rates: rates.requests) for both in zip(halves, _booked(state), strict=True)]
     return [(round(rates.requests, 6), round(rates.km, 5), round(rates.seconds, 2)) for rates in halves]
 
 
-def _booked(state: ZoneState) -> list[Tally]:
+def _booked(state: ZoneState) -> list[Demand]:
     """The forecast has learned the usual bookings, so these count only where they exceed it."""
-    halves, first = [Tally() for _ in range(HALF_HOURS)], state.now // HALF_HOUR_S
-    for ride in state.booked.due_by((first + HALF_HOURS) * HALF_HOUR_S - 1):
+    halves, first = [Demand() for _ in range(HALF_HOURS)], state.now // HALF_HOUR_S
+    for ride in state.reservations.due_by((first + HALF_HOURS) * HALF_HOUR_S - 1):
         half = halves[max(0, int((ride.pickup_at or 0.0) // HALF_HOUR_S - first))]
         half.requests += 1 / HALF_HOUR_S
         half.km += ride.km / HALF_HOUR_S
@@ -124,9 +127,9 @@ def _booked(state: ZoneState) -> list[Tally]:
     return halves
 
 
-def _plugged(fleet: Fleet) -> int:
+def _plugged(fleet: FleetColumns) -> int:
     return int(np.count_nonzero(fleet.flag & PLUGGED))
 
 
-def _hunger(fleet: Fleet) -> float:
+def _charge_deficit(fleet: FleetColumns) -> float:
     return float((np.maximum(0.0, FULL_ENOUGH_SOC - fleet.soc[fleet.flag & (IDLE | MOVING) > 0]) ** 2).sum())

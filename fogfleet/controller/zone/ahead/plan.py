@@ -11,7 +11,7 @@ from fogfleet.controller.city.daily import DAY_S, HALF_HOUR_S, HALF_HOURS, QUART
 from fogfleet.controller.methods.day_plan import Column, Day, plan_day
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
 from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
-from fogfleet.controller.state.stored.records import Tally
+from fogfleet.controller.state.stored.zone import Demand
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.ahead.peaks import DemandCharges
 
@@ -43,7 +43,7 @@ def make_plan(state: ZoneState) -> None:
     starts = np.array([n for n in range(_QUARTERS) if n < 4 or (first + n) % (2 if n < 16 else 4) == 0])
     lengths = np.diff(starts, append=_QUARTERS)
     requests, km, seconds = np.add.reduceat(_demand(pool, first), starts, axis=1) / lengths
-    ride_km, ride_s = mean_ride(city, Tally(requests.sum(), 0.0, km.sum(), seconds.sum()))
+    ride_km, ride_s = mean_ride(city, Demand(requests.sum(), 0.0, km.sum(), seconds.sum()))
     fare, kwh_per_km = fare_of(city, ride_km, ride_s), city.settings.fleet.kwh_per_km * _WITH_EMPTY_KM
     margin = fare - km_cost(city, ride_km, ride_s) * ride_km * _WITH_EMPTY_KM
     times = np.maximum(state.now, (first + starts) * QUARTER_HOUR_S)

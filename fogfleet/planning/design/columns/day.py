@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from fogfleet.controller.city.settings.design import DesignSettings
-from fogfleet.controller.compiled import Table, compiled, inner
+from fogfleet.controller.compiled import RecordArray, compiled, inner
 from fogfleet.planning.design.columns.network import Network
 
 _SLACK_KWH = 1e-9
@@ -15,7 +15,7 @@ class Day(NamedTuple):
     """`nodes` are the rides. The vehicle charges all it can at every stop, and so begins and ends at `depth_km`."""
 
     nodes: tuple[int, ...]
-    links: Table
+    links: RecordArray
     battery_kwh: float
     depth_km: float
     profit: float
@@ -29,7 +29,7 @@ def idle_day(network: Network, costs: DesignSettings) -> Day:
     return Day((), network.links[:0], 0.0, 0.0, -costs.cost_per_day(0))
 
 
-def fit_battery(network: Network, links: Table, costs: DesignSettings) -> Day | None:
+def fit_battery(network: Network, links: RecordArray, costs: DesignSettings) -> Day | None:
     """The day that follows these links, or `None` if no battery makes it possible."""
     battery_kwh, depth_km, km = _least_battery(links, costs.base_kwh_per_km, costs.battery_share_per_km)
     if battery_kwh > costs.max_battery_kwh + _SLACK_KWH:
@@ -40,7 +40,7 @@ def fit_battery(network: Network, links: Table, costs: DesignSettings) -> Day | 
 
 
 @compiled
-def _least_battery(links: Table, base_kwh_per_km: float, share_per_km: float) -> tuple[float, float, float]:
+def _least_battery(links: RecordArray, base_kwh_per_km: float, share_per_km: float) -> tuple[float, float, float]:
     """The battery, the depth at midnight and the km driven.
 
     The battery must cover the hardest stretch since it was last full, but a larger one also uses more on each km.
@@ -61,7 +61,7 @@ def _least_battery(links: Table, base_kwh_per_km: float, share_per_km: float) ->
 
 
 @inner
-def _hardest_stretch(links: Table, kwh_per_km: float) -> tuple[float, float, float]:
+def _hardest_stretch(links: RecordArray, kwh_per_km: float) -> tuple[float, float, float]:
     """The km driven and kWh charged from a full battery to its lowest, and the depth at midnight.
 
     A stretch can span midnight, so the day is driven twice.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fogfleet.controller.compiled import Table, allocating, inner
+from fogfleet.controller.compiled import RecordArray, allocating, inner
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.design.columns.network import Network
 
@@ -39,7 +39,9 @@ def values_ahead(km: Floats, nodes: Integers, prizes: Floats, cost_per_km: float
 
 
 @allocating
-def best_path(network: Network, nodes: Integers, prizes: Floats, vehicle: Vehicle, floor: float) -> tuple[float, Table]:
+def best_path(
+    network: Network, nodes: Integers, prizes: Floats, vehicle: Vehicle, floor: float
+) -> tuple[float, RecordArray]:
     """The value and links of the best path through some of `nodes`, or `floor` and no links if none is worth more.
 
     Each node keeps a front: the labels that no other beats in both depth and value, shallowest first.
@@ -79,7 +81,7 @@ def _extend(
     high: int,
     start: int,
     end: int,
-    links: Table,
+    links: RecordArray,
     index: int,
     prize: float,
     vehicle: Vehicle,

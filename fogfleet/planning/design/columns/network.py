@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.model import Travel
-from fogfleet.controller.compiled import Table, allocating, inner
+from fogfleet.controller.compiled import RecordArray, allocating, inner
 from fogfleet.controller.geo import Point
 from fogfleet.planning.arrays import Floats, Integers
 from fogfleet.planning.design.columns.problem import Problem, Ride
@@ -28,7 +28,7 @@ class Network(NamedTuple):
     fares: Floats
     km: Floats
     first: Integers
-    links: Table
+    links: RecordArray
 
     def without(self, arcs: Iterable[tuple[int, int]]) -> "Network":
         km = self.km.copy()
@@ -78,8 +78,8 @@ def _link(
     outbound: Floats,
     nearest_first: NDArray[np.intp],
     kw: Floats,
-    links: Table,
-) -> tuple[Floats, Integers, Table]:
+    links: RecordArray,
+) -> tuple[Floats, Integers, RecordArray]:
     """`inbound` and `outbound` hold a distance and a time for each node and station.
 
     A station is left out where another is as near to both rides and gives as much energy.
@@ -106,7 +106,7 @@ def _link(
 
 
 @inner
-def _outdone(nearer: Table, km_after: float, kwh: float) -> bool:
+def _outdone(nearer: RecordArray, km_after: float, kwh: float) -> bool:
     for link in nearer:  # noqa: SIM110 (numba can't compile a generator here)
         if link["km_after"] <= km_after and link["kwh"] >= kwh:
             return True
@@ -114,7 +114,9 @@ def _outdone(nearer: Table, km_after: float, kwh: float) -> bool:
 
 
 @inner
-def _append(links: Table, count: int, node: int, station: int, km_before: float, km_after: float, kwh: float) -> int:
+def _append(
+    links: RecordArray, count: int, node: int, station: int, km_before: float, km_after: float, kwh: float
+) -> int:
     link = links[count]
     link["node"], link["station"], link["kwh"] = node, station, kwh
     link["km_before"], link["km_after"] = km_before, km_after

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from fogfleet.controller.messages import PriceUpdate
-from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP
-from fogfleet.controller.state.derived.ledger import OUT_OF_SERVICE
-from fogfleet.controller.state.stored.records import Booking
+from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, OUT_OF_SERVICE, STOP
+from fogfleet.controller.state.stored.vehicles import Booking
 from tests.town import Town, station
 
 SLOTS, SLOT_S, PACK_KWH = 5, 300, 6

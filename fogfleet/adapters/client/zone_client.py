@@ -1,0 +1,161 @@
+"""What riders, vehicles and dispatchers ask of the fleet: each goes to the right zone, and waits for its answer."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from itertools import count
+from math import dist
+from secrets import token_hex
+
+from msgspec.structs import replace
+
+from fogfleet.adapters.client.connection import Connection, UnavailableError
+from fogfleet.adapters.client.read_model import ENDED, MOST_UNCONFIRMED, KnownRide
+from fogfleet.adapters.protocol.views import BookingIntent, QuoteRequest
+from fogfleet.controller.geo import Point, xyz_km
+from fogfleet.controller.messages import (
+    PAST_PICKUP_S,
+    DispatcherOverride,
+    OverrideUpdate,
+    RideCancelled,
+    RideRequest,
+    VehicleEvent,
+)
+from fogfleet.controller.randomness import stable_hash
+from fogfleet.controller.zone.snapshot import Estimate
+
+_ZONES_A_QUOTE = 3
+_ANSWER_S = 2.0
+"""How long what is already safe on the broker waits to be seen in a view."""
+
+
+class ConflictError(Exception):
+    """It can't be done as things stand. The text says why."""
+
+
+class ZoneClient:
+    def __init__(self, connection: Connection) -> None:
+        self._connection, self.read_model = connection, connection.read_model
+        self._ids = map(f"h{token_hex(6)}-{{}}".format, count())
+
+    def now(self) -> float:
+        return time.time() if self.read_model.by_the_wall else self.read_model.time
+
+    def stamp(self) -> tuple[str, float]:
+        return next(self._ids), self.now()
+
+    async def quote(self, request: RideRequest) -> Estimate:
+        """The pickup's zone times the ride, and its neighbours may have a nearer vehicle."""
+        zones = self._zones_near(request.pickup)[:_ZONES_A_QUOTE]
+        zones = [zones[0], *(zone for zone in zones[1:] if not self.read_model.sources[zone].stale)]
+        own, *others = await asyncio.gather(*(self._enquire(zone, request) for zone in zones))
+        if own is None:
+            raise UnavailableError(f"Zone {zones[0]} does not answer.")
+        waits = [estimate.pickup_s for estimate in (own, *others) if estimate and estimate.pickup_s is not None]
+        return replace(own, pickup_s=min(waits, default=None))
+
+    async def book(self, request: RideRequest) -> KnownRide:
+        """A request that no zone has shown yet is sent again, since its first sender may have died before it could."""
+        read_model, name = self.read_model, request.request
+        await self._connection.wait_until_caught_up()
+        if name not in read_model.rides:
+            await self._announce(request)
+        ride = read_model.rides[name]
+        if ride.asked is None and (stale := self._stale_zones()):
+            raise UnavailableError(f"Zone {stale[0]}, which may know what this key was used for, does not answer.")
+        if ride.asked and replace(ride.asked, id=request.id, time=request.time) != request:
+            raise ConflictError("This Idempotency-Key was used for another ride.")
+        if name in read_model.unconfirmed:
+            read_model.unconfirmed[name] = 0
+            await self._connection.send([(self._zones_near(request.pickup)[0], request)])
+            await self._connection.wait_for(name, lambda: name not in read_model.unconfirmed, _ANSWER_S)
+        return ride
+
+    def find_ride(self, name: str) -> KnownRide | None:
+        """None only if it is certain that no zone has the ride."""
+        if name not in self.read_model.rides and (stale := self._stale_zones()):
+            raise UnavailableError(
+                f"The ride is not known here, but zone {stale[0]}, which may have it, does not answer."
+            )
+        return self.read_model.rides.get(name)
+
+    async def cancel(self, name: str) -> KnownRide | None:
+        """None if there is no such ride. A zone that is down finds the cancellation waiting when it returns."""
+        rides, stale = self.read_model.rides, self._stale_zones()
+
+        def is_settled() -> bool:
+            return name in rides and rides[name].state in (*ENDED, "on_trip")
+
+        if name not in rides and not stale:
+            return None
+        if not is_settled():
+            # Any zone that runs tells all the others, and the ride may have moved on from one that is down.
+            running = [zone for zone in range(len(self.read_model.sources)) if zone not in stale]
+            zones = [self._zone_of(rides[name])] if name in rides else stale[:1]
+            zones += running[:1] if zones[0] in stale else []
+            await self._connection.send([(zone, RideCancelled(*self.stamp(), name)) for zone in zones])
+            if not await self._connection.wait_for(name, is_settled):
+                raise UnavailableError("The ride's zone does not answer. It will get the cancellation when it does.")
+        if rides[name].state != "cancelled":
+            raise ConflictError(f"The ride is {rides[name].state.replace('_', ' ')}.")
+        return rides[name]
+
+    async def pass_on(self, events: Sequence[VehicleEvent]) -> None:
+        """A vehicle that is new waits to be seen, so that it can ask about itself straight away."""
+        owners, sources = self.read_model.owners, self.read_model.sources
+        zones = [owners[e.vehicle] if e.vehicle in owners else stable_hash(e.vehicle) % len(sources) for e in events]
+        # In a batch, the zone rejects the new vehicle alone, so that it does not silence the rest.
+        if len(events) == 1 and events[0].vehicle not in owners and sources[zones[0]].full:
+            raise ConflictError(
+                f"Vehicle {events[0].vehicle} is new, and zone {zones[0]} has reached fleet.max_vehicles."
+            )
+        await self._connection.send(zip(zones, events, strict=True))
+        if len(events) == 1:
+            await self._connection.wait_for(events[0].vehicle, lambda: events[0].vehicle in owners, _ANSWER_S)
+
+    async def override(self, override: DispatcherOverride) -> OverrideUpdate:
+        ride, answers = self.read_model.rides.get(override.request or ""), self.read_model.overrides
+        zone = self._zone_of(ride) if ride else self.read_model.owners[override.vehicle]
+        if self.read_model.sources[zone].stale:
+            raise UnavailableError(f"Zone {zone} does not answer. Nothing was done.")
+        await self._connection.send([(zone, override)])
+        if not await self._connection.wait_for(override.id, lambda: override.id in answers):
+            raise UnavailableError("No zone has answered. The override lapses unless one gets it within 30 s.")
+        if cause := answers[override.id].cause:
+            raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
+        return answers[override.id]
+
+    async def _announce(self, request: RideRequest) -> None:
+        """Return once the first request with this id, from whichever process, is in the picture."""
+        if request.pickup_at is not None and request.pickup_at < request.time - PAST_PICKUP_S:
+            raise ConflictError(
+                f"pickup_at is {datetime.fromtimestamp(request.pickup_at, UTC):%Y-%m-%d %H:%M} UTC, which is more "
+                "than an hour ago. Times are Unix seconds."
+            )
+        if len(self.read_model.unconfirmed) >= MOST_UNCONFIRMED:
+            raise UnavailableError(f"{MOST_UNCONFIRMED:,} rides already wait for their zones. Nothing was done.")
+        await self._connection.announce(BookingIntent(request))
+        if not await self._connection.wait_for(request.request, lambda: request.request in self.read_model.rides):
+            raise UnavailableError("The broker does not answer. It is safe to repeat.")
+
+    def _stale_zones(self) -> list[int]:
+        return [zone for zone, source in enumerate(self.read_model.sources) if source.stale]
+
+    async def _enquire(self, zone: int, request: RideRequest) -> Estimate | None:
+        name, estimates = next(self._ids), self._connection.estimates
+        estimates[name] = None
+        try:
+            await self._connection.send([(zone, QuoteRequest(replace(request, id=name)))])
+            await self._connection.wait_for(name, lambda: estimates[name])
+            return estimates[name]
+        finally:
+            del estimates[name]
+
+    def _zone_of(self, ride: KnownRide) -> int:
+        return ride.told.zone if ride.told else self._zones_near(ride.asked.pickup)[0] if ride.asked else 0
+
+    def _zones_near(self, point: Point) -> list[int]:
+        here = xyz_km(point)
+        away_km = [dist(here, xyz_km(Point(*centre))) for centre in self.read_model.centres] or [0.0]
+        return sorted(range(len(away_km)), key=away_km.__getitem__)

@@ -1,0 +1,58 @@
+"""A backup: a JSON line for each record, and a last one that counts them, so that a cut-off file is noticed."""
+
+import os
+import re
+from codecs import BOM_UTF8
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+import msgspec
+
+from fogfleet.adapters.state_admin.backends import Records
+from fogfleet.errors import InputError
+
+
+class _Record(msgspec.Struct):
+    zone: int
+    key: str
+    value: msgspec.Raw
+
+
+class _End(msgspec.Struct):
+    records: int
+
+
+def write_backup(records: Records, path: Path) -> None:
+    """It holds the places of recent rides, so only its owner may read it. An earlier one stays until this is whole."""
+    if re.fullmatch(r"zone-\d+\.(sqlite.*|lock)", path.name):
+        raise InputError(f"{path} is the name of a zone's own store. Choose another for the backup.")
+    lines = [_Record(zone, key, msgspec.Raw(value)) for zone, own in records.items() for key, value in own.items()]
+    try:
+        with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", delete=False) as file:
+            try:
+                file.write(msgspec.json.Encoder().encode_lines([*lines, _End(len(lines))]))
+                file.flush()
+                os.fsync(file.fileno())
+                Path(file.name).replace(path)
+            finally:
+                Path(file.name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} can't be written: {error.strerror}.") from None
+
+
+def read_backup(path: Path) -> Records:
+    try:
+        text = path.read_bytes().removeprefix(BOM_UTF8)
+        *lines, last = [line for line in text.splitlines() if line.strip()] or [b""]
+        expected = msgspec.json.decode(last, type=_End).records
+        found = list(map(msgspec.json.Decoder(_Record).decode, lines))
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not a whole backup from `fogfleet state backup`: {error}.") from None
+    if len(found) != expected:
+        raise InputError(f"{path} has {len(found):,} of its {expected:,} records.")
+    records: Records = {}
+    for record in found:
+        records.setdefault(record.zone, {})[record.key] = bytes(record.value)
+    return records

@@ -1,0 +1,70 @@
+"""What the `state` commands make of the zones' records."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from fogfleet.adapters.protocol.mailbox import unread_mail, unread_records, zones_own
+from fogfleet.adapters.state_admin.backends import Records, StateBackend
+from fogfleet.controller.city import City
+from fogfleet.controller.state.rezone import reconcile_backup, share_out
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.errors import InputError
+
+
+class Overview(Struct, frozen=True):
+    zone: int
+    time: float
+    format: int
+    vehicles: dict[str, int]
+    bookings: int
+    held_requests: int
+    records: int
+
+
+def overview(records: Records) -> list[Overview]:
+    """Of the zones that have stored anything."""
+    return [
+        Overview(
+            zone,
+            store.clocks["zone"].now,
+            int(records[zone]["format/version"]),
+            dict(sorted(Counter[str](vehicle.state for vehicle in store.vehicles.values()).items())),
+            sum(bool(vehicle.booking and vehicle.booking.station) for vehicle in store.vehicles.values()),
+            sum(request.ride is not None for request in store.requests.values()),
+            len(records[zone]),
+        )
+        for zone, store in _stores(records).items()
+    ]
+
+
+def restore(backup: Records, place: StateBackend, city: City) -> None:
+    stores = _of_all_zones(backup, "The backup")
+    mail = reconcile_backup(stores, city, time.time(), unread_mail(backup))
+    place.replace({zone: own | unread_records(zone, mail) for zone, own in _encoded(stores).items()})
+
+
+def rezone(place: StateBackend, city: City) -> None:
+    place.rewrite(city.zone_count, lambda old: _encoded(share_out(_of_all_zones(old, "The state"), city)))
+
+
+def _stores(records: Records) -> dict[int, Store]:
+    own = {zone: zones_own(stored) for zone, stored in sorted(records.items())}
+    return {zone: Store(stored.items()) for zone, stored in own.items() if stored}
+
+
+def _of_all_zones(records: Records, what: str) -> list[Store]:
+    stores = _stores(records)
+    layouts = {store.layouts["zone"].centres for store in stores.values()}
+    if len(layouts) != 1:
+        raise InputError(f"{what} has {'zones that differ in their centres' if layouts else 'no zone'}.")
+    zones = range(len(layouts.pop()) or 1)
+    if missing := [zone for zone in zones if zone not in stores]:
+        raise InputError(f"{what} lacks zone {missing[0]}. The stores of all zones have to be in one --state-dir.")
+    return [stores[zone] for zone in zones]
+
+
+def _encoded(stores: Sequence[Store]) -> Records:
+    return {zone: store.records() for zone, store in enumerate(stores)}

@@ -1,0 +1,1 @@
+"""The commands that run or administer a live fleet."""

@@ -1,0 +1,123 @@
+"""`fogfleet serve`"""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from fogfleet.cli.common.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.cli.live.chargers import LegacyTls, Passwords, TlsCert, TlsKey, open_ocpp_server
+from fogfleet.cli.live.startup import start_service
+from fogfleet.errors import InputError
+
+if TYPE_CHECKING:
+    from fogfleet.adapters.http.service import Front
+    from fogfleet.controller.city.settings import Settings
+
+_DEMO_SPEED = 10.0
+
+
+def serve(
+    config: Config = None,
+    overrides: Overrides = None,
+    policy: PolicyName = None,
+    via: Annotated[
+        str | None, Option(metavar="URL", help="The broker that the zones are on. Without it, they run in here.")
+    ] = None,
+    http: Annotated[str, Option(metavar="[HOST:]PORT", help="Where to listen.")] = "127.0.0.1:8080",
+    state_dir: Annotated[
+        Path | None, Option(metavar="DIR", help="Where zones that run in here keep their state.  [default: state]")
+    ] = None,
+    tokens: Annotated[
+        Path | None, Option(metavar="FILE", help="Lines of ROLE TOKEN. Without it, only this machine may call.")
+    ] = None,
+    demo: Annotated[bool, Option("--demo", help="Run a generated city's fleet against it. Nothing is kept.")] = False,
+    speed: Annotated[
+        float | None, Option(metavar="N", min=1, max=40, help="With --demo: times as fast as life.  [default: 10]")
+    ] = None,
+    rate: Annotated[float, Option(metavar="N", min=1, help="Requests a second for each token but a vehicle's.")] = 1000,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    tiles: Annotated[
+        str | None, Option(metavar="URL", help="Map tiles for the console, as https://HOST/{z}/{x}/{y}.png.")
+    ] = None,
+    ocpp: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Also control chargers, which connect here.")
+    ] = None,
+    passwords: Passwords = None,
+    ocpp_legacy_tls: LegacyTls = False,
+    listen: Listen = None,
+) -> None:
+    """Serve the HTTP API and the dispatcher's console."""
+    if via and (demo or state_dir or policy):
+        raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
+    if (speed and not demo) or (demo and state_dir):
+        raise InputError("--speed needs --demo." if not demo else "--demo keeps no state, so it takes no --state-dir.")
+    if ocpp and demo:
+        raise InputError("The demo's chargers are simulated, so it takes no --ocpp.")
+    if (passwords or ocpp_legacy_tls) and not ocpp:
+        raise InputError(f"{'--passwords' if passwords else '--ocpp-legacy-tls'} needs --ocpp.")
+    start_service("serve")
+
+    from fogfleet.adapters.hosting.host import HostConfig
+    from fogfleet.adapters.hosting.reloading import register_reload
+    from fogfleet.adapters.http.access import Access
+    from fogfleet.adapters.http.server.listener import Listener
+    from fogfleet.adapters.http.service import Front, serve_alone, serve_via
+    from fogfleet.adapters.monitoring.logs import log
+    from fogfleet.adapters.protocol.address import parse_address
+    from fogfleet.controller.policies import make_policy
+    from fogfleet.readers.inputs import load_city
+    from fogfleet.readers.settings import load_settings
+
+    settings = load_settings(config, with_policy(overrides, policy))
+    access = Access(tokens, rate)
+    gateway = None
+    if ocpp:
+        from fogfleet.adapters.ocpp.protocol.server import ServerOptions
+        from fogfleet.adapters.ocpp.service import attend_chargers
+
+        options = ServerOptions("--ocpp", ocpp, passwords, tls_cert, tls_key, ocpp_legacy_tls)
+        gateway = partial(attend_chargers, *open_ocpp_server(settings, options))
+    front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
+    if tokens:
+        register_reload("tokens", access.reload)
+    if front.listener.tls:
+        register_reload("HTTP certificate", front.listener.tls.reload)
+    if demo:
+        _serve_demo(settings, speed or _DEMO_SPEED, front)
+    elif via:
+        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), front)
+    else:
+        city = load_city(settings, log.info)
+        serve_alone(HostConfig(city, make_policy(city)), state_dir or Path("state"), front)
+
+
+def _backdrop_of(settings: "Settings") -> "Settings":
+    """Only what the console draws, so that the files of the zones' other settings need not be at hand."""
+    from fogfleet.controller.city.settings import Settings
+    from fogfleet.controller.city.settings.control import TravelSettings
+
+    travel = TravelSettings(roads=settings.travel.roads)
+    return Settings(timezone=settings.timezone, travel=travel, service=settings.service)
+
+
+def _serve_demo(settings: "Settings", speed: float, front: "Front") -> None:
+    from tempfile import TemporaryDirectory
+
+    from fogfleet.adapters.hosting.host import HostConfig
+    from fogfleet.adapters.http.service import serve_alone
+    from fogfleet.adapters.monitoring.logs import log
+    from fogfleet.adapters.protocol.intake import Clock
+    from fogfleet.controller.policies import make_policy
+    from fogfleet.replay.live import LiveFleet
+    from fogfleet.replay.scenarios.scenario import prepare
+
+    if settings.replay.trips:
+        raise InputError("--demo makes up its own city, and the settings name trips. `fogfleet replay` takes those.")
+    print(f"The console will be at {front.listener.url}. A first start takes a minute. Ctrl-C stops it.", flush=True)
+    scenario = prepare(settings, log.info)
+    host_config = HostConfig(scenario.city, make_policy(scenario.city), Clock.EVENTS)
+    with TemporaryDirectory(prefix="fogfleet-demo-") as folder:
+        serve_alone(host_config, Path(folder), front, LiveFleet(scenario, speed).drive)

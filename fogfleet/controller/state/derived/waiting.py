@@ -1,0 +1,124 @@
+"""The rides that wait for a vehicle: by place, by turn, and as columns."""
+
+from collections.abc import Sequence
+from math import cos, inf, sqrt
+from struct import Struct
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.city.travel.model import Positions
+from fogfleet.controller.compiled import compiled
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.randomness import stable_hash
+from fogfleet.controller.state.stored.rides import Ride
+
+_Column = NDArray[np.float64]
+
+
+class WaitingColumns(NamedTuple):
+    """Held rides as columns."""
+
+    lat: _Column
+    lon: _Column
+    latest: _Column
+    need_kwh: _Column
+    tiebreak: _Column
+    has_priority: _Column
+    has_requirements: _Column
+    end_lat: _Column
+    end_lon: _Column
+    km: _Column
+    seconds: _Column
+    time: _Column
+
+
+_LAT, _LON, _LATEST, _NEED_KWH, _TIEBREAK, _PROMISED = range(6)
+_ROW = Struct(f"{len(WaitingColumns._fields)}d")
+
+
+class WaitingRides:
+    def __init__(self) -> None:
+        self._table = np.zeros((64, len(WaitingColumns._fields)))
+        self._turns: list[tuple[bool, float, str]] = []
+        self._row_of: dict[str, int] = {}
+        self._vacant: list[int] = []
+        self.requests = self._row_of.keys()
+        self.priority_count = 0
+
+    def __len__(self) -> int:
+        return len(self._row_of)
+
+    def add(self, ride: Ride, latest: float) -> None:
+        has_priority, start, end = ride.has_priority, ride.pickup, ride.dropoff
+        if not self._vacant:
+            self._vacant.append(len(self._turns))
+            self._turns.append((False, 0.0, ""))
+            if len(self._turns) > len(self._table):
+                self._table = np.concatenate([self._table, self._table])
+        row = self._row_of[ride.request] = self._vacant.pop()
+        self._turns[row] = not has_priority, ride.time, ride.request
+        self.priority_count += has_priority
+        _ROW.pack_into(
+            self._table.data, row * _ROW.size, start.lat, start.lon, latest, ride.need_kwh,
+            stable_hash(ride.request) >> 3, has_priority, ride.has_requirements,
+            end.lat, end.lon, ride.km, ride.seconds, ride.time,
+        )  # fmt: skip
+
+    def remove(self, request: str) -> None:
+        self._vacant.append(row := self._row_of.pop(request))
+        self._table[row, _LATEST] = -inf
+        self.priority_count -= not self._turns[row][0]
+        if not self._row_of:
+            self._turns.clear()
+            self._vacant.clear()
+
+    def in_turn(self, most: int) -> list[str]:
+        """Riders with a promise come first, and then those who have waited longest."""
+        return [turn[2] for turn in sorted(map(self._turns.__getitem__, self._row_of.values()))[:most]]
+
+    def columns(self, rides: Sequence[Ride]) -> WaitingColumns:
+        return WaitingColumns(*self._table.take([self._row_of[ride.request] for ride in rides], axis=0).T)
+
+    def nearest(
+        self, point: Point, spare_kwh: float, start: float, crow_km_per_s: float, has_priority: bool, count: int
+    ) -> list[str]:
+        """Of the requests with or without a promise that a vehicle here may reach in time and has the energy for, the
+        nearest. The oldest of equals goes first."""
+        if not (self.priority_count if has_priority else len(self._row_of)):
+            return []
+        table, rows, found = self._table, len(self._turns), np.empty((count + 1, 2))
+        size = _nearest(table, rows, found, point.lat, point.lon, spare_kwh, start, crow_km_per_s, has_priority)
+        return [self._turns[int(row)][2] for row, _ in found[:size].tolist()]
+
+    def places(self, requests: list[str]) -> Positions:
+        places = np.zeros((len(requests), 3))
+        places[:, :2] = self._table[[self._row_of[request] for request in requests], : _LON + 1]
+        return places
+
+
+@compiled
+def _nearest(
+    table: _Column, rows: int, found: _Column, lat: float, lon: float, spare_kwh: float, start: float,
+    km_per_s: float, has_priority: bool,
+) -> int:  # fmt: skip
+    """`found` gets a row and its km for each, and has room for one that drops out."""
+    narrowing, size = cos(lat * RADIANS), 0
+    for row in range(rows):
+        north, east = table[row, _LAT] - lat, table[row, _LON] - lon
+        east = (east + 360 if east < -180 else east - 360 if east > 180 else east) * narrowing
+        km = KM_PER_DEGREE * sqrt(north * north + east * east)
+        able = km <= (table[row, _LATEST] - start) * km_per_s and table[row, _NEED_KWH] <= spare_kwh
+        if able and table[row, _PROMISED] == has_priority:
+            place = size
+            while place:
+                other = int(found[place - 1, 0])
+                lead = found[place - 1, 1] - km or table[other, _LATEST] - table[row, _LATEST]
+                if (lead or table[other, _TIEBREAK] - table[row, _TIEBREAK]) <= 0:
+                    break
+                found[place, 0], found[place, 1] = other, found[place - 1, 1]
+                place -= 1
+            found[place, 0], found[place, 1] = row, km
+            size += size < len(found) - 1
+    return size

@@ -1,0 +1,85 @@
+"""What an event or a deadline leaves to be decided. All are answered before the next one, so none is stored."""
+
+from msgspec import Struct
+
+from fogfleet.controller.messages import DispatcherOverride
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Offer, VehicleTransferRequest
+from fogfleet.controller.state.stored.rides import Request, Ride
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
+
+
+class NeedsVehicle(Struct, frozen=True, gc=False):
+    request: Request
+    ride: Ride
+
+
+class ReservationDue(Struct, frozen=True, gc=False):
+    """A ride that is booked for later."""
+
+    request: Request
+    ride: Ride
+
+
+class Overridden(Struct, frozen=True, gc=False):
+    override: DispatcherOverride
+    hops: int
+
+
+class Transferred(Struct, frozen=True, gc=False):
+    """A neighbour has passed this zone a ride that it bid for."""
+
+    request: Request
+    ride: Ride
+
+
+class BiddingClosed(Struct, frozen=True, gc=False):
+    """Every neighbour has answered the offer of a ride, or their time is up."""
+
+    request: Request
+
+
+class NeedsJob(Struct, frozen=True, gc=False):
+    vehicle: Vehicle
+    occasion: Occasion
+
+
+class Unplugged(Struct, frozen=True, gc=False):
+    vehicle: Vehicle
+
+
+class UnplannedCharging(Struct, frozen=True, gc=False):
+    vehicle: Vehicle
+
+
+class StationChanged(Struct, frozen=True, gc=False):
+    station: str
+
+
+class PriceMoved(Struct, frozen=True, gc=False):
+    """The price at a station changed markedly, first in this slot."""
+
+    station: str
+    slot: int
+
+
+class PlanOutdated(Struct, frozen=True, gc=False):
+    """Prices have changed markedly."""
+
+
+PendingDecision = (
+    NeedsVehicle
+    | ReservationDue
+    | Overridden
+    | VehicleTransferRequest
+    | ChargeCheck
+    | ChargeApproval
+    | Offer
+    | Transferred
+    | BiddingClosed
+    | NeedsJob
+    | Unplugged
+    | UnplannedCharging
+    | StationChanged
+    | PriceMoved
+    | PlanOutdated
+)

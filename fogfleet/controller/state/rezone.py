@@ -1,0 +1,194 @@
+"""The records of all zones at once, while none runs: made whole after a backup, or shared out among other zones."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from fogfleet.controller.city import City
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.state.mail import Handoff, Mail, RideTransfer
+from fogfleet.controller.state.stored.outlook import Usual
+from fogfleet.controller.state.stored.rides import Request
+from fogfleet.controller.state.stored.shares import Shares
+from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
+from fogfleet.controller.state.stored.zone import Clock, Demand, Layout
+from fogfleet.errors import InputError
+
+_AddressedMail = Sequence[tuple[int, Mail]]
+_SEARCHED_FOR_S = 7200.0
+"""No zone looks for a vehicle for a booked ride earlier than this."""
+
+
+def reconcile_backup(
+    stores: Sequence[Store], city: City, now: float, mail: _AddressedMail = ()
+) -> list[tuple[int, Mail]]:
+    """Leave each vehicle and each open ride of a backup in exactly one zone or letter, and return the mail to deliver.
+
+    Both are numbered afresh, above any count that the lost history can have reached, so that its mail is ignored.
+    """
+    if (centres := _centres(stores)) != _centres_of(city):
+        raise InputError(f"The backup is of {len(centres) or 1} zone(s) with other centres than the settings have.")
+    handoffs = _settle_vehicles(stores, city, int(now), mail)
+    vehicles = [*(v for store in stores for v in store.vehicles.values()), *(each.vehicle for _, each in handoffs)]
+    transfers = _settle_rides(stores, city, int(now), mail, {v.ride.request for v in vehicles if v.ride})
+    return [
+        *handoffs,
+        *transfers,
+        *((zone, each) for zone, each in mail if not isinstance(each, Handoff | RideTransfer)),
+    ]
+
+
+def _settle_vehicles(
+    stores: Sequence[Store], city: City, count: int, mail: _AddressedMail
+) -> list[tuple[int, Handoff]]:
+    owned, in_the_mail = _owned(stores), {}
+    for zone, each in mail:
+        if isinstance(each, Handoff):
+            known = owned.get(name := each.vehicle.id)
+            if known is None or known[1].handoffs < each.vehicle.handoffs:
+                owned[name], in_the_mail[name] = (zone, each.vehicle), (zone, each)
+    for store in stores:
+        store.vehicles.clear()
+        store.forwarding.clear()
+        store.clocks["zone"].least_handoffs = count
+    for zone, vehicle in owned.values():
+        vehicle.handoffs = count
+        _place(vehicle, zone, stores, city)
+        if vehicle.id in in_the_mail:
+            del stores[zone].vehicles[vehicle.id]
+    return list(in_the_mail.values())
+
+
+def _settle_rides(
+    stores: Sequence[Store], city: City, turn: int, mail: _AddressedMail, with_vehicles: set[str]
+) -> list[tuple[int, RideTransfer]]:
+    """A ride is with its vehicle if it has one. Otherwise it is wherever it had been passed on most often."""
+    requests = [request for store in stores for request in store.requests.values()]
+    transfers = [(zone, each) for zone, each in mail if isinstance(each, RideTransfer)]
+    traces: list[tuple[str, Request | RideTransfer]] = [(each.ride.request, each) for _, each in transfers]
+    traces += [(request.id, request) for request in requests if request.state != "elsewhere"]
+    latest = dict(sorted(traces, key=lambda trace: trace[1].turn))
+    for request in requests:
+        if request.ride and (request.id in with_vehicles or latest[request.id] is not request):
+            request.transition("passed_on")
+            request.ride, request.bidding, request.deferred = None, None, False
+    transfers = [
+        (zone, t) for zone, t in transfers if latest[t.ride.request] is t and t.ride.request not in with_vehicles
+    ]
+
+    may_move = with_vehicles | {transfer.ride.request for _, transfer in transfers}
+    may_move |= {r.id for r in requests if r.ride or (r.reservation and r.reservation.time < turn + _SEARCHED_FOR_S)}
+    for store in stores:
+        for name in sorted(may_move):
+            request = store.requests.setdefault(name, Request(name, turn + city.settings.dispatch.remember_s))
+            request.turn = max(request.turn, turn - 1)
+    return [(zone, replace(transfer, turn=max(transfer.turn, turn) + 1)) for zone, transfer in transfers]
+
+
+def share_out(old: Sequence[Store], city: City) -> list[Store]:
+    """The records for the city's zones. Each old zone keeps its number, its rides, and the mail that is on its way."""
+    if city.zone_count < len(old):
+        raise InputError(
+            f"The state has {len(old)} zones and the settings {city.zone_count}. Zones can't be taken away."
+        )
+    now = max(store.clocks["zone"].now for store in old)
+    forget_at = now + city.settings.dispatch.remember_s
+    new = [_new_store(old, zone, city, now) for zone in range(city.zone_count)]
+    for zone, store in enumerate(old):
+        new[zone].forwarding.update(
+            (name, replace(forwarding, due=forwarding.due or forget_at))
+            for name, forwarding in store.forwarding.items()
+        )
+        new[zone].requests.update(store.requests)
+        for station in store.ports.keys() & city.stations:
+            new[city.zone_of_station[station]].ports[station] = store.ports[station]
+        for station in store.site_loads.keys() & city.stations:
+            new[city.zone_of_station[station]].site_loads[station] = store.site_loads[station]
+
+    owned, successors = _owned(old), defaultdict[int, set[int]](set)
+    for was, vehicle in owned.values():
+        successors[was].add(zone := was if vehicle.state == "to_pickup" else _zone_for(vehicle, city))
+        vehicle.handoffs += 1
+        new[was].forwarding[vehicle.id] = ForwardingRecord(vehicle.id, zone, vehicle.handoffs, forget_at)
+        _place(vehicle, zone, new, city)
+    for forwarding in sorted(
+        (forwarding for store in old for forwarding in store.forwarding.values()),
+        key=lambda forwarding: forwarding.handoffs,
+    ):
+        if forwarding.vehicle not in owned:  # It is in the mail.
+            home = new[city.home_of(forwarding.vehicle)].forwarding
+            home[forwarding.vehicle] = replace(forwarding, due=None)
+            if forwarding.zone == city.home_of(forwarding.vehicle):
+                del home[forwarding.vehicle]
+
+    for was, store in enumerate(old):  # So that a request that comes again is known where it now belongs.
+        for zone in successors[was] | {
+            city.zone_of(Point(region.lat, region.lon)) for region in store.regions.values()
+        }:
+            for name, request in store.requests.items():
+                memory = Request(name, forget_at, request.turn, cancelled=request.cancelled, claimed=request.claimed)
+                new[zone].requests.setdefault(name, memory)
+    _share_demand(old, new, city)
+    return new
+
+
+def _centres(stores: Sequence[Store]) -> tuple[tuple[float, float], ...]:
+    return stores[0].layouts["zone"].centres
+
+
+def _centres_of(city: City) -> tuple[tuple[float, float], ...]:
+    return city.settings.zones.centres if city.zone_count > 1 else ()
+
+
+def _owned(stores: Sequence[Store]) -> dict[str, tuple[int, Vehicle]]:
+    """Of two records of a vehicle, the one that has been handed on more often is the later."""
+    found = [(zone, vehicle) for zone, store in enumerate(stores) for vehicle in store.vehicles.values()]
+    return {vehicle.id: (zone, vehicle) for zone, vehicle in sorted(found, key=lambda pair: pair[1].handoffs)}
+
+
+def _zone_for(vehicle: Vehicle, city: City) -> int:
+    station = city.stations.get(vehicle.visit.station) if vehicle.visit else None
+    return city.zone_of(station.at if station else vehicle.leg.end)
+
+
+def _place(vehicle: Vehicle, zone: int, stores: Sequence[Store], city: City) -> None:
+    stores[city.home_of(vehicle.id)].forwarding[vehicle.id] = ForwardingRecord(vehicle.id, zone, vehicle.handoffs, None)
+    stores[zone].forwarding.pop(vehicle.id, None)
+    stores[zone].vehicles[vehicle.id] = vehicle
+
+
+def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store:
+    """A zone starts with what was learned where its centre lies. Its bookings are checked when it opens."""
+    centres, store = _centres_of(city), Store()
+    away_km = [crow_km(Point(*centres[zone]), Point(*centre)) for centre in _centres(old)] or [0.0]
+    parent = old[away_km.index(min(away_km))]
+    layout, clock = parent.layouts["zone"], parent.clocks["zone"]
+    store.layouts["zone"] = Layout(zone, centres, layout.slot_min, 0, layout.travel)
+    store.clocks["zone"] = (
+        old[zone].clocks["zone"] if zone < len(old) else Clock(now, least_handoffs=clock.least_handoffs)
+    )
+    store.overrides.update(old[zone].overrides if zone < len(old) else {})
+    store.conditions.update(parent.conditions)
+    store.travel_fits.update(parent.travel_fits)
+    store.response_times.update(parent.response_times)
+    return store
+
+
+def _share_demand(old: Sequence[Store], new: Sequence[Store], city: City) -> None:
+    rows = defaultdict[tuple[int, int], list[tuple[float, float, float, float, float]]](list)
+    days: dict[int, int] = {}
+    for store in old:
+        for slot, usual in store.usual.items():
+            days[slot], s_per_km = usual.days, usual.rates.seconds / (usual.rates.km or 1.0)
+            for lat, lon, km, share in usual.spots:
+                rows[city.zone_of(Point(lat, lon)), slot].append(
+                    (lat, lon, km, km * s_per_km, share * usual.rates.requests)
+                )
+    for zone, store in enumerate(new):
+        for slot in days:
+            own = rows[zone, slot]
+            rate = sum(row[4] for row in own)
+            rates = Demand(rate, 0.0, sum(row[2] * row[4] for row in own), sum(row[3] * row[4] for row in own))
+            store.usual[slot] = Usual(days[slot], rates, Shares((*row[:3], row[4] / rate) for row in own))

@@ -1,0 +1,100 @@
+"""A vehicle's life and a ride's life: in each state, what can happen, and the state that it leads to."""
+
+from collections.abc import Iterable
+from typing import Generic, Literal, TypeVar, get_args
+
+from fogfleet.controller.messages import Activity
+
+_State = TypeVar("_State", bound=str)
+_Trigger = TypeVar("_Trigger", bound=str)
+
+
+class InvalidTransitionError(RuntimeError):
+    """The controller is at fault: no event may lead to a change that a table lacks."""
+
+
+class StateMachine(Generic[_State, _Trigger]):
+    """Built from rows of (states, happening, next state)."""
+
+    def __init__(self, subject: str, *rows: tuple[Iterable[_State], _Trigger, _State]) -> None:
+        self._subject = subject
+        self.table = {(state, trigger): after for states, trigger, after in rows for state in states}
+
+    def allows(self, state: _State, trigger: _Trigger) -> bool:
+        return (state, trigger) in self.table
+
+    def after(self, state: _State, trigger: _Trigger) -> _State:
+        try:
+            return self.table[state, trigger]
+        except KeyError:
+            raise InvalidTransitionError(f"{trigger!r} can't happen to a {self._subject} that is {state!r}") from None
+
+
+VehicleState = Activity | Literal["unconfirmed", "silent"]
+"""What a vehicle reported, or: `unconfirmed` from a refusal or withdrawal until it reports, and `silent`."""
+
+VehicleTrigger = Activity | Literal[
+    "given_ride", "sent_to_charger", "told_to_queue", "sent_away", "parked", "rider_cancelled", "withdrawn",
+    "fell_silent", "found_with_rider",
+]  # fmt: skip
+"""An activity is the vehicle's report of it. The rest are the zone's own doing."""
+
+VEHICLE_STATES: tuple[VehicleState, ...] = (*get_args(Activity), "unconfirmed", "silent")
+CHARGING_STATES: tuple[VehicleState, ...] = ("to_charger", "queued", "charging")
+FREE_STATES: tuple[VehicleState, ...] = ("idle", "moving", *CHARGING_STATES)
+UNREACHABLE_STATES: tuple[VehicleState, ...] = ("silent", "offline")
+
+VEHICLE_STATE_MACHINE = StateMachine[VehicleState, VehicleTrigger](
+    "vehicle",
+    (FREE_STATES, "given_ride", "to_pickup"),
+    (FREE_STATES, "sent_to_charger", "to_charger"),
+    (FREE_STATES, "told_to_queue", "queued"),
+    (FREE_STATES, "sent_away", "moving"),
+    (FREE_STATES, "parked", "idle"),
+    (["to_pickup"], "rider_cancelled", "idle"),
+    (VEHICLE_STATES, "withdrawn", "unconfirmed"),
+    (["unconfirmed"], "fell_silent", "silent"),
+    (["unconfirmed"], "found_with_rider", "on_trip"),
+    # A report that has no row is not what the vehicle was told to do. Its job is withdrawn, and then it has one.
+    (VEHICLE_STATES, "idle", "idle"),
+    (["to_pickup"], "to_pickup", "to_pickup"),
+    (["on_trip", "unconfirmed"], "to_pickup", "on_trip"),
+    (["to_pickup", "on_trip", "unconfirmed"], "on_trip", "on_trip"),
+    (["moving"], "moving", "moving"),
+    (CHARGING_STATES, "to_charger", "to_charger"),
+    ([*CHARGING_STATES, "unconfirmed"], "queued", "queued"),
+    ([*CHARGING_STATES, "unconfirmed"], "charging", "charging"),
+    (["unconfirmed"], "moving", "unconfirmed"),
+    (["unconfirmed"], "to_charger", "unconfirmed"),
+    (["unconfirmed"], "offline", "offline"),
+)
+
+RideState = Literal[
+    "elsewhere", "scheduled", "searching", "assigned", "on_trip", "in_doubt", "completed", "declined", "cancelled"
+]
+"""A ride is `elsewhere` in every zone but the one that holds it.
+
+It is `in_doubt` when no vehicle will be sent any more, but one that fell silent may have the rider.
+"""
+
+RideTrigger = Literal[
+    "requested", "passed_on", "assigned", "lost_vehicle", "boarded", "dropped_off", "declined", "cancelled",
+    "unaccounted_for", "claimed", "found_on_board", "reserved",
+]  # fmt: skip
+
+RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
+    "ride",
+    (["elsewhere"], "reserved", "scheduled"),
+    (["elsewhere", "scheduled"], "requested", "searching"),
+    (["searching", "on_trip"], "passed_on", "elsewhere"),
+    (["searching"], "assigned", "assigned"),
+    (["assigned"], "lost_vehicle", "searching"),
+    (["assigned"], "boarded", "on_trip"),
+    (["on_trip"], "dropped_off", "completed"),
+    (["searching"], "unaccounted_for", "in_doubt"),
+    (["scheduled", "searching", "in_doubt"], "declined", "declined"),
+    (["scheduled", "searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
+    # A vehicle that lost the ride turns out to have the rider. Every zone lets go, and that vehicle's takes it up.
+    (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
+    (["elsewhere"], "found_on_board", "on_trip"),
+)

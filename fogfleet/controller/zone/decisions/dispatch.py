@@ -1,0 +1,189 @@
+"""Who takes a ride: find a vehicle here or next door, hold the ride or decline it."""
+
+from functools import partial
+from math import inf
+
+from fogfleet.controller.city.travel.model import Positions
+from fogfleet.controller.city.travel.soonest import soonest
+from fogfleet.controller.messages import Serve
+from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Unserved
+from fogfleet.controller.state.mail import Bid, Offer, RideTransfer
+from fogfleet.controller.state.stored.rides import Bidding, Request, Ride
+from fogfleet.controller.state.stored.state_machines import FREE_STATES
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.decisions.guard import GuardedPolicy
+from fogfleet.controller.zone.transitions import jobs, pickups, rides
+from fogfleet.controller.zone.transitions.eligibility import why_not_for_the_policy
+
+_RETRY_S = 45.0
+_LEAST_HOLD_S = 15.0
+_WORTH_AN_OFFER_S = 30.0
+"""A neighbour is asked only if it might pick up this much sooner."""
+_MAX_OFFERS = 3
+_BIDDING_S = 5.0
+"""A neighbour that has not bid by then may be down, and the ride does not wait for it."""
+_LATE_OFFER_S = 60.0
+"""An offer this old has closed, even if the zones' clocks differ."""
+
+
+class Dispatch:
+    def __init__(self, state: ZoneState, policy: GuardedPolicy) -> None:
+        self._state = state
+        self._policy = policy
+        self._crowd = policy.dispatcher.crowd if isinstance(policy.dispatcher, DispatcherOfCrowds) else inf
+
+    def seek(self, request: Request, ride: Ride) -> None:
+        """Answer from this zone, or first ask for bids if a neighbour's border is much nearer than our best vehicle."""
+        state = self._state
+        if request.cancelled:
+            rides.decline(state, request, "cancelled")
+            return
+        choice, pickup_s = self._choose(ride)
+        beat_s = pickup_s - _WORTH_AN_OFFER_S if _has_a_vehicle_in_mind(choice) else pickup_s
+        if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
+            near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
+            if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
+                self._offer(request, ride, rivals, pickup_s)
+                return
+        self._answer(request, ride, choice)
+
+    def bid(self, offer: Offer) -> None:
+        """Tell a neighbour what this zone would do with its ride. Nothing is reserved."""
+        state = self._state
+        if state.now - offer.time > _LATE_OFFER_S:
+            return
+        choice, pickup_s = self._choose(offer.ride)
+        bid_s = pickup_s if _has_a_vehicle_in_mind(choice) and pickup_s < offer.beat_s else None
+        would_hold = isinstance(choice, Vehicle) or bool(choice.hold)
+        state.send(offer.zone, Bid(offer.ride.request, state.number, offer.time, bid_s, would_hold))
+
+    def close_bidding(self, request: Request) -> None:
+        """Pass the ride to the best bidder, or else answer it here."""
+        state, ride, bidding = self._state, request.ride, request.bidding
+        assert ride
+        assert bidding
+        if bidding.best:
+            state.send(bidding.best[1], RideTransfer(ride, request.turn + 1, state.now))
+            request.transition("passed_on")
+        rides.stop_waiting(state, request)
+        if not bidding.best:
+            self._answer(request, ride, self._choose(ride)[0], bidding.would_hold)
+
+    def take_transfer(self, request: Request, ride: Ride) -> None:
+        """The vehicle of the bid may have gone to another ride. The rider then waits, and is offered again soon."""
+        if request.cancelled:
+            rides.decline(self._state, request, "cancelled")
+            return
+        choice, _ = self._choose(ride)
+        self._answer(request, ride, choice, would_hold=True)
+        if request.ride and not _has_a_vehicle_in_mind(choice):
+            request.due = min(request.due, self._state.now + _BIDDING_S)
+            self._state.put_request(request)
+
+    def give_held(self, request_id: str, choice: Assign) -> None:
+        """Apply one answer of a round. If it is overruled, the ride goes on waiting."""
+        request = self._state.store.requests.get(request_id)
+        if request is None or request.ride is None:
+            self._state.outcome.overruled.append(f"request {request_id} does not wait for a vehicle")
+        elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
+            self.assign(request, request.ride, vehicle)
+
+    def try_held_ride(self, vehicle: Vehicle) -> bool:
+        """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
+        state = self._state
+        if vehicle.state != "idle":
+            return False
+        has_priority = self._nearest_held(vehicle, has_priority=True) if state.waiting.priority_count else []
+        others = self._nearest_held(vehicle, has_priority=False) if len(state.waiting.requests) < self._crowd else []
+        for nearest in has_priority + others:
+            request = state.store.requests[nearest]
+            assert request.ride
+            state.store.vehicles.put(vehicle.id, vehicle)
+            state.index.put(vehicle, state.now)
+            choice, _ = self._choose(request.ride)
+            if isinstance(choice, Vehicle):
+                self.assign(request, request.ride, choice)
+                if choice is vehicle:
+                    return True
+        return False
+
+    def _nearest_held(self, vehicle: Vehicle, has_priority: bool) -> list[str]:
+        state, view, here = self._state, self._state.view, vehicle.leg.end
+        spare_kwh = (vehicle.leg.end_kwh - view.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor
+        start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
+        by_crow = partial(state.waiting.nearest, here, spare_kwh, start, km_per_s, has_priority)
+        if len(found := by_crow(1 if state.travel.uniform else 2)) < 2:
+            return found
+
+        def nearest(most: int) -> tuple[list[str], Positions]:
+            return (requests := by_crow(most)), state.waiting.places(requests)
+
+        return soonest(state.city.travel, here, state.now, nearest, 1, inf, inbound=False)
+
+    def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
+        """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
+        view = self._state.view
+        choice = self._policy.choose(ride)
+        if isinstance(choice, Assign):
+            return self._check(ride, choice)
+        return choice, view.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
+
+    def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
+        state, view = self._state, self._state.view
+        rejection_cause: str | None = "is not free"
+        if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
+            quote = view.quote(vehicle, ride)
+            if not (rejection_cause := why_not_for_the_policy(state, vehicle, ride, quote)):
+                return vehicle, quote.pickup_s
+        state.outcome.overruled.append(f"vehicle {choice.vehicle} {rejection_cause} for request {ride.request}")
+        return Unserved("overruled"), view.wait_left_s(ride)
+
+    def _offer(self, request: Request, ride: Ride, zones: list[int], beat_s: float) -> None:
+        state = self._state
+        for zone in zones:
+            state.send(zone, Offer(ride, state.number, state.now, beat_s))
+        request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + _BIDDING_S
+        state.put_request(request)
+
+    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
+        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach.
+
+        A rider with a promise is held under every policy.
+        """
+        state = self._state
+        if isinstance(choice, Vehicle):
+            self.assign(request, ride, choice)
+            return
+        if request.ride is None or not choice.hold:
+            request.reason = choice.reason
+        left_s = state.view.wait_left_s(ride) - state.travel.pickups.fixed_s
+        if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_HOLD_S:
+            request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
+            state.put_request(request)
+        else:
+            rides.give_up(state, request, ride, request.reason)
+
+    def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
+        state = self._state
+        leg = state.drive(vehicle, ride.pickup)
+        eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
+        jobs.clear(state, vehicle)
+        vehicle.transition("given_ride")
+        vehicle.ride = ride
+        serve = Serve(
+            *state.command_header(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta, None, ride.pickup_at
+        )
+        tracker = jobs.begin(state, vehicle, serve, leg)
+        if not ride.pickup_at:  # A wait at the kerb would be learned as a slow drive.
+            tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
+        pickups.expect_answer(state, vehicle, tracker, eta)
+        state.put_vehicle(vehicle)
+        request.transition("assigned")
+        request.vehicle = vehicle.id
+        rides.publish_update(state, request, eta=eta)
+        rides.stop_waiting(state, request)
+
+
+def _has_a_vehicle_in_mind(choice: Vehicle | Unserved) -> bool:
+    return isinstance(choice, Vehicle) or (choice.hold and choice.pickup_s is not None)

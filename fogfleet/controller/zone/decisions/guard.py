@@ -1,0 +1,124 @@
+"""Every call of the policy. If it raises or gives a malformed answer, the fallback decides, and the error is noted."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from math import isnan
+from typing import TypeVar, get_args
+
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import DeclineReason
+from fogfleet.controller.policies.contract import (
+    Assign,
+    BetweenRidesInRounds,
+    DispatcherInRounds,
+    GoCharge,
+    GoTo,
+    Job,
+    Policy,
+    Rest,
+    Unserved,
+)
+from fogfleet.controller.policies.fallback import Fallback
+from fogfleet.controller.state.outcome import PolicyError
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+
+_Answer = TypeVar("_Answer")
+
+_REASONS = get_args(DeclineReason)
+_ANSWERS_EACH = 10
+"""A round may give this many answers for each ride or vehicle, so that an endless generator can't stop the zone."""
+_LONGEST_REST_S = 7 * 86_400.0
+_FALLBACK = Fallback()
+
+
+class GuardedPolicy:
+    def __init__(self, state: ZoneState, policy: Policy) -> None:
+        self._state, self._view = state, state.view
+        self.dispatcher, self.between_rides = policy
+
+    def choose(self, ride: Ride) -> Assign | Unserved:
+        try:
+            return _checked_choice(self.dispatcher.choose(ride, self._view))
+        except BaseException as error:
+            self._note("choose", error)
+            return _FALLBACK.choose(ride, self._view)
+
+    def decide(self, vehicle: Vehicle, occasion: Occasion) -> Job:
+        try:
+            return _checked_job(self.between_rides.decide(vehicle, occasion, self._view))
+        except BaseException as error:
+            self._note("decide", error)
+            return _FALLBACK.decide(vehicle, occasion, self._view)
+
+    def choose_together(self, policy: DispatcherInRounds, rides: Sequence[Ride]) -> Iterator[tuple[str, Assign]]:
+        def answers(source: DispatcherInRounds) -> Iterator[tuple[str, Assign]]:
+            for ride, choice in source.choose_together(rides, self._view):
+                if not isinstance(_checked_choice(choice), Assign):
+                    raise TypeError(f"a round answers with Assign, and not {choice!r}")
+                yield str(ride.request), choice
+
+        return self._round("choose_together", answers(policy), answers(_FALLBACK), len(rides))
+
+    def decide_together(self, policy: BetweenRidesInRounds) -> Iterator[tuple[str, Job]]:
+        def answers(source: BetweenRidesInRounds) -> Iterator[tuple[str, Job]]:
+            for vehicle, job in source.decide_together(self._view):
+                yield str(vehicle.id), _checked_job(job)
+
+        return self._round("decide_together", answers(policy), answers(_FALLBACK), len(self._state.store.vehicles))
+
+    def run(self, name: str, step: Callable[[ZoneState], None]) -> None:
+        """Take a step that only serves the policy, and that the zone can do without."""
+        try:
+            step(self._state)
+        except Exception as error:
+            self._note(name, error)
+
+    def _round(
+        self, name: str, answers: Iterator[_Answer], fallback: Iterable[_Answer], size: int
+    ) -> Iterator[_Answer]:
+        try:
+            yield from islice(answers, most := _ANSWERS_EACH * (size + 1))
+            if next(answers, None):
+                raise OverflowError(f"the round gave more than {most} answers")
+        except BaseException as error:
+            self._note(name, error)
+            yield from fallback
+
+    def _note(self, call: str, error: BaseException) -> None:
+        """Even `SystemExit` and `CancelledError` are the policy's own doing. These two are not."""
+        if isinstance(error, KeyboardInterrupt | GeneratorExit):
+            raise error
+        self._state.outcome.policy_errors.append(PolicyError(call, error))
+
+
+def _checked_choice(choice: object) -> Assign | Unserved:
+    if isinstance(choice, Assign) and isinstance(choice.vehicle, str):
+        return choice
+    if isinstance(choice, Unserved) and choice.reason in _REASONS:
+        return choice if choice.pickup_s is None else Unserved(choice.reason, choice.hold, _number(choice.pickup_s))
+    raise TypeError(f"expected Assign or Unserved with a reason among {', '.join(_REASONS)}, but got {choice!r}")
+
+
+def _checked_job(job: object) -> Job:
+    """Numbers become plain floats, since numpy's can't be stored or sent."""
+    if isinstance(job, Rest):
+        return job if job.review_s is None else Rest(min(_number(job.review_s), _LONGEST_REST_S), job.at_depot)
+    if isinstance(job, GoTo) and isinstance(job.booking, Booking | None):
+        return GoTo(_point(job.point), job.booking)
+    if isinstance(job, GoCharge) and isinstance(job.station, str) and isinstance(job.booking, Booking | None):
+        return GoCharge(job.station, _number(job.target_soc), job.booking, job.then and _point(job.then))
+    raise TypeError(f"expected Rest, GoTo or GoCharge, but got {job!r}")
+
+
+def _point(point: Point) -> Point:
+    if not (-90 <= point.lat <= 90 and -180 <= point.lon <= 180):
+        raise ValueError(f"{point!r} is not on the globe")
+    return point if type(point.lat) is type(point.lon) is float else Point(float(point.lat), float(point.lon))
+
+
+def _number(value: float) -> float:
+    if isnan(value):
+        raise ValueError("the answer holds a NaN")
+    return float(value)

@@ -1,0 +1,214 @@
+"""Between rides: ask the policy, check its answer, book it and command the vehicle."""
+
+from msgspec.structs import replace
+
+from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.messages import Charge, Move, Park, Power
+from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
+from fogfleet.controller.state.stored.vehicles import Booking, Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.guard import GuardedPolicy
+from fogfleet.controller.zone.transitions.jobs import begin, release
+from fogfleet.controller.zone.transitions.ownership import hand_off, settle
+
+SAME_PLACE_KM = 0.1
+_SAME_TARGET_SOC = 0.03
+_SAME_START_S = 60.0
+
+
+class Jobs:
+    def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch) -> None:
+        scheduler = state.city.settings.scheduler
+        self._state = state
+        self._policy = policy
+        self._dispatch = dispatch
+        self._depot = Point(*scheduler.depot) if scheduler.depot else None
+
+    def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
+        """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
+        state = self._state
+        if (visit := vehicle.visit) and visit.pinned:
+            if not self.keep_charging(vehicle, visit.station, visit.target_soc):
+                return
+            vehicle.visit = replace(visit, pinned=False)
+        self._free(vehicle)
+        if vehicle.unavailable:
+            self._rest(vehicle, Rest())
+            return
+        job = self._policy.decide(vehicle, occasion)
+        if not state.waiting.requests or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
+            self._apply(vehicle, job, occasion)
+
+    def reassign(self, vehicle: Vehicle, job: Job) -> None:
+        """Apply one answer of a round, in place of whatever a free vehicle was doing."""
+        self._free(vehicle)
+        self._apply(vehicle, job, "replan")
+
+    def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> str | None:
+        """Book the earliest stay at one of this zone's stations, which the policy leaves alone; or say why not."""
+        if isinstance(found := self.earliest_stay(vehicle, station, target_soc, vehicle.booking), str):
+            return found
+        self._free(vehicle)
+        self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1], pinned=True)
+        return None
+
+    def earliest_stay(
+        self, vehicle: Vehicle, station: str, target_soc: float, replacing: Booking | None
+    ) -> tuple[Booking, Leg] | str:
+        """The booking that would charge a vehicle soonest and the drive there, or why there is none."""
+        state, ledger = self._state, self._state.ledger
+        if station not in state.stations.own:
+            return f"was sent to station {station!r}, which can't charge"
+        leg = state.drive(vehicle, state.stations.own[station].at)
+        if rejection_cause := self._why_not_charge(vehicle, station, target_soc, leg):
+            return rejection_cause
+        if replacing:
+            ledger.release(replacing)
+        slots = range(int(leg.end_time // ledger.terms.slot_s), ledger.slot + ledger.terms.slots)
+        kwh = target_soc * vehicle.battery_kwh - leg.end_kwh
+        booking = next(filter(None, (ledger.stay_from(slot, station, kwh, throttled=True) for slot in slots)), None)
+        if replacing:
+            ledger.book(replacing)
+        return (booking, leg) if booking else f"would find no free cable with full power at station {station!r}"
+
+    def halt(self, vehicle: Vehicle) -> None:
+        """Stop a free vehicle where it is. The caller stores it, or hands it on."""
+        state = self._state
+        self._free(vehicle)
+        if vehicle.state != "idle":
+            leg = Leg.standing(state.view.position(vehicle), state.view.kwh(vehicle), state.now)
+            begin(state, vehicle, Park(*state.command_header(), vehicle.id), leg)
+            vehicle.transition("parked")
+            vehicle.visit = None
+
+    def _free(self, vehicle: Vehicle) -> None:
+        release(self._state, vehicle)
+        self._state.regions.discount(vehicle.id)
+        self._state.stations.remove(vehicle.id)
+
+    def _apply(self, vehicle: Vehicle, job: Job, occasion: Occasion) -> None:
+        state = self._state
+        if isinstance(job, Rest):
+            rejection_cause = None
+            self._rest(vehicle, job)
+        elif isinstance(job, GoTo):
+            rejection_cause = self.go_to(vehicle, job)
+        else:
+            rejection_cause = self._go_charge(vehicle, job, occasion)
+        if rejection_cause:
+            state.outcome.overruled.append(f"vehicle {vehicle.id} {rejection_cause}")
+            self._rest(vehicle, Rest(state.review_s))
+
+    def go_to(self, vehicle: Vehicle, job: GoTo) -> str | None:
+        """Send the vehicle, or say why not."""
+        state = self._state
+        leg = state.drive(vehicle, job.point)
+        if not self._keeps_reserve(vehicle, leg):
+            return "could not reach a charger after that move"
+        if job.booking and (job.booking.station is not None or not state.ledger.fits(job.booking)):
+            return "was given a booking that does not fit"
+        self._set_out(vehicle, Move(*state.command_header(), vehicle.id, job.point), leg, job.booking)
+        return None
+
+    def _rest(self, vehicle: Vehicle, job: Rest) -> None:
+        state = self._state
+        review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
+        if job.at_depot and self._depot and crow_km(state.view.position(vehicle), self._depot) > SAME_PLACE_KM:
+            leg = state.drive(vehicle, self._depot)
+            if self._keeps_reserve(vehicle, leg):
+                self._set_out(vehicle, Park(*state.command_header(), vehicle.id, self._depot), leg, None)
+                return
+        if vehicle.state != "idle":
+            self.halt(vehicle)
+        vehicle.review_at = review_at
+        settle(state, vehicle)
+
+    def _go_charge(self, vehicle: Vehicle, job: GoCharge, occasion: Occasion) -> str | None:
+        state, booking = self._state, job.booking
+        station = state.city.stations.get(job.station)
+        if station is None:
+            return f"was sent to station {job.station!r}, which can't charge"
+        leg = state.drive(vehicle, station.at)
+        if rejection_cause := self._why_not_charge(vehicle, station.id, job.target_soc, leg):
+            return rejection_cause
+        if station.id not in state.stations.own:
+            if occasion == "referred":
+                return "was referred twice"
+            hand_off(state, vehicle, state.city.zone_of_station[station.id], "referred")
+            return None
+        if booking and not (booking.station == station.id and any(booking.wh) and state.ledger.fits(booking)):
+            return "was given a booking that does not fit"
+        self._plug_in(vehicle, job, leg)
+        return None
+
+    def _why_not_charge(self, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> str | None:
+        if not self._state.stations.usable(station):
+            return f"was sent to station {station!r}, which can't charge"
+        if (model := self._state.city.model(vehicle.model)) and not model.fits(self._state.city.stations[station]):
+            return f"has no plug for station {station!r}"
+        if leg.end_kwh < 0 or not leg.end_kwh < target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
+            return f"can't reach station {station!r} and charge to {target_soc:.0%} there"
+        return None
+
+    def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg, pinned: bool = False) -> None:
+        state, booking, station = self._state, job.booking, self._state.city.stations[job.station]
+        old = vehicle.visit if vehicle.visit and vehicle.visit.station == station.id else None
+        visit = Visit(station.id, job.target_soc, old.since if old and vehicle.state == "queued" else leg.end_time)
+        if booking:
+            plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
+            visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=booking.evse)
+        if old and vehicle.tracker and self._asks_the_same(old, visit):
+            vehicle.visit, vehicle.booking = replace(old, then=job.then, pinned=pinned), booking
+            if booking:
+                state.ledger.book(booking)
+            state.put_vehicle(vehicle)
+            return
+        plugged_at = old.plugged_at if old and old.evse == visit.evse else None
+        evse = booking.evse if booking else None
+        charge = Charge(
+            *state.command_header(),
+            vehicle.id,
+            station.id,
+            station.at,
+            job.target_soc,
+            evse,
+            visit.plug_at,
+            visit.power,
+        )
+        self._set_out(
+            vehicle, charge, leg, booking, replace(visit, then=job.then, plugged_at=plugged_at, pinned=pinned)
+        )
+
+    def _asks_the_same(self, old: Visit, new: Visit) -> bool:
+        """Whether a driver who went on with the old command would do what the new one says."""
+        now, slot_start = self._state.now, self._state.ledger.slot * self._state.ledger.terms.slot_s
+        ahead = (Power(max(p.start, slot_start), p.end, p.kw) for p in old.power or () if p.end > slot_start)
+        return (
+            (old.evse, tuple(ahead)) == (new.evse, new.power or ())
+            and abs(max(old.plug_at or now, now) - max(new.plug_at or now, now)) < _SAME_START_S
+            and abs(old.target_soc - new.target_soc) < _SAME_TARGET_SOC
+        )
+
+    def _set_out(
+        self, vehicle: Vehicle, command: Charge | Move | Park, leg: Leg, booking: Booking | None,
+        visit: Visit | None = None,
+    ) -> None:  # fmt: skip
+        state = self._state
+        begin(state, vehicle, command, leg)
+        vehicle.visit, vehicle.booking, vehicle.review_at = visit, booking, None
+        vehicle.transition(
+            "sent_away" if not visit else "sent_to_charger" if visit.since > state.now else "told_to_queue"
+        )
+        if booking:
+            state.ledger.book(booking)
+        if visit and visit.plug_at is not None:
+            overdue = leg.end_time + state.travel.slack_s(leg.end_time - state.now)
+            vehicle.review_at = max(visit.plug_at + state.late_s, overdue)
+        settle(state, vehicle)
+
+    def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
+        view = self._state.view
+        return leg.end_kwh - view.kwh_to_charger(leg.end) * vehicle.learned.consumption_factor >= view.reserve_kwh(
+            vehicle
+        )

@@ -1,0 +1,178 @@
+"""A dispatcher steps in. Each override is checked like a decision of the policy, and has exactly one answer."""
+
+from copy import copy
+
+from msgspec.structs import replace
+
+from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Forward, VehicleTransferRequest
+from fogfleet.controller.state.stored.rides import Request, Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.transitions import ownership, withdrawals
+from fogfleet.controller.zone.transitions.eligibility import why_not, why_unavailable
+
+LASTS_S = 30.0
+"""One that took longer to arrive was meant for a situation that has passed."""
+_REMEMBERED = 500
+_USUAL_TARGET_SOC = 0.9
+
+
+class Overrides:
+    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
+        self._state, self._dispatch, self._jobs = state, dispatch, jobs
+
+    def take(self, override: DispatcherOverride, hops: int, approved: bool = False) -> None:
+        """A charge at another zone's station is `approved` once that zone has said that it has a cable."""
+        state = self._state
+        if override.id in state.store.overrides:
+            return
+        if state.now - override.time > LASTS_S:
+            self._answer(override, f"it took more than {LASTS_S:.0f} s to reach the zone")
+        elif override.action == "assign":
+            self._assign(override, hops)
+        elif vehicle := state.store.vehicles.get(override.vehicle):
+            if override.action == "charge":
+                self._charge(override, vehicle, approved)
+            else:
+                (self._hold if override.action == "hold" else self._release)(override, vehicle)
+        elif not ownership.pass_on(state, override, hops):
+            self._refuse(override, "has never reported")
+
+    def check_charge(self, check: ChargeCheck) -> None:
+        """Say whether a neighbour's vehicle could charge here, before it leaves the job that it has."""
+        state, override = self._state, check.override
+        if override.id in state.store.overrides:
+            return
+        stay = self._jobs.earliest_stay(check.vehicle, override.station or "", _target_soc(override), None)
+        if isinstance(stay, str):
+            self._refuse(override, stay)
+        else:
+            state.send(check.zone, ChargeApproval(override))
+
+    def answer_transfer_request(self, transfer: VehicleTransferRequest) -> None:
+        state, override = self._state, transfer.override
+        if override.id in state.store.overrides:
+            return
+        if (vehicle := state.store.vehicles.get(override.vehicle)) is None:
+            self._request_vehicle(replace(transfer, hops=transfer.hops + 1))
+        elif transfer.zone == state.number:
+            self.take(override, 0)
+        elif cause := why_not(state, vehicle, transfer.ride, state.view.quote(vehicle, transfer.ride)):
+            self._refuse(override, cause)
+        else:
+            self._jobs.halt(vehicle)
+            self._send_with(vehicle, override, transfer.zone)
+
+    def _assign(self, override: DispatcherOverride, hops: int) -> None:
+        """It goes round the zones until it meets the ride. The vehicle is then fetched from whichever owns it."""
+        state = self._state
+        request = state.store.requests.get(override.request or "")
+        if request is None or request.state == "elsewhere":
+            if override.request and hops + 1 < state.city.zone_count:
+                state.send((state.number + 1) % state.city.zone_count, Forward(override, hops + 1))
+            else:
+                self._answer(override, f"no zone has a ride {override.request!r} that waits")
+            return
+        approaching = withdrawals.vehicle_approaching(state, request)
+        ride = request.ride or (
+            approaching and approaching.ride and replace(approaching.ride, refused_by=(approaching.id,))
+        )
+        if not ride:
+            self._answer(override, f"ride {request.id} is {request.state.replace('_', ' ')}")
+        elif vehicle := state.store.vehicles.get(override.vehicle):
+            self._give(override, request, ride, vehicle, approaching)
+        else:
+            self._request_vehicle(VehicleTransferRequest(override, ride, state.number))
+
+    def _give(
+        self, override: DispatcherOverride, request: Request, ride: Ride, vehicle: Vehicle, approaching: Vehicle | None
+    ) -> None:
+        state = self._state
+        if cause := why_not(state, vehicle, ride, state.view.quote(vehicle, ride)):
+            self._refuse(override, "already has this ride" if vehicle is approaching else cause)
+            return
+        if approaching:
+            request, ride = withdrawals.take_for_reassignment(state, approaching)
+        self._dispatch.assign(request, ride, vehicle)
+        self._apply(override, vehicle)
+
+    def _request_vehicle(self, transfer: VehicleTransferRequest) -> None:
+        zone = ownership.next_hop(self._state, transfer.override.vehicle)
+        if zone is None or transfer.hops > ownership.MAX_HOPS:
+            self._refuse(transfer.override, "has never reported")
+        else:
+            self._state.send(zone, transfer)
+
+    def _hold(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        """It finishes a ride or a charge, but not an empty move."""
+        vehicle.held_by = override.by
+        if vehicle.visit:
+            vehicle.visit = replace(vehicle.visit, pinned=True)
+        if vehicle.state == "moving":
+            self._jobs.halt(vehicle)
+        self._apply(override, vehicle)
+
+    def _release(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        """The policy has it again, also if it was sent to charge, or set aside for failing."""
+        if not (vehicle.held_by or vehicle.aside_until or (vehicle.visit and vehicle.visit.pinned)):
+            self._refuse(override, "is not held")
+            return
+        vehicle.held_by = vehicle.aside_until = None
+        vehicle.visit = vehicle.visit and replace(vehicle.visit, pinned=False)
+        if vehicle.state == "idle":
+            vehicle.review_at = self._state.now
+        self._apply(override, vehicle)
+
+    def _charge(self, override: DispatcherOverride, vehicle: Vehicle, approved: bool) -> None:
+        state = self._state
+        nearest = state.stations.closest(state.view.position(vehicle), model=vehicle.model)
+        name = override.station or (vehicle.visit and vehicle.visit.station) or (nearest and nearest.id) or ""
+        override, target_soc = replace(override, station=name or None), _target_soc(override)
+        if name not in state.city.stations:
+            self._answer(override, f"there is no station {name!r}" if name else "no station can charge")
+        elif cause := why_unavailable(vehicle):
+            self._refuse(override, cause)
+        elif state.view.soc(vehicle) >= target_soc:
+            self._refuse(override, f"already has {state.view.soc(vehicle):.0%}")
+        elif name not in state.stations.own and not approved:
+            state.send(state.city.zone_of_station[name], ChargeCheck(override, copy(vehicle), state.number))
+        elif name not in state.stations.own:
+            self._jobs.halt(vehicle)
+            self._send_with(vehicle, override, state.city.zone_of_station[name])
+        elif cause := self._jobs.keep_charging(vehicle, name, target_soc):
+            self._refuse(override, cause)
+        else:
+            self._apply(override, vehicle)
+
+    def _send_with(self, vehicle: Vehicle, override: DispatcherOverride, zone: int) -> None:
+        """Should that zone refuse after all, it hands the vehicle back when it reviews it."""
+        vehicle.review_at = self._state.now + LASTS_S
+        ownership.hand_off(self._state, vehicle, zone, None)
+        self._state.send(zone, Forward(override, 0))
+
+    def _apply(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        if vehicle.last_command and override.action in ("assign", "charge"):
+            vehicle.last_command = replace(vehicle.last_command, by=override.by)
+        self._state.put_vehicle(vehicle)
+        self._answer(override, None)
+
+    def _refuse(self, override: DispatcherOverride, cause: str) -> None:
+        self._answer(override, f"vehicle {override.vehicle} {cause}")
+
+    def _answer(self, override: DispatcherOverride, cause: str | None) -> None:
+        state, answers = self._state, self._state.store.overrides
+        update = OverrideUpdate(
+            *state.update_header(), override.id, override.by, override.action, override.vehicle, cause is None,
+            override.request, override.station, cause,
+        )  # fmt: skip
+        state.outcome.updates.append(update)
+        answers.put(override.id, update)
+        if len(answers) > _REMEMBERED:
+            answers.drop(min(answers.values(), key=lambda old: (old.time, old.id)).override)
+
+
+def _target_soc(override: DispatcherOverride) -> float:
+    return _USUAL_TARGET_SOC if override.target_soc is None else override.target_soc

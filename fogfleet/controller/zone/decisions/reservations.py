@@ -1,0 +1,74 @@
+"""A ride that is booked for later: see to it that a vehicle can come, and start the search just in time."""
+
+from fogfleet.controller.state.stored.rides import Request, Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.view import LEEWAY
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.transitions import rides
+
+_FIRST_LOOK_S = 7200.0
+_LEAST_PAUSE_S, _MOST_PAUSE_S = 15.0, 300.0
+_ENOUGH, _AS_GOOD_S = 3, 180.0
+"""With this many vehicles about as near as the nearest, none has to be earmarked."""
+_EARLY_S = 60.0
+_TO_SPARE_SOC = 0.15
+
+
+class ReservationPlanner:
+    """The policy is asked only once the search starts, and the rider then has a promise."""
+
+    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
+        self._state, self._dispatch, self._jobs = state, dispatch, jobs
+
+    def look_at(self, request: Request, ride: Ride) -> None:
+        state = self._state
+        left_s = (ride.pickup_at or 0.0) - state.now
+        if request.cancelled:
+            rides.decline(state, request, "cancelled")
+        elif state.view.wait_left_s(ride) < 0:
+            rides.decline(state, request, "expired")
+        elif left_s > _FIRST_LOOK_S + _LEAST_PAUSE_S:
+            self._look_again_in(left_s - _FIRST_LOOK_S, request)
+        elif (slack_s := left_s - self._provide(request, ride)) > _LEAST_PAUSE_S:
+            self._look_again_in(min(_MOST_PAUSE_S, max(_LEAST_PAUSE_S, slack_s / 2)), request)
+        else:
+            request.transition("requested")
+            request.reservation = request.earmarked = None
+            rides.publish_update(state, request)
+            rides.count(state, ride)
+            self._dispatch.seek(request, ride)
+
+    def _look_again_in(self, seconds: float, request: Request) -> None:
+        request.due = self._state.now + seconds
+        self._state.put_request(request)
+
+    def _provide(self, request: Request, ride: Ride) -> float:
+        """Earmark or charge a vehicle if it takes that. Returns how long before the pickup the search has to start."""
+        view = self._state.view
+        near = view.nearest(ride, _ENOUGH, view.wait_left_s(ride), able=True)
+        seconds = [view.quote(vehicle, ride).pickup_s for vehicle in near]
+        as_good = [pickup_s for pickup_s in seconds if pickup_s <= min(seconds) + _AS_GOOD_S]
+        if near:
+            request.earmarked = near[0].id if len(as_good) < _ENOUGH else None
+            return LEEWAY * max(as_good) + _EARLY_S
+        for vehicle in view.nearest(ride, 1, view.wait_left_s(ride)):
+            request.earmarked = vehicle.id
+            self._charge(vehicle, ride)
+        return 60 * self._state.city.settings.dispatch.max_wait_min
+
+    def _charge(self, vehicle: Vehicle, ride: Ride) -> None:
+        state, view = self._state, self._state.view
+        if vehicle.visit or not (
+            station := state.stations.closest(view.position(vehicle), own_only=True, model=vehicle.model)
+        ):
+            return
+        km = state.travel.route(station.at, ride.pickup, state.now)[0]
+        need_kwh = (
+            km * view.kwh_per_km(vehicle)
+            + ride.need_kwh * vehicle.learned.consumption_factor
+            + view.reserve_kwh(vehicle)
+        )
+        if need_kwh <= vehicle.battery_kwh:
+            self._jobs.keep_charging(vehicle, station.id, min(1.0, need_kwh / vehicle.battery_kwh + _TO_SPARE_SOC))

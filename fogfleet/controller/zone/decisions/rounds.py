@@ -1,0 +1,62 @@
+"""The rounds, in which a policy that has opted in decides about many rides or vehicles at once."""
+
+from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds, Policy
+from fogfleet.controller.state.stored.state_machines import VEHICLE_STATE_MACHINE
+from fogfleet.controller.state.view import InRounds
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.ahead.outlook import look_ahead, tell_neighbours
+from fogfleet.controller.zone.ahead.plan import make_plan, plan_if_due
+from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.guard import GuardedPolicy
+from fogfleet.controller.zone.decisions.jobs import Jobs
+
+RIDES_EVERY_S = 10
+_VEHICLES_EVERY_S = 60
+_MOST_RIDES = 1000
+
+
+def in_rounds(policy: Policy) -> InRounds:
+    dispatcher, between_rides = policy
+    return InRounds(isinstance(dispatcher, DispatcherInRounds), isinstance(between_rides, BetweenRidesInRounds))
+
+
+class Rounds:
+    """Rounds keep to the clock. Zones take theirs in turn, so that each has heard what its neighbours did in theirs."""
+
+    def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch, jobs: Jobs) -> None:
+        self._state, self._dispatch, self._jobs, self._policy = state, dispatch, jobs, policy
+        dispatcher, between_rides = policy.dispatcher, policy.between_rides
+        self._dispatcher = dispatcher if isinstance(dispatcher, DispatcherInRounds) else None
+        self._between_rides = between_rides if isinstance(between_rides, BetweenRidesInRounds) else None
+
+    def hold_those_due(self, since: float) -> None:
+        if not (self._dispatcher or self._between_rides):
+            return
+        state, turn_s = self._state, self._state.number * RIDES_EVERY_S
+        if self._dispatcher and state.waiting and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
+            self._match_rides(self._dispatcher)
+        if (since - turn_s) // _VEHICLES_EVERY_S != (state.now - turn_s) // _VEHICLES_EVERY_S:
+            self._policy.run("forecast", look_ahead)
+            self._policy.run("day_plan", plan_if_due)
+            if self._between_rides:
+                self._place_vehicles(self._between_rides)
+            self._policy.run("forecast", tell_neighbours)
+
+    def plan_again(self) -> None:
+        if self._dispatcher or self._between_rides:
+            self._policy.run("day_plan", make_plan)
+
+    def _match_rides(self, policy: DispatcherInRounds) -> None:
+        state, requests = self._state, self._state.store.requests
+        rides = [ride for request in state.waiting.in_turn(_MOST_RIDES) if (ride := requests[request].ride)]
+        for request, choice in self._policy.choose_together(policy, rides):
+            self._dispatch.give_held(request, choice)
+
+    def _place_vehicles(self, policy: BetweenRidesInRounds) -> None:
+        state = self._state
+        for name, job in self._policy.decide_together(policy):
+            vehicle = state.store.vehicles.get(name)
+            if vehicle is None or vehicle.unavailable or not VEHICLE_STATE_MACHINE.allows(vehicle.state, "parked"):
+                state.outcome.overruled.append(f"vehicle {name} is not free for a new job")
+            else:
+                self._jobs.reassign(vehicle, job)

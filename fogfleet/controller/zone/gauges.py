@@ -1,0 +1,54 @@
+"""A zone's state in a few numbers, for metrics and reports. Reading them changes nothing."""
+
+from collections import Counter
+from math import fsum
+
+from msgspec import Struct
+
+from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.state.charging import power_kw
+from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, VEHICLE_STATES
+from fogfleet.controller.state.stored.zone import Split
+from fogfleet.controller.state.zone_state import ZoneState
+
+
+class Gauges(Struct, frozen=True):
+    """`prices` has the mean and the highest dual price of each kind of resource in the present slot."""
+
+    vehicles: dict[str, int]
+    soc: float
+    power_kw: float
+    held_requests: int
+    prices: dict[str, tuple[float, float]]
+    split: Split | None
+    vehicles_aside: frozenset[str] = frozenset()
+    ports_aside: dict[str, list[int]] = {}
+    """The EVSEs at each of the zone's stations."""
+    ports_slow: dict[str, list[int]] = {}
+    pace: float = 1.0
+    """How long empty drives take, as a multiple of what the settings say."""
+    pickup_fixed_s: float = 0.0
+    peaks_kw: dict[str, float] = {}
+    """The month's so far, at each station that has a rate."""
+
+
+def read_gauges(state: ZoneState) -> Gauges:
+    vehicles, now = state.store.vehicles.values(), state.now
+    counts = Counter[str](vehicle.state for vehicle in vehicles)
+    socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in UNREACHABLE_STATES]
+    stations, ports = state.stations.own.values(), state.ports
+    month = hour_at(now, state.city.settings.timezone).month
+    return Gauges(
+        vehicles={name: counts[name] for name in VEHICLE_STATES},
+        soc=fsum(socs) / len(socs) if socs else 0.0,
+        power_kw=power_kw(vehicles, now),
+        held_requests=len(state.waiting),
+        prices=state.ledger.present_prices(),
+        split=state.classes.split,
+        vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if vehicle.aside_until),
+        ports_aside={s.id: [evse for evse in range(s.evses) if ports.is_aside(s.id, evse)] for s in stations},
+        ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},
+        pace=state.travel.pickups.pace,
+        pickup_fixed_s=state.travel.pickups.fixed_s,
+        peaks_kw={s.id: state.peaks.paid_kw(s, month, ALL_MONTH) for s in stations if state.city.rate_at(s)},
+    )

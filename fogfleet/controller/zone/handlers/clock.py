@@ -1,0 +1,31 @@
+"""What the passing of time brings: a new slot, and deadlines."""
+
+from fogfleet.controller.state.pending import StationChanged
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.handlers import requests, timeouts
+
+
+def set_clock(state: ZoneState, now: float) -> None:
+    state.set_time(now)
+    if (slot := int(now // state.ledger.terms.slot_s)) != state.ledger.slot:
+        state.ledger.roll(slot)
+        state.stations.refresh(slot)
+        for station in state.ports.try_again(now):
+            if station in state.stations.own:
+                state.refresh_station(station)
+        for station in state.stations.own:
+            if not state.stations.usable(station):
+                state.queue_decision(StationChanged(station))
+
+
+def meet_next_deadline(state: ZoneState) -> bool:
+    """False if none is due."""
+    if vehicle := state.vehicle_deadlines.pop(state.now):
+        timeouts.on_deadline(state, state.store.vehicles[vehicle])
+    elif request := state.request_deadlines.pop(state.now):
+        requests.on_deadline(state, state.store.requests[request])
+    elif vehicle := state.forwarding_deadlines.pop(state.now):
+        state.drop_forwarding(vehicle)
+    else:
+        return False
+    return True

@@ -1,0 +1,49 @@
+"""What chargers' meters say. They are believed over any booking."""
+
+from fogfleet.controller.messages import MeterReading
+from fogfleet.controller.state.charging import least_intake_kw
+from fogfleet.controller.state.stored.sites import Reading
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.handlers.charging import port_changed
+
+_SHORT = 0.75
+_TRICKLE = 0.15
+_READINGS_TO_BELIEVE = 2
+"""One may have caught the power while it was ramping up."""
+
+
+def take_reading(state: ZoneState, event: MeterReading) -> None:
+    station = state.stations.own[event.station]
+    before, time = state.peaks.readings(station, state.now).get(event.evse), min(event.time, state.now)
+    if before and time <= before.time:
+        return
+    due = {vehicle.id: kw for vehicle in state.stations.visitors(station.id) if (kw := _due_kw(state, vehicle, event))}
+    share = event.kw / sum(due.values()) if due else 1.0
+    short = (before.short if before else 0) + 1 if share < _SHORT else 0
+    state.peaks.take(station, event.evse, Reading(time, event.kw, short))
+    if short < _READINGS_TO_BELIEVE:
+        return
+    for name, kw in due.items():
+        _slow_down(state, state.store.vehicles[name], share * kw)
+    telling = short == _READINGS_TO_BELIEVE and share > _TRICKLE and max(due.values()) >= _SHORT * station.kw
+    if telling and state.ports.fell_short(station.id, event.evse, min(due), event.kw, state.now):
+        port_changed(state, station.id)
+
+
+def _due_kw(state: ZoneState, vehicle: Vehicle, event: MeterReading) -> float:
+    """What its booking should have drawn from that EVSE at the time."""
+    visit = vehicle.visit
+    if not (vehicle.state == "charging" and visit and visit.power and visit.evse == event.evse):
+        return 0.0
+    booked_kw = next((period.kw for period in visit.power if period.start <= event.time < period.end), 0.0)
+    station, leg = state.city.stations[visit.station], vehicle.leg
+    return min(booked_kw, least_intake_kw(state.view, vehicle, station, leg.start_kwh, state.view.kwh(vehicle)))
+
+
+def _slow_down(state: ZoneState, vehicle: Vehicle, kw: float) -> None:
+    """Reckon its charge from its last report, at the metered power."""
+    leg = vehicle.leg
+    end_kwh = min(leg.end_kwh, leg.start_kwh + kw * (leg.end_time - leg.start_time) / 3600)
+    vehicle.leg = Leg(leg.start, leg.end, leg.start_kwh, end_kwh, leg.start_time, leg.end_time)
+    state.put_vehicle(vehicle)

@@ -1,0 +1,142 @@
+"""A report as evidence: whether it is new, when it holds for, and whether it shows that a command was taken."""
+
+from msgspec import Struct
+
+from fogfleet.controller.geo import ARRIVED_KM, FASTEST_KMH, Point, crow_km
+from fogfleet.controller.messages import Activity, VehicleStatus
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.state_machines import CHARGING_STATES
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle, WithdrawnRide
+
+WITH_RIDE = ("to_pickup", "on_trip")
+AT_STATION = ("queued", "charging")
+
+_RIGHT_CLOCK_S = 30.0
+_MOST_DELAY_S = 120.0
+"""A report that seems older than this is taken to come from a wrong clock, and to be fresh."""
+_SAME_TIME_REPORTS = 8
+_GAINED_SOC = 0.03
+_GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
+"""A wrong place misleads a waiting rider, so it is judged strictly. Otherwise the next report simply corrects it."""
+
+
+class Observation(Struct, frozen=True, gc=False):
+    time: float
+    at: Point
+    kwh: float
+    state: Activity
+    command: str | None
+    station: str | None
+
+
+def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> float | None:
+    """How far a new report is from the vehicle's last place, if no car could have covered that in the time.
+
+    A report is believed if it comes from where the vehicle was sent, or if it confirms the last one that was not.
+    """
+    leg, at = vehicle.leg, Point(report.lat, report.lon)
+    seconds = max(report.time - vehicle.reported_at, now - leg.start_time, 0.0)
+    slack_km = _GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
+    if (km := crow_km(leg.start, at)) <= slack_km + FASTEST_KMH * seconds / 3600:
+        return None
+    rides = vehicle.ride, vehicle.withdrawn and vehicle.withdrawn.ride
+    expected = [leg.end, *(place for ride in rides if ride for place in (ride.pickup, ride.dropoff))]
+    if any(crow_km(place, at) <= slack_km for place in expected):
+        return None
+    if (jump := vehicle.jump) and report.time > jump[1]:
+        reach_km = _GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
+        return None if crow_km(jump[0], at) <= reach_km else km
+    return km
+
+
+def observe(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) -> Observation | None:
+    """Note a report as the vehicle's latest, unless it is a repeat or was overtaken."""
+    clock_put_right = vehicle.reported_at > now + 2 * _RIGHT_CLOCK_S and abs(report.time - now) <= _RIGHT_CLOCK_S
+    if report.time > vehicle.reported_at or clock_put_right:
+        vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
+    elif report.time == vehicle.reported_at and report.id not in vehicle.report_ids:
+        vehicle.report_ids = (*vehicle.report_ids[1 - _SAME_TIME_REPORTS :], report.id)
+    else:
+        return None
+    if report.battery_kwh:
+        vehicle.battery_kwh = report.battery_kwh
+    vehicle.seats, vehicle.model = report.seats or vehicle.seats, report.model or vehicle.model
+    if report.features is not None:
+        vehicle.features = report.features
+    time = report.time if report.time <= now and (backlog or now - report.time <= _MOST_DELAY_S) else now
+    at, kwh = Point(report.lat, report.lon), report.soc * vehicle.battery_kwh
+    return Observation(time, at, kwh, report.state, report.command, report.station)
+
+
+def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, silent_after_s: float) -> bool:
+    """Whether a report that seems `lag_s` old really is. `gap_s` is the time since the vehicle's last, if it had one.
+
+    Reports from a slow clock all lag alike. Those from a backlog lag less and less.
+    """
+    change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > _MOST_DELAY_S else 0.0
+    if lag_s <= silent_after_s or gap_s is None:
+        return backlog and lag_s > silent_after_s
+    return change_s > 2 * _RIGHT_CLOCK_S or (vehicle.stale and change_s >= gap_s / 2)
+
+
+def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
+    """Naming the command is not enough: the report's state or place must show that the vehicle acts on it."""
+    if observed.command and observed.command != vehicle.command:
+        return False
+    if tracker.answered:
+        return True
+    if not observed.command and len(vehicle.report_ids) > 1 and observed.time < tracker.since:
+        return False  # It was made together with a report that came before the command.
+    if observed.state != "idle":
+        if observed.command == "":
+            return False
+        if vehicle.ride:
+            return observed.state in WITH_RIDE
+        if vehicle.visit:
+            near = observed.state == "to_charger" or crow_km(observed.at, vehicle.leg.end) <= ARRIVED_KM
+            return observed.state in CHARGING_STATES and near
+        return observed.state == vehicle.state
+    moved_km = crow_km(observed.at, tracker.origin)
+    if vehicle.state == "idle" or (observed.command and moved_km > ARRIVED_KM):
+        return True
+    if vehicle.ride:
+        return has_delivered(vehicle, vehicle.ride, tracker, observed)
+    left_km = crow_km(observed.at, vehicle.leg.end)
+    if vehicle.visit:
+        gained = observed.kwh > tracker.kwh + _GAINED_SOC * vehicle.battery_kwh
+        return left_km <= ARRIVED_KM and bool(observed.command or gained or moved_km > ARRIVED_KM)
+    return left_km <= ARRIVED_KM and bool(observed.command or left_km <= moved_km)
+
+
+def has_delivered(vehicle: Vehicle, ride: Ride, tracker: CommandTracker, observed: Observation) -> bool:
+    """Whether a vehicle that stands, and never said that the rider was on board, has been through the whole ride."""
+    left_km, moved = crow_km(observed.at, ride.dropoff), crow_km(observed.at, tracker.origin) > ARRIVED_KM
+    if observed.command:
+        near = left_km <= min(max(ARRIVED_KM, crow_km(ride.pickup, ride.dropoff) / 3), 2 * ARRIVED_KM)
+        return near and (moved or observed.time - tracker.since >= ride.seconds / 2)
+    # It may only have ended its last job there, or have stopped there on its way to the pickup.
+    had_time = observed.time >= vehicle.leg.end_time + ride.seconds / 3
+    unannounced = moved and observed.kwh < tracker.kwh and not vehicle.learned.answers
+    took_it = unannounced or (tracker.answered and (moved or tracker.arrived_at is not None))
+    return observed.command is None and left_km <= ARRIVED_KM and had_time and took_it
+
+
+def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observation) -> bool:
+    """Whether the vehicle went on with a ride that was taken from it."""
+    named = observed.command == withdrawn.command
+    if observed.state == "on_trip":
+        return named or (observed.command is None and vehicle.ride is None)
+    # The withdrawal may have reached it since, so that it names no command. Then only its place tells.
+    far_ride = crow_km(withdrawn.ride.pickup, withdrawn.ride.dropoff) > 2 * ARRIVED_KM
+    went_there = far_ride and crow_km(observed.at, withdrawn.ride.dropoff) <= ARRIVED_KM < crow_km(
+        observed.at, _last_place(withdrawn)
+    )
+    return (
+        observed.state == "idle"
+        and went_there
+        and observed.time - withdrawn.tracker.since >= withdrawn.ride.seconds / 2
+    )
+
+
+def _last_place(withdrawn: WithdrawnRide) -> Point:
+    return withdrawn.tracker.moved[0] if withdrawn.tracker.moved else withdrawn.tracker.origin

@@ -1,0 +1,156 @@
+"""What riders say, and the rides that neighbours pass on."""
+
+from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
+from fogfleet.controller.state.mail import Bid, RideTransfer
+from fogfleet.controller.state.pending import BiddingClosed, NeedsVehicle, ReservationDue, Transferred
+from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
+from fogfleet.controller.state.zone_state import STALE_S, ZoneState
+from fogfleet.controller.zone.transitions import rides, withdrawals
+
+_BOOKABLE_S = 30 * 86_400
+
+
+def receive(state: ZoneState, event: RideRequest) -> None:
+    """A request whose pickup lies in this zone."""
+    request = _record_as_of(state, event.request, event.time)
+    if request.turn >= 0 or request.state != "elsewhere":
+        state.store.requests.put(request.id, request)  # Whoever repeats a request is shown the ride again.
+        return
+    request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
+    ride, cause = estimate(state, event), rejection_cause(state, event)
+    from_backlog = state.catching_up and state.now - event.time > STALE_S and not request.cancelled
+    if ride.pickup_at and not cause:
+        request.transition("reserved")
+        request.reservation = ride
+        rides.publish_update(state, request, eta=ride.pickup_at)
+        if from_backlog:
+            rides.defer(state, request, None, state.now, state.now - event.time)
+        else:
+            state.queue_decision(ReservationDue(request, ride))
+        return
+    request.transition("requested")
+    rides.publish_update(state, request)
+    if cause:
+        rides.decline(state, request, "no_vehicle", cause)
+    elif state.view.wait_left_s(ride) < 0:
+        rides.decline(state, request, "expired")
+    else:
+        rides.count(state, ride)
+        if from_backlog:
+            rides.defer(state, request, ride, state.now, state.now - event.time)
+        else:
+            state.queue_decision(NeedsVehicle(request, ride))
+
+
+def decline_unread(state: ZoneState, event: RideRequest) -> None:
+    request = rides.record_of(state, event.request)
+    if request.turn < 0 and request.state == "elsewhere":
+        request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
+        request.transition("requested")
+        rides.decline(state, request, "no_vehicle", "internal_error")
+
+
+def estimate(state: ZoneState, event: RideRequest) -> Ride:
+    """A ride that is booked for a time that had already come is an ordinary one."""
+    settings, time = state.city.settings, min(event.time, state.now)
+    if pickup_at := event.pickup_at if event.pickup_at and event.pickup_at > time else None:
+        time = pickup_at - 60 * settings.dispatch.max_wait_min
+    km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
+    need_kwh = km * settings.fleet.kwh_per_km + state.view.kwh_to_charger(event.dropoff)
+    return Ride(
+        event.request, time, event.pickup, event.dropoff, km, state.travel.ride_s(model_s), need_kwh,
+        passengers=event.passengers, needs=event.needs, pickup_at=pickup_at,
+    )  # fmt: skip
+
+
+def rejection_cause(state: ZoneState, event: RideRequest) -> str | None:
+    """The `detail` of a request that is declined whatever the fleet does."""
+    if not (state.city.serves(event.pickup) and state.city.serves(event.dropoff)):
+        return "outside_area"
+    if not event.pickup_at:
+        return None
+    if event.pickup_at < min(event.time, state.now) - PAST_PICKUP_S:
+        return "pickup_in_past"
+    if event.pickup_at > state.now + _BOOKABLE_S:
+        return "too_far_ahead"
+    full = (
+        event.pickup_at > state.now and len(state.reservations.rides) >= state.city.settings.dispatch.max_reservations
+    )
+    return "too_many_reservations" if full else None
+
+
+def receive_transfer(state: ZoneState, transfer: RideTransfer) -> None:
+    request = _record_as_of(state, transfer.ride.request, transfer.time)
+    if transfer.turn > request.turn and request.state == "elsewhere" and not request.claimed:
+        request.turn = transfer.turn
+        request.transition("requested")
+        if state.now - transfer.time > STALE_S and not request.cancelled:
+            rides.defer(state, request, transfer.ride, state.now, state.now - transfer.time)
+        else:
+            state.queue_decision(Transferred(request, transfer.ride))
+
+
+def receive_bid(state: ZoneState, bid: Bid) -> None:
+    """A bid that comes late, or twice, is ignored."""
+    request = state.store.requests.get(bid.request)
+    if not (request and (bidding := request.bidding) and bid.offered_at == bidding.offered_at):
+        return
+    bidding.awaited = tuple(zone for zone in bidding.awaited if zone != bid.zone)
+    bidding.would_hold |= bid.would_hold
+    if bid.pickup_s is not None and (bidding.best is None or (bid.pickup_s, bid.zone) < bidding.best):
+        bidding.best = bid.pickup_s, bid.zone
+    state.store.requests.put(request.id, request)
+    if not bidding.awaited:
+        state.queue_decision(BiddingClosed(request))
+
+
+def await_backlog(state: ZoneState, now: float) -> None:
+    """After an outage, decide about no open ride before reading what was sent about it meanwhile."""
+    for request in state.store.requests.values():
+        if request.ride or (request.reservation and request.due <= now):
+            rides.defer(state, request, request.ride, now, now - state.now)
+
+
+def _record_as_of(state: ZoneState, name: str, time: float) -> Request:
+    """A recent message that has the id of a lapsed request is about a new ride."""
+    request = rides.record_of(state, name)
+    is_new = request.lapsed and state.now - time < state.remember_s
+    return Request(name, state.now + state.remember_s) if is_new else request
+
+
+def cancel(state: ZoneState, request_id: str) -> None:
+    """Every zone hears of a cancellation, and remembers it in case the ride comes its way."""
+    request = rides.record_of(state, request_id)
+    request.cancelled = True
+    if request.state in rides.UNANSWERED:
+        rides.decline(state, request, "cancelled")
+    elif vehicle := withdrawals.vehicle_approaching(state, request):
+        rides.held_by(state, vehicle).transition("cancelled")
+        request.vehicle = None
+        rides.publish_update(state, request, reason="cancelled")
+        rides.stop_waiting(state, request)
+        withdrawals.cancel_pickup(state, vehicle)
+    else:
+        state.put_request(request)
+
+
+def on_deadline(state: ZoneState, request: Request) -> None:
+    """Look at a booked or held request again, end the doubt about one, or forget an old one."""
+    if request.reservation:
+        state.queue_decision(ReservationDue(request, request.reservation))
+    elif request.ride is None and state.catching_up:
+        request.due, request.lapsed = state.clock.catch_up_until, request.state != "in_doubt"
+        state.put_request(request)
+    elif request.state == "in_doubt":
+        rides.decline(state, request, request.reason, "no_show" if request.reason == "cancelled" else "no_replacement")
+    elif request.ride is None:
+        state.store.requests.drop(request.id)
+    elif request.bidding:
+        state.queue_decision(BiddingClosed(request))
+    elif state.view.wait_left_s(request.ride) < 0:
+        rides.give_up(state, request, request.ride, "expired" if request.deferred else request.reason)
+    else:
+        if request.deferred:
+            request.deferred = False
+            state.put_request(request)
+        state.queue_decision(NeedsVehicle(request, request.ride))

@@ -1,0 +1,154 @@
+"""What happens to each kind of message."""
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from fogfleet.controller.messages import (
+    CommandRefused,
+    DispatcherOverride,
+    Event,
+    EvseStatus,
+    GridLimit,
+    MeterReading,
+    PriceUpdate,
+    RideCancelled,
+    RideRequest,
+    SiteEvent,
+    SolarUpdate,
+    Tick,
+    VehicleEvent,
+    VehicleStatus,
+)
+from fogfleet.controller.state.derived.conditions import MAX_PERIODS
+from fogfleet.controller.state.mail import (
+    Bid,
+    ChargeApproval,
+    ChargeCheck,
+    Forward,
+    Handoff,
+    Mail,
+    News,
+    Offer,
+    OwnerNotice,
+    RiderOnBoard,
+    RideTransfer,
+    VehicleTransferRequest,
+)
+from fogfleet.controller.state.pending import Overridden, PlanOutdated, PriceMoved, StationChanged
+from fogfleet.controller.state.rewind import AHEAD_S
+from fogfleet.controller.state.stored.outlook import Outlook
+from fogfleet.controller.state.stored.zone import Summary
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.handlers import meters, requests, vehicles
+from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
+
+_MARKED_CHANGE = 0.15
+"""A price that moves by less than this share is not worth a driver's new plan."""
+
+
+def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
+    match message:
+        case VehicleStatus() if vehicle := state.store.vehicles.get(message.vehicle):
+            vehicles.status(state, vehicle, message)
+        case VehicleStatus() | CommandRefused():
+            _take_vehicle_event(state, message, hops)
+        case RideRequest():
+            if (zone := state.city.zone_of(message.pickup)) == state.number:
+                requests.receive(state, message)
+            else:
+                state.send(zone, Forward(message))
+        case DispatcherOverride():
+            state.queue_decision(Overridden(message, hops))
+        case RideCancelled():
+            requests.cancel(state, message.request)
+            _tell_all_zones(state, message, hops)
+        case PriceUpdate() | EvseStatus() | SolarUpdate() | GridLimit():
+            _take_site_event(state, message, hops)
+        case MeterReading():
+            _take_reading(state, message)
+        case Tick():
+            pass
+        case _:
+            _take_mail(state, message)
+
+
+def _take_mail(state: ZoneState, message: Mail) -> None:
+    match message:
+        case Forward():
+            handle_message(state, message.event, message.hops)
+        case Handoff():
+            vehicles.take_over(state, message.vehicle, message.occasion)
+        case OwnerNotice():
+            ownership.locate(state, message)
+        case Bid():
+            requests.receive_bid(state, message)
+        case RideTransfer():
+            requests.receive_transfer(state, message)
+        case RiderOnBoard():
+            withdrawals.yield_to_claim(state, rides.record_of(state, message.request))
+        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval():
+            state.queue_decision(message)
+        case News():
+            _hear(state, message.summary)
+        case Outlook():
+            state.foresight.take(message, state.now)
+
+
+def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
+    if isinstance(event, CommandRefused):
+        if vehicle := state.store.vehicles.get(event.vehicle):
+            vehicles.refusal(state, vehicle, event)
+        elif not ownership.pass_on(state, event, hops):
+            state.reject(event, f"vehicle {event.vehicle!r} has never reported")
+    elif ownership.pass_on(state, event, hops):
+        return
+    elif ownership.is_full(state):
+        state.reject(event, f"the zone already knows {state.city.settings.fleet.max_vehicles:,} vehicles")
+    else:
+        vehicles.admit(state, event)
+
+
+def _take_site_event(state: ZoneState, event: SiteEvent, hops: int) -> None:
+    if cause := state.conditions.rejection_cause(event):
+        state.reject(event, cause)
+    elif not state.conditions.apply(event, state.ledger.slot):
+        state.reject(event, f"more than {MAX_PERIODS} periods already lie ahead")
+    else:
+        _tell_all_zones(state, event, hops)
+        before = state.ledger.grid_prices() if isinstance(event, PriceUpdate) else None
+        state.refresh_station(event.station)
+        if before is not None:
+            _notice_prices(state, before)
+        elif event.station in state.stations.own:
+            state.queue_decision(StationChanged(event.station))
+
+
+def _take_reading(state: ZoneState, event: MeterReading) -> None:
+    if cause := state.conditions.rejection_cause(event):
+        state.reject(event, cause)
+    elif (zone := state.city.zone_of_station[event.station]) == state.number:
+        meters.take_reading(state, event)
+    else:
+        state.send(zone, Forward(event))
+
+
+def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> None:
+    for station, prices in state.ledger.grid_prices().items():
+        moved = np.abs(prices - before[station]) > _MARKED_CHANGE * np.maximum(np.abs(prices), np.abs(before[station]))
+        if moved.any():
+            state.queue_decision(PriceMoved(station, state.ledger.slot + int(moved.argmax())))
+    if state.pending:
+        state.queue_decision_first(PlanOutdated())
+
+
+def _hear(state: ZoneState, summary: Summary) -> None:
+    known = state.store.summaries.get(summary.zone)
+    if known is None or known.time < summary.time or known.time > state.now + AHEAD_S:
+        state.store.summaries.put(summary.zone, replace(summary, regions=list(summary.regions)))
+        state.hear(summary.zone)
+
+
+def _tell_all_zones(state: ZoneState, event: Event, hops: int) -> None:
+    if hops == 0:
+        state.send_to_all(Forward(event))

@@ -1,0 +1,89 @@
+"""What a vehicle's silence says."""
+
+from math import inf
+
+from fogfleet.controller.state.pending import NeedsJob
+from fogfleet.controller.state.stored.state_machines import CHARGING_STATES, UNREACHABLE_STATES
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
+from fogfleet.controller.state.zone_state import ETA_STEP_S, ZoneState
+from fogfleet.controller.zone.handlers import charging, trips
+from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
+
+FORGET_AFTER_S = 7 * 86_400.0
+
+
+def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
+    """One of the vehicle's deadlines has come. If more have, it falls due again."""
+    now, tracker = state.now, vehicle.tracker
+    if now >= (vehicle.aside_until or inf):
+        _put_back(state, vehicle)
+    elif vehicle.state in UNREACHABLE_STATES:
+        _write_off(state, vehicle)
+    elif state.catching_up and (now >= vehicle.silent_at or vehicle.booking or vehicle.state == "to_pickup"):
+        _extend_deadlines(state, vehicle)
+    elif tracker and tracker.give_up_at and now < vehicle.silent_at:
+        _miss_pickup(state, vehicle, tracker, tracker.give_up_at)
+    elif now >= vehicle.silent_at:
+        _fall_silent(state, vehicle)
+    elif vehicle.booking:
+        _miss_booking(state, vehicle)
+    elif vehicle.state == "idle":
+        state.queue_decision(NeedsJob(vehicle, "review"))
+    elif vehicle.visit is None and vehicle.state in CHARGING_STATES:
+        state.queue_decision(NeedsJob(vehicle, "replan"))
+    else:
+        vehicle.review_at = None
+        state.put_deadline(vehicle)
+
+
+def _put_back(state: ZoneState, vehicle: Vehicle) -> None:
+    vehicle.aside_until = None
+    if vehicle.state == "idle":
+        vehicle.review_at = state.now
+    state.put_vehicle(vehicle)
+
+
+def _write_off(state: ZoneState, vehicle: Vehicle) -> None:
+    """A rider who was on board has long since got out, and in the end the vehicle is forgotten too."""
+    if vehicle.ride:
+        trips.alight(state, vehicle, None)
+        state.put_vehicle(vehicle)
+    else:
+        ownership.forget(state, vehicle)
+
+
+def _extend_deadlines(state: ZoneState, vehicle: Vehicle) -> None:
+    until, tracker = state.clock.catch_up_until, vehicle.tracker
+    vehicle.stale |= state.now >= vehicle.silent_at
+    vehicle.silent_at = max(vehicle.silent_at, until)
+    vehicle.review_at = vehicle.review_at and max(vehicle.review_at, until)
+    if tracker and tracker.give_up_at:
+        tracker.give_up_at, tracker.eta = max(tracker.give_up_at, until), None  # Its next report brings a new ETA.
+    state.put_vehicle(vehicle)
+
+
+def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, give_up_at: float) -> None:
+    if state.now < give_up_at:
+        pickups.revise_eta(state, vehicle, tracker, state.now + ETA_STEP_S)
+        state.put_deadline(vehicle)
+        return
+    jobs.count_failure(state, vehicle)
+    withdrawals.withdraw_job(state, vehicle, "silent", "overdue" if tracker.answered else "no_answer")
+
+
+def _fall_silent(state: ZoneState, vehicle: Vehicle) -> None:
+    withdrawals.withdraw_job(state, vehicle, "silent")
+    vehicle.transition("fell_silent")
+    vehicle.silent_at = state.now + FORGET_AFTER_S
+    vehicle.review_at = state.now + state.remember_s if vehicle.ride else None
+    state.put_vehicle(vehicle)
+
+
+def _miss_booking(state: ZoneState, vehicle: Vehicle) -> None:
+    tracker = vehicle.tracker
+    waits_there = vehicle.state == "queued" and tracker and tracker.arrived_at
+    if waits_there and charging.is_blocked(state, vehicle, state.now - state.late_s / 2):
+        charging.give_up_port(state, vehicle)
+        withdrawals.withdraw_job(state, vehicle, "late", "port_failed")
+    else:
+        withdrawals.withdraw_job(state, vehicle, "late")

@@ -1,0 +1,63 @@
+"""A rider gets in and out. Both are moments to learn from."""
+
+from fogfleet.controller.geo import ARRIVED_KM, crow_km
+from fogfleet.controller.state.learned import vehicles
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.handlers.observations import Observation, has_delivered
+from fogfleet.controller.zone.transitions import jobs, rides, withdrawals
+
+_LEAST_WAIT_S = 45.0
+_METERED_KM = 1.0
+"""A shorter ride says little about consumption."""
+
+
+def board(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """A report from far beyond the pickup follows one that was lost, and teaches nothing."""
+    ride, tracker = vehicle.ride, vehicle.tracker
+    assert ride
+    rides.follow(state, vehicle, "boarded")
+    vehicle.learned.command_failures = 0
+    vehicle.transition("on_trip")
+    vehicle.tracker = CommandTracker(observed.time, observed.at, observed.kwh, answered=True)
+    if crow_km(observed.at, ride.pickup) <= ARRIVED_KM and vehicles.may_sample(vehicle.learned, state.now):
+        vehicle.tracker.model_s = state.city.travel.ride(ride.pickup, ride.dropoff, observed.time)[1]
+        if tracker and tracker.model_s is not None and not state.catching_up:
+            state.travel.learn_pickup(tracker.model_s, max(0.0, observed.time - tracker.since), state.now)
+
+
+def alight(state: ZoneState, vehicle: Vehicle, observed: Observation | None) -> None:
+    """The rider is no longer on board, or there is no telling any more."""
+    ride, tracker = vehicle.ride, vehicle.tracker
+    assert ride
+    on_the_spot = observed and observed.state == "idle" and crow_km(observed.at, ride.dropoff) <= ARRIVED_KM
+    if observed and on_the_spot and tracker and tracker.model_s is not None and not state.catching_up:
+        state.travel.learn_ride(tracker.model_s, max(0.0, observed.time - tracker.since), state.now)
+        if ride.km >= _METERED_KM:
+            model_kwh = ride.km * state.city.settings.fleet.kwh_per_km
+            least = vehicles.consumption_factor_of(state.city.model(vehicle.model), state.city.settings.fleet)
+            vehicles.learn_consumption(
+                vehicle.learned, tracker.kwh - observed.kwh, model_kwh, vehicle.battery_kwh, least
+            )
+    rides.follow(state, vehicle, "dropped_off", None if observed and observed.state != "offline" else "unconfirmed")
+    vehicle.ride = vehicle.tracker = vehicle.review_at = None
+
+
+def end_without_boarding(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> None:
+    """A vehicle that was fetching a rider stands idle. Where it stands tells what became of them."""
+    assert vehicle.ride
+    if has_delivered(vehicle, vehicle.ride, tracker, observed):
+        rides.follow(state, vehicle, "boarded")
+        vehicle.transition("on_trip")
+        vehicle.tracker = None
+    elif crow_km(observed.at, vehicle.ride.pickup) <= ARRIVED_KM and _has_waited(vehicle, tracker, observed):
+        withdrawals.no_show(state, vehicle)
+    else:
+        jobs.count_failure(state, vehicle)
+        withdrawals.withdraw_job(state, vehicle, "refused", "gave_up")
+
+
+def _has_waited(vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
+    """A driver who names no command at the kerb has dropped the job, not finished it."""
+    since = max(tracker.arrived_at or vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0)
+    return observed.command != "" and observed.time >= since + _LEAST_WAIT_S

@@ -1,0 +1,285 @@
+"""What vehicles say. Reports are the truth, and plans are corrected from them."""
+
+from msgspec.structs import replace
+
+from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
+from fogfleet.controller.messages import CommandRefused, VehicleStatus
+from fogfleet.controller.state.charging import charging_leg
+from fogfleet.controller.state.learned.vehicles import consumption_factor_of, learn_report_gap
+from fogfleet.controller.state.pending import NeedsJob, UnplannedCharging, Unplugged
+from fogfleet.controller.state.stored.state_machines import FREE_STATES, VEHICLE_STATE_MACHINE
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.zone_state import STALE_S, ZoneState
+from fogfleet.controller.zone.handlers import charging, trips
+from fogfleet.controller.zone.handlers.observations import (
+    AT_STATION,
+    WITH_RIDE,
+    Observation,
+    confirms_command,
+    has_picked_up,
+    impossible_jump_km,
+    is_old,
+    observe,
+)
+from fogfleet.controller.zone.handlers.progress import progress_fault
+from fogfleet.controller.zone.handlers.timeouts import FORGET_AFTER_S
+from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
+
+_LONGEST_DRIVE_S = 4 * 3600.0
+"""However far a vehicle seems to be from its goal, it may not keep quiet for longer, unless its ride is that long."""
+
+_IDLE_AFTER: dict[str, Occasion] = {
+    "on_trip": "dropped_off",
+    "moving": "arrived",
+    "silent": "admitted",
+    "offline": "admitted",
+}
+
+
+def admit(state: ZoneState, report: VehicleStatus) -> None:
+    """Without a pack size or a model in its report, a vehicle is taken to have the fleet's smallest."""
+    battery_kwh = float(min(state.city.settings.fleet.packs_kwh))
+    leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
+    vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
+    status(state, vehicle, report)
+
+
+def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> None:
+    if not ownership.accept(state, vehicle):
+        return
+    if occasion:
+        _ask_where_it_is(state, vehicle, occasion)
+    else:
+        _notice_walk_in(state, vehicle)
+
+
+def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
+    if not (observed := _read(state, vehicle, report)):
+        return
+    if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
+        withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
+
+    if vehicle.ride and vehicle.state != "to_pickup":
+        if observed.state not in WITH_RIDE:
+            trips.alight(state, vehicle, observed)
+    elif (
+        vehicle.tracker
+        and observed.state != "offline"
+        and not _check_compliance(state, vehicle, vehicle.tracker, observed)
+    ):
+        return
+    if vehicle.withdrawn and (vehicle.tracker or observed.state not in WITH_RIDE):
+        withdrawals.rule_out(state, vehicle)
+
+    vehicle.silent_at = state.now + state.silent_after_s
+    if observed.state == "idle":
+        _stand(state, vehicle, observed)
+    elif observed.state in AT_STATION:
+        _attend(state, vehicle, observed)
+    elif observed.state == "offline":
+        _sign_off(state, vehicle, observed)
+    else:
+        _travel(state, vehicle, observed)
+
+
+def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observation | None:
+    """Note what a report says of the vehicle itself. None if it is a repeat, was overtaken, or is not believed."""
+    gap_s, known, backlog = report.time - vehicle.reported_at, vehicle.reported_at > 0, state.catching_up
+    if known and gap_s >= 0 and (jump_km := impossible_jump_km(vehicle, report, state.now)):
+        if report.state != "offline":
+            _doubt_place(state, vehicle, report, jump_km)
+            return None
+        report = replace(report, lat=vehicle.leg.start.lat, lon=vehicle.leg.start.lon)  # No later report will come.
+    if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
+        vehicle.battery_kwh, vehicle.learned.consumption_factor = (
+            model.battery_kwh,
+            consumption_factor_of(model, state.city.settings.fleet),
+        )
+    if not (observed := observe(vehicle, report, state.now, backlog)):
+        return None
+    vehicle.jump = None
+    old = is_old(vehicle, state.now - report.time, gap_s if known else None, backlog, state.silent_after_s)
+    if old != vehicle.stale:
+        vehicle.stale = old
+        if known:
+            vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
+            state.put_vehicle(vehicle)
+    if vehicle.state == "on_trip":
+        learn_report_gap(vehicle.learned, gap_s, state.silent_after_s)
+    return observed
+
+
+def _doubt_place(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump_km: float) -> None:
+    vehicle.jump = Point(report.lat, report.lon), report.time
+    state.put_deadline(vehicle)
+    state.reject(report, f"the vehicle can't have moved {jump_km:,.0f} km yet; a second report from there is believed")
+
+
+def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
+    if event.command != vehicle.command:
+        return
+    if event.time > vehicle.reported_at:
+        vehicle.reported_at, vehicle.report_ids = event.time, ()
+    if _refuses_at_port(state, vehicle):
+        charging.give_up_port(state, vehicle)
+    else:
+        jobs.count_failure(state, vehicle)
+    pause = vehicle.visit is None or not vehicle.learned.failed_ports
+    withdrawals.withdraw_job(state, vehicle, "refused")
+    if pause and not vehicle.ride:  # Asking again at once would only be refused again.
+        vehicle.review_at = state.now + state.review_s
+        state.put_deadline(vehicle)
+
+
+def _refuses_at_port(state: ZoneState, vehicle: Vehicle) -> bool:
+    """It went to the station as told, so it is the port that it refuses."""
+    visit, tracker, leg = vehicle.visit, vehicle.tracker, vehicle.leg
+    if not (visit and tracker and tracker.answered and visit.station in state.stations.own):
+        return False
+    arrived = tracker.arrived_at or state.now >= (leg.start_time + leg.end_time) / 2
+    return bool(arrived) and charging.was_thrown_off(state, vehicle, state.now)
+
+
+def _check_compliance(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
+    """Hold a report against the vehicle's command. False if it proves nothing, as it may have crossed the command."""
+    if confirms_command(vehicle, tracker, observed):
+        # A vehicle that says nothing on the way still reports while it waits for a rider who has booked.
+        if not tracker.answered and vehicle.ride and not vehicle.ride.pickup_at and not state.catching_up:
+            _learn_reply(state, vehicle, observed.state == "to_pickup", observed.time - tracker.since)
+        tracker.answered = True
+    elif observed.time <= vehicle.commanded_at + state.response_times.patience_s:
+        state.put_deadline(vehicle)
+        return False
+    else:
+        jobs.count_failure(state, vehicle)
+        withdrawals.withdraw_job(state, vehicle, "refused", "ignored")
+    return True
+
+
+def _learn_reply(state: ZoneState, vehicle: Vehicle, on_its_way: bool, seconds: float) -> None:
+    if on_its_way:
+        state.response_times.learn(seconds)
+    if on_its_way or seconds > state.response_times.patience_s:
+        vehicle.learned.answers = on_its_way
+
+
+def _sign_off(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    withdrawals.withdraw_job(state, vehicle, "offline")
+    vehicle.transition("offline")
+    vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
+    vehicle.silent_at = state.now + FORGET_AFTER_S
+    state.put_vehicle(vehicle)
+
+
+def _stand(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    if vehicle.state == "to_pickup" and vehicle.tracker:
+        trips.end_without_boarding(state, vehicle, vehicle.tracker, observed)
+        if vehicle.ride:
+            trips.alight(state, vehicle, observed)
+    elif vehicle.visit and charging.port_has_failed(state, vehicle, observed):
+        charging.give_up_port(state, vehicle)
+        jobs.clear(state, vehicle)
+    was, vehicle.tracker = vehicle.state, None
+    if was == "idle" and vehicle.leg.end == observed.at and vehicle.leg.end_kwh == observed.kwh:
+        state.put_deadline(vehicle)
+        return
+    vehicle.transition("idle")
+    vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
+    if vehicle.visit:
+        state.put_vehicle(vehicle)
+        state.queue_decision(Unplugged(vehicle))
+    elif was == "idle" or (was == "unconfirmed" and vehicle.review_at):
+        ownership.settle(state, vehicle)
+    else:
+        jobs.clear(state, vehicle)
+        _ask_where_it_is(state, vehicle, _IDLE_AFTER.get(was, "replan"))
+
+
+def _ask_where_it_is(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> None:
+    if occasion != "referred" and (zone := state.city.zone_of(vehicle.leg.end)) != state.number:
+        ownership.hand_off(state, vehicle, zone, occasion)
+        return
+    if occasion == "dropped_off":
+        state.classes.count_vehicle(vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle))
+    state.queue_decision_first(NeedsJob(vehicle, occasion))
+
+
+def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """The vehicle is at a station: as planned, or of its own accord, and then it may finish if there is room."""
+    visit = vehicle.visit
+    if visit is None or observed.station not in (None, visit.station):
+        withdrawals.withdraw_job(state, vehicle, "refused")
+        visit = _unplanned_visit(state, observed)
+    elif charging.port_has_failed(state, vehicle, observed):
+        charging.give_up_port(state, vehicle)
+        jobs.clear(state, vehicle)
+        vehicle.transition("queued")
+        vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
+        state.queue_decision_first(NeedsJob(vehicle, "replan"))
+        return
+    elif vehicle.state == "to_charger":
+        visit = replace(visit, since=state.now)
+    if visit and observed.state == "charging" and visit.plugged_at is None:
+        visit = replace(visit, plugged_at=observed.time)
+    vehicle.transition(observed.state)
+    vehicle.visit, vehicle.leg = visit, Leg.standing(observed.at, observed.kwh, state.now)
+    if visit and observed.state == "charging":
+        vehicle.leg, vehicle.review_at = charging_leg(state.view, vehicle, visit), None
+    ownership.settle(state, vehicle)
+    _notice_walk_in(state, vehicle)
+
+
+def _notice_walk_in(state: ZoneState, vehicle: Vehicle) -> None:
+    if vehicle.state == "charging" and not vehicle.command:
+        state.queue_decision(UnplannedCharging(vehicle))
+
+
+def _unplanned_visit(state: ZoneState, observed: Observation) -> Visit | None:
+    named = state.city.stations.get(observed.station or "")
+    for station in [named] if named else state.stations.nearest(observed.at):
+        if crow_km(observed.at, station.at) <= ARRIVED_KM:
+            return Visit(station.id, 1.0, state.now)
+    return None
+
+
+def _travel(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """The vehicle is on the road. If it is on no job of ours, it is not used until it stands again."""
+    if not VEHICLE_STATE_MACHINE.allows(vehicle.state, observed.state) or (
+        vehicle.state in AT_STATION and not vehicle.visit
+    ):
+        withdrawals.withdraw_job(state, vehicle, "refused")
+    if vehicle.state == "to_pickup" and observed.state == "on_trip":
+        trips.board(state, vehicle, observed)
+    elif vehicle.state != "on_trip" and (lack := progress_fault(state, vehicle, observed)):
+        jobs.count_failure(state, vehicle, stuck=True)
+        withdrawals.withdraw_job(state, vehicle, "refused", lack)
+    vehicle.transition(observed.state)
+    _expect_rest_of_drive(state, vehicle, observed)
+    if vehicle.state == "to_pickup" and vehicle.ride and vehicle.tracker:
+        arrival = observed.time + vehicle.leg.end_time - state.now
+        if arrival > pickups.last_chance(state, vehicle.ride) and not vehicle.tracker.arrived_at:
+            withdrawals.withdraw_job(state, vehicle, "refused", "too_far")
+        else:
+            outdated = state.catching_up and state.now - observed.time > STALE_S
+            pickups.expect_arrival(state, vehicle, vehicle.tracker, tell_rider=not outdated)
+    ownership.settle(state, vehicle)
+
+
+def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """A fleet may keep quiet for as long as the settings say that the drive takes, whatever the zone has learned."""
+    goal, now, travel = _goal(state, vehicle, observed), state.now, state.travel
+    km, model_s = state.city.travel.route(observed.at, goal, now, True)
+    seconds = travel.ride_s(model_s) if vehicle.state == "on_trip" else model_s * travel.pickups.pace
+    vehicle.leg = Leg(
+        observed.at, goal, observed.kwh, observed.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds
+    )
+    longest_s = max(_LONGEST_DRIVE_S, 2 * vehicle.ride.seconds) if vehicle.ride else _LONGEST_DRIVE_S
+    vehicle.silent_at = now + min(max(seconds, model_s), longest_s) + state.silent_after_s
+
+
+def _goal(state: ZoneState, vehicle: Vehicle, observed: Observation) -> Point:
+    if ride := vehicle.ride:
+        return ride.pickup if vehicle.state == "to_pickup" else ride.dropoff
+    if vehicle.visit:
+        return state.city.stations[vehicle.visit.station].at
+    return vehicle.leg.end if vehicle.state in FREE_STATES else observed.at

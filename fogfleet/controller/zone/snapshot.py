@@ -1,0 +1,203 @@
+"""A zone as those who look on see it: its vehicles, rides and stations. Drawing it changes nothing."""
+
+from collections.abc import Iterator
+from math import fsum
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct
+
+from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.geo import Point
+from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideUpdate
+from fogfleet.controller.state.charging import site_kw
+from fogfleet.controller.state.stored.rides import PassedOver, Request
+from fogfleet.controller.state.stored.state_machines import VehicleState
+from fogfleet.controller.state.stored.vehicles import LastCommand, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.handlers import requests
+from fogfleet.controller.zone.transitions import ownership, rides
+
+_QUOTED = 3
+
+
+class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
+    """Of two portraits of a vehicle, that with more `handoffs` is the later."""
+
+    id: str
+    handoffs: int
+    state: VehicleState
+    at: Point
+    soc: float
+    reported_at: float
+    seats: int
+    features: tuple[str, ...]
+    model: str | None
+    request: str | None
+    station: str | None
+    last_command: LastCommand | None
+    obeying: bool
+    """The order still holds."""
+    held_by: str | None
+    aside_until: float | None
+    kept_charging: bool
+
+    @property
+    def command(self) -> JobCommand | None:
+        return self.last_command.command if self.last_command and self.obeying else None
+
+
+class RideSnapshot(Struct, frozen=True, gc=False, array_like=True):
+    """What one zone knows of a ride. Only the zone that holds it says what the rider was last `told`."""
+
+    id: str
+    asked: RideRequest | None
+    told: RideUpdate | None
+    passed_over: tuple[PassedOver, ...] = ()
+
+
+ControlFault = Literal[
+    "no_gateway", "offline", "no_answer", "rejects_limits", "no_smart_charging", "ignores_limit", "zone_unheard",
+    "awaits_start",
+]  # fmt: skip
+
+
+class UncontrolledConnector(Struct, frozen=True, gc=False):
+    """A charger's connector that does not follow the gateway. Later releases may add values of `cause`."""
+
+    charger: str
+    connector: int
+    cause: Annotated[str, Meta(examples=list(get_args(ControlFault)))]
+
+
+class StationSnapshot(Struct, frozen=True, gc=False):
+    """A charging site. `inbound` vehicles are on their way to it, and `kw` is what it draws.
+
+    That is by the meters of its `metered_evses`, and by estimate for the rest. With a rate, it has a `month_peak_kw`.
+    """
+
+    id: str
+    lat: float
+    lon: float
+    evses: int
+    working_evses: int
+    cables: int
+    charging: int
+    queued: int
+    inbound: int
+    kw: float
+    most_kw: float
+    price_per_kwh: float
+    grid_kw: float = 0.0
+    solar_kw: float = 0.0
+    metered_evses: int = 0
+    month_peak_kw: float | None = None
+    uncontrolled: tuple[UncontrolledConnector, ...] = ()
+    """A zone lists all the station's connectors here. A gateway's own list takes the place of that."""
+
+
+class Estimate(Struct, frozen=True, gc=False):
+    """`pickup_s` is null if no vehicle could come, and `detail` may then say why."""
+
+    pickup_s: float | None
+    trip_s: float
+    trip_km: float
+    fare: float
+    detail: str | None = None
+
+
+class Snapshots:
+    """For a zone that keeps stories. Without `whole`, it draws only the records that have changed."""
+
+    def __init__(self, state: ZoneState) -> None:
+        self._state = state
+
+    def vehicles(self, whole: bool) -> Iterator[VehicleSnapshot]:
+        table = self._state.store.vehicles
+        return map(self._vehicle, filter(None, (table if whole else table.changed).values()))
+
+    def forgotten(self) -> list[str]:
+        """The vehicles that are gone, and not to another zone."""
+        store = self._state.store
+        return [
+            name for name, vehicle in store.vehicles.changed.items() if not vehicle and name not in store.forwarding
+        ]
+
+    def rides(self, whole: bool) -> Iterator[RideSnapshot]:
+        store = self._state.store
+        for request in filter(None, (store.requests if whole else store.requests.changed).values()):
+            if (history := request.history) and not request.lapsed:
+                told = None if request.state == "elsewhere" else history.told
+                yield RideSnapshot(request.id, history.asked, told, history.passed_over)
+            elif request.ride:
+                yield self._untold(request, None)
+        for vehicle in filter(None, (store.vehicles if whole else store.vehicles.changed).values()):
+            known = store.requests.get(vehicle.ride.request) if vehicle.ride else None
+            if vehicle.ride and not (known and known.history and known.vehicle == vehicle.id):
+                yield self._untold(Request(vehicle.ride.request, 0.0), vehicle)
+
+    def stations(self) -> Iterator[StationSnapshot]:
+        state, slot = self._state, self._state.ledger.slot
+        month = hour_at(state.now, state.city.settings.timezone).month
+        for station in state.stations.own.values():
+            visitors, working = state.stations.visitors(station.id), state.conditions.working_evses(station)
+            doing = [vehicle.state for vehicle in visitors]
+            grid_kw, solar_kw = state.conditions.grid_kw(station, slot), state.conditions.solar_kw(station, slot)
+            readings = state.peaks.readings(station, state.now)
+            peak_kw = state.peaks.paid_kw(station, month, ALL_MONTH) if state.city.rate_at(station) else None
+            most_kw = min(grid_kw + solar_kw, fsum(state.conditions.evse_kw(station, evse) for evse in working))
+            yield StationSnapshot(
+                station.id, station.at.lat, station.at.lon, station.evses, len(working), len(working) * station.cables,
+                doing.count("charging"), doing.count("queued"), doing.count("to_charger"),
+                round(site_kw(visitors, readings, state.now), 1), most_kw, state.conditions.price(station, slot),
+                grid_kw, solar_kw, len(readings), peak_kw,
+                tuple(UncontrolledConnector(*connector, "no_gateway") for connector in station.connectors),
+            )  # fmt: skip
+
+    def is_full(self) -> bool:
+        """Whether the zone admits no more vehicles."""
+        return ownership.is_full(self._state)
+
+    def overrides(self) -> list[OverrideUpdate]:
+        return list(self._state.store.overrides.values())
+
+    def estimate(self, event: RideRequest) -> Estimate:
+        """From the vehicles that are free, or that are about to be. No policy is asked, so nothing is promised."""
+        state, view = self._state, self._state.view
+        ride, detail = requests.estimate(state, event), requests.rejection_cause(state, event)
+        limit_s = 60 * state.city.settings.dispatch.max_wait_min
+        seconds = [view.quote(vehicle, ride).pickup_s for vehicle in view.nearest(ride, _QUOTED, limit_s, able=True)]
+        if not ride.needs and ride.passengers == 1:
+            seconds.append(view.soonest_due_s(ride, 1.0) + view.travel.fixed_s)
+        pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
+        fare = state.city.settings.fares.of(ride.km, ride.seconds)
+        return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), round(fare, 2), detail)
+
+    def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
+        view, last_command = self._state.view, vehicle.last_command
+        return VehicleSnapshot(
+            vehicle.id, vehicle.handoffs, vehicle.state, view.position(vehicle), round(view.soc(vehicle), 4),
+            vehicle.reported_at, view.seats(vehicle), vehicle.features, vehicle.model,
+            vehicle.ride.request if vehicle.ride else None, vehicle.visit.station if vehicle.visit else None,
+            last_command, bool(last_command and vehicle.tracker and last_command.command.id == vehicle.command),
+            vehicle.held_by, vehicle.aside_until, bool(vehicle.visit and vehicle.visit.pinned),
+        )  # fmt: skip
+
+    def _untold(self, request: Request, vehicle: Vehicle | None) -> RideSnapshot:
+        """A ride that came from another zone, or from before stories were kept."""
+        ride = vehicle.ride if vehicle else request.ride
+        assert ride
+        if vehicle:
+            request.adopt_from(vehicle.id, vehicle.state != "to_pickup")
+        asked = RideRequest(
+            ride.request,
+            ride.time,
+            ride.request,
+            ride.pickup,
+            ride.dropoff,
+            ride.passengers,
+            ride.needs,
+            ride.pickup_at,
+        )
+        status = rides.status_of(request) or "searching"
+        told = RideUpdate(ride.request, self._state.now, self._state.number, ride.request, status, request.vehicle)
+        return RideSnapshot(ride.request, asked, told)

@@ -1,0 +1,77 @@
+"""A zone's regular look at itself: rates, a count of its vehicles, the class split, and news for its neighbours."""
+
+from math import exp
+
+from msgspec.structs import astuple
+
+from fogfleet.controller.state.charging import site_kw
+from fogfleet.controller.state.mail import News
+from fogfleet.controller.state.stored.zone import Demand, FleetCounts, Summary
+from fogfleet.controller.state.zone_state import ZoneState
+
+STATISTICS_EVERY_S = 60.0
+_REGION_MEMORY_S = 1200.0
+
+
+def update_statistics_if_due(state: ZoneState) -> None:
+    if state.now < state.statistics.time + STATISTICS_EVERY_S:
+        return
+    state.forecast.learn(state.now, state.store.regions)
+    _fold_rates(state)
+    _count_vehicles(state)
+    _sample_sites(state)
+    state.store.statistics.put("zone", state.statistics)
+    if state.neighbours:
+        summary = _summarise(state)
+        for zone in state.neighbours:
+            state.send(zone, News(summary))
+
+
+def _fold_rates(state: ZoneState) -> None:
+    statistics = state.statistics
+    elapsed_s = state.now - statistics.time
+    kept_s = statistics.seconds * exp(-elapsed_s / _REGION_MEMORY_S)
+    statistics.time, statistics.seconds = state.now, kept_s + elapsed_s
+    pairs = zip(astuple(statistics.rates), astuple(statistics.fresh), strict=True)
+    statistics.rates = Demand(*((rate * kept_s + fresh) / statistics.seconds for rate, fresh in pairs))
+    statistics.fresh = Demand()
+    waiting = [ride.pickup for request in state.waiting.requests if (ride := state.store.requests[request].ride)]
+    state.regions.fold(kept_s, statistics.seconds, waiting)
+    state.ledger.keep_regions(state.regions.tabulate(state.ledger.region_row))
+
+
+def _count_vehicles(state: ZoneState) -> None:
+    settings = state.city.settings
+    flags, wh, pack_wh = state.index.energy(state.now)
+    free = flags > 0
+    soc = int(wh.sum()) / int(pack_wh.sum()) if len(wh) else 0.0
+    state.statistics.counts = FleetCounts(len(flags), int(free.sum()), len(state.waiting), soc)
+    if state.now >= state.classes.solved_at + settings.classes.solve_every_min * 60:
+        spare_kwh = (wh[free] - settings.fleet.reserve_soc * pack_wh[free]) / 1000
+        state.classes.solve(state.now, spare_kwh, _charger_kw(state))
+
+
+def _sample_sites(state: ZoneState) -> None:
+    for station in filter(state.city.rate_at, state.stations.own.values()):
+        kw = site_kw(state.stations.visitors(station.id), state.peaks.readings(station, state.now), state.now)
+        state.peaks.sample(station, max(0.0, kw - state.conditions.solar_kw(station, state.ledger.slot)), state.now)
+
+
+def _charger_kw(state: ZoneState) -> float:
+    conditions, slot = state.conditions, state.ledger.slot
+    return sum(
+        min(
+            sum(conditions.evse_kw(station, evse) for evse in conditions.working_evses(station)),
+            conditions.grid_kw(station, slot) + conditions.solar_kw(station, slot),
+        )
+        for station in state.stations.own.values()
+    )
+
+
+def _summarise(state: ZoneState) -> Summary:
+    ledger = state.ledger
+    stations = [
+        (station, *state.stations.occupancy(station), float(ledger.first_free_slot(station) * ledger.terms.slot_s))
+        for station in state.stations.own
+    ]
+    return Summary(state.number, state.now, state.regions.most_undersupplied(), stations)

@@ -1,0 +1,116 @@
+"""A ride's record, from its request to its end. Whichever zone holds a ride must answer it or pass it on."""
+
+from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
+from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
+from fogfleet.controller.state.stored.state_machines import RideTrigger
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.transitions.eligibility import passed_over
+
+_READ_SPEED, _LEAST_READ_S, _MOST_READ_S = 10, 1.0, 5.0
+"""A backlog is taken to be read this many times as fast as it was written, within these bounds."""
+UNANSWERED = ("scheduled", "searching", "in_doubt")
+
+
+def record_of(state: ZoneState, request: str) -> Request:
+    return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
+
+
+def count(state: ZoneState, ride: Ride) -> None:
+    """As demand, here and now."""
+    fresh = state.statistics.fresh
+    fresh.requests += 1
+    fresh.km += ride.km
+    fresh.seconds += ride.seconds
+    state.store.statistics.put("zone", state.statistics)
+    state.regions.count_request(ride.pickup, ride.km)
+    state.classes.count_ride(ride.need_kwh)
+
+
+def status_of(request: Request) -> RideStatus | None:
+    return None if request.state == "elsewhere" or request.state == "in_doubt" else request.state
+
+
+def publish_update(
+    state: ZoneState, request: Request, *, eta: float | None = None,
+    reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None,
+) -> None:  # fmt: skip
+    """Tell the rider where their ride stands. Which zone holds it, and what that zone doubts, is not their concern."""
+    if status := status_of(request):
+        update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, eta, reason, detail)
+        state.outcome.updates.append(update)
+        if state.keeps_history:
+            request.history = request.history or RideHistory()
+            request.history.told = update
+
+
+def stop_waiting(state: ZoneState, request: Request) -> None:
+    """The request waits for no vehicle here, and is only remembered."""
+    request.ride, request.reservation, request.earmarked, request.due = None, None, None, state.now + state.remember_s
+    request.bidding, request.deferred, request.lapsed = None, False, False
+    state.put_request(request)
+
+
+def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, backlog_s: float) -> None:
+    """Decide nothing about a ride, or without `ride` about a reservation, until so much backlog has been read."""
+    request.ride, request.bidding, request.deferred = ride, None, ride is not None
+    request.due = now + min(max(_LEAST_READ_S, backlog_s / _READ_SPEED), _MOST_READ_S)
+    state.put_request(request)
+
+
+def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: str | None = None) -> None:
+    state.outcome.commands.append(Decline(*state.command_header(), request.id, reason, detail))
+    request.transition("cancelled" if reason == "cancelled" else "declined")
+    publish_update(state, request, reason=reason, detail=detail)
+    if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement"):
+        state.statistics.fresh.declines += 1
+        state.store.statistics.put("zone", state.statistics)
+    stop_waiting(state, request)
+
+
+def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReason, detail: str | None = None) -> None:
+    """Send no vehicle. A rider who may be on board of one that fell silent is not declined until that is ruled out."""
+    suspects = tuple(vehicle for vehicle in ride.refused_by if _may_have(state, vehicle, ride))
+    if state.now < ride.doubt_until and suspects:
+        request.transition("unaccounted_for")
+        request.ride, request.due, request.reason, request.suspects = None, ride.doubt_until, reason, suspects
+        request.bidding, request.deferred = None, False
+        state.put_request(request)
+    else:
+        decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
+        if request.history and reason != "cancelled":
+            request.history.passed_over = passed_over(state, ride)
+
+
+def decline_held(state: ZoneState) -> None:
+    for _, request in sorted(state.store.requests.items()):
+        if request.state in UNANSWERED:
+            decline(state, request, request.reason)
+
+
+def held_by(state: ZoneState, vehicle: Vehicle) -> Request:
+    """The record of the ride that a vehicle has.
+
+    The vehicle says where the ride stands: it may have brought the rider from another zone, or outlasted the record.
+    """
+    assert vehicle.ride
+    request = state.store.requests.get(vehicle.ride.request)
+    if request is None:
+        state.put_request(request := record_of(state, vehicle.ride.request))
+    request.adopt_from(vehicle.id, vehicle.state != "to_pickup")
+    state.store.requests.put(request.id, request)
+    return request
+
+
+def follow(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger, detail: str | None = None) -> None:
+    """Something has happened to the ride that a vehicle has."""
+    request = held_by(state, vehicle)
+    request.transition(trigger)
+    publish_update(state, request, detail=detail)
+    if trigger == "dropped_off":
+        stop_waiting(state, request)
+
+
+def _may_have(state: ZoneState, name: str, ride: Ride) -> bool:
+    vehicle = state.store.vehicles.get(name)
+    return vehicle is None or bool(vehicle.withdrawn and vehicle.withdrawn.ride.request == ride.request)

@@ -1,0 +1,1 @@
+"""Readers for a fleet's equipment: its vehicles, their models and the charging stations."""

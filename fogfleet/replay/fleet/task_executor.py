@@ -1,0 +1,148 @@
+"""How a simulated car carries out a command: it drives there, and takes a rider, a cable or a rest."""
+
+from collections.abc import Mapping
+
+from fogfleet.controller.city import City
+from fogfleet.controller.city.travel.way import KM, SECONDS
+from fogfleet.controller.geo import Point, between
+from fogfleet.controller.messages import Activity, Charge, Move, Serve
+from fogfleet.replay.fleet.car import Car, Drive, Order
+from fogfleet.replay.fleet.event_queue import EventQueue
+from fogfleet.replay.fleet.facts import Boarded, Drove, Fact, Lapsed, Stranded, Took
+from fogfleet.replay.fleet.riders import Riders, ride_seconds
+from fogfleet.replay.fleet.site import Site
+from fogfleet.replay.fleet.telemetry import Telemetry
+from fogfleet.replay.noise.exact import NoiseModel
+
+_FLAT_KWH = -1e-6
+
+
+class TaskExecutor:
+    def __init__(
+        self, city: City, noise: NoiseModel, event_queue: EventQueue, telemetry: Telemetry, riders: Riders,
+        sites: Mapping[str, Site],
+        facts: list[Fact],
+    ) -> None:  # fmt: skip
+        self._travel, self._pace = city.travel, noise.pace
+        self._event_queue, self._telemetry, self._riders, self._sites, self._facts = (
+            event_queue,
+            telemetry,
+            riders,
+            sites,
+            facts,
+        )
+
+    def begin(self, car: Car, order: Order, luck_key: str, now: float) -> None:
+        self._stop(car, now)
+        was, car.order, car.luck_key = car.activity, order, luck_key
+        self._facts.append(Took(car.id, now, order, car.at, car.kwh))
+        car.activity, goal = _purpose(order)
+        if goal is None:
+            self._telemetry.report(car, now)
+            return
+        self._go(car, now)
+        if car.activity != was and car.activity in ("to_pickup", "to_charger", "moving"):
+            self._telemetry.report_start(car, now)
+
+    def give_up(self, car: Car, now: float) -> None:
+        """Stand still, with no command."""
+        self._stop(car, now)
+        car.activity, car.order = "idle", None
+
+    def stall(self, car: Car, until: float, now: float) -> None:
+        """Stand still, and go on claiming to be on the way."""
+        self._stop(car, now)
+        car.stalled_until = until
+        self._go(car, now)
+
+    def site_of(self, car: Car) -> Site | None:
+        if car.activity in ("queued", "charging") and isinstance(car.order, Charge):
+            return self._sites[car.order.station]
+        return None
+
+    def _go(self, car: Car, now: float) -> None:
+        assert car.order
+        goal = _purpose(car.order)[1]
+        if now < car.stalled_until:
+            self._facts.append(Lapsed(car.id, now, car.order.id, "stalled"))
+            self._event_queue.expect(car.stalled_until, car, self._go)
+        elif goal is None or goal == car.at:
+            self._carry_on(car, now)
+        else:
+            way = self._travel.way(car.at, goal, now, car.midway)
+            km, usual_s = (way.km, way.seconds) if way else self._travel.route(car.at, goal, now, car.midway)
+            seconds = usual_s * self._pace(car.at, goal, now, car.luck_key)
+            self._set_out(car, Drive(goal, km, now, now + seconds, now + usual_s, None, way))
+
+    def _set_out(self, car: Car, drive: Drive) -> None:
+        if car.kwh - drive.km * car.kwh_per_km >= _FLAT_KWH:
+            car.drive = drive
+            self._event_queue.expect(drive.until, car, self._arrive)
+            return
+        share, since = max(0.0, car.kwh) / (drive.km * car.kwh_per_km), drive.since
+        km, way, end = drive.km * share, None, between(car.at, drive.end, share)
+        if drive.way:
+            way = drive.way.cut(KM, share)
+            end, share = way.at(1.0)[0], way.seconds / drive.way.seconds
+        car.drive = Drive(end, km, since, since + (drive.until - since) * share, since, None, way)
+        self._event_queue.expect(car.drive.until, car, self._run_flat)
+
+    def _stop(self, car: Car, now: float) -> None:
+        car.pending = 0
+        if drive := car.drive:
+            start, (car.at, km) = car.at, car.progress(now)
+            car.kwh -= km * car.kwh_per_km
+            car.drive = None
+            way, car.midway = drive.way, now < drive.until
+            if way and car.midway:
+                way = way.cut(SECONDS, (now - drive.since) / (drive.until - drive.since))
+            self._facts.append(Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request, way))
+        elif site := self.site_of(car):
+            site.leave(car, now)
+
+    def _arrive(self, car: Car, now: float) -> None:
+        self._stop(car, now)
+        self._carry_on(car, now)
+
+    def _carry_on(self, car: Car, now: float) -> None:
+        """The car is where its command sent it."""
+        order = car.order
+        if isinstance(order, Charge):
+            self._sites[order.station].arrive(car, order, now)
+        elif not isinstance(order, Serve) or car.activity != "to_pickup":
+            car.activity = "idle"
+            self._telemetry.report(car, now)
+        elif wait_s := self._riders.call_for(order.request, now):
+            self._event_queue.expect(now + wait_s, car, self._leave_pickup)
+        else:
+            self._leave_pickup(car, now)
+
+    def _leave_pickup(self, car: Car, now: float) -> None:
+        order, car.activity = car.order, "idle"
+        assert isinstance(order, Serve)
+        if ride := self._riders.board(order.request, now):
+            usual_s = self._travel.ride(order.pickup, order.dropoff, now)[1]
+            seconds = ride_seconds(
+                self._travel, self._pace, ride.seconds, order.pickup, order.dropoff, now, order.request
+            )
+            car.activity = "on_trip"
+            self._facts.append(Boarded(car.id, now, order.request))
+            way = self._travel.way(order.pickup, order.dropoff, now)
+            self._set_out(car, Drive(order.dropoff, ride.km, now, now + seconds, now + usual_s, order.request, way))
+        self._telemetry.report(car, now)
+
+    def _run_flat(self, car: Car, now: float) -> None:
+        self._stop(car, now)
+        car.activity, car.order = "offline", None
+        self._facts.append(Stranded(car.id, now))
+        self._telemetry.report(car, now)
+
+
+def _purpose(order: Order) -> tuple[Activity, Point | None]:
+    if isinstance(order, Serve):
+        return "to_pickup", order.pickup
+    if isinstance(order, Charge):
+        return "to_charger", order.at
+    if isinstance(order, Move):
+        return "moving", order.to
+    return "moving" if order.at else "idle", order.at
