@@ -6,21 +6,22 @@ from fogfleet.controller import messages
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import Point
-from fogfleet.controller.policies import make_policy
+from fogfleet.controller.policies import contract, make_policy
 from fogfleet.controller.policies.contract import (
     Assign,
     BetweenRides,
+    Component,
     Dispatcher,
     GoCharge,
     GoTo,
     Policy,
     Rest,
+    Ride,
     Unserved,
+    ZoneView,
 )
+from fogfleet.controller.policies.default.forecast import Forecast
 from fogfleet.controller.state.outcome import Outcome
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import ZoneView
 from fogfleet.controller.zone.machine import Zone
 from fogfleet.errors import InputError
 from fogfleet.readers import inputs
@@ -33,11 +34,41 @@ from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
 __all__ = [
-    "Assign", "BetweenRides", "City", "Comparison", "Dispatcher", "GoCharge", "GoTo", "InputError", "Outcome", "Point",
-    "Policy", "Rest", "Ride", "Scenario", "Settings", "Station", "Summary", "Unserved", "Vehicle", "Zone", "ZoneView",
-    "compare_policies", "load_city", "load_scenario", "load_settings", "make_policy", "messages", "planning",
+    "Assign",
+    "BetweenRides",
+    "City",
+    "Comparison",
+    "Component",
+    "Dispatcher",
+    "Forecast",
+    "GoCharge",
+    "GoTo",
+    "InputError",
+    "Outcome",
+    "Point",
+    "Policy",
+    "Rest",
+    "Ride",
+    "Scenario",
+    "Settings",
+    "Station",
+    "Summary",
+    "Unserved",
+    "Vehicle",
+    "Zone",
+    "ZoneView",
+    "compare_policies",
+    "contract",
+    "load_city",
+    "load_scenario",
+    "load_settings",
+    "make_policy",
+    "messages",
+    "planning",
     "run_replay",
 ]  # fmt: skip
+
+Vehicle = contract.VehicleView
 
 
 def load_city(settings: Settings, notify: inputs.Notify = lambda text: None) -> City:

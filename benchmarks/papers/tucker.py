@@ -34,7 +34,7 @@ from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import Booking
 from fogfleet.readers.travel.terms import Terms
 

@@ -7,10 +7,10 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
+from benchmarks.policies.ablations import WITHOUT
 from benchmarks.policies.trials import GENERATED, Trial, Trials
 from benchmarks.tables import print_table
 from fogfleet.controller.policies import POLICIES
-from fogfleet.controller.policies.default import Parts
 from fogfleet.replay.compare import Comparison
 
 CITIES = ("manhattan", "starved", "chicago", "streets", "nyc")
@@ -88,7 +88,7 @@ def unforeseen(trials: Trials, cities: list[str]) -> None:
 def ablation(trials: Trials, cities: list[str]) -> None:
     cities = [*(city for city in cities if city in ("starved", "chicago")), "small-packs"]
     changes: dict[str, dict[str, Any]] = {"`default`": {}, "With d = 1": {"d": 1}}
-    changes |= {f"Without {part.replace('_', ' ')}": {"without": part} for part in Parts._fields}
+    changes |= {f"Without {part.replace('_', ' ')}": {"without": part} for part in WITHOUT}
     runs = trials.run([Trial(city, **change) for city in cities for change in changes.values()], 1)
 
     def cell(city: str, change: dict[str, Any]) -> str:

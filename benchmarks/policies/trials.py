@@ -10,9 +10,9 @@ from typing import NamedTuple
 import msgspec
 
 from benchmarks import cities
+from benchmarks.policies.ablations import WITHOUT
 from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.policies import make_policy
-from fogfleet.controller.policies.default import Parts, default_policy
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.compare import Comparison, variant
 from fogfleet.replay.run import replay
@@ -28,7 +28,7 @@ GENERATED = {
 
 
 class Trial(NamedTuple):
-    """`without` is one of the default's `Parts`."""
+    """`without` names one of the ablations."""
 
     city: str
     policy: str = "default"
@@ -86,5 +86,5 @@ def _run(run: tuple[Trial, int], folder: Path) -> Summary:
     chosen = msgspec.structs.replace(usual, name=trial.policy, d=trial.d or usual.d, radius_min=trial.radius_min)
     scenario = variant(scenario, chosen, seed)
     city = scenario.city
-    policy = default_policy(city, Parts(**{trial.without: False})) if trial.without else make_policy(city)
+    policy = WITHOUT[trial.without](city) if trial.without else make_policy(city)
     return replay(scenario, LocalZones(city, policy)).summary

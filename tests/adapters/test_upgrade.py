@@ -4,7 +4,7 @@ import pytest
 
 from deploy.local.process import SetupError, wait_for
 from deploy.local.release import Release
-from fogfleet.controller.state.stored.tables import FORMAT_VERSION
+from fogfleet.controller.state.stored.store import FORMAT_VERSION
 from tests.adapters.town import EAST, request, status
 
 pytestmark = pytest.mark.xdist_group("kafka")  # Also on Mosquitto, so that its kernels are compiled once.

@@ -7,10 +7,15 @@ import msgspec
 import pytest
 
 from fogfleet.controller.messages import VehicleStatus, Withdraw
+from fogfleet.controller.policies import make_policy
+from fogfleet.controller.policies.default.day_plan import DayPlanner
+from fogfleet.controller.policies.default.forecast import Forecast
+from fogfleet.controller.policies.default.outlook import Outlooks
 from fogfleet.controller.state.mail import Mail
-from fogfleet.controller.state.stored.tables import FORMAT_VERSION, Store
+from fogfleet.controller.state.stored.store import FORMAT_VERSION, Store
+from fogfleet.controller.zone.machine import Zone
 from fogfleet.errors import InputError
-from tests.town import MIDNIGHT, TWO_ZONES, Town, km, of_kind, station
+from tests.town import MIDNIGHT, TWO_ZONES, Town, city, km, of_kind, station
 
 
 def opened(version):
@@ -56,9 +61,9 @@ def test_what_was_learned_opens_too(version):
 
 @pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
 def test_the_forecast_and_the_plan_open_too(version):
-    foresight = opened(version).zones[1].view.foresight
-    assert 60 * foresight.rates(MIDNIGHT + 86_400).requests == pytest.approx(1, rel=0.05)
-    assert (foresight.places().own, foresight.plan.time) == (1, foresight.own.time)
+    view = opened(version).zones[1].view
+    assert 60 * view.use(Forecast).rates(MIDNIGHT + 86_400).requests == pytest.approx(1, rel=0.05)
+    assert (view.use(Outlooks).regions().own, view.use(DayPlanner).plan.time) == (1, view.use(Outlooks).own.time)
 
 
 @pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
@@ -79,14 +84,14 @@ def usual_with(spots):
 
 
 @pytest.mark.parametrize("spots", [[], [[40.123456789012344, -73.98, 2.1, 1 / 3], [0.0, 180.0, 0.0, 1e-300]]])
-def test_the_packed_forecast_is_stored_as_lists_to_the_last_digit(spots):
-    assert json.loads(Store(usual_with(spots).items()).records()["usual/7"])["spots"] == spots
+def test_an_old_forecast_moves_to_the_policys_store_to_the_last_digit(spots):
+    assert json.loads(Store(usual_with(spots).items()).records()["policy/forecast/usual/7"])["spots"] == spots
 
 
 @pytest.mark.parametrize("spots", [None, [[1, 2, 3]], [[1, 2, 3, "x"]]])
 def test_a_damaged_forecast_is_named(spots):
     with pytest.raises(InputError, match=r"usual/7 is damaged.*spots"):
-        Store(usual_with(spots).items())
+        Zone(town := city(), 0, make_policy(town), MIDNIGHT, usual_with(spots).items())
 
 
 @pytest.mark.parametrize("version", range(5, FORMAT_VERSION + 1))
@@ -102,3 +107,24 @@ def test_an_offer_that_an_earlier_release_left_in_the_mail_is_answered():
     offer = {"type": "offer", "ride": ride, "turn": 1, "route": [0], "beat_s": 300.0, "hope": False}
     town.send(msgspec.convert(offer, Mail), zone=1), town.wait(0.25)
     assert [serve.vehicle for serve in town.answers("offered")] == ["idle"]
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_no_key_of_an_older_format_is_left_behind(version):
+    town = opened(version)
+    town.send(zone=0), town.send(zone=1)
+    town.restart(TWO_ZONES, stations=[station("s1", 0), station("s2", 9)])
+    assert town.request("new", at=9).vehicle == "idle"
+
+
+def test_the_peak_limits_of_an_older_format_move_to_the_policys_store():
+    old = {"format/version": b"4", "draws/s1": b'{"kwh": 2.5, "allowed": {"24300": {"-1": 50.0}}}'}
+    records = Store(old.items()).records()
+    assert json.loads(records["policy/peak_limits/s1"]) == {"24300": {"-1": 50.0}}
+    assert json.loads(records["draws/s1"]) == {"kwh": 2.5}
+
+
+@pytest.mark.parametrize("version", range(6, FORMAT_VERSION + 1))
+def test_a_policys_own_values_and_timers_open_too(version):
+    view = opened(version).zones[0].view
+    assert (view.store["note"], dict(view.timers)) == ({"seen": [1, 2]}, {"night": MIDNIGHT + 80_000})

@@ -9,8 +9,10 @@ from msgspec import Struct
 from fogfleet.adapters.protocol.mailbox import unread_mail, unread_records, zones_own
 from fogfleet.adapters.state_admin.backends import Records, StateBackend
 from fogfleet.controller.city import City
+from fogfleet.controller.policies import rezone_policies
+from fogfleet.controller.policies.contract.store import PolicyStore
 from fogfleet.controller.state.rezone import reconcile_backup, share_out
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.errors import InputError
 
 
@@ -47,7 +49,14 @@ def restore(backup: Records, place: StateBackend, city: City) -> None:
 
 
 def rezone(place: StateBackend, city: City) -> None:
-    place.rewrite(city.zone_count, lambda old: _encoded(share_out(_of_all_zones(old, "The state"), city)))
+    place.rewrite(city.zone_count, lambda old: rezoned(old, city))
+
+
+def rezoned(records: Records, city: City) -> Records:
+    """The records of all zones, shared out among the zones of this city."""
+    new = share_out(old := _of_all_zones(records, "The state"), city)
+    rezone_policies([PolicyStore(each.policy) for each in old], [PolicyStore(each.policy) for each in new], city)
+    return _encoded(new)
 
 
 def _stores(records: Records) -> dict[int, Store]:

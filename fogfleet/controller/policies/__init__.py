@@ -1,12 +1,14 @@
 """The built-in policies by name, and a user's own by `module:name`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from math import inf
 
 from fogfleet.controller.city import City
-from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.policies.contract import IDLE, MOVING, Policy, PolicyStore
 from fogfleet.controller.policies.default import default_policy
+from fogfleet.controller.policies.default.day_plan import rezone_peak_limits
+from fogfleet.controller.policies.default.forecast import rezone_forecast
 from fogfleet.controller.policies.immediate import immediate_policy
 from fogfleet.controller.policies.papers.charge_after_ride import ChargeAfterRide
 from fogfleet.controller.policies.papers.charge_at_night import ChargeAtNight, DayAndNight
@@ -14,7 +16,6 @@ from fogfleet.controller.policies.papers.classes import ChargeByClass
 from fogfleet.controller.policies.papers.power_of_d import FirstAble, PowerOfD, SyntheticPowerOfD
 from fogfleet.controller.policies.papers.price_threshold import ChargeByPrice
 from fogfleet.controller.policies.papers.primal_dual import PrimalDual, Threshold
-from fogfleet.controller.state.derived.grid import IDLE, MOVING
 from fogfleet.errors import InputError, suggest
 
 
@@ -40,7 +41,7 @@ def _pod_at_night(city: City) -> DayAndNight:
 
 
 POLICIES: dict[str, Callable[[City], Policy]] = {
-    "default": default_policy,
+    "default": lambda city: default_policy(city, without_rounds=immediate_policy(city)),
     "immediate": immediate_policy,
     "pod": lambda city: Policy(PowerOfD(_d(city), _radius_s(city)), ChargeAfterRide()),
     "pod-synthetic": lambda city: Policy(SyntheticPowerOfD(_d(city)), ChargeAfterRide(0.9, inbound_weight=0)),
@@ -61,19 +62,30 @@ POLICIES: dict[str, Callable[[City], Policy]] = {
 }
 
 
-def make_policy(city: City) -> Policy:
-    """The policy that the settings name."""
-    name = city.settings.policy.name
+def make_policy(city: City, name: str | None = None) -> Policy:
+    """Build the policy with this name, or else the one that the settings name."""
+    name = name or city.settings.policy.name
     if name in POLICIES:
         return POLICIES[name](city)
     if ":" not in name:
         raise InputError(f"There is no policy {name!r}. {suggest(name, POLICIES)} Name your own as module:name.")
-    policy = _users_factory(name)(city)
+    try:
+        policy = _users_factory(name)(city)
+    except RecursionError:
+        raise InputError(
+            f'Policy {name} builds itself without end. To wrap a built-in one, call make_policy(city, "default").'
+        ) from None
     if not (
         isinstance(policy, Policy) and hasattr(policy.dispatcher, "choose") and hasattr(policy.between_rides, "decide")
     ):
         raise InputError(f"Policy {name} must return Policy(dispatcher, between_rides), with `choose` and `decide`.")
     return policy
+
+
+def rezone_policies(old: Sequence[PolicyStore], new: Sequence[PolicyStore], city: City) -> None:
+    """Move what the built-in policies have stored about places to the zones that those places now lie in."""
+    rezone_forecast(old, new, city)
+    rezone_peak_limits(old, new, city)
 
 
 def _users_factory(name: str) -> Callable[[City], object]:

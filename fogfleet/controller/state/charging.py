@@ -5,9 +5,9 @@ from math import fsum
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.messages import Power
+from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.sites import Reading
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle, Visit
-from fogfleet.controller.state.view import ZoneView
 
 TAPER_MEAN = 0.38
 """Power above the taper point as a share of full power, averaged over a charge from there to full."""
@@ -16,7 +16,7 @@ _TAPER_LEAST = 0.2
 _CURVE_STEP = 0.15
 
 
-def charging_leg(zone: ZoneView, vehicle: Vehicle, visit: Visit) -> Leg:
+def charging_leg(zone: ZoneQueries, vehicle: Vehicle, visit: Visit) -> Leg:
     """From now until the power next changes, by the booking or else by an equal share of the site."""
     point, kwh = vehicle.leg.at(zone.now)
     station = zone.city.stations[visit.station]
@@ -43,7 +43,7 @@ def charging_leg(zone: ZoneView, vehicle: Vehicle, visit: Visit) -> Leg:
     return Leg(point, point, kwh, kwh + (end - start) * kw / 3600, start, end)
 
 
-def least_intake_kw(zone: ZoneView, vehicle: Vehicle, station: Station, from_kwh: float, to_kwh: float) -> float:
+def least_intake_kw(zone: ZoneQueries, vehicle: Vehicle, station: Station, from_kwh: float, to_kwh: float) -> float:
     """What the vehicle takes from a sound port, all the way between two charges."""
     pack_kwh = vehicle.battery_kwh
     if model := zone.city.model(vehicle.model):
@@ -51,7 +51,7 @@ def least_intake_kw(zone: ZoneView, vehicle: Vehicle, station: Station, from_kwh
     return station.kw * (_TAPER_LEAST if to_kwh > zone.city.settings.fleet.taper_above_soc * pack_kwh else 1.0)
 
 
-def offered(zone: ZoneView, visit: Visit, start: float, end: float, most_kw: float) -> tuple[float, float]:
+def offered(zone: ZoneQueries, visit: Visit, start: float, end: float, most_kw: float) -> tuple[float, float]:
     """The least kWh that a sound port gives a vehicle between two times, and the hours in which they flow."""
     station = zone.city.stations[visit.station]
     kwh = hours = 0.0
@@ -76,5 +76,5 @@ def site_kw(visitors: Iterable[Vehicle], readings: Mapping[int, Reading], now: f
     return fsum(reading.kw for reading in readings.values()) + power_kw(unmetered, now)
 
 
-def _equal_share_kw(zone: ZoneView, station: Station) -> float:
+def _equal_share_kw(zone: ZoneQueries, station: Station) -> float:
     return min(station.kw, zone.conditions.grid_kw(station, zone.ledger.slot) / station.evses) / station.cables

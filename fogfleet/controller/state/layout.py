@@ -6,18 +6,18 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.randomness import stable_hash
-from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.stored.zone import Layout
-from fogfleet.controller.state.view import ZoneView
 from fogfleet.errors import InputError
 
 
-def apply_layout(zone: ZoneView, ledger: Ledger, store: Store) -> None:
+def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
     """Keep every vehicle. One whose charging no longer fits the stations or the slots is planned afresh."""
-    layout, before = _layout(zone.city, zone.number), store.layouts.get("zone")
+    ledger = zone.ledger
+    layout, before = _layout(zone.city, number), store.layouts.get("zone")
     if layout == before:
         return
     store.layouts.put("zone", layout)
@@ -78,7 +78,7 @@ def _layout(city: City, zone: int) -> Layout:
     return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()), city.travel.fingerprint)
 
 
-def _still_holds(vehicle: Vehicle, zone: ZoneView, same_slots: bool) -> bool:
+def _still_holds(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:
     if vehicle.visit:
         station = zone.stations.own.get(vehicle.visit.station)
         if station is None or crow_km(vehicle.leg.end, station.at) > ARRIVED_KM:

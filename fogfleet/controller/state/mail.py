@@ -3,7 +3,6 @@
 from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, VehicleStatus
-from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.stored.zone import Summary
@@ -94,10 +93,21 @@ class News(Struct, frozen=True, tag="news"):
     summary: Summary
 
 
+class PolicyMail(Struct, frozen=True, tag="policy_mail"):
+    """What the components of a neighbour's policy share, as JSON by component."""
+
+    zone: int
+    values: dict[str, str]
+
+
+class ObsoleteOutlook(Struct, frozen=True, tag="outlook"):
+    """Formats 3 to 5 sent the default policy's outlook by itself. One that is still in the mail is ignored."""
+
+
 Mail = (
     Forward | Handoff | OwnerNotice | Offer | Bid | RideTransfer | RiderOnBoard | VehicleTransferRequest | ChargeCheck
     | ChargeApproval | News
-    | Outlook
+    | PolicyMail | ObsoleteOutlook
 )  # fmt: skip
 
 

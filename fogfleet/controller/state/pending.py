@@ -1,10 +1,13 @@
 """What an event or a deadline leaves to be decided. All are answered before the next one, so none is stored."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Offer, VehicleTransferRequest
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Offer, PolicyMail, VehicleTransferRequest
 from fogfleet.controller.state.stored.rides import Request, Ride
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 
 
@@ -62,8 +65,11 @@ class PriceMoved(Struct, frozen=True, gc=False):
     slot: int
 
 
-class PlanOutdated(Struct, frozen=True, gc=False):
-    """Prices have changed markedly."""
+class PolicyNotice(Struct, frozen=True, gc=False):
+    """Something that the policy's components are told of, by a call of their method `hook`."""
+
+    hook: Literal["on_request", "on_drop_off", "on_price_change"]
+    arguments: tuple[Ride | VehicleView, ...] = ()
 
 
 PendingDecision = (
@@ -81,5 +87,6 @@ PendingDecision = (
     | UnplannedCharging
     | StationChanged
     | PriceMoved
-    | PlanOutdated
+    | PolicyNotice
+    | PolicyMail
 )

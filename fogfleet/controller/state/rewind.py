@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Vehicle
 from fogfleet.controller.state.stored.zone import Statistics
 
@@ -14,6 +14,7 @@ AHEAD_S = 60.0
 def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -> None:
     """Vehicles keep their riders and commands, and are measured afresh. Bookings and ports are tried again."""
     clock = store.clocks["zone"]
+    ahead_s = clock.now - now
     clock.now, clock.catch_up_until = now, now + silent_after_s
     for vehicle in store.vehicles.values():
         _rewind_vehicle(vehicle, now, silent_after_s)
@@ -35,12 +36,12 @@ def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -
             forwarding.vehicle, replace(forwarding, due=forwarding.due and min(forwarding.due, now + remember_s))
         )
     store.statistics.put("zone", Statistics(now))
-    for table in store.classes, store.lately, store.plans, store.ports:
-        for name in list(table):
-            table.drop(name)
-    for by_zone in store.summaries, store.outlooks:
-        for zone in list(by_zone):
-            by_zone.drop(zone)
+    for name, time in store.timers.items():
+        store.timers.put(name, time - ahead_s)
+    for station in list(store.ports):
+        store.ports.drop(station)
+    for zone in list(store.summaries):
+        store.summaries.drop(zone)
 
 
 def _rewind_vehicle(vehicle: Vehicle, now: float, silent_after_s: float) -> None:

@@ -8,12 +8,10 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.mail import Handoff, Mail, RideTransfer
-from fogfleet.controller.state.stored.outlook import Usual
 from fogfleet.controller.state.stored.rides import Request
-from fogfleet.controller.state.stored.shares import Shares
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
-from fogfleet.controller.state.stored.zone import Clock, Demand, Layout
+from fogfleet.controller.state.stored.zone import Clock, Layout
 from fogfleet.errors import InputError
 
 _AddressedMail = Sequence[tuple[int, Mail]]
@@ -130,7 +128,6 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
             for name, request in store.requests.items():
                 memory = Request(name, forget_at, request.turn, cancelled=request.cancelled, claimed=request.claimed)
                 new[zone].requests.setdefault(name, memory)
-    _share_demand(old, new, city)
     return new
 
 
@@ -170,25 +167,11 @@ def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store
         old[zone].clocks["zone"] if zone < len(old) else Clock(now, least_handoffs=clock.least_handoffs)
     )
     store.overrides.update(old[zone].overrides if zone < len(old) else {})
+    if zone < len(old):
+        store.policy.update(old[zone].policy)
+        store.timers.update(old[zone].timers)
+    store.components.update(parent.components)
     store.conditions.update(parent.conditions)
     store.travel_fits.update(parent.travel_fits)
     store.response_times.update(parent.response_times)
     return store
-
-
-def _share_demand(old: Sequence[Store], new: Sequence[Store], city: City) -> None:
-    rows = defaultdict[tuple[int, int], list[tuple[float, float, float, float, float]]](list)
-    days: dict[int, int] = {}
-    for store in old:
-        for slot, usual in store.usual.items():
-            days[slot], s_per_km = usual.days, usual.rates.seconds / (usual.rates.km or 1.0)
-            for lat, lon, km, share in usual.spots:
-                rows[city.zone_of(Point(lat, lon)), slot].append(
-                    (lat, lon, km, km * s_per_km, share * usual.rates.requests)
-                )
-    for zone, store in enumerate(new):
-        for slot in days:
-            own = rows[zone, slot]
-            rate = sum(row[4] for row in own)
-            rates = Demand(rate, 0.0, sum(row[2] * row[4] for row in own), sum(row[3] * row[4] for row in own))
-            store.usual[slot] = Usual(days[slot], rates, Shares((*row[:3], row[4] / rate) for row in own))

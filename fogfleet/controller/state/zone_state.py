@@ -4,35 +4,30 @@ from collections import deque
 from math import inf
 
 from fogfleet.controller.city import City
-from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Event
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
-from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.reservations import Reservations
-from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
-from fogfleet.controller.state.derived.views import ForesightView
 from fogfleet.controller.state.derived.waiting import WaitingRides
 from fogfleet.controller.state.layout import apply_layout, apply_travel_model
-from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.learned.response_times import ResponseTimes
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.mail import Mail
 from fogfleet.controller.state.outcome import Outcome, Rejection
 from fogfleet.controller.state.pending import PendingDecision
+from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.rides import Request
 from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES
-from fogfleet.controller.state.stored.tables import Store
-from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Leg, Vehicle
+from fogfleet.controller.state.stored.store import Store
+from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
 from fogfleet.controller.state.stored.zone import Clock, Statistics
-from fogfleet.controller.state.view import InRounds, ZoneView
 
 STALE_S = 2.0
 """A message that is this old has waited in a backlog, and later ones about the same ride may follow it."""
@@ -43,9 +38,7 @@ ETA_STEP_S = 60.0
 class ZoneState:
     """Every change to a record passes through here, so that nothing derived from it goes stale."""
 
-    def __init__(
-        self, city: City, number: int, store: Store, now: float, in_rounds: InRounds, keeps_history: bool
-    ) -> None:
+    def __init__(self, city: City, number: int, store: Store, now: float, keeps_history: bool) -> None:
         settings, terms = city.settings, derive_terms(city)
         self.city, self.number, self.store = city, number, store
         self.keeps_history = keeps_history
@@ -65,25 +58,25 @@ class ZoneState:
         self.response_times = ResponseTimes(store.response_times)
         self.ports = Ports(store.ports)
         self.peaks = Peaks(city, store.site_loads)
-        if not (settings.policy.mind_peaks and (in_rounds.rides or in_rounds.vehicles)):
-            for station in city.stations.values():  # No day plan would ever lift what an earlier policy's allowed.
-                self.peaks.allow(station, {})
         self.conditions = SiteConditions(city, store.conditions, self.ports, self.peaks)
         self.stations = Stations(city, number, self.conditions)
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
-        self.classes = ClassSplit(store.classes, now)
-        self.forecast = Forecast(city, number, store, self.statistics, self.regions.key)
-        self.foresight = Foresight(number, store)
         self.index = VehicleIndex(settings.fleet.reserve_soc)
         self.waiting, self.reservations = WaitingRides(), Reservations()
         self.vehicle_deadlines, self.request_deadlines, self.forwarding_deadlines = (Deadlines() for _ in range(3))
-        self.view = ZoneView(
-            city, number, self.clock, self.statistics,
-            self.conditions, self.stations, self.regions, self.ledger, self.classes, self.index, self.waiting,
-            self.travel, ForesightView(self.foresight, self.forecast), in_rounds, self.reservations,
-        )  # fmt: skip
-
+        self.policy_timers = Deadlines()
+        self.queries = ZoneQueries(
+            city,
+            self.clock,
+            self.conditions,
+            self.stations,
+            self.ledger,
+            self.index,
+            self.waiting,
+            self.travel,
+            self.reservations,
+        )
         self.pending: deque[PendingDecision] = deque()
         self.freed_stations: list[str] = []
         """Where a booking was released, and nobody has yet been offered its cable."""
@@ -92,7 +85,7 @@ class ZoneState:
 
     def _restore(self) -> None:
         store = self.store
-        apply_layout(self.view, self.ledger, store)
+        apply_layout(self.queries, self.number, store)
         self.stations.refresh(self.ledger.slot)
         for summary in store.summaries.values():
             self.hear(summary.zone)
@@ -105,6 +98,8 @@ class ZoneState:
         for forwarding in store.forwarding.values():
             if forwarding.due is not None:
                 self.forwarding_deadlines.set(forwarding.vehicle, forwarding.due)
+        for name, time in store.timers.items():
+            self.policy_timers.set(name, time)
         self.regions.tabulate(self.ledger.region_row)
 
     def set_time(self, now: float) -> None:
@@ -148,12 +143,6 @@ class ZoneState:
         summary = self.store.summaries[neighbour]
         self.regions.hear(summary)
         self.stations.hear(summary)
-
-    def drive(self, vehicle: Vehicle, end: Point) -> Leg:
-        """The leg of an empty drive that begins now, from where the vehicle is taken to be."""
-        view, kwh = self.view, vehicle.leg.kwh_at(self.now)
-        km, seconds = view.route(vehicle, end)
-        return Leg(view.position(vehicle), end, kwh, kwh - km * view.kwh_per_km(vehicle), self.now, self.now + seconds)
 
     def refresh_station(self, station: str | None) -> None:
         """Take in changed conditions at one station, or at all."""
@@ -207,7 +196,7 @@ class ZoneState:
         ride = None if request.deferred else request.ride
         if request.id not in self.waiting.requests:
             if ride:
-                self.waiting.add(ride, self.view.latest_pickup(ride))
+                self.waiting.add(ride, self.queries.latest_pickup(ride))
         elif not ride:
             self.waiting.remove(request.id)
 

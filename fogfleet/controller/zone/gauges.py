@@ -1,14 +1,16 @@
 """A zone's state in a few numbers, for metrics and reports. Reading them changes nothing."""
 
 from collections import Counter
+from collections.abc import Iterable
 from math import fsum
+from typing import Any
 
 from msgspec import Struct
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.policies.contract.component import Component
 from fogfleet.controller.state.charging import power_kw
 from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, VEHICLE_STATES
-from fogfleet.controller.state.stored.zone import Split
 from fogfleet.controller.state.zone_state import ZoneState
 
 
@@ -20,7 +22,8 @@ class Gauges(Struct, frozen=True):
     power_kw: float
     held_requests: int
     prices: dict[str, tuple[float, float]]
-    split: Split | None
+    policy: dict[str, Any]
+    """What the policy's components report."""
     vehicles_aside: frozenset[str] = frozenset()
     ports_aside: dict[str, list[int]] = {}
     """The EVSEs at each of the zone's stations."""
@@ -31,8 +34,13 @@ class Gauges(Struct, frozen=True):
     peaks_kw: dict[str, float] = {}
     """The month's so far, at each station that has a rate."""
 
+    @property
+    def split(self) -> Any:
+        """The latest class split, if the policy solves one."""
+        return self.policy.get("class_split")
 
-def read_gauges(state: ZoneState) -> Gauges:
+
+def read_gauges(state: ZoneState, components: Iterable[Component]) -> Gauges:
     vehicles, now = state.store.vehicles.values(), state.now
     counts = Counter[str](vehicle.state for vehicle in vehicles)
     socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in UNREACHABLE_STATES]
@@ -44,7 +52,7 @@ def read_gauges(state: ZoneState) -> Gauges:
         power_kw=power_kw(vehicles, now),
         held_requests=len(state.waiting),
         prices=state.ledger.present_prices(),
-        split=state.classes.split,
+        policy={name: value for component in components for name, value in component.gauges().items()},
         vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if vehicle.aside_until),
         ports_aside={s.id: [evse for evse in range(s.evses) if ports.is_aside(s.id, evse)] for s in stations},
         ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},

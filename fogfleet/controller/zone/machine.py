@@ -6,15 +6,15 @@ from typing import get_args
 
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest
-from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, VehicleTransferRequest
+from fogfleet.controller.policies.contract import Policy, ZoneView
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, PolicyMail, VehicleTransferRequest
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.pending import (
     BiddingClosed,
     NeedsJob,
     NeedsVehicle,
     Overridden,
-    PlanOutdated,
+    PolicyNotice,
     PriceMoved,
     ReservationDue,
     StationChanged,
@@ -23,8 +23,7 @@ from fogfleet.controller.state.pending import (
     Unplugged,
 )
 from fogfleet.controller.state.rewind import AHEAD_S, rewind
-from fogfleet.controller.state.stored.tables import Store
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.decisions.cables import Cables
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
@@ -32,7 +31,7 @@ from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.decisions.overrides import Overrides
 from fogfleet.controller.zone.decisions.reservations import ReservationPlanner
-from fogfleet.controller.zone.decisions.rounds import Rounds, in_rounds
+from fogfleet.controller.zone.decisions.rounds import Rounds
 from fogfleet.controller.zone.gauges import Gauges, read_gauges
 from fogfleet.controller.zone.handlers.clock import meet_next_deadline, set_clock
 from fogfleet.controller.zone.handlers.requests import await_backlog, decline_unread
@@ -68,18 +67,19 @@ class Zone:
         self._start(city, number, Store(records), _checked(now))
 
     def _start(self, city: City, number: int, store: Store, now: float) -> None:
-        self._state = state = ZoneState(city, number, store, now, in_rounds(self._policy), self._keeps_history)
+        self._state = state = ZoneState(city, number, store, now, self._keeps_history)
         policy = GuardedPolicy(state, self._policy)
+        self._components = policy.components
         self._dispatch = Dispatch(state, policy)
         self._jobs = Jobs(state, policy, self._dispatch)
         self._cables = Cables(state, self._jobs)
-        self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
+        self._reservations = ReservationPlanner(state, self._jobs)
         self._overrides = Overrides(state, self._dispatch, self._jobs)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
 
     @property
     def view(self) -> ZoneView:
-        return self._state.view
+        return self._components.view
 
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
@@ -90,9 +90,11 @@ class Zone:
             while meet_next_deadline(state):
                 if state.pending:
                     self._decide()
+            self._rounds.fire_timers()
             self._cables.refill()
-            update_statistics_if_due(state)
-            self._rounds.hold_those_due(since)
+            if interval := update_statistics_if_due(state):
+                self._components.notify("on_statistics", interval)
+            self._rounds.run_those_due(since)
             self._cables.refill()
         for message in messages:
             if type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
@@ -120,7 +122,7 @@ class Zone:
 
     def gauges(self) -> Gauges:
         """Visits every vehicle, so call it on a timer and not for each event."""
-        return read_gauges(self._state)
+        return read_gauges(self._state, self._components)
 
     @property
     def snapshots(self) -> Snapshots:
@@ -176,8 +178,10 @@ class Zone:
                     self._cables.book_walk_in(decision.vehicle)
                 case StationChanged():
                     self._cables.adapt_to(decision.station)
-                case PlanOutdated():
-                    self._rounds.plan_again()
+                case PolicyNotice():
+                    self._components.notify(decision.hook, *decision.arguments)
+                case PolicyMail():
+                    self._components.deliver(decision.zone, decision.values)
                 case PriceMoved():
                     self._cables.reprice(decision.station, decision.slot)
 

@@ -162,21 +162,23 @@ class Snapshots:
 
     def estimate(self, event: RideRequest) -> Estimate:
         """From the vehicles that are free, or that are about to be. No policy is asked, so nothing is promised."""
-        state, view = self._state, self._state.view
+        state, queries = self._state, self._state.queries
         ride, detail = requests.estimate(state, event), requests.rejection_cause(state, event)
         limit_s = 60 * state.city.settings.dispatch.max_wait_min
-        seconds = [view.quote(vehicle, ride).pickup_s for vehicle in view.nearest(ride, _QUOTED, limit_s, able=True)]
+        seconds = [
+            queries.quote(vehicle, ride).pickup_s for vehicle in queries.nearest(ride, _QUOTED, limit_s, able=True)
+        ]
         if not ride.needs and ride.passengers == 1:
-            seconds.append(view.soonest_due_s(ride, 1.0) + view.travel.fixed_s)
+            seconds.append(queries.soonest_due_s(ride, 1.0) + state.travel.pickups.fixed_s)
         pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
         fare = state.city.settings.fares.of(ride.km, ride.seconds)
         return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), round(fare, 2), detail)
 
     def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
-        view, last_command = self._state.view, vehicle.last_command
+        queries, last_command = self._state.queries, vehicle.last_command
         return VehicleSnapshot(
-            vehicle.id, vehicle.handoffs, vehicle.state, view.position(vehicle), round(view.soc(vehicle), 4),
-            vehicle.reported_at, view.seats(vehicle), vehicle.features, vehicle.model,
+            vehicle.id, vehicle.handoffs, vehicle.state, queries.position(vehicle), round(queries.soc(vehicle), 4),
+            vehicle.reported_at, queries.seats(vehicle), vehicle.features, vehicle.model,
             vehicle.ride.request if vehicle.ride else None, vehicle.visit.station if vehicle.visit else None,
             last_command, bool(last_command and vehicle.tracker and last_command.command.id == vehicle.command),
             vehicle.held_by, vehicle.aside_until, bool(vehicle.visit and vehicle.visit.pinned),

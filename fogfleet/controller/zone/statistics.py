@@ -1,9 +1,10 @@
-"""A zone's regular look at itself: rates, a count of its vehicles, the class split, and news for its neighbours."""
+"""Once a minute a zone updates its rates of demand, counts its vehicles and samples its sites' power."""
 
 from math import exp
 
 from msgspec.structs import astuple
 
+from fogfleet.controller.policies.contract.component import Interval, RegionRequests
 from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.mail import News
 from fogfleet.controller.state.stored.zone import Demand, FleetCounts, Summary
@@ -13,10 +14,11 @@ STATISTICS_EVERY_S = 60.0
 _REGION_MEMORY_S = 1200.0
 
 
-def update_statistics_if_due(state: ZoneState) -> None:
+def update_statistics_if_due(state: ZoneState) -> Interval | None:
+    """Return the interval that has ended, if one has."""
     if state.now < state.statistics.time + STATISTICS_EVERY_S:
-        return
-    state.forecast.learn(state.now, state.store.regions)
+        return None
+    interval = _ending_interval(state)
     _fold_rates(state)
     _count_vehicles(state)
     _sample_sites(state)
@@ -25,6 +27,16 @@ def update_statistics_if_due(state: ZoneState) -> None:
         summary = _summarise(state)
         for zone in state.neighbours:
             state.send(zone, News(summary))
+    return interval
+
+
+def _ending_interval(state: ZoneState) -> Interval:
+    regions = [
+        RegionRequests(key, r.lat + r.fresh_north / n, r.lon + r.fresh_east / n, r.km + r.fresh_km / n, n)
+        for key, r in state.store.regions.items()
+        if (n := r.fresh)
+    ]
+    return Interval(state.now - state.statistics.time, state.statistics.fresh, sorted(regions))
 
 
 def _fold_rates(state: ZoneState) -> None:
@@ -41,31 +53,16 @@ def _fold_rates(state: ZoneState) -> None:
 
 
 def _count_vehicles(state: ZoneState) -> None:
-    settings = state.city.settings
     flags, wh, pack_wh = state.index.energy(state.now)
     free = flags > 0
     soc = int(wh.sum()) / int(pack_wh.sum()) if len(wh) else 0.0
     state.statistics.counts = FleetCounts(len(flags), int(free.sum()), len(state.waiting), soc)
-    if state.now >= state.classes.solved_at + settings.classes.solve_every_min * 60:
-        spare_kwh = (wh[free] - settings.fleet.reserve_soc * pack_wh[free]) / 1000
-        state.classes.solve(state.now, spare_kwh, _charger_kw(state))
 
 
 def _sample_sites(state: ZoneState) -> None:
     for station in filter(state.city.rate_at, state.stations.own.values()):
         kw = site_kw(state.stations.visitors(station.id), state.peaks.readings(station, state.now), state.now)
         state.peaks.sample(station, max(0.0, kw - state.conditions.solar_kw(station, state.ledger.slot)), state.now)
-
-
-def _charger_kw(state: ZoneState) -> float:
-    conditions, slot = state.conditions, state.ledger.slot
-    return sum(
-        min(
-            sum(conditions.evse_kw(station, evse) for evse in conditions.working_evses(station)),
-            conditions.grid_kw(station, slot) + conditions.solar_kw(station, slot),
-        )
-        for station in state.stations.own.values()
-    )
 
 
 def _summarise(state: ZoneState) -> Summary:

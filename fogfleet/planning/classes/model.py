@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from fogfleet.controller.methods.classes import Solution, solve_with_class_chargers, solve_with_shared_chargers
-from fogfleet.controller.state.derived.split import RIDE_QUANTILES
+from fogfleet.controller.policies.common.class_split import RIDE_QUANTILES
 from fogfleet.planning.arrays import Floats
 from fogfleet.planning.demand import Demand, battery_kwh, port_count, port_kw
 from fogfleet.planning.parameters import require_count, require_length, require_numbers, require_shares

@@ -7,7 +7,7 @@ from math import inf, nan
 import numpy as np
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.state.stored.zone import Split
+from fogfleet.controller.policies.common.class_split import Split
 from fogfleet.pages import plots
 from fogfleet.pages.plots import Chart, Json, axis
 from fogfleet.replay.report.frames import Frames

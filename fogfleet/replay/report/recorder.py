@@ -12,8 +12,9 @@ from fogfleet.adapters.memory import LocalZones
 from fogfleet.controller.city.travel.way import LAT, LON, SECONDS
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Charge, Park, Serve
-from fogfleet.controller.state.stored.zone import Split
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.common.class_split import ClassSplit, Split
+from fogfleet.controller.policies.contract.view import ZoneView
+from fogfleet.controller.policies.default.forecast import Forecast
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.report.frames import Frames
@@ -41,8 +42,8 @@ class ZoneSample(NamedTuple):
 
     prices: dict[str, tuple[float, float]]
     split: Split | None
-    forecast: float
-    """Requests a second, `FORECAST_LEAD_S` later."""
+    forecast: float | None
+    """The requests a second that the policy expects `FORECAST_LEAD_S` later, if it makes a forecast."""
 
 
 class Recorder:
@@ -145,8 +146,9 @@ class Recorder:
 
 
 def _sample(view: ZoneView, time: float) -> ZoneSample:
-    forecast = view.foresight.rates(time + FORECAST_LEAD_S).requests
-    return ZoneSample(view.ledger.present_prices(), view.classes.split, forecast)
+    forecast, classes = view.running(Forecast), view.running(ClassSplit)
+    requests = forecast.rates(time + FORECAST_LEAD_S).requests if forecast else None
+    return ZoneSample(view.ledger.present_prices(), classes.split if classes else None, requests)
 
 
 def _track(drive: Drove) -> list[float]:

@@ -58,13 +58,15 @@ def requests(result: Result, frames: Frames) -> Chart:
 
 
 def forecast(result: Result, timeline: Timeline) -> Chart:
-    title, frames, pooled = "The forecast against what came", timeline.frames, _pooled(timeline.frames)
+    title, frames, pooled = "Forecast and actual requests", timeline.frames, _pooled(timeline.frames)
     if not timeline.zone_samples[0]:
         return Chart("forecast", title, "The controllers ran behind a broker, and keep their forecasts.", {}, {})
+    if all(zone.forecast is None for zone in timeline.zone_samples[-1]):
+        return Chart("forecast", title, "This policy makes no forecast.", {}, {})
     came = (
         np.bincount(pooled.interval_of(result.scenario.trips.time), minlength=pooled.intervals) * 3600 / pooled.step_s
     )
-    said = [3600 * sum(zone.forecast for zone in zones) for zones in timeline.zone_samples]
+    said = [3600 * sum(zone.forecast or 0.0 for zone in zones) for zones in timeline.zone_samples]
     expected = np.interp(frames.times, frames.times + FORECAST_LEAD_S, said, left=np.nan)
     traces = [steps("Came", pooled, came, plots.BLUE), line("Forecast an hour before", frames, expected, plots.ORANGE)]
     caption = "Until a time of day has been seen, here or in policy.history, the forecast is the present rate."

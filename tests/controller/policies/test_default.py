@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from fogfleet import Assign, GoTo, Policy, Rest, Unserved, make_policy, run_replay
 from fogfleet.controller.messages import Charge, Move, Serve
+from fogfleet.controller.policies.default.outlook import Outlooks
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 from tests.town import MIDNIGHT, TWO_ZONES, Town, busy_road, city, km, of_kind, station, trips
@@ -24,7 +25,7 @@ def test_an_uncontested_request_is_answered_in_the_same_call_however_busy_the_fl
     carry(town, "v", 0, 30)
     town.wait(30)
     town.report("v", 30)
-    assert town.zones[0].view.foresight.own.pressure > 0.9
+    assert town.zones[0].view.use(Outlooks).own.pressure > 0.9
     assert town.request("r", at=21).vehicle == "v"
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from fogfleet.controller.messages import Charge, Move, PriceUpdate
 from fogfleet.controller.methods.thresholds import price_thresholds
+from fogfleet.controller.policies.common.class_split import ClassSplit
 from fogfleet.errors import InputError
 from tests.town import Town, km, of_kind, station
 
@@ -111,7 +112,7 @@ def test_primal_dual_buys_energy_that_costs_less_than_a_full_pack_is_worth():
 @pytest.mark.parametrize(("policy", "low", "high"), [("always-charge", 1, 1), ("equal-split", 0.3, 0.7)])
 def test_the_share_of_a_middle_class_that_charges(policy, low, high):
     town = with_demand(policy)
-    spare_kwh = town.zones[0].view.classes.split.bounds_kwh[0] + 0.1
+    spare_kwh = town.zones[0].view.use(ClassSplit).split.bounds_kwh[0] + 0.1
     charged = [bool(town.report(f"v{number}", soc=(2.5 + spare_kwh) / 50)) for number in range(60)]
     assert low <= sum(charged) / 60 <= high
 

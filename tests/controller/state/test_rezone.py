@@ -7,10 +7,12 @@ import pytest
 from msgspec.structs import replace
 
 from fogfleet import City, InputError, Zone, make_policy
+from fogfleet.adapters.state_admin.operations import rezoned
 from fogfleet.controller.geo import KM_PER_DEGREE
+from fogfleet.controller.policies.default.forecast import Forecast
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.rezone import reconcile_backup, share_out
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.state.stored.store import Store
 from fogfleet.replay.run import replay
 from tests.town import MIDNIGHT, TWO_ZONES, Town, busy_road, city, keep_changes
 
@@ -75,10 +77,9 @@ def test_the_forecast_follows_its_regions_and_a_request_is_still_known_when_it_c
     for minute in range(31):
         town.request(f"west{minute}", at=1), town.request(f"east{minute}", at=9), town.request(f"far{minute}", at=10)
         town.wait(1)
-    stores = share_out([Store(town.records[0].items())], city(TWO_ZONES))
-    town.records = {zone: store.records() for zone, store in enumerate(stores)}
+    town.records = rezoned(town.records, city(TWO_ZONES))
     town.restart(TWO_ZONES)
-    tomorrow = [60 * zone.view.foresight.rates(MIDNIGHT + 86_400).requests for zone in town.zones]
+    tomorrow = [60 * zone.view.use(Forecast).rates(MIDNIGHT + 86_400).requests for zone in town.zones]
     assert tomorrow == pytest.approx([1, 2], rel=0.05)
     told = len(town.updates)
     assert (town.request("east0", at=9), len(town.updates)) == (None, told)

@@ -109,7 +109,7 @@ def test_between_reports_a_vehicle_is_taken_to_follow_the_road(roads):
     request(town, "r1", km(5, FAR_BANK), km(2, FAR_BANK))
     town.wait(4)
     zone = town.zones[0]
-    assert crow_km(zone.view.position(zone._state.store.vehicles["v"]), km(9)) < 0.01
+    assert crow_km(zone.view.position(*zone.view.vehicles()), km(9)) < 0.01
 
 
 @pytest.mark.parametrize("with_map_first", [False, True])

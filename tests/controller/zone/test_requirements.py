@@ -6,6 +6,7 @@ import pytest
 
 from fogfleet.controller.messages import Charge, Decline, RideCancelled, Serve, Withdraw
 from fogfleet.controller.policies import POLICIES
+from fogfleet.controller.policies.default.outlook import Outlooks
 from fogfleet.controller.state.derived.grid import FREE
 from fogfleet.controller.state.stored.rides import Ride
 from tests.town import TWO_ZONES, Town, km, of_kind, station
@@ -129,7 +130,7 @@ def test_the_day_plan_counts_the_booked_rides():
     for number in range(90):
         town.request(f"r{number}", pickup_at=town.now + 6 * 3600 + 60)
     town.wait(1.1)
-    requests = [half[0] for half in town.zones[0].view.foresight.own.day]
+    requests = [half[0] for half in town.zones[0].view.use(Outlooks).own.day]
     assert (requests[12], max(requests[:12]) < 0.01) == (90 / 1800, True)
 
 

@@ -1,14 +1,15 @@
-"""The default policy: it looks a day ahead, and decides together what is contested."""
+"""The default policy. It forecasts demand, plans a day ahead, and decides contested rides and vehicles in rounds."""
 
 from fogfleet.controller.city import City
 from fogfleet.controller.policies.contract import Policy
 from fogfleet.controller.policies.default.between_rides import PlannedFleet
+from fogfleet.controller.policies.default.charging import Charging
 from fogfleet.controller.policies.default.dispatch import MatchedDispatch
-from fogfleet.controller.policies.default.values import Appraiser, Parts
-
-__all__ = ["Parts", "default_policy"]
 
 
-def default_policy(city: City, parts: Parts | None = None) -> Policy:
-    appraiser = Appraiser(parts or Parts())
-    return Policy(MatchedDispatch(city.settings.policy.d, appraiser), PlannedFleet(city, appraiser))
+def default_policy(city: City, without_rounds: Policy) -> Policy:
+    """`without_rounds` decides in place of a part that is wrapped in one that holds no rounds."""
+    return Policy(
+        MatchedDispatch(city.settings.policy.d, without_rounds.dispatcher),
+        PlannedFleet(city, Charging(city), without_rounds.between_rides),
+    )

@@ -3,16 +3,23 @@
 from collections.abc import Iterable, Sequence
 from math import inf
 
-from fogfleet.controller.policies.contract import Assign, Unserved
-from fogfleet.controller.policies.default.matching import Match
-from fogfleet.controller.policies.default.pickups import Pickups
-from fogfleet.controller.policies.default.values import Appraiser
-from fogfleet.controller.policies.immediate.dispatch import AdaptiveDispatch, nobody_now
-from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING, PLUGGED
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.common.dispatch import hold_or_decline, whole_d
+from fogfleet.controller.policies.contract import (
+    CHARGING,
+    FREE,
+    IDLE,
+    MOVING,
+    PLUGGED,
+    Assign,
+    Dispatcher,
+    Ride,
+    Unserved,
+    VehicleView,
+    ZoneView,
+)
+from fogfleet.controller.policies.default.matching import RideMatching
+from fogfleet.controller.policies.default.pickups import PickupRules
+from fogfleet.controller.policies.default.valuation import Valuations
 
 _WORTH_WAITING_S = 20.0
 _CROWD = 8
@@ -22,33 +29,45 @@ _CANDIDATES_A_D = 3
 
 
 class MatchedDispatch:
-    """Wrapped in a user's dispatcher that holds no rounds, it decides as `immediate` does."""
+    """The default dispatcher. Wrapped in a dispatcher that holds no rounds, it leaves each ride to `without_rounds`."""
 
-    def __init__(self, d: float, appraiser: Appraiser) -> None:
-        self._d, self._appraiser, self._alone = d, appraiser, AdaptiveDispatch(d)
-        self.crowd = _CROWD if appraiser.parts.matching else inf
+    crowd: float = _CROWD
+
+    def __init__(self, d: float, without_rounds: Dispatcher, valuations: type[Valuations] = Valuations) -> None:
+        self._d, self._without_rounds, self._valuations = d, without_rounds, valuations
+        self.components = (valuations,)
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         if not zone.in_rounds.rides:
-            return self._alone.choose(ride, zone)
-        values = self._appraiser.of(zone)
-        pickups, special = values.pickups[len(zone.held) > (ride.request in zone.held)], _is_special(ride, zone)
+            return self._without_rounds.choose(ride, zone)
+        values = zone.use(self._valuations).current()
+        pickups, special = values.pickups[len(zone.waiting) > (ride.request in zone.waiting)], _is_special(ride, zone)
         longest_s = max(pickups.longest_drive_s, zone.now - ride.time) if ride.has_priority else pickups.longest_drive_s
         limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
-        if len(zone.held) >= self.crowd and not special:
+        if len(zone.waiting) >= self.crowd and not special:
             return _leave_to_the_round(ride, zone, pickups, limit_s)
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
-            return nobody_now(ride, zone, limit_s)
-        if values.parts.matching and not special and _is_contested(ride, best, pickup_s, zone, pickups):
+            return hold_or_decline(ride, zone, limit_s)
+        if not special and self.is_contested(ride, best, pickup_s, zone, pickups):
             return Unserved("no_vehicle", True, pickup_s)
         return Assign(best.id)
 
     def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterable[tuple[Ride, Assign]]:
-        values = self._appraiser.of(zone)
-        return Match(rides, zone, values).answers(round(_CANDIDATES_A_D * self._d)) if values.parts.matching else ()
+        values = zone.use(self._valuations).current()
+        return RideMatching(rides, zone, values).answers(round(_CANDIDATES_A_D * self._d))
 
-    def _best(self, ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> tuple[Vehicle | None, float]:
+    def is_contested(
+        self, ride: Ride, vehicle: VehicleView, pickup_s: float, zone: ZoneView, pickups: PickupRules
+    ) -> bool:
+        """Whether another waiting rider could use the vehicle, or another vehicle will soon drop off much nearer."""
+        to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
+        patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
+        return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)
+
+    def _best(
+        self, ride: Ride, zone: ZoneView, pickups: PickupRules, limit_s: float
+    ) -> tuple[VehicleView | None, float]:
         """Power-of-d among the vehicles that can finish the ride, and then among nearer ones that were to charge."""
         count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
         may_turn_round = ride.has_priority or zone.now - ride.time > pickups.patient_s
@@ -71,7 +90,7 @@ def _is_special(ride: Ride, zone: ZoneView) -> bool:
     return ride.has_priority or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
 
 
-def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: float) -> Unserved:
+def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: PickupRules, limit_s: float) -> Unserved:
     """A neighbour gets the ride only if it can beat the nearest vehicle."""
     among = FREE if zone.now - ride.time > pickups.patient_s else IDLE | MOVING | CHARGING
     if not zone.neighbours:
@@ -79,11 +98,4 @@ def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: Pickups, limit_s: f
             return Unserved("no_vehicle", True)
     elif near := zone.nearest(ride, 1, limit_s, among=among, able=True, protect_soc=pickups.protect_soc, settled=True):
         return Unserved("no_vehicle", True, zone.quote(near[0], ride).pickup_s)
-    return nobody_now(ride, zone, limit_s)
-
-
-def _is_contested(ride: Ride, vehicle: Vehicle, pickup_s: float, zone: ZoneView, pickups: Pickups) -> bool:
-    """By another rider who waits, or by a vehicle that is about to drop off much nearer."""
-    to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
-    patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
-    return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)
+    return hold_or_decline(ride, zone, limit_s)

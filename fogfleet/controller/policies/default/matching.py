@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 from fogfleet.controller.geo import xyz_rows
 from fogfleet.controller.methods.assignment import best_of_pairs, renumber
 from fogfleet.controller.methods.nearest import Targets
-from fogfleet.controller.policies.contract import Assign
-from fogfleet.controller.policies.default.values import Values
-from fogfleet.controller.state.derived.grid import IDLE, MOVING, PLUGGED, QUEUED, TO_CHARGER
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.contract import IDLE, MOVING, PLUGGED, QUEUED, TO_CHARGER, Assign, Ride, ZoneView
+from fogfleet.controller.policies.default.valuation import Valuation
 
 _DUE_SHARE = 0.5
 """A ride waits for a vehicle to drop off only if it will within this share of the wait limit."""
@@ -31,12 +28,12 @@ _Column = NDArray[np.float64]
 _Rows = NDArray[np.int64]
 
 
-class Match:
-    def __init__(self, rides: Sequence[Ride], zone: ZoneView, values: Values) -> None:
+class RideMatching:
+    def __init__(self, rides: Sequence[Ride], zone: ZoneView, values: Valuation) -> None:
         self._rides, self._zone, self._values = rides, zone, values
         self._pickups = values.pickups[len(rides) > 1]
         self._fleet = zone.fleet(_DUE_SHARE * zone.city.settings.dispatch.max_wait_min * 60)
-        self._waiting = zone.waiting(rides)
+        self._waiting = zone.waiting_columns(rides)
         self._waited_s = zone.now - self._waiting.time
 
     def answers(self, count: int) -> Iterator[tuple[Ride, Assign]]:

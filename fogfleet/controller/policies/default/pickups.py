@@ -23,7 +23,7 @@ _FULL_PACK, _UNPLUGGING, _UNPLUGGING_UNPLANNED = 0.03, 0.2, 0.03
 """Shares of a ride's margin."""
 
 
-class _Values(Protocol):
+class _Valuation(Protocol):
     plugged: int
     planned: float
     pressure: float
@@ -34,8 +34,8 @@ class _Values(Protocol):
     busy_second: float
 
 
-class Pickups:
-    def __init__(self, city: City, values: _Values, riders_queue: bool) -> None:
+class PickupRules:
+    def __init__(self, city: City, values: _Valuation, riders_queue: bool) -> None:
         planned = values.plugged < _BEYOND_THE_PLAN * values.planned + 1
         scarcity = values.pressure * riders_queue
         self.patient_s = _PATIENT_SHARE * city.settings.dispatch.max_wait_min * 60

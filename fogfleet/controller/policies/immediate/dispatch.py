@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 
-from fogfleet.controller.policies.contract import Assign, Unserved
+from fogfleet.controller.policies.common.dispatch import UNCOMMITTED, hold_or_decline, whole_d
+from fogfleet.controller.policies.contract import (
+    FREE,
+    Assign,
+    Ride,
+    Unserved,
+    VehicleView,
+    ZoneView,
+)
 from fogfleet.controller.policies.immediate.valuation import scarcity
-from fogfleet.controller.policies.papers.power_of_d import whole_d
-from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import ZoneView
 
 _PROTECT_SOC = 0.3
 """A vehicle with less is left at its charger, or on its way there."""
 
-_UNCOMMITTED = IDLE | MOVING | CHARGING
 _PATIENT_SHARE = 0.4
 """For this share of the wait limit, a ride waits rather than turn a driver away from a charger."""
 
@@ -36,10 +38,10 @@ class AdaptiveDispatch:
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         limit_s = self._limit_s(ride, zone)
         waited_long = zone.now - ride.time > _PATIENT_SHARE * zone.city.settings.dispatch.max_wait_min * 60
-        best = self._best(ride, zone, limit_s, _UNCOMMITTED)
+        best = self._best(ride, zone, limit_s, UNCOMMITTED)
         if best is None and (waited_long or ride.has_priority):
             best = self._best(ride, zone, limit_s, FREE)
-        return Assign(best.id) if best else nobody_now(ride, zone, limit_s)
+        return Assign(best.id) if best else hold_or_decline(ride, zone, limit_s)
 
     def _limit_s(self, ride: Ride, zone: ZoneView) -> float:
         """A rider whose vehicle dropped out is worth a pickup as long as they have already waited."""
@@ -51,7 +53,7 @@ class AdaptiveDispatch:
             )
         return limit_s
 
-    def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> Vehicle | None:
+    def _best(self, ride: Ride, zone: ZoneView, limit_s: float, among: int) -> VehicleView | None:
         count = whole_d(self.d, ride, zone)
         best, best_cost = None, 0.0
         for vehicle in zone.nearest(
@@ -62,15 +64,3 @@ class AdaptiveDispatch:
             if quote.in_time and quote.can_finish and (best is None or cost < best_cost):
                 best, best_cost = vehicle, cost
         return best
-
-
-def nobody_now(ride: Ride, zone: ZoneView, limit_s: float) -> Unserved:
-    """The ride is held, unless not even a busy vehicle could come in time."""
-    hold = zone.could_come(ride)
-    if ride.request in zone.held:
-        if hold:  # It keeps its first reason.
-            return Unserved("no_vehicle", hold)
-        limit_s = zone.city.settings.dispatch.max_wait_min * 60
-    near = zone.nearest(ride, 1, limit_s, among=_UNCOMMITTED, settled=True)
-    too_empty = near and not zone.quote(near[0], ride).can_finish
-    return Unserved("low_charge" if too_empty else "no_vehicle", hold)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.thresholds import LEVELS
-from fogfleet.controller.state.derived.terms import fare_of, mean_ride
-from fogfleet.controller.state.stored.zone import Statistics
+from fogfleet.controller.policies.contract import Statistics, fare_of, mean_ride
 
 _COMFORTABLE_FREE_SHARE = 0.3
 _COMFORTABLE_SOC = 0.65
@@ -51,7 +50,7 @@ def scarcity(statistics: Statistics) -> float:
     return max(0.0, 1 - counts.free / counts.vehicles / _COMFORTABLE_FREE_SHARE) if counts.vehicles else 0.0
 
 
-def appraise(city: City, statistics: Statistics, thresholds: Sequence[float]) -> Valuation:
+def value_options(city: City, statistics: Statistics, thresholds: Sequence[float]) -> Valuation:
     """A kWh is worth its price threshold, plus a shortage price that rises towards the fares that it earns."""
     rates, settings = statistics.rates, city.settings
     km, seconds = mean_ride(city, rates)

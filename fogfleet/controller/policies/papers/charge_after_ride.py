@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.policies.contract import GoCharge, Job, Rest
-from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.contract import GoCharge, Job, Occasion, Rest, VehicleView, ZoneView
 
 INBOUND_WEIGHT = 0.5
 """A station is available while it has more free cables than this share of the vehicles on their way to it."""
@@ -14,7 +12,7 @@ _FULL = 0.99
 
 
 def nearest_available(
-    vehicle: Vehicle, occasion: Occasion, zone: ZoneView, inbound_weight: float | None = INBOUND_WEIGHT
+    vehicle: VehicleView, occasion: Occasion, zone: ZoneView, inbound_weight: float | None = INBOUND_WEIGHT
 ) -> Station | None:
     """The nearest station with room that the vehicle reaches on its reserve, or else the nearest to queue at."""
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
@@ -38,7 +36,7 @@ class ChargeAfterRide:
     below_soc: float = _FULL
     inbound_weight: float = INBOUND_WEIGHT
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         if zone.soc(vehicle) >= self.below_soc:
             return Rest()
         return charge_at(nearest_available(vehicle, occasion, zone, self.inbound_weight), zone)

@@ -4,11 +4,19 @@ from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import DAY_S
-from fogfleet.controller.policies.contract import Assign, Dispatcher, GoTo, Job, Rest, Unserved
+from fogfleet.controller.policies.contract import (
+    Assign,
+    Dispatcher,
+    GoTo,
+    Job,
+    Occasion,
+    Rest,
+    Ride,
+    Unserved,
+    VehicleView,
+    ZoneView,
+)
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
 
 _NIGHT_S = 5 * 3600
 _LOW_SOC = 0.2
@@ -24,7 +32,7 @@ class ChargeAtNight:
 
     relocate: bool = False
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         soc, clock_s = zone.soc(vehicle), zone.city.local_time.of_day_s(zone.now)
         turn_s = _turn_s(vehicle, zone)
         if clock_s < _NIGHT_S and (soc < _LOW_SOC or (clock_s >= turn_s and soc < _NEARLY_FULL_SOC)):
@@ -50,7 +58,7 @@ class DayAndNight:
         return (self.night if at_night else self.day).choose(ride, zone)
 
 
-def _turn_s(vehicle: Vehicle, zone: ZoneView) -> float:
+def _turn_s(vehicle: VehicleView, zone: ZoneView) -> float:
     """When this vehicle's nightly charge begins. Turns are spread evenly, and leave time to fill up by five."""
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     charge_s = max(
@@ -67,7 +75,7 @@ def _kw_in_service(zone: ZoneView) -> float:
     return min(km_per_hour, zone.city.mean_speed_kmh) * zone.city.settings.fleet.kwh_per_km
 
 
-def _parking(vehicle: Vehicle, zone: ZoneView) -> Station | None:
+def _parking(vehicle: VehicleView, zone: ZoneView) -> Station | None:
     """The nearest station with fewer vehicles standing at it than it has cables, or else the nearest."""
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     range_km = (kwh - zone.reserve_kwh(vehicle)) / zone.kwh_per_km(vehicle)

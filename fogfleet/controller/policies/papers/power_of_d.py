@@ -3,22 +3,23 @@
 from dataclasses import dataclass
 from math import inf
 
-from fogfleet.controller.policies.contract import Assign, Unserved
-from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.common.dispatch import whole_d
+from fogfleet.controller.policies.contract import (
+    CHARGING,
+    FREE,
+    IDLE,
+    QUEUED,
+    Assign,
+    Ride,
+    Unserved,
+    VehicleView,
+    ZoneView,
+)
 
 _SPARES = 2
 """The index measures on a flat map, so the vehicle that it puts first can just fail the exact test."""
 
 SYNTHETIC_KEEP_SOC = 0.2
-
-
-def whole_d(d: float, ride: Ride, zone: ZoneView) -> int:
-    """A fractional d is rounded up for that fraction of the requests."""
-    whole = int(d)
-    return whole + (d > whole and zone.random(ride.request) < d - whole)
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,6 @@ class SyntheticPowerOfD:
         return Unserved("low_charge")
 
 
-def _soc_after(vehicle: Vehicle, ride: Ride, zone: ZoneView) -> float:
+def _soc_after(vehicle: VehicleView, ride: Ride, zone: ZoneView) -> float:
     km = zone.route(vehicle, ride.pickup)[0] + ride.km
     return (zone.kwh(vehicle) - km * zone.kwh_per_km(vehicle)) / vehicle.battery_kwh

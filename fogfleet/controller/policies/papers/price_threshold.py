@@ -1,10 +1,8 @@
 """Buy each unit of energy only below its threshold price (Turan, Tucker and Alizadeh 2019, eq. 6)."""
 
 from fogfleet.controller.methods.thresholds import LEVELS
-from fogfleet.controller.policies.contract import Job, Rest
+from fogfleet.controller.policies.contract import Job, Occasion, Rest, VehicleView, ZoneView
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
 
 _NEEDED_LEVELS = 2
 """Bought at any price: the paper's one unit for the next trip, and one to reach a station afterwards."""
@@ -13,7 +11,7 @@ _NEEDED_LEVELS = 2
 class ChargeByPrice:
     """A unit is a tenth of the pack, and the price is that at the nearest available station."""
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         if station := nearest_available(vehicle, occasion, zone):
             price = zone.conditions.price(station, zone.ledger.slot)
             worth_buying = sum(price <= threshold for threshold in zone.conditions.thresholds(zone.ledger.slot))

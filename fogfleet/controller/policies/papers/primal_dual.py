@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.methods.thresholds import LEVELS
-from fogfleet.controller.policies.contract import GoTo, Job, Rest
+from fogfleet.controller.policies.common.scheduler import OptionValues, Scheduler, battery_bands
+from fogfleet.controller.policies.contract import Booking, GoTo, Job, Occasion, Rest, VehicleView, ZoneView
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
-from fogfleet.controller.policies.papers.planner import Planner, Worth, battery_bands
-from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
 
 _FULL_PACK_VALUE = 10.0
 _REGION_VALUES = np.array([15.0, 10.0, 5.0])
@@ -25,22 +23,22 @@ class PrimalDual:
     """Algorithm 1. A slot out of service costs twice the highest price of a kWh."""
 
     def __init__(self, city: City) -> None:
-        self._planner = Planner(city)
+        self._scheduler = Scheduler(city)
         self._review_s = city.settings.scheduler.review_min * 60
         self._cost_per_s = 2 * max(0.0, *city.tariff.values) / (city.settings.scheduler.slot_min * 60)
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         if occasion == "arrived" and zone.soc(vehicle) >= _STEP_SOC:
             return Rest()
         city, kwh_worth = zone.city, _FULL_PACK_VALUE / vehicle.battery_kwh
-        worth = Worth(
+        worth = OptionValues(
             places=_region_values(zone),
             crow_km=_COST_PER_REGION / city.region_km + self._cost_per_s / zone.travel.usual_km(1.0, zone.now),
             second=self._cost_per_s,
             bands=battery_bands((kwh_worth,) * LEVELS, vehicle.battery_kwh, city.settings.fleet.taper_above_soc),
         )
         least_kwh = zone.kwh(vehicle) + _STEP_SOC * vehicle.battery_kwh
-        job = self._planner.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=zone.soc(vehicle) < _STEP_SOC)
+        job = self._scheduler.plan(vehicle, occasion, zone, worth, least_kwh, must_charge=zone.soc(vehicle) < _STEP_SOC)
         return job or Rest(self._review_s, at_depot=True)
 
 
@@ -50,7 +48,7 @@ class Threshold:
 
     below_soc: float
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         if zone.soc(vehicle) < self.below_soc and occasion != "arrived":
             return charge_at(nearest_available(vehicle, occasion, zone, inbound_weight=None), zone)
         return Rest() if occasion == "arrived" else _to_busy_region(vehicle, zone)
@@ -63,7 +61,7 @@ def _region_values(zone: ZoneView) -> NDArray[np.float64]:
     return np.asarray(_REGION_VALUES[np.minimum(2, 3 * ranks // max(1, int(np.count_nonzero(rates))))] * (rates > 0))
 
 
-def _to_busy_region(vehicle: Vehicle, zone: ZoneView) -> Job:
+def _to_busy_region(vehicle: VehicleView, zone: ZoneView) -> Job:
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     busy = np.flatnonzero(_region_values(zone) == _REGION_VALUES[0])
     if zone.regions.place_of(point) in busy:
@@ -71,7 +69,7 @@ def _to_busy_region(vehicle: Vehicle, zone: ZoneView) -> Job:
     for place in busy[np.argsort(_crow_km(zone, point)[busy], kind="stable")].tolist():
         goal, region = zone.regions.place(place)
         km, seconds = zone.route(vehicle, goal)
-        need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.learned.consumption_factor
+        need_kwh = km * zone.kwh_per_km(vehicle) + zone.kwh_to_charger(goal) * vehicle.consumption_factor
         if kwh - need_kwh < zone.reserve_kwh(vehicle):
             break
         first, arrival = zone.ledger.slot, int((zone.now + seconds) // zone.ledger.terms.slot_s)

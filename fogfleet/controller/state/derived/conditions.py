@@ -12,7 +12,7 @@ from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.sites import Conditions, PeriodValue
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 
 MAX_PERIODS = 2000
 """For one quantity at one station: a week of five-minute prices."""
@@ -129,7 +129,7 @@ class SiteConditions:
         return prices, column(self.solar_kw, station.solar_kw or record.solar), column(self.grid_kw, record.grid)
 
     def bookable_kw(self, station: Station, slot: int) -> float:
-        """Of the grid's power, what lies within the peaks that the day plan allows."""
+        """Of the grid's power, what lies within the peaks that the policy allows."""
         kw, start = self.grid_kw(station, slot), slot * self._slot_s
         for time in (start, start + self._slot_s - 1) if self._city.rates else ():
             kw = min(kw, self._peaks.allowed_kw(station, time))

@@ -1,14 +1,25 @@
 """A zone's vehicles as columns, for the rounds that decide about many at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.state.derived.grid import MOVING, TO_CHARGER, gather
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import Vehicle
 
 _Column = NDArray[np.float64]
+
+
+class FleetEnergy(NamedTuple):
+    """The flag, charge and pack size of every vehicle that reports. Whole Wh add up to the same sum in any order."""
+
+    flag: NDArray[np.int64]
+    wh: NDArray[np.int64]
+    pack_wh: NDArray[np.int64]
 
 
 class FleetColumns:
@@ -40,8 +51,8 @@ class FleetColumns:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def vehicle(self, row: int) -> Vehicle:
-        return self._vehicles[self._rows.item(row)]
+    def vehicle(self, row: int) -> VehicleView:
+        return VehicleView(self._vehicles[self._rows.item(row)])
 
     def spare_kwh(self, reserve_soc: float) -> NDArray[np.float64]:
         """What each has above its reserve, in the kWh of a vehicle of usual consumption."""

@@ -10,7 +10,7 @@ from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.geo import RADIANS, Point
 from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.derived import grid
-from fogfleet.controller.state.derived.fleet import FleetColumns
+from fogfleet.controller.state.derived.fleet import FleetColumns, FleetEnergy
 from fogfleet.controller.state.derived.grid import CHARGING, IDLE, MOVING, QUEUED, TO_CHARGER
 from fogfleet.controller.state.stored.vehicles import Vehicle
 
@@ -145,13 +145,12 @@ class VehicleIndex:
             self._order = np.argsort(self._rows["tiebreak"][: len(self._vehicles)])
         return FleetColumns(self._rows, self._order, self._vehicles, now, within_s)
 
-    def energy(self, now: float) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
-        """Each vehicle's flag, charge and pack size. Whole Wh add up to the same sum in any order."""
+    def energy(self, now: float) -> FleetEnergy:
         rows = self._rows
         start, end, known = rows["start"], rows["end"], rows["battery_kwh"] > 0
         share = np.divide(now - start, end - start, out=(now >= end) * 1.0, where=(start < now) & (now < end))
         wh, pack_wh = 1000 * (rows["kwh"] + rows["gain_kwh"] * share), 1000 * rows["battery_kwh"]
-        return rows["flag"][known], wh[known].astype(np.int64), pack_wh[known].astype(np.int64)
+        return FleetEnergy(rows["flag"][known], wh[known].astype(np.int64), pack_wh[known].astype(np.int64))
 
     def _file(self, now: float) -> None:
         top_speed = grid.file(self._rows, self._heads, self._unfiled, self._unfiled_count, now + 0.0)

@@ -130,6 +130,16 @@ class Ledger:
                 return stay
         return None
 
+    def earliest_stay(self, first_slot: int, station: str, kwh: float, replacing: Booking | None) -> Booking | None:
+        """The first booking from a slot on that draws `kwh` and fits, if the booking that it replaces is released."""
+        if replacing:
+            self.release(replacing)
+        slots = range(first_slot, self.slot + self.terms.slots)
+        booking = next(filter(None, (self.stay_from(slot, station, kwh, throttled=True) for slot in slots)), None)
+        if replacing:
+            self.book(replacing)
+        return booking
+
     def power(self, booking: Booking) -> tuple[Power, ...]:
         """A booking's energy as periods of constant power."""
         slot_s = self.terms.slot_s

@@ -1,4 +1,4 @@
-"""Each site's metered power, its peaks of the month so far, and how high the day plan lets them go."""
+"""Each site's metered power, its peaks of the month so far, and the limits that the policy sets on them."""
 
 from collections.abc import Iterable
 from math import inf
@@ -7,15 +7,19 @@ from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.city.rate import ALL_MONTH, Hour, hour_at
 from fogfleet.controller.state.stored.sites import Reading, SiteLoad
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 
 FRESH_S = 150.0
+PeakLimits = dict[int, dict[int, float]]
+"""The most kW that bookings may reach at a site, by month and then by period of its rate."""
+
 _NOTHING = SiteLoad()
 
 
 class Peaks:
     def __init__(self, city: City, records: Table[str, SiteLoad]) -> None:
         self._city, self._records, self._timezone = city, records, city.settings.timezone
+        self._limits: dict[str, PeakLimits] = {}
 
     def readings(self, station: Station, now: float) -> dict[int, Reading]:
         """The fresh ones, by EVSE."""
@@ -56,19 +60,17 @@ class Peaks:
         return hour_at(min(starts, default=now), self._timezone)
 
     def allowed_kw(self, station: Station, time: float) -> float:
-        allowed = self._records.get(station.id, _NOTHING).allowed
+        allowed = self._limits.get(station.id)
         if not (allowed and (rate := self._city.rate_at(station))):
             return inf
         hour = hour_at(time, self._timezone)
         of_month = allowed.get(hour.month, {})
         return min(of_month.get(period, inf) for period in (ALL_MONTH, hour.period(rate.timed_schedule)))
 
-    def allow(self, station: Station, allowed: dict[int, dict[int, float]]) -> bool:
-        """Returns whether that is a change."""
-        if allowed == self._records.get(station.id, _NOTHING).allowed:
-            return False
-        self._changing(station).allowed = allowed
-        return True
+    def set_limits(self, station: Station, limits: PeakLimits) -> bool:
+        """Return whether the limits have changed."""
+        changed, self._limits[station.id] = limits != self._limits.get(station.id, {}), limits
+        return changed
 
     def _changing(self, station: Station) -> SiteLoad:
         self._records.put(station.id, draw := self._records.get(station.id) or SiteLoad())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.compiled import RecordArray, compiled
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.methods.scheduler.search import UNPRICED
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.stored.zone import Region, Summary
 

@@ -2,7 +2,7 @@
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.state.stored.estimates import PortHealth
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 
 _FIRST_REST_S, _LONGEST_REST_S = 1800.0, 86_400.0
 _REST_GROWTH = 4

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from itertools import accumulate
 
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 
 _UP_TO_S = (1.0, 3.0, 6.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 90.0)
 _LEAST_PATIENCE_S = 60.0

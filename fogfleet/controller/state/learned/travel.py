@@ -9,7 +9,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.city.travel.model import Positions, Rows
 from fogfleet.controller.geo import Point
 from fogfleet.controller.state.stored.estimates import TravelFit
-from fogfleet.controller.state.stored.tables import Table
+from fogfleet.controller.state.stored.table import Table
 
 _LEAST_PACE, _MOST_PACE = 0.5, 4.0
 _MOST_FIXED_S = 300.0

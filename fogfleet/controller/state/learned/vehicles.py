@@ -60,7 +60,3 @@ def record_failed_port(estimates: VehicleEstimates, station: str, evse: int) -> 
     believed = len({*estimates.failed_ports} - {(station, evse)}) < _PORTS_BELIEVED
     estimates.failed_ports = (*estimates.failed_ports, (station, evse))[-_PORTS_REMEMBERED:]
     return believed
-
-
-def avoids_station(estimates: VehicleEstimates, station: str) -> bool:
-    return sum(failed == station for failed, _ in estimates.failed_ports) >= _PORTS_BELIEVED

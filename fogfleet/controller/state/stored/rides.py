@@ -107,10 +107,6 @@ class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     lapsed: bool = False
     """It was due to be forgotten during an outage, and is kept only to recognise old messages in the backlog."""
 
-    def __post_init__(self) -> None:
-        if self.ride:  # Held, whether or not the record was stored with its state.
-            self.state = "searching"
-
     def transition(self, trigger: RideTrigger) -> None:
         self.state = RIDE_STATE_MACHINE.after(self.state, trigger)
 

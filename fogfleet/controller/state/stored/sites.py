@@ -40,5 +40,3 @@ class SiteLoad(Struct, omit_defaults=True):
     kwh: float = 0.0
     """In the quarter of an hour of `sampled_at`, until then."""
     peaks: dict[int, dict[int, float]] = {}
-    allowed: dict[int, dict[int, float]] = {}
-    """What the day plan lets bookings reach."""

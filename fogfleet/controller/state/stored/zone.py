@@ -32,7 +32,7 @@ class Summary(Struct, frozen=True):
     """Id, free cables, vehicles on the way, and the time from which a cable can be booked."""
 
 
-class Demand(Struct, gc=False):
+class Demand(Struct, frozen=True, gc=False):
     """Sums since the last survey, or their rates a second, averaged over recent surveys."""
 
     requests: float = 0.0
@@ -60,25 +60,6 @@ class Statistics(Struct, rename=JSON_NAMES):
     counts: FleetCounts = FleetCounts()
 
 
-class Split(Struct, frozen=True):
-    """A solved class split. Class i holds at least `bounds_kwh[i - 1]` above the reserve."""
-
-    bounds_kwh: tuple[float, ...]
-    q: tuple[float, ...]
-    response_rate: float
-    stable: bool
-
-
-class ClassRates(Struct):
-    """Fading counts of rides by the energy that they need, and of freed vehicles by the energy that they have."""
-
-    solved_at: float
-    seconds: float = 0.0
-    rides: dict[int, float] = {}
-    vehicles: dict[int, float] = {}
-    split: Split | None = None
-
-
 class Clock(Struct, gc=False, rename=JSON_NAMES):
     """The latest time that the zone has seen, and the numbers of commands and updates that it has sent."""
 
@@ -89,6 +70,13 @@ class Clock(Struct, gc=False, rename=JSON_NAMES):
     updates: int = 0
     least_handoffs: int = 0
     """A vehicle with fewer was handed over before a backup was restored, in a history that no longer counts."""
+
+
+class StartedComponents(Struct, frozen=True):
+    """The components that a policy started without declaring them, so that a restored zone starts them too."""
+
+    policy: str
+    names: tuple[str, ...]
 
 
 class Layout(Struct, frozen=True):

@@ -89,7 +89,7 @@ class Cables:
         if replan:
             self._jobs.decide(vehicle, "replan")
         if vehicle.id in state.store.vehicles and vehicle.visit and vehicle.state == "charging":  # Not referred away.
-            vehicle.leg = charging_leg(state.view, vehicle, vehicle.visit)
+            vehicle.leg = charging_leg(state.queries, vehicle, vehicle.visit)
             state.put_vehicle(vehicle)
 
     def _waits(self, vehicle: Vehicle) -> bool:

@@ -109,8 +109,8 @@ class Dispatch:
         return False
 
     def _nearest_held(self, vehicle: Vehicle, has_priority: bool) -> list[str]:
-        state, view, here = self._state, self._state.view, vehicle.leg.end
-        spare_kwh = (vehicle.leg.end_kwh - view.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor
+        state, queries, here = self._state, self._state.queries, vehicle.leg.end
+        spare_kwh = (vehicle.leg.end_kwh - queries.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor
         start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
         by_crow = partial(state.waiting.nearest, here, spare_kwh, start, km_per_s, has_priority)
         if len(found := by_crow(1 if state.travel.uniform else 2)) < 2:
@@ -123,21 +123,21 @@ class Dispatch:
 
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
         """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
-        view = self._state.view
+        queries = self._state.queries
         choice = self._policy.choose(ride)
         if isinstance(choice, Assign):
             return self._check(ride, choice)
-        return choice, view.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
+        return choice, queries.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
 
     def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
-        state, view = self._state, self._state.view
+        state, queries = self._state, self._state.queries
         rejection_cause: str | None = "is not free"
         if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
-            quote = view.quote(vehicle, ride)
+            quote = queries.quote(vehicle, ride)
             if not (rejection_cause := why_not_for_the_policy(state, vehicle, ride, quote)):
                 return vehicle, quote.pickup_s
         state.outcome.overruled.append(f"vehicle {choice.vehicle} {rejection_cause} for request {ride.request}")
-        return Unserved("overruled"), view.wait_left_s(ride)
+        return Unserved("overruled"), queries.wait_left_s(ride)
 
     def _offer(self, request: Request, ride: Ride, zones: list[int], beat_s: float) -> None:
         state = self._state
@@ -157,7 +157,7 @@ class Dispatch:
             return
         if request.ride is None or not choice.hold:
             request.reason = choice.reason
-        left_s = state.view.wait_left_s(ride) - state.travel.pickups.fixed_s
+        left_s = state.queries.wait_left_s(ride) - state.travel.pickups.fixed_s
         if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_HOLD_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.put_request(request)
@@ -166,7 +166,7 @@ class Dispatch:
 
     def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
         state = self._state
-        leg = state.drive(vehicle, ride.pickup)
+        leg = state.queries.drive(vehicle, ride.pickup)
         eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
         jobs.clear(state, vehicle)
         vehicle.transition("given_ride")

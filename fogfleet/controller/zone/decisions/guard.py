@@ -1,6 +1,6 @@
 """Every call of the policy. If it raises or gives a malformed answer, the fallback decides, and the error is noted."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from math import isnan
 from typing import TypeVar, get_args
@@ -18,11 +18,14 @@ from fogfleet.controller.policies.contract import (
     Rest,
     Unserved,
 )
-from fogfleet.controller.policies.fallback import Fallback
+from fogfleet.controller.policies.contract.component import Component
 from fogfleet.controller.state.outcome import PolicyError
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.decisions.components import Components
+from fogfleet.controller.zone.decisions.fallback import Fallback
 
 _Answer = TypeVar("_Answer")
 
@@ -35,7 +38,9 @@ _FALLBACK = Fallback()
 
 class GuardedPolicy:
     def __init__(self, state: ZoneState, policy: Policy) -> None:
-        self._state, self._view = state, state.view
+        self._state = state
+        self.components = Components(state, policy, self._note)
+        self._view = self.components.view
         self.dispatcher, self.between_rides = policy
 
     def choose(self, ride: Ride) -> Assign | Unserved:
@@ -47,10 +52,10 @@ class GuardedPolicy:
 
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> Job:
         try:
-            return _checked_job(self.between_rides.decide(vehicle, occasion, self._view))
+            return _checked_job(self.between_rides.decide(VehicleView(vehicle), occasion, self._view))
         except BaseException as error:
             self._note("decide", error)
-            return _FALLBACK.decide(vehicle, occasion, self._view)
+            return _FALLBACK.decide(VehicleView(vehicle), occasion, self._view)
 
     def choose_together(self, policy: DispatcherInRounds, rides: Sequence[Ride]) -> Iterator[tuple[str, Assign]]:
         def answers(source: DispatcherInRounds) -> Iterator[tuple[str, Assign]]:
@@ -68,12 +73,13 @@ class GuardedPolicy:
 
         return self._round("decide_together", answers(policy), answers(_FALLBACK), len(self._state.store.vehicles))
 
-    def run(self, name: str, step: Callable[[ZoneState], None]) -> None:
-        """Take a step that only serves the policy, and that the zone can do without."""
-        try:
-            step(self._state)
-        except Exception as error:
-            self._note(name, error)
+    def on_timer(self, name: str) -> Iterator[tuple[str, Job]]:
+        def answers(component: Component) -> Iterator[tuple[str, Job]]:
+            for vehicle, job in component.on_timer(name) or ():
+                yield str(vehicle.id), _checked_job(job)
+
+        for component in self.components:
+            yield from self._round("on_timer", answers(component), (), len(self._state.store.vehicles))
 
     def _round(
         self, name: str, answers: Iterator[_Answer], fallback: Iterable[_Answer], size: int

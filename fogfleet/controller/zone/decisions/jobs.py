@@ -60,16 +60,11 @@ class Jobs:
         state, ledger = self._state, self._state.ledger
         if station not in state.stations.own:
             return f"was sent to station {station!r}, which can't charge"
-        leg = state.drive(vehicle, state.stations.own[station].at)
+        leg = state.queries.drive(vehicle, state.stations.own[station].at)
         if rejection_cause := self._why_not_charge(vehicle, station, target_soc, leg):
             return rejection_cause
-        if replacing:
-            ledger.release(replacing)
-        slots = range(int(leg.end_time // ledger.terms.slot_s), ledger.slot + ledger.terms.slots)
         kwh = target_soc * vehicle.battery_kwh - leg.end_kwh
-        booking = next(filter(None, (ledger.stay_from(slot, station, kwh, throttled=True) for slot in slots)), None)
-        if replacing:
-            ledger.book(replacing)
+        booking = ledger.earliest_stay(int(leg.end_time // ledger.terms.slot_s), station, kwh, replacing)
         return (booking, leg) if booking else f"would find no free cable with full power at station {station!r}"
 
     def halt(self, vehicle: Vehicle) -> None:
@@ -77,7 +72,7 @@ class Jobs:
         state = self._state
         self._free(vehicle)
         if vehicle.state != "idle":
-            leg = Leg.standing(state.view.position(vehicle), state.view.kwh(vehicle), state.now)
+            leg = Leg.standing(state.queries.position(vehicle), state.queries.kwh(vehicle), state.now)
             begin(state, vehicle, Park(*state.command_header(), vehicle.id), leg)
             vehicle.transition("parked")
             vehicle.visit = None
@@ -103,7 +98,7 @@ class Jobs:
     def go_to(self, vehicle: Vehicle, job: GoTo) -> str | None:
         """Send the vehicle, or say why not."""
         state = self._state
-        leg = state.drive(vehicle, job.point)
+        leg = state.queries.drive(vehicle, job.point)
         if not self._keeps_reserve(vehicle, leg):
             return "could not reach a charger after that move"
         if job.booking and (job.booking.station is not None or not state.ledger.fits(job.booking)):
@@ -114,8 +109,8 @@ class Jobs:
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
         state = self._state
         review_at = None if job.review_s is None else state.now + max(1.0, job.review_s)
-        if job.at_depot and self._depot and crow_km(state.view.position(vehicle), self._depot) > SAME_PLACE_KM:
-            leg = state.drive(vehicle, self._depot)
+        if job.at_depot and self._depot and crow_km(state.queries.position(vehicle), self._depot) > SAME_PLACE_KM:
+            leg = state.queries.drive(vehicle, self._depot)
             if self._keeps_reserve(vehicle, leg):
                 self._set_out(vehicle, Park(*state.command_header(), vehicle.id, self._depot), leg, None)
                 return
@@ -129,7 +124,7 @@ class Jobs:
         station = state.city.stations.get(job.station)
         if station is None:
             return f"was sent to station {job.station!r}, which can't charge"
-        leg = state.drive(vehicle, station.at)
+        leg = state.queries.drive(vehicle, station.at)
         if rejection_cause := self._why_not_charge(vehicle, station.id, job.target_soc, leg):
             return rejection_cause
         if station.id not in state.stations.own:
@@ -208,7 +203,7 @@ class Jobs:
         settle(state, vehicle)
 
     def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
-        view = self._state.view
-        return leg.end_kwh - view.kwh_to_charger(leg.end) * vehicle.learned.consumption_factor >= view.reserve_kwh(
-            vehicle
-        )
+        queries = self._state.queries
+        return leg.end_kwh - queries.kwh_to_charger(
+            leg.end
+        ) * vehicle.learned.consumption_factor >= queries.reserve_kwh(vehicle)

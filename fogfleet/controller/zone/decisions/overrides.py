@@ -60,7 +60,7 @@ class Overrides:
             self._request_vehicle(replace(transfer, hops=transfer.hops + 1))
         elif transfer.zone == state.number:
             self.take(override, 0)
-        elif cause := why_not(state, vehicle, transfer.ride, state.view.quote(vehicle, transfer.ride)):
+        elif cause := why_not(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
             self._refuse(override, cause)
         else:
             self._jobs.halt(vehicle)
@@ -91,7 +91,7 @@ class Overrides:
         self, override: DispatcherOverride, request: Request, ride: Ride, vehicle: Vehicle, approaching: Vehicle | None
     ) -> None:
         state = self._state
-        if cause := why_not(state, vehicle, ride, state.view.quote(vehicle, ride)):
+        if cause := why_not(state, vehicle, ride, state.queries.quote(vehicle, ride)):
             self._refuse(override, "already has this ride" if vehicle is approaching else cause)
             return
         if approaching:
@@ -128,15 +128,15 @@ class Overrides:
 
     def _charge(self, override: DispatcherOverride, vehicle: Vehicle, approved: bool) -> None:
         state = self._state
-        nearest = state.stations.closest(state.view.position(vehicle), model=vehicle.model)
+        nearest = state.stations.closest(state.queries.position(vehicle), model=vehicle.model)
         name = override.station or (vehicle.visit and vehicle.visit.station) or (nearest and nearest.id) or ""
         override, target_soc = replace(override, station=name or None), _target_soc(override)
         if name not in state.city.stations:
             self._answer(override, f"there is no station {name!r}" if name else "no station can charge")
         elif cause := why_unavailable(vehicle):
             self._refuse(override, cause)
-        elif state.view.soc(vehicle) >= target_soc:
-            self._refuse(override, f"already has {state.view.soc(vehicle):.0%}")
+        elif state.queries.soc(vehicle) >= target_soc:
+            self._refuse(override, f"already has {state.queries.soc(vehicle):.0%}")
         elif name not in state.stations.own and not approved:
             state.send(state.city.zone_of_station[name], ChargeCheck(override, copy(vehicle), state.number))
         elif name not in state.stations.own:

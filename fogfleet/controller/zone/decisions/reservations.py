@@ -1,10 +1,10 @@
 """A ride that is booked for later: see to it that a vehicle can come, and start the search just in time."""
 
+from fogfleet.controller.state.pending import NeedsVehicle
+from fogfleet.controller.state.queries import LEEWAY
 from fogfleet.controller.state.stored.rides import Request, Ride
 from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import LEEWAY
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.transitions import rides
 
@@ -19,15 +19,15 @@ _TO_SPARE_SOC = 0.15
 class ReservationPlanner:
     """The policy is asked only once the search starts, and the rider then has a promise."""
 
-    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
-        self._state, self._dispatch, self._jobs = state, dispatch, jobs
+    def __init__(self, state: ZoneState, jobs: Jobs) -> None:
+        self._state, self._jobs = state, jobs
 
     def look_at(self, request: Request, ride: Ride) -> None:
         state = self._state
         left_s = (ride.pickup_at or 0.0) - state.now
         if request.cancelled:
             rides.decline(state, request, "cancelled")
-        elif state.view.wait_left_s(ride) < 0:
+        elif state.queries.wait_left_s(ride) < 0:
             rides.decline(state, request, "expired")
         elif left_s > _FIRST_LOOK_S + _LEAST_PAUSE_S:
             self._look_again_in(left_s - _FIRST_LOOK_S, request)
@@ -38,7 +38,7 @@ class ReservationPlanner:
             request.reservation = request.earmarked = None
             rides.publish_update(state, request)
             rides.count(state, ride)
-            self._dispatch.seek(request, ride)
+            state.queue_decision(NeedsVehicle(request, ride))
 
     def _look_again_in(self, seconds: float, request: Request) -> None:
         request.due = self._state.now + seconds
@@ -46,29 +46,29 @@ class ReservationPlanner:
 
     def _provide(self, request: Request, ride: Ride) -> float:
         """Earmark or charge a vehicle if it takes that. Returns how long before the pickup the search has to start."""
-        view = self._state.view
-        near = view.nearest(ride, _ENOUGH, view.wait_left_s(ride), able=True)
-        seconds = [view.quote(vehicle, ride).pickup_s for vehicle in near]
+        queries = self._state.queries
+        near = queries.nearest(ride, _ENOUGH, queries.wait_left_s(ride), able=True)
+        seconds = [queries.quote(vehicle, ride).pickup_s for vehicle in near]
         as_good = [pickup_s for pickup_s in seconds if pickup_s <= min(seconds) + _AS_GOOD_S]
         if near:
             request.earmarked = near[0].id if len(as_good) < _ENOUGH else None
             return LEEWAY * max(as_good) + _EARLY_S
-        for vehicle in view.nearest(ride, 1, view.wait_left_s(ride)):
+        for vehicle in queries.nearest(ride, 1, queries.wait_left_s(ride)):
             request.earmarked = vehicle.id
             self._charge(vehicle, ride)
         return 60 * self._state.city.settings.dispatch.max_wait_min
 
     def _charge(self, vehicle: Vehicle, ride: Ride) -> None:
-        state, view = self._state, self._state.view
+        state, queries = self._state, self._state.queries
         if vehicle.visit or not (
-            station := state.stations.closest(view.position(vehicle), own_only=True, model=vehicle.model)
+            station := state.stations.closest(queries.position(vehicle), own_only=True, model=vehicle.model)
         ):
             return
         km = state.travel.route(station.at, ride.pickup, state.now)[0]
         need_kwh = (
-            km * view.kwh_per_km(vehicle)
+            km * queries.kwh_per_km(vehicle)
             + ride.need_kwh * vehicle.learned.consumption_factor
-            + view.reserve_kwh(vehicle)
+            + queries.reserve_kwh(vehicle)
         )
         if need_kwh <= vehicle.battery_kwh:
             self._jobs.keep_charging(vehicle, station.id, min(1.0, need_kwh / vehicle.battery_kwh + _TO_SPARE_SOC))

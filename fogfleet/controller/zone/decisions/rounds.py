@@ -1,11 +1,12 @@
 """The rounds, in which a policy that has opted in decides about many rides or vehicles at once."""
 
-from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds, Policy
+from collections.abc import Iterable
+
+from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds
+from fogfleet.controller.policies.contract.decisions import Job
+from fogfleet.controller.state.mail import PolicyMail
 from fogfleet.controller.state.stored.state_machines import VEHICLE_STATE_MACHINE
-from fogfleet.controller.state.view import InRounds
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.ahead.outlook import look_ahead, tell_neighbours
-from fogfleet.controller.zone.ahead.plan import make_plan, plan_if_due
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.decisions.jobs import Jobs
@@ -13,11 +14,6 @@ from fogfleet.controller.zone.decisions.jobs import Jobs
 RIDES_EVERY_S = 10
 _VEHICLES_EVERY_S = 60
 _MOST_RIDES = 1000
-
-
-def in_rounds(policy: Policy) -> InRounds:
-    dispatcher, between_rides = policy
-    return InRounds(isinstance(dispatcher, DispatcherInRounds), isinstance(between_rides, BetweenRidesInRounds))
 
 
 class Rounds:
@@ -29,22 +25,24 @@ class Rounds:
         self._dispatcher = dispatcher if isinstance(dispatcher, DispatcherInRounds) else None
         self._between_rides = between_rides if isinstance(between_rides, BetweenRidesInRounds) else None
 
-    def hold_those_due(self, since: float) -> None:
-        if not (self._dispatcher or self._between_rides):
-            return
+    def fire_timers(self) -> None:
+        state = self._state
+        while name := state.policy_timers.pop(state.now):
+            state.store.timers.drop(name)
+            self._give_jobs(self._policy.on_timer(name))
+
+    def run_those_due(self, since: float) -> None:
+        """Run the rounds whose time has come since the zone's clock last moved."""
         state, turn_s = self._state, self._state.number * RIDES_EVERY_S
         if self._dispatcher and state.waiting and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
             self._match_rides(self._dispatcher)
         if (since - turn_s) // _VEHICLES_EVERY_S != (state.now - turn_s) // _VEHICLES_EVERY_S:
-            self._policy.run("forecast", look_ahead)
-            self._policy.run("day_plan", plan_if_due)
+            self._policy.components.notify("before_round")
             if self._between_rides:
-                self._place_vehicles(self._between_rides)
-            self._policy.run("forecast", tell_neighbours)
-
-    def plan_again(self) -> None:
-        if self._dispatcher or self._between_rides:
-            self._policy.run("day_plan", make_plan)
+                self._give_jobs(self._policy.decide_together(self._between_rides))
+            if state.neighbours and (shared := self._policy.components.shared()):
+                for zone in state.neighbours:
+                    state.send(zone, PolicyMail(state.number, shared))
 
     def _match_rides(self, policy: DispatcherInRounds) -> None:
         state, requests = self._state, self._state.store.requests
@@ -52,9 +50,9 @@ class Rounds:
         for request, choice in self._policy.choose_together(policy, rides):
             self._dispatch.give_held(request, choice)
 
-    def _place_vehicles(self, policy: BetweenRidesInRounds) -> None:
+    def _give_jobs(self, answers: Iterable[tuple[str, Job]]) -> None:
         state = self._state
-        for name, job in self._policy.decide_together(policy):
+        for name, job in answers:
             vehicle = state.store.vehicles.get(name)
             if vehicle is None or vehicle.unavailable or not VEHICLE_STATE_MACHINE.allows(vehicle.state, "parked"):
                 state.outcome.overruled.append(f"vehicle {name} is not free for a new job")

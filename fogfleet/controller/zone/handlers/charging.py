@@ -86,8 +86,8 @@ def _gives_nothing(
     assert tracker.metered_at is not None
     pack_kwh, gained_kwh = vehicle.battery_kwh, observed.kwh - tracker.kwh
     station = state.city.stations[visit.station]
-    intake_kw = least_intake_kw(state.view, vehicle, station, tracker.kwh, observed.kwh)
-    due_kwh, hours = offered(state.view, visit, tracker.metered_at, observed.time, intake_kw)
+    intake_kw = least_intake_kw(state.queries, vehicle, station, tracker.kwh, observed.kwh)
+    due_kwh, hours = offered(state.queries, visit, tracker.metered_at, observed.time, intake_kw)
     room_kwh = visit.target_soc * pack_kwh - tracker.kwh
     if min(due_kwh, room_kwh) < _TELLS_DEAD_SOC * pack_kwh or observed.time - tracker.metered_at < _HANDSHAKE_S:
         return False

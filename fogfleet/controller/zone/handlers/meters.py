@@ -38,7 +38,7 @@ def _due_kw(state: ZoneState, vehicle: Vehicle, event: MeterReading) -> float:
         return 0.0
     booked_kw = next((period.kw for period in visit.power if period.start <= event.time < period.end), 0.0)
     station, leg = state.city.stations[visit.station], vehicle.leg
-    return min(booked_kw, least_intake_kw(state.view, vehicle, station, leg.start_kwh, state.view.kwh(vehicle)))
+    return min(booked_kw, least_intake_kw(state.queries, vehicle, station, leg.start_kwh, state.queries.kwh(vehicle)))
 
 
 def _slow_down(state: ZoneState, vehicle: Vehicle, kw: float) -> None:

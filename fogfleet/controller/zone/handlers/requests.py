@@ -32,7 +32,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     rides.publish_update(state, request)
     if cause:
         rides.decline(state, request, "no_vehicle", cause)
-    elif state.view.wait_left_s(ride) < 0:
+    elif state.queries.wait_left_s(ride) < 0:
         rides.decline(state, request, "expired")
     else:
         rides.count(state, ride)
@@ -56,7 +56,7 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
     if pickup_at := event.pickup_at if event.pickup_at and event.pickup_at > time else None:
         time = pickup_at - 60 * settings.dispatch.max_wait_min
     km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
-    need_kwh = km * settings.fleet.kwh_per_km + state.view.kwh_to_charger(event.dropoff)
+    need_kwh = km * settings.fleet.kwh_per_km + state.queries.kwh_to_charger(event.dropoff)
     return Ride(
         event.request, time, event.pickup, event.dropoff, km, state.travel.ride_s(model_s), need_kwh,
         passengers=event.passengers, needs=event.needs, pickup_at=pickup_at,
@@ -147,7 +147,7 @@ def on_deadline(state: ZoneState, request: Request) -> None:
         state.store.requests.drop(request.id)
     elif request.bidding:
         state.queue_decision(BiddingClosed(request))
-    elif state.view.wait_left_s(request.ride) < 0:
+    elif state.queries.wait_left_s(request.ride) < 0:
         rides.give_up(state, request, request.ride, "expired" if request.deferred else request.reason)
     else:
         if request.deferred:

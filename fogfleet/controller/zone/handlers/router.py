@@ -31,13 +31,13 @@ from fogfleet.controller.state.mail import (
     News,
     Offer,
     OwnerNotice,
+    PolicyMail,
     RiderOnBoard,
     RideTransfer,
     VehicleTransferRequest,
 )
-from fogfleet.controller.state.pending import Overridden, PlanOutdated, PriceMoved, StationChanged
+from fogfleet.controller.state.pending import Overridden, PolicyNotice, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
-from fogfleet.controller.state.stored.outlook import Outlook
 from fogfleet.controller.state.stored.zone import Summary
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import meters, requests, vehicles
@@ -87,12 +87,10 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
             requests.receive_transfer(state, message)
         case RiderOnBoard():
             withdrawals.yield_to_claim(state, rides.record_of(state, message.request))
-        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval():
+        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval() | PolicyMail():
             state.queue_decision(message)
         case News():
             _hear(state, message.summary)
-        case Outlook():
-            state.foresight.take(message, state.now)
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
@@ -139,7 +137,7 @@ def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> 
         if moved.any():
             state.queue_decision(PriceMoved(station, state.ledger.slot + int(moved.argmax())))
     if state.pending:
-        state.queue_decision_first(PlanOutdated())
+        state.queue_decision_first(PolicyNotice("on_price_change"))
 
 
 def _hear(state: ZoneState, summary: Summary) -> None:

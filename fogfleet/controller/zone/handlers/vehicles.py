@@ -6,8 +6,9 @@ from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
 from fogfleet.controller.state.learned.vehicles import consumption_factor_of, learn_report_gap
-from fogfleet.controller.state.pending import NeedsJob, UnplannedCharging, Unplugged
+from fogfleet.controller.state.pending import NeedsJob, PolicyNotice, UnplannedCharging, Unplugged
 from fogfleet.controller.state.stored.state_machines import FREE_STATES, VEHICLE_STATE_MACHINE
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, Vehicle, Visit
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.handlers import charging, trips
@@ -199,9 +200,9 @@ def _ask_where_it_is(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> 
     if occasion != "referred" and (zone := state.city.zone_of(vehicle.leg.end)) != state.number:
         ownership.hand_off(state, vehicle, zone, occasion)
         return
-    if occasion == "dropped_off":
-        state.classes.count_vehicle(vehicle.leg.end_kwh - state.view.reserve_kwh(vehicle))
     state.queue_decision_first(NeedsJob(vehicle, occasion))
+    if occasion == "dropped_off":
+        state.queue_decision_first(PolicyNotice("on_drop_off", (VehicleView(vehicle),)))
 
 
 def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
@@ -224,7 +225,7 @@ def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     vehicle.transition(observed.state)
     vehicle.visit, vehicle.leg = visit, Leg.standing(observed.at, observed.kwh, state.now)
     if visit and observed.state == "charging":
-        vehicle.leg, vehicle.review_at = charging_leg(state.view, vehicle, visit), None
+        vehicle.leg, vehicle.review_at = charging_leg(state.queries, vehicle, visit), None
     ownership.settle(state, vehicle)
     _notice_walk_in(state, vehicle)
 
@@ -271,7 +272,7 @@ def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, observed: Observat
     km, model_s = state.city.travel.route(observed.at, goal, now, True)
     seconds = travel.ride_s(model_s) if vehicle.state == "on_trip" else model_s * travel.pickups.pace
     vehicle.leg = Leg(
-        observed.at, goal, observed.kwh, observed.kwh - km * state.view.kwh_per_km(vehicle), now, now + seconds
+        observed.at, goal, observed.kwh, observed.kwh - km * state.queries.kwh_per_km(vehicle), now, now + seconds
     )
     longest_s = max(_LONGEST_DRIVE_S, 2 * vehicle.ride.seconds) if vehicle.ride else _LONGEST_DRIVE_S
     vehicle.silent_at = now + min(max(seconds, model_s), longest_s) + state.silent_after_s

@@ -1,9 +1,9 @@
 """What rules a vehicle out, in words that follow its id. Policies and dispatchers are held to the same."""
 
+from fogfleet.controller.state.queries import Quote
 from fogfleet.controller.state.stored.rides import PassedOver, Ride
 from fogfleet.controller.state.stored.state_machines import FREE_STATES
 from fogfleet.controller.state.stored.vehicles import Vehicle
-from fogfleet.controller.state.view import Quote
 from fogfleet.controller.state.zone_state import ZoneState
 
 _SHOWN = 5
@@ -23,7 +23,7 @@ def why_not(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> str
         return cause
     if vehicle.held_by:
         return f"is held by {vehicle.held_by}"
-    if not quote.can_finish and (cause := state.view.unsuited(vehicle, ride)):
+    if not quote.can_finish and (cause := state.queries.unsuited(vehicle, ride)):
         return cause
     if not quote.in_time:
         return "would come too late"
@@ -42,7 +42,7 @@ def passed_over(state: ZoneState, ride: Ride) -> tuple[PassedOver, ...]:
     """The vehicles that are nearest to a ride that gets none."""
     found = []
     for vehicle in state.index.around(ride.pickup, state.now, _SHOWN):
-        quote = state.view.quote(vehicle, ride)
+        quote = state.queries.quote(vehicle, ride)
         spared = "was left to charge by the policy" if vehicle.visit else "was not chosen by the policy"
         cause = why_not_for_the_policy(state, vehicle, ride, quote) or spared
         found.append(PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause))

@@ -48,7 +48,7 @@ def withdraw(
     clear(state, vehicle)
     vehicle.transition(trigger)
     vehicle.command, vehicle.ride = None, ride if aboard else None
-    vehicle.leg = Leg.standing(state.view.position(vehicle), state.view.kwh(vehicle), state.now)
+    vehicle.leg = Leg.standing(state.queries.position(vehicle), state.queries.kwh(vehicle), state.now)
     vehicle.silent_at = min(vehicle.silent_at, state.now + state.silent_after_s)
 
 

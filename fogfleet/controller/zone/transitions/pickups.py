@@ -16,7 +16,7 @@ _MOST_LATE_S = 1800.0
 
 def last_chance(state: ZoneState, ride: Ride) -> float:
     """A vehicle that can't be at the pickup by this time loses the ride, whatever else it reports."""
-    return state.view.latest_pickup(ride) + max(_MOST_LATE_S, 60 * state.city.settings.dispatch.max_wait_min)
+    return state.queries.latest_pickup(ride) + max(_MOST_LATE_S, 60 * state.city.settings.dispatch.max_wait_min)
 
 
 def expect_answer(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:

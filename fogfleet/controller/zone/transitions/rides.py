@@ -1,9 +1,13 @@
 """A ride's record, from its request to its end. Whichever zone holds a ride must answer it or pass it on."""
 
+from msgspec.structs import replace
+
 from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
+from fogfleet.controller.state.pending import PolicyNotice
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
 from fogfleet.controller.state.stored.state_machines import RideTrigger
 from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.zone import Demand
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.transitions.eligibility import passed_over
 
@@ -19,12 +23,12 @@ def record_of(state: ZoneState, request: str) -> Request:
 def count(state: ZoneState, ride: Ride) -> None:
     """As demand, here and now."""
     fresh = state.statistics.fresh
-    fresh.requests += 1
-    fresh.km += ride.km
-    fresh.seconds += ride.seconds
+    state.statistics.fresh = Demand(
+        fresh.requests + 1, fresh.declines, fresh.km + ride.km, fresh.seconds + ride.seconds
+    )
     state.store.statistics.put("zone", state.statistics)
     state.regions.count_request(ride.pickup, ride.km)
-    state.classes.count_ride(ride.need_kwh)
+    state.queue_decision(PolicyNotice("on_request", (ride,)))
 
 
 def status_of(request: Request) -> RideStatus | None:
@@ -63,7 +67,7 @@ def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: s
     request.transition("cancelled" if reason == "cancelled" else "declined")
     publish_update(state, request, reason=reason, detail=detail)
     if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement"):
-        state.statistics.fresh.declines += 1
+        state.statistics.fresh = replace(state.statistics.fresh, declines=state.statistics.fresh.declines + 1)
         state.store.statistics.put("zone", state.statistics)
     stop_waiting(state, request)
 

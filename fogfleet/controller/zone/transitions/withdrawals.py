@@ -23,7 +23,7 @@ def withdraw_job(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, det
         return
     request, ride = _unassign(state, vehicle, reason, detail)
     rides.publish_update(state, request, reason=reason, detail=detail)
-    if state.view.wait_left_s(ride) < 0:
+    if state.queries.wait_left_s(ride) < 0:
         rides.give_up(state, request, ride, "expired")
     else:
         state.queue_decision(NeedsVehicle(request, ride))

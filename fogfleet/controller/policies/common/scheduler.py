@@ -1,4 +1,4 @@
-"""From a vehicle to its job: list the stations and regions worth a look, search them, and word the booking."""
+"""The primal-dual scheduler of Tucker et al. (2019) for one vehicle: its options, and the best of them."""
 
 from functools import lru_cache
 from math import inf
@@ -11,25 +11,33 @@ from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, UNPRICED, Schedule
-from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
-from fogfleet.controller.state.charging import TAPER_MEAN
-from fogfleet.controller.state.derived.ledger import OTHER_ZONES
-from fogfleet.controller.state.derived.regions import HERE, ORIGIN
-from fogfleet.controller.state.learned.vehicles import avoids_station
-from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.contract import (
+    HERE,
+    ORIGIN,
+    OTHER_ZONES,
+    TAPER_MEAN,
+    Booking,
+    GoCharge,
+    GoTo,
+    Job,
+    Occasion,
+    Rest,
+    VehicleView,
+    ZoneView,
+)
 
 _STATIONS = 4
 _PLACES = 4
+_FAILURES_TO_AVOID = 2
 _LONGEST_QUEUE_S = 1800.0
-THERE_AND_BACK = 2.1
+ROUND_TRIP_FACTOR = 2.1
 """A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
 _LEAST_SESSION_SOC, _LEAST_FURTHER_SOC = 0.2, 0.02
 _DOUBTFUL_SHARE = 0.3
 """A drive may take this much more energy than estimated. Waiting for a nearer station to work beats running flat."""
 
 
-class Worth(Struct, frozen=True, gc=False):
+class OptionValues(Struct, frozen=True, gc=False):
     """A policy's valuation of one vehicle's options, in money."""
 
     places: NDArray[np.float64]
@@ -44,7 +52,7 @@ class Worth(Struct, frozen=True, gc=False):
     """The cost of each kWh that a held cable could have drawn and did not."""
 
 
-class Planner:
+class Scheduler:
     """Without `queues`, a vehicle that need not charge goes only to a cable that will be free when it arrives.
 
     Otherwise it would wait there, and be given a new plan whenever one of those before it left early.
@@ -53,14 +61,20 @@ class Planner:
     def __init__(self, city: City, queues: bool = True) -> None:
         self._queues = queues
         self._review_s = city.settings.scheduler.review_min * 60
-        self._move_km_per_kwh = 1 / (city.settings.fleet.kwh_per_km * city.travel.detour * THERE_AND_BACK)
+        self._move_km_per_kwh = 1 / (city.settings.fleet.kwh_per_km * city.travel.detour * ROUND_TRIP_FACTOR)
         self._stops = np.zeros(_STATIONS, STOP)
         self._origins = np.zeros(1 + _STATIONS, ORIGIN)
         self._onward = np.zeros((1 + _STATIONS, _PLACES), ONWARD)
         self._places = self._onward["place"]
 
     def plan(
-        self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView, worth: Worth, least_kwh: float, must_charge: bool
+        self,
+        vehicle: VehicleView,
+        occasion: Occasion,
+        zone: ZoneView,
+        worth: OptionValues,
+        least_kwh: float,
+        must_charge: bool,
     ) -> Job | None:
         """The job with the best utility, or `None` for the depot. A stop must leave the vehicle with `least_kwh`.
 
@@ -70,9 +84,7 @@ class Planner:
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         reserve_kwh = zone.reserve_kwh(vehicle)
         km_per_s = zone.travel.usual_km(1.0, zone.now)
-        self._set_origin(
-            0, zone, point, (kwh - reserve_kwh) / vehicle.learned.consumption_factor - zone.kwh_to_charger(point)
-        )
+        self._set_origin(0, zone, point, (kwh - reserve_kwh) / vehicle.consumption_factor - zone.kwh_to_charger(point))
         if must_charge:
             least_kwh = min(least_kwh, vehicle.battery_kwh)
         stations = []
@@ -81,7 +93,7 @@ class Planner:
             stations = self._list_stops(vehicle, near, zone, least_kwh)
         zone.regions.shortlist(self._onward, self._origins, 1 + len(stations), worth.places, worth.crow_km, km_per_s)
         if not zone.travel.uniform:
-            self._reckon_by_road(zone, [point, *(station.at for station in stations)], worth)
+            self._revalue_by_road(zone, [point, *(station.at for station in stations)], worth)
 
         stops = self._stops[: len(stations)]
         best_schedule = zone.ledger.best_schedule
@@ -97,7 +109,13 @@ class Planner:
         return self._job(schedule, stations, vehicle, zone)
 
     def stay(
-        self, vehicle: Vehicle, near: list[Station], zone: ZoneView, worth: Worth, least_kwh: float, queue_s: float
+        self,
+        vehicle: VehicleView,
+        near: list[Station],
+        zone: ZoneView,
+        worth: OptionValues,
+        least_kwh: float,
+        queue_s: float,
     ) -> Job | None:
         """The best stay at one of these stations that begins within `queue_s` of reaching the first, if any."""
         if not (stations := self._list_stops(vehicle, near, zone, min(least_kwh, vehicle.battery_kwh))):
@@ -112,7 +130,7 @@ class Planner:
     def _set_origin(self, origin: int, zone: ZoneView, point: Point, spare_kwh: float) -> None:
         self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
-    def _reckon_by_road(self, zone: ZoneView, origins: list[Point], worth: Worth) -> None:
+    def _revalue_by_road(self, zone: ZoneView, origins: list[Point], worth: OptionValues) -> None:
         """The regions were shortlisted as the crow flies, and one across a river is worth less than it looked."""
         rows = zip(origins, self._origins["within_km"].tolist(), self._onward, self._places.tolist(), strict=False)
         for origin, within_km, options, places in rows:
@@ -122,7 +140,7 @@ class Planner:
                     km /= zone.travel.detour
                     options["value"][option] = worth.places[place] - worth.crow_km * km if km <= within_km else -inf
 
-    def _list_stops(self, vehicle: Vehicle, near: list[Station], zone: ZoneView, least_kwh: float) -> list[Station]:
+    def _list_stops(self, vehicle: VehicleView, near: list[Station], zone: ZoneView, least_kwh: float) -> list[Station]:
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
@@ -140,12 +158,10 @@ class Planner:
             max_wh = ledger.wh_per_slot(_most_kw(vehicle, station, zone))
             self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
             listed.append(station)
-            self._set_origin(
-                len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.learned.consumption_factor
-            )
+            self._set_origin(len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.consumption_factor)
         return listed
 
-    def _job(self, schedule: Schedule, stations: list[Station], vehicle: Vehicle, zone: ZoneView) -> Job:
+    def _job(self, schedule: Schedule, stations: list[Station], vehicle: VehicleView, zone: ZoneView) -> Job:
         place = self._places.item(1 + schedule.stop, schedule.onward)
         point, region = (None, None) if place == HERE else zone.regions.place(place)
         first = zone.ledger.slot
@@ -157,18 +173,18 @@ class Planner:
         return GoCharge(station, min(1.0, schedule.kwh / vehicle.battery_kwh), booking, point)
 
 
-def least_to_leave_with(vehicle: Vehicle, zone: ZoneView) -> float:
+def least_to_leave_with(vehicle: VehicleView, zone: ZoneView) -> float:
     """The kWh that make a stay worth a driver's trouble. It takes less for one who is plugged in already."""
     session_soc = _LEAST_FURTHER_SOC if vehicle.state == "charging" else _LEAST_SESSION_SOC
     return zone.kwh(vehicle) + session_soc * vehicle.battery_kwh
 
 
-def _most_kw(vehicle: Vehicle, station: Station, zone: ZoneView) -> float:
+def _most_kw(vehicle: VehicleView, station: Station, zone: ZoneView) -> float:
     model = zone.city.model(vehicle.model)
     return model.kw_between(station, zone.soc(vehicle), 1.0)[1] if model else station.kw
 
 
-def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneView) -> RecordArray:
+def _bands(worth: OptionValues, vehicle: VehicleView, stations: list[Station], zone: ZoneView) -> RecordArray:
     """A model's own curve, as it runs at the first station, takes the place of the fleet's taper."""
     if not (stations and (model := zone.city.model(vehicle.model))):
         return worth.bands
@@ -178,11 +194,12 @@ def _bands(worth: Worth, vehicle: Vehicle, stations: list[Station], zone: ZoneVi
     return bands
 
 
-def _worth_trying(vehicle: Vehicle, zone: ZoneView, stations: list[Station]) -> list[Station]:
+def _worth_trying(vehicle: VehicleView, zone: ZoneView, stations: list[Station]) -> list[Station]:
     """Without those where the vehicle has twice got nothing, if it can reach another."""
-    if not vehicle.learned.failed_ports:
+    if not vehicle.failed_ports:
         return stations
-    others = [station for station in stations if not avoids_station(vehicle.learned, station.id)]
+    failed = [station for station, _ in vehicle.failed_ports]
+    others = [station for station in stations if failed.count(station.id) < _FAILURES_TO_AVOID]
     sure_km = zone.kwh(vehicle) / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
     return others if others and zone.route(vehicle, others[0].at)[0] < sure_km else stations
 

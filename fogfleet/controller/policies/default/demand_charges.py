@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.rate import ALL_MONTH, Hour, Rate, cost_of, hour_at
 from fogfleet.controller.methods.day_plan import Column, Metered, Peak
-from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.policies.contract import PeakLimits, ZoneView
 
 _PEAK_USE = 0.95
 """The share of an allowed peak that is drawn on average. Slots are booked whole, and vehicles come and go."""
@@ -32,45 +32,41 @@ class DemandCharges:
     """For the stations that a zone pools. A neighbour's are taken to have peaked as its own have, for their size."""
 
     def __init__(
-        self, state: ZoneState, stations: Sequence[Station], times: Column, grid_kw: NDArray[np.float64]
+        self, zone: ZoneView, stations: Sequence[Station], times: Column, grid_kw: NDArray[np.float64]
     ) -> None:
         """`grid_kw` has a row for each station, and a column for each of the `times`."""
-        self._state, self._timezone = state, state.city.settings.timezone
+        self._zone, self._timezone = zone, zone.city.settings.timezone
         self._charges: list[_Charge] = []
         self.rates: list[Metered] = []
         self.is_timed_now = False
         hours = [hour_at(time, self._timezone) for time in times.tolist()]
-        for key, rate in state.city.rates.items() if state.city.settings.policy.mind_peaks else ():
+        for key, rate in zone.city.rates.items() if zone.city.settings.policy.mind_peaks else ():
             rows = [row for row, station in enumerate(stations) if station.rate == key]
             if rows and (peaks := list(self._peaks(rate, [stations[row] for row in rows], hours))):
                 self.rates.append(Metered(grid_kw[rows].sum(axis=0), peaks))
 
-    def allow(self, raised_kw: Sequence[float]) -> None:
-        """Never less than is booked already."""
-        state = self._state
-        allowed = defaultdict[str, dict[int, dict[int, float]]](dict)
+    def limits(self, raised_kw: Sequence[float]) -> dict[str, PeakLimits]:
+        """The limits of the zone's own sites, if each peak may rise by so much. None is below what is booked."""
+        limits = defaultdict[str, PeakLimits](dict)
         for charge, kw in zip(self._charges, raised_kw, strict=True):
             for site, level in self._shared_out(charge, charge.own_share * kw / _PEAK_USE).items():
-                allowed[site].setdefault(charge.month, {})[charge.period] = level
-        for station in state.stations.own.values():
-            if state.peaks.allow(station, allowed[station.id]):
-                state.refresh_station(station.id)
-                state.freed_stations.append(station.id)
+                limits[site].setdefault(charge.month, {})[charge.period] = level
+        return dict(limits)
 
     def _peaks(self, rate: Rate, sites: list[Station], hours: list[Hour]) -> Iterator[Peak]:
         """A new peak is paid once, and serves on all the days that the month has left.
 
         Days before the zone began to watch count too: they had a peak of their own, and it is not known.
         """
-        own = [site for site in sites if site.id in self._state.stations.own]
+        own = [site for site in sites if site.id in self._zone.stations.own]
         own_share = sum(map(_capacity_kw, own)) / (sum(map(_capacity_kw, sites)) or 1.0)
-        began = self._state.peaks.watched_from(own, self._state.now)
+        began = self._zone.peaks.watched_from(own, self._zone.now)
         steps = defaultdict[tuple[int, int], list[int]](list)
         for step, hour in enumerate(hours):
             for period in rate.charged(hour):
                 steps[hour.month, period].append(step)
         for (month, period), covered in steps.items():
-            paid_kw = sum(self._state.peaks.paid_kw(site, month, period) for site in own) / (own_share or 1.0)
+            paid_kw = sum(self._zone.peaks.paid_kw(site, month, period) for site in own) / (own_share or 1.0)
             tiers, at_a_site = rate.tiers(month, period), paid_kw / len(sites)
             price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
             self.is_timed_now |= period != ALL_MONTH and covered[0] == 0
@@ -81,7 +77,7 @@ class DemandCharges:
 
     def _shared_out(self, charge: _Charge, raised_kw: float) -> dict[str, float]:
         """A cable's power at a time, to the site that has least for its size. A trickle at each would serve nobody."""
-        paid = {site.id: self._state.peaks.paid_kw(site, charge.month, charge.period) for site in charge.sites}
+        paid = {site.id: self._zone.peaks.paid_kw(site, charge.month, charge.period) for site in charge.sites}
         levels = {site.id: max(paid[site.id], self._booked_kw(site, charge)) for site in charge.sites}
         left_kw = raised_kw - (sum(levels.values()) - sum(paid.values()))
         while left_kw > 1 and (open_ := [site for site in charge.sites if levels[site.id] < _capacity_kw(site)]):
@@ -92,7 +88,7 @@ class DemandCharges:
         return {site: level and round(level + _ROUNDING_KW, 2) for site, level in levels.items()}
 
     def _booked_kw(self, site: Station, charge: _Charge) -> float:
-        ledger, rate = self._state.ledger, self._state.city.rates[site.rate]
+        ledger, rate = self._zone.ledger, self._zone.city.rates[site.rate]
         slot_s, most_kw = ledger.terms.slot_s, 0.0
         for slot, kw in enumerate(ledger.booked_kw(site.id), ledger.slot):
             hours = (hour_at(time, self._timezone) for time in (slot * slot_s, (slot + 1) * slot_s - 1))

@@ -1,42 +1,55 @@
-"""The derived structures as a policy gets them: their questions, and nothing that changes them."""
+"""The parts of a zone's view. Each offers a policy the queries of one structure."""
 
+from types import MappingProxyType
 from typing import Final
+
+import msgspec
 
 from fogfleet.controller.compiled import RecordArray
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.derived.foresight import Foresight
 from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.derived.peaks import PeakLimits
 from fogfleet.controller.state.derived.regions import Regions
-from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
-from fogfleet.controller.state.learned.demand import Forecast
 from fogfleet.controller.state.learned.travel import LearnedTravel
-from fogfleet.controller.state.stored.outlook import DayPlan, Outlook
-from fogfleet.controller.state.stored.zone import Split
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
+from fogfleet.controller.state.zone_state import ZoneState
 
 
 class StationsView:
+    """The city's stations: exact for the zone's `own`, and as last reported for its neighbours'."""
+
     def __init__(self, stations: Stations) -> None:
-        self.own: Final = stations.own
+        self._stations = stations
+        self.own: Final = MappingProxyType(stations.own)
         self.nearest: Final = stations.nearest
         self.closest: Final = stations.closest
         self.usable: Final = stations.usable
         self.working: Final = stations.working
         self.occupancy: Final = stations.occupancy
-        self.visitors: Final = stations.visitors
         self.bookable_from: Final = stations.bookable_from
+
+    def visitors(self, station: str) -> list[VehicleView]:
+        """The vehicles at or bound for one of the zone's own stations, in order of arrival."""
+        return list(map(VehicleView, self._stations.visitors(station)))
 
 
 class ConditionsView:
+    """Each station's price, solar power, grid limit and working EVSEs, by slot."""
+
     def __init__(self, conditions: SiteConditions) -> None:
         self.price: Final = conditions.price
         self.thresholds: Final = conditions.thresholds
         self.working_evses: Final = conditions.working_evses
+        self.evse_kw: Final = conditions.evse_kw
+        self.supply: Final = conditions.supply
         self.solar_kw: Final = conditions.solar_kw
         self.grid_kw: Final = conditions.grid_kw
 
 
 class RegionsView:
+    """Recent demand and expected supply in small cells."""
+
     def __init__(self, regions: Regions) -> None:
         self._regions = regions
         self.key: Final = regions.key
@@ -70,29 +83,16 @@ class TravelView:
         return self._travel.pickups.fixed_s
 
 
-class ForesightView:
-    def __init__(self, foresight: Foresight, forecast: Forecast) -> None:
-        self._foresight = foresight
-        self.pool: Final = foresight.pool
-        self.places: Final = foresight.places
-        self.rates: Final = forecast.rates
-
-    @property
-    def own(self) -> Outlook | None:
-        return self._foresight.own
-
-    @property
-    def plan(self) -> DayPlan | None:
-        return self._foresight.plan
-
-
 class LedgerView:
+    """What is booked of cables, power and regions in each slot, and the dual prices."""
+
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self.terms: Final = ledger.terms
-        self.site_rows: Final = ledger.site_rows
+        self.site_rows: Final = MappingProxyType(ledger.site_rows)
         self.fits: Final = ledger.fits
         self.best_schedule: Final = ledger.best_schedule
+        self.booked_kw: Final = ledger.booked_kw
         self.rooms: Final = ledger.rooms
         self.first_free_slot: Final = ledger.first_free_slot
         self.present_prices: Final = ledger.present_prices
@@ -107,11 +107,19 @@ class LedgerView:
         return self._ledger.lowest_price
 
 
-class ClassesView:
-    def __init__(self, classes: ClassSplit) -> None:
-        self._classes = classes
-        self.required_kwh: Final = classes.required_kwh
+class PeaksView:
+    """The peaks that each site's demand charges are billed on, and the policy's limits on them."""
 
-    @property
-    def split(self) -> Split | None:
-        return self._classes.split
+    def __init__(self, state: ZoneState) -> None:
+        self._state = state
+        self.paid_kw: Final = state.peaks.paid_kw
+        self.watched_from: Final = state.peaks.watched_from
+
+    def set_limits(self, station: str, limits: PeakLimits) -> None:
+        """Keep new bookings at one of the zone's own stations within these limits. A restored zone has none."""
+        state, limits = self._state, msgspec.convert(limits, PeakLimits)
+        if not all(kw >= 0 for periods in limits.values() for kw in periods.values()):
+            raise ValueError(f"the peak limits of station {station!r} must be 0 or more")
+        if state.peaks.set_limits(state.stations.own[station], limits):
+            state.refresh_station(station)
+            state.freed_stations.append(station)

@@ -2,10 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from fogfleet.controller.policies.contract import Assign, GoCharge, Job, Rest, Unserved
-from fogfleet.controller.state.stored.rides import Ride
-from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.contract import (
+    Assign,
+    GoCharge,
+    Job,
+    Occasion,
+    Rest,
+    Ride,
+    Unserved,
+    VehicleView,
+    ZoneView,
+)
 
 _CANDIDATES = 3
 _LOW_SOC, _TARGET_SOC = 0.25, 0.8
@@ -23,16 +30,16 @@ class Fallback:
 
     def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterator[tuple[Ride, Assign]]:
         for ride in rides:
-            if ride.request in zone.held and isinstance(choice := self.choose(ride, zone), Assign):
+            if ride.request in zone.waiting and isinstance(choice := self.choose(ride, zone), Assign):
                 yield ride, choice
 
-    def decide(self, vehicle: Vehicle, occasion: Occasion, zone: ZoneView) -> Job:
+    def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         station = zone.stations.closest(zone.position(vehicle), own_only=occasion == "referred", model=vehicle.model)
         if station and zone.soc(vehicle) < (_TARGET_SOC if vehicle.visit else _LOW_SOC):
             return GoCharge(station.id, _TARGET_SOC)
         return Rest(zone.city.settings.scheduler.review_min * 60)
 
-    def decide_together(self, zone: ZoneView) -> Iterator[tuple[Vehicle, Job]]:
+    def decide_together(self, zone: ZoneView) -> Iterator[tuple[VehicleView, Job]]:
         for vehicle in zone.free_vehicles():
             if not vehicle.visit and isinstance(job := self.decide(vehicle, "review", zone), GoCharge):
                 yield vehicle, job

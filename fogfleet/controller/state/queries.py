@@ -1,4 +1,4 @@
-"""A zone as a policy sees it."""
+"""Where a vehicle is, what a ride would take, and which vehicles are nearest."""
 
 from collections.abc import Callable, Sequence
 from typing import Final
@@ -10,30 +10,17 @@ from fogfleet.controller.city.sites import Model, Station
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.randomness import draw
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
-from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.reservations import Reservations
-from fogfleet.controller.state.derived.split import ClassSplit
 from fogfleet.controller.state.derived.stations import Stations
-from fogfleet.controller.state.derived.views import (
-    ClassesView,
-    ConditionsView,
-    ForesightView,
-    LedgerView,
-    RegionsView,
-    StationsView,
-    TravelView,
-)
 from fogfleet.controller.state.derived.waiting import WaitingRides
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
-from fogfleet.controller.state.stored.zone import Clock, Statistics
+from fogfleet.controller.state.stored.zone import Clock
 
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
@@ -53,42 +40,31 @@ class Quote(Struct, frozen=True, gc=False):
     """It suits the ride, and would reach a charger with its reserve, or without it if charging stopped unreported."""
 
 
-class InRounds(Struct, frozen=True, gc=False):
-    """What the zone's policy has opted to decide in rounds."""
-
-    rides: bool = False
-    vehicles: bool = False
-
-
-class ZoneView:
-    """The present state of one zone. It answers questions, and offers no way to change anything."""
+class ZoneQueries:
+    """Estimates and searches over one zone's records. None of them changes anything."""
 
     def __init__(
-        self, city: City, number: int, clock: Clock, statistics: Statistics, conditions: SiteConditions,
+        self,
+        city: City,
+        clock: Clock,
+        conditions: SiteConditions,
         stations: Stations,
-        regions: Regions, ledger: Ledger, classes: ClassSplit, index: VehicleIndex, held: WaitingRides,
-        travel: LearnedTravel, foresight: ForesightView, in_rounds: InRounds, reservation: Reservations,
-    ) -> None:  # fmt: skip
+        ledger: Ledger,
+        index: VehicleIndex,
+        waiting: WaitingRides,
+        travel: LearnedTravel,
+        reservations: Reservations,
+    ) -> None:
         self.city: Final = city
-        self.number: Final = number
-        self.neighbours: Final = city.neighbours_of(number)
-        self.statistics: Final = statistics
-        self.conditions: Final = ConditionsView(conditions)
-        self.stations: Final = StationsView(stations)
-        self.regions: Final = RegionsView(regions)
-        self.ledger: Final = LedgerView(ledger)
-        self.classes: Final = ClassesView(classes)
-        self.travel: Final = TravelView(travel)
-        self.foresight: Final = foresight
-        self.in_rounds: Final = in_rounds
-        self.held: Final = held.requests
-        self.waiting: Final = held.columns
-        self.earmarked: Final = reservation.earmarks.keys()
-        self._clock, self._index, self._held = clock, index, held
+        self.conditions: Final = conditions
+        self.stations: Final = stations
+        self.ledger: Final = ledger
+        self.travel: Final = travel
+        self._clock, self._index, self._waiting = clock, index, waiting
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._usual_route = city.travel.route
         self._last_route: tuple[Leg | None, Point | None, float, float, float] = None, None, 0.0, 0.0, 0.0
-        self._earmarks, self._seats = reservation.earmarks, city.settings.fleet.seats
+        self._earmarks, self._seats = reservations.earmarks, city.settings.fleet.seats
         self._models: Sequence[str | None] = stations.restricted_models or [None]
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
@@ -98,12 +74,6 @@ class ZoneView:
     @property
     def now(self) -> float:
         return self._clock.now
-
-    def random(self, key: str) -> float:
-        """A uniform number in [0, 1), fixed by the seed and the key."""
-        return draw(self.city.settings.seed, key)
-
-    luck = random  # The name in earlier releases.
 
     def latest_pickup(self, ride: Ride) -> float:
         """The wait limit stretches for a rider who has booked, or whose vehicle has dropped out."""
@@ -274,17 +244,9 @@ class ZoneView:
         """False if it is plain that no vehicle of this zone will reach the rider in time, busy ones included."""
         now, by = self._clock.now, self.latest_pickup(ride) - self._pickups.fixed_s
         if not self._index:  # The zone has only just started, perhaps, and its fleet has yet to report.
-            return ride.request not in self.held
+            return ride.request not in self._waiting.requests
         km_per_s = self.travel.reach_km(1.0, now) * _INDEX_TOLERANCE
         return self._index.any_could_reach(ride.pickup, now, by, km_per_s, ride.need_kwh)
-
-    def free_vehicles(self) -> list[Vehicle]:
-        fleet = self.fleet()
-        return sorted(map(fleet.vehicle, fleet.flag.nonzero()[0].tolist()), key=lambda vehicle: vehicle.id)
-
-    def fleet(self, within_s: float = 0.0) -> FleetColumns:
-        """Visits every vehicle, so it is for rounds and not for single events."""
-        return self._index.fleet(self._clock.now, within_s)
 
     def soonest_due_s(self, ride: Ride, patience: float) -> float:
         """The shortest drive to a pickup from where a ride ends, plus `patience` times what is left of that ride."""
@@ -293,14 +255,14 @@ class ZoneView:
 
     def has_rival(self, ride: Ride, vehicle: Vehicle) -> bool:
         """Whether another rider waits whom this vehicle could reach in time."""
-        if len(self.held) <= (ride.request in self.held):
+        if len(self._waiting.requests) <= (ride.request in self._waiting.requests):
             return False
         now, spare_kwh = (
             self._clock.now,
             (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor,
         )
         search = vehicle.leg.at(now)[0], spare_kwh, now + self._pickups.fixed_s, self.travel.usual_km(1.0, now)
-        found = self._held.nearest(*search, False, 2) + self._held.nearest(*search, True, 2)
+        found = self._waiting.nearest(*search, False, 2) + self._waiting.nearest(*search, True, 2)
         return bool(found) and found != [ride.request]
 
     def standing_at(self, point: Point, up_to: int) -> int:
@@ -308,6 +270,11 @@ class ZoneView:
         return len(
             self._index.nearest(point, self._clock.now, up_to, 0.01, IDLE | QUEUED | CHARGING, -1e9, 0.0, 0.0, False)
         )
+
+    def drive(self, vehicle: Vehicle, end: Point) -> Leg:
+        """The leg of an empty drive that begins now, from the vehicle's estimated position."""
+        now, kwh, (km, seconds) = self._clock.now, self.kwh(vehicle), self.route(vehicle, end)
+        return Leg(self.position(vehicle), end, kwh, kwh - km * self.kwh_per_km(vehicle), now, now + seconds)
 
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
         kwh, (km, seconds) = vehicle.leg.kwh_at(self._clock.now), self.route(vehicle, ride.pickup)

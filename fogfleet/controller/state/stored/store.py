@@ -1,23 +1,29 @@
 """A zone's records by key, and which of them the last batch changed."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import msgspec
 
 from fogfleet.controller.messages import OverrideUpdate
 from fogfleet.controller.state.stored.estimates import PortHealth, TravelFit
-from fogfleet.controller.state.stored.outlook import DayPlan, Lately, Outlook, Usual
+from fogfleet.controller.state.stored.migrations import (
+    MOVED_TO_POLICY,
+    policy_record_in,
+    upgrade_requests,
+    upgrade_vehicles,
+)
 from fogfleet.controller.state.stored.rides import Request
-from fogfleet.controller.state.stored.shares import read_shares
 from fogfleet.controller.state.stored.sites import Conditions, SiteLoad
-from fogfleet.controller.state.stored.vehicles import CommandTracker, ForwardingRecord, Vehicle
-from fogfleet.controller.state.stored.zone import ClassRates, Clock, Layout, Region, Statistics, Summary
+from fogfleet.controller.state.stored.table import Table
+from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
+from fogfleet.controller.state.stored.zone import Clock, Layout, Region, StartedComponents, Statistics, Summary
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 """Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
-Format 3 has no seats, booked rides, overrides or peaks. Format 4 has no bids, and no record of the letters read."""
+Format 3 has no seats, booked rides, overrides or peaks. Format 4 has no bids and no record of the letters read.
+Format 5 keeps the built-in policies' records among the zone's."""
 _FORMAT_KEY = "format/version"
 
 _STORED_TABLE_NAMES = {
@@ -29,30 +35,7 @@ _STORED_TABLE_NAMES = {
 }
 """The prefix of the stored keys, for each table whose name in the code is different."""
 
-_encode = msgspec.json.Encoder(enc_hook=list).encode
-
-_Key = TypeVar("_Key", str, int)
-_Record = TypeVar("_Record")
-
-
-class Table(dict[_Key, _Record], Generic[_Key, _Record]):
-    """Records of one kind. Whoever changes or removes one says so with `put` or `drop`."""
-
-    def __init__(self, parse_key: Callable[[str], _Key], record: type[_Record]) -> None:
-        super().__init__()
-        self.changed: dict[_Key, _Record | None] = {}
-        self._parse_key: Callable[[str], _Key] = parse_key
-        self._decoder = msgspec.json.Decoder(record, dec_hook=read_shares)
-
-    def put(self, key: _Key, record: _Record) -> None:
-        self[key] = self.changed[key] = record
-
-    def drop(self, key: _Key) -> None:
-        if self.pop(key, None) is not None:
-            self.changed[key] = None
-
-    def load(self, key: str, value: bytes) -> None:
-        self[self._parse_key(key)] = self._decoder.decode(value)
+_encode = msgspec.json.Encoder().encode
 
 
 class Store:
@@ -69,19 +52,18 @@ class Store:
         self.regions = Table(int, Region)
         self.summaries = Table(int, Summary)
         self.statistics = Table(str, Statistics)
-        self.classes = Table(str, ClassRates)
         self.travel_fits = Table(str, TravelFit)
         self.response_times = Table(str, list[int])
         self.ports = Table(str, dict[int, PortHealth])
-        self.usual = Table(int, Usual)
-        self.lately = Table(str, Lately)
-        self.outlooks = Table(int, Outlook)
-        self.plans = Table(str, DayPlan)
         self.overrides = Table(str, OverrideUpdate)
         self.site_loads = Table(str, SiteLoad)
+        self.policy = Table(str, msgspec.Raw)
+        self.timers = Table(str, float)
+        self.components = Table(str, StartedComponents)
         self._tables: dict[str, Table[Any, Any]] = {
             _STORED_TABLE_NAMES.get(name, name): table for name, table in vars(self).items()
         }
+        self._obsolete_keys: list[str] = []
         self._load(dict(stored))
 
     def _load(self, stored: dict[str, bytes]) -> None:
@@ -89,26 +71,27 @@ class Store:
         if stored and version not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(f"The stored state has format {version}, and this release reads 1 to {FORMAT_VERSION}.")
         for key, value in stored.items():
-            kind, _, name = key.partition("/")
             try:
-                self._tables[kind].load(name, value)
+                self._load_record(key, value, is_old=version != str(FORMAT_VERSION))
             except (KeyError, ValueError) as error:
                 raise InputError(f"The stored record {key} is damaged: {error}") from None
         if version != str(FORMAT_VERSION):
-            self._watch_jobs_under_way()
+            upgrade_vehicles(self.vehicles)
+            upgrade_requests(self.requests)
             self.format.put("version", FORMAT_VERSION)
 
-    def _watch_jobs_under_way(self) -> None:
-        for vehicle in self.vehicles.values():
-            if vehicle.command and vehicle.state != "idle" and not vehicle.tracker:
-                leg, started = vehicle.leg, vehicle.state in ("on_trip", "charging")
-                vehicle.tracker = CommandTracker(leg.start_time, leg.start, leg.start_kwh, answered=started)
-                if vehicle.visit and vehicle.booking:
-                    vehicle.visit = msgspec.structs.replace(vehicle.visit, evse=vehicle.booking.evse)
-                self.vehicles.put(vehicle.id, vehicle)
+    def _load_record(self, key: str, value: bytes, is_old: bool) -> None:
+        kind, _, name = key.partition("/")
+        if is_old and (moved := policy_record_in(kind, name, value)):
+            self.policy.put(*moved)
+        if is_old and kind in MOVED_TO_POLICY:
+            self._obsolete_keys.append(key)
+        else:
+            self._tables[kind].load(name, value)
 
     def changes(self) -> Iterator[tuple[str, bytes | None]]:
         """Records changed since `forget_changes`, with `None` for those that were removed."""
+        yield from ((key, None) for key in self._obsolete_keys)
         for kind, table in self._tables.items():
             for name, record in table.changed.items():
                 yield f"{kind}/{name}", None if record is None else _encode(record)
@@ -119,5 +102,6 @@ class Store:
         return {f"{kind}/{name}": _encode(record) for kind, table in tables for name, record in table.items()}
 
     def forget_changes(self) -> None:
+        self._obsolete_keys.clear()
         for table in self._tables.values():
             table.changed.clear()

@@ -11,15 +11,11 @@ from scipy.spatial.distance import cdist
 from fogfleet.controller.geo import Point
 from fogfleet.controller.methods.assignment import best_of_pairs, chance_wanted, least_in_rows, renumber
 from fogfleet.controller.methods.nearest import Targets
-from fogfleet.controller.policies.contract import GoTo
-from fogfleet.controller.policies.default.values import Values
-from fogfleet.controller.policies.papers.planner import THERE_AND_BACK
-from fogfleet.controller.state.derived.fleet import FleetColumns
-from fogfleet.controller.state.derived.grid import IDLE
-from fogfleet.controller.state.stored.vehicles import Booking, Vehicle
-from fogfleet.controller.state.view import ZoneView
+from fogfleet.controller.policies.common.scheduler import ROUND_TRIP_FACTOR
+from fogfleet.controller.policies.contract import IDLE, Booking, FleetColumns, GoTo, VehicleView, ZoneView
+from fogfleet.controller.policies.default.valuation import Valuation
 
-_FADES_S = 10_800.0
+_DISCOUNT_S = 10_800.0
 """A place that takes this long to reach is worth 1/e as much."""
 _LEAST_GAIN = 0.01
 """Of a ride's margin. Setting a driver in motion has a price."""
@@ -41,8 +37,8 @@ class _Options(NamedTuple):
 
 
 def moves(
-    fleet: FleetColumns, taken: Collection[str], zone: ZoneView, values: Values
-) -> Iterator[tuple[Vehicle, GoTo]]:
+    fleet: FleetColumns, taken: Collection[str], zone: ZoneView, values: Valuation
+) -> Iterator[tuple[VehicleView, GoTo]]:
     places = values.places
     if not (options := _shortlist(fleet, zone, values)):
         return
@@ -56,7 +52,7 @@ def moves(
             yield vehicle, job
 
 
-def _shortlist(fleet: FleetColumns, zone: ZoneView, values: Values) -> _Options | None:
+def _shortlist(fleet: FleetColumns, zone: ZoneView, values: Valuation) -> _Options | None:
     """For each of the keenest vehicles, the places at which it would gain most if it were the only one to go."""
     places, settings = values.places, zone.city.settings.fleet
     idle = np.flatnonzero((fleet.flag == IDLE) & (fleet.soc > 2 * settings.reserve_soc))
@@ -65,31 +61,31 @@ def _shortlist(fleet: FleetColumns, zone: ZoneView, values: Values) -> _Options 
     nearest, off_km = (column[:, 0] for column in Targets(places.xyz[: places.own]).nearest(fleet.xyz[idle]))
     home = np.where(off_km <= zone.city.region_km, nearest, -1)
     staying = _staying(home, fleet.soc[idle], values) + _LEAST_GAIN * values.ride
-    first = values.lacking * chance_wanted(places.riders, places.vehicles)
-    keen, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
-    if len(keen) > _MOST_VEHICLES:  # Each is judged from the middle of the place that it is nearest.
-        prospects = _net(first[goals], *usual_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
-        keen = keen[np.argsort((staying - prospects[nearest])[keen], kind="stable")[:_MOST_VEHICLES]]
-    idle, home, staying = idle[keen], home[keen], staying[keen]
-    km, seconds = usual_drives(fleet.xyz[idle], places.xyz[goals], zone)
+    first = values.shortage_cost * chance_wanted(places.riders, places.vehicles)
+    willing, goals = np.flatnonzero(staying < first.max()), np.flatnonzero(first > staying.min())
+    if len(willing) > _MOST_VEHICLES:  # Each is judged from the middle of the place that it is nearest.
+        prospects = _net(first[goals], *estimate_drives(places.xyz, places.xyz[goals], zone), values).max(axis=1)
+        willing = willing[np.argsort((staying - prospects[nearest])[willing], kind="stable")[:_MOST_VEHICLES]]
+    idle, home, staying = idle[willing], home[willing], staying[willing]
+    km, seconds = estimate_drives(fleet.xyz[idle], places.xyz[goals], zone)
     gains = _net(first[goals], km, seconds, values) - staying[:, None]
     spare_km = fleet.spare_kwh(settings.reserve_soc) / settings.kwh_per_km
-    possible = (gains > 0) & (km * THERE_AND_BACK <= spare_km[idle, None]) & (home[:, None] != goals)
+    possible = (gains > 0) & (km * ROUND_TRIP_FACTOR <= spare_km[idle, None]) & (home[:, None] != goals)
     if not possible.any():
         return None
     rows, columns = np.nonzero(least_in_rows(np.where(possible, -gains, inf), _PLACES_A_VEHICLE))
     return _Options(idle[rows], staying[rows], goals[columns], km[rows, columns], seconds[rows, columns])
 
 
-def _best_together(options: _Options, values: Values) -> list[int]:
+def _best_together(options: _Options, values: Valuation) -> list[int]:
     """An assignment to seats: a place has one for each further vehicle that it could take, each worth less."""
     places, (wanted, column) = values.places, renumber(options.goal)
-    suitors = np.bincount(column)
-    further = np.arange(min(_MOST_A_PLACE, suitors.max()))
+    candidates = np.bincount(column)
+    further = np.arange(min(_MOST_A_PLACE, candidates.max()))
     chance = chance_wanted(places.riders[wanted, None], places.vehicles[wanted, None] + further)
-    worth = (values.lacking[wanted, None] * chance)[column]
+    worth = (values.shortage_cost[wanted, None] * chance)[column]
     gains = _net(worth, options.km[:, None], options.seconds[:, None], values) - options.staying[:, None]
-    pairs, turns = np.nonzero((gains > 0) & (further < suitors[column, None]))
+    pairs, turns = np.nonzero((gains > 0) & (further < candidates[column, None]))
     if not len(pairs):
         return []
     movers = np.cumsum(np.diff(options.row, prepend=options.row[0]) != 0)
@@ -97,35 +93,33 @@ def _best_together(options: _Options, values: Values) -> list[int]:
     return [pairs.item(made) for made in best_of_pairs(movers[pairs], seats, gains[pairs, turns])]
 
 
-def usual_drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
+def estimate_drives(starts: _Column, ends: _Column, zone: ZoneView) -> tuple[_Column, _Column]:
     """The usual km and seconds, from each to each."""
     crow_km = cdist(starts, ends)
     return crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
 
 
-def _net(worth: _Column, km: _Column, seconds: _Column, values: Values) -> _Column:
-    return worth * np.exp(-seconds / _FADES_S) - values.km * km
+def _net(worth: _Column, km: _Column, seconds: _Column, values: Valuation) -> _Column:
+    return worth * np.exp(-seconds / _DISCOUNT_S) - values.km * km
 
 
-def _staying(home: _Rows, soc: _Column, values: Values) -> _Column:
+def _staying(home: _Rows, soc: _Column, values: Valuation) -> _Column:
     """What each vehicle is worth where it is, if the fuller ones there leave first. Only so many go in a round."""
     order, gone = np.lexsort((-soc, home)), np.empty(len(home))
     gone[order] = np.arange(len(home)) - np.searchsorted(home[order], home[order])
     worth = np.full(len(home), inf)
     home = home[first := (gone < _MOST_FROM_A_PLACE) | (home < 0)]
     chance = chance_wanted(values.places.riders[home], values.places.vehicles[home] - 1 - gone[first])
-    worth[first] = np.where(home >= 0, values.lacking[home] * chance, 0.0)
+    worth[first] = np.where(home >= 0, values.shortage_cost[home] * chance, 0.0)
     return worth
 
 
-def _move(vehicle: Vehicle, middle: Point, own: bool, zone: ZoneView) -> GoTo | None:
+def _move(vehicle: VehicleView, middle: Point, own: bool, zone: ZoneView) -> GoTo | None:
     """The middle of a region's pickups may lie in a park or a river. The move is booked, so that the limits hold."""
     goal = zone.city.travel.kerb(middle) or middle
     km, seconds = zone.route(vehicle, goal)
     left_kwh = (
-        zone.kwh(vehicle)
-        - km * zone.kwh_per_km(vehicle)
-        - zone.kwh_to_charger(goal) * vehicle.learned.consumption_factor
+        zone.kwh(vehicle) - km * zone.kwh_per_km(vehicle) - zone.kwh_to_charger(goal) * vehicle.consumption_factor
     )
     first, last = zone.ledger.slot, int((zone.now + seconds) // zone.ledger.terms.slot_s)
     booking = Booking(first, last - first + 1, last, zone.regions.key(goal) if own else None)

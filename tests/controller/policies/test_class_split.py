@@ -1,12 +1,11 @@
 import numpy as np
 
-from fogfleet.controller.state.derived.split import ClassSplit
-from fogfleet.controller.state.stored.tables import Store
+from fogfleet.controller.policies.common.class_split import ClassRates
 from tests.town import Town
 
 
 def solved(rides, vehicles, charger_kw=1000.0):
-    classes = ClassSplit(Store().classes, 0.0)
+    classes = ClassRates(0.0)
     for need_kwh in rides:
         classes.count_ride(need_kwh)
     for spare_kwh in vehicles:
@@ -24,11 +23,11 @@ def test_vehicles_charge_up_when_long_rides_lack_them():
     assert classes.split.stable
     # 120 vehicles for 60 and 40 rides leave 10 over in each class when 70 serve at once.
     assert round(classes.split.q[1] * 120) == 70
-    assert (classes.required_kwh(2.0, luck=0.5), classes.required_kwh(2.0, luck=0.6)) == (None, 8.0)
+    assert (classes.split.required_kwh(2.0, draw=0.5), classes.split.required_kwh(2.0, draw=0.6)) == (None, 8.0)
 
 
 def test_nobody_charges_up_when_full_vehicles_abound():
-    assert solved([1.0] * 60 + [8.0] * 40, [2.0] * 20 + [30.0] * 200).required_kwh(2.0, luck=0.999) is None
+    assert solved([1.0] * 60 + [8.0] * 40, [2.0] * 20 + [30.0] * 200).split.required_kwh(2.0, draw=0.999) is None
 
 
 def test_too_little_charging_power_is_reported_as_unstable():

@@ -1,0 +1,45 @@
+"""How records of earlier formats become those of the present format."""
+
+import msgspec
+from msgspec.structs import replace
+
+from fogfleet.controller.state.stored.rides import Request
+from fogfleet.controller.state.stored.table import Table
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
+
+MOVED_TO_POLICY = {
+    "classes": "class_split",
+    "lately": "forecast/recent",
+    "outlooks": "outlook/{}",
+    "plans": "day_plan",
+    "usual": "forecast/usual/{}",
+}
+"""For each table that a zone kept for the built-in policies, the key of its records in the policy's store."""
+
+
+def policy_record_in(kind: str, name: str, value: bytes) -> tuple[str, msgspec.Raw] | None:
+    """The key and value for the policy's store that an old record holds, if it holds any."""
+    if kind in MOVED_TO_POLICY:
+        return MOVED_TO_POLICY[kind].format(name), msgspec.json.decode(value, type=msgspec.Raw)
+    if kind == "draws" and (limits := msgspec.json.decode(value, type=dict[str, msgspec.Raw]).get("allowed")):
+        return f"peak_limits/{name}", limits
+    return None
+
+
+def upgrade_vehicles(vehicles: Table[str, Vehicle]) -> None:
+    """Give a command tracker to each job that is under way. Format 1 had none."""
+    for vehicle in vehicles.values():
+        if vehicle.command and vehicle.state != "idle" and not vehicle.tracker:
+            leg, started = vehicle.leg, vehicle.state in ("on_trip", "charging")
+            vehicle.tracker = CommandTracker(leg.start_time, leg.start, leg.start_kwh, answered=started)
+            if vehicle.visit and vehicle.booking:
+                vehicle.visit = replace(vehicle.visit, evse=vehicle.booking.evse)
+            vehicles.put(vehicle.id, vehicle)
+
+
+def upgrade_requests(requests: Table[str, Request]) -> None:
+    """Give each waiting ride its state. Format 1 stored none."""
+    for request in requests.values():
+        if request.ride and request.state == "elsewhere":
+            request.transition("requested")
+            requests.put(request.id, request)

@@ -1,1 +1,0 @@
-"""Looking ahead, for a policy that decides in rounds: the outlook of each minute, and the plan for the day."""
