@@ -86,3 +86,5 @@ def _tell_of(result: "Result", seconds: float) -> None:
         notify(f"Violation of {violation.rule} at {violation.time:.0f}: {violation.text}")
     if result.overruled:
         notify(f"The zones overruled {result.overruled:,} decisions of the policy that broke a rule.")
+    for rule, (count, first) in sorted(result.broken_rules.items()):
+        notify(f"Rule {rule} was broken by {count:,} of them. The first: {first}.")

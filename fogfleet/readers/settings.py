@@ -24,6 +24,8 @@ _PLAIN_WORDS = {
 }
 _AS_WITHOUT_THE_KEY = {"replay.world": "exact", "travel.roads": ""}
 """What a file means that lacks these, even if it is for the demo city."""
+_OPTIONS = "policy.options"
+"""The one setting whose value is a table with any keys."""
 _MOST_BYTES = 1 << 20
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){20}""")
 _BACKSLASHES = "Write a Windows path in single quotes, or with forward slashes."
@@ -45,6 +47,9 @@ def load_settings(
     for override in overrides:
         key, value = parse_override(override)
         _give_way(values, key)
+        if key.startswith(f"{_OPTIONS}.") and not _ENDLESS_KEY.search(key):
+            given = values.get(_OPTIONS, base.policy.options if base else {})
+            key, value = _OPTIONS, _with_option(given, key.split(".")[2:], value)
         values[key], origins[key] = value, f"--set {override}"
 
     known = flatten(msgspec.to_builtins(base or Settings()))
@@ -61,7 +66,9 @@ def load_settings(
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
-    values = {key: value for key, value in flatten(msgspec.to_builtins(settings)).items() if value not in (None, ())}
+    values = {
+        key: value for key, value in flatten(msgspec.to_builtins(settings)).items() if value not in (None, (), {})
+    }
     _change_paths(values, lambda name: _relative(Path(name), path.parent))
     path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
 
@@ -133,10 +140,23 @@ def _give_way(values: dict[str, Any], key: str) -> None:
         values.pop("zones.centres", None)
 
 
+def _with_option(options: object, path: list[str], value: object) -> dict[str, Any]:
+    """A copy of a table of options, with one value set."""
+    table = dict(options) if isinstance(options, dict) else {}
+    *parents, name = path
+    inner = table
+    for parent in parents:
+        inner[parent] = dict(inner[parent]) if isinstance(inner.get(parent), dict) else {}
+        inner = inner[parent]
+    inner[name] = value
+    return table
+
+
 def flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        is_section = isinstance(value, dict) and prefix + key != _OPTIONS
+        flat |= flatten(value, f"{prefix}{key}.") if is_section else {prefix + key: value}
     return flat
 
 

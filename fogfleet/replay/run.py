@@ -1,7 +1,7 @@
 """The replay itself: the simulated world and the zones take turns until every request has its outcome."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil, inf
 from typing import Protocol
 
@@ -46,6 +46,8 @@ class Result:
     """The first of those that the summary counts."""
     overruled: int
     """Decisions of the policy that broke a rule, so that the zone did not apply them."""
+    broken_rules: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """For each rule that was broken, how often, and the first such decision."""
 
 
 def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[Observer] = ()) -> Result:
@@ -59,6 +61,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     )
     give_up_at = last_answer + DAY_S
     step_s, now, overruled = settings.replay.step_s, scenario.start, 0
+    broken_rules: dict[str, tuple[int, str]] = {}
     at_start: Totals | None = None
 
     while now < give_up_at:
@@ -67,6 +70,9 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
             at_start = Totals.of(world)
         for outcome in zones.exchange(events, now):
             overruled += len(outcome.overruled)
+            for rule, text in zip(outcome.broken_rules, outcome.overruled, strict=False):
+                count, first = broken_rules.get(rule, (0, text))
+                broken_rules[rule] = count + 1, first
             _carry_out(outcome, world)
         checker.see(world.facts)
         book.see(world.facts)
@@ -90,7 +96,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     at_end = Totals.of(world)
     book.read_meters(world)
     summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
-    return Result(scenario, summary, book, checker.violations.first, overruled)
+    return Result(scenario, summary, book, checker.violations.first, overruled, broken_rules)
 
 
 def _days_to_skip(scenario: Scenario, world: World) -> int:

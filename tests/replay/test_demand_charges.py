@@ -63,7 +63,7 @@ def test_a_meter_that_shows_less_than_was_booked_lowers_the_estimate_of_the_char
         town.wait(1)
         town.send(town.event(MeterReading, "s1", 0, 20))
     zone = town.zones[0]
-    assert zone.view.kwh(zone._state.store.vehicles["v1"]) == pytest.approx(20 + 20 * 3 / 60)
+    assert zone.view.kwh(*zone.view.vehicles()) == pytest.approx(20 + 20 * 3 / 60)
     town.send(town.event(MeterReading, "s1", 7, 20))
     assert "has EVSEs 0 to 0" in town.rejected[0].cause
 

@@ -87,17 +87,12 @@ class ChargeApproval(Struct, frozen=True, gc=False, tag="charge_approval"):
     override: DispatcherOverride
 
 
-class News(Struct, frozen=True, tag="news"):
-    """A neighbour's regular summary."""
+class SummaryMail(Struct, frozen=True, tag="news"):
+    """The message that a zone sends its neighbours each minute, after its round for vehicles."""
 
     summary: Summary
-
-
-class PolicyMail(Struct, frozen=True, tag="policy_mail"):
-    """What the components of a neighbour's policy share, as JSON by component."""
-
-    zone: int
-    values: dict[str, str]
+    shared: dict[str, str] = {}
+    """What the components of the sender's policy share, as JSON by component."""
 
 
 class ObsoleteOutlook(Struct, frozen=True, tag="outlook"):
@@ -106,8 +101,8 @@ class ObsoleteOutlook(Struct, frozen=True, tag="outlook"):
 
 Mail = (
     Forward | Handoff | OwnerNotice | Offer | Bid | RideTransfer | RiderOnBoard | VehicleTransferRequest | ChargeCheck
-    | ChargeApproval | News
-    | PolicyMail | ObsoleteOutlook
+    | ChargeApproval | SummaryMail
+     | ObsoleteOutlook
 )  # fmt: skip
 
 

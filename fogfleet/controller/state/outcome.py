@@ -1,10 +1,16 @@
 """What a zone has to say after a batch."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fogfleet.controller.messages import Command, Event, Update
 from fogfleet.controller.state.mail import Mail
+
+Rule = Literal[
+    "vehicle_free", "in_service", "ride_waiting", "no_second_try", "finish_charging", "requirements", "wait_limit",
+    "energy_reserve", "station_usable", "charge_target", "booking_fits", "one_referral",
+]  # fmt: skip
+"""The rules that a zone holds every decision to."""
 
 
 class Rejection(NamedTuple):
@@ -32,3 +38,5 @@ class Outcome:
     """Decisions of the policy that broke a rule and were not applied."""
     updates: list[Update] = field(default_factory=list)
     policy_errors: list[PolicyError] = field(default_factory=list)
+    broken_rules: list[Rule] = field(default_factory=list)
+    """The rule that each of the `overruled` decisions broke."""

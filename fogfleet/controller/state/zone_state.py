@@ -20,7 +20,7 @@ from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.learned.response_times import ResponseTimes
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.mail import Mail
-from fogfleet.controller.state.outcome import Outcome, Rejection
+from fogfleet.controller.state.outcome import Outcome, Rejection, Rule
 from fogfleet.controller.state.pending import PendingDecision
 from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.rides import Request
@@ -78,6 +78,8 @@ class ZoneState:
             self.reservations,
         )
         self.pending: deque[PendingDecision] = deque()
+        self.changed_vehicles: dict[str, Vehicle] = {}
+        """The vehicles that were saved since the zone last checked which of them to hand off."""
         self.freed_stations: list[str] = []
         """Where a booking was released, and nobody has yet been offered its cable."""
         self.outcome = Outcome(number)
@@ -88,13 +90,13 @@ class ZoneState:
         apply_layout(self.queries, self.number, store)
         self.stations.refresh(self.ledger.slot)
         for summary in store.summaries.values():
-            self.hear(summary.zone)
+            self.index_summary(summary.zone)
         for vehicle in store.vehicles.values():
-            self._derive(vehicle)
+            self._index_vehicle(vehicle)
             if vehicle.booking:
                 self.ledger.book(vehicle.booking)
         for request in store.requests.values():
-            self._derive_request(request)
+            self._index_request(request)
         for forwarding in store.forwarding.values():
             if forwarding.due is not None:
                 self.forwarding_deadlines.set(forwarding.vehicle, forwarding.due)
@@ -111,26 +113,29 @@ class ZoneState:
         """After an outage, reports may come from the backlog, and commands have gone out late."""
         return self.now < self.clock.catch_up_until
 
-    def put_vehicle(self, vehicle: Vehicle) -> None:
-        self.store.vehicles.put(vehicle.id, vehicle)
-        self._derive(vehicle)
+    def save_vehicle(self, vehicle: Vehicle) -> None:
+        """Call this after any change to a vehicle: it is stored, indexed again, and checked for a hand-off."""
+        self.add_vehicle(vehicle)
+        if self.neighbours:
+            self.changed_vehicles[vehicle.id] = vehicle
 
-    def put_deadline(self, vehicle: Vehicle) -> None:
-        """Enough in place of `put_vehicle` when only the vehicle's times have changed."""
+    def add_vehicle(self, vehicle: Vehicle) -> None:
+        """Store and index a vehicle that another zone has handed over."""
         self.store.vehicles.put(vehicle.id, vehicle)
-        self._arm(vehicle)
+        self._index_vehicle(vehicle)
 
     def drop_vehicle(self, vehicle: Vehicle) -> None:
         self.store.vehicles.drop(vehicle.id)
+        self.changed_vehicles.pop(vehicle.id, None)
         self.vehicle_deadlines.cancel(vehicle.id)
-        for derived in (self.index, self.regions, self.stations):
-            derived.remove(vehicle.id)
+        self.index.remove(vehicle.id)
+        self.stations.remove(vehicle.id)
 
-    def put_request(self, request: Request) -> None:
+    def save_request(self, request: Request) -> None:
         self.store.requests.put(request.id, request)
-        self._derive_request(request)
+        self._index_request(request)
 
-    def put_forwarding(self, forwarding: ForwardingRecord) -> None:
+    def save_forwarding(self, forwarding: ForwardingRecord) -> None:
         self.store.forwarding.put(forwarding.vehicle, forwarding)
         if forwarding.due is not None:
             self.forwarding_deadlines.set(forwarding.vehicle, forwarding.due)
@@ -139,10 +144,10 @@ class ZoneState:
         self.store.forwarding.drop(vehicle)
         self.forwarding_deadlines.cancel(vehicle)
 
-    def hear(self, neighbour: int) -> None:
+    def index_summary(self, neighbour: int) -> None:
         summary = self.store.summaries[neighbour]
-        self.regions.hear(summary)
-        self.stations.hear(summary)
+        self.regions.take_summary(summary)
+        self.stations.take_summary(summary)
 
     def refresh_station(self, station: str | None) -> None:
         """Take in changed conditions at one station, or at all."""
@@ -164,6 +169,11 @@ class ZoneState:
     def send_to_all(self, mail: Mail) -> None:
         self.outcome.mail += [(zone, mail) for zone in range(self.city.zone_count) if zone != self.number]
 
+    def overrule(self, rule: Rule, text: str) -> None:
+        """Note that a decision of the policy broke a rule, and was not applied."""
+        self.outcome.overruled.append(text)
+        self.outcome.broken_rules.append(rule)
+
     def reject(self, event: Event, cause: str) -> None:
         self.outcome.rejected.append(Rejection(event, cause))
 
@@ -180,16 +190,15 @@ class ZoneState:
         outcome, self.outcome = self.outcome, Outcome(self.number)
         return outcome
 
-    def _derive(self, vehicle: Vehicle) -> None:
+    def _index_vehicle(self, vehicle: Vehicle) -> None:
         if vehicle.state in UNREACHABLE_STATES:
             self.index.remove(vehicle.id)
         else:
             self.index.put(vehicle, self.now)
-        self.regions.put(vehicle)
         self.stations.put(vehicle)
-        self._arm(vehicle)
+        self._set_deadline(vehicle)
 
-    def _derive_request(self, request: Request) -> None:
+    def _index_request(self, request: Request) -> None:
         self.request_deadlines.set(request.id, request.due)
         if request.reservation or request.id in self.reservations.rides:
             self.reservations.put(request)
@@ -200,7 +209,7 @@ class ZoneState:
         elif not ride:
             self.waiting.remove(request.id)
 
-    def _arm(self, vehicle: Vehicle) -> None:
+    def _set_deadline(self, vehicle: Vehicle) -> None:
         due, tracker = vehicle.silent_at, vehicle.tracker
         if vehicle.review_at and vehicle.review_at < due:
             due = vehicle.review_at

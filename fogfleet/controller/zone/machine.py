@@ -7,7 +7,7 @@ from typing import get_args
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest
 from fogfleet.controller.policies.contract import Policy, ZoneView
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, PolicyMail, VehicleTransferRequest
+from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, SummaryMail, VehicleTransferRequest
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.pending import (
     BiddingClosed,
@@ -38,7 +38,8 @@ from fogfleet.controller.zone.handlers.requests import await_backlog, decline_un
 from fogfleet.controller.zone.handlers.router import handle_message
 from fogfleet.controller.zone.handlers.validation import non_finite_field
 from fogfleet.controller.zone.snapshot import Snapshots
-from fogfleet.controller.zone.statistics import update_statistics_if_due
+from fogfleet.controller.zone.statistics import send_summary, update_statistics_if_due
+from fogfleet.controller.zone.transitions.ownership import hand_off_leavers
 from fogfleet.controller.zone.transitions.rides import decline_held
 from fogfleet.errors import InputError
 
@@ -85,25 +86,13 @@ class Zone:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
         state = self._state
         if (now := _checked(now)) > (since := state.now):
-            set_clock(state, now)
-            self._decide()
-            while meet_next_deadline(state):
-                if state.pending:
-                    self._decide()
-            self._rounds.fire_timers()
-            self._cables.refill()
-            if interval := update_statistics_if_due(state):
-                self._components.notify("on_statistics", interval)
-            self._rounds.run_those_due(since)
-            self._cables.refill()
+            self._advance(since, now)
         for message in messages:
             if type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
                 state.reject(message, f"its {field} is not a finite number")  # type: ignore[arg-type]
                 continue
             handle_message(state, message)
-            if state.pending or state.freed_stations:
-                self._decide()
-                self._cables.refill()
+            self._finish_step()
         return state.emit()
 
     def resume(self, now: float) -> None:
@@ -148,6 +137,30 @@ class Zone:
         """In place of `take_changes`, where nothing is stored."""
         self._state.store.forget_changes()
 
+    def _advance(self, since: float, now: float) -> None:
+        state = self._state
+        set_clock(state, now)
+        self._decide()
+        while meet_next_deadline(state):
+            self._decide()
+        self._rounds.fire_timers()
+        self._finish_step()
+        if interval := update_statistics_if_due(state):
+            self._components.notify("on_statistics", interval)
+        had_vehicle_round = self._rounds.run_those_due(since)
+        self._finish_step()
+        if had_vehicle_round and state.neighbours:
+            send_summary(state, self._components.shared())
+
+    def _finish_step(self) -> None:
+        """Take the pending decisions, offer freed cables to other vehicles, and hand off the vehicles that leave."""
+        state = self._state
+        if state.pending or state.freed_stations:
+            self._decide()
+            self._cables.refill()
+        if state.changed_vehicles:
+            hand_off_leavers(state)
+
     def _decide(self) -> None:  # noqa: C901  (A flat table of questions.)
         pending = self._state.pending
         while pending:
@@ -180,8 +193,8 @@ class Zone:
                     self._cables.adapt_to(decision.station)
                 case PolicyNotice():
                     self._components.notify(decision.hook, *decision.arguments)
-                case PolicyMail():
-                    self._components.deliver(decision.zone, decision.values)
+                case SummaryMail():
+                    self._components.deliver(decision.summary.zone, decision.shared)
                 case PriceMoved():
                     self._cables.reprice(decision.station, decision.slot)
 

@@ -189,7 +189,8 @@ class Snapshots:
         ride = vehicle.ride if vehicle else request.ride
         assert ride
         if vehicle:
-            request.adopt_from(vehicle.id, vehicle.state != "to_pickup")
+            request.transition("found_assigned" if vehicle.state == "to_pickup" else "found_on_board")
+            request.vehicle = vehicle.id
         asked = RideRequest(
             ride.request,
             ride.time,

@@ -6,7 +6,8 @@ from msgspec.structs import astuple
 
 from fogfleet.controller.policies.contract.component import Interval, RegionRequests
 from fogfleet.controller.state.charging import site_kw
-from fogfleet.controller.state.mail import News
+from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply
+from fogfleet.controller.state.mail import SummaryMail
 from fogfleet.controller.state.stored.zone import Demand, FleetCounts, Summary
 from fogfleet.controller.state.zone_state import ZoneState
 
@@ -23,10 +24,6 @@ def update_statistics_if_due(state: ZoneState) -> Interval | None:
     _count_vehicles(state)
     _sample_sites(state)
     state.store.statistics.put("zone", state.statistics)
-    if state.neighbours:
-        summary = _summarise(state)
-        for zone in state.neighbours:
-            state.send(zone, News(summary))
     return interval
 
 
@@ -49,6 +46,9 @@ def _fold_rates(state: ZoneState) -> None:
     statistics.fresh = Demand()
     waiting = [ride.pickup for request in state.waiting.requests if (ride := state.store.requests[request].ride)]
     state.regions.fold(kept_s, statistics.seconds, waiting)
+    state.regions.set_supply(
+        lambda xyz: expected_supply(state.index.fleet(state.now, SUPPLY_WINDOW_S), xyz, state.city)
+    )
     state.ledger.keep_regions(state.regions.tabulate(state.ledger.region_row))
 
 
@@ -65,10 +65,13 @@ def _sample_sites(state: ZoneState) -> None:
         state.peaks.sample(station, max(0.0, kw - state.conditions.solar_kw(station, state.ledger.slot)), state.now)
 
 
-def _summarise(state: ZoneState) -> Summary:
+def send_summary(state: ZoneState, shared: dict[str, str]) -> None:
+    """Tell the neighbours of this zone's regions and stations, and pass on what its policy shares."""
     ledger = state.ledger
     stations = [
         (station, *state.stations.occupancy(station), float(ledger.first_free_slot(station) * ledger.terms.slot_s))
         for station in state.stations.own
     ]
-    return Summary(state.number, state.now, state.regions.most_undersupplied(), stations)
+    mail = SummaryMail(Summary(state.number, state.now, state.regions.most_undersupplied(), stations), shared)
+    for zone in state.neighbours:
+        state.send(zone, mail)

@@ -78,6 +78,7 @@ OTHER_VALUES = {
     "zones.centres": [[0, 0], [0, 0.05]],
     "policy.name": "pod",
     "policy.night_d": 3,
+    "policy.options": "{below_soc = 0.5}",
     "policy.radius_min": 3,
     "policy.history": "past2.csv",
     "scheduler.slot_min": 10,

@@ -1,9 +1,9 @@
 """Settings of the fleet, the city and the controller's decisions."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, field
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings.section import HOURLY, Count, Minutes, Money, Section, Share, Speed
@@ -88,6 +88,11 @@ class PolicySettings(Section, frozen=True):
     radius_min: Minutes | None = None
     history: str | tuple[str, ...] | None = None
     mind_peaks: bool = True
+    options: dict[str, Any] = field(default_factory=dict)
+    """Free-form settings for a user's policy."""
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.d, self.night_d, self.radius_min, self.history, self.mind_peaks))
 
 
 class SchedulerSettings(Section, frozen=True):

@@ -19,16 +19,17 @@ from fogfleet.controller.policies.contract import (
     IDLE,
     MOVING,
     PLUGGED,
+    SUPPLY_WINDOW_S,
     Component,
     Demand,
     FleetColumns,
     ZoneView,
+    expected_supply,
     mean_ride,
+    sum_by_nearest,
 )
 from fogfleet.controller.policies.default.forecast import Forecast
 
-WINDOW_S = 600.0
-"""A region's riders and vehicles are those that come within this time."""
 FULL_ENOUGH_SOC = 0.75
 """A vehicle with more charge is not worth the drive to a charger."""
 
@@ -41,11 +42,6 @@ _COMFORTABLE_SPARE_SHARE = 0.15
 _PRESSURE_MEMORY_S, _SHORTAGE_MEMORY_S = 300.0, 600.0
 _VEHICLES_A_WAITING_RIDER = 0.3
 """A waiting rider counts against the spare vehicles by this much. Many wait for one that is about to drop off."""
-_PLUGGED_SUPPLY = 0.25
-_DUE_DISCOUNT = 0.5
-"""A vehicle that comes free at the end of the window misses this share of its riders."""
-_FAR_S = 2 * WINDOW_S
-"""A vehicle with longer to drive counts for less at its goal. It will serve later riders than those of the window."""
 _UNKNOWN_BUSY_SHARE = 0.5
 """Hours that the zone has never seen are planned for as if at least this share of the fleet carried riders."""
 _SHARED_REGIONS = 64
@@ -142,7 +138,7 @@ class Outlooks(Component):
 
     def before_round(self) -> None:
         zone, before = self.zone, self.own
-        fleet, energy = zone.fleet(WINDOW_S), zone.fleet_energy()
+        fleet, energy = zone.fleet(SUPPLY_WINDOW_S), zone.fleet_energy()
         vehicles, elapsed_s = len(energy.wh), zone.now - before.time if before else np.inf
         spare = np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _VEHICLES_A_WAITING_RIDER * len(zone.waiting)
         pressure = max(0.0, 1 - max(0.0, spare) / (_COMFORTABLE_SPARE_SHARE * vehicles)) if vehicles and before else 0.0
@@ -166,8 +162,8 @@ class Outlooks(Component):
         """Neighbours learn the supply as it stands after this zone's round, so that they don't fill the same gaps."""
         if (own := self.own) is None:
             return None
-        fleet, regions = self.zone.fleet(WINDOW_S), self.regions()
-        supply = _supply(self.zone, fleet, regions.xyz[: regions.own]).round(2).tolist()
+        fleet, regions = self.zone.fleet(SUPPLY_WINDOW_S), self.regions()
+        supply = expected_supply(fleet, regions.xyz[: regions.own], self.zone.city).round(2).tolist()
         rows = [row._replace(vehicles=count) for row, count in zip(own.regions[:_SHARED_REGIONS], supply, strict=False)]
         return replace(own, regions=rows, plugged=_plugged(fleet))
 
@@ -185,11 +181,14 @@ class Outlooks(Component):
     def _region_rows(self, fleet: FleetColumns, smoothing: float) -> list[RegionRow]:
         """`smoothing` is the weight that the last outlook keeps in each region's `shortage`."""
         table = np.array(self._forecast.regions(self.zone.now + _LEAD_S), float).reshape(-1, 4)
-        lat, lon, km, rate = table[table[:, 3] * WINDOW_S > _LEAST_RIDERS].T
+        lat, lon, km, rate = table[table[:, 3] * SUPPLY_WINDOW_S > _LEAST_RIDERS].T
         if not len(rate):
             return []
         xyz, before = xyz_rows(lat, lon), self.regions()
-        riders, vehicles = rate * WINDOW_S + _known_riders(self.zone, xyz), _supply(self.zone, fleet, xyz)
+        riders, vehicles = (
+            rate * SUPPLY_WINDOW_S + _known_riders(self.zone, xyz),
+            expected_supply(fleet, xyz, self.zone.city),
+        )
         shortage = chance_wanted(riders, vehicles)
         if before.own:
             same_region = Targets(before.xyz[: before.own]).nearest(xyz)[0][:, 0]
@@ -214,25 +213,11 @@ def _table(rows: list[RegionRow]) -> _Column:
     return np.array(rows, float).reshape(-1, len(RegionRow._fields))
 
 
-def _supply(zone: ZoneView, fleet: FleetColumns, xyz: _Column) -> _Column:
-    weights = np.where(fleet.flag & PLUGGED, _PLUGGED_SUPPLY, 1 - _DUE_DISCOUNT * fleet.in_s / WINDOW_S)
-    far_s = np.where(fleet.flag == MOVING, fleet.leg_ends_at - zone.now, 0.0)
-    weights *= _FAR_S / np.maximum(far_s, _FAR_S)
-    weights *= fleet.soc > 2 * zone.city.settings.fleet.reserve_soc
-    return sum_by_nearest(fleet.ends, weights, xyz, zone.city.region_km)
-
-
 def _known_riders(zone: ZoneView, xyz: _Column) -> _Column:
     """For each region, the riders who are waiting or who have a reservation within the lead time."""
     reserved = [(ride.pickup.lat, ride.pickup.lon, 0.0) for ride in zone.reservations_due_by(zone.now + _LEAD_S)]
     lat, lon, _ = np.vstack([zone.waiting_positions(list(zone.waiting)), np.reshape(reserved, (-1, 3))]).T
     return sum_by_nearest(xyz_rows(lat, lon), np.ones(len(lat)), xyz, np.inf)
-
-
-def sum_by_nearest(points: _Column, weights: _Column, places: _Column, within_km: float) -> _Column:
-    """Add each point's weight to the nearest place, if that is within `within_km`."""
-    nearest = Targets(places).nearest(points, within_km=within_km)[0][:, 0]
-    return np.bincount(nearest + 1, weights, len(places) + 1)[1:].astype(float)
 
 
 def _reserved(zone: ZoneView) -> list[Demand]:

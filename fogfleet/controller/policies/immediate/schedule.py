@@ -49,7 +49,9 @@ class ScheduledCharging:
         time_cost = _MOVING_OVER_WAITING * value.ride / _PATIENCE_S / travel.usual_km(1.0, zone.now)
         energy_cost = zone.kwh_per_km(vehicle) * travel.detour * kwh_worth
         return OptionValues(
-            places=zone.regions.values(value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S),
+            places=zone.regions.values(
+                zone.position(vehicle), value.ride - value.extra_km * value.ride_km, value.extra_km, _PATIENCE_S
+            ),
             crow_km=energy_cost + time_cost,
             second=value.second,
             bands=battery_bands(value.kwh, vehicle.battery_kwh, fleet.taper_above_soc),

@@ -34,6 +34,7 @@ class FleetColumns:
         found, columns = np.empty((2, len(order)), np.int64), np.empty((14, len(order)))
         size = gather(table, order, found, columns, now, float(within_s))
         self._vehicles, self._rows, columns = vehicles, found[0, :size], columns[:, :size]
+        self.time = now
         self.flag: NDArray[np.int64] = found[1, :size]
         """What a free vehicle does, as in the grid, or 0 for one with a ride."""
         self.ends: _Column = columns[:3].T

@@ -91,6 +91,24 @@ class Ledger:
         self._checked = booking, self._uses(booking)
         return within_limits(self.cells, self._checked[1], 1, self.slot)
 
+    def conflict(self, booking: Booking) -> str:
+        """Say which limit a booking that does not fit would break."""
+        station = self._stations.get(booking.station or "")
+        if booking.station is not None and not (station and 0 <= booking.evse < station.evses):
+            return f"station {booking.station!r} has no EVSE {booking.evse}"
+        resources = {OUT_OF_SERVICE: "vehicles out of service"}
+        if station:
+            site, evse = self.site_rows[station.id], f"EVSE {booking.evse} at station {station.id!r}"
+            cables = site + 1 + 2 * booking.evse
+            resources |= {site: f"the power of station {station.id!r}", cables: f"the cables of {evse}"}
+            resources[cables + 1] = f"the power of {evse}"
+        for use in self._uses(booking).reshape(-1, 4):
+            if use[1] + use[2] > self.slot + self.terms.slots:
+                return "it ends after scheduler.horizon_min"
+            if not within_limits(self.cells, use, 1, self.slot):
+                return f"it exceeds the limit on {resources.get(use[0], 'arrivals in its region')}"
+        return "it fits now"
+
     def still_fits(self, booking: Booking) -> bool:
         """Whether a booking that is held lies within today's limits."""
         uses = self._uses(booking)

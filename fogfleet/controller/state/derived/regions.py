@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import RecordArray, compiled
-from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point, xyz_rows
 from fogfleet.controller.methods.scheduler.search import UNPRICED
 from fogfleet.controller.state.stored.table import Table
-from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.stored.zone import Region, Summary
 
 MAX_REGIONS = 256
@@ -25,15 +24,12 @@ ORIGIN = np.dtype([("lat", "f8"), ("lon", "f8"), ("within_km", "f8"), ("place", 
 
 _LONGEST_MOVE_S = 5400.0
 _SHARED_REGIONS = 24
-_ONE_VEHICLE = 4
-_SUPPLY = {"idle": 4, "moving": 4, "on_trip": 3, "to_pickup": 2, "to_charger": 1, "queued": 1, "charging": 1}
-"""How much of a vehicle counts, in quarters, in the region where its job ends."""
 
 _WAITING_S = 150.0
 """A rider who waits in a region adds as much to its demand as one request in this time."""
 
 _FORGOTTEN_RATE = 1 / 86_400
-_ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate")] + [("supply", "i8"), ("ledger_row", "i8")])
+_ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate", "supply")] + [("ledger_row", "i8")])
 
 
 class Regions:
@@ -46,12 +42,9 @@ class Regions:
         self._kerb = kerb
         self._degrees = side_km / KM_PER_DEGREE
         self._records = records
-        self._supply: dict[int, int] = {}
-        self._counted: dict[str, tuple[int, int, Point]] = {}
         self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
         self._own_start = len(self._block_of) * _SHARED_REGIONS
         self.table = np.zeros(self._own_start, _ROW)
-        self._supplies = self.table["supply"]
         self._keys: list[int] = []
         self._place_of: dict[int, int] = {}
 
@@ -68,32 +61,6 @@ class Regions:
         region.fresh_km += km - region.km
         self._records.put(key, region)
 
-    def put(self, vehicle: Vehicle) -> None:
-        point = vehicle.ride.dropoff if vehicle.ride else vehicle.leg.end
-        weight = 0 if vehicle.unavailable else _SUPPLY.get(vehicle.state, 0)
-        counted = self._counted.get(vehicle.id)
-        if counted and (counted[2] is point or counted[2] == point):
-            key, change = counted[0], weight - counted[1]
-            if not change:
-                return
-        else:
-            if counted and counted[1]:
-                self._add_supply(counted[0], -counted[1])
-            key, change = self.key(point), weight
-        self._counted[vehicle.id] = key, weight, point
-        if change:
-            self._add_supply(key, change)
-
-    def discount(self, vehicle: str) -> None:
-        """It is no supply anywhere, until it is `put` again."""
-        if (counted := self._counted.get(vehicle)) and counted[1]:
-            self._counted[vehicle] = counted[0], 0, counted[2]
-            self._add_supply(counted[0], -counted[1])
-
-    def remove(self, vehicle: str) -> None:
-        self.discount(vehicle)
-        self._counted.pop(vehicle, None)
-
     def fold(self, kept_s: float, total_s: float, waiting: Iterable[Point]) -> None:
         """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
         held = Counter(map(self.key, waiting))
@@ -106,37 +73,50 @@ class Regions:
                 km = region.km + region.fresh_km / count
                 self._records.put(key, Region(lat, lon, km, count / total_s, held.get(key, 0)))
 
+    def set_supply(self, supply_at: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> None:
+        """Estimate each region's supply afresh, with a function of the regions' centres."""
+        if regions := sorted(self._records.items()):
+            xyz = xyz_rows(*np.array([(region.lat, region.lon) for _, region in regions]).T)
+            for (key, region), supply in zip(regions, supply_at(xyz).round(2).tolist(), strict=True):
+                region.supply = supply
+                self._records.put(key, region)
+
     def tabulate(self, ledger_row: Callable[[int], int]) -> list[int]:
         """Rebuild this zone's part of the table, and return the regions in it."""
         demand = ((region.rate + region.waiting / _WAITING_S, key, region) for key, region in self._records.items())
         busiest = sorted(demand, reverse=True)[:MAX_REGIONS]
-        rows = [
-            (*self._stand(r), r.km, rate, self._supply.get(key, 0), ledger_row(key)) for rate, key, r in busiest if rate
-        ]
+        rows = [(*self._stand(r), r.km, rate, r.supply, ledger_row(key)) for rate, key, r in busiest if rate]
         self._keys = [key for _, key, _ in busiest[: len(rows)]]
         self._place_of = {key: place for place, key in enumerate(self._keys, self._own_start)}
         self.table = np.concatenate([self.table[: self._own_start], np.array(rows, _ROW)])
-        self._supplies = self.table["supply"]
         return self._keys
 
-    def most_undersupplied(self) -> list[tuple[float, float, float, float, int]]:
+    def most_undersupplied(self) -> list[tuple[float, float, float, float, float]]:
         """This zone's regions with the most requests for each vehicle, for its neighbours."""
         own = self.table[self._own_start :]
-        order = np.argsort((own["supply"] + _ONE_VEHICLE) / own["rate"], kind="stable")
+        order = np.argsort((own["supply"] + 1) / own["rate"], kind="stable")
         return [row[:-1] for row in own[order[:_SHARED_REGIONS]].tolist()]
 
-    def hear(self, summary: Summary) -> None:
+    def take_summary(self, summary: Summary) -> None:
         if (start := self._block_of.get(summary.zone)) is not None:
             block = self.table[start : start + _SHARED_REGIONS]
             block["rate"] = 0
             block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
 
-    def count_departure(self, summary: Summary, bound_for: Point) -> None:
-        """Note a vehicle sent to a neighbour's region, so that others don't follow it before the next summary."""
-        for row, (lat, lon, km, rate, supply) in enumerate(summary.regions):
-            if (lat, lon) == (bound_for.lat, bound_for.lon):
-                summary.regions[row] = lat, lon, km, rate, supply + _ONE_VEHICLE
-                self.hear(summary)
+    def count_move(self, origin: Point, goal: Point, summaries: Table[int, Summary]) -> None:
+        """Move one vehicle's supply, so that others don't follow it before the supply is next estimated."""
+        for point, change in (origin, -1.0), (goal, 1.0):
+            if region := self._records.get(key := self.key(point)):
+                region.supply = max(0.0, region.supply + change)
+                self._records.put(key, region)
+                if key in self._place_of:
+                    self.table["supply"][self._place_of[key]] = region.supply
+        for summary in summaries.values():
+            for row, (lat, lon, km, rate, supply) in enumerate(summary.regions):
+                if (lat, lon) == (goal.lat, goal.lon):
+                    summary.regions[row] = lat, lon, km, rate, supply + 1
+                    summaries.put(summary.zone, summary)
+                    self.take_summary(summary)
 
     def place(self, place: int) -> tuple[Point, int | None]:
         """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
@@ -146,12 +126,13 @@ class Regions:
     def place_of(self, point: Point) -> int:
         return self._place_of.get(self.key(point), HERE)
 
-    def values(self, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
-        """A place is worth one of its rides, times the mean of `exp(-wait / window)`.
+    def values(self, vehicle_at: Point, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
+        """What each place is worth to a vehicle: one of the place's rides, times the mean of `exp(-wait / window)`.
 
         `wait` is the time that its Poisson requests take to use up the vehicles there or on the way, and one more.
+        The vehicle itself is left out of the supply where it stands.
         """
-        _values(self.table, values := np.empty(len(self.table)), per_ride, per_km, window_s)
+        _values(self.table, self.place_of(vehicle_at), values := np.empty(len(self.table)), per_ride, per_km, window_s)
         return values
 
     def shortlist(
@@ -171,21 +152,15 @@ class Regions:
         at = self._kerb(Point(region.lat, region.lon)) or region
         return at.lat, at.lon
 
-    def _add_supply(self, key: int, weight: int) -> None:
-        if supply := self._supply.get(key, 0) + weight:
-            self._supply[key] = supply
-        else:
-            del self._supply[key]
-        if (place := self._place_of.get(key)) is not None:
-            self._supplies[place] = supply
-
 
 @compiled
-def _values(table: RecordArray, values: NDArray[np.float64], per_ride: float, per_km: float, window_s: float) -> None:
+def _values(
+    table: RecordArray, own_place: int, values: NDArray[np.float64], per_ride: float, per_km: float, window_s: float
+) -> None:
     for place in range(len(table)):
         entry = table[place]
         rides = entry["rate"] * window_s
-        chance = (rides / (rides + 1)) ** (entry["supply"] / _ONE_VEHICLE + 1)
+        chance = (rides / (rides + 1)) ** (max(0.0, entry["supply"] - (place == own_place)) + 1)
         values[place] = (per_ride + per_km * entry["km"]) * chance
 
 

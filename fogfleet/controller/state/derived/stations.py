@@ -96,7 +96,7 @@ class Stations:
             del self._visitors[counted[0]][vehicle]
             self._count(*counted, -1)
 
-    def hear(self, summary: Summary) -> None:
+    def take_summary(self, summary: Summary) -> None:
         for station, free, inbound, bookable_from in summary.stations:
             if station in self._row_of and station not in self.own:
                 row = self._row_of[station]

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from fogfleet.controller.state.stored.rides import Request
 from fogfleet.controller.state.stored.table import Table
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
+from fogfleet.controller.state.stored.zone import Summary
 
 MOVED_TO_POLICY = {
     "classes": "class_split",
@@ -43,3 +44,9 @@ def upgrade_requests(requests: Table[str, Request]) -> None:
         if request.ride and request.state == "elsewhere":
             request.transition("requested")
             requests.put(request.id, request)
+
+
+def upgrade_summaries(summaries: Table[int, Summary]) -> None:
+    """Count the neighbours' supply in vehicles. Formats 1 to 5 counted it in quarters of a vehicle."""
+    for zone, summary in summaries.items():
+        summaries.put(zone, replace(summary, regions=[(*row[:4], row[4] / 4) for row in summary.regions]))

@@ -109,7 +109,3 @@ class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
 
     def transition(self, trigger: RideTrigger) -> None:
         self.state = RIDE_STATE_MACHINE.after(self.state, trigger)
-
-    def adopt_from(self, vehicle: str, picked_up: bool) -> None:
-        """Take the ride as it stands with the vehicle that has it."""
-        self.vehicle, self.state = vehicle, "on_trip" if picked_up else "assigned"

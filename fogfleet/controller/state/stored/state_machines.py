@@ -79,7 +79,7 @@ It is `in_doubt` when no vehicle will be sent any more, but one that fell silent
 
 RideTrigger = Literal[
     "requested", "passed_on", "assigned", "lost_vehicle", "boarded", "dropped_off", "declined", "cancelled",
-    "unaccounted_for", "claimed", "found_on_board", "reserved",
+    "unaccounted_for", "claimed", "found_on_board", "reserved", "found_assigned", "superseded",
 ]  # fmt: skip
 
 RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
@@ -96,5 +96,9 @@ RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
     (["scheduled", "searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
     # A vehicle that lost the ride turns out to have the rider. Every zone lets go, and that vehicle's takes it up.
     (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
+    # A vehicle brings its ride from another zone, or has outlasted the ride's record.
     (["elsewhere"], "found_on_board", "on_trip"),
+    (["elsewhere"], "found_assigned", "assigned"),
+    # The record contradicts the vehicle that has the ride, as it may after a lost message or a restored backup.
+    (get_args(RideState)[1:], "superseded", "elsewhere"),
 )

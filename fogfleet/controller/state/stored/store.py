@@ -11,6 +11,7 @@ from fogfleet.controller.state.stored.migrations import (
     MOVED_TO_POLICY,
     policy_record_in,
     upgrade_requests,
+    upgrade_summaries,
     upgrade_vehicles,
 )
 from fogfleet.controller.state.stored.rides import Request
@@ -24,6 +25,7 @@ FORMAT_VERSION = 6
 """Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
 Format 3 has no seats, booked rides, overrides or peaks. Format 4 has no bids and no record of the letters read.
 Format 5 keeps the built-in policies' records among the zone's."""
+_QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
 _FORMAT_KEY = "format/version"
 
 _STORED_TABLE_NAMES = {
@@ -78,6 +80,8 @@ class Store:
         if version != str(FORMAT_VERSION):
             upgrade_vehicles(self.vehicles)
             upgrade_requests(self.requests)
+            if version in _QUARTER_SUPPLY_FORMATS:
+                upgrade_summaries(self.summaries)
             self.format.put("version", FORMAT_VERSION)
 
     def _load_record(self, key: str, value: bytes, is_old: bool) -> None:

@@ -19,6 +19,8 @@ class Region(Struct, gc=False, array_like=True):
     fresh_north: float = 0.0
     fresh_east: float = 0.0
     fresh_km: float = 0.0
+    supply: float = 0.0
+    """The vehicles expected here at the last update, plus those sent here since, less those sent away."""
 
 
 class Summary(Struct, frozen=True):
@@ -26,7 +28,7 @@ class Summary(Struct, frozen=True):
 
     zone: int
     time: float
-    regions: list[tuple[float, float, float, float, int]]
+    regions: list[tuple[float, float, float, float, float]]
     """Latitude, longitude, km a ride, requests a second and supply of those that most want vehicles."""
     stations: list[tuple[str, int, int, float]]
     """Id, free cables, vehicles on the way, and the time from which a cable can be booked."""

@@ -19,7 +19,7 @@ class Cables:
         """Offer the cable to those who wait, and only then think about the vehicle that left it."""
         state, visit, booking = self._state, vehicle.visit, vehicle.booking
         clear(state, vehicle)
-        state.put_vehicle(vehicle)
+        state.save_vehicle(vehicle)
         self.refill()
         if visit and visit.then and not state.waiting and not vehicle.unavailable:
             onward = booking and replace(booking, station=None, wh=())
@@ -38,7 +38,7 @@ class Cables:
         ):
             vehicle.booking = booking
             state.ledger.book(booking)
-            state.put_vehicle(vehicle)
+            state.save_vehicle(vehicle)
         else:
             self._jobs.decide(vehicle, "replan")
 
@@ -85,12 +85,12 @@ class Cables:
             return
         if vehicle.state == "charging":
             vehicle.leg = Leg.standing(vehicle.leg.start, vehicle.leg.start_kwh, state.now)
-            state.put_vehicle(vehicle)
+            state.save_vehicle(vehicle)
         if replan:
             self._jobs.decide(vehicle, "replan")
         if vehicle.id in state.store.vehicles and vehicle.visit and vehicle.state == "charging":  # Not referred away.
             vehicle.leg = charging_leg(state.queries, vehicle, vehicle.visit)
-            state.put_vehicle(vehicle)
+            state.save_vehicle(vehicle)
 
     def _waits(self, vehicle: Vehicle) -> bool:
         return bool((b := vehicle.booking) and b.station is not None and b.plug_slot > self._state.ledger.slot)

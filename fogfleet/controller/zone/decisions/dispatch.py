@@ -14,7 +14,7 @@ from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.transitions import jobs, pickups, rides
-from fogfleet.controller.zone.transitions.eligibility import why_not_for_the_policy
+from fogfleet.controller.zone.transitions.eligibility import Objection, why_not_for_the_policy
 
 _RETRY_S = 45.0
 _LEAST_HOLD_S = 15.0
@@ -79,28 +79,27 @@ class Dispatch:
         self._answer(request, ride, choice, would_hold=True)
         if request.ride and not _has_a_vehicle_in_mind(choice):
             request.due = min(request.due, self._state.now + _BIDDING_S)
-            self._state.put_request(request)
+            self._state.save_request(request)
 
-    def give_held(self, request_id: str, choice: Assign) -> None:
+    def give_waiting(self, request_id: str, choice: Assign) -> None:
         """Apply one answer of a round. If it is overruled, the ride goes on waiting."""
         request = self._state.store.requests.get(request_id)
         if request is None or request.ride is None:
-            self._state.outcome.overruled.append(f"request {request_id} does not wait for a vehicle")
+            self._state.overrule("ride_waiting", f"request {request_id} does not wait for a vehicle")
         elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
             self.assign(request, request.ride, vehicle)
 
-    def try_held_ride(self, vehicle: Vehicle) -> bool:
+    def try_waiting_rides(self, vehicle: Vehicle) -> bool:
         """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
         state = self._state
         if vehicle.state != "idle":
             return False
-        has_priority = self._nearest_held(vehicle, has_priority=True) if state.waiting.priority_count else []
-        others = self._nearest_held(vehicle, has_priority=False) if len(state.waiting.requests) < self._crowd else []
-        for nearest in has_priority + others:
+        first = self._nearest_waiting(vehicle, has_priority=True) if state.waiting.priority_count else []
+        others = self._nearest_waiting(vehicle, has_priority=False) if len(state.waiting.requests) < self._crowd else []
+        for nearest in first + others:
             request = state.store.requests[nearest]
             assert request.ride
-            state.store.vehicles.put(vehicle.id, vehicle)
-            state.index.put(vehicle, state.now)
+            state.save_vehicle(vehicle)
             choice, _ = self._choose(request.ride)
             if isinstance(choice, Vehicle):
                 self.assign(request, request.ride, choice)
@@ -108,7 +107,7 @@ class Dispatch:
                     return True
         return False
 
-    def _nearest_held(self, vehicle: Vehicle, has_priority: bool) -> list[str]:
+    def _nearest_waiting(self, vehicle: Vehicle, has_priority: bool) -> list[str]:
         state, queries, here = self._state, self._state.queries, vehicle.leg.end
         spare_kwh = (vehicle.leg.end_kwh - queries.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor
         start, km_per_s = state.now + state.travel.pickups.fixed_s, state.travel.reach_km(1.0, state.now)
@@ -131,12 +130,13 @@ class Dispatch:
 
     def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
         state, queries = self._state, self._state.queries
-        rejection_cause: str | None = "is not free"
+        objection: Objection | None = Objection("vehicle_free", "is not free")
         if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
             quote = queries.quote(vehicle, ride)
-            if not (rejection_cause := why_not_for_the_policy(state, vehicle, ride, quote)):
+            if not (objection := why_not_for_the_policy(state, vehicle, ride, quote)):
                 return vehicle, quote.pickup_s
-        state.outcome.overruled.append(f"vehicle {choice.vehicle} {rejection_cause} for request {ride.request}")
+        assert objection
+        state.overrule(objection.rule, f"vehicle {choice.vehicle} {objection.cause} for request {ride.request}")
         return Unserved("overruled"), queries.wait_left_s(ride)
 
     def _offer(self, request: Request, ride: Ride, zones: list[int], beat_s: float) -> None:
@@ -144,7 +144,7 @@ class Dispatch:
         for zone in zones:
             state.send(zone, Offer(ride, state.number, state.now, beat_s))
         request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + _BIDDING_S
-        state.put_request(request)
+        state.save_request(request)
 
     def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
         """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach.
@@ -160,7 +160,7 @@ class Dispatch:
         left_s = state.queries.wait_left_s(ride) - state.travel.pickups.fixed_s
         if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_HOLD_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
-            state.put_request(request)
+            state.save_request(request)
         else:
             rides.give_up(state, request, ride, request.reason)
 
@@ -178,7 +178,7 @@ class Dispatch:
         if not ride.pickup_at:  # A wait at the kerb would be learned as a slow drive.
             tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
         pickups.expect_answer(state, vehicle, tracker, eta)
-        state.put_vehicle(vehicle)
+        state.save_vehicle(vehicle)
         request.transition("assigned")
         request.vehicle = vehicle.id
         rides.publish_update(state, request, eta=eta)

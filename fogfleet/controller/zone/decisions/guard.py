@@ -5,6 +5,9 @@ from itertools import islice
 from math import isnan
 from typing import TypeVar, get_args
 
+import msgspec
+from msgspec.structs import asdict
+
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import DeclineReason
 from fogfleet.controller.policies.contract import (
@@ -112,9 +115,9 @@ def _checked_job(job: object) -> Job:
     if isinstance(job, Rest):
         return job if job.review_s is None else Rest(min(_number(job.review_s), _LONGEST_REST_S), job.at_depot)
     if isinstance(job, GoTo) and isinstance(job.booking, Booking | None):
-        return GoTo(_point(job.point), job.booking)
+        return GoTo(_point(job.point), _booking(job.booking))
     if isinstance(job, GoCharge) and isinstance(job.station, str) and isinstance(job.booking, Booking | None):
-        return GoCharge(job.station, _number(job.target_soc), job.booking, job.then and _point(job.then))
+        return GoCharge(job.station, _number(job.target_soc), _booking(job.booking), job.then and _point(job.then))
     raise TypeError(f"expected Rest, GoTo or GoCharge, but got {job!r}")
 
 
@@ -128,3 +131,13 @@ def _number(value: float) -> float:
     if isnan(value):
         raise ValueError("the answer holds a NaN")
     return float(value)
+
+
+def _booking(booking: Booking | None) -> Booking | None:
+    """A booking is stored, so it must have the types that it will be read back with."""
+    if booking is None:
+        return None
+    checked = msgspec.convert(asdict(booking), Booking)
+    if min(checked.out_slots, checked.first_slot, checked.arrival_slot, checked.plug_slot, *checked.wh) < 0:
+        raise ValueError(f"{booking!r} holds a negative number")
+    return checked

@@ -9,8 +9,9 @@ from fogfleet.controller.state.stored.vehicles import Booking, Leg, Occasion, Ve
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
+from fogfleet.controller.zone.transitions.eligibility import Objection, unusable_station, why_not_book, why_not_charge
 from fogfleet.controller.zone.transitions.jobs import begin, release
-from fogfleet.controller.zone.transitions.ownership import hand_off, settle
+from fogfleet.controller.zone.transitions.ownership import hand_off
 
 SAME_PLACE_KM = 0.1
 _SAME_TARGET_SOC = 0.03
@@ -37,7 +38,7 @@ class Jobs:
             self._rest(vehicle, Rest())
             return
         job = self._policy.decide(vehicle, occasion)
-        if not state.waiting.requests or isinstance(job, GoCharge) or not self._dispatch.try_held_ride(vehicle):
+        if not state.waiting.requests or isinstance(job, GoCharge) or not self._dispatch.try_waiting_rides(vehicle):
             self._apply(vehicle, job, occasion)
 
     def reassign(self, vehicle: Vehicle, job: Job) -> None:
@@ -45,9 +46,9 @@ class Jobs:
         self._free(vehicle)
         self._apply(vehicle, job, "replan")
 
-    def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> str | None:
+    def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> Objection | None:
         """Book the earliest stay at one of this zone's stations, which the policy leaves alone; or say why not."""
-        if isinstance(found := self.earliest_stay(vehicle, station, target_soc, vehicle.booking), str):
+        if isinstance(found := self.earliest_stay(vehicle, station, target_soc, vehicle.booking), Objection):
             return found
         self._free(vehicle)
         self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1], pinned=True)
@@ -55,17 +56,18 @@ class Jobs:
 
     def earliest_stay(
         self, vehicle: Vehicle, station: str, target_soc: float, replacing: Booking | None
-    ) -> tuple[Booking, Leg] | str:
+    ) -> tuple[Booking, Leg] | Objection:
         """The booking that would charge a vehicle soonest and the drive there, or why there is none."""
         state, ledger = self._state, self._state.ledger
         if station not in state.stations.own:
-            return f"was sent to station {station!r}, which can't charge"
+            return unusable_station(station)
         leg = state.queries.drive(vehicle, state.stations.own[station].at)
-        if rejection_cause := self._why_not_charge(vehicle, station, target_soc, leg):
-            return rejection_cause
+        if objection := why_not_charge(state, vehicle, station, target_soc, leg):
+            return objection
         kwh = target_soc * vehicle.battery_kwh - leg.end_kwh
         booking = ledger.earliest_stay(int(leg.end_time // ledger.terms.slot_s), station, kwh, replacing)
-        return (booking, leg) if booking else f"would find no free cable with full power at station {station!r}"
+        no_cable = Objection("booking_fits", f"would find no free cable with full power at station {station!r}")
+        return (booking, leg) if booking else no_cable
 
     def halt(self, vehicle: Vehicle) -> None:
         """Stop a free vehicle where it is. The caller stores it, or hands it on."""
@@ -79,30 +81,30 @@ class Jobs:
 
     def _free(self, vehicle: Vehicle) -> None:
         release(self._state, vehicle)
-        self._state.regions.discount(vehicle.id)
         self._state.stations.remove(vehicle.id)
 
     def _apply(self, vehicle: Vehicle, job: Job, occasion: Occasion) -> None:
         state = self._state
         if isinstance(job, Rest):
-            rejection_cause = None
+            objection = None
             self._rest(vehicle, job)
         elif isinstance(job, GoTo):
-            rejection_cause = self.go_to(vehicle, job)
+            objection = self.go_to(vehicle, job)
         else:
-            rejection_cause = self._go_charge(vehicle, job, occasion)
-        if rejection_cause:
-            state.outcome.overruled.append(f"vehicle {vehicle.id} {rejection_cause}")
+            objection = self._go_charge(vehicle, job, occasion)
+        if objection:
+            state.overrule(objection.rule, f"vehicle {vehicle.id} {objection.cause}")
             self._rest(vehicle, Rest(state.review_s))
 
-    def go_to(self, vehicle: Vehicle, job: GoTo) -> str | None:
+    def go_to(self, vehicle: Vehicle, job: GoTo) -> Objection | None:
         """Send the vehicle, or say why not."""
         state = self._state
         leg = state.queries.drive(vehicle, job.point)
         if not self._keeps_reserve(vehicle, leg):
-            return "could not reach a charger after that move"
-        if job.booking and (job.booking.station is not None or not state.ledger.fits(job.booking)):
-            return "was given a booking that does not fit"
+            return Objection("energy_reserve", "could not reach a charger after that move")
+        if job.booking and (objection := why_not_book(state, job.booking, None)):
+            return objection
+        state.regions.count_move(leg.start, leg.end, state.store.summaries)
         self._set_out(vehicle, Move(*state.command_header(), vehicle.id, job.point), leg, job.booking)
         return None
 
@@ -117,33 +119,24 @@ class Jobs:
         if vehicle.state != "idle":
             self.halt(vehicle)
         vehicle.review_at = review_at
-        settle(state, vehicle)
+        state.save_vehicle(vehicle)
 
-    def _go_charge(self, vehicle: Vehicle, job: GoCharge, occasion: Occasion) -> str | None:
+    def _go_charge(self, vehicle: Vehicle, job: GoCharge, occasion: Occasion) -> Objection | None:
         state, booking = self._state, job.booking
         station = state.city.stations.get(job.station)
         if station is None:
-            return f"was sent to station {job.station!r}, which can't charge"
+            return unusable_station(job.station)
         leg = state.queries.drive(vehicle, station.at)
-        if rejection_cause := self._why_not_charge(vehicle, station.id, job.target_soc, leg):
-            return rejection_cause
+        if objection := why_not_charge(state, vehicle, station.id, job.target_soc, leg):
+            return objection
         if station.id not in state.stations.own:
             if occasion == "referred":
-                return "was referred twice"
+                return Objection("one_referral", "was referred twice")
             hand_off(state, vehicle, state.city.zone_of_station[station.id], "referred")
             return None
-        if booking and not (booking.station == station.id and any(booking.wh) and state.ledger.fits(booking)):
-            return "was given a booking that does not fit"
+        if booking and (objection := why_not_book(state, booking, station.id)):
+            return objection
         self._plug_in(vehicle, job, leg)
-        return None
-
-    def _why_not_charge(self, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> str | None:
-        if not self._state.stations.usable(station):
-            return f"was sent to station {station!r}, which can't charge"
-        if (model := self._state.city.model(vehicle.model)) and not model.fits(self._state.city.stations[station]):
-            return f"has no plug for station {station!r}"
-        if leg.end_kwh < 0 or not leg.end_kwh < target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
-            return f"can't reach station {station!r} and charge to {target_soc:.0%} there"
         return None
 
     def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg, pinned: bool = False) -> None:
@@ -157,7 +150,7 @@ class Jobs:
             vehicle.visit, vehicle.booking = replace(old, then=job.then, pinned=pinned), booking
             if booking:
                 state.ledger.book(booking)
-            state.put_vehicle(vehicle)
+            state.save_vehicle(vehicle)
             return
         plugged_at = old.plugged_at if old and old.evse == visit.evse else None
         evse = booking.evse if booking else None
@@ -200,10 +193,9 @@ class Jobs:
         if visit and visit.plug_at is not None:
             overdue = leg.end_time + state.travel.slack_s(leg.end_time - state.now)
             vehicle.review_at = max(visit.plug_at + state.late_s, overdue)
-        settle(state, vehicle)
+        state.save_vehicle(vehicle)
 
     def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
         queries = self._state.queries
-        return leg.end_kwh - queries.kwh_to_charger(
-            leg.end
-        ) * vehicle.learned.consumption_factor >= queries.reserve_kwh(vehicle)
+        to_charger_kwh = queries.kwh_to_charger(leg.end) * vehicle.learned.consumption_factor
+        return leg.end_kwh - to_charger_kwh >= queries.reserve_kwh(vehicle)

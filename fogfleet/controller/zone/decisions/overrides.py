@@ -12,7 +12,7 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.transitions import ownership, withdrawals
-from fogfleet.controller.zone.transitions.eligibility import why_not, why_unavailable
+from fogfleet.controller.zone.transitions.eligibility import Objection, why_not, why_unavailable
 
 LASTS_S = 30.0
 """One that took longer to arrive was meant for a situation that has passed."""
@@ -47,8 +47,8 @@ class Overrides:
         if override.id in state.store.overrides:
             return
         stay = self._jobs.earliest_stay(check.vehicle, override.station or "", _target_soc(override), None)
-        if isinstance(stay, str):
-            self._refuse(override, stay)
+        if isinstance(stay, Objection):
+            self._refuse(override, stay.cause)
         else:
             state.send(check.zone, ChargeApproval(override))
 
@@ -60,8 +60,8 @@ class Overrides:
             self._request_vehicle(replace(transfer, hops=transfer.hops + 1))
         elif transfer.zone == state.number:
             self.take(override, 0)
-        elif cause := why_not(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
-            self._refuse(override, cause)
+        elif objection := why_not(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
+            self._refuse(override, objection.cause)
         else:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, transfer.zone)
@@ -91,8 +91,8 @@ class Overrides:
         self, override: DispatcherOverride, request: Request, ride: Ride, vehicle: Vehicle, approaching: Vehicle | None
     ) -> None:
         state = self._state
-        if cause := why_not(state, vehicle, ride, state.queries.quote(vehicle, ride)):
-            self._refuse(override, "already has this ride" if vehicle is approaching else cause)
+        if objection := why_not(state, vehicle, ride, state.queries.quote(vehicle, ride)):
+            self._refuse(override, "already has this ride" if vehicle is approaching else objection.cause)
             return
         if approaching:
             request, ride = withdrawals.take_for_reassignment(state, approaching)
@@ -133,8 +133,8 @@ class Overrides:
         override, target_soc = replace(override, station=name or None), _target_soc(override)
         if name not in state.city.stations:
             self._answer(override, f"there is no station {name!r}" if name else "no station can charge")
-        elif cause := why_unavailable(vehicle):
-            self._refuse(override, cause)
+        elif objection := why_unavailable(vehicle):
+            self._refuse(override, objection.cause)
         elif state.queries.soc(vehicle) >= target_soc:
             self._refuse(override, f"already has {state.queries.soc(vehicle):.0%}")
         elif name not in state.stations.own and not approved:
@@ -142,8 +142,8 @@ class Overrides:
         elif name not in state.stations.own:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, state.city.zone_of_station[name])
-        elif cause := self._jobs.keep_charging(vehicle, name, target_soc):
-            self._refuse(override, cause)
+        elif objection := self._jobs.keep_charging(vehicle, name, target_soc):
+            self._refuse(override, objection.cause)
         else:
             self._apply(override, vehicle)
 
@@ -156,7 +156,7 @@ class Overrides:
     def _apply(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         if vehicle.last_command and override.action in ("assign", "charge"):
             vehicle.last_command = replace(vehicle.last_command, by=override.by)
-        self._state.put_vehicle(vehicle)
+        self._state.save_vehicle(vehicle)
         self._answer(override, None)
 
     def _refuse(self, override: DispatcherOverride, cause: str) -> None:

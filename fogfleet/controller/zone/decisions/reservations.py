@@ -42,7 +42,7 @@ class ReservationPlanner:
 
     def _look_again_in(self, seconds: float, request: Request) -> None:
         request.due = self._state.now + seconds
-        self._state.put_request(request)
+        self._state.save_request(request)
 
     def _provide(self, request: Request, ride: Ride) -> float:
         """Earmark or charge a vehicle if it takes that. Returns how long before the pickup the search has to start."""

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from fogfleet.controller.policies.contract import BetweenRidesInRounds, DispatcherInRounds
 from fogfleet.controller.policies.contract.decisions import Job
-from fogfleet.controller.state.mail import PolicyMail
 from fogfleet.controller.state.stored.state_machines import VEHICLE_STATE_MACHINE
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
@@ -31,30 +30,29 @@ class Rounds:
             state.store.timers.drop(name)
             self._give_jobs(self._policy.on_timer(name))
 
-    def run_those_due(self, since: float) -> None:
-        """Run the rounds whose time has come since the zone's clock last moved."""
+    def run_those_due(self, since: float) -> bool:
+        """Run the rounds whose time has come since the clock last moved. Return whether that for vehicles had."""
         state, turn_s = self._state, self._state.number * RIDES_EVERY_S
         if self._dispatcher and state.waiting and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
             self._match_rides(self._dispatcher)
-        if (since - turn_s) // _VEHICLES_EVERY_S != (state.now - turn_s) // _VEHICLES_EVERY_S:
-            self._policy.components.notify("before_round")
-            if self._between_rides:
-                self._give_jobs(self._policy.decide_together(self._between_rides))
-            if state.neighbours and (shared := self._policy.components.shared()):
-                for zone in state.neighbours:
-                    state.send(zone, PolicyMail(state.number, shared))
+        if (since - turn_s) // _VEHICLES_EVERY_S == (state.now - turn_s) // _VEHICLES_EVERY_S:
+            return False
+        self._policy.components.notify("before_round")
+        if self._between_rides:
+            self._give_jobs(self._policy.decide_together(self._between_rides))
+        return True
 
     def _match_rides(self, policy: DispatcherInRounds) -> None:
         state, requests = self._state, self._state.store.requests
         rides = [ride for request in state.waiting.in_turn(_MOST_RIDES) if (ride := requests[request].ride)]
         for request, choice in self._policy.choose_together(policy, rides):
-            self._dispatch.give_held(request, choice)
+            self._dispatch.give_waiting(request, choice)
 
     def _give_jobs(self, answers: Iterable[tuple[str, Job]]) -> None:
         state = self._state
         for name, job in answers:
             vehicle = state.store.vehicles.get(name)
             if vehicle is None or vehicle.unavailable or not VEHICLE_STATE_MACHINE.allows(vehicle.state, "parked"):
-                state.outcome.overruled.append(f"vehicle {name} is not free for a new job")
+                state.overrule("vehicle_free", f"vehicle {name} is not free for a new job")
             else:
                 self._jobs.reassign(vehicle, job)

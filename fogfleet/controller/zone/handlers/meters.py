@@ -46,4 +46,4 @@ def _slow_down(state: ZoneState, vehicle: Vehicle, kw: float) -> None:
     leg = vehicle.leg
     end_kwh = min(leg.end_kwh, leg.start_kwh + kw * (leg.end_time - leg.start_time) / 3600)
     vehicle.leg = Leg(leg.start, leg.end, leg.start_kwh, end_kwh, leg.start_time, leg.end_time)
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)

@@ -14,7 +14,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     """A request whose pickup lies in this zone."""
     request = _record_as_of(state, event.request, event.time)
     if request.turn >= 0 or request.state != "elsewhere":
-        state.store.requests.put(request.id, request)  # Whoever repeats a request is shown the ride again.
+        state.save_request(request)  # Whoever repeats a request is shown the ride again.
         return
     request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
     ride, cause = estimate(state, event), rejection_cause(state, event)
@@ -99,7 +99,7 @@ def receive_bid(state: ZoneState, bid: Bid) -> None:
     bidding.would_hold |= bid.would_hold
     if bid.pickup_s is not None and (bidding.best is None or (bid.pickup_s, bid.zone) < bidding.best):
         bidding.best = bid.pickup_s, bid.zone
-    state.store.requests.put(request.id, request)
+    state.save_request(request)
     if not bidding.awaited:
         state.queue_decision(BiddingClosed(request))
 
@@ -125,13 +125,13 @@ def cancel(state: ZoneState, request_id: str) -> None:
     if request.state in rides.UNANSWERED:
         rides.decline(state, request, "cancelled")
     elif vehicle := withdrawals.vehicle_approaching(state, request):
-        rides.held_by(state, vehicle).transition("cancelled")
+        rides.request_of(state, vehicle).transition("cancelled")
         request.vehicle = None
         rides.publish_update(state, request, reason="cancelled")
         rides.stop_waiting(state, request)
         withdrawals.cancel_pickup(state, vehicle)
     else:
-        state.put_request(request)
+        state.save_request(request)
 
 
 def on_deadline(state: ZoneState, request: Request) -> None:
@@ -140,7 +140,7 @@ def on_deadline(state: ZoneState, request: Request) -> None:
         state.queue_decision(ReservationDue(request, request.reservation))
     elif request.ride is None and state.catching_up:
         request.due, request.lapsed = state.clock.catch_up_until, request.state != "in_doubt"
-        state.put_request(request)
+        state.save_request(request)
     elif request.state == "in_doubt":
         rides.decline(state, request, request.reason, "no_show" if request.reason == "cancelled" else "no_replacement")
     elif request.ride is None:
@@ -152,5 +152,5 @@ def on_deadline(state: ZoneState, request: Request) -> None:
     else:
         if request.deferred:
             request.deferred = False
-            state.put_request(request)
+            state.save_request(request)
         state.queue_decision(NeedsVehicle(request, request.ride))

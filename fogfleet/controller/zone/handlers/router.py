@@ -28,17 +28,15 @@ from fogfleet.controller.state.mail import (
     Forward,
     Handoff,
     Mail,
-    News,
     Offer,
     OwnerNotice,
-    PolicyMail,
     RiderOnBoard,
     RideTransfer,
+    SummaryMail,
     VehicleTransferRequest,
 )
 from fogfleet.controller.state.pending import Overridden, PolicyNotice, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
-from fogfleet.controller.state.stored.zone import Summary
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import meters, requests, vehicles
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
@@ -87,10 +85,10 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
             requests.receive_transfer(state, message)
         case RiderOnBoard():
             withdrawals.yield_to_claim(state, rides.record_of(state, message.request))
-        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval() | PolicyMail():
+        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval():
             state.queue_decision(message)
-        case News():
-            _hear(state, message.summary)
+        case SummaryMail():
+            _take_summary(state, message)
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
@@ -140,11 +138,14 @@ def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> 
         state.queue_decision_first(PolicyNotice("on_price_change"))
 
 
-def _hear(state: ZoneState, summary: Summary) -> None:
+def _take_summary(state: ZoneState, mail: SummaryMail) -> None:
+    """Keep the latest summary of each neighbour. One from the future was sent under a wrong clock, and gives way."""
+    summary = mail.summary
     known = state.store.summaries.get(summary.zone)
     if known is None or known.time < summary.time or known.time > state.now + AHEAD_S:
         state.store.summaries.put(summary.zone, replace(summary, regions=list(summary.regions)))
-        state.hear(summary.zone)
+        state.index_summary(summary.zone)
+        state.queue_decision(mail)
 
 
 def _tell_all_zones(state: ZoneState, event: Event, hops: int) -> None:

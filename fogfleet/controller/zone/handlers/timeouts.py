@@ -33,21 +33,21 @@ def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
         state.queue_decision(NeedsJob(vehicle, "replan"))
     else:
         vehicle.review_at = None
-        state.put_deadline(vehicle)
+        state.save_vehicle(vehicle)
 
 
 def _put_back(state: ZoneState, vehicle: Vehicle) -> None:
     vehicle.aside_until = None
     if vehicle.state == "idle":
         vehicle.review_at = state.now
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
 
 
 def _write_off(state: ZoneState, vehicle: Vehicle) -> None:
     """A rider who was on board has long since got out, and in the end the vehicle is forgotten too."""
     if vehicle.ride:
         trips.alight(state, vehicle, None)
-        state.put_vehicle(vehicle)
+        state.save_vehicle(vehicle)
     else:
         ownership.forget(state, vehicle)
 
@@ -59,13 +59,13 @@ def _extend_deadlines(state: ZoneState, vehicle: Vehicle) -> None:
     vehicle.review_at = vehicle.review_at and max(vehicle.review_at, until)
     if tracker and tracker.give_up_at:
         tracker.give_up_at, tracker.eta = max(tracker.give_up_at, until), None  # Its next report brings a new ETA.
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
 
 
 def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, give_up_at: float) -> None:
     if state.now < give_up_at:
         pickups.revise_eta(state, vehicle, tracker, state.now + ETA_STEP_S)
-        state.put_deadline(vehicle)
+        state.save_vehicle(vehicle)
         return
     jobs.count_failure(state, vehicle)
     withdrawals.withdraw_job(state, vehicle, "silent", "overdue" if tracker.answered else "no_answer")
@@ -76,7 +76,7 @@ def _fall_silent(state: ZoneState, vehicle: Vehicle) -> None:
     vehicle.transition("fell_silent")
     vehicle.silent_at = state.now + FORGET_AFTER_S
     vehicle.review_at = state.now + state.remember_s if vehicle.ride else None
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
 
 
 def _miss_booking(state: ZoneState, vehicle: Vehicle) -> None:

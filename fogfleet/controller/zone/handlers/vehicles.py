@@ -104,7 +104,7 @@ def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observat
         vehicle.stale = old
         if known:
             vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
-            state.put_vehicle(vehicle)
+            state.save_vehicle(vehicle)
     if vehicle.state == "on_trip":
         learn_report_gap(vehicle.learned, gap_s, state.silent_after_s)
     return observed
@@ -112,7 +112,7 @@ def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observat
 
 def _doubt_place(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump_km: float) -> None:
     vehicle.jump = Point(report.lat, report.lon), report.time
-    state.put_deadline(vehicle)
+    state.save_vehicle(vehicle)
     state.reject(report, f"the vehicle can't have moved {jump_km:,.0f} km yet; a second report from there is believed")
 
 
@@ -129,7 +129,7 @@ def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
     withdrawals.withdraw_job(state, vehicle, "refused")
     if pause and not vehicle.ride:  # Asking again at once would only be refused again.
         vehicle.review_at = state.now + state.review_s
-        state.put_deadline(vehicle)
+        state.save_vehicle(vehicle)
 
 
 def _refuses_at_port(state: ZoneState, vehicle: Vehicle) -> bool:
@@ -149,7 +149,7 @@ def _check_compliance(state: ZoneState, vehicle: Vehicle, tracker: CommandTracke
             _learn_reply(state, vehicle, observed.state == "to_pickup", observed.time - tracker.since)
         tracker.answered = True
     elif observed.time <= vehicle.commanded_at + state.response_times.patience_s:
-        state.put_deadline(vehicle)
+        state.save_vehicle(vehicle)
         return False
     else:
         jobs.count_failure(state, vehicle)
@@ -169,7 +169,7 @@ def _sign_off(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None
     vehicle.transition("offline")
     vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
     vehicle.silent_at = state.now + FORGET_AFTER_S
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
 
 
 def _stand(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
@@ -182,15 +182,15 @@ def _stand(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         jobs.clear(state, vehicle)
     was, vehicle.tracker = vehicle.state, None
     if was == "idle" and vehicle.leg.end == observed.at and vehicle.leg.end_kwh == observed.kwh:
-        state.put_deadline(vehicle)
+        state.save_vehicle(vehicle)
         return
     vehicle.transition("idle")
     vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
     if vehicle.visit:
-        state.put_vehicle(vehicle)
+        state.save_vehicle(vehicle)
         state.queue_decision(Unplugged(vehicle))
     elif was == "idle" or (was == "unconfirmed" and vehicle.review_at):
-        ownership.settle(state, vehicle)
+        state.save_vehicle(vehicle)
     else:
         jobs.clear(state, vehicle)
         _ask_where_it_is(state, vehicle, _IDLE_AFTER.get(was, "replan"))
@@ -226,7 +226,7 @@ def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     vehicle.visit, vehicle.leg = visit, Leg.standing(observed.at, observed.kwh, state.now)
     if visit and observed.state == "charging":
         vehicle.leg, vehicle.review_at = charging_leg(state.queries, vehicle, visit), None
-    ownership.settle(state, vehicle)
+    state.save_vehicle(vehicle)
     _notice_walk_in(state, vehicle)
 
 
@@ -263,7 +263,7 @@ def _travel(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         else:
             outdated = state.catching_up and state.now - observed.time > STALE_S
             pickups.expect_arrival(state, vehicle, vehicle.tracker, tell_rider=not outdated)
-    ownership.settle(state, vehicle)
+    state.save_vehicle(vehicle)
 
 
 def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:

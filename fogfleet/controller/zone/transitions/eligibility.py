@@ -1,41 +1,80 @@
-"""What rules a vehicle out, in words that follow its id. Policies and dispatchers are held to the same."""
+"""The rules that a vehicle must meet to be given a job. Policies and dispatchers are held to the same rules."""
 
+from typing import NamedTuple
+
+from fogfleet.controller.state.outcome import Rule
 from fogfleet.controller.state.queries import Quote
 from fogfleet.controller.state.stored.rides import PassedOver, Ride
 from fogfleet.controller.state.stored.state_machines import FREE_STATES
-from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.vehicles import Booking, Leg, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 
 _SHOWN = 5
 
 
-def why_unavailable(vehicle: Vehicle) -> str | None:
-    """For any job at all."""
+class Objection(NamedTuple):
+    """A rule that a decision would break, and why. The `cause` reads on from "vehicle ID"."""
+
+    rule: Rule
+    cause: str
+
+
+def why_unavailable(vehicle: Vehicle) -> Objection | None:
+    """Why a vehicle can't be given any job at all."""
     if vehicle.state not in FREE_STATES:
-        return f"is not free ({vehicle.state.replace('_', ' ')})"
+        return Objection("vehicle_free", f"is not free ({vehicle.state.replace('_', ' ')})")
     if vehicle.stale:
-        return "has sent no fresh report"
-    return "is set aside" if vehicle.aside_until else None
+        return Objection("in_service", "has sent no fresh report")
+    return Objection("in_service", "is set aside") if vehicle.aside_until else None
 
 
-def why_not(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> str | None:
-    if cause := why_unavailable(vehicle):
-        return cause
+def why_not(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
+    """Why not even a dispatcher may give this vehicle this ride."""
+    if objection := why_unavailable(vehicle):
+        return objection
     if vehicle.held_by:
-        return f"is held by {vehicle.held_by}"
+        return Objection("in_service", f"is held by {vehicle.held_by}")
     if not quote.can_finish and (cause := state.queries.unsuited(vehicle, ride)):
-        return cause
+        return Objection("requirements", cause)
     if not quote.in_time:
-        return "would come too late"
-    return None if quote.can_finish else "could not reach a charger afterwards"
+        return Objection("wait_limit", "would come too late")
+    return None if quote.can_finish else Objection("energy_reserve", "could not reach a charger afterwards")
 
 
-def why_not_for_the_policy(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> str | None:
+def why_not_for_the_policy(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
+    """Why the policy may not give this vehicle this ride."""
     if vehicle.id in ride.refused_by:
-        return "has dropped this ride before"
+        return Objection("no_second_try", "has dropped this ride before")
     if vehicle.visit and vehicle.visit.pinned:
-        return "is to finish charging"
+        return Objection("finish_charging", "is to finish charging")
     return why_not(state, vehicle, ride, quote)
+
+
+def why_not_charge(state: ZoneState, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> Objection | None:
+    """Why a vehicle may not drive this leg to a station and charge there."""
+    if not state.stations.usable(station):
+        return unusable_station(station)
+    if (model := state.city.model(vehicle.model)) and not model.fits(state.city.stations[station]):
+        return Objection("station_usable", f"has no plug for station {station!r}")
+    if leg.end_kwh < 0 or not leg.end_kwh < target_soc * vehicle.battery_kwh <= vehicle.battery_kwh:
+        rule: Rule = "energy_reserve" if leg.end_kwh < 0 else "charge_target"
+        return Objection(rule, f"can't reach station {station!r} and charge to {target_soc:.0%} there")
+    return None
+
+
+def unusable_station(station: str) -> Objection:
+    return Objection("station_usable", f"was sent to station {station!r}, which can't charge")
+
+
+def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Objection | None:
+    """Why a booking can't be made for a job at this station, or with None, for a move."""
+    if booking.station != station or (station and not any(booking.wh)):
+        conflict = f"it has no energy at station {station!r}" if station else "a move can't hold a cable"
+    elif state.ledger.fits(booking):
+        return None
+    else:
+        conflict = state.ledger.conflict(booking)
+    return Objection("booking_fits", f"was given a booking that does not fit: {conflict}")
 
 
 def passed_over(state: ZoneState, ride: Ride) -> tuple[PassedOver, ...]:
@@ -44,6 +83,6 @@ def passed_over(state: ZoneState, ride: Ride) -> tuple[PassedOver, ...]:
     for vehicle in state.index.around(ride.pickup, state.now, _SHOWN):
         quote = state.queries.quote(vehicle, ride)
         spared = "was left to charge by the policy" if vehicle.visit else "was not chosen by the policy"
-        cause = why_not_for_the_policy(state, vehicle, ride, quote) or spared
+        cause = objection.cause if (objection := why_not_for_the_policy(state, vehicle, ride, quote)) else spared
         found.append(PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause))
     return tuple(found)

@@ -2,27 +2,27 @@
 
 from fogfleet.controller.messages import DispatcherOverride, VehicleEvent
 from fogfleet.controller.state.mail import Forward, Handoff, OwnerNotice
+from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES
 from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Occasion, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.transitions import jobs, rides
 
 MAX_HOPS = 64
+_STAYS_WITH_ITS_ZONE = ("to_pickup", "unconfirmed", *UNREACHABLE_STATES)
+"""A pickup belongs to the zone that holds the ride, and the place of a vehicle in the other states is uncertain."""
 
 
-def settle(state: ZoneState, vehicle: Vehicle) -> None:
-    """Store a vehicle, or hand it to the zone in which its job ends."""
-    zone = state.number
-    if state.city.zone_count > 1 and vehicle.state != "to_pickup":
+def hand_off_leavers(state: ZoneState) -> None:
+    """Hand each vehicle that has changed to the zone in which its job ends, if that is another zone."""
+    while state.changed_vehicles:
+        vehicle = state.changed_vehicles.pop(next(iter(state.changed_vehicles)))
+        if vehicle.state in _STAYS_WITH_ITS_ZONE:
+            continue
         visit = vehicle.visit
         zone = state.city.zone_of_station[visit.station] if visit else state.city.zone_of(vehicle.leg.end)
-    if zone == state.number:
-        state.put_vehicle(vehicle)
-        return
-    jobs.release(state, vehicle)
-    if vehicle.state == "moving" and (summary := state.store.summaries.get(zone)):
-        state.regions.count_departure(summary, vehicle.leg.end)
-        state.store.summaries.put(zone, summary)
-    hand_off(state, vehicle, zone, None)
+        if zone != state.number:
+            jobs.release(state, vehicle)
+            hand_off(state, vehicle, zone, None)
 
 
 def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion | None) -> None:
@@ -38,11 +38,11 @@ def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion |
 def accept(state: ZoneState, vehicle: Vehicle) -> bool:
     """Take over a vehicle, unless this hand-off has been seen before."""
     forwarding = state.store.forwarding.get(vehicle.id)
-    observed = vehicle.id in state.store.vehicles or (forwarding and forwarding.handoffs >= vehicle.handoffs)
-    if observed or vehicle.handoffs < state.clock.least_handoffs:
+    is_repeat = vehicle.id in state.store.vehicles or (forwarding and forwarding.handoffs >= vehicle.handoffs)
+    if is_repeat or vehicle.handoffs < state.clock.least_handoffs:
         return False
     state.drop_forwarding(vehicle.id)
-    state.put_vehicle(vehicle)
+    state.add_vehicle(vehicle)
     _tell_home(state, OwnerNotice(vehicle.id, state.number, vehicle.handoffs))
     return True
 
@@ -86,7 +86,7 @@ def locate(state: ZoneState, news: OwnerNotice) -> None:
 
 def _record_forwarding(state: ZoneState, vehicle: str, zone: int, handoffs: int) -> None:
     at_home = state.city.home_of(vehicle) == state.number
-    state.put_forwarding(ForwardingRecord(vehicle, zone, handoffs, None if at_home else state.now + state.remember_s))
+    state.save_forwarding(ForwardingRecord(vehicle, zone, handoffs, None if at_home else state.now + state.remember_s))
 
 
 def _tell_home(state: ZoneState, news: OwnerNotice) -> None:

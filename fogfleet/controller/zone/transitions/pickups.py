@@ -48,4 +48,4 @@ def leave_kerb_by(state: ZoneState, arrived_at: float) -> float:
 def revise_eta(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:
     if tracker.eta is None or abs(eta - tracker.eta) >= ETA_STEP_S:
         tracker.eta = eta
-        rides.publish_update(state, rides.held_by(state, vehicle), eta=eta)
+        rides.publish_update(state, rides.request_of(state, vehicle), eta=eta)

@@ -52,14 +52,14 @@ def stop_waiting(state: ZoneState, request: Request) -> None:
     """The request waits for no vehicle here, and is only remembered."""
     request.ride, request.reservation, request.earmarked, request.due = None, None, None, state.now + state.remember_s
     request.bidding, request.deferred, request.lapsed = None, False, False
-    state.put_request(request)
+    state.save_request(request)
 
 
 def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, backlog_s: float) -> None:
     """Decide nothing about a ride, or without `ride` about a reservation, until so much backlog has been read."""
     request.ride, request.bidding, request.deferred = ride, None, ride is not None
     request.due = now + min(max(_LEAST_READ_S, backlog_s / _READ_SPEED), _MOST_READ_S)
-    state.put_request(request)
+    state.save_request(request)
 
 
 def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: str | None = None) -> None:
@@ -79,7 +79,7 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
         request.transition("unaccounted_for")
         request.ride, request.due, request.reason, request.suspects = None, ride.doubt_until, reason, suspects
         request.bidding, request.deferred = None, False
-        state.put_request(request)
+        state.save_request(request)
     else:
         decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
         if request.history and reason != "cancelled":
@@ -92,23 +92,23 @@ def decline_held(state: ZoneState) -> None:
             decline(state, request, request.reason)
 
 
-def held_by(state: ZoneState, vehicle: Vehicle) -> Request:
-    """The record of the ride that a vehicle has.
-
-    The vehicle says where the ride stands: it may have brought the rider from another zone, or outlasted the record.
-    """
+def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
+    """The record of the ride that a vehicle has, brought into line with the vehicle."""
     assert vehicle.ride
-    request = state.store.requests.get(vehicle.ride.request)
-    if request is None:
-        state.put_request(request := record_of(state, vehicle.ride.request))
-    request.adopt_from(vehicle.id, vehicle.state != "to_pickup")
-    state.store.requests.put(request.id, request)
+    request, approaching = record_of(state, vehicle.ride.request), vehicle.state == "to_pickup"
+    if request.state not in ("elsewhere", "assigned" if approaching else "on_trip"):
+        request.transition("superseded")
+        stop_waiting(state, request)
+    if request.state == "elsewhere":
+        request.transition("found_assigned" if approaching else "found_on_board")
+    request.vehicle = vehicle.id
+    state.save_request(request)
     return request
 
 
 def follow(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger, detail: str | None = None) -> None:
     """Something has happened to the ride that a vehicle has."""
-    request = held_by(state, vehicle)
+    request = request_of(state, vehicle)
     request.transition(trigger)
     publish_update(state, request, detail=detail)
     if trigger == "dropped_off":

@@ -19,7 +19,7 @@ def withdraw_job(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, det
     """Withdraw a vehicle's command, and if a rider was waiting for it, look for another vehicle."""
     if vehicle.state != "to_pickup" or vehicle.ride is None:
         jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
-        state.put_vehicle(vehicle)
+        state.save_vehicle(vehicle)
         return
     request, ride = _unassign(state, vehicle, reason, detail)
     rides.publish_update(state, request, reason=reason, detail=detail)
@@ -48,7 +48,7 @@ def cancel_pickup(state: ZoneState, vehicle: Vehicle, detail: str | None = None)
     jobs.withdraw(state, vehicle, "cancelled", detail, "rider_cancelled" if on_the_way else "withdrawn")
     if on_the_way:
         vehicle.review_at = state.now + state.review_s
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
 
 
 def vehicle_approaching(state: ZoneState, request: Request) -> Vehicle | None:
@@ -90,13 +90,13 @@ def rule_out(state: ZoneState, vehicle: Vehicle) -> None:
     if request and request.state == "in_doubt":
         request.suspects = tuple(name for name in request.suspects if name != vehicle.id)
         request.due = request.due if request.suspects else state.now
-        state.put_request(request)
+        state.save_request(request)
 
 
 def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None) -> tuple[Request, Ride]:
     """Separate a vehicle from the rider that it was fetching. Returns the ride as it goes on."""
     assert vehicle.ride
-    request, ride = rides.held_by(state, vehicle), vehicle.ride
+    request, ride = rides.request_of(state, vehicle), vehicle.ride
     ride = replace(ride, refused_by=(*ride.refused_by, vehicle.id))
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
@@ -104,7 +104,7 @@ def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail
     if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):
         _remember(vehicle)  # It may never hear the withdrawal.
     jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
-    state.put_vehicle(vehicle)
+    state.save_vehicle(vehicle)
     request.transition("lost_vehicle")
     request.turn, request.vehicle = max(request.turn, 0), None
     return request, ride
