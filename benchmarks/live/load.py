@@ -60,12 +60,12 @@ class Load:
         self.wait_until(lambda: self.fleet.sent == len(self.fleet.vehicles) and admitted(), "the fleet's admission")
         self.fleet.asking, self.answered_up_to = True, self.fleet.sent
 
-    def settle(self, patience_s: float = 600) -> None:
+    def settle(self, linger_s: float = 600) -> None:
         """Go on reporting, without new requests, until all are answered."""
         self.fleet.asking = False
         self.pace(min(self._pace[0], 1000))
         with suppress(TimeoutError):
-            self.wait_until(lambda: not self.fleet.waiting, "the last answers", patience_s)
+            self.wait_until(lambda: not self.fleet.waiting, "the last answers", linger_s)
         self.pace(0)
         self.fleet.asking = True
 

@@ -95,7 +95,7 @@ class Broker:
     @contextmanager
     def installed(self) -> Iterator[None]:
         with ExitStack() as stack:
-            for module in ("mqtt.port", "mqtt.lease", "line"):
+            for module in ("mqtt.port", "mqtt.lease", "channel"):
                 stack.enter_context(patch(f"fogfleet.adapters.{module}.connect", self._connect))
             yield
 

@@ -135,8 +135,8 @@ class Process:
     def _post(self, zone: int, post: Callable[[Any], None], message: Any) -> None:
         self._deployment.network.send(zone, message.payload, partial(post, message))
 
-    async def _serve_api(self, open_line: Any, monitor: Monitor) -> None:
-        connection = Connection(open_line, monitor)
+    async def _serve_api(self, open_channel: Any, monitor: Monitor) -> None:
+        connection = Connection(open_channel, monitor)
         zone_client = ZoneClient(connection)
         console = Console(self._deployment.config.city, None)
         self._app = make_app(

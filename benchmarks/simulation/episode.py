@@ -79,16 +79,16 @@ def run_episode(seed: int, weights: dict[str, float] = WEIGHTS, faults: int = FA
 @contextmanager
 def _audited(audit: Audit, disks: list[Disk]) -> Iterator[None]:
     """Show the audit each zone's output at the moment that the transaction which holds it reaches the disk."""
-    seal, sealed = ZoneHost.seal, {}
+    prepare_commit, prepared = ZoneHost.prepare_commit, {}
 
     def remember(host: ZoneHost) -> Any:
-        changes, sealed[host.number] = seal(host)
-        asyncio.get_running_loop().call_soon(sealed.pop, host.number, None)
-        return changes, sealed[host.number]
+        changes, prepared[host.number] = prepare_commit(host)
+        asyncio.get_running_loop().call_soon(prepared.pop, host.number, None)
+        return changes, prepared[host.number]
 
     for zone, disk in enumerate(disks):
-        disk.on_commit = lambda zone=zone: zone in sealed and audit.commit(sealed.pop(zone).outcome)
-    with patch.object(ZoneHost, "seal", remember):
+        disk.on_commit = lambda zone=zone: zone in prepared and audit.commit(prepared.pop(zone).outcome)
+    with patch.object(ZoneHost, "prepare_commit", remember):
         yield
 
 

@@ -12,7 +12,7 @@ from benchmarks.simulation.clock import now
 from benchmarks.simulation.deployment import Deployment, Process
 from benchmarks.simulation.disk import damage
 from fogfleet.adapters.state_admin import operations
-from fogfleet.adapters.state_admin.backends import place_of
+from fogfleet.adapters.state_admin.backends import open_backend
 from fogfleet.adapters.state_admin.backups import read_backup, write_backup
 
 WEIGHTS = {
@@ -130,12 +130,12 @@ class Faults:
             self._restore()
 
     def _back_up(self) -> None:
-        write_backup(place_of(None, self._deployment.folder).read(), self._deployment.folder.with_suffix(".jsonl"))
+        write_backup(open_backend(None, self._deployment.folder).read(), self._deployment.folder.with_suffix(".jsonl"))
 
     def _restore(self) -> None:
         deployment = self._deployment
         backup = read_backup(deployment.folder.with_suffix(".jsonl"))
-        operations.restore(backup, place_of(None, deployment.folder), deployment.config.city)
+        operations.restore(backup, open_backend(None, deployment.folder), deployment.config.city)
         for process in deployment.controllers:
             process.start()
 

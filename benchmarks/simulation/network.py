@@ -14,7 +14,7 @@ class MailNetwork:
         self._recent: deque[Callable[[], None]] = deque(maxlen=30)
 
     def send(self, mailbox: Hashable, payload: bytes, deliver: Callable[[], None]) -> None:
-        """The API's questions share the zones' mailboxes, and are neither delayed nor repeated."""
+        """The API's queries share the zones' mailboxes, and are neither delayed nor repeated."""
         if b'"type":"letter"' not in payload[:20]:
             deliver()
             return

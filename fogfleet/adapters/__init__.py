@@ -1,1 +1,1 @@
-"""The ways in and out of a zone: files, streams and brokers."""
+"""Adapters connect the zones to the outside: brokers, stores, streams, HTTP and chargers."""

@@ -1,4 +1,4 @@
-"""Vehicles on MQTT, zones on Kafka. Each message is confirmed to its source only once the other side has it."""
+"""The bridge connects vehicles on MQTT to zones on Kafka, and acknowledges a message only after forwarding it."""
 
 import asyncio
 import time
@@ -23,7 +23,7 @@ from fogfleet.controller.messages import Command, Update
 from fogfleet.errors import InputError
 
 _FIRST_LOOK_BACK_S = 600
-"""The very first bridge starts this far back in the commands: a back end must not be sent last week's."""
+"""A bridge with no committed offset starts this far back, so that it does not forward old commands."""
 
 _OUTWARD = (*kafka_topics.PUBLISHED, kafka_topics.UPDATES)
 
@@ -33,6 +33,7 @@ _read_progress = msgspec.json.Decoder(Progress).decode
 
 
 def run_bridge(mqtt_url: str, kafka_url: str, listen: str | None) -> None:
+    """Forward events to Kafka and commands to MQTT, until a signal stops the process."""
     mqtt, kafka = parse_address(mqtt_url), parse_address(kafka_url)
     for address, kind in ((mqtt, "mqtt"), (kafka, "kafka")):
         if address.kind != kind:
@@ -48,11 +49,13 @@ class _Bridge:
         self._inward, self._outward = Part("events", monitor), Part("commands", monitor)
 
     async def run(self) -> None:
-        await together(self._inward.keep_up(self._pass_events), self._outward.keep_up(self._pass_commands))
+        await together(
+            self._inward.run_with_retries(self._forward_events), self._outward.run_with_retries(self._forward_commands)
+        )
 
-    async def _pass_events(self) -> None:
-        """The zones judge each event. It goes on as it came, with its sender."""
-        passed = self._metrics.bridged.labels("kafka")
+    async def _forward_events(self) -> None:
+        """Forward each event unchanged, with its sender in a header. The zones validate it."""
+        forwarded = self._metrics.bridged.labels("kafka")
         async with connect(
             self._mqtt, "fogfleet-bridge-events", keep_session_s=FOR_EVER, metrics=self._metrics
         ) as link:
@@ -72,29 +75,31 @@ class _Bridge:
                         async with asyncio.timeout(clients.DEADLINE_S):
                             await clients.send(producer, [(kafka_topics.EVENTS, *item) for item in by_zone.items()])
                         link.acknowledge(messages)
-                        passed.inc(len(messages))
+                        forwarded.inc(len(messages))
 
-    async def _pass_commands(self) -> None:
-        passed = self._metrics.bridged.labels("mqtt")
+    async def _forward_commands(self) -> None:
+        forwarded = self._metrics.bridged.labels("mqtt")
         with clients.explained(self._kafka):
-            places = kafka_topics.partitions_of(_OUTWARD, await kafka_topics.find_topics(self._kafka, _OUTWARD))
+            partitions = kafka_topics.partitions_of(_OUTWARD, await kafka_topics.find_topics(self._kafka, _OUTWARD))
             async with (
                 connect(self._mqtt, "fogfleet-bridge-commands") as link,
                 clients.consumer(self._kafka, group_id="fogfleet.bridge") as consumer,
             ):
                 async with asyncio.timeout(clients.DEADLINE_S):
-                    await _find_start(consumer, places)
+                    await _find_start(consumer, partitions)
                 self._outward.ready()
                 while not self._outward.stopping:
                     fetched = await consumer.getmany(timeout_ms=1000 * TICK_S, max_records=MAX_BATCH)
                     records = [record for records in fetched.values() for record in records]
-                    await link.publish(message for record in records for message in self._readdress(record))
-                    passed.inc(len(records))
+                    await link.publish(message for record in records for message in self._to_publications(record))
+                    forwarded.inc(len(records))
                     if records:
                         async with asyncio.timeout(clients.DEADLINE_S):
-                            await consumer.commit({place: last.offset + 1 for place, (*_, last) in fetched.items()})
+                            await consumer.commit(
+                                {partition: last.offset + 1 for partition, (*_, last) in fetched.items()}
+                            )
 
-    def _readdress(self, record: Any) -> Iterator[Publication]:
+    def _to_publications(self, record: Any) -> Iterator[Publication]:
         try:
             if record.topic == kafka_topics.REJECTED:
                 yield Publication(mqtt_topics.REJECTED, record.value)
@@ -114,13 +119,13 @@ class _Bridge:
             log.error("skipped a record that no zone wrote", topic=record.topic, offset=record.offset)
 
 
-async def _find_start(consumer: Any, places: Sequence[Any]) -> None:
-    """Where the group has an offset, the bridge goes on from it, however old."""
-    consumer.assign(places)
+async def _find_start(consumer: Any, partitions: Sequence[Any]) -> None:
+    """Resume from the group's committed offsets, however old, or else from `_FIRST_LOOK_BACK_S` ago."""
+    consumer.assign(partitions)
     since_ms = int(1000 * (time.time() - _FIRST_LOOK_BACK_S))
-    for place in places:
-        if await consumer.committed(place) is None:
-            end = (await consumer.end_offsets([place]))[place]
-            recent = (await consumer.offsets_for_times({place: since_ms}))[place]
-            consumer.seek(place, start := recent.offset if recent else end)
-            await consumer.commit({place: start})
+    for partition in partitions:
+        if await consumer.committed(partition) is None:
+            end = (await consumer.end_offsets([partition]))[partition]
+            recent = (await consumer.offsets_for_times({partition: since_ms}))[partition]
+            consumer.seek(partition, start := recent.offset if recent else end)
+            await consumer.commit({partition: start})

@@ -1,4 +1,4 @@
-"""The far end of a broker: send events to zones, and hear what they publish."""
+"""A channel is a client's connection to a broker. It sends events to the zones and receives what they publish."""
 
 import asyncio
 from collections import defaultdict
@@ -20,7 +20,7 @@ from fogfleet.controller.messages import Event, VehicleEvent
 
 
 class Subscription(NamedTuple):
-    """Who is on a line: their name as a sender on MQTT, the topics that they hear, and for how long these are kept."""
+    """A client's identity on the broker: its MQTT sender name, the topics that it reads, and its session expiry."""
 
     sender: str
     kafka: tuple[str, ...]
@@ -39,21 +39,23 @@ API_CLIENT = Subscription(BACKEND, (kafka_topics.VIEWS, kafka_topics.ANNOUNCEMEN
 Message = Event | Query | Announcement
 Messages = Mapping[int, Sequence[Message]]
 Receipts = Mapping[int, asyncio.Event]
-"""For each zone whose messages are not durable yet, what is set once they are."""
+"""An event for each zone whose messages are not durable yet. The event is set once they are."""
 
 _encode = msgspec.json.Encoder().encode
 
 
 class Channel(Protocol):
+    """A two-way connection between a client and the zones, over MQTT, Kafka or the in-process hub."""
+
     async def send(self, events: Messages) -> Receipts:
-        """Give each zone its events, in order. An announcement goes to every `serve`, and to no zone."""
+        """Send each zone its events, in order. An announcement goes to every `serve` process, and to no zone."""
 
     async def receive(self, wait_s: float) -> list[bytes]:
-        """What has come on the party's topics. On MQTT, any may come twice."""
+        """Return the messages that have arrived on the subscribed topics. MQTT may deliver duplicates."""
 
 
 class ChannelFactory:
-    """Opens lines to one broker. After an `OutageError`, the next line goes on where the last one stopped."""
+    """Opens channels to one broker. After an `OutageError`, the next channel resumes where the last one stopped."""
 
     def __init__(self, address: Address, subscription: Subscription = REPLAY) -> None:
         self._address, self._subscription = address, subscription
@@ -71,16 +73,20 @@ class ChannelFactory:
         with clients.explained(address):
             counts = await kafka_topics.find_topics(address, subscription.kafka)
             async with clients.producer(address) as producer, clients.consumer(address) as consumer:
-                consumer.assign(places := kafka_topics.partitions_of(subscription.kafka, counts))
+                consumer.assign(partitions := kafka_topics.partitions_of(subscription.kafka, counts))
                 if not (self._offsets and subscription.keep_session_s):
-                    self._offsets = await consumer.end_offsets(places) | self._kept_offsets()
-                for place, offset in self._offsets.items():
-                    consumer.seek(place, offset)
+                    self._offsets = await consumer.end_offsets(partitions) | self._announcement_offsets()
+                for partition, offset in self._offsets.items():
+                    consumer.seek(partition, offset)
                 yield _KafkaChannel(address, producer, consumer, self._offsets, counts)
 
-    def _kept_offsets(self) -> dict[Any, int]:
-        """A view that was missed is made up for by a whole one, but an announcement is not."""
-        return {place: offset for place, offset in self._offsets.items() if place.topic == kafka_topics.ANNOUNCEMENTS}
+    def _announcement_offsets(self) -> dict[Any, int]:
+        """Return the offsets to resume from. A snapshot replaces missed views, but not missed announcements."""
+        return {
+            partition: offset
+            for partition, offset in self._offsets.items()
+            if partition.topic == kafka_topics.ANNOUNCEMENTS
+        }
 
 
 class _MqttChannel:
@@ -90,8 +96,8 @@ class _MqttChannel:
     async def send(self, events: Messages) -> Receipts:
         await self._link.publish(
             mqtt_topics.Publication(self._topic(zone, event), _encode(event))
-            for zone, pile in events.items()
-            for event in pile
+            for zone, messages in events.items()
+            for event in messages
         )
         return {}
 
@@ -116,16 +122,18 @@ class _KafkaChannel:
         self._offsets, self._partitions = offsets, partitions
 
     async def send(self, events: Messages) -> Receipts:
-        parcels: defaultdict[tuple[str, int], list[clients.Record]] = defaultdict(list)
-        for zone, pile in events.items():
-            for event in pile:
-                parcels[self._place(zone, event)].append((None, _encode(event), []))
+        by_partition: defaultdict[tuple[str, int], list[clients.Record]] = defaultdict(list)
+        for zone, messages in events.items():
+            for event in messages:
+                by_partition[self._partition_for(zone, event)].append((None, _encode(event), []))
         with clients.explained(self._address):
             async with asyncio.timeout(clients.DEADLINE_S):
-                await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
+                await clients.send(
+                    self._producer, [(*partition, records) for partition, records in by_partition.items()]
+                )
         return {}
 
-    def _place(self, zone: int, event: Message) -> tuple[str, int]:
+    def _partition_for(self, zone: int, event: Message) -> tuple[str, int]:
         if isinstance(event, Announcement):
             return kafka_topics.ANNOUNCEMENTS, 0
         topic = kafka_topics.MAIL if isinstance(event, Query) else kafka_topics.EVENTS
@@ -134,5 +142,5 @@ class _KafkaChannel:
     async def receive(self, wait_s: float) -> list[bytes]:
         with clients.explained(self._address):
             fetched = await self._consumer.getmany(timeout_ms=1000 * wait_s)
-        self._offsets.update((place, records[-1].offset + 1) for place, records in fetched.items())
+        self._offsets.update((partition, records[-1].offset + 1) for partition, records in fetched.items())
         return [record.value or b"" for records in fetched.values() for record in records]

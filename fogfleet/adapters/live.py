@@ -1,4 +1,4 @@
-"""The controller as a service: from a URL to zones that run until they are told to stop."""
+"""`fogfleet run` serves the zones on the transport that a URL names, until a signal stops the process."""
 
 import gc
 import sys
@@ -31,7 +31,7 @@ def serve(
     updates: bool = False,
     replicas: int | None = None,
 ) -> None:
-    """Without `zones`, serve them all, or on Kafka a share of them. Only stdio has to be asked for `updates`."""
+    """Serve `zones`, or by default all zones (on Kafka, this process's share). `updates` applies only to stdio."""
     count = config.city.zone_count
     for zone in zones:
         if not 0 <= zone < count:
@@ -59,6 +59,7 @@ def serve(
 
 
 def run_zones(job: Callable[[], Coroutine[Any, Any, None]], config: HostConfig, monitor: Monitor) -> None:
+    """Compile the kernels, tune the garbage collector, and run the job until a signal stops it."""
     warm_up(config.city, config.policy)
     gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
     gc.set_threshold(50_000)  # A batch makes thousands of objects, and next to no cycles.

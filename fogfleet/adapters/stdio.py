@@ -1,4 +1,4 @@
-"""The zones on JSON lines: events in, commands out, and complaints on standard error."""
+"""The stdio transport reads events and writes commands as JSON lines, and reports errors on standard error."""
 
 import codecs
 import os
@@ -28,7 +28,7 @@ _TICK_S = 1.0
 def serve_lines(
     config: HostConfig, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO, updates: bool = False
 ) -> None:
-    """Serve until the input ends or a signal comes, and then answer the requests that are still held."""
+    """Serve until the input ends or a signal comes, and then answer the requests that are still waiting."""
     zones, encoder = LocalZones(config.city, config.policy), msgspec.json.Encoder()
     meters = [ZoneMeter(monitor.metrics, number, config.city.travel) for number in range(config.city.zone_count)]
     now: float | None = None
@@ -41,8 +41,8 @@ def serve_lines(
                 sink.write(encoder.encode_lines([*outcome.commands, *(outcome.updates if updates else ())]))
             for rejection in outcome.rejected:
                 print(f"line {line}: {rejection.cause}", file=errors, flush=True)
-            for objection in outcome.overruled:
-                print(f"policy overruled: {objection}", file=errors, flush=True)
+            for cause in outcome.overruled:
+                print(f"policy overruled: {cause}", file=errors, flush=True)
         sink.flush()
 
     warm_up(config.city, config.policy)
@@ -51,7 +51,7 @@ def serve_lines(
     with _stop_on_signal() as stop:
         monitor.waiting_for.clear()
         for number, line in _lines(source, stop):
-            monitor.beat()
+            monitor.heartbeat()
             if config.clock is Clock.WALL:
                 before, now = now, clock.now()
                 meters[0].show_clock(clock)
@@ -60,13 +60,13 @@ def serve_lines(
             try:
                 events: list[Event] = [read_event(line, config.clock, now)] if line else []
             except BadEventError as error:
-                clock.hear(error.time, now)
+                clock.observe(error.time, now)
                 meters[0].count((), Outcome(0), [error.fault])
                 print(f"line {number}: {error}", file=errors, flush=True)
                 continue
             if events:
                 meters[0].count(events, Outcome(0), ())
-                clock.hear(events[0].time, now)
+                clock.observe(events[0].time, now)
                 now = max(now or 0.0, events[0].time) if config.clock is Clock.EVENTS else now
             if now is not None and (events or config.clock is Clock.WALL):
                 with meters[0].decision_s.time():
@@ -89,7 +89,7 @@ def _stop_on_signal() -> Iterator[Flag]:
 
 
 def _lines(source: BinaryIO, stop: Flag) -> Iterator[tuple[int, bytes]]:
-    """Numbered lines, and an empty one after each second of quiet. Of a long one, only enough is kept to show it."""
+    """Yield numbered lines, and an empty one after each idle second. An overlong line is truncated as it is read."""
     number, rest, ended = 0, b"", False
     while not (ended or stop.is_set()):
         if not select.select([source], [], [], _TICK_S)[0]:
@@ -97,9 +97,9 @@ def _lines(source: BinaryIO, stop: Flag) -> Iterator[tuple[int, bytes]]:
             continue
         chunk = os.read(source.fileno(), MAX_MESSAGE_BYTES)
         ended = not chunk
-        *whole, rest = (rest + (chunk or b"\n")).split(b"\n")
+        *complete, rest = (rest + (chunk or b"\n")).split(b"\n")
         rest = rest[: MAX_MESSAGE_BYTES + 8]
-        for line in whole:
+        for line in complete:
             number += 1
             if line.strip(codecs.BOM_UTF8 + b" \t\r"):
                 yield number, line.removeprefix(codecs.BOM_UTF8).rstrip(b"\r")

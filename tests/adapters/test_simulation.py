@@ -21,13 +21,13 @@ def test_a_seed_always_gives_the_same_run():
 
 
 def outbox_is_not_read_after_an_outage(patch):
-    pass_on = hub._Port._pass_on
+    forward = hub._Port._forward
 
     def only_when_committing(port, outgoing):
-        if port._uncommitted or not port._passed_on_up_to:
-            pass_on(port, outgoing)
+        if port._uncommitted or not port._forwarded_up_to:
+            forward(port, outgoing)
 
-    patch.setattr(hub._Port, "_pass_on", only_when_committing)
+    patch.setattr(hub._Port, "_forward", only_when_committing)
 
 
 def offers_have_no_deadline(patch):
@@ -35,11 +35,11 @@ def offers_have_no_deadline(patch):
 
 
 def announcements_are_not_compared(patch):
-    def hear(read_model, intent):
+    def overwrite(read_model, intent):
         name = intent.request.request
         read_model.rides[name], read_model.unconfirmed[name] = KnownRide(name), 0
 
-    patch.setattr(ReadModel, "hear", hear)
+    patch.setattr(ReadModel, "apply_booking_intent", overwrite)
 
 
 def backups_leave_out_mail(patch):

@@ -43,7 +43,7 @@ class Hosted(ZoneHost):
 
     def handle(self, batch: Batch) -> Output:
         self.decide(batch)
-        changes, output = self.seal()
+        changes, output = self.prepare_commit()
         self.records = {key: value for key, value in (self.records | dict(changes)).items() if value is not None}
         return output
 

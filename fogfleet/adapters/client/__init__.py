@@ -1,1 +1,1 @@
-"""A client of the zones that knows the whole fleet, and holds nothing that their views can't rebuild."""
+"""A client of the zones, with a read model of the fleet that it can always rebuild from their views."""

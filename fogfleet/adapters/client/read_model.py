@@ -1,4 +1,7 @@
-"""The fleet as the zones' views show it. Views of different zones may come in any order, and any may come twice."""
+"""The read model is the state of the fleet, built from the views that the zones publish.
+
+Views of different zones may arrive in any order, and any view may arrive twice.
+"""
 
 from dataclasses import dataclass, field
 from math import inf
@@ -13,32 +16,40 @@ from fogfleet.controller.zone.snapshot import RideSnapshot, StationSnapshot, Unc
 
 ENDED = ("completed", "declined", "cancelled")
 STALE_AFTER_S = 6.0
-MOST_UNCONFIRMED = 100_000
+MAX_UNCONFIRMED = 100_000
 _KEEP_LONGER_S = 300.0
-"""Than the zones do, so that a repeated request is either recognised here or is new to them too."""
+"""Rides are kept this much longer than in the zones, so a request that is new here is new to them too."""
 _UNCONFIRMED_CHECKS = 10
 _GATEWAY_SILENT_S = 20.0
-_CLOCKS_DIFFER_S = 5.0
-_UPDATES_A_RIDE, _OVERRIDES = 20, 1000
+_CLOCK_SKEW_S = 5.0
+_UPDATES_PER_RIDE, _OVERRIDES = 20, 1000
 
 
 @dataclass(slots=True)
 class KnownRide:
-    """`updates` are those that this process has heard."""
+    """A ride's request and latest update. `updates` holds only the updates that this process has received."""
 
     id: str
-    asked: RideRequest | None = None
-    told: RideUpdate | None = None
+    request: RideRequest | None = None
+    latest_update: RideUpdate | None = None
     passed_over: tuple[PassedOver, ...] = ()
     updates: tuple[RideUpdate, ...] = ()
 
     @property
     def state(self) -> RideStatus:
-        return self.told.state if self.told else "scheduled" if self.asked and self.asked.pickup_at else "searching"
+        return (
+            self.latest_update.state
+            if self.latest_update
+            else "scheduled"
+            if self.request and self.request.pickup_at
+            else "searching"
+        )
 
 
 @dataclass(slots=True)
 class Changes:
+    """The ids of what has changed, and the updates received, since the consumer last reset this record."""
+
     vehicles: set[str] = field(default_factory=set)
     rides: set[str] = field(default_factory=set)
     stations: set[str] = field(default_factory=set)
@@ -46,113 +57,124 @@ class Changes:
 
 
 @dataclass(slots=True)
-class Source:
-    """One zone's run of views. It is `whole` if none has been missed since a whole one."""
+class ViewStream:
+    """The position in one zone's sequence of views. It is `in_sync` if no view was missed since a snapshot."""
 
     run: str = ""
     number: int = -1
     heard_at: float = -inf
-    whole: bool = False
-    ever_whole: bool = False
+    in_sync: bool = False
+    ever_synced: bool = False
     full: bool = False
-    unmentioned: tuple[set[str], set[str]] | None = None
-    """While a whole view comes in, the zone's vehicles and open rides that it has not named yet."""
+    unlisted: tuple[set[str], set[str]] | None = None
+    """While a snapshot arrives in parts, the zone's vehicles and open rides that no part has listed yet."""
 
     @property
     def stale(self) -> bool:
-        return not self.whole or monotonic() - self.heard_at > STALE_AFTER_S
+        return not self.in_sync or monotonic() - self.heard_at > STALE_AFTER_S
 
 
 class ReadModel:
+    """The vehicles, rides, stations and overrides of all zones, as their latest views report them."""
+
     def __init__(self) -> None:
         self.vehicles: dict[str, VehicleSnapshot] = {}
         self.owners: dict[str, int] = {}
         self.rides: dict[str, KnownRide] = {}
         self.unconfirmed: dict[str, int] = {}
-        """The rides that were announced and that no zone has shown yet, each with the checks that it has outlasted."""
+        """Rides that were announced but that no zone has reported, each with the number of checks since then."""
         self.stations: dict[str, StationSnapshot] = {}
         self.overrides: dict[str, OverrideUpdate] = {}
-        self.sources = [Source()]
-        """By zone. The first whole view tells how many there are."""
+        self.streams = [ViewStream()]
+        """One stream for each zone. The first snapshot gives the number of zones."""
         self.centres: tuple[tuple[float, float], ...] = ()
-        self.time, self.by_the_wall = 0.0, True
+        self.time, self.uses_wall_clock = 0.0, True
         self.changes = Changes()
         self._remember_s = 0.0
-        self._as_zones_show: dict[str, tuple[int, StationSnapshot]] = {}
-        self._as_gateway_shows: dict[str, tuple[float, tuple[UncontrolledConnector, ...]]] = {}
+        self._zone_stations: dict[str, tuple[int, StationSnapshot]] = {}
+        self._gateway_stations: dict[str, tuple[float, tuple[UncontrolledConnector, ...]]] = {}
 
     @property
     def complete(self) -> bool:
-        """Every zone has been seen whole, so what is not in the picture does not exist."""
-        return all(source.ever_whole for source in self.sources)
+        """Whether every zone has sent a snapshot, so that anything missing from the read model does not exist."""
+        return all(stream.ever_synced for stream in self.streams)
 
     @property
-    def knows_the_zones(self) -> bool:
-        """Some zone has been seen whole, and has told how many there are."""
-        return any(source.ever_whole for source in self.sources)
+    def knows_zone_count(self) -> bool:
+        """Whether any zone has sent a snapshot, which gives the number of zones."""
+        return any(stream.ever_synced for stream in self.streams)
 
     def take(self, view: View) -> None:
+        """Apply a view. The last part of a snapshot also removes whatever the snapshot did not list."""
         if view.centres is not None:
             self.centres, self._remember_s = view.centres, max(self._remember_s, view.remember_s)
             count = max(1, len(view.centres))
-            self.sources = self.sources[:count] + [Source() for _ in range(len(self.sources), count)]
-        if view.zone >= len(self.sources) or not self._is_next(source := self.sources[view.zone], view):
+            self.streams = self.streams[:count] + [ViewStream() for _ in range(len(self.streams), count)]
+        if view.zone >= len(self.streams) or not self._accept_sequence(stream := self.streams[view.zone], view):
             return
-        self.time, self.by_the_wall = view.time if view.by_the_wall else max(self.time, view.time), view.by_the_wall
-        source.full = view.full
+        self.time, self.uses_wall_clock = (
+            view.time if view.uses_wall_clock else max(self.time, view.time),
+            view.uses_wall_clock,
+        )
+        stream.full = view.full
         if view.opens:
-            held = {r.id for r in self.rides.values() if r.told and r.told.zone == view.zone and r.state not in ENDED}
-            source.unmentioned = {name for name, zone in self.owners.items() if zone == view.zone}, held
-        self._take_parts(view)
-        if source.unmentioned:
-            vehicles, rides = source.unmentioned
+            open_rides = {
+                r.id
+                for r in self.rides.values()
+                if r.latest_update and r.latest_update.zone == view.zone and r.state not in ENDED
+            }
+            stream.unlisted = {name for name, zone in self.owners.items() if zone == view.zone}, open_rides
+        self._apply_contents(view)
+        if stream.unlisted:
+            vehicles, rides = stream.unlisted
             vehicles.difference_update(vehicle.id for vehicle in view.vehicles)
             rides.difference_update(ride.id for ride in view.rides)
             if view.closes:
                 self._forget(view.zone, vehicles, rides)
-                source.whole, source.ever_whole, source.unmentioned = True, True, None
+                stream.in_sync, stream.ever_synced, stream.unlisted = True, True, None
 
-    def hear(self, intent: BookingIntent) -> None:
-        """Of several requests with one id, the first holds."""
+    def apply_booking_intent(self, intent: BookingIntent) -> None:
+        """Record an announced ride as unconfirmed. Of several requests with the same id, the first wins."""
         if (name := intent.request.request) not in self.rides:
             self.rides[name], self.unconfirmed[name] = KnownRide(name, intent.request), 0
 
-    def hear_gateway(self, status: GatewayStatus) -> None:
-        for name in status.stations.keys() & self._as_zones_show.keys():
-            self._as_gateway_shows[name] = monotonic(), status.stations[name]
-            self._show_station(name)
+    def apply_gateway_status(self, status: GatewayStatus) -> None:
+        for name in status.stations.keys() & self._zone_stations.keys():
+            self._gateway_stations[name] = monotonic(), status.stations[name]
+            self._merge_station(name)
 
     def whole_station(self, name: str) -> StationSnapshot | None:
-        """A station, once its zone has been seen whole, so that the vehicles that charge there are known too."""
-        zone = self._as_zones_show[name][0] if name in self._as_zones_show else len(self.sources)
-        return self.stations[name] if zone < len(self.sources) and self.sources[zone].ever_whole else None
+        """Return a station once its zone has sent a snapshot, so that the vehicles there are known too."""
+        zone = self._zone_stations[name][0] if name in self._zone_stations else len(self.streams)
+        return self.stations[name] if zone < len(self.streams) and self.streams[zone].ever_synced else None
 
-    def doubt_all(self) -> None:
-        """The line was cut, so views may have been missed."""
-        for source in self.sources:
-            source.whole, source.unmentioned = False, None
+    def mark_all_stale(self) -> None:
+        """Mark every zone as out of sync, because views may have been missed while the channel was down."""
+        for stream in self.streams:
+            stream.in_sync, stream.unlisted = False, None
 
     def forget_old_rides(self) -> None:
-        """Call it once a minute. An announced ride that the running zones never show was not sent to them after all."""
-        for name in list(self.unconfirmed) if not any(source.stale for source in self.sources) else ():
+        """Drop old rides, and announced rides that never reached a zone. Call this once a minute."""
+        for name in list(self.unconfirmed) if not any(stream.stale for stream in self.streams) else ():
             self.unconfirmed[name] += 1
             if self.unconfirmed[name] > _UNCONFIRMED_CHECKS:
                 del self.rides[name], self.unconfirmed[name]
         for ride in list(self.rides.values()):
-            last = ride.told or ride.asked
-            is_over = ride.state in ENDED or (ride.told is None and ride.id not in self.unconfirmed)
+            last = ride.latest_update or ride.request
+            is_over = ride.state in ENDED or (ride.latest_update is None and ride.id not in self.unconfirmed)
             if is_over and last and last.time < self.time - self._remember_s - _KEEP_LONGER_S:
                 del self.rides[ride.id]
 
-    def _is_next(self, source: Source, view: View) -> bool:
-        if view.run == source.run and view.number <= source.number:
+    def _accept_sequence(self, stream: ViewStream, view: View) -> bool:
+        """Advance the stream to this view, or return False for a duplicate. A gap puts it out of sync."""
+        if view.run == stream.run and view.number <= stream.number:
             return False
-        if (view.run, view.number) != (source.run, source.number + 1):
-            source.whole, source.unmentioned = False, None
-        source.run, source.number, source.heard_at = view.run, view.number, monotonic()
+        if (view.run, view.number) != (stream.run, stream.number + 1):
+            stream.in_sync, stream.unlisted = False, None
+        stream.run, stream.number, stream.heard_at = view.run, view.number, monotonic()
         return True
 
-    def _take_parts(self, view: View) -> None:
+    def _apply_contents(self, view: View) -> None:
         for vehicle in view.vehicles:
             known = self.vehicles.get(vehicle.id)
             if known is None or known.handoffs <= vehicle.handoffs or self.owners[vehicle.id] == view.zone:
@@ -160,36 +182,36 @@ class ReadModel:
                 self.changes.vehicles.add(vehicle.id)
         self._forget(view.zone, set(view.forgotten), set())
         for ride in view.rides:
-            self._take_ride(ride)
+            self._apply_ride(ride)
         for station in view.stations:
-            self._as_zones_show[station.id] = view.zone, station
-            self._show_station(station.id)
+            self._zone_stations[station.id] = view.zone, station
+            self._merge_station(station.id)
         for update in view.updates:
-            self._take_update(update)
+            self._apply_update(update)
 
-    def _show_station(self, name: str) -> None:
-        station, (heard_at, uncontrolled) = self._as_zones_show[name][1], self._as_gateway_shows.get(name, (-inf, ()))
+    def _merge_station(self, name: str) -> None:
+        station, (heard_at, uncontrolled) = self._zone_stations[name][1], self._gateway_stations.get(name, (-inf, ()))
         if monotonic() - heard_at < _GATEWAY_SILENT_S:
             station = replace(station, uncontrolled=uncontrolled)
         if self.stations.get(name) != station:
             self.stations[name] = station
             self.changes.stations.add(name)
 
-    def _take_ride(self, snapshot: RideSnapshot) -> None:
+    def _apply_ride(self, snapshot: RideSnapshot) -> None:
         ride = self.rides.setdefault(snapshot.id, KnownRide(snapshot.id))
         was_announced = self.unconfirmed.pop(ride.id, None) is not None
-        ride.asked = (snapshot.asked or ride.asked) if was_announced else (ride.asked or snapshot.asked)
-        if snapshot.told and _supersedes(snapshot.told, ride.told):
-            ride.told, ride.passed_over = snapshot.told, snapshot.passed_over
+        ride.request = (snapshot.asked or ride.request) if was_announced else (ride.request or snapshot.asked)
+        if snapshot.told and _supersedes(snapshot.told, ride.latest_update):
+            ride.latest_update, ride.passed_over = snapshot.told, snapshot.passed_over
         self.changes.rides.add(ride.id)
 
-    def _take_update(self, update: Update) -> None:
+    def _apply_update(self, update: Update) -> None:
         if isinstance(update, RideUpdate):
             ride = self.rides.setdefault(update.request, KnownRide(update.request))
             self.unconfirmed.pop(ride.id, None)
-            ride.updates = (*ride.updates[1 - _UPDATES_A_RIDE :], update)
-            if _supersedes(update, ride.told):
-                ride.told = update
+            ride.updates = (*ride.updates[1 - _UPDATES_PER_RIDE :], update)
+            if _supersedes(update, ride.latest_update):
+                ride.latest_update = update
             self.changes.rides.add(ride.id)
         elif update.override in self.overrides:
             return
@@ -205,13 +227,13 @@ class ReadModel:
                 del self.vehicles[name], self.owners[name]
                 self.changes.vehicles.add(name)
         for name in rides:
-            if (ride := self.rides.get(name)) and ride.told and ride.told.zone == zone:
+            if (ride := self.rides.get(name)) and ride.latest_update and ride.latest_update.zone == zone:
                 del self.rides[name]
                 self.changes.rides.add(name)
 
 
 def _supersedes(new: RideUpdate, old: RideUpdate | None) -> bool:
-    """An update that a portrait made up, for want of a real one, has its request's id."""
+    """Return whether `new` replaces `old`. An update that a snapshot synthesised has the id of its request."""
     if old is None:
         return True
     if new.id == new.request and (new.state, new.vehicle) == (old.state, old.vehicle):
@@ -219,8 +241,8 @@ def _supersedes(new: RideUpdate, old: RideUpdate | None) -> bool:
     if new.zone == old.zone:
         return new.time > old.time or (new.time == old.time and _serial(new) >= _serial(old))
     found_on_board = new.state == "on_trip" and old.state != "completed"
-    late_news = old.state in ENDED and new.state not in ENDED and not found_on_board
-    return new.time >= old.time - _CLOCKS_DIFFER_S and not late_news
+    is_outdated = old.state in ENDED and new.state not in ENDED and not found_on_board
+    return new.time >= old.time - _CLOCK_SKEW_S and not is_outdated
 
 
 def _serial(update: RideUpdate) -> tuple[int, str]:

@@ -1,4 +1,4 @@
-"""What riders, vehicles and dispatchers ask of the fleet: each goes to the right zone, and waits for its answer."""
+"""The zone client routes the calls of riders, vehicles and dispatchers to the right zone, and awaits the answers."""
 
 import asyncio
 import time
@@ -11,7 +11,7 @@ from secrets import token_hex
 from msgspec.structs import replace
 
 from fogfleet.adapters.client.connection import Connection, UnavailableError
-from fogfleet.adapters.client.read_model import ENDED, MOST_UNCONFIRMED, KnownRide
+from fogfleet.adapters.client.read_model import ENDED, MAX_UNCONFIRMED, KnownRide
 from fogfleet.adapters.protocol.views import BookingIntent, QuoteRequest
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.messages import (
@@ -25,46 +25,52 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.zone.snapshot import Estimate
 
-_ZONES_A_QUOTE = 3
+_ZONES_PER_QUOTE = 3
 _ANSWER_S = 2.0
-"""How long what is already safe on the broker waits to be seen in a view."""
+"""How long a call waits for a view to reflect a message that the broker has already stored."""
 
 
 class ConflictError(Exception):
-    """It can't be done as things stand. The text says why."""
+    """The call conflicts with the current state of the fleet. The message says why."""
 
 
 class ZoneClient:
+    """The operations behind the HTTP API: quotes, bookings, cancellations, vehicle reports and overrides."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection, self.read_model = connection, connection.read_model
         self._ids = map(f"h{token_hex(6)}-{{}}".format, count())
 
     def now(self) -> float:
-        return time.time() if self.read_model.by_the_wall else self.read_model.time
+        return time.time() if self.read_model.uses_wall_clock else self.read_model.time
 
     def stamp(self) -> tuple[str, float]:
+        """Return the id and the time for a new event."""
         return next(self._ids), self.now()
 
     async def quote(self, request: RideRequest) -> Estimate:
-        """The pickup's zone times the ride, and its neighbours may have a nearer vehicle."""
-        zones = self._zones_near(request.pickup)[:_ZONES_A_QUOTE]
-        zones = [zones[0], *(zone for zone in zones[1:] if not self.read_model.sources[zone].stale)]
-        own, *others = await asyncio.gather(*(self._enquire(zone, request) for zone in zones))
+        """Get an estimate from the pickup's zone, with the shortest wait that it or its neighbours offer."""
+        zones = self._zones_near(request.pickup)[:_ZONES_PER_QUOTE]
+        zones = [zones[0], *(zone for zone in zones[1:] if not self.read_model.streams[zone].stale)]
+        own, *others = await asyncio.gather(*(self._request_estimate(zone, request) for zone in zones))
         if own is None:
             raise UnavailableError(f"Zone {zones[0]} does not answer.")
         waits = [estimate.pickup_s for estimate in (own, *others) if estimate and estimate.pickup_s is not None]
         return replace(own, pickup_s=min(waits, default=None))
 
     async def book(self, request: RideRequest) -> KnownRide:
-        """A request that no zone has shown yet is sent again, since its first sender may have died before it could."""
+        """Book a ride, idempotently.
+
+        An unconfirmed request is sent again, because its first sender may have crashed.
+        """
         read_model, name = self.read_model, request.request
         await self._connection.wait_until_caught_up()
         if name not in read_model.rides:
             await self._announce(request)
         ride = read_model.rides[name]
-        if ride.asked is None and (stale := self._stale_zones()):
+        if ride.request is None and (stale := self._stale_zones()):
             raise UnavailableError(f"Zone {stale[0]}, which may know what this key was used for, does not answer.")
-        if ride.asked and replace(ride.asked, id=request.id, time=request.time) != request:
+        if ride.request and replace(ride.request, id=request.id, time=request.time) != request:
             raise ConflictError("This Idempotency-Key was used for another ride.")
         if name in read_model.unconfirmed:
             read_model.unconfirmed[name] = 0
@@ -73,7 +79,7 @@ class ZoneClient:
         return ride
 
     def find_ride(self, name: str) -> KnownRide | None:
-        """None only if it is certain that no zone has the ride."""
+        """Look up a ride. Return None only if it is certain that no zone has it."""
         if name not in self.read_model.rides and (stale := self._stale_zones()):
             raise UnavailableError(
                 f"The ride is not known here, but zone {stale[0]}, which may have it, does not answer."
@@ -81,7 +87,7 @@ class ZoneClient:
         return self.read_model.rides.get(name)
 
     async def cancel(self, name: str) -> KnownRide | None:
-        """None if there is no such ride. A zone that is down finds the cancellation waiting when it returns."""
+        """Cancel a ride, or return None if there is none. A zone that is down gets the cancellation on its return."""
         rides, stale = self.read_model.rides, self._stale_zones()
 
         def is_settled() -> bool:
@@ -91,7 +97,7 @@ class ZoneClient:
             return None
         if not is_settled():
             # Any zone that runs tells all the others, and the ride may have moved on from one that is down.
-            running = [zone for zone in range(len(self.read_model.sources)) if zone not in stale]
+            running = [zone for zone in range(len(self.read_model.streams)) if zone not in stale]
             zones = [self._zone_of(rides[name])] if name in rides else stale[:1]
             zones += running[:1] if zones[0] in stale else []
             await self._connection.send([(zone, RideCancelled(*self.stamp(), name)) for zone in zones])
@@ -101,12 +107,15 @@ class ZoneClient:
             raise ConflictError(f"The ride is {rides[name].state.replace('_', ' ')}.")
         return rides[name]
 
-    async def pass_on(self, events: Sequence[VehicleEvent]) -> None:
-        """A vehicle that is new waits to be seen, so that it can ask about itself straight away."""
-        owners, sources = self.read_model.owners, self.read_model.sources
-        zones = [owners[e.vehicle] if e.vehicle in owners else stable_hash(e.vehicle) % len(sources) for e in events]
+    async def send_vehicle_events(self, events: Sequence[VehicleEvent]) -> None:
+        """Send each event to the zone that owns its vehicle.
+
+        A single event from a new vehicle also waits for the read model, so that the vehicle can be looked up at once.
+        """
+        owners, streams = self.read_model.owners, self.read_model.streams
+        zones = [owners[e.vehicle] if e.vehicle in owners else stable_hash(e.vehicle) % len(streams) for e in events]
         # In a batch, the zone rejects the new vehicle alone, so that it does not silence the rest.
-        if len(events) == 1 and events[0].vehicle not in owners and sources[zones[0]].full:
+        if len(events) == 1 and events[0].vehicle not in owners and streams[zones[0]].full:
             raise ConflictError(
                 f"Vehicle {events[0].vehicle} is new, and zone {zones[0]} has reached fleet.max_vehicles."
             )
@@ -117,7 +126,7 @@ class ZoneClient:
     async def override(self, override: DispatcherOverride) -> OverrideUpdate:
         ride, answers = self.read_model.rides.get(override.request or ""), self.read_model.overrides
         zone = self._zone_of(ride) if ride else self.read_model.owners[override.vehicle]
-        if self.read_model.sources[zone].stale:
+        if self.read_model.streams[zone].stale:
             raise UnavailableError(f"Zone {zone} does not answer. Nothing was done.")
         await self._connection.send([(zone, override)])
         if not await self._connection.wait_for(override.id, lambda: override.id in answers):
@@ -127,22 +136,22 @@ class ZoneClient:
         return answers[override.id]
 
     async def _announce(self, request: RideRequest) -> None:
-        """Return once the first request with this id, from whichever process, is in the picture."""
+        """Announce a booking, and wait until the first request with its id, from any process, is in the read model."""
         if request.pickup_at is not None and request.pickup_at < request.time - PAST_PICKUP_S:
             raise ConflictError(
                 f"pickup_at is {datetime.fromtimestamp(request.pickup_at, UTC):%Y-%m-%d %H:%M} UTC, which is more "
                 "than an hour ago. Times are Unix seconds."
             )
-        if len(self.read_model.unconfirmed) >= MOST_UNCONFIRMED:
-            raise UnavailableError(f"{MOST_UNCONFIRMED:,} rides already wait for their zones. Nothing was done.")
+        if len(self.read_model.unconfirmed) >= MAX_UNCONFIRMED:
+            raise UnavailableError(f"{MAX_UNCONFIRMED:,} rides already wait for their zones. Nothing was done.")
         await self._connection.announce(BookingIntent(request))
         if not await self._connection.wait_for(request.request, lambda: request.request in self.read_model.rides):
             raise UnavailableError("The broker does not answer. It is safe to repeat.")
 
     def _stale_zones(self) -> list[int]:
-        return [zone for zone, source in enumerate(self.read_model.sources) if source.stale]
+        return [zone for zone, stream in enumerate(self.read_model.streams) if stream.stale]
 
-    async def _enquire(self, zone: int, request: RideRequest) -> Estimate | None:
+    async def _request_estimate(self, zone: int, request: RideRequest) -> Estimate | None:
         name, estimates = next(self._ids), self._connection.estimates
         estimates[name] = None
         try:
@@ -153,7 +162,13 @@ class ZoneClient:
             del estimates[name]
 
     def _zone_of(self, ride: KnownRide) -> int:
-        return ride.told.zone if ride.told else self._zones_near(ride.asked.pickup)[0] if ride.asked else 0
+        return (
+            ride.latest_update.zone
+            if ride.latest_update
+            else self._zones_near(ride.request.pickup)[0]
+            if ride.request
+            else 0
+        )
 
     def _zones_near(self, point: Point) -> list[int]:
         here = xyz_km(point)

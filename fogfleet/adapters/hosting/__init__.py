@@ -1,1 +1,1 @@
-"""Keeping zones running in a process, on any transport."""
+"""Hosting runs zones in a long-lived process, on any transport."""

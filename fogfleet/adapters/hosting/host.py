@@ -1,4 +1,4 @@
-"""A zone between raw messages: bytes from a broker go in, and all that has to be committed comes out."""
+"""The host wraps a zone: it takes raw messages from a broker, and returns everything that must be committed."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -28,7 +28,7 @@ from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.machine import Zone
 
 _ECHOED_BYTES = 1024
-_MAIL_A_LETTER = 200
+_MAIL_PER_LETTER = 200
 _REMEMBERED_FAILURES = 1000
 
 _read_letter = msgspec.json.Decoder(Letter | Query).decode
@@ -37,7 +37,7 @@ _read_cue = msgspec.json.Decoder(Cue).decode
 
 @dataclass(frozen=True)
 class HostConfig:
-    """What all zones of a process have in common."""
+    """The configuration that all zones of a process share."""
 
     city: City
     policy: Policy
@@ -46,7 +46,10 @@ class HostConfig:
 
 
 class ZoneHost:
-    """It outlives a restore, so that a message that made the zone fail is rejected when it comes again."""
+    """Decodes and validates one zone's input, runs the zone, and collects its output for the next commit.
+
+    The host outlives a restore, so that a poison message, which made the zone fail, is rejected on redelivery.
+    """
 
     def __init__(self, config: HostConfig, number: int) -> None:
         self.number = number
@@ -58,15 +61,15 @@ class ZoneHost:
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
-        self._views, self._mailbox = self._new_viewing(), Mailbox({})
-        self._spoilt = False
-        """A batch was given up halfway, so nothing may be committed before a restore."""
+        self._views, self._mailbox = self._new_view_publisher(), Mailbox({})
+        self._batch_incomplete = False
+        """A batch failed halfway, so nothing may be committed before a restore."""
 
     def restore(self, records: Mapping[str, bytes]) -> None:
-        """Forget what was not committed. A zone without records starts at the time of its first batch."""
+        """Rebuild the zone from its committed records. A zone with none starts at the time of its first batch."""
         config, now = self._config, self.clock.now()
-        self.output, self._spoilt = Output(Outcome(self.number)), False
-        self._views, self._mailbox = self._new_viewing(), Mailbox(records)
+        self.output, self._batch_incomplete = Output(Outcome(self.number)), False
+        self._views, self._mailbox = self._new_view_publisher(), Mailbox(records)
         own = zones_own(records).items()
         self.zone = Zone(config.city, self.number, config.policy, now, own, keeps_history=True) if own else None
         if config.clock is Clock.EVENTS:
@@ -75,30 +78,30 @@ class ZoneHost:
             self._resume(self.zone, now)
 
     def decide(self, batch: Batch) -> None:
-        """Add what a batch leads to, to `output`."""
-        self._spoilt = True
+        """Process a batch, and add the results to `output`."""
+        self._batch_incomplete = True
         wall = self.clock.now() if self._config.clock is Clock.WALL else None
         if wall:
             if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
                 self._resume(self.zone, wall)
             self._advance(wall)
         for payload in self._mailbox.take_unread():
-            self._take_letter(payload, wall, from_backup=True)
+            self._handle_letter(payload, wall, from_backup=True)
         for payload in batch.letters:
-            self._take_letter(payload, wall)
+            self._handle_letter(payload, wall)
         self._release_cued()
         if wall:
-            self._take((event for event, _ in self._accepted(batch.events, wall)), wall)
+            self._handle((event for event, _ in self._accepted(batch.events, wall)), wall)
         else:
             for event, payload in self._accepted(batch.events, None):
-                self._take((event,), event.time)
+                self._handle((event,), event.time)
                 if type(event) is Tick:
-                    self._take_tick(event, payload)
-        self._spoilt = False
+                    self._handle_tick(event, payload)
+        self._batch_incomplete = False
 
-    def seal(self) -> tuple[list[tuple[str, bytes | None]], Output]:
-        """The changed records and the output since the last call, to be committed together."""
-        if self._spoilt:
+    def prepare_commit(self) -> tuple[list[tuple[str, bytes | None]], Output]:
+        """Return the changed records and the output since the last call, which must be committed together."""
+        if self._batch_incomplete:
             raise OutageError("the controller failed, and goes back to its last commit")
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
@@ -110,7 +113,7 @@ class ZoneHost:
                 output.progress = self._trace(output)
         return changes, output
 
-    def _new_viewing(self) -> ViewPublisher:
+    def _new_view_publisher(self) -> ViewPublisher:
         return ViewPublisher(self._config.city, self.number, self._config.clock is Clock.WALL)
 
     def _resume(self, zone: Zone, now: float) -> None:
@@ -120,7 +123,7 @@ class ZoneHost:
             )
         zone.resume(now)
 
-    def _take_letter(self, payload: bytes, wall: float | None, from_backup: bool = False) -> None:
+    def _handle_letter(self, payload: bytes, wall: float | None, from_backup: bool = False) -> None:
         try:
             letter = _read_letter(payload)
         except (ValueError, RecursionError) as error:
@@ -143,7 +146,7 @@ class ZoneHost:
     def _read(self, letters: Iterable[Letter], wall: float | None) -> None:
         for letter in letters:
             self.output.letters_read += 1
-            self._take(letter.mail, wall or letter.time)
+            self._handle(letter.mail, wall or letter.time)
 
     def _accepted(self, deliveries: Iterable[Delivery], wall: float | None) -> Iterator[tuple[Event, bytes]]:
         for delivery in deliveries:
@@ -153,15 +156,15 @@ class ZoneHost:
                 if delivery.sender is not None:
                     check_sender(event, delivery.sender, self._config.backends)
             except BadEventError as error:
-                self.clock.hear(error.time, wall)
+                self.clock.observe(error.time, wall)
                 self._reject(delivery, error.fault, str(error))
                 continue
             self.output.accepted.append(event)
-            self.clock.hear(event.time, wall)
+            self.clock.observe(event.time, wall)
             yield event, delivery.payload
 
-    def _take_tick(self, tick: Tick, payload: bytes) -> None:
-        """A replay's cue puts the zone in lockstep, and a plain tick takes it out."""
+    def _handle_tick(self, tick: Tick, payload: bytes) -> None:
+        """Enter lockstep if the tick is a replay's `Cue`, and leave lockstep if it is a plain tick."""
         try:
             cue = _read_cue(payload)
         except msgspec.ValidationError:
@@ -186,44 +189,44 @@ class ZoneHost:
         return self.zone
 
     def _advance(self, now: float) -> None:
-        """Meet the deadlines that are due. If that fails, no message is to blame, and the other zones go on."""
+        """Fire the zone's timers that are due. A failure here is not blamed on any message."""
         try:
-            self._gather(self._zone_at(now).handle((), now))
+            self._collect(self._zone_at(now).handle((), now))
         except Exception as error:
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"the controller failed with {type(error).__name__} at a deadline") from error
 
-    def _take(self, messages: Iterable[Event | Mail], now: float) -> None:
-        if not (sound := [each for each in messages if not (self._failures and self._failed_before(each, now))]):
+    def _handle(self, messages: Iterable[Event | Mail], now: float) -> None:
+        if not (usable := [each for each in messages if not (self._failures and self._failed_before(each, now))]):
             return
         if self.zone and now > self.zone.view.now:
             self._advance(now)
-        remaining = iter(sound)
+        remaining = iter(usable)
         try:
             outcome = self._zone_at(now).handle(remaining, now)
         except Exception as error:
-            culprit = sound[max(0, len(sound) - length_hint(remaining) - 1)]
+            culprit = usable[max(0, len(usable) - length_hint(remaining) - 1)]
             if len(self._failures) == _REMEMBERED_FAILURES:
                 del self._failures[next(iter(self._failures))]
             cause = self._failures[msgspec.json.encode(culprit)] = f"the controller failed with {type(error).__name__}"
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"{cause}, and goes back to its last commit") from error
-        self._gather(outcome)
+        self._collect(outcome)
 
     def _failed_before(self, message: Event | Mail, now: float) -> bool:
         if cause := self._failures.get(encoded := msgspec.json.encode(message)):
             self._reject(Delivery(encoded), "internal", cause)
             if isinstance(event := message.event if isinstance(message, Forward) else message, RideRequest):
-                self._gather(self._zone_at(now).decline_unread(event))
+                self._collect(self._zone_at(now).decline_unread(event))
         return bool(cause)
 
-    def _gather(self, outcome: Outcome) -> None:
-        gathered = self.output.outcome
-        gathered.commands += outcome.commands
-        gathered.updates += outcome.updates
-        gathered.mail += outcome.mail
-        gathered.overruled += outcome.overruled
-        gathered.policy_errors += outcome.policy_errors
+    def _collect(self, outcome: Outcome) -> None:
+        collected = self.output.outcome
+        collected.commands += outcome.commands
+        collected.updates += outcome.updates
+        collected.mail += outcome.mail
+        collected.overruled += outcome.overruled
+        collected.policy_errors += outcome.policy_errors
         for event, cause in outcome.rejected:
             self._reject(Delivery(msgspec.json.encode(event)), "content", cause)
 
@@ -236,9 +239,9 @@ class ZoneHost:
         by_zone: defaultdict[int, list[Mail]] = defaultdict(list)
         for zone, mail in outcome.mail:
             by_zone[zone].append(mail)
-        for zone, pile in by_zone.items():
-            for start in range(0, len(pile), _MAIL_A_LETTER):
-                part = pile[start : start + _MAIL_A_LETTER]
+        for zone, zone_mail in by_zone.items():
+            for start in range(0, len(zone_mail), _MAIL_PER_LETTER):
+                part = zone_mail[start : start + _MAIL_PER_LETTER]
                 yield Letter(*self._stamp(), zone, part, any(map(must_not_be_lost, part)))
 
     def _trace(self, output: Output) -> Trace:

@@ -1,4 +1,4 @@
-"""The life of a long-running process: parts that outlast outages, and a clean stop on a signal."""
+"""A service is a long-running process whose jobs retry after outages, and which stops cleanly on a signal."""
 
 import asyncio
 import signal
@@ -19,11 +19,11 @@ _DRAIN_S = 10.0
 
 
 class OutageError(Exception):
-    """A broker or a store failed in a way that may pass. Whatever was not committed is given up."""
+    """A broker or a store failed, perhaps temporarily. Uncommitted work is discarded."""
 
 
 class Part:
-    """One job of a process, such as a zone. The process is ready when all its parts are."""
+    """A supervised job of a process, such as a zone. The process is ready when all of its jobs are."""
 
     def __init__(self, name: str, monitor: Monitor) -> None:
         self.name = name
@@ -36,8 +36,8 @@ class Part:
         self._monitor.waiting_for.discard(self.name)
         log.info("ready", part=self.name, **facts)
 
-    async def keep_up(self, attempt: Callable[[], Awaitable[None]]) -> None:
-        """Attempt the job again after each outage. Once cancelled, let it finish the batch in hand."""
+    async def run_with_retries(self, attempt: Callable[[], Awaitable[None]]) -> None:
+        """Run the job, and retry with backoff after each outage. On cancellation, let it finish its current batch."""
         work = asyncio.create_task(self._retry(attempt))
         try:
             await asyncio.wait([work])
@@ -78,7 +78,7 @@ async def together(*jobs: Coroutine[Any, Any, None]) -> None:
 
 
 def run_until_signalled(job: Callable[[], Coroutine[Any, Any, None]], monitor: Monitor) -> None:
-    """SIGTERM and SIGINT cancel the job, which drains, and are no error. SIGHUP runs the registered reloads."""
+    """Run a job until SIGTERM or SIGINT cancels it and it has drained. SIGHUP runs the registered reloads."""
 
     async def main() -> None:
         loop, work = asyncio.get_running_loop(), asyncio.create_task(job())
@@ -93,7 +93,7 @@ def run_until_signalled(job: Callable[[], Coroutine[Any, Any, None]], monitor: M
             loop.add_signal_handler(number, stop)
         with on_sighup(lambda: loop.call_soon_threadsafe(reload_all, monitor.metrics)):
             while not work.done():
-                monitor.beat()
+                monitor.heartbeat()
                 await asyncio.wait([work], timeout=1)
         with suppress(asyncio.CancelledError):
             work.result()

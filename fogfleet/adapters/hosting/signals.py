@@ -9,7 +9,7 @@ _sighup_is_pending = False
 
 
 def exit_on_sigterm() -> None:
-    """For the seconds of imports and compilation, when there is nothing to drain and an exception might be lost."""
+    """Exit at once on SIGTERM. During start-up there is nothing to drain, and an exception might be lost."""
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
 

@@ -1,4 +1,4 @@
-"""What serves one zone on any broker: restore, then go on deciding while what was decided is being committed."""
+"""The worker runs one zone on any broker: it restores the zone, then processes and commits concurrently."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import Protocol
 
 from fogfleet.adapters.hosting.host import HostConfig, ZoneHost
-from fogfleet.adapters.hosting.pacing import Alarm, Turns
+from fogfleet.adapters.hosting.pacing import DeadlineTimer, ZoneScheduler
 from fogfleet.adapters.hosting.service import Part, together
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
@@ -20,73 +20,74 @@ from fogfleet.controller.messages import OverrideUpdate
 MAX_BATCH = 1000
 TICK_S = 1.0
 _SLICE = 50
-"""Messages that are decided at a stretch. A commit in flight gets on only between two slices."""
-_MOST_UNCOMMITTED = 2 * MAX_BATCH
+"""The most messages that are processed without yielding. A commit in flight progresses only between slices."""
+_MAX_UNCOMMITTED = 2 * MAX_BATCH
 _QUIET_COMMIT_S = 5.0
-"""A zone with nothing to say still commits this often, and so learns that it is cut off or has been replaced."""
-_COMPLAIN_EVERY_S = 10.0
+"""An idle zone still commits this often, so that it notices if it is disconnected or fenced."""
+_WARN_EVERY_S = 10.0
 
 
 class Port(Protocol):
     """A zone's connection to its broker and store. Any call may raise `OutageError`."""
 
     async def records(self) -> Mapping[str, bytes]:
-        """The zone's records as of the last commit, after which `receive` goes on."""
+        """Return the zone's records as of the last commit. `receive` resumes from that commit."""
 
-    async def receive(self, most: int) -> Batch:
-        """Some messages, or none after `TICK_S`. They count as received only as it returns."""
+    async def receive(self, limit: int) -> Batch:
+        """Return up to `limit` messages, or none after `TICK_S`. They count as received only once this returns."""
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
-        """Store the changes, send the output, and mark as done what was received before this call: all, or none."""
+        """Atomically store the changes, send the output, and acknowledge everything received before this call."""
 
 
 OpenPort = Callable[[], AbstractAsyncContextManager[Port]]
 
 
 class Worker:
-    """One commit is in flight at most, and the next takes all that was decided meanwhile.
+    """Runs one zone's processing loop and commit loop.
 
-    Nothing leaves but through a commit. If one fails, the zone is restored, and so forgets what it decided since.
+    At most one commit is in flight, and the next takes everything that was processed meanwhile. Output leaves only
+    through a commit. If a commit fails, the zone is restored from the previous one.
     """
 
-    def __init__(self, config: HostConfig, number: int, monitor: Monitor, turns: Turns) -> None:
+    def __init__(self, config: HostConfig, number: int, monitor: Monitor, scheduler: ZoneScheduler) -> None:
         self._host = ZoneHost(config, number)
         self._part = Part(f"zone {number}", monitor)
         self._meter = ZoneMeter(monitor.metrics, number, config.city.travel)
         self._clock = config.clock
-        self._turns = turns
-        self._commit_due, self._sealed = Alarm(), asyncio.Event()
+        self._scheduler = scheduler
+        self._commit_due, self._commit_started = DeadlineTimer(), asyncio.Event()
         self._deciding = False
-        self._decision_s = self._complain_at = 0.0
+        self._decision_s = self._warn_at = 0.0
 
     async def run(self, open_port: OpenPort) -> None:
-        with self._turns.joined():
-            await self._part.keep_up(lambda: self._serve(open_port))
+        with self._scheduler.joined():
+            await self._part.run_with_retries(lambda: self._serve(open_port))
 
     async def _serve(self, open_port: OpenPort) -> None:
         async with open_port() as port:
             records = await port.records()
-            await self._turns.give_way()
+            await self._scheduler.yield_turn()
             self._host.restore(records)
             self._meter.show_up()
             self._part.ready(records=len(records))
             del records
             self._deciding = True
-            self._commit_due.ring_within(0)
+            self._commit_due.fire_within(0)
             try:
-                await together(self._keep_deciding(port), self._keep_committing(port))
+                await together(self._process_loop(port), self._commit_loop(port))
             finally:
                 self._meter.withdraw()
 
-    async def _keep_deciding(self, port: Port) -> None:
+    async def _process_loop(self, port: Port) -> None:
         while not self._part.stopping:
             self._decide(await port.receive(_SLICE))
-            if self._host.output.messages >= _MOST_UNCOMMITTED:
-                self._sealed.clear()
-                await self._sealed.wait()
-            await self._turns.give_way()
+            if self._host.output.messages >= _MAX_UNCOMMITTED:
+                self._commit_started.clear()
+                await self._commit_started.wait()
+            await self._scheduler.yield_turn()
         self._deciding = False
-        self._commit_due.ring_within(0)
+        self._commit_due.fire_within(0)
 
     def _decide(self, batch: Batch) -> None:
         host, began = self._host, time.monotonic()
@@ -94,44 +95,44 @@ class Worker:
         self._decision_s += time.monotonic() - began
         if not (output := host.output).empty:
             at_once = self._clock is Clock.EVENTS or output.messages >= MAX_BATCH or output.is_awaited
-            self._commit_due.ring_within(0 if at_once else self._turns.patience_s)
+            self._commit_due.fire_within(0 if at_once else self._scheduler.linger_s)
         self._meter.show_lag(self._lag_s(batch, output), batch.backlog)
         self._meter.show_clock(host.clock)
         if host.zone:
             self._meter.survey(host.zone)
 
-    async def _keep_committing(self, port: Port) -> None:
+    async def _commit_loop(self, port: Port) -> None:
         while self._deciding or not self._host.output.empty:
             await self._commit_due.wait()
-            async with self._turns.committing:
+            async with self._scheduler.committing:
                 began, decision_s, self._decision_s = time.monotonic(), self._decision_s, 0.0
                 self._commit_due.reset(_QUIET_COMMIT_S)
-                self._sealed.set()
-                changes, output = self._host.seal()
+                self._commit_started.set()
+                changes, output = self._host.prepare_commit()
                 await port.commit(changes, output)
             if not output.empty:
                 self._meter.decision_s.observe(decision_s)
                 self._meter.commit_s.observe(time.monotonic() - began)
                 self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
-                self._complain(output)
-                self._record_overrides(output)
+                self._log_warnings(output)
+                self._log_overrides(output)
 
     def _lag_s(self, batch: Batch, output: Output) -> float:
-        """Going by the youngest event, one sender's slow clock is not taken for a backlog."""
+        """Return the age of the newest event, so that one sender's slow clock is not mistaken for a backlog."""
         youngest = batch.youngest
         if youngest is None and batch.events and self._clock is Clock.WALL:
             youngest = max((event.time for event in output.accepted[-len(batch.events) :]), default=None)
         return 0.0 if youngest is None else max(0.0, self._host.clock.now() - youngest)
 
-    def _record_overrides(self, output: Output) -> None:
+    def _log_overrides(self, output: Output) -> None:
         for update in output.outcome.updates:
             if type(update) is OverrideUpdate:
                 what = {name: getattr(update, name) for name in ("by", "action", "vehicle", "request", "station")}
                 log.info("override", zone=update.zone, **what, applied=update.applied, cause=update.cause)
 
-    def _complain(self, output: Output) -> None:
-        if (output.rejected or output.outcome.overruled) and time.monotonic() >= self._complain_at:
-            self._complain_at = time.monotonic() + _COMPLAIN_EVERY_S
+    def _log_warnings(self, output: Output) -> None:
+        if (output.rejected or output.outcome.overruled) and time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + _WARN_EVERY_S
             if output.rejected:
                 faults = Counter(notice.fault for notice in output.rejected)
                 log.warning("events rejected", zone=self._host.number, faults=faults)

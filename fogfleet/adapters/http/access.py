@@ -1,4 +1,4 @@
-"""Who is calling, what they may do, and how often."""
+"""Authentication, authorisation and rate limits for the HTTP API."""
 
 import hashlib
 import hmac
@@ -11,7 +11,7 @@ from time import monotonic
 from typing import Literal
 from urllib.parse import urlsplit
 
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.text import entries
@@ -26,7 +26,10 @@ _NAME = re.compile(f"[^{NOT_IN_IDS}]{{1,128}}")
 
 @dataclass(slots=True)
 class Caller:
-    """`name` is a vehicle's id, or what overrides are recorded under. With no `role`, there are no tokens."""
+    """An authenticated client. `role` is None when the server runs without tokens.
+
+    `name` is a vehicle's id, or the name under which the caller's overrides are recorded.
+    """
 
     role: Role | None
     name: str
@@ -36,21 +39,23 @@ class Caller:
     """A reload has removed the token, or given it another role."""
     _busy_until: float = 0.0
 
-    def spend(self) -> None:
+    def check_rate_limit(self) -> None:
+        """Count one request against the caller's rate limit, and answer 429 if it is exceeded."""
         now = monotonic()
         if (busy_until := max(now, self._busy_until) + 1 / self.rate) > now + _BURST_S:
-            raise RefusalError(429, f"The limit is {self.rate:g} requests a second.", {"Retry-After": "1"})
+            raise HttpError(429, f"The limit is {self.rate:g} requests a second.", {"Retry-After": "1"})
         self._busy_until = busy_until
 
     def require(self, roles: tuple[Role, ...], subject: str | None) -> None:
+        """Answer 403 unless the caller has one of the roles. A vehicle may access only its own id."""
         if self.role is not None and self.role not in roles:
-            raise RefusalError(403, f"This needs the role {' or '.join(roles)}, and the token's is {self.role}.")
+            raise HttpError(403, f"This needs the role {' or '.join(roles)}, and the token's is {self.role}.")
         if self.role == "vehicle" and subject != self.name:
-            raise RefusalError(403, "A vehicle speaks and listens only for itself.")
+            raise HttpError(403, "A vehicle speaks and listens only for itself.")
 
 
 class Access:
-    """Without a tokens file, whoever is on this machine may do anything."""
+    """Identifies callers by their bearer tokens. Without a tokens file, any local caller may do anything."""
 
     def __init__(self, tokens: Path | None, rate: float) -> None:
         self._tokens, self._rate = tokens, rate
@@ -62,7 +67,7 @@ class Access:
         return self._callers is None
 
     def reload(self) -> None:
-        """Read the tokens file again. A token that keeps its role keeps its event streams and what it has spent."""
+        """Read the tokens file again. A token whose role is unchanged keeps its event streams and rate limit state."""
         if self._tokens is None or self._callers is None:
             return
         callers = _read_tokens(self._tokens, self._rate)
@@ -74,7 +79,7 @@ class Access:
         self._callers = callers
 
     def identify(self, headers: Mapping[str, str]) -> Caller:
-        """Only digests are looked up and compared, so the time taken says nothing about any token."""
+        """Authenticate a request. Only digests are compared, so timing reveals nothing about any token."""
         self._refuse_other_sites(headers)
         if self._callers is None:
             return self._local
@@ -83,16 +88,16 @@ class Access:
         caller = self._callers.get(digest)
         if scheme.lower() != "bearer" or caller is None or not hmac.compare_digest(caller.digest, digest):
             detail = "The token is not known." if token else "Send a token, as the header Authorization: Bearer TOKEN."
-            raise RefusalError(401, detail, {"WWW-Authenticate": "Bearer"})
+            raise HttpError(401, detail, {"WWW-Authenticate": "Bearer"})
         return caller
 
     def _refuse_other_sites(self, headers: Mapping[str, str]) -> None:
-        """A browser says where a request comes from. A site that points its own name at loopback shows in `Host`."""
+        """Refuse cross-site requests by their browser headers, and DNS rebinding by the `Host` header."""
         host, site, origin = headers.get("host", ""), headers.get("sec-fetch-site"), headers.get("origin")
         if self.is_open and not is_loopback(_hostname(host)):
-            raise RefusalError(403, "Without --tokens, the only names to call by are localhost and its addresses.")
+            raise HttpError(403, "Without --tokens, the only names to call by are localhost and its addresses.")
         if site not in (None, "same-origin", "none") or (not site and origin and origin.partition("://")[2] != host):
-            raise RefusalError(403, "Pages of other sites may not call this API.")
+            raise HttpError(403, "Pages of other sites may not call this API.")
 
 
 def is_loopback(name: str) -> bool:
@@ -114,7 +119,7 @@ def _digest(token: str) -> bytes:
 
 
 def _read_tokens(path: Path, rate: float) -> dict[bytes, Caller]:
-    """No error repeats what may be a token."""
+    """Read a tokens file into callers by digest. Errors never repeat text that may be a token."""
     callers: dict[bytes, Caller] = {}
     for number, line in entries(path):
         role, token, name = (*line.split(maxsplit=2), "", "")[:3]

@@ -1,4 +1,4 @@
-"""From an HTTP request to a route or a file of the console, with the checks and headers that all of them get."""
+"""The ASGI application routes requests to the API or the console, and adds the common checks and headers."""
 
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Mapping
@@ -16,14 +16,14 @@ from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast, EventStream
 from fogfleet.adapters.http.openapi import describe
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.http.routes import ROUTES
 from fogfleet.adapters.http.routing import Call, Route
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
 
 _Answer = Callable[[Request], Awaitable[Response]]
-_ALWAYS = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
+_COMMON_HEADERS = [(b"cache-control", b"no-store"), (b"x-content-type-options", b"nosniff")]
 
 
 def make_app(
@@ -47,7 +47,7 @@ def make_app(
 
     async def backdrop(request: Request) -> Response:
         (caller := access.identify(request.headers)).require(("viewer", "dispatcher"), None)
-        caller.spend()
+        caller.check_rate_limit()
         return console.backdrop(caller)
 
     openapi = msgspec.json.encode(describe(ROUTES, not access.is_open))
@@ -66,7 +66,7 @@ def make_app(
 
 
 class _Endpoint:
-    """Metrics and logs name the route's pattern, and never the URL, into which a caller may have put anything."""
+    """The handler of one path. Metrics and logs name its pattern, because the URL may contain anything."""
 
     def __init__(self, pattern: str, methods: Mapping[str, _Answer], metrics: Metrics) -> None:
         self._pattern, self._methods, self._metrics = pattern, methods, metrics
@@ -75,21 +75,21 @@ class _Endpoint:
         began = monotonic()
         try:
             response = await self._answer(Request(scope, receive))
-        except RefusalError as refusal:
-            response = refusal.response()
+        except HttpError as error:
+            response = error.response()
         except Exception:
             log.exception("a request failed", route=self._pattern)
-            response = RefusalError(500, "fogfleet is at fault, and has logged the error.").response()
+            response = HttpError(500, "fogfleet is at fault, and has logged the error.").response()
         route = f"{scope['method']} {self._pattern}" if scope["method"] in self._methods else "unknown"
         self._metrics.http_requests.labels(route, response.status_code).inc()
         self._metrics.http_s.labels(route).observe(monotonic() - began)
-        response.raw_headers += _ALWAYS
+        response.raw_headers += _COMMON_HEADERS
         await response(scope, receive, send)
 
     async def _answer(self, request: Request) -> Response:
         if not self._methods:
-            raise RefusalError(404, "There is no such route. /openapi.json lists them.")
+            raise HttpError(404, "There is no such route. /openapi.json lists them.")
         if answer := self._methods.get(request.method):
             return await answer(request)
         allowed = ", ".join(self._methods)
-        raise RefusalError(405, f"This route takes {allowed}.", {"Allow": allowed})
+        raise HttpError(405, f"This route takes {allowed}.", {"Allow": allowed})

@@ -1,4 +1,4 @@
-"""What callers send. A field that is not known is an error."""
+"""The request bodies and query parameters of the API. An unknown field is an error."""
 
 from typing import Annotated
 
@@ -9,10 +9,10 @@ from fogfleet.controller.geo import Latitude, Longitude
 from fogfleet.controller.messages import Activity, Id, Pack, People, RideStatus, Soc, Tags, Time
 from fogfleet.controller.state.stored.state_machines import VehicleState
 
-MOST_REPORTS = 1000
+MAX_REPORTS = 1000
 
 Name = Annotated[str, Meta(min_length=1, max_length=128, pattern=rf"^[^{NOT_IN_IDS}]*(?![\s\S])")]
-"""Of a vehicle or a ride."""
+"""The id of a vehicle or a ride."""
 
 
 class _Body(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
@@ -56,7 +56,7 @@ class NamedReport(Report, frozen=True, kw_only=True):
     vehicle: Name
 
 
-Reports = Annotated[list[NamedReport], Meta(min_length=1, max_length=MOST_REPORTS)]
+Reports = Annotated[list[NamedReport], Meta(min_length=1, max_length=MAX_REPORTS)]
 
 
 class Refusal(_Body, frozen=True):

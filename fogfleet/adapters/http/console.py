@@ -1,4 +1,4 @@
-"""The console's files, and the backdrop that it draws the fleet on."""
+"""The dispatcher's console: its static files, and the base map that it draws the fleet on."""
 
 import re
 from collections.abc import Callable
@@ -23,6 +23,8 @@ _POLICY = "default-src 'self'; img-src 'self' data: {}; frame-ancestors 'none'; 
 
 
 class Console:
+    """Serves the console's static files and its backdrop: the streets, service area, tile URL and time zone."""
+
     def __init__(self, city: City, tiles: str | None) -> None:
         server = _TILES.fullmatch(tiles) if tiles else None
         if tiles and not server:
@@ -58,7 +60,7 @@ class Console:
 
 
 def _streets(city: City) -> list[bytes]:
-    """For each size of road, its segments in millionths of a degree. On a large map, remote small ones give way."""
+    """Pack each size of road's segments in millionths of a degree. A large map drops remote minor roads first."""
     if not isinstance(city.travel, OnRoads):
         return []
     ends, sizes = segments(city.travel.network)

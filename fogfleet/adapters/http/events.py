@@ -16,38 +16,40 @@ from fogfleet.adapters.http.access import Caller
 from fogfleet.adapters.http.server.protocol import ABORT
 from fogfleet.adapters.monitoring.metrics import Metrics
 
-MOST_READERS = 100
-MOST_BEHIND_BYTES = 16 * 2**20
-MOST_BEHIND_S = 10.0
-_BEATS_A_SECOND = 4
+MAX_READERS = 100
+MAX_BEHIND_BYTES = 16 * 2**20
+MAX_BEHIND_S = 10.0
+_FLUSHES_PER_SECOND = 4
 
 _encode = msgspec.json.Encoder().encode
 
 
 class Broadcast:
+    """Sends the read model's changes to all open event streams, four times a second."""
+
     def __init__(self, zone_client: ZoneClient, metrics: Metrics) -> None:
         self.readers: set[EventStream] = set()
         self._zone_client, self.on_cut_off = zone_client, metrics.readers_cut_off.inc
         metrics.event_readers.set_function(lambda: len(self.readers))
 
     def stream(self, only_updates: bool) -> Response:
-        if len(self.readers) >= MOST_READERS:
-            raise UnavailableError(f"{MOST_READERS} readers are already listening.")
+        if len(self.readers) >= MAX_READERS:
+            raise UnavailableError(f"{MAX_READERS} readers are already listening.")
         return EventStream(self, only_updates, self._status())
 
     async def run(self) -> None:
         read_model = self._zone_client.read_model
         try:
-            for beat in count():
-                await asyncio.sleep(1 / _BEATS_A_SECOND)
+            for flush in count():
+                await asyncio.sleep(1 / _FLUSHES_PER_SECOND)
                 changes, read_model.changes = read_model.changes, Changes()
                 if self.readers:
-                    self._tell(changes, b"" if beat % _BEATS_A_SECOND else self._status())
+                    self._publish(changes, b"" if flush % _FLUSHES_PER_SECOND else self._status())
         finally:
             for reader in self.readers:
                 reader.ended.set()
 
-    def _tell(self, changes: Changes, status: bytes) -> None:
+    def _publish(self, changes: Changes, status: bytes) -> None:
         updates = b"".join(_event(str(update.__struct_config__.tag), update) for update in changes.updates) + status
         everything = b"".join(self._lists(changes)) + updates if any(not r.only_updates for r in self.readers) else b""
         for reader in self.readers:
@@ -80,7 +82,7 @@ class EventStream(Response):
     def add(self, chunk: bytes) -> None:
         if self.caller and self.caller.is_revoked:
             self.ended.set()
-        elif self._behind > MOST_BEHIND_BYTES:
+        elif self._behind > MAX_BEHIND_BYTES:
             self._cut_off()
         elif chunk:
             self._behind += len(chunk)
@@ -107,7 +109,7 @@ class EventStream(Response):
         try:
             while True:
                 chunk = await self._chunks.get()
-                async with asyncio.timeout(MOST_BEHIND_S):
+                async with asyncio.timeout(MAX_BEHIND_S):
                     await send({"type": "http.response.body", "body": chunk, "more_body": True})
                 self._behind -= len(chunk)
         except TimeoutError:

@@ -1,4 +1,4 @@
-"""The OpenAPI file, from the very types that the routes decode and encode."""
+"""The OpenAPI document is generated from the types that the routes decode and encode."""
 
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -14,7 +14,7 @@ from fogfleet.adapters.http.problems import MEDIA_TYPE, Problem
 from fogfleet.adapters.http.routing import Route
 
 _Json = dict[str, Any]
-_REFUSALS = {
+_ERROR_DESCRIPTIONS = {
     400: "The body is not JSON",
     401: "No token, or an unknown one",
     403: "Not for this token, or the call came from another site's page",
@@ -81,14 +81,14 @@ def _operation(route: Route, schema_of: Callable[[Any], _Json]) -> _Json:
         done["content"] = {"application/json": {"schema": schema_of(types["return"])}}
     problem = {MEDIA_TYPE: {"schema": schema_of(Problem)}}
     applies = {404: "name" in types, 409: route.conflicts} | dict.fromkeys((400, 408, 413), "body" in types)
-    refusals = {code: text for code, text in _REFUSALS.items() if applies.get(code, True)}
+    errors = {code: text for code, text in _ERROR_DESCRIPTIONS.items() if applies.get(code, True)}
     operation = {
         "operationId": route.handler.__name__,
         "summary": summary,
         "description": f"{more}\n\nRoles: {', '.join(route.roles)}.".strip(),
         "parameters": _parameters(types),
         "responses": {str(route.status): done}
-        | {str(code): {"description": text, "content": problem} for code, text in refusals.items()},
+        | {str(code): {"description": text, "content": problem} for code, text in errors.items()},
     }
     if "body" in types:
         content = {"application/json": {"schema": schema_of(types["body"])}}
@@ -109,7 +109,7 @@ def _parameters(types: _Json) -> list[_Json]:
 
 
 def _never_null(kind: Any) -> _Json:
-    """A parameter that is left out is not thereby null."""
+    """Return a parameter's schema without null, because an optional parameter is omitted rather than null."""
     schema = msgspec.json.schema(kind)
     options = [option for option in schema.get("anyOf", [schema]) if option != {"type": "null"}]
     if "enum" in schema:

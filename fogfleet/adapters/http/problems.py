@@ -18,7 +18,9 @@ class Problem(msgspec.Struct):
     detail: str
 
 
-class RefusalError(Exception):
+class HttpError(Exception):
+    """An error that is sent to the caller as an HTTP status with problem details."""
+
     def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(detail)
         self.status, self._headers = status, headers

@@ -1,4 +1,4 @@
-"""What callers get. Every field is always there, and null where it does not apply."""
+"""The response bodies of the API. Every field is always present, and is null where it does not apply."""
 
 from collections.abc import Callable, Iterable
 from heapq import nsmallest
@@ -98,7 +98,7 @@ def page(names: Iterable[str], paging: Paging, item: Callable[[str], _Item]) -> 
 
 def status(read_model: ReadModel, now: float) -> Status:
     return Status(
-        now, len(read_model.sources), [zone for zone, source in enumerate(read_model.sources) if source.stale]
+        now, len(read_model.streams), [zone for zone, stream in enumerate(read_model.streams) if stream.stale]
     )
 
 
@@ -118,19 +118,19 @@ def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
 
 def ride(read_model: ReadModel, known: KnownRide) -> Ride:
     found = Ride(known.id, known.id, known.state, None)
-    if told := known.told:
-        found.time, found.vehicle, found.eta = told.time, told.vehicle, told.eta
-        found.reason, found.detail = told.reason, told.detail
-        if (car := read_model.vehicles.get(told.vehicle or "")) and car.request == known.id:
+    if update := known.latest_update:
+        found.time, found.vehicle, found.eta = update.time, update.vehicle, update.eta
+        found.reason, found.detail = update.reason, update.detail
+        if (car := read_model.vehicles.get(update.vehicle or "")) and car.request == known.id:
             found.vehicle_at = car.at
-    if asked := known.asked:
-        found.requested_at, found.pickup, found.dropoff = asked.time, asked.pickup, asked.dropoff
-        found.passengers, found.needs, found.pickup_at = asked.passengers, asked.needs, asked.pickup_at
+    if request := known.request:
+        found.requested_at, found.pickup, found.dropoff = request.time, request.pickup, request.dropoff
+        found.passengers, found.needs, found.pickup_at = request.passengers, request.needs, request.pickup_at
     return found
 
 
 def _why(last: LastCommand) -> str:
-    """The facts that the decision was made on. A policy does not give its reasons."""
+    """Describe the facts behind a vehicle's last command. Policies do not report their reasons."""
     command, who = last.command, f"Ordered by {last.by}" if last.by else "The zone's decision"
     if isinstance(command, Serve):
         km, minutes = crow_km(last.origin, command.pickup), (command.eta - command.time) / 60

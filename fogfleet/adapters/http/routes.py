@@ -13,7 +13,7 @@ from fogfleet.adapters.client.read_model import KnownRide
 from fogfleet.adapters.client.zone_client import ConflictError
 from fogfleet.adapters.http import bodies, resources
 from fogfleet.adapters.http.bodies import Name
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.http.resources import Page
 from fogfleet.adapters.http.routing import ROUTES, Call, route
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_time
@@ -71,7 +71,7 @@ async def cancel_ride(call: Call, name: Name) -> resources.Ride:
 )
 async def report(call: Call, name: Name, body: bodies.Report) -> None:
     """Where a vehicle is and what it does. The first report admits it to the fleet."""
-    await call.zone_client.pass_on([_status(call, name, body)])
+    await call.zone_client.send_vehicle_events([_status(call, name, body)])
 
 
 @route(
@@ -79,13 +79,15 @@ async def report(call: Call, name: Name, body: bodies.Report) -> None:
 )
 async def report_many(call: Call, body: bodies.Reports) -> None:
     """Reports of many vehicles, in order. If one is refused, none is taken."""
-    await call.zone_client.pass_on([_status(call, report.vehicle, report) for report in body])
+    await call.zone_client.send_vehicle_events([_status(call, report.vehicle, report) for report in body])
 
 
 @route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204, needs_all_zones=False)
 async def refuse(call: Call, name: Name, body: bodies.Refusal) -> None:
     """The vehicle will not carry out a command. It gets no other until it reports."""
-    await call.zone_client.pass_on([CommandRefused(*call.zone_client.stamp(), _vehicle(call, name), body.command)])
+    await call.zone_client.send_vehicle_events(
+        [CommandRefused(*call.zone_client.stamp(), _vehicle(call, name), body.command)]
+    )
 
 
 @route("GET /v1/vehicles/{id}", "vehicle", "gateway", "viewer", "dispatcher", needs_all_zones=False)
@@ -114,7 +116,9 @@ async def list_rides(call: Call, query: bodies.RidePaging) -> Page[resources.Rid
 async def get_ride_history(call: Call, name: Name) -> resources.RideHistory:
     """What a rider was told, and why."""
     ride = _ride(call, name)
-    return resources.RideHistory(ride.updates or ((ride.told,) if ride.told else ()), ride.passed_over)
+    return resources.RideHistory(
+        ride.updates or ((ride.latest_update,) if ride.latest_update else ()), ride.passed_over
+    )
 
 
 @route("GET /v1/stations", "viewer", "dispatcher")
@@ -184,7 +188,7 @@ def _ride(call: Call, name: str) -> KnownRide:
 def _found(ride: KnownRide | None, name: str) -> KnownRide:
     if ride:
         return ride
-    raise RefusalError(404, f"There is no ride {name}, or it has been forgotten.")
+    raise HttpError(404, f"There is no ride {name}, or it has been forgotten.")
 
 
 def _vehicle(call: Call, name: str) -> str:
@@ -192,7 +196,7 @@ def _vehicle(call: Call, name: str) -> str:
         return name
     if not call.zone_client.read_model.complete:
         raise UnavailableError(f"Vehicle {name} is not known here, and not every zone has answered yet.")
-    raise RefusalError(404, f"Vehicle {name} has never reported, or has been forgotten.")
+    raise HttpError(404, f"Vehicle {name} has never reported, or has been forgotten.")
 
 
 def _request(call: Call, name: str, trip: bodies.Trip) -> RideRequest:
@@ -200,19 +204,18 @@ def _request(call: Call, name: str, trip: bodies.Trip) -> RideRequest:
     return RideRequest(*call.zone_client.stamp(), name, pickup, dropoff, trip.passengers, trip.needs, trip.pickup_at)
 
 
-def _status(call: Call, name: str, said: bodies.Report) -> VehicleStatus:
+def _status(call: Call, name: str, report: bodies.Report) -> VehicleStatus:
     serial, time = call.zone_client.stamp()
-    if said.time is not None:
+    if report.time is not None:
         try:
-            check_time(said.time, Clock.WALL, time)
+            check_time(report.time, Clock.WALL, time)
         except BadEventError as error:
             raise ConflictError(f"The report of {name}: {str(error).partition(';')[0]}.") from None
-        time = (
-            said.time if call.zone_client.read_model.by_the_wall else min(time, said.time)
-        )  # It must not move their clock.
+        # A report must not advance the clock of zones that run on event time.
+        time = report.time if call.zone_client.read_model.uses_wall_clock else min(time, report.time)
     return VehicleStatus(
-        serial, time, name, said.lat, said.lon, said.soc, said.state, said.command, said.station, said.battery_kwh,
-        said.seats, said.features, said.model,
+        serial, time, name, report.lat, report.lon, report.soc, report.state, report.command, report.station,
+        report.battery_kwh, report.seats, report.features, report.model,
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""A route is a function. Its signature says what it takes and gives, both to the server and to the OpenAPI file."""
+"""A route is a function whose type hints drive both request decoding and the OpenAPI document."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -13,7 +13,7 @@ from fogfleet.adapters.client.connection import UnavailableError
 from fogfleet.adapters.client.zone_client import ConflictError, ZoneClient
 from fogfleet.adapters.http.access import Caller, Role
 from fogfleet.adapters.http.events import Broadcast
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 
 BODY_BYTES = 16_384
 _BODY_S = 5.0
@@ -22,6 +22,8 @@ _Handler = TypeVar("_Handler", bound=Callable[..., Awaitable[Any]])
 
 
 class Call(NamedTuple):
+    """The context that a route's handler receives."""
+
     zone_client: ZoneClient
     broadcast: Broadcast
     caller: Caller
@@ -29,7 +31,7 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """Its handler may take `name` from the path, a `query`, a `body` and an `idempotency_key`."""
+    """One operation of the API. Its handler may take `name` from the path, `query`, `body` and `idempotency_key`."""
 
     method: str
     path: str
@@ -40,9 +42,9 @@ class Route:
     conflicts: bool
     body_bytes: int
     metered: bool
-    """It counts against any caller's rate, and not only against a vehicle's."""
+    """Whether calls count against every caller's rate limit. A vehicle's calls always count."""
     needs_all_zones: bool
-    """It could give a wrong answer while some zone has never been heard. Other routes keep the fleet going."""
+    """Whether the route answers 503 until every zone has sent a snapshot, because it could be wrong before."""
 
     @property
     def needs_body(self) -> bool:
@@ -55,20 +57,20 @@ class Route:
     async def answer(self, request: Request, call: Call) -> Response:
         call.caller.require(self.roles, request.path_params.get("id"))
         if self.metered or call.caller.role == "vehicle":
-            call.caller.spend()
+            call.caller.check_rate_limit()
         arguments = await self._arguments(request)
         try:
             if not (
                 call.zone_client.read_model.complete
                 if self.needs_all_zones
-                else call.zone_client.read_model.knows_the_zones
+                else call.zone_client.read_model.knows_zone_count
             ):
                 raise UnavailableError("Not every zone has answered since this process started.")
             result = await self.handler(call, **arguments)
         except ConflictError as error:
-            raise RefusalError(409, str(error)) from None
+            raise HttpError(409, str(error)) from None
         except UnavailableError as error:
-            raise RefusalError(503, str(error), {"Retry-After": "1"}) from None
+            raise HttpError(503, str(error), {"Retry-After": "1"}) from None
         if result is None or isinstance(result, Response):
             return result or Response(status_code=self.status)
         headers = {"Location": f"{self.path}/{result.id}"} if self.status == 201 else None
@@ -89,14 +91,14 @@ class Route:
                 found["body"] = _decode(await self._read(request) or b"{}", types["body"])
         except msgspec.ValidationError as error:
             cause = "an id has no /, +, # or control character" if "matching regex" in str(error) else error
-            raise RefusalError(422, f"{part}: {cause}.") from None
+            raise HttpError(422, f"{part}: {cause}.") from None
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise RefusalError(400, f"The body is not JSON: {error}.") from None
+            raise HttpError(400, f"The body is not JSON: {error}.") from None
         return found
 
     async def _read(self, request: Request) -> bytes:
         body, length, close = b"", request.headers.get("content-length", "0"), {"Connection": "close"}
-        too_long = RefusalError(413, f"The body is longer than {self.body_bytes:,} bytes.", close)
+        too_long = HttpError(413, f"The body is longer than {self.body_bytes:,} bytes.", close)
         if int(length) > self.body_bytes:
             raise too_long
         try:
@@ -105,12 +107,12 @@ class Route:
                     if len(body := body + chunk) > self.body_bytes:
                         raise too_long
         except (TimeoutError, ClientDisconnect):
-            raise RefusalError(408, f"The body did not arrive within {_BODY_S:g} s.", close) from None
+            raise HttpError(408, f"The body did not arrive within {_BODY_S:g} s.", close) from None
         return body
 
 
 def _decode(body: bytes, kind: Any) -> Any:
-    """In JSON, 4.0 is a whole number. That takes a slower way, which few bodies need."""
+    """Decode a body, accepting 4.0 for an integer. Only bodies that need it take the slower, lenient path."""
     try:
         return msgspec.json.decode(body, type=kind)
     except msgspec.ValidationError as error:

@@ -1,4 +1,4 @@
-"""`fogfleet serve` as a process: the API and the console, on zones behind a broker or on its own."""
+"""`fogfleet serve` runs the API and the console, with zones that are behind a broker or embedded in the process."""
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fogfleet.adapters.channel import API_CLIENT, ChannelFactory
-from fogfleet.adapters.client.connection import Connection, OpenLine
+from fogfleet.adapters.client.connection import Connection, OpenChannel
 from fogfleet.adapters.client.zone_client import ZoneClient
 from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.service import run_until_signalled, together
@@ -27,52 +27,56 @@ _Job = Coroutine[Any, Any, None]
 
 
 @dataclass(frozen=True)
-class Front:
-    """What callers meet, wherever the zones are."""
+class ApiConfig:
+    """The configuration of the HTTP server, which is the same for remote and embedded zones."""
 
     listener: Listener
     access: Access
     tiles: str | None
     metrics: str | None
-    beside: Callable[[Connection, Monitor], _Job] | None = None
-    """Another client of the zones, in the same process."""
+    extra_client: Callable[[Connection, Monitor], _Job] | None = None
+    """Another client of the zones that runs in the same process, such as the OCPP gateway."""
 
 
-def serve_via(address: Address, city: City, front: Front) -> None:
-    """The city is only the console's backdrop."""
-    console = Console(city, front.tiles)
-    with monitoring(front.metrics) as monitor:
+def serve_via(address: Address, city: City, api: ApiConfig) -> None:
+    """Serve the API for zones behind a broker. `city` is used only to draw the console's map."""
+    console = Console(city, api.tiles)
+    with monitoring(api.metrics) as monitor:
         log.info("starting", via=str(address))
-        run_until_signalled(lambda: _attend(ChannelFactory(address, API_CLIENT).open, console, front, monitor), monitor)
+        run_until_signalled(
+            lambda: _serve_api(ChannelFactory(address, API_CLIENT).open, console, api, monitor), monitor
+        )
 
 
-def serve_alone(config: HostConfig, state_dir: Path, front: Front, fleet: Callable[[Hub], _Job] | None = None) -> None:
-    """`fleet` drives simulated vehicles."""
-    console = Console(config.city, front.tiles)
-    with open_stores(state_dir, range(config.city.zone_count)) as stores, monitoring(front.metrics) as monitor:
+def serve_embedded(
+    config: HostConfig, state_dir: Path, api: ApiConfig, fleet: Callable[[Hub], _Job] | None = None
+) -> None:
+    """Serve the API with the zones in this process. `fleet`, if given, drives simulated vehicles."""
+    console = Console(config.city, api.tiles)
+    with open_stores(state_dir, range(config.city.zone_count)) as stores, monitoring(api.metrics) as monitor:
         monitor.metrics.zones.set(len(stores))
         log.info("starting", state_dir=str(state_dir), zones=len(stores))
 
         async def job() -> None:
             hub = Hub(stores)
             more = [fleet(hub)] if fleet else []
-            await together(hub.serve(config, monitor), _attend(hub.open, console, front, monitor), *more)
+            await together(hub.serve(config, monitor), _serve_api(hub.open, console, api, monitor), *more)
 
         run_zones(job, config, monitor)
 
 
-async def _attend(open_line: OpenLine, console: Console, front: Front, monitor: Monitor) -> None:
-    connection = Connection(open_line, monitor)
+async def _serve_api(open_channel: OpenChannel, console: Console, api: ApiConfig, monitor: Monitor) -> None:
+    connection = Connection(open_channel, monitor)
     zone_client = ZoneClient(connection)
     broadcast = Broadcast(zone_client, monitor.metrics)
-    app = make_app(zone_client, broadcast, front.access, console, monitor.metrics)
-    if front.listener.is_exposed:
-        log.warning("tokens and riders' places travel unencrypted, unless a proxy in front ends TLS")
+    app = make_app(zone_client, broadcast, api.access, console, monitor.metrics)
+    if api.listener.is_exposed:
+        log.warning("tokens and riders' locations travel unencrypted, unless a reverse proxy terminates TLS")
 
     async def listen() -> None:
         await connection.wait_for_all_zones()
-        log.info("listening", console=front.listener.url)
-        await front.listener.serve(app)
+        log.info("listening", console=api.listener.url)
+        await api.listener.serve(app)
 
-    more = [front.beside(connection, monitor)] if front.beside else []
+    more = [api.extra_client(connection, monitor)] if api.extra_client else []
     await together(connection.run(), broadcast.run(), listen(), *more)

@@ -1,4 +1,4 @@
-"""aiokafka's clients, made to fail within a deadline and to say why."""
+"""Wrappers for aiokafka's clients that fail within a deadline and report the cause."""
 
 import asyncio
 import ssl
@@ -12,14 +12,14 @@ from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.kafka.workarounds import mend_aiokafka, stop_admin, stop_consumer, stop_producer
+from fogfleet.adapters.kafka.workarounds import patch_aiokafka, stop_admin, stop_consumer, stop_producer
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
 DEADLINE_S = 15
 """With the broker down aiokafka retries for ever, so every step gets this long. It outlasts Kafka's own failover."""
 _REQUEST_S = 1.5
-"""A broker that hangs is found out only by its silence. Any request can be repeated, there or at its successor."""
+"""The request timeout, which is the only way to detect a hung broker. Every request is safe to retry."""
 
 _BATCH_BYTES = 512 * 1024
 _LOGIN_ERRORS = (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError)
@@ -31,14 +31,14 @@ _ACCESS_ERRORS = (
 )
 
 Record = tuple[bytes | None, bytes | None, list[tuple[str, bytes]]]
-"""Key, value and headers."""
+"""A Kafka record's key, value and headers."""
 
-mend_aiokafka()
+patch_aiokafka()
 
 
 @contextmanager
 def explained(address: Address) -> Iterator[None]:
-    """Sort failures into those that the operator must mend and those that may pass."""
+    """Raise `InputError` for failures that the operator must fix, and `OutageError` for those that may pass."""
     try:
         yield
     except ssl.SSLCertVerificationError as error:
@@ -64,7 +64,7 @@ def explained(address: Address) -> Iterator[None]:
 
 @asynccontextmanager
 async def admin(address: Address) -> AsyncIterator[Any]:
-    await _knock(address)
+    await _check_reachable(address)
     client = AIOKafkaAdminClient(bootstrap_servers=_servers(address), **_options(address, DEADLINE_S))
     async with _started(client, stop_admin):
         yield client
@@ -72,7 +72,7 @@ async def admin(address: Address) -> AsyncIterator[Any]:
 
 @asynccontextmanager
 async def consumer(address: Address, **options: Any) -> AsyncIterator[Any]:
-    """It sees only committed transactions, and commits no offset by itself."""
+    """Open a consumer that reads only committed transactions, and never commits offsets automatically."""
     client = AIOKafkaConsumer(
         bootstrap_servers=_servers(address),
         isolation_level="read_committed",
@@ -88,7 +88,7 @@ async def consumer(address: Address, **options: Any) -> AsyncIterator[Any]:
 
 @asynccontextmanager
 async def producer(address: Address, transactional_id: str | None = None) -> AsyncIterator[Any]:
-    """Starting it aborts the open transaction of an earlier one with the same id, and shuts that one out."""
+    """Open a producer. This fences any earlier one with the same transactional id, and aborts its transaction."""
     client = AIOKafkaProducer(
         bootstrap_servers=_servers(address),
         enable_idempotence=True,
@@ -102,11 +102,11 @@ async def producer(address: Address, transactional_id: str | None = None) -> Asy
         yield client
 
 
-async def send(client: Any, parcels: Iterable[tuple[str, int, Iterable[Record]]]) -> None:
+async def send(client: Any, by_partition: Iterable[tuple[str, int, Iterable[Record]]]) -> None:
     """Write records to topics and partitions, and wait for each: aiokafka would commit past a failed one."""
     receipts = []
     try:
-        for topic, partition, records in parcels:
+        for topic, partition, records in by_partition:
             batch = client.create_batch()
             for key, value, headers in records:
                 while batch.append(key=key, value=value, headers=headers, timestamp=None) is None:
@@ -132,8 +132,8 @@ async def _started(client: Any, stop: Callable[[Any], Awaitable[None]]) -> Async
         await stop(client)
 
 
-async def _knock(address: Address) -> None:
-    """The clients report any failure to connect as "unable to bootstrap". A bare connection raises the cause."""
+async def _check_reachable(address: Address) -> None:
+    """Open a bare connection to expose the cause of a failure, which the clients report as "unable to bootstrap"."""
     for number, (host, port) in enumerate(address.servers, 1):
         try:
             connection = await create_conn(host, port, **_options(address))

@@ -1,4 +1,4 @@
-"""One consumer that fetches the events and mail of all the zones of a process, ahead of their deciding."""
+"""One consumer prefetches the events and mail of all zones in a process."""
 
 import asyncio
 from collections import deque
@@ -15,10 +15,10 @@ from fogfleet.adapters.protocol.address import Address
 
 INPUTS = (MAIL, EVENTS)
 
-_MOST_AHEAD = 3000
-"""With this many records waiting, a partition is not fetched."""
-_PAUSE_A_ZONE_S = 0.0003
-"""A fetch costs by the partitions that it names, however little it brings."""
+_MAX_PREFETCHED = 3000
+"""A partition is paused while this many of its records are waiting."""
+_PAUSE_PER_ZONE_S = 0.0003
+"""The pause between fetches grows with the zones, because a fetch costs time for each partition."""
 _FETCHES = {"fetch_max_wait_ms": 200, "max_partition_fetch_bytes": 2**18, "fetch_max_bytes": 2**22}
 
 
@@ -29,7 +29,7 @@ async def open_feed(address: Address, zone_count: int) -> AsyncIterator["Feed"]:
         consumer.assign(partitions)
         consumer.pause(*partitions)
         feed = Feed(consumer)
-        fetching = asyncio.create_task(feed.keep_fetching(address))
+        fetching = asyncio.create_task(feed.fetch_loop(address))
         try:
             yield feed
         finally:
@@ -38,38 +38,40 @@ async def open_feed(address: Address, zone_count: int) -> AsyncIterator["Feed"]:
 
 
 class Feed:
+    """The shared consumer, which distributes the records that it fetches to a buffer for each zone."""
+
     def __init__(self, consumer: Any) -> None:
         self.consumer = consumer
         self.failure: Exception | None = None
-        self._inlets: dict[int, Inlet] = {}
+        self._buffers: dict[int, PrefetchBuffer] = {}
 
     @contextmanager
-    def follow(self, zone: int, offsets: Mapping[str, int]) -> Iterator["Inlet"]:
-        """A zone's inputs from these offsets on. Whatever was fetched for it before is dropped."""
+    def follow(self, zone: int, offsets: Mapping[str, int]) -> Iterator["PrefetchBuffer"]:
+        """Fetch a zone's inputs from these offsets into a new buffer, dropping anything fetched for it before."""
         partitions = [TopicPartition(topic, zone) for topic in INPUTS]
         for partition in partitions:
             self.consumer.seek(partition, offsets[partition.topic])
         self.consumer.resume(*partitions)
-        self._inlets[zone] = Inlet(self, zone)
+        self._buffers[zone] = PrefetchBuffer(self, zone)
         try:
-            yield self._inlets[zone]
+            yield self._buffers[zone]
         finally:
-            del self._inlets[zone]
+            del self._buffers[zone]
             self.consumer.pause(*partitions)
 
-    async def keep_fetching(self, address: Address) -> None:
+    async def fetch_loop(self, address: Address) -> None:
         try:
             with clients.explained(address):
                 while True:
                     for partition, records in (await self.consumer.getmany(timeout_ms=1000)).items():
-                        self._inlets[partition.partition].add(partition, records)
-                    await asyncio.sleep(_PAUSE_A_ZONE_S * (len(self._inlets) - 1))
+                        self._buffers[partition.partition].add(partition, records)
+                    await asyncio.sleep(_PAUSE_PER_ZONE_S * (len(self._buffers) - 1))
         except Exception as error:
             self.failure = error
 
 
-class Inlet:
-    """What has been fetched for one zone."""
+class PrefetchBuffer:
+    """The records that have been fetched for one zone and not yet processed."""
 
     def __init__(self, feed: Feed, zone: int) -> None:
         self._feed, self._zone = feed, zone
@@ -78,7 +80,7 @@ class Inlet:
 
     def add(self, partition: Any, records: list[Any]) -> None:
         (waiting := self._records[partition.topic]).extend(records)
-        if len(waiting) >= _MOST_AHEAD:
+        if len(waiting) >= _MAX_PREFETCHED:
             self._feed.consumer.pause(partition)
         self._arrived.set()
 
@@ -91,12 +93,12 @@ class Inlet:
         if self._feed.failure:
             raise OutageError(str(self._feed.failure))
 
-    def take(self, topic: str, most: int) -> list[Any]:
+    def take(self, topic: str, limit: int) -> list[Any]:
         waiting = self._records[topic]
-        if len(waiting) - most < _MOST_AHEAD <= len(waiting):
+        if len(waiting) - limit < _MAX_PREFETCHED <= len(waiting):
             self._feed.consumer.resume(TopicPartition(topic, self._zone))
-        return [waiting.popleft() for _ in range(min(most, len(waiting)))]
+        return [waiting.popleft() for _ in range(min(limit, len(waiting)))]
 
     def backlog(self, offset: int) -> int:
-        """The events from `offset` on, fetched or not."""
+        """Return the number of events from `offset` to the end of the partition, whether fetched or not."""
         return max(0, int(self._feed.consumer.highwater(TopicPartition(EVENTS, self._zone))) - offset)

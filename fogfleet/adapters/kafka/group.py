@@ -1,7 +1,7 @@
-"""Which zones this process serves: those that it is told to, or its share in the consumer group.
+"""A process serves either the zones that it is pinned to, or those that the consumer group assigns to it.
 
-The group only hands out zones. Safety rests on each zone's transactional id, so a zone that stays here runs
-on through a rebalance.
+The group only assigns zones. Fencing relies on each zone's transactional id, so a zone that stays with this process
+keeps running through a rebalance.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ from typing import Any
 from aiokafka import ConsumerRebalanceListener, TopicPartition, errors
 
 from fogfleet.adapters.hosting.host import HostConfig
-from fogfleet.adapters.hosting.pacing import Turns
+from fogfleet.adapters.hosting.pacing import ZoneScheduler
 from fogfleet.adapters.hosting.service import OutageError, Part
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.kafka import clients
@@ -27,13 +27,13 @@ from fogfleet.adapters.protocol.address import Address
 GROUP = "fogfleet.zones"
 _CHECK_EVERY_S = 1.0
 _COMMIT_S = 0.015
-"""A few times the processor time of a transaction."""
+"""The time budgeted for a routine commit, which is a few times the CPU time of a transaction."""
 
 
 async def serve_kafka(
     address: Address, config: HostConfig, zones: Collection[int], monitor: Monitor, replicas: int | None = None
 ) -> None:
-    await _Share(address, config, zones, monitor, replicas).serve()
+    await _GroupMember(address, config, zones, monitor, replicas).serve()
 
 
 class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -52,14 +52,16 @@ class _Assignment(ConsumerRebalanceListener):  # type: ignore[misc]
         self.changed.set()
 
 
-class _Share:
+class _GroupMember:
+    """Starts and stops a worker for each zone as this process's assignment changes."""
+
     def __init__(
         self, address: Address, config: HostConfig, pinned: Collection[int], monitor: Monitor, replicas: int | None
     ) -> None:
         self._address, self._config, self._pinned, self._monitor = address, config, set(pinned), monitor
         self._replicas = replicas
         self._part = Part("kafka", monitor)
-        self._turns = Turns(_COMMIT_S)
+        self._scheduler = ZoneScheduler(_COMMIT_S)
         self._feed: Feed
         self._partitions: dict[str, int] = {}
         self._workers: dict[int, asyncio.Task[None]] = {}
@@ -67,7 +69,7 @@ class _Share:
         self._confirmed = asyncio.Event()
 
     async def serve(self) -> None:
-        await self._part.keep_up(self._attempt)
+        await self._part.run_with_retries(self._attempt)
 
     async def _attempt(self) -> None:
         with clients.explained(self._address):
@@ -93,9 +95,9 @@ class _Share:
             if assignment.changed.is_set() and (zones := assignment.zones) is not None:
                 assignment.changed.clear()
                 await self._release(self._workers.keys() - zones)
-                self._take_on(zones - self._workers.keys())
+                self._start_workers(zones - self._workers.keys())
                 self._part.ready(zones=sorted(zones))
-            if self._pinned or await self._check_in(consumer, assignment):
+            if self._pinned or await self._confirm_membership(consumer, assignment):
                 self._confirmed.set()
             if self._feed.failure:
                 raise self._feed.failure
@@ -106,8 +108,8 @@ class _Share:
                 async with asyncio.timeout(_CHECK_EVERY_S):
                     await assignment.changed.wait()
 
-    async def _check_in(self, consumer: Any, assignment: _Assignment) -> bool:
-        """Copy the offsets to the group, for tools that show lag. Kafka takes them only from a present member."""
+    async def _confirm_membership(self, consumer: Any, assignment: _Assignment) -> bool:
+        """Commit offsets to the group, for lag monitors. Success proves that this process is still a member."""
         with suppress(TimeoutError, errors.CommitFailedError, errors.IllegalStateError):
             async with asyncio.timeout(clients.DEADLINE_S):
                 await consumer.getmany()
@@ -121,9 +123,9 @@ class _Share:
                     return assignment.zones is not None and not assignment.changed.is_set()
         return False
 
-    def _take_on(self, zones: Collection[int]) -> None:
+    def _start_workers(self, zones: Collection[int]) -> None:
         for number in sorted(zones):
-            worker = Worker(self._config, number, self._monitor, self._turns)
+            worker = Worker(self._config, number, self._monitor, self._scheduler)
             self._workers[number] = asyncio.create_task(worker.run(partial(self._open, number)))
 
     async def _release(self, zones: Collection[int]) -> None:
@@ -138,7 +140,7 @@ class _Share:
 
     @asynccontextmanager
     async def _open(self, number: int) -> AsyncIterator[KafkaPort]:
-        """After an outage the zone may be another's, whom opening it would shut out. So the group is asked first."""
+        """Open a zone's port once membership is confirmed, so that opening can't fence a new, rightful owner."""
         await self._confirmed.wait()
         try:
             async with open_port(self._address, number, self._partitions, self._feed) as port:

@@ -23,30 +23,30 @@ _ID_NOT_FOUND = 105
 _TEXT = CompactString("utf-8")
 
 
-class _Answer(Response):  # type: ignore[misc]
-    """The answer about one transactional id, as far as its state."""
+class _DescribeResponse(Response):  # type: ignore[misc]
+    """The DescribeTransactions response for one id, decoded only as far as its state."""
 
     API_KEY, API_VERSION = _DESCRIBE_TRANSACTIONS, 0
     SCHEMA = Schema(("throttle_ms", Int32), ("ids", CompactArray(("error", Int16), ("id", _TEXT), ("state", _TEXT))))
 
 
-class _Question(RequestStruct):  # type: ignore[misc]
-    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = _DESCRIBE_TRANSACTIONS, 0, True, _Answer
+class _DescribeRequest(RequestStruct):  # type: ignore[misc]
+    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = _DESCRIBE_TRANSACTIONS, 0, True, _DescribeResponse
     SCHEMA = Schema(("ids", CompactArray(_TEXT)), ("tags", TaggedFields))
 
 
-class _DescribeTransaction(Request[_Question]):  # type: ignore[misc]
+class _DescribeTransaction(Request[_DescribeRequest]):  # type: ignore[misc]
     API_KEY = _DESCRIBE_TRANSACTIONS
 
     def __init__(self, transactional_id: str) -> None:
         self._id = transactional_id
 
-    def build(self, version: type[_Question]) -> _Question:
+    def build(self, version: type[_DescribeRequest]) -> _DescribeRequest:
         return version([self._id], {})
 
 
 async def last_transaction(client: Any, transactional_id: str) -> str | None:
-    """Its state, such as Ongoing or CompleteCommit, or None if there was none. Starting a producer erases it."""
+    """Return the last transaction's state, such as Ongoing, or None. Starting a producer erases that state."""
     while True:
         try:
             coordinator = await client.coordinator_lookup(CoordinationType.TRANSACTION, transactional_id)

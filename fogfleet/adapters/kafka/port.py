@@ -1,4 +1,4 @@
-"""One zone's partitions: its state to restore, its events and mail to read, and the transaction that ends a batch."""
+"""A zone's port on Kafka restores its state, reads its events and mail, and commits each batch in a transaction."""
 
 import asyncio
 from collections import defaultdict
@@ -13,7 +13,7 @@ from aiokafka.partitioner import murmur2
 from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
-from fogfleet.adapters.kafka.feed import INPUTS, Feed, Inlet, open_feed
+from fogfleet.adapters.kafka.feed import INPUTS, Feed, PrefetchBuffer, open_feed
 from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
 from fogfleet.adapters.kafka.topics import (
     COMMANDS,
@@ -35,7 +35,7 @@ from fogfleet.controller.messages import Decline, RideUpdate
 from fogfleet.errors import InputError
 
 OFFSETS_KEY = "input/offsets"
-"""The offsets are a record beside the state. Unlike a group's, they never expire and can't be reset apart from it."""
+"""Input offsets are stored with the state. Unlike a group's, they can't expire or be reset separately."""
 
 _SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS, VIEWS)
 
@@ -46,7 +46,7 @@ _encode = msgspec.json.Encoder().encode
 async def open_port(
     address: Address, number: int, partitions: Mapping[str, int], feed: Feed | None = None
 ) -> AsyncIterator["KafkaPort"]:
-    """Once the producer has started, no earlier owner can commit, so the state that we then read is final."""
+    """Fence the zone's previous owner, and only then read the zone's state, which can no longer change."""
     name = f"fogfleet.zone-{number}"
     with clients.explained(address):
         async with AsyncExitStack() as stack:
@@ -63,8 +63,8 @@ async def open_port(
                         await repeat_markers(producer, name, last_state, written)
                 records = await read_state(consumer, number)
                 offsets = await _resume_at(consumer, number, records.pop(OFFSETS_KEY, b"{}"))
-            inlet = stack.enter_context(feed.follow(number, offsets))
-            yield KafkaPort(address, producer, inlet, number, partitions, records, offsets)
+            buffer = stack.enter_context(feed.follow(number, offsets))
+            yield KafkaPort(address, producer, buffer, number, partitions, records, offsets)
 
 
 async def _resume_at(consumer: Any, number: int, stored: bytes) -> dict[str, int]:
@@ -81,11 +81,13 @@ async def _resume_at(consumer: Any, number: int, stored: bytes) -> dict[str, int
 
 
 class KafkaPort:
+    """The `Port` of one zone on Kafka."""
+
     def __init__(
-        self, address: Address, producer: Any, inlet: Inlet, number: int, partitions: Mapping[str, int],
+        self, address: Address, producer: Any, buffer: PrefetchBuffer, number: int, partitions: Mapping[str, int],
         records: dict[str, bytes], offsets: dict[str, int],
     ) -> None:  # fmt: skip
-        self._address, self._producer, self._inlet = address, producer, inlet
+        self._address, self._producer, self._buffer = address, producer, buffer
         self._number, self._partitions = number, partitions
         self._records, self._offsets = records, offsets
         self._last_written: list[Any] = []
@@ -96,47 +98,51 @@ class KafkaPort:
         self._records.clear()
         return records
 
-    async def receive(self, most: int = MAX_BATCH) -> Batch:
-        await self._inlet.wait(TICK_S)
+    async def receive(self, limit: int = MAX_BATCH) -> Batch:
+        await self._buffer.wait(TICK_S)
         batch = Batch()
-        if letters := self._inlet.take(MAIL, most):
+        if letters := self._buffer.take(MAIL, limit):
             self._offsets[MAIL] = letters[-1].offset + 1
             batch.letters = [record.value or b"" for record in letters]
-        if events := self._inlet.take(EVENTS, most):
+        if events := self._buffer.take(EVENTS, limit):
             self._offsets[EVENTS] = events[-1].offset + 1
             batch.events = [Delivery(e.value or b"", _sender(e.headers) if e.headers else None) for e in events]
             batch.youngest = events[-1].timestamp / 1000
-            batch.backlog = self._inlet.backlog(self._offsets[EVENTS])
+            batch.backlog = self._buffer.backlog(self._offsets[EVENTS])
         return batch
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
-        parcels: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
+        by_partition: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
         offsets = dict(self._offsets)
         state = [*changes, (OFFSETS_KEY, _encode(offsets))]
-        parcels[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
+        by_partition[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
         for command in output.outcome.commands:
             key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
-            parcels[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
+            by_partition[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
         for update in output.outcome.updates:
             key = (update.request if isinstance(update, RideUpdate) else update.vehicle).encode()
-            parcels[UPDATES, self._partition_of(UPDATES, key)].append((key, _encode(update), []))
+            by_partition[UPDATES, self._partition_of(UPDATES, key)].append((key, _encode(update), []))
         for letter in output.letters:
-            parcels[MAIL, letter.to].append((None, _encode(letter), []))
+            by_partition[MAIL, letter.to].append((None, _encode(letter), []))
         for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress]), (VIEWS, output.views)):
             partition = self._number % self._partitions[topic]
-            parcels[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
+            by_partition[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
 
         with clients.explained(self._address):
             async with asyncio.timeout(DEADLINE_S):
                 await self._producer.begin_transaction()
                 enlist(self._producer, self._last_written)  # If Kafka skipped the last markers, these stand in.
-                await clients.send(self._producer, [(*place, records) for place, records in parcels.items()])
+                await clients.send(
+                    self._producer, [(*partition_key, records) for partition_key, records in by_partition.items()]
+                )
                 await self._producer.commit_transaction()
         self.committed = offsets
-        self._last_written = [TopicPartition(*place) for place, records in parcels.items() if records]
+        self._last_written = [
+            TopicPartition(*partition_key) for partition_key, records in by_partition.items() if records
+        ]
 
     def _partition_of(self, topic: str, key: bytes) -> int:
-        """As Kafka's own clients choose it. A vehicle's or a ride's messages stay in order when it changes zones."""
+        """Partition by key as Kafka's Java client does, so a vehicle's or ride's messages stay in order."""
         count = self._partitions[topic]
         return 0 if count == 1 else int(murmur2(key) & 0x7FFFFFFF) % count
 
@@ -149,13 +155,13 @@ async def read_state(consumer: Any, number: int) -> dict[str, bytes]:
 
 
 async def read_mail(consumer: Any, number: int, stored_offsets: bytes | None) -> list[bytes]:
-    """The letters that a zone has yet to read."""
+    """Return the letters that a zone has not read yet."""
     offsets = await _resume_at(consumer, number, stored_offsets or b"{}")
     return [record.value or b"" async for record in _read_to_end(consumer, TopicPartition(MAIL, number), offsets[MAIL])]
 
 
 async def _read_to_end(consumer: Any, partition: Any, start: int | None = None) -> AsyncIterator[Any]:
-    """It goes by position, because the log ends with a transaction's marker and not with a record."""
+    """Yield a partition's records. The end is found by position, because the log ends with a transaction marker."""
     consumer.assign([partition])
     if start is not None:
         consumer.seek(partition, start)

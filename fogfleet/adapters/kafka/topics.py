@@ -1,4 +1,4 @@
-"""The topics, and their creation or check at the start."""
+"""The names and configuration of the Kafka topics, which are created or checked at start-up."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -28,11 +28,11 @@ PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
 
 BY_ZONE = (EVENTS, MAIL, STATE)
 _REPLICAS = 3
-_BROKERS_TIME = {"message.timestamp.type": "LogAppendTime"}
+_LOG_APPEND_TIME = {"message.timestamp.type": "LogAppendTime"}
 _CONFIGS = {
-    EVENTS: _BROKERS_TIME,
-    COMMANDS: _BROKERS_TIME,
-    UPDATES: _BROKERS_TIME,
+    EVENTS: _LOG_APPEND_TIME,
+    COMMANDS: _LOG_APPEND_TIME,
+    UPDATES: _LOG_APPEND_TIME,
     REJECTED: {},
     PROGRESS: {"retention.ms": "3600000"},
     MAIL: {},
@@ -51,7 +51,7 @@ _CONFIGS = {
 
 
 async def prepare_topics(address: Address, zone_count: int, replicas: int | None = None) -> dict[str, int]:
-    """Create those that are missing, check the others, and return the number of partitions of each."""
+    """Create the missing topics, check the existing ones, and return each topic's number of partitions."""
     async with clients.admin(address) as admin:
         found = await _partitions(admin)
         for topic in BY_ZONE:
@@ -71,7 +71,7 @@ async def prepare_topics(address: Address, zone_count: int, replicas: int | None
 
 
 async def check_replicas(address: Address, wanted: int | None) -> int:
-    """The fewest copies of any partition. Topics keep those that they were created with, so too few get a warning."""
+    """Return the lowest replication factor of the topics, and warn if it is below `wanted`."""
     async with clients.admin(address) as admin:
         described = [topic for topic in await admin.describe_topics() if topic["topic"] in _CONFIGS]
     copies = {
@@ -90,7 +90,7 @@ async def check_replicas(address: Address, wanted: int | None) -> int:
 
 
 async def find_topics(address: Address, needed: Iterable[str] = PUBLISHED) -> dict[str, int]:
-    """For clients that don't know the zones: the partitions of the topics that a controller has created."""
+    """Return the number of partitions of each existing topic, for clients that don't know the zones."""
     async with clients.admin(address) as admin:
         found = await _partitions(admin)
     if missing := [topic for topic in (EVENTS, *needed) if topic not in found]:
@@ -103,7 +103,7 @@ def partitions_of(topics: Iterable[str], counts: Mapping[str, int]) -> list[Any]
 
 
 async def _partitions(admin: Any) -> dict[str, int]:
-    """Asking for a topic by name could make the broker create it, with the wrong settings."""
+    """List all topics, because asking for one by name could make the broker create it with the wrong settings."""
     return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics() if topic["partitions"]}
 
 

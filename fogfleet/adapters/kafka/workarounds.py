@@ -1,4 +1,4 @@
-"""What aiokafka 0.14 has no setting for. This file, and no other, uses its private names."""
+"""Workarounds for aiokafka 0.14. This is the only file that uses its private names."""
 
 import asyncio
 from collections.abc import Coroutine, Iterable, Sequence
@@ -11,7 +11,7 @@ from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 _CLOSE_S = 2
 
 
-def mend_aiokafka() -> None:
+def patch_aiokafka() -> None:
     # A transaction that closely follows another is told to wait a millisecond or two, and would sleep for 20.
     sender.BACKOFF_OVERRIDE = 0.002
     PartitionRecords._contains_abort_marker = _contains_abort_marker
@@ -35,36 +35,36 @@ def connection_of(consumer: Any) -> Any:
 
 async def stop_producer(producer: Any) -> None:
     """`stop` alone would first wait to deliver what was given up, and leave the sender retrying for ever."""
-    await _end(_tasks_of(producer._sender))
-    await _attempt(producer.stop())
+    await _cancel_all(_tasks_of(producer._sender))
+    await _close_with_timeout(producer.stop())
 
 
 async def stop_consumer(consumer: Any) -> None:
     """With the broker down, `stop` hangs or raises a cancellation of its own, and leaves the heartbeat running."""
-    await _attempt(consumer.stop())
+    await _close_with_timeout(consumer.stop())
     fetches = consumer._fetcher._pending_tasks if consumer._fetcher else ()
-    await _end([*_tasks_of(consumer._coordinator), *_tasks_of(consumer._fetcher), *fetches])
-    await _attempt(consumer._client.close())
+    await _cancel_all([*_tasks_of(consumer._coordinator), *_tasks_of(consumer._fetcher), *fetches])
+    await _close_with_timeout(consumer._client.close())
 
 
 async def stop_admin(admin: Any) -> None:
-    await _attempt(admin.close())
+    await _close_with_timeout(admin.close())
 
 
 def _tasks_of(part: object) -> list[asyncio.Task[Any]]:
     return [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, asyncio.Task)]
 
 
-async def _attempt(closing: Coroutine[Any, Any, None]) -> None:
+async def _close_with_timeout(closing: Coroutine[Any, Any, None]) -> None:
     task = asyncio.create_task(closing)
     try:
         await asyncio.wait([task], timeout=_CLOSE_S)
     finally:
-        await _end([task])
+        await _cancel_all([task])
 
 
-async def _end(tasks: Sequence[asyncio.Task[Any]]) -> None:
-    """Some of them take a first cancellation as a hint, and carry on."""
+async def _cancel_all(tasks: Sequence[asyncio.Task[Any]]) -> None:
+    """Cancel tasks repeatedly until they end, because some of aiokafka's swallow the first cancellation."""
     while running := [task for task in tasks if task.cancel()]:
         await asyncio.wait(running, timeout=0.05)
     await asyncio.gather(*tasks, return_exceptions=True)

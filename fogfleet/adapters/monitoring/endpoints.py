@@ -16,22 +16,25 @@ _STUCK_AFTER_S = 60.0
 
 
 class Monitor:
-    """What a process shows of itself. It is ready when it waits for nothing, and healthy while its loop turns."""
+    """A process's metrics and health.
+
+    It is ready when `waiting_for` is empty, and healthy while heartbeats continue.
+    """
 
     def __init__(self) -> None:
         self.metrics = Metrics()
         self.waiting_for = {"start"}
         self.metrics.ready.set_function(lambda: not self.waiting_for)
-        self._beat_at: float | None = None
+        self._heartbeat_at: float | None = None
 
-    def beat(self) -> None:
-        self._beat_at = monotonic()
+    def heartbeat(self) -> None:
+        self._heartbeat_at = monotonic()
 
     def page(self, path: str) -> tuple[HTTPStatus, bytes]:
         if path == "/metrics":
             return HTTPStatus.OK, generate_latest(self.metrics.registry)
         if path == "/healthz":
-            trouble = "stuck" if self._beat_at and monotonic() - self._beat_at > _STUCK_AFTER_S else None
+            trouble = "stuck" if self._heartbeat_at and monotonic() - self._heartbeat_at > _STUCK_AFTER_S else None
         elif path == "/readyz":
             trouble = f"waiting for {', '.join(parts)}" if (parts := sorted(self.waiting_for)) else None
         else:
@@ -55,7 +58,7 @@ def monitoring(listen: str | None, timeout_s: float = 10.0) -> Iterator[Monitor]
 
 
 def host_and_port(option: str, listen: str, usual_port: int) -> tuple[str, int]:
-    """Given only a port, the host is loopback."""
+    """Parse `HOST:PORT` or `PORT`. The default host is loopback."""
     host, _, port = listen.rpartition(":")
     if not (port.isdecimal() and 0 < int(port) < 2**16):
         raise InputError(

@@ -1,4 +1,4 @@
-"""JSON logs on standard error. Nothing logs a message's content, so they hold no places."""
+"""JSON logs on standard error. Message contents are never logged, so the logs hold no locations."""
 
 import logging
 import sys

@@ -14,15 +14,15 @@ from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST
 
-_MOST_HEADER_BYTES = 32_768
-_MOST_CONNECTIONS = 64
+_MAX_HEADER_BYTES = 32_768
+_MAX_CONNECTIONS = 64
 
 
 class PageServer(ThreadingTCPServer):
     """A server that gives each connection one request, and `timeout_s` in all to send it and read the answer."""
 
     allow_reuse_address = daemon_threads = True
-    request_queue_size = 2 * _MOST_CONNECTIONS
+    request_queue_size = 2 * _MAX_CONNECTIONS
 
     def __init__(self, host: str, port: int, page: Callable[[str], tuple[HTTPStatus, bytes]], timeout_s: float) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -40,7 +40,7 @@ class PageServer(ThreadingTCPServer):
         """End overdue connections. At the limit the oldest gives way, so that idle ones cannot lock out a probe."""
         with self._lock:
             for client, deadline in list(self._deadlines.items()):
-                if deadline <= monotonic() or len(self._deadlines) > _MOST_CONNECTIONS:
+                if deadline <= monotonic() or len(self._deadlines) > _MAX_CONNECTIONS:
                     del self._deadlines[client]
                     with suppress(OSError):
                         client.shutdown(socket.SHUT_RDWR)
@@ -87,7 +87,7 @@ class _HeaderReader(BufferedIOBase):
     """A reader that bounds all headers together. `http.server` answers its error with 431."""
 
     def __init__(self, stream: BufferedIOBase) -> None:
-        self._stream, self._left = stream, _MOST_HEADER_BYTES
+        self._stream, self._left = stream, _MAX_HEADER_BYTES
 
     def readline(self, size: int | None = -1, /) -> bytes:
         line = self._stream.readline(self._left + 1)

@@ -1,4 +1,4 @@
-"""The stores of several zones in one folder: opened together, read at one moment, and replaced."""
+"""Operations on all zones' stores in a state folder: opening, consistent reading and replacement."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,12 @@ from fogfleet.adapters.mqtt.store import (
     close_store,
     is_busy,
     lock_store,
+    missing_wal_error,
     open_locked,
     open_store,
-    store_in_use,
+    store_in_use_error,
     store_path,
     unusable,
-    without_its_log,
 )
 from fogfleet.adapters.mqtt.topics import MAIL
 from fogfleet.errors import InputError
@@ -25,9 +25,11 @@ _UNFINISHED = "unfinished"
 
 
 class Contents(NamedTuple):
+    """The records and the undelivered letters of one store."""
+
     records: dict[str, bytes]
     letters: list[bytes]
-    """Those in its outbox, in order."""
+    """The letters in the store's outbox, in order."""
 
 
 def zones_in(folder: Path) -> list[int]:
@@ -44,7 +46,7 @@ def open_stores(folder: Path, zones: Sequence[int]) -> Iterator[dict[int, ZoneSt
 
 @contextmanager
 def replace_stores(folder: Path, zone_count: int) -> Iterator[list[ZoneStore]]:
-    """Empty stores in place of all that are there, in whatever state those are. None of them may be in use."""
+    """Replace all stores, even damaged ones, with empty ones. None of them may be in use."""
     with ExitStack() as stack:
         zones = sorted({*zones_in(folder), *range(zone_count)})
         for zone in zones:
@@ -59,21 +61,21 @@ def replace_stores(folder: Path, zone_count: int) -> Iterator[list[ZoneStore]]:
 
 @contextmanager
 def rewriting(folder: Path) -> Iterator[None]:
-    """Stores are written one after another. If that is interrupted, a marker keeps zones from starting on the mix."""
+    """Mark the folder while its stores are rewritten, so that zones refuse to start after an interruption."""
     (folder / _UNFINISHED).write_text("`fogfleet state restore` or `rezone` has not finished with this folder.\n")
     yield
     (folder / _UNFINISHED).unlink()
 
 
 def read_stores(folder: Path) -> dict[int, Contents]:
-    """All stores as they were at one moment, whether or not processes serve them. Writers wait a few milliseconds."""
+    """Read a consistent snapshot of all stores, even while they are in use. Writers wait a few milliseconds."""
     _refuse_if_unfinished(folder)
     paths = {zone: store_path(folder, zone) for zone in zones_in(folder)}
     with ExitStack() as stack:
         readers = {zone: stack.enter_context(_reader(path)) for zone, path in paths.items()}
         with ExitStack() as writers:
             for zone, path in paths.items():
-                with _explained(path):
+                with _translate_errors(path):
                     writers.enter_context(closing(_connect(path))).execute("BEGIN IMMEDIATE")
                     readers[zone].execute("BEGIN")
                     readers[zone].execute("SELECT * FROM identity").fetchall()
@@ -92,12 +94,12 @@ def _refuse_if_unfinished(folder: Path) -> None:
 def _reader(path: Path) -> Iterator[sqlite3.Connection]:
     has_log = Path(f"{path}-wal").exists()
     with ExitStack() as stack:
-        with _explained(path):
+        with _translate_errors(path):
             database = stack.enter_context(closing(_connect(path)))
             tables = {name for (name,) in database.execute("SELECT name FROM sqlite_schema")}
             marked = "progress" in tables and database.execute("SELECT has_log FROM progress").fetchall()[0][0]
         if not has_log and (marked or not tables):
-            raise without_its_log(path)
+            raise missing_wal_error(path)
         try:
             yield database
         finally:
@@ -107,19 +109,19 @@ def _reader(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _contents(database: sqlite3.Connection, path: Path) -> Contents:
-    with _explained(path):
+    with _translate_errors(path):
         letters = database.execute("SELECT payload FROM outbox WHERE topic LIKE ? ORDER BY number", [f"{MAIL}/%"])
         return Contents(dict(database.execute("SELECT key, value FROM records")), [row[0] for row in letters])
 
 
 def _name_of(path: Path, zone: int) -> str | None:
-    """A new store keeps the old one's name if that can be read, since the broker knows the zone's store by it."""
+    """Read a store's name, if possible. Its replacement keeps the name, because the broker's lease refers to it."""
     try:
         with closing(_connect(path)) as database:
             return next((str(name) for (name,) in database.execute("SELECT name FROM identity")), None)
     except sqlite3.Error as error:
         if is_busy(error):
-            raise store_in_use(path, zone) from None
+            raise store_in_use_error(path, zone) from None
         return None
 
 
@@ -128,7 +130,7 @@ def _connect(path: Path) -> sqlite3.Connection:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _translate_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:

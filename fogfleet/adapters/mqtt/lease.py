@@ -1,4 +1,4 @@
-"""MQTT can't shut a second process out of a zone. So whoever serves it keeps saying so, and how far its store is."""
+"""MQTT has no fencing, so the process that serves a zone keeps publishing a lease with its store's commit count."""
 
 import asyncio
 from contextlib import suppress
@@ -28,6 +28,8 @@ class _Claim(msgspec.Struct, frozen=True):
 
 
 class Lease:
+    """A retained claim on a zone, which detects a second process or a store that has been rolled back."""
+
     def __init__(self, address: Address, zone: int, store: ZoneStore) -> None:
         self._address, self._zone, self._store = address, zone, store
         self._topic, self._holder = f"{topics.LEASE}/{zone}", token_hex(8)
@@ -67,7 +69,7 @@ class Lease:
                 )
 
     async def _is_renewed(self, link: Link) -> bool:
-        """A broker that was killed sends no last will, so a presence may be that of a process that is long gone."""
+        """Return whether the lease's holder is alive. Presence may be stale, as a killed broker sends no last will."""
         link.inbox.clear()
         with suppress(TimeoutError):
             async with asyncio.timeout(_LISTEN_S):

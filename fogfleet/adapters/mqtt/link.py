@@ -46,16 +46,18 @@ class Received(NamedTuple):
 
 
 class Link:
+    """An MQTT connection with manual acknowledgements and confirmed publishing."""
+
     def __init__(self, address: Address, client: aiomqtt.Client, metrics: Metrics | None) -> None:
         self.inbox: deque[Received] = deque()
         self.resumed = False
-        """The broker still had our session."""
+        """Whether the broker still had this client's session."""
         self.retains = True
         self._address, self._client, self._metrics = address, client, metrics
         self._window = _WINDOW
         self._unconfirmed: dict[int, str] = {}
         self._failure: Exception | None = None
-        self._stirred = asyncio.Event()
+        self._activity = asyncio.Event()
         self._paho = paho = client._client
         self._accepted = client._connected
         self._pass_on_connect: Any = paho.on_connect
@@ -83,7 +85,7 @@ class Link:
         with suppress(TimeoutError):
             async with asyncio.timeout(wait_s):
                 while not self.inbox:
-                    await self._stir()
+                    await self._wait_for_activity()
         seen = 0
         while seen < len(self.inbox) < limit and not self._failure:
             seen = len(self.inbox)
@@ -97,30 +99,30 @@ class Link:
             self._paho.ack(message.mid, message.qos)
 
     async def publish(self, messages: Iterable[Publication], retain: bool = False) -> None:
-        """In order, and return once the broker has taken them all."""
-        for topic, payload, lasts_s in messages:
+        """Publish messages in order, and return once the broker has acknowledged them all."""
+        for topic, payload, expiry_s in messages:
             while len(self._unconfirmed) >= self._window:
-                await self._stir()
-            self._unconfirmed[self._paho.publish(topic, payload, 1, retain, _expiry(lasts_s)).mid] = topic
+                await self._wait_for_activity()
+            self._unconfirmed[self._paho.publish(topic, payload, 1, retain, _expiry(expiry_s)).mid] = topic
         while self._unconfirmed or self._failure:
-            await self._stir()
+            await self._wait_for_activity()
 
     async def watch(self) -> None:
-        """aiomqtt's own stream of messages stays empty, but it ends when the connection does."""
+        """Wait for the connection to end. aiomqtt's message stream stays empty, but raises when that happens."""
         with suppress(aiomqtt.MqttError):
             await anext(self._client.messages)
         self._fail(OutageError(f"the connection to {self._address} was lost"))
 
-    async def _stir(self) -> None:
+    async def _wait_for_activity(self) -> None:
         if not self._failure:
-            self._stirred.clear()
-            await self._stirred.wait()
+            self._activity.clear()
+            await self._activity.wait()
         if self._failure:
             raise self._failure
 
     def _fail(self, failure: Exception) -> None:
         self._failure = self._failure or failure
-        self._stirred.set()
+        self._activity.set()
 
     def _on_connect(self, paho: Any, data: Any, flags: Any, reason: ReasonCode, properties: Properties | None) -> None:
         self.resumed = flags.session_present
@@ -142,7 +144,7 @@ class Link:
             # Of an event that is far too long, only enough is kept to reject it.
             payload = message.payload[: MAX_MESSAGE_BYTES + 1] if topic.startswith(EVENTS) else message.payload
             self.inbox.append(Received(topic, bytes(payload), message.mid, message.qos))
-            self._stirred.set()
+            self._activity.set()
         elif self._metrics:
             self._metrics.dropped.inc()
 
@@ -159,7 +161,7 @@ class Link:
         elif reason.is_failure:
             self._fail(OutageError(f"{self._address} refused a message to {topic}: {reason}"))
         if len(self._unconfirmed) <= self._window // 2:
-            self._stirred.set()
+            self._activity.set()
 
 
 @asynccontextmanager
@@ -200,7 +202,7 @@ async def connect(
                 )
             yield link
     except (aiomqtt.MqttError, ssl.SSLError) as error:
-        raise _explain(address, error, connected=watcher is not None) from None
+        raise _translate_error(address, error, connected=watcher is not None) from None
     finally:
         if watcher:
             watcher.cancel()
@@ -216,7 +218,7 @@ def _expiry(seconds: int | None) -> Properties | None:
     return properties
 
 
-def _explain(address: Address, error: Exception, connected: bool) -> Exception:
+def _translate_error(address: Address, error: Exception, connected: bool) -> Exception:
     if isinstance(error.__context__, ssl.SSLCertVerificationError):
         return address.untrusted(error.__context__)
     if isinstance(error, MqttConnectError) and error.rc in (_BAD_LOGIN, _NOT_AUTHORISED):

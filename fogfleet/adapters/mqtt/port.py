@@ -1,4 +1,4 @@
-"""One zone's session: a batch is stored with its outbox, then published, and only then acknowledged."""
+"""A zone's port on MQTT stores each batch with its outbox, then publishes, and only then acknowledges the input."""
 
 import asyncio
 from collections import defaultdict
@@ -23,7 +23,7 @@ from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.adapters.protocol.notices import Presence
 from fogfleet.controller.messages import Command
 
-_MAX_HELD = 100_000
+_MAX_PENDING_LETTERS = 100_000
 
 
 class _LetterHead(msgspec.Struct):
@@ -65,23 +65,26 @@ async def open_port(
 
 
 class MqttPort:
-    """A broker discards mail for a zone that has no session yet. It waits in the outbox for that zone's presence.
+    """The `Port` of one zone on MQTT, which uses a transactional outbox in SQLite.
 
-    A letter that must not be lost stays in the outbox until its reader sends a receipt. So it is sent again if the
-    broker loses it in a crash, and a backup of the stores holds it.
+    A broker discards mail for a zone that has no session yet, so such mail waits in the outbox until that zone
+    announces its presence.
+
+    A letter that must not be lost stays in the outbox until its recipient sends a receipt. It is therefore sent again
+    if the broker loses it in a crash, and is included in backups.
     """
 
     def __init__(
         self, link: Link, number: int, zone_count: int, store: ZoneStore, lease: Lease, clock: Clock, metrics: Metrics
     ) -> None:
         self.delivered: list[Outgoing] = []
-        """They leave the outbox with the next commit, which saves a write to the disk."""
+        """Delivered messages are deleted from the outbox with the next commit, which saves a disk write."""
         self._link, self._number, self._zone_count, self._store = link, number, zone_count, store
         self._lease, self._clock, self._metrics = lease, clock, metrics
         self._unacknowledged: list[Received] = []
         self._in_order = asyncio.Lock()
         self._absent = {f"{topics.MAIL}/{zone}" for zone in range(zone_count)}
-        self._held: defaultdict[str, list[Outgoing]] = defaultdict(list)
+        self._pending: defaultdict[str, list[Outgoing]] = defaultdict(list)
         self._awaiting_receipt: dict[str, Outgoing] = {}
 
     async def records(self) -> dict[str, bytes]:
@@ -91,10 +94,10 @@ class MqttPort:
         await self._send(self._store.outbox(), late=self._clock is Clock.WALL)
         return records
 
-    async def receive(self, most: int = MAX_BATCH) -> Batch:
+    async def receive(self, limit: int = MAX_BATCH) -> Batch:
         batch = Batch()
         await self._lease.renew(self._link)
-        messages = await self._link.receive(most, TICK_S)
+        messages = await self._link.receive(limit, TICK_S)
         for topic, payload, _, _ in messages:
             if topic.startswith(topics.EVENTS):
                 zone, sender = topics.read_event_topic(topic, self._zone_count)
@@ -107,9 +110,11 @@ class MqttPort:
             elif payload:
                 mailbox = topic.replace(topics.PRESENCE, topics.MAIL)
                 self._absent.discard(mailbox)
-                await self._send(self._held.pop(mailbox, []))
-        if sum(map(len, self._held.values())) > _MAX_HELD:
-            raise OutageError(f"over {_MAX_HELD:,} letters wait for zones that have not started: {sorted(self._held)}")
+                await self._send(self._pending.pop(mailbox, []))
+        if sum(map(len, self._pending.values())) > _MAX_PENDING_LETTERS:
+            raise OutageError(
+                f"over {_MAX_PENDING_LETTERS:,} letters wait for zones that have not started: {sorted(self._pending)}"
+            )
         if batch.events or batch.letters or self._unacknowledged:
             self._unacknowledged += messages
         else:
@@ -118,10 +123,10 @@ class MqttPort:
         return batch
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
-        outgoing = self._store.commit(changes, self._address(output), self.delivered)
+        outgoing = self._store.commit(changes, self._route(output), self.delivered)
         self.delivered, done = [], len(self._unacknowledged)
         views = [Outgoing(0, f"{topics.VIEWS}/{self._number}", _encode(view)) for view in output.views]
-        # Views and receipts are not stored. After a crash a whole view is asked for, and a letter is sent again.
+        # Views and receipts are not stored. After a crash a snapshot is requested, and a letter is sent again.
         await self._send([*views, *outgoing, *_receipts(output)])
         self._link.acknowledge(self._unacknowledged[:done])
         del self._unacknowledged[:done]
@@ -129,7 +134,7 @@ class MqttPort:
     async def _send(self, outgoing: Iterable[Outgoing], late: bool = False) -> None:
         due: list[Outgoing] = []
         for message in outgoing:
-            (self._held[message.topic] if message.topic in self._absent else due).append(message)
+            (self._pending[message.topic] if message.topic in self._absent else due).append(message)
         done = [message for message in due if not self._await_receipt(message)]
         async with self._in_order:
             await self._link.publish(filter(None, (self._publication(message, late) for message in due)))
@@ -137,7 +142,7 @@ class MqttPort:
 
     def _await_receipt(self, message: Outgoing) -> bool:
         """Keep a letter in the outbox, if it needs a receipt. Beyond a bound, the broker alone is trusted with it."""
-        if not message.topic.startswith(topics.MAIL) or len(self._awaiting_receipt) >= _MAX_HELD:
+        if not message.topic.startswith(topics.MAIL) or len(self._awaiting_receipt) >= _MAX_PENDING_LETTERS:
             return False
         if (head := _read_head(message.payload)).needs_receipt:
             self._awaiting_receipt[head.id] = message
@@ -148,7 +153,7 @@ class MqttPort:
             self.delivered += filter(None, (self._awaiting_receipt.pop(name, None) for name in _read_receipt(payload)))
 
     def _publication(self, message: Outgoing, late: bool) -> Publication | None:
-        """What is `late` was stored before an outage."""
+        """Return what to publish, or None for an expired command. A `late` message was stored before an outage."""
         if not message.topic.startswith(topics.TO_VEHICLE):
             return Publication(message.topic, message.payload)
         command = _read_command(message.payload)
@@ -157,8 +162,8 @@ class MqttPort:
             self._metrics.expired.inc()
         return publication
 
-    def _address(self, output: Output) -> Iterator[tuple[str, bytes]]:
-        """Mail goes last, so that a vehicle or a rider hears the old zone's last word before the new zone's first."""
+    def _route(self, output: Output) -> Iterator[tuple[str, bytes]]:
+        """Yield topics and payloads. Mail goes last, so that the old zone's commands precede the new zone's."""
         for command in output.outcome.commands:
             payload = _encode(command)
             yield from ((topic, payload) for topic in topics.command_topics(command))

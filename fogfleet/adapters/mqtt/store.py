@@ -34,12 +34,16 @@ _BUSY_S = 1.0
 
 
 class Outgoing(NamedTuple):
+    """A message in the outbox, with its sequence number."""
+
     number: int
     topic: str
     payload: bytes
 
 
 class ZoneStore:
+    """The SQLite database of one zone's records and outbox."""
+
     def __init__(self, path: Path, database: sqlite3.Connection, name: str) -> None:
         self.name = name
         self.path, self._database = path, database
@@ -48,11 +52,11 @@ class ZoneStore:
         self._last: int = database.execute("SELECT coalesce(max(number), 0) FROM outbox").fetchone()[0]
 
     def records(self) -> dict[str, bytes]:
-        with self._explained():
+        with self._translate_errors():
             return dict(self._database.execute("SELECT key, value FROM records"))
 
     def outbox(self) -> list[Outgoing]:
-        with self._explained():
+        with self._translate_errors():
             return list(map(Outgoing._make, self._database.execute("SELECT * FROM outbox ORDER BY number")))
 
     def commit(
@@ -67,7 +71,7 @@ class ZoneStore:
         """
         added = [Outgoing(number, *message) for number, message in enumerate(messages, self._last + 1)]
         self._last += len(added)
-        with self._explained(), self._database as database:
+        with self._translate_errors(), self._database as database:
             database.executemany("REPLACE INTO records VALUES (?, ?)", (row for row in changes if row[1] is not None))
             database.executemany("DELETE FROM records WHERE key = ?", (row[:1] for row in changes if row[1] is None))
             database.executemany("DELETE FROM outbox WHERE number = ?", (row[:1] for row in delivered))
@@ -79,20 +83,20 @@ class ZoneStore:
         return added
 
     def _checkpoint(self) -> None:
-        """The commit before it stands whether or not this works, so a failure is only logged."""
+        """Checkpoint the write-ahead log. A failure is only logged, because the preceding commit is durable."""
         try:
             self._database.executescript(_CHECKPOINT)
         except sqlite3.OperationalError as error:
             log.warning("a checkpoint failed, and will be tried again", store=str(self.path), cause=str(error))
         self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
 
-    def leap_ahead(self, commits: int) -> None:
-        """Count as later than any state with fewer commits."""
-        with self._explained(), self._database as database:
+    def advance_commit_count(self, commits: int) -> None:
+        """Raise the commit count, so that the lease treats this store as newer than its earlier states."""
+        with self._translate_errors(), self._database as database:
             database.execute("UPDATE progress SET commits = max(commits, ?)", (commits,))
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.OperationalError as error:
@@ -113,17 +117,17 @@ def open_store(folder: Path, zone: int) -> Iterator[ZoneStore]:
 
 @contextmanager
 def lock_store(folder: Path, zone: int) -> Iterator[None]:
-    """The lock is the operating system's, so it ends with the process, however that ends. Others may still read."""
+    """Take the writer's lock on a store. The operating system releases it if the process dies."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         lock = store_path(folder, zone).with_suffix(".lock").open("a")
     except OSError as error:
-        raise _unfit(folder, error.strerror) from None
+        raise _bad_folder_error(folder, error.strerror) from None
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise store_in_use(store_path(folder, zone), zone) from None
+            raise store_in_use_error(store_path(folder, zone), zone) from None
         yield
 
 
@@ -135,12 +139,12 @@ def open_locked(folder: Path, zone: int, name: str | None = None) -> Iterator[Zo
     try:
         database = sqlite3.connect(path, timeout=_BUSY_S)
     except sqlite3.Error as error:
-        raise _unfit(folder, error) from None
+        raise _bad_folder_error(folder, error) from None
     with closing(database):
         try:
             store = ZoneStore(path, database, _claim(database, path, zone, has_log, name))
         except sqlite3.Error as error:
-            raise store_in_use(path, zone) if is_busy(error) else unusable(path, error) from None
+            raise store_in_use_error(path, zone) if is_busy(error) else unusable(path, error) from None
         try:
             yield store
         finally:
@@ -148,7 +152,7 @@ def open_locked(folder: Path, zone: int, name: str | None = None) -> Iterator[Zo
 
 
 def close_store(database: sqlite3.Connection, path: Path) -> None:
-    """Closing may fold the log in and remove it. A store whose checkpoint failed halfway must not then miss it."""
+    """Close a store, so that a checkpoint that failed halfway is not later mistaken for a missing log file."""
     try:
         if database.execute("SELECT has_log FROM progress").fetchall()[0][0]:
             database.executescript("UPDATE progress SET has_log = 0")
@@ -159,7 +163,7 @@ def close_store(database: sqlite3.Connection, path: Path) -> None:
             Path(f"{path}-wal").touch()
 
 
-def _unfit(folder: Path, cause: object) -> InputError:
+def _bad_folder_error(folder: Path, cause: object) -> InputError:
     return InputError(f"--state-dir {folder}: can't keep the state here: {cause}.")
 
 
@@ -167,7 +171,7 @@ def is_busy(error: sqlite3.Error) -> bool:
     return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
 
 
-def store_in_use(path: Path, zone: int) -> InputError:
+def store_in_use_error(path: Path, zone: int) -> InputError:
     return InputError(f"{path} is in use: another process already serves zone {zone} from it.")
 
 
@@ -177,7 +181,7 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, n
         database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
     )
     if layout == 0 and journal == "wal" and not has_log:
-        raise without_its_log(path)
+        raise missing_wal_error(path)
     if layout == 0:
         database.executescript(_SCHEMA.format(name=name if name and name.isalnum() else token_hex(8), zone=zone))
     elif layout != _LAYOUT:
@@ -187,12 +191,12 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, n
         raise InputError(f"{path} holds the state of zone {stored_zone}, not of zone {zone}.")
     database.executescript(_PROGRESS)
     if database.execute("SELECT has_log FROM progress").fetchall()[0][0] and not has_log:
-        raise without_its_log(path)
+        raise missing_wal_error(path)
     database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {_CHECKPOINT}")
     return str(name)
 
 
-def without_its_log(path: Path) -> InputError:
+def missing_wal_error(path: Path) -> InputError:
     return InputError(
         f"{path} was moved or copied while in use, or after a crash, without {path.name}-wal, which holds its latest "
         "state. Put that file beside it, or remove the store to start the zone afresh."
@@ -202,4 +206,4 @@ def without_its_log(path: Path) -> InputError:
 def unusable(path: Path, error: sqlite3.Error) -> InputError:
     if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_READONLY):
         return InputError(f"{path} can't be used: {error}. Check that its disk has room, and can be written to.")
-    return InputError(f"{path} can't be used: {error}. Mend or restore it, or remove it to start the zone afresh.")
+    return InputError(f"{path} can't be used: {error}. Repair or restore it, or remove it to start the zone afresh.")

@@ -1,4 +1,4 @@
-"""The topics, and which message goes to which."""
+"""The names of the MQTT topics, and the routing of messages to them."""
 
 from collections.abc import Iterator
 from math import ceil
@@ -22,15 +22,15 @@ TO_VEHICLE = f"{COMMANDS}/vehicle/"
 
 
 class Publication(NamedTuple):
-    """With `lasts_s`, the broker drops it for any client that has not taken it by then."""
+    """A message to publish. With `expiry_s`, the broker drops it for clients that have not received it by then."""
 
     topic: str
     payload: bytes
-    lasts_s: int | None = None
+    expiry_s: int | None = None
 
 
 def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -> Publication | None:
-    """Only a job on its way to a vehicle expires. A back end hears every answer, and a withdrawal is never too late."""
+    """Return a command's publication, or None if it has expired. Only jobs that are sent to a vehicle expire."""
     if isinstance(command, Decline | Withdraw) or not topic.startswith(TO_VEHICLE):
         return Publication(topic, payload)
     left_s = (command.expires - command.time if command.expires else JOB_LASTS_S) - max(0.0, age_s)
@@ -38,7 +38,7 @@ def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -
 
 
 def command_topics(command: Command) -> Iterator[str]:
-    """Whatever concerns a request also goes to its topic: a serve, the withdrawal of one, and a decline."""
+    """Yield a command's topics. A serve, its withdrawal and a decline go to the request's topic too."""
     if not isinstance(command, Decline):
         yield TO_VEHICLE + command.vehicle
     if isinstance(command, Serve | Withdraw | Decline) and command.request:
@@ -52,7 +52,7 @@ def update_topic(update: Update) -> str:
 
 
 def read_event_topic(topic: str, zone_count: int) -> tuple[int, str]:
-    """The zone and the sender. Zone 0 takes whatever is addressed to no zone, so a sender need not know them."""
+    """Return a topic's zone and sender. Zone 0 takes events with no valid zone, so senders need not know the zones."""
     zone, _, sender = topic.removeprefix(EVENTS)[1:].partition("/")
     known = len(zone) < 6 and zone.isdecimal() and zone == str(int(zone)) and int(zone) < zone_count
     return int(zone) if known else 0, sender

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from fogfleet.adapters.hosting.host import HostConfig
-from fogfleet.adapters.hosting.pacing import Turns
+from fogfleet.adapters.hosting.pacing import ZoneScheduler
 from fogfleet.adapters.hosting.service import together
 from fogfleet.adapters.hosting.worker import OpenPort, Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
@@ -19,5 +19,7 @@ async def serve_mqtt(address: Address, config: HostConfig, stores: Mapping[int, 
         lease = Lease(address, zone, store)
         return partial(open_port, address, zone, config.city.zone_count, store, monitor.metrics, lease, config.clock)
 
-    turns = Turns()
-    await together(*[Worker(config, zone, monitor, turns).run(opener(zone, store)) for zone, store in stores.items()])
+    scheduler = ZoneScheduler()
+    await together(
+        *[Worker(config, zone, monitor, scheduler).run(opener(zone, store)) for zone, store in stores.items()]
+    )

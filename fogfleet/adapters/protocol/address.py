@@ -1,4 +1,4 @@
-"""Where a broker is, from its URL, and how to log in to it, from the environment."""
+"""A broker's address comes from its URL, and its credentials from the environment."""
 
 import os
 import ssl
@@ -16,7 +16,7 @@ _TLS_FILES = ("CA_FILE", "CERT_FILE", "KEY_FILE")
 
 @dataclass(frozen=True)
 class Address:
-    """`kind` is mqtt or kafka. Only Kafka takes several `servers`, and a `mechanism`."""
+    """A broker's servers and credentials. `kind` is mqtt or kafka. Only Kafka has a `mechanism` or several servers."""
 
     kind: str
     servers: tuple[tuple[str, int], ...]
@@ -42,12 +42,12 @@ class Address:
 
 
 def authority(host: str, port: int) -> str:
-    """As a URL has them."""
+    """Format a host and a port as in a URL, with brackets around an IPv6 address."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def parse_address(url: str, environment: Mapping[str, str] = os.environ) -> Address:
-    """No message repeats a URL that might hold a password."""
+    """Parse a broker's URL and read its credentials. Errors never repeat a URL that might hold a password."""
     scheme, _, rest = url.partition("://")
     kind = scheme.removesuffix("s")
     if "@" in url:

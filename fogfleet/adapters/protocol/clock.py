@@ -1,11 +1,11 @@
-"""The time that live zones go by: the host's, but through a jump only once the fleet's own clocks bear it out."""
+"""Live zones follow the host's clock, but accept a jump only after event timestamps have confirmed it."""
 
 import time
 
 _JUMP_S = 10.0
-"""A smaller correction is simply followed."""
+"""A change of the host's clock by more than this is a jump. A smaller correction is followed at once."""
 _AGREES_S = 60.0
-_LEAST_TRIAL_S, _MOST_TRIAL_S = 10.0, 600.0
+_MIN_TRIAL_S, _MAX_TRIAL_S = 10.0, 600.0
 
 
 def _since_boot_s() -> float:
@@ -16,6 +16,8 @@ def _since_boot_s() -> float:
 
 
 class SteadyClock:
+    """A wall clock that keeps running steadily through a jump of the host's clock, until the jump is confirmed."""
+
     def __init__(self) -> None:
         self.offset_s = 0.0
         """How far the host's clock is ahead of this one."""
@@ -25,22 +27,25 @@ class SteadyClock:
         self._votes = 0
 
     def now(self) -> float:
-        """A jump is adopted after a short trial if senders agree with it, and after a long one if none disagrees."""
+        """Return the time.
+
+        A jump is adopted after 10 s if most senders agree with it, or after 10 min on a tied vote.
+        """
         host, running_s = time.time(), _since_boot_s()
         before_s, self.offset_s = self.offset_s, host - running_s - self._boot_time
         if abs(self.offset_s - before_s) > _JUMP_S:
             self.steps, self.last_step_s = self.steps + 1, self.offset_s - before_s
             self._on_trial_since, self._votes = running_s, 0
         trial_s = running_s - self._on_trial_since
-        borne_out = (trial_s > _LEAST_TRIAL_S and self._votes > 0) or (trial_s > _MOST_TRIAL_S and self._votes == 0)
-        if abs(self.offset_s) <= _JUMP_S or borne_out:
+        confirmed = (trial_s > _MIN_TRIAL_S and self._votes > 0) or (trial_s > _MAX_TRIAL_S and self._votes == 0)
+        if abs(self.offset_s) <= _JUMP_S or confirmed:
             self._boot_time, self.offset_s = host - running_s, 0.0
             return host
         return self._boot_time + running_s
 
-    def hear(self, said: float | None, now: float | None) -> None:
-        """A time that a sender gave votes for the clock that it is nearer to, if it is near to either."""
-        if self.offset_s and said and now:
-            from_ours, from_hosts = abs(said - now), abs(said - now - self.offset_s)
+    def observe(self, sender_time: float | None, now: float | None) -> None:
+        """Count a sender's timestamp as a vote for this clock or the host's, whichever is nearer and within 60 s."""
+        if self.offset_s and sender_time and now:
+            from_ours, from_hosts = abs(sender_time - now), abs(sender_time - now - self.offset_s)
             if min(from_ours, from_hosts) < _AGREES_S:
                 self._votes += 1 if from_hosts < from_ours else -1

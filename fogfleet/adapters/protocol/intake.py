@@ -1,4 +1,4 @@
-"""From bytes to an event that a zone can trust, or to the reason why not."""
+"""Intake decodes and validates raw events before they reach a zone."""
 
 import re
 from collections.abc import Collection
@@ -12,37 +12,39 @@ from fogfleet.controller.messages import CommandRefused, DispatcherOverride, Eve
 from fogfleet.errors import InputError
 
 BACKEND = "backend"
-"""On MQTT, the usual sender of all that is not a vehicle's own."""
+"""The default MQTT sender name for events that do not come from a vehicle."""
 MAX_MESSAGE_BYTES = 65_536
 _MAX_LEAP_S = 31 * 86_400
 """An event's time may differ from the zone's by this much, so that the backlog of a long outage is still answered."""
 _MAX_AHEAD_S = 86_400
-"""Live, it may be only this far ahead."""
+"""On the wall clock, an event's time may be at most this far in the future."""
 
 _decode = msgspec.json.Decoder(Event).decode
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 NOT_IN_IDS = rf"/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}"
-"""As the inside of a class of characters."""
+"""The characters that ids may not contain, as the inside of a regular expression's character class."""
 _UNSAFE_IN_TOPIC = re.compile(f"[{NOT_IN_IDS}]")
 
 
 class Clock(StrEnum):
-    """What drives a zone's time."""
+    """The source of a zone's time: the wall clock, or the timestamps of its events."""
 
     WALL = "wall"
     EVENTS = "events"
 
 
 class BadEventError(InputError):
+    """An event was rejected. `fault` is the category that metrics and rejection notices report."""
+
     def __init__(self, fault: Fault, cause: str, time: float | None = None) -> None:
         super().__init__(cause)
         self.time = time
-        """The event's, if that is what is wrong."""
+        """The event's timestamp, if that is the reason for the rejection."""
         self.fault: Fault = fault
 
 
 def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
-    """`now` is the zone's time, if it has one yet."""
+    """Decode and validate an event. `now` is the zone's time, or None if the zone has not started."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise BadEventError("size", f"the message is longer than {MAX_MESSAGE_BYTES} bytes")
     try:
@@ -64,7 +66,7 @@ def check_time(time: float, clock: Clock, now: float | None) -> None:
 
 
 def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
-    """A vehicle speaks only for itself. Where `backends` are named, only they send anything else."""
+    """Check that a vehicle reports only for itself, and that only `backends`, if given, send other events."""
     if not sender or "/" in sender:
         raise BadEventError("sender", "its topic is not fogfleet/events/ZONE/SENDER")
     if isinstance(event, VehicleStatus | CommandRefused):

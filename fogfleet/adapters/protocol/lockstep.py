@@ -1,6 +1,6 @@
-"""In a replay, a zone reads its mail only when the replay says so, and in the order that it says.
+"""Lockstep makes a replay over a broker deterministic: the replay tells each zone which letters to read, and when.
 
-Left to the broker, that order would be a matter of chance, and no two replays would come out alike.
+Otherwise the order of messages between zones would depend on the broker's timing.
 """
 
 from msgspec import Struct
@@ -11,31 +11,31 @@ from fogfleet.controller.messages import Tick
 LOCKSTEP_KEY = "input/lockstep"
 
 _KEEP_UNCUED_S = 3600
-"""A letter that is still not cued by then came twice."""
+"""A buffered letter that no `Cue` has named after this long is a duplicate, and is dropped."""
 
 
 class Cue(Tick, frozen=True, tag="tick"):
-    """A tick that is not answered until the zone has read these letters. Later cues have a higher `number`."""
+    """A barrier: a tick that the zone acknowledges only after reading these letters. `number` rises with each one."""
 
     number: int
     letters: tuple[str, ...] = ()
 
 
 class Lockstep(Struct):
-    """It is committed with the zone's records, because the broker is told that the letters have been read."""
+    """The buffered letters and the pending barrier. Both are committed, because the broker won't redeliver them."""
 
     letters: dict[str, Letter] = {}
     cue: Cue | None = None
     reached: tuple[float, int] = (0.0, 0)
 
     def follow(self, cue: Cue) -> bool:
-        """False if it is a repeat of one that has been carried out."""
+        """Make `cue` the pending barrier, or return False if it has already been passed."""
         if is_new := (cue.time, cue.number) > self.reached:
             self.cue = cue
         return is_new
 
     def release(self) -> tuple[Cue, list[Letter]] | None:
-        """The cue and its letters, once all have arrived."""
+        """Return the pending barrier and its letters once all have arrived, and otherwise None."""
         cue = self.cue
         if cue is None or not all(name in self.letters for name in cue.letters):
             return None

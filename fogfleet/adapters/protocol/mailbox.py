@@ -1,4 +1,4 @@
-"""Which letters a zone has read, so that it reads none twice, and the letters that came with a restored backup."""
+"""The mailbox deduplicates letters between zones, and holds the unread letters of a restored backup."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -19,7 +19,10 @@ _read_letter = msgspec.json.Decoder(Letter).decode
 
 
 class Mailbox:
-    """A letter's id is its sender's run and a rising number. A run lasts as long as the process that hosts the zone."""
+    """Tracks the highest sequence number that a zone has read from each sender, in order to drop duplicates.
+
+    A letter's id is its sender's run and a sequence number. A run lasts as long as the process that hosts the zone.
+    """
 
     def __init__(self, records: Mapping[str, bytes]) -> None:
         self._unread = dict(sorted(item for item in records.items() if item[0].startswith(_UNREAD_PREFIX)))
@@ -34,7 +37,7 @@ class Mailbox:
             raise InputError(f"A stored record under {_READ_PREFIX} is damaged: {error}") from None
 
     def take_unread(self) -> list[bytes]:
-        """The letters that a backup brought. They come before any other message."""
+        """Remove and return the letters restored from a backup, which are read before any other message."""
         unread, self._unread = self._unread, {}
         self._changes.update(dict.fromkeys(unread))
         return list(unread.values())
@@ -59,15 +62,16 @@ class Mailbox:
 
 
 def zones_own(records: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Return the zone's own records, without those of its host or transport."""
     return {key: value for key, value in records.items() if not key.startswith(ADAPTERS_PREFIX)}
 
 
 def unread_mail(records: Mapping[int, Mapping[str, bytes]], letters: Iterable[bytes] = ()) -> list[tuple[int, Mail]]:
-    """The mail that must not be lost, each with its reader: from the records, and from letters on their way."""
+    """Return the unread mail that must not be lost, with each recipient, from the records and letters in flight."""
     mailboxes = {zone: Mailbox(own) for zone, own in records.items()}
     found: list[tuple[int, Mail]] = []
     for payload in [*(letter for mailbox in mailboxes.values() for letter in mailbox.take_unread()), *letters]:
-        with suppress(ValueError):  # The API's questions share the zones' mailboxes.
+        with suppress(ValueError):  # The API's queries share the zones' mailboxes.
             letter = _read_letter(payload)
             if letter.to not in mailboxes or mailboxes[letter.to].admit(letter):
                 found += [(letter.to, mail) for mail in letter.mail if must_not_be_lost(mail)]
@@ -75,6 +79,6 @@ def unread_mail(records: Mapping[int, Mapping[str, bytes]], letters: Iterable[by
 
 
 def unread_records(zone: int, mail: Iterable[tuple[int, Mail]]) -> dict[str, bytes]:
-    """A zone's share of the mail, as the records from which it will read it in order."""
+    """Encode the mail for one zone as records, which the zone reads in order when it starts."""
     letters = (Letter("unread", 0.0, zone, zone, [each]) for reader, each in mail if reader == zone)
     return {f"{_UNREAD_PREFIX}{number:08}": msgspec.json.encode(letter) for number, letter in enumerate(letters)}

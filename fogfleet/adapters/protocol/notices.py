@@ -1,4 +1,4 @@
-"""What zones publish beside commands."""
+"""Notices are the messages that zones publish besides commands and updates."""
 
 from typing import Literal
 
@@ -34,7 +34,7 @@ class Progress(_Notice, frozen=True, tag="progress"):
 
 
 class Trace(Progress, frozen=True, tag="progress"):
-    """Progress as it is sent, with what a replay needs to put the zones' doings in order and to check them."""
+    """A `Progress` notice with the extra fields that a replay needs to order and check the zones' output."""
 
     setup: str
     letters: list[tuple[int, str]] = []
@@ -43,7 +43,10 @@ class Trace(Progress, frozen=True, tag="progress"):
 
 
 class Letter(_Notice, frozen=True, tag="letter"):
-    """Mail from `zone` to one other. If it `needs_receipt`, the sender keeps it until the reader has committed it."""
+    """An envelope of messages from one zone to another.
+
+    With `needs_receipt`, the sender keeps the letter until the recipient has committed it.
+    """
 
     to: int
     mail: list[Mail]
@@ -59,7 +62,7 @@ class Presence(Struct, frozen=True, tag="presence"):
 
 
 def describe_setup(city: City) -> str:
-    """The settings on which a replay and the controllers have to agree."""
+    """Summarise the settings on which a replay and the controllers must agree."""
     centres = [f"{lat:.4f},{lon:.4f}" for lat, lon in city.settings.zones.centres] if city.zone_count > 1 else []
     layout = stable_hash(repr((centres, list(city.stations)))) % 16**6
     policy = city.settings.policy.name

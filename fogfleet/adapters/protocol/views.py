@@ -1,9 +1,10 @@
-"""How `fogfleet serve` looks into the zones. Like their mail, this is no public interface.
+"""The internal protocol by which `fogfleet serve` reads the zones' state. It is not a public interface.
 
-It asks by a zone's mail, which no vehicle can write to. A zone publishes views only while it is being asked.
+Queries travel on a zone's mail topic, which vehicles can't write to. A zone publishes views only while queries keep
+arriving. A view holds either the changes since the previous view, or part of a full snapshot.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from fogfleet.controller.messages import RideRequest, Update
 from fogfleet.controller.zone.snapshot import (
@@ -16,13 +17,13 @@ from fogfleet.controller.zone.snapshot import (
 
 
 class Follow(Struct, frozen=True, tag="follow"):
-    """Publish what changes for a while. With `whole`, begin with all that there is."""
+    """A query that subscribes to a zone's changes for a while. With `snapshot`, the zone first sends its full state."""
 
-    whole: bool
+    snapshot: bool = field(name="whole")
 
 
 class QuoteRequest(Struct, frozen=True, tag="enquiry"):
-    """What would become of this request?"""
+    """A query for the pickup time, duration and fare that a request would get. It books nothing."""
 
     request: RideRequest
 
@@ -31,16 +32,16 @@ Query = Follow | QuoteRequest
 
 
 class BookingIntent(Struct, frozen=True, tag="booking_intent"):
-    """One `serve` tells all, itself included, of a ride that it is about to book.
+    """An announcement to every `serve` process, including the sender, of a ride that is about to be booked.
 
-    They hear these in the same order, so they agree on which of two requests with one id came first.
+    All processes receive these in the same order, so they agree on which of two requests with one id came first.
     """
 
     request: RideRequest
 
 
 class GatewayStatus(Struct, frozen=True, tag="gateway_status"):
-    """The chargers' gateway tells every `serve` which connectors of each of its stations are not under control."""
+    """An announcement by the OCPP gateway of the connectors that it does not control, by station."""
 
     stations: dict[str, tuple[UncontrolledConnector, ...]]
 
@@ -49,21 +50,22 @@ Announcement = BookingIntent | GatewayStatus
 
 
 class View(Struct, omit_defaults=True, tag="view"):
-    """Views are numbered within a `run`, which ends when the zone is restored. A gap calls for a whole one.
+    """A zone's changes since its previous view, or one part of a snapshot of its full state.
 
-    A large view comes in parts. The first of a whole one `opens` it, and the last `closes` it.
+    Views are numbered within a `run`, which ends when the zone is restored. A client that sees a gap requests a
+    snapshot. A large view is split into parts. The first part of a snapshot `opens` it, and the last `closes` it.
     """
 
     zone: int
     run: str
     number: int
     time: float
-    by_the_wall: bool
+    uses_wall_clock: bool = field(name="by_the_wall")
     centres: tuple[tuple[float, float], ...] | None = None
     remember_s: float = 0.0
-    """In the view that `opens`: how long the zone remembers a ride."""
+    """How long the zone remembers a ride. It is set only in the first part of a snapshot."""
     full: bool = False
-    """The zone admits no more vehicles."""
+    """Whether the zone has reached its limit of vehicles."""
     opens: bool = False
     closes: bool = False
     vehicles: list[VehicleSnapshot] = []

@@ -1,1 +1,1 @@
-"""The stored state of all zones, from outside: looking at it, backing it up, restoring it, and changing the zones."""
+"""Administration of the zones' stored state: inspection, backup, restore and rezoning."""

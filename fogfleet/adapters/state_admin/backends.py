@@ -1,4 +1,4 @@
-"""Where the zones' records are kept: in a folder of SQLite files, or in Kafka."""
+"""The backends that store the zones' records: a folder of SQLite files, or a Kafka topic."""
 
 import asyncio
 import time
@@ -21,32 +21,35 @@ from fogfleet.adapters.protocol.mailbox import ADAPTERS_PREFIX, unread_mail, unr
 from fogfleet.errors import InputError
 
 Records = dict[int, dict[str, bytes]]
-"""By zone, and then by key."""
+"""The stored records, by zone and then by key."""
 Rewrite = Callable[[Records], Records]
 
 _QUIET_S = 7.0
-"""A zone that runs commits more often than this."""
+"""A running zone commits more often than this, so a longer silence means that it has stopped."""
 
 _Result = TypeVar("_Result")
 
 
 class StateBackend(Protocol):
+    """Access to the stored records of all zones, from outside the processes that serve them."""
+
     def read(self) -> Records:
-        """Each zone as of its last commit, with the mail that it has yet to read. Zones may be running."""
+        """Return each zone's last committed records, with its unread mail. Zones may be running."""
 
     def rewrite(self, zone_count: int, rewrite: Rewrite) -> None:
-        """Change the records of stopped zones. Mail that is on its way stays so."""
+        """Transform the records of stopped zones. Mail in flight is preserved."""
 
     def replace(self, records: Records) -> None:
-        """Put these in place of the records of stopped zones, which may be damaged."""
+        """Replace the records of stopped zones, even if the existing ones are damaged."""
 
 
-def place_of(via: str | None, state_dir: Path) -> StateBackend:
+def open_backend(via: str | None, state_dir: Path) -> StateBackend:
+    """Return the Kafka backend if `via` names Kafka, and otherwise the SQLite backend for `state_dir`."""
     address = parse_address(via) if via else None
-    return _Topic(address) if address and address.kind == "kafka" else _Folder(state_dir)
+    return _KafkaBackend(address) if address and address.kind == "kafka" else _SqliteBackend(state_dir)
 
 
-class _Folder:
+class _SqliteBackend:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
@@ -70,7 +73,7 @@ class _Folder:
                 _write(store, list(records[zone].items()))
 
 
-class _Topic:
+class _KafkaBackend:
     def __init__(self, address: Address) -> None:
         self._address = address
 
@@ -92,7 +95,7 @@ class _Topic:
             return asyncio.run(explained())
 
     async def _read(self) -> Records:
-        """The mail is read last, so a vehicle or a ride that moves meanwhile is in it, if it is in no zone."""
+        """Read the state and then the mail, so that a vehicle or ride that changes zones meanwhile is not missed."""
         count = (await find_topics(self._address, [STATE]))[STATE]
         async with clients.consumer(self._address) as consumer:
             records = {zone: await read_state(consumer, zone) for zone in range(count)}
@@ -104,7 +107,7 @@ class _Topic:
         return _with_unread(records, letters)
 
     async def _rewrite(self, zone_count: int, rewrite: Rewrite, kept_prefix: str) -> None:
-        """In one transaction. Each zone keeps its place in its events, so that none is answered again."""
+        """Rewrite the state in one transaction. Input offsets are kept, so that no event is processed again."""
         address = self._address
         async with clients.admin(address) as admin:
             is_new = STATE not in await admin.list_topics()
@@ -125,28 +128,28 @@ class _Topic:
             async with asyncio.timeout(clients.DEADLINE_S):
                 while (await find_topics(address, [STATE]))[STATE] < zone_count:
                     await asyncio.sleep(0.1)
-        parcels: list[tuple[str, int, list[clients.Record]]] = [
+        by_partition: list[tuple[str, int, list[clients.Record]]] = [
             (STATE, zone, [(key.encode(), value, []) for key, value in _changes(old.get(zone, {}), new.get(zone, {}))])
             for zone in old.keys() | new
         ]
         async with clients.producer(address, "fogfleet.state") as producer, asyncio.timeout(2 * clients.DEADLINE_S):
             await producer.partitions_for(STATE)
             async with producer.transaction():
-                await clients.send(producer, parcels)
+                await clients.send(producer, by_partition)
 
     async def _refuse_if_running(self, partitions: Mapping[str, int]) -> None:
-        places, ends = partitions_of([STATE], partitions), []
+        state_partitions, ends = partitions_of([STATE], partitions), []
         for pause_s in 1.0, _QUIET_S:
             await asyncio.sleep(pause_s)
             async with clients.consumer(self._address) as consumer:
-                ends.append(await consumer.end_offsets(places))
+                ends.append(await consumer.end_offsets(state_partitions))
         if ends[0] != ends[1]:
             raise InputError(f"Zones are running on {self._address}. Stop all controllers first.")
 
 
 @contextmanager
 def _as_input_error() -> Iterator[None]:
-    """A command does not wait for an outage to pass."""
+    """Report an outage as an `InputError`, because a one-off command does not retry."""
     try:
         yield
     except OutageError as error:
@@ -162,7 +165,7 @@ def _with_unread(records: Records, letters: Sequence[bytes]) -> Records:
 
 def _write(store: ZoneStore, changes: Sequence[tuple[str, bytes | None]]) -> None:
     store.commit(changes, [], [])
-    store.leap_ahead(time.time_ns() // 1000)
+    store.advance_commit_count(time.time_ns() // 1000)
 
 
 def _changes(old: Mapping[str, bytes], new: Mapping[str, bytes]) -> list[tuple[str, bytes | None]]:

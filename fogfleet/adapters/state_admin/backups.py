@@ -1,4 +1,4 @@
-"""A backup: a JSON line for each record, and a last one that counts them, so that a cut-off file is noticed."""
+"""A backup has a JSON line for each record, and a last line with their count, which reveals truncation."""
 
 import os
 import re
@@ -23,7 +23,7 @@ class _End(msgspec.Struct):
 
 
 def write_backup(records: Records, path: Path) -> None:
-    """It holds the places of recent rides, so only its owner may read it. An earlier one stays until this is whole."""
+    """Write a backup atomically. Only its owner may read it, because it holds the locations of recent rides."""
     if re.fullmatch(r"zone-\d+\.(sqlite.*|lock)", path.name):
         raise InputError(f"{path} is the name of a zone's own store. Choose another for the backup.")
     lines = [_Record(zone, key, msgspec.Raw(value)) for zone, own in records.items() for key, value in own.items()]
@@ -49,7 +49,7 @@ def read_backup(path: Path) -> Records:
     except OSError as error:
         raise InputError(f"{path} can't be read: {error.strerror}.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not a whole backup from `fogfleet state backup`: {error}.") from None
+        raise InputError(f"{path} is not a complete backup from `fogfleet state backup`: {error}.") from None
     if len(found) != expected:
         raise InputError(f"{path} has {len(found):,} of its {expected:,} records.")
     records: Records = {}

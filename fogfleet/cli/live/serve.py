@@ -12,7 +12,7 @@ from fogfleet.cli.live.startup import start_service
 from fogfleet.errors import InputError
 
 if TYPE_CHECKING:
-    from fogfleet.adapters.http.service import Front
+    from fogfleet.adapters.http.service import ApiConfig
     from fogfleet.controller.city.settings import Settings
 
 _DEMO_SPEED = 10.0
@@ -64,7 +64,7 @@ def serve(
     from fogfleet.adapters.hosting.reloading import register_reload
     from fogfleet.adapters.http.access import Access
     from fogfleet.adapters.http.server.listener import Listener
-    from fogfleet.adapters.http.service import Front, serve_alone, serve_via
+    from fogfleet.adapters.http.service import ApiConfig, serve_embedded, serve_via
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.address import parse_address
     from fogfleet.controller.policies import make_policy
@@ -80,18 +80,18 @@ def serve(
 
         options = ServerOptions("--ocpp", ocpp, passwords, tls_cert, tls_key, ocpp_legacy_tls)
         gateway = partial(attend_chargers, *open_ocpp_server(settings, options))
-    front = Front(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
+    api = ApiConfig(Listener(http, not access.is_open, tls_cert, tls_key), access, tiles, listen, gateway)
     if tokens:
         register_reload("tokens", access.reload)
-    if front.listener.tls:
-        register_reload("HTTP certificate", front.listener.tls.reload)
+    if api.listener.tls:
+        register_reload("HTTP certificate", api.listener.tls.reload)
     if demo:
-        _serve_demo(settings, speed or _DEMO_SPEED, front)
+        _serve_demo(settings, speed or _DEMO_SPEED, api)
     elif via:
-        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), front)
+        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), api)
     else:
         city = load_city(settings, log.info)
-        serve_alone(HostConfig(city, make_policy(city)), state_dir or Path("state"), front)
+        serve_embedded(HostConfig(city, make_policy(city)), state_dir or Path("state"), api)
 
 
 def _backdrop_of(settings: "Settings") -> "Settings":
@@ -103,11 +103,11 @@ def _backdrop_of(settings: "Settings") -> "Settings":
     return Settings(timezone=settings.timezone, travel=travel, service=settings.service)
 
 
-def _serve_demo(settings: "Settings", speed: float, front: "Front") -> None:
+def _serve_demo(settings: "Settings", speed: float, api: "ApiConfig") -> None:
     from tempfile import TemporaryDirectory
 
     from fogfleet.adapters.hosting.host import HostConfig
-    from fogfleet.adapters.http.service import serve_alone
+    from fogfleet.adapters.http.service import serve_embedded
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.intake import Clock
     from fogfleet.controller.policies import make_policy
@@ -116,8 +116,8 @@ def _serve_demo(settings: "Settings", speed: float, front: "Front") -> None:
 
     if settings.replay.trips:
         raise InputError("--demo makes up its own city, and the settings name trips. `fogfleet replay` takes those.")
-    print(f"The console will be at {front.listener.url}. A first start takes a minute. Ctrl-C stops it.", flush=True)
+    print(f"The console will be at {api.listener.url}. A first start takes a minute. Ctrl-C stops it.", flush=True)
     scenario = prepare(settings, log.info)
     host_config = HostConfig(scenario.city, make_policy(scenario.city), Clock.EVENTS)
     with TemporaryDirectory(prefix="fogfleet-demo-") as folder:
-        serve_alone(host_config, Path(folder), front, LiveFleet(scenario, speed).drive)
+        serve_embedded(host_config, Path(folder), api, LiveFleet(scenario, speed).drive)

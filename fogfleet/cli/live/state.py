@@ -30,19 +30,19 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Say what each zone holds. Zones may be running."""
-    from fogfleet.adapters.state_admin.backends import place_of
+    from fogfleet.adapters.state_admin.backends import open_backend
     from fogfleet.adapters.state_admin.backups import read_backup
 
-    _print(read_backup(file) if file else place_of(via, state_dir).read(), as_json)
+    _print(read_backup(file) if file else open_backend(via, state_dir).read(), as_json)
 
 
 @state.command()
 def backup(file: Backup, via: Via = None, state_dir: StateDir = _STATE_DIR) -> None:
     """Write all zones' state to one file. Zones may be running."""
-    from fogfleet.adapters.state_admin.backends import place_of
+    from fogfleet.adapters.state_admin.backends import open_backend
     from fogfleet.adapters.state_admin.backups import write_backup
 
-    _print(records := place_of(via, state_dir).read())
+    _print(records := open_backend(via, state_dir).read())
     write_backup(records, file)
 
 
@@ -52,10 +52,10 @@ def restore(
 ) -> None:
     """Replace the state of stopped zones with a backup from either broker."""
     from fogfleet.adapters.state_admin import operations
-    from fogfleet.adapters.state_admin.backends import place_of
+    from fogfleet.adapters.state_admin.backends import open_backend
     from fogfleet.adapters.state_admin.backups import read_backup
 
-    operations.restore(read_backup(file), place := place_of(via, state_dir), _city(config, overrides))
+    operations.restore(read_backup(file), place := open_backend(via, state_dir), _city(config, overrides))
     _print(place.read())
 
 
@@ -65,9 +65,9 @@ def rezone(
 ) -> None:
     """Share the state of stopped zones out among the settings' zones, which may be more, or have moved."""
     from fogfleet.adapters.state_admin import operations
-    from fogfleet.adapters.state_admin.backends import place_of
+    from fogfleet.adapters.state_admin.backends import open_backend
 
-    operations.rezone(place := place_of(via, state_dir), _city(config, overrides))
+    operations.rezone(place := open_backend(via, state_dir), _city(config, overrides))
     _print(place.read())
 
 

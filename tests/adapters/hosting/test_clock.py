@@ -28,7 +28,7 @@ def host(monkeypatch):
 def tick(host, clock, seconds, senders=True):
     for _ in range(seconds):
         host.true += 1
-        clock.hear(host.true if senders else None, now := clock.now())
+        clock.observe(host.true if senders else None, now := clock.now())
     return round(now - host.true)
 
 

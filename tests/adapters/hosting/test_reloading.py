@@ -16,7 +16,7 @@ from deploy.local.secrets import make_secrets
 from deploy.local.service import FOGFLEET, Service
 from fogfleet.adapters.hosting import reloading
 from fogfleet.adapters.http.access import Access
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.http.server.tls import tls_context
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.errors import InputError
@@ -194,12 +194,12 @@ def test_a_reload_renames_a_caller_and_does_not_reset_its_rate_limit(tmp_path, m
     (tokens := tmp_path / "tokens").write_text("dispatcher secret day shift\n")
     access, headers = Access(tokens, 1), {"authorization": "Bearer secret"}
     for _ in range(5):
-        access.identify(headers).spend()
+        access.identify(headers).check_rate_limit()
     tokens.write_text("dispatcher secret night shift\n")
     access.reload()
     assert access.identify(headers).name == "night shift"
-    with pytest.raises(RefusalError, match="The limit is 1 "):
-        access.identify(headers).spend()
+    with pytest.raises(HttpError, match="The limit is 1 "):
+        access.identify(headers).check_rate_limit()
 
 
 @pytest.mark.parametrize(("shift", "cause"), [("-2 days", "has expired"), ("+2 days", "is not valid yet")])

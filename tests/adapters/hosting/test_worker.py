@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import replace
 from http import HTTPStatus
 
-from fogfleet.adapters.hosting.pacing import Turns
+from fogfleet.adapters.hosting.pacing import ZoneScheduler
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.monitoring.endpoints import Monitor
@@ -60,7 +60,7 @@ def serving(config, scene, turns=None):
     monitor, port = Monitor(), Port()
 
     async def live():
-        work = asyncio.create_task(Worker(config, 0, monitor, turns or Turns()).run(port.open))
+        work = asyncio.create_task(Worker(config, 0, monitor, turns or ZoneScheduler()).run(port.open))
         async with asyncio.timeout(120):
             await scene(port, monitor)
             work.cancel()
@@ -145,8 +145,8 @@ def test_a_policy_that_raises_is_counted_and_its_zone_goes_on(town):
 
 
 def test_among_many_zones_reports_wait_for_a_commit_and_an_answer_takes_them_along(town):
-    class Patient(Turns):
-        patience_s = 3600
+    class Patient(ZoneScheduler):
+        linger_s = 3600
 
     async def scene(port, monitor):
         await port.send(status("v1"))

@@ -102,7 +102,7 @@ def test_at_phone_width_a_decline_is_explained_and_a_vehicle_is_held_and_charged
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
-def test_a_viewer_can_only_look_and_is_told_when_the_picture_is_old(guarded, open_console):
+def test_a_viewer_can_only_look_and_is_told_when_the_data_is_stale(guarded, open_console):
     Client(guarded, "gateway").report("seen", WEST | {"lat": 0.05})
     page = open_console(guarded, "viewer")
     expect(find(page, "seen")).to_contain_text("Last heard")

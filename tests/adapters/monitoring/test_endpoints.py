@@ -14,7 +14,7 @@ from fogfleet.errors import InputError
 
 def test_a_process_whose_loop_has_stopped_is_not_healthy(monkeypatch):
     monitor = Monitor()
-    monitor.beat()
+    monitor.heartbeat()
     assert monitor.page("/healthz")[0] == HTTPStatus.OK
     monkeypatch.setattr(monitor_module, "monotonic", lambda: time.monotonic() + 61)
     assert monitor.page("/healthz")[0] == HTTPStatus.SERVICE_UNAVAILABLE

@@ -85,7 +85,7 @@ def test_a_store_of_the_first_release_that_lost_its_log_is_not_taken_for_a_new_o
     assert "without zone-0.sqlite-wal" in refusal(moved)
 
 
-def test_a_checkpoint_that_fails_halfway_fails_no_commit_and_leaves_the_store_whole(tmp_path, monkeypatch):
+def test_a_checkpoint_that_fails_halfway_fails_no_commit_and_leaves_the_store_intact(tmp_path, monkeypatch):
     with open_store(tmp_path, 0) as store:
         monkeypatch.setattr(stores, "_CHECKPOINT", stores._CHECKPOINT.replace("PRAGMA", "FAIL"))
         assert len(store.commit([(str(row), b"1") for row in range(5000)], [("t", b"x")], [])) == 1

@@ -59,12 +59,12 @@ def test_state_is_backed_up_while_zones_run_and_then_restored_and_shared_among_m
 
 
 @pytest.mark.parametrize("kept", [slice(0), slice(1), slice(2), slice(1, None)])
-def test_a_backup_that_is_not_whole_is_refused(tmp_path, kept):
+def test_a_backup_that_is_incomplete_is_refused(tmp_path, kept):
     path, records = tmp_path / "backup", {0: {"a": b"1"}, 1: {"b": b'{"c":"\\n"}'}}
     write_backup(records, path)
     assert read_backup(path) == records
     path.write_text("".join(path.read_text().splitlines(keepends=True)[kept]))
-    with pytest.raises(InputError, match=r"not a whole backup|has 1 of its 2 records"):
+    with pytest.raises(InputError, match=r"not a complete backup|has 1 of its 2 records"):
         read_backup(path)
 
 
@@ -119,7 +119,7 @@ def test_a_backup_is_restored_over_a_damaged_store(town, backed_up, damage):
 def test_after_an_interrupted_rezone_no_zone_starts_until_the_backup_is_restored(town, backed_up, monkeypatch):
     folder = backed_up[0]
     with monkeypatch.context() as patch:
-        patch.setattr(ZoneStore, "leap_ahead", lambda *_: 1 / 0)
+        patch.setattr(ZoneStore, "advance_commit_count", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             state_command("rezone", "--state-dir", folder, "-c", town, "--set", THREE_ZONES)
     with pytest.raises(InputError, match="was interrupted"), open_stores(folder, [0]):

@@ -1,4 +1,4 @@
-"""uvicorn, on a socket that is bound before anything slow, and under our own handling of signals."""
+"""The listener runs uvicorn on a socket that is bound early in start-up, without uvicorn's signal handlers."""
 
 import asyncio
 import socket
@@ -18,11 +18,13 @@ from fogfleet.adapters.monitoring.endpoints import host_and_port
 from fogfleet.adapters.protocol.address import authority
 from fogfleet.errors import InputError
 
-_MOST_CONNECTIONS = 20_000
+_MAX_CONNECTIONS = 20_000
 _TIMEOUT_S = 75.0
 
 
 class Listener:
+    """The API's listening socket and TLS context."""
+
     def __init__(self, listen: str, has_tokens: bool, certificate: Path | None, key: Path | None) -> None:
         host, port = host_and_port("--http", listen, 8080)
         if not (has_tokens or is_loopback(host)):
@@ -36,7 +38,7 @@ class Listener:
         """Serve until cancelled, and then finish the requests in hand. No client is waited for beyond `timeout_s`."""
         config = uvicorn.Config(
             app, http="httptools", ws="none", lifespan="off", log_config=None, access_log=False, server_header=False,
-            proxy_headers=False, limit_concurrency=_MOST_CONNECTIONS, timeout_graceful_shutdown=3,
+            proxy_headers=False, limit_concurrency=_MAX_CONNECTIONS, timeout_graceful_shutdown=3,
         )  # fmt: skip
         server = _Server(config, self.tls, timeout_s)
         work = asyncio.create_task(server.serve([self._socket]))
@@ -71,6 +73,7 @@ class _Server(uvicorn.Server):
 
 
 def bound(option: str, listen: str, host: str, port: int) -> socket.socket:
+    """Return a listening socket, or raise an `InputError` that names the command-line option."""
     try:
         server = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:

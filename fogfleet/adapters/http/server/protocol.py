@@ -16,13 +16,13 @@ from uvicorn.protocols.http.flow_control import FlowControl
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 from uvicorn.server import ServerState
 
-from fogfleet.adapters.http.problems import RefusalError
+from fogfleet.adapters.http.problems import HttpError
 
 ABORT = "fogfleet.abort"
 """This key of the ASGI scope holds a function that resets the connection, and discards what is still unsent."""
 
-_MOST_HEAD_BYTES = 32_768
-_MOST_HEADERS = 100
+_MAX_HEAD_BYTES = 32_768
+_MAX_HEADERS = 100
 _SLICE_BYTES = 4096
 """The parser cannot be paused, so it is given this much at a time."""
 _LINGER_S = 2.0
@@ -78,7 +78,7 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         self._head_bytes = 0
-        if self._is_too_large or len(self.headers) > _MOST_HEADERS:
+        if self._is_too_large or len(self.headers) > _MAX_HEADERS:
             self._is_too_large = True
         elif not self.parser.should_upgrade():
             self.scope[ABORT] = self._abort  # type: ignore[literal-required]
@@ -111,7 +111,7 @@ class BoundedProtocol(HttpToolsProtocol):
         """Parse the input, but not past a pipelined request that still waits for its turn."""
         flow = self.flow
         while flow.unparsed and not (self.pipeline or self._is_too_large or self.transport.is_closing()):
-            piece = flow.unparsed[: min(_SLICE_BYTES, _MOST_HEAD_BYTES - self._head_bytes)]
+            piece = flow.unparsed[: min(_SLICE_BYTES, _MAX_HEAD_BYTES - self._head_bytes)]
             self._head_bytes += len(piece)
             try:
                 taken = self._feed(piece)
@@ -120,7 +120,7 @@ class BoundedProtocol(HttpToolsProtocol):
                 self.send_400_response(message)
                 return
             flow.unparsed = flow.unparsed[taken:] or _NOTHING
-            if self._head_bytes >= _MOST_HEAD_BYTES or len(self.headers or ()) > _MOST_HEADERS:
+            if self._head_bytes >= _MAX_HEAD_BYTES or len(self.headers or ()) > _MAX_HEADERS:
                 self._is_too_large = True
         if flow.unparsed:
             flow.pause_reading()
@@ -156,8 +156,8 @@ class BoundedProtocol(HttpToolsProtocol):
             return
         self._is_refused = True
         status = HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
-        detail = f"The request line and headers are limited to {_MOST_HEAD_BYTES:,} bytes and {_MOST_HEADERS} headers."
-        response = RefusalError(status, detail, {"Connection": "close"}).response()
+        detail = f"The request line and headers are limited to {_MAX_HEAD_BYTES:,} bytes and {_MAX_HEADERS} headers."
+        response = HttpError(status, detail, {"Connection": "close"}).response()
         fields = b"".join(b"%b: %b\r\n" % field for field in self.server_state.default_headers + response.raw_headers)
         self.transport.write(b"HTTP/1.1 %d %b\r\n%b\r\n" % (status, status.phrase.encode(), fields) + response.body)
         if self.transport.can_write_eof():
