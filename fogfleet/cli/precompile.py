@@ -1,4 +1,4 @@
-"""After an install, a second core compiles the kernels that a replay comes to last, while the first one begins."""
+"""On the first run, a second process compiles the kernels that a replay needs last, while the replay starts."""
 
 from multiprocessing import get_context
 
@@ -11,7 +11,7 @@ from fogfleet.replay.parallel import core_count, serve_the_parent
 
 
 def give_a_head_start() -> None:
-    """Nothing waits for it: a kernel that is wanted before it has been kept is compiled as usual."""
+    """Start compiling in the background. A kernel that is needed before it is cached is compiled as usual."""
     if core_count() > 1 and not is_kept(within_limits):
         get_context("spawn").Process(target=_compile_in_child, daemon=True).start()
 
@@ -22,6 +22,7 @@ def _compile_in_child() -> None:
 
 
 def compile_the_last() -> None:
+    """Compile and cache the kernels that a replay needs last."""
     cells, stops, onward, bands = np.zeros((1, 1), CELL), np.zeros(0, STOP), np.zeros((1, 1), ONWARD), np.zeros(1, BAND)
     best_schedule(cells, 1, 0.0, stops, onward, bands, 0.0, 0.0, 0.0, False)
     within_limits(cells, np.zeros(0, np.int64), 0, 0)
@@ -29,7 +30,7 @@ def compile_the_last() -> None:
 
 
 def _compile_other_kernels() -> None:
-    """These imports would hold up the scheduler's kernels."""
+    """Compile the remaining kernels. Their imports are deferred so as not to delay the scheduler's."""
     from fogfleet.controller.methods.assignment import best_of_pairs
     from fogfleet.controller.zone.warm_up import warm_up_the_default
 

@@ -1,4 +1,4 @@
-"""What the commands say to a person. Only results go to standard output."""
+"""Notices and progress bars for the user. They go to standard error, so that standard output holds only results."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ def notify(text: str) -> None:
 
 
 class Notices(list[str]):
-    """Says each notice, and keeps it for the report."""
+    """A callback that prints each notice, and keeps it for the report."""
 
     def __call__(self, text: str) -> None:
         notify(text)

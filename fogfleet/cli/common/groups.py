@@ -1,4 +1,4 @@
-"""Options that travel together, as one parameter of a command."""
+"""Option groups let a command take several related options as one dataclass parameter."""
 
 from collections.abc import Callable
 from dataclasses import is_dataclass

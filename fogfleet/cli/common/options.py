@@ -21,5 +21,5 @@ PolicyName = Annotated[
 
 
 def with_policy(overrides: list[str] | None, policy: str | None) -> list[str]:
-    """`--policy` is short for a last `--set`."""
+    """Return the overrides with `--policy` appended, since it is shorthand for a final `--set`."""
     return [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())]

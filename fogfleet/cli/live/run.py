@@ -63,7 +63,7 @@ def run(
 
 
 def _load_city(settings: "Settings", replaying: bool) -> "City":
-    """Zones that serve a replay derive what the settings leave open from its trips, just as it does."""
+    """Load the city. For a replay, derive the unset settings from its trips, exactly as the replay does."""
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.readers.inputs import load_city
 

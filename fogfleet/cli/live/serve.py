@@ -34,7 +34,7 @@ def serve(
     ] = None,
     demo: Annotated[bool, Option("--demo", help="Run a generated city's fleet against it. Nothing is kept.")] = False,
     speed: Annotated[
-        float | None, Option(metavar="N", min=1, max=40, help="With --demo: times as fast as life.  [default: 10]")
+        float | None, Option(metavar="N", min=1, max=40, help="With --demo: the multiple of real time.  [default: 10]")
     ] = None,
     rate: Annotated[float, Option(metavar="N", min=1, help="Requests a second for each token but a vehicle's.")] = 1000,
     tls_cert: TlsCert = None,
@@ -95,7 +95,7 @@ def serve(
 
 
 def _backdrop_of(settings: "Settings") -> "Settings":
-    """Only what the console draws, so that the files of the zones' other settings need not be at hand."""
+    """Keep only the settings that the console's map needs, so that the other settings' files need not exist."""
     from fogfleet.controller.city.settings import Settings
     from fogfleet.controller.city.settings.control import TravelSettings
 

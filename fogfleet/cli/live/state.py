@@ -72,7 +72,7 @@ def rezone(
 
 
 def _city(config: Path | None, overrides: list[str] | None) -> "City":
-    """Only its zones and stations matter here."""
+    """Load a city for the `state` commands, which use only its zones and stations."""
     from fogfleet.controller.city import City
     from fogfleet.readers.inputs import load_stations
     from fogfleet.readers.settings import load_settings

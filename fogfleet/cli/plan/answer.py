@@ -1,4 +1,4 @@
-"""Where a plan goes: to standard output as text or JSON, and with `--out` to a page of charts."""
+"""The output of a plan: text or JSON on standard output, and with `--out` a page of charts."""
 
 import time
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ ChartOut = Annotated[
 
 @dataclass
 class Answer:
-    """It is made before the planning, so that a folder that can't be made costs no time."""
+    """The output options of a plan. The folder is created before planning, so that a bad path fails early."""
 
     out: ChartOut = None
     as_json: AsJson = False

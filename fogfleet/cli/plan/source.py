@@ -1,4 +1,4 @@
-"""What a plan is made from: a paper's parameters in a model file, or trips and the usual settings."""
+"""The input of a plan: a paper's parameters in a model file, or trips and the usual settings."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What every zone knows and no event changes: settings, stations, zone borders, roads and tariff."""
+"""The static description of a city, which all zones share: settings, stations, zone borders, roads and tariff."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -13,7 +13,7 @@ from fogfleet.controller.city.rate import Rate
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.sites import Station as Station
-from fogfleet.controller.city.travel.model import Borrowed, CrowFlies, OwnModel, Travel
+from fogfleet.controller.city.travel.model import CrowFlies, CustomTravelAdapter, CustomTravelModel, Travel
 from fogfleet.controller.geo import Point, xyz_km, xyz_rows
 from fogfleet.controller.randomness import stable_hash
 from fogfleet.errors import InputError
@@ -35,7 +35,7 @@ class City:
         settings: Settings,
         stations: Sequence[Station] = (),
         *,
-        travel: Travel | OwnModel | None = None,
+        travel: Travel | CustomTravelModel | None = None,
         tariff: Profile | None = None,
         sunshine: Profile | None = None,
         rates: Mapping[str | None, Rate] | None = None,
@@ -50,8 +50,10 @@ class City:
         self.settings = settings
         self.stations = {station.id: station for station in sorted(stations, key=lambda station: station.id)}
         travel = travel or CrowFlies(speed_kmh, settings.travel.detour or DEFAULT_DETOUR)
-        self.travel = travel if isinstance(travel, Travel) else Borrowed(travel, fmean(speed_kmh.values))
-        if isinstance(travel, Borrowed):  # It comes from another city, whose settings gave it their mean speed.
+        self.travel = travel if isinstance(travel, Travel) else CustomTravelAdapter(travel, fmean(speed_kmh.values))
+        if isinstance(
+            travel, CustomTravelAdapter
+        ):  # It comes from another city, whose settings gave it their mean speed.
             self.travel = copy(travel)
             self.travel.mean_speed_kmh = fmean(speed_kmh.values)
         self.tariff: Profile = tariff or ByHour(settings.energy.tariff, settings.timezone)
@@ -88,7 +90,7 @@ class City:
         return self.models.get(name) if name else None
 
     def usual_kw(self, station: Station) -> float:
-        """What one of its EVSEs gives the fleet's models that fit it, in the middle of a charge."""
+        """Return the typical power of one of the station's EVSEs for the fleet's compatible models, at mid charge."""
         powers = [model.kw(station, 0.5) for model in self.models.values() if model.fits(station)]
         return fmean(powers) if powers else 0.0 if self.models else station.kw
 
@@ -115,11 +117,11 @@ class City:
         return distances.index(min(distances))
 
     def zones_of(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int64]:
-        """On a sphere, the nearest centre is the one that lies most nearly in the same direction."""
+        """Return the zone of each point. On a sphere, the nearest centre is the one with the largest dot product."""
         return np.asarray((xyz_rows(lat, lon) @ np.transpose(self._centres or [(0.0, 0.0, 0.0)])).argmax(axis=1))
 
     def home_of(self, vehicle: str) -> int:
-        """The one zone that may admit this vehicle, and that always knows who owns it."""
+        """Return the vehicle's home zone: the only zone that may admit it, and which always knows its owner."""
         return stable_hash(vehicle) % self.zone_count
 
     def zones_within(self, point: Point, km: float) -> list[tuple[float, int]]:

@@ -30,7 +30,7 @@ class Profile(Protocol):
 
 
 class LocalTime:
-    """The time on the city's clocks."""
+    """Converts Unix times to the city's local time."""
 
     def __init__(self, timezone: str) -> None:
         self._timezone = ZoneInfo(timezone)
@@ -42,11 +42,11 @@ class LocalTime:
         return self._local_s(time) % DAY_S
 
     def hour_of_week(self, time: float) -> int:
-        """From 0, on Monday at midnight. The epoch was on a Thursday."""
+        """Return the hour of the week, where 0 starts on Monday at midnight. The epoch was on a Thursday."""
         return int(self._local_s(time) // 3600 + 72) % 168
 
     def half_hour(self, time: float) -> int:
-        """From 0 at midnight on a working day, and from 48 on a Saturday or Sunday."""
+        """Return the half hour of the day: 0 to 47 on a working day, and 48 to 95 at the weekend."""
         return int(self.of_day_s(time) // HALF_HOUR_S) + HALF_HOURS * (self.hour_of_week(time) >= 5 * 24)
 
     def _local_s(self, time: float) -> float:
@@ -57,7 +57,7 @@ class LocalTime:
 
 
 class ByHour:
-    """One value, or 24 by local hour, clock changes included."""
+    """A profile with one constant value, or 24 values by local hour. It follows daylight saving time."""
 
     def __init__(self, values: float | Sequence[float], timezone: str) -> None:
         self.values = tuple(values) if isinstance(values, Sequence) else (values,) * 24
@@ -72,7 +72,7 @@ class ByHour:
 
 
 class ByStation:
-    """A profile for each station. As a whole, it is their mean."""
+    """A profile for each station. Used as a single profile, it gives their mean."""
 
     def __init__(self, own: Mapping[str, Profile]) -> None:
         self.own = own
@@ -84,7 +84,7 @@ class ByStation:
 
 
 class Steps(NamedTuple):
-    """Values that each hold from a start to an end, in order of time."""
+    """A step function: values that each hold from a start to an end, in order of time."""
 
     starts: Sequence[float]
     ends: Sequence[float]
@@ -129,13 +129,13 @@ class ByDate:
             return value, asked.date()
         if self._ranked_for != (wanted := asked.date()):
             self._ranked_for = wanted
-            self._days.sort(key=lambda day: self._remoteness(day, wanted))
+            self._days.sort(key=lambda day: self._calendar_distance(day, wanted))
         for day in self._days:
             if (value := self._steps.at(datetime.combine(day, asked.time(), self._home).timestamp())) is not None:
                 return value, day
         return self._otherwise.at(time), None
 
-    def _remoteness(self, day: date, wanted: date) -> tuple[bool, int, int, date]:
+    def _calendar_distance(self, day: date, wanted: date) -> tuple[bool, int, int, date]:
         apart = abs((day.replace(year=2000) - wanted.replace(year=2000)).days)  # A leap year has every date.
         other_weekday = self._by_weekday and day.weekday() != wanted.weekday()
         return other_weekday, min(apart, 366 - apart), abs(day.year - wanted.year), day

@@ -1,4 +1,4 @@
-"""A utility's rate: what a site pays for its energy, for its peaks of power, and by the month."""
+"""A utility's rate gives a site's energy charges, demand charges and fixed monthly charges."""
 
 from calendar import monthrange
 from collections.abc import Sequence
@@ -49,7 +49,10 @@ class Hour(NamedTuple):
 
 
 class Rate(Struct, frozen=True):
-    """`energy` and `timed` have tiers for each period of their schedule, and `flat` for each month."""
+    """A utility tariff. `energy` holds the energy charges, and `timed` and `flat` hold the demand charges.
+
+    `energy` and `timed` have tiers for each period of their schedule, and `flat` has tiers for each month.
+    """
 
     name: str
     energy: tuple[Tiers, ...] = (FREE,)
@@ -68,12 +71,12 @@ class Rate(Struct, frozen=True):
         return self.flat[month % 12] if period == ALL_MONTH else self.timed[period]
 
     def charged(self, hour: Hour) -> list[int]:
-        """The periods whose peak this hour's power could raise, of those that cost anything."""
+        """Return the periods with a demand charge whose peak could be raised by power drawn in this hour."""
         periods = ALL_MONTH, hour.period(self.timed_schedule)
         return [period for period in periods if any(tier.price > 0 for tier in self.tiers(hour.month, period))]
 
     def ratchet_kw(self, month: int, peaks: dict[int, float]) -> float:
-        """From the peak of each month."""
+        """Return the least demand that the ratchet bills in `month`, given each earlier month's peak."""
         past = range(month - self.ratchet_months, month)
         return max((self.ratchet[before % 12] * peaks.get(before, 0.0) for before in past), default=0.0)
 
@@ -85,7 +88,7 @@ class Rate(Struct, frozen=True):
 
 
 class RatePrices:
-    """A kWh at the price of its period's last tier, which a site with fast chargers soon reaches."""
+    """A rate's price per kWh as a profile. It uses each period's last tier, which fast chargers soon reach."""
 
     def __init__(self, rate: Rate, timezone: str) -> None:
         self._rate, self._timezone = rate, timezone
@@ -102,7 +105,7 @@ def hour_at(time: float, timezone: str) -> Hour:
 
 
 def cost_of(amount: float, tiers: Tiers, scale: float = 1.0) -> float:
-    """`scale` stretches the tiers' limits. What lies beyond the last is at its price."""
+    """Return the cost of an amount under tiered prices. `scale` multiplies the limits, and the last tier has none."""
     cost = below = 0.0
     for price, up_to in tiers[:-1]:
         top = max(below, min(amount, up_to * scale))

@@ -21,13 +21,13 @@ class Station(Struct, frozen=True, omit_defaults=True):
     grid_kw: float | None = None
     solar_kw: float = 0.0
     plugs: tuple[str, ...] = ()
-    """Those at every EVSE. With none, any fits: for DC above 22 kW, and otherwise for AC."""
+    """The plug types at every EVSE. If empty, any DC plug fits above 22 kW, and any AC plug otherwise."""
     rate: str | None = None
     """The file of its own utility rate."""
     ocpp: tuple[str, ...] = ()
     """The charger behind each cable, EVSE by EVSE, as `CHARGER` or `CHARGER:CONNECTOR`."""
     volts: float | None = None
-    """Between a phase and neutral, or across a single-phase supply."""
+    """The voltage between a phase and neutral, or across a single-phase supply."""
     phases: int | None = None
 
     @property
@@ -37,7 +37,10 @@ class Station(Struct, frozen=True, omit_defaults=True):
 
 
 class Model(Struct, frozen=True):
-    """A kind of vehicle. `ac_kw` has what it takes from AC points of each power, and `curve` from DC at each charge."""
+    """A vehicle model and its charging behaviour.
+
+    `ac_kw` pairs an AC charger's rating with the power drawn from it. `curve` pairs a state of charge with DC power.
+    """
 
     id: str
     battery_kwh: float
@@ -50,7 +53,7 @@ class Model(Struct, frozen=True):
         return self._uses(station, DC_PLUGS) or self._uses(station, AC_PLUGS)
 
     def kw(self, station: Station, soc: float) -> float:
-        """What it draws there, with an EVSE to itself."""
+        """Return the power that the model draws at a station, when it does not share the EVSE."""
         if self._uses(station, DC_PLUGS):
             return min(station.kw, max(_LEAST_KW, self._on_curve(soc)))
         if not self._uses(station, AC_PLUGS):
@@ -60,7 +63,7 @@ class Model(Struct, frozen=True):
         )
 
     def kw_between(self, station: Station, low_soc: float, high_soc: float) -> tuple[float, float]:
-        """The least and the most."""
+        """Return the lowest and the highest charging power between two states of charge."""
         corners = (soc for soc, _ in self.curve if low_soc < soc < high_soc)
         powers = [self.kw(station, soc) for soc in (low_soc, *corners, high_soc)]
         return min(powers), max(powers)

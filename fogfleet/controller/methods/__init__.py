@@ -1,1 +1,1 @@
-"""The papers' mathematics, on plain numbers and arrays. Nothing here knows of a zone."""
+"""The papers' algorithms, on plain numbers and arrays. They do not depend on a zone's state."""

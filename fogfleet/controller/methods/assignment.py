@@ -1,4 +1,4 @@
-"""Deciding together: the pairs that are worth most in all, and what one more vehicle in a region is worth."""
+"""Maximum-weight bipartite matching for batch dispatch, and the marginal value of a vehicle in a region."""
 
 from math import inf
 
@@ -16,14 +16,11 @@ _PLACE = np.dtype(
     + [(name, "i8") for name in ("row", "reached", "settled", "next_row", "next_pair")]
 )
 _CERTAINTY = 20.0
-"""A forecast rate is as doubtful as one that was measured on this many requests."""
+"""The negative binomial's shape: a forecast is as uncertain as a rate measured on this many requests."""
 
 
 def best_pairs(gains: NDArray[np.float64]) -> list[tuple[int, int]]:
-    """Rows and columns, each used at most once, with the greatest sum of gains. The best pair comes first.
-
-    A pair that gains nothing is never made.
-    """
+    """Return a maximum-weight matching of rows to columns, best pair first. Only positive gains are matched."""
     useful = gains > 0
     rows, columns = np.flatnonzero(useful.any(axis=1)), np.flatnonzero(useful.any(axis=0))
     chosen = linear_sum_assignment(np.maximum(gains[rows[:, None], columns], 0.0), maximize=True)
@@ -33,16 +30,16 @@ def best_pairs(gains: NDArray[np.float64]) -> list[tuple[int, int]]:
 
 
 def best_of_pairs(rows: _Numbers, columns: _Numbers, gains: NDArray[np.float64]) -> _Numbers:
-    """As `best_pairs`, where only the listed pairs can be made, in order of row. Returns their places in the list.
+    """Solve `best_pairs` for a sparse list of pairs, sorted by row, and return the indices of the chosen pairs.
 
-    The time goes with the length of the list. A solver for tables would go through all that is not in it too.
+    The running time depends on the length of the list, rather than on the size of the full matrix.
     """
     starts = rows.searchsorted(np.arange(rows.item(-1) + 2))
-    made, places = np.full(len(starts) - 1, -1), np.zeros(int(columns.max()) + len(starts), _PLACE)
+    matched, places = np.full(len(starts) - 1, -1), np.zeros(int(columns.max()) + len(starts), _PLACE)
     places["row"] = places["reached"] = places["settled"] = -1
-    _augment(starts, columns, gains, places, np.empty(len(places), np.int64), made)
-    made = made[made >= 0]
-    return np.asarray(made[(-gains[made]).argsort(kind="stable")])
+    _augment(starts, columns, gains, places, np.empty(len(places), np.int64), matched)
+    matched = matched[matched >= 0]
+    return np.asarray(matched[(-gains[matched]).argsort(kind="stable")])
 
 
 @compiled
@@ -52,14 +49,14 @@ def _augment(
     gains: NDArray[np.float64],
     places: RecordArray,
     queue: _Numbers,
-    made: _Numbers,
+    matched: _Numbers,
 ) -> None:
-    """The Hungarian method: seat one row after another, along the chain of displacements that loses least.
+    """Run the Hungarian method: match each row in turn along the cheapest augmenting path.
 
-    There is a place for each column, and after those one for each row, at which it goes without and gains nothing.
+    `places` has an entry for each column, and then a dummy for each row, which stands for leaving it unmatched.
     """
-    first_spare = len(places) - len(made)
-    for root in range(len(made)):
+    first_spare = len(places) - len(matched)
+    for root in range(len(matched)):
         row, lost, settled, reached, column = root, 0.0, 0, 0, 0
         while row >= 0:
             for pair in range(starts[row], starts[row + 1] + 1):
@@ -79,23 +76,23 @@ def _augment(
             column, queue[best] = queue[best], queue[settled]
             queue[settled], place = column, places[column]
             place["settled"], settled, row = root, settled + 1, place["row"]
-            lost = least - place["price"] + (gains[made[row]] if row >= 0 else 0.0)
+            lost = least - place["price"] + (gains[matched[row]] if row >= 0 else 0.0)
         for passed in range(settled):
             places[queue[passed]]["price"] += places[column]["loss"] - places[queue[passed]]["loss"]
         while row != root:
             place = places[column]
             place["row"] = row = place["next_row"]
-            column, made[row] = columns[made[row]], place["next_pair"]
+            column, matched[row] = columns[matched[row]], place["next_pair"]
 
 
 def renumber(numbers: _Numbers) -> tuple[_Numbers, _Numbers]:
-    """Those that occur, in order, and each one's place among them."""
+    """Return the distinct numbers in order, and each input's index among them."""
     occurs = np.bincount(numbers) > 0
     return occurs.nonzero()[0], occurs.cumsum()[numbers] - 1
 
 
 def least_in_rows(costs: NDArray[np.float64], count: int) -> NDArray[np.bool_]:
-    """Marks up to `count` of the finite costs in each row, the lowest."""
+    """Return a mask of the `count` lowest finite costs in each row."""
     marked = np.isfinite(costs)
     if costs.shape[1] > count:
         np.put_along_axis(marked, np.argpartition(costs, count, axis=1)[:, count:], False, axis=1)

@@ -11,7 +11,7 @@ from fogfleet.controller.city.rate import ALL_MONTH, Hour, Rate, cost_of
 
 
 class Month(Struct, frozen=True):
-    """`fixed` includes what is added to reach a minimum charge."""
+    """One month's bill. `fixed` includes any amount that is added to reach a minimum charge."""
 
     month: str
     kwh: float
@@ -22,7 +22,7 @@ class Month(Struct, frozen=True):
 
 
 def bill(rate: Rate, load: Iterable[tuple[Hour, float]], step_h: float) -> dict[int, Month]:
-    """From the mean kW in each step. A ratchet sees only the months that the load has."""
+    """Compute the monthly bills from the mean kW in each step. A ratchet sees only the months in the load."""
     kwh = defaultdict[int, defaultdict[int, float]](lambda: defaultdict(float))
     peaks = defaultdict[int, defaultdict[int, float]](lambda: defaultdict(float))
     for hour, kw in load:

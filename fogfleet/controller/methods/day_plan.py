@@ -29,20 +29,23 @@ _TIME_AROUND_A_CHARGE = 1.15
 
 
 class Day(NamedTuple):
-    """A column has a value for each step. `busy`, `used_kw` and `margin` are those of serving all that is forecast."""
+    """The forecast for the day, with a value for each step.
+
+    `busy`, `used_kw` and `margin` assume all demand is served.
+    """
 
     hours: Column
     busy: Column
     used_kw: Column
     margin: Column
-    """An hour."""
+    """The margin per hour."""
     price: Column
     solar_kw: Column
     grid_kw: Column
 
 
 class Peak(NamedTuple):
-    """A demand charge: the steps that it is on, the power that is billed already, and a day's cost of one kW more."""
+    """A demand charge: the steps that it applies to, the peak already billed, and the daily cost of one more kW."""
 
     steps: NDArray[np.bool_]
     paid_kw: float
@@ -50,18 +53,20 @@ class Peak(NamedTuple):
 
 
 class Metered(NamedTuple):
-    """The sites on one rate, with their part of `Day.grid_kw`."""
+    """The sites that are billed under one rate, with their part of `Day.grid_kw`."""
 
     grid_kw: Column
     peaks: Sequence[Peak]
 
 
 class Step(NamedTuple):
+    """The plan's first step: how many vehicles should charge, and the dual prices of a kWh and a vehicle-second."""
+
     plugged: float
     kwh_worth: float
     second_worth: float
     raised_kw: tuple[float, ...] = ()
-    """For every peak of every rate, in order."""
+    """How much the plan raises each peak of each rate, in order."""
 
 
 def plan_day(

@@ -1,4 +1,4 @@
-"""For many points at once, the targets that are nearest. Points are rows of `xyz_km`."""
+"""Finds the nearest targets for many points at once. Points are rows of `xyz_km`."""
 
 from math import inf, sqrt
 
@@ -17,9 +17,10 @@ _WITHIN, _BY, _NEED, _TOP_GRADE = range(3, 7)
 
 
 class Targets:
-    """A target counts as `lag_km` farther than it is. It can go `range_km`, and its `grade` may be too high.
+    """A set of targets for nearest-neighbour searches with constraints.
 
-    With `among`, the other rows are left out.
+    `lag_km` is added to a target's distance, and `range_km` is how far it can travel. A search skips targets whose
+    `grade` exceeds its `top_grade`. `among` is a mask of the rows to include.
     """
 
     def __init__(
@@ -36,10 +37,10 @@ class Targets:
         self, xyz: _Floats, count: int = 1, *,
         within_km: _Amount = inf, by_km: _Amount = inf, need_km: _Amount = 0.0, top_grade: _Amount = inf,
     ) -> tuple[NDArray[np.int64], _Floats]:  # fmt: skip
-        """For each point a row of `count` targets, the nearest first, and one of their km with the lag.
+        """Return each point's `count` nearest targets, nearest first, and their distances including the lag.
 
-        A target must lie `within_km`, and with its lag `by_km`, and have `need_km` of its range left on arrival.
-        Where there are too few, the row ends in -1 and inf. The first of equals goes first.
+        A target must be at most `within_km` away, at most `by_km` with its lag, and have `need_km` of range left on
+        arrival. A row with too few targets is padded with -1 and inf. Ties go to the lower index.
         """
         points = np.empty((7, len(xyz)))
         points[:3], points[_WITHIN], points[_BY], points[_NEED], points[_TOP_GRADE] = (
@@ -55,7 +56,7 @@ def _sweep(
     points: _Floats, starts: NDArray[np.int64], targets: _Floats, names: NDArray[np.int64],
     found: NDArray[np.int64], ranks: _Floats,
 ) -> None:  # fmt: skip
-    """The targets lie from south to north. Look both ways, until the latitude alone rules the rest out."""
+    """Sweep north and south from each point through targets sorted by latitude, until none can be nearer."""
     count = found.shape[1] - 1
     for row in range(len(starts)):
         for place in range(count):

@@ -1,4 +1,4 @@
-"""What energy is worth paying for, when a cheaper price may come later."""
+"""Price thresholds give the most that is worth paying for energy, when a cheaper price may come later."""
 
 from collections.abc import Callable, Sequence
 from statistics import fmean

@@ -1,1 +1,1 @@
-"""How far and how long a drive is: in a straight line or on roads, at set speeds or fitted ones."""
+"""Travel models estimate a drive's distance and time, in a straight line or on roads, at set or fitted speeds."""

@@ -1,4 +1,4 @@
-"""What every travel model answers, and the simplest one."""
+"""The interface of travel models, and the straight-line model."""
 
 from abc import ABC, abstractmethod
 from statistics import fmean
@@ -18,13 +18,15 @@ Rows = NDArray[np.int64]
 
 
 class Travel(ABC):
+    """A travel model, which estimates the distance and time of drives."""
+
     detour: float
     """Typical road distance over great-circle distance, for shortlisting before `route` is asked."""
     mean_speed_kmh: float
     fingerprint: int
     """Differs between models that give different answers."""
     uniform = True
-    """Time follows from the great-circle distance alone, so what is nearest is also soonest reached."""
+    """Whether time depends only on great-circle distance, so that the nearest place is also the quickest to reach."""
 
     @abstractmethod
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
@@ -38,15 +40,15 @@ class Travel(ABC):
         """The farthest great-circle distance that a drive of this length can cover."""
 
     def usual_km(self, seconds: float, time: float) -> float:
-        """The great-circle distance that a typical one covers."""
+        """Return the great-circle distance that a typical drive of this duration covers."""
         return self.reach_km(seconds, time)
 
     def rank(
         self, point: Point, places: Positions, inbound: bool, count: int, within_s: float, time: float
     ) -> tuple[list[int], bool]:
-        """The rows of the `count` places that are soonest reached from the point, or if `inbound`, that reach it.
+        """Return the rows of the `count` places with the shortest drive from the point, or if `inbound`, to it.
 
-        The places come in order of distance. Also returns whether one farther than the last is sure to be no sooner.
+        `places` must be sorted by distance. The second result says whether all farther places are certain to be slower.
         """
         best, km_per_s = [(within_s, -1)] * count, self.reach_km(1.0, time)
         for row, (lat, lon, underway) in enumerate(places.tolist()):
@@ -62,7 +64,7 @@ class Travel(ABC):
         return np.array([self.route(Point(*a[:2]), Point(*b[:2]), time, a[2] > 0) for a, b in pairs]).reshape(-1, 2).T
 
     def ride(self, pickup: Point, dropoff: Point, time: float) -> tuple[float, float]:
-        """As `route`, with the stops at both ends."""
+        """Return the km and seconds of a ride, including the stops for pickup and drop-off."""
         return self.route(pickup, dropoff, time)
 
     def way(self, start: Point, end: Point, time: float, underway: bool = False) -> Way | None:
@@ -90,8 +92,8 @@ class CrowFlies(Travel):
         return seconds / 3600 * self._speed_kmh.at(time) / self.detour
 
 
-class OwnModel(Protocol):
-    """All that a model which a user gives to `City` must have."""
+class CustomTravelModel(Protocol):
+    """The interface that a user's own travel model must implement to be passed to `City`."""
 
     @property
     def detour(self) -> float: ...
@@ -101,8 +103,10 @@ class OwnModel(Protocol):
     def reach_km(self, seconds: float, time: float) -> float: ...
 
 
-class Borrowed(Travel):
-    def __init__(self, model: OwnModel, mean_speed_kmh: float) -> None:
+class CustomTravelAdapter(Travel):
+    """Adapts a user's travel model to the full `Travel` interface."""
+
+    def __init__(self, model: CustomTravelModel, mean_speed_kmh: float) -> None:
         self.detour, self.mean_speed_kmh, self.fingerprint = model.detour, mean_speed_kmh, 0
         self._model = model
 

@@ -35,7 +35,7 @@ LEAVING, ARRIVING = 0, 1
 
 
 class Network(NamedTuple):
-    """Every node can be reached from every other. The points in square `c` are `filed[cells[c] : cells[c + 1]]`."""
+    """A strongly connected road graph, with a spatial grid. Cell `c` has points `filed[cells[c] : cells[c + 1]]`."""
 
     frame: RecordArray
     cells: NDArray[np.int32]

@@ -19,7 +19,7 @@ _SOME_SPOT, _SOME_PLACE, _SOME_TABLE = (0, 0.0, 0.0), (0.0, 0.0, 0.0), np.zeros(
 
 
 class Router:
-    """The searches, bound to one map. Without hubs it can `trace` the quickest way, but not `estimate`."""
+    """Runs the road searches on one map. Without hubs it can `trace` the quickest route, but not `estimate`."""
 
     def __init__(self, network: Network, hubs: Hubs | None = None) -> None:
         self.network, self._hubs = network._replace(frame=network.frame.copy()), hubs or Hubs.none()
@@ -76,7 +76,7 @@ class Router:
 
 
 class OnRoads(InTraffic):
-    """A drive with an end off the map is a straight line, at the usual speed and detour."""
+    """A travel model that routes on a road map. A drive with an end off the map is timed as a straight line."""
 
     def __init__(self, traffic: Traffic, timezone: str, fingerprint: int, router: Router) -> None:
         super().__init__(traffic, timezone, fingerprint)

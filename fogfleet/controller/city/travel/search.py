@@ -1,4 +1,4 @@
-"""The loops that find a place on a map, and the way from one to another."""
+"""Compiled kernels that snap a point to a road map and find routes on it."""
 
 from functools import partial
 from heapq import heappop, heappush
@@ -86,7 +86,10 @@ def estimate(
     visits: RecordArray,
     lat: float, lon: float, end_lat: float, end_lon: float, underway: bool,
 ) -> tuple[float, float]:  # fmt: skip
-    """Km and seconds of the quickest way, or on a large map of one that is nearly so. Negative if it is no road's."""
+    """Return the km and seconds of the quickest route, or negative values if the roads give none.
+
+    On a large map the route is only approximately the quickest.
+    """
     if _flat_km(frame, lat - end_lat, lon - end_lon) < SAME_SPOT_KM:
         return -1.0, -1.0
     start = locate(frame, cells, filed, points, streets, lat, lon, underway)
@@ -267,7 +270,7 @@ def _along_one_street(streets: RecordArray, edges: RecordArray, start: Spot, end
 
 @inner
 def _gates(streets: RecordArray, edges: RecordArray, spot: Spot, direction: int) -> tuple[_Gate, _Gate]:
-    """Those at the street's first and last point."""
+    """Return the connections between a spot and the road graph, through each end of the spot's street."""
     return _gate(streets[spot[0]], edges, spot[1], 0, direction), _gate(streets[spot[0]], edges, spot[1], 1, direction)
 
 

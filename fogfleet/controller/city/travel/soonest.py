@@ -1,4 +1,4 @@
-"""From what is nearest as the crow flies to what is soonest reached."""
+"""Turns a search by straight-line distance into a search by travel time."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar

@@ -1,4 +1,4 @@
-"""Models in which speed differs from place to place, and the whole city has a pace for each hour of the week."""
+"""Travel models with traffic. A pace is a multiplier of travel time, by hour of the week or by area."""
 
 from collections.abc import Mapping
 from math import cos, floor, nan
@@ -16,22 +16,22 @@ STRETCHES = ((0.1, 0.2), (0.35, 0.3), (0.65, 0.3), (0.9, 0.2))
 
 
 class Traffic(NamedTuple):
-    """Seconds and speeds are those at a pace of 1."""
+    """The fitted parameters of a city's traffic. Times and speeds are those at a pace of 1."""
 
     paces: tuple[float, ...]
     """By local hour, from Monday at midnight."""
     stops_s: float
-    """What a ride takes on top of its drive."""
+    """The time that a ride takes in addition to its drive."""
     detour: float
     usual_kmh: float
     top_crow_kmh: float
     """The great-circle speed that hardly any drive beats."""
     km_scale: float = 1.0
-    """The km that vehicles log, over those of the quickest way on the map."""
+    """The ratio of the distance that vehicles log to that of the quickest route on the map."""
 
 
 class InTraffic(Travel):
-    """By itself, it drives the straight line at the usual speed."""
+    """The base of travel models with an hourly pace. By itself, it times a straight line at the usual speed."""
 
     uniform = False
 
@@ -50,7 +50,7 @@ class InTraffic(Travel):
         return km, seconds + self.ride_s(0.0, time)
 
     def ride_s(self, drive_s: float, time: float) -> float:
-        """From the seconds of its drive at a pace of 1."""
+        """Return a ride's duration, given the seconds of its drive at a pace of 1."""
         return (drive_s + self.traffic.stops_s) * self._pace(time)
 
     def reach_km(self, seconds: float, time: float) -> float:
@@ -66,7 +66,7 @@ class InTraffic(Travel):
 
 
 class OverAreas(InTraffic):
-    """The straight line, slowed or sped up by the areas that it crosses."""
+    """A travel model that times a straight line by the paces of the areas that it crosses."""
 
     def __init__(self, traffic: Traffic, timezone: str, fingerprint: int, area_paces: Mapping[int, float]) -> None:
         super().__init__(traffic, timezone, fingerprint)

@@ -1,4 +1,4 @@
-"""The line that a drive follows."""
+"""The geometry of a route."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ LAT, LON, KM, SECONDS = range(4)
 
 
 class Way(NamedTuple):
-    """Each of the `corners` has its place, the km so far, and the seconds so far at a `pace` of 1."""
+    """A route as a polyline. Each of its `corners` has a position, and cumulative km and seconds at a `pace` of 1."""
 
     corners: NDArray[np.float64]
     pace: float = 1.0
@@ -26,7 +26,7 @@ class Way(NamedTuple):
         return self.corners.item(-1, SECONDS) * self.pace
 
     def at(self, share: float) -> tuple[Point, float]:
-        """The place after this share of the time, and the share of the km."""
+        """Return the position after this share of the time, and the share of the distance covered by then."""
         _, lat, lon, km, _ = _reach(self.corners, SECONDS, share)
         return Point(lat, lon), km / self.km if km else 0.0
 

@@ -90,7 +90,7 @@ def _search(
 
     for index in range(len(stops)):
         stop, options = stops[index], onward[1 + index]
-        value, ceiling = _prospects(cells, stop, options, bands)
+        value, ceiling = _stop_value_and_bound(cells, stop, options, bands)
         for turn in range(stop["evses"]):
             evse = (stop["first_evse"] + turn) % stop["evses"]
             row = stop["site"] + 1 + 2 * evse
@@ -146,7 +146,9 @@ def _best_onward(
 
 
 @inner
-def _prospects(cells: RecordArray, stop: Row, options: RecordArray, bands: RecordArray) -> tuple[float, float]:
+def _stop_value_and_bound(
+    cells: RecordArray, stop: Row, options: RecordArray, bands: RecordArray
+) -> tuple[float, float]:
     """A stop's value less the energy on the way, and a ceiling on the utility of any stay there.
 
     Energy that is used costs what it earns when put back, or a vehicle would gain by arriving emptier. No stay gains
