@@ -75,5 +75,8 @@ def test_every_policy_and_public_name_is_documented():
     assert [name for name in fogfleet.__all__ if not re.search(rf"\b{name}\b", python)] == []
 
 
-def test_the_example_policy_is_the_one_in_the_docs():
-    assert blocks(ROOT / "docs/python.md", "python")[-1] in (ROOT / "examples/top_up.py").read_text()
+def test_the_example_policies_are_those_in_the_docs():
+    for block, name in zip(
+        blocks(ROOT / "docs/writing-a-policy.md", "python"), ("top_up", "fair_charging"), strict=True
+    ):
+        assert block in (ROOT / f"examples/{name}.py").read_text()
