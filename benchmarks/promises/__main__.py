@@ -11,8 +11,12 @@ from pathlib import Path
 from benchmarks.promises.conduct import measure
 from benchmarks.tables import print_table
 
-_LAPSES = ("refuse", "ignore", "stall", "vanish", "no_signal")
-_OBEDIENT = ("rough.delay_s=0", *(f"rough.{lapse}_share=0" for lapse in _LAPSES), "rough.dead_ports_reported=true")
+_DRIVER_FAULTS = ("refuse", "ignore", "stall", "vanish", "no_signal")
+_OBEDIENT = (
+    "rough.delay_s=0",
+    *(f"rough.{fault}_share=0" for fault in _DRIVER_FAULTS),
+    "rough.dead_ports_reported=true",
+)
 _PATIENT = ("rough.patience_min=1000",)
 """A rider who cancels can't be abandoned, so the harder test is with riders who never do."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fogfleet.controller.messages import Charge, CommandRefused, Serve, Withdraw
 from fogfleet.readers.settings import load_settings
-from fogfleet.replay.fleet.facts import Lapsed, Left, Plugged
+from fogfleet.replay.fleet.facts import CommandFailed, Left, Plugged
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import Result, replay
 from fogfleet.replay.scenarios.scenario import prepare
@@ -38,7 +38,7 @@ class Conduct:
             if type(fact) is Serve:
                 self.serves.add(fact.id)
                 self.first_promise.setdefault(fact.request, fact.time)
-            elif type(fact) is Lapsed:
+            elif type(fact) is CommandFailed:
                 self.failed[fact.command] = fact.how
             elif type(fact) is CommandRefused:
                 self.failed[fact.command] = "refused"
@@ -63,7 +63,7 @@ class Conduct:
     def figures(self, result: Result) -> dict[str, float]:
         book, scenario = result.book, result.scenario
         failures = Counter(how for command, how in self.failed.items() if command in self.serves)
-        faithful = self.serves - self.failed.keys()
+        obeyed = self.serves - self.failed.keys()
         promised_at = np.array([self.first_promise.get(f"r{row}", np.nan) for row in range(len(scenario.trips))])
         accepted = ~np.isnan(promised_at) & (scenario.trips.time >= scenario.scored_from)
         judged = ~np.isnan(book.pickup_time) & (promised_at >= scenario.start + _LEARNING_S)
@@ -74,7 +74,7 @@ class Conduct:
             "ignored_or_stalled": (failures["ignored"] + failures["stalled"]) / len(self.serves),
             "abandoned": result.summary.abandoned / accepted.sum(),
             "unanswered": book.outcome.count("unanswered"),
-            "wronged": len(faithful & self.withdrawn.keys()) / len(faithful),
+            "wronged": len(obeyed & self.withdrawn.keys()) / len(obeyed),
             "eta_bias": took_s / promised_s - 1,
             "eta_error_s": result.summary.eta_error_s,
             "commands_a_plug_in": self.charge_commands / plug_ins,

@@ -1,4 +1,4 @@
-"""Results as JSON, and the writing of them."""
+"""Helpers for writing results to files."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,7 @@ from fogfleet.errors import InputError
 
 @contextmanager
 def writing(folder: Path) -> Iterator[None]:
+    """Turn an `OSError` in the block into an `InputError` that names the file."""
     try:
         yield
     except OSError as error:

@@ -22,7 +22,7 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY, YELLOW, INK)
 
 
 class Chart(NamedTuple):
-    """The reader chooses among the `views` by name. With none, the caption stands alone."""
+    """A Plotly chart with named `views` that the reader can switch between. With no view, only the caption shows."""
 
     key: str
     title: str
@@ -33,12 +33,12 @@ class Chart(NamedTuple):
 
 
 def rounded(values: Iterable[float]) -> list[float | None]:
-    """Five digits are more than a screen shows. NaN leaves a gap."""
+    """Round to five significant digits to keep the page small. NaN becomes `None`, which leaves a gap."""
     return [float(f"{value:.5g}") if isfinite(value) else None for value in values]
 
 
 def as_label(text: str) -> str:
-    """Plotly reads labels as markup, and they may be a user's own names."""
+    """Escape a label, which may come from a user's file, because Plotly reads labels as markup."""
     return escape(text, quote=False)
 
 

@@ -26,7 +26,7 @@ class Figure(NamedTuple):
 def document(
     title: str, subtitle: str, parts: Iterable[str], charts: Sequence[Chart], script: str = "", **for_script: Json
 ) -> str:
-    """`parts` is HTML from this module's functions, with a place for each of the `charts`."""
+    """Return a whole page. `parts` is HTML from this module's functions, with a place for each of the `charts`."""
     plots = {c.key: {"views": list(c.views.values()), "layout": c.layout} for c in charts if c.views}
     data = msgspec.json.encode({"charts": plots} | for_script).decode().replace("<", "\\u003c")
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
@@ -65,7 +65,7 @@ def chart(chart: Chart) -> str:
 
 
 def table(key: str, title: str, caption: str, rows: Sequence[Sequence[str]], wide: bool = True) -> str:
-    """The first row and the first column are headings."""
+    """Return a section with a table, whose first row and first column are headings."""
     head = "".join(f"<th scope=col>{escape(cell)}</th>" for cell in rows[0])
     body = "".join(
         f"<tr><th scope=row>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
@@ -103,7 +103,7 @@ def _written(value: object) -> str:
 
 
 def section(key: str, title: str, content: str, wide: bool) -> str:
-    """`content` is HTML."""
+    """Return a titled section around `content`, which must already be safe HTML."""
     return f'<section id="{key}"{" class=wide" * wide}><h2>{escape(title)}</h2>{content}</section>'
 
 

@@ -12,7 +12,7 @@ _SMALLER_FROM_RANK = (2, 5)
 
 
 def segments(network: Network) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
-    """Rows of two latitudes and longitudes, and whether each is of a large (0), middling or small road."""
+    """Return each segment's two end positions, and its road's size, from 0 (large) to 2 (small)."""
     points, frame, rows = network.points, network.frame[0], np.unique(network.filed)
     lat = frame["lat"] + points["y"] / KM_PER_DEGREE
     lon = frame["lon"] + points["x"] / KM_PER_DEGREE / frame["narrowing"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def aligned(table: Sequence[Sequence[str]]) -> str:
-    """The first column is flush left, and the figures after it flush right."""
+    """Format a table as text, with the first column flush left and the others flush right."""
     first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
     return "\n".join("  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table)
 

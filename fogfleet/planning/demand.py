@@ -15,7 +15,7 @@ from fogfleet.replay.scenarios.scenario import Scenario
 
 @dataclass(frozen=True)
 class Demand:
-    """Each trip's figures: the log's own, or else the estimate."""
+    """Each trip's time, distance, duration and fare, from the log or else estimated."""
 
     time: Floats
     km: Floats
@@ -41,7 +41,7 @@ class Demand:
 
     @property
     def minutes(self) -> float:
-        """From the first request to the last, and no less than a ride takes."""
+        """The time from the first request to the last, and at least the duration of a mean ride."""
         return max(float(self.time[-1] - self.time[0]), float(self.seconds.mean())) / 60
 
 
@@ -58,7 +58,7 @@ def stations_of(city: City) -> tuple[Station, ...]:
 
 
 def port_count(city: City) -> int:
-    """A port charges one vehicle at full power, so it is an EVSE, however many cables share it."""
+    """Count the ports. A port is an EVSE, which charges one vehicle at full power however many cables it has."""
     return sum(station.evses for station in stations_of(city))
 
 

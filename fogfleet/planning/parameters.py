@@ -15,7 +15,7 @@ _SUM_SLACK = 1.001e-3
 
 
 def require_numbers(name: str, values: Numbers, *, positive: bool = False, signed: bool = False) -> None:
-    """Every entry is finite, and unless `signed`, is not negative."""
+    """Raise an `InputError` unless every entry is finite and, unless `signed`, not negative."""
     for place, value in _entries(name, values):
         if not abs(value) <= _LARGEST:
             raise InputError(f"{place} is {value:g}, but must be a number no larger than {_LARGEST:g}")

@@ -7,6 +7,8 @@ from fogfleet.pages.text import aligned
 
 
 class Table(NamedTuple):
+    """A titled table of formatted cells."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -16,7 +18,7 @@ class Table(NamedTuple):
 
 
 class Series(NamedTuple):
-    """A line breaks where `y` is `None`."""
+    """One data series of a chart. A line breaks where `y` is `None`."""
 
     name: str
     x: Sequence[float] | Sequence[str]
@@ -25,6 +27,8 @@ class Series(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """A chart, described independently of the library that draws it."""
+
     title: str
     caption: str
     x_label: str
@@ -34,6 +38,8 @@ class Chart(NamedTuple):
 
 
 class Report(NamedTuple):
+    """A plan's answer, the constraints that bind it, and its tables and charts."""
+
     title: str
     facts: Mapping[str, str]
     binds: Sequence[str]

@@ -1,1 +1,1 @@
-"""Files as their publishers and users' spreadsheets write them. Every row is used, or counted with a reason."""
+"""Readers for input files as they are published. Every row is either used or counted with a reason."""

@@ -17,6 +17,8 @@ from fogfleet.readers.trips.zone_map import geojson_in
 
 
 class Area:
+    """A service area, called with a point to test whether the point lies in it."""
+
     def __init__(self, figure: Any) -> None:
         shapely.prepare(figure)
         self._figure = figure
@@ -26,7 +28,7 @@ class Area:
         return bool(shapely.intersects_xy(self._figure, point.lon, point.lat))
 
     def rings(self) -> list[list[list[float]]]:
-        """Its borders, as latitudes and longitudes."""
+        """Return the area's borders, as lists of latitude and longitude."""
         return [shapely.get_coordinates(ring)[:, ::-1].tolist() for ring in shapely.get_parts(self._figure.boundary)]
 
 

@@ -10,13 +10,13 @@ from fogfleet.controller.city.daily import HALF_HOUR_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.readers.travel.estimates import estimate_rides
-from fogfleet.readers.trips.past import among, read_past
+from fogfleet.readers.trips.past import also_in, read_past
 from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.trips import Trips, crow_km
 
 _CELL_KM = 0.3
 _GAP_HALF_HOURS = 12
-"""Where a log has no trip for longer than this, it has a gap, and not a lull."""
+"""A longer stretch without trips counts as missing data, rather than as zero demand."""
 _ESTIMATED = 5000
 _FAR_KM = 100.0
 
@@ -24,9 +24,12 @@ _FAR_KM = 100.0
 def read_demand(
     settings: Settings, city: City, places: ZoneMap | None, scored: Trips | None, notify: Callable[[str], None]
 ) -> PastDemand:
-    """A replay that takes a sample of its trips takes as much of these. It never learns from those that it scores."""
+    """Estimate the demand of each half-hour from `policy.history`, leaving out the `scored` trips.
+
+    If a replay samples its trips, the demand is scaled by the same share.
+    """
     trips, share = read_past(settings.policy.history, settings, places, lambda text: notify(f"policy.history: {text}"))
-    if scored is not None and among(trips, scored, places is not None).any():
+    if scored is not None and also_in(trips, scored, places is not None).any():
         earlier_or_later = (trips.time < scored.time[0] // 3600 * 3600) | (trips.time > scored.time[-1])
         notify(f"Left {np.count_nonzero(~earlier_or_later):,} trips out of policy.history: their hours are replayed.")
         trips = trips.select(earlier_or_later)
@@ -35,7 +38,7 @@ def read_demand(
         notify("policy.history has no other trips in this city, so the forecast starts with nothing.")
         return {}
     halves, half_of_trip = np.unique(trips.time // HALF_HOUR_S, return_inverse=True)
-    covered_s = np.bincount(_slots(_with_lulls(halves), city)) * HALF_HOUR_S
+    covered_s = np.bincount(_slots(_covered_half_hours(halves), city)) * HALF_HOUR_S
     weight = (settings.replay.sample if scored is not None else 1.0) / share
     slots, (km, seconds) = _slots(halves, city)[half_of_trip], _lengths(trips, city)
     columns = np.array([trips.pickup_lat, trips.pickup_lon, km, seconds])
@@ -53,7 +56,7 @@ def _near_a_station(trips: Trips, city: City) -> NDArray[np.bool_]:
     return near
 
 
-def _with_lulls(halves: NDArray[np.float64]) -> NDArray[np.float64]:
+def _covered_half_hours(halves: NDArray[np.float64]) -> NDArray[np.float64]:
     gaps = np.diff(halves, append=halves[-1] + 1)
     return np.concatenate(
         [half + np.arange(gap if gap <= _GAP_HALF_HOURS else 1) for half, gap in zip(halves, gaps, strict=True)]
@@ -65,7 +68,7 @@ def _slots(halves: NDArray[np.float64], city: City) -> NDArray[np.int64]:
 
 
 def _lengths(trips: Trips, city: City) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """As the zones would estimate them, scaled from the straight line by a sample."""
+    """Estimate each trip's km and seconds, by scaling its straight line to the travel model on a sample."""
     sample = trips.select(slice(None, None, -(-len(trips) // _ESTIMATED)))
     km, seconds = estimate_rides(city.travel, sample)
     shares = trips.crow_km() / (sample.crow_km().sum() or 1.0)

@@ -1,4 +1,4 @@
-"""From the files that the settings name to trips, stations and a city. `notify` hears what was left out."""
+"""Loads trips, stations and a city from the files that the settings name. `notify` is told what was left out."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -21,7 +21,7 @@ from fogfleet.readers.parts import Loader
 from fogfleet.readers.values.trips import Start, Trips, crow_km
 
 if TYPE_CHECKING:
-    from fogfleet.readers.tables.reading import Reading
+    from fogfleet.readers.tables.report import ReadReport
     from fogfleet.readers.trips.zone_map import ZoneMap
 
 # The readers are slow to import, so each is imported only when a file of its kind is named.
@@ -39,7 +39,7 @@ def load_trips(settings: Settings, notify: Notify) -> Trips:
 
     log = TripLog(settings, load_places(settings, notify))
     trips = log.trips()
-    _tell(log.reading, notify)
+    _check_and_notify(log.report, notify)
     return trips
 
 
@@ -48,8 +48,8 @@ def load_places(settings: Settings, notify: Notify) -> "ZoneMap | None":
         return None
     from fogfleet.readers.trips.zone_map import read_places
 
-    places, reading = read_places(Path(settings.replay.places), settings.encoding)
-    _tell(reading, notify)
+    places, report = read_places(Path(settings.replay.places), settings.encoding)
+    _check_and_notify(report, notify)
     return places
 
 
@@ -59,8 +59,8 @@ def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
         return ()
     from fogfleet.readers.fleet.vehicles import read_vehicles
 
-    starts, reading = read_vehicles(Path(settings.replay.vehicles), settings.encoding)
-    _tell(reading, notify)
+    starts, report = read_vehicles(Path(settings.replay.vehicles), settings.encoding)
+    _check_and_notify(report, notify)
     return tuple(starts)
 
 
@@ -71,19 +71,19 @@ def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None
     from fogfleet.readers.fleet.stations import read_stations
 
     found = read_stations(Path(settings.stations.file), settings)
-    stations, reading = found.stations, found.reading
+    stations, report = found.stations, found.report
     if trips is not None and stations:
         away_km = [_km_from_trips(station.at, trips) for station in stations]
         if found.directory:
             stations = [station for station, km in zip(stations, away_km, strict=True) if km <= _USEFUL_KM]
-            reading.left_out["far_from_the_trips"] = len(away_km) - len(stations)
+            report.left_out["far_from_the_trips"] = len(away_km) - len(stations)
         elif far := sum(km > _FAR_KM for km in away_km):
-            reading.note(
-                f"{reading.name}: some stations ({far:,}) are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
+            report.note(
+                f"{report.name}: some stations ({far:,}) are over {_FAR_KM:.0f} km from the trips. Check lat and lon."
             )
-    _tell(reading, notify)
+    _check_and_notify(report, notify)
     if not stations:
-        raise InputError(f"{reading.name} has no station that these trips can use.")
+        raise InputError(f"{report.name} has no station that these trips can use.")
     return stations
 
 
@@ -118,10 +118,10 @@ def load_city(
     loader = loader or Loader()
     stations = load_stations(settings, notify) if stations is None else stations
     settings, models = load_models(settings, loader)
-    homeless = [model for model in models if stations and not any(map(model.fits, stations))]
-    if homeless and loader.changed("models", "stations"):
+    incompatible = [model for model in models if stations and not any(map(model.fits, stations))]
+    if incompatible and loader.changed("models", "stations"):
         raise InputError(
-            f"No station suits the model {homeless[0].id}, which has the plugs {', '.join(homeless[0].plugs)}. "
+            f"No station suits the model {incompatible[0].id}, which has the plugs {', '.join(incompatible[0].plugs)}. "
             "See the column plugs of stations.file."
         )
     if settings.energy.solar and not any(station.solar_kw for station in stations):
@@ -141,7 +141,7 @@ def load_city(
 
 
 def load_models(settings: Settings, loader: Loader) -> tuple[Settings, list[Model]]:
-    """Those of `fleet.models`, and the settings with their packs and their mean consumption."""
+    """Return the settings with the packs and mean consumption of `fleet.models` filled in, and those models."""
     fleet, models = settings.fleet, loader.get(parts.MODELS, settings, _models)
     if fleet.models_file is None or not models:
         return settings, models
@@ -151,7 +151,7 @@ def load_models(settings: Settings, loader: Loader) -> tuple[Settings, list[Mode
 
 
 def load_rates(settings: Settings, stations: Sequence[Station], notify: Notify) -> dict[str | None, Rate]:
-    """By `Station.rate`, with `energy.rate` for the stations that have none."""
+    """Load the utility rates, keyed by `Station.rate`. The key `None` holds `energy.rate`, the default."""
     files = {None: settings.energy.rate} | {station.rate: station.rate for station in stations if station.rate}
     if not any(files.values()):
         return {}
@@ -181,7 +181,7 @@ def _area(settings: Settings, stations: Sequence[Station], notify: Notify) -> Ca
 
 
 def _demand(settings: Settings, city: City, notify: Notify, scored: Trips | None) -> PastDemand:
-    """What `policy.history` says is usual, without the `scored` trips."""
+    """Load the usual demand from `policy.history`, without the `scored` trips."""
     if not settings.policy.history:
         return {}
     from fogfleet.readers.demand import read_demand
@@ -202,7 +202,7 @@ def _tariff(
     from fogfleet.readers.energy.series import price_profile, station_prices
 
     prices = read_prices(Path(settings.energy.prices), settings)
-    _tell(prices.reading, notify)
+    _check_and_notify(prices.report, notify)
     several = len(prices.nodes) > 1 or (prices.by_station and settings.energy.node is None)
     by_station = station_prices(prices.nodes, stations, settings, span, notify) if several else None
     return by_station or price_profile(prices.of_one_node(), settings, span, notify)
@@ -220,8 +220,8 @@ def _sunshine(settings: Settings, notify: Notify) -> Profile | None:
     from fogfleet.readers.energy.series import solar_profile
     from fogfleet.readers.energy.solar import read_solar
 
-    series, reading = read_solar(Path(settings.energy.solar), settings.encoding)
-    _tell(reading, notify)
+    series, report = read_solar(Path(settings.energy.solar), settings.encoding)
+    _check_and_notify(report, notify)
     return solar_profile(series, settings, notify)
 
 
@@ -230,7 +230,7 @@ def _km_from_trips(at: Point, trips: Trips) -> float:
     return float(np.min(crow_km(trips.dropoff_lat[::stride], trips.dropoff_lon[::stride], at.lat, at.lon)))
 
 
-def _tell(reading: "Reading", notify: Notify) -> None:
-    reading.require_usable()
-    for notice in reading.notices():
+def _check_and_notify(report: "ReadReport", notify: Notify) -> None:
+    report.require_usable()
+    for notice in report.notices():
         notify(notice)

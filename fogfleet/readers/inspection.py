@@ -1,4 +1,4 @@
-"""What kind of file this is, and what its reader makes of it."""
+"""Detects a file's kind and summarises how it is read, for `fogfleet inspect`."""
 
 from collections import Counter
 from itertools import islice
@@ -15,13 +15,13 @@ from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.energy.solar import read_solar
 from fogfleet.readers.fleet.stations import read_stations
 from fogfleet.readers.fleet.vehicles import read_vehicles
-from fogfleet.readers.layouts.choice import Named
+from fogfleet.readers.layouts.choice import ColumnMapping
 from fogfleet.readers.layouts.kinds import found_in, kind_of
 from fogfleet.readers.layouts.names import PRICES, STATIONS, TRIPS
 from fogfleet.readers.roads.files import form_of
 from fogfleet.readers.roads.inspection import describe_map, inspect_map
 from fogfleet.readers.roads.streets import MapFacts
-from fogfleet.readers.tables.reading import Kind, Reading, fault
+from fogfleet.readers.tables.report import Kind, ReadReport, fault
 from fogfleet.readers.tables.text import opening
 from fogfleet.readers.tables.wording import in_words, listed, printable
 from fogfleet.readers.trips.log import TripLog
@@ -32,7 +32,7 @@ _TABLES_ASKED = 12
 
 
 class Inspection(Struct, frozen=True, omit_defaults=True):
-    """`first` and `last` are local times. With several `nodes`, `mean_per_kwh` is that of them all."""
+    """What `inspect` reports about a table. `first` and `last` are local times. `mean_per_kwh` covers all `nodes`."""
 
     kind: Kind
     rows: int
@@ -53,7 +53,7 @@ class Inspection(Struct, frozen=True, omit_defaults=True):
     first_cells: dict[str, str] = {}
     """By reason, what the first skipped row holds."""
     timezone: str | None = None
-    """That of `first` and `last`."""
+    """The time zone of `first` and `last`."""
     fare_sum: float | None = None
     seconds_sum: float | None = None
     km_sum: float | None = None
@@ -65,47 +65,47 @@ def inspect_file(path: Path, settings: Settings, places: ZoneMap | None = None) 
     more: dict[str, Any] = {}
     match kind := _kind_in(path, settings):
         case "trips":
-            reading, more = _trips(path, settings, places)
+            report, more = _trips(path, settings, places)
         case "prices":
-            reading, more = _prices(path, settings)
+            report, more = _prices(path, settings)
         case "solar":
-            series, reading = read_solar(path, settings.encoding)
-            more = _span(series.times[0], series.times[-1], "UTC") if series.market_zone and reading.usable else {}
+            series, report = read_solar(path, settings.encoding)
+            more = _span(series.times[0], series.times[-1], "UTC") if series.market_zone and report.usable else {}
         case "stations":
-            reading = read_stations(path, settings).reading
+            report = read_stations(path, settings).report
         case _:
-            reading = (read_vehicles if kind == "vehicles" else read_places)(path, settings.encoding)[1]
-    if not reading.rows:
-        reading.require_usable()
-    skipped, left_out, estimated = (dict(+counts) for counts in (reading.skipped, reading.left_out, reading.estimated))
-    account = skipped, reading.first_skipped, left_out, estimated, reading.columns, reading.unused, reading.notes
+            report = (read_vehicles if kind == "vehicles" else read_places)(path, settings.encoding)[1]
+    if not report.rows:
+        report.require_usable()
+    skipped, left_out, estimated = (dict(+counts) for counts in (report.skipped, report.left_out, report.estimated))
+    account = skipped, report.first_skipped, left_out, estimated, report.columns, report.unused, report.notes
     return Inspection(
-        kind, reading.rows, reading.usable, *account, units=reading.units, first_cells=reading.first_cells, **more
+        kind, report.rows, report.usable, *account, units=report.units, first_cells=report.first_cells, **more
     )
 
 
-def _trips(path: Path, settings: Settings, places: ZoneMap | None) -> tuple[Reading, dict[str, Any]]:
+def _trips(path: Path, settings: Settings, places: ZoneMap | None) -> tuple[ReadReport, dict[str, Any]]:
     log = TripLog(replace(settings, replay=replace(settings.replay, trips=str(path))), places)
-    bulk = log.survey()
-    if not log.reading.usable:
-        log.reading.note(log.advice())
+    main_period = log.survey()
+    if not log.report.usable:
+        log.report.note(log.advice())
     sums = dict(zip(("fare_sum", "seconds_sum", "km_sum"), log.sums.round(6).tolist(), strict=True))
-    return log.reading, sums | (_span(bulk.first, bulk.last, settings.timezone) if bulk else {})
+    return log.report, sums | (_span(main_period.first, main_period.last, settings.timezone) if main_period else {})
 
 
-def _prices(path: Path, settings: Settings) -> tuple[Reading, dict[str, Any]]:
+def _prices(path: Path, settings: Settings) -> tuple[ReadReport, dict[str, Any]]:
     prices = read_prices(path, settings)
     if not (series := list(prices.nodes.values())):
-        return prices.reading, {}
+        return prices.report, {}
     if prices.by_station:
-        prices.reading.note("These prices are by station.")
+        prices.report.note("These prices are by station.")
     elif len(series) > 1:
-        prices.reading.note(
+        prices.report.note(
             "A replay needs one node, unless they are stations' ids. Choose it with --set energy.node=NAME."
         )
     first, last = min(one.times[0] for one in series), max(one.times[-1] for one in series)
     facts = {"nodes": sorted(filter(None, prices.nodes)) or None, "mean_per_kwh": round(prices.mean_per_kwh, 9)}
-    return prices.reading, facts | _span(first, last, series[0].market_zone or settings.timezone)
+    return prices.report, facts | _span(first, last, series[0].market_zone or settings.timezone)
 
 
 def _span(first: float, last: float, zone: str) -> dict[str, Any]:
@@ -149,18 +149,18 @@ def _describe_table(found: Inspection) -> dict[str, list[str]]:
 
 
 def _kind_in(path: Path, settings: Settings) -> Kind:
-    """That of most of its tables. The columns that settings name count too, as one file of settings serves all."""
+    """Detect the kind of most of a file's tables. Columns that the settings map count as evidence too."""
     geojson = None if (shapefile := is_shapefile(path)) else geojson_in(path)
     if shapefile or (
         geojson and path.is_file() and '"Point"' not in (start := opening(geojson)) and '"LineString"' not in start
     ):
         return "places"
-    named: dict[Kind, Named] = {
-        "trips": Named("replay.columns", settings.replay.columns, TRIPS),
-        "prices": Named("energy.columns", settings.energy.columns, PRICES),
-        "stations": Named("stations.columns", settings.stations.columns, STATIONS),
+    named: dict[Kind, ColumnMapping] = {
+        "trips": ColumnMapping("replay.columns", settings.replay.columns, TRIPS),
+        "prices": ColumnMapping("energy.columns", settings.energy.columns, PRICES),
+        "stations": ColumnMapping("stations.columns", settings.stations.columns, STATIONS),
     }
-    every, kinds, widest = Named(), Counter[Kind](), None
+    every, kinds, widest = ColumnMapping(), Counter[Kind](), None
     every.update({f"{kind} {meaning}": name for kind, names in named.items() for meaning, name in names.items()})
     for table in islice(found_in(path, every, settings.encoding), _TABLES_ASKED):
         if isinstance(table, str):

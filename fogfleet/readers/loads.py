@@ -1,4 +1,4 @@
-"""A load, as the mean power from each start, and its bill."""
+"""Reads a load profile, as the mean power of each interval, and computes its utility bill."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -15,15 +15,15 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.methods.billing import Month, bill, days_in
 from fogfleet.errors import InputError
 from fogfleet.readers.inputs import load_rates, load_stations
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import LOADS
 from fogfleet.readers.layouts.publishers import Publisher
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import numbers
-from fogfleet.readers.values.times import Habits, TimeReader
+from fogfleet.readers.values.times import TimeDefaults, TimeReader
 
 _WANTED = "A load has the columns start and kw, and station if it is of several sites."
 _MOST_KW = 1e9
@@ -32,7 +32,7 @@ _Load = list[tuple[float, Hour, float]]
 
 
 class Bill(Struct, frozen=True):
-    """`sites` has each one's months. A load of one unnamed site is under the empty name."""
+    """A load's total charges, with each site's months in `sites`. A single unnamed site has the empty name."""
 
     energy: float
     demand: float
@@ -52,23 +52,23 @@ def bill_load(path: Path, settings: Settings, notify: Callable[[str], None]) -> 
 
 
 def _read(path: Path, settings: Settings, notify: Callable[[str], None]) -> Mapping[str, _Load]:
-    """Times without a zone are taken as the clock showed them, so that every hour that is listed is billed."""
-    reading, loads = Reading("loads", str(path)), defaultdict[str, _Load](list)
-    for table in tables_for(reading, path, Named(), settings.encoding):
-        choice = Choice(table, LOADS, Publisher(), Named())
+    """Read each site's load. Times without a zone stay wall-clock times, so that every listed hour is billed."""
+    report, loads = ReadReport("loads", str(path)), defaultdict[str, _Load](list)
+    for table in tables_for(report, path, ColumnMapping(), settings.encoding):
+        choice = ColumnChoice(table, LOADS, Publisher(), ColumnMapping())
         columns = choice.confirm(("time", "kw"), _WANTED)
-        times = TimeReader(table, columns, Habits("energy", "UTC", None, settings.energy.date_order), reading)
-        for batch in reading.batches(table, columns):
+        times = TimeReader(table, columns, TimeDefaults("energy", "UTC", None, settings.energy.date_order), report)
+        for batch in report.batches(table, columns):
             starts, kw, sites = times.read(batch, "time").unix_s, numbers(batch, "kw"), labels(batch, "station")
             zone = ZoneInfo(settings.timezone) if times.saw_zones else UTC
-            usable = reading.skip(batch, {"no_time": np.isnan(starts), "no_power": ~(np.abs(kw) <= _MOST_KW)})
+            usable = report.skip(batch, {"no_time": np.isnan(starts), "no_power": ~(np.abs(kw) <= _MOST_KW)})
             if (kw[usable] < 0).any():
-                reading.note(f"{table.name}: power that flows back to the grid counts as none, and earns nothing.")
+                report.note(f"{table.name}: power that flows back to the grid counts as none, and earns nothing.")
             for row in np.flatnonzero(usable).tolist():
                 start = starts.item(row)
                 loads[sites[row]].append((start, Hour.of(local_time(start, zone)), max(0.0, kw.item(row))))
-    reading.require_usable()
-    for notice in reading.notices():
+    report.require_usable()
+    for notice in report.notices():
         notify(notice)
     return loads
 

@@ -1,4 +1,4 @@
-"""A trip log's estimates, row by row."""
+"""Estimates the time and distance of each row of a trip log, for `fogfleet route`."""
 
 from collections.abc import Iterator
 from math import isnan, nan
@@ -33,12 +33,12 @@ class Routes(Struct, frozen=True):
 
 
 def route_log(settings: Settings, shortest: bool, notify: Notify) -> Routes:
-    """Nothing is taken from the log's own durations, even if `travel.history` holds them too."""
+    """Route every trip of the log. Its own durations are never fitted on, even if `travel.history` holds them."""
     if shortest and not settings.travel.roads:
         raise InputError("--shortest needs a map. Name one with --set travel.roads=FILE.")
     log = TripLog(settings, load_places(settings, notify))
     trips, rows = log.as_listed()
-    for notice in log.reading.notices():
+    for notice in log.report.notices():
         notify(notice)
     travel = (
         load_travel(settings, notify, trips)
@@ -53,7 +53,7 @@ def route_log(settings: Settings, shortest: bool, notify: Notify) -> Routes:
         km, seconds = estimate_rides(travel, trips)
 
     def by_row(values: Column, digits: int) -> list[float | None]:
-        column = np.full(log.reading.rows, nan)
+        column = np.full(log.report.rows, nan)
         column[rows] = values
         return [None if isnan(value) else round(value, digits) for value in column.tolist()]
 
@@ -61,14 +61,14 @@ def route_log(settings: Settings, shortest: bool, notify: Notify) -> Routes:
 
 
 def describe(routes: Routes) -> str:
-    """As CSV."""
+    """Format the routes as CSV."""
     rows = enumerate(zip(routes.seconds, routes.km, strict=True), 1)
     lines = (f"{row},," if seconds is None else f"{row},{seconds},{km}" for row, (seconds, km) in rows)
     return "\n".join(["row,seconds,km", *lines])
 
 
 def _shortest(travel: OnRoads, trips: Trips) -> Iterator[tuple[float, float]]:
-    """The km are the map's, from street to street, and the seconds those of a ride on that way."""
+    """Yield the km of each trip's shortest path from street to street, and the seconds of a ride along it."""
     router = ShortestWays(travel.network)
     for ends, time in zip(trips.ends(), trips.time.tolist(), strict=True):
         km, seconds = router.between(*ends)

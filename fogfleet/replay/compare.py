@@ -1,4 +1,4 @@
-"""Several policies on the same trips and seeds, on all cores."""
+"""Compares policies by replaying the same trips and seeds under each, on all cores."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -12,18 +12,18 @@ from msgspec.structs import asdict, replace
 
 from fogfleet.controller.city.settings.control import PolicySettings
 from fogfleet.controller.policies import make_policy
-from fogfleet.replay.parallel import core_count, spread, workers
+from fogfleet.replay.parallel import core_count, parallel_map, workers
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
 
-_WORTH_A_PROCESS = 5000
-"""Requests."""
+_MIN_REQUESTS_FOR_A_PROCESS = 5000
+"""A smaller replay does not repay the time that a worker process takes to start."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One policy's summaries, one a seed."""
+    """The summaries of one policy's replays, one for each seed."""
 
     policy: str
     runs: tuple[Summary, ...]
@@ -32,11 +32,11 @@ class Comparison:
         return fmean(getattr(run, figure) for run in self.runs)
 
     def spread(self, figure: str) -> float:
-        """The standard deviation over the seeds."""
+        """Return a figure's standard deviation over the seeds."""
         return stdev(getattr(run, figure) for run in self.runs) if len(self.runs) > 1 else 0.0
 
     def averaged(self) -> dict[str, Any]:
-        """The keys of a summary with their means, and the standard deviations under `spread`."""
+        """Return the mean of each summary figure, with the standard deviations under the key `spread`."""
         figures = [name for name, value in asdict(self.runs[0]).items() if isinstance(value, int | float)]
         return (
             asdict(self.runs[0])
@@ -59,7 +59,9 @@ def compare(
     processes: int | None = None,
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> list[Comparison]:
-    """Seeds count up from the settings' own. They move the starting fleet and the policies' luck, not the trips.
+    """Replay the scenario under each policy and seed.
+
+    Seeds count up from the one in the settings. They change the starting fleet and the random draws, but not the trips.
 
     Runs go to other processes, so a script must call this under `if __name__ == "__main__"`, or set `processes=1`.
     """
@@ -87,17 +89,20 @@ def variant(scenario: Scenario, policy: PolicySettings, seed: int) -> Scenario:
 
 def summarise_all(scenarios: Sequence[Scenario], processes: int | None = None) -> Iterator[Summary]:
     """Replay each scenario, and yield the summaries in the same order."""
-    with spread(processes, len(scenarios)) as run:
+    with parallel_map(processes, len(scenarios)) as run:
         yield from run(summarise, scenarios)
 
 
 @contextmanager
 def alongside(scenario: Scenario, policy: str) -> Iterator[Callable[[], Summary]]:
-    """Replay under another policy meanwhile, if that is worth a process. Yields a function to wait for it."""
+    """Yield a function that returns the scenario's summary under another policy.
+
+    A large replay starts at once in a worker process. A small one runs when the function is called.
+    """
     settings = scenario.city.settings
     other = variant(scenario, replace(settings.policy, name=policy), settings.seed)
     make_policy(other.city)
-    if core_count() < 2 or len(scenario.trips) < _WORTH_A_PROCESS:
+    if core_count() < 2 or len(scenario.trips) < _MIN_REQUESTS_FOR_A_PROCESS:
         yield partial(summarise, other)
         return
     with workers(1) as run:

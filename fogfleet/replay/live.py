@@ -1,4 +1,4 @@
-"""The simulated fleet against zones that others are using too, faster than life."""
+"""Runs the simulated fleet against live zones, faster than real time, while other clients use them too."""
 
 import asyncio
 from collections import deque
@@ -17,18 +17,18 @@ from fogfleet.replay.scenarios.scenario import Scenario
 
 _STEP_S = 0.25
 _MOST_STEP_S = 10.0
-"""Of the fleet's time. A machine that can't keep up slows the day down."""
-_OPENS_AFTER_S, _HURRIES_FOR_S = 5.5 * 3600, 1.5 * 3600
-"""The zones know nothing of the city at first, so the time in which they learn is hurried through."""
+"""The longest step in simulated time. On a machine that can't keep up, the simulation slows down."""
+_STARTS_AFTER_S, _FAST_FORWARD_S = 5.5 * 3600, 1.5 * 3600
+"""The zones start with no knowledge of the city, so their first hours are simulated at full speed."""
 _DAYS = 30
 _VANS_ONE_IN = 10
 
 
 class LiveFleet:
-    """The scenario's day begins at dawn, and repeats for a month. Every tenth car is an accessible van."""
+    """A fleet that repeats the scenario's day for a month, from dawn. Every tenth vehicle is an accessible van."""
 
     def __init__(self, scenario: Scenario, speed: float) -> None:
-        self._city, self._speed, start = scenario.city, speed, scenario.start + _OPENS_AFTER_S
+        self._city, self._speed, start = scenario.city, speed, scenario.start + _STARTS_AFTER_S
         trips = joined([replace(scenario.trips, time=scenario.trips.time + day * DAY_S) for day in range(_DAYS)])
         self._world = World(scenario.city, trips.select(trips.time >= start), start)
         for car in list(self._world.cars.values())[::_VANS_ONE_IN]:
@@ -38,23 +38,23 @@ class LiveFleet:
     async def drive(self, hub: Hub) -> None:
         world, commands, stepped_at = self._world, deque[Command](), monotonic()
         hub.on_outcome = lambda outcome: commands.extend(outcome.commands)
-        hurry_until = world.now + _HURRIES_FOR_S
+        fast_forward_until = world.now + _FAST_FORWARD_S
         for step in count():
-            hurrying = world.now < hurry_until
+            fast_forwarding = world.now < fast_forward_until
             elapsed_s, stepped_at = monotonic() - stepped_at, monotonic()
-            events = world.advance(world.now + min(_MOST_STEP_S, inf if hurrying else self._speed * elapsed_s))
+            events = world.advance(world.now + min(_MOST_STEP_S, inf if fast_forwarding else self._speed * elapsed_s))
             self._simulated.update(fact.request for fact in world.facts if type(fact) is RideRequest)
             world.facts.clear()
             tick = Tick(f"tick-{step}", world.now)
             receipts = await hub.send({zone: [tick, *events.get(zone, ())] for zone in range(self._city.zone_count)})
             for receipt in receipts.values():
                 await receipt.wait()
-            await asyncio.sleep(0 if hurrying else stepped_at + _STEP_S - monotonic())
+            await asyncio.sleep(0 if fast_forwarding else stepped_at + _STEP_S - monotonic())
             while commands:
                 self._obey(commands.popleft())
 
     def _obey(self, command: Command) -> None:
-        """A rider who was booked from outside is there, and patient, for as long as a vehicle is on its way."""
+        """Pass a command to the simulation. A ride booked by another client gets a rider who never cancels."""
         world = self._world
         if isinstance(command, Serve) and command.request not in self._simulated:
             ends = command.pickup, command.dropoff

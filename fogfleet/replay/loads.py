@@ -8,7 +8,7 @@ from fogfleet.replay.fleet.meter import by_quarter
 
 
 class Loads:
-    """All of it counts from `since`."""
+    """Accumulates charging energy by station, vehicle and quarter of an hour, from the time `since`."""
 
     def __init__(self, since: float) -> None:
         self.plug_ins, self.vehicle_kwh = Counter[str](), defaultdict[str, float](float)
@@ -32,7 +32,7 @@ class Loads:
         return sum(self._kwh[station].values())
 
     def peak_kw(self, station: str | None = None) -> float:
-        """At one station, or at all of them together."""
+        """Return the highest quarter-hour mean power of one station, or of all stations together."""
         together: defaultdict[int, float] = defaultdict(float)
         for quarters in self._kwh.values() if station is None else [self._kwh[station]]:
             for quarter, kwh in quarters.items():

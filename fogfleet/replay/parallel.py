@@ -1,4 +1,4 @@
-"""Work that is spread over the machine's cores."""
+"""Runs jobs in parallel in worker processes."""
 
 import gc
 import os
@@ -15,7 +15,7 @@ from typing import Any, cast
 from fogfleet.collector import collect_seldom
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-"""Like `map`. If other processes do the work, it begins at once."""
+"""A function like `map`. With worker processes, all jobs start at once rather than lazily."""
 
 
 def core_count() -> int:
@@ -24,12 +24,12 @@ def core_count() -> int:
 
 @contextmanager
 def workers(processes: int) -> Iterator[Map]:
-    """They load their code while the caller gets ready. After an error, none is left to finish its replay."""
+    """Yield a `map` that runs in worker processes, which start loading at once and are terminated on an error."""
     others = set(active_children())
-    pool = ProcessPoolExecutor(processes, get_context("spawn"), _get_ready)
+    pool = ProcessPoolExecutor(processes, get_context("spawn"), _init_worker)
 
     def run(job: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """The pool's own `map` cancels what is left after an error, and the pool then hangs as its workers end."""
+        """Submit every job. `pool.map` would cancel jobs after an error, which hangs a terminated pool."""
         return map(Future.result, [pool.submit(job, item) for item in items])
 
     try:
@@ -47,8 +47,8 @@ def workers(processes: int) -> Iterator[Map]:
 
 
 @contextmanager
-def spread(processes: int | None, most: int) -> Iterator[Map]:
-    """For up to `most` jobs at a time, by default on all cores. One process is this one."""
+def parallel_map(processes: int | None, most: int) -> Iterator[Map]:
+    """Yield a `map` for up to `most` jobs at a time, on all cores by default. With one process, no worker starts."""
     if (count := min(processes or core_count(), most)) <= 1:
         yield map
         return
@@ -57,20 +57,20 @@ def spread(processes: int | None, most: int) -> Iterator[Map]:
 
 
 def serve_the_parent() -> None:
-    """In a child process: leave Ctrl-C for the parent to answer, and end with it, even if it is killed."""
+    """Make this child process ignore Ctrl-C, and exit when its parent does, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    Thread(target=_end_with_the_parent, daemon=True).start()
+    Thread(target=_exit_with_parent, daemon=True).start()
     collect_seldom()
 
 
-def _end_with_the_parent() -> None:
+def _exit_with_parent() -> None:
     if parent := parent_process():
         parent.join()
         os._exit(1)
 
 
-def _get_ready() -> None:
-    """What is frozen is not searched for cycles, which would also hold up the end of the process."""
+def _init_worker() -> None:
+    """Load the replay code, then freeze the heap, so that garbage collection and exit don't scan it."""
     serve_the_parent()
     import_module("fogfleet.replay.run")
     import_module("fogfleet.controller.zone.warm_up").warm_up_the_default()

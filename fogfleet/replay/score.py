@@ -55,7 +55,7 @@ class Summary(Struct, frozen=True):
     """Revenue, less energy, demand charges, wear by the km, and the fall in stored energy at the mean price."""
     km_driven: float = 0.0
     peak_kw: float = 0.0
-    """Of all chargers together, as the mean over a quarter of an hour."""
+    """The highest power of all chargers together, as the mean over a quarter of an hour."""
     booked: int = 0
     booked_on_time: int = 0
     """Of the rides that were booked ahead, those picked up within three minutes of their time."""
@@ -73,13 +73,13 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, world: World) -> "Totals":
-        packs, sites = [(kwh, car.battery_kwh) for car, _, kwh in world.census()], world.sites.values()
+        packs, sites = [(kwh, car.battery_kwh) for car, _, kwh in world.vehicle_states()], world.sites.values()
         soc, stored_kwh = fsum(kwh / pack_kwh for kwh, pack_kwh in packs) / len(packs), fsum(kwh for kwh, _ in packs)
         return cls(soc, stored_kwh, fsum(site.kwh for site in sites), fsum(site.cost for site in sites))
 
 
 class Scorebook:
-    """The fate of each trip, by its row, and every spell of charging. Warm-up is recorded, and left out of the sums."""
+    """Records each trip's outcome, by row, and every charging interval. The summary leaves out the warm-up."""
 
     def __init__(self, city: City, trips: Trips, scored_from: float) -> None:
         self._city, self._trips, self._scored_from = city, trips, scored_from
@@ -91,11 +91,11 @@ class Scorebook:
         self.charges: list[Charged] = []
         self.loads = Loads(scored_from)
         self.empty_km, self.loaded_km = defaultdict[str, float](float), defaultdict[str, float](float)
-        """By vehicle."""
+        """The km driven without and with a rider, by vehicle."""
         self.grid_loads: dict[str, dict[float, float]] = {}
         """What each station drew from the grid, as the mean kW from the start of each scored quarter of an hour."""
         self.bills: dict[str, list[Month]] = {}
-        """Of the stations with a rate. Demand and fixed charges are cut to the share of their month that was scored."""
+        """The bill of each station with a rate. Demand and fixed charges are prorated to the scored period."""
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
 
@@ -140,7 +140,7 @@ class Scorebook:
 
     @cached_property
     def km(self) -> Column:
-        """Of every trip, served or not."""
+        """The distance of every trip, whether it was served or not."""
         return ride_km(self._trips, self._city)
 
     def served(self) -> tuple[NDArray[np.int64], Column]:
@@ -202,7 +202,7 @@ class Scorebook:
 
 
 def mean_price(city: City, start: float, end: float) -> float:
-    """Over whole days, so that energy that is left over is worth the same at whatever hour a replay ends."""
+    """Return the mean tariff over whole days, so that stored energy's value does not depend on the final hour."""
     quarters = max(1, round((end - start) / DAY_S)) * DAY_S // QUARTER_HOUR_S
     return fmean(city.tariff.at(start + quarter * QUARTER_HOUR_S) for quarter in range(quarters))
 

@@ -26,7 +26,7 @@ def read_trips(write):
         files = ", ".join(f"'{path}'" for path in paths)
         settings = load_settings(None, [f"replay.trips=[{files}]", "replay.spread=false", *overrides])
         log = TripLog(settings, places and read_places(places)[0])
-        return log.trips(), log.reading
+        return log.trips(), log.report
 
     return read_trips
 

@@ -26,8 +26,8 @@ from fogfleet.readers.inspection import describe, inspect_file
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.tables import open_tables
 from fogfleet.readers.tables.source import Source
-from fogfleet.readers.values.clock import moments
-from fogfleet.readers.values.dates import take_apart
+from fogfleet.readers.values.clock import to_timestamps
+from fogfleet.readers.values.dates import parse_dates
 from fogfleet.readers.values.numbers import numbers
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "50"))
@@ -194,7 +194,7 @@ def test_numbers_are_read_back_in_any_locale(write, cents, marks, style):
 )
 def test_whatever_strftime_writes_is_read_back(seconds, style):
     written = datetime.fromtimestamp(seconds, UTC).strftime(style)
-    assert take_apart(pa.array([written])).clock_s("day-first").tolist() == [seconds]
+    assert parse_dates(pa.array([written])).clock_s("day-first").tolist() == [seconds]
 
 
 @pytest.mark.parametrize("zone", ["America/New_York", "Australia/Lord_Howe", "America/Santiago", "Asia/Kathmandu"])
@@ -202,6 +202,6 @@ def test_every_instant_of_a_year_is_found_again_from_its_clock_time(zone):
     instants = np.arange(1_704_067_200, 1_735_689_600, 1500.0)
     local = [datetime.fromtimestamp(instant, ZoneInfo(zone)) for instant in instants.tolist()]
     clock_s = np.array([time.replace(tzinfo=UTC).timestamp() for time in local])
-    found = moments(clock_s, np.full(len(local), np.nan), ZoneInfo(zone))
+    found = to_timestamps(clock_s, np.full(len(local), np.nan), ZoneInfo(zone))
     assert np.array_equal(found.unix_s + found.repeat_s * [time.fold for time in local], instants)
     assert not found.skipped.any()

@@ -53,7 +53,7 @@ def test_an_area_that_is_none_is_refused(tmp_path, document, cause):
         read_area(written(tmp_path, "area.geojson", document))
 
 
-def test_a_trip_files_wishes_are_read_and_what_is_no_wish_is_told(tmp_path):
+def test_a_trip_files_requirements_are_read_and_invalid_ones_are_reported(tmp_path):
     rows = f"2024-06-03 12:00,{PLACES},5,wheelchair; pets,2024-06-03 12:30\n2024-06-03 12:01,{PLACES},many,,soon\n"
     trips, notices = trips_of(
         tmp_path, f"request_time,{ENDS},passengers,needs,pickup_at\n{rows}", "replay.spread=false"
@@ -71,13 +71,13 @@ def test_a_trip_files_wishes_are_read_and_what_is_no_wish_is_told(tmp_path):
         ("pickup_time,passenger_count", "{0},6"),
     ],
 )
-def test_a_log_of_what_happened_has_no_wishes(tmp_path, header, cells):
+def test_a_log_of_what_happened_has_no_requirements(tmp_path, header, cells):
     times = (f"2024-06-03 12:{minute}:07" for minute in ("00", "05", "15"))
     trips, _ = trips_of(tmp_path, f"{header},{ENDS}\n{cells.format(*times)},{PLACES}\n")
     assert (trips.time.tolist(), trips.wishes) == ([NOON + 7], None)
 
 
-def test_a_replay_takes_wishes_vehicles_and_the_area_from_their_files(tmp_path):
+def test_a_replay_takes_requirements_vehicles_and_the_area_from_their_files(tmp_path):
     rows = [f"{PLACES},6,,", f"{PLACES},1,ramp,{NOON + 7200}", f"{PLACES},1,pets,", "50.5,10.5,49.99,10.5,1,,"]
     text = f"request_time,{ENDS},passengers,needs,pickup_at\n" + "".join(
         f"{NOON + n},{row}\n" for n, row in enumerate(rows)

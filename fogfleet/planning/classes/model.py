@@ -77,7 +77,7 @@ class ClassModel(Struct, frozen=True):
         return solve_with_shared_chargers(self.arrivals.tolist(), self.request_rates, self._step_loads().tolist())
 
     def surpluses(self, q: Floats) -> Floats:
-        """Vehicles less requests in classes 1 to n under a split (eq. 1). The least is the response rate."""
+        """Return the vehicle rate less the request rate of each class (eq. 1). The least is the response rate."""
         rates = self.arrivals[: len(q)]
         own = rates * (1 - q) + np.roll(rates * q, -1) - self.request_rates
         if self.class_kwh is None:

@@ -1,4 +1,4 @@
-"""The best split of a zone's vehicles, beside two that need no controller."""
+"""Finds the optimal split between serving and charging, and compares it with two fixed splits."""
 
 import numpy as np
 from msgspec import Struct
@@ -15,9 +15,10 @@ _DECIMALS = 8
 
 
 class Split(Struct, frozen=True):
-    """`q[i]` is the share of class i that serves at once, and `q[0]` that of empty vehicles that charges fully.
+    """A split between serving and charging, with its response time.
 
-    `response_min` is the mean wait for a vehicle in the slowest class, and `None` where the queue grows without end.
+    `q[i]` is the share of class i that serves at once, and `q[0]` is the share of empty vehicles that charges fully.
+    `response_min` is the mean wait for a vehicle in the slowest class, or `None` if the queue is unstable.
     """
 
     stable: bool
@@ -37,7 +38,10 @@ class DemandPoint(Struct, frozen=True):
 
 
 class ClassPlan(Split, frozen=True):
-    """`fewest_classes` applies where each class has its own charger. `binds` says what holds the response rate down."""
+    """The optimal split, with two fixed ones for comparison.
+
+    `fewest_classes` applies where each class has its own charger. `binds` says what limits the response rate.
+    """
 
     fewest_classes: int | None
     binds: list[str]

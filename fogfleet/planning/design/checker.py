@@ -1,4 +1,4 @@
-"""Drives a fleet's plan through time and energy. It shares no code with the search, and trusts none of its figures."""
+"""Verifies a fleet plan's times, energy and profit, independently of the search that made it."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ _SLACK_MONEY = 1e-4
 
 
 def check_fleet(problem: Problem, vehicles: Sequence[VehiclePlan]) -> list[str]:
-    """Everything that is wrong with the plan."""
+    """Return a description of every fault in the plan."""
     served = Counter(row for vehicle in vehicles for row in vehicle.requests)
     faults = [f"request {row} is served {times} times" for row, times in served.items() if times > 1]
     if unknown := served.keys() - {ride.row for ride in problem.rides}:

@@ -19,7 +19,7 @@ _SWEEP_SHARE_OF_TIME = 0.1
 
 
 class Outline(Struct, frozen=True):
-    """A design in a few figures. The last four are means over its vehicles, or over their stops."""
+    """A design's key figures. The last four are means over its vehicles, or over their stops."""
 
     profit: float
     bound: float

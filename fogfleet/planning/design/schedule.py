@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from fogfleet.planning.design.columns.day import Day
+from fogfleet.planning.design.columns.duty import Duty
 from fogfleet.planning.design.columns.network import DIRECT, last_departure
 from fogfleet.planning.design.columns.problem import Problem
 
@@ -29,13 +29,13 @@ class VehiclePlan(Struct, frozen=True):
     profit: float
 
 
-def write_out(day: Day, problem: Problem) -> VehiclePlan:
-    kwh_per_km = problem.costs.kwh_per_km(day.battery_kwh)
-    rides = [problem.rides[node - 1] for node in day.nodes]
+def to_vehicle_plan(duty: Duty, problem: Problem) -> VehiclePlan:
+    kwh_per_km = problem.costs.kwh_per_km(duty.battery_kwh)
+    rides = [problem.rides[node - 1] for node in duty.nodes]
     free = [(problem.depot, problem.start), *((ride.dropoff, ride.end) for ride in rides)]
     due = [*((ride.row, ride.pickup, ride.start) for ride in rides), (None, problem.depot, problem.end)]
-    stops, depth_km = [], day.depth_km
-    for link, (place, time), (row, target, deadline) in zip(day.links, free, due, strict=False):
+    stops, depth_km = [], duty.depth_km
+    for link, (place, time), (row, target, deadline) in zip(duty.links, free, due, strict=False):
         depth_km += float(link["km_before"])
         if link["station"] != DIRECT:
             station, kwh = problem.stations[link["station"]], min(float(link["kwh"]), depth_km * kwh_per_km)
@@ -45,11 +45,11 @@ def write_out(day: Day, problem: Problem) -> VehiclePlan:
             depth_km -= kwh / kwh_per_km
         depth_km += float(link["km_after"])
     return VehiclePlan(
-        day.battery_kwh,
+        duty.battery_kwh,
         [ride.row for ride in rides],
         stops,
-        max(0.0, day.battery_kwh - day.depth_km * kwh_per_km),
-        float(day.links["km_before"].sum() + day.links["km_after"].sum()),
+        max(0.0, duty.battery_kwh - duty.depth_km * kwh_per_km),
+        float(duty.links["km_before"].sum() + duty.links["km_after"].sum()),
         sum(ride.fare for ride in rides),
-        day.profit,
+        duty.profit,
     )

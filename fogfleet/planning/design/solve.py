@@ -12,7 +12,7 @@ from fogfleet.planning.design.columns.network import Network, build_network
 from fogfleet.planning.design.columns.pricing import Pricing
 from fogfleet.planning.design.columns.problem import Problem
 from fogfleet.planning.design.columns.search import EXACT, Search
-from fogfleet.planning.design.schedule import VehiclePlan, write_out
+from fogfleet.planning.design.schedule import VehiclePlan, to_vehicle_plan
 from fogfleet.planning.parameters import require_count
 
 EXACT_UP_TO = 40
@@ -20,7 +20,7 @@ DEFAULT_GAP = 0.01
 
 
 class Design(Struct, frozen=True):
-    """Money is for the day. No fleet makes more than `bound`, which lies above `profit` by the share `gap` of it."""
+    """A fleet and its daily profit. No fleet earns more than `bound`, which exceeds `profit` by the share `gap`."""
 
     profit: float
     bound: float
@@ -38,7 +38,7 @@ class Design(Struct, frozen=True):
 
 
 def solve(problem: Problem, vehicles: int | None = None, gap: float | None = None, time_limit_s: float = inf) -> Design:
-    """Whatever the time limit, the first plan is finished. No plan is returned that the checker faults."""
+    """Design a fleet, and verify it with the checker. The first plan is finished whatever the time limit."""
     deadline, requests = time.monotonic() + time_limit_s, len(problem.rides)
     gap = gap if gap is not None else 0 if requests <= EXACT_UP_TO else DEFAULT_GAP
     if vehicles is not None:
@@ -47,7 +47,9 @@ def solve(problem: Problem, vehicles: int | None = None, gap: float | None = Non
     network, costs = build_network(problem), problem.costs
     search = Search(Pricing(network, costs, np.arange(requests + 2)), vehicles, gap)
     search.run(deadline)
-    fleet = [write_out(day, problem) for day in sorted(search.days, key=lambda day: (not day.nodes, day.nodes))]
+    fleet = [
+        to_vehicle_plan(duty, problem) for duty in sorted(search.duties, key=lambda duty: (not duty.nodes, duty.nodes))
+    ]
     if faults := check_fleet(problem, fleet):
         raise RuntimeError(f"The search made a plan that can't be driven: {'; '.join(faults)}")
 

@@ -26,6 +26,8 @@ class Fleet(Struct, frozen=True):
 
 
 class BatteryPoint(Struct, frozen=True):
+    """The optimum for one battery size of a sweep."""
+
     battery_units: int
     profit: float
     vehicles: float
@@ -33,10 +35,10 @@ class BatteryPoint(Struct, frozen=True):
 
 
 class PricePlan(Struct, frozen=True):
-    """Figures are per period, and lists are by region.
+    """The optimal fares and flows. Figures are per period, and lists are by region.
 
-    `marginal_costs` is the cost of one more ride from a region, and `pair_costs` the same by destination; both are
-    infinite where the battery is too small. `charging` is in units of energy and `rebalancing` in empty trips.
+    `marginal_costs` is the cost of one more ride from a region, and `pair_costs` is the same by destination. Both are
+    infinite where the battery is too small. `charging` is in units of energy, and `rebalancing` in empty trips.
     """
 
     profit: float
@@ -55,9 +57,10 @@ class PricePlan(Struct, frozen=True):
 def plan_prices(
     source: PriceModel | Scenario, *, regions: int = REGIONS, levels: int = LEVELS, sweep: bool = False
 ) -> PricePlan:
-    """A scenario is first cut into `regions`, and its battery into `levels`.
+    """Find the most profitable fares and flows.
 
-    With `sweep`, batteries of up to twice the size are solved too.
+    A scenario is first divided into `regions`, and its battery into `levels`. With `sweep`, batteries of up to twice
+    the size are solved too.
     """
     model = source if isinstance(source, PriceModel) else model_from_trips(source, regions, levels)
     flows, shares = solve_flows(model), routing_shares(model)

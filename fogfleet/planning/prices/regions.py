@@ -22,9 +22,10 @@ _LEAST_COST_PER_HOUR = 1e-4
 
 
 def model_from_trips(scenario: Scenario, regions: int = REGIONS, levels: int = LEVELS) -> PriceModel:
-    """Riders pay at most twice a region's mean fare today, so that today's fare draws today's demand.
+    """Build a price model from a scenario's trips.
 
-    Regions with a station sell energy at the mean tariff. Vehicles cost what the `design` settings say.
+    Riders pay at most twice a region's mean fare today, so that today's fare draws today's demand. Regions with a
+    station sell energy at the mean tariff. Vehicles cost what the `design` settings say.
     """
     require_count("the number of regions", regions, MOST_REGIONS)
     require_count("the number of levels", levels, MOST_UNITS)

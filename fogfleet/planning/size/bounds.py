@@ -21,14 +21,16 @@ _SLACK = 1e-6
 
 
 class Need(Struct, frozen=True):
+    """A number of vehicles and of ports."""
+
     vehicles: int
     ports: int
 
 
 class LowerBound(Need, frozen=True):
-    """`constant` spreads the demand evenly, and `varying` takes it as it came, with the ports that its fleet needs.
+    """Lower bounds on vehicles and on ports, each of which holds however many there are of the other.
 
-    `vehicles` and `ports` are the bounds that hold whatever the other is.
+    `constant` spreads the demand evenly. `varying` keeps its profile, and gives the ports that its fleet needs.
     """
 
     constant: Need
@@ -36,7 +38,10 @@ class LowerBound(Need, frozen=True):
 
 
 class Workload:
-    """Column s of `_riding` holds the vehicles that the requests of slot s keep busy in each slot."""
+    """A scenario's demand as busy vehicles per time slot.
+
+    Column s of `_riding` holds the vehicles that the requests of slot s keep busy in each slot.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         city, demand = scenario.city, Demand.of(scenario).since(scenario.scored_from)
@@ -48,7 +53,7 @@ class Workload:
         self._ports = port_count(city)
 
     def lower_bound(self, service: float) -> LowerBound:
-        """Where the city has too few ports for any fleet, the vehicles are bounded as if it had plenty."""
+        """Bound the fleet for a service level. If no fleet could manage on the city's ports, they are unlimited."""
         riding = service * float(self._riding.sum()) / self._riding.shape[0]
         constant = Need(_whole((1 + self._ratio) * riding), _whole(self._ratio * riding))  # Proposition 4.1.
         vehicles = self._least(0, service, inf, self._ports if self._ports >= constant.ports else inf)

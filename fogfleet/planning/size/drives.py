@@ -33,7 +33,7 @@ class PowerLaw(Struct, frozen=True):
 
 
 class EmptyDrives(Struct, frozen=True):
-    """`pickup` falls with the free vehicles. `to_charger`, a ride's other empty driving, with the free ports."""
+    """Fitted empty driving times: `pickup` against free vehicles, and the rest, `to_charger`, against free ports."""
 
     pickup: PowerLaw
     to_charger: PowerLaw
@@ -41,8 +41,8 @@ class EmptyDrives(Struct, frozen=True):
 
 
 def fit_drives(samples: Sequence[Scenario], run: Map = map) -> EmptyDrives:
-    """Replay each of the samples, which should be short."""
-    logs = list(run(_watch, samples))
+    """Replay each sample, which should be short, and fit power laws to the empty drives."""
+    logs = list(run(_record_drives, samples))
     pickups = _columns([drive for log in logs for drive in log.pickups])
     others = _columns([drive for log in logs for drive in log.others])
     return EmptyDrives(
@@ -72,13 +72,13 @@ def fit_power_law(counts: Floats, minutes: Floats, longest_min: float | None = N
 
 @dataclass
 class _Drive:
-    """How many vehicles or ports were free when it began."""
+    """An empty drive's duration, and how many vehicles or ports were free when it began."""
 
     free: int
     minutes: float = 0.0
 
 
-class _Log:
+class _DriveLog:
     """Every pickup after `since`, and for every drop-off up to `until`, the empty driving until the next dispatch."""
 
     def __init__(self, ports: int, since: float, until: float) -> None:
@@ -114,9 +114,9 @@ class _Log:
             self._current[fact.vehicle].minutes += (fact.time - fact.since) / 60
 
 
-def _watch(scenario: Scenario) -> _Log:
+def _record_drives(scenario: Scenario) -> _DriveLog:
     first, last = scenario.trips.time[[0, -1]].tolist()
-    log = _Log(port_count(scenario.city), *(first + share * (last - first) for share in _WATCHED_SHARES))
+    log = _DriveLog(port_count(scenario.city), *(first + share * (last - first) for share in _WATCHED_SHARES))
     replay(scenario, observers=[log.see])
     return log
 

@@ -15,11 +15,11 @@ from fogfleet.replay.scenarios.scenario import Scenario
 _SHORT_HOURS = 4
 _SOC_SPREAD = 0.1
 _SLACK = 1e-6
-"""A fluid never serves quite all."""
+"""The fluid model only approaches a service level of 1."""
 
 
 class FluidAnswer(Struct, frozen=True):
-    """`vehicles` is `None` if no fleet reaches the target in the model."""
+    """The fluid model's fleet size, or `None` if no fleet reaches the target, and the drives that it assumed."""
 
     vehicles: int | None
     drives: EmptyDrives
@@ -40,10 +40,10 @@ def fit_and_estimate(
     notify: Callable[[str], None],
     run: Map = map,
 ) -> FluidAnswer:
-    """The second round's replays begin with the charge that the first round expects at that hour.
+    """Fit the empty drives and size the fleet with the fluid model, in two rounds.
 
-    A fleet with charge to spare takes rides until hardly a vehicle is free, and its pickups say little about one
-    that has to keep charging.
+    The second round's replays begin with the charge that the first round expects at that hour. A fleet with charge to
+    spare takes rides until hardly a vehicle is free, so its pickups say little about a fleet that has to keep charging.
     """
     notify(f"Fitting the empty drives to a replay of the busiest {_SHORT_HOURS} hours.")
     shorts = [busiest_hours(sample, _SHORT_HOURS) for sample in samples]

@@ -18,13 +18,13 @@ Measure = Literal["requests", "km"]
 _STEP_MIN = 0.1
 _LONGEST_SLOT_MIN = 15
 _FEWEST_SLOTS = 12
-_NOBODY = 1e-9
+_NEGLIGIBLE_VEHICLES = 1e-9
 _MOST_LEVELS = 200
 _RESERVE_VEHICLES = 1.0
 
 
 class Rates(NamedTuple):
-    """`ratio` is r: the power that driving takes over that which a port gives. The laws are `PowerLaw`s."""
+    """The fluid model's parameters. `ratio` is r, driving power over port power. The tuples are `PowerLaw`s."""
 
     ports: float
     ratio: float
@@ -63,7 +63,7 @@ class Fluid:
         return float(np.average(self._run(vehicles)[0], weights=self._weights))
 
     def soc_at(self, time: float, vehicles: int) -> float:
-        """The fleet's mean charge."""
+        """Return the fleet's mean state of charge at this time."""
         fullness = self._run(vehicles)[1][int((time - self._start) / 60 // self._slot_min)]
         return self._floor_soc + float(fullness) * (1 - self._floor_soc)
 
@@ -85,7 +85,7 @@ def integrate(
         fullness[slot] = (top - (free[:top] + busy[:top]).sum() / start[top]) / max(top, 1)
         asked, taken = request_rate * _STEP_MIN, 0.0
         for _ in range(steps):
-            if not asked and busy[top] + free[max(top - 1, 0)] < _NOBODY:
+            if not asked and busy[top] + free[max(top - 1, 0)] < _NEGLIGIBLE_VEHICLES:
                 break  # All stand idle and full, as for most of a sparse log.
             free_ports = rates.ports - min(free[max(top - 1, 0)], rates.ports)
             busy_min = trip_min[slot] + _minutes(rates.pickup, free[top]) + _minutes(rates.to_charger, free_ports)
@@ -121,7 +121,7 @@ def _dispatch(free: Floats, busy: Floats, asked: float, d: float) -> float:
 
 @inner
 def _finish(free: Floats, busy: Floats, share: float) -> None:
-    """A vehicle comes back with one trip less in it."""
+    """Complete a share of the rides. Each vehicle becomes free with charge for one trip less."""
     for j in range(len(free)):
         free[j] += share * busy[min(j + 1, len(free) - 1)]
         busy[j] -= share * busy[j]
@@ -129,7 +129,7 @@ def _finish(free: Floats, busy: Floats, share: float) -> None:
 
 @inner
 def _charge(free: Floats, ports: float, share: float) -> None:
-    """The emptiest vehicles have the ports."""
+    """Charge for one step, giving the ports to the emptiest vehicles."""
     plugged_below = 0.0
     for j in range(len(free) - 1):
         plugged = min(free[j], ports)

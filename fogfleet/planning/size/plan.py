@@ -13,7 +13,7 @@ from fogfleet.planning.size.estimate import FluidAnswer, fit_and_estimate, fluid
 from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.trials import ReplayAnswer, search_by_replay
 from fogfleet.planning.size.variants import with_packs_scaled, with_ports
-from fogfleet.replay.parallel import Map, spread
+from fogfleet.replay.parallel import Map, parallel_map
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)
@@ -23,7 +23,7 @@ _NOTABLE_MISS = 0.15
 
 
 class FrontierPoint(Struct, frozen=True):
-    """The vehicles that these ports and this battery take. `None` is no fleet, or for `replay`, not tried."""
+    """The fleet sizes needed with these ports and this battery. `None` means no fleet, or for `replay`, not tried."""
 
     ports: int
     battery_kwh: float
@@ -33,6 +33,8 @@ class FrontierPoint(Struct, frozen=True):
 
 
 class Frontier(Struct, frozen=True):
+    """How the fleet size changes with the number of ports, and with the battery."""
+
     by_ports: list[FrontierPoint]
     by_battery: list[FrontierPoint]
     replayed: bool
@@ -62,13 +64,14 @@ def plan_size(
     processes: int | None = 1,
     notify: Callable[[str], None] = lambda text: None,
 ) -> SizePlan:
-    """Several scenarios are samples of one city, such as seeds or days, and their mean service must reach the target.
+    """Find the smallest fleet that reaches a service level.
 
-    Their own fleet sizes are ignored. `processes` replay them side by side; `None` is one for each core.
+    Several scenarios are samples of one city, such as seeds or days, and their mean service must reach the target.
+    Their own fleet sizes are ignored. `processes` replay them in parallel, and `None` means one for each core.
     """
     samples = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
-    _require_a_question(samples, service, measure)
-    with spread(processes, 2 * len(samples)) as run:
+    _validate(samples, service, measure)
+    with parallel_map(processes, 2 * len(samples)) as run:
         return _plan(samples, service, measure, replay_frontier, run, notify)
 
 
@@ -111,7 +114,7 @@ def _plan(
     return SizePlan(service, measure, city.settings.policy.name, ports, kwh, bound, fluid, replay, frontier, binds)
 
 
-def _require_a_question(samples: Sequence[Scenario], service: float, measure: Measure) -> None:
+def _validate(samples: Sequence[Scenario], service: float, measure: Measure) -> None:
     if not 0 < service <= 1:
         raise InputError(f"The service level is {service:g}, but must be a share above 0 and up to 1, such as 0.9.")
     if measure not in ("requests", "km"):

@@ -56,7 +56,7 @@ def _between(low: int, low_service: float, high: int, high_service: float, targe
 
 
 def _has_stalled(short: dict[int, float], target: float) -> bool:
-    """A small fleet can gain nothing by bad luck, so it proves nothing."""
+    """Return whether doubling the fleet hardly helped. Small fleets are ignored, because their results are noisy."""
     largest = max(short)
     half = max((vehicles for vehicles in short if _SMALL_FLEET <= vehicles <= largest / 2), default=None)
     if half is None:

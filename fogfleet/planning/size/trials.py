@@ -19,7 +19,7 @@ _TOLERANCE = 0.01
 
 
 class Trial(Struct, frozen=True):
-    """Means over the samples. `borrowed_share` of the energy driven came from running the batteries down."""
+    """One fleet size's mean results. `borrowed_share` of the energy used came from running the batteries down."""
 
     vehicles: int
     service: float
@@ -29,7 +29,7 @@ class Trial(Struct, frozen=True):
 
 
 class ReplayAnswer(Struct, frozen=True):
-    """`vehicles` reached the target and 1% fewer did not. It is `None` if no fleet did."""
+    """The search's trials and its answer: `vehicles` reached the target and 1% fewer did not, or else `None`."""
 
     vehicles: int | None
     trials: list[Trial]

@@ -42,7 +42,7 @@ def busiest_hours(scenario: Scenario, hours: float) -> Scenario:
 
 
 def with_ports(scenario: Scenario, ports: int) -> Scenario:
-    """Fewer ports close stations at random. More open copies of them where random rides end."""
+    """Change the number of ports, by closing random stations or opening copies of them at random drop-offs."""
     city, trips = scenario.city, scenario.trips
     if ports == port_count(city):
         return scenario

@@ -13,10 +13,11 @@ PAPER_UNIT_KWH = 10.0
 
 
 class TripCosts(Struct, frozen=True):
-    """A trip takes one unit of energy and `trip_periods`, where a period is the time that a unit takes to charge.
+    """The costs of a vehicle's time and battery. The defaults are the paper's.
 
-    A period costs `vehicle_cost`, and `battery_cost` more for each unit of battery (Assumption 2). Prices are per kWh
-    and a unit is `unit_kwh`; leave that at 1 for prices per unit. The defaults are the paper's.
+    A trip takes one unit of energy and `trip_periods`, where a period is the time that a unit takes to charge. A period
+    costs `vehicle_cost`, and `battery_cost` more for each unit of battery (Assumption 2). Prices are per kWh and a unit
+    is `unit_kwh`; leave that at 1 for prices per unit.
     """
 
     vehicle_cost: float = 0.1

@@ -16,6 +16,6 @@ def prices_of(settings: Settings, notify: Callable[[str], None]) -> list[float]:
         return list(ByHour(settings.energy.tariff, settings.timezone).values)
     prices = read_prices(Path(settings.energy.prices), settings)
     series = prices.of_one_node()
-    for notice in prices.reading.notices():
+    for notice in prices.report.notices():
         notify(notice)
     return list(series.values[np.argsort(series.times, kind="stable")].tolist())

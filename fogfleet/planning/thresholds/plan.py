@@ -10,7 +10,7 @@ from fogfleet.errors import InputError
 from fogfleet.planning.parameters import require_count, require_numbers
 from fogfleet.planning.thresholds.costs import TripCosts
 from fogfleet.planning.thresholds.site import FEWEST_LEVELS, CheapSite, break_even_price, use_site
-from fogfleet.planning.thresholds.spread import ObservedPrices, Spread, UniformPrices
+from fogfleet.planning.thresholds.spread import ObservedPrices, PriceDistribution, UniformPrices
 from fogfleet.planning.thresholds.vehicle import Detour, Paid, drive
 
 MOST_LEVELS = 1000
@@ -20,7 +20,7 @@ _PAPER_COSTS = TripCosts()
 
 
 class BatteryCost(Struct, frozen=True):
-    """`trip_cost` is the money for one trip: its energy, and the vehicle's time to drive and recharge."""
+    """The cost of a trip with one battery size: its energy, and the vehicle's time to drive and recharge."""
 
     levels: int
     average_price: float
@@ -36,9 +36,10 @@ class Simulated(Struct, frozen=True):
 
 
 class ThresholdPlan(Struct, frozen=True):
-    """A vehicle that holds v units buys another at `thresholds[v - 1]` or less, until it is full.
+    """The price thresholds for charging, and what a vehicle pays under them.
 
-    Trips to a site pay if it sells below `break_even_site_price`.
+    A vehicle that holds v units buys another at `thresholds[v - 1]` or less, until it is full. Trips to a site pay if
+    it sells below `break_even_site_price`.
     """
 
     thresholds: list[float]
@@ -63,9 +64,9 @@ def plan_thresholds(
 ) -> ThresholdPlan:
     """Thresholds for a battery of `levels` units, where `prices` is a range or a series of equally likely prices."""
     require_count("the number of levels", levels, MOST_LEVELS)
-    spread = prices if isinstance(prices, UniformPrices) else ObservedPrices(prices)
+    distribution = prices if isinstance(prices, UniformPrices) else ObservedPrices(prices)
     # The last threshold of a battery is also its average price (Proposition 2).
-    averages = falling_thresholds(spread.mean, spread.mean_capped_at, MOST_LEVELS)
+    averages = falling_thresholds(distribution.mean, distribution.mean_capped_at, MOST_LEVELS)
     thresholds = averages[:levels]
     batteries = [
         BatteryCost(size, average, (average + costs.time_per_trip(size)) * costs.unit_kwh)
@@ -73,35 +74,37 @@ def plan_thresholds(
     ]
     best = min(batteries, key=lambda battery: battery.trip_cost)
 
-    site, with_site, stops = None, None, spread.draw(np.random.default_rng(seed), _STOPS)
+    site, with_site, stops = None, None, distribution.draw(np.random.default_rng(seed), _STOPS)
     if site_price is not None:
         require_numbers("the site's price", site_price, signed=True)
         if levels < FEWEST_LEVELS:
             raise InputError(f"A trip to the site and back takes 2 units, so it needs {FEWEST_LEVELS} levels or more.")
-        site = use_site(site_price, spread, thresholds, costs)
+        site = use_site(site_price, distribution, thresholds, costs)
         if site.worth_going:
             with_site = drive(stops, site.thresholds, Detour(site_price, 2 * costs.time_per_trip(levels)))
-    in_order = drive(np.resize(spread.series, _STOPS), thresholds) if isinstance(spread, ObservedPrices) else None
+    in_order = (
+        drive(np.resize(distribution.series, _STOPS), thresholds) if isinstance(distribution, ObservedPrices) else None
+    )
 
     return ThresholdPlan(
         thresholds=thresholds,
         average_price=thresholds[-1],
-        mean_price=spread.mean,
+        mean_price=distribution.mean,
         simulated=Simulated(drive(stops, thresholds), in_order, with_site),
         best_battery=best,
         by_battery=batteries[: max(levels, 2 * best.levels, 10)],
         break_even_site_price=break_even_price(thresholds, costs) if levels >= FEWEST_LEVELS else None,
         site=site,
-        binds=_binds(spread, thresholds[-1], in_order, best),
+        binds=_binds(distribution, thresholds[-1], in_order, best),
         costs=costs,
     )
 
 
-def _binds(spread: Spread, average: float, in_order: Paid | None, best: BatteryCost) -> list[str]:
-    if spread.low == spread.high:
+def _binds(distribution: PriceDistribution, average: float, in_order: Paid | None, best: BatteryCost) -> list[str]:
+    if distribution.low == distribution.high:
         return ["The price never changes, so nothing is gained by choosing when to charge."]
-    binds, promised = [], spread.mean - average
-    if in_order and promised > 0 and (kept := (spread.mean - in_order.average_price) / promised) < _NOTABLE_SHARE:
+    binds, promised = [], distribution.mean - average
+    if in_order and promised > 0 and (kept := (distribution.mean - in_order.average_price) / promised) < _NOTABLE_SHARE:
         binds.append(
             f"These prices stay high or low for many stops in a row, so a vehicle keeps only {max(kept, 0):.0%} "
             "of the saving that the model promises."

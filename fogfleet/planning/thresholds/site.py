@@ -12,15 +12,16 @@ from scipy.optimize import brentq
 
 from fogfleet.controller.methods.thresholds import falling_thresholds
 from fogfleet.planning.thresholds.costs import TripCosts
-from fogfleet.planning.thresholds.spread import Spread
+from fogfleet.planning.thresholds.spread import PriceDistribution
 
 FEWEST_LEVELS = 3
 """The way there and back takes two units."""
 
 
 class CheapSite(Struct, frozen=True):
-    """`rebalancing_cost` is the paper's b: the price of a unit brought back, with the empty trips' energy and time.
+    """The effect of a site with cheap energy on the thresholds and the average price.
 
+    `rebalancing_cost` is the paper's b: the price of a unit brought back, with the empty trips' energy and time.
     `average_price` includes those too, `estimate` is eq. 15's value for it, and `gain` is the saving on never going.
     """
 
@@ -38,20 +39,20 @@ def break_even_price(thresholds: list[float], costs: TripCosts) -> float:
     return (_worth_of_a_visit(thresholds) - 2 * costs.time_per_trip(len(thresholds))) / len(thresholds)
 
 
-def use_site(price: float, spread: Spread, usual: list[float], costs: TripCosts) -> CheapSite:
+def use_site(price: float, distribution: PriceDistribution, usual: list[float], costs: TripCosts) -> CheapSite:
     levels = len(usual)
     visit_cost = 2 * costs.time_per_trip(levels) + price * levels
     unit_cost, worth_going = visit_cost / (levels - 2), visit_cost < _worth_of_a_visit(usual)
 
     def surplus(first: float) -> float:
-        return _worth_of_a_visit(falling_thresholds(first, spread.mean_capped_at, levels)) - visit_cost
+        return _worth_of_a_visit(falling_thresholds(first, distribution.mean_capped_at, levels)) - visit_cost
 
     thresholds = usual
     if worth_going:
         thresholds = falling_thresholds(
-            brentq(surplus, min(spread.low, unit_cost) - 1, usual[0]), spread.mean_capped_at, levels
+            brentq(surplus, min(distribution.low, unit_cost) - 1, usual[0]), distribution.mean_capped_at, levels
         )
-    estimate = _estimate(unit_cost, spread.low, usual[-1])
+    estimate = _estimate(unit_cost, distribution.low, usual[-1])
     return CheapSite(price, unit_cost, worth_going, thresholds, thresholds[-1], estimate, usual[-1] - thresholds[-1])
 
 

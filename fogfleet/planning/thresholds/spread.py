@@ -1,4 +1,4 @@
-"""The prices that a vehicle may meet at its next stop."""
+"""Probability distributions of the price at a vehicle's next stop."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ class UniformPrices:
         return (self.low + self.high) / 2
 
     def mean_capped_at(self, cap: float) -> float:
-        """Eq. 12."""
+        """Return the expected value of the lower of the price and `cap` (eq. 12)."""
         if not self.low < cap < self.high:
             return min(cap, self.mean)
         return self.mean - (self.high - cap) ** 2 / (2 * (self.high - self.low))
@@ -38,7 +38,7 @@ class UniformPrices:
 
 
 class ObservedPrices:
-    """Each price of a series is as likely as any other."""
+    """The empirical distribution of a series of prices."""
 
     def __init__(self, prices: Sequence[float]) -> None:
         if not len(prices):
@@ -51,7 +51,7 @@ class ObservedPrices:
         self.mean = self.mean_capped_at(self.high)
 
     def mean_capped_at(self, cap: float) -> float:
-        """Eq. 6."""
+        """Return the expected value of the lower of the price and `cap` (eq. 6)."""
         cheaper = int(np.searchsorted(self._sorted, cap))
         return cap + float(self._sums[cheaper] - cap * cheaper) / len(self._sorted)
 
@@ -59,4 +59,4 @@ class ObservedPrices:
         return random.choice(self.series, count)
 
 
-Spread = UniformPrices | ObservedPrices
+PriceDistribution = UniformPrices | ObservedPrices

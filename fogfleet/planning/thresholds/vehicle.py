@@ -1,4 +1,4 @@
-"""A simulated vehicle that obeys the thresholds and keeps its receipts. It shares no formula with them."""
+"""Simulates a vehicle that follows the thresholds, as an independent check of their formulas."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Detour(NamedTuple):
 
 
 def drive(prices: Floats, thresholds: Sequence[float], detour: Detour | None = None) -> Paid:
-    """Make one stop at each of the prices. The first of 21 batches only settles the battery's level."""
+    """Simulate one stop at each price, and return the mean price paid. The first of 21 batches is warm-up."""
     full, level = len(thresholds), 0
     wanted = 1 + np.searchsorted(-np.array(thresholds[:-1]), -prices, side="right")
     spent, units = np.zeros(_BATCHES + 1), np.zeros(_BATCHES + 1)

@@ -1,1 +1,1 @@
-"""Prices and sunshine."""
+"""Readers for energy prices, utility rates and solar output."""

@@ -1,4 +1,4 @@
-"""When each price begins: from its start or its end, by the clock or by number, on days of 23 and 25 hours too."""
+"""Finds the start time of each price interval, from timestamps or hour numbers, across clock changes too."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.errors import InputError
-from fogfleet.readers.layouts.choice import Choice
+from fogfleet.readers.layouts.choice import ColumnChoice
 from fogfleet.readers.tables.decimal_marks import matches
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable
-from fogfleet.readers.values.clock import Moments
+from fogfleet.readers.values.clock import Timestamps
 from fogfleet.readers.values.numbers import floats
 from fogfleet.readers.values.times import TimeReader
 from fogfleet.readers.values.trips import Column
@@ -26,14 +26,19 @@ _WHOLE_HOUR = r"(?i)^(\d\d?):00(?::00)?(?:[abx*]| ?dst)?$"
 _REPEATED = r"(?i)^(?:y|yes|true|1)$"
 
 
-def starts(batch: Batch, nodes: Sequence[str], choice: Choice, times: TimeReader, reading: Reading) -> Moments:
-    """For all rows of a table at once. Publishers label a clock change in several ways: the one that fits is taken."""
+def starts(
+    batch: Batch, nodes: Sequence[str], choice: ColumnChoice, times: TimeReader, report: ReadReport
+) -> Timestamps:
+    """Return the start of each row's interval, for a whole table at once.
+
+    Publishers label a clock change in several ways. The way that gives the most distinct times is chosen.
+    """
     key = "time" if "time" in batch.columns else "time_ending"
     if (hours := _hours(batch, key)) is not None:
-        ways = _by_number(batch, key, hours - _counts_from_one(hours, key, choice, reading), times)
+        ways = _by_number(batch, key, hours - _counts_from_one(hours, key, choice, report), times)
     else:
         ways = _by_stamp(batch, key, choice, times)
-    best = min((_unfolded(way, batch, nodes) for way in ways), key=lambda way: -_distinct(way, nodes))
+    best = min((_resolve_repeated_hour(way, batch, nodes) for way in ways), key=lambda way: -_distinct(way, nodes))
     if hours is not None and (lost := (hours == 25) & np.isnan(best.unix_s)).any():
         raise InputError(
             f"{batch.place(int(lost.argmax()))}: this day has no hour 25. Set timezone or energy.timezone."
@@ -42,7 +47,7 @@ def starts(batch: Batch, nodes: Sequence[str], choice: Choice, times: TimeReader
 
 
 def _hours(batch: Batch, key: str) -> Column | None:
-    """The numbers of the hours, if that is what the column holds."""
+    """Return the column as hour numbers, or `None` if it holds something else."""
     if pa.types.is_timestamp(batch.columns[key].type):
         return None
     cells = batch.text(key)
@@ -60,24 +65,24 @@ def _hours(batch: Batch, key: str) -> Column | None:
     return hours
 
 
-def _counts_from_one(hours: Column, key: str, choice: Choice, reading: Reading) -> bool:
+def _counts_from_one(hours: Column, key: str, choice: ColumnChoice, report: ReadReport) -> bool:
     if key == "time_ending" or 0 in hours or 24 in hours:
         return key == "time_ending" or 0 not in hours
     if "time" in choice.mapped or any(word in choice.name(key).lower() for word in ("begin", "start", "from")):
         return False
     from_one, name = 1 in hours, printable(choice.name(key))
     read, other = ("ends", "time") if from_one else ("starts", "time_ending")
-    reading.note(
+    report.note(
         f"{choice.table.name}: {name} has neither 0 nor 24, and was read as the hours' {read}. "
         f"If that is wrong, pass --set 'energy.columns={other}={name}'."
     )
     return from_one
 
 
-def _by_number(batch: Batch, key: str, hours: Column, times: TimeReader) -> Iterator[Moments]:
-    """`hours` count from 0: as the clock at their start, as the clock at their end, or as they pass."""
+def _by_number(batch: Batch, key: str, hours: Column, times: TimeReader) -> Iterator[Timestamps]:
+    """Yield three interpretations of hours that count from 0: clock at start, clock at end, and hours elapsed."""
 
-    def at(clock_hours: Column, shift_s: float = 0) -> Moments:
+    def at(clock_hours: Column, shift_s: float = 0) -> Timestamps:
         cells = pa.array([f"{hour:.0f}:00" if 0 <= hour < 24 else "" for hour in clock_hours.tolist()], pa.string())
         return times.read(replace(batch, columns=batch.columns | {key: cells}), key, shift_s)
 
@@ -85,10 +90,10 @@ def _by_number(batch: Batch, key: str, hours: Column, times: TimeReader) -> Iter
     yield _earlier(at(hours, 3600), 3600)
     midnight = np.zeros(len(hours))
     passed = at(midnight).unix_s + 3600 * hours
-    yield Moments(np.where(passed < at(midnight, DAY_S).unix_s, passed, np.nan), midnight, midnight > 0)
+    yield Timestamps(np.where(passed < at(midnight, DAY_S).unix_s, passed, np.nan), midnight, midnight > 0)
 
 
-def _by_stamp(batch: Batch, key: str, choice: Choice, times: TimeReader) -> Iterator[Moments]:
+def _by_stamp(batch: Batch, key: str, choice: ColumnChoice, times: TimeReader) -> Iterator[Timestamps]:
     stamps = times.read(batch, key)
     steps = np.diff(np.unique(stamps.unix_s[~np.isnan(stamps.unix_s)]))
     step_s = min(float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 3600.0, DAY_S)
@@ -99,18 +104,18 @@ def _by_stamp(batch: Batch, key: str, choice: Choice, times: TimeReader) -> Iter
         yield stamps
 
 
-def _distinct(found: Moments, nodes: Sequence[str]) -> int:
-    """How many rows get a real time of their own."""
+def _distinct(found: Timestamps, nodes: Sequence[str]) -> int:
+    """Count the rows that get a valid time that no other row of their node has."""
     real = ~found.skipped & ~np.isnan(found.unix_s)
     return len(set(compress(zip(nodes, found.unix_s.tolist(), strict=True), real.tolist())))
 
 
-def _earlier(ends: Moments, step_s: float) -> Moments:
+def _earlier(ends: Timestamps, step_s: float) -> Timestamps:
     return replace(ends, unix_s=ends.unix_s - step_s)
 
 
-def _unfolded(found: Moments, batch: Batch, nodes: Sequence[str]) -> Moments:
-    """Of two rows for a time that the clock shows twice, a flag or else the file's direction tells the later."""
+def _resolve_repeated_hour(found: Timestamps, batch: Batch, nodes: Sequence[str]) -> Timestamps:
+    """Move the later of two rows in a repeated hour forward, going by a flag or else the file's order."""
     unix_s, seen = found.unix_s.copy(), Counter[tuple[str, float]]()
     flagged = (
         matches(batch.text("repeated_hour"), _REPEATED)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from fogfleet.errors import InputError
-from fogfleet.readers.layouts.choice import Choice, Named, makes_sense
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping, is_plausible
 from fogfleet.readers.layouts.names import PRICES
 from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.layouts.units import CENTS, PER_KWH, PER_MWH, PriceUnit, place_named, price_columns, price_unit
@@ -18,17 +18,17 @@ _NODE_IN_HEADER = re.compile(r"BZN\|.+")
 
 
 @dataclass(frozen=True)
-class Offer:
-    """A column of prices, under `key` in the choice. Its `unit` is `None` if nothing names one."""
+class NodeColumn:
+    """The price column of one node, under `key` in the column choice. `unit` is `None` if the file names none."""
 
     key: str
     node: str
     unit: PriceUnit | None
 
 
-def find_market(table: Table, named: Named, node: str | None) -> tuple[Choice, list[Offer]]:
-    """A table with a column for each node has an offer for each, unless `node` chooses one."""
-    choice = Choice(table, PRICES, publisher_of(table.header, "prices"), named)
+def find_market(table: Table, named: ColumnMapping, node: str | None) -> tuple[ColumnChoice, list[NodeColumn]]:
+    """Choose a table's time and price columns. With a column per node, all are taken unless `node` names one."""
+    choice = ColumnChoice(table, PRICES, publisher_of(table.header, "prices"), named)
     _settle_times(choice)
     choice.keep_one(("station", "node"))
     if "station" not in choice.columns:
@@ -39,14 +39,14 @@ def find_market(table: Table, named: Named, node: str | None) -> tuple[Choice, l
             _UNITS[key] if key in choice.mapped and key != "price" else price_unit(choice.name(key)) or _UNITS.get(key)
         )
         only_node = next(filter(_NODE_IN_HEADER.fullmatch, table.header), "")
-        offers = [Offer(key, only_node, unit or choice.publisher.price_unit)]
+        node_columns = [NodeColumn(key, only_node, unit or choice.publisher.price_unit)]
     else:
-        offers = _offers(choice, node)
-    choice.confirm(["time_ending" if "time_ending" in choice.columns else "time", *([] if offers else ["price"])])
-    return choice, offers
+        node_columns = _node_columns(choice, node)
+    choice.confirm(["time_ending" if "time_ending" in choice.columns else "time", *([] if node_columns else ["price"])])
+    return choice, node_columns
 
 
-def is_called(name: str, wanted: str) -> bool:
+def matches_node(name: str, wanted: str) -> bool:
     return as_key(name.removeprefix("BZN|")) == as_key(wanted.strip().removeprefix("BZN|"))
 
 
@@ -54,7 +54,7 @@ def no_such_node(table: str, wanted: str, nodes: list[str]) -> InputError:
     return InputError(f"{table} has no node {wanted} (energy.node). It has: {listed(sorted(nodes))}.")
 
 
-def _settle_times(choice: Choice) -> None:
+def _settle_times(choice: ColumnChoice) -> None:
     columns = choice.columns
     if {"time", "time_ending", "date"} <= columns.keys() and "hour" in choice.name("time_ending").lower():
         choice.stated.setdefault("time_ending", columns["time_ending"])
@@ -63,28 +63,32 @@ def _settle_times(choice: Choice) -> None:
         columns["time"] = columns.pop("date")
 
 
-def _offers(choice: Choice, node: str | None) -> list[Offer]:
+def _node_columns(choice: ColumnChoice, node: str | None) -> list[NodeColumn]:
     table = choice.table
-    if not (found := _differing(choice)):
+    if not (found := _price_candidates(choice)):
         return []
     places = {at: place_named(table.header[at]) for at in found}
     if choice.columns.keys() & {"node", "station"}:
         places = dict.fromkeys(found, "")
     if len(found) > 1 and ("" in places.values() or len(set(places.values())) < len(places)):
-        raise choice.undecided("price", *found)
+        raise choice.ambiguity_error("price", *found)
     if node is not None and any(places.values()):
-        fitting = [at for at in found if is_called(places[at], node) or is_called(table.header[at], node)]
-        fitting = fitting or [at for at in found if any(is_called(part, node) for part in re.split(r"\W+", places[at]))]
+        fitting = [at for at in found if matches_node(places[at], node) or matches_node(table.header[at], node)]
+        fitting = fitting or [
+            at for at in found if any(matches_node(part, node) for part in re.split(r"\W+", places[at]))
+        ]
         if len(fitting) != 1:
             raise no_such_node(table.name, node, list(places.values()))
         found = fitting
     keys = {at: "price" if len(found) == 1 else f"price {places[at]}" for at in found}
     choice.columns |= {key: at for at, key in keys.items()}
-    return [Offer(keys[at], places[at], price_unit(table.header[at]) or choice.publisher.price_unit) for at in found]
+    return [
+        NodeColumn(keys[at], places[at], price_unit(table.header[at]) or choice.publisher.price_unit) for at in found
+    ]
 
 
-def _differing(choice: Choice) -> list[int]:
-    """The likeliest price columns that hold numbers. Copies that name no place count once."""
+def _price_candidates(choice: ColumnChoice) -> list[int]:
+    """Return the likeliest price columns that hold numbers. Identical columns that name no node count once."""
     taken = set(choice.columns.values())
     ranks = [free for rank in price_columns(choice.table.header) if (free := [at for at in rank if at not in taken])]
     if len(candidates := {at for rank in ranks for at in rank}) <= 1:
@@ -92,7 +96,7 @@ def _differing(choice: Choice) -> list[int]:
     sample = choice.table.sample(candidates)
     cells = {at: sample.text(str(at)) for at in candidates}
     filled = (
-        [at for at in rank if makes_sense("price", cells[at]) or matches(cells[at], "^0").any()] for rank in ranks
+        [at for at in rank if is_plausible("price", cells[at]) or matches(cells[at], "^0").any()] for rank in ranks
     )
     first, *others = next(filter(None, filled), ranks[0][:1])
     return [first, *(at for at in others if place_named(choice.table.header[at]) or not cells[at].equals(cells[first]))]

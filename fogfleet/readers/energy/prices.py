@@ -10,19 +10,19 @@ import numpy as np
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.intervals import starts
-from fogfleet.readers.energy.markets import Offer, find_market, is_called, no_such_node
+from fogfleet.readers.energy.markets import NodeColumn, find_market, matches_node, no_such_node
 from fogfleet.readers.energy.series import Series
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import PRICES
 from fogfleet.readers.layouts.units import PER_KWH, PriceUnit, in_large_units, price_unit
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import listed, printable
 from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import is_blank, numbers
-from fogfleet.readers.values.times import Habits, TimeReader
+from fogfleet.readers.values.times import TimeDefaults, TimeReader
 from fogfleet.readers.values.trips import Column
 
 _LOWEST, _HIGHEST = 0.002, 2.0
@@ -34,37 +34,39 @@ _NAME_THE_UNIT = "Name its unit in energy.columns, as price_per_mwh, cents_per_k
 
 @dataclass(frozen=True)
 class Prices:
-    """Prices a kWh by node. Where they are `by_station`, a node is a station's id, or that and a kind of charger."""
+    """Series of prices per kWh, by node. If `by_station`, a node is a station id, perhaps with a charger type."""
 
     nodes: dict[str, Series]
     by_station: bool
-    reading: Reading
+    report: ReadReport
 
     @property
     def mean_per_kwh(self) -> float:
         return float(np.concatenate([series.values for series in self.nodes.values()]).mean())
 
     def of_one_node(self) -> Series:
-        self.reading.require_usable()
+        self.report.require_usable()
         if len(self.nodes) > 1:
             raise InputError(
-                f"{self.reading.name} has prices for {len(self.nodes):,} nodes. Choose one with "
+                f"{self.report.name} has prices for {len(self.nodes):,} nodes. Choose one with "
                 f"--set energy.node=NAME: {listed(sorted(self.nodes))}."
             )
         return next(iter(self.nodes.values()))
 
 
 def read_prices(path: Path, settings: Settings) -> Prices:
-    """Of the node in `energy.node`, or without it, of all."""
-    gathered, named = _Gathered(path, settings), Named("energy.columns", settings.energy.columns, PRICES)
-    for table in tables_for(gathered.reading, path, named, settings.encoding):
-        gathered.add(*find_market(table, named, gathered.node))
-    return gathered.prices()
+    """Read the prices of the node in `energy.node`, or of all nodes if that is not set."""
+    collector, named = _PriceCollector(path, settings), ColumnMapping("energy.columns", settings.energy.columns, PRICES)
+    for table in tables_for(collector.report, path, named, settings.encoding):
+        collector.add(*find_market(table, named, collector.node))
+    return collector.prices()
 
 
-class _Gathered:
+class _PriceCollector:
+    """Merges the prices of one or more tables into a series for each node."""
+
     def __init__(self, path: Path, settings: Settings) -> None:
-        self.reading, self._settings = Reading("prices", str(path)), settings
+        self.report, self._settings = ReadReport("prices", str(path)), settings
         self.node = None if settings.energy.node is None else str(settings.energy.node)
         self._found: defaultdict[str, dict[float, float]] = defaultdict(dict)
         self._spellings: dict[str, str] = {}
@@ -72,43 +74,44 @@ class _Gathered:
         self._zone: str | None = None
         self._holds = self._by_station = False
 
-    def add(self, choice: Choice, offers: list[Offer]) -> None:
-        reading, own, usual = self.reading, self._settings.energy, choice.publisher
-        parts = [self._wanted(batch, offers[0]) for batch in reading.batches(choice.table, choice.columns)]
+    def add(self, choice: ColumnChoice, node_columns: list[NodeColumn]) -> None:
+        report, own, usual = self.report, self._settings.energy, choice.publisher
+        parts = [self._wanted(batch, node_columns[0]) for batch in report.batches(choice.table, choice.columns)]
         if not sum(map(len, parts)):
             return
         batch = Batch.joined(parts)
-        habits = Habits(
+        defaults = TimeDefaults(
             "energy", self._settings.timezone, own.timezone, own.date_order, usual.timezone, usual.date_order
         )
-        times, nodes = TimeReader(choice.table, choice.columns, habits, reading), self._nodes(batch, "")
-        moments = starts(batch, nodes, choice, times, reading)
-        prices = np.array([self._per_kwh(batch, choice, offer) for offer in offers])
+        times, nodes = TimeReader(choice.table, choice.columns, defaults, report), self._nodes(batch, "")
+        timestamps = starts(batch, nodes, choice, times, report)
+        prices = np.array([self._per_kwh(batch, choice, node_column) for node_column in node_columns])
         reasons = {
-            "no_time": np.isnan(moments.unix_s),
-            "no_such_hour": moments.skipped,
-            "no_price": np.all([is_blank(batch, offer.key) for offer in offers], axis=0),
+            "no_time": np.isnan(timestamps.unix_s),
+            "no_such_hour": timestamps.skipped,
+            "no_price": np.all([is_blank(batch, node_column.key) for node_column in node_columns], axis=0),
             "unreadable_price": np.isnan(prices).all(axis=0),
         }
-        for row in np.flatnonzero(reading.skip(batch, reasons)).tolist():
+        for row in np.flatnonzero(report.skip(batch, reasons)).tolist():
             given = {
-                nodes[row] or offer.node: price for offer, price in zip(offers, prices[:, row].tolist(), strict=True)
+                nodes[row] or node_column.node: price
+                for node_column, price in zip(node_columns, prices[:, row].tolist(), strict=True)
             }
-            self._keep(moments.unix_s.item(row), given, batch, row)
+            self._keep(timestamps.unix_s.item(row), given, batch, row)
 
         in_header = times.zone_of("time" if "time" in batch.columns else "time_ending")
         self._zone = own.timezone or usual.timezone or getattr(in_header, "key", None)
         self._holds, self._by_station = usual.holds, "station" in batch.columns
         if times.saw_zones and not self._zone and self._settings.timezone == "UTC":
-            reading.note("The prices' times are absolute. Set timezone, or the trips' times are taken as UTC.")
+            report.note("The prices' times are absolute. Set timezone, or the trips' times are taken as UTC.")
         if self.node is not None and not any(self._found):
-            reading.note(f"{choice.table.name} names no node, so energy.node changes nothing.")
+            report.note(f"{choice.table.name} names no node, so energy.node changes nothing.")
 
     def prices(self) -> Prices:
-        reading, conflicts = self.reading, self._conflicts
-        if self.node is not None and reading.rows and reading.skipped["other_node"] == reading.rows:
-            raise no_such_node(reading.name, self.node, list(filter(None, self._spellings.values())))
-        if len(conflicts) > max(4, _MOST_CONFLICTS * reading.usable):
+        report, conflicts = self.report, self._conflicts
+        if self.node is not None and report.rows and report.skipped["other_node"] == report.rows:
+            raise no_such_node(report.name, self.node, list(filter(None, self._spellings.values())))
+        if len(conflicts) > max(4, _MOST_CONFLICTS * report.usable):
             raise InputError(
                 f"{conflicts[0]}: a second price for the same time, as in {len(conflicts):,} rows. Keep one."
             )
@@ -116,8 +119,8 @@ class _Gathered:
         for name, found in self._found.items():
             times, values = np.array(sorted(found.items())).T
             if times[-1] - times[0] > limits.MAX_SERIES_DAYS * 86_400:
-                raise InputError(f"{reading.name} spans more than the limit of {limits.MAX_SERIES_DAYS:,} days.")
-            nodes[name] = Series(reading.name, times, values, self._zone, self._holds)
+                raise InputError(f"{report.name} spans more than the limit of {limits.MAX_SERIES_DAYS:,} days.")
+            nodes[name] = Series(report.name, times, values, self._zone, self._holds)
         if self._by_station:  # A kind of charger is worth naming only at a station that has several.
             sites = [name.rpartition("/")[0] for name in nodes]
             kinds = Counter(sites)
@@ -125,7 +128,7 @@ class _Gathered:
                 site if kinds[site] == 1 else name.rstrip("/"): nodes[name]
                 for name, site in zip(nodes, sites, strict=True)
             }
-        return Prices(nodes, self._by_station, reading)
+        return Prices(nodes, self._by_station, report)
 
     def _nodes(self, batch: Batch, otherwise: str) -> list[str]:
         if "station" in batch.columns:
@@ -135,13 +138,13 @@ class _Gathered:
             for name in (n or otherwise for n in labels(batch, "node"))
         ]
 
-    def _wanted(self, batch: Batch, offer: Offer) -> Batch:
+    def _wanted(self, batch: Batch, node_column: NodeColumn) -> Batch:
         other = np.zeros(len(batch), bool)
         if self.node is not None:
-            names = self._nodes(batch, offer.node if offer.node.startswith("BZN|") else "")
+            names = self._nodes(batch, node_column.node if node_column.node.startswith("BZN|") else "")
             ids = labels(batch, "station" if "station" in batch.columns else "node_id")
             self._spellings |= {name: name for name in ids if "station" in batch.columns}
-            fits = {name: is_called(name, self.node) for name in {*names, *ids}}
+            fits = {name: matches_node(name, self.node) for name in {*names, *ids}}
             other = np.array(
                 [bool(name) and not (fits[name] or fits[id_]) for name, id_ in zip(names, ids, strict=True)]
             )
@@ -150,23 +153,23 @@ class _Gathered:
             "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
             "second_auction": np.array([name.endswith("2") for name in labels(batch, "sequence")]),
         }
-        return batch.select(self.reading.skip(batch, reasons))
+        return batch.select(self.report.skip(batch, reasons))
 
     def _keep(self, time: float, given: dict[str, float], batch: Batch, row: int) -> None:
         given = {node: price for node, price in given.items() if not isnan(price)}
         if all(time in self._found[node] for node in given):
-            self.reading.count_skipped("repeated_time", batch.place(row))
+            self.report.count_skipped("repeated_time", batch.place(row))
             self._conflicts += [batch.place(row)] * any(self._found[node][time] != given[node] for node in given)
         for node, price in given.items():
             self._found[node].setdefault(time, price)
 
-    def _per_kwh(self, batch: Batch, choice: Choice, offer: Offer) -> Column:
-        """NaN where there is no price."""
-        written, name = numbers(batch, offer.key), printable(choice.name(offer.key))
+    def _per_kwh(self, batch: Batch, choice: ColumnChoice, node_column: NodeColumn) -> Column:
+        """Return a column's prices per kWh, with NaN where there is none."""
+        written, name = numbers(batch, node_column.key), printable(choice.name(node_column.key))
         beside = set(labels(batch, "unit")) - {""}
-        if not offer.unit and len(beside) > 1:
+        if not node_column.unit and len(beside) > 1:
             raise InputError(f"{choice.table.name} has prices in several units: {listed(sorted(beside))}. Keep one.")
-        unit = offer.unit or price_unit("".join(beside))
+        unit = node_column.unit or price_unit("".join(beside))
         sizes = np.abs(written[np.abs(written) > 0])
         usual, high = np.quantile(sizes, [0.5, 0.95]) if len(sizes) else (0.0, 0.0)
         if unit is None:
@@ -175,13 +178,13 @@ class _Gathered:
                     f"{choice.table.name}: the column {name} names no unit, and {usual:g} is high for a kWh. "
                     f"{_NAME_THE_UNIT}"
                 )
-            self.reading.note(f"{choice.table.name}: the column {name} names no unit, and was read as a price a kWh.")
-        elif offer.key not in choice.mapped and _is_absurd(usual, high, unit, name):
-            self.reading.note(
+            self.report.note(f"{choice.table.name}: the column {name} names no unit, and was read as a price a kWh.")
+        elif node_column.key not in choice.mapped and _is_absurd(usual, high, unit, name):
+            self.report.note(
                 f"{choice.table.name}: by the column {name}, a kWh usually costs {usual * unit.per_kwh:g}, which is "
                 f"hard to believe. {_NAME_THE_UNIT}"
             )
-        self.reading.units.setdefault(offer.key, (unit or PER_KWH).name)
+        self.report.units.setdefault(node_column.key, (unit or PER_KWH).name)
         prices = written * (unit or PER_KWH).per_kwh
         return np.where(np.abs(prices) <= _HIGHEST_PER_KWH, prices, np.nan)
 

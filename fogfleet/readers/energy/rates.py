@@ -72,7 +72,7 @@ class _Record(Struct):
 
 
 def read_rate(path: Path, notify: Callable[[str], None]) -> Rate:
-    """`notify` hears of each term that is not billed."""
+    """Read a URDB rate. `notify` is told of each term that is not billed."""
     fields = _fields(read_document(path, "rates"), path)
     try:
         record = msgspec.convert(fields, _Record, strict=False)
@@ -87,7 +87,7 @@ def read_rate(path: Path, notify: Callable[[str], None]) -> Rate:
 
 
 def _fields(document: Any, path: Path) -> dict[str, Any]:
-    """Of the one record in an API's answer, a list or the database's dump, with its names as the API spells them."""
+    """Return the fields of the file's single rate, with names spelled as in the URDB API."""
     records = document.get("items", [document]) if isinstance(document, dict) else document
     if not (isinstance(records, list) and records and isinstance(records[0], dict)):
         raise InputError(f"{path} holds no URDB rate.")

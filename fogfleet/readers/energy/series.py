@@ -1,4 +1,4 @@
-"""Prices and sunshine laid over the days of a replay, with a notice of every day that is borrowed."""
+"""Maps price and solar series onto the days of a replay, with a notice when another day's values stand in."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -23,7 +23,7 @@ _DAYS_NAMED = 3
 
 
 class Series(NamedTuple):
-    """Values, each from its time. `market_zone` is that of the publisher's own clock, where it is known."""
+    """A time series whose values each apply from their time. `market_zone` is the publisher's time zone, if known."""
 
     name: str
     times: Column
@@ -48,11 +48,11 @@ def price_profile(prices: Series, settings: Settings, span: Span | None, notify:
         return profile
     end = span[1] + settings.scheduler.horizon_min * 60
     profile.values = tuple(profile.at(time) for time in _times((span[0], end)))
-    borrowed = _borrowed(profile, span, zone)
-    if pairs := [f"{source} for {day}" for day, source in borrowed if source]:
+    substituted = _substituted_days(profile, span, zone)
+    if pairs := [f"{source} for {day}" for day, source in substituted if source]:
         more = f" and {len(pairs) - _DAYS_NAMED} more" if len(pairs) > _DAYS_NAMED else ""
         notify(f"{name} doesn't cover the trips. Prices come from {rule}: {', '.join(pairs[:_DAYS_NAMED])}{more}.")
-    if any(source is None for _, source in borrowed):
+    if any(source is None for _, source in substituted):
         notify(f"{name} has no price on any day for some of the trips' hours. energy.tariff fills them.")
     return profile
 
@@ -64,7 +64,7 @@ def station_prices(
     span: Span | None,
     notify: Callable[[str], None],
 ) -> ByStation | None:
-    """`None` if no node is named after a station."""
+    """Return a price profile for each station, or `None` if no node is named after a station."""
     found = {station.id: node for station in stations if (node := _node_of(station, nodes))}
     if not found:
         return None
@@ -81,7 +81,7 @@ def station_prices(
 
 
 def _node_of(station: Station, nodes: Mapping[str, Series]) -> str | None:
-    """A site that has prices for several kinds of charger pays that of its own kind, fast or slow."""
+    """Return a station's price node. If its site has one per charger type, the matching AC or DC one is taken."""
     site = station.id.partition("/")[0]
     kinds = [
         node
@@ -124,7 +124,7 @@ def _times(span: Span) -> Iterator[float]:
     return map(float, range(int(span[0]) // step_s * step_s, int(span[1]) + 1, step_s))
 
 
-def _borrowed(profile: ByDate, span: Span, zone: tzinfo) -> list[tuple[date, date | None]]:
+def _substituted_days(profile: ByDate, span: Span, zone: tzinfo) -> list[tuple[date, date | None]]:
     pairs = ((datetime.fromtimestamp(time, zone).date(), profile.look_up(time)[1]) for time in _times(span))
     return [(day, source) for day, source in dict.fromkeys(pairs) if source != day]
 

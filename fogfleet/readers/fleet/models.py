@@ -16,7 +16,7 @@ from fogfleet.readers.tables.wording import listed, printable
 _Kw = Annotated[float, Meta(ge=0, le=5000)]
 _LIKELY_KWH_PER_KM = 0.03, 1.0
 _HEAVY_PACK_KWH = 200
-"""With more, it is a bus or a lorry, which may use anything."""
+"""A larger pack means a bus or a lorry, for which high consumption is plausible."""
 
 
 class _Corner(Struct):
@@ -45,7 +45,7 @@ class _Record(Struct):
 
 
 def read_models(path: Path, wanted: Sequence[str]) -> list[Model]:
-    """One for each that is wanted, by its id or by its brand, model and variant. Other records may be faulty."""
+    """Read the `wanted` models, each named by id or by brand, model and variant. Other records are not validated."""
     document = read_document(path, "vehicle models")
     items = document.get("data") if isinstance(document, dict) else document
     if not (isinstance(items, list) and items and all(isinstance(item, dict) for item in items)):

@@ -12,7 +12,7 @@ from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable
 from fogfleet.readers.values.labels import labels
 
-_ALSO_CALLED = {
+_PLUG_ALIASES = {
     "j1772": "type1",
     "mennekes": "type2",
     "ccs1": "ccs",
@@ -25,10 +25,10 @@ _ALSO_CALLED = {
 _OUTLET = re.compile(r"[^\s:/]{1,48}(:[1-9][0-9]{0,2})?")
 
 
-def fitted(
+def with_equipment(
     batch: Batch, stations: Iterator[tuple[int, Station]], path: Path, note: Callable[[str], None]
 ) -> Iterator[tuple[int, Station]]:
-    """A rate's file is named from the folder of the stations file."""
+    """Add plugs, rate and OCPP chargers to each station. A rate's path is relative to the stations file."""
     plugs, rates, chargers = (labels(batch, key) for key in ("plugs", "rate", "ocpp"))
     for row, station in stations:
         rate = str((path.parent / rates[row]).resolve()) if rates[row].isprintable() and rates[row] else None
@@ -45,7 +45,7 @@ def fitted(
 
 def _plugs(cell: str) -> tuple[str, ...]:
     words = re.findall(r"[^\s,;|/+]+", re.sub(r"(type|ccs) +(\d)", r"\1\2", cell.lower()).replace("gb/t", "gbt"))
-    return tuple(dict.fromkeys(_ALSO_CALLED.get(re.sub("[-_]", "", word), word) for word in words))
+    return tuple(dict.fromkeys(_PLUG_ALIASES.get(re.sub("[-_]", "", word), word) for word in words))
 
 
 def _outlets(cell: str, station: Station) -> tuple[str, ...]:

@@ -18,13 +18,13 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.inputs import StationSettings
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
-from fogfleet.readers.fleet.station_equipment import fitted
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.fleet.station_equipment import with_equipment
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import STATIONS
 from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.tables.decimal_marks import matches
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import listed, printable
 from fogfleet.readers.values import points
@@ -51,23 +51,23 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Stations:
-    """A `directory` lists all stations of a region, and not those of one fleet."""
+    """The stations of a file. `directory` is true for a public list of a region's stations, rather than a fleet's."""
 
     stations: list[Station]
     directory: bool
-    reading: Reading
+    report: ReadReport
 
 
 def read_stations(path: Path, settings: Settings) -> Stations:
-    reading, stations, directory = Reading("stations", str(path)), dict[str, Station](), False
-    named = Named("stations.columns", settings.stations.columns, STATIONS)
-    for table in tables_for(reading, path, named, settings.encoding):
-        choice = Choice(table, STATIONS, publisher_of(table.header, "stations"), named)
-        directory = _settle_columns(choice, settings.stations, reading)
-        for batch in reading.batches(table, choice.columns):
-            batch = _usable(_in_kw_and_degrees(batch, settings, reading), reading)
-            found = (_public if directory else _listed)(batch, settings.stations, reading)
-            for row, station in fitted(batch, found, path, reading.note):
+    report, stations, directory = ReadReport("stations", str(path)), dict[str, Station](), False
+    named = ColumnMapping("stations.columns", settings.stations.columns, STATIONS)
+    for table in tables_for(report, path, named, settings.encoding):
+        choice = ColumnChoice(table, STATIONS, publisher_of(table.header, "stations"), named)
+        directory = _settle_columns(choice, settings.stations, report)
+        for batch in report.batches(table, choice.columns):
+            batch = _usable(_in_kw_and_degrees(batch, settings, report), report)
+            found = (_from_directory if directory else _from_own_list)(batch, settings.stations, report)
+            for row, station in with_equipment(batch, found, path, report.note):
                 if station.id in stations and (charger := labels(batch, "charger")[row]):
                     station = replace(station, id=f"{station.id}/{charger}")
                 if not 0 < len(station.id) <= _LONGEST_ID:
@@ -75,14 +75,14 @@ def read_stations(path: Path, settings: Settings) -> Stations:
                 if station.id not in stations:
                     stations[station.id] = station
                 elif directory:
-                    reading.left_out["listed_twice"] += 1
+                    report.left_out["listed_twice"] += 1
                 else:
                     raise InputError(f"{batch.place(row)}: the id {printable(station.id)} is used twice.")
-    return Stations(list(stations.values()), directory, reading)
+    return Stations(list(stations.values()), directory, report)
 
 
-def _settle_columns(choice: Choice, settings: StationSettings, reading: Reading) -> bool:
-    """Returns whether the table is a directory."""
+def _settle_columns(choice: ColumnChoice, settings: StationSettings, report: ReadReport) -> bool:
+    """Choose and confirm the table's columns, and return whether it is a public directory."""
     table, columns = choice.table, choice.columns
     choice.keep_one(("kw", "watts"))
     if "kw" in columns:
@@ -95,16 +95,16 @@ def _settle_columns(choice: Choice, settings: StationSettings, reading: Reading)
     power = () if directory else ("evses",) if "charger" in columns or powered else ("evses", "kw")
     choice.confirm(("id", "lat", "lon", *power), _WANTED)
     if not powered and "connections" not in columns:
-        reading.note(
+        report.note(
             f"{table.name} gives no power. Fast ports count as {settings.fast_kw:g} kW (stations.fast_kw), "
             f"and level 2 ports as {settings.level2_kw:g} kW (stations.level2_kw)."
         )
     if not directory and (unused := table.unused(columns)):
-        reading.note(f"{table.name}: these columns are not used: {listed(unused)}.")
+        report.note(f"{table.name}: these columns are not used: {listed(unused)}.")
     return directory
 
 
-def _in_kw_and_degrees(batch: Batch, settings: Settings, reading: Reading) -> Batch:
+def _in_kw_and_degrees(batch: Batch, settings: Settings, report: ReadReport) -> Batch:
     columns = dict(batch.columns)
     if "watts" in columns:
         columns["kw"] = pa.array(numbers(batch, "watts") / 1000)
@@ -114,21 +114,21 @@ def _in_kw_and_degrees(batch: Batch, settings: Settings, reading: Reading) -> Ba
     lat, lon = points.in_degrees(
         numbers(batch, "lat"), numbers(batch, "lon"), settings.stations.crs or stated, "stations"
     )
-    if reading.rows <= len(batch) and (doubt := points.doubt(lat, lon, settings.timezone, "stations")):
-        reading.note(f"{batch.table.name}: {doubt}")
+    if report.rows <= len(batch) and (warning := points.coordinate_warning(lat, lon, settings.timezone, "stations")):
+        report.note(f"{batch.table.name}: {warning}")
     if settings.stations.crs or stated:
         columns |= {"lat": pa.array(lat), "lon": pa.array(lon)}
     return with_fields(batch, columns=columns)
 
 
-def _usable(batch: Batch, reading: Reading) -> Batch:
+def _usable(batch: Batch, report: ReadReport) -> Batch:
     kinds = zip(labels(batch, "fuel"), labels(batch, "charger"), strict=True)
     other_fuel = np.array([fuel.upper() not in ("", "ELEC") or "GAS" in charger.upper() for fuel, charger in kinds])
     lat = numbers(batch, "lat")
     totals = np.array([name.lower().rstrip(":") in _TOTALS for name in labels(batch, "id")])
     totals &= ~(np.abs(lat - np.roll(lat, 1)) < 1)  # Total is a brand of station too.
     faults = points.faults(lat, numbers(batch, "lon"))
-    return batch.select(reading.skip(batch, {"not_electric": other_fuel, "sum_of_the_rows": totals} | faults))
+    return batch.select(report.skip(batch, {"not_electric": other_fuel, "sum_of_the_rows": totals} | faults))
 
 
 def _sites(batch: Batch) -> Iterator[tuple[int, tuple[str, Point]]]:
@@ -136,8 +136,8 @@ def _sites(batch: Batch) -> Iterator[tuple[int, tuple[str, Point]]]:
     return enumerate(zip(labels(batch, "id"), places, strict=True))
 
 
-def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterator[tuple[int, Station]]:
-    """A fleet's own list is not guessed at: a figure that can't be right stops the reading."""
+def _from_own_list(batch: Batch, settings: StationSettings, report: ReadReport) -> Iterator[tuple[int, Station]]:
+    """Yield the stations of a fleet's own list. An impossible value is an error, and is never guessed at."""
     evses, cables, kw, grid_kw, solar_kw, volts, phases = (_checked(batch, key) for key in _RANGES)
     chargers = labels(batch, "charger")
     for row, (name, at) in _sites(batch):
@@ -147,30 +147,30 @@ def _listed(batch: Batch, settings: StationSettings, reading: Reading) -> Iterat
         if evses[row] is None or power is None:
             raise InputError(f"{batch.place(row)}: {'kw' if power is None else 'evses'} is missing.")
         if not power:
-            reading.left_out["too_slow"] += 1
+            report.left_out["too_slow"] += 1
             continue
         site = Station(name, at, int(evses[row] or 0), power, int(cables[row] or 1), grid_kw[row], solar_kw[row] or 0.0)
         yield row, replace(site, volts=volts[row], phases=int(phases[row] or 0) or None)
 
 
-def _public(batch: Batch, settings: StationSettings, reading: Reading) -> Iterator[tuple[int, Station]]:
+def _from_directory(batch: Batch, settings: StationSettings, report: ReadReport) -> Iterator[tuple[int, Station]]:
     status, access, offers = labels(batch, "status"), labels(batch, "access"), list(_best_ports(batch, settings))
     for row, (name, at) in _sites(batch):
         ports, kw = offers[row]
         if status[row].upper() not in _OPEN:
-            reading.left_out["not_open"] += 1
+            report.left_out["not_open"] += 1
         elif _PRIVATE.fullmatch(access[row].lower()):
-            reading.left_out["private"] += 1
+            report.left_out["private"] += 1
         elif isnan(kw):
-            reading.left_out["power_not_given"] += 1
+            report.left_out["power_not_given"] += 1
         elif not (ports >= 1 and kw):
-            reading.left_out["too_slow"] += 1
+            report.left_out["too_slow"] += 1
         else:
             yield row, Station(name, at, int(min(ports, _RANGES["evses"][1])), kw)
 
 
 def _best_ports(batch: Batch, settings: StationSettings) -> Iterator[tuple[float, float]]:
-    """A site counts with its fastest ports: their number and power."""
+    """Yield the number and the power of each site's fastest ports."""
     if "connections" in batch.columns:
         for cell, most in zip(labels(batch, "connections"), numbers(batch, "evses").tolist(), strict=True):
             ports, kw = _fastest(cell)
@@ -204,7 +204,7 @@ def _checked(batch: Batch, key: str) -> list[float | None]:
 
 
 def _charger_kw(charger: str, settings: StationSettings) -> float | None:
-    """HIVE's standard chargers, or one whose name gives its power, such as DC_150."""
+    """Return the power of a standard HIVE charger, or of one whose name gives it, such as DC_150."""
     name = re.sub("[^A-Z0-9]", "", charger.upper())
     if stated := re.fullmatch(r"DC(?:FC)?([1-9]\d{1,2})(?:KW)?", name):
         return float(stated[1])

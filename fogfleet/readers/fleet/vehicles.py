@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import VEHICLES
 from fogfleet.readers.layouts.publishers import Publisher
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.values import points
 from fogfleet.readers.values.numbers import numbers
 from fogfleet.readers.values.requirements import people, tags
@@ -18,17 +18,17 @@ _NEEDED = ("lat", "lon", "soc")
 _WANTED = "A vehicle list has lat, lon and soc (0 to 1), or comes from HIVE."
 
 
-def read_vehicles(path: Path, encoding: str | None = None) -> tuple[list[Start], Reading]:
-    reading, starts = Reading("vehicles", str(path)), []
-    for table in tables_for(reading, path, Named(), encoding):
-        columns = Choice(table, VEHICLES, Publisher(), Named()).confirm(_NEEDED, _WANTED)
-        for batch in reading.batches(table, columns):
+def read_vehicles(path: Path, encoding: str | None = None) -> tuple[list[Start], ReadReport]:
+    report, starts = ReadReport("vehicles", str(path)), []
+    for table in tables_for(report, path, ColumnMapping(), encoding):
+        columns = ColumnChoice(table, VEHICLES, Publisher(), ColumnMapping()).confirm(_NEEDED, _WANTED)
+        for batch in report.batches(table, columns):
             lat, lon, soc = (numbers(batch, key) for key in _NEEDED)
             seats, unusable = people(batch, "seats", 0)
             faults = {"soc_not_0_to_1": ~((soc >= 0) & (soc <= 1)), "seats_not_1_to_100": unusable}
-            usable, features = reading.skip(batch, points.faults(lat, lon) | faults), tags(batch, "features")
+            usable, features = report.skip(batch, points.faults(lat, lon) | faults), tags(batch, "features")
             starts += [
                 Start(lat.item(row), lon.item(row), soc.item(row), seats.item(row) or None, features[row])
                 for row in np.flatnonzero(usable).tolist()
             ]
-    return starts, reading
+    return starts, report

@@ -1,4 +1,4 @@
-"""Choosing columns by evidence: the user's word, then the publisher's habit, then the name and the values."""
+"""Chooses columns by the user's mapping first, then the publisher's known layout, then names and values."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,10 +13,10 @@ from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.wording import listed, printable
 
 _FIGURES = re.compile("time$|time_ending|date|lat|lon|trip_|fare|total|price|cents|kw|watts|evses|soc")
-"""The meanings whose cells have a digit other than zero. Any other needs only not to be empty."""
+"""The meanings whose cells must contain a digit other than zero. Other cells only need to be non-empty."""
 
 
-class Named(dict[str, str]):
+class ColumnMapping(dict[str, str]):
     """The column that a setting such as `replay.columns` names for each meaning."""
 
     def __init__(self, setting: str = "", entries: str | Sequence[str] = (), meanings: Iterable[str] = ()) -> None:
@@ -36,22 +36,28 @@ class Named(dict[str, str]):
         return set(map(_spelling, self.values())) <= set(map(_spelling, header))
 
 
-class Choice:
-    """`columns` has the best for every meaning. A reader drops those that it doesn't need, and then `confirm`s."""
+class ColumnChoice:
+    """Assigns a table's columns to meanings, such as `pickup_lat`.
 
-    def __init__(self, table: Table, vocabulary: Vocabulary, publisher: Publisher, named: Named) -> None:
+    `columns` starts with the best column for every meaning. A reader drops those that it doesn't need, and then calls
+    `confirm`.
+    """
+
+    def __init__(self, table: Table, vocabulary: Vocabulary, publisher: Publisher, named: ColumnMapping) -> None:
         self.table, self.publisher, self._named = table, publisher, named
-        self._rivals: dict[str, int] = {}
+        self._ambiguous: dict[str, int] = {}
         ranks = {meaning: ranked(table.header, patterns) for meaning, patterns in vocabulary.items()}
-        habits = {meaning: ranked(table.header, [pattern]) for meaning, pattern in publisher.columns.items()}
+        publisher_ranks = {meaning: ranked(table.header, [pattern]) for meaning, pattern in publisher.columns.items()}
         self.mapped = self._mapped({meaning: found[0][0] for meaning, found in ranks.items() if found})
         self.stated = {
-            m: found[0][0] for m, found in habits.items() if found and found[0][0] not in self.mapped.values()
+            m: found[0][0] for m, found in publisher_ranks.items() if found and found[0][0] not in self.mapped.values()
         }
         self.stated |= self.mapped
         taken = set(self.stated.values())
         free = {m: [[at for at in rank if at not in taken] for rank in found] for m, found in ranks.items()}
-        self.columns = self._weighed({m: found for m, found in free.items() if m not in self.stated}) | self.stated
+        self.columns = (
+            self._best_candidates({m: found for m, found in free.items() if m not in self.stated}) | self.stated
+        )
 
     def name(self, meaning: str) -> str:
         return self.table.header[self.columns[meaning]]
@@ -61,12 +67,12 @@ class Choice:
             self.columns.pop(meaning, None)
 
     def keep_one(self, meanings: Sequence[str]) -> None:
-        """Of several ways to say one thing, keep the first that the user names, or else the publisher, or any."""
+        """Keep one of several alternative meanings, preferring the user's mapping and then the publisher's."""
         present = [meaning for meaning in meanings if meaning in self.columns]
         self.drop(*sorted(present, key=lambda meaning: (meaning not in self.mapped, meaning not in self.stated))[1:])
 
     def confirm(self, needed: Iterable[str], advice: str = "") -> dict[str, int]:
-        """Stop unless every needed column is there, and none in use has a twin or an equal rival."""
+        """Return the columns, or raise if a needed one is missing or a chosen one is duplicated or ambiguous."""
         table, setting = self.table, self._named.setting
         if missing := [meaning for meaning in needed if meaning not in self.columns]:
             example = ",".join(f"{meaning}=COLUMN" for meaning in missing)
@@ -81,18 +87,18 @@ class Choice:
                 raise InputError(
                     f"{table.name} has two columns named {printable(table.header[at])}. Rename or remove one."
                 )
-            if meaning in self._rivals:
-                raise self.undecided(meaning, at, self._rivals[meaning])
+            if meaning in self._ambiguous:
+                raise self.ambiguity_error(meaning, at, self._ambiguous[meaning])
         return self.columns
 
-    def undecided(self, meaning: str, *positions: int) -> InputError:
+    def ambiguity_error(self, meaning: str, *positions: int) -> InputError:
         names = [printable(self.table.header[at]) for at in positions]
         setting = self._named.setting
         how = f"Say which, as in --set '{setting}={meaning}={names[0]}'." if setting else "Remove one."
         return InputError(f"{self.table.name}: {meaning} could be {' or '.join(names[:6])}, and they differ. {how}")
 
     def _mapped(self, recognised: Mapping[str, int]) -> dict[str, int]:
-        """Among several files, one that lacks a named column may have its own name for the same thing."""
+        """Resolve the user's mapping. A file that lacks a mapped column falls back on a recognised name."""
         table, mapped = self.table, {}
         names = [_spelling(name) for name in table.header]
         for meaning, name in self._named.items():
@@ -109,8 +115,8 @@ class Choice:
                 raise InputError(" ".join([lack, *table.notes]))
         return mapped
 
-    def _weighed(self, ranks: Mapping[str, list[list[int]]]) -> dict[str, int]:
-        """The best name among the columns whose first rows make sense. The meaning's own name breaks a tie."""
+    def _best_candidates(self, ranks: Mapping[str, list[list[int]]]) -> dict[str, int]:
+        """Pick the best-named column whose first rows are plausible. An exact name breaks a tie."""
         candidates = {
             meaning: list(dict.fromkeys(at for rank in found for at in rank)) for meaning, found in ranks.items()
         }
@@ -121,16 +127,16 @@ class Choice:
         sample = self.table.sample({at for found in contested.values() for at in found})
         for meaning, found in contested.items():
             cells = {at: sample.text(str(at)) for at in found}
-            sensible = ([at for at in rank if makes_sense(meaning, cells[at])] for rank in ranks[meaning])
+            sensible = ([at for at in rank if is_plausible(meaning, cells[at])] for rank in ranks[meaning])
             best = next(filter(None, sensible), found[:1])
             best = [at for at in best if plain(self.table.header[at]) == plain(meaning)] or best
             chosen[meaning] = best[0]
             if rivals := [at for at in best if not cells[at].equals(cells[best[0]])]:
-                self._rivals[meaning] = rivals[0]
+                self._ambiguous[meaning] = rivals[0]
         return chosen
 
 
-def makes_sense(meaning: str, cells: pa.Array) -> bool:
+def is_plausible(meaning: str, cells: pa.Array) -> bool:
     if not _FIGURES.search(meaning):
         return bool(matches(cells, ".").any())
     return bool(matches(cells, "[1-9]").any() and 2 * matches(cells, r"\d").sum() >= matches(cells, r"\w{4}|\d").sum())

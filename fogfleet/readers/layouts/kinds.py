@@ -5,11 +5,11 @@ from pathlib import Path
 
 from fogfleet.errors import InputError
 from fogfleet.readers.layouts import names
-from fogfleet.readers.layouts.choice import Named
+from fogfleet.readers.layouts.choice import ColumnMapping
 from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.layouts.units import price_columns
 from fogfleet.readers.tables import open_tables
-from fogfleet.readers.tables.reading import Kind, Reading
+from fogfleet.readers.tables.report import Kind, ReadReport
 from fogfleet.readers.tables.source import sources
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.wording import listed
@@ -31,7 +31,7 @@ _TABLE_ENDINGS = (
 
 
 def kind_of(table: Table) -> Kind | None:
-    """A table that nearly fits a kind counts as one, so that its reader says what it lacks."""
+    """Detect a table's kind from its header. A near match counts, so that its reader can say what is missing."""
     trips, prices, solar, stations, vehicles, places = (
         names.recognise(table.header, words).keys()
         for words in (names.TRIPS, names.PRICES, names.SOLAR, names.STATIONS, names.VEHICLES, names.PLACES)
@@ -53,8 +53,11 @@ def kind_of(table: Table) -> Kind | None:
     return next((kind for kind, sign in signs if sign), None)
 
 
-def found_in(path: Path, named: Named, encoding: str | None) -> Iterator[Table | str]:
-    """Each table, or the name of a file beside others that is none. A fault in one that is named as a table stops."""
+def found_in(path: Path, named: ColumnMapping, encoding: str | None) -> Iterator[Table | str]:
+    """Yield each table at a path, or the name of a file that holds none.
+
+    An unreadable file is an error if it is the only file, or if its extension is that of a table.
+    """
     files = sources(path, encoding)
     for source in files:
         try:
@@ -65,13 +68,13 @@ def found_in(path: Path, named: Named, encoding: str | None) -> Iterator[Table |
             yield source.name
 
 
-def tables_for(reading: Reading, path: Path, named: Named, encoding: str | None) -> Iterator[Table]:
-    """The tables of the reading's kind. If there are none, the widest other, for its reader to say what it lacks."""
+def tables_for(report: ReadReport, path: Path, named: ColumnMapping, encoding: str | None) -> Iterator[Table]:
+    """Yield the tables of the report's kind, or else the widest other, so that its reader can say what is missing."""
     passed, widest, any_fit = [], None, False
     for found in found_in(path, named, encoding):
         if isinstance(found, str):
             passed.append(found)
-        elif kind_of(found) == reading.kind or any(map(named.includes, found.header)):
+        elif kind_of(found) == report.kind or any(map(named.includes, found.header)):
             any_fit = True
             yield found
         else:
@@ -83,7 +86,7 @@ def tables_for(reading: Reading, path: Path, named: Named, encoding: str | None)
         passed.remove(widest.name)
         yield widest
     if passed:
-        reading.note(f"{path}: passed over, as not {reading.kind}: {_within(path, passed)}.")
+        report.note(f"{path}: passed over, as not {report.kind}: {_within(path, passed)}.")
 
 
 def _within(path: Path, found: list[str]) -> str:

@@ -176,7 +176,7 @@ def is_known(name: str) -> bool:
 
 
 def ranked(header: Sequence[str], patterns: Sequence[str]) -> list[list[int]]:
-    """The positions of the names that fit, rank by rank."""
+    """Return the positions of the matching column names, in one list for each pattern that matches any."""
     names = [plain(name) for name in header]
     ranks = (
         [at for at, name in enumerate(names) if fits(name)] for fits in (re.compile(p).fullmatch for p in patterns)

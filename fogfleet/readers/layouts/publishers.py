@@ -1,4 +1,4 @@
-"""All that is known of particular publishers. To teach the readers another, add a line here."""
+"""The known layouts of particular publishers. To support another, add an entry here."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -7,17 +7,21 @@ from dataclasses import dataclass, field
 from fogfleet.controller.city.settings.inputs import DateOrder
 from fogfleet.readers.layouts.names import plain
 from fogfleet.readers.layouts.units import PER_MWH, PriceUnit
-from fogfleet.readers.tables.reading import Kind
+from fogfleet.readers.tables.report import Kind
 
 
 @dataclass(frozen=True)
 class Publisher:
-    """Its files have a column for each word of the `sign`. That and `columns` are patterns, as in `names`."""
+    """One publisher's file conventions.
+
+    Its files are recognised by having a column for each word of `signature`. Those words and the values of `columns`
+    are patterns, as in `names`.
+    """
 
     name: str = ""
-    sign: str = ""
+    signature: str = ""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """By meaning, the columns whose names don't tell it, or that have rivals."""
+    """Patterns, by meaning, for columns whose names are unclear or ambiguous."""
     timezone: str | None = None
     date_order: DateOrder | None = None
     price_unit: PriceUnit | None = None
@@ -105,9 +109,9 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
 
 
 def publisher_of(header: Sequence[str], kind: Kind) -> Publisher:
-    """One without a name, if the header is nobody's in particular."""
+    """Return the publisher whose signature the header matches, or a nameless default."""
     names = [plain(name) for name in header]
     for publisher in _PUBLISHERS.get(kind, ()):
-        if all(any(map(re.compile(word).fullmatch, names)) for word in publisher.sign.split()):
+        if all(any(map(re.compile(word).fullmatch, names)) for word in publisher.signature.split()):
             return publisher
     return Publisher()

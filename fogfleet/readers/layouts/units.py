@@ -8,6 +8,8 @@ from fogfleet.readers.layouts.names import CURRENCIES
 
 
 class PriceUnit(NamedTuple):
+    """A unit of price, and the factor that converts it to a price per kWh."""
+
     name: str
     per_kwh: float
 
@@ -40,7 +42,7 @@ def price_unit(name: str) -> PriceUnit | None:
 
 
 def in_large_units(name: str) -> bool:
-    """Whether a kWh should cost about one or less: the currency is such a one, or none is named."""
+    """Return whether a column's currency is unnamed or is one in which a kWh costs about 1 or less."""
     return _has(name, "usd|eur|euros?|gbp|chf|cad|aud|nzd|sgd|[€£]") or not _has(
         name, CURRENCIES + "|kr|ft|rs|rp|[¥₹₩₽]"
     )
@@ -61,7 +63,7 @@ def price_columns(header: Sequence[str]) -> list[list[int]]:
 
 
 def place_named(name: str) -> str:
-    """What is left of a price column's name without the price and its unit. A sort of price is no place."""
+    """Return the place in a price column's name, without the words for price and unit, or "" if there is none."""
     name = re.sub(rf"[\[(][^\])]*(wh|{CURRENCIES}|[$€£])[^\])]*[\])]", " ", name[:200], flags=re.IGNORECASE)
     general = f"{_PRICE}|{_MONEY}|{_ENERGY}|{_FILLER}"
     parts = [
@@ -73,7 +75,7 @@ def place_named(name: str) -> str:
 
 
 def _words(name: str) -> str:
-    """In lower case, and apart where punctuation or a capital parts them."""
+    """Split a name into lower-case words at punctuation and capitals."""
     name = re.sub(r"(?i)(per)?([km]whr?)", lambda found: f" {found[1] or ''} {found[2]} ".lower(), name[:200])
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower()
     return " ".join(re.findall(r"rp\.|[^\W_]+|[$€£¥₹₩₽₺¢]", name))

@@ -12,7 +12,7 @@ OVERPASS_HINT = "An Overpass query must end in `(._;>;); out;`."
 
 
 class Restriction(NamedTuple):
-    """From one way, through a node or along some ways, one must not turn into another, or may `only` do so."""
+    """A turn restriction from one way to another, via a node or other ways. With `only`, the turn is mandatory."""
 
     origin: int
     via_node: int | None
@@ -23,6 +23,8 @@ class Restriction(NamedTuple):
 
 @dataclass
 class Extract:
+    """The ways, nodes, barriers and turn restrictions of a map file, before they are joined into a network."""
+
     name: str
     way_ids: list[int] = field(default_factory=list)
     rules: list[Rules] = field(default_factory=list)

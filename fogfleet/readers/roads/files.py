@@ -39,7 +39,7 @@ def read_map(name: str) -> Extract:
 
 
 def form_of(path: Path) -> str | None:
-    """`graphml`, or the format as osmium names it."""
+    """Return a map file's format, as `graphml` or by osmium's name for it, or `None` if it is no map."""
     stream, packing = _unpacked(path)
     with stream:
         try:

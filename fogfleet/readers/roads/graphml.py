@@ -16,7 +16,7 @@ from fogfleet.readers.roads.extract import Extract
 from fogfleet.readers.roads.tags import Rules, rules_of
 
 _Element = tuple[str, dict[str, str], dict[str, str]]
-"""Its kind, its attributes and its data."""
+"""A GraphML element's kind, attributes and data."""
 
 _FIRST_OF_LIST = re.compile(r"\[['\"]?([^'\",\]]*)")
 _PAIR = re.compile(r"([-+.\de]+) ([-+.\de]+)")
@@ -76,7 +76,7 @@ def _add_roads(extract: Extract, places: dict[str, tuple[float, float]], edges: 
 
 
 def _one_value(text: str) -> str:
-    """An edge that was merged from several ways lists the values of all."""
+    """Return the first value of a tag. An edge that was merged from several ways lists the values of all."""
     return listed[1] if (listed := _FIRST_OF_LIST.match(text)) else text
 
 

@@ -12,7 +12,7 @@ from fogfleet.readers.roads.tags import blocks, restriction_of, rules_of
 
 
 def read_osm(path: Path, form: str) -> Extract:
-    """The ways are read first, so their nodes may stand anywhere in the file, and no others are kept."""
+    """Read an OpenStreetMap file in two passes: first the roads, then only the nodes that they use."""
     extract, file = Extract(str(path)), osmium.io.File(str(path.absolute()), form)
     try:
         for item in osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION).with_filter(

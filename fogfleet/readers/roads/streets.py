@@ -1,4 +1,4 @@
-"""From ways to a network: cut them at junctions, join them up, and keep the part that one can drive around in."""
+"""Builds a road network: splits ways at junctions, joins them, and keeps the strongly connected part."""
 
 from math import cos, radians
 from typing import Literal
@@ -18,7 +18,7 @@ from fogfleet.readers.roads.turns import restrict
 from fogfleet.readers.values.trips import Column, crow_km
 
 _JUNCTION_S = 3.0
-"""Lost at the end of a street with a kerb, where it meets others."""
+"""The delay at a junction, for streets where vehicles may stop."""
 _LEAST_CELL_KM = 0.08
 _MOST_CELLS = 2_000_000
 _WIDEST_KM = 1500
@@ -48,14 +48,14 @@ class MapFacts(Struct, frozen=True):
 def build_network(extract: Extract) -> tuple[Network, MapFacts]:
     refs, way = np.asarray(extract.refs), np.repeat(np.arange(len(extract.lengths)), extract.lengths)
     lat, lon = _places(extract, refs)
-    rows, first = _cut(refs, way, ~np.isnan(lat), extract.barriers)
+    rows, first = _split_at_junctions(refs, way, ~np.isnan(lat), extract.barriers)
     if not len(rows):
         lack = f"the nodes of its roads are missing. {OVERPASS_HINT}" if len(refs) else "it is cut off, or has none."
         raise InputError(f"{extract.name} has no road that a car may use: {lack}")
     lacking = len(np.unique(way[np.isnan(lat)]))
     refs, way, lat, lon = refs[rows], way[rows][first], lat[rows], lon[rows]
     last = np.append(first[1:], len(rows)) - 1
-    frame, points, km = _lay_out(lat, lon, first, last)
+    frame, points, km = _project(lat, lon, first, last)
     forward_kmh, backward_kmh, kerb, rank = np.array(extract.rules, float)[way].T
 
     ends = np.append(first, last)
@@ -85,7 +85,7 @@ def build_network(extract: Extract) -> tuple[Network, MapFacts]:
     if max(np.ptp(points["x"][on_map]), np.ptp(points["y"][on_map])) > _WIDEST_KM:
         raise InputError(f"{extract.name} is over {_WIDEST_KM:,} km wide. Cut your city out of it.")
     segments = np.flatnonzero(on_map[:-1] & (np.diff(points["street"]) == 0))
-    network = Network(frame, *_file(frame, points, segments), points, streets, edges, nodes)
+    network = Network(frame, *_build_grid_index(frame, points, segments), points, streets, edges, nodes)
     facts = MapFacts(
         kind="roads",
         rows=len(extract.way_ids) + extract.skipped.total(),
@@ -105,7 +105,7 @@ def build_network(extract: Extract) -> tuple[Network, MapFacts]:
 
 
 def with_seconds(network: Network, seconds: NDArray[np.floating]) -> Network:
-    """The same roads at other speeds."""
+    """Return the same network with other travel times on its edges."""
     frame, edges, nodes = network.frame.copy(), network.edges.copy(), network.nodes
     edges["seconds"] = np.maximum(seconds, 1e-6)
     tails, heads = nodes[edges["tail"]], nodes[edges["head"]]
@@ -115,7 +115,7 @@ def with_seconds(network: Network, seconds: NDArray[np.floating]) -> Network:
 
 
 def _places(extract: Extract, refs: _Rows) -> tuple[Column, Column]:
-    """NaN for the nodes that the file lacks."""
+    """Return the latitude and longitude of each node, with NaN for those that the file lacks."""
     ids = np.asarray(extract.node_ids)
     if not len(ids):
         return np.full(len(refs), np.nan), np.full(len(refs), np.nan)
@@ -125,8 +125,8 @@ def _places(extract: Extract, refs: _Rows) -> tuple[Column, Column]:
     return lat, lon
 
 
-def _cut(refs: _Rows, way: _Rows, placed: NDArray[np.bool_], barriers: list[int]) -> tuple[_Rows, _Rows]:
-    """The rows of `refs` that are the points of one street after another, and where in those each street begins."""
+def _split_at_junctions(refs: _Rows, way: _Rows, placed: NDArray[np.bool_], barriers: list[int]) -> tuple[_Rows, _Rows]:
+    """Split ways into streets. Return the rows of `refs` street by street, and the index of each street's start."""
     segments = np.flatnonzero((np.diff(way) == 0) & placed[:-1] & placed[1:])
     _, node, uses = np.unique(refs, return_inverse=True, return_counts=True)
     junction = (uses[node] > 1) | np.isin(refs, barriers)
@@ -135,8 +135,8 @@ def _cut(refs: _Rows, way: _Rows, placed: NDArray[np.bool_], barriers: list[int]
     return np.insert(segments + 1, first, segments[first]), first + np.arange(len(first))
 
 
-def _lay_out(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[RecordArray, RecordArray, Column]:
-    """The frame, the points in it, and each street's km."""
+def _project(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[RecordArray, RecordArray, Column]:
+    """Project the nodes onto a local plane, and return its frame, the points and each street's km."""
     frame, points = np.zeros(1, FRAME), np.zeros(len(lat), POINT)
     middle_lat, middle_lon = float(np.median(lat)), float(np.quantile(lon, 0.5, method="lower"))
     frame["lat"], frame["lon"], frame["narrowing"] = middle_lat, middle_lon, cos(radians(middle_lat))
@@ -151,7 +151,7 @@ def _lay_out(lat: Column, lon: Column, first: _Rows, last: _Rows) -> tuple[Recor
 
 
 def _edges(ends: _Rows, km: Column, speeds_kmh: Column) -> RecordArray:
-    """`ends` has each street's first and last junction, and `speeds_kmh` its speed towards each."""
+    """Build the directed edges from each street's two junctions, and its speed towards each."""
     forward, street = np.nonzero(speeds_kmh)
     edges = np.zeros(len(street), EDGE)
     edges["tail"], edges["head"] = ends[1 - forward, street], ends[forward, street]
@@ -169,8 +169,10 @@ def _largest_part(edges: RecordArray, nodes: int) -> tuple[_Rows, _Rows]:
     return np.flatnonzero(part == largest), np.flatnonzero(inside & (part[edges["tail"]] == largest))
 
 
-def _file(frame: RecordArray, points: RecordArray, segments: _Rows) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Fit a grid into the frame, and file each segment in its cells, at least every half cell of its length."""
+def _build_grid_index(
+    frame: RecordArray, points: RecordArray, segments: _Rows
+) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Build a grid index of the segments, sampling each at least every half cell along its length."""
     start, end = (np.column_stack([points["x"][rows], points["y"][rows]]) for rows in (segments, segments + 1))
     corner = np.minimum(start.min(axis=0), end.min(axis=0)) - 1e-6
     size = np.maximum(start.max(axis=0), end.max(axis=0)) + 1e-6 - corner

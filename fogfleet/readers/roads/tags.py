@@ -35,7 +35,7 @@ Tags = Mapping[str, str]
 
 
 class Rules(NamedTuple):
-    """A speed is 0 in a direction that is closed. Without a `kerb`, nobody gets in or out."""
+    """How a car may use a way. A closed direction has speed 0, and `kerb` says whether riders may get in or out."""
 
     forward_kmh: float
     backward_kmh: float
@@ -44,7 +44,7 @@ class Rules(NamedTuple):
 
 
 def rules_of(tags: Tags) -> Rules | None:
-    """`None` for a way that is no road, or closed to us."""
+    """Return a way's rules, or `None` if it is not a road or is closed to cars."""
     kind = tags.get("highway", "")
     if kind not in _CLASSES or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
         return None
@@ -81,7 +81,7 @@ def restriction_of(tags: Tags) -> str | None:
 
 
 def limit_kmh(text: str) -> float | None:
-    """Of `50`, `25 mph`, `30;50`, `DE:urban` and the like. A list counts by its mean."""
+    """Parse a speed limit such as `50`, `25 mph`, `30;50` or `DE:urban`. A list gives its mean."""
     if numbers := [kmh for value, unit in _NUMBER.findall(text) if (kmh := float(value) * _KMH[unit])]:
         return min(max(3.0, fmean(numbers)), _WORDS_KMH["none"])
     return next((kmh for word, kmh in _WORDS_KMH.items() if word in text.lower()), None)

@@ -17,7 +17,7 @@ _LONGEST_VIA = 12
 def restrict(
     edges: RecordArray, way_of_edge: NDArray[np.int64], osm_node: NDArray[np.int64], restrictions: Sequence[Restriction]
 ) -> tuple[RecordArray, NDArray[np.int64], int]:
-    """Returns the edges with more after them, the junction that each node stands for, and the restrictions used."""
+    """Apply turn restrictions, and return the extended edges, each node's junction and the number applied."""
     named = [way for rule in restrictions for way in (rule.origin, *rule.via_ways, rule.target)]
     of_way = defaultdict(list)
     for edge in np.flatnonzero(np.isin(way_of_edge, named)).tolist():
@@ -62,7 +62,7 @@ def _manoeuvres(
 
 
 def _u_turns_beyond(edges: RecordArray, junctions: set[int]) -> list[tuple[list[int], set[int], bool]]:
-    """Or a search would get round a restriction by driving on a little, and turning in the middle of the street."""
+    """Forbid U-turns just past restricted junctions, which a search would otherwise use to evade the rule."""
     two_way = np.flatnonzero(np.bincount(edges["street"])[edges["street"]] == 2)
     two_way = two_way[np.argsort(edges["tail"][two_way], kind="stable")]
     tails, arms = edges["tail"][two_way], np.bincount(np.append(edges["tail"], edges["head"]))
@@ -97,7 +97,10 @@ class _Turns:
             self._allowed[node] = leaving[edges["head"].item(edge)].copy()
 
     def forbid(self, chain: list[int], targets: set[int], only: bool) -> None:
-        """Traffic from the first edge gets a copy of the others, so that it can be told apart at their end."""
+        """Forbid the turns from a chain of edges into `targets`, or with `only`, all other turns.
+
+        Traffic from the first edge gets its own copy of the later ones, so that other traffic is unaffected.
+        """
         node = self._edges["head"].item(chain[0])
         for edge in chain[1:]:
             if (node, edge) not in self._copies:

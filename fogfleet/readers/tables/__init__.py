@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.archives import ZIP
-from fogfleet.readers.tables.delimited import DelimitedTable
-from fogfleet.readers.tables.json_records import JsonTable
-from fogfleet.readers.tables.parquet import ParquetTable
+from fogfleet.readers.tables.formats.delimited import DelimitedTable
+from fogfleet.readers.tables.formats.json_records import JsonTable
+from fogfleet.readers.tables.formats.parquet import ParquetTable
+from fogfleet.readers.tables.formats.workbook import sheets
 from fogfleet.readers.tables.source import Source
 from fogfleet.readers.tables.table import Table
 from fogfleet.readers.tables.text import opening
-from fogfleet.readers.tables.workbook import sheets
 
 _JSON_STARTS = ('{"', '[{"', "[]")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

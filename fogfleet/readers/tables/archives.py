@@ -33,7 +33,7 @@ _DAMAGE = (
 
 
 def unpacked(path: Path, member: str | None, stack: ExitStack) -> IO[bytes]:
-    """The contents of a file, or of one of its members. Open them under `explained`."""
+    """Open a file, or one member of an archive, decompressed. Call this inside `as_input_errors`."""
     stream = _decompressed(stack.enter_context(path.open("rb")), stack)
     if member is None:
         return stream
@@ -46,7 +46,7 @@ def unpacked(path: Path, member: str | None, stack: ExitStack) -> IO[bytes]:
 
 def members(path: Path) -> list[str] | None:
     """The files in a zip or tar, without hidden ones such as a Mac's companions, or `None` if this is neither."""
-    with explained(str(path)), ExitStack() as stack:
+    with as_input_errors(str(path)), ExitStack() as stack:
         if _signature(path).startswith(ZIP):
             entries = stack.enter_context(zipfile.ZipFile(path)).infolist()
             files = [(entry.filename, entry.file_size) for entry in entries if not entry.filename.endswith("/")]
@@ -78,7 +78,8 @@ def too_large(path: Path) -> InputError:
 
 
 @contextmanager
-def explained(name: str) -> Iterator[None]:
+def as_input_errors(name: str) -> Iterator[None]:
+    """Turn a failure to open or unpack a file into an `InputError` that names it."""
     try:
         yield
     except InputError:
@@ -112,7 +113,7 @@ def _decompressed(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
 
 
 def _check_ratio(path: Path) -> None:
-    """Such a file doesn't state its size. Unpacking its start takes a moment, where parsing it would take minutes."""
+    """Refuse a decompression bomb early, by unpacking its start. A compressed stream does not state its size."""
     if unpack := _unpacker(_signature(path)):
         with path.open("rb") as file:
             start = file.read(limits.RATIO_FROM_BYTES // limits.MAX_PACKING_RATIO)
@@ -125,7 +126,7 @@ def _check_ratio(path: Path) -> None:
 
 
 def _signature(path: Path) -> bytes:
-    with explained(str(path)):
+    with as_input_errors(str(path)):
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is {'a folder' if path.is_dir() else 'a pipe or device'}; give a file.")
         with path.open("rb") as file:

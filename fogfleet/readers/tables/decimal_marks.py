@@ -19,7 +19,7 @@ _WITH_MARK = {
 
 
 def decimal_mark(cells: pa.Array) -> str | None:
-    """The mark that more cells can only be read with: 1,5 shows a comma, and 1,500 shows nothing."""
+    """Return the decimal mark that most unambiguous cells use: 1,5 shows a comma, and 1,500 shows nothing."""
     point, comma = readable(undecorated(cells))
     lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
     return "." if lead > 0 else "," if lead < 0 else None
@@ -30,6 +30,7 @@ def matches(column: pa.Array, pattern: str) -> Mask:
 
 
 def undecorated(cells: pa.Array) -> pa.Array:
+    """Strip currency signs and spaces from numbers, and normalise their minus signs."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(cells, "NFKC")  # Full-width digits.
     cells = pc.replace_substring_regex(cells, r"^[^,.]*\d +(?:\d{1,2}|\d{4,})(?:\D.*)?$", "?")  # Two numbers.
@@ -38,4 +39,5 @@ def undecorated(cells: pa.Array) -> pa.Array:
 
 
 def readable(cells: pa.Array) -> tuple[Mask, Mask]:
+    """Return which cells are valid numbers with a decimal point, and which with a decimal comma."""
     return matches(cells, _WITH_MARK["."]), matches(cells, _WITH_MARK[","])

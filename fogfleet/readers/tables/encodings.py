@@ -1,4 +1,4 @@
-"""Text that is not Unicode."""
+"""Detects legacy text encodings and converts them to UTF-8."""
 
 import re
 
@@ -24,8 +24,8 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _SAMPLE_BYTES = 1 << 16
 
 
-class Recoder:
-    """Passes UTF-8, and reads all else in the source's encoding, or in the one that the first such text suggests."""
+class Utf8Recoder:
+    """Converts text to UTF-8, from the source's stated encoding or one guessed from the first invalid block."""
 
     def __init__(self, source: Source, notes: list[str]) -> None:
         self._name, self._encoding, self._notes = source.name, source.encoding, notes
@@ -52,7 +52,7 @@ class Recoder:
 
 
 def _guess(text: bytes) -> str:
-    """Western text has an accent here and there. Other scripts have whole words that are not ASCII."""
+    """Guess an encoding. Western text has isolated non-ASCII bytes, while other scripts have whole words of them."""
     sample = b"\n".join(line for line in text.split(b"\n") if not line.isascii())[:_SAMPLE_BYTES]
     runs = [len(run) for run in _STRAY_BYTES.findall(sample.decode(errors="surrogateescape"))]
     if max(runs, default=0) < 3 or runs.count(1) > sum(runs) / 2:

@@ -12,11 +12,11 @@ MAX_MAP_BYTES = 256 * MB
 MAX_WORKBOOK_BYTES = 512 * MB
 MAX_DOCUMENT_BYTES = 64 * MB
 MAX_DOCUMENT_VALUES = 4_000_000
-"""Of JSON that is one object, and so is held whole."""
+"""These two limits apply to JSON that is a single object, which is held in memory whole."""
 MAX_FILES = 10_000
 MAX_ROWS = 2_000_000_000
 MAX_LIST_ROWS = 2_000_000
-"""Of the tables that are held whole: prices of one node, solar, stations, vehicles and places."""
+"""This limit applies to tables held in memory: prices of one node, solar, stations, vehicles and places."""
 MAX_TRIPS = 50_000_000
 MAX_TRIP_DAYS = 400
 MAX_SERIES_DAYS = 30 * 366

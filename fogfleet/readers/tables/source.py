@@ -22,7 +22,7 @@ class Source:
     path: Path
     member: str | None = None
     encoding: str | None = None
-    """That of text which is not Unicode."""
+    """The encoding to assume for text that is not Unicode."""
     content: bytes | None = field(default=None, repr=False)
 
     @property
@@ -37,7 +37,7 @@ class Source:
         if self.content is not None:
             yield from (self.content[at : at + size] for at in range(0, len(self.content), size))
             return
-        with archives.explained(self.name), ExitStack() as stack:
+        with archives.as_input_errors(self.name), ExitStack() as stack:
             stream, allowed = archives.unpacked(self.path, self.member, stack), archives.allowed_bytes(self.path)
             while chunk := stream.read(size):
                 allowed -= len(chunk)
@@ -65,8 +65,8 @@ def sources(path: Path, encoding: str | None = None) -> list[Source]:
     return found
 
 
-def whole(source: Source, chunks: Generator[bytes], most: int, of_what: str) -> bytes:
-    """For the formats that can't be read piece by piece."""
+def read_whole(source: Source, chunks: Generator[bytes], most: int, of_what: str) -> bytes:
+    """Read a source into memory, up to `most` bytes, for formats that can't be streamed."""
     data = bytearray()
     with closing(chunks):
         for chunk in chunks:
@@ -77,8 +77,8 @@ def whole(source: Source, chunks: Generator[bytes], most: int, of_what: str) -> 
 
 
 def _files_in(folder: Path) -> list[Path]:
-    """Without hidden files, nor the one with which Excel marks an open workbook."""
-    with archives.explained(str(folder)):
+    """List a folder's files recursively, without hidden files or Excel's lock files."""
+    with archives.as_input_errors(str(folder)):
         files = (file for file in folder.rglob("*") if file.is_file())
         shown = (f for f in files if not any(part.startswith((".", "~$")) for part in f.relative_to(folder).parts))
         return sorted(islice(shown, limits.MAX_FILES + 1))

@@ -45,7 +45,10 @@ class Batch:
 
 
 class Table(ABC):
-    """`preamble` holds the rows above the header, and `decimal_mark` is `None` if the first rows don't show one."""
+    """The interface of a table in any format.
+
+    `preamble` holds the rows above the header. `decimal_mark` is `None` if the first rows don't show one.
+    """
 
     row_word = "row"
 

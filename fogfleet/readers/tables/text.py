@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.encodings import Recoder
+from fogfleet.readers.tables.encodings import Utf8Recoder
 from fogfleet.readers.tables.source import CHUNK_BYTES, Source
 
 _MARKS = (
@@ -24,13 +24,13 @@ _DOS_END_OF_FILE = b"\x1a"
 
 
 def opening(source: Source) -> str:
-    """How the text begins, without its white space."""
+    """Return the start of a source's text, with all white space removed."""
     with closing(utf8_chunks(source, _OPENING_BYTES)) as chunks:
         return next((start for chunk in chunks if (start := b"".join(chunk.split()))), b"").decode(errors="replace")
 
 
 def utf8_chunks(source: Source, size: int = CHUNK_BYTES) -> Generator[bytes]:
-    """UTF-16 and UTF-32 are recoded. Other bytes pass as they are, for `blocks` to judge."""
+    """Yield a source's bytes, converting UTF-16 and UTF-32 to UTF-8. `blocks` converts other encodings."""
     chunks = source.chunks(size)
     first = next(chunks, b"")
     encoding = _wide_encoding(first)
@@ -49,7 +49,7 @@ def utf8_chunks(source: Source, size: int = CHUNK_BYTES) -> Generator[bytes]:
 
 def blocks(source: Source, notes: list[str]) -> Generator[tuple[int, bytes]]:
     """Runs of whole rows, each with the number of its first line. Only the last may lack its line feed."""
-    line, rest, as_utf8 = 1, b"", Recoder(source, notes)
+    line, rest, as_utf8 = 1, b"", Utf8Recoder(source, notes)
     for chunk in utf8_chunks(source):
         data = rest + chunk
         held = b"\r" if data.endswith(b"\r") else b""  # Its line feed may open the next chunk.
@@ -88,7 +88,7 @@ def _check_line_lengths(data: bytes, first_line: int, name: str) -> None:
 
 
 def _end_of_rows(data: bytes) -> int:
-    """Just past the last line feed outside quotes. If a lone quote hides that, past the very last one."""
+    """Return the index after the last line feed outside quotes, or after the very last if a quote is unclosed."""
     last = end = data.rfind(b"\n") + 1
     quotes = data.count(b'"', 0, end)
     while quotes % 2:

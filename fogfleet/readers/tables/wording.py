@@ -9,7 +9,7 @@ def listed(names: Sequence[str], most: int = 30) -> str:
 
 
 def printable(text: str) -> str:
-    """A file's text can't move a terminal's cursor."""
+    """Replace control characters, so that text from a file can't control the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)
 
 

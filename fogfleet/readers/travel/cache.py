@@ -1,4 +1,4 @@
-"""Arrays that were slow to make, kept under a hash of all that they were made from."""
+"""A disk cache for the arrays of travel models, keyed by a hash of their inputs."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -19,7 +19,10 @@ _MOST_BYTES = 2_000_000_000
 
 
 def cached(inputs: str, make: Callable[[], Arrays], notify: Callable[[str], None]) -> Arrays:
-    """`inputs` is a hash. The code that makes the arrays counts too, so that no release reads another's."""
+    """Return cached arrays, or make and store them.
+
+    The key covers the hash `inputs` and the source code that makes the arrays, so no release reads another's.
+    """
     digest = sha256(inputs.encode())
     for source in sorted((file for maker in _MAKERS for file in files(maker).iterdir()), key=str):
         if source.name.endswith(".py"):
@@ -61,7 +64,7 @@ def _read(path: Path, key: str, notify: Callable[[str], None]) -> Arrays | None:
 
 
 def _write(path: Path, arrays: dict[str, Any]) -> None:
-    """Another process may be doing the same. The entries that were unused for longest make room."""
+    """Write an entry atomically, since other processes share the cache, and evict the least recently used."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f"travel-{uuid4().hex}.part")
     try:

@@ -30,7 +30,7 @@ class Errors(Struct, frozen=True):
 
 
 def estimate_rides(travel: Travel, trips: Trips) -> tuple[Column, Column]:
-    """Km and seconds."""
+    """Return the estimated km and seconds of every trip."""
     rides = (travel.ride(*ends, time) for ends, time in zip(trips.ends(), trips.time.tolist(), strict=True))
     km, seconds = np.fromiter(rides, np.dtype((float, 2)), len(trips)).T
     return km, seconds

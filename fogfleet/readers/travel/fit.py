@@ -17,13 +17,13 @@ from fogfleet.readers.travel.terms import Grouping, Terms, fit_terms
 from fogfleet.readers.values.trips import Column, Trips
 
 _ROUNDS = 4
-"""Each finds the quickest ways under the last one's times."""
+"""Each round routes the trips again, under the times that the previous round fitted."""
 _AREA_SHRINK, _CLASS_SHRINK, _EDGE_SHRINK = 5.0, 5.0, 2.0
 _MEASURABLE_KM = 0.5
 
 
 def fit_roads(network: Network, trips: Trips, timezone: str) -> tuple[Network, Terms, float]:
-    """The network, with its edges' seconds and km as the trips found them; the terms; and the km's scale."""
+    """Fit edge times and lengths to the trips. Return the fitted network, the terms and the distance scale."""
     router = Router(network)
     located = [(router.locate(pickup), router.locate(dropoff)) for pickup, dropoff in trips.ends()]
     spots = [(start, end) for start, end in located if start and end]

@@ -6,20 +6,20 @@ import numpy as np
 
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.trips.past import among, read_past
+from fogfleet.readers.trips.past import also_in, read_past
 from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.trips import Trips
 
 ENOUGH_TRIPS = 30
 _MOST_TRIPS = 70_000
 _HELD_BACK = 10
-"""One in this many."""
+"""One trip in this many is held out, to measure the fit's error."""
 
 
 def read_history(
     settings: Settings, places: ZoneMap | None, scored: Trips | None, notify: Callable[[str], None]
 ) -> tuple[Trips, Trips] | None:
-    """The trips to fit on and those to try the fit on. None of them is among the `scored`."""
+    """Return the training trips and the held-out trips, without the `scored` ones, or `None` if too few remain."""
     trips, _ = read_past(settings.travel.history, settings, places, lambda text: notify(f"travel.history: {text}"))
     trips = trips.select(trips.seconds > 0)
     if len(trips) < 2 * ENOUGH_TRIPS:
@@ -27,7 +27,7 @@ def read_history(
             f"travel.history has {len(trips):,} trips with a plausible duration, and a fit needs {2 * ENOUGH_TRIPS}. "
             "`fogfleet inspect` shows which columns were used."
         )
-    if scored is not None and (shared := among(trips, scored, places is not None)).any():
+    if scored is not None and (shared := also_in(trips, scored, places is not None)).any():
         trips = trips.select(~shared)
         if len(trips) < 2 * ENOUGH_TRIPS:
             notify(

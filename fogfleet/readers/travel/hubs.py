@@ -11,7 +11,7 @@ from fogfleet.controller.city.travel.network import ACCESS, ARRIVING, LEAVING, H
 from fogfleet.controller.compiled import RecordArray, allocating
 
 ALL_HUBS_UP_TO = 8000
-"""Nodes. The table takes four bytes for each pair of hubs."""
+"""Up to this many nodes, every node is a hub. The table takes four bytes for each pair of hubs."""
 _HUBS = 2048
 _ACCESSES = 6
 _CELLS_AT_ONCE = 4_000_000
@@ -44,7 +44,7 @@ def build_hubs(network: Network, all_up_to: int = ALL_HUBS_UP_TO, most: int = _H
     for direction, near, far in ((ARRIVING, "tail", "head"), (LEAVING, "head", "tail")):
         ordered = edges[np.argsort(edges[near], kind="stable")]
         starts = np.searchsorted(ordered[near], np.arange(count + 1))
-        _spread(access, direction, hubs, starts, ordered[far].astype(np.int64), ordered)
+        _fill_access(access, direction, hubs, starts, ordered[far].astype(np.int64), ordered)
     return Hubs(between, units, access)
 
 
@@ -70,26 +70,28 @@ def _lengths(
 ) -> NDArray[np.float64]:  # fmt: skip
     """The km to each goal, down each row's tree of quickest ways."""
     found, known = np.empty((len(before), len(goals))), np.empty(before.shape[1])
-    trail = np.empty(before.shape[1], np.int64)
+    path = np.empty(before.shape[1], np.int64)
     for row in range(len(before)):
         known[:] = -1.0
         for column in range(len(goals)):
             node, depth = goals[column], 0
             while known[node] < 0 and before[row, node] >= 0:
-                trail[depth], node, depth = node, before[row, node], depth + 1
+                path[depth], node, depth = node, before[row, node], depth + 1
             total = max(0.0, known[node])
             for step in range(depth - 1, -1, -1):
                 edge = starts[node]
-                while heads[edge] != trail[step]:
+                while heads[edge] != path[step]:
                     edge += 1
-                node, total = trail[step], total + km[edge]
+                node, total = path[step], total + km[edge]
                 known[node] = total
             found[row, column] = total
     return found
 
 
 @allocating
-def _spread(access: RecordArray, direction: int, hubs: _Rows, starts: _Rows, onward: _Rows, edges: RecordArray) -> None:
+def _fill_access(
+    access: RecordArray, direction: int, hubs: _Rows, starts: _Rows, onward: _Rows, edges: RecordArray
+) -> None:
     """Dijkstra from all hubs at once, in which a node keeps the first few that reach it."""
     heap = [(0.0, 0.0, hubs[hub], hub) for hub in range(len(hubs))]
     heap.sort()

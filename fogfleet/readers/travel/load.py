@@ -40,25 +40,25 @@ def load_model(settings: Settings, history: tuple[Trips, Trips] | None, notify: 
         return prepare.prepare(settings, history)
 
     arrays = cached(digest.hexdigest(), make, notify)
-    about = prepare.about(arrays)
-    if about.cut_off_share >= 0.001:
-        notify(f"Left out {about.cut_off_share:.1%} of the map's km, which one can't drive both to and from.")
-    if about.held_back:
+    info = prepare.read_info(arrays)
+    if info.cut_off_share >= 0.001:
+        notify(f"Left out {info.cut_off_share:.1%} of the map's km, which one can't drive both to and from.")
+    if info.held_back:
         notify(
-            f"Fitted travel times on {about.fitted_trips:,} trips. On {about.held_back.timed_trips:,} that were held "
-            f"back, {about.held_back}."
+            f"Fitted travel times on {info.fitted_trips:,} trips. On {info.held_back.timed_trips:,} that were held "
+            f"back, {info.held_back}."
         )
         if given.speed_kmh:
             notify("travel.speed_kmh is not used, since travel.history gives the speeds.")
     elif not given.speed_kmh:
         notify(
-            "Travel times follow the speed limits, which flatters a busy city. Past trips as travel.history mend that."
+            "Travel times follow the speed limits, which is too fast for a busy city. Set travel.history to fit them."
         )
     fingerprint = stable_hash(digest.hexdigest() + ("" if history else repr(given.speed_kmh)))
-    return prepare.assemble(settings, arrays, about, fingerprint)
+    return prepare.assemble(settings, arrays, info, fingerprint)
 
 
-def check_trips(travel: Travel, trips: Trips, notify: Notify, fate: str = "They go in a straight line.") -> None:
+def check_trips(travel: Travel, trips: Trips, notify: Notify, consequence: str = "They go in a straight line.") -> None:
     _check_history(
         travel, (pickup for pickup, _ in trips.select(slice(None, None, 1 + len(trips) // 1000)).ends()), "trips"
     )
@@ -69,7 +69,7 @@ def check_trips(travel: Travel, trips: Trips, notify: Notify, fate: str = "They 
         middle = float(np.median(trips.pickup_lat)), float(np.median(trips.pickup_lon))
         raise _other_city(travel, f"{1 - share:.0%} of the trips have an end", middle)
     if share < 1:
-        notify(f"{max(0.0001, 1 - share):.2%} of the trips have an end {_FALLBACK}. {fate}")
+        notify(f"{max(0.0001, 1 - share):.2%} of the trips have an end {_FALLBACK}. {consequence}")
 
 
 def check_stations(travel: Travel, stations: Sequence[Station], notify: Notify) -> None:

@@ -1,4 +1,4 @@
-"""Making a model's arrays, which is slow, and a model from its arrays, which is quick."""
+"""Builds a travel model's arrays, which is slow, and assembles a model from them, which is quick."""
 
 import msgspec
 import numpy as np
@@ -19,11 +19,13 @@ from fogfleet.readers.values.trips import Trips
 
 _SAMPLED_DRIVES = 2000
 _SAMPLED_KM2 = 12.0
-"""A sampled drive ends in about this much land around its start."""
+"""A sampled drive ends within an area of about this size around its start."""
 _MEASURABLE_KM = 0.2
 
 
-class About(msgspec.Struct):
+class ModelInfo(msgspec.Struct):
+    """The parameters and fit statistics that are cached with a travel model's arrays."""
+
     traffic: Traffic
     areas: dict[int, float] = {}
     cut_off_share: float = 0.0
@@ -32,7 +34,7 @@ class About(msgspec.Struct):
 
 
 def prepare(settings: Settings, history: tuple[Trips, Trips] | None) -> Arrays:
-    """These imports are slow, and a start that finds the arrays in the cache needs none."""
+    """Build the arrays of a travel model. The slow imports are local, because a cache hit needs none of them."""
     from fogfleet.readers.roads.files import read_map
     from fogfleet.readers.roads.streets import build_network
     from fogfleet.readers.travel.fit import fit_areas, fit_roads
@@ -46,26 +48,26 @@ def prepare(settings: Settings, history: tuple[Trips, Trips] | None) -> Arrays:
             paces, stops_s = tuple(terms.paces.tolist()), terms.stops_s
         hubs = build_hubs(network)
         traffic = Traffic(paces, stops_s, *_sample_drives(network, hubs, history[0] if history else None), km_scale)
-        about = About(traffic, cut_off_share=facts.cut_off_km / max(0.1, facts.km + facts.cut_off_km))
+        info = ModelInfo(traffic, cut_off_share=facts.cut_off_km / max(0.1, facts.km + facts.cut_off_km))
         arrays = network._asdict() | hubs._asdict()
     else:
         assert history
-        about = About(*fit_areas(history[0], settings.timezone, settings.travel.detour))
+        info = ModelInfo(*fit_areas(history[0], settings.timezone, settings.travel.detour))
     if history:
-        about.fitted_trips = len(history[0])
-        about.held_back = Errors.of(history[1], *estimate_rides(assemble(settings, arrays, about, 0), history[1]))
-    return arrays | {"about": np.frombuffer(msgspec.json.encode(about), np.uint8)}
+        info.fitted_trips = len(history[0])
+        info.held_back = Errors.of(history[1], *estimate_rides(assemble(settings, arrays, info, 0), history[1]))
+    return arrays | {"about": np.frombuffer(msgspec.json.encode(info), np.uint8)}
 
 
-def about(arrays: Arrays) -> About:
-    return msgspec.json.decode(arrays["about"].tobytes(), type=About)
+def read_info(arrays: Arrays) -> ModelInfo:
+    return msgspec.json.decode(arrays["about"].tobytes(), type=ModelInfo)
 
 
-def assemble(settings: Settings, arrays: Arrays, about: About, fingerprint: int) -> Travel:
-    traffic, timezone = about.traffic, settings.timezone
+def assemble(settings: Settings, arrays: Arrays, info: ModelInfo, fingerprint: int) -> Travel:
+    traffic, timezone = info.traffic, settings.timezone
     if not settings.travel.roads:
-        return OverAreas(traffic, timezone, fingerprint, about.areas)
-    if settings.travel.speed_kmh and not about.fitted_trips:
+        return OverAreas(traffic, timezone, fingerprint, info.areas)
+    if settings.travel.speed_kmh and not info.fitted_trips:
         speeds = ByHour(settings.travel.speed_kmh, timezone).values
         traffic = traffic._replace(paces=tuple(traffic.usual_kmh / kmh for kmh in speeds) * 7)
     network, hubs = Network(*(arrays[name] for name in Network._fields)), Hubs(*(arrays[name] for name in Hubs._fields))

@@ -1,4 +1,4 @@
-"""The shortest way, which is what other routers can be compared on."""
+"""Shortest paths by distance, for comparison with other routers."""
 
 from itertools import product
 
@@ -13,6 +13,8 @@ from fogfleet.readers.roads.streets import with_seconds
 
 
 class ShortestWays:
+    """A router that minimises distance rather than time."""
+
     def __init__(self, network: Network) -> None:
         self._edges, self._router = network.edges, Router(with_seconds(network, network.edges["km"]))
         streets = network.streets
@@ -21,7 +23,7 @@ class ShortestWays:
         self._ends = KDTree(np.column_stack([ends["x"], ends["y"]]))
 
     def between(self, start: Point, end: Point) -> tuple[float, float]:
-        """Km, and seconds at a pace of 1. Both points must be on the map."""
+        """Return the shortest path's km, and its seconds at a pace of 1. Both points must be on the map."""
         ways = []
         for spots in product(self._spots(start), self._spots(end)):
             edge, joins, leaves = self._router.trace(*spots).T
@@ -30,7 +32,7 @@ class ShortestWays:
         return min(ways)
 
     def _spots(self, point: Point) -> list[Spot]:
-        """A point right on a junction is on all of its streets, so no turn that is forbidden there binds it."""
+        """Return a point's places on the network. A point on a junction is on all of its streets."""
         spot = self._router.locate(point)
         assert spot
         street, share, _ = spot

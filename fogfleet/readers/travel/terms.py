@@ -1,6 +1,7 @@
-"""The fit itself. A trip takes the sum of its parts and its stops, times the pace of its hour.
+"""The regression behind fitted travel times.
 
-A part takes its base time, times the exponential of a term for each group that it is in, such as its area.
+A trip's time is the sum of its parts (edges or areas) and its stops, times the pace of its hour. A part's time is its
+base time, times the exponential of a term for each group that it is in, such as its area.
 """
 
 from collections.abc import Sequence
@@ -23,15 +24,17 @@ _STEPS = 60
 
 
 class Grouping(NamedTuple):
-    """The group of each part, from 0. `shrink` is the cost of a term's square, in errors of the logarithm."""
+    """A group number for each part, from 0. `shrink` is the ridge penalty on the groups' terms."""
 
     of_part: NDArray[np.int64]
     shrink: float
 
 
 class Terms(NamedTuple):
+    """The fitted time factors of the parts, the pace of each hour of the week, and the time for stops."""
+
     factors: Column
-    """For each part."""
+    """One factor for each part."""
     paces: Column
     stops_s: float
     solution: Column
@@ -41,7 +44,10 @@ def fit_terms(
     base_s: csr_array, groupings: Sequence[Grouping], hours: NDArray[np.int64], seconds: Column,
     start: Terms | None = None,
 ) -> Terms:  # fmt: skip
-    """`base_s` has a row for each trip and a column for each part. `hours` are those of the week."""
+    """Fit the terms to the trips' `seconds`.
+
+    `base_s` has a row for each trip and a column for each part. `hours` holds each trip's hour of the week.
+    """
     week = np.arange(WEEK_HOURS)
     of_hour = [Grouping(week % 24, _HOUR_SHRINK), Grouping(np.maximum(0, week - 5 * 24 + 1), _WEEKEND_SHRINK)]
     of_part = [Grouping(np.zeros(base_s.shape[1], np.int64), 0.0), *groupings]

@@ -1,1 +1,1 @@
-"""Trip logs: recognise the columns, stream the rows, and sift out what a replay can't use."""
+"""Reads trip logs: recognises the columns, streams the rows, and filters out what a replay can't use."""

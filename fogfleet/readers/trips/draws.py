@@ -1,4 +1,4 @@
-"""Chance that depends only on the seed and a row's number, so not on a file's format or on the other rows chosen."""
+"""Random draws that depend only on the seed and a row's number, not on the file's format or other rows."""
 
 from enum import IntEnum
 
@@ -9,7 +9,7 @@ from fogfleet.readers.values.trips import Column
 
 
 class Purpose(IntEnum):
-    """Each has three draws to itself."""
+    """The first of three consecutive random streams that are reserved for each use."""
 
     SAMPLE = 0
     PICKUP = 3

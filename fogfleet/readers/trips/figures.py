@@ -1,13 +1,13 @@
-"""A trip's duration, distance and fare. The straight line between its ends tells a unit, and checks a named one."""
+"""Reads trip durations, distances and fares, using the straight-line distance to infer and check their units."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
 
-from fogfleet.readers.layouts.choice import Choice
+from fogfleet.readers.layouts.choice import ColumnChoice
 from fogfleet.readers.tables.decimal_marks import matches
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable
 from fogfleet.readers.values import points
@@ -35,11 +35,11 @@ _LIKELY_KMH = 2, 100
 _IN_THOUSANDTHS = "KD|KWD|BD|BHD|JD|JOD|OMR|DT|TND|LYD"
 
 
-class Figures:
-    """Units are settled by the first batch that can tell them."""
+class FigureReader:
+    """Reads one table's durations, distances and fares. Each unit is fixed by the first batch that shows it."""
 
-    def __init__(self, choice: Choice, times: TimeReader, reading: Reading) -> None:
-        self._choice, self._times, self._reading = choice, times, reading
+    def __init__(self, choice: ColumnChoice, times: TimeReader, report: ReadReport) -> None:
+        self._choice, self._times, self._reading = choice, times, report
         self._duration, self._distance, self._fare = (
             next((meaning for meaning in ways if meaning in choice.columns), None)
             for ways in (DURATIONS, DISTANCES, FARES)
@@ -83,7 +83,7 @@ class Figures:
         return _marked(batch, "dropoff_time", seconds)
 
     def _unit(self, key: str, values: Column, usual: Column, units: Mapping[str, float]) -> float:
-        """The one in which the values come nearest to what is usual. Such units are 60 or more apart."""
+        """Return the factor of the unit that brings the values nearest to `usual`. Units differ 60-fold or more."""
         if key not in self._units:
             if not (given := values > 0).any():
                 return 1.0
@@ -112,7 +112,7 @@ class Figures:
         return _marked(batch, key, fares / (100 if key == "fare_cents" else 1))
 
     def _has_thousands(self, batch: Batch, key: str) -> bool:
-        """Only dinars have three decimals, so $ 27.800 is whole pesos, whatever mark the coordinates have."""
+        """Return whether points in fares separate thousands, as in $ 27.800. Only dinars have three decimals."""
         if not pa.types.is_string((cells := batch.columns[key]).type) or batch.table.decimal_mark == ",":
             return False
         three = matches(cells, r"(?:^|[^\d,])[1-9]\d{0,2}(?:\.\d{3})+(?:$|[^\d,])")
@@ -143,7 +143,7 @@ class Figures:
             )
 
     def _first_ratio(self, check: str, values: Column, crow_km: Column) -> float | None:
-        """The median for a km of straight line, the first time that enough trips show it."""
+        """Return the median value per straight-line km, once per check, when a batch has enough trips."""
         if check in self._checked or (telling := (crow_km > _MEASURABLE_KM) & (values > 0)).sum() < _ENOUGH_TO_CHECK:
             return None
         self._checked.add(check)

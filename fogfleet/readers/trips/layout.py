@@ -3,7 +3,7 @@
 import re
 
 from fogfleet.errors import InputError
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.names import TRIPS, plain
 from fogfleet.readers.layouts.publishers import publisher_of
 from fogfleet.readers.tables.table import Table
@@ -20,8 +20,8 @@ _MAPS = {
 _ANY_MAP = "FILE: GeoJSON, a zipped shapefile, or a CSV of id, lat and lon, from whoever publishes the trips"
 
 
-def find_layout(table: Table, named: Named, has_places: bool) -> Choice:
-    choice = Choice(table, TRIPS, publisher_of(table.header, "trips"), named)
+def find_layout(table: Table, named: ColumnMapping, has_places: bool) -> ColumnChoice:
+    choice = ColumnChoice(table, TRIPS, publisher_of(table.header, "trips"), named)
     columns = choice.columns
     if "pickup_at" in columns and columns["pickup_at"] == columns.get("pickup_time"):
         # Alone, a column of that name may be when a ride was booked for, or when it began.
@@ -41,7 +41,7 @@ def find_layout(table: Table, named: Named, has_places: bool) -> Choice:
     return choice
 
 
-def _remark_on_fares(choice: Choice) -> None:
+def _remark_on_fares(choice: ColumnChoice) -> None:
     table, advice = choice.table, "To choose, use --set replay.columns=fare=COLUMN."
     if "total" in choice.columns:
         table.notes.append(f"{table.name}: fares are from {choice.name('total')}, which may include tips and tolls.")
@@ -51,7 +51,7 @@ def _remark_on_fares(choice: Choice) -> None:
             table.notes.append(f"{table.name}: fares are estimated, and not taken from {listed(likely)}. {advice}")
 
 
-def _choose_position(choice: Choice, end: str, has_places: bool) -> list[str]:
+def _choose_position(choice: ColumnChoice, end: str, has_places: bool) -> list[str]:
     """Keep the best source of one end's position, and zone ids to fall back on. Returns the columns it needs."""
     columns = choice.columns
     lat, lon, point, zone = (f"{end}_{part}" for part in ("lat", "lon", "point", "zone"))

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
-from fogfleet.readers.layouts.choice import Named
+from fogfleet.readers.layouts.choice import ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import TRIPS
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.wording import listed
-from fogfleet.readers.trips.calendar import Bulk, Calendar
+from fogfleet.readers.trips.daily_stats import DailyStats, MainPeriod
 from fogfleet.readers.trips.duplicates import DuplicateDetector
 from fogfleet.readers.trips.layout import find_layout
-from fogfleet.readers.trips.outliers import joined, sifted, without_implausible
+from fogfleet.readers.trips.outliers import joined, without_implausible, without_outliers
 from fogfleet.readers.trips.rows import TripRows
 from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.clock import local_time
@@ -29,34 +29,34 @@ from fogfleet.readers.values.trips import Trips
 
 
 class TripLog:
-    """Read once, by any one method. The account is then in `reading`."""
+    """Streams the trips of all configured files. Call one reading method once, then see `report` for the counts."""
 
     def __init__(self, settings: Settings, places: ZoneMap | None) -> None:
         self._settings, self._places = settings, places
         files = settings.replay.trip_files
-        self.reading = Reading("trips", files[0] if len(files) == 1 else f"{files[0]} with {len(files) - 1} more")
+        self.report = ReadReport("trips", files[0] if len(files) == 1 else f"{files[0]} with {len(files) - 1} more")
         self._earliest, self._latest = inf, -inf
-        self._calendar, self._twins = Calendar(), DuplicateDetector()
+        self._daily_stats, self._duplicates = DailyStats(), DuplicateDetector()
         self.sums = np.zeros(3)
-        """Of the plausible fares, seconds and km that the files give for trips in the city."""
+        """The totals of the plausible fares, seconds and km that the files give for trips in the city."""
 
     def trips(self) -> Trips:
-        """Ready to replay: in the city, in order, and with plausible figures or NaN."""
-        parts, reading = [], self.reading
+        """Return the trips to replay: those in the city, in order of time, with NaN for implausible figures."""
+        parts, report = [], self.report
         for part in self._stream():
             parts.append(part)
-            if self._calendar.trips > limits.MAX_TRIPS:
+            if self._daily_stats.trips > limits.MAX_TRIPS:
                 raise InputError(
-                    f"{reading.name} has more than the limit of {limits.MAX_TRIPS:,} trips. "
+                    f"{report.name} has more than the limit of {limits.MAX_TRIPS:,} trips. "
                     "Choose some with --from, --to or --sample."
                 )
-        self.reading.require_usable(self.advice())
-        if not self._calendar.trips:
-            raise InputError(f"{reading.name}: no trip has both ends in one city. Are lat and lon the right columns?")
-        first, last, _, rounding_s = self._settle()
+        self.report.require_usable(self.advice())
+        if not self._daily_stats.trips:
+            raise InputError(f"{report.name}: no trip has both ends in one city. Are lat and lon the right columns?")
+        first, last, _, rounding_s = self._finish_report()
         if last - first > limits.MAX_TRIP_DAYS * DAY_S:
             raise InputError(
-                f"{reading.name} runs from {self._when(first)} to {self._when(last)}, more than the limit of "
+                f"{report.name} runs from {self._when(first)} to {self._when(last)}, more than the limit of "
                 f"{limits.MAX_TRIP_DAYS} days. Choose a period with --from and --to."
             )
         trips = joined([part.select((part.time >= first) & (part.time <= last)) for part in _drained(parts)])
@@ -65,80 +65,80 @@ class TripLog:
             trips = replace(trips, time=trips.time + spread)
         return trips.in_order()
 
-    def drawn(self, most: int) -> tuple[Trips, float]:
-        """A fair sample of a log of any size and span, in the log's order, and the share of the trips that it is."""
+    def random_sample(self, most: int) -> tuple[Trips, float]:
+        """Return a uniform sample of at most `most` trips in the log's order, and its share of the log."""
         kept: list[Trips] = []
-        random, lots = np.random.default_rng(0), np.zeros(0)
+        random, sort_keys = np.random.default_rng(0), np.zeros(0)
         for part in self._stream():
-            kept, lots = [*kept, part], np.append(lots, random.random(len(part)))
-            if len(lots) > most:
-                rows = np.sort(np.argpartition(lots, most)[:most])
-                kept, lots = [joined(kept).select(rows)], lots[rows]
-        self.reading.require_usable(self.advice())
-        return joined(kept), len(lots) / max(1, self._calendar.trips)
+            kept, sort_keys = [*kept, part], np.append(sort_keys, random.random(len(part)))
+            if len(sort_keys) > most:
+                rows = np.sort(np.argpartition(sort_keys, most)[:most])
+                kept, sort_keys = [joined(kept).select(rows)], sort_keys[rows]
+        self.report.require_usable(self.advice())
+        return joined(kept), len(sort_keys) / max(1, self._daily_stats.trips)
 
     def as_listed(self) -> tuple[Trips, NDArray[np.int64]]:
         """Every trip with a time and two ends, wherever and whenever it is, and its row, counting all from 0."""
         parts = list(self._located())
-        self.reading.require_usable(self.advice())
-        trips = without_implausible(joined([trips for trips, _ in parts]), inf, self.reading)
+        self.report.require_usable(self.advice())
+        trips = without_implausible(joined([trips for trips, _ in parts]), inf, self.report)
         return trips, np.concatenate([rows for _, rows in parts])
 
-    def survey(self) -> Bulk | None:
-        """The same account without keeping the trips. Returns what a replay would take."""
+    def survey(self) -> MainPeriod | None:
+        """Fill in the report without keeping the trips, and return the period that a replay would use."""
         for _ in self._stream():
             pass
-        return self._settle() if self._calendar.trips else None
+        return self._finish_report() if self._daily_stats.trips else None
 
     def _stream(self) -> Iterator[Trips]:
-        for part in sifted((trips for trips, _ in self._located()), self.reading):
-            self._calendar.add(part.time)
+        for part in without_outliers((trips for trips, _ in self._located()), self.report):
+            self._daily_stats.add(part.time)
             self.sums += [np.nansum(column) for column in (part.fare, part.seconds, part.km)]
             yield part
 
     def _located(self) -> Iterator[tuple[Trips, NDArray[np.int64]]]:
         settings, seen = self._settings, set()
-        named = Named("replay.columns", settings.replay.columns, TRIPS)
+        named = ColumnMapping("replay.columns", settings.replay.columns, TRIPS)
         for path in map(Path, settings.replay.trip_files):
             if path.absolute() in seen:
                 raise InputError(f"{path} is given twice, which would double its trips.")
             seen.add(path.absolute())
-            for table in tables_for(self.reading, path, named, settings.encoding):
+            for table in tables_for(self.report, path, named, settings.encoding):
                 choice = find_layout(table, named, has_places=self._places is not None)
-                rows = TripRows(choice, settings, self._places, self.reading)
-                self._twins.begin(table.name)
+                rows = TripRows(choice, settings, self._places, self.report)
+                self._duplicates.begin(table.name)
                 for trips in rows:
-                    self._twins.add(trips, rows.by_zone)
+                    self._duplicates.add(trips, rows.by_zone)
                     yield trips, rows.rows
                 self._earliest, self._latest = min(self._earliest, rows.earliest), max(self._latest, rows.latest)
 
-    def _settle(self) -> Bulk:
-        bulk, reading = self._calendar.bulk(), self.reading
-        if strays := self._calendar.trips - bulk.trips:
-            reading.left_out["far_off_in_date"] = strays
-            reading.note(
-                f"Kept {self._when(bulk.first)} to {self._when(bulk.last)}. --from and --to choose other days."
+    def _finish_report(self) -> MainPeriod:
+        period, report = self._daily_stats.main_period(), self.report
+        if date_outliers := self._daily_stats.trips - period.trips:
+            report.left_out["far_off_in_date"] = date_outliers
+            report.note(
+                f"Kept {self._when(period.first)} to {self._when(period.last)}. --from and --to choose other days."
             )
-        if self._calendar.lacks_times_of_day:
-            reading.note("All trips of a day have the same time. Does the time column hold only dates?")
-        if bulk.rounding_s:
+        if self._daily_stats.lacks_times_of_day:
+            report.note("All trips of a day have the same time. Does the time column hold only dates?")
+        if period.rounding_s:
             spread = "are spread over that interval" if self._settings.replay.spread else "stay so"
-            reading.note(f"Times are rounded to {bulk.rounding_s // 60} min, and {spread} (replay.spread).")
-        reading.notes += self._twins.notices()
-        return bulk
+            report.note(f"Times are rounded to {period.rounding_s // 60} min, and {spread} (replay.spread).")
+        report.notes += self._duplicates.notices()
+        return period
 
     def advice(self) -> str:
-        """For when no row is usable."""
-        if "outside_window" in self.reading.skipped:
+        """Return a hint for the user, for when no row is usable."""
+        if "outside_window" in self.report.skipped:
             return f"Its times run from {self._when(self._earliest)} to {self._when(self._latest)}."
-        return f"Columns used: {listed(list(self.reading.columns.values()))}."
+        return f"Columns used: {listed(list(self.report.columns.values()))}."
 
     def _when(self, time: float) -> str:
         return f"{local_time(time, ZoneInfo(self._settings.timezone)):%Y-%m-%d %H:%M}"
 
 
 def _drained(parts: list[Trips]) -> Iterator[Trips]:
-    """Each part is let go as it is used, so that a month is never held three times over."""
+    """Yield the parts while removing them from the list, to keep peak memory low."""
     parts.reverse()
     while parts:
         yield parts.pop()

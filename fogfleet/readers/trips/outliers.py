@@ -1,4 +1,4 @@
-"""What a replay does not take at its word: trips far from the city, and implausible figures."""
+"""Filters trips that are far from the city, and blanks implausible figures."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.values.trips import Trips, crow_km
 
 CITY_KM = 100.0
@@ -19,12 +19,12 @@ _HIGHEST_FARE_OVER_USUAL = 100
 
 def joined(parts: Sequence[Trips]) -> Trips:
     columns = {f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Trips)[:-1]}
-    any_wishes = any(part.wishes is not None for part in parts)
-    return Trips(**columns, wishes=np.concatenate([part.all_wishes() for part in parts]) if any_wishes else None)
+    any_requirements = any(part.wishes is not None for part in parts)
+    return Trips(**columns, wishes=np.concatenate([part.all_wishes() for part in parts]) if any_requirements else None)
 
 
-def sifted(parts: Iterator[Trips], reading: Reading) -> Iterator[Trips]:
-    """The trips in the city, with NaN for what is implausible. The first trips show where the city is."""
+def without_outliers(parts: Iterator[Trips], report: ReadReport) -> Iterator[Trips]:
+    """Yield the trips in the city, with NaN for implausible figures. The first trips locate the city."""
     head: list[Trips] = []
     for part in parts:
         head.append(part)
@@ -41,12 +41,12 @@ def sifted(parts: Iterator[Trips], reading: Reading) -> Iterator[Trips]:
     for part in chain(head, parts):
         ends = crow_km(part.pickup_lat, part.pickup_lon, *centre), crow_km(part.dropoff_lat, part.dropoff_lon, *centre)
         near = np.maximum(*ends) <= radius_km
-        reading.left_out["far_from_the_city"] += int((~near).sum())
-        yield without_implausible(part.select(near), highest_fare, reading)
+        report.left_out["far_from_the_city"] += int((~near).sum())
+        yield without_implausible(part.select(near), highest_fare, report)
 
 
-def without_implausible(trips: Trips, highest_fare: float, reading: Reading) -> Trips:
-    """The slack in km allows for ends that are only known by their zone."""
+def without_implausible(trips: Trips, highest_fare: float, report: ReadReport) -> Trips:
+    """Replace implausible figures with NaN. The distance limits allow for ends known only by their zone."""
     crow = trips.crow_km()
     shortest_s = 10 + crow * 3600 / _TOP_SPEED_KMH
     checks = {
@@ -56,5 +56,5 @@ def without_implausible(trips: Trips, highest_fare: float, reading: Reading) -> 
     }
     for name, (values, implausible) in checks.items():
         values[implausible] = np.nan
-        reading.estimated[name] += int(implausible.sum())
+        report.estimated[name] += int(implausible.sum())
     return trips

@@ -23,41 +23,49 @@ _MORE_THAN_CHANCE = 0.2
 def read_past(
     files: str | tuple[str, ...] | None, settings: Settings, places: ZoneMap | None, notify: Callable[[str], None]
 ) -> tuple[Trips, float]:
-    """A fair sample, and the share of the trips that it is. `replay.columns` holds for files that have such columns."""
+    """Return a uniform sample of past trips, and its share of them. `replay.columns` applies where it fits."""
     whole = replace(settings.replay, trips=files, since=None, until=None, sample=1.0)
     log = TripLog(replace(settings, replay=whole, seed=0), places)
     try:
-        trips, share = log.drawn(_MOST_READ)
+        trips, share = log.random_sample(_MOST_READ)
     except InputError:
         if not whole.columns:
             raise
         return read_past(files, replace(settings, replay=replace(whole, columns=())), places, notify)
-    for notice in log.reading.notices():
+    for notice in log.report.notices():
         notify(notice)
     return trips, share
 
 
-def among(trips: Trips, others: Trips, by_zone: bool) -> NDArray[np.bool_]:
-    """Which trips are also in another log. In a busy city a few look alike by chance, and then only copies count."""
+def also_in(trips: Trips, others: Trips, by_zone: bool) -> NDArray[np.bool_]:
+    """Return which trips are also in another log.
+
+    Exact copies always count. Similar trips count only if there are more than chance would give in a busy city.
+    """
     copies = np.isin(_identity(trips, by_zone), _identity(others, by_zone))
     meanwhile = (trips.time > others.time.min() - _SAME_START_S) & (trips.time < others.time.max() + _SAME_START_S)
     if not meanwhile.any():
         return copies
     timed = bool(np.isfinite(others.seconds).mean() > 0.9)
-    alike = KDTree(_traits(others, timed)).query(_traits(trips, timed), p=np.inf, distance_upper_bound=1)[0] < np.inf
+    alike = (
+        KDTree(_scaled_features(others, timed)).query(_scaled_features(trips, timed), p=np.inf, distance_upper_bound=1)[
+            0
+        ]
+        < np.inf
+    )
     exported_twice = (alike & ~copies).sum() > _MORE_THAN_CHANCE * min(meanwhile.sum(), len(others))
     return np.asarray(copies | alike) if exported_twice else copies
 
 
 def _identity(trips: Trips, by_zone: bool) -> NDArray[np.int64]:
-    """What stays the same however a trip is read: rounded times are spread, and so are ends in a zone."""
+    """Hash the fields of each trip that don't change when rounded times and zone positions are randomised."""
     ends = (trips.km * 1000,) if by_zone else (trips.pickup_lat * 1e4, trips.dropoff_lon * 1e4)
     columns = np.nan_to_num([trips.time // 3600, trips.seconds, *ends]).round()
     return np.array(list(map(hash, zip(*columns.tolist(), strict=True))))
 
 
-def _traits(trips: Trips, timed: bool) -> NDArray[np.float64]:
-    """In units of how far each can differ."""
+def _scaled_features(trips: Trips, timed: bool) -> NDArray[np.float64]:
+    """Return each trip's ends and times, scaled so that two exports of one trip differ by at most 1."""
     ends = np.array([trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon]) * KM_PER_DEGREE
     times = trips.time / _SAME_START_S, np.nan_to_num(trips.seconds) / _SAME_LENGTH_S * timed
     return np.column_stack([*ends / _SAME_KM, *times])

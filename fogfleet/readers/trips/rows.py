@@ -8,31 +8,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings import Settings
-from fogfleet.readers.layouts.choice import Choice
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.layouts.choice import ColumnChoice
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch, Integers, Mask
 from fogfleet.readers.trips.draws import Purpose, draws
-from fogfleet.readers.trips.figures import Figures
+from fogfleet.readers.trips.figures import FigureReader
 from fogfleet.readers.trips.layout import ENDS
 from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values import points
-from fogfleet.readers.values.clock import Moments
+from fogfleet.readers.values.clock import Timestamps
 from fogfleet.readers.values.numbers import is_blank, numbers
 from fogfleet.readers.values.requirements import people, tags
-from fogfleet.readers.values.times import Habits, TimeReader
-from fogfleet.readers.values.trips import NO_WISHES, WISHES, Column, Trips, crow_km, window_s
+from fogfleet.readers.values.times import TimeDefaults, TimeReader
+from fogfleet.readers.values.trips import DEFAULT_REQUIREMENTS, WISHES, Column, Trips, crow_km, window_s
 
 
 class TripRows:
-    def __init__(self, choice: Choice, settings: Settings, places: ZoneMap | None, reading: Reading) -> None:
-        self._table, self._columns, self._places, self._reading = choice.table, choice.columns, places, reading
+    """Iterates over one table's trips in batches, and counts the rows that it skips in the report."""
+
+    def __init__(self, choice: ColumnChoice, settings: Settings, places: ZoneMap | None, report: ReadReport) -> None:
+        self._table, self._columns, self._places, self._reading = choice.table, choice.columns, places, report
         self._seed, self._share = settings.seed, settings.replay.sample
         self._since, self._until = window_s(settings.replay, settings.timezone)
         own, usual = settings.replay, choice.publisher
-        habits = Habits("replay", settings.timezone, own.timezone, own.date_order, usual.timezone, usual.date_order)
-        self._times = TimeReader(choice.table, choice.columns, habits, reading)
-        self._figures = Figures(choice, self._times, reading)
-        self._timezone, self._crs, self._doubted = settings.timezone, own.crs, False
+        defaults = TimeDefaults(
+            "replay", settings.timezone, own.timezone, own.date_order, usual.timezone, usual.date_order
+        )
+        self._times = TimeReader(choice.table, choice.columns, defaults, report)
+        self._figures = FigureReader(choice, self._times, report)
+        self._timezone, self._crs, self._warned = settings.timezone, own.crs, False
         self.by_zone = any(f"{end}_zone" in choice.columns for end in ENDS)
         self._remarks = Counter[str]()
         self.earliest, self.latest = inf, -inf
@@ -60,20 +64,23 @@ class TripRows:
     def _start(self, batch: Batch) -> Column:
         """The request's time, or where there is none, the pickup's."""
         first, *others = (key for key in ("request_time", "pickup_time") if key in self._columns)
-        time = self._pick_pass(self._times.read(batch, first))
+        time = self._resolve_repeated_hour(self._times.read(batch, first))
         if others and (missing := np.isnan(time)).any():
-            time[missing] = self._pick_pass(self._times.read(batch.select(missing), others[0]))
+            time[missing] = self._resolve_repeated_hour(self._times.read(batch.select(missing), others[0]))
             self._remarks["trips with no request time start at their pickup"] += _count(~np.isnan(time[missing]))
         return time
 
-    def _pick_pass(self, moments: Moments) -> Column:
-        """In the hour that the clock shows twice, a log in order steps back once. Any other is shared evenly."""
-        time, twice = moments.unix_s.copy(), np.flatnonzero(moments.repeat_s)
+    def _resolve_repeated_hour(self, timestamps: Timestamps) -> Column:
+        """Assign times in the repeated hour of a clock change to its first or second pass.
+
+        A sorted log steps back once, which marks the second pass. The rows of any other log alternate.
+        """
+        time, twice = timestamps.unix_s.copy(), np.flatnonzero(timestamps.repeat_s)
         back = np.diff(time[twice], prepend=-inf) < 0
         second_pass = back.cumsum() if back.sum() == 1 else np.arange(len(twice)) % 2
-        time[twice] += second_pass * moments.repeat_s[twice]
+        time[twice] += second_pass * timestamps.repeat_s[twice]
         self._remarks["times in the hour that the clock repeats fill both passes"] += len(twice)
-        self._remarks["times in the hour that the clock skips are moved on"] += _count(moments.skipped)
+        self._remarks["times in the hour that the clock skips are moved on"] += _count(timestamps.skipped)
         return time
 
     def _trips(self, batch: Batch, time: Column, serials: Integers) -> Trips:
@@ -82,23 +89,23 @@ class TripRows:
         batch, (lat, lon, to_lat, to_lon) = batch.select(located), (column[located] for column in pickup + dropoff)
         self.rows = self.rows[located]
         figures = self._figures.read(batch, crow_km(lat, lon, to_lat, to_lon))
-        return Trips(time[located], lat, lon, to_lat, to_lon, *figures, self._wishes(batch))
+        return Trips(time[located], lat, lon, to_lat, to_lon, *figures, self._requirements(batch))
 
-    def _wishes(self, batch: Batch) -> NDArray[np.void] | None:
+    def _requirements(self, batch: Batch) -> NDArray[np.void] | None:
         if not self._columns.keys() & {"passengers", "needs", "pickup_at"}:
             return None
-        wishes = np.repeat(np.array([NO_WISHES], WISHES), len(batch))
-        wishes["passengers"], unusable = people(batch, "passengers", 1)
+        requirements = np.repeat(np.array([DEFAULT_REQUIREMENTS], WISHES), len(batch))
+        requirements["passengers"], unusable = people(batch, "passengers", 1)
         self._remarks["trips with no whole number of passengers from 1 to 100 have one"] += _count(unusable)
-        wishes["needs"] = np.fromiter(tags(batch, "needs"), object, len(batch))
+        requirements["needs"] = np.fromiter(tags(batch, "needs"), object, len(batch))
         if "pickup_at" in self._columns:
-            wishes["pickup_at"] = self._pick_pass(self._times.read(batch, "pickup_at"))
-            booked, name = ~np.isnan(wishes["pickup_at"]), self._table.header[self._columns["pickup_at"]]
+            requirements["pickup_at"] = self._resolve_repeated_hour(self._times.read(batch, "pickup_at"))
+            booked, name = ~np.isnan(requirements["pickup_at"]), self._table.header[self._columns["pickup_at"]]
             self._remarks[f"trips are booked ahead, for their {name}"] += _count(booked)
             self._remarks[f"trips whose {name} is no time are not booked"] += _count(
                 ~booked & ~is_blank(batch, "pickup_at")
             )
-        return wishes
+        return requirements
 
     def _position(self, batch: Batch, end: str, serials: Integers) -> tuple[Column, Column, dict[str, Mask]]:
         if f"{end}_point" in self._columns:
@@ -108,16 +115,16 @@ class TripRows:
         else:
             lat, lon = numbers(batch, f"{end}_lat"), numbers(batch, f"{end}_lon")
             lat, lon = points.in_degrees(lat, lon, self._crs, "replay")
-        if not self._doubted and (doubt := points.doubt(lat, lon, self._timezone, "replay")):
-            self._reading.note(f"{self._table.name}: {doubt}")
-        self._doubted = True
+        if not self._warned and (warning := points.coordinate_warning(lat, lon, self._timezone, "replay")):
+            self._reading.note(f"{self._table.name}: {warning}")
+        self._warned = True
         unknown = np.zeros(len(batch), bool)
         if self._places and f"{end}_zone" in self._columns:
             zones = self._places.find(batch, f"{end}_zone")
             lost = ~points.is_located(lat, lon)
             unknown, found = lost & (zones < 0) & ~is_blank(batch, f"{end}_zone"), lost & (zones >= 0)
-            chance = [draws(self._seed, serials[found], Purpose[end.upper()] + turn) for turn in range(3)]
-            lat[found], lon[found] = self._places.positions(zones[found], chance)
+            uniforms = [draws(self._seed, serials[found], Purpose[end.upper()] + turn) for turn in range(3)]
+            lat[found], lon[found] = self._places.positions(zones[found], uniforms)
         return lat, lon, {"unknown_zone": unknown} | points.faults(lat, lon)
 
 

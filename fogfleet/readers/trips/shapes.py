@@ -19,8 +19,8 @@ from fogfleet.errors import InputError
 from fogfleet.readers.layouts.names import PLACES, recognise
 from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.archives import members
-from fogfleet.readers.tables.reading import Reading
-from fogfleet.readers.tables.source import Source, whole
+from fogfleet.readers.tables.report import ReadReport
+from fogfleet.readers.tables.source import Source, read_whole
 from fogfleet.readers.tables.text import utf8_chunks
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.values.labels import as_key, label
@@ -36,20 +36,20 @@ class _Feature(NamedTuple):
     geometry: Any
 
 
-def read_shapes(path: Path, geojson: Source | None, reading: Reading) -> dict[str, Triangles]:
-    """Of the GeoJSON, or without one, of the shapefile. Features that share an id make one zone."""
+def read_shapes(path: Path, geojson: Source | None, report: ReadReport) -> dict[str, Triangles]:
+    """Read each zone's triangles from the GeoJSON, or else the shapefile. Features that share an id are merged."""
     features, projection = _geojson(geojson) if geojson else _shapefile(path)
     if not features:
         raise InputError(f"{path} has no zones.")
     to_degrees = transformer(projection, path)
     zones: dict[str, list[Triangles]] = {}
-    for number, (name, feature) in enumerate(zip(_ids(features, reading), features, strict=True), 1):
-        reading.rows += 1
+    for number, (name, feature) in enumerate(zip(_ids(features, report), features, strict=True), 1):
+        report.rows += 1
         corners = _triangles(feature.geometry)
         if to_degrees and len(corners):
             corners = np.stack(to_degrees.transform(corners[..., 0], corners[..., 1]), axis=-1)
         if not name or not len(corners):
-            reading.count_skipped("no_shape" if name else "no_id", f"{path}, feature {number:,}")
+            report.count_skipped("no_shape" if name else "no_id", f"{path}, feature {number:,}")
         elif not (np.abs(corners) <= (180, 90)).all():
             raise InputError(
                 f"{path}, feature {number:,}: its coordinates are not longitude and latitude. "
@@ -60,27 +60,27 @@ def read_shapes(path: Path, geojson: Source | None, reading: Reading) -> dict[st
     return {name: np.concatenate(parts) for name, parts in zones.items()}
 
 
-def _ids(features: list[_Feature], reading: Reading) -> list[str]:
+def _ids(features: list[_Feature], report: ReadReport) -> list[str]:
     fields = list(dict.fromkeys(name for feature in features for name in feature.properties))
     found = {meaning: fields[position] for meaning, position in recognise(fields, PLACES).items()}
     if "id" not in found:
-        raise InputError(f"{reading.name} has no zone id, such as id or LocationID. Its fields: {listed(fields)}.")
+        raise InputError(f"{report.name} has no zone id, such as id or LocationID. Its fields: {listed(fields)}.")
     ids, serials = (
         [as_key(label(feature.properties.get(found.get(meaning, "")))) for feature in features]
         for meaning in ("id", "serial")
     )
-    reading.columns["id"] = found["id"]
+    report.columns["id"] = found["id"]
     # New York's map gives some zones their neighbour's id, and only its serial numbers tell them apart.
     agreeing = sum(name == serial for name, serial in zip(ids, serials, strict=True))
     if len(set(ids)) < len(set(serials)) == len(ids) and agreeing >= _SERIALS_AGREE * len(ids):
-        reading.columns["id"] = found["serial"]
-        reading.note(f"{reading.name} repeats some {found['id']}s, so zones are numbered by {found['serial']}.")
+        report.columns["id"] = found["serial"]
+        report.note(f"{report.name} repeats some {found['id']}s, so zones are numbered by {found['serial']}.")
         return serials
     return ids
 
 
 def _triangles(geometry: Any) -> Triangles:
-    """None at all for a geometry that is missing or malformed."""
+    """Triangulate a geometry. A missing or malformed one gives no triangles."""
     try:
         with warnings.catch_warnings(action="ignore"):
             figure = shapely.force_2d(shape(geometry))
@@ -96,7 +96,7 @@ def _triangles(geometry: Any) -> Triangles:
 
 
 def read_geojson(source: Source) -> Any:
-    data = whole(source, utf8_chunks(source), limits.MAX_MAP_BYTES, "maps")
+    data = read_whole(source, utf8_chunks(source), limits.MAX_MAP_BYTES, "maps")
     try:
         return json.loads(data.decode(errors="replace"))
     except json.JSONDecodeError as error:
@@ -130,7 +130,7 @@ def _shapefile(path: Path) -> tuple[list[_Feature], str | None]:
     if ".dbf" not in parts:
         raise InputError(f"{path}: the shapefile's .dbf file, which holds the zone ids, is missing.")
     data = {
-        end: whole(part, part.chunks(), limits.MAX_MAP_BYTES, "maps")
+        end: read_whole(part, part.chunks(), limits.MAX_MAP_BYTES, "maps")
         for end, part in parts.items()
         if end in (".shp", ".dbf", ".prj")
     }

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.readers.layouts.choice import Choice, Named
+from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import PLACES
 from fogfleet.readers.layouts.publishers import Publisher
 from fogfleet.readers.tables.archives import members
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.source import Source, sources
 from fogfleet.readers.tables.table import Batch, Integers
 from fogfleet.readers.tables.text import opening
@@ -27,9 +27,10 @@ _START_BYTES, _BEFORE_JSON = 4096, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 
 @dataclass(frozen=True)
 class ZoneMap:
-    """Each zone is some triangles, and a point is one of no size.
+    """The shapes of a log's zones, as triangles.
 
-    `ends` rises from n to n + 1 over the triangles of zone n, by their share of its area.
+    A zone that is only a point has one triangle of zero area. `ends` rises from n to n + 1 over the triangles of zone
+    n, by their share of its area.
     """
 
     numbers: dict[str, int]
@@ -52,9 +53,9 @@ class ZoneMap:
         names, codes = coded_labels(batch, key)
         return np.array([self.numbers.get(as_key(name), -1) for name in names], np.int64)[codes]
 
-    def positions(self, zones: Integers, chance: Sequence[Column]) -> tuple[Column, Column]:
+    def positions(self, zones: Integers, uniforms: Sequence[Column]) -> tuple[Column, Column]:
         """Latitudes and longitudes evenly spread over the zones, from three uniform draws for each."""
-        which, u, v = chance
+        which, u, v = uniforms
         a, b, c = self.corners[np.searchsorted(self.ends, zones + which * (1 - 1e-9), side="right")].swapaxes(0, 1)
         u, v = np.where(u + v > 1, (1 - u, 1 - v), (u, v))
         lon, lat = np.round(a + u[:, None] * (b - a) + v[:, None] * (c - a), 6).T
@@ -75,23 +76,23 @@ def geojson_in(path: Path) -> Source | None:
     return None
 
 
-def read_places(path: Path, encoding: str | None = None) -> tuple[ZoneMap, Reading]:
-    reading, geojson = Reading("places", str(path)), None
+def read_places(path: Path, encoding: str | None = None) -> tuple[ZoneMap, ReadReport]:
+    report, geojson = ReadReport("places", str(path)), None
     if is_shapefile(path) or (geojson := geojson_in(path)):
         from fogfleet.readers.trips.shapes import read_shapes
 
-        return ZoneMap.of(read_shapes(path, geojson, reading)), reading
+        return ZoneMap.of(read_shapes(path, geojson, report)), report
     zones = {}
-    for table in tables_for(reading, path, Named(), encoding):
-        choice = Choice(table, PLACES, Publisher(), Named())
+    for table in tables_for(report, path, ColumnMapping(), encoding):
+        choice = ColumnChoice(table, PLACES, Publisher(), ColumnMapping())
         choice.drop("serial")
         columns = choice.confirm(("id", "lat", "lon"), _WANTED)
-        for batch in reading.batches(table, columns):
+        for batch in report.batches(table, columns):
             ids, lat, lon = labels(batch, "id"), numbers(batch, "lat"), numbers(batch, "lon")
-            usable = reading.skip(batch, {"no_id": np.array([not name for name in ids])} | points.faults(lat, lon))
+            usable = report.skip(batch, {"no_id": np.array([not name for name in ids])} | points.faults(lat, lon))
             for row in np.flatnonzero(usable).tolist():
                 if (key := as_key(ids[row])) in zones:
-                    reading.count_skipped("repeated_id", batch.place(row))
+                    report.count_skipped("repeated_id", batch.place(row))
                 else:
                     zones[key] = np.tile([lon[row], lat[row]], (1, 3, 1))
-    return ZoneMap.of(zones), reading
+    return ZoneMap.of(zones), report

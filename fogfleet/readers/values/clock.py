@@ -11,20 +11,20 @@ from fogfleet.readers.values.trips import Column
 
 
 @dataclass(frozen=True)
-class Moments:
+class Timestamps:
     """Unix times. Where the clock showed a time twice, `unix_s` is the first, and the second is `repeat_s` later."""
 
     unix_s: Column
     repeat_s: Column
     skipped: Mask
-    """The clock jumped over this time. It is taken as if the clock had not yet been put forward."""
+    """Whether a clock change skipped this time. It is then read with the offset from before the change."""
 
-    def select(self, rows: Mask) -> "Moments":
-        return Moments(self.unix_s[rows], self.repeat_s[rows], self.skipped[rows])
+    def select(self, rows: Mask) -> "Timestamps":
+        return Timestamps(self.unix_s[rows], self.repeat_s[rows], self.skipped[rows])
 
 
-def moments(clock_s: Column, offset_s: Column, zone: tzinfo) -> Moments:
-    """Times that carry no offset from UTC are those of `zone`."""
+def to_timestamps(clock_s: Column, offset_s: Column, zone: tzinfo) -> Timestamps:
+    """Convert wall-clock seconds to Unix times. Times without a UTC offset are taken to be in `zone`."""
     before, after = offset_s.copy(), offset_s.copy()
     local = np.isnan(offset_s) & ~np.isnan(clock_s)
     days, day_of = np.unique(clock_s[local] // DAY_S * DAY_S, return_inverse=True)
@@ -35,7 +35,7 @@ def moments(clock_s: Column, offset_s: Column, zone: tzinfo) -> Moments:
     quarters, quarter_of = np.unique(clock_s[changing] // QUARTER_HOUR_S * QUARTER_HOUR_S, return_inverse=True)
     for fold, offsets in enumerate((before, after)):
         offsets[changing] = np.array([_offset(quarter, zone, fold) for quarter in quarters.tolist()])[quarter_of]
-    return Moments(clock_s - before, np.fmax(before - after, 0), after > before)
+    return Timestamps(clock_s - before, np.fmax(before - after, 0), after > before)
 
 
 def local_time(unix_s: float, zone: tzinfo) -> datetime:

@@ -26,7 +26,7 @@ _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t :_]?([0-2]\d):?([0-5]\d)?:?(
 
 @dataclass(frozen=True)
 class Dates:
-    """`first` and `second` are the month and day. Where `open_order` holds, nothing says that they aren't reversed."""
+    """Parsed dates, as columns. `first` and `second` are month and day, but may be swapped where `open_order`."""
 
     year: Column
     first: Column
@@ -56,14 +56,14 @@ class Dates:
 
 
 def midnight_s(year: Column, month: Column, day: Column) -> Column:
-    """NaN for a day that the calendar doesn't have."""
+    """Return the seconds from 1970 to each date's midnight, or NaN for a date that does not exist."""
     months = np.nan_to_num(np.clip((year - 1970) * 12 + month - 1, -1e5, 1e5)).astype(np.int64)
     start, end = ((months + n).astype("datetime64[M]").astype("datetime64[D]").astype(np.float64) for n in (0, 1))
     real = (year > 0) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - start)
     return np.where(real, (start + day - 1) * 86_400, np.nan)
 
 
-def take_apart(cells: pa.Array) -> Dates:
+def parse_dates(cells: pa.Array) -> Dates:
     cells = pc.replace_substring_regex(pc.ascii_lower(cells), r"[\s\x{a0}\x{202f}]{2,}|[\t\x{a0}\x{202f}]", " ")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
     found = pc.extract_regex(pc.replace_substring_regex(cells, r" ?:+($|[^\d:])", r"\1"), _WRITTEN)

@@ -22,11 +22,11 @@ _TWO_PARTS = r"^(?P<m>\d{1,4}):(?P<s>[0-5]\d(?:\.\d{1,9})?)$"
 
 
 class Durations(NamedTuple):
-    """Each cell is in one of these at most, and NaN in the others."""
+    """A column of durations, split by notation. Each cell has a value in at most one field, and NaN in the others."""
 
     seconds: Column
     sixtieths: Column
-    """Of such as 18:06, which may be in minutes or in hours."""
+    """Values such as 18:06, which may be minutes and seconds, or hours and minutes."""
     bare: Column
 
 

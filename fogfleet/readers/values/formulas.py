@@ -1,4 +1,4 @@
-"""A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first."""
+"""Escapes CSV cells with an apostrophe, so that a spreadsheet does not run them as formulas."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -15,7 +15,7 @@ _BLANK = r"^(?i:|-+|na|n/a|n/e|nan|null|none|#n/a|\\n)$"
 
 
 def numbers(batch: Batch, key: str) -> Column:
-    """A column that the table doesn't have is all NaN."""
+    """Parse a column as numbers. Unreadable cells are NaN, and so is all of a column that the table lacks."""
     column = batch.columns.get(key)
     if column is None or pa.types.is_timestamp(column.type):
         return np.full(len(batch), np.nan)
@@ -35,7 +35,7 @@ def with_thousands(batch: Batch, key: str) -> Column:
 
 
 def floats(column: pa.Array) -> Column:
-    """Numbers, or text that is empty or in a program's own spelling."""
+    """Convert a numeric column, or text in plain machine notation, to floats. Empty cells become NaN."""
     if pa.types.is_string(column.type):
         column = pc.if_else(pc.equal(column, ""), None, column)
     values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)

@@ -11,8 +11,8 @@ from fogfleet.controller.geo import Point, crow_km
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.table import Batch, Mask
 from fogfleet.readers.values.numbers import floats
+from fogfleet.readers.values.timezones import zone_cities
 from fogfleet.readers.values.trips import Column
-from fogfleet.readers.values.zones import zone_cities
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -53,7 +53,7 @@ def track_points(batch: Batch, key: str) -> Column:
 
 
 def in_degrees(lat: Column, lon: Column, crs: str | None, section: str) -> tuple[Column, Column]:
-    """From the northings and eastings of the system `crs`, if one is set."""
+    """Convert northings and eastings in the system `crs` to degrees. Without a `crs`, return them unchanged."""
     if crs is None:
         return lat, lon
     lon, lat = _transformer(crs, section).transform(lon, lat)
@@ -62,8 +62,8 @@ def in_degrees(lat: Column, lon: Column, crs: str | None, section: str) -> tuple
     )
 
 
-def doubt(lat: Column, lon: Column, timezone: str, section: str) -> str | None:
-    """What seems to be wrong with a table's positions as a whole."""
+def coordinate_warning(lat: Column, lon: Column, timezone: str, section: str) -> str | None:
+    """Return a warning if a table's coordinates seem to be projected or swapped."""
     if not (given := ~np.isnan(lat + lon) & (lat != 0) & (lon != 0)).any():
         return None
     centre = Point(*(float(np.quantile(values[given], 0.5, method="lower")) for values in (lat, lon)))

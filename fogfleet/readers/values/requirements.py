@@ -1,4 +1,4 @@
-"""What riders need and vehicles have: a number of people, and tags."""
+"""Parses riders' requirements and vehicles' equipment: counts of people, and tags."""
 
 import re
 
@@ -13,7 +13,7 @@ _MOST_PEOPLE, _MOST_TAGS, _LONGEST_TAG = 100, 16, 32
 
 
 def people(batch: Batch, key: str, otherwise: int) -> tuple[Integers, Mask]:
-    """The counts, and which cells hold something that is none."""
+    """Return the counts of people, and which cells hold an invalid count. Those and blanks become `otherwise`."""
     counts = numbers(batch, key)
     usable = (counts >= 1) & (counts <= _MOST_PEOPLE) & (counts == np.round(counts))
     return np.where(usable, counts, otherwise).astype(np.int64), ~usable & ~is_blank(batch, key)

@@ -1,4 +1,4 @@
-"""A table's times: typed, written out or counted, with their zone and the order of day and month settled."""
+"""Reads a table's time columns, whether typed, text or numeric, and resolves their zone and date order."""
 
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
@@ -15,28 +15,28 @@ from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings.inputs import DateOrder
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.decimal_marks import matches
-from fogfleet.readers.tables.reading import Reading
+from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.wording import printable
-from fogfleet.readers.values import zones
-from fogfleet.readers.values.clock import Moments, moments
-from fogfleet.readers.values.counts import Count, count_of
-from fogfleet.readers.values.dates import Dates, take_apart
+from fogfleet.readers.values import timezones
+from fogfleet.readers.values.clock import Timestamps, to_timestamps
+from fogfleet.readers.values.dates import Dates, parse_dates
 from fogfleet.readers.values.numbers import floats
+from fogfleet.readers.values.numeric_times import NumericFormat, detect_format
 from fogfleet.readers.values.trips import Column
 
 _LATEST_S = 7.3e9
 """The year 2201. Later times, and those before 1970, are fillers and not dates."""
 _PER_SECOND = {"s": 1, "ms": 1_000, "us": 1_000_000, "ns": 1_000_000_000}
-_COUNTED = r"^(?:\d{1,11}|\d{13}|\d{16}|\d{19})(?:[.,]\d*)?$"
+_NUMERIC = r"^(?:\d{1,11}|\d{13}|\d{16}|\d{19})(?:[.,]\d*)?$"
 _COMPACT_DATE = r"^20[0-3]\d(?:0[1-9]|1[0-2])[0-3]\d(?:[0-2]\d(?:[0-5]\d){0,2})?$"
 _TIME_OF_DAY = r"^(?i:\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)?)$"
 _INTERVAL_END = r"\s+(?:-|\x{2013}|to)\s+\d.*$|^(\d\d?:\d\d)[-\x{2013}]\d\d?:\d\d$"
 
 
 @dataclass(frozen=True)
-class Habits:
-    """What is known of a file's times beforehand: from the settings of `section`, and as `usual` for its publisher."""
+class TimeDefaults:
+    """The time zone and date order to assume: from the settings of `section`, or as `usual` for the publisher."""
 
     section: str
     city_zone: str
@@ -62,72 +62,72 @@ class TimeReader:
     publisher's. A time of day alone is completed from the column `date`, and of an interval the start is taken.
     """
 
-    def __init__(self, table: Table, columns: Mapping[str, int], habits: Habits, reading: Reading) -> None:
-        self._table, self._columns, self._habits, self._reading = table, columns, habits, reading
-        self._order, self._order_setting = habits.order, f"{habits.section}.date_order"
-        self._because = f"{self._order_setting} is {self._order}"
-        self._otherwise = ZoneInfo(habits.zone or habits.usual_zone or habits.city_zone)
-        self._counts: dict[str, Count] = {}
+    def __init__(self, table: Table, columns: Mapping[str, int], defaults: TimeDefaults, report: ReadReport) -> None:
+        self._table, self._columns, self._defaults, self._reading = table, columns, defaults, report
+        self._order, self._order_setting = defaults.order, f"{defaults.section}.date_order"
+        self._order_reason = f"{self._order_setting} is {self._order}"
+        self._default_zone = ZoneInfo(defaults.zone or defaults.usual_zone or defaults.city_zone)
+        self._formats: dict[str, NumericFormat] = {}
         self.saw_zones = False
 
-    def read(self, batch: Batch, key: str, shift_s: float = 0) -> Moments:
-        """With `shift_s`, the moments at which the writer's clock showed that much more."""
+    def read(self, batch: Batch, key: str, shift_s: float = 0) -> Timestamps:
+        """Parse a column of times. `shift_s` is added to the wall-clock time before its zone is applied."""
         clock_s, offset_s, words = self._clock(batch, key)
         clock_s = np.where((clock_s >= 0) & (clock_s < _LATEST_S), clock_s + shift_s, np.nan)
         name, zone = self._table.header[self._columns[key]], self.zone_of(key)
-        if "local" in name.lower() and key not in self._counts:
+        if "local" in name.lower() and key not in self._formats:
             offset_s, words = self._without_false_utc(name, offset_s, words)
         if zone is None and "time_zone" in batch.columns:
             beside = self._known_zones(batch.text("time_zone"))
             words = beside if words is None else pc.if_else(pc.equal(words, ""), beside, words)
 
-        found = moments(clock_s, offset_s, zone or self._otherwise)
+        found = to_timestamps(clock_s, offset_s, zone or self._default_zone)
         own = ~np.isnan(offset_s)
         for word in filter(None, [] if words is None else words.unique().to_pylist()):
             rows = np.array(pc.equal(words, word).to_numpy(zero_copy_only=False)) & np.isnan(offset_s)
             named = self._zone_called(word) if rows.any() else None
-            part = moments(clock_s[rows] if named else np.full(rows.sum(), np.nan), offset_s[rows], named or UTC)
+            part = to_timestamps(clock_s[rows] if named else np.full(rows.sum(), np.nan), offset_s[rows], named or UTC)
             found.unix_s[rows], found.repeat_s[rows], found.skipped[rows] = part.unix_s, part.repeat_s, part.skipped
             own |= rows
         if (read := ~np.isnan(found.unix_s)).any():
             self.saw_zones |= zone is not None or bool(own[read].any())
-            told = "as each row says" if own[read].all() else str(zone or self._otherwise)
+            told = "as each row says" if own[read].all() else str(zone or self._default_zone)
             self._reading.units.setdefault(
-                key, self._counts[key].value if self._counts.get(key) is Count.UNIX else told
+                key, self._formats[key].value if self._formats.get(key) is NumericFormat.UNIX else told
             )
         return found
 
     def zone_of(self, key: str) -> tzinfo | None:
         """The zone that the setting or the column's name gives."""
-        if self._habits.zone:
-            return self._otherwise
+        if self._defaults.zone:
+            return self._default_zone
         name = self._table.header[self._columns[key]]
-        if not (word := zones.zone_word(name)):
+        if not (word := timezones.zone_word(name)):
             return None
         if word in ("est", "cst", "mst", "pst"):
-            self._note(f"{name} was read without summer time. If it has that, set {self._habits.section}.timezone.")
+            self._note(f"{name} was read without summer time. If it has that, set {self._defaults.section}.timezone.")
         return self._zone_called(word)
 
     def _known_zones(self, cells: pa.Array) -> pa.Array:
-        if not (unknown := [word for word in cells.unique().to_pylist() if word and not zones.zones_called(word)]):
+        if not (unknown := [word for word in cells.unique().to_pylist() if word and not timezones.zones_called(word)]):
             return cells
-        self._note(f"time zones such as {unknown[0][:40]} are not known, and were taken as {self._otherwise}.")
+        self._note(f"time zones such as {unknown[0][:40]} are not known, and were taken as {self._default_zone}.")
         return pc.if_else(pc.is_in(cells, pa.array(unknown)), "", cells)
 
     def _zone_called(self, word: str) -> tzinfo | None:
-        if len(choices := zones.zones_called(word)) <= 1:
+        if len(choices := timezones.zones_called(word)) <= 1:
             return choices[0] if choices else None
-        if kept := zones.kept_in(self._otherwise, choices):
+        if kept := timezones.kept_in(self._default_zone, choices):
             return kept
-        doubt = f"{word.upper()} may be {' or '.join(map(str, choices))}"
-        advice = f"Set timezone, or {self._habits.section}.timezone, to where the file is from."
-        if word.lower() not in zones.USUALLY_THE_FIRST:
-            raise InputError(f"{self._table.name}: {doubt}. {advice}")
-        self._note(f"{doubt}, and was read as the first. {advice}")
+        ambiguity = f"{word.upper()} may be {' or '.join(map(str, choices))}"
+        advice = f"Set timezone, or {self._defaults.section}.timezone, to where the file is from."
+        if word.lower() not in timezones.USUALLY_THE_FIRST:
+            raise InputError(f"{self._table.name}: {ambiguity}. {advice}")
+        self._note(f"{ambiguity}, and was read as the first. {advice}")
         return choices[0]
 
     def _without_false_utc(self, name: str, offset_s: Column, words: pa.Array | None) -> tuple[Column, pa.Array | None]:
-        """Some exports put a Z after every time, local ones too."""
+        """Ignore the UTC marker in a column that is named local. Some exports put a Z after every time."""
         if (offset_s == 0).all() or (words is not None and matches(words, "^z$").any()):
             self._note(f"{name} is marked as UTC, but was read as the local time that its name says.")
             return np.full(len(offset_s), np.nan), None
@@ -142,17 +142,19 @@ class TimeReader:
             return _typed(column)
         if not pa.types.is_string(column.type):
             if not matches(column[:1].cast(pa.string()).fill_null(""), _COMPACT_DATE).any():
-                return self._counted(batch, key, floats(column))
+                return self._from_numbers(batch, key, floats(column))
             column = batch.text(key)
         for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
             with suppress(pa.ArrowInvalid):
                 column[:1].cast(kind)  # Arrow takes far longer to refuse a whole column than to read one.
                 return _typed(column.cast(kind))
-        counted = matches(column, _COUNTED) & ~matches(column, _COMPACT_DATE)
-        if counted.sum() > matches(column, ".").sum() / 2:
-            return self._counted(batch, key, floats(pc.if_else(counted, pc.replace_substring(column, ",", "."), "")))
+        numeric = matches(column, _NUMERIC) & ~matches(column, _COMPACT_DATE)
+        if numeric.sum() > matches(column, ".").sum() / 2:
+            return self._from_numbers(
+                batch, key, floats(pc.if_else(numeric, pc.replace_substring(column, ",", "."), ""))
+            )
         coded = _written(batch, key).dictionary_encode()
-        dates, of_row = take_apart(coded.dictionary), coded.indices.to_numpy()
+        dates, of_row = parse_dates(coded.dictionary), coded.indices.to_numpy()
 
         def quote(cell: int) -> str:
             return f"{batch.place(int((of_row == cell).argmax()))}: {coded.dictionary[cell].as_py()}"
@@ -160,23 +162,29 @@ class TimeReader:
         self._settle_order(dates, key, quote)
         return _Clock(dates.clock_s(self._order)[of_row], dates.offset_s[of_row], dates.zone.take(coded.indices))
 
-    def _counted(self, batch: Batch, key: str, values: Column) -> _Clock:
+    def _from_numbers(self, batch: Batch, key: str, values: Column) -> _Clock:
         beside_date, no_offset = key != "date" and "date" in batch.columns, np.full(len(values), np.nan)
         if not len(known := values[~np.isnan(values)]):
             return _Clock(values, no_offset)
-        if key not in self._counts:
+        if key not in self._formats:
             whole_days = key == "date" and 30_000 < np.median(known) < 60_000
-            count = Count.DAYS if whole_days else count_of(known, self._table.header[self._columns[key]], beside_date)
-            if count is not Count.UNIX:
-                day = "" if count.is_dated or beside_date else ", and are put in January 1970 for want of a date"
-                self._note(f"times such as {known[0]:.10g} were read as {count.value}{day}.")
-            self._counts[key] = count
-        seconds = (count := self._counts[key]).seconds(values)
-        if count.is_dated:
-            return _Clock(seconds, np.zeros(len(values)) if count is Count.UNIX else no_offset)
+            numeric_format = (
+                NumericFormat.DAYS
+                if whole_days
+                else detect_format(known, self._table.header[self._columns[key]], beside_date)
+            )
+            if numeric_format is not NumericFormat.UNIX:
+                day = (
+                    "" if numeric_format.is_dated or beside_date else ", and are put in January 1970 for want of a date"
+                )
+                self._note(f"times such as {known[0]:.10g} were read as {numeric_format.value}{day}.")
+            self._formats[key] = numeric_format
+        seconds = (numeric_format := self._formats[key]).seconds(values)
+        if numeric_format.is_dated:
+            return _Clock(seconds, np.zeros(len(values)) if numeric_format is NumericFormat.UNIX else no_offset)
         if beside_date:
             return _Clock(self._clock(batch, "date").seconds // DAY_S * DAY_S + seconds, no_offset)
-        east = datetime(1970, 1, 1, tzinfo=self._otherwise).timestamp() < 0  # Its first hours were before Unix time.
+        east = datetime(1970, 1, 1, tzinfo=self._default_zone).timestamp() < 0  # Its first hours were before Unix time.
         return _Clock(seconds + DAY_S * east, no_offset)
 
     def _settle_order(self, dates: Dates, key: str, quote: Callable[[int], str]) -> None:
@@ -184,13 +192,13 @@ class TimeReader:
             if not (shown := dates.only(order)).any() or order == self._order:
                 continue
             if self._order:
-                raise InputError(f"{quote(int(shown.argmax()))} is {order}, but {self._because}.")
-            self._order, self._because = order, f"other dates are {order} ({quote(int(shown.argmax()))})"
+                raise InputError(f"{quote(int(shown.argmax()))} is {order}, but {self._order_reason}.")
+            self._order, self._order_reason = order, f"other dates are {order} ({quote(int(shown.argmax()))})"
         if self._order or not dates.ambiguous.any():
             return
-        usual, setting = "day-first" if dates.dotted.any() else self._habits.usual_order, self._order_setting
+        usual, setting = "day-first" if dates.dotted.any() else self._defaults.usual_order, self._order_setting
         self._order = usual or self._order_further_on(key)
-        self._because = f"the dates before it were read {self._order}. Set {setting} if that was wrong"
+        self._order_reason = f"the dates before it were read {self._order}. Set {setting} if that was wrong"
         if not self._order:
             raise InputError(
                 f"{quote(int(dates.ambiguous.argmax()))} may be month-first or day-first, and no date in the file "
@@ -201,7 +209,7 @@ class TimeReader:
         wanted = {name: self._columns[name] for name in (key, "date") if name in self._columns}
         orders: tuple[DateOrder, ...] = get_args(DateOrder)
         with closing(self._table.batches(wanted)) as batches:
-            shown = (take_apart(_written(batch, name).unique()) for batch in batches for name in wanted)
+            shown = (parse_dates(_written(batch, name).unique()) for batch in batches for name in wanted)
             return next((order for dates in shown for order in orders if dates.only(order).any()), None)
 
 

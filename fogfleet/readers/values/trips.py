@@ -16,7 +16,7 @@ from fogfleet.controller.geo import EARTH_RADIUS_KM, Point
 Column = NDArray[np.float64]
 
 WISHES = np.dtype([("passengers", "i2"), ("needs", "O"), ("pickup_at", "f8")])
-NO_WISHES = (1, (), np.nan)
+DEFAULT_REQUIREMENTS = (1, (), np.nan)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Trips:
     km: Column
     fare: Column
     wishes: NDArray[np.void] | None = None
-    """Rows of `WISHES`, where the log has any of those columns."""
+    """Each rider's requirements (passengers, needs and booked time), if the log has any of those columns."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -41,22 +41,23 @@ class Trips:
         return replace(self, **{name: column[rows] for name, column in vars(self).items() if column is not None})
 
     def columns(self) -> list[Column]:
-        """All but the wishes."""
+        """Return the numeric columns, which are all but the riders' requirements."""
         return [column for name, column in vars(self).items() if name != "wishes"]
 
     def all_wishes(self) -> NDArray[np.void]:
-        return np.repeat(np.array([NO_WISHES], WISHES), len(self)) if self.wishes is None else self.wishes
+        """Return every rider's requirements, with the defaults if the log has none."""
+        return np.repeat(np.array([DEFAULT_REQUIREMENTS], WISHES), len(self)) if self.wishes is None else self.wishes
 
     @property
     def wanted_at(self) -> Column:
-        """When each rider is ready: as they ask, or at the time that they have booked."""
+        """When each rider is ready: at the request, or at the booked time."""
         return self.time if self.wishes is None else np.fmax(self.time, self.wishes["pickup_at"])
 
     def in_order(self) -> "Trips":
         return self.select(np.argsort(self.time, kind="stable"))
 
     def fares(self, meter: FareSettings, km: Column, seconds: Column) -> Column:
-        """As logged, or else by the meter."""
+        """Return each trip's logged fare, or else the fare that the settings give for its km and seconds."""
         return np.where(np.isnan(self.fare), meter.of(km, seconds), self.fare)
 
     def ends(self) -> Iterator[tuple[Point, Point]]:

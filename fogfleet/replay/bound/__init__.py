@@ -10,7 +10,7 @@ from fogfleet.controller.city.daily import DAY_S
 from fogfleet.replay.bound.cells import Cells
 from fogfleet.replay.bound.program import Rides, best_day
 from fogfleet.replay.fleet.riders import request_id, ride_seconds
-from fogfleet.replay.noise import luck_of
+from fogfleet.replay.noise import make_noise_model
 from fogfleet.replay.run import Result
 from fogfleet.replay.score import mean_price
 
@@ -18,6 +18,8 @@ _LEAST_SLOT_S, _MOST_SLOT_S = 480.0, 900.0
 
 
 class Bound(NamedTuple):
+    """An optimistic estimate of a scenario's best profit, with the assumptions behind it."""
+
     profit: float
     served_share: float
     empty_km_share: float
@@ -25,11 +27,14 @@ class Bound(NamedTuple):
 
 
 def clairvoyant(result: Result) -> Bound:
-    """Each day is solved by itself. The fleet begins and ends with the charge that it had in the replay."""
+    """Estimate the best possible profit with one linear program per day.
+
+    The fleet begins and ends with the charge that it had in the replay.
+    """
     scenario, summary = result.scenario, result.summary
     city, settings, start = scenario.city, scenario.city.settings, scenario.scored_from
     rows = np.flatnonzero(scenario.trips.time >= start)
-    trips, noise = scenario.trips.select(rows), luck_of(city)
+    trips, noise = scenario.trips.select(rows), make_noise_model(city)
     trips = replace(trips, time=trips.wanted_at)
     logged = (None if np.isnan(seconds) else seconds for seconds in trips.seconds.tolist())
     facts = zip(logged, trips.ends(), trips.time.tolist(), map(request_id, rows.tolist()), strict=True)

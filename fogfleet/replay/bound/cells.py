@@ -16,7 +16,10 @@ _NEIGHBOURS = 5
 
 
 class Cells:
-    """Each is linked to its nearest, and a spanning tree keeps an airport within reach."""
+    """Clusters of trip ends, with links for empty drives between them.
+
+    Each cell is linked to its nearest neighbours. A spanning tree also connects remote cells, such as an airport.
+    """
 
     def __init__(self, trips: Trips, city: City) -> None:
         lat, lon = np.append(trips.pickup_lat, trips.dropoff_lat), np.append(trips.pickup_lon, trips.dropoff_lon)
@@ -24,9 +27,9 @@ class Cells:
         self._points = [Point(lat, lon) for lat, lon, _ in centres.tolist()]
         xyz = xyz_rows(centres[:, 0], centres[:, 1])
         self._tree = KDTree(xyz)
-        self.of_pickups, self.of_dropoffs = np.split(self._holding(lat, lon), 2)
+        self.of_pickups, self.of_dropoffs = np.split(self._cell_of(lat, lon), 2)
         stations = np.array([(s.at.lat, s.at.lon) for s in city.stations.values()]).reshape(-1, 2)
-        self.of_stations = self._holding(*stations.T)
+        self.of_stations = self._cell_of(*stations.T)
 
         km = cdist(xyz, xyz)
         linked = (km.argsort(axis=1).argsort(axis=1) <= _NEIGHBOURS) | (minimum_spanning_tree(km).toarray() > 0)
@@ -37,9 +40,9 @@ class Cells:
         return len(self._points)
 
     def drives(self, time: float) -> NDArray[np.float64]:
-        """Km and seconds of each link."""
+        """Return the km and the seconds of each link at this time."""
         pairs = zip(*(ends.tolist() for ends in self.links), strict=True)
         return np.array([self._travel.route(self._points[a], self._points[b], time) for a, b in pairs]).reshape(-1, 2).T
 
-    def _holding(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int64]:
+    def _cell_of(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int64]:
         return np.asarray(self._tree.query(xyz_rows(lat, lon))[1], np.int64)

@@ -1,4 +1,4 @@
-"""Holds a replay to the invariants that can be seen from outside, whatever the policy. It trusts no controller."""
+"""Checks a replay against the invariants, using only what can be observed from outside the controllers."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,6 +14,8 @@ from fogfleet.replay.fleet import facts
 
 
 class Checker:
+    """Passes each fact of a replay to the checks that need it, and collects their violations."""
+
     def __init__(self, city: City) -> None:
         self.violations = Violations()
         self._requests = requests = RequestCheck(city, self.violations)
@@ -23,7 +25,7 @@ class Checker:
         self._checks: dict[type, tuple[Callable[[Any], None], ...]] = {
             messages.RideRequest: (requests.asked,),
             messages.RideCancelled: (requests.cancelled,),
-            messages.CommandRefused: (requests.let_down,),
+            messages.CommandRefused: (requests.mark_unreliable,),
             messages.GridLimit: (sites.limited,),
             messages.SolarUpdate: (sites.limited,),
             messages.EvseStatus: (sites.evse_changed,),
@@ -39,20 +41,20 @@ class Checker:
             facts.Drove: (requests.drove, vehicles.drove),
             facts.Stranded: (vehicles.stranded,),
             facts.Boarded: (requests.boarded, vehicles.boarded),
-            facts.LostContact: (requests.let_down,),
+            facts.LostContact: (requests.mark_unreliable,),
             facts.Queued: (sites.queued, vehicles.queued),
             facts.Plugged: (sites.plugged,),
             facts.Drawing: (sites.drawing, vehicles.drawing),
             facts.Left: (sites.left, vehicles.left),
         }
 
-    def see(self, happened: Iterable[facts.Fact]) -> None:
+    def see(self, new_facts: Iterable[facts.Fact]) -> None:
         checks = self._checks
-        for fact in happened:
+        for fact in new_facts:
             for check in checks.get(type(fact), ()):
                 check(fact)
 
     def close(self, now: float) -> None:
-        """The replay is over: nobody may still wait, ride or hold a cable."""
+        """Check that no rider is still waiting or on board at the end, and that no cable is still in use."""
         for part in (self._requests, self._sites, self._vehicles):
             part.close(now)

@@ -6,6 +6,8 @@ from fogfleet.replay.fleet.facts import HandedOver
 
 
 class OwnerCheck:
+    """Checks that only the zone that owns a vehicle commands it or hands it over."""
+
     def __init__(self, violations: Violations) -> None:
         self._violations = violations
         self._owners: dict[str, int] = {}

@@ -9,17 +9,21 @@ from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenRequest:
     asked: RideRequest
     serve: Serve | None = None
     taken_from: tuple[str, ...] = ()
     cancelled: bool = False
-    fetched_by: str | None = None
+    picked_up_by: str | None = None
     on_board: bool = False
 
 
 class RequestCheck:
-    """In the rough world a zone can be misled: it may take a ride from a vehicle that goes on to fetch the rider."""
+    """Checks each request's answers, pickup and outcome.
+
+    In the rough world, a zone acts on late or lost reports. It may withdraw a ride from a vehicle that still picks the
+    rider up, and that is no violation.
+    """
 
     def __init__(self, city: City, violations: Violations) -> None:
         self._violations = violations
@@ -28,46 +32,46 @@ class RequestCheck:
         self._grace_s = city.settings.dispatch.grace_min * 60
         self._seats, self._serves = city.settings.fleet.seats, city.serves
         self._cars: dict[str, Entered] = {}
-        self._open: dict[str, _Open] = {}
-        self._fetching: dict[str, str] = {}
+        self._open: dict[str, _OpenRequest] = {}
+        self._assignments: dict[str, str] = {}
         self._unreliable: set[str] = set()
 
     def entered(self, fact: Entered) -> None:
         self._cars[fact.vehicle] = fact
 
     def asked(self, request: RideRequest) -> None:
-        self._open[request.request] = _Open(request)
+        self._open[request.request] = _OpenRequest(request)
 
     def cancelled(self, event: RideCancelled) -> None:
         if request := self._open.get(event.request):
             request.cancelled = True
 
-    def let_down(self, fact: CommandRefused | LostContact) -> None:
+    def mark_unreliable(self, fact: CommandRefused | LostContact) -> None:
         self._unreliable.add(fact.vehicle)
 
     def served(self, serve: Serve) -> None:
         request = self._unanswered(serve)
-        other = self._open.get(self._fetching.get(serve.vehicle, ""))
-        if other and not (other.cancelled or other.fetched_by):
+        other = self._open.get(self._assignments.get(serve.vehicle, ""))
+        if other and not (other.cancelled or other.picked_up_by):
             self._violations.add("one_job", serve.time, f"{serve.vehicle} was given a second ride, {serve.request}")
         if request:
-            request.serve, self._fetching[serve.vehicle] = serve, serve.request
+            request.serve, self._assignments[serve.vehicle] = serve, serve.request
             self._check_promise(serve, request)
 
-    def _check_promise(self, serve: Serve, request: _Open) -> None:
+    def _check_promise(self, serve: Serve, request: _OpenRequest) -> None:
         asked, car = request.asked, self._cars.get(serve.vehicle)
         latest = asked.time + self._max_wait_s + self._grace_s * bool(request.taken_from)
         if serve.eta > (asked.pickup_at + self._grace_s if asked.pickup_at else latest) + 1e-3:
-            self._breach(serve, "was promised a pickup past the wait limit")
+            self._violation(serve, "was promised a pickup past the wait limit")
         if car and (asked.passengers > (car.seats or self._seats) or not set(asked.needs) <= set(car.features)):
-            self._breach(serve, f"was given to {serve.vehicle}, which lacks the seats or features")
+            self._violation(serve, f"was given to {serve.vehicle}, which lacks the seats or features")
         if not (self._serves(asked.pickup) and self._serves(asked.dropoff)):
-            self._breach(serve, "was served outside the service area")
+            self._violation(serve, "was served outside the service area")
 
     def declined(self, decline: Decline) -> None:
         if request := self._unanswered(decline):
             if request.on_board:
-                self._breach(decline, "was declined while on board")
+                self._violation(decline, "was declined while on board")
             del self._open[decline.request]
 
     def withdrawn(self, withdraw: Withdraw) -> None:
@@ -75,40 +79,40 @@ class RequestCheck:
         if request and request.serve and request.serve.id == withdraw.command:
             request.serve = None
             request.taken_from += (withdraw.vehicle,)
-            self._fetching.pop(withdraw.vehicle, None)
+            self._assignments.pop(withdraw.vehicle, None)
             if not (self._rough or request.cancelled or withdraw.vehicle in self._unreliable):
-                self._breach(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
+                self._violation(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
 
     def boarded(self, fact: Boarded) -> None:
         request = self._open.get(fact.request)
-        self._fetching.pop(fact.vehicle, None)
+        self._assignments.pop(fact.vehicle, None)
         assigned = request and request.serve and request.serve.vehicle == fact.vehicle
         if (
             request is None
-            or request.fetched_by
+            or request.picked_up_by
             or not (assigned or (self._rough and fact.vehicle in request.taken_from))
         ):
-            self._breach(fact, f"was picked up by {fact.vehicle}, which was not assigned to it")
+            self._violation(fact, f"was picked up by {fact.vehicle}, which was not assigned to it")
         if request:
-            request.fetched_by, request.on_board = fact.vehicle, True
+            request.picked_up_by, request.on_board = fact.vehicle, True
 
     def drove(self, fact: Drove) -> None:
         if fact.request and (request := self._open.get(fact.request)):
             request.on_board = False
-            if not self._rough:  # There, a zone that missed the whole ride may yet withdraw it.
+            if not self._rough:  # In the rough world, a zone that missed the whole ride may still withdraw it.
                 del self._open[fact.request]
 
     def close(self, now: float) -> None:
         for name, request in self._open.items():
-            if not (request.cancelled or request.fetched_by):
+            if not (request.cancelled or request.picked_up_by):
                 self._violations.add("one_outcome", now, f"request {name} was neither picked up nor declined")
 
-    def _unanswered(self, answer: Serve | Decline) -> _Open | None:
+    def _unanswered(self, answer: Serve | Decline) -> _OpenRequest | None:
         request = self._open.get(answer.request)
         if request is None or request.serve:
-            self._breach(answer, "was answered twice, or never made")
+            self._violation(answer, "was answered twice, or never made")
             return None
         return request
 
-    def _breach(self, fact: Serve | Decline | Withdraw | Boarded, text: str) -> None:
+    def _violation(self, fact: Serve | Decline | Withdraw | Boarded, text: str) -> None:
         self._violations.add("one_outcome", fact.time, f"request {fact.request} {text}")

@@ -33,7 +33,10 @@ class _Plug:
 
 
 class SiteCheck:
-    """Power is judged over the time that it lasted: at one instant, several vehicles may change theirs."""
+    """Checks the queue order, cable counts and power limits of every station.
+
+    Power is checked only over intervals of some length, because several vehicles may change theirs at one instant.
+    """
 
     def __init__(self, city: City, violations: Violations) -> None:
         self._violations = violations
@@ -44,7 +47,7 @@ class SiteCheck:
 
     def limited(self, event: GridLimit | SolarUpdate) -> None:
         site = self._sites[event.station]
-        self._judge_power(site, event.time)
+        self._check_power(site, event.time)
         if isinstance(event, GridLimit):
             site.grid_kw = event.kw
         else:
@@ -52,7 +55,7 @@ class SiteCheck:
 
     def evse_changed(self, event: EvseStatus) -> None:
         site = self._sites[event.station]
-        self._judge_power(site, event.time)
+        self._check_power(site, event.time)
         evses = set(range(site.station.evses)) if event.evse is None else {event.evse}
         site.broken = site.broken - evses if event.working else site.broken | evses
 
@@ -79,7 +82,7 @@ class SiteCheck:
             self._violations.add("physics", fact.time, f"{fact.vehicle} drew power without a cable")
             return
         site = plug.site
-        self._judge_power(site, fact.time)
+        self._check_power(site, fact.time)
         site.evse_kw[plug.evse] = site.evse_kw.get(plug.evse, 0.0) + fact.kw - plug.kw
         plug.kw = fact.kw
 
@@ -100,7 +103,7 @@ class SiteCheck:
         if site := self._waiting.pop(vehicle, None):
             del site.queue[vehicle]
 
-    def _judge_power(self, site: _Site, now: float) -> None:
+    def _check_power(self, site: _Site, now: float) -> None:
         since, site.since = site.since, now
         if now <= since or not site.evse_kw:
             return

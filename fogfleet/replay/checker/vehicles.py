@@ -8,18 +8,20 @@ from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Serve
 from fogfleet.replay.checker.violations import Rule, Violations
 from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Queued, Stranded, Took
-from fogfleet.replay.noise import luck_of
+from fogfleet.replay.noise import make_noise_model
 
 _SLACK_KWH = 1e-3
 _SLACK_S = 0.01
 _SLACK_KM = 1e-6
 _AT_STATION_KM = 0.01
 _BESIDE_THE_ROAD_KM = 0.06
-"""Pulling in to a point on the verge takes no km."""
+"""A drive may end this far from the road without counting the extra distance."""
 
 
 @dataclass(slots=True)
-class _Seen:
+class _VehicleRecord:
+    """The checker's own account of a vehicle, built from facts alone."""
+
     at: Point
     kwh: float
     battery_kwh: float
@@ -35,113 +37,115 @@ class _Seen:
 
 
 class VehicleCheck:
+    """Checks each vehicle's drives, range and energy balance."""
+
     def __init__(self, city: City, violations: Violations) -> None:
         self._violations = violations
         self._city = city
         self._route, self._way = city.travel.route, city.travel.way
-        self._least_pace = luck_of(city).least_pace
+        self._min_pace = make_noise_model(city).min_pace
         self._chargers = {
             model: {name: s.at for name, s in city.stations.items() if model is None or model.fits(s)}
             for model in (None, *city.models.values())
         }
-        self._seen: dict[str, _Seen] = {}
+        self._records: dict[str, _VehicleRecord] = {}
 
     def entered(self, fact: Entered) -> None:
-        self._seen[fact.vehicle] = _Seen(
+        self._records[fact.vehicle] = _VehicleRecord(
             fact.at, fact.kwh, fact.battery_kwh, fact.kwh_per_km, fact.time, self._chargers[fact.model]
         )
 
     def took(self, fact: Took) -> None:
-        seen, command = self._seen[fact.vehicle], fact.command
-        if seen.rider:
-            self._breach("one_job", fact, f"took a command with {seen.rider} on board")
-        self._balance(seen, fact)
-        if isinstance(command, Charge) and command.station not in seen.chargers:
-            self._breach("physics", fact, f"was sent to {command.station}, where it can't plug in")
+        record, command = self._records[fact.vehicle], fact.command
+        if record.rider:
+            self._violation("one_job", fact, f"took a command with {record.rider} on board")
+        self._check_energy(record, fact)
+        if isinstance(command, Charge) and command.station not in record.chargers:
+            self._violation("physics", fact, f"was sent to {command.station}, where it can't plug in")
         if isinstance(command, Serve):
-            seen.goal, km = command.pickup, self._route(fact.at, command.pickup, fact.time, seen.midway)[0]
+            record.goal, km = command.pickup, self._route(fact.at, command.pickup, fact.time, record.midway)[0]
             km, end = km + self._route(command.pickup, command.dropoff, fact.time)[0], command.dropoff
         elif goal := command.to if isinstance(command, Move) else command.at:
-            seen.goal, km, end = goal, self._route(fact.at, goal, fact.time, seen.midway)[0], goal
+            record.goal, km, end = goal, self._route(fact.at, goal, fact.time, record.midway)[0], goal
         else:
             return
-        range_km = (fact.kwh + _SLACK_KWH) / seen.kwh_per_km - km
-        if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(seen, end, range_km, fact.time)):
-            self._breach("range", fact, f"was sent on {command.id}, after which it can't reach a charger")
+        range_km = (fact.kwh + _SLACK_KWH) / record.kwh_per_km - km
+        if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(record, end, range_km, fact.time)):
+            self._violation("range", fact, f"was sent on {command.id}, after which it can't reach a charger")
 
     def drove(self, fact: Drove) -> None:
-        seen = self._seen[fact.vehicle]
-        if seen.at_station:
-            self._breach("one_job", fact, "drove while it held a cable or a place in a queue")
-        if fact.since < seen.busy_until or fact.start != seen.at:
-            self._breach("physics", fact, "set out before it was free, or from where it wasn't")
+        record = self._records[fact.vehicle]
+        if record.at_station:
+            self._violation("one_job", fact, "drove while it held a cable or a place in a queue")
+        if fact.since < record.busy_until or fact.start != record.at:
+            self._violation("physics", fact, "set out before it was free, or from where it wasn't")
         if fact.request is None:
-            self._check_empty_drive(seen, fact)
-        elif fact.request == seen.rider:
-            seen.rider = None
+            self._check_empty_drive(record, fact)
+        elif fact.request == record.rider:
+            record.rider = None
         else:
-            self._breach("one_job", fact, f"dropped off {fact.request}, who was not on board")
-        seen.at, seen.busy_until, seen.midway = fact.end, fact.time, not fact.request and fact.end != seen.goal
-        seen.kwh -= fact.km * seen.kwh_per_km
-        self._balance(seen, fact)
+            self._violation("one_job", fact, f"dropped off {fact.request}, who was not on board")
+        record.at, record.busy_until, record.midway = fact.end, fact.time, not fact.request and fact.end != record.goal
+        record.kwh -= fact.km * record.kwh_per_km
+        self._check_energy(record, fact)
 
     def boarded(self, fact: Boarded) -> None:
-        seen = self._seen[fact.vehicle]
-        if seen.rider:
-            self._breach("one_job", fact, f"picked up {fact.request} with {seen.rider} on board")
-        seen.rider = fact.request
+        record = self._records[fact.vehicle]
+        if record.rider:
+            self._violation("one_job", fact, f"picked up {fact.request} with {record.rider} on board")
+        record.rider = fact.request
 
     def stranded(self, fact: Stranded) -> None:
-        self._breach("range", fact, "ran flat")
+        self._violation("range", fact, "ran flat")
 
     def queued(self, fact: Queued) -> None:
-        seen = self._seen[fact.vehicle]
-        if seen.at_station or seen.rider:
-            self._breach("one_job", fact, f"queued at {fact.station} while it was busy")
-        if (at := self._city.stations[fact.station].at) != seen.at and crow_km(at, seen.at) > _AT_STATION_KM:
-            self._breach("physics", fact, f"queued at {fact.station} from afar")
-        seen.at_station = True
+        record = self._records[fact.vehicle]
+        if record.at_station or record.rider:
+            self._violation("one_job", fact, f"queued at {fact.station} while it was busy")
+        if (at := self._city.stations[fact.station].at) != record.at and crow_km(at, record.at) > _AT_STATION_KM:
+            self._violation("physics", fact, f"queued at {fact.station} from afar")
+        record.at_station = True
 
     def drawing(self, fact: Drawing) -> None:
-        seen = self._seen[fact.vehicle]
-        seen.kwh += seen.kw * (fact.time - seen.kw_since) / 3600
-        seen.kw, seen.kw_since = fact.kw, fact.time
+        record = self._records[fact.vehicle]
+        record.kwh += record.kw * (fact.time - record.kw_since) / 3600
+        record.kw, record.kw_since = fact.kw, fact.time
 
     def left(self, fact: Left) -> None:
-        seen = self._seen[fact.vehicle]
-        seen.at_station, seen.busy_until = False, fact.time
-        self._balance(seen, fact)
+        record = self._records[fact.vehicle]
+        record.at_station, record.busy_until = False, fact.time
+        self._check_energy(record, fact)
 
     def close(self, now: float) -> None:
-        for vehicle, seen in self._seen.items():
-            if seen.rider:
-                self._violations.add("one_outcome", now, f"{vehicle} never dropped off {seen.rider}")
+        for vehicle, record in self._records.items():
+            if record.rider:
+                self._violations.add("one_outcome", now, f"{vehicle} never dropped off {record.rider}")
 
-    def _check_empty_drive(self, seen: _Seen, fact: Drove) -> None:
-        """On roads, its km must have taken it to that very point of the way to its goal."""
-        goal = seen.goal or fact.end
-        if way := self._way(fact.start, goal, fact.since, seen.midway):
+    def _check_empty_drive(self, record: _VehicleRecord, fact: Drove) -> None:
+        """Check that an empty drive followed the route to its goal, and was no faster than traffic allows."""
+        goal = record.goal or fact.end
+        if way := self._way(fact.start, goal, fact.since, record.midway):
             way = way.cut(KM, min(1.0, fact.km / way.km)) if way.km > fact.km + _SLACK_KM else way
             least_km, least_s = way.km, way.seconds
             if crow_km(way.at(1.0)[0], fact.end) > _BESIDE_THE_ROAD_KM:
-                self._breach("physics", fact, "left the road, or took a short cut")
+                self._violation("physics", fact, "left the road, or took a short cut")
         else:  # Off the map it goes straight, even where that brings it onto the map.
-            least_km, least_s = self._route(fact.start, goal, fact.since, seen.midway)
+            least_km, least_s = self._route(fact.start, goal, fact.since, record.midway)
             share = crow_km(fact.start, fact.end) / (crow_km(fact.start, goal) or 1.0)
             least_km, least_s = least_km * share, least_s * share
-        if fact.time - fact.since + _SLACK_S < least_s * self._least_pace or fact.km + _SLACK_KM < least_km:
-            self._breach("physics", fact, "drove empty faster than the traffic, or took a short cut")
+        if fact.time - fact.since + _SLACK_S < least_s * self._min_pace or fact.km + _SLACK_KM < least_km:
+            self._violation("physics", fact, "drove empty faster than the traffic, or took a short cut")
 
-    def _charger_within(self, seen: _Seen, point: Point, km: float, time: float) -> bool:
-        for charger in seen.chargers.values():
+    def _charger_within(self, record: _VehicleRecord, point: Point, km: float, time: float) -> bool:
+        for charger in record.chargers.values():
             if self._route(point, charger, time)[0] <= km:
                 return True
-        return not seen.chargers
+        return not record.chargers
 
-    def _balance(self, seen: _Seen, fact: Took | Drove | Left) -> None:
-        if abs(seen.kwh - fact.kwh) > _SLACK_KWH or not -_SLACK_KWH <= fact.kwh <= seen.battery_kwh + _SLACK_KWH:
-            self._breach("energy", fact, f"has {fact.kwh:.3f} kWh, but its history adds up to {seen.kwh:.3f}")
-            seen.kwh = fact.kwh
+    def _check_energy(self, record: _VehicleRecord, fact: Took | Drove | Left) -> None:
+        if abs(record.kwh - fact.kwh) > _SLACK_KWH or not -_SLACK_KWH <= fact.kwh <= record.battery_kwh + _SLACK_KWH:
+            self._violation("energy", fact, f"has {fact.kwh:.3f} kWh, but its history adds up to {record.kwh:.3f}")
+            record.kwh = fact.kwh
 
-    def _breach(self, rule: Rule, fact: Took | Drove | Left | Boarded | Stranded | Queued, text: str) -> None:
+    def _violation(self, rule: Rule, fact: Took | Drove | Left | Boarded | Stranded | Queued, text: str) -> None:
         self._violations.add(rule, fact.time, f"{fact.vehicle} {text}")

@@ -1,4 +1,4 @@
-"""Breaches of the invariants."""
+"""Violations of the invariants."""
 
 from collections import Counter
 from typing import Literal, NamedTuple
@@ -9,13 +9,15 @@ Rule = Literal["one_outcome", "one_owner", "one_job", "physics", "range", "site_
 
 
 class Violation(NamedTuple):
+    """One broken invariant, with its time and a description."""
+
     rule: Rule
     time: float
     text: str
 
 
 class Violations:
-    """All are counted, and the first are kept."""
+    """Counts all violations by rule, and keeps the first hundred in full."""
 
     def __init__(self) -> None:
         self.counts: Counter[Rule] = Counter()

@@ -1,4 +1,4 @@
-"""A simulated vehicle as it really is."""
+"""The true state of a simulated vehicle, which the controllers see only through its reports."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
-from fogfleet.replay.fleet.event_queue import Alarm
+from fogfleet.replay.fleet.event_queue import Timer
 
 Order = Serve | Charge | Move | Park
 
 
 class Drive(Struct, frozen=True, gc=False):
-    """A drive from where the car last stood. `expected` is when the controller takes it to end."""
+    """A drive in progress. It really ends at `until`, and by the travel model's estimate at `expected`."""
 
     end: Point
     km: float
@@ -27,7 +27,7 @@ class Drive(Struct, frozen=True, gc=False):
 
 @dataclass(slots=True, eq=False)
 class Car:
-    """While it drives, `at` and `kwh` are those with which it set out."""
+    """A simulated vehicle. During a drive, `at` and `kwh` keep their values from the start of that drive."""
 
     id: str
     battery_kwh: float
@@ -35,19 +35,19 @@ class Car:
     at: Point
     kwh: float
     zone: int
-    """The zone that it reports to: the one that commanded it last."""
+    """The zone that receives the vehicle's reports, which is the last one to have commanded it."""
     activity: Activity = "idle"
     order: Order | None = None
-    luck_key: str = ""
+    noise_key: str = ""
     drive: Drive | None = None
     midway: bool = False
-    """Its last drive was broken off, so it may stand on a bridge or a motorway."""
-    unread: tuple[str, Alarm] | None = None
-    """A command that the driver has yet to look at, and when they will."""
+    """Whether the last drive was interrupted, so that the vehicle may stand on a bridge or a motorway."""
+    unread_command: tuple[str, Timer] | None = None
+    """The id of a command that the driver has not read yet, and the timer for reading it."""
     commands: int = 0
-    refusing: bool = False
+    refuses_next: bool = False
     stalled_until: float = 0.0
-    out_of_touch_until: float = 0.0
+    no_signal_until: float = 0.0
     heartbeat_at: float = 0.0
     pending: int = 0
     seats: int | None = None
@@ -55,7 +55,7 @@ class Car:
     model: Model | None = None
 
     def progress(self, now: float) -> tuple[Point, float]:
-        """Where it is, and the km that it has come since it set out."""
+        """Return the vehicle's position now, and the km covered on its current drive."""
         drive = self.drive
         if drive is None:
             return self.at, 0.0

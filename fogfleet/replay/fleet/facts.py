@@ -16,6 +16,8 @@ class _Fact(Struct, frozen=True, gc=False):
 
 
 class Entered(_Fact, frozen=True):
+    """The vehicle joined the simulation, at this position and with this much energy."""
+
     at: Point
     kwh: float
     battery_kwh: float
@@ -26,7 +28,7 @@ class Entered(_Fact, frozen=True):
 
 
 class Took(_Fact, frozen=True):
-    """The vehicle set about a command, from this place and with this much energy."""
+    """The vehicle began to carry out a command, at this position and with this much energy."""
 
     command: Serve | Charge | Move | Park
     at: Point
@@ -46,6 +48,8 @@ class Drove(_Fact, frozen=True):
 
 
 class Boarded(_Fact, frozen=True):
+    """The rider of this request got in."""
+
     request: str
 
 
@@ -54,24 +58,26 @@ class Stranded(_Fact, frozen=True):
 
 
 class LostContact(_Fact, frozen=True):
-    """The vehicle stopped reporting, and hears no command."""
+    """The vehicle stopped sending reports and receiving commands."""
 
 
-class Lapsed(_Fact, frozen=True):
-    """The driver ignores this command or never got it, or has stalled or vanished while carrying it out."""
+class CommandFailed(_Fact, frozen=True):
+    """The driver ignored or never received this command, or stalled or vanished while carrying it out."""
 
     command: str
     how: Literal["ignored", "unheard", "stalled", "vanished"]
 
 
 class Queued(_Fact, frozen=True):
-    """The vehicle waits for a cable: of one EVSE, or of any."""
+    """The vehicle joined the queue for one EVSE, or for any if `evse` is `None`."""
 
     station: str
     evse: int | None
 
 
 class Plugged(_Fact, frozen=True):
+    """The vehicle was connected to a cable of this EVSE."""
+
     station: str
     evse: int
 
@@ -83,7 +89,7 @@ class Drawing(_Fact, frozen=True):
 
 
 class Charged(_Fact, frozen=True):
-    """An unbroken spell of power that began at `since` has ended."""
+    """An uninterrupted charging interval that began at `since` has ended."""
 
     since: float
     station: str
@@ -98,6 +104,8 @@ class Left(_Fact, frozen=True):
 
 
 class HandedOver(_Fact, frozen=True):
+    """Ownership of the vehicle passed from the zone `source` to the zone `target`."""
+
     source: int
     target: int
 

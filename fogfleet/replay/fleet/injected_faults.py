@@ -1,4 +1,4 @@
-"""Ways in which the simulated world can disobey."""
+"""Faults that a scenario injects into the simulation at fixed times."""
 
 from msgspec import Struct
 

@@ -9,7 +9,11 @@ from fogfleet.controller.city.daily import QUARTER_HOUR_S
 
 
 class Meter:
-    """Solar is used first and is free. Those who draw at the same time share the grid's bill by their power."""
+    """Measures a site's grid energy and its cost.
+
+    Solar power is used first and is free. Vehicles that charge at the same time share the grid cost in proportion to
+    their power.
+    """
 
     def __init__(self, city: City, station: Station) -> None:
         self._city = city
@@ -19,7 +23,7 @@ class Meter:
         self.set_solar_kw: float | None = None
         self.solar_kw = self.price = self.load_kw = 0.0
         self.grid_kwh = defaultdict[int, float](float)
-        """By the quarter of an hour, counted from the Unix epoch."""
+        """The energy taken from the grid in each quarter of an hour, numbered from the Unix epoch."""
         self._cost_per_kw = self._read_at = 0.0
 
     @property
@@ -27,7 +31,7 @@ class Meter:
         return self.grid_kw + self.solar_kw
 
     def cost_per_kw(self, now: float) -> float:
-        """What a steady kW would have cost so far. Read it before the load changes."""
+        """Return the cumulative cost of a constant 1 kW load. Call this before the load changes."""
         if self.load_kw > self.solar_kw:
             self._cost_per_kw += self.price * (1 - self.solar_kw / self.load_kw) * (now - self._read_at) / 3600
             for quarter, hours in by_quarter(self._read_at, now):
@@ -43,7 +47,7 @@ class Meter:
 
 
 def by_quarter(start: float, end: float) -> Iterator[tuple[int, float]]:
-    """The hours of a span that lie in each quarter of an hour."""
+    """Yield each quarter of an hour that an interval overlaps, with the overlap in hours."""
     while start < end:
         quarter = int(start // QUARTER_HOUR_S)
         until = min(end, (quarter + 1) * QUARTER_HOUR_S)

@@ -1,4 +1,4 @@
-"""The riders of a replay: when each asks, and what their ride really takes."""
+"""Simulated riders: their requests and cancellations, and the true distance and duration of their rides."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ def row_of(request: str) -> int:
 
 
 def ride_km(trips: Trips, city: City) -> Column:
-    """Logged distances count for no more than the controller's estimate plus most of what the reserve covers."""
+    """Return each ride's logged km, capped at the controller's estimate plus most of the reserve's range."""
     fleet = city.settings.fleet
     estimate = estimate_km(city.travel, trips)
     margin_km = _RESERVE_SHARE * fleet.reserve_soc * min(fleet.packs_kwh) / fleet.kwh_per_km
@@ -39,27 +39,27 @@ def ride_seconds(
     travel: Travel, pace: Callable[[Point, Point, float, str], float], logged_s: float | None,
     pickup: Point, dropoff: Point, time: float, request: str,
 ) -> float:  # fmt: skip
-    """As logged, or else the model's time in the world's traffic."""
+    """Return a ride's logged duration, or else the travel model's estimate scaled by the simulated traffic."""
     return (
         travel.ride(pickup, dropoff, time)[1] * pace(pickup, dropoff, time, request) if logged_s is None else logged_s
     )
 
 
 @dataclass(slots=True)
-class Waiting:
-    """A ride that has been asked for, and neither begun nor given up. `seconds` is its logged time."""
+class WaitingRide:
+    """A requested ride that has not been picked up, declined or cancelled. `seconds` is its logged duration."""
 
     request: str
     km: float
     seconds: float | None
     rider: Rider
     ready_at: float
-    promises: int = 0
+    attempts: int = 0
     pending: int = 0
 
 
 class Riders:
-    """`announce` tells the controllers of a cancellation."""
+    """Turns the trip log into requests, and tracks waiting riders. `publish` sends a cancellation to the zones."""
 
     def __init__(
         self,
@@ -67,49 +67,51 @@ class Riders:
         city: City,
         noise: NoiseModel,
         event_queue: EventQueue,
-        announce: Callable[[RideCancelled], None],
+        publish: Callable[[RideCancelled], None],
     ) -> None:
-        self._noise, self._event_queue, self._announce = noise, event_queue, announce
-        self._coming = _rows(trips, ride_km(trips, city))
-        self._next = next(self._coming, None)
-        self._wishes, self.asked = trips.wishes, 0
-        self.waiting: dict[str, Waiting] = {}
+        self._noise, self._event_queue, self._publish = noise, event_queue, publish
+        self._upcoming = _rows(trips, ride_km(trips, city))
+        self._next = next(self._upcoming, None)
+        self._requirements, self.asked = trips.wishes, 0
+        self.waiting: dict[str, WaitingRide] = {}
 
     @property
     def next_time(self) -> float:
         return self._next[0] if self._next else inf
 
-    def ask_until(self, now: float) -> Iterator[RideRequest]:
+    def requests_until(self, now: float) -> Iterator[RideRequest]:
         while self._next and self._next[0] <= now:
             time, pickup_lat, pickup_lon, dropoff_lat, dropoff_lon, km, seconds = self._next
             name, ends = request_id(self.asked), (Point(pickup_lat, pickup_lon), Point(dropoff_lat, dropoff_lon))
             request = RideRequest(name, time, name, *ends)
-            if self._wishes is not None:
-                passengers, needs, pickup_at = self._wishes[self.asked].item()
+            if self._requirements is not None:
+                passengers, needs, pickup_at = self._requirements[self.asked].item()
                 request = RideRequest(
                     name, time, name, *ends, passengers, needs, pickup_at if pickup_at > time else None
                 )
             self.asked += 1
-            self._next = next(self._coming, None)
+            self._next = next(self._upcoming, None)
             self.add(request, km, None if isnan(seconds) else seconds, self._noise.rider(name), now)
             yield request
 
     def add(self, request: RideRequest, km: float, seconds: float | None, rider: Rider, now: float) -> None:
-        self.waiting[request.request] = ride = Waiting(request.request, km, seconds, rider, request.pickup_at or now)
-        self._bear_with(ride, ride.ready_at)
+        self.waiting[request.request] = ride = WaitingRide(
+            request.request, km, seconds, rider, request.pickup_at or now
+        )
+        self._schedule_cancellation(ride, ride.ready_at)
 
-    def promise(self, serve: Serve) -> str:
-        """Tell the rider that a vehicle is coming. Returns a name for this attempt to fetch them."""
+    def note_assignment(self, serve: Serve) -> str:
+        """Tell the rider that a vehicle is coming, and return the noise key for this pickup attempt."""
         ride = self.waiting.get(serve.request)
         if ride is None:
             return serve.request
-        ride.promises += 1
-        if ride.promises == 1:
-            self._bear_with(ride, serve.eta)
-        return f"{serve.request}/{ride.promises}"
+        ride.attempts += 1
+        if ride.attempts == 1:
+            self._schedule_cancellation(ride, serve.eta)
+        return f"{serve.request}/{ride.attempts}"
 
-    def call_for(self, request: str, now: float) -> float:
-        """A vehicle is at the pickup. Returns how long it will stand there."""
+    def vehicle_arrived(self, request: str, now: float) -> float:
+        """Note that a vehicle is at the pickup, and return how many seconds it will wait there."""
         ride = self.waiting.get(request)
         early_s = max(0.0, ride.ready_at - now) if ride else 0.0
         if ride is None or not ride.rider.shows_up:
@@ -117,20 +119,20 @@ class Riders:
         ride.pending = 0
         return early_s + ride.rider.boarding_s
 
-    def board(self, request: str, now: float) -> Waiting | None:
-        """The ride, unless the rider has gone or never came. The back end cancels for one who never came."""
+    def board(self, request: str, now: float) -> WaitingRide | None:
+        """Return the ride that starts now, or `None` if the rider has cancelled. A no-show is cancelled here."""
         ride = self.waiting.get(request)
         if ride and not ride.rider.shows_up:
             self._cancel(ride, now)
         return self.waiting.pop(request, None)
 
-    def _bear_with(self, ride: Waiting, since: float) -> None:
+    def _schedule_cancellation(self, ride: WaitingRide, since: float) -> None:
         if ride.rider.patience_s < inf:
-            self._event_queue.expect(since + ride.rider.patience_s, ride, self._cancel)
+            self._event_queue.schedule(since + ride.rider.patience_s, ride, self._cancel)
 
-    def _cancel(self, ride: Waiting, now: float) -> None:
+    def _cancel(self, ride: WaitingRide, now: float) -> None:
         if self.waiting.pop(ride.request, None):
-            self._announce(RideCancelled(f"{ride.request}-off", now, ride.request))
+            self._publish(RideCancelled(f"{ride.request}-off", now, ride.request))
 
 
 def _rows(trips: Trips, km: Column) -> Iterator[list[float]]:

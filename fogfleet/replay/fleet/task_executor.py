@@ -1,4 +1,4 @@
-"""How a simulated car carries out a command: it drives there, and takes a rider, a cable or a rest."""
+"""Carries out commands for simulated vehicles: the drive, and then the ride, the charge or the stop."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Serve
 from fogfleet.replay.fleet.car import Car, Drive, Order
 from fogfleet.replay.fleet.event_queue import EventQueue
-from fogfleet.replay.fleet.facts import Boarded, Drove, Fact, Lapsed, Stranded, Took
+from fogfleet.replay.fleet.facts import Boarded, CommandFailed, Drove, Fact, Stranded, Took
 from fogfleet.replay.fleet.riders import Riders, ride_seconds
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.telemetry import Telemetry
@@ -18,6 +18,8 @@ _FLAT_KWH = -1e-6
 
 
 class TaskExecutor:
+    """Moves vehicles through the steps of their commands, and records each step as a fact."""
+
     def __init__(
         self, city: City, noise: NoiseModel, event_queue: EventQueue, telemetry: Telemetry, riders: Riders,
         sites: Mapping[str, Site],
@@ -32,52 +34,52 @@ class TaskExecutor:
             facts,
         )
 
-    def begin(self, car: Car, order: Order, luck_key: str, now: float) -> None:
+    def begin(self, car: Car, order: Order, noise_key: str, now: float) -> None:
         self._stop(car, now)
-        was, car.order, car.luck_key = car.activity, order, luck_key
+        was, car.order, car.noise_key = car.activity, order, noise_key
         self._facts.append(Took(car.id, now, order, car.at, car.kwh))
-        car.activity, goal = _purpose(order)
+        car.activity, goal = _activity_and_goal(order)
         if goal is None:
             self._telemetry.report(car, now)
             return
-        self._go(car, now)
+        self._drive_to_goal(car, now)
         if car.activity != was and car.activity in ("to_pickup", "to_charger", "moving"):
             self._telemetry.report_start(car, now)
 
-    def give_up(self, car: Car, now: float) -> None:
-        """Stand still, with no command."""
+    def abort(self, car: Car, now: float) -> None:
+        """Stop the vehicle where it is, and clear its command."""
         self._stop(car, now)
         car.activity, car.order = "idle", None
 
     def stall(self, car: Car, until: float, now: float) -> None:
-        """Stand still, and go on claiming to be on the way."""
+        """Stop the vehicle until the given time, while it still reports being on its way."""
         self._stop(car, now)
         car.stalled_until = until
-        self._go(car, now)
+        self._drive_to_goal(car, now)
 
     def site_of(self, car: Car) -> Site | None:
         if car.activity in ("queued", "charging") and isinstance(car.order, Charge):
             return self._sites[car.order.station]
         return None
 
-    def _go(self, car: Car, now: float) -> None:
+    def _drive_to_goal(self, car: Car, now: float) -> None:
         assert car.order
-        goal = _purpose(car.order)[1]
+        goal = _activity_and_goal(car.order)[1]
         if now < car.stalled_until:
-            self._facts.append(Lapsed(car.id, now, car.order.id, "stalled"))
-            self._event_queue.expect(car.stalled_until, car, self._go)
+            self._facts.append(CommandFailed(car.id, now, car.order.id, "stalled"))
+            self._event_queue.schedule(car.stalled_until, car, self._drive_to_goal)
         elif goal is None or goal == car.at:
-            self._carry_on(car, now)
+            self._at_goal(car, now)
         else:
             way = self._travel.way(car.at, goal, now, car.midway)
             km, usual_s = (way.km, way.seconds) if way else self._travel.route(car.at, goal, now, car.midway)
-            seconds = usual_s * self._pace(car.at, goal, now, car.luck_key)
-            self._set_out(car, Drive(goal, km, now, now + seconds, now + usual_s, None, way))
+            seconds = usual_s * self._pace(car.at, goal, now, car.noise_key)
+            self._start_drive(car, Drive(goal, km, now, now + seconds, now + usual_s, None, way))
 
-    def _set_out(self, car: Car, drive: Drive) -> None:
+    def _start_drive(self, car: Car, drive: Drive) -> None:
         if car.kwh - drive.km * car.kwh_per_km >= _FLAT_KWH:
             car.drive = drive
-            self._event_queue.expect(drive.until, car, self._arrive)
+            self._event_queue.schedule(drive.until, car, self._arrive)
             return
         share, since = max(0.0, car.kwh) / (drive.km * car.kwh_per_km), drive.since
         km, way, end = drive.km * share, None, between(car.at, drive.end, share)
@@ -85,7 +87,7 @@ class TaskExecutor:
             way = drive.way.cut(KM, share)
             end, share = way.at(1.0)[0], way.seconds / drive.way.seconds
         car.drive = Drive(end, km, since, since + (drive.until - since) * share, since, None, way)
-        self._event_queue.expect(car.drive.until, car, self._run_flat)
+        self._event_queue.schedule(car.drive.until, car, self._run_flat)
 
     def _stop(self, car: Car, now: float) -> None:
         car.pending = 0
@@ -102,18 +104,18 @@ class TaskExecutor:
 
     def _arrive(self, car: Car, now: float) -> None:
         self._stop(car, now)
-        self._carry_on(car, now)
+        self._at_goal(car, now)
 
-    def _carry_on(self, car: Car, now: float) -> None:
-        """The car is where its command sent it."""
+    def _at_goal(self, car: Car, now: float) -> None:
+        """Start the next step of a command, now that the vehicle has reached its goal."""
         order = car.order
         if isinstance(order, Charge):
             self._sites[order.station].arrive(car, order, now)
         elif not isinstance(order, Serve) or car.activity != "to_pickup":
             car.activity = "idle"
             self._telemetry.report(car, now)
-        elif wait_s := self._riders.call_for(order.request, now):
-            self._event_queue.expect(now + wait_s, car, self._leave_pickup)
+        elif wait_s := self._riders.vehicle_arrived(order.request, now):
+            self._event_queue.schedule(now + wait_s, car, self._leave_pickup)
         else:
             self._leave_pickup(car, now)
 
@@ -128,7 +130,7 @@ class TaskExecutor:
             car.activity = "on_trip"
             self._facts.append(Boarded(car.id, now, order.request))
             way = self._travel.way(order.pickup, order.dropoff, now)
-            self._set_out(car, Drive(order.dropoff, ride.km, now, now + seconds, now + usual_s, order.request, way))
+            self._start_drive(car, Drive(order.dropoff, ride.km, now, now + seconds, now + usual_s, order.request, way))
         self._telemetry.report(car, now)
 
     def _run_flat(self, car: Car, now: float) -> None:
@@ -138,7 +140,7 @@ class TaskExecutor:
         self._telemetry.report(car, now)
 
 
-def _purpose(order: Order) -> tuple[Activity, Point | None]:
+def _activity_and_goal(order: Order) -> tuple[Activity, Point | None]:
     if isinstance(order, Serve):
         return "to_pickup", order.pickup
     if isinstance(order, Charge):

@@ -14,19 +14,19 @@ from fogfleet.replay.fleet.car import Car
 
 
 class Telemetry:
-    """The least that the zones can do with: a car reports when it arrives, and just often enough not to be silent."""
+    """Sends exact and sparse reports: one on each arrival, and just enough heartbeats not to count as silent."""
 
     def __init__(self, settings: Settings) -> None:
         step_s = settings.replay.step_s
         self._heartbeat_s = max(step_s, 0.9 * 60 * settings.fleet.silent_after_min - step_s)
         self._outbox: defaultdict[int, list[Event]] = defaultdict(list)
         self._heartbeats: defaultdict[float, deque[tuple[float, int, Car]]] = defaultdict(deque)
-        """By their period, so that each queue is in order of time."""
+        """One queue for each heartbeat period, which keeps every queue in order of time."""
         self._sent = self._beats = 0
 
     @property
     def next_time(self) -> float:
-        """When there is next something to send, if no car does anything."""
+        """The time of the next message, assuming that no vehicle changes its activity."""
         if self._outbox:
             return -inf
         soonest = inf
@@ -45,22 +45,22 @@ class Telemetry:
         return outbox
 
     def report(self, car: Car, now: float) -> None:
-        self._await_heartbeat(car, now)
-        if now >= car.out_of_touch_until:
+        self._schedule_heartbeat(car, now)
+        if now >= car.no_signal_until:
             at, km = car.progress(now)
             self._transmit(car, now, at.lat, at.lon, (car.kwh - km * car.kwh_per_km) / car.battery_kwh)
 
     def report_start(self, car: Car, now: float) -> None:
-        """The car has set out as it was told, which goes without saying."""
+        """Report the start of a drive. Exact telemetry sends nothing, because the zones assume it."""
 
     def refuse(self, car: Car, command: str, now: float) -> CommandRefused:
         refusal = CommandRefused(self._next_id(), now, car.id, command)
-        if now >= car.out_of_touch_until:
+        if now >= car.no_signal_until:
             self.send(car.zone, refusal)
         return refusal
 
     def overdue(self, now: float) -> Iterator[Car]:
-        """The cars that the caller has to `report` now."""
+        """Yield the vehicles whose heartbeat is due. The caller must `report` each."""
         beats = []
         for queue in self._heartbeats.values():
             while queue and queue[0][0] <= now:
@@ -71,7 +71,7 @@ class Telemetry:
             if self._has_to_report(car, now):
                 yield car
             else:
-                self._await_heartbeat(car, now)
+                self._schedule_heartbeat(car, now)
 
     def _has_to_report(self, car: Car, now: float) -> bool:
         return car.drive is None or car.drive.expected < now
@@ -79,7 +79,7 @@ class Telemetry:
     def _period_s(self, car: Car) -> float:
         return self._heartbeat_s
 
-    def _await_heartbeat(self, car: Car, now: float) -> None:
+    def _schedule_heartbeat(self, car: Car, now: float) -> None:
         period_s = self._period_s(car)
         car.heartbeat_at, self._beats = now + period_s, self._beats + 1
         self._heartbeats[period_s].append((car.heartbeat_at, self._beats, car))
@@ -104,7 +104,7 @@ class Telemetry:
 
 
 class RoughTelemetry(Telemetry):
-    """A car reports every change, and on a timer. Its reports are inexact, and some come late or never."""
+    """Sends a report on every change and on a timer. Reports are noisy, and some are delayed or lost."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -133,7 +133,7 @@ class RoughTelemetry(Telemetry):
 
     def _transmit(self, car: Car, now: float, lat: float, lon: float, soc: float) -> None:
         rough, random = self._rough, self._random
-        if (fate := random.random() - rough.lost_share) < 0:
+        if (delivery_draw := random.random() - rough.lost_share) < 0:
             return
         if (terse := self._terse.get(car.id)) is None:
             terse = self._terse[car.id] = draw(self._seed, f"rough/terse/{car.id}") < rough.terse_share
@@ -143,7 +143,7 @@ class RoughTelemetry(Telemetry):
         if rough.soc_step:
             soc = round(soc / rough.soc_step) * rough.soc_step
         status = self._status(car, now, lat, lon, soc, terse)
-        if fate < rough.late_share:
+        if delivery_draw < rough.late_share:
             heappush(self._late, (now + rough.late_s * random.expovariate(1), self._sent, car.zone, status))
         else:
             self.send(car.zone, status)

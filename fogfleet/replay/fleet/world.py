@@ -1,4 +1,4 @@
-"""The simulated city: riders, cars and stations, moved on in time and steered by commands."""
+"""The simulated city: riders, vehicles and stations, advanced in time and steered by commands."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -29,36 +29,38 @@ from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.task_executor import TaskExecutor
 from fogfleet.replay.fleet.telemetry import RoughTelemetry, Telemetry
-from fogfleet.replay.noise import luck_of
+from fogfleet.replay.noise import make_noise_model
 from fogfleet.replay.noise.exact import NoiseModel
 
 
 class World:
-    """Everything that happens is appended to `facts`, which the caller empties."""
+    """The whole simulation. Everything that happens is appended to `facts`, which the caller empties."""
 
     def __init__(
         self,
         city: City,
         trips: Trips,
         start: float,
-        mishaps: Iterable[InjectedFault] = (),
+        injected_faults: Iterable[InjectedFault] = (),
         starts: Sequence[Start] = (),
     ) -> None:
         self.facts: list[Fact] = []
         self.now = start
-        self._city, noise = city, luck_of(city)
+        self._city, noise = city, make_noise_model(city)
         self._event_queue = event_queue = EventQueue()
         self._telemetry = telemetry = (RoughTelemetry if city.settings.replay.world == "rough" else Telemetry)(
             city.settings
         )
-        self.riders = Riders(trips, city, noise, event_queue, self._announce)
+        self.riders = Riders(trips, city, noise, event_queue, self._publish)
         self.sites = {
             station.id: Site(city, station, event_queue, self.facts, telemetry.report, noise.port_faults(station.id))
             for station in city.stations.values()
         }
         self._executor = TaskExecutor(city, noise, event_queue, telemetry, self.riders, self.sites, self.facts)
         self._drivers = Drivers(noise, event_queue, telemetry, self.riders, self._executor, self.facts)
-        self._mishaps = deque(sorted([*_reported_faults(city, noise, start), *mishaps], key=lambda mishap: mishap.time))
+        self._injected_faults = deque(
+            sorted([*_reported_faults(city, noise, start), *injected_faults], key=lambda fault: fault.time)
+        )
         self._meters_due = start
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         for car in self.cars.values():
@@ -71,25 +73,27 @@ class World:
 
     @property
     def next_time(self) -> float:
-        """When there may next be something to tell the controllers."""
-        mishap = self._mishaps[0].time if self._mishaps else inf
-        return max(self.now, min(self._telemetry.next_time, self._event_queue.next_time, self.riders.next_time, mishap))
+        """The earliest time at which there may be a new event for the controllers."""
+        fault_time = self._injected_faults[0].time if self._injected_faults else inf
+        return max(
+            self.now, min(self._telemetry.next_time, self._event_queue.next_time, self.riders.next_time, fault_time)
+        )
 
     def advance(self, now: float) -> dict[int, list[Event]]:
-        """Move on to `now`, and return the events for each zone: what the cars said, then the new requests."""
-        while (due := min(self._meters_due, self._mishaps[0].time if self._mishaps else inf)) <= now:
+        """Simulate up to `now`, and return each zone's events: vehicle reports first, then new requests."""
+        while (due := min(self._meters_due, self._injected_faults[0].time if self._injected_faults else inf)) <= now:
             self._event_queue.run_until(due)
             if due == self._meters_due:
                 self._meters_due = (due // STEP_S + 1) * STEP_S
                 for site in self.sites.values():
                     site.refresh(due)
             else:
-                self._suffer(self._mishaps.popleft())
+                self._inject(self._injected_faults.popleft())
         self._event_queue.run_until(now)
         self.now = now
         for car in self._telemetry.overdue(now):
-            self._telemetry.report(self._settled(car), now)
-        for request in self.riders.ask_until(now):
+            self._telemetry.report(self._up_to_date(car), now)
+        for request in self.riders.requests_until(now):
             self.facts.append(request)
             self._telemetry.send(self._city.zone_of(request.pickup), request)
         return self._telemetry.collect(now)
@@ -99,12 +103,12 @@ class World:
         if isinstance(command, Decline):
             self.riders.waiting.pop(command.request, None)
         else:
-            self._drivers.hear(self.cars[command.vehicle], command, self.now)
+            self._drivers.receive(self.cars[command.vehicle], command, self.now)
 
-    def census(self) -> Iterator[tuple[Car, Point, float]]:
-        """Each car with its position and charge at this moment. It also brings the sites' totals up to date."""
+    def vehicle_states(self) -> Iterator[tuple[Car, Point, float]]:
+        """Yield each vehicle with its current position and kWh, and bring the sites' totals up to date."""
         for car in self.cars.values():
-            at, km = self._settled(car).progress(self.now)
+            at, km = self._up_to_date(car).progress(self.now)
             yield car, at, car.kwh - km * car.kwh_per_km
 
     def close(self) -> None:
@@ -112,26 +116,26 @@ class World:
         for site in self.sites.values():
             site.close(self.now)
         for car in self.cars.values():
-            self._drivers.knock_off(car, self.now)
+            self._drivers.cancel_commands(car, self.now)
         self._event_queue.run_until(inf)
 
-    def _settled(self, car: Car) -> Car:
+    def _up_to_date(self, car: Car) -> Car:
         if site := self._executor.site_of(car):
             site.settle(car, self.now)
         return car
 
-    def _suffer(self, mishap: InjectedFault) -> None:
-        if isinstance(mishap, Refusal):
-            self.cars[mishap.vehicle].refusing = True
-        elif isinstance(mishap, Blackout):
-            self._drivers.vanish(self.cars[mishap.vehicle], mishap.seconds, mishap.time)
-        elif not isinstance(mishap, RideCancelled):
-            self._announce(mishap)
-            self._change_sites(mishap)
-        elif self.riders.waiting.pop(mishap.request, None):
-            self._announce(mishap)
+    def _inject(self, fault: InjectedFault) -> None:
+        if isinstance(fault, Refusal):
+            self.cars[fault.vehicle].refuses_next = True
+        elif isinstance(fault, Blackout):
+            self._drivers.vanish(self.cars[fault.vehicle], fault.seconds, fault.time)
+        elif not isinstance(fault, RideCancelled):
+            self._publish(fault)
+            self._change_sites(fault)
+        elif self.riders.waiting.pop(fault.request, None):
+            self._publish(fault)
 
-    def _announce(self, event: Event) -> None:
+    def _publish(self, event: Event) -> None:
         self.facts.append(event)
         self._telemetry.send(0, event)
 
@@ -158,7 +162,11 @@ def _reported_faults(city: City, noise: NoiseModel, time: float) -> Iterator[Evs
 
 
 def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[Start]) -> Iterator[Car]:
-    """As given, and the rest at sampled pickup points, with the models or pack sizes in turn."""
+    """Create the fleet.
+
+    Vehicles without a given start begin at randomly sampled pickup points. Models and pack sizes are assigned in
+    rotation.
+    """
     fleet = city.settings.fleet
     random = np.random.default_rng(city.settings.seed)
     rows = random.integers(len(trips), size=fleet.vehicles or 1)

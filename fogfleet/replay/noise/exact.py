@@ -1,25 +1,25 @@
-"""The questions that the simulated world leaves to chance, and the answers of a world that does as the settings say."""
+"""The noise model's interface, and its noise-free form for the exact world."""
 
 from math import inf
 from typing import Literal, NamedTuple
 
 from fogfleet.controller.geo import Point
 
-Lapse = Literal["refuse", "ignore", "stall", "vanish", "no_signal"]
+DriverFault = Literal["refuse", "ignore", "stall", "vanish", "no_signal"]
 PortFault = Literal["no_power", "never_starts", "rejects", "slow"]
 
 
 class DriverResponse(NamedTuple):
-    """What a driver makes of one command. A lapse on the road begins at the share `when` of the way."""
+    """How a driver responds to one command. A fault begins after the share `when` of the drive."""
 
     delay_s: float = 0.0
-    lapse: Lapse | None = None
+    fault: DriverFault | None = None
     when: float = 0.0
     lasts_s: float = 0.0
 
 
 class Rider(NamedTuple):
-    """`patience_s` is how long they bear having no answer, or a pickup later than first promised."""
+    """How one rider behaves. They cancel after `patience_s` without an answer, or that long past the first ETA."""
 
     boarding_s: float = 0.0
     patience_s: float = inf
@@ -30,14 +30,14 @@ _OBEDIENT, _PUNCTUAL = DriverResponse(), Rider()
 
 
 class NoiseModel:
-    """A `key` names an occasion, and the same key meets the same luck."""
+    """The model with no noise, and the base of the others. Calls with the same `key` give the same draw."""
 
-    least_pace = 1.0
+    min_pace = 1.0
     kerb_wait_s = 0.0
     """How long a driver waits for a rider who isn't there."""
 
     def pace(self, start: Point, end: Point, time: float, key: str) -> float:
-        """How long a drive takes, as a multiple of what the settings say."""
+        """Return a drive's true duration as a multiple of the travel model's estimate."""
         return 1.0
 
     def driver_response(self, vehicle: str, key: str) -> DriverResponse:
@@ -47,7 +47,7 @@ class NoiseModel:
         return _PUNCTUAL
 
     def consumption_factor(self, vehicle: str) -> float:
-        """A vehicle's consumption, as a multiple of what the settings say."""
+        """Return a vehicle's true consumption as a multiple of the configured one."""
         return 1.0
 
     def port_faults(self, station: str) -> dict[int, PortFault]:

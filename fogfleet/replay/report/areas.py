@@ -17,6 +17,8 @@ _WIDEST_PX = 36
 
 
 class Area(NamedTuple):
+    """The service figures of one cluster of pickups."""
+
     served_share: float
     wait_min: float
     requests: int
@@ -25,7 +27,7 @@ class Area(NamedTuple):
 
 
 def find_areas(result: Result) -> list[Area]:
-    """The worst served first."""
+    """Cluster the scored requests by pickup, and return the areas with the worst served first."""
     scored = result.scenario.trips.time >= result.scenario.scored_from
     trips = result.scenario.trips.select(scored)
     minutes = (result.book.pickup_time[scored] - trips.wanted_at) / 60
@@ -46,10 +48,10 @@ def area_chart(areas: list[Area]) -> Chart:
         "Not served": [_dots(areas, [100 * (1 - area.served_share) for area in areas], "%")],
         "Mean wait": [_dots(areas, [area.wait_min for area in areas], "min")],
     }
-    narrowing = max(0.01, cos(radians(areas[0].lat)))
+    lon_scale = max(0.01, cos(radians(areas[0].lat)))
     layout = {
         "xaxis": plots.axis("Longitude", rangemode="normal"),
-        "yaxis": plots.axis("Latitude", rangemode="normal", scaleanchor="x", scaleratio=1 / narrowing),
+        "yaxis": plots.axis("Latitude", rangemode="normal", scaleanchor="x", scaleratio=1 / lon_scale),
         "showlegend": False,
     }
     caption = "By where riders asked. A larger dot had more requests, and a darker one fared worse."

@@ -19,7 +19,7 @@ _MEASURES: dict[str, tuple[str, str, str, Callable[[Summary], float]]] = {
     "wait": ("Mean wait", "Minutes from request to pickup.", ".1f", lambda run: run.wait_mean_s / 60),
     "empty": ("Empty driving", "The share of km without a rider.", ".1%", lambda run: run.empty_km_share),
     "price": (
-        "Price paid a kWh",
+        "Price paid per kWh",
         "Solar counts as free.",
         ".3f",
         lambda run: run.energy_cost / run.energy_charged_kwh if run.energy_charged_kwh else 0.0,

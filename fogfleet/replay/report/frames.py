@@ -1,4 +1,4 @@
-"""The moments at which a report looks at a replay."""
+"""The times at which a report samples a replay."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -42,12 +42,12 @@ class Frames:
         return datetime.fromtimestamp(time, ZoneInfo(self.timezone))
 
     def axis_ms(self, time: float) -> float:
-        """A time on a chart's axis, which keeps the clock of the start so that no hour is drawn twice."""
+        """Convert a time for a chart's axis. The UTC offset of the start is kept, so no hour is drawn twice."""
         offset = self.local(self.start).utcoffset()
         return 1000 * (time + (offset.total_seconds() if offset else 0))
 
     def integral(self, times: Column, changes: Column) -> Column:
-        """Up to each frame, the integral over seconds of a rate that changes by these amounts at these times."""
+        """Integrate a step function up to each frame, given the times and sizes of its steps."""
         frame = np.clip(self.interval_of(times) + 1, 0, self.intervals + 1)
         rate, moment = (
             np.bincount(frame, weights, self.intervals + 2).cumsum()[:-1]

@@ -1,4 +1,4 @@
-"""What the map draws, packed small: positions are 16-bit steps across a square around the trips."""
+"""The data of the report's map. Positions are packed as 16-bit steps across a square around the trips."""
 
 from base64 import b64encode
 from dataclasses import dataclass
@@ -33,16 +33,17 @@ class _Square:
     km: float
 
     def steps(self, lat: ArrayLike, lon: ArrayLike) -> NDArray[np.float64]:
-        """Steps to the east and to the south, in the last axis."""
+        """Convert positions to steps east and south, which form the last axis of the result."""
         east = ((np.subtract(lon, self.lon) + 180) % 360 - 180) * cos(radians(self.lat))
         km = np.stack([east, np.subtract(self.lat, lat)], axis=-1) * KM_PER_DEGREE
         return np.asarray((km / self.km + 0.5) * _STEPS)
 
 
-def atlas(result: Result, timeline: Timeline) -> plots.Json:
+def pack_map(result: Result, timeline: Timeline) -> plots.Json:
+    """Return everything that `map.js` draws, with the large arrays in base64."""
     trips, city, frames = result.scenario.trips, result.scenario.city, timeline.frames
     lat, lon = np.append(trips.pickup_lat, trips.dropoff_lat), np.append(trips.pickup_lon, trips.dropoff_lon)
-    square = _around(lat, lon)
+    square = _bounding_square(lat, lon)
     ends = square.steps(lat, lon)
     rows = np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATIONS]
     every_station = list(city.stations.values())
@@ -66,11 +67,11 @@ def atlas(result: Result, timeline: Timeline) -> plots.Json:
         "activities": _packed(timeline.tracked_states, "u1"),
         "demand": _demand(ends),
         "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time)), square, frames),
-    } | _whereabouts(city.travel, timeline, square)
+    } | _positions(city.travel, timeline, square)
 
 
-def _whereabouts(travel: Travel, timeline: Timeline, square: _Square) -> plots.Json:
-    """On roads, every bend of each track and its second. Otherwise, the positions at each frame."""
+def _positions(travel: Travel, timeline: Timeline, square: _Square) -> plots.Json:
+    """Pack the vehicles' positions: every bend of their tracks on a road map, or else one position per frame."""
     if not isinstance(travel, OnRoads):
         return {"positions": _packed(square.steps(timeline.tracked_lat, timeline.tracked_lon), "<u2")}
     time, lat, lon = np.concatenate(timeline.tracks, axis=1)
@@ -83,7 +84,7 @@ def _whereabouts(travel: Travel, timeline: Timeline, square: _Square) -> plots.J
 
 
 def _streets(network: Network, square: _Square) -> list[str]:
-    """Segments as rows of two positions, for large, middling and small roads. The small give way on a large map."""
+    """Pack the segments of large, medium and small roads. On a large map, the smallest are dropped first."""
     ends, sizes = segments(network)
     places = np.hstack([square.steps(*ends.T[:2]), square.steps(*ends.T[2:])])
     rows = np.flatnonzero(np.abs(places - _STEPS / 2).max(axis=1) < _STEPS / 2)
@@ -91,22 +92,22 @@ def _streets(network: Network, square: _Square) -> list[str]:
     return [_packed(places[rows][sizes[rows] == size], "<u2") for size in range(SIZES)]
 
 
-def _around(lat: Column, lon: Column) -> _Square:
-    """Wide enough for all but the remotest trips, with room to spare."""
+def _bounding_square(lat: Column, lon: Column) -> _Square:
+    """Return a square that holds all but the remotest trips, with a margin."""
     middle = _Square(float(np.median(lat)), float(np.median(lon)), _STEPS)  # A step is a km.
     reach_km = np.percentile(np.abs(middle.steps(lat, lon) - _STEPS / 2).max(axis=1), 99.8)
     return _Square(middle.lat, middle.lon, round(max(1.0, 2.6 * float(reach_km)), 3))
 
 
 def _demand(ends: NDArray[np.float64]) -> plots.Json:
-    """Where trips begin and end. Where there is no street map, this gives the city its shape."""
+    """Pack a density grid of trip ends, which shows the city's shape where there is no street map."""
     side = int(np.clip(len(ends) ** 0.5 * 0.6, *_DEMAND_CELLS))
     counts = np.histogram2d(ends[:, 1], ends[:, 0], side, [(0, _STEPS)] * 2)[0]
     return {"side": side, "shades": _packed(255 * np.log1p(counts) / np.log1p(counts.max()), "u1")}
 
 
 def _unserved(trips: Trips, square: _Square, frames: Frames) -> str:
-    """Rows of frame, east, south and count, on a grid that is coarsened until they are few enough."""
+    """Pack unserved requests as rows of frame, east, south and count, on a grid coarse enough to limit the size."""
     places, frame = square.steps(trips.pickup_lat, trips.pickup_lon).clip(0, _STEPS - 1), frames.interval_of(trips.time)
     cell = _STEPS // 128
     while True:

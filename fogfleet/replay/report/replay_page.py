@@ -13,7 +13,7 @@ from fogfleet.replay.compare import Comparison
 from fogfleet.replay.report import energy_charts, service_charts
 from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.frames import Frames
-from fogfleet.replay.report.map_data import atlas
+from fogfleet.replay.report.map_data import pack_map
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
@@ -52,7 +52,7 @@ def replay_page(
         shell.remarks("violations", "The first violations", violations),
         shell.section("map", "The city", f"<p>{caption}</p>{_asset('map.html')}", wide=False),
         *map(shell.chart, [fleet, power]),
-        _against(result.summary, baseline, bound),
+        _comparison_table(result.summary, baseline, bound),
         shell.chart(by_area),
         area_table(areas),
         *map(shell.chart, others),
@@ -66,7 +66,7 @@ def replay_page(
     title = f"Replay of {source_name(scenario)}"
     subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · charts in {clock:%Z}"
     return shell.document(
-        title, subtitle, parts, [fleet, power, by_area, *others], _asset("map.js"), atlas=atlas(result, timeline)
+        title, subtitle, parts, [fleet, power, by_area, *others], _asset("map.js"), atlas=pack_map(result, timeline)
     )
 
 
@@ -108,9 +108,9 @@ def _figures(summary: Summary) -> list[Figure]:
     ]
 
 
-def _against(summary: Summary, baseline: Summary | None, bound: Bound | None) -> str:
+def _comparison_table(summary: Summary, baseline: Summary | None, bound: Bound | None) -> str:
     runs = [Comparison(run.policy, (run,)) for run in (summary, baseline) if run]
-    rows, caption = list(comparison_cells(runs)), "The same trips, fleet and luck."
+    rows, caption = list(comparison_cells(runs)), "The same trips, fleet and random draws."
     if bound:
         known = f"{bound.profit:,.0f}", f"{100 * bound.served_share:.1f}", "-", "-", f"{100 * bound.empty_km_share:.1f}"
         rows.append(("Clairvoyant bound", *known, *"-" * (len(rows[0]) - 1 - len(known))))

@@ -8,7 +8,7 @@ from fogfleet.replay.report.frames import Frames
 
 
 def line(name: str, frames: Frames, values: Iterable[float], colour: str, **style: Any) -> Json:
-    """A value for each frame."""
+    """Return a line trace with one value for each frame."""
     return {
         "name": as_label(name),
         "x0": frames.axis_ms(frames.start),
@@ -20,7 +20,7 @@ def line(name: str, frames: Frames, values: Iterable[float], colour: str, **styl
 
 
 def steps(name: str, frames: Frames, values: Iterable[float], colour: str, **style: Any) -> Json:
-    """A value for each interval between frames."""
+    """Return a step trace with one value for each interval between frames."""
     held = list(values)
     return line(name, frames, [*held, held[-1]], colour, line={"shape": "hv"} | style.pop("line", {}), **style)
 

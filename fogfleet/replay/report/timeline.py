@@ -17,22 +17,25 @@ Grid = NDArray[np.float64]
 
 _INSTANT_S = 1e-3
 _MOST_BENDS = 600_000
-"""On roads a page holds whole tracks, of as many vehicles as this allows."""
+"""With a road map, a page holds the full tracks of as many vehicles as fit in this many points."""
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """States, charge and positions are those at each frame. Power, price and sunshine are means between frames."""
+    """The time series that a report plots.
+
+    States, charge and positions are sampled at each frame. Power, price and sunshine are means between frames.
+    """
 
     frames: Frames
     vehicles: NDArray[np.int64]
-    """By state and frame."""
+    """The number of vehicles, indexed by state and frame."""
     soc: Column
     station_kw: Grid
     price: Column
     sunshine: Column
     tracked_states: NDArray[np.uint8]
-    """By frame and vehicle, as are the positions."""
+    """The states of the vehicles on the map, indexed by frame and vehicle like their positions."""
     tracked_lat: Grid
     tracked_lon: Grid
     tracks: list[Grid]
@@ -65,7 +68,7 @@ class Timeline:
 
 
 def _positions(track: Grid, times: Column) -> Grid:
-    """Latitudes and longitudes. A straight line through the globe lies under the great circle that vehicles follow."""
+    """Interpolate a track's latitudes and longitudes in three dimensions, which follows the great circle."""
     lat, lon = np.radians(track[1:])
     axes = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
     x, y, z = (np.interp(times, track[0], axis) for axis in axes)

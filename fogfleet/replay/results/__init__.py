@@ -1,1 +1,1 @@
-"""What a replay leaves behind, as text and files."""
+"""A replay's results, as text and files."""

@@ -26,7 +26,10 @@ _STATIONS = "id,lat,lon,evses,kw,cables,grid_kw,solar_kw"
 
 
 def make_folder(folder: Path, settings: Settings) -> None:
-    """Call this before the replay, so that a folder that can't be used costs no time. Only results are replaced."""
+    """Create the results folder, or refuse if results would overwrite other files.
+
+    Call this before the replay, so that an unusable folder costs no time.
+    """
     summary = folder / "summary.json"
     names = [
         "config.toml",
@@ -54,7 +57,7 @@ def write_results(result: Result, folder: Path, summary: object = None) -> None:
 
 
 def write_summary(summary: object, city: City, folder: Path) -> None:
-    """`summary.json`, the resolved `config.toml`, and beside it the stations, if they were derived."""
+    """Write `summary.json`, the resolved `config.toml`, and `stations.csv` if the stations were derived."""
     settings = city.settings
     if not settings.stations.file:
         write_stations(city, folder / "stations.csv")
@@ -66,19 +69,19 @@ def write_summary(summary: object, city: City, folder: Path) -> None:
 
 def write_stations(city: City, path: Path) -> None:
     stations = city.stations.values()
-    fittings = any(s.plugs or s.rate or s.ocpp for s in stations)
-    electrics = any(s.volts or s.phases for s in stations)
+    has_equipment = any(s.plugs or s.rate or s.ocpp for s in stations)
+    has_electrical = any(s.volts or s.phases for s in stations)
     rows = (
         (as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
-        + (" ".join(s.plugs), s.rate, as_text(" ".join(s.ocpp))) * fittings
-        + (s.volts, s.phases) * electrics
+        + (" ".join(s.plugs), s.rate, as_text(" ".join(s.ocpp))) * has_equipment
+        + (s.volts, s.phases) * has_electrical
         for s in stations
     )
-    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * fittings + ",volts,phases" * electrics, rows)
+    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * has_equipment + ",volts,phases" * has_electrical, rows)
 
 
 def write_report(html: str, folder: Path) -> Path:
-    """Returns its full path."""
+    """Write `report.html`, and return its absolute path."""
     with writing(folder):
         (folder / "report.html").write_text(html, encoding="utf-8", errors="replace", newline="\n")
     return (folder / "report.html").absolute()
@@ -100,9 +103,9 @@ def _requests(result: Result) -> Iterable[Sequence[object]]:
 
 
 def _charges(result: Result) -> Iterator[Sequence[object]]:
-    for spell in sorted(result.book.charges, key=lambda spell: spell.since):
-        times = _time(spell.since), _time(spell.time)
-        yield spell.vehicle, as_text(spell.station), *times, f"{spell.kwh:.6f}", f"{spell.cost:.6f}"
+    for interval in sorted(result.book.charges, key=lambda interval: interval.since):
+        times = _time(interval.since), _time(interval.time)
+        yield interval.vehicle, as_text(interval.station), *times, f"{interval.kwh:.6f}", f"{interval.cost:.6f}"
 
 
 def _loads(result: Result) -> Iterator[Sequence[object]]:

@@ -13,8 +13,8 @@ from fogfleet.errors import InputError
 from fogfleet.pages.files import writing
 from fogfleet.readers.inputs import load_trips
 from fogfleet.readers.settings import save_settings
+from fogfleet.readers.values.timezones import zone_cities
 from fogfleet.readers.values.trips import Trips
-from fogfleet.readers.values.zones import zone_cities
 from fogfleet.replay.results.folder import write_stations
 from fogfleet.replay.scenarios.scenario import around
 
@@ -25,7 +25,7 @@ _COMMENTS = {
     "seed": "The same seed and events give the same decisions.",
     "timezone": "Tariffs, speeds and times without an offset are in this zone, such as America/New_York.",
     "[replay]": "Only replays read this section.",
-    "replay.world": "rough has traffic, wayward drivers and dead ports, as [rough] says. exact has none.",
+    "replay.world": "rough has traffic, unreliable drivers and dead ports, as [rough] says. exact has none.",
     "fleet.vehicles": "Enough for the trips' busiest moment. Live, the fleet is whichever vehicles report.",
     "fleet.battery_kwh": "Usable capacity. A vehicle's own report overrides it.",
     "fleet.kwh_per_km": "Consumption, with heating or cooling.",
@@ -44,7 +44,7 @@ _COMMENTS = {
     "dispatch.grace_min": "How much longer a rider whose vehicle dropped out may wait for another.",
     "stations.file": "Put your real sites in this file: id, lat, lon, evses, kw, cables, grid_kw, solar_kw.",
     "stations.fast_kw": "The power of ports in files that give none (AFDC, HIVE).",
-    "energy.tariff": 'The price a kWh: one value, or 24 by local hour. For a market\'s file, add prices = "FILE".',
+    "energy.tariff": 'The price per kWh: one value, or 24 by local hour. For a market\'s file, add prices = "FILE".',
     "energy.solar_by_hour": 'The share of each station\'s solar_kw. For a PVWatts file, add solar = "FILE".',
     "[fares]": "What a ride is worth, where its fare isn't known.",
     "[zones]": "A point belongs to the zone with the nearest centre. Stored state depends on them: choose them once.",
@@ -80,7 +80,7 @@ def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None
 
 
 def _timezone(trips: Trips, notify: Callable[[str], None]) -> str:
-    """Only in the city after which a zone is named is the zone beyond doubt."""
+    """Return the time zone named after the trips' city, or UTC with a notice if no such city is near."""
     centre = Point(float(np.median(trips.pickup_lat)), float(np.median(trips.pickup_lon)))
     km, name = min((crow_km(centre, city), name) for name, city in zone_cities().items())
     if km <= _SAME_CITY_KM:

@@ -1,4 +1,4 @@
-"""Centres for a cloud of points: close to them, or with an equal share of them each."""
+"""Clusters points, either by distance (k-means) or into groups of equal size."""
 
 from math import cos, radians
 
@@ -16,7 +16,7 @@ _Points = NDArray[np.float64]
 
 def close_centres(lat: Column, lon: Column, count: int) -> list[tuple[float, float, float]]:
     """K-means: the latitude, longitude and share of the points of each centre that has any."""
-    points, narrowing = _flatten(lat, lon)
+    points, lon_scale = _project(lat, lon)
     centres = _split(points, count)
     for _ in range(_ROUNDS):
         owners = _nearest(points, centres)
@@ -24,30 +24,30 @@ def close_centres(lat: Column, lon: Column, count: int) -> list[tuple[float, flo
         sums = np.column_stack([np.bincount(owners, axis, len(centres)) for axis in points.T])
         centres, sizes = sums[sizes > 0] / sizes[sizes > 0, None], sizes[sizes > 0]
     return [
-        (*place, size / len(points)) for place, size in zip(_places(centres, narrowing), sizes.tolist(), strict=True)
+        (*place, size / len(points)) for place, size in zip(_places(centres, lon_scale), sizes.tolist(), strict=True)
     ]
 
 
 def balanced_centres(lat: Column, lon: Column, count: int) -> list[tuple[float, float]]:
     """Exactly `count` distinct centres, each the nearest one for about as many points as the others."""
-    points, narrowing = _flatten(lat, lon)
+    points, lon_scale = _project(lat, lon)
     centres = best = _split(points, count)
     least_spread = np.inf
     for _ in range(_BALANCING_ROUNDS if count > 1 else 0):
         loads = np.bincount(_nearest(points, centres), minlength=count) * count / len(points)
         if (spread := np.square(loads - 1).sum()) < least_spread:
             best, least_spread = centres, spread
-        centres = centres + _pull(centres, loads)
+        centres = centres + _balancing_step(centres, loads)
     places: dict[tuple[float, float], None] = {}
-    for place_lat, place_lon in _places(best, narrowing):
+    for place_lat, place_lon in _places(best, lon_scale):
         while (place_lat, place_lon) in places:  # Fewer distinct points than zones.
             place_lat = round(place_lat - 0.001 * np.sign(place_lat or 1).item(), 6)
         places[place_lat, place_lon] = None
     return list(places)
 
 
-def _pull(centres: _Points, loads: Column) -> _Points:
-    """Each centre moves towards its busier neighbours and away from its quieter ones, and the borders with it."""
+def _balancing_step(centres: _Points, loads: Column) -> _Points:
+    """Return a move for each centre towards its busier neighbours, which takes over some of their points."""
     towards = centres[None] - centres[:, None]
     near = np.argsort(np.square(towards).sum(axis=2), axis=1, kind="stable")[:, 1:5]
     rows = np.arange(len(centres))[:, None]
@@ -56,14 +56,14 @@ def _pull(centres: _Points, loads: Column) -> _Points:
     )
 
 
-def _flatten(lat: Column, lon: Column) -> tuple[_Points, float]:
-    """An even sample of the points, on a map whose two axes have the same scale."""
-    narrowing = max(0.01, cos(radians(float(np.median(lat)))))
-    return np.column_stack([lat, lon * narrowing])[:: -(-len(lat) // _SAMPLE)], narrowing
+def _project(lat: Column, lon: Column) -> tuple[_Points, float]:
+    """Return an even sample of the points on a plane with equal scales, and the scale of the longitude."""
+    lon_scale = max(0.01, cos(radians(float(np.median(lat)))))
+    return np.column_stack([lat, lon * lon_scale])[:: -(-len(lat) // _SAMPLE)], lon_scale
 
 
-def _places(centres: _Points, narrowing: float) -> list[tuple[float, float]]:
-    return [(round(lat, 6), round(x / narrowing, 6)) for lat, x in centres.tolist()]
+def _places(centres: _Points, lon_scale: float) -> list[tuple[float, float]]:
+    return [(round(lat, 6), round(x / lon_scale, 6)) for lat, x in centres.tolist()]
 
 
 def _split(points: _Points, count: int) -> _Points:

@@ -47,7 +47,7 @@ _FLOW_SHARES = {
 
 
 def dress(settings: Settings) -> Settings:
-    """The demo's world, streets, fleet, zones, traffic and tariff, wherever the user has left the defaults."""
+    """Fill in the demo's world, streets, fleet, zones, traffic and tariff, wherever the user left the defaults."""
     usual, zones, travel, energy = Settings(), settings.zones, settings.travel, settings.energy
     fleet, roads = settings.fleet, DEMO_ROADS if travel.roads is None else travel.roads
     return replace(

@@ -30,7 +30,7 @@ _CHARGING_HOURS = 7
 
 
 def travel(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> TravelSettings:
-    """The median detour of the logged rides, and their speed in each local hour."""
+    """Derive the detour and the hourly speeds from the medians of the logged rides."""
     given, crow_km = settings.travel, trips.crow_km()
     detour, speed_kmh = given.detour, given.speed_kmh
     if detour is None:
@@ -51,7 +51,7 @@ def travel(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> T
 
 
 def fleet(trips: Trips, settings: Settings, model: Travel | None, notify: Callable[[str], None]) -> FleetSettings:
-    """The most rides under way at once, plus a share for pickups and a buffer that matters most in a small fleet."""
+    """Derive the fleet size from the peak of simultaneous rides, plus pickups and square-root safety staffing."""
     if settings.fleet.vehicles:
         return settings.fleet
     ends = np.sort(trips.time + ride_figures(trips, settings, model)[1])
@@ -90,7 +90,10 @@ def stations(
 
 
 def ride_figures(trips: Trips, settings: Settings, model: Travel | None) -> tuple[Column, Column]:
-    """The estimated km, and the logged durations or else their estimates. Without a `model`, the settings say."""
+    """Return each trip's estimated km, and its logged or else estimated seconds.
+
+    Without a travel `model`, the estimates use the speed and detour of the settings.
+    """
     if model and not model.uniform:
         km, seconds = estimate_rides(model, trips)
     else:

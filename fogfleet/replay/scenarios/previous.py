@@ -21,7 +21,7 @@ class Origin(NamedTuple):
     settings: Settings | None = None
     trips: Trips | None = None
     stations: list[Station] | None = None
-    """In the order of their file, which a city does not keep."""
+    """The stations in the order of their file, which a city does not keep."""
     solar_share: float = 0.0
     hand_built: bool = True
 
@@ -64,7 +64,7 @@ def parts_of(city: City, trips: Trips, starts: tuple[Start, ...], origin: Origin
     return Previous(settings, parts, frozenset(name for name, is_own in own.items() if is_own))
 
 
-def narrowed(trips: Trips, old: Settings, new: Settings) -> Trips:
+def narrow_trips(trips: Trips, old: Settings, new: Settings) -> Trips:
     """Apply a change of `replay.from`, `replay.to` or `replay.sample` to trips that have no file to read again."""
     if not differ(old, new, *SELECTION):
         return trips

@@ -16,7 +16,7 @@ from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.injected_faults import InjectedFault
 from fogfleet.replay.scenarios import demo, derive
-from fogfleet.replay.scenarios.previous import Origin, narrowed, parts_of
+from fogfleet.replay.scenarios.previous import Origin, narrow_trips, parts_of
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,12 @@ class Scenario:
         # `dataclasses.replace` copies the origin even when it puts another city in.
         origin = self._origin if self._origin.settings == old else Origin()
         loader = Loader(parts_of(self.city, self.trips, self.starts, origin))
-        assembly = _Assembly(loader, _ignore, hand_built=old if origin.hand_built else None, mishaps=self.mishaps)
+        builder = _ScenarioBuilder(
+            loader, _ignore, hand_built=old if origin.hand_built else None, injected_faults=self.mishaps
+        )
         if not loader.keeps_own(parts.TRIPS, settings):
-            return assembly.from_settings(settings)
-        return assembly.around(narrowed(self.trips, old, settings), settings, origin.solar_share)
+            return builder.from_settings(settings)
+        return builder.around(narrow_trips(self.trips, old, settings), settings, origin.solar_share)
 
 
 def _ignore(text: str) -> None:
@@ -65,21 +67,21 @@ def _ignore(text: str) -> None:
 
 def prepare(settings: Settings, notify: Notify = _ignore) -> Scenario:
     """Read the trips, or without any, generate the demo city's. `notify` is told what was chosen or left out."""
-    return _Assembly(Loader(), notify).from_settings(settings)
+    return _ScenarioBuilder(Loader(), notify).from_settings(settings)
 
 
 def around(
     trips: Trips, settings: Settings, notify: Notify = _ignore, solar_share: float = 0.0, scoring: bool = True
 ) -> Scenario:
-    """A scenario for these trips. What the settings leave open is derived from them.
+    """Build a scenario for these trips, deriving from them what the settings leave open.
 
-    Only if they are not for `scoring` may travel be fitted on them.
+    Travel times may be fitted on these trips only if `scoring` is false.
     """
-    return _Assembly(Loader(), notify, scoring=scoring).around(trips, settings, solar_share)
+    return _ScenarioBuilder(Loader(), notify, scoring=scoring).around(trips, settings, solar_share)
 
 
 @dataclass(frozen=True)
-class _Assembly:
+class _ScenarioBuilder:
     """The steps from settings to a scenario, which are the same for a first load and for changed settings."""
 
     loader: Loader
@@ -87,7 +89,7 @@ class _Assembly:
     scoring: bool = True
     hand_built: Settings | None = None
     """The previous settings of a hand-built scenario. What they left open stays open, as it does in a `City`."""
-    mishaps: tuple[InjectedFault, ...] = ()
+    injected_faults: tuple[InjectedFault, ...] = ()
 
     def from_settings(self, settings: Settings) -> Scenario:
         if settings.replay.trips:
@@ -129,7 +131,7 @@ class _Assembly:
             solar_share=solar_share,
             hand_built=self.hand_built is not None,
         )
-        return Scenario(city, trips, self.mishaps, starts, _origin=origin)
+        return Scenario(city, trips, self.injected_faults, starts, _origin=origin)
 
     def _completed(self, settings: Settings, trips: Trips, travel: Travel | None) -> Settings:
         if not self.hand_built:

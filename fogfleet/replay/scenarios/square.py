@@ -22,7 +22,10 @@ _START = 1_735_689_600.0
 
 
 def square(requests_per_min: float, vehicles: int, ports: int, seed: int = 1, battery_kwh: float = 40.0) -> Scenario:
-    """Ten miles a side, on the equator, under `pod-synthetic`. The second half is scored, and no wait is too long."""
+    """Build the paper's scenario: a square of ten miles on the equator, under the policy `pod-synthetic`.
+
+    Only the second half is scored, and the wait limit is too long to matter.
+    """
     settings = Settings(
         seed=seed,
         replay=ReplaySettings(warmup_min=MINUTES / 2),

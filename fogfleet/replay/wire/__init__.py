@@ -13,7 +13,10 @@ from fogfleet.replay.run import Zones
 def zones_via(
     url: str | None, speed: float | None, city: City, notify: Callable[[str], None]
 ) -> Iterator[Zones | None]:
-    """The zones behind this URL, at most `speed` times as fast as the trips happened. Without a URL, none."""
+    """Yield a connection to the zones behind a broker URL, or `None` without one.
+
+    The replay then runs at most `speed` times as fast as real time.
+    """
     if speed is not None and not (url and 0 < speed < inf):
         raise InputError(f"--speed {speed:g}: expected a number above 0, such as 60, together with --via.")
     if url is None:
@@ -30,4 +33,4 @@ def zones_via(
         try:
             yield zones
         finally:
-            runner.run(zones.hang_up())
+            runner.run(zones.disconnect())

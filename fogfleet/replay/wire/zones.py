@@ -1,6 +1,7 @@
-"""A step of a replay goes in rounds: first the events, then the mail that they led to, and so on until there is none.
+"""Drives remote zones in lockstep, so that they decide exactly as they would in this process.
 
-A round ends when each zone in it has answered its cue. So the zones decide just as they would in this process.
+Each step runs in rounds: first the events, then the messages between zones that they caused, until none is left. A
+round ends when every zone in it has answered its `Cue`.
 """
 
 import asyncio
@@ -24,14 +25,16 @@ from fogfleet.errors import InputError
 from fogfleet.replay.wire.rounds import Rounds
 
 PATIENCE_S = 90.0
-"""How long a round may take. It covers a controller's first start, and a take-over."""
-_ASK_AGAIN_S = 2.0
-_AFRESH = "A replay needs zones without state: a new --state-dir on MQTT, or new topics on Kafka."
+"""The timeout of a round, long enough for a controller's first start or a failover."""
+_RESEND_AFTER_S = 2.0
+_NEEDS_EMPTY_STATE = "A replay needs zones without state: a new --state-dir on MQTT, or new topics on Kafka."
 
 _decode = msgspec.json.Decoder(Command | Trace | Rejected).decode
 
 
 class WireZones:
+    """The zones of a replay, reached through a Kafka or MQTT broker."""
+
     def __init__(
         self, url: str, speed: float, city: City, notify: Callable[[str], None], runner: asyncio.Runner
     ) -> None:
@@ -43,22 +46,24 @@ class WireZones:
         self._round_numbers = count()
         self._rounds = Rounds()
         self._connection = AsyncExitStack()
-        self._line: Channel | None = None
+        self._channel: Channel | None = None
         self._began: tuple[float, float] | None = None
         self._awaited: dict[int, Cue] = {}
-        self._asked: set[str | None] = {None}
-        self._trouble = ""
+        self._own_requests: set[str | None] = {None}
+        self._outage = ""
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
-        """The simulated drivers don't hear of rides that somebody else asked for, such as at the console."""
-        self._asked.update(event.request for pile in events.values() for event in pile if type(event) is RideRequest)
+        """Run one step. Commands for rides that another client requested, such as the console, are dropped."""
+        self._own_requests.update(
+            event.request for batch in events.values() for event in batch if type(event) is RideRequest
+        )
         outcomes = self._runner.run(self._exchange(events, now))
         for outcome in outcomes:
-            outcome.commands[:] = [c for c in outcome.commands if getattr(c, "request", None) in self._asked]
+            outcome.commands[:] = [c for c in outcome.commands if getattr(c, "request", None) in self._own_requests]
         return outcomes
 
-    async def hang_up(self) -> None:
-        self._line = None
+    async def disconnect(self) -> None:
+        self._channel = None
         with suppress(OutageError):
             await self._connection.aclose()
 
@@ -72,13 +77,13 @@ class WireZones:
         return outcomes + await self._step(events, now)
 
     async def _step(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
-        """A zone's events follow a cue of their own, which brings its clock to the step."""
-        piles = {zone: [self._cue(now), *pile] for zone, pile in events.items()}
+        """Run rounds until no zone has mail. A cue before each zone's events advances its clock to `now`."""
+        batches = {zone: [self._cue(now), *batch] for zone, batch in events.items()}
         inboxes: Mapping[int, Sequence[str]] = dict.fromkeys(self._zones, ())
         outcomes: list[Outcome] = []
         while inboxes:
             self._awaited = {zone: self._cue(now, letters) for zone, letters in inboxes.items()}
-            await self._play_round({zone: [*piles.pop(zone, ()), cue] for zone, cue in self._awaited.items()})
+            await self._run_round({zone: [*batches.pop(zone, ()), cue] for zone, cue in self._awaited.items()})
             decided, inboxes = self._rounds.close(inboxes)
             outcomes += decided
         return outcomes
@@ -87,38 +92,38 @@ class WireZones:
         number = next(self._round_numbers)
         return Cue(f"{self._name}-{number}", now, number, tuple(letters))
 
-    async def _play_round(self, piles: dict[int, list[Event]]) -> None:
+    async def _run_round(self, batches: dict[int, list[Event]]) -> None:
         give_up_at = monotonic() + PATIENCE_S
         while self._awaited or not self._rounds.complete:
             if monotonic() > give_up_at:
                 raise InputError(self._explain_silence())
             try:
-                payloads = await self._converse(piles)
+                payloads = await self._send_and_receive(batches)
             except OutageError as error:
-                if self._trouble != (trouble := str(error)):
-                    self._trouble = trouble
-                    self._notify(f"Waiting: {trouble}.")
+                if self._outage != (outage := str(error)):
+                    self._outage = outage
+                    self._notify(f"Waiting: {outage}.")
                 await asyncio.sleep(0.5)
                 continue
-            self._trouble = ""
+            self._outage = ""
             if not payloads:
-                piles = {zone: [cue] for zone, cue in self._awaited.items()}
+                batches = {zone: [cue] for zone, cue in self._awaited.items()}
             for payload in payloads:
-                self._hear(payload)
+                self._handle(payload)
 
-    async def _converse(self, piles: dict[int, list[Event]]) -> list[bytes]:
-        """Send the piles, empty them once the broker has them, and listen."""
+    async def _send_and_receive(self, batches: dict[int, list[Event]]) -> list[bytes]:
+        """Send the batches, clear them once the broker has them, and return the payloads that arrive."""
         try:
-            self._line = self._line or await self._connection.enter_async_context(self._channels.open())
-            await self._line.send(piles)
-            piles.clear()
-            return await self._line.receive(_ASK_AGAIN_S)
+            self._channel = self._channel or await self._connection.enter_async_context(self._channels.open())
+            await self._channel.send(batches)
+            batches.clear()
+            return await self._channel.receive(_RESEND_AFTER_S)
         except Exception:
-            self._line = None
-            async with self._connection:  # Leaving it explains the failure.
+            self._channel = None
+            async with self._connection:  # Closing the channel turns the failure into a readable error.
                 raise
 
-    def _hear(self, payload: bytes) -> None:
+    def _handle(self, payload: bytes) -> None:
         try:
             message = _decode(payload)
         except ValueError:
@@ -134,17 +139,17 @@ class WireZones:
                     "the same settings: `fogfleet replay --out DIR` writes them all to DIR/config.toml."
                 )
             if message.time > cue.time:
-                raise InputError(f"Zone {message.zone} is already past the first trip. {_AFRESH}")
+                raise InputError(f"Zone {message.zone} is already past the first trip. {_NEEDS_EMPTY_STATE}")
             del self._awaited[message.zone]
         self._rounds.hear(message)
 
     def _explain_rejection(self, rejected: Rejected) -> str:
-        hint = f" Run it with --clock events. {_AFRESH}" if rejected.fault == "clock" else ""
+        hint = f" Run it with --clock events. {_NEEDS_EMPTY_STATE}" if rejected.fault == "clock" else ""
         return f"Zone {rejected.zone} rejected the replay's events: {rejected.cause.partition(';')[0]}.{hint}"
 
     def _explain_silence(self) -> str:
-        if self._trouble:
-            return f"Gave up after {PATIENCE_S:.0f} s: {self._trouble}."
+        if self._outage:
+            return f"Gave up after {PATIENCE_S:.0f} s: {self._outage}."
         if not self._awaited:
             return f"A command was lost on {self._address}. Is a queue there full?"
         return (

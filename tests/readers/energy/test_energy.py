@@ -31,7 +31,7 @@ def prices_of(write):
     def prices_of(text, *overrides):
         prices = read_prices(write(text), load_settings(None, overrides))
         series = prices.of_one_node()
-        return dict(zip(series.times.tolist(), series.values.round(9).tolist(), strict=True)), prices.reading
+        return dict(zip(series.times.tolist(), series.values.round(9).tolist(), strict=True)), prices.report
 
     return prices_of
 
@@ -113,17 +113,17 @@ def test_nyisos_five_minute_prices_are_stamped_with_their_end(prices_of):
 
 def test_caisos_price_is_its_lmp_rows_in_order(prices_of):
     rows = [("09", "LMP", -5), ("08", "MCC", 3), ("08", "LMP", 50)]
-    prices, reading = prices_of(CAISO + "".join(f"2024-03-04T{h}:00:00-00:00,,SP15,{k},{p}\n" for h, k, p in rows))
+    prices, report = prices_of(CAISO + "".join(f"2024-03-04T{h}:00:00-00:00,,SP15,{k},{p}\n" for h, k, p in rows))
     assert list(prices.items()) == [(moment("2024-03-04 08:00"), 0.05), (moment("2024-03-04 09:00"), -0.005)]
-    assert reading.skipped == {"price_component": 1}
+    assert report.skipped == {"price_component": 1}
 
 
 def test_entsoes_day_of_23_hours_and_its_unpublished_prices(prices_of):
     rows = [(1, "66.71"), (2, ""), (3, "64.98"), (4, "-"), (5, "N/A")]
     text = ENTSOE + "".join(f'"31.03.2024 0{h}:00 - 31.03.2024 0{h + 1}:00","{p}","EUR"\n' for h, p in rows)
-    prices, reading = prices_of(text, "energy.node=DE-LU")
+    prices, report = prices_of(text, "energy.node=DE-LU")
     assert prices == {moment("2024-03-31 00:00"): 0.06671, moment("2024-03-31 01:00"): 0.06498}
-    assert reading.skipped == {"no_such_hour": 1, "no_price": 2}
+    assert report.skipped == {"no_such_hour": 1, "no_price": 2}
 
 
 def test_entsoes_newer_export_marks_the_repeated_hour(prices_of):
@@ -156,9 +156,9 @@ def test_hours_count_from_zero_or_end_at_24(prices_of, first):
 @pytest.mark.parametrize("direction", [1, -1])
 def test_hours_ending_through_a_clock_change_however_they_are_labelled(prices_of, day, labels, direction):
     rows = [f"{day},{label},{price}\n" for price, label in enumerate(labels)][::direction]
-    prices, reading = prices_of("Date,HE,cents_per_kwh\n" + "".join(rows), f"timezone={NEW_YORK}")
+    prices, report = prices_of("Date,HE,cents_per_kwh\n" + "".join(rows), f"timezone={NEW_YORK}")
     assert prices == {moment(day, NEW_YORK) + 3600 * hour: hour / 100 for hour in range(len(rows))}
-    assert not reading.skipped
+    assert not report.skipped
 
 
 def test_a_flag_tells_the_repeated_hour_in_any_order(prices_of):

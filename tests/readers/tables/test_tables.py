@@ -136,9 +136,9 @@ SAVED = {
 
 @pytest.mark.parametrize("form", SAVED)
 def test_a_file_gives_the_same_trips_however_it_was_saved(read_trips, write, form):
-    trips, reading = read_trips(write(SAVED[form], "no-telling-from-the.name"))
+    trips, report = read_trips(write(SAVED[form], "no-telling-from-the.name"))
     assert np.array(trips.columns()).tolist() == EXPECTED
-    assert (reading.rows, reading.usable, reading.estimated.total()) == (3, 3, 0)
+    assert (report.rows, report.usable, report.estimated.total()) == (3, 3, 0)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -146,20 +146,20 @@ def test_rows_and_line_numbers_survive_the_borders_between_blocks(read_trips, en
     quoted = ROWS[0].replace("Café", '"' + "é" * 300 + '\r\nsecond line"')
     rows = [quoted] * 8000
     rows[7000] = quoted.replace("40.7505", "?")
-    trips, reading = read_trips("\r\n".join([HEADER, *rows]).encode(encoding))
-    assert (reading.rows, len(trips)) == (8000, 7999)
-    assert reading.first_skipped["no_position"].endswith("line 14,002")
+    trips, report = read_trips("\r\n".join([HEADER, *rows]).encode(encoding))
+    assert (report.rows, len(trips)) == (8000, 7999)
+    assert report.first_skipped["no_position"].endswith("line 14,002")
 
 
 def test_a_row_whose_values_are_shifted_is_skipped_and_not_misread(read_trips):
-    trips, reading = read_trips(CLEAN.replace("4.25", "4,25"))
+    trips, report = read_trips(CLEAN.replace("4.25", "4,25"))
     assert trips.km.tolist() == [1.5, 7]
-    assert reading.skipped == {"too_many_fields": 1}
+    assert report.skipped == {"too_many_fields": 1}
 
 
 def test_the_last_row_of_a_broken_download_is_skipped(read_trips):
-    trips, reading = read_trips(CLEAN[: CLEAN.index("-73.9855") + 5])
-    assert (len(trips), reading.skipped) == (2, {"cut_short": 1})
+    trips, report = read_trips(CLEAN[: CLEAN.index("-73.9855") + 5])
+    assert (len(trips), report.skipped) == (2, {"cut_short": 1})
 
 
 def test_a_guessed_code_page_is_announced(read_trips):

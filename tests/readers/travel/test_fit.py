@@ -84,8 +84,8 @@ def test_another_export_of_the_same_trips_is_recognised(tmp_path, later_s, digit
 
 def test_a_history_may_span_years_and_only_a_fair_sample_is_held_in_memory(tmp_path):
     years = write_trips(tmp_path / "h.csv", [(MIDNIGHT + 40_000 * n, km(1), km(3), 300, 2) for n in range(2000)])
-    drawn, _ = TripLog(load_settings(None, [f"replay.trips='{years}'"]), None).drawn(500)
-    assert (len(drawn), (drawn.time.mean() - MIDNIGHT) / 40_000) == (500, pytest.approx(1000, abs=80))
+    random_sample, _ = TripLog(load_settings(None, [f"replay.trips='{years}'"]), None).random_sample(500)
+    assert (len(random_sample), (random_sample.time.mean() - MIDNIGHT) / 40_000) == (500, pytest.approx(1000, abs=80))
     assert "Fitted travel times on 1,800" in scenario(tmp_path, history(tmp_path, count=99), [str(years)])[1]
 
 

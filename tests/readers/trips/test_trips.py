@@ -82,16 +82,16 @@ def test_each_publishers_layout_gives_the_same_ride(read_trips, write, layout):
 
 def test_a_trip_without_a_request_time_starts_at_its_pickup(read_trips):
     header = "request_datetime,pickup_datetime,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n"
-    trips, reading = read_trips(header + f"{START},{END},40.75,-73.99,40.77,-73.96\n,{END},40.75,-73.99,40.77,-73.96\n")
+    trips, report = read_trips(header + f"{START},{END},40.75,-73.99,40.77,-73.96\n,{END},40.75,-73.99,40.77,-73.96\n")
     assert trips.time.tolist() == [EIGHT, EIGHT + 600]
-    assert "no request time start at their pickup (1)" in reading.notes[0]
+    assert "no request time start at their pickup (1)" in report.notes[0]
 
 
 @pytest.mark.parametrize(("written", "unit"), [("2.5", "miles"), ("4.02336", "km"), ("4023.36", "metres")])
 def test_a_distance_without_a_unit_is_judged_by_the_trips_ends(read_trips, written, unit):
-    trips, reading = read_trips(PLAIN.replace("trip_km", "distance") + GOOD.replace(",4,", f",{written},"))
+    trips, report = read_trips(PLAIN.replace("trip_km", "distance") + GOOD.replace(",4,", f",{written},"))
     assert trips.km.tolist() == [pytest.approx(4.02336)]
-    assert f"was read as {unit}" in reading.notes[0]
+    assert f"was read as {unit}" in report.notes[0]
 
 
 def test_the_user_maps_unknown_columns_and_overrides_known_ones(read_trips):
@@ -113,10 +113,10 @@ def test_a_wrong_mapping_is_explained(read_trips, mapping, message):
 
 def test_rows_without_a_place_are_counted_by_reason(read_trips):
     rows = [GOOD.replace("40.75,-73.99", end) for end in ("0,0", "40.75,0", ",", "407.5,-73.99", "36.5,-60.1")]
-    trips, reading = read_trips(PLAIN + GOOD * 2 + "".join(rows))
-    assert reading.skipped == {"zero_position": 2, "no_position": 1, "off_the_globe": 1}
-    assert (reading.usable, +reading.left_out, len(trips)) == (3, {"far_from_the_city": 1}, 2)
-    assert reading.first_skipped["no_position"].endswith("file.csv, line 6")
+    trips, report = read_trips(PLAIN + GOOD * 2 + "".join(rows))
+    assert report.skipped == {"zero_position": 2, "no_position": 1, "off_the_globe": 1}
+    assert (report.usable, +report.left_out, len(trips)) == (3, {"far_from_the_city": 1}, 2)
+    assert report.first_skipped["no_position"].endswith("file.csv, line 6")
 
 
 @pytest.mark.parametrize(
@@ -133,16 +133,16 @@ def test_rows_without_a_place_are_counted_by_reason(read_trips):
     ],
 )
 def test_an_implausible_figure_is_left_to_be_estimated_and_counted(read_trips, figures, mended):
-    trips, reading = read_trips(PLAIN + GOOD + GOOD.replace("600,4,12", figures))
+    trips, report = read_trips(PLAIN + GOOD + GOOD.replace("600,4,12", figures))
     unknown = {"duration": trips.seconds[1], "distance": trips.km[1], "fare": trips.fare[1]}
     assert [name for name, value in unknown.items() if np.isnan(value)] == [mended]
-    assert +reading.estimated == {mended: 1}
+    assert +report.estimated == {mended: 1}
 
 
 def test_a_dropoff_before_its_pickup_keeps_the_trip(read_trips):
-    trips, reading = read_trips(LAYOUTS["yellow 2009"][0].replace("08:10", "07:10"))
+    trips, report = read_trips(LAYOUTS["yellow 2009"][0].replace("08:10", "07:10"))
     assert np.isnan(trips.seconds).tolist() == [True]
-    assert +reading.estimated == {"duration": 1}
+    assert +report.estimated == {"duration": 1}
 
 
 def test_fares_in_a_currency_of_large_numbers_are_plausible(read_trips):
@@ -150,9 +150,9 @@ def test_fares_in_a_currency_of_large_numbers_are_plausible(read_trips):
 
 
 def test_rows_dated_years_away_do_not_stretch_the_replay(at_times):
-    trips, reading = at_times(["2008-12-31 23:00", *[f"2024-03-{day:02} 08:00" for day in range(4, 9)], "2088-01-24"])
+    trips, report = at_times(["2008-12-31 23:00", *[f"2024-03-{day:02} 08:00" for day in range(4, 9)], "2088-01-24"])
     assert (trips.time[0], trips.time[-1]) == (EIGHT, EIGHT + 4 * 86_400)
-    assert (reading.usable, reading.left_out["far_off_in_date"]) == (7, 2)
+    assert (report.usable, report.left_out["far_off_in_date"]) == (7, 2)
 
 
 def test_a_few_rows_some_weeks_after_a_busy_day_are_strays(at_times):
@@ -160,8 +160,8 @@ def test_a_few_rows_some_weeks_after_a_busy_day_are_strays(at_times):
 
 
 def test_a_thin_scatter_over_years_is_replayed_on_its_busiest_days(at_times):
-    trips, reading = at_times([START, END, "2024-04-20", *(f"{year}-01-01" for year in range(2018, 2023))])
-    assert (trips.time.tolist(), reading.left_out["far_off_in_date"]) == ([EIGHT, EIGHT + 600], 6)
+    trips, report = at_times([START, END, "2024-04-20", *(f"{year}-01-01" for year in range(2018, 2023))])
+    assert (trips.time.tolist(), report.left_out["far_off_in_date"]) == ([EIGHT, EIGHT + 600], 6)
 
 
 def test_two_months_far_apart_are_both_kept_up_to_the_limit(at_times):
@@ -194,9 +194,9 @@ def test_dates_without_times_are_pointed_out(at_times):
 
 def test_the_window_is_local_and_includes_only_its_start(at_times):
     times = ["2024-03-03 23:59:59", "2024-03-04 00:00:00", "2024-03-04 23:59:59", "2024-03-05 00:00:00"]
-    trips, reading = at_times(times, "timezone=America/Chicago", "replay.from=2024-03-04", "replay.to=2024-03-05")
+    trips, report = at_times(times, "timezone=America/Chicago", "replay.from=2024-03-04", "replay.to=2024-03-05")
     assert (trips.time - EIGHT).tolist() == [-2 * 3600, 22 * 3600 - 1]
-    assert reading.skipped == {"outside_window": 2}
+    assert report.skipped == {"outside_window": 2}
 
 
 def test_an_empty_window_says_which_times_there_are(at_times):
@@ -223,10 +223,10 @@ def test_months_whose_parquet_types_differ_are_read_together(read_trips, write, 
         zones = {"PULocationID": pa.array([1, 264, None]).cast(ids), "DOLocationID": pa.array([2, 265, 2]).cast(ids)}
         pq.write_table(pa.table({"tpep_pickup_datetime": times} | zones), path := tmp_path / f"{month}.parquet")
         files.insert(0, path)
-    trips, reading = read_trips(files, places=write(CENTROIDS))
+    trips, report = read_trips(files, places=write(CENTROIDS))
     assert ((trips.time - EIGHT) / 86_400).tolist() == [0, 30, 60]
     assert trips.dropoff_lat.tolist() == [40.77] * 3
-    assert reading.skipped == {"unknown_zone": 3, "no_position": 3}
+    assert report.skipped == {"unknown_zone": 3, "no_position": 3}
 
 
 def test_a_file_given_twice_is_refused(read_trips, write):
@@ -273,9 +273,9 @@ def test_two_columns_that_could_be_meant_stop_the_reading_unless_one_is_empty_or
     ],
 )
 def test_fares_by_other_names_and_in_other_money(read_trips, name, written, fare, notice):
-    trips, reading = read_trips(PLAIN.replace("fare", name) + GOOD.replace(",12", f",{written}"))
+    trips, report = read_trips(PLAIN.replace("fare", name) + GOOD.replace(",12", f",{written}"))
     np.testing.assert_equal(trips.fare, [fare])
-    assert notice in " ".join(reading.notes) if notice else not reading.notes
+    assert notice in " ".join(report.notes) if notice else not report.notes
 
 
 def test_a_duration_in_another_unit_than_its_name_says_is_pointed_out(read_trips):

@@ -63,9 +63,9 @@ def test_a_projected_shapefile_is_turned_into_degrees(read_trips, write):
 
 
 def test_serial_numbers_restore_ids_that_a_map_repeats_by_mistake(write):
-    places, reading = read_places(write(zipped_shapefile([*range(1, 20), 19])))
+    places, report = read_places(write(zipped_shapefile([*range(1, 20), 19])))
     assert list(places.numbers) == [str(zone) for zone in range(1, 21)]
-    assert "numbered by OBJECTID" in reading.notes[0]
+    assert "numbered by OBJECTID" in report.notes[0]
 
 
 def test_features_that_share_an_id_otherwise_make_one_zone(write):
@@ -76,8 +76,8 @@ def test_features_without_an_id_or_a_shape_are_counted(write):
     point = {"type": "Point", "coordinates": [10, 50]}
     bow_tie = {"type": "Polygon", "coordinates": [[[10, 50], [11, 51], [11, 50], [10, 51.5], [10, 50]]]}
     zones = geojson(({"id": 1}, point), ({"id": 2}, None), ({"id": None}, point), ({"id": 3}, bow_tie))
-    places, reading = read_places(write(zones))
-    assert (list(places.numbers), reading.skipped) == (["1", "3"], {"no_shape": 1, "no_id": 1})
+    places, report = read_places(write(zones))
+    assert (list(places.numbers), report.skipped) == (["1", "3"], {"no_shape": 1, "no_id": 1})
 
 
 def test_a_centroid_table_keeps_the_first_of_a_repeated_id(read_trips, write):

@@ -52,8 +52,8 @@ def test_twelve_am_is_midnight_and_twelve_pm_is_noon(at_times):
     ["", "soon", "2024-02-30 10:00", "2024-03-15 25:00", "2024-03-15 13:00 PM", "1.71E+09", "0", "9999-12-31", "10:15"],
 )
 def test_what_is_no_time_is_skipped_and_not_bent_into_one(at_times, written):
-    trips, reading = at_times(["2024-03-15 13:05", written, "2024-03-15 13:06"])
-    assert (len(trips), reading.skipped) == (2, {"no_time": 1})
+    trips, report = at_times(["2024-03-15 13:05", written, "2024-03-15 13:06"])
+    assert (len(trips), report.skipped) == (2, {"no_time": 1})
 
 
 def test_ambiguous_dates_stop_and_name_the_setting(at_times):
@@ -89,14 +89,14 @@ def test_parquet_times_are_local_unless_they_carry_a_zone(read_trips, tmp_path, 
     times = pa.array([int(utc("2024-03-15 13:05")), None], pa.timestamp("s", zone)).cast(pa.timestamp(unit, zone))
     ends = {"pickup_lat": 40.75, "pickup_lon": -73.99, "dropoff_lat": 40.77, "dropoff_lon": -73.96}
     pq.write_table(pa.table({"request_time": times} | {k: [v] * 2 for k, v in ends.items()}), tmp_path / "t")
-    trips, reading = read_trips(tmp_path / "t", NEW_YORK)
-    assert (trips.time.tolist(), reading.skipped) == ([utc(expected)], {"no_time": 1})
+    trips, report = read_trips(tmp_path / "t", NEW_YORK)
+    assert (trips.time.tolist(), report.skipped) == ([utc(expected)], {"no_time": 1})
 
 
 def test_a_day_of_23_hours(at_times):
-    trips, reading = at_times(["2024-03-10 01:59", "2024-03-10 02:30", "2024-03-10 03:00"], NEW_YORK)
+    trips, report = at_times(["2024-03-10 01:59", "2024-03-10 02:30", "2024-03-10 03:00"], NEW_YORK)
     assert trips.time.tolist() == [utc("2024-03-10 06:59"), utc("2024-03-10 07:00"), utc("2024-03-10 07:30")]
-    assert "the clock skips are moved on (1)" in reading.notes[0]
+    assert "the clock skips are moved on (1)" in report.notes[0]
 
 
 def test_a_log_in_order_passes_through_the_repeated_hour_twice(at_times):

@@ -20,7 +20,7 @@ def test_vehicles_cross_the_river_only_by_the_bridge_and_are_diverted_on_the_way
 
     def watch(now):
         facts.extend(now.facts)
-        afloat.extend(at.lon for _, at, _ in now.census() if km(0, 0.001).lat < at.lat < km(0, 0.299).lat)
+        afloat.extend(at.lon for _, at, _ in now.vehicle_states() if km(0, 0.001).lat < at.lat < km(0, 0.299).lat)
 
     result = replay(scenario, observers=[watch])
     assert result.violations == []

@@ -43,14 +43,16 @@ def test_recording_changes_nothing(recorded):
     assert (unwatched.summary, unwatched.book.charges) == (recorded.result.summary, recorded.result.book.charges)
 
 
-def test_states_charge_and_positions_are_those_of_a_census(small_town):
+def test_states_charge_and_positions_match_the_simulated_vehicles(small_town):
     scenario, seen = small_town[0], {}
     recorder = Recorder(scenario)
     frame_at = {time: frame for frame, time in enumerate(recorder.frames.times.tolist())}
 
     def take_census(world):
         if world.now in frame_at and frame_at[world.now] not in seen:
-            seen[frame_at[world.now]] = [(car.activity, at, kwh / car.battery_kwh) for car, at, kwh in world.census()]
+            seen[frame_at[world.now]] = [
+                (car.activity, at, kwh / car.battery_kwh) for car, at, kwh in world.vehicle_states()
+            ]
 
     replay(scenario, observers=[recorder, take_census])
     timeline = Timeline.of(recorder, scenario.city)
@@ -69,7 +71,7 @@ def test_rides_under_way_at_the_end_are_recorded_too(small_town):
     assert sum(fact.request is not None for fact in dropoffs) == result.summary.served
 
 
-def test_each_stations_power_adds_up_to_its_spells_of_charging(recorded, timeline):
+def test_each_stations_power_adds_up_to_its_charging_intervals(recorded, timeline):
     end, spells = timeline.frames.times[-1], recorded.result.book.charges
     for station, kw in zip(recorded.result.scenario.city.stations, timeline.station_kw, strict=True):
         ended = sum(spell.kwh for spell in spells if spell.station == station and spell.time <= end)

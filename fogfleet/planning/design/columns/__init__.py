@@ -1,1 +1,1 @@
-"""Branch and price, in which a column is one vehicle's day."""
+"""Branch and price, in which a column is a duty: one vehicle's rides and charging stops for the day."""

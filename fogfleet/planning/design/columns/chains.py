@@ -1,4 +1,4 @@
-"""The fleet that never needs to charge. Chaining its rides is an assignment problem, and a start for the real one."""
+"""The relaxation without charging. It is an assignment problem, and gives the first solution and duals."""
 
 from math import inf
 
@@ -12,27 +12,29 @@ _SETTLED = 1e-9
 
 
 def chain_rides(pricing: Pricing, vehicles: int) -> tuple[list[set[int]], Floats]:
-    """The rides of each vehicle in the best such fleet, and tolls at which no other chain would do better."""
+    """Return each vehicle's rides in the best fleet of this size that never charges, and the optimal ride duals."""
     nodes = pricing.nodes[1:-1]
     if not vehicles:
-        return [], np.zeros(pricing.night + 1)
-    gains = _gains(pricing, np.r_[nodes, np.zeros(vehicles, dtype=int)], np.r_[nodes, np.full(vehicles, pricing.night)])
+        return [], np.zeros(pricing.end_depot + 1)
+    gains = _gains(
+        pricing, np.r_[nodes, np.zeros(vehicles, dtype=int)], np.r_[nodes, np.full(vehicles, pricing.end_depot)]
+    )
     gains[len(nodes) :, len(nodes) :] = 0  # A vehicle stays at the depot.
     np.fill_diagonal(gains, 0)  # A ride that follows itself goes unserved.
-    following, tolls = _assign(pricing, gains)
-    return _chains(nodes, following[len(nodes) :], following), tolls
+    following, ride_duals = _assign(pricing, gains)
+    return _chains(nodes, following[len(nodes) :], following), ride_duals
 
 
 def chain_rides_freely(pricing: Pricing) -> tuple[list[set[int]], Floats]:
-    """The same for a fleet of any size: in place of the next ride, one vehicle may go home and another be bought."""
+    """Chain the rides for a fleet of any size. A ride may be followed by a return to depot and a new vehicle."""
     nodes, rows = pricing.nodes[1:-1], np.arange(len(pricing.rides))
-    morning, night = pricing.nodes[:1], pricing.nodes[-1:]
-    afresh = _gains(pricing, nodes, night) + pricing.idle.profit + _gains(pricing, morning, nodes)
+    start_depot, end_depot = pricing.nodes[:1], pricing.nodes[-1:]
+    with_new_vehicle = _gains(pricing, nodes, end_depot) + pricing.idle.profit + _gains(pricing, start_depot, nodes)
     onward = _gains(pricing, nodes, nodes)
     np.fill_diagonal(onward, 0)
-    following, tolls = _assign(pricing, np.maximum(onward, afresh))
-    goes_home = afresh[rows, following] > onward[rows, following]
-    return _chains(nodes, np.sort(following[goes_home]), np.where(goes_home, len(nodes), following)), tolls
+    following, ride_duals = _assign(pricing, np.maximum(onward, with_new_vehicle))
+    goes_home = with_new_vehicle[rows, following] > onward[rows, following]
+    return _chains(nodes, np.sort(following[goes_home]), np.where(goes_home, len(nodes), following)), ride_duals
 
 
 def _gains(pricing: Pricing, origins: Integers, targets: Integers) -> Floats:
@@ -42,13 +44,13 @@ def _gains(pricing: Pricing, origins: Integers, targets: Integers) -> Floats:
 
 
 def _assign(pricing: Pricing, gains: Floats) -> tuple[Integers, Floats]:
-    """The column that follows each row, and the tolls. The rides come first in both rows and columns."""
+    """Solve the assignment, and return each row's column and the ride duals. Rides come first on both axes."""
     following, rides = linear_sum_assignment(gains, maximize=True)[1], len(pricing.rides)
     # Each side's duals are extreme, and their mean is a steadier start.
     duals = _dual_sums(gains, following, rides) + _dual_sums(gains.T, np.argsort(following), rides)
-    tolls = np.zeros(pricing.night + 1)
-    tolls[pricing.nodes[1:-1]] = np.maximum(duals[:rides] / 2, 0)
-    return following, tolls
+    ride_duals = np.zeros(pricing.end_depot + 1)
+    ride_duals[pricing.nodes[1:-1]] = np.maximum(duals[:rides] / 2, 0)
+    return following, ride_duals
 
 
 def _chains(nodes: Integers, firsts: Integers, following: Integers) -> list[set[int]]:

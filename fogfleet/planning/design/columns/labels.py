@@ -16,7 +16,10 @@ _DEPTH, _VALUE, _PARENT, _LINK = range(4)
 
 
 class Vehicle(NamedTuple):
-    """A path starts at `start_depth_km`, never goes deeper than `range_km`, and ends within `end_depth_km`."""
+    """The parameters of one labelling run.
+
+    A path starts at `start_depth_km`, never goes deeper than `range_km`, and ends within `end_depth_km`.
+    """
 
     cost_per_km: float
     km_per_kwh: float

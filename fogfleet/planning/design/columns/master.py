@@ -1,4 +1,4 @@
-"""The linear program that shares a fleet among known days, so that no ride is served twice."""
+"""The restricted master problem: a linear program that picks among known duties, serving no ride twice."""
 
 from math import inf
 from typing import NamedTuple
@@ -7,35 +7,38 @@ import highspy
 import numpy as np
 
 from fogfleet.planning.arrays import Floats, Integers
-from fogfleet.planning.design.columns.day import Day
+from fogfleet.planning.design.columns.duty import Duty
 
 _ZERO = 1e-7
-_DAYS_A_RIDE = 8
+_MAX_DUTIES_PER_RIDE = 8
 
 
-class Mix(NamedTuple):
-    """A fractional fleet, heaviest day first, with the duals: a toll for each ride, and what a vehicle nets."""
+class MasterSolution(NamedTuple):
+    """A fractional fleet, as weighted duties with the heaviest first, and its dual values.
 
-    days: list[tuple[float, Day]]
+    `box_binds` says whether the stabilisation box limited the ride duals.
+    """
+
+    duties: list[tuple[float, Duty]]
     profit: float
-    tolls: Floats
-    vehicle_value: float
-    fenced_in: bool
+    ride_duals: Floats
+    vehicle_dual: float
+    box_binds: bool
 
 
 class Master:
-    """Left free, the tolls swing wildly from one solution to the next, so they are fenced in (Marsten's boxstep).
+    """The master problem, with its duals stabilised in a box (Marsten's boxstep) to stop them oscillating.
 
-    Row 0 counts vehicles, and each other row is a ride. A ride's first two columns are the two sides of its fence.
+    Row 0 counts vehicles, and each other row is a ride. A ride's first two columns are the two sides of its box.
     """
 
     def __init__(self, nodes: Integers, vehicles: int) -> None:
-        self.days: list[Day] = []
+        self.duties: list[Duty] = []
         self._rides = nodes[1:-1]
         self._rows = np.zeros(nodes[-1] + 1, dtype=np.int32)
         self._rows[self._rides] = np.arange(1, len(self._rides) + 1)
         self._profits: dict[tuple[int, ...], float] = {}
-        self._lowest_tolls = np.zeros(len(self._rides))
+        self._lowest_duals = np.zeros(len(self._rides))
         self._lp = highspy.Highs()
         self._lp.silent()
         for option, value in {"threads": 1, "presolve": "off", "simplex_strategy": 4}.items():
@@ -47,43 +50,43 @@ class Master:
             for row in self._rows[self._rides]:
                 self._lp.addCol(0, 0, inf, 1, [row], [sign])
 
-    def fence(self, centre: Floats, width: float) -> None:
-        self._lowest_tolls = np.maximum(centre[self._rides] - width, 0)
-        profits = np.r_[self._lowest_tolls, -(centre[self._rides] + width)]
+    def set_dual_box(self, centre: Floats, width: float) -> None:
+        self._lowest_duals = np.maximum(centre[self._rides] - width, 0)
+        profits = np.r_[self._lowest_duals, -(centre[self._rides] + width)]
         self._lp.changeColsCost(len(profits), np.arange(len(profits), dtype=np.int32), profits)
 
-    def add(self, day: Day) -> bool:
-        """Offer a day. It is refused if one as good is known for the same rides."""
-        if day.profit <= self._profits.get(day.nodes, -inf):
+    def add(self, duty: Duty) -> bool:
+        """Add a duty as a column and return true, unless an equally good one is known for the same rides."""
+        if duty.profit <= self._profits.get(duty.nodes, -inf):
             return False
-        self._profits[day.nodes] = day.profit
-        self.days.append(day)
-        rows = self._rows[[0, *day.nodes]]
-        self._lp.addCol(day.profit, 0, inf, len(rows), rows, np.ones(len(rows)))
+        self._profits[duty.nodes] = duty.profit
+        self.duties.append(duty)
+        rows = self._rows[[0, *duty.nodes]]
+        self._lp.addCol(duty.profit, 0, inf, len(rows), rows, np.ones(len(rows)))
         return True
 
-    def solve(self) -> Mix:
+    def solve(self) -> MasterSolution:
         self._lp.run()
         solution, rides = self._lp.getSolution(), len(self._rides)
         unserved, doubled, weights = np.split(np.array(solution.col_value), [rides, 2 * rides])
-        tolls = np.zeros(len(self._rows))
-        tolls[self._rides] = np.maximum(solution.row_dual[1:], 0)
+        ride_duals = np.zeros(len(self._rows))
+        ride_duals[self._rides] = np.maximum(solution.row_dual[1:], 0)
         used = [index for index in np.argsort(-weights, kind="stable")[: rides + 1] if weights[index] > _ZERO]
-        mix = Mix(
-            [(float(weights[index]), self.days[index]) for index in used],
+        lp_solution = MasterSolution(
+            [(float(weights[index]), self.duties[index]) for index in used],
             self._lp.getObjectiveValue(),
-            tolls,
+            ride_duals,
             solution.row_dual[0],
-            bool(doubled.sum() + unserved @ self._lowest_tolls > _ZERO),
+            bool(doubled.sum() + unserved @ self._lowest_duals > _ZERO),
         )
-        if len(self.days) > _DAYS_A_RIDE * (rides + 10):
-            self._forget(np.array(solution.col_dual[2 * rides :]))
-        return mix
+        if len(self.duties) > _MAX_DUTIES_PER_RIDE * (rides + 10):
+            self._prune(np.array(solution.col_dual[2 * rides :]))
+        return lp_solution
 
-    def _forget(self, reduced_profits: Floats) -> None:
-        """Drop the less promising half of the days, which keeps each solve quick."""
+    def _prune(self, reduced_profits: Floats) -> None:
+        """Drop the less promising half of the duties, which keeps each solve quick."""
         worst = np.flatnonzero(reduced_profits < min(np.median(reduced_profits), -_ZERO))
-        dropped = {index for index in worst.tolist() if self.days[index].nodes}
+        dropped = {index for index in worst.tolist() if self.duties[index].nodes}
         self._lp.deleteCols(len(dropped), np.array(sorted(dropped), dtype=np.int32) + 2 * len(self._rides))
-        self.days = [day for index, day in enumerate(self.days) if index not in dropped]
-        self._profits = {day.nodes: day.profit for day in self.days}
+        self.duties = [duty for index, duty in enumerate(self.duties) if index not in dropped]
+        self._profits = {duty.nodes: duty.profit for duty in self.duties}

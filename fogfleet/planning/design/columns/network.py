@@ -39,8 +39,8 @@ class Network(NamedTuple):
 
 def build_network(problem: Problem) -> Network:
     travel, depot = problem.travel, problem.depot
-    morning, night = (Ride(-1, time, time, depot, depot, 0, 0) for time in (problem.start, problem.end))
-    nodes = [morning, *problem.rides, night]
+    start_depot, end_depot = (Ride(-1, time, time, depot, depot, 0, 0) for time in (problem.start, problem.end))
+    nodes = [start_depot, *problem.rides, end_depot]
     sites = [station.at for station in problem.stations]
 
     direct_km = np.full((len(nodes), len(nodes)), inf)
@@ -97,7 +97,7 @@ def _link(
             for station in nearest_first[i]:
                 kwh = (outbound[j, station, 1] - inbound[i, station, 1]) * kw[station] / 3600
                 before, after = inbound[i, station, 0], outbound[j, station, 0] + ride_km[j]
-                if kwh > 0 and not _outdone(links[stops:count], after, kwh):
+                if kwh > 0 and not _is_dominated(links[stops:count], after, kwh):
                     count = _append(links, count, j, station, before, after, kwh)
                     km[j, i] = min(km[j, i], before + after)
         first[j, j] = count
@@ -106,7 +106,7 @@ def _link(
 
 
 @inner
-def _outdone(nearer: RecordArray, km_after: float, kwh: float) -> bool:
+def _is_dominated(nearer: RecordArray, km_after: float, kwh: float) -> bool:
     for link in nearer:  # noqa: SIM110 (numba can't compile a generator here)
         if link["km_after"] <= km_after and link["kwh"] >= kwh:
             return True

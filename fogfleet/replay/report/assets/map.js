@@ -1,4 +1,4 @@
-// The map and its time slider. Positions are steps across a square; atlas.py describes the packed arrays.
+// The map and its time slider. Positions are steps across a square; map_data.py describes the packed arrays.
 "use strict";
 
 (({ atlas }) => {

@@ -19,6 +19,8 @@ _BATCH_ROWS = 1 << 17
 
 
 class ParquetTable(Table):
+    """A table in a Parquet file, which may itself be compressed or in an archive."""
+
     def __init__(self, source: Source) -> None:
         self._source = source
         with self._open() as file:

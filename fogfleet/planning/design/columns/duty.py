@@ -1,4 +1,4 @@
-"""One vehicle's day, with the smallest battery that can drive it."""
+"""A duty: one vehicle's day, with the smallest battery that can drive it."""
 
 from itertools import pairwise
 from math import inf
@@ -11,8 +11,11 @@ from fogfleet.planning.design.columns.network import Network
 _SLACK_KWH = 1e-9
 
 
-class Day(NamedTuple):
-    """`nodes` are the rides. The vehicle charges all it can at every stop, and so begins and ends at `depth_km`."""
+class Duty(NamedTuple):
+    """One vehicle's rides (`nodes`), the links between them, and its battery.
+
+    The vehicle charges all it can at every stop. It begins and ends the day `depth_km` of range short of full.
+    """
 
     nodes: tuple[int, ...]
     links: RecordArray
@@ -25,18 +28,18 @@ class Day(NamedTuple):
         return list(pairwise([0, *self.links["node"].tolist()]))
 
 
-def idle_day(network: Network, costs: DesignSettings) -> Day:
-    return Day((), network.links[:0], 0.0, 0.0, -costs.cost_per_day(0))
+def idle_duty(network: Network, costs: DesignSettings) -> Duty:
+    return Duty((), network.links[:0], 0.0, 0.0, -costs.cost_per_day(0))
 
 
-def fit_battery(network: Network, links: RecordArray, costs: DesignSettings) -> Day | None:
-    """The day that follows these links, or `None` if no battery makes it possible."""
+def fit_battery(network: Network, links: RecordArray, costs: DesignSettings) -> Duty | None:
+    """Return the duty that follows these links, or `None` if no allowed battery makes it feasible."""
     battery_kwh, depth_km, km = _least_battery(links, costs.base_kwh_per_km, costs.battery_share_per_km)
     if battery_kwh > costs.max_battery_kwh + _SLACK_KWH:
         return None
     nodes = links["node"][:-1]
     profit = network.fares[nodes].sum() - costs.cost_per_day(battery_kwh) - km * costs.cost_per_km(battery_kwh)
-    return Day(tuple(nodes.tolist()), links, battery_kwh, depth_km, float(profit))
+    return Duty(tuple(nodes.tolist()), links, battery_kwh, depth_km, float(profit))
 
 
 @compiled

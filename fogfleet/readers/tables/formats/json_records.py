@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.encodings import Recoder
-from fogfleet.readers.tables.json_nesting import Record, as_cell, flat, parsed, unwrapped
-from fogfleet.readers.tables.source import Source, whole
+from fogfleet.readers.tables.encodings import Utf8Recoder
+from fogfleet.readers.tables.formats.json_nesting import Record, as_cell, flat, parsed, unwrapped
+from fogfleet.readers.tables.source import Source, read_whole
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.text import utf8_chunks
 
@@ -25,13 +25,13 @@ _DECODER = json.JSONDecoder(parse_int=float)
 
 
 class JsonTable(Table):
-    """Portals leave empty values out, so the header is every key of the first batch."""
+    """A table of JSON records. Portals omit empty values, so the header is every key of the first batch."""
 
     row_word = "record"
 
     def __init__(self, source: Source) -> None:
         super().__init__(source.name, [])
-        self._source, self._recoder = source, Recoder(source, self.notes)
+        self._source, self._recoder = source, Utf8Recoder(source, self.notes)
         self._held = self._document() if self._is_one_object() else None
         keys: dict[str, Any] = {}
         with closing(self._records()) as records:
@@ -63,7 +63,7 @@ class JsonTable(Table):
             return True
 
     def _document(self) -> list[Any]:
-        data = whole(self._source, utf8_chunks(self._source), limits.MAX_DOCUMENT_BYTES, "one JSON object")
+        data = read_whole(self._source, utf8_chunks(self._source), limits.MAX_DOCUMENT_BYTES, "one JSON object")
         if sum(map(data.count, b",[{")) > limits.MAX_DOCUMENT_VALUES:
             raise InputError(f"{self.name} has more than the limit of {limits.MAX_DOCUMENT_VALUES:,} values.")
         records, around = unwrapped(parsed(self._recoder(data).decode(), self.name, _DECODER))

@@ -1,4 +1,4 @@
-"""CSV and its kin. Arrow parses regular blocks quickly; a block with any oddity goes row by row."""
+"""Reads CSV and other delimited text. Arrow parses regular blocks, and irregular ones are parsed row by row."""
 
 import csv
 import io
@@ -29,6 +29,8 @@ _UNIT = re.compile(r"[\[(]?(?:[^\d/]{1,9}/ ?[km]wh|k?wh?|mwh?|km|mi|miles|m|s|se
 
 
 class DelimitedTable(Table):
+    """A table in delimited text, whose delimiter, header line and decimal mark are detected."""
+
     row_word = "line"
 
     def __init__(self, source: Source, is_known: Callable[[str], bool]) -> None:
@@ -76,7 +78,7 @@ class DelimitedTable(Table):
                 yield line + above, rows
 
     def _at_once(self, line: int, block: bytes, columns: Mapping[str, int]) -> Batch | None:
-        """The block, if each of its lines is one row, all equally long and with nothing beyond the header."""
+        """Parse a block with Arrow, or return `None` unless every line is one row of the same, expected width."""
         width = len(_split(block.lstrip(b"\n").partition(b"\n")[0].decode(), self._delimiter))
         if not self._width <= width <= limits.MAX_COLUMNS or not block.endswith(b"\n") or block.count(b'"') % 2:
             return None
@@ -143,7 +145,7 @@ class DelimitedTable(Table):
         raise InputError(f"{self.place(number)}: a quote is opened and not closed, which hides the rows after it.")
 
     def _swallows_rows(self, row: list[str]) -> bool:
-        """A quoted cell may hold line breaks, but not the end of the text, nor what looks like whole rows."""
+        """Return whether an unclosed quote has taken in the end of the text, or what look like whole rows."""
         inner_lines = (line for cell in row for line in cell.split("\n")[1:-1])
         whole_row = max(2, len(self.header) - 1)
         return row[-1].endswith("\0") or any(line.count(self._delimiter) >= whole_row for line in inner_lines)
@@ -162,7 +164,7 @@ def _find_header(lines: list[str], is_known: Callable[[str], bool]) -> tuple[int
 
 
 def _first_of_values(lines: list[str], delimiter: str) -> int | None:
-    """The first line with several cells, if a third of them or more are numbers or times, as no header's are."""
+    """Return the first line with several cells if it looks like data: a third or more are numbers or times."""
     rows = ((at, [cell for cell in _split(line, delimiter) if cell]) for at, line in enumerate(lines))
     at, cells = next(((at, cells) for at, cells in rows if len(cells) > 1), (None, []))
     return at if 3 * sum(not _WORD.match(cell) for cell in cells) >= len(cells) else None

@@ -31,7 +31,7 @@ _POSITION = re.compile(r"([-+])(\d\d(?=\d+[-+])|\d{3})(\d\d)")
 
 
 def zones_called(name: str) -> list[tzinfo]:
-    """All that a cell's word may stand for: an abbreviation, an offset or a name such as Europe/Paris."""
+    """Return every time zone that an abbreviation, an offset or a name such as Europe/Paris may stand for."""
     name = name.lower().replace("\N{MINUS SIGN}", "-")
     if name in _HOURS:
         return [timezone(timedelta(hours=hours)) for hours in _HOURS[name]]
@@ -59,7 +59,7 @@ def zone_word(header: str) -> str | None:
 
 
 def kept_in(zone: tzinfo, choices: list[tzinfo]) -> tzinfo | None:
-    """The one of some fixed offsets that a zone's clocks show, in winter or in summer."""
+    """Return the fixed offset among `choices` that a zone uses in winter or in summer, if there is one."""
     shown = {datetime(2025, month, 1, tzinfo=UTC).astimezone(zone).utcoffset() for month in (1, 7)}
     return next((choice for choice in choices if choice.utcoffset(None) in shown), None)
 

@@ -1,4 +1,4 @@
-"""The account of one reading: what was understood, and what became of every row."""
+"""The report of reading one input: which columns were used, and what happened to every row."""
 
 import re
 from collections import Counter
@@ -13,8 +13,8 @@ from fogfleet.readers.tables.wording import in_words, printable
 
 Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places", "loads"]
 
-CHOSEN_AWAY = ("outside_window", "not_sampled", "other_node", "price_component")
-"""Rows skipped for these reasons have nothing wrong with them."""
+FILTER_REASONS = ("outside_window", "not_sampled", "other_node", "price_component")
+"""Rows skipped for these reasons are valid, and were only filtered out."""
 _QUOTED = {
     "time|hour": "time|date|month|day|hour",
     "position|globe": "lat|lon|point|track|_zone",
@@ -26,8 +26,11 @@ _QUOTED = {
 
 
 @dataclass
-class Reading:
-    """`skipped` rows are not usable. `left_out` and `estimated` count usable ones that a replay drops or mends."""
+class ReadReport:
+    """Counts an input's rows, and collects notices for the user.
+
+    `skipped` rows are unusable. `left_out` and `estimated` count usable rows that a replay drops or repairs.
+    """
 
     kind: Kind
     name: str
@@ -98,8 +101,8 @@ class Reading:
             raise InputError(" ".join([faults, *self.notes, advice]).strip())
 
     def notices(self) -> Iterator[str]:
-        """All that a user should hear of before trusting the result."""
-        if faults := {reason: count for reason, count in self.skipped.items() if reason not in CHOSEN_AWAY}:
+        """Yield every notice that a user should see before trusting the result."""
+        if faults := {reason: count for reason, count in self.skipped.items() if reason not in FILTER_REASONS}:
             yield f"Skipped {sum(faults.values()):,} of {self.rows:,} rows of {self.kind}: {self._faults(faults)}."
         if left_out := +self.left_out:
             yield f"Left out {left_out.total():,} of {self.usable:,} {self.kind}: {in_words(left_out)}."

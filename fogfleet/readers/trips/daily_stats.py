@@ -1,4 +1,4 @@
-"""A log's times, summed up by day as they stream past: where its bulk lies, and how it was rounded."""
+"""Daily statistics of a log's times, which show its main period and how its times were rounded."""
 
 from dataclasses import dataclass
 from math import gcd, inf
@@ -15,8 +15,8 @@ _FAR_DAYS, _FEW_TRIPS = 62, 20
 _APART_DAYS, _FEW_SHARE = 3, 0.01
 
 
-class Bulk(NamedTuple):
-    """The log without its stray dates. `rounding_s` is the step of its times, or 0 if they aren't rounded."""
+class MainPeriod(NamedTuple):
+    """A log's period without outlying dates. `rounding_s` is the step of its times, or 0 if they aren't rounded."""
 
     first: float
     last: float
@@ -31,10 +31,12 @@ class _Day:
     trips: int = 0
     rounding_s: int = _ROUNDINGS_S[0]
     step_s: int = 0
-    """What all the gaps between its times are multiples of."""
+    """The greatest common divisor of the gaps between the day's times."""
 
 
-class Calendar:
+class DailyStats:
+    """Accumulates the count, range and rounding of each day's trip times as a log streams past."""
+
     def __init__(self) -> None:
         self.trips = 0
         self._days: dict[int, _Day] = {}
@@ -55,19 +57,19 @@ class Calendar:
     def lacks_times_of_day(self) -> bool:
         return self.trips > _FEW_TRIPS * len(self._days) and all(day.first == day.last for day in self._days.values())
 
-    def bulk(self) -> Bulk:
-        """Strays lie beyond a gap: a handful of trips after a long one, or a tiny share after a short one."""
-        numbers = self._without_strays(sorted(self._days), _FAR_DAYS, _FEW_TRIPS)
-        # A thin scatter over years has no bulk. Its busiest days stand for it, and not months of nothing.
+    def main_period(self) -> MainPeriod:
+        """Return the period without outliers: a few trips beyond a long gap, or a tiny share beyond a short one."""
+        numbers = self._without_outlier_days(sorted(self._days), _FAR_DAYS, _FEW_TRIPS)
+        # A log that is thinly scattered over years has no main period, so only its busiest days are kept.
         scattered = sum(self._days[number].trips for number in numbers) < self.trips / 2
-        numbers = self._without_strays(numbers, _APART_DAYS, inf if scattered else _FEW_SHARE * self.trips)
+        numbers = self._without_outlier_days(numbers, _APART_DAYS, inf if scattered else _FEW_SHARE * self.trips)
         days = [self._days[number] for number in numbers]
         trips, rounding_s = sum(day.trips for day in days), min(day.rounding_s for day in days)
         if rounding_s and trips >= _ENOUGH_TRIPS and (step_s := gcd(*(day.step_s for day in days))):
             rounding_s = next((wider for wider in _WIDER_STEPS_S if step_s % wider == 0), rounding_s)
-        return Bulk(days[0].first, days[-1].last, trips, rounding_s)
+        return MainPeriod(days[0].first, days[-1].last, trips, rounding_s)
 
-    def _without_strays(self, numbers: list[int], gap_days: int, few: float) -> list[int]:
+    def _without_outlier_days(self, numbers: list[int], gap_days: int, few: float) -> list[int]:
         """From the first to the last run of days that has more than a few trips, or if none has, the busiest."""
         run_of = np.cumsum(np.diff(numbers, prepend=numbers[0]) > gap_days)
         sizes = np.bincount(run_of, [self._days[number].trips for number in numbers])

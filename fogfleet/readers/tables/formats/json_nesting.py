@@ -21,7 +21,10 @@ def parsed(text: str, name: str, decoder: json.JSONDecoder) -> Any:
 
 
 def unwrapped(document: Record) -> tuple[list[Any], Record]:
-    """The longest list of records in an answer, and the single values around it. With none, it is its own record."""
+    """Return an API response's longest list of records, and the scalars around it.
+
+    A response with no list is itself the only record.
+    """
     parts = list(_parts(document, "", 0))
     lists = [value for _, value in parts if isinstance(value, list) and value and isinstance(value[0], dict)]
     lists += [rows for _, value in [("", document), *parts] if isinstance(value, dict) and (rows := _by_column(value))]
@@ -31,7 +34,7 @@ def unwrapped(document: Record) -> tuple[list[Any], Record]:
 
 
 def flat(record: Record) -> Record:
-    """An inner object's values are named `outer.inner`. A feature's properties keep their own names."""
+    """Flatten a record, naming nested values `outer.inner`. A GeoJSON feature's properties keep their own names."""
     if not any(isinstance(value, dict) for value in record.values()):
         return record
     if isinstance(properties := record.get("properties"), dict) and "geometry" in record:

@@ -1,4 +1,4 @@
-"""Times that are written as one number, and what such a number counts."""
+"""Times that are written as one number, such as Unix time or HHMM."""
 
 from enum import Enum
 
@@ -14,7 +14,9 @@ _FIRST_UNIX_S = 1e8
 _ENOUGH_TO_TELL = 10
 
 
-class Count(Enum):
+class NumericFormat(Enum):
+    """The ways in which a number can stand for a time."""
+
     UNIX = "Unix time"
     DAYS = "a spreadsheet's days"
     SECONDS = "seconds from midnight"
@@ -26,48 +28,48 @@ class Count(Enum):
 
     @property
     def is_dated(self) -> bool:
-        return self in (Count.UNIX, Count.DAYS)
+        return self in (NumericFormat.UNIX, NumericFormat.DAYS)
 
     def seconds(self, values: Column) -> Column:
-        """From 1970 if it `is_dated`, or else from midnight."""
+        """Convert values to seconds: from 1970 if the format `is_dated`, or else from midnight."""
         match self:
-            case Count.UNIX:
+            case NumericFormat.UNIX:
                 return np.asarray(values / np.select([values < 1e11, values < 1e14, values < 1e17], [1, 1e3, 1e6], 1e9))
-            case Count.DAYS | Count.DAY_SHARE:
+            case NumericFormat.DAYS | NumericFormat.DAY_SHARE:
                 return np.round((values - _SPREADSHEET_DAY_OF_1970 * self.is_dated) * DAY_S)
-            case Count.HHMM | Count.HHMMSS:
-                digits = values * (100 if self is Count.HHMM else 1)
+            case NumericFormat.HHMM | NumericFormat.HHMMSS:
+                digits = values * (100 if self is NumericFormat.HHMM else 1)
                 return np.where(
                     _is_clock(digits), digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100, np.nan
                 )
-        return values * {Count.SECONDS: 1, Count.MINUTES: 60, Count.HOURS: 3600}[self]
+        return values * {NumericFormat.SECONDS: 1, NumericFormat.MINUTES: 60, NumericFormat.HOURS: 3600}[self]
 
 
-def count_of(known: Column, name: str, beside_date: bool) -> Count:
-    """Judged by a column's first values, which are not NaN."""
+def detect_format(known: Column, name: str, beside_date: bool) -> NumericFormat:
+    """Detect a column's format from its name and its first values, which must not be NaN."""
     low, high = np.percentile(known, [10, 90])
     if high >= _FIRST_UNIX_S:
-        return Count.UNIX
+        return NumericFormat.UNIX
     if "sec" in name.lower():
-        return Count.SECONDS
+        return NumericFormat.SECONDS
     if "minute" in name.lower():
-        return Count.MINUTES
+        return NumericFormat.MINUTES
     if 30_000 < low <= high < min(60_000, low + 400) and (known % 1).any() and _are_days(known, high - low):
-        return Count.DAYS
+        return NumericFormat.DAYS
     if beside_date and known.max() <= 24:
-        return Count.DAY_SHARE if known.max() <= 1 and (known % 1).any() else Count.HOURS
+        return NumericFormat.DAY_SHARE if known.max() <= 1 and (known % 1).any() else NumericFormat.HOURS
     if (
         (beside_date or len(np.unique(known)) >= _ENOUGH_TO_TELL)
         and not (known % 1).any()
         and _is_clock(known * 100).all()
     ):
-        return Count.HHMM
+        return NumericFormat.HHMM
     telling = len(np.unique(known % 100)) >= _ENOUGH_TO_TELL or (beside_date and high > DAY_S)
-    return Count.HHMMSS if telling and _is_clock(known).all() else Count.SECONDS
+    return NumericFormat.HHMMSS if telling and _is_clock(known).all() else NumericFormat.SECONDS
 
 
 def _are_days(known: Column, span: float) -> bool:
-    """A log has more than a row a day, but hardly one a second. And only a share of a day needs many decimals."""
+    """Return whether values look like spreadsheet days: more than one row per day, or many decimals."""
     return bool(len(known) > span or (np.abs(known - known.round(3)) > 1e-7).any())
 
 

@@ -11,17 +11,17 @@ from itertools import islice
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
-from fogfleet.readers.tables.source import Source, whole
+from fogfleet.readers.tables.source import Source, read_whole
 from fogfleet.readers.tables.wording import printable
 
 _ROWS_OF_A_SHEET = 1 << 20
 
 
 def sheets(source: Source) -> list[Source]:
-    """Those that are shown and hold anything. A formula gives the value that was saved with it."""
+    """Return the visible, non-empty sheets as CSV sources. A formula gives the value that was saved with it."""
     import openpyxl
 
-    data = io.BytesIO(whole(source, source.chunks(), limits.MAX_WORKBOOK_BYTES, "workbooks"))
+    data = io.BytesIO(read_whole(source, source.chunks(), limits.MAX_WORKBOOK_BYTES, "workbooks"))
     try:
         _check(zipfile.ZipFile(data), source.name)
         with warnings.catch_warnings(action="ignore"):

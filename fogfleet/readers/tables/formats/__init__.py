@@ -1,0 +1,1 @@
+"""One parser for each table format: delimited text, JSON, Parquet and Excel."""
