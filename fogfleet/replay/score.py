@@ -24,6 +24,7 @@ from fogfleet.replay.fleet.world import World
 from fogfleet.replay.loads import Loads
 
 SERVED = "served"
+STRANDED = "stranded"
 UNANSWERED = "unanswered"
 _ON_TIME_S = 180.0
 
@@ -98,6 +99,7 @@ class Scorebook:
         """The bill of each station with a rate. Demand and fixed charges are prorated to the scored period."""
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
+        self._unfinished = np.zeros(len(trips), bool)
 
     def see(self, happened: Iterable[Fact]) -> None:
         for fact in happened:
@@ -120,7 +122,7 @@ class Scorebook:
                 self.outcome[row_of(fact.request)] = "cancelled"
                 self._cancelled[row_of(fact.request)] = True
             elif type(fact) is Stranded:
-                self._stranded += 1
+                self._strand(fact)
 
     def read_meters(self, world: World) -> None:
         timezone, first = self._city.settings.timezone, ceil(self._scored_from / QUARTER_HOUR_S)
@@ -160,7 +162,7 @@ class Scorebook:
         costs = end.cost - start.cost + demand_cost + driven_km * self._city.settings.fleet.cost_per_km + run_down
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
-        abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled
+        abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled & ~self._unfinished
         eta_errors = np.abs(self.pickup_time[served] - self.first_eta[served])
         booked = first + np.flatnonzero((trips.wanted_at > trips.time)[first:])
         return Summary(
@@ -189,6 +191,14 @@ class Scorebook:
             booked_on_time=int((self.pickup_time[booked] - trips.wanted_at[booked] <= _ON_TIME_S).sum()),
             demand_cost=round(demand_cost, 2),
         )
+
+    def _strand(self, fact: Stranded) -> None:
+        """Count the vehicle. A ride that it could not finish is not served, and earns no fare."""
+        self._stranded += 1
+        if fact.request is not None:
+            row = row_of(fact.request)
+            self.outcome[row], self._unfinished[row] = STRANDED, True
+            self.pickup_time[row] = self.dropoff_time[row] = nan
 
     def _drove(self, fact: Drove) -> None:
         km = fact.km

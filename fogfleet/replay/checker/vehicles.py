@@ -96,7 +96,7 @@ class VehicleCheck:
         record.rider = fact.request
 
     def stranded(self, fact: Stranded) -> None:
-        self._violation("range", fact, "ran flat")
+        self._violation("range", fact, f"ran flat with {fact.request} on board" if fact.request else "ran flat")
 
     def queued(self, fact: Queued) -> None:
         record = self._records[fact.vehicle]

@@ -36,7 +36,7 @@ class Took(_Fact, frozen=True):
 
 
 class Drove(_Fact, frozen=True):
-    """A drive that began at `since` has ended, with `kwh` left. With a `request`, its rider has been dropped off."""
+    """A drive that began at `since` has ended, with `kwh` left. With a `request`, its rider has now got out."""
 
     since: float
     start: Point
@@ -54,7 +54,9 @@ class Boarded(_Fact, frozen=True):
 
 
 class Stranded(_Fact, frozen=True):
-    """The battery ran flat on the road."""
+    """The battery ran flat on the road. With a `request`, its rider was on board and did not reach the drop-off."""
+
+    request: str | None = None
 
 
 class LostContact(_Fact, frozen=True):

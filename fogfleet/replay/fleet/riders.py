@@ -28,9 +28,15 @@ def row_of(request: str) -> int:
 
 
 def ride_km(trips: Trips, city: City) -> Column:
-    """Return each ride's logged km, capped at the controller's estimate plus most of the reserve's range."""
+    """Return the km that each ride really takes: the logged distance, or else the controller's estimate.
+
+    The exact world caps a logged distance at the estimate plus most of the reserve's range. The rough world does not,
+    so a ride there can run the battery flat.
+    """
     fleet = city.settings.fleet
     estimate = estimate_km(city.travel, trips)
+    if city.settings.replay.world == "rough":
+        return np.where(np.isnan(trips.km), estimate, trips.km)
     margin_km = _RESERVE_SHARE * fleet.reserve_soc * min(fleet.packs_kwh) / fleet.kwh_per_km
     return np.where(np.isnan(trips.km), estimate, np.minimum(trips.km, estimate + margin_km))
 

@@ -83,10 +83,10 @@ class TaskExecutor:
             return
         share, since = max(0.0, car.kwh) / (drive.km * car.kwh_per_km), drive.since
         km, way, end = drive.km * share, None, between(car.at, drive.end, share)
-        if drive.way:
+        if drive.way and drive.way.seconds:  # A ride that ends where it began has km, but its way has no length.
             way = drive.way.cut(KM, share)
             end, share = way.at(1.0)[0], way.seconds / drive.way.seconds
-        car.drive = Drive(end, km, since, since + (drive.until - since) * share, since, None, way)
+        car.drive = Drive(end, km, since, since + (drive.until - since) * share, since, drive.request, way)
         self._event_queue.schedule(car.drive.until, car, self._run_flat)
 
     def _stop(self, car: Car, now: float) -> None:
@@ -134,9 +134,11 @@ class TaskExecutor:
         self._telemetry.report(car, now)
 
     def _run_flat(self, car: Car, now: float) -> None:
+        """End the drive where the battery is empty. Any rider gets out, and the vehicle stays offline for good."""
+        request = car.drive.request if car.drive else None
         self._stop(car, now)
         car.activity, car.order = "offline", None
-        self._facts.append(Stranded(car.id, now))
+        self._facts.append(Stranded(car.id, now, request))
         self._telemetry.report(car, now)
 
 
