@@ -1,1 +1,1 @@
-"""What a zone knows: its stored records, what it derives from them, and the view that a policy reads."""
+"""A zone's state consists of stored records, the indexes derived from them, and learned estimates."""

@@ -1,4 +1,4 @@
-"""Estimates of a plugged-in vehicle's energy. They err low: a vehicle is dispatched on the strength of them."""
+"""These functions estimate a plugged-in vehicle's energy. They err low, because dispatch relies on them."""
 
 from collections.abc import Iterable, Mapping
 from math import fsum
@@ -17,7 +17,7 @@ _CURVE_STEP = 0.15
 
 
 def charging_leg(zone: ZoneQueries, vehicle: Vehicle, visit: Visit) -> Leg:
-    """From now until the power next changes, by the booking or else by an equal share of the site."""
+    """Estimate a vehicle's charge until its power next changes, from its booking or an equal share of the site."""
     point, kwh = vehicle.leg.at(zone.now)
     station = zone.city.stations[visit.station]
     start, end = zone.now, zone.now + zone.city.settings.fleet.silent_after_min * 60
@@ -44,7 +44,7 @@ def charging_leg(zone: ZoneQueries, vehicle: Vehicle, visit: Visit) -> Leg:
 
 
 def least_intake_kw(zone: ZoneQueries, vehicle: Vehicle, station: Station, from_kwh: float, to_kwh: float) -> float:
-    """What the vehicle takes from a sound port, all the way between two charges."""
+    """Return the least power that the vehicle accepts from a healthy port between two levels of charge."""
     pack_kwh = vehicle.battery_kwh
     if model := zone.city.model(vehicle.model):
         return model.kw_between(station, from_kwh / pack_kwh, to_kwh / pack_kwh)[0]
@@ -52,7 +52,7 @@ def least_intake_kw(zone: ZoneQueries, vehicle: Vehicle, station: Station, from_
 
 
 def offered(zone: ZoneQueries, visit: Visit, start: float, end: float, most_kw: float) -> tuple[float, float]:
-    """The least kWh that a sound port gives a vehicle between two times, and the hours in which they flow."""
+    """Return the least kWh that a healthy port delivers between two times, and the hours in which power flows."""
     station = zone.city.stations[visit.station]
     kwh = hours = 0.0
     for period in visit.power or [Power(start, end, _equal_share_kw(zone, station))]:
@@ -62,6 +62,7 @@ def offered(zone: ZoneQueries, visit: Visit, start: float, end: float, most_kw: 
 
 
 def power_kw(vehicles: Iterable[Vehicle], now: float) -> float:
+    """Return the estimated total power that these vehicles draw now."""
     legs = (vehicle.leg for vehicle in vehicles if vehicle.state == "charging")
     return fsum(
         3600 * (leg.end_kwh - leg.start_kwh) / (leg.end_time - leg.start_time)
@@ -71,7 +72,7 @@ def power_kw(vehicles: Iterable[Vehicle], now: float) -> float:
 
 
 def site_kw(visitors: Iterable[Vehicle], readings: Mapping[int, Reading], now: float) -> float:
-    """By the meters of the EVSEs that have one, and by estimate for the rest."""
+    """Return a site's power, from the meters of the EVSEs that have one and from estimates for the rest."""
     unmetered = (v for v in visitors if v.visit and not (v.visit.evse in readings if v.visit.power else readings))
     return fsum(reading.kw for reading in readings.values()) + power_kw(unmetered, now)
 

@@ -1,4 +1,4 @@
-"""A restart under other settings: what can be honoured, and what can't."""
+"""These functions adapt stored records to changed settings at a restart, or refuse a change that is unsafe."""
 
 import msgspec
 from msgspec.structs import replace
@@ -15,7 +15,7 @@ from fogfleet.errors import InputError
 
 
 def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
-    """Keep every vehicle. One whose charging no longer fits the stations or the slots is planned afresh."""
+    """Adapt the records to new settings. A vehicle whose charging no longer fits the stations or slots is replanned."""
     ledger = zone.ledger
     layout, before = _layout(zone.city, number), store.layouts.get("zone")
     if layout == before:
@@ -32,7 +32,7 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
         )
     kept = []
     for _, vehicle in sorted(store.vehicles.items()):
-        if not _still_holds(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
+        if not _plan_still_fits(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
             vehicle.review_at = zone.now if vehicle.visit else vehicle.review_at
             vehicle.booking = vehicle.visit = None
             store.vehicles.put(vehicle.id, vehicle)
@@ -44,9 +44,9 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
 
 
 def apply_travel_model(city: City, store: Store, now: float) -> None:
-    """Under another travel model, unlearn what was learned against the old one, and estimate the open rides anew.
+    """If the travel model has changed, discard the learned travel times and estimate the open rides again.
 
-    A vehicle on its way is measured afresh from its next report, and not given up on before it is silent.
+    A vehicle on its way is tracked afresh from its next report, and keeps its ride unless it falls silent.
     """
     before = store.layouts.get("zone")
     if before is None or before.travel in (None, city.travel.fingerprint):
@@ -78,7 +78,7 @@ def _layout(city: City, zone: int) -> Layout:
     return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()), city.travel.fingerprint)
 
 
-def _still_holds(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:
+def _plan_still_fits(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:
     if vehicle.visit:
         station = zone.stations.own.get(vehicle.visit.station)
         if station is None or crow_km(vehicle.leg.end, station.at) > ARRIVED_KM:

@@ -1,4 +1,4 @@
-"""Messages between zones. Each pair of zones must deliver them in order; any may arrive twice."""
+"""Mail is the messages between zones. Between any two zones it must arrive in order, and it may arrive twice."""
 
 from msgspec import Struct
 
@@ -31,7 +31,10 @@ class OwnerNotice(Struct, frozen=True, gc=False, tag="whereabouts"):
 
 
 class Offer(Struct, frozen=True, gc=False, tag="ride_offer"):
-    """Could you pick this rider up within `beat_s`? The ride stays with `zone`, so a late offer changes nothing."""
+    """Asks a neighbour whether it can pick up within `beat_s`.
+
+    The ride stays with `zone`, so a late offer is harmless.
+    """
 
     ride: Ride
     zone: int
@@ -47,11 +50,11 @@ class Bid(Struct, frozen=True, gc=False, tag="bid"):
     offered_at: float
     pickup_s: float | None
     would_hold: bool
-    """The zone would have held the ride, for a vehicle that may yet come free."""
+    """The bidder would have let the ride wait, for a vehicle that may yet come free."""
 
 
 class RideTransfer(Struct, frozen=True, gc=False, tag="offer"):
-    """The receiver now holds this ride, and has to answer it. Formats 1 to 4 made their offers with this message."""
+    """The receiver now owns this ride, and has to answer it. Formats 1 to 4 made their offers with this message."""
 
     ride: Ride
     turn: int
@@ -59,13 +62,13 @@ class RideTransfer(Struct, frozen=True, gc=False, tag="offer"):
 
 
 class RiderOnBoard(Struct, frozen=True, gc=False, tag="claim"):
-    """A vehicle that had lost this ride has the rider after all. Send no other."""
+    """A vehicle that had lost this ride has the rider after all, so no zone may send another."""
 
     request: str
 
 
 class VehicleTransferRequest(Struct, frozen=True, gc=False, tag="summons"):
-    """A dispatcher wants a vehicle for a ride that `zone` holds. Its owner checks it, and then hands it there."""
+    """Asks a vehicle's owner to check it and hand it to `zone`, where a dispatcher has assigned it a ride."""
 
     override: DispatcherOverride
     ride: Ride
@@ -74,7 +77,7 @@ class VehicleTransferRequest(Struct, frozen=True, gc=False, tag="summons"):
 
 
 class ChargeCheck(Struct, frozen=True, tag="charge_check"):
-    """A dispatcher wants this vehicle at your station. Refuse the override, or send it back as `ChargeApproval`."""
+    """Asks a station's zone for a cable for a dispatcher's `charge`. That zone refuses, or sends a `ChargeApproval`."""
 
     override: DispatcherOverride
     vehicle: Vehicle
@@ -107,7 +110,7 @@ Mail = (
 
 
 def must_not_be_lost(mail: Mail) -> bool:
-    """Whether the mail holds the only copy of a fact. Reports, news and offers are soon made up for by later ones."""
+    """Return whether the mail holds the only copy of a fact. Later reports, summaries and offers replace lost ones."""
     if isinstance(mail, Forward):
         return not isinstance(mail.event, VehicleStatus | MeterReading)
     return isinstance(mail, Handoff | RideTransfer | RiderOnBoard)

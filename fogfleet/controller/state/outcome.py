@@ -1,4 +1,4 @@
-"""What a zone has to say after a batch."""
+"""An outcome is everything that a zone emits after a batch of messages."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -10,10 +10,12 @@ Rule = Literal[
     "vehicle_free", "in_service", "ride_waiting", "no_second_try", "finish_charging", "requirements", "wait_limit",
     "energy_reserve", "station_usable", "charge_target", "booking_fits", "one_referral",
 ]  # fmt: skip
-"""The rules that a zone holds every decision to."""
+"""The rules that a zone checks every decision against."""
 
 
 class Rejection(NamedTuple):
+    """An event that the zone did not apply, and the reason."""
+
     event: Event
     cause: str
 
@@ -27,12 +29,12 @@ class PolicyError(NamedTuple):
 
 @dataclass(slots=True)
 class Outcome:
-    """What one batch produced."""
+    """The commands, updates, mail and errors that one batch produced."""
 
     zone: int
     commands: list[Command] = field(default_factory=list)
     mail: list[tuple[int, Mail]] = field(default_factory=list)
-    """Each with the zone that it is for."""
+    """The messages for other zones, each with its receiver's number."""
     rejected: list[Rejection] = field(default_factory=list)
     overruled: list[str] = field(default_factory=list)
     """Decisions of the policy that broke a rule and were not applied."""

@@ -1,4 +1,4 @@
-"""What an event or a deadline leaves to be decided. All are answered before the next one, so none is stored."""
+"""Handlers queue these decisions. All are taken before the next message or deadline, so none is stored."""
 
 from typing import Literal
 
@@ -12,18 +12,22 @@ from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 
 
 class NeedsVehicle(Struct, frozen=True, gc=False):
+    """A ride is to be dispatched."""
+
     request: Request
     ride: Ride
 
 
 class ReservationDue(Struct, frozen=True, gc=False):
-    """A ride that is booked for later."""
+    """A reservation is due for review."""
 
     request: Request
     ride: Ride
 
 
 class Overridden(Struct, frozen=True, gc=False):
+    """A dispatcher's override is to be applied, refused or forwarded."""
+
     override: DispatcherOverride
     hops: int
 
@@ -42,19 +46,27 @@ class BiddingClosed(Struct, frozen=True, gc=False):
 
 
 class NeedsJob(Struct, frozen=True, gc=False):
+    """A free vehicle needs its next job."""
+
     vehicle: Vehicle
     occasion: Occasion
 
 
 class Unplugged(Struct, frozen=True, gc=False):
+    """A vehicle has ended its visit to a station."""
+
     vehicle: Vehicle
 
 
 class UnplannedCharging(Struct, frozen=True, gc=False):
+    """A vehicle is charging without a command."""
+
     vehicle: Vehicle
 
 
 class StationChanged(Struct, frozen=True, gc=False):
+    """A station's working EVSEs or available power have changed."""
+
     station: str
 
 
@@ -66,7 +78,7 @@ class PriceMoved(Struct, frozen=True, gc=False):
 
 
 class PolicyNotice(Struct, frozen=True, gc=False):
-    """Something that the policy's components are told of, by a call of their method `hook`."""
+    """The policy's components are to be notified, by a call of their method `hook`."""
 
     hook: Literal["on_request", "on_drop_off", "on_price_change"]
     arguments: tuple[Ride | VehicleView, ...] = ()

@@ -1,4 +1,4 @@
-"""Where a vehicle is, what a ride would take, and which vehicles are nearest."""
+"""These read-only queries say where a vehicle is, what a ride would take, and which vehicles are nearest."""
 
 from collections.abc import Callable, Sequence
 from typing import Final
@@ -26,18 +26,21 @@ _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
 _RUNNERS_UP = 1
 LEEWAY = 1.25
-"""On the way to a booked ride, drives are planned to take this many times their estimate."""
+"""Drives that precede a reservation's pickup are planned to take this many times their estimate."""
 
 
 class Quote(Struct, frozen=True, gc=False):
-    """What it takes for one vehicle to serve one ride."""
+    """The time that one vehicle needs to reach one ride, and whether it can serve that ride."""
 
     pickup_s: float
-    """Until the rider is on board."""
+    """The seconds until the rider is on board."""
     soc: float
     in_time: bool
     can_finish: bool
-    """It suits the ride, and would reach a charger with its reserve, or without it if charging stopped unreported."""
+    """The vehicle suits the ride, and would then reach a charger with its reserve.
+
+    If its charging has stopped unreported, it would still reach the charger, though without the reserve.
+    """
 
 
 class ZoneQueries:
@@ -76,7 +79,7 @@ class ZoneQueries:
         return self._clock.now
 
     def latest_pickup(self, ride: Ride) -> float:
-        """The wait limit stretches for a rider who has booked, or whose vehicle has dropped out."""
+        """Return the end of a ride's wait limit, which is longer for a reservation or a reassigned ride."""
         return ride.time + self._max_wait_s + (self._grace_s if ride.has_priority else 0.0)
 
     def wait_left_s(self, ride: Ride) -> float:
@@ -95,9 +98,9 @@ class ZoneQueries:
         return vehicle.leg.kwh_at(self._clock.now)
 
     def route(self, vehicle: Vehicle, end: Point) -> tuple[float, float]:
-        """Km and seconds of an empty drive, from where the vehicle is taken to be.
+        """Return the km and seconds of an empty drive from the vehicle's estimated position.
 
-        A drive that a policy weighs is then checked, and then commanded, so the last one is remembered.
+        The last route is cached, because the same drive is weighed by the policy, then checked, and then commanded.
         """
         now, leg = self._clock.now, vehicle.leg
         known_leg, known_end, known_now, km, model_s = self._last_route
@@ -116,9 +119,10 @@ class ZoneQueries:
         return self._kwh_per_km * vehicle.learned.consumption_factor
 
     def kwh_to_charger(self, point: Point) -> float:
-        """Energy at the fleet's consumption, for the drive to the nearest station that works, or else of all.
+        """Return the energy, at the fleet's consumption, to drive to the nearest working station.
 
-        Where models differ in their plugs, it is that of the model which has farthest to go.
+        If no station works, the nearest of all counts. Where models differ in their plugs, the model with the farthest
+        to go counts.
         """
         most_km = 0.0
         for name in self._models:
@@ -135,9 +139,9 @@ class ZoneQueries:
         return vehicle.seats or self._seats
 
     def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
-        """Why a vehicle can't have a ride, wherever it is and however full.
+        """Return why a vehicle can't take a ride: its seats, its features, or a reservation that depends on it.
 
-        Searches don't ask unless the ride is `has_requirements` or some vehicle is `earmarked`.
+        Searches skip this check unless the ride has requirements or some vehicle is earmarked.
         """
         if ride.passengers > 1 and ride.passengers > self.seats(vehicle):
             return f"has {self.seats(vehicle)} seats for {ride.passengers} passengers"
@@ -150,18 +154,15 @@ class ZoneQueries:
         return None
 
     def _fits_before(self, vehicle: Vehicle, ride: Ride, reservation: Ride) -> bool:
+        """Return whether a vehicle has the time and energy for a ride before its earmarked reservation."""
         now = self._clock.now
-        (km, seconds), (on_km, on_s) = (
-            self.route(vehicle, ride.pickup),
-            self._route(ride.dropoff, reservation.pickup, now),
-        )
-        need_kwh = (
-            (km + ride.km + on_km) * self._kwh_per_km + reservation.need_kwh
-        ) * vehicle.learned.consumption_factor
+        km, seconds = self.route(vehicle, ride.pickup)
+        on_km, on_s = self._route(ride.dropoff, reservation.pickup, now)
+        nominal_kwh = (km + ride.km + on_km) * self._kwh_per_km + reservation.need_kwh
+        need_kwh = nominal_kwh * vehicle.learned.consumption_factor
         busy_s = LEEWAY * (seconds + ride.seconds + on_s + 2 * self._pickups.fixed_s)
-        return now + busy_s <= (reservation.pickup_at or now) and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(
-            vehicle
-        )
+        in_time = now + busy_s <= (reservation.pickup_at or now)
+        return in_time and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(vehicle)
 
     def nearest(
         self,
@@ -175,26 +176,26 @@ class ZoneQueries:
         fullest: bool = False,
         settled: bool = False,
     ) -> list[Vehicle]:
-        """The free vehicles that suit a ride and are soonest at its pickup, the fullest first among equals.
+        """Return the free vehicles that suit a ride and are soonest at its pickup, the fullest first among equals.
 
-        `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less.
-        `fullest` ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than
-        five and a half minutes ago.
+        `able` leaves out those that can't finish the ride, and `protect_soc` those that charge with less. `fullest`
+        ranks all that are within reach by charge first. `settled` leaves out those that plugged in less than five and a
+        half minutes ago.
         """
         now, drive_s = self._clock.now, within_s - self._pickups.fixed_s
         if drive_s < 0:
             return []
-        tests = self._tests(drive_s, among, ride.need_kwh if able else -1e9, protect_soc, fullest, settled)
+        filters = self._search_filters(drive_s, among, ride.need_kwh if able else -1e9, protect_soc, fullest, settled)
         index, wanted = self._index, count + len(ride.refused_by)
         while True:
             if self._uniform:
-                found = index.nearest(ride.pickup, now, wanted, *tests)
+                found = index.nearest(ride.pickup, now, wanted, *filters)
             elif fullest:
-                found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *tests)
+                found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *filters)
                 found = [vehicle for vehicle in found if self.route(vehicle, ride.pickup)[1] <= drive_s]
             else:
                 found = self._soonest(
-                    ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *tests)
+                    ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *filters)
                 )
             suited = self._suited(found, ride)
             if len(suited) >= count or len(found) < wanted:
@@ -202,17 +203,22 @@ class ZoneQueries:
             wanted *= 4
 
     def any_near(self, ride: Ride, within_s: float, among: int, protect_soc: float) -> bool:
-        """Whether a settled vehicle that could take the ride is in reach as the crow flies. Quicker than `nearest`."""
+        """Return whether a `settled` vehicle that could take the ride is in straight-line reach.
+
+        This is faster than `nearest`.
+        """
         if (drive_s := within_s - self._pickups.fixed_s) < 0:
             return False
-        wanted, tests = 1, self._tests(drive_s, among, ride.need_kwh, protect_soc, False, True)
-        while not self._suited(found := self._index.nearest(ride.pickup, self._clock.now, wanted, *tests, True), ride):
+        wanted, filters = 1, self._search_filters(drive_s, among, ride.need_kwh, protect_soc, False, True)
+        while not self._suited(
+            found := self._index.nearest(ride.pickup, self._clock.now, wanted, *filters, True), ride
+        ):
             if len(found) < wanted:
                 return False
             wanted *= 4
         return True
 
-    def _tests(
+    def _search_filters(
         self, drive_s: float, among: int, need_kwh: float, protect_soc: float, fullest: bool, settled: bool
     ) -> tuple[float, int, float, float, float, bool, bool]:
         reach_km = self.travel.reach_km(drive_s, self._clock.now) * _INDEX_TOLERANCE
@@ -227,7 +233,10 @@ class ZoneQueries:
     def _soonest(
         self, goal: Point, count: int, within_s: float, by_crow: Callable[[int], list[Vehicle]]
     ) -> list[Vehicle]:
-        """The index has a driving vehicle on the straight line, so the best few are then timed from their roads."""
+        """Rank vehicles by road time.
+
+        The index puts a driving vehicle on a straight line, so the best are timed again.
+        """
         now = self._clock.now
 
         def nearest(most: int) -> tuple[list[Vehicle], Positions]:
@@ -241,38 +250,39 @@ class ZoneQueries:
         return [found[row] for seconds, row in timed if seconds <= within_s]
 
     def could_come(self, ride: Ride) -> bool:
-        """False if it is plain that no vehicle of this zone will reach the rider in time, busy ones included."""
+        """Return False if clearly no vehicle of this zone, busy or free, can reach the rider in time."""
         now, by = self._clock.now, self.latest_pickup(ride) - self._pickups.fixed_s
-        if not self._index:  # The zone has only just started, perhaps, and its fleet has yet to report.
+        if not self._index:  # The zone may have only just started, before its fleet has reported.
             return ride.request not in self._waiting.requests
         km_per_s = self.travel.reach_km(1.0, now) * _INDEX_TOLERANCE
         return self._index.any_could_reach(ride.pickup, now, by, km_per_s, ride.need_kwh)
 
     def soonest_due_s(self, ride: Ride, patience: float) -> float:
-        """The shortest drive to a pickup from where a ride ends, plus `patience` times what is left of that ride."""
+        """Return the least time in which a busy vehicle could reach the pickup.
+
+        That is the drive from its drop-off, plus `patience` times the rest of its ride.
+        """
         now = self._clock.now
         return self._index.soonest_due(ride.pickup, now, self.travel.usual_km(1.0, now), ride.need_kwh, patience)
 
     def has_rival(self, ride: Ride, vehicle: Vehicle) -> bool:
-        """Whether another rider waits whom this vehicle could reach in time."""
+        """Return whether this vehicle could reach another waiting rider in time."""
         if len(self._waiting.requests) <= (ride.request in self._waiting.requests):
             return False
-        now, spare_kwh = (
-            self._clock.now,
-            (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor,
-        )
+        now = self._clock.now
+        spare_kwh = (self.kwh(vehicle) - self.reserve_kwh(vehicle)) / vehicle.learned.consumption_factor
         search = vehicle.leg.at(now)[0], spare_kwh, now + self._pickups.fixed_s, self.travel.usual_km(1.0, now)
         found = self._waiting.nearest(*search, False, 2) + self._waiting.nearest(*search, True, 2)
         return bool(found) and found != [ride.request]
 
     def standing_at(self, point: Point, up_to: int) -> int:
-        """How many vehicles idle, queue or charge at this very spot."""
+        """Return how many vehicles are idle, queued or charging within 10 m of a point, counting to `up_to`."""
         return len(
             self._index.nearest(point, self._clock.now, up_to, 0.01, IDLE | QUEUED | CHARGING, -1e9, 0.0, 0.0, False)
         )
 
     def drive(self, vehicle: Vehicle, end: Point) -> Leg:
-        """The leg of an empty drive that begins now, from the vehicle's estimated position."""
+        """Return the leg of an empty drive that begins now, from the vehicle's estimated position."""
         now, kwh, (km, seconds) = self._clock.now, self.kwh(vehicle), self.route(vehicle, end)
         return Leg(self.position(vehicle), end, kwh, kwh - km * self.kwh_per_km(vehicle), now, now + seconds)
 

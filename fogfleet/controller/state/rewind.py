@@ -1,4 +1,4 @@
-"""Taking a zone's records back in time, after they were written under a clock that was ahead."""
+"""Records that were written under a clock that ran ahead are moved back to the true time."""
 
 from msgspec.structs import replace
 
@@ -12,7 +12,10 @@ AHEAD_S = 60.0
 
 
 def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -> None:
-    """Vehicles keep their riders and commands, and are measured afresh. Bookings and ports are tried again."""
+    """Move a zone's records back to `now`.
+
+    Vehicles keep their riders and commands, and are tracked afresh. Bookings and learned port faults are dropped.
+    """
     clock = store.clocks["zone"]
     ahead_s = clock.now - now
     clock.now, clock.catch_up_until = now, now + silent_after_s
@@ -20,14 +23,11 @@ def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -
         _rewind_vehicle(vehicle, now, silent_after_s)
         store.vehicles.put(vehicle.id, vehicle)
     for request in store.requests.values():
-        request.ride = request.ride and _asked_by(request.ride, now)
-        keep_s = (
-            0.0
-            if request.ride or request.reservation
-            else silent_after_s
-            if request.state == "in_doubt"
-            else remember_s
-        )
+        request.ride = request.ride and _rewound_ride(request.ride, now)
+        if request.ride or request.reservation:
+            keep_s = 0.0
+        else:
+            keep_s = silent_after_s if request.state == "in_doubt" else remember_s
         request.bidding = None
         request.due = min(request.due, now + keep_s)
         store.requests.put(request.id, request)
@@ -55,12 +55,12 @@ def _rewind_vehicle(vehicle: Vehicle, now: float, silent_after_s: float) -> None
     elif vehicle.review_at:
         vehicle.review_at = min(vehicle.review_at, now + silent_after_s)
     vehicle.commanded_at, vehicle.lag_s = min(vehicle.commanded_at, now), 0.0
-    vehicle.ride = vehicle.ride and _asked_by(vehicle.ride, now)
+    vehicle.ride = vehicle.ride and _rewound_ride(vehicle.ride, now)
     vehicle.tracker = tracker and CommandTracker(
         min(tracker.since, now), tracker.origin, tracker.kwh, answered=tracker.answered
     )
     vehicle.booking = vehicle.visit = vehicle.aside_until = None
 
 
-def _asked_by(ride: Ride, now: float) -> Ride:
+def _rewound_ride(ride: Ride, now: float) -> Ride:
     return replace(ride, time=min(ride.time, now), doubt_until=min(ride.doubt_until, now + ride.seconds))

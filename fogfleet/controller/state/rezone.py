@@ -1,4 +1,4 @@
-"""The records of all zones at once, while none runs: made whole after a backup, or shared out among other zones."""
+"""These offline operations change all zones' records at once, to restore a backup or to redraw the zones."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,15 +16,16 @@ from fogfleet.errors import InputError
 
 _AddressedMail = Sequence[tuple[int, Mail]]
 _SEARCHED_FOR_S = 7200.0
-"""No zone looks for a vehicle for a booked ride earlier than this."""
+"""No zone seeks a vehicle for a reservation earlier than this many seconds ahead."""
 
 
 def reconcile_backup(
     stores: Sequence[Store], city: City, now: float, mail: _AddressedMail = ()
 ) -> list[tuple[int, Mail]]:
-    """Leave each vehicle and each open ride of a backup in exactly one zone or letter, and return the mail to deliver.
+    """Leave each vehicle and open ride of a backup in exactly one zone or message, and return the mail to deliver.
 
-    Both are numbered afresh, above any count that the lost history can have reached, so that its mail is ignored.
+    Their hand-off and transfer counts are raised above any that the lost history can have reached, so that mail from
+    that history is ignored.
     """
     if (centres := _centres(stores)) != _centres_of(city):
         raise InputError(f"The backup is of {len(centres) or 1} zone(s) with other centres than the settings have.")
@@ -62,7 +63,7 @@ def _settle_vehicles(
 def _settle_rides(
     stores: Sequence[Store], city: City, turn: int, mail: _AddressedMail, with_vehicles: set[str]
 ) -> list[tuple[int, RideTransfer]]:
-    """A ride is with its vehicle if it has one. Otherwise it is wherever it had been passed on most often."""
+    """Give each ride one owner: its vehicle's zone if it has a vehicle, or else the zone of its latest transfer."""
     requests = [request for store in stores for request in store.requests.values()]
     transfers = [(zone, each) for zone, each in mail if isinstance(each, RideTransfer)]
     traces: list[tuple[str, Request | RideTransfer]] = [(each.ride.request, each) for _, each in transfers]
@@ -86,7 +87,10 @@ def _settle_rides(
 
 
 def share_out(old: Sequence[Store], city: City) -> list[Store]:
-    """The records for the city's zones. Each old zone keeps its number, its rides, and the mail that is on its way."""
+    """Return the records for the city's new zones.
+
+    Each old zone keeps its number, its rides and its mail in transit.
+    """
     if city.zone_count < len(old):
         raise InputError(
             f"The state has {len(old)} zones and the settings {city.zone_count}. Zones can't be taken away."
@@ -111,20 +115,17 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
         vehicle.handoffs += 1
         new[was].forwarding[vehicle.id] = ForwardingRecord(vehicle.id, zone, vehicle.handoffs, forget_at)
         _place(vehicle, zone, new, city)
-    for forwarding in sorted(
-        (forwarding for store in old for forwarding in store.forwarding.values()),
-        key=lambda forwarding: forwarding.handoffs,
-    ):
-        if forwarding.vehicle not in owned:  # It is in the mail.
+    records = [forwarding for store in old for forwarding in store.forwarding.values()]
+    for forwarding in sorted(records, key=lambda record: record.handoffs):
+        if forwarding.vehicle not in owned:  # The vehicle's hand-off is in transit.
             home = new[city.home_of(forwarding.vehicle)].forwarding
             home[forwarding.vehicle] = replace(forwarding, due=None)
             if forwarding.zone == city.home_of(forwarding.vehicle):
                 del home[forwarding.vehicle]
 
-    for was, store in enumerate(old):  # So that a request that comes again is known where it now belongs.
-        for zone in successors[was] | {
-            city.zone_of(Point(region.lat, region.lon)) for region in store.regions.values()
-        }:
+    for was, store in enumerate(old):  # A repeated request must be recognised in the zone where it now belongs.
+        zones_of_regions = {city.zone_of(Point(region.lat, region.lon)) for region in store.regions.values()}
+        for zone in successors[was] | zones_of_regions:
             for name, request in store.requests.items():
                 memory = Request(name, forget_at, request.turn, cancelled=request.cancelled, claimed=request.claimed)
                 new[zone].requests.setdefault(name, memory)
@@ -140,7 +141,7 @@ def _centres_of(city: City) -> tuple[tuple[float, float], ...]:
 
 
 def _owned(stores: Sequence[Store]) -> dict[str, tuple[int, Vehicle]]:
-    """Of two records of a vehicle, the one that has been handed on more often is the later."""
+    """Return each vehicle with its zone. Of two records of a vehicle, the one with more hand-offs is the later."""
     found = [(zone, vehicle) for zone, store in enumerate(stores) for vehicle in store.vehicles.values()]
     return {vehicle.id: (zone, vehicle) for zone, vehicle in sorted(found, key=lambda pair: pair[1].handoffs)}
 
@@ -157,7 +158,10 @@ def _place(vehicle: Vehicle, zone: int, stores: Sequence[Store], city: City) -> 
 
 
 def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store:
-    """A zone starts with what was learned where its centre lies. Its bookings are checked when it opens."""
+    """Return a zone's first records, with the estimates of the old zone that contained its centre.
+
+    Its bookings are checked when the zone starts.
+    """
     centres, store = _centres_of(city), Store()
     away_km = [crow_km(Point(*centres[zone]), Point(*centre)) for centre in _centres(old)] or [0.0]
     parent = old[away_km.index(min(away_km))]

@@ -32,11 +32,11 @@ from fogfleet.controller.state.stored.zone import Clock, Statistics
 STALE_S = 2.0
 """A message that is this old has waited in a backlog, and later ones about the same ride may follow it."""
 ETA_STEP_S = 60.0
-"""A rider hears of it when their ETA moves by this much."""
+"""A rider is told a new ETA when it has moved by this much."""
 
 
 class ZoneState:
-    """Every change to a record passes through here, so that nothing derived from it goes stale."""
+    """A zone's whole state. Every change to a record passes through here, so that the indexes stay up to date."""
 
     def __init__(self, city: City, number: int, store: Store, now: float, keeps_history: bool) -> None:
         settings, terms = city.settings, derive_terms(city)
@@ -81,7 +81,7 @@ class ZoneState:
         self.changed_vehicles: dict[str, Vehicle] = {}
         """The vehicles that were saved since the zone last checked which of them to hand off."""
         self.freed_stations: list[str] = []
-        """Where a booking was released, and nobody has yet been offered its cable."""
+        """The stations where a booking was released, and its cable has not yet been offered to other vehicles."""
         self.outcome = Outcome(number)
         self._restore()
 
@@ -110,11 +110,11 @@ class ZoneState:
 
     @property
     def catching_up(self) -> bool:
-        """After an outage, reports may come from the backlog, and commands have gone out late."""
+        """Whether the zone is recovering from an outage, so that reports may be old and commands late."""
         return self.now < self.clock.catch_up_until
 
     def save_vehicle(self, vehicle: Vehicle) -> None:
-        """Call this after any change to a vehicle: it is stored, indexed again, and checked for a hand-off."""
+        """Store and reindex a vehicle, and mark it to be checked for a hand-off. Call this after any change to it."""
         self.add_vehicle(vehicle)
         if self.neighbours:
             self.changed_vehicles[vehicle.id] = vehicle
@@ -150,12 +150,15 @@ class ZoneState:
         self.stations.take_summary(summary)
 
     def refresh_station(self, station: str | None) -> None:
-        """Take in changed conditions at one station, or at all."""
+        """Apply changed conditions at one station, or at all if `station` is None."""
         self.ledger.refresh(station)
         self.stations.refresh(self.ledger.slot)
 
     def command_header(self) -> tuple[str, float, int]:
-        """The id, time and zone of the next command. The time keeps ids apart if a zone ever starts afresh."""
+        """Return the id, time and zone of the next command.
+
+        The time in the id keeps it unique if a zone starts afresh.
+        """
         self.clock.commands += 1
         return f"{self._id_stem}{self.clock.commands}", self.now, self.number
 
@@ -181,11 +184,11 @@ class ZoneState:
         self.pending.append(decision)
 
     def queue_decision_first(self, decision: PendingDecision) -> None:
-        """For a vehicle whose record is not settled until it has its answer, so that no other answer may touch it."""
+        """Queue a decision ahead of the others, so that none of them sees a vehicle that is between two jobs."""
         self.pending.appendleft(decision)
 
     def emit(self) -> Outcome:
-        """All that there is to send since the last call."""
+        """Return everything that there is to send since the last call."""
         self.store.clocks.put("zone", self.clock)
         outcome, self.outcome = self.outcome, Outcome(self.number)
         return outcome

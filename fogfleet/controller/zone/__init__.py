@@ -1,1 +1,1 @@
-"""The state machine, and the only code that changes a record."""
+"""The zone's state machine, which is the only code that changes a record."""

@@ -1,4 +1,4 @@
-"""A zone's state in a few numbers, for metrics and reports. Reading them changes nothing."""
+"""Gauges summarise a zone's state for metrics and reports. Reading them changes nothing."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -15,7 +15,11 @@ from fogfleet.controller.state.zone_state import ZoneState
 
 
 class Gauges(Struct, frozen=True):
-    """`prices` has the mean and the highest dual price of each kind of resource in the present slot."""
+    """A zone's state in a few numbers.
+
+    `prices` has the mean and the highest dual price of each kind of resource in the present slot. `held_requests` is
+    the number of waiting rides.
+    """
 
     vehicles: dict[str, int]
     soc: float
@@ -23,16 +27,16 @@ class Gauges(Struct, frozen=True):
     held_requests: int
     prices: dict[str, tuple[float, float]]
     policy: dict[str, Any]
-    """What the policy's components report."""
+    """The gauges that the policy's components report."""
     vehicles_aside: frozenset[str] = frozenset()
     ports_aside: dict[str, list[int]] = {}
-    """The EVSEs at each of the zone's stations."""
+    """The EVSEs that are set aside as dead, at each of the zone's stations."""
     ports_slow: dict[str, list[int]] = {}
     pace: float = 1.0
     """How long empty drives take, as a multiple of what the settings say."""
     pickup_fixed_s: float = 0.0
     peaks_kw: dict[str, float] = {}
-    """The month's so far, at each station that has a rate."""
+    """The month's peak so far, at each station that has a utility rate."""
 
     @property
     def split(self) -> Any:
@@ -41,6 +45,7 @@ class Gauges(Struct, frozen=True):
 
 
 def read_gauges(state: ZoneState, components: Iterable[Component]) -> Gauges:
+    """Compute a zone's gauges. This visits every vehicle."""
     vehicles, now = state.store.vehicles.values(), state.now
     counts = Counter[str](vehicle.state for vehicle in vehicles)
     socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in UNREACHABLE_STATES]

@@ -50,7 +50,8 @@ class Zone:
     """The controller of one zone. Given its stored `records`, it goes on as if it had never stopped.
 
     `now` starts the clock of a zone that has no records yet. With `keeps_history`, the records also hold what riders
-    and vehicles were told, and why. That changes no decision. `keeps_stories` is its name in earlier releases.
+    and vehicles were told, and why. That changes no decision. `keeps_stories` is that argument's name in earlier
+    releases.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Zone:
 
     @property
     def view(self) -> ZoneView:
+        """The zone as its policy sees it."""
         return self._components.view
 
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
@@ -96,7 +98,7 @@ class Zone:
         return state.emit()
 
     def resume(self, now: float) -> None:
-        """Call this after an outage, before `handle`: the vehicles' reports may still be in the backlog.
+        """Prepare to read a backlog, which may hold the vehicles' reports. Call this after an outage, before `handle`.
 
         If the zone's own time is well ahead of `now`, it is taken to have been wrong, and is put back.
         """
@@ -110,31 +112,34 @@ class Zone:
             await_backlog(state, now)
 
     def gauges(self) -> Gauges:
-        """Visits every vehicle, so call it on a timer and not for each event."""
+        """Return the zone's gauges. This visits every vehicle, so call it on a timer and not for each event."""
         return read_gauges(self._state, self._components)
 
     @property
     def snapshots(self) -> Snapshots:
-        """For the adapters. Unlike the rest of this class, it may change between releases."""
+        """The snapshots that adapters publish. Unlike the rest of this class, they may change between releases."""
         return Snapshots(self._state)
 
     def decline_held(self) -> Outcome:
-        """Answer the requests that still wait for a vehicle, when the zone is about to stop for good."""
+        """Decline every request that has no vehicle yet. Call this when the zone is about to stop for good."""
         decline_held(self._state)
         return self._state.emit()
 
     def decline_unread(self, request: RideRequest) -> Outcome:
-        """For the adapters: answer a request on which `handle` has failed, without looking at it again."""
+        """Decline a request on which `handle` has failed, without processing it again. This is meant for adapters."""
         decline_unread(self._state, request)
         return self._state.emit()
 
     def take_changes(self) -> Iterator[tuple[str, bytes | None]]:
-        """The records changed since the last call, `None` for those removed. Commit them with the outcome."""
+        """Yield the records changed since the last call, with `None` for a removed one.
+
+        Commit them with the outcome.
+        """
         yield from self._state.store.changes()
         self.forget_changes()
 
     def forget_changes(self) -> None:
-        """In place of `take_changes`, where nothing is stored."""
+        """Discard the list of changed records. Call this in place of `take_changes` when nothing is stored."""
         self._state.store.forget_changes()
 
     def _advance(self, since: float, now: float) -> None:
@@ -161,7 +166,7 @@ class Zone:
         if state.changed_vehicles:
             hand_off_leavers(state)
 
-    def _decide(self) -> None:  # noqa: C901  (A flat table of questions.)
+    def _decide(self) -> None:  # noqa: C901  (One flat case for each kind of decision.)
         pending = self._state.pending
         while pending:
             match decision := pending.popleft():
@@ -176,7 +181,7 @@ class Zone:
                 case Transferred():
                     self._dispatch.take_transfer(decision.request, decision.ride)
                 case ReservationDue():
-                    self._reservations.look_at(decision.request, decision.ride)
+                    self._reservations.review(decision.request, decision.ride)
                 case Overridden():
                     self._overrides.take(decision.override, decision.hops)
                 case VehicleTransferRequest():
@@ -186,9 +191,9 @@ class Zone:
                 case ChargeApproval():
                     self._overrides.take(decision.override, 0, approved=True)
                 case Unplugged():
-                    self._cables.pass_on(decision.vehicle)
+                    self._cables.on_unplugged(decision.vehicle)
                 case UnplannedCharging():
-                    self._cables.book_walk_in(decision.vehicle)
+                    self._cables.book_unplanned(decision.vehicle)
                 case StationChanged():
                     self._cables.adapt_to(decision.station)
                 case PolicyNotice():

@@ -16,7 +16,7 @@ _REGION_MEMORY_S = 1200.0
 
 
 def update_statistics_if_due(state: ZoneState) -> Interval | None:
-    """Return the interval that has ended, if one has."""
+    """Update the statistics if a minute has passed, and return the interval that has then ended."""
     if state.now < state.statistics.time + STATISTICS_EVERY_S:
         return None
     interval = _ending_interval(state)
@@ -37,6 +37,7 @@ def _ending_interval(state: ZoneState) -> Interval:
 
 
 def _fold_rates(state: ZoneState) -> None:
+    """Average the latest counts into the exponentially weighted rates, and estimate each region's supply again."""
     statistics = state.statistics
     elapsed_s = state.now - statistics.time
     kept_s = statistics.seconds * exp(-elapsed_s / _REGION_MEMORY_S)
@@ -66,7 +67,7 @@ def _sample_sites(state: ZoneState) -> None:
 
 
 def send_summary(state: ZoneState, shared: dict[str, str]) -> None:
-    """Tell the neighbours of this zone's regions and stations, and pass on what its policy shares."""
+    """Send the neighbours a summary of this zone's regions and stations, with what its policy shares."""
     ledger = state.ledger
     stations = [
         (station, *state.stations.occupancy(station), float(ledger.first_free_slot(station) * ledger.terms.slot_s))

@@ -16,7 +16,7 @@ _START = 1_700_000_000.0
 
 
 def warm_up_the_default() -> None:
-    """For a process that has yet to hear of its city."""
+    """Compile the default policy's kernels, in a process that does not know its city yet."""
     warm_up(city := City(Settings(), []), make_policy(city))
 
 

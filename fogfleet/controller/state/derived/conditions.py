@@ -1,4 +1,4 @@
-"""Each station's price, sunshine, grid limit and EVSEs: the settings, as amended by events and experience."""
+"""A station's conditions are its price, solar power, grid limit and working EVSEs."""
 
 from collections.abc import Callable
 from math import inf
@@ -15,7 +15,7 @@ from fogfleet.controller.state.stored.sites import Conditions, PeriodValue
 from fogfleet.controller.state.stored.table import Table
 
 MAX_PERIODS = 2000
-"""For one quantity at one station: a week of five-minute prices."""
+"""The most periods for one quantity at one station, which is enough for a week of five-minute prices."""
 
 _Column = NDArray[np.float64]
 _EVERYWHERE = ""
@@ -23,7 +23,10 @@ _UNCHANGED = Conditions()
 
 
 class SiteConditions:
-    """Answers are by slot, and err on the low side when a limit changes within one."""
+    """Gives each station's conditions by slot: the settings, amended by events and by the ports' learned health.
+
+    A limit that changes within a slot counts at its lowest value.
+    """
 
     def __init__(self, city: City, records: Table[str, Conditions], ports: Ports, peaks: Peaks) -> None:
         self._peaks = peaks
@@ -35,7 +38,7 @@ class SiteConditions:
         self._thresholds: tuple[int, tuple[float, ...]] | None = None
 
     def rejection_cause(self, event: SiteEvent | MeterReading) -> str | None:
-        """Why this event can't be applied, if it can't."""
+        """Return why this event can't be applied, or None."""
         station = self._city.stations.get(event.station or _EVERYWHERE)
         if event.station is not None and station is None:
             return f"station {event.station!r} is not in the stations file"
@@ -47,7 +50,7 @@ class SiteConditions:
         return None
 
     def apply(self, event: SiteEvent, slot: int) -> bool:
-        """Record an event, unless too many periods lie ahead. The latest holds, in whatever order they come."""
+        """Record an event, or return False if too many periods lie ahead. The event with the latest time prevails."""
         key = event.station or _EVERYWHERE
         record = self._records.get(key) or Conditions()
         if isinstance(event, EvseStatus):
@@ -56,20 +59,21 @@ class SiteConditions:
                 known = record.evses.get(evse)
                 if known is None or status > known:
                     record.evses[evse] = status
-                    if event.working and not (known and known[2]):  # A feed that always says "working" mends nothing.
+                    # A feed that always says "working" does not clear a learned fault.
+                    if event.working and not (known and known[2]):
                         self._ports.mended(key, evse)
         else:
             if isinstance(event, PriceUpdate):
-                overrides, value = record.price, event.price_per_kwh
+                periods, value = record.price, event.price_per_kwh
             else:
-                overrides, value = record.solar if isinstance(event, SolarUpdate) else record.grid, event.kw
+                periods, value = record.solar if isinstance(event, SolarUpdate) else record.grid, event.kw
             start = event.time if event.start is None else event.start
             kept = _still_relevant(
-                {*overrides, PeriodValue(event.time, event.id, start, event.end, value)}, slot * self._slot_s
+                {*periods, PeriodValue(event.time, event.id, start, event.end, value)}, slot * self._slot_s
             )
             if len(kept) > MAX_PERIODS:
                 return False
-            overrides[:] = kept
+            periods[:] = kept
         self._records.put(key, record)
         self._thresholds = None
         return True
@@ -80,14 +84,14 @@ class SiteConditions:
         return [evse for evse in reported if not self._ports.is_aside(station.id, evse)]
 
     def price(self, station: Station | None, slot: int) -> float:
-        """The grid's price a kWh at a station, or with none, in the city at large."""
+        """Return the grid's price per kWh at a station, or the city-wide price if `station` is None."""
         time = (slot + 1) * self._slot_s - 1
         keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
-        holding = [o for key in keys if (o := _holding(self._records.get(key, _UNCHANGED).price, time))]
-        return max(holding, key=_issued).value if holding else self._city.tariff_at(station).at(time)
+        in_force = [p for key in keys if (p := _in_force(self._records.get(key, _UNCHANGED).price, time))]
+        return max(in_force, key=_issued).value if in_force else self._city.tariff_at(station).at(time)
 
     def thresholds(self, slot: int) -> tuple[float, ...]:
-        """The most to pay for each tenth of a pack, given the stations' prices over the next 24 hours."""
+        """Return the highest price worth paying for each tenth of a pack, given the next 24 hours' prices."""
         per_hour = 3600 // self._slot_s
         hour = slot // per_hour
         if self._thresholds is None or self._thresholds[0] != hour:
@@ -116,9 +120,9 @@ class SiteConditions:
         return self._lowest(self._records.get(station.id, _UNCHANGED).grid, usual, slot)
 
     def supply(self, station: Station, slots: list[int], usual_prices: _Column) -> tuple[_Column, _Column, _Column]:
-        """The `price`, `solar_kw` and `grid_kw` in these slots, for which the city at large has the `usual_prices`.
+        """Return a station's `price`, `solar_kw` and `grid_kw` in these slots, given the city-wide `usual_prices`.
 
-        What does not vary has one value for all.
+        A quantity that does not vary has a single value.
         """
         record = self._records.get(station.id, _UNCHANGED)
 
@@ -129,35 +133,35 @@ class SiteConditions:
         return prices, column(self.solar_kw, station.solar_kw or record.solar), column(self.grid_kw, record.grid)
 
     def bookable_kw(self, station: Station, slot: int) -> float:
-        """Of the grid's power, what lies within the peaks that the policy allows."""
+        """Return the grid power that may be booked, within the peak limits that the policy has set."""
         kw, start = self.grid_kw(station, slot), slot * self._slot_s
         for time in (start, start + self._slot_s - 1) if self._city.rates else ():
             kw = min(kw, self._peaks.allowed_kw(station, time))
         return kw
 
-    def _lowest(self, overrides: list[PeriodValue], usual: float, slot: int) -> float:
-        if not overrides:
+    def _lowest(self, periods: list[PeriodValue], usual: float, slot: int) -> float:
+        if not periods:
             return usual
         start, end = slot * self._slot_s, (slot + 1) * self._slot_s
-        changes = [time for o in overrides for time in (o.start, o.end or inf) if start < time < end]
-        return min(o.value if (o := _holding(overrides, time)) else usual for time in [start, *changes])
+        changes = [time for p in periods for time in (p.start, p.end or inf) if start < time < end]
+        return min(p.value if (p := _in_force(periods, time)) else usual for time in [start, *changes])
 
 
-def _issued(override: PeriodValue) -> tuple[float, str]:
-    return override.time, override.id
+def _issued(period: PeriodValue) -> tuple[float, str]:
+    return period.time, period.id
 
 
-def _holding(overrides: list[PeriodValue], time: float) -> PeriodValue | None:
-    return next((o for o in reversed(overrides) if o.start <= time < (o.end or inf)), None)
+def _in_force(periods: list[PeriodValue], time: float) -> PeriodValue | None:
+    return next((p for p in reversed(periods) if p.start <= time < (p.end or inf)), None)
 
 
-def _still_relevant(overrides: set[PeriodValue], since: float) -> list[PeriodValue]:
-    """In order of issue, without those that have ended or that a later open-ended one covers."""
+def _still_relevant(periods: set[PeriodValue], since: float) -> list[PeriodValue]:
+    """Return the periods in order of issue, without those that have ended or that a later open-ended one covers."""
     kept = []
     covered_from = inf
-    for override in sorted(overrides, key=lambda o: (o.time, o.id, o.start, o.value), reverse=True):
-        if max(since, override.start) < min(covered_from, override.end or inf):
-            kept.append(override)
-        if override.end is None:
-            covered_from = min(covered_from, override.start)
+    for period in sorted(periods, key=lambda p: (p.time, p.id, p.start, p.value), reverse=True):
+        if max(since, period.start) < min(covered_from, period.end or inf):
+            kept.append(period)
+        if period.end is None:
+            covered_from = min(covered_from, period.start)
     return kept[::-1]

@@ -1,4 +1,4 @@
-"""When each record next needs attention."""
+"""A priority queue holds the time at which each record next needs attention."""
 
 from heapq import heappop, heappush
 from math import inf
@@ -7,15 +7,15 @@ _BUCKET_S = 30
 
 
 class Deadlines:
-    """At most one deadline a key, handed out in order of time and then key.
+    """Keeps at most one deadline for each key, and returns them in order of time and then key.
 
-    Most deadlines are postponed long before they come. So they wait unsorted in buckets, are looked at only when
-    their bucket's time arrives, and just the next few are kept in order.
+    Most deadlines are postponed long before they come. So they wait unsorted in buckets until their bucket's time
+    arrives, and only the next few are kept in order.
     """
 
     def __init__(self) -> None:
         self._earliest = inf
-        """Nothing is due before this."""
+        """Nothing is due before this time."""
         self._due: dict[str, float] = {}
         self._armed: dict[str, float] = {}
         self._soon: list[tuple[float, str]] = []
@@ -32,7 +32,7 @@ class Deadlines:
         self._due.pop(key, None)
 
     def pop(self, now: float) -> str | None:
-        """The next key that is due by `now`, if there is one."""
+        """Remove and return the next key that is due by `now`, if there is one."""
         if now < self._earliest:
             return None
         soon, starts = self._soon, self._bucket_starts

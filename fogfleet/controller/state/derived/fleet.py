@@ -23,9 +23,9 @@ class FleetEnergy(NamedTuple):
 
 
 class FleetColumns:
-    """The free vehicles as they are, and those whose ride ends `within_s` as they will be then.
+    """The free vehicles as they are now, and those whose ride ends `within_s` as they will be then, as arrays.
 
-    Their order depends only on their ids, so that a restored zone sees the same columns.
+    The order depends only on the vehicles' ids, so that a restored zone sees the same columns.
     """
 
     def __init__(
@@ -36,9 +36,9 @@ class FleetColumns:
         self._vehicles, self._rows, columns = vehicles, found[0, :size], columns[:, :size]
         self.time = now
         self.flag: NDArray[np.int64] = found[1, :size]
-        """What a free vehicle does, as in the grid, or 0 for one with a ride."""
+        """A free vehicle's activity, as a bit such as `IDLE`, or 0 for a vehicle with a ride."""
         self.ends: _Column = columns[:3].T
-        """Where each one's present job ends, like `xyz`."""
+        """The position at which each vehicle's present job ends, in the coordinates of `xyz`."""
         self.xyz: _Column = columns[3:6].T
         self._lat, self._lon = columns[6], columns[7]
         self.in_s: _Column = columns[8]
@@ -56,8 +56,9 @@ class FleetColumns:
         return VehicleView(self._vehicles[self._rows.item(row)])
 
     def spare_kwh(self, reserve_soc: float) -> NDArray[np.float64]:
-        """What each has above its reserve, in the kWh of a vehicle of usual consumption."""
+        """Return each vehicle's energy above its reserve, divided by its consumption factor."""
         return (self.kwh - reserve_soc * self.pack_kwh) / self.consumption_factor
 
     def places(self) -> Positions:
+        """Return each vehicle's latitude, longitude and whether it is driving, for routing."""
         return np.column_stack([self._lat, self._lon, self.flag & (MOVING | TO_CHARGER) > 0])

@@ -1,8 +1,8 @@
-"""The table of vehicles behind the index, and the loops that file and search it.
+"""The vehicle index rests on this table, and on the compiled loops that update and search it.
 
-Vehicles hang in linked lists on a grid of cells that wraps around, so it needs no bounds. A moving vehicle is
-filed again every few seconds, and a search looks that much farther. The answer is therefore exact, whenever
-the vehicles were filed: a restored zone finds the same ones.
+Each cell of a grid has a linked list of vehicles. The grid wraps around, so it needs no bounds. A moving vehicle is
+linked into its cell again every few seconds, and a search widens by the distance that it can have moved since. Results
+are therefore exact whenever the vehicles were linked, and a restored zone finds the same vehicles.
 """
 
 from math import cos, floor, inf, sin, sqrt
@@ -31,7 +31,7 @@ ROW = np.dtype(
     + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
     + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
 )
-"""A row with no pack is vacant. The fields after `tiebreak` are set by `file`."""
+"""One vehicle's row. A row with no `battery_kwh` is vacant. The fields after `tiebreak` are set by `link`."""
 
 _Floats = NDArray[np.float64]
 _Numbers = NDArray[np.int64]
@@ -58,8 +58,8 @@ def _xyz(lat: float, lon: float) -> tuple[float, float, float]:
 
 
 @compiled
-def file(rows: RecordArray, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
-    """Hang the first `count` of these rows where they now are. Returns their top speed, in degrees a second."""
+def link(rows: RecordArray, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
+    """Link the first `count` changed rows into their present cells. Return their top speed, in degrees a second."""
     top_speed = 0.0
     for number in range(count):
         row = changed[number]
@@ -136,7 +136,7 @@ def nearest(
 def _insert(
     rows: RecordArray, found: _Numbers, ranks: _Floats, place: int, row: int, first: float, second: float
 ) -> None:
-    """Sort a row in among the first `place`. The arrays have room for one that drops out."""
+    """Insert a row in order among the first `place` results. The arrays have one spare entry for the overflow."""
     while place:
         lead = ranks[place - 1, 0] - first or ranks[place - 1, 1] - second
         if lead < 0 or (lead == 0 and rows[found[place - 1]]["tiebreak"] < rows[row]["tiebreak"]):
@@ -148,7 +148,7 @@ def _insert(
 
 @compiled
 def locate(rows: RecordArray, found: _Numbers, places: _Floats, now: float) -> None:
-    """Fill the `Positions` with those of the first rows found."""
+    """Fill `places` with the `Positions` of the first rows in `found`."""
     for row in range(len(places)):
         entry = rows[found[row]]
         share = _progress(entry, now)
@@ -160,6 +160,7 @@ def locate(rows: RecordArray, found: _Numbers, places: _Floats, now: float) -> N
 def any_could_reach(
     rows: RecordArray, lat: float, lon: float, now: float, by: float, km_per_s: float, least_pack_kwh: float
 ) -> bool:
+    """Return whether any vehicle with a large enough pack could reach a point by the time `by`."""
     narrowing = cos(lat * RADIANS)
     for row in range(len(rows)):
         entry = rows[row]
@@ -177,6 +178,7 @@ def soonest_due(
     rows: RecordArray, lat: float, lon: float, now: float, km_per_s: float, need_kwh: float, reserve_soc: float,
     patience: float,
 ) -> float:  # fmt: skip
+    """Return the least time in which a busy vehicle could reach a point, as `VehicleIndex.soonest_due` defines it."""
     narrowing, soonest = cos(lat * RADIANS), inf
     for row in range(len(rows)):
         entry = rows[row]
@@ -190,7 +192,7 @@ def soonest_due(
 
 @compiled
 def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
-    """The columns of a `FleetColumns`, and in `found` its rows and flags. Returns its length."""
+    """Fill the columns of a `FleetColumns`, and `found` with its rows and flags. Return the number of vehicles."""
     size = 0
     for number in range(len(order)):
         entry = rows[order[number]]

@@ -16,20 +16,20 @@ from fogfleet.controller.state.stored.vehicles import Vehicle
 
 FLAGS = {"idle": IDLE, "moving": MOVING, "to_charger": TO_CHARGER, "queued": QUEUED, "charging": CHARGING}
 
-_REFILE_S = 20.0
-_MOST_UNFILED = 1024
+_RELINK_S = 20.0
+_MOST_UNLINKED = 1024
 _SETTLING_S = 330.0
 """A driver who has plugged in should get this long on the cable, before being called away."""
 _EARLIEST_SHARE = 0.6
 """A busy vehicle may come free after this share of the time that is expected."""
 
 _write_row = Struct("16dq").pack_into
-"""The fields of `grid.ROW` up to the flag."""
+"""Writes the fields of `grid.ROW` up to the flag."""
 _ROW_BYTES = grid.ROW.itemsize
 
 
 class VehicleIndex:
-    """A vehicle's row is written at once. It is filed, with all others that changed, when a search needs that."""
+    """Finds vehicles by position. A changed row is written at once, but linked into the grid only before a search."""
 
     def __init__(self, reserve_soc: float) -> None:
         self._reserve_soc = reserve_soc
@@ -40,15 +40,16 @@ class VehicleIndex:
         self._row_of: dict[str, int] = {}
         self._vacant: list[int] = []
         self._order: NDArray[np.int64] | None = None
-        self._unfiled, self._unfiled_count = np.zeros(_MOST_UNFILED, np.int64), 0
-        self._unfiled_rows = self._unfiled.data
-        self._filed_at = self._top_speed = 0.0
+        self._unlinked, self._unlinked_count = np.zeros(_MOST_UNLINKED, np.int64), 0
+        self._unlinked_rows = self._unlinked.data
+        self._linked_at = self._top_speed = 0.0
         self._make_room(8)
 
     def __len__(self) -> int:
         return len(self._row_of)
 
     def put(self, vehicle: Vehicle, now: float) -> None:
+        """Write a vehicle's row, with where and when it is expected to come free."""
         if (row := self._row_of.get(vehicle.id)) is None:
             row = self._add(vehicle)
         leg, ride, visit, unavailable = vehicle.leg, vehicle.ride, vehicle.visit, vehicle.unavailable
@@ -74,15 +75,15 @@ class VehicleIndex:
             vehicle.learned.consumption_factor, visit.plugged_at + _SETTLING_S if visit and visit.plugged_at else 0.0,
             free_at, free.lat, free.lon, due_at, due_kwh, flag,
         )  # fmt: skip
-        self._unfiled_rows[self._unfiled_count] = row
-        self._unfiled_count += 1
-        if self._unfiled_count == _MOST_UNFILED:
-            self._file(now)
+        self._unlinked_rows[self._unlinked_count] = row
+        self._unlinked_count += 1
+        if self._unlinked_count == _MOST_UNLINKED:
+            self._link(now)
 
     def remove(self, vehicle: str) -> None:
         if (row := self._row_of.pop(vehicle, None)) is not None:
             self._rows[row]["flag"] = self._rows[row]["battery_kwh"] = 0
-            grid.file(self._rows, self._heads, np.array([row], np.int64), 1, 0.0)
+            grid.link(self._rows, self._heads, np.array([row], np.int64), 1, 0.0)
             self._vacant.append(row)
 
     def nearest(
@@ -90,7 +91,9 @@ class VehicleIndex:
         need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool, settled: bool = False,
         first_found: bool = False,
     ) -> list[Vehicle]:  # fmt: skip
-        """The `count` nearest vehicles, the fullest first among equals, or else the `fullest`, that pass these tests:
+        """Return the `count` nearest vehicles, the fullest first among equals, or else the `count` `fullest`.
+
+        A vehicle qualifies if:
 
         - its flag is in `among`, and it is `within_km`;
         - it has `need_kwh` above its reserve after driving here;
@@ -99,37 +102,40 @@ class VehicleIndex:
 
         With `first_found` they are the first that are found. Only their number is then the same in a restored zone.
         """
-        if self._unfiled_count:
-            self._file(now)
-        if now - self._filed_at > _REFILE_S:
+        if self._unlinked_count:
+            self._link(now)
+        if now - self._linked_at > _RELINK_S:
             driving = (self._rows["flag"] & (MOVING | TO_CHARGER)).nonzero()[0]
-            self._filed_at, self._top_speed = now, grid.file(self._rows, self._heads, driving, len(driving), now + 0.0)
+            self._linked_at, self._top_speed = now, grid.link(self._rows, self._heads, driving, len(driving), now + 0.0)
         if count >= len(self._found):
             self._make_room(count)
         size = grid.nearest(
             self._rows, self._heads, self._found, self._ranks, count, point.lat, point.lon, now + 0.0,
-            self._top_speed * (now - self._filed_at), within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc,
+            self._top_speed * (now - self._linked_at), within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc,
             protect_soc, fullest, now + 0.0 if settled else inf, first_found,
         )  # fmt: skip
         return list(map(self._vehicles.__getitem__, self._found_rows[:size]))
 
     def places_found(self, count: int, now: float) -> Positions:
-        """Those of the vehicles that `nearest` last returned, if they drove in a straight line."""
+        """Return the positions of the vehicles that `nearest` last returned, assuming that they drive straight."""
         grid.locate(self._rows, self._found, places := np.empty((count, 3)), now)
         return places
 
     def any_could_reach(self, point: Point, now: float, by: float, crow_km_per_s: float, need_kwh: float) -> bool:
-        """Whether a vehicle with a pack that holds `need_kwh` could be here in time, if its job ends early."""
+        """Return whether a vehicle whose pack holds `need_kwh` could reach a point in time, if its job ends early."""
         least_pack_kwh = need_kwh / (1 - self._reserve_soc)
         return grid.any_could_reach(self._rows, point.lat, point.lon, now, by, crow_km_per_s, least_pack_kwh)
 
     def soonest_due(self, point: Point, now: float, crow_km_per_s: float, need_kwh: float, patience: float) -> float:
-        """The seconds in which a vehicle that has a ride could be here. Those of that ride count times `patience`."""
+        """Return the least seconds in which a busy vehicle could reach a point.
+
+        The rest of its present ride is multiplied by `patience`.
+        """
         rows, reserve_soc = self._rows, self._reserve_soc
         return grid.soonest_due(rows, point.lat, point.lon, now, crow_km_per_s, need_kwh, reserve_soc, patience)
 
     def around(self, point: Point, now: float, count: int) -> list[Vehicle]:
-        """The nearest vehicles, whatever they do. It visits them all."""
+        """Return the nearest vehicles, busy or free. This visits every vehicle."""
         rows = np.flatnonzero(self._rows["battery_kwh"])
         grid.locate(self._rows, rows, places := np.empty((len(rows), 3)), now)
         lat, lon, _ = places.T
@@ -140,7 +146,7 @@ class VehicleIndex:
         return [self._vehicles[row] for row in rows[np.lexsort((self._rows["tiebreak"][rows], squares))[:count]]]
 
     def fleet(self, now: float, within_s: float) -> FleetColumns:
-        self._file(now)
+        self._link(now)
         if self._order is None:
             self._order = np.argsort(self._rows["tiebreak"][: len(self._vehicles)])
         return FleetColumns(self._rows, self._order, self._vehicles, now, within_s)
@@ -152,9 +158,9 @@ class VehicleIndex:
         wh, pack_wh = 1000 * (rows["kwh"] + rows["gain_kwh"] * share), 1000 * rows["battery_kwh"]
         return FleetEnergy(rows["flag"][known], wh[known].astype(np.int64), pack_wh[known].astype(np.int64))
 
-    def _file(self, now: float) -> None:
-        top_speed = grid.file(self._rows, self._heads, self._unfiled, self._unfiled_count, now + 0.0)
-        self._unfiled_count = 0
+    def _link(self, now: float) -> None:
+        top_speed = grid.link(self._rows, self._heads, self._unlinked, self._unlinked_count, now + 0.0)
+        self._unlinked_count = 0
         if top_speed > self._top_speed:
             self._top_speed = top_speed
 

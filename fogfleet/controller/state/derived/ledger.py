@@ -1,4 +1,4 @@
-"""What is booked of the five resources in each slot of a rolling horizon, and at what dual price."""
+"""The ledger records the bookings of five resources in each slot of a rolling horizon, and their dual prices."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -24,7 +24,7 @@ from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.stored.vehicles import Booking
 
 OTHER_ZONES = 1
-"""Rows of a stand-in site that is never booked, by which other zones' stations are priced."""
+"""The first row of a stand-in site that prices other zones' stations. It is never booked."""
 
 _UNLIMITED = 10**12
 _LEAST_POWER_SHARE = 0.25
@@ -47,7 +47,7 @@ class PricingTerms(NamedTuple):
 
 
 class Ledger:
-    """`cells[row, slot % slots]` is one resource in one slot.
+    """The use, limit and dual price of every resource. `cells[row, slot % slots]` is one resource in one slot.
 
     A site's row is followed by two for each EVSE: its cables, then its energy. Regions get rows as they appear.
     """
@@ -84,7 +84,7 @@ class Ledger:
         return int(kw * self.terms.slot_s / 3.6)
 
     def fits(self, booking: Booking) -> bool:
-        """Whether this booking can be added. A price is that before the allocation, so it alone can't say."""
+        """Return whether a booking can be added. Prices can't tell, because they reflect the use before the booking."""
         station = self._stations.get(booking.station or "")
         if booking.station is not None and not (station and 0 <= booking.evse < station.evses):
             return False
@@ -110,7 +110,7 @@ class Ledger:
         return "it fits now"
 
     def still_fits(self, booking: Booking) -> bool:
-        """Whether a booking that is held lies within today's limits."""
+        """Return whether an existing booking lies within the present limits."""
         uses = self._uses(booking)
         return within_limits(self.cells, uses, 0, self.slot)
 
@@ -126,15 +126,16 @@ class Ledger:
         self, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
         cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool = False,
     ) -> Schedule | None:  # fmt: skip
-        """The best of these options at today's prices. Nothing is booked."""
+        """Return the best of these options at the present prices. Nothing is booked."""
         return best_schedule(
             self.cells, self.terms.slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop
         )
 
     def stay_from(self, slot: int, station: str, kwh: float, throttled: bool = False) -> Booking | None:
-        """A booking that draws `kwh` from a slot on, at a cable's share of power, on the first EVSE where it fits.
+        """Return a booking that draws `kwh` from a slot on, on the first EVSE where it fits.
 
-        A stay that can be `throttled` draws less in the slots in which the whole site's limit is below that share.
+        It draws one cable's share of the EVSE's power. A `throttled` booking draws less in the slots in which the whole
+        site's limit is below that share.
         """
         site, ahead = self._stations[station], slot - self.slot
         limits = self.cells["limit"][self.site_rows[station], self._columns(range(slot, self.slot + self.terms.slots))]
@@ -143,13 +144,13 @@ class Ledger:
             wh = np.minimum(wh, limits) if throttled else wh
             needed = int(np.searchsorted(wh.cumsum(), 1000 * kwh)) + 1 if kwh > 0 else 0
             slots = len(drawn := tuple(wh[: needed + 1].tolist()))
-            stay = Booking(self.slot, ahead + slots, slot + slots - 1, None, station, evse, slot, drawn)
-            if drawn[0] and self.fits(stay):
-                return stay
+            booking = Booking(self.slot, ahead + slots, slot + slots - 1, None, station, evse, slot, drawn)
+            if drawn[0] and self.fits(booking):
+                return booking
         return None
 
     def earliest_stay(self, first_slot: int, station: str, kwh: float, replacing: Booking | None) -> Booking | None:
-        """The first booking from a slot on that draws `kwh` and fits, if the booking that it replaces is released."""
+        """Return the first booking from a slot on that draws `kwh`, and would fit once `replacing` is released."""
         if replacing:
             self.release(replacing)
         slots = range(first_slot, self.slot + self.terms.slots)
@@ -159,7 +160,7 @@ class Ledger:
         return booking
 
     def power(self, booking: Booking) -> tuple[Power, ...]:
-        """A booking's energy as periods of constant power."""
+        """Return a booking's energy as periods of constant power."""
         slot_s = self.terms.slot_s
         return tuple(
             Power(float(slot * slot_s), float((slot + slots) * slot_s), wh * 3.6 / slot_s)
@@ -167,15 +168,17 @@ class Ledger:
         )
 
     def first_free_slot(self, station: str) -> int:
-        """The first slot in which the station has a cable free, or the one after the horizon."""
+        """Return the first slot in which the station has a free cable, or else the slot after the horizon."""
         site = self.site_rows[station]
         cables = self.cells[site + 1 : site + 1 + 2 * self._stations[station].evses : 2]
         free, column = np.max(cables["used"] < cables["limit"], 0).tolist(), self.slot % self.terms.slots
         return self.slot + [*free[column:], *free[:column], True].index(True)
 
     def rooms(self, slot: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """For each of `site_rows`: how many more vehicles it could charge for half an hour from a slot, and a kWh's
-        price."""
+        """Return how many more vehicles each site could charge for half an hour from a slot, and its price per kWh.
+
+        The sites are in the order of `site_rows`.
+        """
         slot, sites, cables = min(slot, self.slot + self.terms.slots - 1), self._sites, self._cables
         columns = self._columns(range(slot, min(slot + 1 + 1500 // self.terms.slot_s, self.slot + self.terms.slots)))
         rows = np.concatenate([sites, cables])
@@ -185,12 +188,12 @@ class Ledger:
         return np.maximum(0, np.minimum(free, powered)).astype(np.int64), self.cells["price"][sites, columns[0]]
 
     def booked_kw(self, station: str) -> list[float]:
-        """From the grid, in every slot from the present one on."""
+        """Return the grid power that is booked at a station, in every slot from the present one on."""
         cells = self.cells[self.site_rows[station], self._columns(range(self.slot, self.slot + self.terms.slots))]
         return [max(0, wh) * 3.6 / self.terms.slot_s for wh in (cells["used"] - cells["solar"]).tolist()]
 
     def could_draw_more(self, booking: Booking) -> bool:
-        """Whether a booking has under half of its EVSE's power in this slot, while that much is to spare."""
+        """Return whether a booking has under half of its EVSE's power in this slot, while another half is unused."""
         ahead = self.slot - booking.plug_slot
         if booking.station is None or not 0 <= ahead < len(booking.wh):
             return False
@@ -202,7 +205,7 @@ class Ledger:
         return bool(np.all(cells["limit"] - cells["used"] >= half_wh))
 
     def present_prices(self) -> dict[str, tuple[float, float]]:
-        """The mean and the highest price of each kind of resource in this slot, among those that can be had at all."""
+        """Return the mean and the highest price of each kind of resource in this slot, leaving out infinite prices."""
         cables = self._cables.tolist()
         rows = {
             "cable": cables,
@@ -216,7 +219,7 @@ class Ledger:
         return {kind: (fmean(values), max(values)) for kind, values in finite.items()}
 
     def grid_prices(self) -> dict[str, NDArray[np.float64]]:
-        """Each station's price a kWh in every slot, from the present one on."""
+        """Return each station's price per kWh in every slot, from the present one on."""
         columns = self._columns(range(self.slot, self.slot + self.terms.slots))
         return {station: self.cells["cost"][row, columns] for station, row in self.site_rows.items()}
 
@@ -228,17 +231,17 @@ class Ledger:
         self._open(fresh)
 
     def refresh(self, station: str | None) -> None:
-        """Take in changed conditions at one station, or at all."""
+        """Update the limits and costs of one station, or of all if `station` is None."""
         horizon = range(self.slot, self.slot + self.terms.slots)
         if station is None:
             self._open(horizon)
         elif station in self._stations:
-            rows = self._describe(self._stations[station], horizon)
+            rows = self._write_conditions(self._stations[station], horizon)
             reprice(self.cells, rows, horizon, self._psi)
             self._find_lowest_price()
 
     def region_row(self, region: int) -> int:
-        """The row of a region. This may replace `cells` with a longer table."""
+        """Return a region's row, adding one if necessary. This may replace `cells` with a longer table."""
         if region not in self._region_rows:
             if not self._vacant_rows:
                 self._add_region_rows(max(16, len(self._region_rows)))
@@ -264,7 +267,7 @@ class Ledger:
         columns = self._columns(slots)
         self.cells["cost"][OTHER_ZONES, columns] = [self._conditions.price(None, slot) for slot in slots]
         for station in self._stations.values():
-            self._describe(station, slots)
+            self._write_conditions(station, slots)
         reprice(self.cells, range(len(self.cells)), slots, self._psi)
         self._find_lowest_price()
 
@@ -273,7 +276,7 @@ class Ledger:
         sites = self.cells[np.array([OTHER_ZONES, *self.site_rows.values()])[:, None], hour]
         self.lowest_price = float(np.where(sites["solar"] > 0, np.minimum(sites["cost"], 0), sites["cost"]).min())
 
-    def _describe(self, station: Station, slots: range) -> range:
+    def _write_conditions(self, station: Station, slots: range) -> range:
         """Write a station's limits and costs for these slots, and return its rows."""
         conditions, site = self._conditions, self.site_rows[station.id]
         rows = range(site, site + 1 + 2 * station.evses)
@@ -291,7 +294,7 @@ class Ledger:
         return np.arange(slots.start, slots.stop) % self.terms.slots
 
     def _uses(self, booking: Booking) -> NDArray[np.int64]:
-        """A booking as a flat list of (row, first slot, slots, amount)."""
+        """Return a booking as a flat list of (row, first slot, slots, amount)."""
         uses = [OUT_OF_SERVICE, booking.first_slot, booking.out_slots, 1]
         if booking.region is not None:
             uses += self.region_row(booking.region), booking.arrival_slot, 1, 1
@@ -305,7 +308,7 @@ class Ledger:
 
 
 def _runs(booking: Booking) -> Iterable[tuple[int, int, int]]:
-    """First slot, length and Wh a slot of each stretch in which the same power flows."""
+    """Yield the first slot, the length and the Wh per slot of each stretch of constant power."""
     slot = booking.plug_slot
     for wh, run in groupby(booking.wh):
         slots = len(list(run))

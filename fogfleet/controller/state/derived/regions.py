@@ -1,4 +1,4 @@
-"""Supply and demand in small cells, and where one more vehicle is most wanted."""
+"""A region is a small cell of the map. Its demand and supply say what one more vehicle there is worth."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ MAX_REGIONS = 256
 """A zone sends vehicles only to this many of its regions, the busiest."""
 
 HERE = -1
-"""The `place` of the option to stay."""
+"""The `place` of the option not to move."""
 
 ORIGIN = np.dtype([("lat", "f8"), ("lon", "f8"), ("within_km", "f8"), ("place", "i8")])
 """A point to set out from, how far a vehicle may go from it, and its own place in the table, if it has one."""
@@ -33,7 +33,7 @@ _ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate", "supply")
 
 
 class Regions:
-    """A table of places: a block for what each neighbour reported, then this zone's busiest regions."""
+    """The places that vehicles can be sent to: a block of rows for each neighbour, then this zone's busiest regions."""
 
     def __init__(
         self, side_km: float, records: Table[int, Region], neighbours: Iterable[int],
@@ -49,6 +49,7 @@ class Regions:
         self._place_of: dict[int, int] = {}
 
     def key(self, point: Point) -> int:
+        """Return the id of the region that contains a point."""
         band = floor(point.lat / self._degrees)
         return (band << 24) + floor(point.lon * cos((band + 0.5) * self._degrees * RADIANS) / self._degrees)
 
@@ -62,8 +63,8 @@ class Regions:
         self._records.put(key, region)
 
     def fold(self, kept_s: float, total_s: float, waiting: Iterable[Point]) -> None:
-        """Average the fresh counts into rates that rested on `kept_s` seconds, and now rest on `total_s`."""
-        held = Counter(map(self.key, waiting))
+        """Average the new counts into the rates. The old rates cover `kept_s` seconds, and the new ones `total_s`."""
+        waiting_counts = Counter(map(self.key, waiting))
         for key, region in list(self._records.items()):
             count = region.rate * kept_s + region.fresh
             if count < _FORGOTTEN_RATE * total_s:
@@ -71,7 +72,7 @@ class Regions:
             else:
                 lat, lon = region.lat + region.fresh_north / count, region.lon + region.fresh_east / count
                 km = region.km + region.fresh_km / count
-                self._records.put(key, Region(lat, lon, km, count / total_s, held.get(key, 0)))
+                self._records.put(key, Region(lat, lon, km, count / total_s, waiting_counts.get(key, 0)))
 
     def set_supply(self, supply_at: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> None:
         """Estimate each region's supply afresh, with a function of the regions' centres."""
@@ -85,14 +86,14 @@ class Regions:
         """Rebuild this zone's part of the table, and return the regions in it."""
         demand = ((region.rate + region.waiting / _WAITING_S, key, region) for key, region in self._records.items())
         busiest = sorted(demand, reverse=True)[:MAX_REGIONS]
-        rows = [(*self._stand(r), r.km, rate, r.supply, ledger_row(key)) for rate, key, r in busiest if rate]
+        rows = [(*self._kerb_of(r), r.km, rate, r.supply, ledger_row(key)) for rate, key, r in busiest if rate]
         self._keys = [key for _, key, _ in busiest[: len(rows)]]
         self._place_of = {key: place for place, key in enumerate(self._keys, self._own_start)}
         self.table = np.concatenate([self.table[: self._own_start], np.array(rows, _ROW)])
         return self._keys
 
     def most_undersupplied(self) -> list[tuple[float, float, float, float, float]]:
-        """This zone's regions with the most requests for each vehicle, for its neighbours."""
+        """Return this zone's regions with the most requests per vehicle, for the summary to its neighbours."""
         own = self.table[self._own_start :]
         order = np.argsort((own["supply"] + 1) / own["rate"], kind="stable")
         return [row[:-1] for row in own[order[:_SHARED_REGIONS]].tolist()]
@@ -104,7 +105,7 @@ class Regions:
             block[: len(summary.regions)] = [(*region, UNPRICED) for region in summary.regions]
 
     def count_move(self, origin: Point, goal: Point, summaries: Table[int, Summary]) -> None:
-        """Move one vehicle's supply, so that others don't follow it before the supply is next estimated."""
+        """Move one vehicle's supply to its goal, so that other vehicles don't follow it before the next estimate."""
         for point, change in (origin, -1.0), (goal, 1.0):
             if region := self._records.get(key := self.key(point)):
                 region.supply = max(0.0, region.supply + change)
@@ -119,7 +120,7 @@ class Regions:
                     self.take_summary(summary)
 
     def place(self, place: int) -> tuple[Point, int | None]:
-        """The point to drive to for a shortlisted place, and its region if it lies in this zone."""
+        """Return the point to drive to for a shortlisted place, and its region if it lies in this zone."""
         lat, lon, *_ = self.table[place].item()
         return Point(lat, lon), self._keys[place - self._own_start] if place >= self._own_start else None
 
@@ -127,10 +128,10 @@ class Regions:
         return self._place_of.get(self.key(point), HERE)
 
     def values(self, vehicle_at: Point, per_ride: float, per_km: float, window_s: float) -> NDArray[np.float64]:
-        """What each place is worth to a vehicle: one of the place's rides, times the mean of `exp(-wait / window)`.
+        """Return each place's value to a vehicle: the value of a ride there, times the mean of `exp(-wait / window)`.
 
-        `wait` is the time that its Poisson requests take to use up the vehicles there or on the way, and one more.
-        The vehicle itself is left out of the supply where it stands.
+        `wait` is the time that the place's Poisson requests take to use up the vehicles there or on the way, and one
+        more. The vehicle itself is left out of the supply where it stands.
         """
         _values(self.table, self.place_of(vehicle_at), values := np.empty(len(self.table)), per_ride, per_km, window_s)
         return values
@@ -147,8 +148,8 @@ class Regions:
         """For `count` origins, fill a row of `options`: staying there, and then the best places to drive to."""
         _shortlist(options, self.table, origins, count, values, cost_per_km, km_per_s)
 
-    def _stand(self, region: Region) -> tuple[float, float]:
-        """The middle of its pickups may lie in a park or a river."""
+    def _kerb_of(self, region: Region) -> tuple[float, float]:
+        """Return a kerb near a region's centre, because the mean of its pickups may lie in a park or a river."""
         at = self._kerb(Point(region.lat, region.lon)) or region
         return at.lat, at.lon
 

@@ -1,13 +1,15 @@
-"""The rides that are booked for later, and the vehicles that are earmarked for them."""
+"""An index of the reservations, and of the vehicles that are earmarked for them."""
 
 from fogfleet.controller.state.stored.rides import Request, Ride
 
 
 class Reservations:
+    """The reservations whose search for a vehicle has not started yet."""
+
     def __init__(self) -> None:
         self.rides: dict[str, Ride] = {}
         self.earmarks: dict[str, dict[str, Ride]] = {}
-        """By vehicle, and then by request."""
+        """The reservations that depend on a vehicle, by vehicle and then by request."""
         self._vehicle_of: dict[str, str] = {}
 
     def put(self, request: Request) -> None:
@@ -23,6 +25,6 @@ class Reservations:
                 self.earmarks.setdefault(request.earmarked, {})[request.id] = request.reservation
 
     def due_by(self, time: float) -> list[Ride]:
-        """In an order that a restored zone would have too."""
+        """Return the reservations with a pickup by this time, in order of id so that a restored zone agrees."""
         due = (ride for ride in self.rides.values() if (ride.pickup_at or 0.0) <= time)
         return sorted(due, key=lambda ride: ride.request)

@@ -1,4 +1,4 @@
-"""Which stations can charge, who is at them or on the way, and which are nearest."""
+"""An index of the stations: which can charge, which vehicles are at them or on the way, and which are nearest."""
 
 from functools import cache, lru_cache
 from math import inf
@@ -18,7 +18,7 @@ _REMEMBERED_POINTS = 512
 
 
 class Stations:
-    """All the city's stations: exact for this zone's own, and as last heard for its neighbours'."""
+    """All the city's stations. This zone's own are exact, and its neighbours' are as their last summary said."""
 
     def __init__(self, city: City, zone: int, conditions: SiteConditions) -> None:
         self._conditions, self._travel = conditions, city.travel
@@ -41,21 +41,21 @@ class Stations:
         fits = {name: tuple(map(model.fits, self._all)) for name, model in city.models.items()}
         self._fits = {name: np.array(where) for name, where in fits.items() if not all(where)}
         self.restricted_models = list({fits[name]: name for name in self._fits}.values())
-        """One model for each choice of stations that is not all of them."""
+        """One vehicle model for each distinct set of compatible stations, other than the set of all."""
         self._time, self._slot_s = 0.0, city.settings.scheduler.slot_min * 60.0
 
     def nearest(
         self, point: Point, count: int = 1, *, own_only: bool = False, model: str | None = None
     ) -> list[Station]:
-        """The stations that are soonest reached, of those that have power, a working EVSE and a plug for the model."""
+        """Return the stations that are soonest reached, among those with power, a working EVSE and a plug that fits."""
         return self._soonest(count, -1.0, point, own_only, model)
 
     def closest(
         self, point: Point, own_only: bool = False, inbound_weight: float | None = None, model: str | None = None
     ) -> Station | None:
-        """The first of `nearest`.
+        """Return the first station of `nearest`, or None.
 
-        With `inbound_weight`, the first with more free cables than that share of the vehicles on their way.
+        With `inbound_weight`, a station must have more free cables than that share of the vehicles on their way to it.
         """
         if inbound_weight is None:
             found = self._closest(point, own_only, model if model in self._fits else None)
@@ -67,20 +67,20 @@ class Stations:
         return bool(self._usable[self._row_of[station]])
 
     def working(self) -> NDArray[np.bool_]:
-        """As `usable`, for all the city's stations in order."""
+        """Return whether each of the city's stations is `usable`, in the city's order."""
         return self._usable.copy()
 
     def occupancy(self, station: str) -> tuple[int, int]:
-        """Free cables, negative for a queue, and vehicles on the way."""
+        """Return a station's free cables, which are negative for a queue, and the number of vehicles on the way."""
         row = self._row_of[station]
         return int(self._free[row]), int(self._inbound[row])
 
     def visitors(self, station: str) -> list[Vehicle]:
-        """Vehicles at or bound for one of this zone's stations, in order of arrival."""
+        """Return the vehicles at or bound for one of this zone's stations, in order of arrival."""
         return sorted(self._visitors[station].values(), key=lambda v: (v.visit.since if v.visit else inf, v.id))
 
     def bookable_from(self, station: str) -> float:
-        """When a neighbour last expected a cable to be free at its station."""
+        """Return the time from which a neighbour last expected a cable to be free at its station."""
         return self._bookable_from.get(station, 0.0)
 
     def put(self, vehicle: Vehicle) -> None:
@@ -104,7 +104,7 @@ class Stations:
                 self._bookable_from[station] = bookable_from
 
     def refresh(self, slot: int) -> None:
-        """Take in the conditions of a new slot, or changed ones."""
+        """Update which stations and cables work, at a new slot or after conditions have changed."""
         conditions, usable, self._time = self._conditions, self._usable, slot * self._slot_s
         self._closest.cache_clear()
         self._choices.cache_clear()
@@ -118,7 +118,7 @@ class Stations:
     def _soonest(self, count: int, weight: float, point: Point, own_only: bool, model: str | None) -> list[Station]:
         rows, terms = self._choices(own_only, model if model in self._fits else None)
         (x, y, z), (mid_x, mid_y, mid_z) = xyz_km(point), self._middle
-        # The squares of the distances, less that of the point from the middle, which is the same for all.
+        # These are the squared distances, less a term that is the same for all stations.
         squares = terms.dot((x - mid_x, y - mid_y, z - mid_z, 1.0))
         if weight >= 0:
             roomy = self._free[rows] > weight * self._inbound[rows]

@@ -22,7 +22,7 @@ _Column = NDArray[np.float64]
 
 
 def expected_supply(fleet: FleetColumns, xyz: _Column, city: City) -> _Column:
-    """The supply at each place. `fleet` must include the vehicles that come free within `SUPPLY_WINDOW_S`.
+    """Return the supply at each place. `fleet` must include the vehicles that come free within `SUPPLY_WINDOW_S`.
 
     A vehicle counts at the place nearest to where its job ends, unless it is nearly empty.
     """

@@ -1,4 +1,4 @@
-"""The pricing constants, derived from the settings. The paper defines them over sessions that are yet to come."""
+"""The pricing constants are derived from the settings, because the paper defines them over unknown future sessions."""
 
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.scheduler.prices import Bounds
@@ -14,25 +14,29 @@ _LEAST_KM_COST, _MOST_KM_COST = 0.04, 0.4
 
 
 def mean_ride(city: City, rates: Demand) -> tuple[float, float]:
-    """Km and seconds: as measured, or before any request, a typical ride's."""
+    """Return the mean ride's km and seconds, as measured, or those of a typical ride before any request."""
     if not (rates.requests and rates.km):
         return _TYPICAL_RIDE_KM, _TYPICAL_RIDE_KM * 3600 / city.mean_speed_kmh
     return max(_SHORTEST_RIDE_KM, rates.km / rates.requests), max(_SHORTEST_RIDE_S, rates.seconds / rates.requests)
 
 
 def fare_of(city: City, km: float, seconds: float) -> float:
-    """Never zero, so that a fleet that takes no fares still values its rides."""
+    """Return a ride's fare. It is never zero, so that a fleet that takes no fares still values its rides."""
     return city.settings.fares.of(km, seconds) or 1.0
 
 
 def km_cost(city: City, km: float, seconds: float) -> float:
-    """`fleet.cost_per_km`, within shares of what a km of this ride pays: a km is never free, and a ride always pays."""
+    """Return `fleet.cost_per_km`, clamped to shares of this ride's fare per km, so that driving costs and rides pay."""
     fare_per_km = fare_of(city, km, seconds) / km
     return min(max(city.settings.fleet.cost_per_km, _LEAST_KM_COST * fare_per_km), _MOST_KM_COST * fare_per_km)
 
 
 def derive_terms(city: City) -> PricingTerms:
-    """A slot of a cable, a region or a vehicle is worth a ride at most, and a kWh the dearest tariff on top."""
+    """Return the pricing constants for a city.
+
+    One slot of a cable, a region or a vehicle is priced at one fare at most. A kWh is priced at most the dearest tariff
+    above its cost.
+    """
     scheduler = city.settings.scheduler
     vehicles = city.settings.fleet.vehicles or _ASSUMED_VEHICLES
     fare = fare_of(city, *mean_ride(city, Demand()))

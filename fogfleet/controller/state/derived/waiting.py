@@ -1,4 +1,4 @@
-"""The rides that wait for a vehicle: by place, by turn, and as columns."""
+"""An index of the rides that wait for a vehicle."""
 
 from collections.abc import Sequence
 from math import cos, inf, sqrt
@@ -18,7 +18,7 @@ _Column = NDArray[np.float64]
 
 
 class WaitingColumns(NamedTuple):
-    """Held rides as columns."""
+    """Waiting rides as numpy arrays, with one entry for each ride."""
 
     lat: _Column
     lon: _Column
@@ -34,11 +34,13 @@ class WaitingColumns(NamedTuple):
     time: _Column
 
 
-_LAT, _LON, _LATEST, _NEED_KWH, _TIEBREAK, _PROMISED = range(6)
+_LAT, _LON, _LATEST, _NEED_KWH, _TIEBREAK, _HAS_PRIORITY = range(6)
 _ROW = Struct(f"{len(WaitingColumns._fields)}d")
 
 
 class WaitingRides:
+    """Finds the waiting rides by position or in order of service."""
+
     def __init__(self) -> None:
         self._table = np.zeros((64, len(WaitingColumns._fields)))
         self._turns: list[tuple[bool, float, str]] = []
@@ -75,7 +77,7 @@ class WaitingRides:
             self._vacant.clear()
 
     def in_turn(self, most: int) -> list[str]:
-        """Riders with a promise come first, and then those who have waited longest."""
+        """Return up to `most` request ids: reservations and reassigned rides first, and then the oldest."""
         return [turn[2] for turn in sorted(map(self._turns.__getitem__, self._row_of.values()))[:most]]
 
     def columns(self, rides: Sequence[Ride]) -> WaitingColumns:
@@ -84,8 +86,10 @@ class WaitingRides:
     def nearest(
         self, point: Point, spare_kwh: float, start: float, crow_km_per_s: float, has_priority: bool, count: int
     ) -> list[str]:
-        """Of the requests with or without a promise that a vehicle here may reach in time and has the energy for, the
-        nearest. The oldest of equals goes first."""
+        """Return the nearest requests that a vehicle at `point` has the time and energy for.
+
+        Only rides with the given `has_priority` are searched. Among equals, the oldest goes first.
+        """
         if not (self.priority_count if has_priority else len(self._row_of)):
             return []
         table, rows, found = self._table, len(self._turns), np.empty((count + 1, 2))
@@ -103,14 +107,14 @@ def _nearest(
     table: _Column, rows: int, found: _Column, lat: float, lon: float, spare_kwh: float, start: float,
     km_per_s: float, has_priority: bool,
 ) -> int:  # fmt: skip
-    """`found` gets a row and its km for each, and has room for one that drops out."""
+    """Fill `found` with the row and km of each result, and return their number. Its last entry is for the overflow."""
     narrowing, size = cos(lat * RADIANS), 0
     for row in range(rows):
         north, east = table[row, _LAT] - lat, table[row, _LON] - lon
         east = (east + 360 if east < -180 else east - 360 if east > 180 else east) * narrowing
         km = KM_PER_DEGREE * sqrt(north * north + east * east)
         able = km <= (table[row, _LATEST] - start) * km_per_s and table[row, _NEED_KWH] <= spare_kwh
-        if able and table[row, _PROMISED] == has_priority:
+        if able and table[row, _HAS_PRIORITY] == has_priority:
             place = size
             while place:
                 other = int(found[place - 1, 0])

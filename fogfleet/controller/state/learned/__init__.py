@@ -1,1 +1,1 @@
-"""Estimates that a zone corrects from what happens. Each is bounded, and no one vehicle can move it far."""
+"""A zone learns these estimates from reports. Each is bounded, and no single vehicle can move it far."""

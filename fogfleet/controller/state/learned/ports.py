@@ -1,4 +1,4 @@
-"""Which of a zone's EVSEs are dead or slow although nobody has said so."""
+"""A zone learns which of its ports (EVSEs) are dead or slow, even if no event reports the fault."""
 
 from fogfleet.controller.city import Station
 from fogfleet.controller.state.stored.estimates import PortHealth
@@ -8,12 +8,12 @@ _FIRST_REST_S, _LONGEST_REST_S = 1800.0, 86_400.0
 _REST_GROWTH = 4
 _MOST_FAILURES = 8
 _SLOW_FOR_S = 86_400.0
-"""A port that is booked below its rating can't show that it was mended, so it is given its rating again."""
-_SOUND = PortHealth()
+"""A port that is booked below its rating can't show that it was repaired, so it gets its rating back after this."""
+_HEALTHY = PortHealth()
 
 
 class Ports:
-    """Only a port with something against it has a record."""
+    """The health of the zone's ports. Only a port that has had a fault has a record."""
 
     def __init__(self, records: Table[str, dict[int, PortHealth]]) -> None:
         self._records = records
@@ -32,26 +32,30 @@ class Ports:
             port.failures = min(port.failures + 1, _MOST_FAILURES)
 
     def delivered(self, station: str, evse: int) -> None:
-        """It gave the power that was booked."""
+        """Record that a port delivered the power that was booked."""
         if (port := self._port(station, evse)).failures or port.slow_for:
             port = self._changing(station, evse)
             port.failures, port.slow_for = 0, None
 
     def fell_short(self, station: str, evse: int, vehicle: str, kw: float, now: float) -> bool:
-        """True if it now counts as slow. That takes two vehicles in a row, since one may be slow itself."""
+        """Record that a port delivered too little power, and return whether it now counts as slow.
+
+        That takes two vehicles in a row, because a single vehicle may be slow itself.
+        """
         port = self._changing(station, evse)
-        witness, port.slow_for, port.failures = port.slow_for, (vehicle, kw), 0
-        if witness is None or witness[0] == vehicle:
+        previous, port.slow_for, port.failures = port.slow_for, (vehicle, kw), 0
+        if previous is None or previous[0] == vehicle:
             return False
-        port.kw, port.kw_until, port.slow_for = max(kw, witness[1]), now + _SLOW_FOR_S, None
+        port.kw, port.kw_until, port.slow_for = max(kw, previous[1]), now + _SLOW_FOR_S, None
         return True
 
     def mended(self, station: str, evse: int) -> None:
+        """Forget a port's faults, after an event has said that it works again."""
         if (ports := self._records.get(station)) and ports.pop(evse, None):
             self._records.put(station, ports)
 
     def try_again(self, now: float) -> list[str]:
-        """Put back the ports whose time is up. Returns their stations."""
+        """Restore the ports whose time aside or at reduced power has ended, and return their stations."""
         stations = []
         for station, ports in sorted(self._records.items()):
             for port in ports.values():
@@ -65,7 +69,7 @@ class Ports:
 
     def _port(self, station: str, evse: int) -> PortHealth:
         ports = self._records.get(station)
-        return ports.get(evse, _SOUND) if ports else _SOUND
+        return ports.get(evse, _HEALTHY) if ports else _HEALTHY
 
     def _changing(self, station: str, evse: int) -> PortHealth:
         self._records.put(station, ports := self._records.get(station, {}))

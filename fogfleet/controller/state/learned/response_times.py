@@ -1,4 +1,4 @@
-"""How long it takes until a vehicle says that it is on its way to a rider: the driver's delay and the network's."""
+"""A response time runs from a `serve` command to the report that confirms it, so it covers driver and network."""
 
 from bisect import bisect_left
 from itertools import accumulate
@@ -11,7 +11,7 @@ _ENOUGH, _MOST = 20, 1000
 
 
 class ResponseTimes:
-    """A histogram, which is halved whenever it is full."""
+    """A histogram of response times. Its counts are halved whenever it is full, so that old samples fade."""
 
     def __init__(self, records: Table[str, list[int]]) -> None:
         self._records = records

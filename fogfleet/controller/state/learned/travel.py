@@ -1,4 +1,4 @@
-"""Travel times as the fleet really drives them: the city's model, times a pace, plus the time to board."""
+"""A zone learns real travel times as the city's model times a pace, plus a fixed time for boarding."""
 
 from math import exp
 
@@ -15,7 +15,7 @@ _LEAST_PACE, _MOST_PACE = 0.5, 4.0
 _MOST_FIXED_S = 300.0
 _LEAST_SPREAD, _FIRST_SPREAD, _MOST_SPREAD = 0.03, 0.2, 0.6
 _SHORT_S = 60.0
-"""Added to an estimate before a miss is taken as a share of it, so that the shortest drives may miss too."""
+"""This is added to an estimate before an error is taken as a share of it, so that short drives have slack too."""
 _OUTLIER_SPREADS = 4
 _OVERDUE_SPREADS = 6
 _MEMORY_S = 3600.0
@@ -23,13 +23,16 @@ _LEAST_WEIGHT, _MOST_WEIGHT = 20.0, 300.0
 _LARGEST_STEP = 0.1
 """One drive moves the pace by at most this share, and the fixed time by this share of the mean drive's time."""
 _QUICKEST_SHARE = 0.2
-"""A drive that is reported in less than this share of the model's time was not driven, and teaches nothing."""
+"""A drive that is reported in less than this share of the model's time is implausible, and is ignored."""
 _STIFFNESS = 100.0**2
-"""Keeps the pace where it is, while all drives are about as long and so can't tell it from the fixed time."""
+"""This ridge term keeps the pace steady while drives are too alike in length to separate it from the fixed time."""
 
 
 class LearnedTravel:
-    """Its routes are for empty driving. Rides have a line of their own, because they include the stops at both ends."""
+    """The city's travel model, corrected by the zone's own drives.
+
+    The routes are for empty driving. Rides have a separate fit, because they include the stops at both ends.
+    """
 
     def __init__(self, city: City, records: Table[str, TravelFit]) -> None:
         self.detour, self.uniform = city.travel.detour, city.travel.uniform
@@ -37,7 +40,7 @@ class LearnedTravel:
         self._routes = city.travel.routes
         self._most_fixed_s = min(_MOST_FIXED_S, city.settings.dispatch.max_wait_min * 60 / 2)
         self._records = records
-        self.pickups, self.rides = (records.get(kind) or _as_the_settings_say() for kind in ("pickups", "rides"))
+        self.pickups, self.rides = (records.get(kind) or _prior_fit() for kind in ("pickups", "rides"))
 
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
         km, model_s = self._route(start, end, time, underway)
@@ -46,7 +49,7 @@ class LearnedTravel:
     def routes(
         self, starts: Positions, ends: Positions, of_starts: Rows, of_ends: Rows, time: float
     ) -> NDArray[np.float64]:
-        """Km and seconds from these rows of the `starts` to those of the `ends`."""
+        """Return the km and seconds from these rows of `starts` to those rows of `ends`."""
         found = self._routes(np.vstack([starts, ends]), of_starts, len(starts) + of_ends, time)
         found[1] *= self.pickups.pace
         return found
@@ -61,11 +64,11 @@ class LearnedTravel:
         return self.rides.fixed_s + self.rides.pace * model_s
 
     def slack_s(self, expected_s: float) -> float:
-        """How much longer than expected a drive may take before it is overdue."""
+        """Return how much longer than expected a drive may take before it is overdue."""
         return _SHORT_S + _OVERDUE_SPREADS * self.pickups.spread * (expected_s + _SHORT_S)
 
     def learn_pickup(self, model_s: float, real_s: float, now: float) -> None:
-        """`real_s` runs from the command until the rider is on board."""
+        """Add a sample of a pickup. `real_s` runs from the command until the rider is on board."""
         _learn(self.pickups, model_s, real_s, now, self._most_fixed_s)
         self._records.put("pickups", self.pickups)
 
@@ -74,39 +77,42 @@ class LearnedTravel:
         self._records.put("rides", self.rides)
 
 
-def _as_the_settings_say() -> TravelFit:
-    """As if two drives of no length and two of five minutes had gone just as the model says."""
+def _prior_fit() -> TravelFit:
+    """Return the prior: two drives of no length and two of five minutes, all exactly as the model predicts."""
     squares = 4 * 150.0**2
     return TravelFit(0.0, 4.0, 150.0, 150.0, squares, squares, _FIRST_SPREAD)
 
 
-def _learn(line: TravelFit, model_s: float, real_s: float, now: float, most_fixed_s: float) -> None:
-    """Least squares with a fading memory. The spread tracks a median, and an outlier counts as a miss of four."""
+def _learn(fit: TravelFit, model_s: float, real_s: float, now: float, most_fixed_s: float) -> None:
+    """Update a fit by least squares with a fading memory.
+
+    The spread tracks a median, and clips outliers at four times.
+    """
     if real_s < _QUICKEST_SHARE * (model_s - _SHORT_S):
         return
-    expected_s = line.fixed_s + line.pace * model_s
-    typical_s = line.spread * (expected_s + _SHORT_S)
-    step = (1 if abs(real_s - expected_s) > typical_s else -1) * max(0.02, 1 / (line.weight + 10))
-    line.spread = _within(_LEAST_SPREAD, line.spread * exp(step), _MOST_SPREAD)
+    expected_s = fit.fixed_s + fit.pace * model_s
+    typical_s = fit.spread * (expected_s + _SHORT_S)
+    step = (1 if abs(real_s - expected_s) > typical_s else -1) * max(0.02, 1 / (fit.weight + 10))
+    fit.spread = _within(_LEAST_SPREAD, fit.spread * exp(step), _MOST_SPREAD)
     real_s = expected_s + _within(-_OUTLIER_SPREADS, (real_s - expected_s) / typical_s, _OUTLIER_SPREADS) * typical_s
 
-    faded = line.weight * exp((line.time - now) / _MEMORY_S)
-    kept = _within(min(line.weight, _LEAST_WEIGHT), faded, _MOST_WEIGHT) / line.weight
-    line.time, line.weight = now, line.weight * kept + 1
-    off_s = model_s - line.mean_model_s
-    line.mean_model_s += off_s / line.weight
-    line.mean_real_s += (real_s - line.mean_real_s) / line.weight
-    line.squares = line.squares * kept + off_s * (model_s - line.mean_model_s)
-    line.products = line.products * kept + off_s * (real_s - line.mean_real_s)
+    faded = fit.weight * exp((fit.time - now) / _MEMORY_S)
+    kept = _within(min(fit.weight, _LEAST_WEIGHT), faded, _MOST_WEIGHT) / fit.weight
+    fit.time, fit.weight = now, fit.weight * kept + 1
+    off_s = model_s - fit.mean_model_s
+    fit.mean_model_s += off_s / fit.weight
+    fit.mean_real_s += (real_s - fit.mean_real_s) / fit.weight
+    fit.squares = fit.squares * kept + off_s * (model_s - fit.mean_model_s)
+    fit.products = fit.products * kept + off_s * (real_s - fit.mean_real_s)
 
-    pace = _within(_LEAST_PACE, (line.products + _STIFFNESS * line.pace) / (line.squares + _STIFFNESS), _MOST_PACE)
-    fixed_s = _within(0.0, line.mean_real_s - pace * line.mean_model_s, most_fixed_s)
-    if line.mean_model_s > 1:  # Where a bound was met, the line still goes through the means.
-        pace = _within(_LEAST_PACE, (line.mean_real_s - fixed_s) / line.mean_model_s, _MOST_PACE)
-    pace = _within(line.pace * (1 - _LARGEST_STEP), pace, line.pace * (1 + _LARGEST_STEP))
-    step_s = _LARGEST_STEP * (line.mean_real_s + _SHORT_S)
-    fixed_s = _within(line.fixed_s - step_s, fixed_s, line.fixed_s + step_s)
-    line.pace, line.fixed_s = round(pace, 3), round(fixed_s, 1)
+    pace = _within(_LEAST_PACE, (fit.products + _STIFFNESS * fit.pace) / (fit.squares + _STIFFNESS), _MOST_PACE)
+    fixed_s = _within(0.0, fit.mean_real_s - pace * fit.mean_model_s, most_fixed_s)
+    if fit.mean_model_s > 1:  # Where a bound was met, the line still goes through the means.
+        pace = _within(_LEAST_PACE, (fit.mean_real_s - fixed_s) / fit.mean_model_s, _MOST_PACE)
+    pace = _within(fit.pace * (1 - _LARGEST_STEP), pace, fit.pace * (1 + _LARGEST_STEP))
+    step_s = _LARGEST_STEP * (fit.mean_real_s + _SHORT_S)
+    fixed_s = _within(fit.fixed_s - step_s, fixed_s, fit.fixed_s + step_s)
+    fit.pace, fit.fixed_s = round(pace, 3), round(fixed_s, 1)
 
 
 def _within(least: float, value: float, most: float) -> float:

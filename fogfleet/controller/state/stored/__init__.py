@@ -1,1 +1,1 @@
-"""The records that a zone keeps, and the lives that its vehicles and rides lead."""
+"""The records that a zone stores, and the state machines of its vehicles and rides."""

@@ -21,11 +21,11 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     refused_by: tuple[str, ...] = ()
     """The vehicles that were sent and dropped out."""
     doubt_until: float = 0.0
-    """Until then, one of those that fell silent may have the rider on board."""
+    """Until this time, a vehicle in `refused_by` that fell silent may have the rider on board."""
     passengers: int = 1
     needs: tuple[str, ...] = ()
     pickup_at: float | None = None
-    """If it was booked. Its `time` is then one wait limit earlier."""
+    """The pickup time of a reservation. The ride's `time` is then one wait limit earlier."""
 
     @property
     def is_reserved(self) -> bool:
@@ -44,7 +44,7 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
 
     @property
     def has_requirements(self) -> bool:
-        """Some vehicles may lack the seats or features."""
+        """Whether the ride needs seats or features that some vehicles may lack."""
         return self.passengers > 1 or bool(self.needs)
 
     promised, choosy = has_priority, has_requirements  # The names in earlier releases.
@@ -60,7 +60,7 @@ class PassedOver(Struct, frozen=True, gc=False):
 
 
 class RideHistory(Struct, gc=False, omit_defaults=True):
-    """What is kept of a ride only for those who ask about it. No decision rests on it."""
+    """A ride's request and latest update, which are kept only for clients. No decision depends on them."""
 
     asked: RideRequest | None = None
     told: RideUpdate | None = None
@@ -78,9 +78,10 @@ class Bidding(Struct, gc=False, omit_defaults=True):
 
 
 class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
-    """What this zone knows of a request. At most one zone holds its `ride`, or a `vehicle` for it.
+    """This zone's record of a request. At most one zone has its `ride`, or a `vehicle` for it.
 
-    `turn` counts the times that the ride was passed between zones, so that a repeated transfer is noticed.
+    `turn` counts the ride's transfers between zones, so that a repeated transfer is noticed. `due` is the record's next
+    deadline.
     """
 
     id: str
@@ -90,22 +91,22 @@ class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     reason: DeclineReason = "no_vehicle"
     vehicle: str | None = None
     cancelled: bool = False
-    """The rider has said so. It ends the ride in the zone that holds it, unless they are on board."""
+    """The rider has cancelled. That ends the ride in the zone that owns it, unless the rider is on board."""
     claimed: bool = False
     """A vehicle that had lost the ride has the rider after all, so no other may be sent."""
     state: RideState = "elsewhere"
     suspects: tuple[str, ...] = ()
-    """While it is in doubt, the vehicles that may have the rider."""
+    """The vehicles that may have the rider, while the ride is `in_doubt`."""
     reservation: Ride | None = None
-    """While it is scheduled."""
+    """The reserved ride, until its search for a vehicle starts."""
     earmarked: str | None = None
-    """The one vehicle that can serve the booked ride, which takes none that would keep it from doing so."""
+    """The vehicle that the reservation depends on. It takes no ride that would make it miss the reservation."""
     history: RideHistory | None = None
     bidding: Bidding | None = None
     deferred: bool = False
-    """Its cancellation may lie in a backlog that is still being read, so no vehicle is sent before `due`."""
+    """A cancellation may lie in a backlog that is still being read, so no vehicle is sent before `due`."""
     lapsed: bool = False
-    """It was due to be forgotten during an outage, and is kept only to recognise old messages in the backlog."""
+    """The record expired during an outage, and is kept only to recognise old messages in the backlog."""
 
     def transition(self, trigger: RideTrigger) -> None:
         self.state = RIDE_STATE_MACHINE.after(self.state, trigger)

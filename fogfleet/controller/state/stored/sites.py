@@ -24,7 +24,7 @@ class Conditions(Struct, omit_defaults=True):
 
 
 class Reading(Struct, frozen=True, gc=False, array_like=True):
-    """`short` counts the readings in a row that were well below the booking."""
+    """A meter reading of one EVSE. `short` counts the readings in a row that were well below the booking."""
 
     time: float
     kw: float
@@ -32,11 +32,11 @@ class Reading(Struct, frozen=True, gc=False, array_like=True):
 
 
 class SiteLoad(Struct, omit_defaults=True):
-    """Peaks are means over a quarter of an hour, by month and then by period of the site's rate."""
+    """A site's meter readings and peaks. `peaks` has quarter-hour means, by month and then by period of the rate."""
 
     readings: dict[int, Reading] = {}
     watched_from: float | None = None
     sampled_at: float = 0.0
     kwh: float = 0.0
-    """In the quarter of an hour of `sampled_at`, until then."""
+    """The energy drawn so far in the quarter of an hour that contains `sampled_at`."""
     peaks: dict[int, dict[int, float]] = {}

@@ -1,4 +1,4 @@
-"""A vehicle's life and a ride's life: in each state, what can happen, and the state that it leads to."""
+"""These two tables list every legal transition of a vehicle and of a ride."""
 
 from collections.abc import Iterable
 from typing import Generic, Literal, TypeVar, get_args
@@ -10,11 +10,11 @@ _Trigger = TypeVar("_Trigger", bound=str)
 
 
 class InvalidTransitionError(RuntimeError):
-    """The controller is at fault: no event may lead to a change that a table lacks."""
+    """A transition is missing from its table. This is a bug in the controller, because no event should cause one."""
 
 
 class StateMachine(Generic[_State, _Trigger]):
-    """Built from rows of (states, happening, next state)."""
+    """A transition table, built from rows of (states, trigger, next state)."""
 
     def __init__(self, subject: str, *rows: tuple[Iterable[_State], _Trigger, _State]) -> None:
         self._subject = subject
@@ -31,13 +31,16 @@ class StateMachine(Generic[_State, _Trigger]):
 
 
 VehicleState = Activity | Literal["unconfirmed", "silent"]
-"""What a vehicle reported, or: `unconfirmed` from a refusal or withdrawal until it reports, and `silent`."""
+"""A vehicle's reported activity, or one of two states that the zone infers.
+
+A vehicle is `unconfirmed` from a refusal or withdrawal until it reports, and `silent` when its reports have stopped.
+"""
 
 VehicleTrigger = Activity | Literal[
     "given_ride", "sent_to_charger", "told_to_queue", "sent_away", "parked", "rider_cancelled", "withdrawn",
     "fell_silent", "found_with_rider",
 ]  # fmt: skip
-"""An activity is the vehicle's report of it. The rest are the zone's own doing."""
+"""A trigger that is named like an activity is the vehicle's report of it. The zone causes the other triggers."""
 
 VEHICLE_STATES: tuple[VehicleState, ...] = (*get_args(Activity), "unconfirmed", "silent")
 CHARGING_STATES: tuple[VehicleState, ...] = ("to_charger", "queued", "charging")
@@ -55,7 +58,7 @@ VEHICLE_STATE_MACHINE = StateMachine[VehicleState, VehicleTrigger](
     (VEHICLE_STATES, "withdrawn", "unconfirmed"),
     (["unconfirmed"], "fell_silent", "silent"),
     (["unconfirmed"], "found_with_rider", "on_trip"),
-    # A report that has no row is not what the vehicle was told to do. Its job is withdrawn, and then it has one.
+    # A report without a row contradicts the vehicle's command. The job is withdrawn first, and then a row applies.
     (VEHICLE_STATES, "idle", "idle"),
     (["to_pickup"], "to_pickup", "to_pickup"),
     (["on_trip", "unconfirmed"], "to_pickup", "on_trip"),
@@ -72,9 +75,9 @@ VEHICLE_STATE_MACHINE = StateMachine[VehicleState, VehicleTrigger](
 RideState = Literal[
     "elsewhere", "scheduled", "searching", "assigned", "on_trip", "in_doubt", "completed", "declined", "cancelled"
 ]
-"""A ride is `elsewhere` in every zone but the one that holds it.
+"""A ride's state in one zone. The ride is `elsewhere` in every zone but its owner.
 
-It is `in_doubt` when no vehicle will be sent any more, but one that fell silent may have the rider.
+It is `in_doubt` when no other vehicle will be sent, but one that fell silent may have the rider.
 """
 
 RideTrigger = Literal[
@@ -94,7 +97,7 @@ RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
     (["searching"], "unaccounted_for", "in_doubt"),
     (["scheduled", "searching", "in_doubt"], "declined", "declined"),
     (["scheduled", "searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
-    # A vehicle that lost the ride turns out to have the rider. Every zone lets go, and that vehicle's takes it up.
+    # A vehicle that lost the ride has the rider after all. Every zone lets go, and that vehicle's zone takes over.
     (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
     # A vehicle brings its ride from another zone, or has outlasted the ride's record.
     (["elsewhere"], "found_on_board", "on_trip"),

@@ -12,7 +12,7 @@ _Record = TypeVar("_Record")
 
 
 class Table(dict[_Key, _Record], Generic[_Key, _Record]):
-    """Records of one kind. Whoever changes or removes one says so with `put` or `drop`."""
+    """Records of one kind. Every change must go through `put` or `drop`, so that it is committed."""
 
     def __init__(self, parse_key: Callable[[str], _Key], record: type[_Record]) -> None:
         super().__init__()

@@ -39,7 +39,7 @@ class Leg(Struct, frozen=True, gc=False, array_like=True):
         return self.start_kwh + (self.end_kwh - self.start_kwh) * share
 
     def at(self, time: float) -> tuple[Point, float]:
-        """Off the straight line, a vehicle is where `ZoneView.position` says."""
+        """Return the position and energy at a time, on the straight line. `ZoneView.position` follows the roads."""
         if time >= self.end_time:
             return self.end, self.end_kwh
         if time <= self.start_time:
@@ -66,7 +66,7 @@ class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
 
 
 class Visit(Struct, frozen=True, gc=False, omit_defaults=True, rename=JSON_NAMES):
-    """A stay at a station, from `since` (its expected or reported arrival), and where to go afterwards."""
+    """A vehicle's visit to a station. `since` is its expected or reported arrival, and `then` is where it goes next."""
 
     station: str
     target_soc: float
@@ -77,37 +77,37 @@ class Visit(Struct, frozen=True, gc=False, omit_defaults=True, rename=JSON_NAMES
     evse: int = 0
     plugged_at: float | None = None
     pinned: bool = False
-    """The stay is not the policy's to cut short: a dispatcher asked for it, or a booked ride needs it."""
+    """The policy may not cut the visit short, because a dispatcher asked for it or a reservation needs it."""
 
 
 class CommandTracker(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
-    """How a vehicle is getting on with its command, or with the rider that it has on board."""
+    """A vehicle's progress on its command, or on the ride that it has on board."""
 
     since: float
     origin: Point
     kwh: float
-    """When the job began, or at a station, when it was last seen to be getting on."""
+    """The charge when the job began, or at a station, when the present measurement of the port began."""
     model_s: float | None = None
-    """The travel model's time for the drive, if there is something to learn from it."""
+    """The travel model's time for the drive, if the drive is usable as a sample."""
     answered: bool = False
     """A report has shown that the vehicle took the command."""
     moved: tuple[Point, float] | None = None
-    """Where and when it was last seen to have moved."""
+    """The position and time at which the vehicle was last seen to have moved."""
     neared: tuple[float, float] | None = None
-    """The km left and the time, when it was last seen to have come nearer."""
+    """The km left and the time, when the vehicle was last seen to have come nearer."""
     arrived_at: float | None = None
-    """Since when it has been at its goal."""
+    """The time at which the vehicle reached its goal."""
     metered_at: float | None = None
     blocked_at: float | None = None
-    """Since when it has been queueing for a cable that should be free."""
+    """The time since which the vehicle has queued for a cable that should be free."""
     eta: float | None = None
     """The pickup time that the rider was last told."""
     give_up_at: float | None = None
-    """When the rider gets another vehicle, if nothing is heard."""
+    """The time at which the ride is reassigned, unless the vehicle reports first."""
 
 
 class WithdrawnRide(Struct, frozen=True, gc=False, rename=JSON_NAMES):
-    """A ride that was withdrawn from a vehicle that may not have heard, or had already reached the rider."""
+    """A ride withdrawn from a vehicle that may have missed the withdrawal, or may already have reached the rider."""
 
     ride: Ride
     command: str | None
@@ -133,7 +133,7 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     leg: Leg
     silent_at: float
     reported_at: float = 0.0
-    """By the vehicle's own clock, which only orders its reports."""
+    """The time of the latest report by the vehicle's own clock, which is used only to order reports."""
     report_ids: tuple[str, ...] = ()
     """The reports that carried `reported_at`."""
     command: str | None = None
@@ -147,23 +147,23 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     withdrawn: WithdrawnRide | None = None
     learned: VehicleEstimates = field(default_factory=VehicleEstimates)
     aside_until: float | None = None
-    """It has failed too often, and gets no job until then."""
+    """The vehicle has failed too often, and gets no job until this time."""
     stale: bool = False
-    """All that is known of it is old, so it gets no job until a fresh report shows that it is still there."""
+    """The vehicle's latest report is old, so it gets no job until a fresh report arrives."""
     lag_s: float = 0.0
-    """How old its last report seemed, if that was more than any delay on the way."""
+    """The apparent age of the latest report, if that was more than transmission could explain."""
     seats: int | None = None
     features: tuple[str, ...] = ()
     model: str | None = None
     held_by: str | None = None
-    """The dispatcher who has taken it out of service."""
+    """The dispatcher who has taken the vehicle out of service."""
     last_command: LastCommand | None = None
     jump: tuple[Point, float] | None = None
     """The place and time of a report that was rejected, because the vehicle could not have got there."""
 
     @property
     def unavailable(self) -> bool:
-        """The policy may give it no job."""
+        """Whether the policy is barred from giving this vehicle a job."""
         return bool(self.stale or self.aside_until or self.held_by or (self.visit and self.visit.pinned))
 
     def transition(self, trigger: VehicleTrigger) -> None:
@@ -171,7 +171,7 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
 
 
 class ForwardingRecord(Struct, frozen=True, gc=False):
-    """Where a vehicle went. Its home zone keeps this for good, and others until `due`."""
+    """The zone that a vehicle was handed to. Its home zone keeps this record for good, and other zones until `due`."""
 
     vehicle: str
     zone: int

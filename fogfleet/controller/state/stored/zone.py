@@ -6,7 +6,10 @@ from fogfleet.controller.state.stored.json_names import JSON_NAMES
 
 
 class Region(Struct, gc=False, array_like=True):
-    """Demand in one cell: where requests cluster, their recent rate a second, and the sums since the last survey."""
+    """The demand in one cell: the centre of its pickups, and their recent rate per second.
+
+    The `fresh` fields are sums since the last update of the statistics.
+    """
 
     lat: float
     lon: float
@@ -14,7 +17,7 @@ class Region(Struct, gc=False, array_like=True):
     """The mean length of the rides that begin here."""
     rate: float = 0.0
     waiting: int = 0
-    """Rides that were held here at the last survey."""
+    """The number of rides that were waiting here at the last update."""
     fresh: int = 0
     fresh_north: float = 0.0
     fresh_east: float = 0.0
@@ -29,13 +32,13 @@ class Summary(Struct, frozen=True):
     zone: int
     time: float
     regions: list[tuple[float, float, float, float, float]]
-    """Latitude, longitude, km a ride, requests a second and supply of those that most want vehicles."""
+    """The latitude, longitude, km per ride, requests per second and supply of the most undersupplied regions."""
     stations: list[tuple[str, int, int, float]]
-    """Id, free cables, vehicles on the way, and the time from which a cable can be booked."""
+    """Each station's id, free cables, vehicles on the way, and the time from which a cable can be booked."""
 
 
 class Demand(Struct, frozen=True, gc=False):
-    """Sums since the last survey, or their rates a second, averaged over recent surveys."""
+    """Totals of ride requests, either as sums over an interval or as recent rates per second."""
 
     requests: float = 0.0
     declines: float = 0.0
@@ -44,7 +47,7 @@ class Demand(Struct, frozen=True, gc=False):
 
 
 class FleetCounts(Struct, frozen=True, gc=False, rename=JSON_NAMES):
-    """The zone's vehicles at the last survey."""
+    """The zone's vehicles and waiting rides at the last update of the statistics."""
 
     vehicles: int = 0
     free: int = 0
@@ -53,7 +56,7 @@ class FleetCounts(Struct, frozen=True, gc=False, rename=JSON_NAMES):
 
 
 class Statistics(Struct, rename=JSON_NAMES):
-    """The zone's measurements of itself. `seconds` is the faded length of time that the rates rest on."""
+    """The zone's recent demand and fleet counts. `seconds` is the exponentially weighted time that the rates cover."""
 
     time: float
     seconds: float = 0.0
@@ -71,7 +74,7 @@ class Clock(Struct, gc=False, rename=JSON_NAMES):
     """After an outage, no vehicle counts as silent or late before this time."""
     updates: int = 0
     least_handoffs: int = 0
-    """A vehicle with fewer was handed over before a backup was restored, in a history that no longer counts."""
+    """A hand-off with a lower count predates the restore of a backup, and is ignored."""
 
 
 class StartedComponents(Struct, frozen=True):
@@ -82,8 +85,10 @@ class StartedComponents(Struct, frozen=True):
 
 
 class Layout(Struct, frozen=True):
-    """What the other records were written under. `limits` is a hash of all that bookings had to fit, and `travel` of
-    the model that times were estimated with and learned against."""
+    """The settings under which the other records were written.
+
+    `limits` is a hash of everything that bookings had to fit. `travel` is a hash of the travel model.
+    """
 
     zone: int
     centres: tuple[tuple[float, float], ...]

@@ -1,1 +1,1 @@
-"""Answering the open questions: ask the policy, check its answer, and apply it."""
+"""This package takes the pending decisions: it asks the policy, checks the answer and applies it."""

@@ -1,4 +1,4 @@
-"""Who gets a station's cables and power, when a vehicle leaves, one comes unasked or the station changes."""
+"""A station's cables and power are reallocated when a vehicle leaves or arrives unplanned, or conditions change."""
 
 from msgspec.structs import replace
 
@@ -11,12 +11,14 @@ from fogfleet.controller.zone.transitions.jobs import clear, release
 
 
 class Cables:
+    """Keeps the bookings at the zone's stations in line with the cables and power that are available."""
+
     def __init__(self, state: ZoneState, jobs: Jobs) -> None:
         self._state = state
         self._jobs = jobs
 
-    def pass_on(self, vehicle: Vehicle) -> None:
-        """Offer the cable to those who wait, and only then think about the vehicle that left it."""
+    def on_unplugged(self, vehicle: Vehicle) -> None:
+        """Offer an unplugged vehicle's cable to the queue first, and then decide that vehicle's next job."""
         state, visit, booking = self._state, vehicle.visit, vehicle.booking
         clear(state, vehicle)
         state.save_vehicle(vehicle)
@@ -27,8 +29,8 @@ class Cables:
                 return
         self._jobs.decide(vehicle, "charged")
 
-    def book_walk_in(self, vehicle: Vehicle) -> None:
-        """Keep others off the cable and the power of a vehicle that charges unasked, or else give it a job."""
+    def book_unplanned(self, vehicle: Vehicle) -> None:
+        """Book the cable and power of a vehicle that charges without a command. If no booking fits, ask the policy."""
         state, visit = self._state, vehicle.visit
         if not visit or visit.station not in state.stations.own:
             return
@@ -43,7 +45,7 @@ class Cables:
             self._jobs.decide(vehicle, "replan")
 
     def refill(self) -> None:
-        """Where a booking was released, offer its power to those plugged in, and its cable to those who wait."""
+        """Offer the power of each released booking to the charging vehicles, and its cable to the queued ones."""
         state = self._state
         if not state.freed_stations:
             return
@@ -53,16 +55,16 @@ class Cables:
                 if vehicle.state == "charging" and vehicle.booking and state.ledger.could_draw_more(vehicle.booking):
                     self._jobs.decide(vehicle, "replan")
             for vehicle in visitors:
-                if vehicle.state == "queued" and self._waits(vehicle):
+                if vehicle.state == "queued" and self._has_later_booking(vehicle):
                     if state.ledger.first_free_slot(station) > state.ledger.slot:
                         break
                     self._jobs.decide(vehicle, "replan")
-                    if self._waits(vehicle):
+                    if self._has_later_booking(vehicle):
                         break
         state.freed_stations.clear()
 
     def adapt_to(self, station: str) -> None:
-        """After conditions changed at a station, move those who no longer fit, the latest to arrive first."""
+        """Replan the vehicles whose bookings no longer fit a station's conditions, starting with the last to arrive."""
         state = self._state
         for vehicle in reversed(state.stations.visitors(station)):
             fits = state.ledger.still_fits(vehicle.booking) if vehicle.booking else state.stations.usable(station)
@@ -70,7 +72,7 @@ class Cables:
         state.freed_stations.append(station)
 
     def reprice(self, station: str, first_slot: int) -> None:
-        """Ask the policy again about every stay that a new price reaches. A plan that stays the same is not sent."""
+        """Replan every charging visit that a new price affects. An unchanged plan sends no command."""
         state = self._state
         for vehicle in state.stations.visitors(station):
             booking = vehicle.booking
@@ -79,18 +81,22 @@ class Cables:
                 self._reconsider(vehicle, replan=True)
 
     def _reconsider(self, vehicle: Vehicle, replan: bool) -> None:
-        """A charging vehicle starts again from its last report, so that no estimate passes for one."""
+        """Replan a vehicle if `replan` is set, and estimate its charge again.
+
+        A charging vehicle restarts from its last reported charge, so that an estimate is never mistaken for a report.
+        """
         state = self._state
-        if vehicle.visit is None:  # An earlier vehicle's new plan has led to a ride for this one.
+        if vehicle.visit is None:  # Replanning an earlier vehicle has given this vehicle a ride.
             return
         if vehicle.state == "charging":
             vehicle.leg = Leg.standing(vehicle.leg.start, vehicle.leg.start_kwh, state.now)
             state.save_vehicle(vehicle)
         if replan:
             self._jobs.decide(vehicle, "replan")
-        if vehicle.id in state.store.vehicles and vehicle.visit and vehicle.state == "charging":  # Not referred away.
+        # The new plan may have referred the vehicle to another zone.
+        if vehicle.id in state.store.vehicles and vehicle.visit and vehicle.state == "charging":
             vehicle.leg = charging_leg(state.queries, vehicle, vehicle.visit)
             state.save_vehicle(vehicle)
 
-    def _waits(self, vehicle: Vehicle) -> bool:
+    def _has_later_booking(self, vehicle: Vehicle) -> bool:
         return bool((b := vehicle.booking) and b.station is not None and b.plug_slot > self._state.ledger.slot)

@@ -28,7 +28,7 @@ class Components:
         self._policy_name = " ".join([state.city.settings.policy.name, *(_name_of(type(part)) for part in policy)])
         self._running: list[Component] = []
         self._declared: int | None = None
-        """How many of the running components the policy declared, once all of those have started."""
+        """The number of running components that the policy declared. It is None until all of those have started."""
         in_rounds = InRounds(
             isinstance(policy.dispatcher, DispatcherInRounds), isinstance(policy.between_rides, BetweenRidesInRounds)
         )
@@ -40,12 +40,13 @@ class Components:
             self._start([known[name] for name in stored.names if name in known])
         else:
             state.store.components.drop("zone")
-        state.freed_stations.clear()  # Limits that were only set again have freed nothing.
+        state.freed_stations.clear()  # Restoring the peak limits has freed no power.
 
     def __iter__(self) -> Iterator[Component]:
         return iter(tuple(self._running))
 
     def notify(self, hook: str, *arguments: object) -> None:
+        """Call a hook of every component. An error in one component is reported, and does not stop the others."""
         for component in self:
             try:
                 getattr(component, hook)(*arguments)
@@ -53,7 +54,7 @@ class Components:
                 self._on_error(hook, error)
 
     def shared(self) -> dict[str, str]:
-        """The JSON that each component has for its counterparts in the neighbouring zones."""
+        """Return the JSON that each component shares with its counterparts in the neighbouring zones."""
         messages = {}
         for component in self:
             try:
@@ -66,6 +67,7 @@ class Components:
         return messages
 
     def deliver(self, sender: int, messages: dict[str, str]) -> None:
+        """Give each component the message that its counterpart in the zone `sender` shared."""
         for component in self:
             if text := messages.get(type(component).__qualname__):
                 try:
@@ -74,7 +76,7 @@ class Components:
                     self._on_error("on_neighbour", error)
 
     def _start(self, kinds: list[type[Component]]) -> None:
-        """An `InputError` names a bad option or a damaged record, so the zone must not run."""
+        """Start components. An `InputError` names a bad option or a damaged record, so it stops the zone."""
         for kind in kinds:
             try:
                 self.view.use(kind)

@@ -1,4 +1,4 @@
-"""Who takes a ride: find a vehicle here or next door, hold the ride or decline it."""
+"""Dispatch gives a ride a vehicle of this zone, transfers it to a neighbour, lets it wait or declines it."""
 
 from functools import partial
 from math import inf
@@ -14,33 +14,35 @@ from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.transitions import jobs, pickups, rides
-from fogfleet.controller.zone.transitions.eligibility import Objection, why_not_for_the_policy
+from fogfleet.controller.zone.transitions.eligibility import Objection, why_policy_may_not_assign
 
 _RETRY_S = 45.0
-_LEAST_HOLD_S = 15.0
+_LEAST_WAIT_LEFT_S = 15.0
 _WORTH_AN_OFFER_S = 30.0
 """A neighbour is asked only if it might pick up this much sooner."""
 _MAX_OFFERS = 3
 _BIDDING_S = 5.0
-"""A neighbour that has not bid by then may be down, and the ride does not wait for it."""
+"""The time allowed for bids. A neighbour that takes longer may be down, and the ride does not wait for it."""
 _LATE_OFFER_S = 60.0
 """An offer this old has closed, even if the zones' clocks differ."""
 
 
 class Dispatch:
+    """Asks the policy who takes a ride, checks the answer, and runs the bidding between zones."""
+
     def __init__(self, state: ZoneState, policy: GuardedPolicy) -> None:
         self._state = state
         self._policy = policy
         self._crowd = policy.dispatcher.crowd if isinstance(policy.dispatcher, DispatcherOfCrowds) else inf
 
     def seek(self, request: Request, ride: Ride) -> None:
-        """Answer from this zone, or first ask for bids if a neighbour's border is much nearer than our best vehicle."""
+        """Dispatch a ride, but first ask for bids if a neighbour's border is much nearer than the best vehicle here."""
         state = self._state
         if request.cancelled:
             rides.decline(state, request, "cancelled")
             return
         choice, pickup_s = self._choose(ride)
-        beat_s = pickup_s - _WORTH_AN_OFFER_S if _has_a_vehicle_in_mind(choice) else pickup_s
+        beat_s = pickup_s - _WORTH_AN_OFFER_S if _expects_pickup(choice) else pickup_s
         if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
             near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
             if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
@@ -49,17 +51,17 @@ class Dispatch:
         self._answer(request, ride, choice)
 
     def bid(self, offer: Offer) -> None:
-        """Tell a neighbour what this zone would do with its ride. Nothing is reserved."""
+        """Tell a neighbour how soon this zone could pick up its rider. No vehicle is set aside for the bid."""
         state = self._state
         if state.now - offer.time > _LATE_OFFER_S:
             return
         choice, pickup_s = self._choose(offer.ride)
-        bid_s = pickup_s if _has_a_vehicle_in_mind(choice) and pickup_s < offer.beat_s else None
+        bid_s = pickup_s if _expects_pickup(choice) and pickup_s < offer.beat_s else None
         would_hold = isinstance(choice, Vehicle) or bool(choice.hold)
         state.send(offer.zone, Bid(offer.ride.request, state.number, offer.time, bid_s, would_hold))
 
     def close_bidding(self, request: Request) -> None:
-        """Pass the ride to the best bidder, or else answer it here."""
+        """Transfer the ride to the best bidder, or answer it here if no neighbour beat this zone."""
         state, ride, bidding = self._state, request.ride, request.bidding
         assert ride
         assert bidding
@@ -71,18 +73,21 @@ class Dispatch:
             self._answer(request, ride, self._choose(ride)[0], bidding.would_hold)
 
     def take_transfer(self, request: Request, ride: Ride) -> None:
-        """The vehicle of the bid may have gone to another ride. The rider then waits, and is offered again soon."""
+        """Dispatch a ride that this zone won by bidding.
+
+        The vehicle behind the bid may have taken another ride since. The ride then waits, and is offered again soon.
+        """
         if request.cancelled:
             rides.decline(self._state, request, "cancelled")
             return
         choice, _ = self._choose(ride)
         self._answer(request, ride, choice, would_hold=True)
-        if request.ride and not _has_a_vehicle_in_mind(choice):
+        if request.ride and not _expects_pickup(choice):
             request.due = min(request.due, self._state.now + _BIDDING_S)
             self._state.save_request(request)
 
-    def give_waiting(self, request_id: str, choice: Assign) -> None:
-        """Apply one answer of a round. If it is overruled, the ride goes on waiting."""
+    def assign_waiting(self, request_id: str, choice: Assign) -> None:
+        """Apply one assignment of a round. If the assignment is overruled, the ride goes on waiting."""
         request = self._state.store.requests.get(request_id)
         if request is None or request.ride is None:
             self._state.overrule("ride_waiting", f"request {request_id} does not wait for a vehicle")
@@ -90,7 +95,10 @@ class Dispatch:
             self.assign(request, request.ride, vehicle)
 
     def try_waiting_rides(self, vehicle: Vehicle) -> bool:
-        """A vehicle has come free: ask the policy again about the rides that wait nearest. True if it was given one."""
+        """Ask the policy again about the waiting rides nearest to a newly free vehicle.
+
+        Return whether the vehicle got one.
+        """
         state = self._state
         if vehicle.state != "idle":
             return False
@@ -121,7 +129,10 @@ class Dispatch:
         return soonest(state.city.travel, here, state.now, nearest, 1, inf, inbound=False)
 
     def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
-        """The policy's vehicle and its pickup time, or no vehicle and the wait that is left."""
+        """Return the policy's vehicle and its seconds to the pickup.
+
+        Without a vehicle, the time is the policy's own estimate, or else the rest of the wait limit.
+        """
         queries = self._state.queries
         choice = self._policy.choose(ride)
         if isinstance(choice, Assign):
@@ -129,11 +140,12 @@ class Dispatch:
         return choice, queries.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
 
     def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
+        """Return the assigned vehicle and its seconds to the pickup, or overrule an assignment that breaks a rule."""
         state, queries = self._state, self._state.queries
         objection: Objection | None = Objection("vehicle_free", "is not free")
         if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
             quote = queries.quote(vehicle, ride)
-            if not (objection := why_not_for_the_policy(state, vehicle, ride, quote)):
+            if not (objection := why_policy_may_not_assign(state, vehicle, ride, quote)):
                 return vehicle, quote.pickup_s
         assert objection
         state.overrule(objection.rule, f"vehicle {choice.vehicle} {objection.cause} for request {ride.request}")
@@ -147,9 +159,10 @@ class Dispatch:
         state.save_request(request)
 
     def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
-        """A held ride keeps its first reason: as its time runs out, fewer and fewer vehicles are in reach.
+        """Assign the chosen vehicle, or let the ride wait, or give up on it.
 
-        A rider with a promise is held under every policy.
+        A waiting ride keeps its first decline reason, because ever fewer vehicles are in reach as its time runs out.
+        Reservations and reassigned rides wait under every policy.
         """
         state = self._state
         if isinstance(choice, Vehicle):
@@ -158,13 +171,17 @@ class Dispatch:
         if request.ride is None or not choice.hold:
             request.reason = choice.reason
         left_s = state.queries.wait_left_s(ride) - state.travel.pickups.fixed_s
-        if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_HOLD_S:
+        if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_WAIT_LEFT_S:
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.save_request(request)
         else:
             rides.give_up(state, request, ride, request.reason)
 
     def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
+        """Send a vehicle to a ride's pickup, and tell the rider.
+
+        The caller has checked that the vehicle is eligible.
+        """
         state = self._state
         leg = state.queries.drive(vehicle, ride.pickup)
         eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
@@ -175,7 +192,7 @@ class Dispatch:
             *state.command_header(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta, None, ride.pickup_at
         )
         tracker = jobs.begin(state, vehicle, serve, leg)
-        if not ride.pickup_at:  # A wait at the kerb would be learned as a slow drive.
+        if not ride.pickup_at:  # A wait for a reserved time would be learned as a slow drive.
             tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
         pickups.expect_answer(state, vehicle, tracker, eta)
         state.save_vehicle(vehicle)
@@ -185,5 +202,6 @@ class Dispatch:
         rides.stop_waiting(state, request)
 
 
-def _has_a_vehicle_in_mind(choice: Vehicle | Unserved) -> bool:
+def _expects_pickup(choice: Vehicle | Unserved) -> bool:
+    """Return whether the policy chose a vehicle, or lets the ride wait for a pickup that it can already time."""
     return isinstance(choice, Vehicle) or (choice.hold and choice.pickup_s is not None)

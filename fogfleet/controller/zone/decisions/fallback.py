@@ -19,7 +19,7 @@ _LOW_SOC, _TARGET_SOC = 0.25, 0.8
 
 
 class Fallback:
-    """It sends the nearest vehicle that can finish the ride, and charges a low vehicle at the nearest station."""
+    """Sends the nearest vehicle that can finish a ride, and charges a low vehicle at the nearest station."""
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         for vehicle in zone.nearest(ride, _CANDIDATES, zone.wait_left_s(ride), able=True, protect_soc=_LOW_SOC):

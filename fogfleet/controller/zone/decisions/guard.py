@@ -1,4 +1,4 @@
-"""Every call of the policy. If it raises or gives a malformed answer, the fallback decides, and the error is noted."""
+"""Every call of the policy passes through this guard, so that a faulty policy can't stop a zone."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -40,9 +40,11 @@ _FALLBACK = Fallback()
 
 
 class GuardedPolicy:
+    """Calls a policy. If the policy raises or answers malformedly, the error is recorded and the fallback decides."""
+
     def __init__(self, state: ZoneState, policy: Policy) -> None:
         self._state = state
-        self.components = Components(state, policy, self._note)
+        self.components = Components(state, policy, self._record_error)
         self._view = self.components.view
         self.dispatcher, self.between_rides = policy
 
@@ -50,14 +52,14 @@ class GuardedPolicy:
         try:
             return _checked_choice(self.dispatcher.choose(ride, self._view))
         except BaseException as error:
-            self._note("choose", error)
+            self._record_error("choose", error)
             return _FALLBACK.choose(ride, self._view)
 
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> Job:
         try:
             return _checked_job(self.between_rides.decide(VehicleView(vehicle), occasion, self._view))
         except BaseException as error:
-            self._note("decide", error)
+            self._record_error("decide", error)
             return _FALLBACK.decide(VehicleView(vehicle), occasion, self._view)
 
     def choose_together(self, policy: DispatcherInRounds, rides: Sequence[Ride]) -> Iterator[tuple[str, Assign]]:
@@ -87,16 +89,20 @@ class GuardedPolicy:
     def _round(
         self, name: str, answers: Iterator[_Answer], fallback: Iterable[_Answer], size: int
     ) -> Iterator[_Answer]:
+        """Yield a bounded number of the policy's answers, and then the fallback's if the policy fails."""
         try:
             yield from islice(answers, most := _ANSWERS_EACH * (size + 1))
             if next(answers, None):
                 raise OverflowError(f"the round gave more than {most} answers")
         except BaseException as error:
-            self._note(name, error)
+            self._record_error(name, error)
             yield from fallback
 
-    def _note(self, call: str, error: BaseException) -> None:
-        """Even `SystemExit` and `CancelledError` are the policy's own doing. These two are not."""
+    def _record_error(self, call: str, error: BaseException) -> None:
+        """Record a policy's error, even `SystemExit` or `CancelledError`.
+
+        Two errors come from outside, and are raised.
+        """
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise error
         self._state.outcome.policy_errors.append(PolicyError(call, error))
@@ -111,7 +117,7 @@ def _checked_choice(choice: object) -> Assign | Unserved:
 
 
 def _checked_job(job: object) -> Job:
-    """Numbers become plain floats, since numpy's can't be stored or sent."""
+    """Validate a job, and convert its numbers to plain floats, because numpy's can't be stored or sent."""
     if isinstance(job, Rest):
         return job if job.review_s is None else Rest(min(_number(job.review_s), _LONGEST_REST_S), job.at_depot)
     if isinstance(job, GoTo) and isinstance(job.booking, Booking | None):
@@ -134,7 +140,7 @@ def _number(value: float) -> float:
 
 
 def _booking(booking: Booking | None) -> Booking | None:
-    """A booking is stored, so it must have the types that it will be read back with."""
+    """Validate a booking, and convert its fields to the types that they will have when read back from the store."""
     if booking is None:
         return None
     checked = msgspec.convert(asdict(booking), Booking)

@@ -1,4 +1,4 @@
-"""Between rides: ask the policy, check its answer, book it and command the vehicle."""
+"""A job is what a vehicle does between rides: it rests, repositions or charges."""
 
 from msgspec.structs import replace
 
@@ -19,6 +19,8 @@ _SAME_START_S = 60.0
 
 
 class Jobs:
+    """Asks the policy for a vehicle's job, checks the answer, makes the booking and commands the vehicle."""
+
     def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch) -> None:
         scheduler = state.city.settings.scheduler
         self._state = state
@@ -42,22 +44,25 @@ class Jobs:
             self._apply(vehicle, job, occasion)
 
     def reassign(self, vehicle: Vehicle, job: Job) -> None:
-        """Apply one answer of a round, in place of whatever a free vehicle was doing."""
+        """Replace a free vehicle's job with one that a round or a timer has chosen."""
         self._free(vehicle)
         self._apply(vehicle, job, "replan")
 
     def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> Objection | None:
-        """Book the earliest stay at one of this zone's stations, which the policy leaves alone; or say why not."""
-        if isinstance(found := self.earliest_stay(vehicle, station, target_soc, vehicle.booking), Objection):
+        """Book the earliest charge at a station of this zone, and pin it against the policy.
+
+        Return why not, if it fails.
+        """
+        if isinstance(found := self.earliest_booking(vehicle, station, target_soc, vehicle.booking), Objection):
             return found
         self._free(vehicle)
         self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1], pinned=True)
         return None
 
-    def earliest_stay(
+    def earliest_booking(
         self, vehicle: Vehicle, station: str, target_soc: float, replacing: Booking | None
     ) -> tuple[Booking, Leg] | Objection:
-        """The booking that would charge a vehicle soonest and the drive there, or why there is none."""
+        """Return the booking that would charge a vehicle soonest and the drive there, or why there is none."""
         state, ledger = self._state, self._state.ledger
         if station not in state.stations.own:
             return unusable_station(station)
@@ -70,7 +75,7 @@ class Jobs:
         return (booking, leg) if booking else no_cable
 
     def halt(self, vehicle: Vehicle) -> None:
-        """Stop a free vehicle where it is. The caller stores it, or hands it on."""
+        """Stop a free vehicle where it is. The caller must save the vehicle or hand it off."""
         state = self._state
         self._free(vehicle)
         if vehicle.state != "idle":
@@ -97,7 +102,7 @@ class Jobs:
             self._rest(vehicle, Rest(state.review_s))
 
     def go_to(self, vehicle: Vehicle, job: GoTo) -> Objection | None:
-        """Send the vehicle, or say why not."""
+        """Reposition a vehicle, or return the rule that the move would break."""
         state = self._state
         leg = state.queries.drive(vehicle, job.point)
         if not self._keeps_reserve(vehicle, leg):
@@ -140,6 +145,7 @@ class Jobs:
         return None
 
     def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg, pinned: bool = False) -> None:
+        """Send a vehicle to charge. No command is sent if its present command already asks the same."""
         state, booking, station = self._state, job.booking, self._state.city.stations[job.station]
         old = vehicle.visit if vehicle.visit and vehicle.visit.station == station.id else None
         visit = Visit(station.id, job.target_soc, old.since if old and vehicle.state == "queued" else leg.end_time)
@@ -169,7 +175,7 @@ class Jobs:
         )
 
     def _asks_the_same(self, old: Visit, new: Visit) -> bool:
-        """Whether a driver who went on with the old command would do what the new one says."""
+        """Return whether a driver who kept to the old command would do what the new one says."""
         now, slot_start = self._state.now, self._state.ledger.slot * self._state.ledger.terms.slot_s
         ahead = (Power(max(p.start, slot_start), p.end, p.kw) for p in old.power or () if p.end > slot_start)
         return (
@@ -182,6 +188,7 @@ class Jobs:
         self, vehicle: Vehicle, command: Charge | Move | Park, leg: Leg, booking: Booking | None,
         visit: Visit | None = None,
     ) -> None:  # fmt: skip
+        """Send a command, make its booking, and set the time at which a late vehicle loses that booking."""
         state = self._state
         begin(state, vehicle, command, leg)
         vehicle.visit, vehicle.booking, vehicle.review_at = visit, booking, None
@@ -196,6 +203,7 @@ class Jobs:
         state.save_vehicle(vehicle)
 
     def _keeps_reserve(self, vehicle: Vehicle, leg: Leg) -> bool:
+        """Return whether the vehicle could reach a charger after this leg, with its reserve intact."""
         queries = self._state.queries
         to_charger_kwh = queries.kwh_to_charger(leg.end) * vehicle.learned.consumption_factor
         return leg.end_kwh - to_charger_kwh >= queries.reserve_kwh(vehicle)

@@ -1,4 +1,4 @@
-"""A dispatcher steps in. Each override is checked like a decision of the policy, and has exactly one answer."""
+"""An override is a human dispatcher's instruction. It is checked like a policy's decision, and answered once."""
 
 from copy import copy
 
@@ -12,20 +12,25 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.transitions import ownership, withdrawals
-from fogfleet.controller.zone.transitions.eligibility import Objection, why_not, why_unavailable
+from fogfleet.controller.zone.transitions.eligibility import Objection, why_not_assign, why_unavailable
 
 LASTS_S = 30.0
-"""One that took longer to arrive was meant for a situation that has passed."""
+"""An override that takes longer to arrive is refused, because the situation that prompted it has passed."""
 _REMEMBERED = 500
 _USUAL_TARGET_SOC = 0.9
 
 
 class Overrides:
+    """Applies or refuses the overrides `assign`, `charge`, `hold` and `release`."""
+
     def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
         self._state, self._dispatch, self._jobs = state, dispatch, jobs
 
     def take(self, override: DispatcherOverride, hops: int, approved: bool = False) -> None:
-        """A charge at another zone's station is `approved` once that zone has said that it has a cable."""
+        """Apply, refuse or forward an override. A repeated override is ignored.
+
+        `approved` means that the zone of another station has confirmed a free cable for a `charge`.
+        """
         state = self._state
         if override.id in state.store.overrides:
             return
@@ -38,21 +43,22 @@ class Overrides:
                 self._charge(override, vehicle, approved)
             else:
                 (self._hold if override.action == "hold" else self._release)(override, vehicle)
-        elif not ownership.pass_on(state, override, hops):
+        elif not ownership.forward(state, override, hops):
             self._refuse(override, "has never reported")
 
     def check_charge(self, check: ChargeCheck) -> None:
-        """Say whether a neighbour's vehicle could charge here, before it leaves the job that it has."""
+        """Tell a neighbour whether its vehicle could charge here, before that vehicle leaves its present job."""
         state, override = self._state, check.override
         if override.id in state.store.overrides:
             return
-        stay = self._jobs.earliest_stay(check.vehicle, override.station or "", _target_soc(override), None)
-        if isinstance(stay, Objection):
-            self._refuse(override, stay.cause)
+        found = self._jobs.earliest_booking(check.vehicle, override.station or "", _target_soc(override), None)
+        if isinstance(found, Objection):
+            self._refuse(override, found.cause)
         else:
             state.send(check.zone, ChargeApproval(override))
 
     def answer_transfer_request(self, transfer: VehicleTransferRequest) -> None:
+        """Hand a vehicle to the zone in which a dispatcher has assigned it a ride, if the vehicle is eligible."""
         state, override = self._state, transfer.override
         if override.id in state.store.overrides:
             return
@@ -60,14 +66,14 @@ class Overrides:
             self._request_vehicle(replace(transfer, hops=transfer.hops + 1))
         elif transfer.zone == state.number:
             self.take(override, 0)
-        elif objection := why_not(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
+        elif objection := why_not_assign(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
             self._refuse(override, objection.cause)
         else:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, transfer.zone)
 
     def _assign(self, override: DispatcherOverride, hops: int) -> None:
-        """It goes round the zones until it meets the ride. The vehicle is then fetched from whichever owns it."""
+        """Pass an `assign` from zone to zone until it finds the ride, and then fetch the vehicle from its owner."""
         state = self._state
         request = state.store.requests.get(override.request or "")
         if request is None or request.state == "elsewhere":
@@ -83,21 +89,21 @@ class Overrides:
         if not ride:
             self._answer(override, f"ride {request.id} is {request.state.replace('_', ' ')}")
         elif vehicle := state.store.vehicles.get(override.vehicle):
-            self._give(override, request, ride, vehicle, approaching)
+            self._assign_own_vehicle(override, request, ride, vehicle, approaching)
         else:
             self._request_vehicle(VehicleTransferRequest(override, ride, state.number))
 
-    def _give(
+    def _assign_own_vehicle(
         self, override: DispatcherOverride, request: Request, ride: Ride, vehicle: Vehicle, approaching: Vehicle | None
     ) -> None:
         state = self._state
-        if objection := why_not(state, vehicle, ride, state.queries.quote(vehicle, ride)):
+        if objection := why_not_assign(state, vehicle, ride, state.queries.quote(vehicle, ride)):
             self._refuse(override, "already has this ride" if vehicle is approaching else objection.cause)
             return
         if approaching:
             request, ride = withdrawals.take_for_reassignment(state, approaching)
         self._dispatch.assign(request, ride, vehicle)
-        self._apply(override, vehicle)
+        self._confirm(override, vehicle)
 
     def _request_vehicle(self, transfer: VehicleTransferRequest) -> None:
         zone = ownership.next_hop(self._state, transfer.override.vehicle)
@@ -107,16 +113,16 @@ class Overrides:
             self._state.send(zone, transfer)
 
     def _hold(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
-        """It finishes a ride or a charge, but not an empty move."""
+        """Take a vehicle out of service. It finishes a ride or a charge, but stops an empty move."""
         vehicle.held_by = override.by
         if vehicle.visit:
             vehicle.visit = replace(vehicle.visit, pinned=True)
         if vehicle.state == "moving":
             self._jobs.halt(vehicle)
-        self._apply(override, vehicle)
+        self._confirm(override, vehicle)
 
     def _release(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
-        """The policy has it again, also if it was sent to charge, or set aside for failing."""
+        """Return a vehicle to the policy, whether it was held, sent to charge or set aside after failures."""
         if not (vehicle.held_by or vehicle.aside_until or (vehicle.visit and vehicle.visit.pinned)):
             self._refuse(override, "is not held")
             return
@@ -124,7 +130,7 @@ class Overrides:
         vehicle.visit = vehicle.visit and replace(vehicle.visit, pinned=False)
         if vehicle.state == "idle":
             vehicle.review_at = self._state.now
-        self._apply(override, vehicle)
+        self._confirm(override, vehicle)
 
     def _charge(self, override: DispatcherOverride, vehicle: Vehicle, approved: bool) -> None:
         state = self._state
@@ -145,15 +151,19 @@ class Overrides:
         elif objection := self._jobs.keep_charging(vehicle, name, target_soc):
             self._refuse(override, objection.cause)
         else:
-            self._apply(override, vehicle)
+            self._confirm(override, vehicle)
 
     def _send_with(self, vehicle: Vehicle, override: DispatcherOverride, zone: int) -> None:
-        """Should that zone refuse after all, it hands the vehicle back when it reviews it."""
+        """Hand a vehicle to another zone with its override.
+
+        If that zone refuses, it returns the vehicle at its review.
+        """
         vehicle.review_at = self._state.now + LASTS_S
         ownership.hand_off(self._state, vehicle, zone, None)
         self._state.send(zone, Forward(override, 0))
 
-    def _apply(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+    def _confirm(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        """Save the vehicle, and report that the override was applied."""
         if vehicle.last_command and override.action in ("assign", "charge"):
             vehicle.last_command = replace(vehicle.last_command, by=override.by)
         self._state.save_vehicle(vehicle)
@@ -163,6 +173,7 @@ class Overrides:
         self._answer(override, f"vehicle {override.vehicle} {cause}")
 
     def _answer(self, override: DispatcherOverride, cause: str | None) -> None:
+        """Publish and remember an override's answer. A `cause` means that it was refused."""
         state, answers = self._state, self._state.store.overrides
         update = OverrideUpdate(
             *state.update_header(), override.id, override.by, override.action, override.vehicle, cause is None,

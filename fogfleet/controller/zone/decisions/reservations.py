@@ -1,4 +1,4 @@
-"""A ride that is booked for later: see to it that a vehicle can come, and start the search just in time."""
+"""A reservation is a ride booked ahead. The zone keeps a vehicle able to serve it, and dispatches it just in time."""
 
 from fogfleet.controller.state.pending import NeedsVehicle
 from fogfleet.controller.state.queries import LEEWAY
@@ -8,31 +8,32 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.transitions import rides
 
-_FIRST_LOOK_S = 7200.0
+_FIRST_REVIEW_S = 7200.0
 _LEAST_PAUSE_S, _MOST_PAUSE_S = 15.0, 300.0
 _ENOUGH, _AS_GOOD_S = 3, 180.0
-"""With this many vehicles about as near as the nearest, none has to be earmarked."""
+"""With this many vehicles about as near as the nearest, no vehicle has to be earmarked."""
 _EARLY_S = 60.0
 _TO_SPARE_SOC = 0.15
 
 
 class ReservationPlanner:
-    """The policy is asked only once the search starts, and the rider then has a promise."""
+    """Prepares for reservations. The policy sees a reservation only when its search starts, as a ride with priority."""
 
     def __init__(self, state: ZoneState, jobs: Jobs) -> None:
         self._state, self._jobs = state, jobs
 
-    def look_at(self, request: Request, ride: Ride) -> None:
+    def review(self, request: Request, ride: Ride) -> None:
+        """Decline a reservation, schedule its next review, or start its search for a vehicle."""
         state = self._state
         left_s = (ride.pickup_at or 0.0) - state.now
         if request.cancelled:
             rides.decline(state, request, "cancelled")
         elif state.queries.wait_left_s(ride) < 0:
             rides.decline(state, request, "expired")
-        elif left_s > _FIRST_LOOK_S + _LEAST_PAUSE_S:
-            self._look_again_in(left_s - _FIRST_LOOK_S, request)
-        elif (slack_s := left_s - self._provide(request, ride)) > _LEAST_PAUSE_S:
-            self._look_again_in(min(_MOST_PAUSE_S, max(_LEAST_PAUSE_S, slack_s / 2)), request)
+        elif left_s > _FIRST_REVIEW_S + _LEAST_PAUSE_S:
+            self._review_in(left_s - _FIRST_REVIEW_S, request)
+        elif (slack_s := left_s - self._secure_vehicle(request, ride)) > _LEAST_PAUSE_S:
+            self._review_in(min(_MOST_PAUSE_S, max(_LEAST_PAUSE_S, slack_s / 2)), request)
         else:
             request.transition("requested")
             request.reservation = request.earmarked = None
@@ -40,12 +41,12 @@ class ReservationPlanner:
             rides.count(state, ride)
             state.queue_decision(NeedsVehicle(request, ride))
 
-    def _look_again_in(self, seconds: float, request: Request) -> None:
+    def _review_in(self, seconds: float, request: Request) -> None:
         request.due = self._state.now + seconds
         self._state.save_request(request)
 
-    def _provide(self, request: Request, ride: Ride) -> float:
-        """Earmark or charge a vehicle if it takes that. Returns how long before the pickup the search has to start."""
+    def _secure_vehicle(self, request: Request, ride: Ride) -> float:
+        """Earmark or charge a vehicle if necessary. Return how many seconds before the pickup the search must start."""
         queries = self._state.queries
         near = queries.nearest(ride, _ENOUGH, queries.wait_left_s(ride), able=True)
         seconds = [queries.quote(vehicle, ride).pickup_s for vehicle in near]
@@ -60,9 +61,10 @@ class ReservationPlanner:
 
     def _charge(self, vehicle: Vehicle, ride: Ride) -> None:
         state, queries = self._state, self._state.queries
-        if vehicle.visit or not (
-            station := state.stations.closest(queries.position(vehicle), own_only=True, model=vehicle.model)
-        ):
+        if vehicle.visit:
+            return
+        station = state.stations.closest(queries.position(vehicle), own_only=True, model=vehicle.model)
+        if not station:
             return
         km = state.travel.route(station.at, ride.pickup, state.now)[0]
         need_kwh = (

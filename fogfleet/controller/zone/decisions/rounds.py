@@ -1,4 +1,4 @@
-"""The rounds, in which a policy that has opted in decides about many rides or vehicles at once."""
+"""In a round, a policy that has opted in decides about many rides or vehicles at once."""
 
 from collections.abc import Iterable
 
@@ -16,7 +16,10 @@ _MOST_RIDES = 1000
 
 
 class Rounds:
-    """Rounds keep to the clock. Zones take theirs in turn, so that each has heard what its neighbours did in theirs."""
+    """Runs the rounds at fixed clock times.
+
+    Zones take their vehicle rounds in turn, so that each knows what its neighbours have just decided.
+    """
 
     def __init__(self, state: ZoneState, policy: GuardedPolicy, dispatch: Dispatch, jobs: Jobs) -> None:
         self._state, self._dispatch, self._jobs, self._policy = state, dispatch, jobs, policy
@@ -25,13 +28,17 @@ class Rounds:
         self._between_rides = between_rides if isinstance(between_rides, BetweenRidesInRounds) else None
 
     def fire_timers(self) -> None:
+        """Call the components for each policy timer that is due, and apply the jobs that they yield."""
         state = self._state
         while name := state.policy_timers.pop(state.now):
             state.store.timers.drop(name)
             self._give_jobs(self._policy.on_timer(name))
 
     def run_those_due(self, since: float) -> bool:
-        """Run the rounds whose time has come since the clock last moved. Return whether that for vehicles had."""
+        """Run the rounds that have fallen due after the time `since`.
+
+        Return whether the vehicle round was among them.
+        """
         state, turn_s = self._state, self._state.number * RIDES_EVERY_S
         if self._dispatcher and state.waiting and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
             self._match_rides(self._dispatcher)
@@ -46,7 +53,7 @@ class Rounds:
         state, requests = self._state, self._state.store.requests
         rides = [ride for request in state.waiting.in_turn(_MOST_RIDES) if (ride := requests[request].ride)]
         for request, choice in self._policy.choose_together(policy, rides):
-            self._dispatch.give_waiting(request, choice)
+            self._dispatch.assign_waiting(request, choice)
 
     def _give_jobs(self, answers: Iterable[tuple[str, Job]]) -> None:
         state = self._state

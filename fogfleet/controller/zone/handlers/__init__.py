@@ -1,1 +1,1 @@
-"""Taking in what happened. It corrects the records and leaves questions, and never asks a policy."""
+"""Handlers update the records from messages and deadlines. They queue decisions, and never call the policy."""

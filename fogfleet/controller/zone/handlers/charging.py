@@ -1,4 +1,4 @@
-"""Whether a port gives a vehicle what it should. A dead one gives no power, never starts, or throws the vehicle off."""
+"""Vehicles' reports reveal faulty ports. A dead port gives no power, never starts, or ends the session early."""
 
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.state.charging import least_intake_kw, offered
@@ -11,8 +11,8 @@ from fogfleet.controller.zone.transitions import jobs
 
 # Shares of a pack, large enough to show in a charge that is reported in whole percent.
 _NOTHING_SOC = 0.015
-_TELLS_DEAD_SOC = 0.06
-_TELLS_SLOW_SOC = 0.12
+_DEAD_TEST_SOC = 0.06
+_SLOW_TEST_SOC = 0.12
 
 # Shares of the energy that should have flowed.
 _DEAD = 0.15
@@ -22,7 +22,7 @@ _HANDSHAKE_S = 120.0
 
 
 def port_has_failed(state: ZoneState, vehicle: Vehicle, observed: Observation) -> bool:
-    """Judge a report of a vehicle that was sent to charge, and is `queued`, `charging` or `idle`."""
+    """Return whether a report shows a dead port. The vehicle was sent to charge, and is queued, charging or idle."""
     visit, tracker = vehicle.visit, vehicle.tracker
     if not (visit and tracker and visit.station in state.stations.own):
         return False
@@ -32,18 +32,18 @@ def port_has_failed(state: ZoneState, vehicle: Vehicle, observed: Observation) -
     if tracker.metered_at is None:
         tracker.kwh = vehicle.leg.end_kwh if observed.state == "idle" else observed.kwh
         tracker.metered_at = observed.time if observed.state == "charging" else None
-    elif observed.state != "queued" and _gives_nothing(state, vehicle, visit, tracker, observed):
+    elif observed.state != "queued" and _delivers_nothing(state, vehicle, visit, tracker, observed):
         return True
     if observed.state == "idle":
         gained_soc = (observed.kwh - tracker.kwh) / vehicle.battery_kwh
-        return gained_soc < _NOTHING_SOC and was_thrown_off(state, vehicle, observed.time)
+        return gained_soc < _NOTHING_SOC and ended_early(state, vehicle, observed.time)
     blocked = observed.state == "queued" and is_blocked(state, vehicle, observed.time)
     tracker.blocked_at = (tracker.blocked_at or observed.time) if blocked else None
     return blocked and observed.time - (tracker.blocked_at or observed.time) >= _HANDSHAKE_S
 
 
 def is_blocked(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
-    """Whether a vehicle at a station should be charging: its time has come, and nobody else is on its port."""
+    """Return whether a vehicle at a station should be charging: its booking has begun, and its port is free."""
     visit = vehicle.visit
     if visit is None or (visit.power and time < max(visit.plug_at or 0.0, visit.power[0].start)):
         return False
@@ -51,25 +51,24 @@ def is_blocked(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
     return not any(o is not vehicle and o.visit and (not visit.power or o.visit.evse == visit.evse) for o in others)
 
 
-def was_thrown_off(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
-    """Whether a stay that ends now, with nothing gained, should have begun and should have gone on."""
+def ended_early(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
+    """Return whether a visit that ends now with no energy gained should have started and continued."""
     visit, tracker = vehicle.visit, vehicle.tracker
     if not (visit and tracker) or (visit.plugged_at and tracker.metered_at not in (None, visit.plugged_at)):
-        return False  # It has been getting power.
+        return False  # The vehicle has been getting power.
     wanted_soc = visit.target_soc - tracker.kwh / vehicle.battery_kwh
     in_time = not visit.power or (tracker.arrived_at or time) < visit.power[-1].end - _HANDSHAKE_S
-    return wanted_soc >= _TELLS_DEAD_SOC and in_time and time >= (visit.plug_at or 0.0) - _HANDSHAKE_S
+    return wanted_soc >= _DEAD_TEST_SOC and in_time and time >= (visit.plug_at or 0.0) - _HANDSHAKE_S
 
 
 def give_up_port(state: ZoneState, vehicle: Vehicle) -> None:
-    """Set the port aside, or the vehicle, if it has failed at too many others. The caller ends the stay."""
+    """Set a failed port aside, or blame the vehicle if it has failed at too many ports. The caller ends the visit."""
     visit = vehicle.visit
     assert visit
     working = state.conditions.working_evses(state.city.stations[visit.station])
     if not visit.power and not (working and is_blocked(state, vehicle, state.now)):
-        jobs.count_failure(
-            state, vehicle
-        )  # Without a booking there is no telling which port it was, and others charge here.
+        # Without a booking the port is unknown, and other vehicles do charge here.
+        jobs.count_failure(state, vehicle)
         return
     evse = visit.evse if visit.power else working[-1]
     if record_failed_port(vehicle.learned, visit.station, evse):
@@ -79,21 +78,24 @@ def give_up_port(state: ZoneState, vehicle: Vehicle) -> None:
         jobs.count_failure(state, vehicle)
 
 
-def _gives_nothing(
+def _delivers_nothing(
     state: ZoneState, vehicle: Vehicle, visit: Visit, tracker: CommandTracker, observed: Observation
 ) -> bool:
-    """Hold the charge against what should have flowed. Once enough has, learn from it and measure afresh."""
+    """Return whether the port is dead, by comparing the energy gained with the energy that should have flowed.
+
+    Once enough should have flowed, record whether the port is slow, and start a new measurement.
+    """
     assert tracker.metered_at is not None
     pack_kwh, gained_kwh = vehicle.battery_kwh, observed.kwh - tracker.kwh
     station = state.city.stations[visit.station]
     intake_kw = least_intake_kw(state.queries, vehicle, station, tracker.kwh, observed.kwh)
     due_kwh, hours = offered(state.queries, visit, tracker.metered_at, observed.time, intake_kw)
     room_kwh = visit.target_soc * pack_kwh - tracker.kwh
-    if min(due_kwh, room_kwh) < _TELLS_DEAD_SOC * pack_kwh or observed.time - tracker.metered_at < _HANDSHAKE_S:
+    if min(due_kwh, room_kwh) < _DEAD_TEST_SOC * pack_kwh or observed.time - tracker.metered_at < _HANDSHAKE_S:
         return False
     if gained_kwh < _DEAD * min(due_kwh, room_kwh):
         return True
-    if due_kwh >= _TELLS_SLOW_SOC * pack_kwh:
+    if due_kwh >= _SLOW_TEST_SOC * pack_kwh:
         vehicle.learned.failed_ports = ()
         tracker.metered_at, tracker.kwh = observed.time, observed.kwh
         if visit.power is None:
@@ -106,5 +108,6 @@ def _gives_nothing(
 
 
 def port_changed(state: ZoneState, station: str) -> None:
+    """Refresh a station's limits after a change in a port's health, and queue the replanning of its vehicles."""
     state.refresh_station(station)
     state.queue_decision(StationChanged(station))

@@ -1,4 +1,4 @@
-"""What the passing of time brings: a new slot, and deadlines."""
+"""These handlers advance the zone's clock, and process the deadlines that fall due."""
 
 from fogfleet.controller.state.pending import StationChanged
 from fogfleet.controller.state.zone_state import ZoneState
@@ -6,6 +6,7 @@ from fogfleet.controller.zone.handlers import requests, timeouts
 
 
 def set_clock(state: ZoneState, now: float) -> None:
+    """Set the time. At a new slot, roll the ledger forward and retry the ports that were set aside."""
     state.set_time(now)
     if (slot := int(now // state.ledger.terms.slot_s)) != state.ledger.slot:
         state.ledger.roll(slot)
@@ -19,7 +20,7 @@ def set_clock(state: ZoneState, now: float) -> None:
 
 
 def meet_next_deadline(state: ZoneState) -> bool:
-    """False if none is due."""
+    """Process the next deadline that is due. Return False if there is none."""
     if vehicle := state.vehicle_deadlines.pop(state.now):
         timeouts.on_deadline(state, state.store.vehicles[vehicle])
     elif request := state.request_deadlines.pop(state.now):

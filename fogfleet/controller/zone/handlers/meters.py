@@ -1,4 +1,4 @@
-"""What chargers' meters say. They are believed over any booking."""
+"""This handler takes in chargers' meter readings, which are trusted over any booking."""
 
 from fogfleet.controller.messages import MeterReading
 from fogfleet.controller.state.charging import least_intake_kw
@@ -10,10 +10,11 @@ from fogfleet.controller.zone.handlers.charging import port_changed
 _SHORT = 0.75
 _TRICKLE = 0.15
 _READINGS_TO_BELIEVE = 2
-"""One may have caught the power while it was ramping up."""
+"""A single low reading may have caught the power while it was ramping up."""
 
 
 def take_reading(state: ZoneState, event: MeterReading) -> None:
+    """Record a reading. Repeated low readings lower the vehicles' estimated charge, and may mark the port as slow."""
     station = state.stations.own[event.station]
     before, time = state.peaks.readings(station, state.now).get(event.evse), min(event.time, state.now)
     if before and time <= before.time:
@@ -26,13 +27,13 @@ def take_reading(state: ZoneState, event: MeterReading) -> None:
         return
     for name, kw in due.items():
         _slow_down(state, state.store.vehicles[name], share * kw)
-    telling = short == _READINGS_TO_BELIEVE and share > _TRICKLE and max(due.values()) >= _SHORT * station.kw
-    if telling and state.ports.fell_short(station.id, event.evse, min(due), event.kw, state.now):
+    port_seems_slow = short == _READINGS_TO_BELIEVE and share > _TRICKLE and max(due.values()) >= _SHORT * station.kw
+    if port_seems_slow and state.ports.fell_short(station.id, event.evse, min(due), event.kw, state.now):
         port_changed(state, station.id)
 
 
 def _due_kw(state: ZoneState, vehicle: Vehicle, event: MeterReading) -> float:
-    """What its booking should have drawn from that EVSE at the time."""
+    """Return the power that the vehicle should have drawn from the reading's EVSE at that time."""
     visit = vehicle.visit
     if not (vehicle.state == "charging" and visit and visit.power and visit.evse == event.evse):
         return 0.0
@@ -42,7 +43,7 @@ def _due_kw(state: ZoneState, vehicle: Vehicle, event: MeterReading) -> float:
 
 
 def _slow_down(state: ZoneState, vehicle: Vehicle, kw: float) -> None:
-    """Reckon its charge from its last report, at the metered power."""
+    """Estimate a vehicle's charge again from its last report, at the metered power."""
     leg = vehicle.leg
     end_kwh = min(leg.end_kwh, leg.start_kwh + kw * (leg.end_time - leg.start_time) / 3600)
     vehicle.leg = Leg(leg.start, leg.end, leg.start_kwh, end_kwh, leg.start_time, leg.end_time)

@@ -1,4 +1,4 @@
-"""A report as evidence: whether it is new, when it holds for, and whether it shows that a command was taken."""
+"""These checks interpret a vehicle's report: whether it is new, when it was made, and what it confirms."""
 
 from msgspec import Struct
 
@@ -17,10 +17,16 @@ _MOST_DELAY_S = 120.0
 _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
 _GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
-"""A wrong place misleads a waiting rider, so it is judged strictly. Otherwise the next report simply corrects it."""
+"""The tolerated errors of position.
+
+A wrong position misleads a waiting rider, so a pickup has the strict limit. Otherwise the next report simply corrects
+the position.
+"""
 
 
 class Observation(Struct, frozen=True, gc=False):
+    """An accepted report, with its time on the zone's clock and its charge in kWh."""
+
     time: float
     at: Point
     kwh: float
@@ -30,9 +36,9 @@ class Observation(Struct, frozen=True, gc=False):
 
 
 def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> float | None:
-    """How far a new report is from the vehicle's last place, if no car could have covered that in the time.
+    """Return the distance from a vehicle's last position to a report, if no car could have covered it in the time.
 
-    A report is believed if it comes from where the vehicle was sent, or if it confirms the last one that was not.
+    A report is believed if it comes from where the vehicle was sent, or if it confirms the last rejected report.
     """
     leg, at = vehicle.leg, Point(report.lat, report.lon)
     seconds = max(report.time - vehicle.reported_at, now - leg.start_time, 0.0)
@@ -50,7 +56,7 @@ def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> f
 
 
 def observe(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) -> Observation | None:
-    """Note a report as the vehicle's latest, unless it is a repeat or was overtaken."""
+    """Record a report as the vehicle's latest. Return None for a duplicate or an out-of-order report."""
     clock_put_right = vehicle.reported_at > now + 2 * _RIGHT_CLOCK_S and abs(report.time - now) <= _RIGHT_CLOCK_S
     if report.time > vehicle.reported_at or clock_put_right:
         vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
@@ -69,9 +75,10 @@ def observe(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) 
 
 
 def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, silent_after_s: float) -> bool:
-    """Whether a report that seems `lag_s` old really is. `gap_s` is the time since the vehicle's last, if it had one.
+    """Return whether a report that seems `lag_s` old really is old, and record that lag on the vehicle.
 
-    Reports from a slow clock all lag alike. Those from a backlog lag less and less.
+    Reports from a slow clock all lag alike, while those from a backlog lag less and less. `gap_s` is the time since the
+    vehicle's previous report, if there was one.
     """
     change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > _MOST_DELAY_S else 0.0
     if lag_s <= silent_after_s or gap_s is None:
@@ -80,13 +87,13 @@ def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, s
 
 
 def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
-    """Naming the command is not enough: the report's state or place must show that the vehicle acts on it."""
+    """Return whether a report's state or position shows the vehicle acting on its command. Naming it is not enough."""
     if observed.command and observed.command != vehicle.command:
         return False
     if tracker.answered:
         return True
     if not observed.command and len(vehicle.report_ids) > 1 and observed.time < tracker.since:
-        return False  # It was made together with a report that came before the command.
+        return False  # The report has the same timestamp as one that preceded the command.
     if observed.state != "idle":
         if observed.command == "":
             return False
@@ -109,12 +116,12 @@ def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observ
 
 
 def has_delivered(vehicle: Vehicle, ride: Ride, tracker: CommandTracker, observed: Observation) -> bool:
-    """Whether a vehicle that stands, and never said that the rider was on board, has been through the whole ride."""
+    """Return whether an idle vehicle has completed its ride, although it never reported the rider on board."""
     left_km, moved = crow_km(observed.at, ride.dropoff), crow_km(observed.at, tracker.origin) > ARRIVED_KM
     if observed.command:
         near = left_km <= min(max(ARRIVED_KM, crow_km(ride.pickup, ride.dropoff) / 3), 2 * ARRIVED_KM)
         return near and (moved or observed.time - tracker.since >= ride.seconds / 2)
-    # It may only have ended its last job there, or have stopped there on its way to the pickup.
+    # The vehicle may only have ended its last job at the drop-off, or stopped there on its way to the pickup.
     had_time = observed.time >= vehicle.leg.end_time + ride.seconds / 3
     unannounced = moved and observed.kwh < tracker.kwh and not vehicle.learned.answers
     took_it = unannounced or (tracker.answered and (moved or tracker.arrived_at is not None))
@@ -122,20 +129,16 @@ def has_delivered(vehicle: Vehicle, ride: Ride, tracker: CommandTracker, observe
 
 
 def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observation) -> bool:
-    """Whether the vehicle went on with a ride that was taken from it."""
+    """Return whether the vehicle went on with a ride that was withdrawn from it."""
     named = observed.command == withdrawn.command
     if observed.state == "on_trip":
         return named or (observed.command is None and vehicle.ride is None)
-    # The withdrawal may have reached it since, so that it names no command. Then only its place tells.
+    # A vehicle that has received the withdrawal since names no command, so only its position is evidence.
     far_ride = crow_km(withdrawn.ride.pickup, withdrawn.ride.dropoff) > 2 * ARRIVED_KM
-    went_there = far_ride and crow_km(observed.at, withdrawn.ride.dropoff) <= ARRIVED_KM < crow_km(
-        observed.at, _last_place(withdrawn)
-    )
-    return (
-        observed.state == "idle"
-        and went_there
-        and observed.time - withdrawn.tracker.since >= withdrawn.ride.seconds / 2
-    )
+    at_dropoff = crow_km(observed.at, withdrawn.ride.dropoff) <= ARRIVED_KM
+    went_there = far_ride and at_dropoff and crow_km(observed.at, _last_place(withdrawn)) > ARRIVED_KM
+    had_time = observed.time - withdrawn.tracker.since >= withdrawn.ride.seconds / 2
+    return observed.state == "idle" and went_there and had_time
 
 
 def _last_place(withdrawn: WithdrawnRide) -> Point:

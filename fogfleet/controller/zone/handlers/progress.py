@@ -1,4 +1,4 @@
-"""Whether a vehicle that keeps reporting is getting anywhere. It allows for traffic, GPS noise and one-way streets."""
+"""This check detects a vehicle that reports but makes no progress. It allows for traffic, GPS noise and detours."""
 
 from typing import Literal
 
@@ -9,19 +9,22 @@ from fogfleet.controller.zone.handlers.observations import Observation
 from fogfleet.controller.zone.transitions.pickups import leave_kerb_by
 
 _MOVED_KM = 0.15
-"""Less than this may be noise."""
-_THERE_KM = 0.1
+"""A shorter movement may be GPS noise."""
+_AT_GOAL_KM = 0.1
 _STANDSTILL_S = 90.0
-"""Red lights, on top of the time that a slow drive takes to show."""
+"""The allowance for red lights, on top of the time that a slow drive takes to show as movement."""
 _SLOW_SPREADS = 4
 _LONGEST_DETOUR_S = 300.0
 
 
 def progress_fault(state: ZoneState, vehicle: Vehicle, observed: Observation) -> Literal["stalled", "astray"] | None:
-    """Note a report from the way. `stalled` has not moved for too long, and `astray` has come no nearer."""
+    """Record a vehicle's progress towards its goal, and return its fault, if any.
+
+    A `stalled` vehicle has not moved for too long. An `astray` vehicle moves, but has come no nearer.
+    """
     if (tracker := vehicle.tracker) is None:
         return None
-    if (left_km := crow_km(observed.at, vehicle.leg.end)) <= (ARRIVED_KM if tracker.arrived_at else _THERE_KM):
+    if (left_km := crow_km(observed.at, vehicle.leg.end)) <= (ARRIVED_KM if tracker.arrived_at else _AT_GOAL_KM):
         tracker.arrived_at = tracker.arrived_at or max(observed.time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0)
         return "stalled" if observed.time > leave_kerb_by(state, tracker.arrived_at) else None
     tracker.arrived_at = None

@@ -1,4 +1,4 @@
-"""What riders say, and the rides that neighbours pass on."""
+"""These handlers take in ride requests and cancellations, and the bids and rides that neighbours send."""
 
 from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
 from fogfleet.controller.state.mail import Bid, RideTransfer
@@ -11,10 +11,10 @@ _BOOKABLE_S = 30 * 86_400
 
 
 def receive(state: ZoneState, event: RideRequest) -> None:
-    """A request whose pickup lies in this zone."""
+    """Take in a request whose pickup lies in this zone."""
     request = _record_as_of(state, event.request, event.time)
     if request.turn >= 0 or request.state != "elsewhere":
-        state.save_request(request)  # Whoever repeats a request is shown the ride again.
+        state.save_request(request)  # Saving a repeated request publishes its ride to clients again.
         return
     request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
     ride, cause = estimate(state, event), rejection_cause(state, event)
@@ -43,6 +43,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
 
 
 def decline_unread(state: ZoneState, event: RideRequest) -> None:
+    """Decline a new request with `internal_error`, without estimating or dispatching it."""
     request = rides.record_of(state, event.request)
     if request.turn < 0 and request.state == "elsewhere":
         request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
@@ -51,7 +52,7 @@ def decline_unread(state: ZoneState, event: RideRequest) -> None:
 
 
 def estimate(state: ZoneState, event: RideRequest) -> Ride:
-    """A ride that is booked for a time that had already come is an ordinary one."""
+    """Estimate a request's distance, time and energy. A reservation for a time already past is an ordinary ride."""
     settings, time = state.city.settings, min(event.time, state.now)
     if pickup_at := event.pickup_at if event.pickup_at and event.pickup_at > time else None:
         time = pickup_at - 60 * settings.dispatch.max_wait_min
@@ -64,7 +65,7 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
 
 
 def rejection_cause(state: ZoneState, event: RideRequest) -> str | None:
-    """The `detail` of a request that is declined whatever the fleet does."""
+    """Return the `detail` of a request that must be declined whatever the fleet does, or None."""
     if not (state.city.serves(event.pickup) and state.city.serves(event.dropoff)):
         return "outside_area"
     if not event.pickup_at:
@@ -73,13 +74,13 @@ def rejection_cause(state: ZoneState, event: RideRequest) -> str | None:
         return "pickup_in_past"
     if event.pickup_at > state.now + _BOOKABLE_S:
         return "too_far_ahead"
-    full = (
-        event.pickup_at > state.now and len(state.reservations.rides) >= state.city.settings.dispatch.max_reservations
-    )
+    limit = state.city.settings.dispatch.max_reservations
+    full = event.pickup_at > state.now and len(state.reservations.rides) >= limit
     return "too_many_reservations" if full else None
 
 
 def receive_transfer(state: ZoneState, transfer: RideTransfer) -> None:
+    """Take over a ride from a neighbour, unless the transfer is a repeat or a vehicle already has the rider."""
     request = _record_as_of(state, transfer.ride.request, transfer.time)
     if transfer.turn > request.turn and request.state == "elsewhere" and not request.claimed:
         request.turn = transfer.turn
@@ -91,7 +92,7 @@ def receive_transfer(state: ZoneState, transfer: RideTransfer) -> None:
 
 
 def receive_bid(state: ZoneState, bid: Bid) -> None:
-    """A bid that comes late, or twice, is ignored."""
+    """Record a neighbour's bid, and close the bidding after the last. A late or repeated bid is ignored."""
     request = state.store.requests.get(bid.request)
     if not (request and (bidding := request.bidding) and bid.offered_at == bidding.offered_at):
         return
@@ -105,21 +106,21 @@ def receive_bid(state: ZoneState, bid: Bid) -> None:
 
 
 def await_backlog(state: ZoneState, now: float) -> None:
-    """After an outage, decide about no open ride before reading what was sent about it meanwhile."""
+    """Defer the open rides after an outage, so that messages about them in the backlog are read first."""
     for request in state.store.requests.values():
         if request.ride or (request.reservation and request.due <= now):
             rides.defer(state, request, request.ride, now, now - state.now)
 
 
 def _record_as_of(state: ZoneState, name: str, time: float) -> Request:
-    """A recent message that has the id of a lapsed request is about a new ride."""
+    """Return a request's record. A recent message that reuses the id of a lapsed request gets a new record."""
     request = rides.record_of(state, name)
     is_new = request.lapsed and state.now - time < state.remember_s
     return Request(name, state.now + state.remember_s) if is_new else request
 
 
 def cancel(state: ZoneState, request_id: str) -> None:
-    """Every zone hears of a cancellation, and remembers it in case the ride comes its way."""
+    """Cancel a ride. Every zone receives a cancellation, and remembers it in case the ride is transferred there."""
     request = rides.record_of(state, request_id)
     request.cancelled = True
     if request.state in rides.UNANSWERED:
@@ -135,7 +136,7 @@ def cancel(state: ZoneState, request_id: str) -> None:
 
 
 def on_deadline(state: ZoneState, request: Request) -> None:
-    """Look at a booked or held request again, end the doubt about one, or forget an old one."""
+    """Review a reservation, retry a waiting ride, decline a ride that was in doubt, or forget an old request."""
     if request.reservation:
         state.queue_decision(ReservationDue(request, request.reservation))
     elif request.ride is None and state.catching_up:

@@ -1,4 +1,4 @@
-"""What happens to each kind of message."""
+"""The router passes each event, and each message from another zone, to its handler."""
 
 import numpy as np
 from msgspec.structs import replace
@@ -46,9 +46,10 @@ _MARKED_CHANGE = 0.15
 
 
 def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
+    """Apply one message to the records. `hops` counts the times that zones have forwarded it."""
     match message:
         case VehicleStatus() if vehicle := state.store.vehicles.get(message.vehicle):
-            vehicles.status(state, vehicle, message)
+            vehicles.on_status(state, vehicle, message)
         case VehicleStatus() | CommandRefused():
             _take_vehicle_event(state, message, hops)
         case RideRequest():
@@ -78,7 +79,7 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
         case Handoff():
             vehicles.take_over(state, message.vehicle, message.occasion)
         case OwnerNotice():
-            ownership.locate(state, message)
+            ownership.take_notice(state, message)
         case Bid():
             requests.receive_bid(state, message)
         case RideTransfer():
@@ -94,10 +95,10 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
     if isinstance(event, CommandRefused):
         if vehicle := state.store.vehicles.get(event.vehicle):
-            vehicles.refusal(state, vehicle, event)
-        elif not ownership.pass_on(state, event, hops):
+            vehicles.on_refusal(state, vehicle, event)
+        elif not ownership.forward(state, event, hops):
             state.reject(event, f"vehicle {event.vehicle!r} has never reported")
-    elif ownership.pass_on(state, event, hops):
+    elif ownership.forward(state, event, hops):
         return
     elif ownership.is_full(state):
         state.reject(event, f"the zone already knows {state.city.settings.fleet.max_vehicles:,} vehicles")
@@ -130,6 +131,7 @@ def _take_reading(state: ZoneState, event: MeterReading) -> None:
 
 
 def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> None:
+    """Queue the replanning of each station whose prices differ markedly from `before`, and notify the policy."""
     for station, prices in state.ledger.grid_prices().items():
         moved = np.abs(prices - before[station]) > _MARKED_CHANGE * np.maximum(np.abs(prices), np.abs(before[station]))
         if moved.any():
@@ -139,7 +141,7 @@ def _notice_prices(state: ZoneState, before: dict[str, NDArray[np.float64]]) -> 
 
 
 def _take_summary(state: ZoneState, mail: SummaryMail) -> None:
-    """Keep the latest summary of each neighbour. One from the future was sent under a wrong clock, and gives way."""
+    """Keep each neighbour's latest summary. A stored summary from the future had a wrong clock, and is replaced."""
     summary = mail.summary
     known = state.store.summaries.get(summary.zone)
     if known is None or known.time < summary.time or known.time > state.now + AHEAD_S:

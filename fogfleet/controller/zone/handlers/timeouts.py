@@ -1,4 +1,4 @@
-"""What a vehicle's silence says."""
+"""These handlers act on a vehicle's deadlines: silence, a missed pickup, a missed booking or a review."""
 
 from math import inf
 
@@ -13,12 +13,12 @@ FORGET_AFTER_S = 7 * 86_400.0
 
 
 def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
-    """One of the vehicle's deadlines has come. If more have, it falls due again."""
+    """Process one due deadline of a vehicle. If others are due too, the vehicle comes up again."""
     now, tracker = state.now, vehicle.tracker
     if now >= (vehicle.aside_until or inf):
-        _put_back(state, vehicle)
+        _return_to_service(state, vehicle)
     elif vehicle.state in UNREACHABLE_STATES:
-        _write_off(state, vehicle)
+        _expire_unreachable(state, vehicle)
     elif state.catching_up and (now >= vehicle.silent_at or vehicle.booking or vehicle.state == "to_pickup"):
         _extend_deadlines(state, vehicle)
     elif tracker and tracker.give_up_at and now < vehicle.silent_at:
@@ -36,15 +36,15 @@ def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
         state.save_vehicle(vehicle)
 
 
-def _put_back(state: ZoneState, vehicle: Vehicle) -> None:
+def _return_to_service(state: ZoneState, vehicle: Vehicle) -> None:
     vehicle.aside_until = None
     if vehicle.state == "idle":
         vehicle.review_at = state.now
     state.save_vehicle(vehicle)
 
 
-def _write_off(state: ZoneState, vehicle: Vehicle) -> None:
-    """A rider who was on board has long since got out, and in the end the vehicle is forgotten too."""
+def _expire_unreachable(state: ZoneState, vehicle: Vehicle) -> None:
+    """End the ride of a long-unreachable vehicle, whose rider must have got out. Without a ride, forget the vehicle."""
     if vehicle.ride:
         trips.alight(state, vehicle, None)
         state.save_vehicle(vehicle)
@@ -53,16 +53,18 @@ def _write_off(state: ZoneState, vehicle: Vehicle) -> None:
 
 
 def _extend_deadlines(state: ZoneState, vehicle: Vehicle) -> None:
+    """Postpone a vehicle's deadlines until the backlog of an outage has been read."""
     until, tracker = state.clock.catch_up_until, vehicle.tracker
     vehicle.stale |= state.now >= vehicle.silent_at
     vehicle.silent_at = max(vehicle.silent_at, until)
     vehicle.review_at = vehicle.review_at and max(vehicle.review_at, until)
     if tracker and tracker.give_up_at:
-        tracker.give_up_at, tracker.eta = max(tracker.give_up_at, until), None  # Its next report brings a new ETA.
+        tracker.give_up_at, tracker.eta = max(tracker.give_up_at, until), None  # The next report brings a new ETA.
     state.save_vehicle(vehicle)
 
 
 def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, give_up_at: float) -> None:
+    """Push back an overdue vehicle's ETA, or from `give_up_at` on, withdraw its ride."""
     if state.now < give_up_at:
         pickups.revise_eta(state, vehicle, tracker, state.now + ETA_STEP_S)
         state.save_vehicle(vehicle)

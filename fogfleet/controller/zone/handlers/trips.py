@@ -1,4 +1,4 @@
-"""A rider gets in and out. Both are moments to learn from."""
+"""These handlers record pickups and drop-offs, and learn travel times and consumption from them."""
 
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.state.learned import vehicles
@@ -13,10 +13,10 @@ _METERED_KM = 1.0
 
 
 def board(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
-    """A report from far beyond the pickup follows one that was lost, and teaches nothing."""
+    """Record a pickup. A report from far beyond the pickup follows a lost report, so it gives no timing sample."""
     ride, tracker = vehicle.ride, vehicle.tracker
     assert ride
-    rides.follow(state, vehicle, "boarded")
+    rides.advance(state, vehicle, "boarded")
     vehicle.learned.command_failures = 0
     vehicle.transition("on_trip")
     vehicle.tracker = CommandTracker(observed.time, observed.at, observed.kwh, answered=True)
@@ -27,7 +27,7 @@ def board(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
 
 
 def alight(state: ZoneState, vehicle: Vehicle, observed: Observation | None) -> None:
-    """The rider is no longer on board, or there is no telling any more."""
+    """Complete a vehicle's ride. Without a report, or with an `offline` one, the drop-off is marked unconfirmed."""
     ride, tracker = vehicle.ride, vehicle.tracker
     assert ride
     on_the_spot = observed and observed.state == "idle" and crow_km(observed.at, ride.dropoff) <= ARRIVED_KM
@@ -39,15 +39,18 @@ def alight(state: ZoneState, vehicle: Vehicle, observed: Observation | None) -> 
             vehicles.learn_consumption(
                 vehicle.learned, tracker.kwh - observed.kwh, model_kwh, vehicle.battery_kwh, least
             )
-    rides.follow(state, vehicle, "dropped_off", None if observed and observed.state != "offline" else "unconfirmed")
+    rides.advance(state, vehicle, "dropped_off", None if observed and observed.state != "offline" else "unconfirmed")
     vehicle.ride = vehicle.tracker = vehicle.review_at = None
 
 
 def end_without_boarding(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> None:
-    """A vehicle that was fetching a rider stands idle. Where it stands tells what became of them."""
+    """Handle an idle report on the way to a pickup.
+
+    By its position, it means a finished ride, a no-show or a refusal.
+    """
     assert vehicle.ride
     if has_delivered(vehicle, vehicle.ride, tracker, observed):
-        rides.follow(state, vehicle, "boarded")
+        rides.advance(state, vehicle, "boarded")
         vehicle.transition("on_trip")
         vehicle.tracker = None
     elif crow_km(observed.at, vehicle.ride.pickup) <= ARRIVED_KM and _has_waited(vehicle, tracker, observed):
@@ -58,6 +61,6 @@ def end_without_boarding(state: ZoneState, vehicle: Vehicle, tracker: CommandTra
 
 
 def _has_waited(vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
-    """A driver who names no command at the kerb has dropped the job, not finished it."""
+    """Return whether the driver waited for the rider. A driver who names no command has dropped the job instead."""
     since = max(tracker.arrived_at or vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0)
     return observed.command != "" and observed.time >= since + _LEAST_WAIT_S

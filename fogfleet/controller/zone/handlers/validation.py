@@ -1,4 +1,4 @@
-"""Events that come from Python have passed no decoder, so they may hold numbers that JSON can't."""
+"""Events that come from Python have passed no decoder, so they are checked for numbers that JSON can't hold."""
 
 from math import isfinite
 
@@ -9,7 +9,7 @@ from fogfleet.controller.messages import Event, VehicleStatus
 
 
 def non_finite_field(event: Event) -> str | None:
-    """The name of the first field that holds a NaN or an infinity."""
+    """Return the name of the first field that holds a NaN or an infinity."""
     if type(event) is VehicleStatus and isfinite(
         event.time + event.lat + event.lon + event.soc + (event.battery_kwh or 0) + (event.seats or 0)
     ):

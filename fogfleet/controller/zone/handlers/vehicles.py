@@ -1,4 +1,4 @@
-"""What vehicles say. Reports are the truth, and plans are corrected from them."""
+"""These handlers take in vehicles' reports and refusals. A report always overrides the zone's own estimate."""
 
 from msgspec.structs import replace
 
@@ -27,7 +27,7 @@ from fogfleet.controller.zone.handlers.timeouts import FORGET_AFTER_S
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
 
 _LONGEST_DRIVE_S = 4 * 3600.0
-"""However far a vehicle seems to be from its goal, it may not keep quiet for longer, unless its ride is that long."""
+"""The longest silence allowed on a drive, however far the goal seems. Only a long ride extends it."""
 
 _IDLE_AFTER: dict[str, Occasion] = {
     "on_trip": "dropped_off",
@@ -38,24 +38,26 @@ _IDLE_AFTER: dict[str, Occasion] = {
 
 
 def admit(state: ZoneState, report: VehicleStatus) -> None:
-    """Without a pack size or a model in its report, a vehicle is taken to have the fleet's smallest."""
+    """Admit a new vehicle. If its report has no pack size or model, it gets the fleet's smallest pack."""
     battery_kwh = float(min(state.city.settings.fleet.packs_kwh))
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
     vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
-    status(state, vehicle, report)
+    on_status(state, vehicle, report)
 
 
 def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> None:
+    """Accept a vehicle that another zone has handed off. With an `occasion`, queue the decision on its next job."""
     if not ownership.accept(state, vehicle):
         return
     if occasion:
-        _ask_where_it_is(state, vehicle, occasion)
+        _queue_next_job(state, vehicle, occasion)
     else:
-        _notice_walk_in(state, vehicle)
+        _notice_unplanned_charging(state, vehicle)
 
 
-def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
-    if not (observed := _read(state, vehicle, report)):
+def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
+    """Apply a status report to a vehicle that this zone owns."""
+    if not (observed := _accept_report(state, vehicle, report)):
         return
     if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
         withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
@@ -74,28 +76,26 @@ def status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
 
     vehicle.silent_at = state.now + state.silent_after_s
     if observed.state == "idle":
-        _stand(state, vehicle, observed)
+        _on_idle(state, vehicle, observed)
     elif observed.state in AT_STATION:
-        _attend(state, vehicle, observed)
+        _on_at_station(state, vehicle, observed)
     elif observed.state == "offline":
-        _sign_off(state, vehicle, observed)
+        _on_offline(state, vehicle, observed)
     else:
-        _travel(state, vehicle, observed)
+        _on_driving(state, vehicle, observed)
 
 
-def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observation | None:
-    """Note what a report says of the vehicle itself. None if it is a repeat, was overtaken, or is not believed."""
+def _accept_report(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observation | None:
+    """Record what a report says about the vehicle. Return None if it is a duplicate, out of order or implausible."""
     gap_s, known, backlog = report.time - vehicle.reported_at, vehicle.reported_at > 0, state.catching_up
     if known and gap_s >= 0 and (jump_km := impossible_jump_km(vehicle, report, state.now)):
         if report.state != "offline":
-            _doubt_place(state, vehicle, report, jump_km)
+            _reject_jump(state, vehicle, report, jump_km)
             return None
         report = replace(report, lat=vehicle.leg.start.lat, lon=vehicle.leg.start.lon)  # No later report will come.
     if report.model != vehicle.model and gap_s > 0 and (model := state.city.model(report.model)):
-        vehicle.battery_kwh, vehicle.learned.consumption_factor = (
-            model.battery_kwh,
-            consumption_factor_of(model, state.city.settings.fleet),
-        )
+        vehicle.battery_kwh = model.battery_kwh
+        vehicle.learned.consumption_factor = consumption_factor_of(model, state.city.settings.fleet)
     if not (observed := observe(vehicle, report, state.now, backlog)):
         return None
     vehicle.jump = None
@@ -110,13 +110,14 @@ def _read(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observat
     return observed
 
 
-def _doubt_place(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump_km: float) -> None:
+def _reject_jump(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump_km: float) -> None:
     vehicle.jump = Point(report.lat, report.lon), report.time
     state.save_vehicle(vehicle)
     state.reject(report, f"the vehicle can't have moved {jump_km:,.0f} km yet; a second report from there is believed")
 
 
-def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
+def on_refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
+    """Withdraw a command that the vehicle has refused, and count the failure against the vehicle or its port."""
     if event.command != vehicle.command:
         return
     if event.time > vehicle.reported_at:
@@ -133,20 +134,23 @@ def refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
 
 
 def _refuses_at_port(state: ZoneState, vehicle: Vehicle) -> bool:
-    """It went to the station as told, so it is the port that it refuses."""
+    """Return whether the vehicle went to its station as told, so that the refusal is the port's fault."""
     visit, tracker, leg = vehicle.visit, vehicle.tracker, vehicle.leg
     if not (visit and tracker and tracker.answered and visit.station in state.stations.own):
         return False
     arrived = tracker.arrived_at or state.now >= (leg.start_time + leg.end_time) / 2
-    return bool(arrived) and charging.was_thrown_off(state, vehicle, state.now)
+    return bool(arrived) and charging.ended_early(state, vehicle, state.now)
 
 
 def _check_compliance(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
-    """Hold a report against the vehicle's command. False if it proves nothing, as it may have crossed the command."""
+    """Compare a report with the vehicle's command, and withdraw a command that the vehicle ignores.
+
+    Return False if the report proves nothing, because it may have been sent before the command arrived.
+    """
     if confirms_command(vehicle, tracker, observed):
-        # A vehicle that says nothing on the way still reports while it waits for a rider who has booked.
+        # A vehicle that is quiet on the way still reports while it waits for a reserved time, so skip reservations.
         if not tracker.answered and vehicle.ride and not vehicle.ride.pickup_at and not state.catching_up:
-            _learn_reply(state, vehicle, observed.state == "to_pickup", observed.time - tracker.since)
+            _learn_response_time(state, vehicle, observed.state == "to_pickup", observed.time - tracker.since)
         tracker.answered = True
     elif observed.time <= vehicle.commanded_at + state.response_times.patience_s:
         state.save_vehicle(vehicle)
@@ -157,14 +161,15 @@ def _check_compliance(state: ZoneState, vehicle: Vehicle, tracker: CommandTracke
     return True
 
 
-def _learn_reply(state: ZoneState, vehicle: Vehicle, on_its_way: bool, seconds: float) -> None:
+def _learn_response_time(state: ZoneState, vehicle: Vehicle, on_its_way: bool, seconds: float) -> None:
+    """Learn the fleet's response time, and whether this vehicle reports when it sets out for a pickup."""
     if on_its_way:
         state.response_times.learn(seconds)
     if on_its_way or seconds > state.response_times.patience_s:
         vehicle.learned.answers = on_its_way
 
 
-def _sign_off(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+def _on_offline(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     withdrawals.withdraw_job(state, vehicle, "offline")
     vehicle.transition("offline")
     vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
@@ -172,7 +177,8 @@ def _sign_off(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None
     state.save_vehicle(vehicle)
 
 
-def _stand(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+def _on_idle(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """Handle an `idle` report: end the vehicle's ride or job, and queue the decision on its next job."""
     if vehicle.state == "to_pickup" and vehicle.tracker:
         trips.end_without_boarding(state, vehicle, vehicle.tracker, observed)
         if vehicle.ride:
@@ -193,10 +199,11 @@ def _stand(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         state.save_vehicle(vehicle)
     else:
         jobs.clear(state, vehicle)
-        _ask_where_it_is(state, vehicle, _IDLE_AFTER.get(was, "replan"))
+        _queue_next_job(state, vehicle, _IDLE_AFTER.get(was, "replan"))
 
 
-def _ask_where_it_is(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> None:
+def _queue_next_job(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> None:
+    """Queue the decision on a vehicle's next job, or hand the vehicle to the zone in which it stands."""
     if occasion != "referred" and (zone := state.city.zone_of(vehicle.leg.end)) != state.number:
         ownership.hand_off(state, vehicle, zone, occasion)
         return
@@ -205,8 +212,8 @@ def _ask_where_it_is(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> 
         state.queue_decision_first(PolicyNotice("on_drop_off", (VehicleView(vehicle),)))
 
 
-def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
-    """The vehicle is at a station: as planned, or of its own accord, and then it may finish if there is room."""
+def _on_at_station(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """Handle a `queued` or `charging` report. A vehicle that came unplanned may finish charging if there is room."""
     visit = vehicle.visit
     if visit is None or observed.station not in (None, visit.station):
         withdrawals.withdraw_job(state, vehicle, "refused")
@@ -227,10 +234,10 @@ def _attend(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     if visit and observed.state == "charging":
         vehicle.leg, vehicle.review_at = charging_leg(state.queries, vehicle, visit), None
     state.save_vehicle(vehicle)
-    _notice_walk_in(state, vehicle)
+    _notice_unplanned_charging(state, vehicle)
 
 
-def _notice_walk_in(state: ZoneState, vehicle: Vehicle) -> None:
+def _notice_unplanned_charging(state: ZoneState, vehicle: Vehicle) -> None:
     if vehicle.state == "charging" and not vehicle.command:
         state.queue_decision(UnplannedCharging(vehicle))
 
@@ -243,22 +250,22 @@ def _unplanned_visit(state: ZoneState, observed: Observation) -> Visit | None:
     return None
 
 
-def _travel(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
-    """The vehicle is on the road. If it is on no job of ours, it is not used until it stands again."""
+def _on_driving(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+    """Handle a report from the road. A vehicle that drives without a command gets no job until it is idle again."""
     if not VEHICLE_STATE_MACHINE.allows(vehicle.state, observed.state) or (
         vehicle.state in AT_STATION and not vehicle.visit
     ):
         withdrawals.withdraw_job(state, vehicle, "refused")
     if vehicle.state == "to_pickup" and observed.state == "on_trip":
         trips.board(state, vehicle, observed)
-    elif vehicle.state != "on_trip" and (lack := progress_fault(state, vehicle, observed)):
+    elif vehicle.state != "on_trip" and (fault := progress_fault(state, vehicle, observed)):
         jobs.count_failure(state, vehicle, stuck=True)
-        withdrawals.withdraw_job(state, vehicle, "refused", lack)
+        withdrawals.withdraw_job(state, vehicle, "refused", fault)
     vehicle.transition(observed.state)
     _expect_rest_of_drive(state, vehicle, observed)
     if vehicle.state == "to_pickup" and vehicle.ride and vehicle.tracker:
         arrival = observed.time + vehicle.leg.end_time - state.now
-        if arrival > pickups.last_chance(state, vehicle.ride) and not vehicle.tracker.arrived_at:
+        if arrival > pickups.latest_arrival(state, vehicle.ride) and not vehicle.tracker.arrived_at:
             withdrawals.withdraw_job(state, vehicle, "refused", "too_far")
         else:
             outdated = state.catching_up and state.now - observed.time > STALE_S
@@ -267,7 +274,10 @@ def _travel(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
 
 
 def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
-    """A fleet may keep quiet for as long as the settings say that the drive takes, whatever the zone has learned."""
+    """Estimate the rest of a drive, and set the time at which the vehicle counts as silent.
+
+    A vehicle may keep quiet for as long as the travel model says that the drive takes, whatever the zone has learned.
+    """
     goal, now, travel = _goal(state, vehicle, observed), state.now, state.travel
     km, model_s = state.city.travel.route(observed.at, goal, now, True)
     seconds = travel.ride_s(model_s) if vehicle.state == "on_trip" else model_s * travel.pickups.pace

@@ -1,1 +1,1 @@
-"""The steps that following and deciding both take: ending a job, closing a ride, handing a vehicle on."""
+"""Handlers and decisions share these state changes, such as ending a job, closing a ride and handing off a vehicle."""

@@ -1,4 +1,4 @@
-"""The rules that a vehicle must meet to be given a job. Policies and dispatchers are held to the same rules."""
+"""A vehicle must meet these rules to get a job, whether a policy or a dispatcher chose it."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ _SHOWN = 5
 
 
 class Objection(NamedTuple):
-    """A rule that a decision would break, and why. The `cause` reads on from "vehicle ID"."""
+    """A rule that a decision would break, and why. The `cause` completes a sentence that starts with "vehicle ID"."""
 
     rule: Rule
     cause: str
 
 
 def why_unavailable(vehicle: Vehicle) -> Objection | None:
-    """Why a vehicle can't be given any job at all."""
+    """Return why a vehicle can't be given any job, or None."""
     if vehicle.state not in FREE_STATES:
         return Objection("vehicle_free", f"is not free ({vehicle.state.replace('_', ' ')})")
     if vehicle.stale:
@@ -28,8 +28,8 @@ def why_unavailable(vehicle: Vehicle) -> Objection | None:
     return Objection("in_service", "is set aside") if vehicle.aside_until else None
 
 
-def why_not(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
-    """Why not even a dispatcher may give this vehicle this ride."""
+def why_not_assign(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
+    """Return why not even a dispatcher may give this vehicle this ride, or None."""
     if objection := why_unavailable(vehicle):
         return objection
     if vehicle.held_by:
@@ -41,17 +41,17 @@ def why_not(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Obj
     return None if quote.can_finish else Objection("energy_reserve", "could not reach a charger afterwards")
 
 
-def why_not_for_the_policy(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
-    """Why the policy may not give this vehicle this ride."""
+def why_policy_may_not_assign(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
+    """Return why the policy may not give this vehicle this ride, or None."""
     if vehicle.id in ride.refused_by:
         return Objection("no_second_try", "has dropped this ride before")
     if vehicle.visit and vehicle.visit.pinned:
         return Objection("finish_charging", "is to finish charging")
-    return why_not(state, vehicle, ride, quote)
+    return why_not_assign(state, vehicle, ride, quote)
 
 
 def why_not_charge(state: ZoneState, vehicle: Vehicle, station: str, target_soc: float, leg: Leg) -> Objection | None:
-    """Why a vehicle may not drive this leg to a station and charge there."""
+    """Return why a vehicle may not drive this leg to a station and charge there, or None."""
     if not state.stations.usable(station):
         return unusable_station(station)
     if (model := state.city.model(vehicle.model)) and not model.fits(state.city.stations[station]):
@@ -67,7 +67,7 @@ def unusable_station(station: str) -> Objection:
 
 
 def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Objection | None:
-    """Why a booking can't be made for a job at this station, or with None, for a move."""
+    """Return why a booking can't be made, or None. `station` is None for a move without charging."""
     if booking.station != station or (station and not any(booking.wh)):
         conflict = f"it has no energy at station {station!r}" if station else "a move can't hold a cable"
     elif state.ledger.fits(booking):
@@ -78,11 +78,11 @@ def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Obj
 
 
 def passed_over(state: ZoneState, ride: Ride) -> tuple[PassedOver, ...]:
-    """The vehicles that are nearest to a ride that gets none."""
+    """List the vehicles nearest to a declined ride, each with the reason that it was not sent."""
     found = []
     for vehicle in state.index.around(ride.pickup, state.now, _SHOWN):
         quote = state.queries.quote(vehicle, ride)
         spared = "was left to charge by the policy" if vehicle.visit else "was not chosen by the policy"
-        cause = objection.cause if (objection := why_not_for_the_policy(state, vehicle, ride, quote)) else spared
+        cause = objection.cause if (objection := why_policy_may_not_assign(state, vehicle, ride, quote)) else spared
         found.append(PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause))
     return tuple(found)

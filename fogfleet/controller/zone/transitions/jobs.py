@@ -1,4 +1,4 @@
-"""Beginning and ending a vehicle's job, and giving back what was booked for it."""
+"""These functions begin and end a vehicle's job, and release its booking."""
 
 from msgspec.structs import replace
 
@@ -10,6 +10,7 @@ from fogfleet.controller.state.zone_state import ZoneState
 
 
 def release(state: ZoneState, vehicle: Vehicle) -> None:
+    """Release a vehicle's booking, and note its station so that the cable is offered to other vehicles."""
     if booking := vehicle.booking:
         state.ledger.release(booking)
         vehicle.booking = None
@@ -18,7 +19,7 @@ def release(state: ZoneState, vehicle: Vehicle) -> None:
 
 
 def begin(state: ZoneState, vehicle: Vehicle, command: JobCommand, leg: Leg) -> CommandTracker:
-    """Send a command, and expect of the vehicle only what this one asks."""
+    """Send a command, and start tracking the vehicle against it in place of any earlier command."""
     state.outcome.commands.append(command := replace(command, expires=state.now + JOB_LASTS_S))
     if state.keeps_history:
         vehicle.last_command = LastCommand(command, round(leg.start_kwh / vehicle.battery_kwh, 3), leg.start)
@@ -37,9 +38,9 @@ def clear(state: ZoneState, vehicle: Vehicle) -> None:
 def withdraw(
     state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None, trigger: VehicleTrigger
 ) -> None:
-    """Take back the vehicle's command. It is taken to stop where it is, and a rider on board stays on board."""
+    """Withdraw a vehicle's command. The vehicle is assumed to stop where it is, and a rider on board stays on board."""
     ride, aboard = vehicle.ride, vehicle.state != "to_pickup"
-    # One that has merely left off a move or a queue has nothing to give back. One that is stuck must be told to stop.
+    # A vehicle that merely abandoned a move or a queue needs no `Withdraw`. A stuck vehicle must be told to stop.
     if vehicle.command and ((ride and not aboard) or vehicle.booking or detail in ("stalled", "astray")):
         request = ride.request if ride else None
         state.outcome.commands.append(
@@ -53,6 +54,6 @@ def withdraw(
 
 
 def count_failure(state: ZoneState, vehicle: Vehicle, stuck: bool = False) -> None:
-    """A vehicle that keeps failing is set aside, for longer each time."""
+    """Count a failed command. A vehicle that keeps failing is set aside, for longer each time."""
     if rest_s := record_failure(vehicle.learned, stuck):
         vehicle.aside_until = state.now + rest_s

@@ -1,4 +1,4 @@
-"""Which zone owns a vehicle. Ownership moves only by a hand-off, and every report finds the owner."""
+"""One zone owns each vehicle. Ownership moves only by a hand-off, and reports are forwarded to the owner."""
 
 from fogfleet.controller.messages import DispatcherOverride, VehicleEvent
 from fogfleet.controller.state.mail import Forward, Handoff, OwnerNotice
@@ -9,7 +9,10 @@ from fogfleet.controller.zone.transitions import jobs, rides
 
 MAX_HOPS = 64
 _STAYS_WITH_ITS_ZONE = ("to_pickup", "unconfirmed", *UNREACHABLE_STATES)
-"""A pickup belongs to the zone that holds the ride, and the place of a vehicle in the other states is uncertain."""
+"""Vehicles in these states are not handed off.
+
+A pickup belongs to the zone that owns the ride, and in the other states the vehicle's position is uncertain.
+"""
 
 
 def hand_off_leavers(state: ZoneState) -> None:
@@ -26,9 +29,9 @@ def hand_off_leavers(state: ZoneState) -> None:
 
 
 def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion | None) -> None:
-    """The vehicle must hold no booking here."""
+    """Transfer a vehicle to another zone. The caller must have released the vehicle's booking."""
     if vehicle.ride:
-        rides.follow(state, vehicle, "passed_on")
+        rides.advance(state, vehicle, "passed_on")
     state.drop_vehicle(vehicle)
     vehicle.handoffs += 1
     _record_forwarding(state, vehicle.id, zone, vehicle.handoffs)
@@ -36,7 +39,7 @@ def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion |
 
 
 def accept(state: ZoneState, vehicle: Vehicle) -> bool:
-    """Take over a vehicle, unless this hand-off has been seen before."""
+    """Take over a vehicle. Return False if the hand-off is a repeat, or predates a restored backup."""
     forwarding = state.store.forwarding.get(vehicle.id)
     is_repeat = vehicle.id in state.store.vehicles or (forwarding and forwarding.handoffs >= vehicle.handoffs)
     if is_repeat or vehicle.handoffs < state.clock.least_handoffs:
@@ -48,14 +51,14 @@ def accept(state: ZoneState, vehicle: Vehicle) -> bool:
 
 
 def next_hop(state: ZoneState, vehicle: str) -> int | None:
-    """The zone to ask about a vehicle that isn't ours. None if it is unknown, and ours to admit."""
+    """Return the zone to ask about a vehicle that this zone does not own. None means that this zone should admit it."""
     forwarding = state.store.forwarding.get(vehicle)
     zone = forwarding.zone if forwarding else state.city.home_of(vehicle)
     return None if zone == state.number else zone
 
 
-def pass_on(state: ZoneState, event: VehicleEvent | DispatcherOverride, hops: int) -> bool:
-    """Send an event about a vehicle that isn't ours after it. False if it is unknown."""
+def forward(state: ZoneState, event: VehicleEvent | DispatcherOverride, hops: int) -> bool:
+    """Forward an event towards the zone that owns its vehicle. Return False if the vehicle is unknown."""
     if (zone := next_hop(state, event.vehicle)) is None:
         return False
     if hops < MAX_HOPS:
@@ -66,22 +69,24 @@ def pass_on(state: ZoneState, event: VehicleEvent | DispatcherOverride, hops: in
 
 
 def is_full(state: ZoneState) -> bool:
-    """Whether the zone may admit no more vehicles. Those that it has handed on count while it keeps track of them."""
+    """Return whether the zone may admit no more vehicles. Forwarding records count towards the limit."""
     return len(state.store.vehicles) + len(state.store.forwarding) >= state.city.settings.fleet.max_vehicles
 
 
 def forget(state: ZoneState, vehicle: Vehicle) -> None:
+    """Remove a vehicle for good, and tell its home zone."""
     state.drop_vehicle(vehicle)
     _tell_home(state, OwnerNotice(vehicle.id, None, vehicle.handoffs + 1))
 
 
-def locate(state: ZoneState, news: OwnerNotice) -> None:
-    forwarding = state.store.forwarding.get(news.vehicle)
-    if forwarding and forwarding.handoffs < news.handoffs:
-        if news.zone is None:
-            state.drop_forwarding(news.vehicle)
+def take_notice(state: ZoneState, notice: OwnerNotice) -> None:
+    """Update a vehicle's forwarding record from a notice, unless the record is newer."""
+    forwarding = state.store.forwarding.get(notice.vehicle)
+    if forwarding and forwarding.handoffs < notice.handoffs:
+        if notice.zone is None:
+            state.drop_forwarding(notice.vehicle)
         else:
-            _record_forwarding(state, news.vehicle, news.zone, news.handoffs)
+            _record_forwarding(state, notice.vehicle, notice.zone, notice.handoffs)
 
 
 def _record_forwarding(state: ZoneState, vehicle: str, zone: int, handoffs: int) -> None:
@@ -89,6 +94,6 @@ def _record_forwarding(state: ZoneState, vehicle: str, zone: int, handoffs: int)
     state.save_forwarding(ForwardingRecord(vehicle, zone, handoffs, None if at_home else state.now + state.remember_s))
 
 
-def _tell_home(state: ZoneState, news: OwnerNotice) -> None:
-    if (home := state.city.home_of(news.vehicle)) != state.number:
-        state.send(home, news)
+def _tell_home(state: ZoneState, notice: OwnerNotice) -> None:
+    if (home := state.city.home_of(notice.vehicle)) != state.number:
+        state.send(home, notice)

@@ -1,4 +1,4 @@
-"""What is expected of a vehicle on its way to a rider: when it will have them on board, and when it is given up on."""
+"""These functions set a pickup's ETA, and the time at which an overdue vehicle loses the ride."""
 
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
@@ -10,17 +10,20 @@ _KERB_S = 300.0
 _MISSED_REPORTS = 2.5
 _REPORT_LEEWAY_S = 30.0
 _LATE_REPORT_S = 90.0
-"""A vehicle that says nothing on the way has only one report to show that it came, and that one may be held up."""
+"""The allowance for a delayed report. A vehicle that is quiet on the way has only one report to show that it came."""
 _MOST_LATE_S = 1800.0
 
 
-def last_chance(state: ZoneState, ride: Ride) -> float:
-    """A vehicle that can't be at the pickup by this time loses the ride, whatever else it reports."""
+def latest_arrival(state: ZoneState, ride: Ride) -> float:
+    """Return the time by which a vehicle must be able to reach the pickup, or lose the ride whatever it reports."""
     return state.queries.latest_pickup(ride) + max(_MOST_LATE_S, 60 * state.city.settings.dispatch.max_wait_min)
 
 
 def expect_answer(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:
-    """After the command. A vehicle that usually answers has until its next regular report, in case one is lost."""
+    """Set a pickup's deadline when its command is sent.
+
+    A vehicle that usually answers has until its next regular report, in case the answer is lost.
+    """
     tracker.eta, tracker.give_up_at = eta, eta + state.travel.slack_s(eta - state.now) + _LATE_REPORT_S
     if vehicle.learned.answers and vehicle.learned.report_gap_s:
         quiet_s = state.response_times.patience_s + vehicle.learned.report_gap_s + _REPORT_LEEWAY_S
@@ -28,7 +31,10 @@ def expect_answer(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, e
 
 
 def expect_arrival(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, tell_rider: bool) -> None:
-    """After a report from the way. It is not given up on before it is overdue, and has missed a report."""
+    """Update a pickup's ETA and deadline after a report from the road.
+
+    The vehicle keeps the ride until it is both overdue and has missed a report.
+    """
     boarding_s = max(0.0, state.travel.pickups.fixed_s - state.response_times.typical_s)
     eta = max(vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0) + boarding_s
     overdue = eta + state.travel.slack_s(eta - state.now)
@@ -42,10 +48,12 @@ def expect_arrival(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, 
 
 
 def leave_kerb_by(state: ZoneState, arrived_at: float) -> float:
+    """Return the time by which a vehicle that has arrived must have its rider on board."""
     return arrived_at + state.travel.pickups.fixed_s + _KERB_S
 
 
 def revise_eta(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:
+    """Tell the rider a new ETA, if it differs enough from the last."""
     if tracker.eta is None or abs(eta - tracker.eta) >= ETA_STEP_S:
         tracker.eta = eta
         rides.publish_update(state, rides.request_of(state, vehicle), eta=eta)

@@ -1,4 +1,4 @@
-"""A ride's record, from its request to its end. Whichever zone holds a ride must answer it or pass it on."""
+"""These functions change a ride's record. The zone that owns a ride must answer it or transfer it."""
 
 from msgspec.structs import replace
 
@@ -12,16 +12,17 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.transitions.eligibility import passed_over
 
 _READ_SPEED, _LEAST_READ_S, _MOST_READ_S = 10, 1.0, 5.0
-"""A backlog is taken to be read this many times as fast as it was written, within these bounds."""
+"""A backlog is assumed to be read this many times as fast as it was written, within these bounds."""
 UNANSWERED = ("scheduled", "searching", "in_doubt")
 
 
 def record_of(state: ZoneState, request: str) -> Request:
+    """Return a request's stored record, or a new one that is not yet saved."""
     return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
 
 
 def count(state: ZoneState, ride: Ride) -> None:
-    """As demand, here and now."""
+    """Count a ride in the demand of the zone and of its region, and notify the policy."""
     fresh = state.statistics.fresh
     state.statistics.fresh = Demand(
         fresh.requests + 1, fresh.declines, fresh.km + ride.km, fresh.seconds + ride.seconds
@@ -32,6 +33,7 @@ def count(state: ZoneState, ride: Ride) -> None:
 
 
 def status_of(request: Request) -> RideStatus | None:
+    """Return the status that a rider sees, or None for a state that is internal to the zones."""
     return None if request.state == "elsewhere" or request.state == "in_doubt" else request.state
 
 
@@ -39,7 +41,7 @@ def publish_update(
     state: ZoneState, request: Request, *, eta: float | None = None,
     reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None,
 ) -> None:  # fmt: skip
-    """Tell the rider where their ride stands. Which zone holds it, and what that zone doubts, is not their concern."""
+    """Publish a ride's status. The internal states `elsewhere` and `in_doubt` are not published."""
     if status := status_of(request):
         update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, eta, reason, detail)
         state.outcome.updates.append(update)
@@ -49,14 +51,14 @@ def publish_update(
 
 
 def stop_waiting(state: ZoneState, request: Request) -> None:
-    """The request waits for no vehicle here, and is only remembered."""
+    """Stop seeking a vehicle for a request. Its record stays for a while, so that repeats are recognised."""
     request.ride, request.reservation, request.earmarked, request.due = None, None, None, state.now + state.remember_s
     request.bidding, request.deferred, request.lapsed = None, False, False
     state.save_request(request)
 
 
 def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, backlog_s: float) -> None:
-    """Decide nothing about a ride, or without `ride` about a reservation, until so much backlog has been read."""
+    """Put off a decision until `backlog_s` of backlog should have been read. `ride` is None for a reservation."""
     request.ride, request.bidding, request.deferred = ride, None, ride is not None
     request.due = now + min(max(_LEAST_READ_S, backlog_s / _READ_SPEED), _MOST_READ_S)
     state.save_request(request)
@@ -73,7 +75,10 @@ def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: s
 
 
 def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReason, detail: str | None = None) -> None:
-    """Send no vehicle. A rider who may be on board of one that fell silent is not declined until that is ruled out."""
+    """Stop seeking a vehicle, and decline the ride.
+
+    If a silent vehicle may have the rider on board, the ride stays `in_doubt` until that is ruled out.
+    """
     suspects = tuple(vehicle for vehicle in ride.refused_by if _may_have(state, vehicle, ride))
     if state.now < ride.doubt_until and suspects:
         request.transition("unaccounted_for")
@@ -87,13 +92,14 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
 
 
 def decline_held(state: ZoneState) -> None:
+    """Decline every request that has no vehicle yet, including reservations and rides in doubt."""
     for _, request in sorted(state.store.requests.items()):
         if request.state in UNANSWERED:
             decline(state, request, request.reason)
 
 
 def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
-    """The record of the ride that a vehicle has, brought into line with the vehicle."""
+    """Return the record of a vehicle's ride, corrected to agree with the vehicle's state."""
     assert vehicle.ride
     request, approaching = record_of(state, vehicle.ride.request), vehicle.state == "to_pickup"
     if request.state not in ("elsewhere", "assigned" if approaching else "on_trip"):
@@ -106,8 +112,8 @@ def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
     return request
 
 
-def follow(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger, detail: str | None = None) -> None:
-    """Something has happened to the ride that a vehicle has."""
+def advance(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger, detail: str | None = None) -> None:
+    """Apply a trigger to a vehicle's ride, and publish the new status."""
     request = request_of(state, vehicle)
     request.transition(trigger)
     publish_update(state, request, detail=detail)

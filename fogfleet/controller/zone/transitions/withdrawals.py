@@ -1,4 +1,4 @@
-"""Taking a job from a vehicle, and putting things right if it turns out to have fetched the rider after all."""
+"""These functions withdraw a vehicle's job, and restore a ride if the vehicle picked up the rider after all."""
 
 from msgspec.structs import replace
 
@@ -30,21 +30,21 @@ def withdraw_job(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, det
 
 
 def take_for_reassignment(state: ZoneState, vehicle: Vehicle) -> tuple[Request, Ride]:
-    """Take a ride from a vehicle that did nothing wrong, for another that the caller has in hand."""
+    """Withdraw a ride from a vehicle that did nothing wrong. The caller assigns the ride to another vehicle."""
     return _unassign(state, vehicle, "cancelled", "reassigned")
 
 
 def no_show(state: ZoneState, vehicle: Vehicle) -> None:
-    """The vehicle has waited at the pickup, and ended the job without a rider."""
+    """Cancel a ride whose vehicle waited at the pickup and ended the job without a rider."""
     request, ride = _unassign(state, vehicle, "cancelled", "no_show")
     vehicle.withdrawn = None
     rides.give_up(state, request, ride, "cancelled", "no_show")
 
 
 def cancel_pickup(state: ZoneState, vehicle: Vehicle, detail: str | None = None) -> None:
-    """The rider no longer waits. A vehicle that may have reached them is left alone until it reports."""
+    """Call off a pickup. A vehicle that may already have reached the rider gets no job until it reports."""
     on_the_way = state.now <= vehicle.leg.end_time
-    _remember(vehicle)
+    _remember_withdrawn_ride(vehicle)
     jobs.withdraw(state, vehicle, "cancelled", detail, "rider_cancelled" if on_the_way else "withdrawn")
     if on_the_way:
         vehicle.review_at = state.now + state.review_s
@@ -52,13 +52,14 @@ def cancel_pickup(state: ZoneState, vehicle: Vehicle, detail: str | None = None)
 
 
 def vehicle_approaching(state: ZoneState, request: Request) -> Vehicle | None:
+    """Return the vehicle that is driving to a request's pickup, if there is one."""
     vehicle = state.store.vehicles.get(request.vehicle or "")
     fetching = vehicle and vehicle.state == "to_pickup" and vehicle.ride and vehicle.ride.request == request.id
     return vehicle if fetching else None
 
 
 def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -> None:
-    """The vehicle has the rider of the ride that was taken from it. Unless another has them, the ride is its own."""
+    """Give a withdrawn ride back to the vehicle that picked up the rider, unless another vehicle has done so."""
     vehicle.withdrawn = None
     request = rides.record_of(state, withdrawn.ride.request)
     if not RIDE_STATE_MACHINE.allows(request.state, "claimed"):
@@ -74,6 +75,7 @@ def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -
 
 
 def yield_to_claim(state: ZoneState, request: Request) -> None:
+    """Let go of a ride whose rider is on board an earlier vehicle, and call off any replacement."""
     if RIDE_STATE_MACHINE.allows(request.state, "claimed"):
         if vehicle := vehicle_approaching(state, request):
             cancel_pickup(state, vehicle, "already_on_board")
@@ -84,7 +86,7 @@ def yield_to_claim(state: ZoneState, request: Request) -> None:
 
 
 def rule_out(state: ZoneState, vehicle: Vehicle) -> None:
-    """The vehicle has shown that it does not have the rider, who stays in doubt only if another may."""
+    """Record that a vehicle does not have its withdrawn ride's rider. The ride stays in doubt only if another may."""
     withdrawn, vehicle.withdrawn = vehicle.withdrawn, None
     request = withdrawn and state.store.requests.get(withdrawn.ride.request)
     if request and request.state == "in_doubt":
@@ -94,7 +96,7 @@ def rule_out(state: ZoneState, vehicle: Vehicle) -> None:
 
 
 def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None) -> tuple[Request, Ride]:
-    """Separate a vehicle from the rider that it was fetching. Returns the ride as it goes on."""
+    """Withdraw a vehicle from its pickup. Return the request and the ride, which now needs another vehicle."""
     assert vehicle.ride
     request, ride = rides.request_of(state, vehicle), vehicle.ride
     ride = replace(ride, refused_by=(*ride.refused_by, vehicle.id))
@@ -102,7 +104,7 @@ def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
     if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):
-        _remember(vehicle)  # It may never hear the withdrawal.
+        _remember_withdrawn_ride(vehicle)  # The vehicle may never receive the withdrawal.
     jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
     state.save_vehicle(vehicle)
     request.transition("lost_vehicle")
@@ -110,6 +112,6 @@ def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail
     return request, ride
 
 
-def _remember(vehicle: Vehicle) -> None:
+def _remember_withdrawn_ride(vehicle: Vehicle) -> None:
     if vehicle.ride and vehicle.tracker:
         vehicle.withdrawn = WithdrawnRide(vehicle.ride, vehicle.command, vehicle.tracker)
