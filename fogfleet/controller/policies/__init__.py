@@ -1,4 +1,4 @@
-"""The built-in policies by name, and a user's own by `module:name`."""
+"""This registry builds the built-in policies by name, and a user's own policy by `module:name`."""
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -28,7 +28,7 @@ def _radius_s(city: City) -> float:
 
 
 def _closest_idle(city: City) -> FirstAble:
-    """For the papers that have no dispatcher of their own."""
+    """Return the dispatcher for the papers that define none: the nearest idle vehicle with enough charge."""
     return FirstAble(_radius_s(city), IDLE)
 
 

@@ -39,7 +39,7 @@ class Split(Struct, frozen=True):
     stable: bool
 
     def required_kwh(self, spare_kwh: float, draw: float, q: float | None = None) -> float | None:
-        """The energy above its reserve that a vehicle must charge to, or None if it may serve.
+        """Return the energy above its reserve that a vehicle must charge to, or None if it may serve.
 
         `draw` is uniform on [0, 1). A given `q` replaces the solved share in every class.
         """
@@ -135,7 +135,7 @@ class ClassSplit(Component):
 
 
 def bounded_floor_kwh(vehicle: VehicleView, zone: ZoneView, required_kwh: float) -> float:
-    """The reserve plus `required_kwh`, but never nearly empty and never nearly full."""
+    """Return the reserve plus `required_kwh`, clamped so that the pack is neither nearly empty nor nearly full."""
     reserve_kwh = zone.reserve_kwh(vehicle)
     least_kwh = max(_NEARLY_EMPTY_RESERVES * reserve_kwh, reserve_kwh + required_kwh)
     return min(least_kwh, _HIGHEST_FLOOR_SOC * vehicle.battery_kwh)

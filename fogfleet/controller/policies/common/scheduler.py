@@ -1,4 +1,4 @@
-"""The primal-dual scheduler of Tucker et al. (2019) for one vehicle: its options, and the best of them."""
+"""The primal-dual scheduler of Tucker et al. (2019) lists one vehicle's options, and picks the best."""
 
 from functools import lru_cache
 from math import inf
@@ -31,9 +31,9 @@ _PLACES = 4
 _FAILURES_TO_AVOID = 2
 _LONGEST_QUEUE_S = 1800.0
 ROUND_TRIP_FACTOR = 2.1
-"""A move may use this part of the spare energy, so that the charger it leaves behind stays within reach."""
+"""A move may use the spare energy divided by this factor, so that the vehicle can still return to a charger."""
 _LEAST_SESSION_SOC, _LEAST_FURTHER_SOC = 0.2, 0.02
-_DOUBTFUL_SHARE = 0.3
+_ENERGY_ERROR_SHARE = 0.3
 """A drive may take this much more energy than estimated. Waiting for a nearer station to work beats running flat."""
 
 
@@ -41,21 +41,22 @@ class OptionValues(Struct, frozen=True, gc=False):
     """A policy's valuation of one vehicle's options, in money."""
 
     places: NDArray[np.float64]
-    """Ending in each row of the zone's table of regions."""
+    """The value of ending in each row of the zone's table of regions."""
     crow_km: float
     """The cost of moving to a region, for each km as the crow flies."""
     second: float
     """The cost of each second until the vehicle unplugs."""
     bands: RecordArray
-    """The worth of stored energy, from `battery_bands`."""
+    """The value of stored energy, from `battery_bands`."""
     unused_kwh: float = 0.0
-    """The cost of each kWh that a held cable could have drawn and did not."""
+    """The cost of each kWh that a booked cable could have delivered and did not."""
 
 
 class Scheduler:
-    """Without `queues`, a vehicle that need not charge goes only to a cable that will be free when it arrives.
+    """Chooses a vehicle's station, charging times and next region, at the ledger's dual prices.
 
-    Otherwise it would wait there, and be given a new plan whenever one of those before it left early.
+    Without `queues`, a vehicle that need not charge goes only to a cable that will be free when it arrives. Otherwise
+    it would wait there, and be replanned whenever a vehicle ahead of it left early.
     """
 
     def __init__(self, city: City, queues: bool = True) -> None:
@@ -76,10 +77,10 @@ class Scheduler:
         least_kwh: float,
         must_charge: bool,
     ) -> Job | None:
-        """The job with the best utility, or `None` for the depot. A stop must leave the vehicle with `least_kwh`.
+        """Return the job with the best utility, or `None` for the depot. A charging stop must reach `least_kwh`.
 
-        `must_charge` gives way only when no station can take the vehicle within the horizon. A vehicle that is queued
-        takes a cable that is free now, even if a later stay would suit it better: the fleet can't get that time back.
+        `must_charge` gives way only when no station can take the vehicle within the horizon. A queued vehicle takes a
+        cable that is free now, even if a later booking would suit it better, because idle cable time is lost for good.
         """
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         reserve_kwh = zone.reserve_kwh(vehicle)
@@ -108,7 +109,7 @@ class Scheduler:
                 return None
         return self._job(schedule, stations, vehicle, zone)
 
-    def stay(
+    def best_charge(
         self,
         vehicle: VehicleView,
         near: list[Station],
@@ -117,7 +118,7 @@ class Scheduler:
         least_kwh: float,
         queue_s: float,
     ) -> Job | None:
-        """The best stay at one of these stations that begins within `queue_s` of reaching the first, if any."""
+        """Return the best charge at one of these stations that begins within `queue_s` of reaching the first."""
         if not (stations := self._list_stops(vehicle, near, zone, min(least_kwh, vehicle.battery_kwh))):
             return None
         self._onward[:] = UNPRICED, 0.0, -inf, HERE
@@ -131,7 +132,7 @@ class Scheduler:
         self._origins[origin] = point.lat, point.lon, spare_kwh * self._move_km_per_kwh, zone.regions.place_of(point)
 
     def _revalue_by_road(self, zone: ZoneView, origins: list[Point], worth: OptionValues) -> None:
-        """The regions were shortlisted as the crow flies, and one across a river is worth less than it looked."""
+        """Revalue the shortlisted regions by road. They were chosen by straight line, which ignores rivers."""
         rows = zip(origins, self._origins["within_km"].tolist(), self._onward, self._places.tolist(), strict=False)
         for origin, within_km, options, places in rows:
             for option, place in enumerate(places):
@@ -141,15 +142,16 @@ class Scheduler:
                     options["value"][option] = worth.places[place] - worth.crow_km * km if km <= within_km else -inf
 
     def _list_stops(self, vehicle: VehicleView, near: list[Station], zone: ZoneView, least_kwh: float) -> list[Station]:
+        """Fill the table of stops with the stations that the vehicle can safely reach, and return those stations."""
         point, kwh = zone.position(vehicle), zone.kwh(vehicle)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
         for station in _worth_trying(vehicle, zone, near):
             km, seconds = zone.route(vehicle, station.at)
             left_kwh = kwh - km * zone.kwh_per_km(vehicle)
-            if left_kwh < (reserve_kwh if listed else 0):  # Only the way to the nearest may eat into the reserve.
+            if left_kwh < (reserve_kwh if listed else 0):  # Only the drive to the nearest station may use the reserve.
                 continue
-            if left_kwh < _DOUBTFUL_SHARE * (kwh - left_kwh) and _passes_a_station(zone, point, station):
+            if left_kwh < _ENERGY_ERROR_SHARE * (kwh - left_kwh) and _passes_a_broken_station(zone, point, station):
                 continue
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
@@ -174,7 +176,10 @@ class Scheduler:
 
 
 def least_to_leave_with(vehicle: VehicleView, zone: ZoneView) -> float:
-    """The kWh that make a stay worth a driver's trouble. It takes less for one who is plugged in already."""
+    """Return the least kWh that a charging session must reach to be worthwhile.
+
+    A plugged-in vehicle needs less gain.
+    """
     session_soc = _LEAST_FURTHER_SOC if vehicle.state == "charging" else _LEAST_SESSION_SOC
     return zone.kwh(vehicle) + session_soc * vehicle.battery_kwh
 
@@ -185,7 +190,7 @@ def _most_kw(vehicle: VehicleView, station: Station, zone: ZoneView) -> float:
 
 
 def _bands(worth: OptionValues, vehicle: VehicleView, stations: list[Station], zone: ZoneView) -> RecordArray:
-    """A model's own curve, as it runs at the first station, takes the place of the fleet's taper."""
+    """Return the battery bands. A vehicle model's charging curve at the first station replaces the fleet's taper."""
     if not (stations and (model := zone.city.model(vehicle.model))):
         return worth.bands
     bands, most_kw = worth.bands.copy(), _most_kw(vehicle, stations[0], zone)
@@ -195,16 +200,17 @@ def _bands(worth: OptionValues, vehicle: VehicleView, stations: list[Station], z
 
 
 def _worth_trying(vehicle: VehicleView, zone: ZoneView, stations: list[Station]) -> list[Station]:
-    """Without those where the vehicle has twice got nothing, if it can reach another."""
+    """Leave out the stations that have twice given the vehicle no energy, if it can reach another."""
     if not vehicle.failed_ports:
         return stations
     failed = [station for station, _ in vehicle.failed_ports]
     others = [station for station in stations if failed.count(station.id) < _FAILURES_TO_AVOID]
-    sure_km = zone.kwh(vehicle) / zone.kwh_per_km(vehicle) / (1 + _DOUBTFUL_SHARE)
+    sure_km = zone.kwh(vehicle) / zone.kwh_per_km(vehicle) / (1 + _ENERGY_ERROR_SHARE)
     return others if others and zone.route(vehicle, others[0].at)[0] < sure_km else stations
 
 
-def _passes_a_station(zone: ZoneView, point: Point, station: Station) -> bool:
+def _passes_a_broken_station(zone: ZoneView, point: Point, station: Station) -> bool:
+    """Return whether a station that is out of order lies nearer than this one."""
     far_km = crow_km(point, station.at)
     stations = zone.city.stations.values()
     return any(crow_km(point, other.at) < far_km and not zone.stations.usable(other.id) for other in stations)
@@ -212,7 +218,7 @@ def _passes_a_station(zone: ZoneView, point: Point, station: Station) -> bool:
 
 @lru_cache(maxsize=256)
 def battery_bands(worth: tuple[float, ...], battery_kwh: float, taper_above_soc: float) -> RecordArray:
-    """Equal bands of a pack, from the emptiest, with what a kWh is worth in each."""
+    """Divide a pack into equal bands, from the emptiest, each with the value of a kWh and its share of full power."""
     tops = [(level + 1) / len(worth) for level in range(len(worth))]
     return np.array(
         [

@@ -1,4 +1,4 @@
-"""What a policy may answer. A policy decides, and the zone checks and applies the decision."""
+"""These are the answers that a policy may give. The zone checks each, and then applies it."""
 
 from msgspec import Struct
 
@@ -8,18 +8,18 @@ from fogfleet.controller.state.stored.vehicles import Booking
 
 
 class Assign(Struct, frozen=True, gc=False):
-    """Send this vehicle."""
+    """Send the vehicle with this id to the ride."""
 
     vehicle: str
 
 
 class Unserved(Struct, frozen=True, gc=False):
-    """Send nobody. With `hold`, the zone asks again: when a vehicle comes free nearby, and on a timer."""
+    """Send no vehicle. With `hold` the ride waits, and the zone asks again on a timer or when a vehicle comes free."""
 
     reason: DeclineReason
     hold: bool = False
     pickup_s: float | None = None
-    """How soon a held ride is likely to be picked up. Another zone gets it only if it can do better."""
+    """The expected seconds to the pickup of a waiting ride. Another zone gets the ride only if it can do better."""
 
 
 class Rest(Struct, frozen=True, gc=False):

@@ -105,10 +105,10 @@ class ZoneView:
     def earliest_booking(
         self, vehicle: VehicleView, station: str, target_soc: float, not_before: float = 0.0
     ) -> Booking | None:
-        """The first cable and power that would bring a vehicle to `target_soc`, for use in `GoCharge`.
+        """Return the first cable and power that would bring a vehicle to `target_soc`, for use in `GoCharge`.
 
-        Nothing is booked until the zone applies that answer. The result is None if the station is another zone's,
-        if the vehicle would arrive with that charge, or if the stay does not fit within the scheduler's horizon.
+        Nothing is booked until the zone applies that answer. The result is None if the station is another zone's, if
+        the vehicle would arrive with that charge, or if the booking does not fit within the scheduler's horizon.
         """
         if station not in self.stations.own:
             return None

@@ -8,7 +8,7 @@ from fogfleet.controller.policies.default.dispatch import MatchedDispatch
 
 
 def default_policy(city: City, without_rounds: Policy) -> Policy:
-    """`without_rounds` decides in place of a part that is wrapped in one that holds no rounds."""
+    """Build the default policy. `without_rounds` decides for a part whose wrapper does not pass on its rounds."""
     return Policy(
         MatchedDispatch(city.settings.policy.d, without_rounds.dispatcher),
         PlannedFleet(city, Charging(city), without_rounds.between_rides),

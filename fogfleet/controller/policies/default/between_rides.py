@@ -1,4 +1,4 @@
-"""Between rides: a vehicle that must charge goes at once, and any other stands until the minute's round wants it."""
+"""A vehicle that must charge goes at once. Any other rests until a round sends it to charge or to reposition."""
 
 from collections.abc import Iterator
 
@@ -12,11 +12,11 @@ from fogfleet.controller.policies.default.charging import Charging
 from fogfleet.controller.policies.default.repositioning import moves
 from fogfleet.controller.policies.default.valuation import Valuations
 
-_UNTIL_WANTED = Rest()
+_REST_UNTIL_ROUND = Rest()
 
 
 class PlannedFleet:
-    """The default between-rides part. Wrapped in one that holds no rounds, it leaves each job to `without_rounds`."""
+    """The default between-rides part. If its wrapper runs no rounds, it leaves each job to `without_rounds`."""
 
     def __init__(
         self, city: City, charging: Charging, without_rounds: BetweenRides, valuations: type[Valuations] = Valuations
@@ -29,7 +29,7 @@ class PlannedFleet:
         if not zone.in_rounds.vehicles:
             return self._without_rounds.decide(vehicle, occasion, zone)
         if not (self._depot or vehicle.visit or occasion == "referred") and zone.use(ClassSplit).has_plenty(vehicle):
-            return _UNTIL_WANTED
+            return _REST_UNTIL_ROUND
         values = zone.use(self._valuations).current()
         if job := self._charging.alone(vehicle, occasion, zone, values):
             return job

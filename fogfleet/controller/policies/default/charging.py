@@ -1,4 +1,4 @@
-"""Who charges. The day plan says how many, an assignment says which and where, and the scheduler books each stay."""
+"""The day plan says how many vehicles charge, an assignment says which and where, and the scheduler books each."""
 
 from collections.abc import Iterator, Sequence
 from math import ceil, inf
@@ -30,17 +30,22 @@ from fogfleet.controller.policies.default.repositioning import estimate_drives
 from fogfleet.controller.policies.default.valuation import Valuation
 
 _LOW_SOC = 0.15
-"""A vehicle with less may go beyond the plan's number."""
+"""A vehicle with less charge may be sent even when the plan's charging target has been reached."""
 _ON_THE_WAY, _IN_LINE = 1.1, 0.3
-"""Vehicles for each that should be charging: with those on the way, and added when cables are dear, those in line."""
+"""The vehicles to send for each that should be charging.
+
+The first factor allows for those on the way. The second is added for a queue when cables are scarce.
+"""
 _LONGEST_QUEUE_S, _NOT_WORTH_A_QUEUE = 1200.0, 0.15
 _TOO_MANY, _MAY_LEAVE_SOC = 1.1, 0.5
 _DETOUR = 1.5
-"""A km to a charger is partly driven back."""
-_MOST_VEHICLES, _STATIONS_A_REFERRAL = 300, 3
+"""The distance to a charger counts this many times, because part of it is driven back."""
+_MOST_VEHICLES, _STATIONS_PER_REFERRAL = 300, 3
 
 
 class Charging:
+    """Decides which vehicles charge, and at which stations."""
+
     def __init__(self, city: City) -> None:
         self._fleet, self._scheduler = city.settings.fleet, Scheduler(city, queues=False)
         self._stations = list(city.stations.values())
@@ -49,24 +54,30 @@ class Charging:
         self._cable_kw = fmean([city.usual_kw(station) / station.cables for station in city.stations.values()] or [0.0])
 
     def floor_kwh(self, vehicle: VehicleView, zone: ZoneView) -> float:
-        """A vehicle with less than this must charge."""
+        """Return the charge below which a vehicle must charge."""
         return zone.use(ClassSplit).floor_kwh(vehicle)
 
     def alone(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView, values: Valuation) -> Job | None:
-        """For a vehicle that must charge, was referred here to charge, or has its stay planned again."""
+        """Decide at once for a vehicle that must charge, was referred here, or has its visit replanned.
+
+        Else return None.
+        """
         needed_kwh = self.floor_kwh(vehicle, zone)
         must, referred = zone.kwh(vehicle) < needed_kwh, occasion == "referred"
         if not (must or referred or (vehicle.visit and occasion == "replan")):
             return None
         if referred and not must:
             near = zone.stations.nearest(
-                zone.position(vehicle), _STATIONS_A_REFERRAL, own_only=referred, model=vehicle.model
+                zone.position(vehicle), _STATIONS_PER_REFERRAL, own_only=referred, model=vehicle.model
             )
             return self._stay(vehicle, near, _LONGEST_QUEUE_S * self._cable_scarcity(zone, values), zone, values)
         return self._schedule(vehicle, occasion, zone, values, needed_kwh)
 
     def together(self, fleet: FleetColumns, zone: ZoneView, values: Valuation) -> Iterator[tuple[VehicleView, Job]]:
-        """Of the vehicles that the plan lacks, each zone sends a share by how much its own need the charge."""
+        """Send enough vehicles to reach the plan's charging target, or unplug a surplus.
+
+        Each zone of the pool sends a share in proportion to its vehicles' charge deficit.
+        """
         pool, cable_scarcity = zone.use(Outlooks).pool(), self._cable_scarcity(zone, values)
         planned, queue_s = values.planned * (_ON_THE_WAY + _IN_LINE * cable_scarcity), _LONGEST_QUEUE_S * cable_scarcity
         if (surplus := values.plugged - _TOO_MANY * planned - 2) >= 1:
@@ -74,21 +85,23 @@ class Charging:
         share = pool[0].charge_deficit / (sum(outlook.charge_deficit for outlook in pool) or 1.0)
         wanted = ceil(round(min(len(fleet), planned - values.plugged) * share, 2))
         for vehicle, station in self._pairs(fleet, FULL_ENOUGH_SOC if wanted > 0 else _LOW_SOC, queue_s, zone, values):
-            if (wanted > 0 or zone.soc(vehicle) < _LOW_SOC) and (
-                job := self._stay(vehicle, [station], queue_s, zone, values)
-            ):
+            may_go = wanted > 0 or zone.soc(vehicle) < _LOW_SOC
+            if may_go and (job := self._stay(vehicle, [station], queue_s, zone, values)):
                 wanted -= 1
                 yield vehicle, job
 
     def _cable_scarcity(self, zone: ZoneView, values: Valuation) -> float:
-        """What an empty cable loses, as a share of what a busy vehicle earns. Only a dear one is worth a queue."""
+        """Return what an empty cable loses, as a share of what a busy vehicle earns.
+
+        A queue pays only if this is high.
+        """
         loss = (values.stored_kwh - zone.ledger.lowest_price) * self._cable_kw / 3600 - values.charging_second
         return min(1.0, max(0.0, loss / values.busy_second - _NOT_WORTH_A_QUEUE))
 
     def _pairs(
         self, fleet: FleetColumns, below_soc: float, queue_s: float, zone: ZoneView, values: Valuation
     ) -> Iterator[tuple[VehicleView, Station]]:
-        """The emptiest free vehicles, each with a station that has room, the greatest gain first."""
+        """Match the emptiest free vehicles to stations with room, and yield the pairs with the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
         rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
         if not len(rows):
@@ -116,7 +129,7 @@ class Charging:
             yield fleet.vehicle(rows[row]), stations[cables[cable]]
 
     def _rooms(self, queue_s: float, zone: ZoneView) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """How many more vehicles each station could take, and its price of a kWh. The ledger knows the zone's own."""
+        """Return how many more vehicles each station could take, and its price per kWh. Own stations use the ledger."""
         (room, price), own = self._rooms_by_occupancy(zone, zone.neighbours), self._owners == zone.number
         room[own], price[own] = zone.ledger.rooms(int((zone.now + queue_s) // zone.ledger.terms.slot_s))
         return room, price
@@ -124,7 +137,7 @@ class Charging:
     def _rooms_by_occupancy(
         self, zone: ZoneView, owners: Sequence[int]
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The same for the stations of these zones, from their free cables and the vehicles on their way."""
+        """Estimate `_rooms` for the stations of these zones, from their free cables and the vehicles on their way."""
         room, price = np.zeros(len(self._stations), np.int64), np.zeros(len(self._stations))
         for row in np.isin(self._owners, owners).nonzero()[0].tolist() if owners else ():
             free, inbound = zone.stations.occupancy(self._stations[row].id)
@@ -134,7 +147,7 @@ class Charging:
     def _schedule(
         self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView, values: Valuation, floor_kwh: float
     ) -> Job | None:
-        """The scheduler's best stay at any nearby station, if charging is its best option."""
+        """Return the scheduler's best charge at any nearby station, or None if another option is better."""
         least_kwh, must = max(floor_kwh, least_to_leave_with(vehicle, zone)), zone.kwh(vehicle) < floor_kwh
         job = self._scheduler.plan(vehicle, occasion, zone, self._worth(vehicle, zone, values), least_kwh, must)
         return job if isinstance(job, GoCharge) else None
@@ -143,16 +156,20 @@ class Charging:
         self, vehicle: VehicleView, near: list[Station], queue_s: float, zone: ZoneView, values: Valuation
     ) -> Job | None:
         worth = self._worth(vehicle, zone, values)
-        return self._scheduler.stay(vehicle, near, zone, worth, least_to_leave_with(vehicle, zone), queue_s)
+        return self._scheduler.best_charge(vehicle, near, zone, worth, least_to_leave_with(vehicle, zone), queue_s)
 
     def _worth(self, vehicle: VehicleView, zone: ZoneView, values: Valuation) -> OptionValues:
-        """Where the vehicle goes afterwards is left to the rounds."""
+        """Value a vehicle's charging options.
+
+        Regions count for nothing here, because repositioning decides on those.
+        """
         bands = battery_bands(values.kwh, vehicle.battery_kwh, self._fleet.taper_above_soc)
         mean_price = max(0.0, zone.conditions.thresholds(zone.ledger.slot)[0])
         return OptionValues(np.zeros(len(zone.regions.table)), inf, values.charging_second, bands, mean_price)
 
 
 def _unplug(fleet: FleetColumns, count: int, zone: ZoneView) -> Iterator[tuple[VehicleView, Rest]]:
+    """End the charging of up to `count` vehicles, the fullest first."""
     rows = np.flatnonzero((fleet.flag == CHARGING) & fleet.settled & (fleet.soc > _MAY_LEAVE_SOC))
     for row in rows[np.argsort(-fleet.soc[rows], kind="stable")[:count]].tolist():
         yield fleet.vehicle(row), Rest(zone.city.settings.scheduler.review_min * 60)

@@ -1,4 +1,4 @@
-"""Demand charges in the day plan: what a higher peak would cost, and which sites get the power that it allows."""
+"""The day plan accounts for demand charges: what a higher peak would cost, and which sites get the added power."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,10 @@ class _Charge(NamedTuple):
 
 
 class DemandCharges:
-    """For the stations that a zone pools. A neighbour's are taken to have peaked as its own have, for their size."""
+    """The demand charges of a pool's stations.
+
+    A neighbour's stations are assumed to have peaked like the zone's own, in proportion to their capacity.
+    """
 
     def __init__(
         self, zone: ZoneView, stations: Sequence[Station], times: Column, grid_kw: NDArray[np.float64]
@@ -46,7 +49,10 @@ class DemandCharges:
                 self.rates.append(Metered(grid_kw[rows].sum(axis=0), peaks))
 
     def limits(self, raised_kw: Sequence[float]) -> dict[str, PeakLimits]:
-        """The limits of the zone's own sites, if each peak may rise by so much. None is below what is booked."""
+        """Return the limits of the zone's own sites, if each peak may rise by `raised_kw`.
+
+        No limit is below a booking.
+        """
         limits = defaultdict[str, PeakLimits](dict)
         for charge, kw in zip(self._charges, raised_kw, strict=True):
             for site, level in self._shared_out(charge, charge.own_share * kw / _PEAK_USE).items():
@@ -54,9 +60,9 @@ class DemandCharges:
         return dict(limits)
 
     def _peaks(self, rate: Rate, sites: list[Station], hours: list[Hour]) -> Iterator[Peak]:
-        """A new peak is paid once, and serves on all the days that the month has left.
+        """Yield each peak of a rate with its price per day, because a new peak is paid once for the rest of the month.
 
-        Days before the zone began to watch count too: they had a peak of their own, and it is not known.
+        The days before the zone began to measure count too, since they had a peak of their own that is not known.
         """
         own = [site for site in sites if site.id in self._zone.stations.own]
         own_share = sum(map(_capacity_kw, own)) / (sum(map(_capacity_kw, sites)) or 1.0)
@@ -71,12 +77,15 @@ class DemandCharges:
             price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
             self.is_timed_now |= period != ALL_MONTH and covered[0] == 0
             self._charges.append(_Charge(month, period, own, own_share))
-            today, unwatched = hours[covered[0]].day, began.day if began.month == month else 0
-            days = sum(day >= today or day < unwatched for day in rate.days_with(month, period))
+            today, first_measured_day = hours[covered[0]].day, began.day if began.month == month else 0
+            days = sum(day >= today or day < first_measured_day for day in rate.days_with(month, period))
             yield Peak(np.isin(np.arange(len(hours)), covered), _PEAK_USE * paid_kw, max(0.0, price) / days)
 
     def _shared_out(self, charge: _Charge, raised_kw: float) -> dict[str, float]:
-        """A cable's power at a time, to the site that has least for its size. A trickle at each would serve nobody."""
+        """Share out added power one cable's worth at a time, each to the site that has least for its capacity.
+
+        An even spread could leave every site with too little to charge a vehicle.
+        """
         paid = {site.id: self._zone.peaks.paid_kw(site, charge.month, charge.period) for site in charge.sites}
         levels = {site.id: max(paid[site.id], self._booked_kw(site, charge)) for site in charge.sites}
         left_kw = raised_kw - (sum(levels.values()) - sum(paid.values()))
@@ -92,9 +101,8 @@ class DemandCharges:
         slot_s, most_kw = ledger.terms.slot_s, 0.0
         for slot, kw in enumerate(ledger.booked_kw(site.id), ledger.slot):
             hours = (hour_at(time, self._timezone) for time in (slot * slot_s, (slot + 1) * slot_s - 1))
-            if kw > most_kw and any(
-                hour.month == charge.month and charge.period in rate.charged(hour) for hour in hours
-            ):
+            charged = (hour.month == charge.month and charge.period in rate.charged(hour) for hour in hours)
+            if kw > most_kw and any(charged):
                 most_kw = kw
         return most_kw
 

@@ -1,9 +1,9 @@
-"""Who takes a ride: at once if nobody contests the best vehicle, and otherwise by an assignment in the next round."""
+"""A ride gets its best vehicle at once if no other ride contests it, and otherwise waits for the next round."""
 
 from collections.abc import Iterable, Sequence
 from math import inf
 
-from fogfleet.controller.policies.common.dispatch import hold_or_decline, whole_d
+from fogfleet.controller.policies.common.dispatch import wait_or_decline, whole_d
 from fogfleet.controller.policies.contract import (
     CHARGING,
     FREE,
@@ -23,13 +23,13 @@ from fogfleet.controller.policies.default.valuation import Valuations
 
 _WORTH_WAITING_S = 20.0
 _CROWD = 8
-"""With this many riders waiting, the best vehicle is nearly always contested, and it is not worth finding out."""
-_CANDIDATES_A_D = 3
+"""With this many rides waiting, the best vehicle is nearly always contested, so the check is skipped."""
+_CANDIDATES_PER_D = 3
 """In a round, rides compete for their candidates, so each needs more."""
 
 
 class MatchedDispatch:
-    """The default dispatcher. Wrapped in a dispatcher that holds no rounds, it leaves each ride to `without_rounds`."""
+    """The default dispatcher. If its wrapper runs no rounds, it leaves each ride to `without_rounds`."""
 
     crowd: float = _CROWD
 
@@ -41,26 +41,29 @@ class MatchedDispatch:
         if not zone.in_rounds.rides:
             return self._without_rounds.choose(ride, zone)
         values = zone.use(self._valuations).current()
-        pickups, special = values.pickups[len(zone.waiting) > (ride.request in zone.waiting)], _is_special(ride, zone)
+        pickups, skips_round = (
+            values.pickups[len(zone.waiting) > (ride.request in zone.waiting)],
+            _skips_the_round(ride, zone),
+        )
         longest_s = max(pickups.longest_drive_s, zone.now - ride.time) if ride.has_priority else pickups.longest_drive_s
         limit_s = min(zone.wait_left_s(ride), zone.travel.fixed_s + longest_s)
-        if len(zone.waiting) >= self.crowd and not special:
+        if len(zone.waiting) >= self.crowd and not skips_round:
             return _leave_to_the_round(ride, zone, pickups, limit_s)
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
-            return hold_or_decline(ride, zone, limit_s)
-        if not special and self.is_contested(ride, best, pickup_s, zone, pickups):
+            return wait_or_decline(ride, zone, limit_s)
+        if not skips_round and self.is_contested(ride, best, pickup_s, zone, pickups):
             return Unserved("no_vehicle", True, pickup_s)
         return Assign(best.id)
 
     def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterable[tuple[Ride, Assign]]:
         values = zone.use(self._valuations).current()
-        return RideMatching(rides, zone, values).answers(round(_CANDIDATES_A_D * self._d))
+        return RideMatching(rides, zone, values).answers(round(_CANDIDATES_PER_D * self._d))
 
     def is_contested(
         self, ride: Ride, vehicle: VehicleView, pickup_s: float, zone: ZoneView, pickups: PickupRules
     ) -> bool:
-        """Whether another waiting rider could use the vehicle, or another vehicle will soon drop off much nearer."""
+        """Return whether another waiting ride could use the vehicle, or a busy one will soon drop off much nearer."""
         to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
         patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
         return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)
@@ -68,7 +71,10 @@ class MatchedDispatch:
     def _best(
         self, ride: Ride, zone: ZoneView, pickups: PickupRules, limit_s: float
     ) -> tuple[VehicleView | None, float]:
-        """Power-of-d among the vehicles that can finish the ride, and then among nearer ones that were to charge."""
+        """Return the cheapest vehicle by power-of-d, and its pickup time.
+
+        Charging vehicles count only if they are nearer.
+        """
         count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
         may_turn_round = ride.has_priority or zone.now - ride.time > pickups.patient_s
         for plugged, among in enumerate((IDLE | MOVING, PLUGGED if may_turn_round else CHARGING)):
@@ -85,17 +91,17 @@ class MatchedDispatch:
         return best, best_s
 
 
-def _is_special(ride: Ride, zone: ZoneView) -> bool:
-    """A promise does not wait for a round, and nor does a ride that few vehicles suit."""
+def _skips_the_round(ride: Ride, zone: ZoneView) -> bool:
+    """Return whether a ride is dispatched at once: a reservation, a reassigned ride, or one that few vehicles suit."""
     return ride.has_priority or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
 
 
 def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: PickupRules, limit_s: float) -> Unserved:
-    """A neighbour gets the ride only if it can beat the nearest vehicle."""
+    """Let a ride wait for the round. The nearest vehicle's pickup time is the time that a neighbour has to beat."""
     among = FREE if zone.now - ride.time > pickups.patient_s else IDLE | MOVING | CHARGING
     if not zone.neighbours:
         if zone.any_near(ride, limit_s, among, pickups.protect_soc):
             return Unserved("no_vehicle", True)
     elif near := zone.nearest(ride, 1, limit_s, among=among, able=True, protect_soc=pickups.protect_soc, settled=True):
         return Unserved("no_vehicle", True, zone.quote(near[0], ride).pickup_s)
-    return hold_or_decline(ride, zone, limit_s)
+    return wait_or_decline(ride, zone, limit_s)

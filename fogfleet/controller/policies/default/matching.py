@@ -1,4 +1,4 @@
-"""The round for rides: who takes which of those that wait, counting the vehicles that are about to drop off."""
+"""The ride round matches waiting rides to vehicles, including the vehicles that are about to drop off."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,13 +13,13 @@ from fogfleet.controller.policies.contract import IDLE, MOVING, PLUGGED, QUEUED,
 from fogfleet.controller.policies.default.valuation import Valuation
 
 _DUE_SHARE = 0.5
-"""A ride waits for a vehicle to drop off only if it will within this share of the wait limit."""
-_ANY_RIDE, _PROMISE = 0.5, 100.0
-"""In rides' margins: what serving any rider is worth, and one whose vehicle dropped out."""
-_AGE = 0.1
-"""Each second that a rider has waited, as a share of what one with a rider on board earns."""
+"""A ride waits for a busy vehicle only if that vehicle will drop off within this share of the wait limit."""
+_SERVICE_VALUE, _PRIORITY_BONUS = 0.5, 100.0
+"""The value of serving any ride, and the bonus for a reservation or a reassigned ride, in mean ride margins."""
+_WAIT_WEIGHT = 0.1
+"""The priority that a ride gains for each second of waiting, as a share of what a busy vehicle earns per second."""
 _OWN_MARGIN, _DROP_OFF, _ORIGIN = 0.3, 0.5, 0.3
-"""How much these count: a ride's own margin, the place where it ends, and the place that the vehicle leaves.
+"""The weights of a ride's own margin, of the place where it ends, and of the place that the vehicle leaves.
 
 A ride that loses a round may win the next, so only a part of each is at stake.
 """
@@ -29,6 +29,8 @@ _Rows = NDArray[np.int64]
 
 
 class RideMatching:
+    """One round's assignment problem between waiting rides and vehicles."""
+
     def __init__(self, rides: Sequence[Ride], zone: ZoneView, values: Valuation) -> None:
         self._rides, self._zone, self._values = rides, zone, values
         self._pickups = values.pickups[len(rides) > 1]
@@ -37,7 +39,10 @@ class RideMatching:
         self._waited_s = zone.now - self._waiting.time
 
     def answers(self, count: int) -> Iterator[tuple[Ride, Assign]]:
-        """A ride that is paired with a vehicle that has yet to drop off goes on waiting, and is paired afresh."""
+        """Yield the assignments.
+
+        A ride that is matched to a busy vehicle goes on waiting, and is matched again next round.
+        """
         fleet, values = self._fleet, self._values
         rows, columns, drive_s = self._candidates(count)
         flags = fleet.flag[columns]
@@ -47,11 +52,11 @@ class RideMatching:
         gain = self._worth()[rows] - self._pickups.cost(fleet.in_s[columns], drive_s, fleet.soc[columns], plugged)
         candidates, among = renumber(columns)
         gain -= _ORIGIN * (values.of_places(fleet.xyz[candidates])[among] - values.ride)
-        # However little a ride is worth, it beats leaving a candidate idle: none is refused for where it goes.
+        # Every gain stays positive, so that no ride is refused for its destination while a candidate is idle.
         gain = np.maximum(gain, 1e-3 * values.ride / (1 + np.abs(gain) / values.ride))
-        made = best_of_pairs(rows, among, gain)
-        made = made[flags[made] > 0]
-        for row, column in zip(rows[made].tolist(), columns[made].tolist(), strict=True):
+        chosen = best_of_pairs(rows, among, gain)
+        chosen = chosen[flags[chosen] > 0]
+        for row, column in zip(rows[chosen].tolist(), columns[chosen].tolist(), strict=True):
             ride, vehicle = self._rides[row], fleet.vehicle(column)
             if vehicle.id not in ride.refused_by:
                 quote = self._zone.quote(vehicle, ride)
@@ -59,15 +64,19 @@ class RideMatching:
                     yield ride, Assign(vehicle.id)
 
     def _worth(self) -> _Column:
+        """Return the value of serving each waiting ride."""
         values, rides = self._values, self._waiting
         fare = self._zone.city.settings.fares.of(rides.km, rides.seconds)
         margin = fare - values.km * rides.km - values.second * rides.seconds
-        worth = values.ride * (_ANY_RIDE + _PROMISE * rides.has_priority) + _AGE * values.busy_second * self._waited_s
+        worth = (
+            values.ride * (_SERVICE_VALUE + _PRIORITY_BONUS * rides.has_priority)
+            + _WAIT_WEIGHT * values.busy_second * self._waited_s
+        )
         there = values.of_places(xyz_rows(rides.end_lat, rides.end_lon)) - values.ride
         return np.asarray(worth + _OWN_MARGIN * margin + _DROP_OFF * values.pressure * there)
 
     def _candidates(self, count: int) -> tuple[_Rows, _Rows, _Column]:
-        """Pairs of a ride and a vehicle that could serve it, and the seconds of the drive."""
+        """Return the feasible pairs of a ride and a vehicle, and the seconds of each drive."""
         zone, fleet, rides, travel = self._zone, self._fleet, self._waiting, self._zone.travel
         left_s = rides.latest - (zone.now + travel.fixed_s)
         longest_s = np.maximum(self._pickups.longest_drive_s, rides.has_priority * self._waited_s)
@@ -82,22 +91,21 @@ class RideMatching:
         return rows[possible], columns[possible], drive_s[possible]
 
     def _soonest(self, count: int, left_s: _Column, longest_s: _Column) -> tuple[_Rows, _Rows, _Column]:
-        """For each ride, the `count` free vehicles that could come soonest as the crow flies, and as many busy ones.
+        """Find for each ride the `count` free vehicles that are soonest by straight line, and as many busy vehicles.
 
-        There are none if no free vehicle could come to any.
+        The result is empty if no free vehicle can reach any ride.
         """
         zone, fleet, rides, pickups = self._zone, self._fleet, self._waiting, self._pickups
         km_per_s, settings = zone.travel.reach_km(1.0, zone.now), zone.city.settings.fleet
         kwh_per_km, spare_kwh = zone.travel.detour * settings.kwh_per_km, fleet.spare_kwh(settings.reserve_soc)
-        free = (fleet.flag & (IDLE | MOVING) > 0) | (
-            (fleet.flag > 0) & fleet.settled & (fleet.soc >= pickups.protect_soc)
-        )
+        may_unplug = (fleet.flag > 0) & fleet.settled & (fleet.soc >= pickups.protect_soc)
+        free = (fleet.flag & (IDLE | MOVING) > 0) | may_unplug
+        may_turn_round = (rides.has_priority > 0) | (self._waited_s > pickups.patient_s)
         starts, to_turn_round = xyz_rows(rides.lat, rides.lon), fleet.flag & (TO_CHARGER | QUEUED) > 0
         vehicles = partial(Targets, fleet.xyz, fleet.in_s * km_per_s, spare_kwh / kwh_per_km, to_turn_round)
         search = partial(
             Targets.nearest, xyz=starts, count=count, within_km=longest_s * km_per_s, by_km=left_s * km_per_s,
-            need_km=rides.need_kwh / kwh_per_km, top_grade=(rides.has_priority > 0)
-            | (self._waited_s > pickups.patient_s),
+            need_km=rides.need_kwh / kwh_per_km, top_grade=may_turn_round,
         )  # fmt: skip
         found, km = search(vehicles(among=free))
         if found[:, 0].max() >= 0:
@@ -108,8 +116,8 @@ class RideMatching:
 
     def _suited(self, rows: _Rows, columns: _Rows) -> NDArray[np.bool_]:
         zone, suited = self._zone, np.ones(len(rows), bool)
-        doubtful = np.arange(len(rows)) if zone.earmarked else self._waiting.has_requirements[rows].nonzero()[0]
-        if len(doubtful):
-            pairs = zip(rows[doubtful].tolist(), columns[doubtful].tolist(), strict=True)
-            suited[doubtful] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]
+        to_check = np.arange(len(rows)) if zone.earmarked else self._waiting.has_requirements[rows].nonzero()[0]
+        if len(to_check):
+            pairs = zip(rows[to_check].tolist(), columns[to_check].tolist(), strict=True)
+            suited[to_check] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]
         return suited

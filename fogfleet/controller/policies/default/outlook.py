@@ -40,7 +40,7 @@ _LEAD_S = 900.0
 _DAY_REFRESH_S = 300
 _COMFORTABLE_SPARE_SHARE = 0.15
 _PRESSURE_MEMORY_S, _SHORTAGE_MEMORY_S = 300.0, 600.0
-_VEHICLES_A_WAITING_RIDER = 0.3
+_VEHICLES_PER_WAITING_RIDER = 0.3
 """A waiting rider counts against the spare vehicles by this much. Many wait for one that is about to drop off."""
 _UNKNOWN_BUSY_SHARE = 0.5
 """Hours that the zone has never seen are planned for as if at least this share of the fleet carried riders."""
@@ -114,7 +114,7 @@ class Outlooks(Component):
             if outlook and number == zone.number and outlook.time > zone.now:  # The clock was put back.
                 del zone.store[_STORE_KEY.format(number)]
             elif outlook:
-                self._hold(outlook)
+                self._cache(outlook)
 
     @property
     def own(self) -> Outlook | None:
@@ -140,7 +140,7 @@ class Outlooks(Component):
         zone, before = self.zone, self.own
         fleet, energy = zone.fleet(SUPPLY_WINDOW_S), zone.fleet_energy()
         vehicles, elapsed_s = len(energy.wh), zone.now - before.time if before else np.inf
-        spare = np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _VEHICLES_A_WAITING_RIDER * len(zone.waiting)
+        spare = np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _VEHICLES_PER_WAITING_RIDER * len(zone.waiting)
         pressure = max(0.0, 1 - max(0.0, spare) / (_COMFORTABLE_SPARE_SHARE * vehicles)) if vehicles and before else 0.0
         pressure += ((before.pressure if before else 0.0) - pressure) * exp(-elapsed_s / _PRESSURE_MEMORY_S)
         self._save(
@@ -172,9 +172,9 @@ class Outlooks(Component):
 
     def _save(self, outlook: Outlook) -> None:
         self.zone.store[_STORE_KEY.format(outlook.zone)] = outlook
-        self._hold(outlook)
+        self._cache(outlook)
 
-    def _hold(self, outlook: Outlook) -> None:
+    def _cache(self, outlook: Outlook) -> None:
         self._by_zone[outlook.zone], self._tables[outlook.zone] = outlook, _table(outlook.regions)
         self._columns = None
 
@@ -185,10 +185,8 @@ class Outlooks(Component):
         if not len(rate):
             return []
         xyz, before = xyz_rows(lat, lon), self.regions()
-        riders, vehicles = (
-            rate * SUPPLY_WINDOW_S + _known_riders(self.zone, xyz),
-            expected_supply(fleet, xyz, self.zone.city),
-        )
+        riders = rate * SUPPLY_WINDOW_S + _known_riders(self.zone, xyz)
+        vehicles = expected_supply(fleet, xyz, self.zone.city)
         shortage = chance_wanted(riders, vehicles)
         if before.own:
             same_region = Targets(before.xyz[: before.own]).nearest(xyz)[0][:, 0]

@@ -1,4 +1,4 @@
-"""What a pickup may take and what it costs, whether the ride is decided alone or in a round."""
+"""The limits and costs of a pickup are the same whether its ride is decided alone or in a round."""
 
 from math import inf
 from typing import Protocol, TypeVar
@@ -15,12 +15,12 @@ _PATIENT_SHARE = 0.4
 _SCARCE_DRIVE = 0.35
 """When riders queue and no vehicle is spare, the drive to a pickup may take this share of a mean ride's time."""
 _PROTECT_SOC, _PROTECT_MORE_SOC = 0.3, 0.5
-"""A charging vehicle with less is left alone. The second is added if none is spare to take its place."""
+"""A charging vehicle with less charge is not dispatched. The second share is added as vehicles get scarce."""
 _BEYOND_THE_PLAN = 1.5
 _WAITING = 0.35
-"""A rider's second, as a share of what one with a rider on board earns."""
+"""The cost of a second of a rider's wait, as a share of what a busy vehicle earns per second."""
 _FULL_PACK, _UNPLUGGING, _UNPLUGGING_UNPLANNED = 0.03, 0.2, 0.03
-"""Shares of a ride's margin."""
+"""The costs, in ride margins, of sending an empty pack and of ending a charge within or beyond the plan."""
 
 
 class _Valuation(Protocol):
@@ -35,6 +35,8 @@ class _Valuation(Protocol):
 
 
 class PickupRules:
+    """The longest drive, the protection of charging vehicles, and the cost of a pickup, at the present valuation."""
+
     def __init__(self, city: City, values: _Valuation, riders_queue: bool) -> None:
         planned = values.plugged < _BEYOND_THE_PLAN * values.planned + 1
         scarcity = values.pressure * riders_queue
@@ -47,6 +49,6 @@ class PickupRules:
         self._unplugging = (_UNPLUGGING if planned else _UNPLUGGING_UNPLANNED) * values.ride
 
     def cost(self, due_s: _Amount, drive_s: _Amount, soc: _Amount, plugged: _Amount) -> _Amount:
-        """Of sending a vehicle that comes free in `due_s`. `plugged` is 1 for one that was to charge."""
+        """Return the cost of sending a vehicle that comes free in `due_s`. `plugged` is 1 if it was sent to charge."""
         time = self.driving_second * drive_s + self.waiting_second * (due_s + drive_s)
         return time + self._full_pack * (1 - soc) + self._unplugging * plugged * (1.2 - soc)

@@ -16,15 +16,18 @@ from fogfleet.controller.policies.default.outlook import Outlooks
 from fogfleet.controller.policies.default.pickups import PickupRules
 
 _SCARCE_SECOND = 0.6
-"""Of what a second with a rider earns, this much is lost with a second without one, when no vehicle is spare."""
+"""When no vehicle is spare, a second without a rider costs this share of what a second with a rider earns."""
 _PACK_SHORTAGE, _READINESS = 0.5, 0.004
-"""Shares of what a kWh earns. The first holds only in a nearly empty pack, and the second fades as it fills."""
-_RIDES_IN_HAND, _STEEPEST = 1.5, 16.0
-"""A pack's shortage fades over this many rides' worth of charge, and over no less than a sixteenth of the pack."""
+"""Premiums on a stored kWh, as shares of what it earns.
+
+The first applies only to a nearly empty pack, and the second fades as the pack fills.
+"""
+_SHORTAGE_RIDES, _STEEPEST = 1.5, 16.0
+"""The shortage premium fades over this many rides' energy, and over no less than a sixteenth of the pack."""
 _SHORTAGE_MARGINS = 2.0
-"""The rides' margins that a place loses for lack of a vehicle. One that stays beyond the window serves later riders."""
+"""The ride margins that a place loses for lack of a vehicle, which would also have served riders after the window."""
 _LONGER_RIDE = 0.5
-"""Of what a longer ride pays on top. The rest goes to its time and to the drive back."""
+"""The share of a longer ride's extra fare that counts as gain. The rest pays for its time and the drive back."""
 _STALE_S = 3600.0
 """A place that takes this long to reach is worth a ride's margin less."""
 
@@ -42,7 +45,7 @@ class Valuation:
         """The mean ride's margin."""
         self.busy_second = self.ride / self.ride_s
         self.second = _SCARCE_SECOND * self.pressure * self.busy_second
-        """What one of a spare vehicle is worth."""
+        """The value of one second of a spare vehicle's time."""
 
         self.plugged, self.planned = sum(outlook.plugged for outlook in pool), plan.plugged if plan else inf
         """How many vehicles of this zone and its neighbours are at chargers or on the way, and how many should be."""
@@ -50,13 +53,13 @@ class Valuation:
         self.stored_kwh = max(0.0, plan.kwh_worth if plan else float(np.mean(city.tariff.values)))
         kwh_per_km = city.settings.fleet.kwh_per_km
         kwh_earns, emptiness = self.ride / (km * kwh_per_km), 1 - (np.arange(LEVELS) + 0.5) / LEVELS
-        steepness = min(_STEEPEST, min(city.settings.fleet.packs_kwh) / (km * kwh_per_km) / _RIDES_IN_HAND)
+        steepness = min(_STEEPEST, min(city.settings.fleet.packs_kwh) / (km * kwh_per_km) / _SHORTAGE_RIDES)
         shortage = _PACK_SHORTAGE * emptiness**steepness + _READINESS * emptiness
         worth = self.stored_kwh + kwh_earns * shortage
         if plan and plan.rationed:
-            worth[-1] = 0.0  # What would top up one pack keeps another from running low.
+            worth[-1] = 0.0  # While power is rationed, it goes to low packs instead of topping up full ones.
         self.kwh: tuple[float, ...] = tuple(worth.tolist())
-        """For each tenth of a pack, from the emptiest."""
+        """The value of a kWh in each tenth of a pack, from the emptiest."""
         self.km = wear + kwh_per_km * min(self.stored_kwh, kwh_earns / 2)
 
         per_further_km = max(0.0, (fare_of(city, 2 * km, 2 * self.ride_s) - fare) / km - wear)
@@ -74,7 +77,7 @@ class Valuation:
         self._goals = Targets(xyz, lag_km, among=worth_staying)
 
     def of_places(self, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
-        """What a spare vehicle at each point is worth: as much as at the best place, less the drive there."""
+        """Return a spare vehicle's value at each point: its value at the best place, less the drive there."""
         if not len(self.shortage_cost):
             return np.zeros(len(xyz))
         return self._most_worth - self._crow_km * self._goals.nearest(xyz)[1][:, 0]

@@ -1,4 +1,4 @@
-"""Each decision alone and at once: power-of-d dispatch, and the primal-dual scheduler above the class split's floor."""
+"""The policy `immediate` takes each decision at once, with power-of-d dispatch and the primal-dual scheduler."""
 
 from fogfleet.controller.city import City
 from fogfleet.controller.policies.contract import Policy

@@ -1,4 +1,4 @@
-"""Between rides under `immediate`: value the options, and let the primal-dual scheduler pick."""
+"""Between rides, `immediate` values a vehicle's options and lets the primal-dual scheduler pick one."""
 
 from math import inf
 
@@ -13,7 +13,10 @@ _PATIENCE_S = 900.0
 """A ride that a vehicle has to wait this long for is worth 1/e of its fare."""
 
 _MOVING_OVER_WAITING = 0.07
-"""Time on a move counts for little: the vehicle can be dispatched on the way, and the wait there runs meanwhile."""
+"""The cost of moving relative to waiting.
+
+It is low, because a moving vehicle can be dispatched on the way, and its wait at the goal runs meanwhile.
+"""
 
 
 class ScheduledCharging:
@@ -59,7 +62,7 @@ class ScheduledCharging:
         )
 
     def _valuation(self, zone: ZoneView) -> Valuation:
-        """Worked out anew after each survey and change of prices."""
+        """Return the zone's valuation, which is computed again when its statistics or its prices change."""
         counts, thresholds = zone.statistics.counts, zone.conditions.thresholds(zone.ledger.slot)
         known = self._valuations.get(zone.number)
         if known is None or known[0] is not counts or known[1] is not thresholds:

@@ -1,4 +1,4 @@
-"""What a ride, a second and a stored kWh are worth to a zone, from its settings and its last survey.
+"""What a ride, a second and a stored kWh are worth to a zone, from its settings and its latest statistics.
 
 Every weight is a share of the zone's own mean fare or ride, so none depends on the city or its currency.
 """
@@ -19,53 +19,55 @@ _FLEET_SHORTAGE = 0.25
 _PACK_SHORTAGE = 0.5
 
 _READINESS_EMPTY, _READINESS_FULL = 0.024, 0.006
-"""The share that always holds. It falls as a pack fills, so that a dear hour stops only the fullest charging."""
+"""The premium that always applies. It falls as a pack fills, so that a dear hour stops only the fullest vehicles."""
 
-_RIDES_IN_HAND = 1.5
+_SHORTAGE_RIDES = 1.5
 _STEEPEST = 16.0
-"""A pack's shortage fades over this many rides' worth of charge, and over no less than a sixteenth of the pack."""
+"""The shortage premium fades over this many rides' energy, and over no less than a sixteenth of the pack."""
 
 _LONGER_RIDE_SHARE = 0.5
-"""Of what a longer ride pays on top. The rest goes to its energy and to the drive back."""
+"""The share of a longer ride's extra fare that counts as gain. The rest pays for its energy and the drive back."""
 
 _IDLE_TIME_SHARE = 0.005
 
 
 class Valuation(NamedTuple):
+    """The prices that `immediate` decides by. `ride` is the mean fare."""
+
     ride: float
     ride_km: float
     extra_km: float
-    """What each km by which a ride is longer adds. Nothing, when its time could have gone to another rider."""
+    """The value of each km by which a ride is longer. It is zero when the time could have gone to another rider."""
     second: float
-    """What a vehicle could earn in it, given how likely it is to be needed."""
+    """What a vehicle could earn in a second, given how likely it is to be needed."""
     kwh: tuple[float, ...]
-    """For each tenth of the battery, from the emptiest."""
+    """The value of a kWh in each tenth of a pack, from the emptiest."""
     unused_kwh: float
-    """What the fleet loses with each kWh that a held cable leaves undrawn: the mean price of one."""
+    """The cost of each kWh that a booked cable leaves undrawn, which is the mean price of a kWh."""
 
 
 def scarcity(statistics: Statistics) -> float:
-    """0 while plenty of vehicles are free, rising to 1 when none is."""
+    """Return how scarce vehicles are: 0 while plenty are free, rising to 1 when none is."""
     counts = statistics.counts
     return max(0.0, 1 - counts.free / counts.vehicles / _COMFORTABLE_FREE_SHARE) if counts.vehicles else 0.0
 
 
 def value_options(city: City, statistics: Statistics, thresholds: Sequence[float]) -> Valuation:
-    """A kWh is worth its price threshold, plus a shortage price that rises towards the fares that it earns."""
+    """Compute the valuation. A kWh is worth its price threshold, plus a premium that rises as charge runs low."""
     rates, settings = statistics.rates, city.settings
     km, seconds = mean_ride(city, rates)
     fare = fare_of(city, km, seconds)
-    # By Little's law, how long a request is held.
-    held_min = statistics.counts.waiting / rates.requests / 60 if rates.requests and rates.km else 0.0
+    # Little's law gives the mean time that a ride waits for a vehicle.
+    waiting_min = statistics.counts.waiting / rates.requests / 60 if rates.requests and rates.km else 0.0
     # Riders who wait while many vehicles are free are merely far away.
     pressure = scarcity(statistics)
-    needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + held_min))
+    needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + waiting_min))
 
     extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
     fare_per_kwh = fare / (km * settings.fleet.kwh_per_km)
     fleet_soc = statistics.counts.soc if statistics.counts.vehicles else 1.0
-    rides_a_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)
-    steepness = min(_STEEPEST, rides_a_pack / _RIDES_IN_HAND)
+    rides_per_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)
+    steepness = min(_STEEPEST, rides_per_pack / _SHORTAGE_RIDES)
     worth = (
         max(0.0, threshold) + fare_per_kwh * _shortage(fleet_soc, (level + 0.5) / LEVELS, steepness)
         for level, threshold in enumerate(thresholds)
@@ -74,7 +76,7 @@ def value_options(city: City, statistics: Statistics, thresholds: Sequence[float
 
 
 def _shortage(fleet_soc: float, soc: float, steepness: float) -> float:
-    """The powers keep each term out of the way until the fleet, or this pack, really runs low."""
+    """Return the premium on a kWh. The exponents keep each term small until the fleet or this pack really runs low."""
     shortfall = max(0.0, (_COMFORTABLE_SOC - fleet_soc) / (_COMFORTABLE_SOC - _CRITICAL_SOC))
     readiness = _READINESS_FULL + (_READINESS_EMPTY - _READINESS_FULL) * (1 - soc)
     return _FLEET_SHORTAGE * shortfall**3 * (1 - soc) + _PACK_SHORTAGE * float((1 - soc) ** steepness) + readiness

@@ -14,7 +14,7 @@ _FULL = 0.99
 def nearest_available(
     vehicle: VehicleView, occasion: Occasion, zone: ZoneView, inbound_weight: float | None = INBOUND_WEIGHT
 ) -> Station | None:
-    """The nearest station with room that the vehicle reaches on its reserve, or else the nearest to queue at."""
+    """Return the nearest station with room that the vehicle reaches with its reserve, or else the nearest of all."""
     point, kwh = zone.position(vehicle), zone.kwh(vehicle)
     kwh_per_km = zone.kwh_per_km(vehicle)
     for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
@@ -25,7 +25,7 @@ def nearest_available(
 
 
 def charge_at(station: Station | None, zone: ZoneView, target_soc: float = 1.0) -> Job:
-    """With no station in reach, stand and look again later."""
+    """Return the job of charging at a station, or a rest until the next review if there is no station."""
     if station is None:
         return Rest(zone.city.settings.scheduler.review_min * 60)
     return GoCharge(station.id, min(1.0, target_soc))
@@ -33,6 +33,8 @@ def charge_at(station: Station | None, zone: ZoneView, target_soc: float = 1.0) 
 
 @dataclass(frozen=True)
 class ChargeAfterRide:
+    """Fills up every vehicle that is below `below_soc` when it comes free."""
+
     below_soc: float = _FULL
     inbound_weight: float = INBOUND_WEIGHT
 

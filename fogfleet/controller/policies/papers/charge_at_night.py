@@ -1,4 +1,4 @@
-"""Charge at night, and by day only as much as it takes to get there (Varma, Castro and Maguluri, section 15.2)."""
+"""Charge at night, and by day only enough to last until midnight (Varma, Castro and Maguluri, section 15.2)."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,10 @@ _PARKING_CHOICES = 8
 
 @dataclass(frozen=True)
 class ChargeAtNight:
-    """With `relocate`, a vehicle that needn't charge waits at a station, where power-of-d would have sent it."""
+    """Charges vehicles in turn from midnight to five, and by day only when they are low.
+
+    With `relocate`, a vehicle that needn't charge waits at a station, where power-of-d would have sent it.
+    """
 
     relocate: bool = False
 

@@ -9,7 +9,10 @@ from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nea
 
 @dataclass(frozen=True)
 class ChargeByClass:
-    """The zone's solved split, or the same `q` for every class. As in the paper, the top class is a full pack."""
+    """Charges by the zone's solved split, or by one `q` for every class.
+
+    As in the paper, the top class is a full pack.
+    """
 
     q: float | None = None
     components = (ClassSplit,)

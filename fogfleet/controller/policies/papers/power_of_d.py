@@ -61,7 +61,10 @@ class FirstAble:
 
 @dataclass(frozen=True)
 class SyntheticPowerOfD:
-    """Vehicles on the way to a charger are left alone, and the fullest must keep a fifth of its pack."""
+    """The power-of-d of the paper's synthetic experiments.
+
+    Vehicles on the way to a charger are not dispatched, and the chosen vehicle must keep a fifth of its pack.
+    """
 
     d: float
 

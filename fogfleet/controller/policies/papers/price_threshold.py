@@ -5,11 +5,11 @@ from fogfleet.controller.policies.contract import Job, Occasion, Rest, VehicleVi
 from fogfleet.controller.policies.papers.charge_after_ride import charge_at, nearest_available
 
 _NEEDED_LEVELS = 2
-"""Bought at any price: the paper's one unit for the next trip, and one to reach a station afterwards."""
+"""These units are bought at any price: the paper's one for the next trip, and one to reach a station afterwards."""
 
 
 class ChargeByPrice:
-    """A unit is a tenth of the pack, and the price is that at the nearest available station."""
+    """Charges by price thresholds. A unit is a tenth of the pack, priced at the nearest available station."""
 
     def decide(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView) -> Job:
         if station := nearest_available(vehicle, occasion, zone):

@@ -20,7 +20,7 @@ _STEP_SOC = 0.25
 
 
 class PrimalDual:
-    """Algorithm 1. A slot out of service costs twice the highest price of a kWh."""
+    """The paper's Algorithm 1, with its case study's values. A slot out of service costs twice the dearest kWh."""
 
     def __init__(self, city: City) -> None:
         self._scheduler = Scheduler(city)
