@@ -38,10 +38,10 @@ def drawn(heading):
 
 
 @pytest.mark.parametrize(
-    ("heading", "life"), [("A vehicle's life", VEHICLE_STATE_MACHINE), ("A ride's life", RIDE_STATE_MACHINE)]
+    ("heading", "machine"), [("Vehicle states", VEHICLE_STATE_MACHINE), ("Ride states", RIDE_STATE_MACHINE)]
 )
-def test_the_manual_draws_the_table(heading, life):
-    assert drawn(heading) == life.table
+def test_the_manual_draws_the_table(heading, machine):
+    assert drawn(heading) == machine.table
 
 
 def test_a_change_that_the_table_lacks_is_refused_by_name():
