@@ -20,8 +20,8 @@ from fogfleet.adapters.ocpp.protocol.v201 import Link201
 from fogfleet.adapters.protocol.views import View
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import Charge, Power
+from fogfleet.controller.state.stored.vehicles import LastCommand
 from fogfleet.controller.zone.snapshot import StationSnapshot, VehicleSnapshot
-from fogfleet.replay.fleet.car import Order
 from tests.adapters.ocpp.mock_charger import V16, MockCharger, Quirks, Socket
 from tests.town import city, station
 
@@ -108,7 +108,7 @@ class Depot:
             None,
             None,
             "d",
-            Order(command, 0.5, HERE),
+            LastCommand(command, 0.5, HERE),
             True,
             None,
             None,
