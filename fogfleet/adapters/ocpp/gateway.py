@@ -11,12 +11,14 @@ from secrets import token_hex
 
 from fogfleet.adapters.client.connection import Connection, UnavailableError
 from fogfleet.adapters.hosting.service import together
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
 from fogfleet.adapters.ocpp.chargers.charger import Charger, settings_for
 from fogfleet.adapters.ocpp.chargers.connector import Connector
 from fogfleet.adapters.ocpp.chargers.electrics import Electrics
 from fogfleet.adapters.ocpp.chargers.sharing import Limits
 from fogfleet.adapters.ocpp.chargers.timeline import NOTHING, Timeline
+from fogfleet.adapters.ocpp.duplicates import DuplicateDetector
 from fogfleet.adapters.ocpp.protocol.link import METER_EVERY_S
 from fogfleet.adapters.ocpp.site import Site
 from fogfleet.adapters.ocpp.supervision import Supervision
@@ -61,6 +63,7 @@ class Gateway:
         self._city, self._connection = city, connection
         self._sites = {name: Site(city.stations[name], self.chargers, metrics) for name in by_station}
         self._supervision = Supervision(self.chargers, metrics)
+        self._duplicates = DuplicateDetector(time.monotonic())
         self._ids = map(f"o{token_hex(6)}-{{}}".format, count())
         self._working: dict[tuple[str, int], bool] = {}
         self._metered: dict[tuple[str, int], tuple[float, float]] = {}
@@ -72,6 +75,11 @@ class Gateway:
                 sites_of[connector.charger].add(site)
         for name, charger in self.chargers.items():
             charger.on_change = partial(_wake, sites_of[name])
+            min_kw, kw = charger.settings.min_kw or 0.0, min(c.electrics.rated_kw for c in charger.connectors.values())
+            if min_kw > kw:
+                log.warning(
+                    "min_kw is above the charger's power, so it may get none", charger=name, min_kw=min_kw, kw=kw
+                )
 
     async def run(self) -> None:
         """While a zone is down, its sites go by the grid limits and bookings that were last heard of."""
@@ -81,7 +89,8 @@ class Gateway:
     async def _keep_looking(self) -> None:
         while True:
             self._look()
-            self._status = GatewayStatus({name: self._supervision.review(site) for name, site in self._sites.items()})
+            review, sites = self._supervision.review, self._sites.items()
+            self._status = GatewayStatus({name: review(site, self._is_duplicated(name)) for name, site in sites})
             await asyncio.sleep(_LOOK_EVERY_S)
 
     def _look(self) -> None:
@@ -92,12 +101,17 @@ class Gateway:
         for name, site in self._sites.items():
             if station := read_model.whole_station(name):
                 site.hear_zone(station.grid_kw, station.solar_kw, visitors[name])
+                self._duplicates.hear(name, station.uncontrolled, time.monotonic())
+
+    def _is_duplicated(self, station: str) -> bool:
+        return self._duplicates.is_duplicated(station, time.monotonic())
 
     async def _keep_announcing(self) -> None:
         sent, sent_at = GatewayStatus({}), 0.0
         while True:
             await asyncio.sleep(4 * _LOOK_EVERY_S)
             if (status := self._status) != sent or time.monotonic() - sent_at >= _STATUS_EVERY_S:
+                self._duplicates.record_sent(status, time.monotonic())
                 with suppress(UnavailableError):
                     await self._connection.announce(status)
                     sent, sent_at = status, time.monotonic()
@@ -119,7 +133,7 @@ class Gateway:
         now = time.time()
         for evse in range(station.evses):
             own = connectors[evse * station.cables : (evse + 1) * station.cables]
-            states = [self._works(connector, now) for connector in own]
+            states = [self._works(station, connector, now) for connector in own]
             working = None if None in states and False not in states else all(states)
             if working is not None and working != self._working.get((station.id, evse)):
                 yield EvseStatus(next(self._ids), now, station.id, working, evse)
@@ -128,13 +142,15 @@ class Gateway:
             if (read_at > told_at and now - read_at < METER_EVERY_S) or (told_kw and not kw):
                 yield MeterReading(next(self._ids), now, station.id, evse, round(kw, 3))
 
-    def _works(self, connector: Connector, now: float) -> bool | None:
+    def _works(self, station: Station, connector: Connector, now: float) -> bool | None:
         """`None` while that can't be told. A charger that is away goes on with the booking that it holds."""
         charger = self.chargers[connector.charger]
         if charger.link:
             if connector.faulted or charger.faulted:
                 return False
             return True if charger.link.ready and connector.status else None
+        if self._is_duplicated(station.id):  # The charger may be connected to the other gateway.
+            return None
         busy = connector.session and connector.held.booked and connector.held.booked.exceeds(NOTHING, now)
         return None if busy or now - charger.left_at < _MISSED_AFTER_S else False
 

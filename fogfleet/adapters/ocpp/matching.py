@@ -25,6 +25,7 @@ def match_bookings(connectors: Sequence[Connector], visitors: Visitors, now: flo
     for session in sessions.values():
         session.vehicle = by_tag.get(session.tag.casefold(), session.vehicle)
     taken, present, bookings = {session.vehicle for session in sessions.values()}, _present(visitors, now), {}
+    taken |= {c.session_before_boot.vehicle for c in connectors if c.session_before_boot and not c.session}
     for connector, session in sessions.items():
         name = session.vehicle
         if not name and (found := [v for v, c in present if c.evse == connector.evse and v.id not in taken]):

@@ -50,6 +50,11 @@ class ProbeReport(Struct):
     def failed(self) -> bool:
         return any(each.result not in ("kept", "not_tested") for each in self.connectors)
 
+    @property
+    def exit_code(self) -> int:
+        """It is 0 if every connector kept the limit, 1 if any failed, and otherwise 3. Bad input exits with 2."""
+        return 1 if self.failed else 0 if all(each.result == "kept" for each in self.connectors) else 3
+
 
 async def probe(charger: Charger, wait_s: float, watch_s: float, test_kw: float | None) -> ProbeReport:
     """Wait for the charger to connect, and test all its connectors at once."""

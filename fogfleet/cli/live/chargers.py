@@ -32,7 +32,7 @@ _ADDRESS = "127.0.0.1:9000"
 _RESULTS = {
     "kept": "kept",
     "exceeded": "accepted, but NOT KEPT. Try another unit or profile_kind in [[chargers]]",
-    "not_tested": "accepted, but not tested. That needs a vehicle that draws more, and meter values",
+    "not_tested": "accepted, but NOT TESTED. That needs a vehicle that draws more, and meter values",
     "rejects_limits": "REJECTED in every format",
     "no_smart_charging": "NOT SUPPORTED. Have smart charging switched on in the charger",
     "no_answer": "NOT ANSWERED",
@@ -106,7 +106,7 @@ def probe(
     notify(f"Waiting for {charger} at {server.url.removesuffix('CHARGER')}{charger}. Plug in a vehicle that charges.")
     report = run_probe(server, known[charger], wait, watch, kw)
     print(to_json(report).rstrip() if as_json else _as_text(report))
-    raise typer.Exit(report.failed)
+    raise typer.Exit(report.exit_code)
 
 
 def open_ocpp_server(settings: "Settings", options: "ServerOptions") -> tuple["City", "OcppServer"]:

@@ -69,6 +69,12 @@ class Depot:
         for charger in self.chargers:
             charger.socket and charger.socket.close()
 
+    def restart_gateway(self, zone_runs=True):
+        """The chargers are left to be connected again."""
+        self.kill_gateway()
+        self.zone_runs = zone_runs
+        self.start_gateway()
+
     def add(self, version=V16, phases=3, connect=True, **quirks):
         phases = phases if self.kw <= 22 else 0
         self.chargers.append(
@@ -131,12 +137,16 @@ class Depot:
 
     async def announce(self, status):
         self.status = status
+        self.read_model.hear_gateway(status)
 
     def draws(self):
         return [round(charger.kw(), 1) for charger in self.chargers]
 
     def causes(self):
         return {each.charger: each.cause for each in self.status.stations["d"]}
+
+    def logged(self, text):
+        return [line for line in self.log if text in line["event"]]
 
     def metric(self, name, **labels):
         return self.metrics.registry.get_sample_value(f"fogfleet_{name}", {"station": "d"} | labels)

@@ -32,7 +32,13 @@ class Quirks:
     smart_charging: bool = True
     unknown_id_clears_all: bool = False
     meters: str = "power"
-    """`power`, `energy` in steps of 100 Wh, `split` into an entry for each measurand, or `amps` with no measurand."""
+    """`power`, `energy` in steps of 100 Wh, `split` into an entry for each measurand, or `amps` with no measurand.
+
+    With `current` it samples only each phase's current, and with `none` it sends no meter values.
+    """
+    clock_ahead_s: float = 0.0
+    ignores_limits: bool = False
+    reports_schedule: bool = True
     most_measurands: int = 99
     waits_for_remote_start: bool = False
     start_tag: str | None = None
@@ -85,7 +91,7 @@ class MockCharger:
     def kw(self):
         if self.transaction is None:
             return 0.0
-        limit = min(self.limit_kw(), self.rated_kw, self.wants_kw)
+        limit = min(self.rated_kw if self.quirks.ignores_limits else self.limit_kw(), self.rated_kw, self.wants_kw)
         return 0.0 if self.phases and limit < 6 * self._kw_an_amp() - 1e-6 else limit
 
     def limit_kw(self):
@@ -128,9 +134,11 @@ class MockCharger:
         new = {"reason": "PowerUp", "chargingStation": {"vendorName": quirks.vendor, "model": quirks.model}}
         self._send([2, f"boot-{next(self._ids)}", "BootNotification", old if self.version == V16 else new])
 
-    def power_cycle(self):
+    def power_cycle(self, sends_stop=True):
         self.reboots += 1
         self.socket and self.socket.close()
+        if not sends_stop:
+            self.transaction, self.status = None, "Preparing"
         self._stop()
         self.profiles = self.profiles if self.quirks.keeps_profiles else {}
 
@@ -141,17 +149,21 @@ class MockCharger:
 
     def meter(self, transaction=None, kw=None):
         kw, quirks = self.kw() if kw is None else kw, self.quirks
-        values = [{"measurand": "Energy.Active.Import.Register", "value": int(self.kwh * 10) * 100}]
+        if quirks.meters == "none":
+            return None
+        energy = {"measurand": "Energy.Active.Import.Register", "value": int(self.kwh * 10) * 100}
+        values = [] if quirks.meters == "current" else [energy]
         if quirks.meters in ("power", "split"):
             values.insert(0, {"measurand": "Power.Active.Import", "value": round(1000 * kw)})
-        for phase in range(self.phases if quirks.meters == "power" else 0):
+        for phase in range(self.phases if quirks.meters in ("power", "current") else 0):
             values.append({"measurand": "Current.Import", "phase": f"L{phase + 1}", "value": kw / self._kw_an_amp()})
         if quirks.meters == "amps":
             values.append({"value": 16, "unit": "A"})
         if quirks.repeats_opening_reading:
             values.append(values[0] | {"value": 0, "context": "Transaction.Begin"})
         groups = [[value] for value in values] if quirks.meters == "split" else [values]
-        entries = [{"timestamp": quirks.meter_stamp or _stamp(), "sampledValue": group} for group in groups]
+        stamp = quirks.meter_stamp or _stamp(quirks.clock_ahead_s)
+        entries = [{"timestamp": stamp, "sampledValue": group} for group in groups]
         transaction = transaction or self.transaction
         if self.version == V16:
             return self.notify("MeterValues", {"connectorId": 1, "transactionId": transaction, "meterValue": entries})
@@ -201,9 +213,10 @@ class MockCharger:
         schedule = profile["chargingSchedule"]
         schedule = schedule[0] if isinstance(schedule, list) else schedule
         absolute, in_watts = profile["chargingProfileKind"] == "Absolute", schedule["chargingRateUnit"] == "W"
-        since = time.time() - (
-            datetime.fromisoformat(schedule["startSchedule"]).timestamp() if absolute else self._started_at
-        )
+        since = time.time() - self._started_at
+        if absolute:
+            clock = time.time() + self.quirks.clock_ahead_s
+            since = clock - datetime.fromisoformat(schedule["startSchedule"]).timestamp()
         if since < 0 or (in_watts and self.quirks.ignores_watts) or (absolute and self.quirks.ignores_absolute):
             return None
         *_, limit = (each["limit"] for each in schedule["chargingSchedulePeriod"] if each["startPeriod"] <= since)
@@ -304,6 +317,8 @@ class MockCharger:
         return {"status": "Accepted" if len(self.profiles) < before else "Unknown"}
 
     def _on_GetCompositeSchedule(self, call):
+        if not self.quirks.reports_schedule:
+            return {"status": "Rejected"}
         periods = [{"startPeriod": 0, "limit": 1000 * self.limit_kw()}]
         schedule = {"chargingRateUnit": "W", "chargingSchedulePeriod": periods}
         return {"status": "Accepted", "chargingSchedule" if self.version == V16 else "schedule": schedule}
@@ -331,5 +346,5 @@ def _place(profile):
     return profile["chargingProfilePurpose"], profile["stackLevel"]
 
 
-def _stamp():
-    return datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="seconds")
+def _stamp(ahead_s=0.0):
+    return datetime.fromtimestamp(time.time() + ahead_s, UTC).isoformat(timespec="seconds")

@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 import pytest
+from structlog.testing import capture_logs
 
 from deploy.local.process import free_port
 from deploy.local.secrets import make_secrets
@@ -52,6 +53,15 @@ def test_a_charger_that_never_reads_is_disconnected_before_its_answers_pile_up()
         assert client.recv(12) == b"HTTP/1.1 101"
         assert flood(client, PING * 100, 40_000_000, stall_s=30) < 40_000_000
         wait_until_closed(client)
+
+
+def test_a_second_connection_of_a_charger_replaces_the_first_and_is_logged():
+    with capture_logs() as log, connected() as first, connect(first.getpeername()[1]) as second:
+        for client in (first, second):
+            client.sendall(websocket_handshake("a"))
+            assert client.recv(12) == b"HTTP/1.1 101"
+        wait_until_closed(first)
+    assert [line["charger"] for line in log if "already connected" in line["event"]] == ["a"]
 
 
 def test_a_passwords_file_may_leave_out_some_chargers_but_not_all(tmp_path):

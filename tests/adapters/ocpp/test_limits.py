@@ -105,4 +105,4 @@ def test_a_mean_from_before_a_limit_was_lowered_or_a_limit_that_is_only_presumed
     lowered.take_power(38, 112, over_s=30)
     presumed = Connector("a", 1, 0, Electrics(False, 50, 690), Limits(Timeline.flat(20), Timeline.flat(0)))
     presumed.take_power(5, 1000)
-    assert (lowered.ignores_limit, presumed.ignores_limit) == (False, False)
+    assert (lowered.overdraws, presumed.overdraws) == (False, False)

@@ -49,6 +49,7 @@ async def test_a_charger_that_keeps_the_test_limit_is_described_and_left_as_it_w
 async def test_a_limit_that_is_not_kept_or_not_tested_is_not_called_kept(situation, result):
     _, report = await probed(**situation)
     assert (report.connectors[0].result, report.failed) == (result, result != "not_tested")
+    assert report.exit_code == (3 if result == "not_tested" else 1)
 
 
 @on_fake_clock

@@ -397,3 +397,36 @@ async def test_no_limit_is_raised_before_the_sites_zone_is_heard(version, reboot
     depot.zone_runs = True
     depot.show()
     assert (await depot.most_kw(10), depot.draws(), depot.causes()) == (20, [10, 10], {})
+
+
+@pytest.mark.parametrize("kw", [20, 0])
+@on_fake_clock
+async def test_a_booking_that_shrinks_just_before_the_grid_limit_is_heard_raises_nobody(kw):
+    (depot := Depot(kw=50, grid_kw=60)).book("v1", 0, (0, 60, 50))
+    await two_charging(depot)
+    depot.book("v1", 0, (0, 150, kw))
+    await sleep(2)  # A zone shows its stations every two seconds, and its vehicles at once.
+    assert depot.draws() == [kw, 10]
+    depot.grid_kw = kw
+    depot.show()
+    await sleep(5)
+    assert depot.draws() == [kw, 0]
+
+
+@pytest.mark.parametrize(
+    ("meters", "draws", "causes"), [("power", [3.9, 3.9], {}), ("split", [1.4, 0], {"c1": "phases_unknown"})]
+)
+@on_fake_clock
+async def test_chargers_of_unknown_phases_share_a_small_site_or_are_named(meters, draws, causes):
+    depot = Depot(kw=7.4, grid_kw=8)
+    for charger in [depot.add(phases=1, units="Current", takes_units="A", meters=meters) for _ in range(2)]:
+        await sleep(5)
+        charger.plug_in()
+    await sleep(90)
+    assert (depot.draws(), depot.causes()) == (draws, causes)
+
+
+@on_fake_clock
+async def test_a_least_power_above_the_chargers_own_is_warned_of():
+    depot = Depot(settings=["chargers=[{id='c1', min_kw=500}]"])
+    assert [line["charger"] for line in depot.logged("min_kw")] == ["c1"]

@@ -15,7 +15,7 @@ _CLOCK_WAS_SET = datetime(2001, 1, 1, tzinfo=UTC).timestamp()
 """An earlier time comes from a clock that was never set."""
 _LONGEST_MEAN_S = 900.0
 _MOST_READINGS = 200
-_LARGEST_ERROR = 0.1
+LARGEST_MEAN_ERROR = 0.1
 """The share of its rating by which the steps of a connector's energy register may falsify a mean power."""
 
 
@@ -27,6 +27,8 @@ class Sample(NamedTuple):
     kwh: float | None
     amps: Mapping[str | None, float] = {}
     volts: Mapping[str | None, float] = {}
+    has_invalid_values: bool = False
+    """Some of its values were not finite numbers, and have been left out."""
 
 
 class ChargerClock:
@@ -40,6 +42,17 @@ class ChargerClock:
     def correction_s(self) -> float:
         """What is added to the times in a schedule. A clock that is off by days is not followed."""
         return self.ahead_s if abs(self.ahead_s) <= _LARGEST_CORRECTION_S else 0.0
+
+    @property
+    def is_measured(self) -> bool:
+        return self._last is not None
+
+    @property
+    def in_doubt(self) -> bool:
+        """The latest time stamp was off, and another one a few seconds later would show whether the clock is."""
+        if not self._last or -_RECENT_S < self._last[1] < -_RIGHT_WITHIN_S:
+            return False
+        return abs(self._last[1] - self.ahead_s) > _RIGHT_WITHIN_S
 
     def is_now(self, stamp: float, now: float) -> bool:
         if stamp < _CLOCK_WAS_SET <= now:
@@ -81,7 +94,7 @@ class EnergyRegister:
             scale = 1000 if not _are_multiples(values, 0.001) and kw <= 1.5 * rated_kw / 1000 else 1
             scaled = [scale * value for value in values]
             step_kwh = next((step for step in (0.1, 0.01) if _are_multiples(scaled, step)), 0.001)
-            if step_kwh * 3600 / seconds <= _LARGEST_ERROR * rated_kw:
+            if step_kwh * 3600 / seconds <= LARGEST_MEAN_ERROR * rated_kw:
                 return scale * kw, seconds
         return None
 
@@ -101,9 +114,12 @@ def last_sample(meter_values: Any) -> Sample | None:
         entries = [entry for entry in entries if entry[1].get("context") != "Transaction.Begin"] or entries
         time = max(time for time, _ in entries)
         values = [value for at, value in entries if at == time]
-        watts, wh = (_total(_by_phase(values, measurand)) for measurand in (POWER, ENERGY))
+        given = [_by_phase(values, measurand) for measurand in (POWER, ENERGY, CURRENT, VOLTAGE)]
+        finite = [{phase: value for phase, value in each.items() if isfinite(value)} for each in given]
+        power, energy, amps, volts = finite
+        watts, wh = _total(power), _total(energy)
         kw, kwh = None if watts is None else max(0.0, watts / 1000), None if wh is None else wh / 1000
-        return Sample(time, kw, kwh, _by_phase(values, CURRENT), _by_phase(values, VOLTAGE))
+        return Sample(time, kw, kwh, amps, volts, finite != given)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         return None
 
@@ -121,7 +137,7 @@ def _by_phase(values: Iterable[Mapping[str, Any]], measurand: str) -> dict[str |
         name = str(unit.get("unit", "")).lower()
         if value.get("measurand", ENERGY) == measurand and name in _UNITS[measurand]:
             number = float(value["value"]) * 10.0 ** unit.get("multiplier", 0) * (1000 if name[:1] == "k" else 1)
-            if isfinite(number) and (phase := value.get("phase")) != "N":
+            if (phase := value.get("phase")) != "N":
                 found[phase and str(phase).removesuffix("-N")] = number
     return found
 

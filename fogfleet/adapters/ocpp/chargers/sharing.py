@@ -42,6 +42,8 @@ class Demand(NamedTuple):
     least_kw: float = 0.0
     constant: bool = False
     """Its charger holds only one value, which stays until another is sent."""
+    idle: bool = False
+    """No vehicle on it wants power."""
 
 
 def share(supply: Supply, demands: Sequence[Demand], beyond_reach: Timeline, now: float) -> list[Limits]:
@@ -97,7 +99,8 @@ def _grant(asked_kw: Sequence[float], least_kw: Sequence[float], room_kw: float)
 def _defaults(granted_kw: Sequence[float], demands: Sequence[Demand], room_kw: float, most_kw: float) -> list[float]:
     """Defaults share what the bookings leave, without counting on the sun.
 
-    If equal shares would be too small to charge with, as many cables as fit get their least power.
+    If equal shares would be too small to charge with, as many cables as fit get their least power, and only then
+    the rest of their share. Idle cables come after that.
     """
     left_kw, cables = room_kw, len(demands)
     for kw in sorted(granted_kw, reverse=True):
@@ -107,10 +110,17 @@ def _defaults(granted_kw: Sequence[float], demands: Sequence[Demand], room_kw: f
     level_kw = min(most_kw, max(0.0, left_kw / cables)) if cables else 0.0
     if all(demand.least_kw <= level_kw + _TINY_KW for demand in demands):
         return [level_kw] * len(demands)
-    left_kw, defaults = room_kw - sum(granted_kw), []
-    for demand, booked_kw in zip(demands, granted_kw, strict=True):
-        kw = max(demand.least_kw, level_kw)
-        fits = kw - booked_kw <= left_kw + _TINY_KW
-        defaults.append(kw if fits and (booked_kw or not demand.booking) else 0.0)
-        left_kw -= max(0.0, defaults[-1] - booked_kw)
+    left_kw, defaults = room_kw - sum(granted_kw), [0.0] * len(demands)
+    for idle in (False, True):
+        served = []
+        for row, (demand, booked_kw) in enumerate(zip(demands, granted_kw, strict=True)):
+            fits = demand.least_kw - booked_kw <= left_kw + _TINY_KW
+            if demand.idle == idle and fits and (booked_kw or not demand.booking):
+                served.append(row)
+                defaults[row] = demand.least_kw
+                left_kw -= max(0.0, demand.least_kw - booked_kw)
+        for row in served:
+            counted_kw = max(defaults[row], granted_kw[row])
+            defaults[row] = max(defaults[row], min(level_kw, counted_kw + left_kw))
+            left_kw -= max(0.0, defaults[row] - counted_kw)
     return defaults

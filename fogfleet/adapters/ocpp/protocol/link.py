@@ -6,6 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from math import inf
 from types import ModuleType
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -27,6 +28,9 @@ ACCEPTED = {"status": "Accepted"}
 USUAL_ID_TAG = "fogfleet"
 _QUIET_S = 20.0
 _MOST_UNREAD_RESULTS = 8
+_FIRST_STAMP_S, _SECOND_STAMP_S, _CLOCK_CHECK_EVERY_S = 0.5, 5.5, 20.0
+_LOG_METER_FAULT_EVERY_S = 600.0
+_MOST_LEVELS_CLEARED = 16
 _FAILURES: dict[str | None, Failure] = {None: "no_answer", "NotSupported": "no_smart_charging"}
 _UNIT_NAMES: dict[str, RateUnit] = {"current": "A", "a": "A", "power": "W", "w": "W"}
 
@@ -65,13 +69,14 @@ class Link(ABC):
         self._socket, self._point = socket, cast(Any, self)
         self._booted, self._boot_was_requested = asyncio.Event(), False
         self._heard_at = time.monotonic()
+        self._clock_in_doubt, self._log_meter_fault_at = asyncio.Event(), -inf
 
     async def run(self) -> None:
         """Serve the charger until its connection closes, or it falls silent."""
         charger = self.charger
         charger.link = self
         try:
-            await together(self._keep_reading(), self._keep_configured(), self._keep_alive())
+            await together(self._keep_reading(), self._keep_configured(), self._keep_alive(), self._keep_clock())
         finally:
             if charger.link is self:
                 charger.link, charger.left_at = None, time.time()
@@ -87,7 +92,7 @@ class Link(ABC):
         if not self._boot_was_requested:
             charger.clock, charger.has_rebooted, self.ready = ChargerClock(), True, False
             for connector in charger.connectors.values():
-                connector.forget_limits()
+                connector.take_boot(time.time())
             self._booted.set()
             charger.on_change()
         self._boot_was_requested = False
@@ -124,7 +129,7 @@ class Link(ABC):
         On 2.0.1 a former back end's profile blocks ours on its level (K01.FR.06), and outranks ours below that.
         It is cleared only once ours is in place or has no place, so that the charger is not left without a limit.
         """
-        forms, is_first = self.charger.formats(connector, for_session), for_session not in connector.formats
+        forms, is_first = self.charger.formats(connector, for_session), for_session not in connector.has_accepted
         status = await self._offer(connector, limit, for_session, forms)
         if self.profiles_block and is_first and status in ("Accepted", "Rejected"):
             own_level = connector.formats[for_session].stack_level if status == "Accepted" else None
@@ -132,9 +137,13 @@ class Link(ABC):
                 [None] if own_level is None else sorted({f.stack_level for f in forms if f.stack_level > own_level})
             )
             purpose = purpose_of(for_session)
+            if own_level is None and not for_session:  # The connection may be lost before ours is in place.
+                connector.held = connector.held._replace(default=Timeline.flat(connector.electrics.rated_kw))
             if "Accepted" in [await self._status_of(self._clear_profiles(connector, purpose, each)) for each in levels]:
                 status = await self._offer(connector, limit, for_session, self.charger.formats(connector, for_session))
-        if status != "Accepted":
+        if status == "Accepted":
+            connector.has_accepted.add(for_session)
+        else:
             connector.failure = _FAILURES.get(status, "rejects_limits")
         return status == "Accepted"
 
@@ -144,6 +153,19 @@ class Link(ABC):
         if status is None:
             connector.failure = "no_answer"
         return status is not None
+
+    async def clear_higher_levels(self, connector: Connector, for_session: bool) -> bool:
+        """Clear the profiles that outrank ours, and return whether there were any. Ours stays in place."""
+        own, reported = connector.formats[for_session].stack_level, self.charger.abilities.stack_level
+        statuses = []
+        for level in range(own + 1, (reported or own + _MOST_LEVELS_CLEARED) + 1)[-_MOST_LEVELS_CLEARED:]:
+            statuses.append(await self._status_of(self._clear_profiles(connector, purpose_of(for_session), level)))
+            if statuses[-1] is None:
+                break
+        return "Accepted" in statuses
+
+    async def request_meter_values(self, connector: Connector) -> None:
+        await self._ask(self._meter_trigger(connector))
 
     async def read_limit_kw(self, connector: Connector) -> float | None:
         """The limit that the charger says is in force now, if it says."""
@@ -183,6 +205,9 @@ class Link(ABC):
 
     @abstractmethod
     def _composite_schedule(self, connector: Connector) -> object: ...
+
+    @abstractmethod
+    def _meter_trigger(self, connector: Connector) -> object: ...
 
     @abstractmethod
     def _remote_start(self, connector: Connector, tag: str) -> object: ...
@@ -252,8 +277,29 @@ class Link(ABC):
             await self._read_abilities()
             await self._ask_for_meter_values()
             await self._ask_for_status()
+            await self._wait_for_clock()
             self.ready = not self._booted.is_set()
             self.charger.on_change()
+
+    async def _wait_for_clock(self) -> None:
+        """A charger that holds an earlier gateway's schedules is sent no new ones until its clock has been measured."""
+        charger, began = self.charger, time.monotonic()
+        while not (charger.has_rebooted or any(each.has_accepted for each in charger.connectors.values())):
+            waited_s, clock = time.monotonic() - began, charger.clock
+            if waited_s >= (_SECOND_STAMP_S + 2 if clock.in_doubt else 0 if clock.is_measured else _FIRST_STAMP_S):
+                return
+            await asyncio.sleep(0.1)
+
+    async def _keep_clock(self) -> None:
+        """When a time stamp is off, a second is asked for, which tells a wrong clock from an old message."""
+        while True:
+            await self._clock_in_doubt.wait()
+            await asyncio.sleep(_SECOND_STAMP_S)
+            connectors = self.charger.connectors.values()
+            if self.charger.clock.in_doubt:
+                await self.request_meter_values(max(connectors, key=lambda each: each.session is not None))
+                await asyncio.sleep(_CLOCK_CHECK_EVERY_S)
+            self._clock_in_doubt.clear()
 
     async def _read_abilities(self) -> None:
         """If the query fails, each key is asked for again by itself."""
@@ -310,16 +356,30 @@ class Link(ABC):
 
     def _take_meter_values(self, connector: Connector, meter_values: Any, transaction: str | None) -> None:
         if not (sample := last_sample(meter_values)):
+            if meter_values:
+                self._log_meter_fault(connector, "it can't be read")
             return
+        if sample.has_invalid_values:
+            self._log_meter_fault(connector, "it is not a finite number")
         now, clock = time.time(), self.charger.clock
         before = clock.ahead_s, clock.correction_s
-        if clock.is_now(sample.time, now):
-            connector.take_sample(sample, now, transaction)
-        if clock.ahead_s != before[0]:
+        if clock.is_now(sample.time, now) and not connector.take_sample(sample, now, transaction):
+            self._log_meter_fault(connector, "it is far above the charger's power; check its unit")
+        if clock.in_doubt:
+            self._clock_in_doubt.set()
+        if clock.ahead_s != before[0] and clock.ahead_s:
             log.warning("a charger's clock is wrong", charger=self.charger.id, seconds=clock.ahead_s)
+        elif clock.ahead_s != before[0]:
+            log.info("a charger's clock is right again", charger=self.charger.id)
         for own in self.charger.connectors.values() if clock.correction_s != before[1] else ():
             own.sure = False
+            own.discard_evidence()
         self.charger.on_change()
+
+    def _log_meter_fault(self, connector: Connector, cause: str) -> None:
+        if time.monotonic() >= self._log_meter_fault_at:
+            self._log_meter_fault_at = time.monotonic() + _LOG_METER_FAULT_EVERY_S
+            log.warning("ignored a meter value", charger=self.charger.id, connector=connector.number, cause=cause)
 
 
 def _whole_number(text: str) -> int | None:

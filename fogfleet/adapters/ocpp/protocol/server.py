@@ -173,6 +173,8 @@ class OcppServer:
             return
         charger, cause = chargers[_name(connection.request)], "the connection closed"
         if old := self._connections.get(charger.id):
+            advice = "if this repeats, two chargers may have the same id"
+            log.warning("a charger was already connected; closed its old connection", charger=charger.id, advice=advice)
             old.transport.abort()
         self._connections[charger.id] = connection
         log.info("charger connected", charger=charger.id, version=connection.subprotocol or "none, so ocpp1.6")

@@ -116,6 +116,9 @@ class Link16(Link, ChargePoint):  # type: ignore[misc]
     def _composite_schedule(self, connector: Connector) -> object:
         return call.GetCompositeSchedule(connector.number, 60)
 
+    def _meter_trigger(self, connector: Connector) -> object:
+        return call.TriggerMessage("MeterValues", connector.number)
+
     def _remote_start(self, connector: Connector, tag: str) -> object:
         return call.RemoteStartTransaction(tag, connector.number)
 

@@ -167,6 +167,9 @@ class Link201(Link, ChargePoint):  # type: ignore[misc]
     def _composite_schedule(self, connector: Connector) -> object:
         return call.GetCompositeSchedule(60, connector.number)
 
+    def _meter_trigger(self, connector: Connector) -> object:
+        return call.TriggerMessage("TransactionEvent" if connector.session else "MeterValues", {"id": connector.number})
+
     def _remote_start(self, connector: Connector, tag: str) -> object:
         start_id = int(time.time()) % 2**31
         return call.RequestStartTransaction({"id_token": tag, "type": "Central"}, start_id, connector.number)
