@@ -6,7 +6,7 @@ A charger does not repeat a running session's id tag. The limit that it still ho
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fogfleet.adapters.ocpp.chargers.connector import Connector
+from fogfleet.adapters.ocpp.chargers.connector import Connector, Session
 from fogfleet.adapters.ocpp.chargers.timeline import Timeline
 from fogfleet.adapters.ocpp.matching import Visitors
 
@@ -35,6 +35,7 @@ class Recovery:
         self.observed: dict[Connector, Observation | None] = {}
         """The connectors whose chargers have been asked. `None` stands for one that showed nothing."""
         self.waits_until = now + _WAIT_S
+        self._inferred: dict[str, Session] = {}
 
     def locate(
         self, connectors: Sequence[Connector], visitors: Visitors, default_kw: float, now: float
@@ -44,6 +45,8 @@ class Recovery:
         Return the vehicles that may be on a charger that has not been heard yet, each with the power that it may draw
         there beyond what that charger is presumed to hold.
         """
+        for name in self._inferred.keys() - {vehicle.id for vehicle, _ in visitors}:
+            self._inferred.pop(name).vehicle = None  # The match may have been wrong, so its session is not cut off.
         commands = {vehicle.id: command for vehicle, command in visitors if vehicle.id in self.sought and command.power}
         bookings = {name: Timeline.booked(command.power or ()) for name, command in commands.items()}
         own = {name: [c for c in connectors if c.evse == command.evse] for name, command in commands.items()}
@@ -58,11 +61,15 @@ class Recovery:
                 missing[name] = 0.0
             if name in missing or claimed.intersection(own[name]):
                 continue
-            others = [c for c in connectors if c not in claimed and self._shows(c, booking, default_kw)]
+            # A cable that another vehicle has booked may fit by chance, unless the two vehicles have swapped.
+            swapped = {other for other in bookings for c in own[name] if self._shows(c, bookings[other], default_kw)}
+            booked = {c.evse for v, c in visitors if v.state != "to_charger" and v.id not in swapped}
+            free = (c for c in connectors if c not in claimed and c.evse not in booked)
+            others = [c for c in free if self._shows(c, booking, default_kw)]
             unnamed = [c.session for c in others if c.session and not (c.session.vehicle or c.session.tag)]
             undecided = len(self.observed) < len(connectors) or any(not c.session for c in others)
             if unnamed:
-                unnamed[0].vehicle = name
+                unnamed[0].vehicle, self._inferred[name] = name, unnamed[0]
             elif undecided and now < self.waits_until:
                 missing[name] = max(0.0, max(booking.kw) - default_kw)
         return missing

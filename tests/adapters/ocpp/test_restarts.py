@@ -7,6 +7,7 @@ import pytest
 from fogfleet.adapters.protocol.views import GatewayStatus
 from fogfleet.controller.messages import EvseStatus
 from tests.adapters.ocpp.depot import Depot, on_fake_clock
+from tests.adapters.ocpp.mock_charger import V16
 from tests.adapters.ocpp.test_quirks import BOTH
 from tests.town import of_kind
 
@@ -127,3 +128,44 @@ async def test_a_gateway_does_not_take_its_own_reports_for_another_gateways():
         await sleep(3)
         depot.connect(charger)
     assert depot.logged("another gateway") == []
+
+
+@pytest.mark.parametrize(("swapped", "draws"), [(True, [12, 45]), (False, [40, 20])])
+@on_fake_clock
+async def test_a_cable_that_another_vehicle_booked_is_taken_only_if_the_two_have_swapped(swapped, draws):
+    depot = Depot(kw=50, grid_kw=60)
+    depot.book("v1", 0, (0, 60, 45)), depot.book("v2", 1, (0, 60, 12))
+    for tag in ("v2", "v1") if swapped else ("v1", "v2"):
+        depot.add().plug_in(tag)
+    await sleep(10)
+    depot.kill_gateway()
+    if not swapped:  # By chance, the first vehicle's new booking is what the second one's cable holds.
+        depot.book("v1", 0, (0, 1, 12), (1, 60, 40)), depot.book("v2", 1, (0, 60, 20))
+    depot.start_gateway()
+    for charger in depot.chargers:
+        depot.connect(charger)
+    assert (await depot.most_kw(70) <= 60, depot.draws()) == (True, draws)
+
+
+@on_fake_clock
+async def test_a_session_that_was_matched_by_its_power_alone_gets_the_default_once_that_vehicle_leaves():
+    depot = await booked_beside_a_stranger(V16, cable=1)
+    depot.restart_gateway()
+    for charger in depot.chargers:
+        depot.connect(charger)
+    await sleep(10)
+    depot.dismiss("v1")
+    await sleep(10)
+    assert depot.draws() == [30, 30]
+
+
+@on_fake_clock
+async def test_a_status_that_stays_unknown_is_asked_for_again():
+    charger = (depot := Depot(cables=1)).add(connect=False, waits_for_remote_start=True)
+    charger.status, charger.wants_kw, set_status = "Preparing", 22, charger.set_status
+    charger.set_status = lambda status: None
+    depot.book("v1", 0, (0, 60, 15)), depot.connect(charger)
+    await sleep(10)
+    charger.set_status = set_status
+    await sleep(60)
+    assert depot.draws() == [14.5]

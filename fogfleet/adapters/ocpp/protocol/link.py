@@ -31,6 +31,7 @@ _MOST_UNREAD_RESULTS = 8
 _FIRST_STAMP_S, _SECOND_STAMP_S, _CLOCK_CHECK_EVERY_S = 0.5, 5.5, 20.0
 _LOG_METER_FAULT_EVERY_S = 600.0
 _MOST_LEVELS_CLEARED = 16
+_ASK_FOR_STATUS_EVERY_S = 60.0
 _FAILURES: dict[str | None, Failure] = {None: "no_answer", "NotSupported": "no_smart_charging"}
 _UNIT_NAMES: dict[str, RateUnit] = {"current": "A", "a": "A", "power": "W", "w": "W"}
 
@@ -76,7 +77,8 @@ class Link(ABC):
         charger = self.charger
         charger.link = self
         try:
-            await together(self._keep_reading(), self._keep_configured(), self._keep_alive(), self._keep_clock())
+            checks = self._keep_alive(), self._keep_clock(), self._keep_status_known()
+            await together(self._keep_reading(), self._keep_configured(), *checks)
         finally:
             if charger.link is self:
                 charger.link, charger.left_at = None, time.time()
@@ -289,6 +291,13 @@ class Link(ABC):
             if waited_s >= (_SECOND_STAMP_S + 2 if clock.in_doubt else 0 if clock.is_measured else _FIRST_STAMP_S):
                 return
             await asyncio.sleep(0.1)
+
+    async def _keep_status_known(self) -> None:
+        """A request for the status may be lost, and without a status no session is started."""
+        while True:
+            await asyncio.sleep(_ASK_FOR_STATUS_EVERY_S)
+            if self.ready and not all(each.status for each in self.charger.connectors.values()):
+                await self._ask_for_status()
 
     async def _keep_clock(self) -> None:
         """When a time stamp is off, a second is asked for, which tells a wrong clock from an old message."""
