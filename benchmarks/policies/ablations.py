@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.adapters.http.bodies import Charging
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.policies.common.class_split import bounded_floor_kwh
 from fogfleet.controller.policies.contract import GoCharge, Job, Occasion, Policy, VehicleView, ZoneView
 from fogfleet.controller.policies.default.between_rides import PlannedFleet
+from fogfleet.controller.policies.default.charging import Charging
 from fogfleet.controller.policies.default.day_plan import DayPlan
 from fogfleet.controller.policies.default.dispatch import MatchedDispatch
 from fogfleet.controller.policies.default.outlook import FULL_ENOUGH_SOC, Outlooks

@@ -140,6 +140,6 @@ class Process:
         zone_client = ZoneClient(connection)
         console = Console(self._deployment.config.city, None)
         self._app = make_app(
-            zone_client, Broadcast(zone_client, monitor.metrics), Access(None, 1e6), console, monitor.metrics
+            zone_client, Broadcast(zone_client, monitor.metrics), Access(None, 1e6), console, monitor.metrics, None
         )
         await connection.run()

@@ -57,7 +57,7 @@ def _run(rate: int, start_soc: str) -> list[str]:
     times, unknown = _START + np.sort(random.uniform(0, _MINUTES * 60, count)), np.full(count, np.nan)
     stations = [Station(f"s{n}", Point(lat.item(1, n), lon.item(1, n)), 8, 50) for n in range(_STATIONS)]
     city = City(load_settings(None, [f"fleet.vehicles={_VEHICLES}", f"fleet.start_soc={start_soc}"]), stations)
-    warm_up(city, make_policy(city))
+    warm_up(city)
     replay(
         Scenario(city, Trips(times, lat[0], lon[0], lat[1], lon[1], unknown, unknown, unknown)), zones := _Timed(city)
     )

@@ -53,7 +53,8 @@ def _decisions(vehicle_place: Place, rider_place: Place, soc_range: tuple[float,
     random = Random(1)
     stations = [Station(f"s{number}", _in_town(random), EVSES, 50) for number in range(STATIONS)]
     city = City(load_settings(None, [f"fleet.vehicles={VEHICLES}", "fleet.silent_after_min=60"]), stations)
-    warm_up(city, policy := make_policy(city))
+    warm_up(city)
+    policy = make_policy(city)
     zone, now = Zone(city, 0, policy, _START), _START
 
     def idle(vehicle: str, command: str) -> VehicleStatus:

@@ -50,6 +50,8 @@ class Api(Service):
     def __init__(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> None:
         self.http_port = free_port()
         self.url = f"http://{HOST}:{self.http_port}"
+        if "--via" in arguments and "--state-dir" not in arguments:
+            arguments = (*arguments, "--state-dir", log.with_suffix(".state"))
         super().__init__("serve", *arguments, "--http", self.http_port, log=log, env=env)
 
 

@@ -121,4 +121,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: At station {{ $labels.station }}, a charger is not under control ({{ $labels.cause }}).
-          action: The gateway's log and the console name it. Its power is kept from the site's other chargers meanwhile.
+          action: The gateway's log and the console name it. The manual's page on charging says what each cause means for the site's limit.

@@ -118,7 +118,7 @@ class _Port:
             for letter in output.letters
             if letter.needs_receipt or self._hub.ports[letter.to].backlog < _MAX_BACKLOG
         ]
-        outgoing = self._store.commit(changes, letters, self._delivered)
+        outgoing = self._store.commit(changes, letters, self._delivered, output.journal)
         self._delivered.clear()
         self._hub.show(output.views)
         self._hub.on_outcome(output.outcome)

@@ -4,12 +4,13 @@ import gc
 import sys
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fogfleet.adapters.history.service import open_history
+from fogfleet.adapters.history.sources import from_kafka, from_stores
 from fogfleet.adapters.hosting.host import HostConfig
-from fogfleet.adapters.hosting.service import run_until_signalled
+from fogfleet.adapters.hosting.service import run_until_signalled, together
 from fogfleet.adapters.kafka.group import serve_kafka
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
@@ -52,15 +53,23 @@ def serve(
             serve_lines(config, monitor, sys.stdin.buffer, sys.stdout.buffer, sys.stderr, updates)
             return
         log.info("starting", via=str(address), setup=describe_setup(config.city), clock=config.clock)
-        if address.kind == "mqtt":
-            run_zones(partial(serve_mqtt, address, config, stores, monitor), config, monitor)
-        else:
-            run_zones(partial(serve_kafka, address, config, zones, monitor, replicas), config, monitor)
+        # On Kafka a process may have no disk, so it writes the history only to a database that the settings name.
+        on_mqtt, settings = address.kind == "mqtt", config.city.settings
+        history = open_history(settings, state_dir, with_webhooks=False) if on_mqtt or settings.history.url else None
+
+        async def job() -> None:
+            if on_mqtt:
+                serving, source = serve_mqtt(address, config, stores, monitor), from_stores(stores)
+            else:
+                serving, source = serve_kafka(address, config, zones, monitor, replicas), from_kafka(address)
+            await together(serving, *([history.run(source, monitor.metrics)] if history else []))
+
+        run_zones(job, config, monitor)
 
 
 def run_zones(job: Callable[[], Coroutine[Any, Any, None]], config: HostConfig, monitor: Monitor) -> None:
     """Compile the kernels, tune the garbage collector, and run the job until a signal stops it."""
-    warm_up(config.city, config.policy)
+    warm_up(config.city)
     gc.freeze()  # A full collection would walk all of numba's objects, and stall the zones for 100 ms.
     gc.set_threshold(50_000)  # A batch makes thousands of objects, and next to no cycles.
     run_until_signalled(job, monitor)

@@ -16,16 +16,17 @@ _FORGET_EVERY_S = 60.0
 class LocalZones:
     """Zones that keep no records. They start at the time of the first exchange."""
 
-    def __init__(self, city: City, policy: Policy) -> None:
+    def __init__(self, city: City, policy: Policy, shadow: bool = False) -> None:
         self._city = city
-        self._policy = policy
+        self._policy, self._shadow = policy, shadow
         self.zones: list[Zone] = []
         self._forget_at = -inf
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
         """Give each zone the time and its events, and pass mail around until all are quiet."""
         if not self.zones:
-            self.zones = [Zone(self._city, number, self._policy, now) for number in range(self._city.zone_count)]
+            numbers = range(self._city.zone_count)
+            self.zones = [Zone(self._city, number, self._policy, now, shadow=self._shadow) for number in numbers]
         if now >= self._forget_at:
             self._forget_at = now + _FORGET_EVERY_S
             for zone in self.zones:
@@ -42,5 +43,5 @@ class LocalZones:
         return outcomes
 
     def close(self) -> list[Outcome]:
-        """No more events will come: decline the requests that are held."""
+        """No more events will come: decline the requests that still wait."""
         return [zone.decline_held() for zone in self.zones]

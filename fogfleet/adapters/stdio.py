@@ -18,6 +18,7 @@ from fogfleet.adapters.monitoring.metrics import ZoneMeter
 from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.intake import MAX_MESSAGE_BYTES, BadEventError, Clock, read_event
 from fogfleet.controller.messages import Event
+from fogfleet.controller.state.facts import ShadowDecision
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.warm_up import warm_up
@@ -29,7 +30,7 @@ def serve_lines(
     config: HostConfig, monitor: Monitor, source: BinaryIO, sink: BinaryIO, errors: TextIO, updates: bool = False
 ) -> None:
     """Serve until the input ends or a signal comes, and then answer the requests that are still waiting."""
-    zones, encoder = LocalZones(config.city, config.policy), msgspec.json.Encoder()
+    zones, encoder = LocalZones(config.city, config.policy, config.shadow), msgspec.json.Encoder()
     meters = [ZoneMeter(monitor.metrics, number, config.city.travel) for number in range(config.city.zone_count)]
     now: float | None = None
     clock = SteadyClock()
@@ -39,13 +40,11 @@ def serve_lines(
             if outcome != Outcome(outcome.zone):
                 meters[outcome.zone].count((), outcome, ["content"] * len(outcome.rejected))
                 sink.write(encoder.encode_lines([*outcome.commands, *(outcome.updates if updates else ())]))
-            for rejection in outcome.rejected:
-                print(f"line {line}: {rejection.cause}", file=errors, flush=True)
-            for cause in outcome.overruled:
-                print(f"policy overruled: {cause}", file=errors, flush=True)
+            for remark in _remarks(outcome, line):
+                print(remark, file=errors, flush=True)
         sink.flush()
 
-    warm_up(config.city, config.policy)
+    warm_up(config.city)
     for meter in meters:
         meter.show_up()
     with _stop_on_signal() as stop:
@@ -75,6 +74,14 @@ def serve_lines(
             for meter, zone in zip(meters, zones.zones, strict=False):
                 meter.survey(zone)
         write(zones.close(), 0)
+
+
+def _remarks(outcome: Outcome, line: int) -> Iterator[str]:
+    """The lines for standard error: rejected events, overruled decisions and the decisions of shadow mode."""
+    yield from (f"line {line}: {rejection.cause}" for rejection in outcome.rejected)
+    for rule, cause in zip(outcome.broken_rules, outcome.overruled, strict=True):
+        yield f"policy overruled: {cause} (rule {rule})"
+    yield from (msgspec.json.encode(fact).decode() for fact in outcome.facts if isinstance(fact, ShadowDecision))
 
 
 @contextmanager

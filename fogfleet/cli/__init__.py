@@ -11,6 +11,8 @@ from fogfleet.cli.init import init
 from fogfleet.cli.inspect import inspect
 from fogfleet.cli.live.bridge import bridge
 from fogfleet.cli.live.chargers import chargers
+from fogfleet.cli.live.history import history
+from fogfleet.cli.live.journal import journal
 from fogfleet.cli.live.run import run
 from fogfleet.cli.live.serve import serve
 from fogfleet.cli.live.startup import require_posix
@@ -37,6 +39,8 @@ app.add_typer(plan, name="plan")
 app.add_typer(chargers, name="chargers")
 app.command()(bridge)
 app.add_typer(state, name="state", callback=lambda: require_posix("state"))
+app.command()(history)
+app.add_typer(journal, name="journal", callback=lambda: require_posix("journal"))
 app.command()(warm_up)
 
 

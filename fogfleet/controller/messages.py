@@ -3,10 +3,12 @@
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from fogfleet.controller.geo import Latitude, Longitude, Point
 
-Id = Annotated[str, Meta(min_length=1, max_length=128)]
+MAX_ID_LENGTH = 128
+Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
 Time = Annotated[float, Meta(ge=0, le=1e10, description="Unix seconds")]
 _Detail = Annotated[str, Meta(description="A finer cause. Later releases may add values.")]
 _Expires = Annotated[
@@ -17,6 +19,13 @@ People = Annotated[int, Meta(ge=1, le=100)]
 Soc = Annotated[float, Meta(ge=0, le=1)]
 Pack = Annotated[float, Meta(ge=0.1, le=2000)]
 _Kw = Annotated[float, Meta(ge=0, le=1e6)]
+
+Reference = Annotated[str, Meta(max_length=128, description="The operator's own name for a ride or its rider.")]
+Note = Annotated[str, Meta(max_length=1000, description="Text for the driver.")]
+Label = Annotated[str, Meta(max_length=256, description="An address, or the name of a place.")]
+Fare = Annotated[float, Meta(ge=0, le=1e9)]
+PERSONAL_FIELDS = ("reference", "note", "pickup_label", "dropoff_label")
+"""The text that a ride carries for people. No decision rests on it, and it can be erased."""
 
 JOB_LASTS_S = 90.0
 """A zone never gives up on a silent vehicle sooner, so a job that has not expired has not been given to another."""
@@ -64,10 +73,20 @@ class CommandRefused(_Message, frozen=True, tag="command_refused"):
     command: Id
 
 
+class RideDetails(Struct, frozen=True, gc=False, omit_defaults=True, tag="details"):
+    """The `PERSONAL_FIELDS` of one ride."""
+
+    reference: str | None = None
+    note: str | None = None
+    pickup_label: str | None = None
+    dropoff_label: str | None = None
+
+
 class RideRequest(_Message, frozen=True, tag="ride_request"):
     """A rider asks for a ride. The wait limit runs from `time`, unless the ride is booked for `pickup_at`.
 
     The vehicle must have `seats` for the `passengers`, and all that they `needs` among its `features`.
+    `fare` is the agreed one, in place of the list fare, and `by` says who booked.
     """
 
     request: Id
@@ -76,12 +95,35 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
     passengers: People = 1
     needs: Tags = ()
     pickup_at: Time | None = None
+    reference: Reference | None = None
+    note: Note | None = None
+    pickup_label: Label | None = None
+    dropoff_label: Label | None = None
+    fare: Fare | None = None
+    by: Id | None = None
+
+    @property
+    def details(self) -> RideDetails | None:
+        texts = self.reference, self.note, self.pickup_label, self.dropoff_label
+        return None if texts == (None,) * len(texts) else RideDetails(*texts)
+
+    def erased(self) -> "RideRequest":
+        """The same request without its personal details."""
+        return replace(self, **dict.fromkeys(PERSONAL_FIELDS))
 
 
 class RideCancelled(_Message, frozen=True, tag="ride_cancelled"):
-    """A rider no longer wants the ride. It has no effect once the rider is on board."""
+    """A rider no longer wants the ride. It has no effect once the rider is on board. `by` says who cancelled."""
 
     request: Id
+    by: Id | None = None
+
+
+class RideErased(_Message, frozen=True, tag="ride_erased"):
+    """Erase a ride's personal details from all that fogfleet stores. `by` says who asked."""
+
+    request: Id
+    by: Id | None = None
 
 
 class EvseStatus(_Message, frozen=True, tag="evse_status"):
@@ -162,6 +204,12 @@ class Serve(_Command, frozen=True, tag="serve"):
     eta: float
     expires: _Expires | None = None
     pickup_at: float | None = None
+    passengers: int = 1
+    needs: tuple[str, ...] = ()
+    reference: Reference | None = None
+    note: Note | None = None
+    pickup_label: Label | None = None
+    dropoff_label: Label | None = None
 
 
 class Decline(_Command, frozen=True, tag="decline"):
@@ -224,7 +272,7 @@ class Withdraw(_Command, frozen=True, tag="withdraw"):
 
 
 class RideUpdate(_Message, frozen=True, tag="ride_update"):
-    """A ride has come into this `state`, or its `eta` has moved by a minute."""
+    """A ride has come into this `state`, or its `eta` has moved by a minute. A `completed` ride has its `fare`."""
 
     zone: int
     request: Id
@@ -233,6 +281,7 @@ class RideUpdate(_Message, frozen=True, tag="ride_update"):
     eta: float | None = None
     reason: Literal[DeclineReason, WithdrawReason] | None = None
     detail: _Detail | None = None
+    fare: float | None = None
 
 
 class OverrideUpdate(_Message, frozen=True, tag="override_update"):
@@ -251,7 +300,7 @@ class OverrideUpdate(_Message, frozen=True, tag="override_update"):
 
 VehicleEvent = VehicleStatus | CommandRefused
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideRequest | RideCancelled | SiteEvent | MeterReading | DispatcherOverride | Tick
+Event = VehicleEvent | RideRequest | RideCancelled | RideErased | SiteEvent | MeterReading | DispatcherOverride | Tick
 
 JobCommand = Serve | Charge | Move | Park
 VehicleCommand = JobCommand | Withdraw

@@ -1,6 +1,7 @@
 """Settings from a TOML file and `--set` options, and back to TOML."""
 
 import codecs
+import datetime
 import re
 import tomllib
 from collections.abc import Callable, Sequence
@@ -26,6 +27,7 @@ _AS_WITHOUT_THE_KEY = {"replay.world": "exact", "travel.roads": ""}
 """What a file means that lacks these, even if it is for the demo city."""
 _OPTIONS = "policy.options"
 """The one setting whose value is a table with any keys."""
+_TOML_TIMES = (datetime.date, datetime.time, datetime.datetime)
 _MOST_BYTES = 1 << 20
 _ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){20}""")
 _BACKSLASHES = "Write a Windows path in single quotes, or with forward slashes."
@@ -52,7 +54,7 @@ def load_settings(
             key, value = _OPTIONS, _with_option(given, key.split(".")[2:], value)
         values[key], origins[key] = value, f"--set {override}"
 
-    known = flatten(msgspec.to_builtins(base or Settings()))
+    known = flatten(msgspec.to_builtins(base or Settings(), builtin_types=_TOML_TIMES))
     for key in values:
         if key not in known:
             namesakes = [other for other in known if other.rpartition(".")[2] == key.rpartition(".")[2]]
@@ -67,7 +69,9 @@ def load_settings(
 def save_settings(settings: Settings, path: Path) -> None:
     """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
     values = {
-        key: value for key, value in flatten(msgspec.to_builtins(settings)).items() if value not in (None, (), {})
+        key: value
+        for key, value in flatten(msgspec.to_builtins(settings, builtin_types=_TOML_TIMES)).items()
+        if value not in (None, (), {})
     }
     _change_paths(values, lambda name: _relative(Path(name), path.parent))
     path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")

@@ -74,7 +74,11 @@ def test_seats_bookings_and_overrides_open_too(version):
         [r for r in draw.rides(True) if r.id == "booked"],
     )
     assert (van.seats, van.features, van.held_by) == (6, ("wheelchair",), "desk")
-    assert (booked.told.state, booked.asked.passengers, booked.asked.pickup_at) == ("scheduled", 5, MIDNIGHT + 86_400)
+    assert (booked.state, booked.history.request.passengers, booked.history.request.pickup_at) == (
+        "scheduled",
+        5,
+        MIDNIGHT + 86_400,
+    )
     assert [(made.by, made.action) for made in draw.overrides()] == [("desk", "hold")]
 
 

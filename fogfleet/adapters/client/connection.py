@@ -13,7 +13,7 @@ from fogfleet.adapters.client.read_model import ReadModel
 from fogfleet.adapters.hosting.service import Part, together
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.protocol.views import Announcement, BookingIntent, Follow, GatewayStatus, View
+from fogfleet.adapters.protocol.views import Announcement, BookingIntent, FeedPage, Follow, GatewayStatus, View
 from fogfleet.controller.zone.snapshot import Estimate
 
 TIMEOUT_S = 5.0
@@ -23,7 +23,7 @@ _PRUNE_EVERY_S = 60.0
 _CATCH_UP_S = 2.0
 _NO_ZONE = -1
 
-_read_view = msgspec.json.Decoder(View | Announcement).decode
+_read_view = msgspec.json.Decoder(View | FeedPage | Announcement).decode
 
 OpenChannel = Callable[[], AbstractAsyncContextManager[Channel]]
 
@@ -49,6 +49,8 @@ class Connection:
         self.read_model = ReadModel()
         self.estimates: dict[str, Estimate | None] = {}
         """The answers to quote requests, by id. The caller adds the id before asking, and removes it afterwards."""
+        self.feed_pages: dict[str, FeedPage | None] = {}
+        """The answers to `ReadFeed`, in the same way."""
         self._open_channel, self._part = open_channel, Part("zones", monitor)
         self._buffer: _SendBuffer | None = None
         self._opened_at = 0.0
@@ -147,7 +149,12 @@ class Connection:
                 except (msgspec.DecodeError, UnicodeDecodeError) as error:
                     log.error("skipped a view that no zone of this release wrote", cause=str(error))
 
-    def _apply(self, view: View | Announcement) -> None:
+    def _apply(self, view: View | FeedPage | Announcement) -> None:
+        if isinstance(view, FeedPage):
+            if view.reader in self.feed_pages:
+                self.feed_pages[view.reader] = view
+                self._notify_watchers([view.reader])
+            return
         if isinstance(view, GatewayStatus):
             self.read_model.apply_gateway_status(view)
             return

@@ -9,41 +9,49 @@ from time import monotonic
 
 from msgspec.structs import replace
 
+from fogfleet.adapters.protocol.journal import FeedPosition
+from fogfleet.adapters.protocol.updates import ENDED, supersedes
 from fogfleet.adapters.protocol.views import BookingIntent, GatewayStatus, View
 from fogfleet.controller.messages import OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.zone.snapshot import RideSnapshot, StationSnapshot, UncontrolledConnector, VehicleSnapshot
 
-ENDED = ("completed", "declined", "cancelled")
 STALE_AFTER_S = 6.0
 MAX_UNCONFIRMED = 100_000
 _KEEP_LONGER_S = 300.0
 """Rides are kept this much longer than in the zones, so a request that is new here is new to them too."""
 _UNCONFIRMED_CHECKS = 10
 _GATEWAY_SILENT_S = 20.0
-_CLOCK_SKEW_S = 5.0
 _UPDATES_PER_RIDE, _OVERRIDES = 20, 1000
 
 
 @dataclass(slots=True)
 class KnownRide:
-    """A ride's request and latest update. `updates` holds only the updates that this process has received."""
+    """A ride, merged from what each zone has seen of it. `updates` holds only those that this process has received."""
 
     id: str
     request: RideRequest | None = None
     latest_update: RideUpdate | None = None
     passed_over: tuple[PassedOver, ...] = ()
     updates: tuple[RideUpdate, ...] = ()
+    km: float | None = None
+    fare: float | None = None
+    picked_up_at: float | None = None
+    dropped_off_at: float | None = None
+    held: RideSnapshot | None = None
+    """The snapshot of the zone that last held the ride. It stands in when no update is known."""
 
     @property
     def state(self) -> RideStatus:
-        return (
-            self.latest_update.state
-            if self.latest_update
-            else "scheduled"
-            if self.request and self.request.pickup_at
-            else "searching"
-        )
+        if self.latest_update:
+            return self.latest_update.state
+        if self.held and self.held.state:
+            return self.held.state
+        return "scheduled" if self.request and self.request.pickup_at else "searching"
+
+    @property
+    def vehicle(self) -> str | None:
+        return self.latest_update.vehicle if self.latest_update else self.held.vehicle if self.held else None
 
 
 @dataclass(slots=True)
@@ -66,6 +74,10 @@ class ViewStream:
     in_sync: bool = False
     ever_synced: bool = False
     full: bool = False
+    feed: FeedPosition | None = None
+    updates_sent: int = 0
+    quote_key: str = ""
+    quote_s: float = 0.0
     unlisted: tuple[set[str], set[str]] | None = None
     """While a snapshot arrives in parts, the zone's vehicles and open rides that no part has listed yet."""
 
@@ -116,8 +128,10 @@ class ReadModel:
             view.time if view.uses_wall_clock else max(self.time, view.time),
             view.uses_wall_clock,
         )
-        stream.full = view.full
+        stream.full, stream.feed = view.full, view.feed or stream.feed
+        stream.updates_sent = stream.updates_sent if view.updates_sent is None else view.updates_sent
         if view.opens:
+            stream.quote_key, stream.quote_s = view.quote_key, view.quote_s
             open_rides = {
                 r.id
                 for r in self.rides.values()
@@ -200,9 +214,15 @@ class ReadModel:
     def _apply_ride(self, snapshot: RideSnapshot) -> None:
         ride = self.rides.setdefault(snapshot.id, KnownRide(snapshot.id))
         was_announced = self.unconfirmed.pop(ride.id, None) is not None
-        ride.request = (snapshot.asked or ride.request) if was_announced else (ride.request or snapshot.asked)
-        if snapshot.told and _supersedes(snapshot.told, ride.latest_update):
-            ride.latest_update, ride.passed_over = snapshot.told, snapshot.passed_over
+        history, is_reused = snapshot.history, ride.state in ENDED and not was_announced
+        if history.asked and ride.request and is_reused and history.asked.time > ride.request.time:
+            ride = self.rides[ride.id] = KnownRide(ride.id)
+        ride.request, ride.held = history.asked or ride.request, snapshot if snapshot.state else ride.held
+        if history.told and supersedes(history.told, ride.latest_update):
+            ride.latest_update, ride.passed_over = history.told, history.passed_over
+        for name in "km", "fare", "picked_up_at", "dropped_off_at":
+            if (value := getattr(history, name)) is not None:
+                setattr(ride, name, value)
         self.changes.rides.add(ride.id)
 
     def _apply_update(self, update: Update) -> None:
@@ -210,7 +230,7 @@ class ReadModel:
             ride = self.rides.setdefault(update.request, KnownRide(update.request))
             self.unconfirmed.pop(ride.id, None)
             ride.updates = (*ride.updates[1 - _UPDATES_PER_RIDE :], update)
-            if _supersedes(update, ride.latest_update):
+            if supersedes(update, ride.latest_update):
                 ride.latest_update = update
             self.changes.rides.add(ride.id)
         elif update.override in self.overrides:
@@ -230,20 +250,3 @@ class ReadModel:
             if (ride := self.rides.get(name)) and ride.latest_update and ride.latest_update.zone == zone:
                 del self.rides[name]
                 self.changes.rides.add(name)
-
-
-def _supersedes(new: RideUpdate, old: RideUpdate | None) -> bool:
-    """Return whether `new` replaces `old`. An update that a snapshot synthesised has the id of its request."""
-    if old is None:
-        return True
-    if new.id == new.request and (new.state, new.vehicle) == (old.state, old.vehicle):
-        return False
-    if new.zone == old.zone:
-        return new.time > old.time or (new.time == old.time and _serial(new) >= _serial(old))
-    found_on_board = new.state == "on_trip" and old.state != "completed"
-    is_outdated = old.state in ENDED and new.state not in ENDED and not found_on_board
-    return new.time >= old.time - _CLOCK_SKEW_S and not is_outdated
-
-
-def _serial(update: RideUpdate) -> tuple[int, str]:
-    return len(update.id), update.id

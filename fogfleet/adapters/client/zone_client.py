@@ -5,13 +5,15 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import count
-from math import dist
+from math import ceil, dist
 from secrets import token_hex
 
 from msgspec.structs import replace
 
 from fogfleet.adapters.client.connection import Connection, UnavailableError
-from fogfleet.adapters.client.read_model import ENDED, MAX_UNCONFIRMED, KnownRide
+from fogfleet.adapters.client.quotes import SignedQuote, read_quote
+from fogfleet.adapters.client.read_model import MAX_UNCONFIRMED, KnownRide
+from fogfleet.adapters.protocol.updates import ENDED
 from fogfleet.adapters.protocol.views import BookingIntent, QuoteRequest
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.messages import (
@@ -19,6 +21,7 @@ from fogfleet.controller.messages import (
     DispatcherOverride,
     OverrideUpdate,
     RideCancelled,
+    RideErased,
     RideRequest,
     VehicleEvent,
 )
@@ -58,19 +61,27 @@ class ZoneClient:
         waits = [estimate.pickup_s for estimate in (own, *others) if estimate and estimate.pickup_s is not None]
         return replace(own, pickup_s=min(waits, default=None))
 
-    async def book(self, request: RideRequest) -> KnownRide:
+    def sign_quote(self, request: RideRequest, fare: float) -> tuple[str, int]:
+        """Return a token that binds this fare for the request's trip, and the time at which it expires."""
+        stream = self.read_model.streams[zone := self._zones_near(request.pickup)[0]]
+        quote = SignedQuote(zone, fare, ceil(request.time + stream.quote_s))
+        return quote.token(request, stream.quote_key), quote.expires
+
+    async def book(self, request: RideRequest, quote: str | None = None) -> KnownRide:
         """Book a ride, idempotently.
 
         An unconfirmed request is sent again, because its first sender may have crashed.
         """
         read_model, name = self.read_model, request.request
         await self._connection.wait_until_caught_up()
+        if quote:
+            request = replace(request, fare=self._quoted_fare(quote, request))
         if name not in read_model.rides:
             await self._announce(request)
         ride = read_model.rides[name]
         if ride.request is None and (stale := self._stale_zones()):
             raise UnavailableError(f"Zone {stale[0]}, which may know what this key was used for, does not answer.")
-        if ride.request and replace(ride.request, id=request.id, time=request.time) != request:
+        if ride.request and not _is_repeat(request, ride.request):
             raise ConflictError("This Idempotency-Key was used for another ride.")
         if name in read_model.unconfirmed:
             read_model.unconfirmed[name] = 0
@@ -86,7 +97,7 @@ class ZoneClient:
             )
         return self.read_model.rides.get(name)
 
-    async def cancel(self, name: str) -> KnownRide | None:
+    async def cancel(self, name: str, by: str) -> KnownRide | None:
         """Cancel a ride, or return None if there is none. A zone that is down gets the cancellation on its return."""
         rides, stale = self.read_model.rides, self._stale_zones()
 
@@ -100,12 +111,20 @@ class ZoneClient:
             running = [zone for zone in range(len(self.read_model.streams)) if zone not in stale]
             zones = [self._zone_of(rides[name])] if name in rides else stale[:1]
             zones += running[:1] if zones[0] in stale else []
-            await self._connection.send([(zone, RideCancelled(*self.stamp(), name)) for zone in zones])
+            event = RideCancelled(*self.stamp(), name, by)
+            await self._connection.send([(zone, event) for zone in zones])
             if not await self._connection.wait_for(name, is_settled):
                 raise UnavailableError("The ride's zone does not answer. It will get the cancellation when it does.")
         if rides[name].state != "cancelled":
             raise ConflictError(f"The ride is {rides[name].state.replace('_', ' ')}.")
         return rides[name]
+
+    async def erase(self, name: str, by: str) -> None:
+        """Have all zones erase a ride's personal details. A zone that is down does so on its return."""
+        running = (zone for zone, stream in enumerate(self.read_model.streams) if not stream.stale)
+        await self._connection.send([(next(running, 0), RideErased(*self.stamp(), name, by))])
+        if (ride := self.read_model.rides.get(name)) and ride.request:
+            ride.request = ride.request.erased()
 
     async def send_vehicle_events(self, events: Sequence[VehicleEvent]) -> None:
         """Send each event to the zone that owns its vehicle.
@@ -148,6 +167,15 @@ class ZoneClient:
         if not await self._connection.wait_for(request.request, lambda: request.request in self.read_model.rides):
             raise UnavailableError("The broker does not answer. It is safe to repeat.")
 
+    def _quoted_fare(self, token: str, request: RideRequest) -> float:
+        """A booking that is repeated gets its ride even if its quote has expired since."""
+        quote = read_quote(token, request, [stream.quote_key for stream in self.read_model.streams])
+        if quote is None:
+            raise ConflictError("The quote is not one for this trip. Ask for another.")
+        if request.time > quote.expires and request.request not in self.read_model.rides:
+            raise ConflictError("The quote has expired. Ask for another.")
+        return quote.fare
+
     def _stale_zones(self) -> list[int]:
         return [zone for zone, stream in enumerate(self.read_model.streams) if stream.stale]
 
@@ -174,3 +202,8 @@ class ZoneClient:
         here = xyz_km(point)
         away_km = [dist(here, xyz_km(Point(*centre))) for centre in self.read_model.centres] or [0.0]
         return sorted(range(len(away_km)), key=away_km.__getitem__)
+
+
+def _is_repeat(request: RideRequest, first: RideRequest) -> bool:
+    """Whether two requests ask for the same ride. The details of the first may have been erased."""
+    return replace(first, id=request.id, time=request.time, by=request.by) in (request, request.erased())

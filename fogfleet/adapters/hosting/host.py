@@ -11,14 +11,16 @@ import msgspec
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.hosting.view_publisher import ViewPublisher
+from fogfleet.adapters.journal.recorder import Recorder
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.adapters.protocol.clock import SteadyClock
-from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event
+from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_sender, read_event, signed
+from fogfleet.adapters.protocol.journal import Method
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY, Cue, Lockstep
 from fogfleet.adapters.protocol.mailbox import Mailbox, zones_own
 from fogfleet.adapters.protocol.notices import Fault, Letter, Rejected, Trace, describe_setup
-from fogfleet.adapters.protocol.views import Query, QuoteRequest
+from fogfleet.adapters.protocol.views import Query, QuoteRequest, ReadFeed
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest, Tick
 from fogfleet.controller.policies.contract import Policy
@@ -43,6 +45,7 @@ class HostConfig:
     policy: Policy
     clock: Clock = Clock.WALL
     backends: Collection[str] = ()
+    shadow: bool = False
 
 
 class ZoneHost:
@@ -62,6 +65,7 @@ class ZoneHost:
         self._failures: dict[bytes, str] = {}
         self._lockstep: Lockstep | None = None
         self._views, self._mailbox = self._new_view_publisher(), Mailbox({})
+        self._recorder = Recorder(config.city, number, {}, config.shadow)
         self._batch_incomplete = False
         """A batch failed halfway, so nothing may be committed before a restore."""
 
@@ -71,7 +75,8 @@ class ZoneHost:
         self.output, self._batch_incomplete = Output(Outcome(self.number)), False
         self._views, self._mailbox = self._new_view_publisher(), Mailbox(records)
         own = zones_own(records).items()
-        self.zone = Zone(config.city, self.number, config.policy, now, own, keeps_history=True) if own else None
+        self._recorder = Recorder(config.city, self.number, records, config.shadow)
+        self.zone = self._build_zone(now, own) if own else None
         if config.clock is Clock.EVENTS:
             self._lockstep = msgspec.json.decode(records.get(LOCKSTEP_KEY, b"null"), type=Lockstep | None)
         elif self.zone:
@@ -105,8 +110,10 @@ class ZoneHost:
             raise OutageError("the controller failed, and goes back to its last commit")
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
-        output.views = list(self._views.views(self.zone, output.outcome.updates))
+        output.journal = self._recorder.take(self.zone, output.outcome)
+        output.views = list(self._views.views(self.zone, output.outcome.updates, self._recorder))
         changes = [*(self.zone.take_changes() if self.zone else ()), *self._mailbox.take_changes()]
+        changes += self._recorder.take_changes()
         if self._config.clock is Clock.EVENTS:
             changes.append((LOCKSTEP_KEY, msgspec.json.encode(self._lockstep) if self._lockstep else None))
             if output.accepted or output.letters_read:
@@ -122,6 +129,7 @@ class ZoneHost:
                 "the zone's time was ahead of the clock, and is put back", zone=self.number, seconds=round(ahead_s)
             )
         zone.resume(now)
+        self._recorder.record("resume", now, self._recorder.encode(()), None)
 
     def _handle_letter(self, payload: bytes, wall: float | None, from_backup: bool = False) -> None:
         try:
@@ -130,9 +138,12 @@ class ZoneHost:
             self._reject(Delivery(payload), "format", f"this is not a letter from a zone: {error}")
             return
         if not isinstance(letter, Letter):
-            self._views.ask(letter)
-            self.output.questions += 1
-            self.output.has_enquiry |= isinstance(letter, QuoteRequest)
+            if isinstance(letter, ReadFeed):
+                self.output.feed_queries.append(letter)
+            else:
+                self._views.ask(letter)
+            self.output.queries += 1
+            self.output.has_quote_request |= isinstance(letter, QuoteRequest)
             return
         if letter.needs_receipt:
             self.output.receipts.append(letter)
@@ -155,6 +166,7 @@ class ZoneHost:
                 event = read_event(delivery.payload, self._config.clock, now)
                 if delivery.sender is not None:
                     check_sender(event, delivery.sender, self._config.backends)
+                    event = signed(event, delivery.sender)
             except BadEventError as error:
                 self.clock.observe(error.time, wall)
                 self._reject(delivery, error.fault, str(error))
@@ -185,13 +197,17 @@ class ZoneHost:
 
     def _zone_at(self, now: float) -> Zone:
         if self.zone is None:
-            self.zone = Zone(self._config.city, self.number, self._config.policy, now, keeps_history=True)
+            self.zone = self._build_zone(now, ())
         return self.zone
+
+    def _build_zone(self, now: float, records: Iterable[tuple[str, bytes]]) -> Zone:
+        config = self._config
+        return Zone(config.city, self.number, config.policy, now, records, keeps_history=True, shadow=config.shadow)
 
     def _advance(self, now: float) -> None:
         """Fire the zone's timers that are due. A failure here is not blamed on any message."""
         try:
-            self._collect(self._zone_at(now).handle((), now))
+            self._collect("handle", now, self._recorder.encode(()), self._zone_at(now).handle((), now))
         except Exception as error:
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"the controller failed with {type(error).__name__} at a deadline") from error
@@ -201,7 +217,7 @@ class ZoneHost:
             return
         if self.zone and now > self.zone.view.now:
             self._advance(now)
-        remaining = iter(usable)
+        remaining, encoded = iter(usable), self._recorder.encode(usable)
         try:
             outcome = self._zone_at(now).handle(remaining, now)
         except Exception as error:
@@ -211,21 +227,26 @@ class ZoneHost:
             cause = self._failures[msgspec.json.encode(culprit)] = f"the controller failed with {type(error).__name__}"
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"{cause}, and goes back to its last commit") from error
-        self._collect(outcome)
+        self._collect("handle", now, encoded, outcome)
 
     def _failed_before(self, message: Event | Mail, now: float) -> bool:
         if cause := self._failures.get(encoded := msgspec.json.encode(message)):
             self._reject(Delivery(encoded), "internal", cause)
             if isinstance(event := message.event if isinstance(message, Forward) else message, RideRequest):
-                self._collect(self._zone_at(now).decline_unread(event))
+                outcome = self._zone_at(now).decline_unread(event)
+                self._collect("decline_unread", now, self._recorder.encode([event]), outcome)
         return bool(cause)
 
-    def _collect(self, outcome: Outcome) -> None:
+    def _collect(self, method: Method, now: float, messages: msgspec.Raw, outcome: Outcome) -> None:
+        """Record one call of the zone in the journal, and add its outcome to the output."""
+        self._recorder.record(method, now, messages, outcome)
         collected = self.output.outcome
         collected.commands += outcome.commands
         collected.updates += outcome.updates
         collected.mail += outcome.mail
+        collected.facts += outcome.facts
         collected.overruled += outcome.overruled
+        collected.broken_rules += outcome.broken_rules
         collected.policy_errors += outcome.policy_errors
         for event, cause in outcome.rejected:
             self._reject(Delivery(msgspec.json.encode(event)), "content", cause)
@@ -254,6 +275,7 @@ class ZoneHost:
             letters=[(letter.to, letter.id) for letter in output.letters],
             handoffs=[(zone, mail) for zone, mail in outcome.mail if type(mail) is Handoff],
             overruled=outcome.overruled,
+            broken_rules=outcome.broken_rules,
         )
 
     def _stamp(self) -> tuple[str, float, int]:

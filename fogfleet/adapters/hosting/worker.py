@@ -137,4 +137,5 @@ class Worker:
                 faults = Counter(notice.fault for notice in output.rejected)
                 log.warning("events rejected", zone=self._host.number, faults=faults)
             if output.outcome.overruled:
-                log.warning("policy overruled", zone=self._host.number, first=output.outcome.overruled[0])
+                rules = Counter(output.outcome.broken_rules)
+                log.warning("policy overruled", zone=self._host.number, rules=rules, first=output.outcome.overruled[0])

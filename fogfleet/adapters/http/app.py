@@ -12,6 +12,7 @@ from starlette.routing import Router
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from fogfleet.adapters.client.zone_client import ZoneClient
+from fogfleet.adapters.history.database import Database
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast, EventStream
@@ -27,12 +28,17 @@ _COMMON_HEADERS = [(b"cache-control", b"no-store"), (b"x-content-type-options", 
 
 
 def make_app(
-    zone_client: ZoneClient, broadcast: Broadcast, access: Access, console: Console, metrics: Metrics
+    zone_client: ZoneClient,
+    broadcast: Broadcast,
+    access: Access,
+    console: Console,
+    metrics: Metrics,
+    history: Database | None,
 ) -> ASGIApp:
     def calling(route: Route) -> _Answer:
         async def answer(request: Request) -> Response:
             caller = access.identify(request.headers)
-            response = await route.answer(request, Call(zone_client, broadcast, caller))
+            response = await route.answer(request, Call(zone_client, broadcast, caller, history))
             if isinstance(response, EventStream):
                 response.caller = caller
             return response

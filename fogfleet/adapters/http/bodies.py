@@ -2,11 +2,24 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.controller.geo import Latitude, Longitude
-from fogfleet.controller.messages import Activity, Id, Pack, People, RideStatus, Soc, Tags, Time
+from fogfleet.controller.messages import (
+    Activity,
+    Fare,
+    Id,
+    Label,
+    Note,
+    Pack,
+    People,
+    Reference,
+    RideStatus,
+    Soc,
+    Tags,
+    Time,
+)
 from fogfleet.controller.state.stored.state_machines import VehicleState
 
 MAX_REPORTS = 1000
@@ -34,6 +47,14 @@ class Trip(_Body, frozen=True):
     passengers: People = 1
     needs: Tags = ()
     pickup_at: Time | None = None
+    reference: Reference | None = None
+    note: Note | None = None
+    pickup_label: Label | None = None
+    dropoff_label: Label | None = None
+    quote: (
+        Annotated[str, Meta(min_length=1, max_length=200, description="A quote, whose fare the ride gets.")] | None
+    ) = None
+    fare: Annotated[Fare, Meta(description="A fare that was agreed otherwise. A quote overrides it.")] | None = None
 
 
 class Report(_Body, frozen=True):
@@ -89,6 +110,19 @@ class VehiclePaging(Paging, frozen=True):
 
 class RidePaging(Paging, frozen=True):
     state: RideStatus | None = None
+
+
+class Period(_Body, frozen=True, kw_only=True):
+    start: Time | None = field(default=None, name="from")
+    end: Time | None = field(default=None, name="to")
+
+
+class HistoryPaging(Period, frozen=True, kw_only=True):
+    vehicle: Name | None = None
+    state: RideStatus | None = None
+    q: Annotated[str, Meta(max_length=256, description="Any part of an id, a reference or a label.")] = ""
+    after: Annotated[str, Meta(max_length=60, description="The last page's `next`.")] = ""
+    limit: Annotated[int, Meta(ge=1, le=1000)] = 100
 
 
 class Listening(_Body, frozen=True):

@@ -1,20 +1,24 @@
 """Server-sent events. Each is encoded once for all readers, and a reader that falls behind is cut off."""
 
 import asyncio
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import count
 
 import msgspec
 from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from fogfleet.adapters.client.connection import UnavailableError
 from fogfleet.adapters.client.read_model import Changes
 from fogfleet.adapters.client.zone_client import ZoneClient
+from fogfleet.adapters.history.database import Database
 from fogfleet.adapters.http import resources
 from fogfleet.adapters.http.access import Caller
+from fogfleet.adapters.http.resume import UpdateLog, event_id, read_event_id
 from fogfleet.adapters.http.server.protocol import ABORT
 from fogfleet.adapters.monitoring.metrics import Metrics
+from fogfleet.adapters.protocol.updates import serial_of
+from fogfleet.controller.messages import Update
 
 MAX_READERS = 100
 MAX_BEHIND_BYTES = 16 * 2**20
@@ -30,27 +34,38 @@ class Broadcast:
     def __init__(self, zone_client: ZoneClient, metrics: Metrics) -> None:
         self.readers: set[EventStream] = set()
         self._zone_client, self.on_cut_off = zone_client, metrics.readers_cut_off.inc
+        self._log = UpdateLog()
         metrics.event_readers.set_function(lambda: len(self.readers))
 
-    def stream(self, only_updates: bool) -> Response:
+    async def stream(self, only_updates: bool, last_event_id: str | None, history: Database | None) -> Response:
+        """A reader's stream. It begins with the updates that the reader has missed since `last_event_id`."""
         if len(self.readers) >= MAX_READERS:
             raise UnavailableError(f"{MAX_READERS} readers are already listening.")
-        return EventStream(self, only_updates, self._status())
+        self._flush(with_status=False)
+        missed = b""
+        if last_event_id:
+            since = read_event_id(last_event_id)
+            updates, is_complete = await self._log.missed(since, history) if since else ([], False)
+            missed = (b"" if is_complete else _event("gap", {"type": "gap"})) + _updates(updates, since or [])
+        return EventStream(self, only_updates, missed + self._status())
 
     async def run(self) -> None:
-        read_model = self._zone_client.read_model
         try:
             for flush in count():
                 await asyncio.sleep(1 / _FLUSHES_PER_SECOND)
-                changes, read_model.changes = read_model.changes, Changes()
-                if self.readers:
-                    self._publish(changes, b"" if flush % _FLUSHES_PER_SECOND else self._status())
+                self._flush(with_status=not flush % _FLUSHES_PER_SECOND)
         finally:
             for reader in self.readers:
                 reader.ended.set()
 
-    def _publish(self, changes: Changes, status: bytes) -> None:
-        updates = b"".join(_event(str(update.__struct_config__.tag), update) for update in changes.updates) + status
+    def _flush(self, with_status: bool) -> None:
+        read_model, before = self._zone_client.read_model, self._log.position
+        changes, read_model.changes = read_model.changes, Changes()
+        self._log.add(changes.updates, [stream.updates_sent for stream in read_model.streams])
+        if self.readers:
+            self._publish(changes, _updates(changes.updates, before) + (self._status() if with_status else b""))
+
+    def _publish(self, changes: Changes, updates: bytes) -> None:
         everything = b"".join(self._lists(changes)) + updates if any(not r.only_updates for r in self.readers) else b""
         for reader in self.readers:
             reader.add(updates if reader.only_updates else everything)
@@ -64,7 +79,8 @@ class Broadcast:
         yield _list("stations", changes.stations, read_model.stations, read_model.stations.__getitem__)
 
     def _status(self) -> bytes:
-        return _event("status", resources.status(self._zone_client.read_model, self._zone_client.now()))
+        status = resources.status(self._zone_client.read_model, self._zone_client.now())
+        return _event("status", status, self._log.position)
 
 
 class EventStream(Response):
@@ -89,12 +105,13 @@ class EventStream(Response):
             self._chunks.put_nowait(chunk)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        start = {"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers}
         if scope["method"] == "HEAD":
+            await send(start)
             await send({"type": "http.response.body", "body": b""})
             return
-        self._broadcast.readers.add(self)
-        jobs = [asyncio.create_task(self._write(send)), asyncio.create_task(self._await_hang_up(receive))]
+        self._broadcast.readers.add(self)  # Before any wait, so that it misses no flush.
+        jobs = [asyncio.create_task(self._write(send, start)), asyncio.create_task(self._await_hang_up(receive))]
         try:
             await self.ended.wait()
         finally:
@@ -105,7 +122,8 @@ class EventStream(Response):
             abort()  # An orderly close would wait for the reader to take what is already buffered.
             await self._await_hang_up(receive)
 
-    async def _write(self, send: Send) -> None:
+    async def _write(self, send: Send, start: Message) -> None:
+        await send(start)
         try:
             while True:
                 chunk = await self._chunks.get()
@@ -142,5 +160,16 @@ def _list(kind: str, changed: Collection[str], known: Mapping[str, object], item
     return _event(kind, {"type": kind, "items": items, "gone": gone}) if changed else b""
 
 
-def _event(kind: str, data: object) -> bytes:
-    return b"event: %b\ndata: %b\n\n" % (kind.encode(), _encode(data))
+def _updates(updates: Sequence[Update], before: Sequence[int]) -> bytes:
+    """The events of these updates, each with the position after it as its id."""
+    position, events = list(before), []
+    for update in updates:
+        position += [0] * (update.zone + 1 - len(position))
+        position[update.zone] = max(position[update.zone], serial_of(update))
+        events.append(_event(str(update.__struct_config__.tag), update, position))
+    return b"".join(events)
+
+
+def _event(kind: str, data: object, position: Sequence[int] = ()) -> bytes:
+    id_line = b"id: %b\n" % event_id(position) if position else b""
+    return b"event: %b\n%bdata: %b\n\n" % (kind.encode(), id_line, _encode(data))

@@ -11,7 +11,7 @@ import msgspec
 from starlette.responses import Response
 
 from fogfleet.adapters.http.problems import MEDIA_TYPE, Problem
-from fogfleet.adapters.http.routing import Route
+from fogfleet.adapters.http.routing import HEADERS, Route
 
 _Json = dict[str, Any]
 _ERROR_DESCRIPTIONS = {
@@ -98,10 +98,9 @@ def _operation(route: Route, schema_of: Callable[[Any], _Json]) -> _Json:
 
 def _parameters(types: _Json) -> list[_Json]:
     found = [("id", "path", types["name"])] if "name" in types else []
-    if "idempotency_key" in types:
-        found.append(("Idempotency-Key", "header", types["idempotency_key"]))
+    found += [(header, "header", types[name]) for name, header in HEADERS.items() if name in types]
     if "query" in types:
-        found += [(field.name, "query", field.type) for field in msgspec.structs.fields(types["query"])]
+        found += [(field.encode_name, "query", field.type) for field in msgspec.structs.fields(types["query"])]
     return [
         {"name": name, "in": place, "required": place == "path", "schema": _never_null(kind)}
         for name, place, kind in found

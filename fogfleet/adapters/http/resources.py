@@ -5,12 +5,23 @@ from heapq import nsmallest
 from typing import Generic, TypeVar
 
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from fogfleet.adapters.client.read_model import KnownRide, ReadModel
+from fogfleet.adapters.history.queries import DayTotal
+from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.http.bodies import Paging
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.messages import Charge, JobCommand, Move, RideStatus, RideUpdate, Serve
+from fogfleet.controller.messages import (
+    PERSONAL_FIELDS,
+    Charge,
+    JobCommand,
+    Move,
+    RideRequest,
+    RideStatus,
+    RideUpdate,
+    Serve,
+)
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand
@@ -19,7 +30,7 @@ _Item = TypeVar("_Item")
 
 
 class Page(Struct, Generic[_Item]):
-    """In order of id. If `next` is not null, pass it as `after`."""
+    """If `next` is not null, pass it as `after`."""
 
     items: list[_Item]
     next: str | None
@@ -57,7 +68,10 @@ class VehicleInFull(Vehicle, gc=False):
 
 
 class Ride(Struct, gc=False):
-    """Its latest update, as of `time`, and what was asked for. `vehicle_at` is set while a vehicle has the ride."""
+    """Its latest update, as of `time`, and what was asked for. `vehicle_at` is set while a vehicle has the ride.
+
+    A ride that was declined or cancelled has no `fare`.
+    """
 
     id: str
     request: str
@@ -74,13 +88,44 @@ class Ride(Struct, gc=False):
     passengers: int = 1
     needs: tuple[str, ...] = ()
     pickup_at: float | None = None
+    reference: str | None = None
+    note: str | None = None
+    pickup_label: str | None = None
+    dropoff_label: str | None = None
+    fare: float | None = None
+    km: float | None = None
+    picked_up_at: float | None = None
+    dropped_off_at: float | None = None
+    booked_by: str | None = None
 
 
 class RideHistory(Struct):
-    """The updates that this process has heard, and for a decline, the nearest vehicles and what ruled each out."""
+    """A ride's updates, and for a decline, the nearest vehicles and what ruled each out."""
 
     updates: tuple[RideUpdate, ...]
     passed_over: tuple[PassedOver, ...]
+    cancelled_by: str | None = None
+
+
+class Estimate(Struct, gc=False):
+    """`pickup_s` is null if no vehicle could come, and `detail` may then say why.
+
+    A ride that is booked with `quote` before it `expires` gets this `fare`.
+    """
+
+    pickup_s: float | None
+    trip_s: float
+    trip_km: float
+    fare: float
+    detail: str | None
+    quote: str
+    expires: float
+
+
+class Totals(Struct):
+    """Each vehicle's completed rides and charging, for each day of the city's clock."""
+
+    items: list[DayTotal]
 
 
 class Status(Struct, tag="status"):
@@ -113,20 +158,48 @@ def vehicle(read_model: ReadModel, name: str) -> Vehicle:
 def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
     known = read_model.vehicles[name]
     last, why = (known.last_command.command, _why(known.last_command)) if known.last_command else (None, None)
+    if isinstance(last, Serve) and not known.command:  # The ride is over, or is now another vehicle's.
+        last = replace(last, **dict.fromkeys(PERSONAL_FIELDS))
     return VehicleInFull(**asdict(vehicle(read_model, name)), command=known.command, last_command=last, why=why)
 
 
 def ride(read_model: ReadModel, known: KnownRide) -> Ride:
-    found = Ride(known.id, known.id, known.state, None)
-    if update := known.latest_update:
-        found.time, found.vehicle, found.eta = update.time, update.vehicle, update.eta
-        found.reason, found.detail = update.reason, update.detail
-        if (car := read_model.vehicles.get(update.vehicle or "")) and car.request == known.id:
-            found.vehicle_at = car.at
+    """A ride as the zones have it now."""
+    found = _ride(known, known.latest_update)
+    if (car := read_model.vehicles.get(known.vehicle or "")) and car.request == known.id:
+        found.vehicle_at = car.at
     if request := known.request:
         found.requested_at, found.pickup, found.dropoff = request.time, request.pickup, request.dropoff
-        found.passengers, found.needs, found.pickup_at = request.passengers, request.needs, request.pickup_at
+        found.booked_by = request.by
+        _copy(request, found)
     return found
+
+
+def past_ride(row: RideRow) -> Ride:
+    """A ride as the history has it."""
+    found = _ride(row, row.latest_update)
+    found.requested_at, found.booked_by = row.requested_at, row.booked_by
+    found.pickup, found.dropoff = _point(row.pickup_lat, row.pickup_lon), _point(row.dropoff_lat, row.dropoff_lon)
+    _copy(row, found)
+    return found
+
+
+def _ride(source: KnownRide | RideRow, update: RideUpdate | None) -> Ride:
+    found = Ride(source.id, source.id, source.state, None, source.vehicle, km=source.km)
+    found.picked_up_at, found.dropped_off_at = source.picked_up_at, source.dropped_off_at
+    found.fare = None if source.state in ("declined", "cancelled") else source.fare
+    if update:
+        found.time, found.eta, found.reason, found.detail = update.time, update.eta, update.reason, update.detail
+    return found
+
+
+def _copy(source: RideRequest | RideRow, ride: Ride) -> None:
+    for name in "passengers", "needs", "pickup_at", *PERSONAL_FIELDS:
+        setattr(ride, name, getattr(source, name))
+
+
+def _point(lat: float | None, lon: float | None) -> Point | None:
+    return None if lat is None or lon is None else Point(lat, lon)
 
 
 def _why(last: LastCommand) -> str:

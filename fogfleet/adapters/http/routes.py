@@ -1,24 +1,34 @@
 """The API. Each docstring is the route's description in the OpenAPI file."""
 
 from base64 import b32encode
+from contextlib import suppress
+from functools import partial
 from hashlib import sha256
+from math import inf
 from secrets import token_bytes
 from typing import Annotated
 
+import msgspec
 from msgspec import Meta
+from msgspec.structs import asdict, replace
 from starlette.responses import Response
 
 from fogfleet.adapters.client.connection import UnavailableError
 from fogfleet.adapters.client.read_model import KnownRide
 from fogfleet.adapters.client.zone_client import ConflictError
+from fogfleet.adapters.history import queries
+from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.http import bodies, resources
 from fogfleet.adapters.http.bodies import Name
 from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.http.resources import Page
 from fogfleet.adapters.http.routing import ROUTES, Call, route
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_time
+from fogfleet.adapters.protocol.updates import ENDED, timeline
+from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import (
+    PERSONAL_FIELDS,
     Action,
     CommandRefused,
     DispatcherOverride,
@@ -26,18 +36,22 @@ from fogfleet.controller.messages import (
     RideRequest,
     VehicleStatus,
 )
-from fogfleet.controller.zone.snapshot import Estimate, StationSnapshot
+from fogfleet.controller.zone.snapshot import StationSnapshot
 
 __all__ = ["ROUTES"]
 
 _Key = Annotated[str, Meta(min_length=1, max_length=255)]
+_Position = tuple[float, Annotated[int, Meta(ge=0, le=2**62)]]
 _ID_BYTES = 10
+_MAX_TOTALS_DAYS = 32
 
 
 @route("POST /v1/quotes", "rides", "dispatcher")
-async def quote(call: Call, body: bodies.Trip) -> Estimate:
-    """How soon a vehicle could come if asked now, and the ride's time and fare. It reserves nothing."""
-    return await call.zone_client.quote(_request(call, "quote", body))
+async def quote(call: Call, body: bodies.Trip) -> resources.Estimate:
+    """How soon a vehicle could come if asked now, and the ride's time and fare. It binds the fare, and no vehicle."""
+    estimate = await call.zone_client.quote(request := replace(_request(call, "quote", body).erased(), fare=None))
+    token, expires = call.zone_client.sign_quote(request, estimate.fare)
+    return resources.Estimate(**asdict(estimate), quote=token, expires=expires)
 
 
 @route("POST /v1/rides", "rides", "dispatcher", status=201, conflicts=True)
@@ -45,19 +59,39 @@ async def book_ride(call: Call, body: bodies.Trip, idempotency_key: _Key | None)
     """Ask for a ride. It is answered once it is durable. The same key with the same token gives the same ride."""
     seed = sha256(call.caller.digest + idempotency_key.encode()).digest() if idempotency_key else token_bytes(_ID_BYTES)
     name = b32encode(seed[:_ID_BYTES]).decode().lower()
-    return resources.ride(call.zone_client.read_model, await call.zone_client.book(_request(call, name, body)))
+    return resources.ride(
+        call.zone_client.read_model, await call.zone_client.book(_request(call, name, body), body.quote)
+    )
 
 
-@route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher", needs_all_zones=False)
+@route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher", needs_zones="any")
 async def get_ride(call: Call, name: Name) -> resources.Ride:
-    """A ride's latest update, and where its vehicle is. A ride is forgotten about two hours after its end."""
+    """A ride's latest update, and where its vehicle is. An older ride comes from the history."""
+    if name not in call.zone_client.read_model.rides and (row := await _past_ride(call, name)):
+        return resources.past_ride(row)
     return resources.ride(call.zone_client.read_model, _ride(call, name))
 
 
-@route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_all_zones=False)
+@route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_zones="any")
 async def cancel_ride(call: Call, name: Name) -> resources.Ride:
     """Cancel a ride, unless its rider is on board or it has ended otherwise."""
-    return resources.ride(call.zone_client.read_model, _found(await call.zone_client.cancel(name), name))
+    if (ride := await call.zone_client.cancel(name, call.caller.name)) is None and (
+        row := await _past_ride(call, name)
+    ):
+        if row.state != "cancelled":
+            raise ConflictError(f"The ride is {row.state.replace('_', ' ')}.")
+        return resources.past_ride(row)
+    return resources.ride(call.zone_client.read_model, _found(ride, name))
+
+
+@route("DELETE /v1/rides/{id}/details", "rides", "dispatcher", status=202, conflicts=True)
+async def erase_ride(call: Call, name: Name) -> None:
+    """Erase the reference, note and labels of a ride that is not under way. The history follows within seconds."""
+    if name in call.zone_client.read_model.rides or not await _past_ride(call, name):
+        ride = _ride(call, name)
+        if ride.state not in ENDED and (ride.latest_update or ride.id in call.zone_client.read_model.unconfirmed):
+            raise ConflictError(f"The ride is {ride.state.replace('_', ' ')}. Cancel it first, or wait for its end.")
+    await call.zone_client.erase(name, call.caller.name)
 
 
 @route(
@@ -67,22 +101,20 @@ async def cancel_ride(call: Call, name: Name) -> resources.Ride:
     status=204,
     conflicts=True,
     metered=False,
-    needs_all_zones=False,
+    needs_zones="any",
 )
 async def report(call: Call, name: Name, body: bodies.Report) -> None:
     """Where a vehicle is and what it does. The first report admits it to the fleet."""
     await call.zone_client.send_vehicle_events([_status(call, name, body)])
 
 
-@route(
-    "POST /v1/reports", "gateway", status=204, conflicts=True, body_bytes=2**20, metered=False, needs_all_zones=False
-)
+@route("POST /v1/reports", "gateway", status=204, conflicts=True, body_bytes=2**20, metered=False, needs_zones="any")
 async def report_many(call: Call, body: bodies.Reports) -> None:
     """Reports of many vehicles, in order. If one is refused, none is taken."""
     await call.zone_client.send_vehicle_events([_status(call, report.vehicle, report) for report in body])
 
 
-@route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204, needs_all_zones=False)
+@route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204, needs_zones="any")
 async def refuse(call: Call, name: Name, body: bodies.Refusal) -> None:
     """The vehicle will not carry out a command. It gets no other until it reports."""
     await call.zone_client.send_vehicle_events(
@@ -90,7 +122,7 @@ async def refuse(call: Call, name: Name, body: bodies.Refusal) -> None:
     )
 
 
-@route("GET /v1/vehicles/{id}", "vehicle", "gateway", "viewer", "dispatcher", needs_all_zones=False)
+@route("GET /v1/vehicles/{id}", "vehicle", "gateway", "viewer", "dispatcher", needs_zones="any")
 async def get_vehicle(call: Call, name: Name) -> resources.VehicleInFull:
     """A vehicle's state, and its current command. If that turns null before it is done, it was withdrawn."""
     return resources.vehicle_in_full(call.zone_client.read_model, _vehicle(call, name))
@@ -114,11 +146,42 @@ async def list_rides(call: Call, query: bodies.RidePaging) -> Page[resources.Rid
 
 @route("GET /v1/rides/{id}/history", "viewer", "dispatcher")
 async def get_ride_history(call: Call, name: Name) -> resources.RideHistory:
-    """What a rider was told, and why."""
-    ride = _ride(call, name)
-    return resources.RideHistory(
-        ride.updates or ((ride.latest_update,) if ride.latest_update else ()), ride.passed_over
-    )
+    """What a rider was told, and why. While the history's database is down, only what this process has received."""
+    if ride := call.zone_client.read_model.rides.get(name):
+        row = None
+        with suppress(UnavailableError):
+            row = await _past_ride(call, name)
+        is_same = row and (ride.request is None or row.requested_at in (None, ride.request.time))
+        row = row if is_same else None
+    elif not (row := await _past_ride(call, name)):
+        ride = _ride(call, name)
+    updates = [*(row.updates if row else ()), *(filter(None, (*ride.updates, ride.latest_update)) if ride else ())]
+    passed_over = (ride.passed_over if ride else ()) or (row.passed_over if row else ())
+    cancelled_by = row.cancelled_by if row and row.state == "cancelled" else None
+    return resources.RideHistory(tuple(timeline(updates)), passed_over, cancelled_by)
+
+
+@route("GET /v1/history/rides", "viewer", "dispatcher", needs_zones="none")
+async def search_rides(call: Call, query: bodies.HistoryPaging) -> Page[resources.Ride]:
+    """The rides of the history, the newest first. `from` and `to` go by a ride's request, or by its reserved time."""
+    try:
+        after = msgspec.json.decode(f"[{query.after.replace('~', ',')}]", type=_Position) if query.after else None
+    except ValueError:
+        raise HttpError(422, "The query: `after` is not the `next` of a page.") from None
+    wanted = queries.RideFilter(_period(query), query.vehicle, query.state, query.q)
+    rows = await call.read_history(partial(queries.list_rides, wanted=wanted, after=after, limit=query.limit + 1))
+    following = f"{rows[-2].time!r}~{rows[-2].number}" if len(rows) > query.limit else None
+    return Page(list(map(resources.past_ride, rows[: query.limit])), following)
+
+
+@route("GET /v1/history/totals", "viewer", "dispatcher", conflicts=True, needs_zones="none")
+async def get_totals(call: Call, query: bodies.Period) -> resources.Totals:
+    """Each vehicle's rides, km, revenue and charging by day, for at most 32 days. By default, the last 24 hours."""
+    end = call.zone_client.now() if query.end is None else query.end
+    period = queries.Period(end - DAY_S if query.start is None else query.start, end)
+    if period.end - period.start > _MAX_TOTALS_DAYS * DAY_S:
+        raise ConflictError(f"The period is over {_MAX_TOTALS_DAYS} days. `fogfleet history totals` takes any.")
+    return resources.Totals(await call.read_history(lambda connection: list(queries.day_totals(connection, period))))
 
 
 @route("GET /v1/stations", "viewer", "dispatcher")
@@ -135,21 +198,21 @@ async def list_overrides(call: Call, query: bodies.Paging) -> Page[OverrideUpdat
     )
 
 
-@route("GET /v1/status", "viewer", "dispatcher", needs_all_zones=False)
+@route("GET /v1/status", "viewer", "dispatcher", needs_zones="any")
 async def get_status(call: Call) -> resources.Status:
     """Whether what this process says is up to date."""
     return resources.status(call.zone_client.read_model, call.zone_client.now())
 
 
 @route("GET /v1/events", "viewer", "dispatcher")
-async def listen(call: Call, query: bodies.Listening) -> Response:
+async def listen(call: Call, query: bodies.Listening, last_event_id: str | None) -> Response:
     """Server-sent events, each named as its data's `type`.
 
     `ride_update` and `override_update` are those messages. `vehicles`, `rides` and `stations` have the `items` that
-    changed, and the ids of those that are `gone`. `status` comes every second. Nothing is sent again, so listen first
-    and then read the lists.
+    changed, and the ids of those that are `gone`. `status` comes every second. Listen first, and then read the lists.
+    With `Last-Event-ID`, the updates since that event come first, after a `gap` event if some are no longer kept.
     """
-    return call.broadcast.stream(query.only_updates)
+    return await call.broadcast.stream(query.only_updates, last_event_id, call.history)
 
 
 @route("POST /v1/rides/{id}/assign", "dispatcher", conflicts=True)
@@ -185,6 +248,14 @@ def _ride(call: Call, name: str) -> KnownRide:
     return _found(call.zone_client.find_ride(name), name)
 
 
+async def _past_ride(call: Call, name: str) -> RideRow | None:
+    return await call.read_history(partial(queries.find_ride, name=name)) if call.history else None
+
+
+def _period(query: bodies.Period) -> queries.Period:
+    return queries.Period(-inf if query.start is None else query.start, inf if query.end is None else query.end)
+
+
 def _found(ride: KnownRide | None, name: str) -> KnownRide:
     if ride:
         return ride
@@ -201,7 +272,8 @@ def _vehicle(call: Call, name: str) -> str:
 
 def _request(call: Call, name: str, trip: bodies.Trip) -> RideRequest:
     pickup, dropoff = (Point(end.lat, end.lon) for end in (trip.pickup, trip.dropoff))
-    return RideRequest(*call.zone_client.stamp(), name, pickup, dropoff, trip.passengers, trip.needs, trip.pickup_at)
+    given = {key: getattr(trip, key) for key in ("passengers", "needs", "pickup_at", "fare", *PERSONAL_FIELDS)}
+    return RideRequest(*call.zone_client.stamp(), name, pickup, dropoff, by=call.caller.name, **given)
 
 
 def _status(call: Call, name: str, report: bodies.Report) -> VehicleStatus:

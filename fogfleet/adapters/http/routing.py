@@ -3,14 +3,16 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from typing import Any, Literal, NamedTuple, TypeVar, get_type_hints
 
 import msgspec
+from sqlalchemy import Connection
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from fogfleet.adapters.client.connection import UnavailableError
 from fogfleet.adapters.client.zone_client import ConflictError, ZoneClient
+from fogfleet.adapters.history.database import Database, HistoryUnavailableError
 from fogfleet.adapters.http.access import Caller, Role
 from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.http.problems import HttpError
@@ -18,6 +20,11 @@ from fogfleet.adapters.http.problems import HttpError
 BODY_BYTES = 16_384
 _BODY_S = 5.0
 
+HEADERS = {"idempotency_key": "Idempotency-Key", "last_event_id": "Last-Event-ID"}
+"""The header behind each of these parameters of a handler."""
+
+_Zones = Literal["all", "any", "none"]
+_Result = TypeVar("_Result")
 _Handler = TypeVar("_Handler", bound=Callable[..., Awaitable[Any]])
 
 
@@ -27,11 +34,20 @@ class Call(NamedTuple):
     zone_client: ZoneClient
     broadcast: Broadcast
     caller: Caller
+    history: Database | None
+
+    async def read_history(self, query: Callable[[Connection], _Result]) -> _Result:
+        if self.history is None:
+            raise UnavailableError("This process keeps no history.")
+        try:
+            return await self.history.read(query)
+        except HistoryUnavailableError:
+            raise UnavailableError("The history's database does not answer.") from None
 
 
 @dataclass(frozen=True)
 class Route:
-    """One operation of the API. Its handler may take `name` from the path, `query`, `body` and `idempotency_key`."""
+    """One operation of the API. Its handler may take `name` from the path, `query`, `body` and the `HEADERS`."""
 
     method: str
     path: str
@@ -43,8 +59,8 @@ class Route:
     body_bytes: int
     metered: bool
     """Whether calls count against every caller's rate limit. A vehicle's calls always count."""
-    needs_all_zones: bool
-    """Whether the route answers 503 until every zone has sent a snapshot, because it could be wrong before."""
+    needs_zones: _Zones
+    """The route answers 503 until these zones have sent a snapshot, because it could be wrong before."""
 
     @property
     def needs_body(self) -> bool:
@@ -60,11 +76,8 @@ class Route:
             call.caller.check_rate_limit()
         arguments = await self._arguments(request)
         try:
-            if not (
-                call.zone_client.read_model.complete
-                if self.needs_all_zones
-                else call.zone_client.read_model.knows_zone_count
-            ):
+            read_model = call.zone_client.read_model
+            if not {"all": read_model.complete, "any": read_model.knows_zone_count, "none": True}[self.needs_zones]:
                 raise UnavailableError("Not every zone has answered since this process started.")
             result = await self.handler(call, **arguments)
         except ConflictError as error:
@@ -81,8 +94,8 @@ class Route:
         try:
             if "name" in types:
                 found["name"] = msgspec.convert(request.path_params["id"], types["name"])
-            if "idempotency_key" in types and (part := "Idempotency-Key"):
-                found["idempotency_key"] = msgspec.convert(request.headers.get(part), types["idempotency_key"])
+            for name in HEADERS.keys() & types:
+                found[name] = msgspec.convert(request.headers.get(part := HEADERS[name]), types[name])
             if "query" in types and (part := "The query"):
                 if len(query := request.query_params) < len(query.multi_items()):
                     raise msgspec.ValidationError("a parameter is given twice")
@@ -127,13 +140,11 @@ ROUTES: list[Route] = []
 
 def route(
     line: str, *roles: Role, status: int = 200, conflicts: bool = False, body_bytes: int = BODY_BYTES,
-    metered: bool = True, needs_all_zones: bool = True,
+    metered: bool = True, needs_zones: _Zones = "all",
 ) -> Callable[[_Handler], _Handler]:  # fmt: skip
     def register(handler: _Handler) -> _Handler:
         (method, path), types = line.split(), get_type_hints(handler, include_extras=True)
-        ROUTES.append(
-            Route(method, path, roles, handler, types, status, conflicts, body_bytes, metered, needs_all_zones)
-        )
+        ROUTES.append(Route(method, path, roles, handler, types, status, conflicts, body_bytes, metered, needs_zones))
         return handler
 
     return register

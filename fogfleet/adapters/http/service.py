@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from fogfleet.adapters.channel import API_CLIENT, ChannelFactory
-from fogfleet.adapters.client.connection import Connection, OpenChannel
+from fogfleet.adapters.client.connection import Connection
 from fogfleet.adapters.client.zone_client import ZoneClient
+from fogfleet.adapters.history.service import History, open_history
+from fogfleet.adapters.history.sources import Source, from_kafka, from_stores, from_zones
 from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.service import run_until_signalled, together
 from fogfleet.adapters.http.access import Access
@@ -22,6 +24,7 @@ from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.mqtt.folder import open_stores
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.controller.city import City
+from fogfleet.controller.city.settings import Settings
 
 _Job = Coroutine[Any, Any, None]
 
@@ -38,14 +41,18 @@ class ApiConfig:
     """Another client of the zones that runs in the same process, such as the OCPP gateway."""
 
 
-def serve_via(address: Address, city: City, api: ApiConfig) -> None:
+def serve_via(address: Address, city: City, api: ApiConfig, settings: Settings, state_dir: Path) -> None:
     """Serve the API for zones behind a broker. `city` is used only to draw the console's map."""
-    console = Console(city, api.tiles)
+    console, history = Console(city, api.tiles), open_history(settings, state_dir, with_webhooks=True)
     with monitoring(api.metrics) as monitor:
         log.info("starting", via=str(address))
-        run_until_signalled(
-            lambda: _serve_api(ChannelFactory(address, API_CLIENT).open, console, api, monitor), monitor
-        )
+
+        async def job() -> None:
+            connection = Connection(ChannelFactory(address, API_CLIENT).open, monitor)
+            source = from_kafka(address) if address.kind == "kafka" else from_zones(connection)
+            await _serve_api(connection, console, api, monitor, history, source)
+
+        run_until_signalled(job, monitor)
 
 
 def serve_embedded(
@@ -54,22 +61,25 @@ def serve_embedded(
     """Serve the API with the zones in this process. `fleet`, if given, drives simulated vehicles."""
     console = Console(config.city, api.tiles)
     with open_stores(state_dir, range(config.city.zone_count)) as stores, monitoring(api.metrics) as monitor:
+        history = open_history(config.city.settings, state_dir, with_webhooks=True)
         monitor.metrics.zones.set(len(stores))
         log.info("starting", state_dir=str(state_dir), zones=len(stores))
 
         async def job() -> None:
             hub = Hub(stores)
             more = [fleet(hub)] if fleet else []
-            await together(hub.serve(config, monitor), _serve_api(hub.open, console, api, monitor), *more)
+            serving = _serve_api(Connection(hub.open, monitor), console, api, monitor, history, from_stores(stores))
+            await together(hub.serve(config, monitor), serving, *more)
 
         run_zones(job, config, monitor)
 
 
-async def _serve_api(open_channel: OpenChannel, console: Console, api: ApiConfig, monitor: Monitor) -> None:
-    connection = Connection(open_channel, monitor)
+async def _serve_api(
+    connection: Connection, console: Console, api: ApiConfig, monitor: Monitor, history: History | None, source: Source
+) -> None:
     zone_client = ZoneClient(connection)
     broadcast = Broadcast(zone_client, monitor.metrics)
-    app = make_app(zone_client, broadcast, api.access, console, monitor.metrics)
+    app = make_app(zone_client, broadcast, api.access, console, monitor.metrics, history.database if history else None)
     if api.listener.is_exposed:
         log.warning("tokens and riders' locations travel unencrypted, unless a reverse proxy terminates TLS")
 
@@ -79,4 +89,5 @@ async def _serve_api(open_channel: OpenChannel, console: Console, api: ApiConfig
         await api.listener.serve(app)
 
     more = [api.extra_client(connection, monitor)] if api.extra_client else []
+    more += [history.run(source, monitor.metrics)] if history else []
     await together(connection.run(), broadcast.run(), listen(), *more)

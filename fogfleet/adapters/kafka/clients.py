@@ -165,3 +165,24 @@ def _options(address: Address, request_s: float = _REQUEST_S) -> dict[str, Any]:
         "sasl_plain_username": address.username,
         "sasl_plain_password": address.password,
     }
+
+
+async def read_to_end(consumer: Any, partition: Any, start: int | None = None) -> AsyncIterator[Any]:
+    """Yield a partition's records. The end is found by position, because the log ends with a transaction marker."""
+    consumer.assign([partition])
+    if start is not None:
+        consumer.seek(partition, start)
+    end = (await consumer.end_offsets([partition]))[partition]
+    reached, deadline = -1, 0.0
+    while True:
+        async with asyncio.timeout(DEADLINE_S):
+            position = await consumer.position(partition)
+        now = asyncio.get_running_loop().time()
+        if position >= end:
+            return
+        if position > reached:
+            reached, deadline = position, now + DEADLINE_S
+        elif now > deadline:
+            raise TimeoutError
+        for record in (await consumer.getmany(timeout_ms=20)).get(partition, ()):
+            yield record

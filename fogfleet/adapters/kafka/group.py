@@ -17,9 +17,9 @@ from fogfleet.adapters.hosting.pacing import ZoneScheduler
 from fogfleet.adapters.hosting.service import OutageError, Part
 from fogfleet.adapters.hosting.worker import Worker
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.kafka.feed import Feed, open_feed
 from fogfleet.adapters.kafka.port import KafkaPort, open_port
-from fogfleet.adapters.kafka.topics import EVENTS, check_replicas, prepare_topics
+from fogfleet.adapters.kafka.prefetch import Prefetcher, open_prefetcher
+from fogfleet.adapters.kafka.topics import EVENTS, check_replicas, prepare_topics, set_journal_retention
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
@@ -62,7 +62,7 @@ class _GroupMember:
         self._replicas = replicas
         self._part = Part("kafka", monitor)
         self._scheduler = ZoneScheduler(_COMMIT_S)
-        self._feed: Feed
+        self._prefetcher: Prefetcher
         self._partitions: dict[str, int] = {}
         self._workers: dict[int, asyncio.Task[None]] = {}
         self._ports: dict[int, KafkaPort] = {}
@@ -74,10 +74,11 @@ class _GroupMember:
     async def _attempt(self) -> None:
         with clients.explained(self._address):
             self._partitions = await prepare_topics(self._address, self._config.city.zone_count, self._replicas)
+            await set_journal_retention(self._address, self._config.city.settings.journal.keep_days)
             self._monitor.metrics.replicas.set(await check_replicas(self._address, self._replicas))
             async with (
                 clients.consumer(self._address, group_id=GROUP) as consumer,
-                open_feed(self._address, self._partitions[EVENTS]) as self._feed,
+                open_prefetcher(self._address, self._partitions[EVENTS]) as self._prefetcher,
             ):
                 try:
                     await self._follow(consumer)
@@ -99,8 +100,8 @@ class _GroupMember:
                 self._part.ready(zones=sorted(zones))
             if self._pinned or await self._confirm_membership(consumer, assignment):
                 self._confirmed.set()
-            if self._feed.failure:
-                raise self._feed.failure
+            if self._prefetcher.failure:
+                raise self._prefetcher.failure
             for worker in self._workers.values():
                 if worker.done():
                     worker.result()
@@ -143,7 +144,7 @@ class _GroupMember:
         """Open a zone's port once membership is confirmed, so that opening can't fence a new, rightful owner."""
         await self._confirmed.wait()
         try:
-            async with open_port(self._address, number, self._partitions, self._feed) as port:
+            async with open_port(self._address, number, self._partitions, self._prefetcher) as port:
                 self._ports[number] = port
                 yield port
         except OutageError:

@@ -13,12 +13,16 @@ from aiokafka.partitioner import murmur2
 from fogfleet.adapters.hosting.worker import MAX_BATCH, TICK_S
 from fogfleet.adapters.kafka import clients
 from fogfleet.adapters.kafka.clients import DEADLINE_S, Record
-from fogfleet.adapters.kafka.feed import INPUTS, Feed, PrefetchBuffer, open_feed
+from fogfleet.adapters.kafka.journal import as_messages
 from fogfleet.adapters.kafka.markers import last_transaction, repeat_markers
+from fogfleet.adapters.kafka.prefetch import INPUTS, PrefetchBuffer, Prefetcher, open_prefetcher
 from fogfleet.adapters.kafka.topics import (
     COMMANDS,
     EVENTS,
+    FEED,
+    JOURNAL,
     MAIL,
+    OF_JOURNAL,
     PROGRESS,
     REJECTED,
     SENDER_HEADER,
@@ -44,26 +48,27 @@ _encode = msgspec.json.Encoder().encode
 
 @asynccontextmanager
 async def open_port(
-    address: Address, number: int, partitions: Mapping[str, int], feed: Feed | None = None
+    address: Address, number: int, partitions: Mapping[str, int], prefetcher: Prefetcher | None = None
 ) -> AsyncIterator["KafkaPort"]:
     """Fence the zone's previous owner, and only then read the zone's state, which can no longer change."""
     name = f"fogfleet.zone-{number}"
     with clients.explained(address):
         async with AsyncExitStack() as stack:
-            feed = feed or await stack.enter_async_context(open_feed(address, partitions[EVENTS]))
+            prefetcher = prefetcher or await stack.enter_async_context(open_prefetcher(address, partitions[EVENTS]))
             async with clients.consumer(address) as consumer:
                 async with asyncio.timeout(DEADLINE_S):
                     last_state = await last_transaction(connection_of(consumer), name)
                 producer = await stack.enter_async_context(clients.producer(address, name))
                 async with asyncio.timeout(DEADLINE_S):
-                    for topic in (STATE, *_SHARED):
+                    for topic in (STATE, *_SHARED, *OF_JOURNAL):
                         await producer.partitions_for(topic)
                     if last_state:
                         written = [TopicPartition(STATE, number), *partitions_of(_SHARED, partitions)]
+                        written += [TopicPartition(topic, number % partitions[topic]) for topic in OF_JOURNAL]
                         await repeat_markers(producer, name, last_state, written)
                 records = await read_state(consumer, number)
                 offsets = await _resume_at(consumer, number, records.pop(OFFSETS_KEY, b"{}"))
-            buffer = stack.enter_context(feed.follow(number, offsets))
+            buffer = stack.enter_context(prefetcher.follow(number, offsets))
             yield KafkaPort(address, producer, buffer, number, partitions, records, offsets)
 
 
@@ -127,6 +132,10 @@ class KafkaPort:
         for topic, notices in ((REJECTED, output.rejected), (PROGRESS, [output.progress]), (VIEWS, output.views)):
             partition = self._number % self._partitions[topic]
             by_partition[topic, partition] = [(None, _encode(notice), []) for notice in notices if notice]
+        if journal := output.journal:
+            calls = as_messages(self._number, journal.calls, journal.has_snapshot)
+            for topic, messages in (JOURNAL, calls), (FEED, as_messages(self._number, journal.feed or b"")):
+                by_partition[topic, self._number % self._partitions[topic]] = list(messages)
 
         with clients.explained(self._address):
             async with asyncio.timeout(DEADLINE_S):
@@ -149,7 +158,7 @@ class KafkaPort:
 
 async def read_state(consumer: Any, number: int) -> dict[str, bytes]:
     records = {}
-    async for record in _read_to_end(consumer, TopicPartition(STATE, number)):
+    async for record in clients.read_to_end(consumer, TopicPartition(STATE, number)):
         records[(record.key or b"").decode(errors="replace")] = record.value
     return {key: value for key, value in records.items() if value is not None}
 
@@ -157,23 +166,10 @@ async def read_state(consumer: Any, number: int) -> dict[str, bytes]:
 async def read_mail(consumer: Any, number: int, stored_offsets: bytes | None) -> list[bytes]:
     """Return the letters that a zone has not read yet."""
     offsets = await _resume_at(consumer, number, stored_offsets or b"{}")
-    return [record.value or b"" async for record in _read_to_end(consumer, TopicPartition(MAIL, number), offsets[MAIL])]
-
-
-async def _read_to_end(consumer: Any, partition: Any, start: int | None = None) -> AsyncIterator[Any]:
-    """Yield a partition's records. The end is found by position, because the log ends with a transaction marker."""
-    consumer.assign([partition])
-    if start is not None:
-        consumer.seek(partition, start)
-    end = (await consumer.end_offsets([partition]))[partition]
-    async with asyncio.timeout(DEADLINE_S) as deadline:
-        reached = await consumer.position(partition)
-        while reached < end:
-            for record in (await consumer.getmany(timeout_ms=20)).get(partition, ()):
-                yield record
-            if (position := await consumer.position(partition)) > reached:
-                reached = position
-                deadline.reschedule(asyncio.get_running_loop().time() + DEADLINE_S)
+    return [
+        record.value or b""
+        async for record in clients.read_to_end(consumer, TopicPartition(MAIL, number), offsets[MAIL])
+    ]
 
 
 def _sender(headers: Sequence[tuple[str, bytes | None]]) -> str | None:

@@ -23,11 +23,16 @@ STATE = "fogfleet.state"
 VIEWS = "fogfleet.views"
 ANNOUNCEMENTS = "fogfleet.announcements"
 
+JOURNAL = "fogfleet.journal"
+FEED = "fogfleet.feed"
 SENDER_HEADER = "sender"
 PUBLISHED = (COMMANDS, REJECTED, PROGRESS)
 
 BY_ZONE = (EVENTS, MAIL, STATE)
+OF_JOURNAL = (JOURNAL, FEED)
+"""These start with a partition for each zone. Zones that are added later share them."""
 _REPLICAS = 3
+_TOPIC_CONFIG_SOURCE = 1
 _LOG_APPEND_TIME = {"message.timestamp.type": "LogAppendTime"}
 _CONFIGS = {
     EVENTS: _LOG_APPEND_TIME,
@@ -36,6 +41,8 @@ _CONFIGS = {
     REJECTED: {},
     PROGRESS: {"retention.ms": "3600000"},
     MAIL: {},
+    JOURNAL: {"segment.ms": "3600000"},
+    FEED: {"segment.ms": "3600000"},
     VIEWS: {"retention.ms": "600000", "segment.ms": "600000", "max.message.bytes": str(8 * 2**20)},
     ANNOUNCEMENTS: {"retention.ms": "600000", "segment.ms": "600000"},
     # A restore reads whatever is not yet compacted, so segments are small and are compacted early.
@@ -67,7 +74,23 @@ async def prepare_topics(address: Address, zone_count: int, replicas: int | None
                 f"The topic {STATE} on {address} has cleanup.policy={policy}, under which Kafka would delete "
                 "vehicles that have not changed for a while. Set it to compact."
             )
-    return {topic: found.get(topic, zone_count if topic in BY_ZONE else 1) for topic in _CONFIGS}
+    return {topic: found.get(topic, _partition_count(topic, zone_count)) for topic in _CONFIGS}
+
+
+async def set_journal_retention(address: Address, keep_days: float) -> None:
+    """Make Kafka delete the journal after `journal.keep_days`. Other settings of its topics are kept."""
+    wanted = str(max(1, round(keep_days * 86_400_000)))
+    async with clients.admin(address) as admin:
+        for topic in OF_JOURNAL:
+            own = await _own_settings(admin, topic)
+            if own.get("retention.ms") != wanted:
+                resource = ConfigResource(ConfigResourceType.TOPIC, topic, own | {"retention.ms": wanted})
+                [response] = await admin.alter_configs([resource])
+                if code := response.resources[0][0]:
+                    cause = errors.for_code(code).__name__
+                    log.warning(
+                        "Kafka would not set the journal's retention", topic=topic, cause=cause, wanted_ms=wanted
+                    )
 
 
 async def check_replicas(address: Address, wanted: int | None) -> int:
@@ -102,6 +125,19 @@ def partitions_of(topics: Iterable[str], counts: Mapping[str, int]) -> list[Any]
     return [TopicPartition(topic, number) for topic in topics for number in range(counts[topic])]
 
 
+def _partition_count(topic: str, zone_count: int) -> int:
+    return zone_count if topic in (*BY_ZONE, *OF_JOURNAL) else 1
+
+
+async def _own_settings(admin: Any, topic: str) -> dict[str, str]:
+    """The settings that were made for this topic, without those that it has from the broker."""
+    [response] = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    [(code, *_, entries)] = response.resources
+    if code:
+        raise errors.for_code(code)(topic)
+    return {name: value for name, value, _, source, *_ in entries if source == _TOPIC_CONFIG_SOURCE}
+
+
 async def _partitions(admin: Any) -> dict[str, int]:
     """List all topics, because asking for one by name could make the broker create it with the wrong settings."""
     return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics() if topic["partitions"]}
@@ -112,7 +148,7 @@ async def _create(admin: Any, topics: list[str], zone_count: int, replicas: int 
     if brokers < (replicas := replicas or min(_REPLICAS, brokers)):
         raise OutageError(f"creating the topics with --replicas {replicas} needs as many brokers, and {brokers} are up")
     safety = {"min.insync.replicas": str(max(1, replicas - 1))}
-    wanted = [NewTopic(t, zone_count if t in BY_ZONE else 1, replicas, None, _CONFIGS[t] | safety) for t in topics]
+    wanted = [NewTopic(t, _partition_count(t, zone_count), replicas, None, _CONFIGS[t] | safety) for t in topics]
     for topic, code, *detail in (await admin.create_topics(wanted)).topic_errors:
         if (error := errors.for_code(code)) is errors.TopicAlreadyExistsError:
             raise OutageError(f"another process is creating {topic}")

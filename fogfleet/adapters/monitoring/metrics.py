@@ -1,7 +1,7 @@
 """Prometheus metrics. Every label is a zone's number, a station's id or one of a fixed list of words."""
 
 from collections import Counter as Tally
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from time import monotonic
 from typing import get_args
 
@@ -22,11 +22,13 @@ from fogfleet.controller.messages import (
     Withdraw,
     WithdrawReason,
 )
+from fogfleet.controller.state.facts import RideCompleted, RidePickedUp
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.gauges import Gauges
 from fogfleet.controller.zone.machine import Zone
 
+_WAIT_BUCKETS_S = (30, 60, 120, 180, 240, 300, 420, 600, 900, 1200, 1800)
 _BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 _TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}
 _SHOWN_CLASSES = 32
@@ -79,6 +81,12 @@ class Metrics:
         self.outages = self._counter("outages", "Failures to reach or keep a broker or a store.")
         self.bridged = self._counter("bridged", "Messages that the bridge passed on.", "to")
         self.dropped = self._counter("dropped", "QoS 0 events shed in overload.")
+        self.revenue = self._counter("revenue", "Fares of completed rides, in the currency of the settings.", "zone")
+        self.ride_m = self._counter("ride_meters", "Distance of completed rides.", "zone")
+        self.wait_s = self._histogram("wait_seconds", "Time from a request to its pickup.", buckets=_WAIT_BUCKETS_S)
+        self.webhooks = self._counter("webhooks", "Attempts to deliver a webhook.", "receiver", "outcome")
+        self.history_down = self._gauge("history_down", "1 while this process can't write the history.")
+        self.history_lag_s = self._gauge("history_lag_seconds", "Age of the last record that the history took.")
         self.decision_s = self._histogram("decision_seconds", "Time to decide one batch.")
         self.commit_s = self._histogram("commit_seconds", "Time to commit and publish one batch.")
         self.http_requests = self._counter("http_requests", "Calls of the API.", "route", "status")
@@ -125,8 +133,8 @@ class Metrics:
     def _counter(self, name: str, text: str, *labels: str) -> Counter:
         return Counter(name, text, labels, "fogfleet", registry=self.registry)
 
-    def _histogram(self, name: str, text: str, label: str = "zone") -> Histogram:
-        return Histogram(name, text, [label], "fogfleet", registry=self.registry, buckets=_BUCKETS_S)
+    def _histogram(self, name: str, text: str, label: str = "zone", buckets: Sequence[float] = _BUCKETS_S) -> Histogram:
+        return Histogram(name, text, [label], "fogfleet", registry=self.registry, buckets=buckets)
 
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
         gauge = Gauge(name, text, labels, "fogfleet", registry=self.registry)
@@ -151,6 +159,8 @@ class ZoneMeter:
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
         self._handoffs, self._overruled = metrics.handoffs.labels(zone), metrics.overruled.labels(zone)
         self._policy_errors, self._log_policy_error_at = metrics.policy_errors.labels(zone), 0.0
+        self._revenue, self._ride_m = metrics.revenue.labels(zone), metrics.ride_m.labels(zone)
+        self._wait_s = metrics.wait_s.labels(zone)
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
         self._survey_at, self._clock_steps = 0.0, 0
         self._ports_aside: set[tuple[str, int]] = set()
@@ -171,6 +181,12 @@ class ZoneMeter:
                 self._withdrawals[command.reason].inc()
         for state, count in Tally(update.state for update in outcome.updates if type(update) is RideUpdate).items():
             self._ride_updates[state].inc(count)
+        for fact in outcome.facts:
+            if type(fact) is RidePickedUp:
+                self._wait_s.observe(fact.wait_s)
+            elif type(fact) is RideCompleted:
+                self._revenue.inc(fact.fare)
+                self._ride_m.inc(1000 * fact.km)
         for fault in faults:
             self._rejected[fault].inc()
         self._handoffs.inc(sum(type(mail) is Handoff for _, mail in outcome.mail))

@@ -82,6 +82,15 @@ def read_stores(folder: Path) -> dict[int, Contents]:
         return {zone: _contents(readers[zone], path) for zone, path in paths.items()}
 
 
+@contextmanager
+def open_journal(folder: Path, zone: int) -> Iterator[sqlite3.Connection | None]:
+    """A connection for reading a zone's journal while the zone may be running, or None if its store has none."""
+    _refuse_if_unfinished(folder)
+    with _reader(path := store_path(folder, zone)) as database, _translate_errors(path):
+        has_journal = database.execute("SELECT 1 FROM sqlite_schema WHERE name = 'journal'").fetchall()
+        yield database if has_journal else None
+
+
 def _refuse_if_unfinished(folder: Path) -> None:
     if (folder / _UNFINISHED).exists():
         raise InputError(

@@ -21,6 +21,7 @@ from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
 from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.adapters.protocol.notices import Presence
+from fogfleet.adapters.protocol.views import FeedPage
 from fogfleet.controller.messages import Command
 
 _MAX_PENDING_LETTERS = 100_000
@@ -123,9 +124,15 @@ class MqttPort:
         return batch
 
     async def commit(self, changes: Sequence[tuple[str, bytes | None]], output: Output) -> None:
-        outgoing = self._store.commit(changes, self._route(output), self.delivered)
+        outgoing = self._store.commit(changes, self._route(output), self.delivered, output.journal)
         self.delivered, done = [], len(self._unacknowledged)
-        views = [Outgoing(0, f"{topics.VIEWS}/{self._number}", _encode(view)) for view in output.views]
+        pages = [
+            FeedPage(
+                query.reader, self._number, query.after, list(map(msgspec.Raw, self._store.read_feed(query.after)))
+            )
+            for query in output.feed_queries
+        ]
+        views = [Outgoing(0, f"{topics.VIEWS}/{self._number}", _encode(view)) for view in [*output.views, *pages]]
         # Views and receipts are not stored. After a crash a snapshot is requested, and a letter is sent again.
         await self._send([*views, *outgoing, *_receipts(output)])
         self._link.acknowledge(self._unacknowledged[:done])

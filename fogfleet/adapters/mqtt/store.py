@@ -1,4 +1,4 @@
-"""A zone's records and its outbox, in one SQLite file that one process writes at a time."""
+"""A zone's records, its outbox and its journal, in one SQLite file that one process writes at a time."""
 
 import fcntl
 import sqlite3
@@ -9,7 +9,9 @@ from secrets import token_hex
 from typing import NamedTuple
 
 from fogfleet.adapters.hosting.service import OutageError
+from fogfleet.adapters.journal import tables
 from fogfleet.adapters.monitoring.logs import log
+from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.errors import InputError
 
 _LAYOUT = 1
@@ -59,11 +61,21 @@ class ZoneStore:
         with self._translate_errors():
             return list(map(Outgoing._make, self._database.execute("SELECT * FROM outbox ORDER BY number")))
 
+    def read_feed(self, after: int) -> list[bytes]:
+        """The next page of the journal's feed records after a sequence number."""
+        with self._translate_errors():
+            return tables.read_feed(self._database, after)
+
+    def feed_epoch(self) -> str | None:
+        with self._translate_errors():
+            return tables.feed_epoch(self._database)
+
     def commit(
         self,
         changes: Sequence[tuple[str, bytes | None]],
         messages: Iterable[tuple[str, bytes]],
         delivered: Iterable[Outgoing],
+        journal: JournalCommit | None = None,
     ) -> list[Outgoing]:
         """Change the records, add `messages` to the outbox and take `delivered` out of it. It is on disk on return.
 
@@ -76,9 +88,11 @@ class ZoneStore:
             database.executemany("DELETE FROM records WHERE key = ?", (row[:1] for row in changes if row[1] is None))
             database.executemany("DELETE FROM outbox WHERE number = ?", (row[:1] for row in delivered))
             database.executemany("INSERT INTO outbox VALUES (?, ?, ?)", added)
+            if journal:
+                tables.append(database, journal)
             database.execute("UPDATE progress SET commits = commits + 1, has_log = 0")
         self.commits += 1
-        if self._database.total_changes >= self._checkpoint_at:
+        if self._database.total_changes >= self._checkpoint_at or (journal and journal.erased):
             self._checkpoint()
         return added
 
@@ -176,7 +190,7 @@ def store_in_use_error(path: Path, zone: int) -> InputError:
 
 
 def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, name: str | None) -> str:
-    database.executescript("PRAGMA synchronous = FULL")
+    database.executescript("PRAGMA synchronous = FULL; PRAGMA secure_delete = ON")
     [(layout,)], [(journal,)] = (
         database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
     )
@@ -189,7 +203,7 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, n
     [(name, stored_zone)] = database.execute("SELECT name, zone FROM identity")
     if stored_zone != zone:
         raise InputError(f"{path} holds the state of zone {stored_zone}, not of zone {zone}.")
-    database.executescript(_PROGRESS)
+    database.executescript(_PROGRESS + tables.SCHEMA)
     if database.execute("SELECT has_log FROM progress").fetchall()[0][0] and not has_log:
         raise missing_wal_error(path)
     database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {_CHECKPOINT}")

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Mapping
-from typing import Literal, get_args
+from typing import get_args
 
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
@@ -13,9 +13,7 @@ from fogfleet.adapters.ocpp.chargers.timeline import NOTHING
 from fogfleet.adapters.ocpp.site import Site
 from fogfleet.controller.zone.snapshot import ControlFault, UncontrolledConnector
 
-_GatewayFault = Literal["no_meter_values", "phases_unknown", "second_gateway"]
-_Cause = ControlFault | _GatewayFault
-_CAUSES = (*get_args(ControlFault), *get_args(_GatewayFault))
+_CAUSES = get_args(ControlFault)
 _STATES = ("offline", "faulted", "unruly", "in_use", "unknown", "free")
 _OFTEN_BRIEF = ("offline", "no_answer", "awaits_start", "phases_unknown")
 _GRACE_S = 10.0
@@ -25,8 +23,8 @@ _GRACE_S = 10.0
 class Supervision:
     def __init__(self, chargers: Mapping[str, Charger], metrics: Metrics) -> None:
         self._chargers, self._metrics = chargers, metrics
-        self._since: dict[Connector, tuple[_Cause | None, float]] = {}
-        self._logged: dict[Connector, _Cause | None] = {}
+        self._since: dict[Connector, tuple[ControlFault | None, float]] = {}
+        self._logged: dict[Connector, ControlFault | None] = {}
 
     def review(self, site: Site, has_second_gateway: bool) -> tuple[UncontrolledConnector, ...]:
         """Bring the site's metrics and the log up to date, and list its connectors that are not under control."""
@@ -42,7 +40,7 @@ class Supervision:
             self._log(name, connector, cause)
         return tuple(UncontrolledConnector(c.charger, c.number, cause) for c, cause in causes.items() if cause)
 
-    def _cause(self, site: Site, connector: Connector, has_second_gateway: bool) -> _Cause | None:
+    def _cause(self, site: Site, connector: Connector, has_second_gateway: bool) -> ControlFault | None:
         link = self._chargers[connector.charger].link
         if not (link and link.ready):
             return "no_answer" if link else "second_gateway" if has_second_gateway else "offline"
@@ -63,7 +61,7 @@ class Supervision:
         signs = not charger.link, faulted, connector.ignores_limit, connector.session, unknown, True
         return next(state for state, sign in zip(_STATES, signs, strict=True) if sign)
 
-    def _log(self, station: str, connector: Connector, cause: _Cause | None) -> None:
+    def _log(self, station: str, connector: Connector, cause: ControlFault | None) -> None:
         now = time.monotonic()
         if self._since.get(connector, (None, 0.0))[0] != cause:
             self._since[connector] = cause, now

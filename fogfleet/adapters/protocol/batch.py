@@ -1,10 +1,11 @@
-"""What passes between a zone and its broker: a batch in, and its output out."""
+"""What passes between a zone and its broker: batches of input, and the output of each commit."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
-from fogfleet.adapters.protocol.views import View
+from fogfleet.adapters.protocol.views import ReadFeed, View
 from fogfleet.controller.messages import Decline, Event, OverrideUpdate, Serve, Withdraw
 from fogfleet.controller.state.mail import (
     Bid,
@@ -41,7 +42,7 @@ class Batch:
 
 @dataclass(slots=True)
 class Output:
-    """What one commit's batches led to. `letters` holds the outcome's mail, and `tick` is the last carried out."""
+    """The result of one commit's batches. `letters` holds the outcome's mail, and `tick` is the last one handled."""
 
     outcome: Outcome
     accepted: list[Event] = field(default_factory=list)
@@ -52,29 +53,33 @@ class Output:
     """The letters that were read, and whose senders keep them until they hear so."""
     tick: str | None = None
     progress: Trace | None = None
-    questions: int = 0
-    has_enquiry: bool = False
+    queries: int = 0
+    has_quote_request: bool = False
     views: list[View] = field(default_factory=list)
+    journal: JournalCommit | None = None
+    feed_queries: list[ReadFeed] = field(default_factory=list)
 
     @property
     def messages(self) -> int:
-        """How many were read."""
-        return len(self.accepted) + len(self.rejected) + self.letters_read + self.questions
+        """The number of messages that were read."""
+        return len(self.accepted) + len(self.rejected) + self.letters_read + self.queries
 
     @property
     def empty(self) -> bool:
         outcome = self.outcome
-        return not (self.messages or outcome.commands or outcome.updates or outcome.mail or outcome.policy_errors)
+        sent = outcome.commands or outcome.updates or outcome.mail or outcome.facts
+        return not (self.messages or sent or outcome.policy_errors)
 
     @property
     def is_awaited(self) -> bool:
-        """By a rider or a dispatcher."""
+        """Whether a rider, a dispatcher or a client of the API is waiting for this output."""
         outcome = self.outcome
         return bool(
             any(type(command) in (Serve, Decline, Withdraw) for command in outcome.commands)
             or any(type(update) is OverrideUpdate for update in outcome.updates)
             or any(_is_about_a_ride(mail) for _, mail in outcome.mail)
-            or self.has_enquiry
+            or self.has_quote_request
+            or self.feed_queries
         )
 
 

@@ -6,9 +6,19 @@ from datetime import UTC, datetime
 from enum import StrEnum
 
 import msgspec
+from msgspec.structs import replace
 
 from fogfleet.adapters.protocol.notices import Fault
-from fogfleet.controller.messages import CommandRefused, DispatcherOverride, Event, VehicleStatus
+from fogfleet.controller.messages import (
+    MAX_ID_LENGTH,
+    CommandRefused,
+    DispatcherOverride,
+    Event,
+    RideCancelled,
+    RideErased,
+    RideRequest,
+    VehicleStatus,
+)
 from fogfleet.errors import InputError
 
 BACKEND = "backend"
@@ -72,10 +82,18 @@ def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
     if isinstance(event, VehicleStatus | CommandRefused):
         if event.vehicle != sender:
             raise BadEventError("sender", f"sender {sender!r} may not report for vehicle {event.vehicle!r}")
-    elif isinstance(event, DispatcherOverride) and not backends and sender != BACKEND:
-        raise BadEventError("sender", f"only {BACKEND!r}, or a sender named by --backend, may override")
+    elif isinstance(event, DispatcherOverride | RideErased) and not backends and sender != BACKEND:
+        action = "erase a ride" if isinstance(event, RideErased) else "override"
+        raise BadEventError("sender", f"only {BACKEND!r}, or a sender named by --backend, may {action}")
     elif backends and sender not in backends:
         raise BadEventError("sender", f"sender {sender!r} is not named by --backend, so it may only report for itself")
+
+
+def signed(event: Event, sender: str) -> Event:
+    """Take a rider's event that does not say who it is `by` to be by its MQTT sender."""
+    if isinstance(event, RideRequest | RideCancelled | RideErased) and event.by is None:
+        return replace(event, by=sender[:MAX_ID_LENGTH])
+    return event
 
 
 def _date(time: float) -> str:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from fogfleet.controller.city import City
 from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.mail import Handoff, Mail
+from fogfleet.controller.state.outcome import Rule
 
 Fault = Literal["size", "format", "id", "sender", "clock", "content", "internal"]
 
@@ -40,6 +41,7 @@ class Trace(Progress, frozen=True, tag="progress"):
     letters: list[tuple[int, str]] = []
     handoffs: list[tuple[int, Handoff]] = []
     overruled: list[str] = []
+    broken_rules: list[Rule] = []
 
 
 class Letter(_Notice, frozen=True, tag="letter"):

@@ -4,8 +4,9 @@ Queries travel on a zone's mail topic, which vehicles can't write to. A zone pub
 arriving. A view holds either the changes since the previous view, or part of a full snapshot.
 """
 
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
 
+from fogfleet.adapters.protocol.journal import FeedPosition
 from fogfleet.controller.messages import RideRequest, Update
 from fogfleet.controller.zone.snapshot import (
     Estimate,
@@ -28,7 +29,23 @@ class QuoteRequest(Struct, frozen=True, tag="enquiry"):
     request: RideRequest
 
 
-Query = Follow | QuoteRequest
+class ReadFeed(Struct, frozen=True, tag="read_feed"):
+    """On MQTT, a query for the next records of a zone's feed, which the zone keeps in its own store."""
+
+    reader: str
+    after: int
+
+
+class FeedPage(Struct, frozen=True, tag="feed_page"):
+    """The answer to `ReadFeed`."""
+
+    reader: str
+    zone: int
+    after: int
+    records: list[Raw]
+
+
+Query = Follow | QuoteRequest | ReadFeed
 
 
 class BookingIntent(Struct, frozen=True, tag="booking_intent"):
@@ -70,7 +87,14 @@ class View(Struct, omit_defaults=True, tag="view"):
     closes: bool = False
     vehicles: list[VehicleSnapshot] = []
     forgotten: list[str] = []
-    rides: list[RideSnapshot] = []
+    rides: list[RideSnapshot] = field(default_factory=list, name="ride_snapshots")
     stations: list[StationSnapshot] = []
     updates: list[Update] = []
     estimates: dict[str, Estimate] = {}
+    feed: FeedPosition | None = None
+    """Where the zone's feed ends."""
+    updates_sent: int | None = None
+    """The serial number of the zone's latest update. It is set only in the last part."""
+    quote_key: str = ""
+    quote_s: float = 0.0
+    """The secret that signs the zone's quotes, and how long one holds. Both are set with `remember_s`."""

@@ -2,18 +2,22 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Coroutine, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import aclosing, contextmanager, suppress
 from pathlib import Path
+from queue import Empty, Queue
+from threading import Event
 from typing import Any, Protocol, TypeVar
 
 from aiokafka.admin import NewPartitions
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.kafka import clients
+from fogfleet.adapters.journal import tables
+from fogfleet.adapters.kafka import clients, journal
 from fogfleet.adapters.kafka.port import OFFSETS_KEY, open_port, read_mail, read_state
-from fogfleet.adapters.kafka.topics import BY_ZONE, STATE, find_topics, partitions_of, prepare_topics
-from fogfleet.adapters.mqtt.folder import open_stores, read_stores, replace_stores, rewriting, zones_in
+from fogfleet.adapters.kafka.topics import BY_ZONE, JOURNAL, STATE, find_topics, partitions_of, prepare_topics
+from fogfleet.adapters.mqtt.folder import open_journal, open_stores, read_stores, replace_stores, rewriting, zones_in
 from fogfleet.adapters.mqtt.store import ZoneStore
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.lockstep import LOCKSTEP_KEY
@@ -26,6 +30,8 @@ Rewrite = Callable[[Records], Records]
 
 _QUIET_S = 7.0
 """A running zone commits more often than this, so a longer silence means that it has stopped."""
+
+_JOURNAL_READ_AHEAD = 1000
 
 _Result = TypeVar("_Result")
 
@@ -42,6 +48,12 @@ class StateBackend(Protocol):
     def replace(self, records: Records) -> None:
         """Replace the records of stopped zones, even if the existing ones are damaged."""
 
+    def zones(self) -> list[int]:
+        """Return the numbers of the zones that have stored anything."""
+
+    def read_journal(self, zone: int, since: float | None) -> Generator[bytes, None, None]:
+        """Yield a zone's journal records, from the last snapshot before `since`. The zone may be running."""
+
 
 def open_backend(via: str | None, state_dir: Path) -> StateBackend:
     """Return the Kafka backend if `via` names Kafka, and otherwise the SQLite backend for `state_dir`."""
@@ -54,8 +66,8 @@ class _SqliteBackend:
         self._folder = folder
 
     def read(self) -> Records:
-        if not (stores := read_stores(self._folder)):
-            raise InputError(f"--state-dir {self._folder} holds no zone's state. For zones on Kafka, pass --via.")
+        self.zones()
+        stores = read_stores(self._folder)
         letters = [letter for store in stores.values() for letter in store.letters]
         return _with_unread({zone: store.records for zone, store in stores.items()}, letters)
 
@@ -72,6 +84,15 @@ class _SqliteBackend:
             for zone, store in enumerate(stores):
                 _write(store, list(records[zone].items()))
 
+    def zones(self) -> list[int]:
+        if not (zones := zones_in(self._folder)):
+            raise InputError(f"--state-dir {self._folder} holds no zone's state. For zones on Kafka, pass --via.")
+        return zones
+
+    def read_journal(self, zone: int, since: float | None) -> Generator[bytes, None, None]:
+        with open_journal(self._folder, zone) as database:
+            yield from tables.read_calls(database, since) if database else ()
+
 
 class _KafkaBackend:
     def __init__(self, address: Address) -> None:
@@ -85,6 +106,37 @@ class _KafkaBackend:
 
     def replace(self, records: Records) -> None:
         self._run(self._rewrite(len(records), lambda old: records, LOCKSTEP_KEY))
+
+    def zones(self) -> list[int]:
+        return list(range(self._run(find_topics(self._address, [STATE]))[STATE]))
+
+    def read_journal(self, zone: int, since: float | None) -> Generator[bytes, None, None]:
+        """The consumer runs in a thread, since it would lose its connections while the caller works on a record."""
+        records: Queue[bytes] = Queue(_JOURNAL_READ_AHEAD)
+        is_closed = Event()
+
+        async def read() -> None:
+            partitions = (await find_topics(self._address, [JOURNAL]))[JOURNAL]
+            async with (
+                clients.consumer(self._address) as consumer,
+                aclosing(journal.read_calls(consumer, zone, partitions, since)) as calls,
+            ):
+                async for record in calls:
+                    while records.full() and not is_closed.is_set():
+                        await asyncio.sleep(0.01)
+                    if is_closed.is_set():
+                        return
+                    records.put(record)
+
+        with ThreadPoolExecutor(1) as thread:
+            reading = thread.submit(self._run, read())
+            try:
+                while not (reading.done() and records.empty()):
+                    with suppress(Empty):
+                        yield records.get(timeout=0.05)
+            finally:
+                is_closed.set()
+            reading.result()
 
     def _run(self, job: Coroutine[Any, Any, _Result]) -> _Result:
         async def explained() -> _Result:

@@ -23,3 +23,6 @@ PolicyName = Annotated[
 def with_policy(overrides: list[str] | None, policy: str | None) -> list[str]:
     """Return the overrides with `--policy` appended, since it is shorthand for a final `--set`."""
     return [*(overrides or ()), *([f"policy.name={policy}"] if policy else ())]
+
+
+Shadow = Annotated[bool, Option("--shadow", help="For a pilot: decide and record, but command nobody.")]

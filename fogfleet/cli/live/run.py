@@ -1,11 +1,12 @@
 """`fogfleet run`"""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from fogfleet.cli.common.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.cli.common.options import Config, Listen, Overrides, PolicyName, Shadow, with_policy
 from fogfleet.cli.live.startup import start_service
 
 if TYPE_CHECKING:
@@ -46,25 +47,26 @@ def run(
             metavar="N", min=1, max=9, help="On Kafka: copies of each topic. By default as many as are up, up to 3."
         ),
     ] = None,
+    shadow: Shadow = False,
 ) -> None:
     """Serve as the controller of a fleet."""
     start_service("run")
 
     from fogfleet.adapters.hosting.host import HostConfig
     from fogfleet.adapters.live import serve
+    from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.intake import Clock
     from fogfleet.controller.policies import make_policy
     from fogfleet.readers.settings import load_settings
 
     settings = load_settings(config, with_policy(overrides, policy))
-    city = _load_city(settings, replaying=clock == "events")
-    host_config = HostConfig(city, make_policy(city), Clock(clock), frozenset(backends or ()))
+    city = load_live_city(settings, replaying=clock == "events", notify=log.info)
+    host_config = HostConfig(city, make_policy(city), Clock(clock), frozenset(backends or ()), shadow)
     serve(via, host_config, zones or (), state_dir, listen, updates, replicas)
 
 
-def _load_city(settings: "Settings", replaying: bool) -> "City":
+def load_live_city(settings: "Settings", replaying: bool, notify: Callable[[str], None]) -> "City":
     """Load the city. For a replay, derive the unset settings from its trips, exactly as the replay does."""
-    from fogfleet.adapters.monitoring.logs import log
     from fogfleet.readers.inputs import load_city
 
     travel, zones = settings.travel, settings.zones
@@ -72,5 +74,5 @@ def _load_city(settings: "Settings", replaying: bool) -> "City":
     if replaying and settings.replay.trips and (travel.history or not complete):
         from fogfleet.replay.scenarios.scenario import prepare
 
-        return prepare(settings, log.info).city
-    return load_city(settings, log.info)
+        return prepare(settings, notify).city
+    return load_city(settings, notify)

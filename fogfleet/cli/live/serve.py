@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from fogfleet.cli.common.options import Config, Listen, Overrides, PolicyName, with_policy
+from fogfleet.cli.common.options import Config, Listen, Overrides, PolicyName, Shadow, with_policy
 from fogfleet.cli.live.chargers import LegacyTls, Passwords, TlsCert, TlsKey, open_ocpp_server
 from fogfleet.cli.live.startup import start_service
 from fogfleet.errors import InputError
@@ -27,7 +27,7 @@ def serve(
     ] = None,
     http: Annotated[str, Option(metavar="[HOST:]PORT", help="Where to listen.")] = "127.0.0.1:8080",
     state_dir: Annotated[
-        Path | None, Option(metavar="DIR", help="Where zones that run in here keep their state.  [default: state]")
+        Path | None, Option(metavar="DIR", help="Where the history and the zones in here are kept.  [default: state]")
     ] = None,
     tokens: Annotated[
         Path | None, Option(metavar="FILE", help="Lines of ROLE TOKEN. Without it, only this machine may call.")
@@ -48,10 +48,13 @@ def serve(
     passwords: Passwords = None,
     ocpp_legacy_tls: LegacyTls = False,
     listen: Listen = None,
+    shadow: Shadow = False,
 ) -> None:
     """Serve the HTTP API and the dispatcher's console."""
-    if via and (demo or state_dir or policy):
-        raise InputError("--demo, --state-dir and --policy are for zones that run in here, and --via names others.")
+    if shadow and (demo or ocpp):
+        raise InputError(f"--shadow commands nobody, so it takes no {'--demo' if demo else '--ocpp'}.")
+    if via and (demo or shadow or policy):
+        raise InputError("--demo, --shadow and --policy are for zones that run in here, and --via names others.")
     if (speed and not demo) or (demo and state_dir):
         raise InputError("--speed needs --demo." if not demo else "--demo keeps no state, so it takes no --state-dir.")
     if ocpp and demo:
@@ -72,6 +75,7 @@ def serve(
     from fogfleet.readers.settings import load_settings
 
     settings = load_settings(config, with_policy(overrides, policy))
+    state_dir = state_dir or Path("state")
     access = Access(tokens, rate)
     gateway = None
     if ocpp:
@@ -88,10 +92,10 @@ def serve(
     if demo:
         _serve_demo(settings, speed or _DEMO_SPEED, api)
     elif via:
-        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), api)
+        serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), api, settings, state_dir)
     else:
         city = load_city(settings, log.info)
-        serve_embedded(HostConfig(city, make_policy(city)), state_dir or Path("state"), api)
+        serve_embedded(HostConfig(city, make_policy(city), shadow=shadow), state_dir, api)
 
 
 def _backdrop_of(settings: "Settings") -> "Settings":
@@ -106,10 +110,13 @@ def _backdrop_of(settings: "Settings") -> "Settings":
 def _serve_demo(settings: "Settings", speed: float, api: "ApiConfig") -> None:
     from tempfile import TemporaryDirectory
 
+    from msgspec.structs import replace
+
     from fogfleet.adapters.hosting.host import HostConfig
     from fogfleet.adapters.http.service import serve_embedded
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.intake import Clock
+    from fogfleet.controller.city.settings.records import HistorySettings
     from fogfleet.controller.policies import make_policy
     from fogfleet.replay.live import LiveFleet
     from fogfleet.replay.scenarios.scenario import prepare
@@ -117,7 +124,7 @@ def _serve_demo(settings: "Settings", speed: float, api: "ApiConfig") -> None:
     if settings.replay.trips:
         raise InputError("--demo makes up its own city, and the settings name trips. `fogfleet replay` takes those.")
     print(f"The console will be at {api.listener.url}. A first start takes a minute. Ctrl-C stops it.", flush=True)
-    scenario = prepare(settings, log.info)
+    scenario = prepare(replace(settings, history=HistorySettings(), webhooks=()), log.info)
     host_config = HostConfig(scenario.city, make_policy(scenario.city), Clock.EVENTS)
     with TemporaryDirectory(prefix="fogfleet-demo-") as folder:
         serve_embedded(host_config, Path(folder), api, LiveFleet(scenario, speed).drive)

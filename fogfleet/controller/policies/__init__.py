@@ -1,8 +1,11 @@
 """This registry builds the built-in policies by name, and a user's own policy by `module:name`."""
 
 from collections.abc import Callable, Sequence
+from copy import copy, deepcopy
 from importlib import import_module
 from math import inf
+
+from msgspec.structs import replace
 
 from fogfleet.controller.city import City
 from fogfleet.controller.policies.contract import IDLE, MOVING, Policy, PolicyStore
@@ -70,7 +73,7 @@ def make_policy(city: City, name: str | None = None) -> Policy:
     if ":" not in name:
         raise InputError(f"There is no policy {name!r}. {suggest(name, POLICIES)} Name your own as module:name.")
     try:
-        policy = _users_factory(name)(city)
+        policy = _users_factory(name)(_with_own_options(city))
     except RecursionError:
         raise InputError(
             f'Policy {name} builds itself without end. To wrap a built-in one, call make_policy(city, "default").'
@@ -86,6 +89,14 @@ def rezone_policies(old: Sequence[PolicyStore], new: Sequence[PolicyStore], city
     """Move what the built-in policies have stored about places to the zones that those places now lie in."""
     rezone_forecast(old, new, city)
     rezone_peak_limits(old, new, city)
+
+
+def _with_own_options(city: City) -> City:
+    """A policy that changes its options must not change those of the next one, as in a comparison."""
+    if city.settings.policy.options:
+        city = copy(city)
+        city.settings = replace(city.settings, policy=deepcopy(city.settings.policy))
+    return city
 
 
 def _users_factory(name: str) -> Callable[[City], object]:

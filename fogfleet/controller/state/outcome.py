@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from fogfleet.controller.messages import Command, Event, Update
+from fogfleet.controller.state.facts import Fact
 from fogfleet.controller.state.mail import Mail
 
 Rule = Literal[
@@ -42,3 +43,5 @@ class Outcome:
     policy_errors: list[PolicyError] = field(default_factory=list)
     broken_rules: list[Rule] = field(default_factory=list)
     """The rule that each of the `overruled` decisions broke."""
+    facts: list[Fact] = field(default_factory=list)
+    """What the history and the metrics are built from. These may change between releases."""

@@ -38,10 +38,12 @@ ETA_STEP_S = 60.0
 class ZoneState:
     """A zone's whole state. Every change to a record passes through here, so that the indexes stay up to date."""
 
-    def __init__(self, city: City, number: int, store: Store, now: float, keeps_history: bool) -> None:
+    def __init__(self, city: City, number: int, store: Store, now: float, keeps_history: bool, shadow: bool) -> None:
         settings, terms = city.settings, derive_terms(city)
         self.city, self.number, self.store = city, number, store
         self.keeps_history = keeps_history
+        self.shadow = shadow
+        """The zone only notes what it would do. Another dispatcher commands the vehicles."""
         self.neighbours = city.neighbours_of(number)
         self.silent_after_s = settings.fleet.silent_after_min * 60
         self.review_s = settings.scheduler.review_min * 60
@@ -120,7 +122,7 @@ class ZoneState:
             self.changed_vehicles[vehicle.id] = vehicle
 
     def add_vehicle(self, vehicle: Vehicle) -> None:
-        """Store and index a vehicle that another zone has handed over."""
+        """Store and index a vehicle without checking for a hand-off, as for one that has just been handed over."""
         self.store.vehicles.put(vehicle.id, vehicle)
         self._index_vehicle(vehicle)
 
@@ -191,6 +193,8 @@ class ZoneState:
         """Return everything that there is to send since the last call."""
         self.store.clocks.put("zone", self.clock)
         outcome, self.outcome = self.outcome, Outcome(self.number)
+        if self.shadow:
+            outcome.commands.clear()
         return outcome
 
     def _index_vehicle(self, vehicle: Vehicle) -> None:

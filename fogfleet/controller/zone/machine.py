@@ -51,7 +51,7 @@ class Zone:
 
     `now` starts the clock of a zone that has no records yet. With `keeps_history`, the records also hold what riders
     and vehicles were told, and why. That changes no decision. `keeps_stories` is that argument's name in earlier
-    releases.
+    releases. With `shadow`, the zone sends no command and no ride update.
     """
 
     def __init__(
@@ -64,12 +64,14 @@ class Zone:
         *,
         keeps_history: bool = False,
         keeps_stories: bool = False,
+        shadow: bool = False,
     ) -> None:
         self._policy, self._keeps_history = policy, keeps_history or keeps_stories
+        self._shadow = shadow
         self._start(city, number, Store(records), _checked(now))
 
     def _start(self, city: City, number: int, store: Store, now: float) -> None:
-        self._state = state = ZoneState(city, number, store, now, self._keeps_history)
+        self._state = state = ZoneState(city, number, store, now, self._keeps_history, self._shadow)
         policy = GuardedPolicy(state, self._policy)
         self._components = policy.components
         self._dispatch = Dispatch(state, policy)
@@ -137,6 +139,10 @@ class Zone:
         """
         yield from self._state.store.changes()
         self.forget_changes()
+
+    def records(self) -> dict[str, bytes]:
+        """Return all the zone's records, changed or not."""
+        return self._state.store.records()
 
     def forget_changes(self) -> None:
         """Discard the list of changed records. Call this in place of `take_changes` when nothing is stored."""

@@ -1,4 +1,4 @@
-"""A zone as those who look on see it: its vehicles, rides and stations. Drawing it changes nothing."""
+"""Snapshots of a zone's vehicles, rides and stations, for the API's read model. Taking one changes nothing."""
 
 from collections.abc import Iterator
 from math import fsum
@@ -8,9 +8,9 @@ from msgspec import Meta, Struct
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideUpdate
+from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideStatus
 from fogfleet.controller.state.charging import site_kw
-from fogfleet.controller.state.stored.rides import PassedOver, Request
+from fogfleet.controller.state.stored.rides import RideHistory
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
@@ -21,7 +21,7 @@ _QUOTED = 3
 
 
 class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
-    """Of two portraits of a vehicle, that with more `handoffs` is the later."""
+    """A vehicle's present state. Of two snapshots from different zones, the one with more `handoffs` is the later."""
 
     id: str
     handoffs: int
@@ -36,7 +36,7 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
     station: str | None
     last_command: LastCommand | None
     obeying: bool
-    """The order still holds."""
+    """Whether the last command still holds."""
     held_by: str | None
     aside_until: float | None
     kept_charging: bool
@@ -47,17 +47,17 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
 
 
 class RideSnapshot(Struct, frozen=True, gc=False, array_like=True):
-    """What one zone knows of a ride. Only the zone that holds it says what the rider was last `told`."""
+    """What one zone has seen of a ride. Only the zone that holds the ride gives its `state` and `vehicle`."""
 
     id: str
-    asked: RideRequest | None
-    told: RideUpdate | None
-    passed_over: tuple[PassedOver, ...] = ()
+    history: RideHistory
+    state: RideStatus | None
+    vehicle: str | None
 
 
 ControlFault = Literal[
     "no_gateway", "offline", "no_answer", "rejects_limits", "no_smart_charging", "ignores_limit", "zone_unheard",
-    "awaits_start",
+    "awaits_start", "no_meter_values", "phases_unknown", "second_gateway",
 ]  # fmt: skip
 
 
@@ -106,7 +106,7 @@ class Estimate(Struct, frozen=True, gc=False):
 
 
 class Snapshots:
-    """For a zone that keeps stories. Without `whole`, it draws only the records that have changed."""
+    """Takes the snapshots of a zone that keeps history. Without `whole`, only changed records are included."""
 
     def __init__(self, state: ZoneState) -> None:
         self._state = state
@@ -125,15 +125,18 @@ class Snapshots:
     def rides(self, whole: bool) -> Iterator[RideSnapshot]:
         store = self._state.store
         for request in filter(None, (store.requests if whole else store.requests.changed).values()):
-            if (history := request.history) and not request.lapsed:
-                told = None if request.state == "elsewhere" else history.told
-                yield RideSnapshot(request.id, history.asked, told, history.passed_over)
-            elif request.ride:
-                yield self._untold(request, None)
+            if (request.history and not request.lapsed) or request.ride:
+                status = "cancelled" if self._state.shadow and request.cancelled else rides.status_of(request)
+                yield RideSnapshot(request.id, request.history or RideHistory(), status, request.vehicle)
         for vehicle in filter(None, (store.vehicles if whole else store.vehicles.changed).values()):
             known = store.requests.get(vehicle.ride.request) if vehicle.ride else None
             if vehicle.ride and not (known and known.history and known.vehicle == vehicle.id):
-                yield self._untold(Request(vehicle.ride.request, 0.0), vehicle)
+                status = "assigned" if vehicle.state == "to_pickup" else "on_trip"
+                yield RideSnapshot(vehicle.ride.request, RideHistory(), status, vehicle.id)
+
+    def updates_sent(self) -> int:
+        """The serial number of the zone's latest update."""
+        return self._state.clock.updates
 
     def stations(self) -> Iterator[StationSnapshot]:
         state, slot = self._state, self._state.ledger.slot
@@ -153,6 +156,10 @@ class Snapshots:
                 tuple(UncontrolledConnector(*connector, "no_gateway") for connector in station.connectors),
             )  # fmt: skip
 
+    def has_new_conditions(self) -> bool:
+        """Whether an event has changed a station. A gateway must see a lower limit with the bookings that follow it."""
+        return bool(self._state.store.conditions.changed)
+
     def is_full(self) -> bool:
         """Whether the zone admits no more vehicles."""
         return ownership.is_full(self._state)
@@ -161,7 +168,7 @@ class Snapshots:
         return list(self._state.store.overrides.values())
 
     def estimate(self, event: RideRequest) -> Estimate:
-        """From the vehicles that are free, or that are about to be. No policy is asked, so nothing is promised."""
+        """Estimate a ride from the vehicles that are free or soon will be, without asking the policy."""
         state, queries = self._state, self._state.queries
         ride, detail = requests.estimate(state, event), requests.rejection_cause(state, event)
         limit_s = 60 * state.city.settings.dispatch.max_wait_min
@@ -171,8 +178,7 @@ class Snapshots:
         if not ride.needs and ride.passengers == 1:
             seconds.append(queries.soonest_due_s(ride, 1.0) + state.travel.pickups.fixed_s)
         pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
-        fare = state.city.settings.fares.of(ride.km, ride.seconds)
-        return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), round(fare, 2), detail)
+        return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
 
     def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
         queries, last_command = self._state.queries, vehicle.last_command
@@ -183,24 +189,3 @@ class Snapshots:
             last_command, bool(last_command and vehicle.tracker and last_command.command.id == vehicle.command),
             vehicle.held_by, vehicle.aside_until, bool(vehicle.visit and vehicle.visit.pinned),
         )  # fmt: skip
-
-    def _untold(self, request: Request, vehicle: Vehicle | None) -> RideSnapshot:
-        """A ride that came from another zone, or from before stories were kept."""
-        ride = vehicle.ride if vehicle else request.ride
-        assert ride
-        if vehicle:
-            request.transition("found_assigned" if vehicle.state == "to_pickup" else "found_on_board")
-            request.vehicle = vehicle.id
-        asked = RideRequest(
-            ride.request,
-            ride.time,
-            ride.request,
-            ride.pickup,
-            ride.dropoff,
-            ride.passengers,
-            ride.needs,
-            ride.pickup_at,
-        )
-        status = rides.status_of(request) or "searching"
-        told = RideUpdate(ride.request, self._state.now, self._state.number, ride.request, status, request.vehicle)
-        return RideSnapshot(ride.request, asked, told)

@@ -8,8 +8,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.control import ZoneSettings
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideRequest, VehicleStatus
-from fogfleet.controller.policies import make_policy
-from fogfleet.controller.policies.contract import Policy
+from fogfleet.controller.policies import POLICIES, make_policy
 from fogfleet.controller.zone.machine import Zone
 
 _START = 1_700_000_000.0
@@ -17,14 +16,18 @@ _START = 1_700_000_000.0
 
 def warm_up_the_default() -> None:
     """Compile the default policy's kernels, in a process that does not know its city yet."""
-    warm_up(city := City(Settings(), []), make_policy(city))
+    warm_up(City(Settings(), []))
 
 
-def warm_up(city: City, policy: Policy) -> None:
-    """Run a few made-up vehicles and rides through a zone that is then thrown away."""
+def warm_up(city: City) -> None:
+    """Run a few made-up vehicles and rides through a zone that is then thrown away.
+
+    A user's policy must not see them, so the default stands in for it.
+    """
+    name = city.settings.policy.name
     here, there = Point(0.0, 0.0), Point(0.01, 0.01)
     town = City(replace(city.settings, zones=ZoneSettings()), [Station("s", here, 1, 50.0)])
-    zone = Zone(town, 0, policy, _START, keeps_history=True)
+    zone = Zone(town, 0, make_policy(town, name if name in POLICIES else "default"), _START, keeps_history=True)
     for step, soc in enumerate((0.9, 0.05, 0.5, 0.9)):
         now, name = _START + 100 * step, str(step)
         zone.handle(

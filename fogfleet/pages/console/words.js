@@ -28,7 +28,8 @@ const CONTROL_FAULTS = {
   no_gateway: "no gateway reports on it", offline: "it is not connected", no_answer: "it does not answer",
   rejects_limits: "it rejects every limit", no_smart_charging: "it does not support smart charging",
   ignores_limit: "it draws more than its limit", zone_unheard: "the gateway has not heard from the zone",
-  awaits_start: "it has not started the session",
+  awaits_start: "it has not started the session", no_meter_values: "it sends no meter values, so its limit can't be checked",
+  phases_unknown: "it gets no power until its phases are set", second_gateway: "another gateway reports on its station",
 };
 
 export const controlFault = ({ cause }) => (Object.hasOwn(CONTROL_FAULTS, cause) ? CONTROL_FAULTS[cause] : cause.replaceAll("_", " "));

@@ -43,6 +43,7 @@ class Rounds:
                 outcome.commands += map(self._commands.pop, trace.commands)
                 outcome.mail += trace.handoffs
                 outcome.overruled += trace.overruled
+                outcome.broken_rules += trace.broken_rules
                 for reader, letter in trace.letters:
                     inboxes[reader].append(letter)
         return outcomes, inboxes

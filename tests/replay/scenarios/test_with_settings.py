@@ -41,6 +41,8 @@ BASES = {
 OTHER_VALUES = {
     "timezone": "Asia/Tokyo",
     "encoding": "koi8-r",
+    "history.url": "sqlite:///other.sqlite",
+    "webhooks": '[{url = "http://127.0.0.1:1/"}]',
     "chargers": '[{id = "cp1", min_kw = 4}]',
     "replay.trips": "trips2.csv",
     "replay.places": "places2.csv",

@@ -23,6 +23,7 @@ from fogfleet.controller.city.settings.inputs import (
     StationSettings,
     check_timezone,
 )
+from fogfleet.controller.city.settings.records import HistorySettings, JournalSettings, WebhookSettings
 from fogfleet.controller.city.settings.rough import RoughSettings
 from fogfleet.controller.city.settings.section import Section
 
@@ -48,6 +49,9 @@ class Settings(Section, frozen=True):
     service: ServiceSettings = ServiceSettings()
     encoding: str | None = None
     chargers: tuple[ChargerSettings, ...] = ()
+    history: HistorySettings = HistorySettings()
+    journal: JournalSettings = JournalSettings()
+    webhooks: Annotated[tuple[WebhookSettings, ...], Meta(max_length=16)] = ()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

@@ -64,6 +64,7 @@ class FareSettings(Section, frozen=True):
     base: Money = 2.55
     per_km: Money = 1.5
     per_min: Money = 0.35
+    quote_min: Minutes = 5
 
     def of(self, km: _Amount, seconds: _Amount) -> _Amount:
         """The metered fare of one ride, or of a column of them."""

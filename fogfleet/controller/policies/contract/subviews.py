@@ -1,7 +1,8 @@
 """The parts of a zone's view. Each offers a policy the queries of one structure."""
 
+from collections.abc import Iterable, Iterator, Set
 from types import MappingProxyType
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 
@@ -123,3 +124,23 @@ class PeaksView:
         if state.peaks.set_limits(state.stations.own[station], limits):
             state.refresh_station(station)
             state.freed_stations.append(station)
+
+
+class WaitingIds(Set[str]):
+    """The ids of the requests that wait for a vehicle. They are iterated in order of id, as in a restored zone."""
+
+    def __init__(self, ids: Set[str]) -> None:
+        self._ids = ids
+
+    def __contains__(self, request: object) -> bool:
+        return request in self._ids
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._ids))
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @classmethod
+    def _from_iterable(cls, ids: Iterable[Any]) -> set[Any]:
+        return set(ids)

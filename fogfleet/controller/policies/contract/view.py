@@ -15,6 +15,7 @@ from fogfleet.controller.policies.contract.subviews import (
     RegionsView,
     StationsView,
     TravelView,
+    WaitingIds,
 )
 from fogfleet.controller.randomness import draw
 from fogfleet.controller.state.derived.fleet import FleetColumns, FleetEnergy
@@ -55,8 +56,7 @@ class ZoneView:
         self.ledger: Final = LedgerView(state.ledger)
         self.travel: Final = TravelView(state.travel)
         self.peaks: Final = PeaksView(state)
-        self.waiting: Final = state.waiting.requests
-        """The ids of the requests that wait for a vehicle."""
+        self.waiting: Final = WaitingIds(state.waiting.requests)
         self.held: Final = self.waiting  # The name in earlier releases.
         self.waiting_columns: Final = state.waiting.columns
         self.waiting_positions: Final = state.waiting.places
@@ -110,6 +110,8 @@ class ZoneView:
         Nothing is booked until the zone applies that answer. The result is None if the station is another zone's, if
         the vehicle would arrive with that charge, or if the booking does not fit within the scheduler's horizon.
         """
+        if not 0 <= target_soc <= 1:
+            raise ValueError(f"target_soc is a share from 0 to 1, and not {target_soc}")
         if station not in self.stations.own:
             return None
         leg = self._queries.drive(vehicle._record, self.stations.own[station].at)
@@ -148,7 +150,14 @@ class ZoneView:
     ) -> list[VehicleView]:
         """The free vehicles that suit a ride and would be soonest at its pickup. See `ZoneQueries.nearest`."""
         found = self._queries.nearest(
-            ride, count, within_s, among=among, able=able, protect_soc=protect_soc, fullest=fullest, settled=settled
+            ride,
+            ceil(count),
+            within_s,
+            among=among,
+            able=able,
+            protect_soc=protect_soc,
+            fullest=fullest,
+            settled=settled,
         )
         return list(map(VehicleView, found))
 

@@ -3,7 +3,8 @@
 import msgspec
 from msgspec.structs import replace
 
-from fogfleet.controller.state.stored.rides import Request
+from fogfleet.controller.messages import RideRequest
+from fogfleet.controller.state.stored.rides import Request, RideHistory
 from fogfleet.controller.state.stored.table import Table
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.stored.zone import Summary
@@ -50,3 +51,12 @@ def upgrade_summaries(summaries: Table[int, Summary]) -> None:
     """Count the neighbours' supply in vehicles. Formats 1 to 5 counted it in quarters of a vehicle."""
     for zone, summary in summaries.items():
         summaries.put(zone, replace(summary, regions=[(*row[:4], row[4] / 4) for row in summary.regions]))
+
+
+def recover_requests(requests: Table[str, Request], vehicles: Table[str, Vehicle]) -> None:
+    """Note what was asked for in each open ride's history. Formats 1 to 3 kept no history."""
+    rides = [*(request.ride for request in requests.values()), *(vehicle.ride for vehicle in vehicles.values())]
+    for ride in filter(None, rides):
+        if (request := requests.get(ride.request)) and not request.history:
+            request.history = RideHistory(RideRequest(ride.request, ride.time, ride.request, ride.pickup, ride.dropoff))
+            requests.put(request.id, request)

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import DeclineReason, RideRequest, RideUpdate
+from fogfleet.controller.messages import DeclineReason, RideDetails, RideRequest, RideUpdate
 from fogfleet.controller.state.stored.json_names import JSON_NAMES
 from fogfleet.controller.state.stored.state_machines import RIDE_STATE_MACHINE, RideState, RideTrigger
 
@@ -26,6 +26,9 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     needs: tuple[str, ...] = ()
     pickup_at: float | None = None
     """The pickup time of a reservation. The ride's `time` is then one wait limit earlier."""
+    fare: float | None = None
+    """The agreed fare, or else the list fare of the estimates. A ride of an earlier format has none."""
+    details: RideDetails | None = None
 
     @property
     def is_reserved(self) -> bool:
@@ -60,11 +63,15 @@ class PassedOver(Struct, frozen=True, gc=False):
 
 
 class RideHistory(Struct, gc=False, omit_defaults=True):
-    """A ride's request and latest update, which are kept only for clients. No decision depends on them."""
+    """What this zone has seen of a ride. It is kept only for clients, and no decision depends on it."""
 
     asked: RideRequest | None = None
     told: RideUpdate | None = None
     passed_over: tuple[PassedOver, ...] = ()
+    km: float | None = None
+    fare: float | None = None
+    picked_up_at: float | None = None
+    dropped_off_at: float | None = None
 
 
 class Bidding(Struct, gc=False, omit_defaults=True):

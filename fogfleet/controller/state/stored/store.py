@@ -10,6 +10,7 @@ from fogfleet.controller.state.stored.estimates import PortHealth, TravelFit
 from fogfleet.controller.state.stored.migrations import (
     MOVED_TO_POLICY,
     policy_record_in,
+    recover_requests,
     upgrade_requests,
     upgrade_summaries,
     upgrade_vehicles,
@@ -21,10 +22,11 @@ from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
 from fogfleet.controller.state.stored.zone import Clock, Layout, Region, StartedComponents, Statistics, Summary
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 6
-"""Format 1 has nothing learned, and no watch on the jobs under way. Format 2 has no forecast, outlook or plan.
-Format 3 has no seats, booked rides, overrides or peaks. Format 4 has no bids and no record of the letters read.
-Format 5 keeps the built-in policies' records among the zone's."""
+FORMAT_VERSION = 7
+"""Format 2 added what a zone learns, and command trackers. Format 3 added the forecast, the outlook and the day plan.
+Format 4 added seats, reservations, overrides and peaks. Format 5 added bids, and the record of mail that was read.
+Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions."""
+
 _QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
 _FORMAT_KEY = "format/version"
 
@@ -80,6 +82,8 @@ class Store:
         if version != str(FORMAT_VERSION):
             upgrade_vehicles(self.vehicles)
             upgrade_requests(self.requests)
+            if version in ("1", "2", "3"):
+                recover_requests(self.requests, self.vehicles)
             if version in _QUARTER_SUPPLY_FORMATS:
                 upgrade_summaries(self.summaries)
             self.format.put("version", FORMAT_VERSION)

@@ -124,6 +124,18 @@ class LastCommand(Struct, frozen=True, gc=False, omit_defaults=True):
     """The dispatcher, if it was not the zone's own decision."""
 
 
+class OpenSession(Struct, gc=False):
+    """A charging session so far, as the vehicle's reports show it."""
+
+    station: str | None
+    by: str | None
+    start: float
+    start_kwh: float
+    last_at: float
+    last_kwh: float
+    cost: float = 0.0
+
+
 class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     """A vehicle that this zone owns."""
 
@@ -160,6 +172,9 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     last_command: LastCommand | None = None
     jump: tuple[Point, float] | None = None
     """The place and time of a report that was rejected, because the vehicle could not have got there."""
+    session: OpenSession | None = None
+    has_rider: bool = False
+    """In shadow mode, whether the vehicle's latest report was `on_trip`."""
 
     @property
     def unavailable(self) -> bool:

@@ -94,8 +94,9 @@ class Components:
 
 def _declared_by(part: object) -> list[type[Component]]:
     listed: Any = getattr(part, "components", ())
-    kinds = listed if isinstance(listed, tuple | list) else [listed]
-    return [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Component)]
+    given = listed if isinstance(listed, tuple | list | set | frozenset) else [listed]
+    kinds = [kind for kind in given if isinstance(kind, type) and issubclass(kind, Component)]
+    return sorted(kinds, key=_name_of) if isinstance(listed, set | frozenset) else kinds
 
 
 def _subclasses(kind: type[Component]) -> Iterator[type[Component]]:

@@ -3,10 +3,13 @@
 from functools import partial
 from math import inf
 
+from msgspec.structs import asdict
+
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.messages import Serve
 from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Unserved
+from fogfleet.controller.state.facts import ShadowDecision
 from fogfleet.controller.state.mail import Bid, Offer, RideTransfer
 from fogfleet.controller.state.stored.rides import Bidding, Request, Ride
 from fogfleet.controller.state.stored.state_machines import FREE_STATES
@@ -185,11 +188,25 @@ class Dispatch:
         state = self._state
         leg = state.queries.drive(vehicle, ride.pickup)
         eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
+        if state.shadow:
+            state.outcome.facts.append(ShadowDecision(state.now, request.id, vehicle.id, eta))
+            request.transition("passed_on")  # To the dispatcher that is really in charge.
+            rides.stop_waiting(state, request)
+            return
         jobs.clear(state, vehicle)
         vehicle.transition("given_ride")
         vehicle.ride = ride
         serve = Serve(
-            *state.command_header(), vehicle.id, ride.request, ride.pickup, ride.dropoff, eta, None, ride.pickup_at
+            *state.command_header(),
+            vehicle=vehicle.id,
+            request=ride.request,
+            pickup=ride.pickup,
+            dropoff=ride.dropoff,
+            eta=eta,
+            pickup_at=ride.pickup_at,
+            passengers=ride.passengers,
+            needs=ride.needs,
+            **(asdict(ride.details) if ride.details else {}),
         )
         tracker = jobs.begin(state, vehicle, serve, leg)
         if not ride.pickup_at:  # A wait for a reserved time would be learned as a slow drive.

@@ -111,9 +111,10 @@ class GuardedPolicy:
 def _checked_choice(choice: object) -> Assign | Unserved:
     if isinstance(choice, Assign) and isinstance(choice.vehicle, str):
         return choice
-    if isinstance(choice, Unserved) and choice.reason in _REASONS:
-        return choice if choice.pickup_s is None else Unserved(choice.reason, choice.hold, _number(choice.pickup_s))
-    raise TypeError(f"expected Assign or Unserved with a reason among {', '.join(_REASONS)}, but got {choice!r}")
+    if isinstance(choice, Unserved) and isinstance(choice.reason, str):
+        reason = choice.reason if choice.reason in _REASONS else "no_vehicle"  # No message can carry another.
+        return Unserved(reason, choice.hold, None if choice.pickup_s is None else _number(choice.pickup_s))
+    raise TypeError(f"expected Assign or Unserved, but got {choice!r}")
 
 
 def _checked_job(job: object) -> Job:

@@ -31,6 +31,12 @@ class Jobs:
     def decide(self, vehicle: Vehicle, occasion: Occasion) -> None:
         """Give a free vehicle its next job. A job that breaks a rule is replaced by a rest."""
         state = self._state
+        if state.shadow:
+            release(state, vehicle)
+            vehicle.review_at = None
+            state.save_vehicle(vehicle)
+            self._dispatch.try_waiting_rides(vehicle)
+            return
         if (visit := vehicle.visit) and visit.pinned:
             if not self.keep_charging(vehicle, visit.station, visit.target_soc):
                 return

@@ -34,7 +34,9 @@ class Overrides:
         state = self._state
         if override.id in state.store.overrides:
             return
-        if state.now - override.time > LASTS_S:
+        if state.shadow:
+            self._answer(override, "the zones run in shadow mode, and command nobody")
+        elif state.now - override.time > LASTS_S:
             self._answer(override, f"it took more than {LASTS_S:.0f} s to reach the zone")
         elif override.action == "assign":
             self._assign(override, hops)

@@ -72,5 +72,5 @@ class ReservationPlanner:
             + ride.need_kwh * vehicle.learned.consumption_factor
             + queries.reserve_kwh(vehicle)
         )
-        if need_kwh <= vehicle.battery_kwh:
+        if need_kwh <= vehicle.battery_kwh and not state.shadow:
             self._jobs.keep_charging(vehicle, station.id, min(1.0, need_kwh / vehicle.battery_kwh + _TO_SPARE_SOC))

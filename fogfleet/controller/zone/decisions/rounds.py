@@ -57,7 +57,7 @@ class Rounds:
 
     def _give_jobs(self, answers: Iterable[tuple[str, Job]]) -> None:
         state = self._state
-        for name, job in answers:
+        for name, job in () if state.shadow else answers:
             vehicle = state.store.vehicles.get(name)
             if vehicle is None or vehicle.unavailable or not VEHICLE_STATE_MACHINE.allows(vehicle.state, "parked"):
                 state.overrule("vehicle_free", f"vehicle {name} is not free for a new job")

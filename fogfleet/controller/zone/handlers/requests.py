@@ -1,6 +1,7 @@
 """These handlers take in ride requests and cancellations, and the bids and rides that neighbours send."""
 
 from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
+from fogfleet.controller.state.facts import RideRequested
 from fogfleet.controller.state.mail import Bid, RideTransfer
 from fogfleet.controller.state.pending import BiddingClosed, NeedsVehicle, ReservationDue, Transferred
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
@@ -18,6 +19,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
         return
     request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
     ride, cause = estimate(state, event), rejection_cause(state, event)
+    rides.record(state, request, RideRequested(state.now, event, round(ride.km, 3), rides.fare_of_ride(state, ride)))
     from_backlog = state.catching_up and state.now - event.time > STALE_S and not request.cancelled
     if ride.pickup_at and not cause:
         request.transition("reserved")
@@ -48,6 +50,7 @@ def decline_unread(state: ZoneState, event: RideRequest) -> None:
     if request.turn < 0 and request.state == "elsewhere":
         request.turn, request.history = 0, RideHistory(event) if state.keeps_history else None
         request.transition("requested")
+        rides.record(state, request, RideRequested(state.now, event, 0.0, event.fare or 0.0))
         rides.decline(state, request, "no_vehicle", "internal_error")
 
 
@@ -58,10 +61,21 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
         time = pickup_at - 60 * settings.dispatch.max_wait_min
     km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
     need_kwh = km * settings.fleet.kwh_per_km + state.queries.kwh_to_charger(event.dropoff)
+    seconds = state.travel.ride_s(model_s)
     return Ride(
-        event.request, time, event.pickup, event.dropoff, km, state.travel.ride_s(model_s), need_kwh,
-        passengers=event.passengers, needs=event.needs, pickup_at=pickup_at,
-    )  # fmt: skip
+        request=event.request,
+        time=time,
+        pickup=event.pickup,
+        dropoff=event.dropoff,
+        km=km,
+        seconds=seconds,
+        need_kwh=need_kwh,
+        passengers=event.passengers,
+        needs=event.needs,
+        pickup_at=pickup_at,
+        fare=round(settings.fares.of(km, seconds), 2) if event.fare is None else event.fare,
+        details=event.details,
+    )
 
 
 def rejection_cause(state: ZoneState, event: RideRequest) -> str | None:

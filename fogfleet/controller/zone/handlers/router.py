@@ -13,6 +13,7 @@ from fogfleet.controller.messages import (
     MeterReading,
     PriceUpdate,
     RideCancelled,
+    RideErased,
     RideRequest,
     SiteEvent,
     SolarUpdate,
@@ -21,6 +22,7 @@ from fogfleet.controller.messages import (
     VehicleStatus,
 )
 from fogfleet.controller.state.derived.conditions import MAX_PERIODS
+from fogfleet.controller.state.facts import RideAction
 from fogfleet.controller.state.mail import (
     Bid,
     ChargeApproval,
@@ -40,6 +42,7 @@ from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import meters, requests, vehicles
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
+from fogfleet.controller.zone.transitions.erasure import erase_details
 
 _MARKED_CHANGE = 0.15
 """A price that moves by less than this share is not worth a driver's new plan."""
@@ -60,7 +63,12 @@ def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> No
         case DispatcherOverride():
             state.queue_decision(Overridden(message, hops))
         case RideCancelled():
+            _record_action(state, message, hops)
             requests.cancel(state, message.request)
+            _tell_all_zones(state, message, hops)
+        case RideErased():
+            _record_action(state, message, hops)
+            erase_details(state, message.request)
             _tell_all_zones(state, message, hops)
         case PriceUpdate() | EvseStatus() | SolarUpdate() | GridLimit():
             _take_site_event(state, message, hops)
@@ -70,6 +78,14 @@ def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> No
             pass
         case _:
             _take_mail(state, message)
+
+
+def _record_action(state: ZoneState, event: RideCancelled | RideErased, hops: int) -> None:
+    """The first zone records a cancellation. Every zone records an erasure, which its own journal must follow."""
+    if isinstance(event, RideErased):
+        state.outcome.facts.append(RideAction(event.time, event.id, "erase", event.request, event.by))
+    elif hops == 0:
+        state.outcome.facts.append(RideAction(event.time, event.id, "cancel", event.request, event.by))
 
 
 def _take_mail(state: ZoneState, message: Mail) -> None:

@@ -7,6 +7,7 @@ from fogfleet.controller.state.stored.state_machines import CHARGING_STATES, UNR
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ETA_STEP_S, ZoneState
 from fogfleet.controller.zone.handlers import charging, trips
+from fogfleet.controller.zone.handlers.sessions import close_session
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
 
 FORGET_AFTER_S = 7 * 86_400.0
@@ -75,6 +76,7 @@ def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, gi
 
 def _fall_silent(state: ZoneState, vehicle: Vehicle) -> None:
     withdrawals.withdraw_job(state, vehicle, "silent")
+    close_session(state, vehicle)
     vehicle.transition("fell_silent")
     vehicle.silent_at = state.now + FORGET_AFTER_S
     vehicle.review_at = state.now + state.remember_s if vehicle.ride else None

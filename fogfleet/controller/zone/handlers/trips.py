@@ -1,6 +1,7 @@
 """These handlers record pickups and drop-offs, and learn travel times and consumption from them."""
 
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
+from fogfleet.controller.state.facts import RidePickedUp
 from fogfleet.controller.state.learned import vehicles
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
@@ -16,7 +17,8 @@ def board(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     """Record a pickup. A report from far beyond the pickup follows a lost report, so it gives no timing sample."""
     ride, tracker = vehicle.ride, vehicle.tracker
     assert ride
-    rides.advance(state, vehicle, "boarded")
+    wait_s = round(max(0.0, observed.time - (ride.pickup_at or ride.time)), 1)
+    rides.record(state, rides.advance(state, vehicle, "boarded"), RidePickedUp(observed.time, ride.request, wait_s))
     vehicle.learned.command_failures = 0
     vehicle.transition("on_trip")
     vehicle.tracker = CommandTracker(observed.time, observed.at, observed.kwh, answered=True)
@@ -39,7 +41,8 @@ def alight(state: ZoneState, vehicle: Vehicle, observed: Observation | None) -> 
             vehicles.learn_consumption(
                 vehicle.learned, tracker.kwh - observed.kwh, model_kwh, vehicle.battery_kwh, least
             )
-    rides.advance(state, vehicle, "dropped_off", None if observed and observed.state != "offline" else "unconfirmed")
+    is_confirmed = observed and observed.state != "offline"
+    rides.complete(state, vehicle, observed.time if observed else state.now, None if is_confirmed else "unconfirmed")
     vehicle.ride = vehicle.tracker = vehicle.review_at = None
 
 

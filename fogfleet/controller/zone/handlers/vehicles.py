@@ -5,9 +5,10 @@ from msgspec.structs import replace
 from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
+from fogfleet.controller.state.facts import ObservedPickup
 from fogfleet.controller.state.learned.vehicles import consumption_factor_of, learn_report_gap
 from fogfleet.controller.state.pending import NeedsJob, PolicyNotice, UnplannedCharging, Unplugged
-from fogfleet.controller.state.stored.state_machines import FREE_STATES, VEHICLE_STATE_MACHINE
+from fogfleet.controller.state.stored.state_machines import FREE_STATES, UNREACHABLE_STATES, VEHICLE_STATE_MACHINE
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, Vehicle, Visit
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
@@ -23,6 +24,7 @@ from fogfleet.controller.zone.handlers.observations import (
     observe,
 )
 from fogfleet.controller.zone.handlers.progress import progress_fault
+from fogfleet.controller.zone.handlers.sessions import follow_session
 from fogfleet.controller.zone.handlers.timeouts import FORGET_AFTER_S
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
 
@@ -59,6 +61,10 @@ def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None
     """Apply a status report to a vehicle that this zone owns."""
     if not (observed := _accept_report(state, vehicle, report)):
         return
+    if state.shadow:
+        observed = _in_shadow(state, vehicle, observed)
+    if vehicle.session or observed.state == "charging":
+        follow_session(state, vehicle, observed)
     if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
         withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
 
@@ -167,6 +173,14 @@ def _learn_response_time(state: ZoneState, vehicle: Vehicle, on_its_way: bool, s
         state.response_times.learn(seconds)
     if on_its_way or seconds > state.response_times.patience_s:
         vehicle.learned.answers = on_its_way
+
+
+def _in_shadow(state: ZoneState, vehicle: Vehicle, observed: Observation) -> Observation:
+    """Note the pickups that another dispatcher arranges. A vehicle that it moves about empty counts as free."""
+    had_rider, vehicle.has_rider = vehicle.has_rider, observed.state == "on_trip"
+    if vehicle.has_rider and not had_rider and vehicle.state not in UNREACHABLE_STATES:
+        state.outcome.facts.append(ObservedPickup(observed.time, vehicle.id, observed.at))
+    return replace(observed, state="idle") if observed.state == "moving" else observed
 
 
 def _on_offline(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:

@@ -70,6 +70,8 @@ def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Obj
     """Return why a booking can't be made, or None. `station` is None for a move without charging."""
     if booking.station != station or (station and not any(booking.wh)):
         conflict = f"it has no energy at station {station!r}" if station else "a move can't hold a cable"
+    elif station and booking.plug_slot + len(booking.wh) <= state.ledger.slot:
+        conflict = "its time has passed"
     elif state.ledger.fits(booking):
         return None
     else:

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
+from fogfleet.controller.state.facts import RideCompleted, RidePickedUp, RideRequested, RideUnserved, ShadowDecision
 from fogfleet.controller.state.pending import PolicyNotice
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
 from fogfleet.controller.state.stored.state_machines import RideTrigger
@@ -39,15 +40,46 @@ def status_of(request: Request) -> RideStatus | None:
 
 def publish_update(
     state: ZoneState, request: Request, *, eta: float | None = None,
-    reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None,
+    reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None, fare: float | None = None,
 ) -> None:  # fmt: skip
     """Publish a ride's status. The internal states `elsewhere` and `in_doubt` are not published."""
-    if status := status_of(request):
-        update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, eta, reason, detail)
+    if (status := status_of(request)) and not state.shadow:
+        update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, eta, reason, detail, fare)
         state.outcome.updates.append(update)
         if state.keeps_history:
             request.history = request.history or RideHistory()
             request.history.told = update
+
+
+def record(
+    state: ZoneState, request: Request, fact: RideRequested | RidePickedUp | RideCompleted | RideUnserved
+) -> None:
+    """Report a fact about a ride, and note it in the ride's own record for clients that join later."""
+    state.outcome.facts.append(fact)
+    if not state.keeps_history:
+        return
+    history = request.history = request.history or RideHistory()
+    if isinstance(fact, RideUnserved):
+        history.passed_over = fact.passed_over
+    elif isinstance(fact, RidePickedUp):
+        history.picked_up_at = fact.time
+    else:
+        history.km, history.fare = fact.km, fact.fare
+        history.dropped_off_at = fact.time if isinstance(fact, RideCompleted) else None
+
+
+def fare_of_ride(state: ZoneState, ride: Ride) -> float:
+    return round(state.city.settings.fares.of(ride.km, ride.seconds), 2) if ride.fare is None else ride.fare
+
+
+def complete(state: ZoneState, vehicle: Vehicle, time: float, detail: str | None) -> None:
+    """End a vehicle's ride at this time, and publish its fare."""
+    assert vehicle.ride
+    request, fare = request_of(state, vehicle), fare_of_ride(state, vehicle.ride)
+    request.transition("dropped_off")
+    record(state, request, RideCompleted(time, request.id, round(vehicle.ride.km, 3), fare))
+    publish_update(state, request, detail=detail, fare=fare)
+    stop_waiting(state, request)
 
 
 def stop_waiting(state: ZoneState, request: Request) -> None:
@@ -66,6 +98,8 @@ def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, bac
 
 def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: str | None = None) -> None:
     state.outcome.commands.append(Decline(*state.command_header(), request.id, reason, detail))
+    if state.shadow and reason != "cancelled":
+        state.outcome.facts.append(ShadowDecision(state.now, request.id, reason=detail or reason))
     request.transition("cancelled" if reason == "cancelled" else "declined")
     publish_update(state, request, reason=reason, detail=detail)
     if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement"):
@@ -87,8 +121,8 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
         state.save_request(request)
     else:
         decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
-        if request.history and reason != "cancelled":
-            request.history.passed_over = passed_over(state, ride)
+        if state.keeps_history and reason != "cancelled":
+            record(state, request, RideUnserved(state.now, request.id, passed_over(state, ride)))
 
 
 def decline_held(state: ZoneState) -> None:
@@ -112,13 +146,12 @@ def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
     return request
 
 
-def advance(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger, detail: str | None = None) -> None:
+def advance(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger) -> Request:
     """Apply a trigger to a vehicle's ride, and publish the new status."""
     request = request_of(state, vehicle)
     request.transition(trigger)
-    publish_update(state, request, detail=detail)
-    if trigger == "dropped_off":
-        stop_waiting(state, request)
+    publish_update(state, request)
+    return request
 
 
 def _may_have(state: ZoneState, name: str, ride: Ride) -> bool:

@@ -23,21 +23,21 @@ _FETCHES = {"fetch_max_wait_ms": 200, "max_partition_fetch_bytes": 2**18, "fetch
 
 
 @asynccontextmanager
-async def open_feed(address: Address, zone_count: int) -> AsyncIterator["Feed"]:
+async def open_prefetcher(address: Address, zone_count: int) -> AsyncIterator["Prefetcher"]:
     async with clients.consumer(address, **_FETCHES) as consumer:
         partitions = [TopicPartition(topic, zone) for topic in INPUTS for zone in range(zone_count)]
         consumer.assign(partitions)
         consumer.pause(*partitions)
-        feed = Feed(consumer)
-        fetching = asyncio.create_task(feed.fetch_loop(address))
+        prefetcher = Prefetcher(consumer)
+        fetching = asyncio.create_task(prefetcher.fetch_loop(address))
         try:
-            yield feed
+            yield prefetcher
         finally:
             fetching.cancel()
             await asyncio.wait([fetching])
 
 
-class Feed:
+class Prefetcher:
     """The shared consumer, which distributes the records that it fetches to a buffer for each zone."""
 
     def __init__(self, consumer: Any) -> None:
@@ -73,15 +73,15 @@ class Feed:
 class PrefetchBuffer:
     """The records that have been fetched for one zone and not yet processed."""
 
-    def __init__(self, feed: Feed, zone: int) -> None:
-        self._feed, self._zone = feed, zone
+    def __init__(self, prefetcher: Prefetcher, zone: int) -> None:
+        self._prefetcher, self._zone = prefetcher, zone
         self._records: dict[str, deque[Any]] = {topic: deque() for topic in INPUTS}
         self._arrived = asyncio.Event()
 
     def add(self, partition: Any, records: list[Any]) -> None:
         (waiting := self._records[partition.topic]).extend(records)
         if len(waiting) >= _MAX_PREFETCHED:
-            self._feed.consumer.pause(partition)
+            self._prefetcher.consumer.pause(partition)
         self._arrived.set()
 
     async def wait(self, seconds: float) -> None:
@@ -90,15 +90,15 @@ class PrefetchBuffer:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await self._arrived.wait()
-        if self._feed.failure:
-            raise OutageError(str(self._feed.failure))
+        if self._prefetcher.failure:
+            raise OutageError(str(self._prefetcher.failure))
 
     def take(self, topic: str, limit: int) -> list[Any]:
         waiting = self._records[topic]
         if len(waiting) - limit < _MAX_PREFETCHED <= len(waiting):
-            self._feed.consumer.resume(TopicPartition(topic, self._zone))
+            self._prefetcher.consumer.resume(TopicPartition(topic, self._zone))
         return [waiting.popleft() for _ in range(min(limit, len(waiting)))]
 
     def backlog(self, offset: int) -> int:
         """Return the number of events from `offset` to the end of the partition, whether fetched or not."""
-        return max(0, int(self._feed.consumer.highwater(TopicPartition(EVENTS, self._zone))) - offset)
+        return max(0, int(self._prefetcher.consumer.highwater(TopicPartition(EVENTS, self._zone))) - offset)

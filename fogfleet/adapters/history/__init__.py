@@ -1,0 +1,1 @@
+"""The history: rides, charging sessions and dispatchers' actions, projected from the journal into a database."""

@@ -1,0 +1,33 @@
+"""Erasing one ride's personal details from a zone's records."""
+
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from fogfleet.controller.messages import PERSONAL_FIELDS, Serve
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.zone_state import ZoneState
+
+_Ride = TypeVar("_Ride", Ride, Ride | None)
+
+
+def erase_details(state: ZoneState, name: str) -> None:
+    """This visits every vehicle, since any of them may have had the ride."""
+    if request := state.store.requests.get(name):
+        request.ride, request.reservation = _erased(request.ride, name), _erased(request.reservation, name)
+        if request.history and request.history.asked:
+            request.history.asked = request.history.asked.erased()
+        state.save_request(request)
+    for vehicle in state.store.vehicles.values():
+        before = vehicle.ride, vehicle.withdrawn, vehicle.last_command
+        vehicle.ride = _erased(vehicle.ride, name)
+        if withdrawn := vehicle.withdrawn:
+            vehicle.withdrawn = replace(withdrawn, ride=_erased(withdrawn.ride, name))
+        if (last := vehicle.last_command) and isinstance(last.command, Serve) and last.command.request == name:
+            vehicle.last_command = replace(last, command=replace(last.command, **dict.fromkeys(PERSONAL_FIELDS)))
+        if before != (vehicle.ride, vehicle.withdrawn, vehicle.last_command):
+            state.add_vehicle(vehicle)
+
+
+def _erased(ride: _Ride, name: str) -> _Ride:
+    return replace(ride, details=None) if ride and ride.request == name else ride
