@@ -74,7 +74,7 @@ def test_seats_bookings_and_overrides_open_too(version):
         [r for r in draw.rides(True) if r.id == "booked"],
     )
     assert (van.seats, van.features, van.held_by) == (6, ("wheelchair",), "desk")
-    assert (booked.state, booked.history.request.passengers, booked.history.request.pickup_at) == (
+    assert (booked.state, booked.history.asked.passengers, booked.history.asked.pickup_at) == (
         "scheduled",
         5,
         MIDNIGHT + 86_400,
