@@ -75,7 +75,7 @@ class RideRow(Struct):
     @classmethod
     def from_columns(cls, columns: Mapping[Any, Any]) -> "RideRow":
         decoded = {name: msgspec.json.decode(columns[name] or "[]") for name in _JSON_COLUMNS}
-        return msgspec.convert({**columns, **decoded}, cls)
+        return msgspec.convert({name: columns[name] for name in cls.__struct_fields__} | decoded, cls)
 
     def to_columns(self) -> dict[str, Any]:
         columns = {name: storable(value) for name, value in asdict(self).items()}
