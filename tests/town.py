@@ -61,8 +61,8 @@ def busy_road(*overrides, rides=120, hours=3, seed=0, stations=None, mishaps=())
 class Town:
     """Zones that are driven by hand, and whose records are kept as an adapter would keep them."""
 
-    def __init__(self, *overrides, stations=None, policy=None):
-        self.now = MIDNIGHT
+    def __init__(self, *overrides, stations=None, policy=None, shadow=False):
+        self.now, self.facts, self._shadow = MIDNIGHT, [], shadow
         self.commands, self.updates, self.rejected, self.overruled, self.mail = [], [], [], [], []
         self.policy_errors, self.held_back = [], []
         self.holds_back = lambda zone, mail: False
@@ -74,8 +74,9 @@ class Town:
     def restart(self, *overrides, stations=None):
         self.city = city(*overrides, stations=stations)
         policy = self._policy or make_policy(self.city)
+        modes = {"keeps_history": True, "shadow": self._shadow}
         self.zones = [
-            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items(), keeps_history=True)
+            Zone(self.city, number, policy, self.now, self.records.setdefault(number, {}).items(), **modes)
             for number in range(self.city.zone_count)
         ]
 
@@ -87,6 +88,7 @@ class Town:
             keep_changes(self.zones[number], self.records[number])
             self.commands += outcome.commands
             self.updates += outcome.updates
+            self.facts += outcome.facts
             self.rejected += outcome.rejected
             self.overruled += outcome.overruled
             self.mail += outcome.mail

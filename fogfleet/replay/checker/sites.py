@@ -9,7 +9,7 @@ from fogfleet.controller.messages import EvseStatus, GridLimit, SolarUpdate
 from fogfleet.replay.checker.violations import Violations
 from fogfleet.replay.fleet.facts import Drawing, Left, Plugged, Queued
 
-_SLACK_KW = 1e-6
+_TOLERANCE_KW = 1e-6
 _SUNSHINE_PERIOD_S = 300
 
 
@@ -45,7 +45,7 @@ class SiteCheck:
         self._waiting: dict[str, _Site] = {}
         self._plugs: dict[str, _Plug] = {}
 
-    def limited(self, event: GridLimit | SolarUpdate) -> None:
+    def limit_changed(self, event: GridLimit | SolarUpdate) -> None:
         site = self._sites[event.station]
         self._check_power(site, event.time)
         if isinstance(event, GridLimit):
@@ -73,8 +73,10 @@ class SiteCheck:
         self._leave_queue(fact.vehicle)
         self._plugs[fact.vehicle] = _Plug(site, fact.evse)
         site.cables[fact.evse] += 1
-        if site.cables[fact.evse] > site.station.cables or not 0 <= fact.evse < site.station.evses:
-            self._violations.add("site_limits", fact.time, f"EVSE {fact.evse} of {fact.station} has no such cable")
+        if not 0 <= fact.evse < site.station.evses:
+            self._violations.add("site_limits", fact.time, f"EVSE {fact.evse} of {fact.station} does not exist")
+        elif site.cables[fact.evse] > site.station.cables:
+            self._violations.add("site_limits", fact.time, f"EVSE {fact.evse} of {fact.station} has no free cable")
 
     def drawing(self, fact: Drawing) -> None:
         plug = self._plugs.get(fact.vehicle)
@@ -108,12 +110,12 @@ class SiteCheck:
         if now <= since or not site.evse_kw:
             return
         station, evse_kw = site.station, site.evse_kw
-        load_kw = sum(evse_kw.values()) - _SLACK_KW
+        load_kw = sum(evse_kw.values()) - _TOLERANCE_KW
         if load_kw > site.grid_kw and load_kw > site.grid_kw + self._least_solar_kw(site, since, now):
             self._violations.add("site_limits", since, f"{station.id} drew {load_kw:.1f} kW, past its limit")
-        if max(evse_kw.values()) > station.kw + _SLACK_KW:
+        if max(evse_kw.values()) > station.kw + _TOLERANCE_KW:
             self._violations.add("site_limits", since, f"an EVSE of {station.id} gave more than {station.kw} kW")
-        if any(evse_kw.get(evse, 0.0) > _SLACK_KW for evse in site.broken):
+        if any(evse_kw.get(evse, 0.0) > _TOLERANCE_KW for evse in site.broken):
             self._violations.add("site_limits", since, f"a broken EVSE of {station.id} gave power")
 
     def _least_solar_kw(self, site: _Site, since: float, until: float) -> float:

@@ -73,7 +73,7 @@ FAULTS = {
         "range", taking_a_ride, lambda f: [replace(f, command=replace(f.command, dropoff=km(50)))],
     ),
     "ran flat": ("range", ride, lambda f: [f, Stranded(f.vehicle, f.time)]),
-    "no such cable": ("site_limits", Plugged, lambda f: [f, replace(f, vehicle="x")]),
+    "no free cable": ("site_limits", Plugged, lambda f: [f, replace(f, vehicle="x")]),
     "gave more than": ("site_limits", power_on, lambda f: [replace(f, kw=61.0)]),
     "past its limit": ("site_limits", power_on, lambda f: [f, *both(GridLimit("e", f.time, "s1", 1.0))]),
     "broken EVSE": ("site_limits", power_on, lambda f: [f, *both(EvseStatus("e", f.time, "s1", False))]),

@@ -45,7 +45,7 @@ def dual_price(used: float, limit: float, solar: float, cost: float, low: float,
 
 
 @compiled
-def charge_cells(cells: RecordArray, uses: NDArray[np.int64], sign: int, first_slot: int, psi: int) -> None:
+def update_usage(cells: RecordArray, uses: NDArray[np.int64], sign: int, first_slot: int, psi: int) -> None:
     """Add or take away each use (row, slot, slots, amount), and reprice only those cells. The past is gone."""
     for use in range(0, len(uses), 4):
         for slot in range(uses[use + 1] if uses[use + 1] > first_slot else first_slot, uses[use + 1] + uses[use + 2]):
@@ -57,7 +57,7 @@ def charge_cells(cells: RecordArray, uses: NDArray[np.int64], sign: int, first_s
 def reprice(cells: RecordArray, rows: range, slots: range, psi: int) -> None:
     uses = np.zeros((len(rows), 4), np.int64)
     uses[:, 0], uses[:, 1], uses[:, 2] = np.arange(rows.start, rows.stop), slots.start, len(slots)
-    charge_cells(cells, uses.ravel(), 0, slots.start, psi)
+    update_usage(cells, uses.ravel(), 0, slots.start, psi)
 
 
 @compiled

@@ -114,7 +114,7 @@ class PeaksView:
     def __init__(self, state: ZoneState) -> None:
         self._state = state
         self.paid_kw: Final = state.peaks.paid_kw
-        self.watched_from: Final = state.peaks.watched_from
+        self.metered_since: Final = state.peaks.metered_since
 
     def set_limits(self, station: str, limits: PeakLimits) -> None:
         """Keep new bookings at one of the zone's own stations within these limits. A restored zone has none."""

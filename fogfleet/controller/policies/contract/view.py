@@ -117,7 +117,7 @@ class ZoneView:
         leg = self._queries.drive(vehicle._record, self.stations.own[station].at)
         kwh, ledger = target_soc * vehicle.battery_kwh - leg.end_kwh, self._state.ledger
         first_slot = max(int(leg.end_time // ledger.terms.slot_s), ceil(not_before / ledger.terms.slot_s))
-        return ledger.earliest_stay(first_slot, station, kwh, vehicle.booking) if kwh > 0 else None
+        return ledger.earliest_booking(first_slot, station, kwh, vehicle.booking) if kwh > 0 else None
 
     def vehicles(self) -> list[VehicleView]:
         """All the vehicles that the zone owns, whatever they are doing, in order of id."""

@@ -123,7 +123,7 @@ def _solve(zone: ZoneView, pool: Sequence[Outlook]) -> tuple[DayPlan, dict[str, 
     day = Day(lengths / 4, busy, 3600 * km * kwh_per_km, 3600 * requests * margin, price, solar_kw, grid_kw)
     kwh, pack_kwh = sum(outlook.kwh for outlook in pool), sum(outlook.pack_kwh for outlook in pool)
     step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates)
-    plan = DayPlan(zone.now, vehicles, step.plugged, step.kwh_worth, step.second_worth, charges.is_timed_now)
+    plan = DayPlan(zone.now, vehicles, step.plugged, step.kwh_worth, step.second_worth, charges.in_timed_demand_period)
     return plan, charges.limits(step.raised_kw)
 
 

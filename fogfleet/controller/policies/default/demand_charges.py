@@ -19,7 +19,7 @@ _ROUNDING_KW = 0.01
 """The ledger rounds a limit down to whole Wh, which must not take it below a booking."""
 
 
-class _Charge(NamedTuple):
+class _DemandCharge(NamedTuple):
     """One demand charge of one month, at those of the zone's own `sites` that pay it."""
 
     month: int
@@ -39,9 +39,9 @@ class DemandCharges:
     ) -> None:
         """`grid_kw` has a row for each station, and a column for each of the `times`."""
         self._zone, self._timezone = zone, zone.city.settings.timezone
-        self._charges: list[_Charge] = []
+        self._charges: list[_DemandCharge] = []
         self.rates: list[Metered] = []
-        self.is_timed_now = False
+        self.in_timed_demand_period = False
         hours = [hour_at(time, self._timezone) for time in times.tolist()]
         for key, rate in zone.city.rates.items() if zone.city.settings.policy.mind_peaks else ():
             rows = [row for row, station in enumerate(stations) if station.rate == key]
@@ -55,18 +55,18 @@ class DemandCharges:
         """
         limits = defaultdict[str, PeakLimits](dict)
         for charge, kw in zip(self._charges, raised_kw, strict=True):
-            for site, level in self._shared_out(charge, charge.own_share * kw / _PEAK_USE).items():
+            for site, level in self._allocate_increase(charge, charge.own_share * kw / _PEAK_USE).items():
                 limits[site].setdefault(charge.month, {})[charge.period] = level
         return dict(limits)
 
     def _peaks(self, rate: Rate, sites: list[Station], hours: list[Hour]) -> Iterator[Peak]:
         """Yield each peak of a rate with its price per day, because a new peak is paid once for the rest of the month.
 
-        The days before the zone began to measure count too, since they had a peak of their own that is not known.
+        The price is spread over the remaining days, and over those before metering began, whose peak is unknown.
         """
         own = [site for site in sites if site.id in self._zone.stations.own]
         own_share = sum(map(_capacity_kw, own)) / (sum(map(_capacity_kw, sites)) or 1.0)
-        began = self._zone.peaks.watched_from(own, self._zone.now)
+        began = self._zone.peaks.metered_since(own, self._zone.now)
         steps = defaultdict[tuple[int, int], list[int]](list)
         for step, hour in enumerate(hours):
             for period in rate.charged(hour):
@@ -75,14 +75,14 @@ class DemandCharges:
             paid_kw = sum(self._zone.peaks.paid_kw(site, month, period) for site in own) / (own_share or 1.0)
             tiers, at_a_site = rate.tiers(month, period), paid_kw / len(sites)
             price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
-            self.is_timed_now |= period != ALL_MONTH and covered[0] == 0
-            self._charges.append(_Charge(month, period, own, own_share))
+            self.in_timed_demand_period |= period != ALL_MONTH and covered[0] == 0
+            self._charges.append(_DemandCharge(month, period, own, own_share))
             today, first_measured_day = hours[covered[0]].day, began.day if began.month == month else 0
             days = sum(day >= today or day < first_measured_day for day in rate.days_with(month, period))
             yield Peak(np.isin(np.arange(len(hours)), covered), _PEAK_USE * paid_kw, max(0.0, price) / days)
 
-    def _shared_out(self, charge: _Charge, raised_kw: float) -> dict[str, float]:
-        """Share out added power one cable's worth at a time, each to the site that has least for its capacity.
+    def _allocate_increase(self, charge: _DemandCharge, raised_kw: float) -> dict[str, float]:
+        """Share out added power one cable's worth at a time, each to the site with the lowest limit per kW of capacity.
 
         An even spread could leave every site with too little to charge a vehicle.
         """
@@ -96,7 +96,7 @@ class DemandCharges:
             left_kw, levels[site.id] = left_kw - (level - levels[site.id]), level
         return {site: level and round(level + _ROUNDING_KW, 2) for site, level in levels.items()}
 
-    def _booked_kw(self, site: Station, charge: _Charge) -> float:
+    def _booked_kw(self, site: Station, charge: _DemandCharge) -> float:
         ledger, rate = self._zone.ledger, self._zone.city.rates[site.rate]
         slot_s, most_kw = ledger.terms.slot_s, 0.0
         for slot, kw in enumerate(ledger.booked_kw(site.id), ledger.slot):

@@ -1,4 +1,7 @@
-"""The ledger records the bookings of five resources in each slot of a rolling horizon, and their dual prices."""
+"""The ledger records the bookings of each resource in each slot of a rolling horizon, and their dual prices.
+
+The resources are cables, each EVSE's energy, each site's energy, arrivals in a region, and vehicles out of service.
+"""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -14,9 +17,9 @@ from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.scheduler.prices import (
     CELL,
     Bounds,
-    charge_cells,
     reprice,
     resource_count,
+    update_usage,
     within_limits,
 )
 from fogfleet.controller.methods.scheduler.search import OUT_OF_SERVICE, Schedule, best_schedule
@@ -30,7 +33,7 @@ _UNLIMITED = 10**12
 _LEAST_POWER_SHARE = 0.25
 
 
-class PricingTerms(NamedTuple):
+class SchedulerParameters(NamedTuple):
     """The constants of the pricing scheme."""
 
     slot_s: int
@@ -52,7 +55,9 @@ class Ledger:
     A site's row is followed by two for each EVSE: its cables, then its energy. Regions get rows as they appear.
     """
 
-    def __init__(self, terms: PricingTerms, stations: Sequence[Station], conditions: SiteConditions, slot: int) -> None:
+    def __init__(
+        self, terms: SchedulerParameters, stations: Sequence[Station], conditions: SiteConditions, slot: int
+    ) -> None:
         self.terms = terms
         self.slot = slot
         self.lowest_price = 0.0
@@ -116,22 +121,26 @@ class Ledger:
 
     def book(self, booking: Booking) -> None:
         uses = self._checked[1] if self._checked and self._checked[0] is booking else self._uses(booking)
-        charge_cells(self.cells, uses, 1, self.slot, self._psi)
+        update_usage(self.cells, uses, 1, self.slot, self._psi)
 
     def release(self, booking: Booking) -> None:
         uses = self._uses(booking)
-        charge_cells(self.cells, uses, -1, self.slot, self._psi)
+        update_usage(self.cells, uses, -1, self.slot, self._psi)
 
     def best_schedule(
         self, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
         cost_per_s: float, unused_price: float, latest_plug: float, must_stop: bool = False,
     ) -> Schedule | None:  # fmt: skip
-        """Return the best of these options at the present prices. Nothing is booked."""
+        """Return the best of these options at the present prices. Nothing is booked.
+
+        `stops` are the stations to consider, `onward` the regions to go to with no stop and after each, and `bands`
+        the value of energy by state of charge. `unused_price` is paid on the booked energy that is not drawn.
+        """
         return best_schedule(
             self.cells, self.terms.slot_s, now, stops, onward, bands, cost_per_s, unused_price, latest_plug, must_stop
         )
 
-    def stay_from(self, slot: int, station: str, kwh: float, throttled: bool = False) -> Booking | None:
+    def booking_at(self, slot: int, station: str, kwh: float, throttled: bool = False) -> Booking | None:
         """Return a booking that draws `kwh` from a slot on, on the first EVSE where it fits.
 
         It draws one cable's share of the EVSE's power. A `throttled` booking draws less in the slots in which the whole
@@ -149,12 +158,12 @@ class Ledger:
                 return booking
         return None
 
-    def earliest_stay(self, first_slot: int, station: str, kwh: float, replacing: Booking | None) -> Booking | None:
+    def earliest_booking(self, first_slot: int, station: str, kwh: float, replacing: Booking | None) -> Booking | None:
         """Return the first booking from a slot on that draws `kwh`, and would fit once `replacing` is released."""
         if replacing:
             self.release(replacing)
         slots = range(first_slot, self.slot + self.terms.slots)
-        booking = next(filter(None, (self.stay_from(slot, station, kwh, throttled=True) for slot in slots)), None)
+        booking = next(filter(None, (self.booking_at(slot, station, kwh, throttled=True) for slot in slots)), None)
         if replacing:
             self.book(replacing)
         return booking

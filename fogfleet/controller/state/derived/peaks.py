@@ -57,7 +57,7 @@ class Peaks:
             return so_far
         return max(so_far, rate.ratchet_kw(month, {before: own[ALL_MONTH] for before, own in peaks.items()}))
 
-    def watched_from(self, stations: Iterable[Station], now: float) -> Hour:
+    def metered_since(self, stations: Iterable[Station], now: float) -> Hour:
         """Return the hour in which the zone began to sample the first of these stations."""
         starts = (self._records.get(station.id, _NOTHING).watched_from or now for station in stations)
         return hour_at(min(starts, default=now), self._timezone)

@@ -2,7 +2,7 @@
 
 from fogfleet.controller.city import City
 from fogfleet.controller.methods.scheduler.prices import Bounds
-from fogfleet.controller.state.derived.ledger import PricingTerms
+from fogfleet.controller.state.derived.ledger import SchedulerParameters
 from fogfleet.controller.state.derived.regions import MAX_REGIONS
 from fogfleet.controller.state.stored.zone import Demand
 
@@ -31,7 +31,7 @@ def km_cost(city: City, km: float, seconds: float) -> float:
     return min(max(city.settings.fleet.cost_per_km, _LEAST_KM_COST * fare_per_km), _MOST_KM_COST * fare_per_km)
 
 
-def derive_terms(city: City) -> PricingTerms:
+def derive_terms(city: City) -> SchedulerParameters:
     """Return the pricing constants for a city.
 
     One slot of a cable, a region or a vehicle is priced at one fare at most. A kWh is priced at most the dearest tariff
@@ -43,7 +43,7 @@ def derive_terms(city: City) -> PricingTerms:
     dearest_kwh = max(*city.tariff.values, fare * _LOW_OVER_HIGH)
     per_ride = Bounds(fare * _LOW_OVER_HIGH, fare)
     per_kwh = Bounds(dearest_kwh * _LOW_OVER_HIGH, dearest_kwh)
-    return PricingTerms(
+    return SchedulerParameters(
         slot_s=scheduler.slot_min * 60,
         slots=scheduler.horizon_min // scheduler.slot_min,
         regions=MAX_REGIONS,

@@ -35,7 +35,7 @@ class Cables:
         if not visit or visit.station not in state.stations.own:
             return
         release(state, vehicle)
-        if booking := state.ledger.stay_from(
+        if booking := state.ledger.booking_at(
             state.ledger.slot, visit.station, vehicle.battery_kwh - vehicle.leg.start_kwh
         ):
             vehicle.booking = booking

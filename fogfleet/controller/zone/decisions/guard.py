@@ -33,14 +33,14 @@ from fogfleet.controller.zone.decisions.fallback import Fallback
 _Answer = TypeVar("_Answer")
 
 _REASONS = get_args(DeclineReason)
-_ANSWERS_EACH = 10
+_MAX_DECISIONS_PER_ITEM = 10
 """A round may give this many answers for each ride or vehicle, so that an endless generator can't stop the zone."""
 _LONGEST_REST_S = 7 * 86_400.0
 _FALLBACK = Fallback()
 
 
 class GuardedPolicy:
-    """Calls a policy. If the policy raises or answers malformedly, the error is recorded and the fallback decides."""
+    """Calls a policy. If the policy raises or its answer is invalid, the error is recorded and the fallback decides."""
 
     def __init__(self, state: ZoneState, policy: Policy) -> None:
         self._state = state
@@ -66,7 +66,7 @@ class GuardedPolicy:
         def answers(source: DispatcherInRounds) -> Iterator[tuple[str, Assign]]:
             for ride, choice in source.choose_together(rides, self._view):
                 if not isinstance(_checked_choice(choice), Assign):
-                    raise TypeError(f"a round answers with Assign, and not {choice!r}")
+                    raise TypeError(f"a round must return Assign, but got {choice!r}")
                 yield str(ride.request), choice
 
         return self._round("choose_together", answers(policy), answers(_FALLBACK), len(rides))
@@ -91,7 +91,7 @@ class GuardedPolicy:
     ) -> Iterator[_Answer]:
         """Yield a bounded number of the policy's answers, and then the fallback's if the policy fails."""
         try:
-            yield from islice(answers, most := _ANSWERS_EACH * (size + 1))
+            yield from islice(answers, most := _MAX_DECISIONS_PER_ITEM * (size + 1))
             if next(answers, None):
                 raise OverflowError(f"the round gave more than {most} answers")
         except BaseException as error:
@@ -101,7 +101,7 @@ class GuardedPolicy:
     def _record_error(self, call: str, error: BaseException) -> None:
         """Record a policy's error, even `SystemExit` or `CancelledError`.
 
-        Two errors come from outside, and are raised.
+        KeyboardInterrupt and GeneratorExit are raised again.
         """
         if isinstance(error, KeyboardInterrupt | GeneratorExit):
             raise error
@@ -112,7 +112,7 @@ def _checked_choice(choice: object) -> Assign | Unserved:
     if isinstance(choice, Assign) and isinstance(choice.vehicle, str):
         return choice
     if isinstance(choice, Unserved) and isinstance(choice.reason, str):
-        reason = choice.reason if choice.reason in _REASONS else "no_vehicle"  # No message can carry another.
+        reason = choice.reason if choice.reason in _REASONS else "no_vehicle"  # Messages allow only these.
         return Unserved(reason, choice.hold, None if choice.pickup_s is None else _number(choice.pickup_s))
     raise TypeError(f"expected Assign or Unserved, but got {choice!r}")
 
@@ -130,7 +130,7 @@ def _checked_job(job: object) -> Job:
 
 def _point(point: Point) -> Point:
     if not (-90 <= point.lat <= 90 and -180 <= point.lon <= 180):
-        raise ValueError(f"{point!r} is not on the globe")
+        raise ValueError(f"{point!r} has a latitude or longitude out of range")
     return point if type(point.lat) is type(point.lon) is float else Point(float(point.lat), float(point.lon))
 
 

@@ -76,7 +76,7 @@ class Jobs:
         if objection := why_not_charge(state, vehicle, station, target_soc, leg):
             return objection
         kwh = target_soc * vehicle.battery_kwh - leg.end_kwh
-        booking = ledger.earliest_stay(int(leg.end_time // ledger.terms.slot_s), station, kwh, replacing)
+        booking = ledger.earliest_booking(int(leg.end_time // ledger.terms.slot_s), station, kwh, replacing)
         no_cable = Objection("booking_fits", f"would find no free cable with full power at station {station!r}")
         return (booking, leg) if booking else no_cable
 

@@ -9,14 +9,14 @@ from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers.observations import Observation
 from fogfleet.controller.zone.transitions import jobs
 
-# Shares of a pack, large enough to show in a charge that is reported in whole percent.
-_NOTHING_SOC = 0.015
+# Changes in SoC that are large enough to show in reports rounded to whole percent.
+_MIN_SOC_GAIN = 0.015
 _DEAD_TEST_SOC = 0.06
 _SLOW_TEST_SOC = 0.12
 
 # Shares of the energy that should have flowed.
-_DEAD = 0.15
-_SLOW = 0.75
+_DEAD_ENERGY_RATIO = 0.15
+_SLOW_ENERGY_RATIO = 0.75
 
 _HANDSHAKE_S = 120.0
 
@@ -36,13 +36,13 @@ def port_has_failed(state: ZoneState, vehicle: Vehicle, observed: Observation) -
         return True
     if observed.state == "idle":
         gained_soc = (observed.kwh - tracker.kwh) / vehicle.battery_kwh
-        return gained_soc < _NOTHING_SOC and ended_early(state, vehicle, observed.time)
-    blocked = observed.state == "queued" and is_blocked(state, vehicle, observed.time)
+        return gained_soc < _MIN_SOC_GAIN and ended_early(state, vehicle, observed.time)
+    blocked = observed.state == "queued" and should_be_charging(state, vehicle, observed.time)
     tracker.blocked_at = (tracker.blocked_at or observed.time) if blocked else None
     return blocked and observed.time - (tracker.blocked_at or observed.time) >= _HANDSHAKE_S
 
 
-def is_blocked(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
+def should_be_charging(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
     """Return whether a vehicle at a station should be charging: its booking has begun, and its port is free."""
     visit = vehicle.visit
     if visit is None or (visit.power and time < max(visit.plug_at or 0.0, visit.power[0].start)):
@@ -52,7 +52,7 @@ def is_blocked(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
 
 
 def ended_early(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
-    """Return whether a visit that ends now with no energy gained should have started and continued."""
+    """Return whether a visit that ends now, with no energy gained, has ended before it should have."""
     visit, tracker = vehicle.visit, vehicle.tracker
     if not (visit and tracker) or (visit.plugged_at and tracker.metered_at not in (None, visit.plugged_at)):
         return False  # The vehicle has been getting power.
@@ -61,12 +61,12 @@ def ended_early(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
     return wanted_soc >= _DEAD_TEST_SOC and in_time and time >= (visit.plug_at or 0.0) - _HANDSHAKE_S
 
 
-def give_up_port(state: ZoneState, vehicle: Vehicle) -> None:
+def handle_port_failure(state: ZoneState, vehicle: Vehicle) -> None:
     """Set a failed port aside, or blame the vehicle if it has failed at too many ports. The caller ends the visit."""
     visit = vehicle.visit
     assert visit
     working = state.conditions.working_evses(state.city.stations[visit.station])
-    if not visit.power and not (working and is_blocked(state, vehicle, state.now)):
+    if not visit.power and not (working and should_be_charging(state, vehicle, state.now)):
         # Without a booking the port is unknown, and other vehicles do charge here.
         jobs.count_failure(state, vehicle)
         return
@@ -89,18 +89,25 @@ def _delivers_nothing(
     pack_kwh, gained_kwh = vehicle.battery_kwh, observed.kwh - tracker.kwh
     station = state.city.stations[visit.station]
     intake_kw = least_intake_kw(state.queries, vehicle, station, tracker.kwh, observed.kwh)
-    due_kwh, hours = offered(state.queries, visit, tracker.metered_at, observed.time, intake_kw)
-    room_kwh = visit.target_soc * pack_kwh - tracker.kwh
-    if min(due_kwh, room_kwh) < _DEAD_TEST_SOC * pack_kwh or observed.time - tracker.metered_at < _HANDSHAKE_S:
+    expected_kwh, hours = offered(state.queries, visit, tracker.metered_at, observed.time, intake_kw)
+    kwh_to_target = visit.target_soc * pack_kwh - tracker.kwh
+    if (
+        min(expected_kwh, kwh_to_target) < _DEAD_TEST_SOC * pack_kwh
+        or observed.time - tracker.metered_at < _HANDSHAKE_S
+    ):
         return False
-    if gained_kwh < _DEAD * min(due_kwh, room_kwh):
+    if gained_kwh < _DEAD_ENERGY_RATIO * min(expected_kwh, kwh_to_target):
         return True
-    if due_kwh >= _SLOW_TEST_SOC * pack_kwh:
+    if expected_kwh >= _SLOW_TEST_SOC * pack_kwh:
         vehicle.learned.failed_ports = ()
         tracker.metered_at, tracker.kwh = observed.time, observed.kwh
         if visit.power is None:
             return False
-        if intake_kw < station.kw or observed.state != "charging" or gained_kwh >= _SLOW * min(due_kwh, room_kwh):
+        if (
+            intake_kw < station.kw
+            or observed.state != "charging"
+            or gained_kwh >= _SLOW_ENERGY_RATIO * min(expected_kwh, kwh_to_target)
+        ):
             state.ports.delivered(visit.station, visit.evse)
         elif state.ports.fell_short(visit.station, visit.evse, vehicle.id, gained_kwh / hours, state.now):
             port_changed(state, visit.station)

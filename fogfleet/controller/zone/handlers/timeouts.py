@@ -86,8 +86,8 @@ def _fall_silent(state: ZoneState, vehicle: Vehicle) -> None:
 def _miss_booking(state: ZoneState, vehicle: Vehicle) -> None:
     tracker = vehicle.tracker
     waits_there = vehicle.state == "queued" and tracker and tracker.arrived_at
-    if waits_there and charging.is_blocked(state, vehicle, state.now - state.late_s / 2):
-        charging.give_up_port(state, vehicle)
+    if waits_there and charging.should_be_charging(state, vehicle, state.now - state.late_s / 2):
+        charging.handle_port_failure(state, vehicle)
         withdrawals.withdraw_job(state, vehicle, "late", "port_failed")
     else:
         withdrawals.withdraw_job(state, vehicle, "late")

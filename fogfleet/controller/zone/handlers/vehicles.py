@@ -129,7 +129,7 @@ def on_refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> Non
     if event.time > vehicle.reported_at:
         vehicle.reported_at, vehicle.report_ids = event.time, ()
     if _refuses_at_port(state, vehicle):
-        charging.give_up_port(state, vehicle)
+        charging.handle_port_failure(state, vehicle)
     else:
         jobs.count_failure(state, vehicle)
     pause = vehicle.visit is None or not vehicle.learned.failed_ports
@@ -198,7 +198,7 @@ def _on_idle(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         if vehicle.ride:
             trips.alight(state, vehicle, observed)
     elif vehicle.visit and charging.port_has_failed(state, vehicle, observed):
-        charging.give_up_port(state, vehicle)
+        charging.handle_port_failure(state, vehicle)
         jobs.clear(state, vehicle)
     was, vehicle.tracker = vehicle.state, None
     if was == "idle" and vehicle.leg.end == observed.at and vehicle.leg.end_kwh == observed.kwh:
@@ -233,7 +233,7 @@ def _on_at_station(state: ZoneState, vehicle: Vehicle, observed: Observation) ->
         withdrawals.withdraw_job(state, vehicle, "refused")
         visit = _unplanned_visit(state, observed)
     elif charging.port_has_failed(state, vehicle, observed):
-        charging.give_up_port(state, vehicle)
+        charging.handle_port_failure(state, vehicle)
         jobs.clear(state, vehicle)
         vehicle.transition("queued")
         vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
