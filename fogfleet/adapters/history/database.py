@@ -18,7 +18,9 @@ from fogfleet.errors import InputError
 FILE_NAME = "history.sqlite"
 _MAX_CALLS = 24
 """Each call has a thread, so this bounds the threads that a frozen database can hold."""
-_TIMEOUT_S = 30
+_TIMEOUT_S, _BUSY_S = 30, 15
+_READERS_WAIT_MS = 500
+"""Emptying SQLite's log holds up the writers for as long as it waits for the readers."""
 _WRITER_LOCK = 0x666F67666C656574
 _POSTGRES_OPTIONS = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 1000 * _TIMEOUT_S}
 
@@ -87,6 +89,20 @@ class Database:
 
         return await self._in_thread(call, _TIMEOUT_S)
 
+    async def empty_log(self) -> None:
+        """Empty SQLite's write-ahead log, which still holds what was deleted. A long read makes this do nothing."""
+
+        def call() -> None:
+            with self.reading() as connection:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {_READERS_WAIT_MS}")
+                try:
+                    connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all()
+                finally:
+                    connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _BUSY_S}")
+
+        if self.file:
+            await self._in_thread(call, _TIMEOUT_S)
+
     async def _in_thread(self, call: Callable[[], _Result], timeout_s: float) -> _Result:
         """The thread is a daemon of its own, so that a frozen database delays neither other work nor the exit."""
         if not self._calls.acquire(blocking=False):
@@ -144,7 +160,7 @@ def _parse(url: str) -> sql.URL:
 def _create_engine(url: sql.URL) -> sql.Engine:
     options: dict[str, Any] = {"hide_parameters": True, "max_overflow": _MAX_CALLS}
     if url.drivername == "sqlite":
-        engine = sql.create_engine(url, connect_args={"isolation_level": None, "timeout": _TIMEOUT_S / 2}, **options)
+        engine = sql.create_engine(url, connect_args={"isolation_level": None, "timeout": _BUSY_S}, **options)
         sql.event.listen(engine, "connect", _configure_sqlite)
         return engine
     try:

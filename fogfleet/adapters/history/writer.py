@@ -13,8 +13,10 @@ from fogfleet.adapters.history.sources import Source
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import Metrics
+from fogfleet.adapters.protocol.journal import FeedRecord
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings.records import HistorySettings
+from fogfleet.controller.state.facts import RideAction
 from fogfleet.errors import InputError
 
 _PAUSE_S = 0.5
@@ -60,7 +62,14 @@ async def _follow(
                 cursors.update(stored)
             if (now := time.time()) >= sweep_at and not await database.write(partial(sweep, now=now, keep_s=keep_s)):
                 sweep_at = now + min(_SWEEP_EVERY_S, keep_s)
+                await database.empty_log()
+            elif any(map(_has_erasure, page)):
+                await database.empty_log()
             note_success()
             lag_s = max(0.0, now - max(record.written_at for record in page)) if page else 0.0
             metrics.history_lag_s.set(lag_s)
             await asyncio.sleep(0 if lag_s > _BACKLOG_S else _PAUSE_S)
+
+
+def _has_erasure(record: FeedRecord) -> bool:
+    return any(isinstance(fact, RideAction) and fact.action == "erase" for fact in record.facts)

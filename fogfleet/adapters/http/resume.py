@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import zip_longest
 
 import msgspec
 
@@ -16,6 +17,7 @@ from fogfleet.controller.messages import Update
 MAX_RESENT = 20_000
 _HISTORY_TRIES, _HISTORY_PAUSE_S = 6, 0.5
 """The history may be a moment behind the zones, or be catching up after a restart."""
+_CATCH_UP_PAUSE_S = 0.25
 
 _read_update = msgspec.json.Decoder(Update).decode
 
@@ -34,6 +36,9 @@ class UpdateLog:
     async def missed(self, since: list[int], history: Database | None) -> tuple[list[Update], bool]:
         """The updates after a position and up to the present one, and whether these are all of them."""
         stored: list[Update] = []
+        for _ in range(_HISTORY_TRIES):
+            if self._is_behind(since):  # The id may come from another process, which has heard from the zones sooner.
+                await asyncio.sleep(_CATCH_UP_PAUSE_S)
         for attempt in range(_HISTORY_TRIES if history else 0):
             if self._among(stored, since)[1] or (attempt and sum(map(len, self._ranges(since))) > MAX_RESENT):
                 break
@@ -42,7 +47,12 @@ class UpdateLog:
                 assert history
                 query = partial(updates_in, ranges=self._ranges(since), limit=MAX_RESENT)
                 stored = list(map(_read_update, await history.read(query, _HISTORY_TRIES * _HISTORY_PAUSE_S)))
-        return self._among(stored, since)
+        updates, is_complete = self._among(stored, since)
+        return updates, is_complete and not self._is_behind(since)
+
+    def _is_behind(self, since: list[int]) -> bool:
+        """Whether a position names updates that no zone has sent, as after a zone's state was replaced."""
+        return any(seen > sent for seen, sent in zip_longest(since, self.position, fillvalue=0))
 
     def _ranges(self, since: list[int]) -> list[range]:
         """For each zone, the serial numbers that a reader has missed. A zone that was added since starts at 1."""
