@@ -30,6 +30,8 @@ def main() -> int:
     row = {
         "Faults": faults.total(),
         **{f"Rides {outcome}": count for outcome, count in outcomes.most_common()},
+        "Rides checked in the history": sum(result.rides_in_history for result in results),
+        "Journal calls repeated": sum(result.calls_verified for result in results),
         "Violations": violations,
         "Longest recovery (s)": max(result.recovery_s for result in results),
         "Run time (s)": round(time.monotonic() - began),

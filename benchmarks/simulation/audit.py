@@ -1,10 +1,13 @@
 """The invariants, checked against what the zones committed and what the API told its callers."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field
 
 from benchmarks.simulation.clock import START, now
+from fogfleet.adapters.history.rides import RideRow
+from fogfleet.adapters.journal.verify import Verification
 from fogfleet.controller.messages import Decline, RideUpdate, Serve, Withdraw
 from fogfleet.controller.state.outcome import Outcome
 
@@ -13,6 +16,8 @@ ANSWER_S = 180.0
 """While its own zone runs, a ride gets a vehicle or a decline this soon: the wait limit and a minute."""
 OUTCOME_S = 900.0
 """After the last fault has ended, every ride has its outcome this soon."""
+HISTORY_S = 30.0
+"""After the last outcome, the history is up to date this soon."""
 _SETTLING_S = 15.0
 """A zone that fails this shortly before a request may have taken it, and one that recovers needs this long."""
 
@@ -25,6 +30,7 @@ class Committed:
     answered_at: float | None = None
     outcome: str | None = None
     known: bool = False
+    ended_by: RideUpdate | None = None
 
 
 @dataclass
@@ -33,6 +39,8 @@ class Audit:
     rides: defaultdict[str, Committed] = field(default_factory=lambda: defaultdict(Committed))
     forgotten: set[str] = field(default_factory=set)
     """Rides that were made after a backup which was then restored. The manual says that they are lost."""
+    rides_in_history: int = 0
+    calls_verified: int = 0
     _acknowledged: dict[str, tuple[int, float]] = field(default_factory=dict)
     _outages: list[tuple[int | None, float, float]] = field(default_factory=list)
 
@@ -84,6 +92,30 @@ class Audit:
             if name not in self.forgotten and (answered_at or now()) > due + ANSWER_S and self._is_steady(zone, due):
                 self.fail(f"ride {name} had no answer after {ANSWER_S:.0f} s, though zone {zone} was running")
 
+    def check_history(self, rows: Iterable[RideRow]) -> None:
+        """Every acknowledged ride is there once, with its request, and ends as its zone ended it."""
+        by_id = defaultdict[str, list[RideRow]](list)
+        for row in rows:
+            by_id[row.id].append(row)
+        for name in self._acknowledged:
+            if name in self.forgotten or not (end := self.rides[name].ended_by):
+                continue
+            self.rides_in_history += 1
+            if len(found := by_id[name]) != 1:
+                self.fail(f"ride {name} is in the history {len(found)} times")
+            elif ((row := found[0]).state, row.vehicle, row.ended_at) != (end.state, end.vehicle, end.time):
+                self.fail(f"ride {name} ended with {end}, and the history has {row.latest_update}")
+            elif row.requested_at is None:
+                self.fail(f"ride {name} is in the history without its request")
+            elif end.state == "completed" and row.fare != end.fare:
+                self.fail(f"ride {name} earned {end.fare}, and the history has {row.fare}")
+
+    def check_journals(self, verifications: Iterable[Verification]) -> None:
+        for each in verifications:
+            self.calls_verified += each.calls
+            if each.difference or each.skipped_records:
+                self.fail(f"the journal of zone {each.zone} does not repeat: {each.difference or 'it has a gap'}")
+
     def _is_steady(self, own_zone: int, due: float) -> bool:
         """Whether the ride's own zone ran, and no other zone failed, for as long as the ride waited."""
         return not any(
@@ -111,3 +143,4 @@ class Audit:
         ride.known = True
         if update.state in ENDED:
             ride.outcome, ride.vehicle, ride.answered_at = update.state, None, ride.answered_at or now()
+            ride.ended_by = update

@@ -11,11 +11,14 @@ from typing import Any
 
 from benchmarks.simulation.broker import OWNER, Broker
 from benchmarks.simulation.clock import now
+from benchmarks.simulation.database import DatabaseClient, DatabaseServer
 from benchmarks.simulation.disk import Disk, attach
 from benchmarks.simulation.network import MailNetwork
 from fogfleet.adapters.channel import API_CLIENT, ChannelFactory
 from fogfleet.adapters.client.connection import Connection
 from fogfleet.adapters.client.zone_client import ZoneClient
+from fogfleet.adapters.history.service import History
+from fogfleet.adapters.history.sources import from_stores, from_zones
 from fogfleet.adapters.hosting.host import HostConfig
 from fogfleet.adapters.hosting.service import OutageError, together
 from fogfleet.adapters.http.access import Access
@@ -23,10 +26,13 @@ from fogfleet.adapters.http.app import make_app
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.hub import Hub
+from fogfleet.adapters.journal.verify import Verification, verify
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.mqtt.folder import open_stores
 from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.state_admin.backends import open_backend
+from fogfleet.controller.policies import make_policy
 
 _ADDRESS = Address("mqtt", (("simulated", 1883),))
 
@@ -38,6 +44,7 @@ class Deployment:
         self.config, self.folder, self.disks, self.on_broker = config, folder, disks, on_broker
         self.network = MailNetwork()
         self.broker = Broker(self.network)
+        self.history = DatabaseServer(folder.parent)
         self.crashes: list[str] = []
         zones = range(config.city.zone_count)
         if on_broker:
@@ -49,6 +56,10 @@ class Deployment:
 
     def host_of(self, zone: int) -> "Process":
         return next(process for process in self.controllers if zone in process.zones)
+
+    def verify_journals(self) -> list[Verification]:
+        backend, city = open_backend(None, self.folder), self.config.city
+        return [verify(zone, backend.read_journal(zone, None), city, make_policy(city)) for zone in backend.zones()]
 
 
 class Process:
@@ -122,24 +133,29 @@ class Process:
         stores = stack.enter_context(open_stores(deployment.folder, self.zones))
         for zone, store in stores.items():
             attach(deployment.disks[zone], store)
+        database = DatabaseClient(deployment.history, lambda: self._killed)
+        write_history = partial(
+            History(database, deployment.config.city.settings.history, []).run, metrics=monitor.metrics
+        )
         if deployment.on_broker and not self._has_api:
-            return [serve_mqtt(_ADDRESS, deployment.config, stores, monitor)]
+            return [serve_mqtt(_ADDRESS, deployment.config, stores, monitor), write_history(from_stores(stores))]
         if deployment.on_broker:
-            return [self._serve_api(ChannelFactory(_ADDRESS, API_CLIENT).open, monitor)]
+            connection = Connection(ChannelFactory(_ADDRESS, API_CLIENT).open, monitor)
+            return [self._serve_api(connection, database, monitor), write_history(from_zones(connection))]
         deployment.network.discard()
         hub = Hub(stores)
         for zone, port in hub.ports.items():
             port.post = partial(self._post, zone, port.post)
-        return [hub.serve(deployment.config, monitor), self._serve_api(hub.open, monitor)]
+        serving = self._serve_api(Connection(hub.open, monitor), database, monitor)
+        return [hub.serve(deployment.config, monitor), serving, write_history(from_stores(stores))]
 
     def _post(self, zone: int, post: Callable[[Any], None], message: Any) -> None:
         self._deployment.network.send(zone, message.payload, partial(post, message))
 
-    async def _serve_api(self, open_channel: Any, monitor: Monitor) -> None:
-        connection = Connection(open_channel, monitor)
+    async def _serve_api(self, connection: Connection, database: DatabaseClient, monitor: Monitor) -> None:
         zone_client = ZoneClient(connection)
         console = Console(self._deployment.config.city, None)
         self._app = make_app(
-            zone_client, Broadcast(zone_client, monitor.metrics), Access(None, 1e6), console, monitor.metrics, None
+            zone_client, Broadcast(zone_client, monitor.metrics), Access(None, 1e6), console, monitor.metrics, database
         )
         await connection.run()

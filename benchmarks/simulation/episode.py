@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from itertools import count
 from math import inf
@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from structlog.testing import capture_logs
 
-from benchmarks.simulation.audit import OUTCOME_S, Audit
+from benchmarks.simulation.audit import HISTORY_S, OUTCOME_S, Audit
 from benchmarks.simulation.clock import SimulatedLoop, simulated_time
 from benchmarks.simulation.deployment import Deployment
 from benchmarks.simulation.disk import Disk, failing_disks
@@ -44,6 +44,8 @@ class Result(NamedTuple):
     outcomes: Counter[str]
     recovery_s: float
     """From the end of the last fault until every rider had heard the outcome of their ride."""
+    rides_in_history: int
+    calls_verified: int
     violations: list[str]
 
 
@@ -61,6 +63,7 @@ def run_episode(seed: int, weights: dict[str, float] = WEIGHTS, faults: int = FA
         stack.enter_context(simulated_time(runner.get_loop(), Random(random.random())))
         disks = stack.enter_context(failing_disks(city.zone_count))
         deployment = Deployment(HostConfig(city, make_policy(city)), folder / "state", disks, on_broker=bool(seed % 2))
+        stack.enter_context(closing(deployment.history.database))
         stack.enter_context(deployment.broker.installed())
         stack.enter_context(_audited(audit, disks))
         stack.enter_context(patch("fogfleet.adapters.http.app.describe", lambda *_: {}))  # It would slow each start.
@@ -73,7 +76,10 @@ def run_episode(seed: int, weights: dict[str, float] = WEIGHTS, faults: int = FA
             audit.violations.append(f"a backup or a restore was refused: {error}")
     failures = [line["event"] for line in logs if line.get("exc_info")]
     outcomes = Counter(ride.outcome for ride in audit.rides.values() if ride.outcome)
-    return Result(seed, injector.injected, outcomes, recovery_s, [*deployment.crashes, *failures, *audit.violations])
+    violations = [*deployment.crashes, *failures, *audit.violations]
+    return Result(
+        seed, injector.injected, outcomes, recovery_s, audit.rides_in_history, audit.calls_verified, violations
+    )
 
 
 @contextmanager
@@ -110,6 +116,8 @@ async def _play(town: Town, injector: Faults, faults: int, weights: dict[str, fl
     bookings.cancel()
     recovery_s = await _await_outcomes(town, rides)
     town.audit.close()
+    await asyncio.sleep(HISTORY_S)
+    town.audit.check_history(town.deployment.history.rides())
     if town.random.random() < 0.3:
         injector.injected["key_repeated_after_two_hours"] += 1
         loop.skip(town.random.uniform(113, 122) * 60)
@@ -118,6 +126,7 @@ async def _play(town: Town, injector: Faults, faults: int, weights: dict[str, fl
     for vehicle in vehicles:
         vehicle.cancel()
     await asyncio.gather(*(process.stop() for process in town.deployment.processes))
+    town.audit.check_journals(town.deployment.verify_journals())
     return recovery_s
 
 

@@ -19,6 +19,8 @@ WEIGHTS = {
     "full_disk": 4, "failed_checkpoints": 3, "failure_after_commit": 4, "kill": 3, "kill_after_commit": 3,
     "restart": 1, "lost_connection": 2, "delayed_mail": 3, "repeated_mail": 3, "zone_down": 0.3,
     "restore_after_a_stop": 0.7, "restore_after_a_crash": 0.5,
+    "database_down": 1.5, "database_commits_fail": 1, "database_failure_after_commit": 1.5, "database_stalls": 0.5,
+    "database_goes_back": 0.5,
 }  # fmt: skip
 _ALONE = ("zone_down", "restore_after_a_stop", "restore_after_a_crash")
 _MEAN_GAP_S = 4.0
@@ -93,6 +95,25 @@ class Faults:
     async def repeated_mail(self) -> None:
         self._deployment.network.repeat()
 
+    async def database_down(self) -> None:
+        """The history's database is no part of dispatch, so its faults excuse no late answer."""
+        await self._fail_database("down_until", self._random.choice([1, 5, 20, 60]))
+
+    async def database_commits_fail(self) -> None:
+        await self._fail_database("commits_fail_until", self._random.uniform(1, 10))
+
+    async def database_failure_after_commit(self) -> None:
+        await self._fail_database("answers_lost_until", self._random.uniform(1, 10))
+
+    async def database_stalls(self) -> None:
+        await self._fail_database("stalled_until", self._random.uniform(20, 50))
+
+    async def database_goes_back(self) -> None:
+        """The latest transactions are lost, as when a replica that lags takes over."""
+        copy = self._deployment.history.copy()
+        await asyncio.sleep(self._random.uniform(1, 15))
+        self._deployment.history.go_back_to(copy)
+
     async def zone_down(self) -> None:
         """It lasts long enough for rides in the other zones to be overdue, if they were to wait for this one."""
         seconds = ANSWER_S + 150
@@ -111,6 +132,8 @@ class Faults:
             await asyncio.sleep(7)
             await asyncio.gather(*(process.stop() for process in deployment.controllers))
             self._back_up()
+            deployment.history.catch_up(deployment.folder)  # The manual asks for this, since the journal stays behind.
+            self._audit.check_journals(deployment.verify_journals())
             shutil.rmtree(deployment.folder)
             deployment.broker.lose_mail()
             self._restore()
@@ -126,6 +149,7 @@ class Faults:
                 process.kill()
             self._audit.roll_back(snapshot)
             await asyncio.gather(*(process.stop() for process in deployment.controllers))
+            self._audit.check_journals(deployment.verify_journals())
             damage(deployment.folder / f"zone-{self._zone()}.sqlite")
             self._restore()
 
@@ -144,6 +168,11 @@ class Faults:
         with self._outage(zone):
             self._deployment.disks[zone].full_until = now() + seconds
             await asyncio.sleep(seconds)
+
+    async def _fail_database(self, until: str, seconds: float) -> None:
+        server = self._deployment.history
+        setattr(server, until, max(getattr(server, until), now() + seconds))
+        await asyncio.sleep(seconds)
 
     async def _start_again(self, process: Process, seconds: float) -> None:
         with self._outage(*process.zones):
