@@ -81,7 +81,7 @@ bench: $(READY)
 # The lowest lock takes two steps, since the development tools have no minimums and would go back to their first releases.
 LOCK := uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate --quiet
 lock:
-	$(LOCK) -o requirements.lock
+	$(LOCK) --extra postgres -o requirements.lock
 	$(LOCK) --extra dev -c requirements.lock -o requirements-dev.lock
 	rm -f minimums.tmp
 	$(LOCK) --resolution lowest-direct -o minimums.tmp

@@ -1,4 +1,4 @@
-# Vehicles on MQTT, zones on Kafka, the API, monitoring, and a demo fleet to watch. Run `make secrets` first.
+# Vehicles on MQTT, zones on Kafka, the API and its history, monitoring, and a demo fleet to watch. Run `make secrets` first.
 name: fogfleet
 
 x-fogfleet: &fogfleet
@@ -42,6 +42,18 @@ services:
       - mosquitto:/mosquitto/data
     secrets: [broker.crt, broker.key, mosquitto-passwords]
 
+  # The history. Its port is not published, and only the API has its password.
+  postgres:
+    image: docker.io/library/postgres:17
+    restart: unless-stopped
+    environment:
+      POSTGRES_USER: fogfleet
+      POSTGRES_PASSWORD_FILE: /run/secrets/postgres-fogfleet
+      POSTGRES_INITDB_ARGS: --encoding=UTF8 --locale=C
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    secrets: [postgres-fogfleet]
+
   controller-1: *controller
   controller-2: *controller
 
@@ -59,11 +71,15 @@ services:
 
   api:
     <<: *fogfleet
-    command: serve --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --http 0.0.0.0:8080 --tokens /run/secrets/api-tokens --metrics 0.0.0.0:9464
+    command: serve --via kafkas://kafka:9093 -c /etc/fogfleet/config.toml --set history.url=postgresql://fogfleet@postgres/fogfleet --http 0.0.0.0:8080 --tokens /run/secrets/api-tokens --metrics 0.0.0.0:9464
     ports: ["127.0.0.1:8080:8080"]
-    environment: *kafka-login
-    secrets: [ca.crt, kafka-fogfleet, api-tokens]
-    depends_on: [kafka]
+    environment:
+      <<: *kafka-login
+      # libpq would ignore a PGPASSFILE that other users can read, as they can a mounted secret.
+      PGSERVICEFILE: /run/secrets/postgres-service
+      PGSERVICE: fogfleet
+    secrets: [ca.crt, kafka-fogfleet, api-tokens, postgres-service]
+    depends_on: [kafka, postgres]
 
   # With real chargers: name them in the stations file and in secrets/charger-passwords, and add `--profile chargers`.
   chargers:
@@ -114,6 +130,7 @@ services:
 volumes:
   kafka:
   mosquitto:
+  postgres:
   prometheus:
 
 secrets:
@@ -124,6 +141,8 @@ secrets:
   mqtt-fogfleet: {file: ./secrets/mqtt-fogfleet}
   mqtt-replay: {file: ./secrets/mqtt-replay}
   kafka-fogfleet: {file: ./secrets/kafka-fogfleet}
+  postgres-fogfleet: {file: ./secrets/postgres-fogfleet}
+  postgres-service: {file: ./secrets/postgres-service}
   grafana-admin: {file: ./secrets/grafana-admin}
   api-tokens: {file: ./secrets/api-tokens}
   charger-passwords: {file: ./secrets/charger-passwords}

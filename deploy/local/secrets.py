@@ -30,9 +30,12 @@ def make_secrets(folder: Path, vehicles: Iterable[str] = (), hosts: Iterable[str
             raise SetupError(f"{vehicle!r} can't be a vehicle's login: it is a service's, or holds one of / + # :")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     _certify(folder, list(hosts))
-    for name in ("kafka-fogfleet", "grafana-admin", *(f"mqtt-{login}" for login in (*_SERVICES, *vehicles))):
+    mqtt_logins = (f"mqtt-{login}" for login in (*_SERVICES, *vehicles))
+    for name in ("kafka-fogfleet", "postgres-fogfleet", "grafana-admin", *mqtt_logins):
         if not (folder / name).exists():
             (folder / name).write_text(token_urlsafe(24))
+    postgres_password = (folder / "postgres-fogfleet").read_text().strip()
+    (folder / "postgres-service").write_text(f"[fogfleet]\npassword={postgres_password}\n")
     if not (tokens := folder / "api-tokens").exists():
         tokens.write_text("".join(f"{role} {token_urlsafe(24)}\n" for role in _API_ROLES))
     (folder / "charger-passwords").touch()

@@ -1,4 +1,4 @@
-"""What deploy/compose.yaml runs, but for Grafana, as processes on loopback."""
+"""What deploy/compose.yaml runs, as processes on loopback, without Grafana and with the history in SQLite."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

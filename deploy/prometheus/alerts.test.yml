@@ -200,3 +200,43 @@ tests:
       - eval_time: 20m
         expr: count by (station) (ALERTS{alertname="FogfleetChargerOutOfHand", alertstate="firing"})
         exp_samples: [{labels: '{station="a"}', value: 1}]
+
+  - name: a history that stays down counts, and a restart of its database does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_history_down{instance="a"}', values: 1x10}
+      - {series: 'fogfleet_history_down{instance="b"}', values: 0x7 1x2}
+    promql_expr_test:
+      - eval_time: 10m
+        expr: count by (instance) (ALERTS{alertname="FogfleetHistoryDown", alertstate="firing"})
+        exp_samples: [{labels: '{instance="a"}', value: 1}]
+
+  - name: a history that stays behind counts, and one that catches up or is down does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_history_lag_seconds{instance="a"}', values: 100+10x15}
+      - {series: 'fogfleet_history_lag_seconds{instance="b"}', values: 900-100x8 1x6}
+      - {series: 'fogfleet_history_lag_seconds{instance="c"}', values: 100x15}
+      - {series: 'fogfleet_history_down{instance="a"}', values: 0x15}
+      - {series: 'fogfleet_history_down{instance="c"}', values: 1x15}
+    promql_expr_test:
+      - eval_time: 15m
+        expr: count by (instance) (ALERTS{alertname="FogfleetHistoryLag", alertstate="firing"})
+        exp_samples: [{labels: '{instance="a"}', value: 1}]
+
+  - name: a receiver that mostly fails counts, and so does one dropped webhook, but a few retries do not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_webhooks_total{receiver="a", outcome="delivered"}', values: 0+1x20}
+      - {series: 'fogfleet_webhooks_total{receiver="a", outcome="failed"}', values: 0+9x20}
+      - {series: 'fogfleet_webhooks_total{receiver="a", outcome="dropped"}', values: 0x20}
+      - {series: 'fogfleet_webhooks_total{receiver="b", outcome="delivered"}', values: 0+9x20}
+      - {series: 'fogfleet_webhooks_total{receiver="b", outcome="failed"}', values: 0+1x20}
+      - {series: 'fogfleet_webhooks_total{receiver="b", outcome="dropped"}', values: 0x10 1x9}
+    promql_expr_test:
+      - eval_time: 20m
+        expr: count by (receiver) (ALERTS{alertname="FogfleetWebhooksFailing", alertstate="firing"})
+        exp_samples: [{labels: '{receiver="a"}', value: 1}]
+      - eval_time: 20m
+        expr: count by (receiver) (ALERTS{alertname="FogfleetWebhooksDropped", alertstate="firing"})
+        exp_samples: [{labels: '{receiver="b"}', value: 1}]

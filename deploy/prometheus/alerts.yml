@@ -122,3 +122,36 @@ groups:
         annotations:
           summary: At station {{ $labels.station }}, a charger is not under control ({{ $labels.cause }}).
           action: The gateway's log and the console name it. The manual's page on charging says what each cause means for the site's limit.
+
+      - alert: FogfleetHistoryDown
+        expr: max by (instance) (fogfleet_history_down) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} can't write the history. Dispatch goes on, and webhooks wait."
+          action: Its log names the cause. Bring the database back within journal.keep_days, and nothing is lost.
+
+      - alert: FogfleetHistoryLag
+        expr: max by (instance) (fogfleet_history_lag_seconds > 60 unless fogfleet_history_down == 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The history that {{ $labels.instance }} writes is more than a minute behind the zones.
+          action: After an outage, the lag falls by itself. If it grows, look at the database's disk and load.
+
+      - alert: FogfleetWebhooksFailing
+        expr: |
+          sum by (receiver) (increase(fogfleet_webhooks_total{outcome="failed"}[10m]))
+            / sum by (receiver) (increase(fogfleet_webhooks_total[10m])) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than half of the attempts to deliver a webhook to {{ $labels.receiver }} fail.
+          action: The log names the cause. Check the receiver and its secret. Failed deliveries are retried.
+
+      - alert: FogfleetWebhooksDropped
+        expr: sum by (receiver) (increase(fogfleet_webhooks_total{outcome="dropped"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Ride updates for {{ $labels.receiver }} have been given up.
+          action: Repair the receiver, and let it read the rides that it missed from /v1/history/rides.

@@ -5,15 +5,18 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 import typer
 import yaml
+from packaging.requirements import Requirement
 
 from deploy.local.process import DEPLOY, find_program
 from deploy.local.secrets import make_secrets
 from fogfleet.cli import app
+from tests.deploy.dashboard import filled_in
 
 TOOLS = Path(sys.executable).parent
 MANIFESTS = sorted((DEPLOY / "kubernetes").glob("*.yaml"))
@@ -101,3 +104,27 @@ def test_the_dashboard_counts_the_zones_without_a_controller_when_all_are_down(t
     test = {"interval": "1m", "input_series": inputs, "promql_expr_test": expected}
     (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
     check(find_program("promtool", "prometheus"), "test", "rules", tmp_path / "test.yml")
+
+
+def test_the_dashboard_shows_revenue_and_km_per_hour_the_mean_wait_and_webhooks_per_minute(tmp_path):
+    """Each minute has fares of 10, rides of 4 km, two pickups after 300 s in all, and six attempts at webhooks."""
+    per_minute = {"revenue_total": 10, "ride_meters_total": 4000, "wait_seconds_sum": 300, "wait_seconds_count": 2}
+    per_minute |= {f'webhooks_total{{outcome="{name}"}}': n for name, n in (("delivered", 4), ("failed", 2))}
+    shown = {"Revenue per hour": [600], "Ride km per hour": [240], "Wait for pickup": [150]}
+    shown["Webhooks per minute"] = [4, 2, 0]
+    panels = {panel["title"]: panel for panel in json.loads((DEPLOY / "grafana/dashboard.json").read_text())["panels"]}
+    expected = [
+        {"eval_time": "10m", "expr": f"round({filled_in(target['expr'])}, 0.5)", "exp_samples": [{"value": value}]}
+        for title, values in shown.items()
+        for target, value in zip(panels[title]["targets"], values, strict=False)
+    ]
+    inputs = [{"series": f"fogfleet_{name}", "values": f"0+{step / 4}x40"} for name, step in per_minute.items()]
+    test = {"interval": "15s", "input_series": inputs, "promql_expr_test": expected}
+    (tmp_path / "test.yml").write_text(yaml.safe_dump({"tests": [test]}))
+    check(find_program("promtool", "prometheus"), "test", "rules", tmp_path / "test.yml")
+
+
+def test_the_image_installs_the_postgres_extra():
+    extra = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    locked = {Requirement(line).name for line in (DEPLOY.parent / "requirements.lock").read_text().splitlines()}
+    assert {Requirement(need).name for need in extra["postgres"]} | {"psycopg-binary"} <= locked

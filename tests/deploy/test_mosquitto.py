@@ -67,9 +67,17 @@ def attempt(url, environment):
 def test_a_vehicle_reads_only_its_own_commands(as_vehicle, as_controller):
     session = ["-c", "-i", "any", "-x", "60", "-t", "#", "-t", "fogfleet/commands/vehicle/v2"]
     as_vehicle("sub", "v1", *session, "-E")
-    others = ["commands/vehicle/v2", "commands/request/r1", "events/0/v2", "rejected", "mail/0"]
+    others = ["commands/vehicle/v2", "commands/request/r1", "events/0/v2", "rejected", "mail/0", "views/0"]
     as_controller(*(f"fogfleet/{topic}" for topic in others), "fogfleet/commands/vehicle/v1")
     assert as_vehicle("sub", "v1", *session, "-C", "1", "-F", "%t").stdout == "fogfleet/commands/vehicle/v1\n"
+
+
+@pytest.mark.parametrize("service", ["backend", "replay"])
+def test_other_services_do_not_read_the_journal_in_the_zones_views(as_vehicle, as_controller, service):
+    session = ["-c", "-i", "any", "-x", "60", "-t", "#"]
+    as_vehicle("sub", service, *session, "-E")
+    as_controller("fogfleet/views/0", "fogfleet/rejected")
+    assert as_vehicle("sub", service, *session, "-C", "1", "-F", "%t").stdout == "fogfleet/rejected\n"
 
 
 def test_a_vehicle_publishes_only_its_own_reports(as_vehicle, as_controller):

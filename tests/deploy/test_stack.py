@@ -67,7 +67,7 @@ def wait_until_declined(console, ride):
 def test_every_panel_has_data_and_no_secret_is_logged(stack):
     """The demo has no real chargers, so the gateway's own test runs the queries of their row."""
     empty = {query for row, queries in dashboard_queries().items() if row != "Chargers" for query in queries}
-    assert len(empty) == 32
+    assert len(empty) == 41
 
     def numbers(query):
         return [number for row in stack.prometheus.query(query) if not math.isnan(number := float(row["value"][1]))]
@@ -95,6 +95,7 @@ def test_every_panel_has_data_and_no_secret_is_logged(stack):
     assert numbers("count by (instance) (fogfleet_zone_up)") == [2, 2]
     assert numbers("sum(fogfleet_ready)") == [4]
     assert numbers("sum(fogfleet_rejected_total)") == [0]
+    wait_for(lambda: console.read("/v1/history/rides")["items"], "rides in the history", every_s=1)
 
     logs = "".join(process.output() for process in (*stack.servers, stack.replay))
     passwords = [file.read_text() for file in stack.secrets.iterdir() if file.name.startswith(("mqtt-", "kafka-"))]
