@@ -50,6 +50,7 @@ def replay(
     from fogfleet.replay import run
     from fogfleet.replay.bound import clairvoyant
     from fogfleet.replay.compare import alongside
+    from fogfleet.replay.logged_waits import logged_waits
     from fogfleet.replay.report.recorder import Recorder
     from fogfleet.replay.report.replay_page import replay_page
     from fogfleet.replay.results import folder, readable
@@ -69,10 +70,12 @@ def replay(
             result = run.replay(scenario, remote or local, [*observers, recorder] if out else observers)
         _tell_of(result, time.perf_counter() - began)
         summary = asdict(result.summary)
+        if logged := logged_waits(scenario):
+            summary |= {f"logged_{name}": value for name, value in logged._asdict().items()}
         if best := clairvoyant(result) if bound else None:
             summary["profit_bound"] = best.profit
             notify(best.assumptions)
-        print(to_json(summary).rstrip() if as_json else readable.describe(result.summary, best), flush=True)
+        print(to_json(summary).rstrip() if as_json else readable.describe(result.summary, best, logged), flush=True)
         if out:
             folder.write_results(result, out, summary)
             page = replay_page(result, recorder, notices, wait_for_baseline(), best)

@@ -20,6 +20,7 @@ from fogfleet.adapters.history.schema import ACTIONS, CHARGES, RIDES
 from fogfleet.adapters.history.shadow import shadow_rides
 from fogfleet.errors import InputError
 from fogfleet.readers.values.formulas import as_text
+from fogfleet.readers.values.requirements import as_cell
 
 _BATCH_ROWS = 10_000
 _TIME = "time"
@@ -40,14 +41,17 @@ def _in_order(time: Column[Any], connection: Connection, period: Period) -> Iter
 
 
 def _rides(connection: Connection, period: Period) -> Iterator[_Row]:
-    """Only a completed ride has a distance and a fare, and only one whose ends were both seen has a duration."""
+    """Only a completed ride has a distance and a fare, and only one whose ends were both seen has a duration.
+
+    An erased ride has no duration either. Its ends are rounded, so it would mislead a fit of travel times.
+    """
     for row in _in_order(RIDES.c.time, connection, period):
         is_completed, start, end = row["state"] == "completed", row["picked_up_at"], row["dropped_off_at"]
-        is_timed = is_completed and start and end and end > start and not row["detail"]
+        is_timed = is_completed and start and end and end > start and not row["detail"] and not row["erased"]
         yield {
             **row,
             "request_time": row["requested_at"] or row["time"],
-            "needs": ";".join(msgspec.json.decode(row["needs"] or "[]")),
+            "needs": as_cell(msgspec.json.decode(row["needs"] or "[]")),
             "distance_km": row["km"] if is_completed else None,
             "fare": row["fare"] if is_completed else None,
             "duration_s": round(end - start, 1) if is_timed else None,
@@ -68,7 +72,8 @@ EXPORTS = {
         | _typed(float, "distance_km duration_s fare")
         | {"passengers": int, "needs": str}
         | _typed(_TIME, "pickup_at picked_up_at dropped_off_at")
-        | _typed(str, "reason detail reference pickup_label dropoff_label note booked_by cancelled_by"),
+        | _typed(str, "reason detail reference pickup_label dropoff_label note booked_by cancelled_by")
+        | {"erased": bool},
         _rides,
     ),
     "charges": Export(

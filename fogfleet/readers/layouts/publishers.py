@@ -29,6 +29,8 @@ class Publisher:
     """Intervals shorter than an hour are stamped with their end."""
     holds: bool = False
     """A price holds until the next, however much later that comes."""
+    has_pickup_times: bool = True
+    """A trip's start is when the rider got in, and not when they were ready to leave."""
 
 
 _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
@@ -61,7 +63,9 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
             "fromlinkid fromx",
             {"request_time": "submissiontime", "trip_seconds": "invehicletraveltime"}
             | {"trip_metres": "traveldistancem", "fare": "fareforleg"},
+            has_pickup_times=False,
         ),
+        Publisher("fogfleet", "requesttime pickupat pickedupat droppedoffat", {"pickup_time": "pickedupat"}),
     ),
     "prices": (
         Publisher(

@@ -1,7 +1,7 @@
 """Filters trips that are far from the city, and blanks implausible figures."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -18,9 +18,13 @@ _HIGHEST_FARE_OVER_USUAL = 100
 
 
 def joined(parts: Sequence[Trips]) -> Trips:
-    columns = {f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Trips)[:-1]}
-    any_requirements = any(part.wishes is not None for part in parts)
-    return Trips(**columns, wishes=np.concatenate([part.all_wishes() for part in parts]) if any_requirements else None)
+    trips = Trips(*map(np.concatenate, zip(*(part.columns() for part in parts), strict=True)))
+    if any(part.wishes is not None for part in parts):
+        trips = replace(trips, wishes=np.concatenate([part.all_wishes() for part in parts]))
+    if any(part.logged_wait_s is not None for part in parts):
+        waits = [np.full(len(part), np.nan) if part.logged_wait_s is None else part.logged_wait_s for part in parts]
+        trips = replace(trips, logged_wait_s=np.concatenate(waits))
+    return trips
 
 
 def without_outliers(parts: Iterator[Trips], report: ReadReport) -> Iterator[Trips]:

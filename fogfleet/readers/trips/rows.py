@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings import Settings
+from fogfleet.errors import InputError
 from fogfleet.readers.layouts.choice import ColumnChoice
 from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch, Integers, Mask
@@ -21,6 +23,8 @@ from fogfleet.readers.values.numbers import is_blank, numbers
 from fogfleet.readers.values.requirements import people, tags
 from fogfleet.readers.values.times import TimeDefaults, TimeReader
 from fogfleet.readers.values.trips import DEFAULT_REQUIREMENTS, WISHES, Column, Trips, crow_km, window_s
+
+_LONGEST_WAIT_S = 3 * 3600
 
 
 class TripRows:
@@ -38,6 +42,7 @@ class TripRows:
         self._figures = FigureReader(choice, self._times, report)
         self._timezone, self._crs, self._warned = settings.timezone, own.crs, False
         self.by_zone = any(f"{end}_zone" in choice.columns for end in ENDS)
+        self._has_waits = usual.has_pickup_times and choice.columns.keys() >= {"request_time", "pickup_time"}
         self._remarks = Counter[str]()
         self.earliest, self.latest = inf, -inf
         self.rows: Integers = np.zeros(0, np.int64)
@@ -89,7 +94,22 @@ class TripRows:
         batch, (lat, lon, to_lat, to_lon) = batch.select(located), (column[located] for column in pickup + dropoff)
         self.rows = self.rows[located]
         figures = self._figures.read(batch, crow_km(lat, lon, to_lat, to_lon))
-        return Trips(time[located], lat, lon, to_lat, to_lon, *figures, self._requirements(batch))
+        trips = Trips(time[located], lat, lon, to_lat, to_lon, *figures, self._requirements(batch))
+        return replace(trips, logged_wait_s=self._waits(batch, trips)) if self._has_waits else trips
+
+    def _waits(self, batch: Batch, trips: Trips) -> Column | None:
+        """Seconds from the request or the booked time to the pickup, or NaN where that is unknown or implausible."""
+        try:
+            requested, picked_up = (self._times.read(batch, key) for key in ("request_time", "pickup_time"))
+        except InputError as error:  # The trips can be replayed without their waits.
+            self._reading.note(f"The log's own waits are left out. {error}")
+            self._has_waits = False
+            return None
+        wait_s = np.maximum(0.0, picked_up.unix_s - trips.wanted_at)
+        is_ambiguous = (requested.repeat_s > 0) | (picked_up.repeat_s > 0)
+        return np.where(
+            (picked_up.unix_s >= requested.unix_s) & (wait_s <= _LONGEST_WAIT_S) & ~is_ambiguous, wait_s, np.nan
+        )
 
     def _requirements(self, batch: Batch) -> NDArray[np.void] | None:
         if not self._columns.keys() & {"passengers", "needs", "pickup_at"}:

@@ -1,6 +1,7 @@
 """Parses riders' requirements and vehicles' equipment: counts of people, and tags."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import is_blank, numbers
 
 _MOST_PEOPLE, _MOST_TAGS, _LONGEST_TAG = 100, 16, 32
+_SEPARATOR = re.compile(r"[\s,;|]")
 
 
 def people(batch: Batch, key: str, otherwise: int) -> tuple[Integers, Mask]:
@@ -22,10 +24,15 @@ def people(batch: Batch, key: str, otherwise: int) -> tuple[Integers, Mask]:
 def tags(batch: Batch, key: str) -> list[tuple[str, ...]]:
     """A cell's tags are separated by spaces, commas, semicolons or bars."""
     cells = ["" if blank else cell for cell, blank in zip(labels(batch, key), is_blank(batch, key), strict=True)]
-    found = {cell: tuple(re.findall(r"[^\s,;|]+", cell)) for cell in dict.fromkeys(cells)}
+    found = {cell: tuple(filter(None, _SEPARATOR.split(cell))) for cell in dict.fromkeys(cells)}
     for cell, words in found.items():
         if len(words) > _MOST_TAGS or any(len(word) > _LONGEST_TAG for word in words):
             raise InputError(
                 f"{batch.place(cells.index(cell))}: {key} takes at most {_MOST_TAGS} tags of {_LONGEST_TAG} characters."
             )
     return [found[cell] for cell in cells]
+
+
+def as_cell(words: Iterable[str]) -> str:
+    """Join tags for `tags` to read. A separator inside a tag becomes an underscore, so that it stays one tag."""
+    return ";".join(_SEPARATOR.sub("_", word) for word in words)

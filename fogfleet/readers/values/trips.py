@@ -33,6 +33,8 @@ class Trips:
     fare: Column
     wishes: NDArray[np.void] | None = None
     """Each rider's requirements (passengers, needs and booked time), if the log has any of those columns."""
+    logged_wait_s: Column | None = None
+    """How long each rider really waited, or NaN, if the log has pickup times beside its request times."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -41,8 +43,9 @@ class Trips:
         return replace(self, **{name: column[rows] for name, column in vars(self).items() if column is not None})
 
     def columns(self) -> list[Column]:
-        """Return the numeric columns, which are all but the riders' requirements."""
-        return [column for name, column in vars(self).items() if name != "wishes"]
+        """Return the columns that every log has: the time, the ends, the duration, the distance and the fare."""
+        ends = self.pickup_lat, self.pickup_lon, self.dropoff_lat, self.dropoff_lon
+        return [self.time, *ends, self.seconds, self.km, self.fare]
 
     def all_wishes(self) -> NDArray[np.void]:
         """Return every rider's requirements, with the defaults if the log has none."""

@@ -10,6 +10,7 @@ from fogfleet.pages.shell import Figure
 from fogfleet.pages.text import counted
 from fogfleet.replay.bound import Bound
 from fogfleet.replay.compare import Comparison
+from fogfleet.replay.logged_waits import LoggedWaits, logged_waits
 from fogfleet.replay.report import energy_charts, service_charts
 from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.frames import Frames
@@ -48,7 +49,7 @@ def replay_page(
         caption += " Streets © OpenStreetMap contributors, under the Open Database Licence."
     violations = [f"{timeline.frames.local(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
     parts = [
-        shell.headline(_figures(result.summary)),
+        shell.headline(_figures(result.summary, logged_waits(scenario))),
         shell.remarks("violations", "The first violations", violations),
         shell.section("map", "The city", f"<p>{caption}</p>{_asset('map.html')}", wide=False),
         *map(shell.chart, [fleet, power]),
@@ -85,7 +86,11 @@ def describe_scenario(scenario: Scenario) -> str:
     return " · ".join([world, *sizes, f"{first:%a %d %b %Y %H:%M} to {until}"])
 
 
-def _figures(summary: Summary) -> list[Figure]:
+def _wait_figure(label: str, figures: Summary | LoggedWaits) -> Figure:
+    return Figure(label, f"{figures.wait_mean_s / 60:.1f} min", f"95% within {figures.wait_p95_s / 60:.1f} min")
+
+
+def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
     kwh, faults = summary.energy_charged_kwh, summary.violations + summary.stranded
     declined = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary.declined.items())
     bought = f"{kwh:,.0f} kWh at {summary.energy_cost / kwh:.3f}" if kwh else "nothing charged"
@@ -94,7 +99,8 @@ def _figures(summary: Summary) -> list[Figure]:
         Figure("Profit", f"{summary.profit:,.0f}", f"of {summary.revenue:,.0f} in fares"),
         Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
         Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
-        Figure("Mean wait", f"{summary.wait_mean_s / 60:.1f} min", f"95% within {summary.wait_p95_s / 60:.1f} min"),
+        _wait_figure("Mean wait", summary),
+        *([_wait_figure("Mean wait in the log", logged)] if logged else []),
         Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),
         Figure("Empty driving", f"{summary.empty_km_share:.1%}", f"of {summary.km_driven:,.0f} km"),
         Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from fogfleet.pages.text import aligned
+from fogfleet.pages.text import aligned, counted
 from fogfleet.replay.bound import Bound
 from fogfleet.replay.compare import Comparison
+from fogfleet.replay.logged_waits import LoggedWaits
 from fogfleet.replay.score import Summary
 
 _HEADER = (
@@ -21,7 +22,7 @@ _HEADER = (
 )
 
 
-def describe(summary: Summary, bound: Bound | None = None) -> str:
+def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits | None = None) -> str:
     kwh = summary.energy_charged_kwh
     declined = ", ".join(f"{count:,} {reason}" for reason, count in summary.declined.items())
     lines = {
@@ -30,7 +31,8 @@ def describe(summary: Summary, bound: Bound | None = None) -> str:
         "Served": f"{summary.served:,} of {summary.requests:,} requests ({summary.service_level:.1%}), "
         f"{summary.workload_served:.1%} of the km asked for",
         "Not served": declined or "none",
-        "Wait": f"{summary.wait_mean_s / 60:.1f} min on average, {summary.wait_p95_s / 60:.1f} at the 95th percentile",
+        "Wait": _waits(summary),
+        **({"Wait in the log": f"{_waits(logged)}, over {counted(logged.pickups, 'pickup')}"} if logged else {}),
         "Promises": f"{summary.abandoned:,} riders abandoned, first ETAs off by {summary.eta_error_s:.0f} s on average",
         "Driving": f"{summary.km_driven:,.0f} km, {summary.empty_km_share:.1%} of them empty",
         "Energy": f"{kwh:,.0f} kWh for {summary.energy_cost:,.2f}"
@@ -44,6 +46,10 @@ def describe(summary: Summary, bound: Bound | None = None) -> str:
     if bound:
         lines["Bound"] = f"{bound.profit:,.2f}. {left_to_gain(summary, bound)}"
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
+
+
+def _waits(figures: Summary | LoggedWaits) -> str:
+    return f"{figures.wait_mean_s / 60:.1f} min on average, {figures.wait_p95_s / 60:.1f} at the 95th percentile"
 
 
 def left_to_gain(summary: Summary, bound: Bound) -> str:
