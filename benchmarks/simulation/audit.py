@@ -39,6 +39,8 @@ class Audit:
     rides: defaultdict[str, Committed] = field(default_factory=lambda: defaultdict(Committed))
     forgotten: set[str] = field(default_factory=set)
     """Rides that were made after a backup which was then restored. The manual says that they are lost."""
+    lost_with_journal: set[str] = field(default_factory=set)
+    """Rides of which the history had not read everything when a crash destroyed the journal."""
     rides_in_history: int = 0
     calls_verified: int = 0
     _acknowledged: dict[str, tuple[int, float]] = field(default_factory=dict)
@@ -98,7 +100,7 @@ class Audit:
         for row in rows:
             by_id[row.id].append(row)
         for name in self._acknowledged:
-            if name in self.forgotten or not (end := self.rides[name].ended_by):
+            if name in self.forgotten | self.lost_with_journal or not (end := self.rides[name].ended_by):
                 continue
             self.rides_in_history += 1
             if len(found := by_id[name]) != 1:

@@ -12,9 +12,14 @@ from sqlalchemy import Connection
 
 from benchmarks.simulation.clock import now
 from fogfleet.adapters.history.database import Database, HistoryUnavailableError
+from fogfleet.adapters.history.projection import read_cursors
 from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.history.schema import RIDES
 from fogfleet.adapters.history.service import catch_up_from_stores
+from fogfleet.adapters.mqtt.folder import open_journal, zones_in
+from fogfleet.adapters.protocol.journal import read_feed_record
+from fogfleet.controller.messages import RideUpdate
+from fogfleet.controller.state.facts import RideRequested
 
 _ROUND_TRIP_S = 0.002
 
@@ -36,6 +41,19 @@ class DatabaseServer:
 
     def catch_up(self, state_dir: Path) -> None:
         catch_up_from_stores(self.database, state_dir)
+
+    def unread_rides(self, state_dir: Path) -> set[str]:
+        """The rides that the zones' journals mention beyond the history's cursors."""
+        with self.database.reading() as connection:
+            cursors = read_cursors(connection)
+        unread = []
+        for zone in zones_in(state_dir):
+            with open_journal(state_dir, zone) as store:
+                for record in (read_feed_record(feed) for (feed,) in store.execute("SELECT record FROM feed")):
+                    if (cursor := cursors.get((zone, record.epoch))) is None or record.sequence > cursor.sequence:
+                        unread += [each.request for each in record.updates if isinstance(each, RideUpdate)]
+                        unread += [each.request.request for each in record.facts if isinstance(each, RideRequested)]
+        return set(unread)
 
     def copy(self) -> sqlite3.Connection:
         self.database.prepare()

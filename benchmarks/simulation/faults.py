@@ -150,6 +150,7 @@ class Faults:
             self._audit.roll_back(snapshot)
             await asyncio.gather(*(process.stop() for process in deployment.controllers))
             self._audit.check_journals(deployment.verify_journals())
+            self._audit.lost_with_journal |= deployment.history.unread_rides(deployment.folder)
             damage(deployment.folder / f"zone-{self._zone()}.sqlite")
             self._restore()
 

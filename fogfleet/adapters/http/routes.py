@@ -67,7 +67,7 @@ async def book_ride(call: Call, body: bodies.Trip, idempotency_key: _Key | None)
 @route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher", needs_zones="any")
 async def get_ride(call: Call, name: Name) -> resources.Ride:
     """A ride's latest update, and where its vehicle is. An older ride comes from the history."""
-    if name not in call.zone_client.read_model.rides and (row := await _past_ride(call, name)):
+    if name not in call.zone_client.read_model.rides and (row := await _ended_ride(call, name)):
         return resources.past_ride(row)
     return resources.ride(call.zone_client.read_model, _ride(call, name))
 
@@ -76,7 +76,7 @@ async def get_ride(call: Call, name: Name) -> resources.Ride:
 async def cancel_ride(call: Call, name: Name) -> resources.Ride:
     """Cancel a ride, unless its rider is on board or it has ended otherwise."""
     if (ride := await call.zone_client.cancel(name, call.caller.name)) is None and (
-        row := await _past_ride(call, name)
+        row := await _ended_ride(call, name)
     ):
         if row.state != "cancelled":
             raise ConflictError(f"The ride is {row.state.replace('_', ' ')}.")
@@ -250,6 +250,12 @@ def _ride(call: Call, name: str) -> KnownRide:
 
 async def _past_ride(call: Call, name: str) -> RideRow | None:
     return await call.read_history(partial(queries.find_ride, name=name)) if call.history else None
+
+
+async def _ended_ride(call: Call, name: str) -> RideRow | None:
+    """A ride that only the history holds as open was lost with a restored backup, and nobody should wait for it."""
+    row = await _past_ride(call, name)
+    return row if row and row.state in ENDED else None
 
 
 def _period(query: bodies.Period) -> queries.Period:
