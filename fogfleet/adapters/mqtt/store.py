@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.journal import tables
@@ -28,7 +28,7 @@ _PROGRESS = """
 CREATE TABLE IF NOT EXISTS progress (commits INTEGER NOT NULL, has_log INTEGER NOT NULL);
 INSERT INTO progress SELECT 0, 0 WHERE NOT EXISTS (SELECT * FROM progress);
 """
-_CHECKPOINT = "UPDATE progress SET has_log = 1; PRAGMA wal_checkpoint(RESTART); UPDATE progress SET has_log = 0"
+_CHECKPOINT = "UPDATE progress SET has_log = 1; PRAGMA wal_checkpoint({mode}); UPDATE progress SET has_log = 0"
 """The main file is left saying that it needs its log, and the log saying otherwise. So a main file that turns up alone
 is noticed, and one into which the log was folded is not."""
 _CHECKPOINT_AFTER_ROWS = 5000
@@ -92,14 +92,17 @@ class ZoneStore:
                 tables.append(database, journal)
             database.execute("UPDATE progress SET commits = commits + 1, has_log = 0")
         self.commits += 1
-        if self._database.total_changes >= self._checkpoint_at or (journal and journal.erased):
-            self._checkpoint()
+        if journal and (journal.erased or journal.has_snapshot):
+            # A log that is only restarted keeps its old pages, with what has since been erased or has expired.
+            self._checkpoint("TRUNCATE")
+        elif self._database.total_changes >= self._checkpoint_at:
+            self._checkpoint("RESTART")
         return added
 
-    def _checkpoint(self) -> None:
+    def _checkpoint(self, mode: Literal["RESTART", "TRUNCATE"]) -> None:
         """Checkpoint the write-ahead log. A failure is only logged, because the preceding commit is durable."""
         try:
-            self._database.executescript(_CHECKPOINT)
+            self._database.executescript(_CHECKPOINT.format(mode=mode))
         except sqlite3.OperationalError as error:
             log.warning("a checkpoint failed, and will be tried again", store=str(self.path), cause=str(error))
         self._checkpoint_at = self._database.total_changes + _CHECKPOINT_AFTER_ROWS
@@ -206,7 +209,8 @@ def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, n
     database.executescript(_PROGRESS + tables.SCHEMA)
     if database.execute("SELECT has_log FROM progress").fetchall()[0][0] and not has_log:
         raise missing_wal_error(path)
-    database.executescript(f"PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0; {_CHECKPOINT}")
+    database.executescript("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")
+    database.executescript(_CHECKPOINT.format(mode="RESTART"))
     return str(name)
 
 

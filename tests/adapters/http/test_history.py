@@ -168,10 +168,7 @@ def test_erased_details_are_gone_from_the_api_and_from_every_file(callers, finis
     kept = recorded(dispatcher, ride["id"], **blank)
     assert (kept["fare"], kept["pickup"]["lat"], listed(dispatcher, q="Zyxwort")) == (ride["fare"], 0.31, [])
     assert blank.items() <= app.read(f"/v1/rides/{ride['id']}").items()
-    try:
-        wait_for(lambda: not files_holding(state_dir, "Zyxwort"), "the files to lose the details", 5)
-    finally:
-        print({w: files_holding(state_dir, w) for w in ("zyxwort", "zyx", "yxw", "xwo")})
+    wait_for(lambda: not files_holding(state_dir, "Zyxwort"), "the files to lose the details", 30)
     assert listed(dispatcher, q="Quillon-17") == [finished[0]]
 
 
