@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
 import sqlalchemy as sql
 from sqlalchemy import Connection, Table
-from sqlalchemy.dialects import postgresql, sqlite
 
 from fogfleet.adapters.history.database import HistoryUnavailableError
 from fogfleet.adapters.history.rides import RideEvent, RideRow, storable
@@ -15,10 +15,14 @@ from fogfleet.adapters.history.schema import ACTIONS, CHARGES, CURSORS, OBSERVED
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.journal import FeedRecord
 from fogfleet.adapters.protocol.updates import CLOCK_SKEW_S, serial_of
-from fogfleet.controller.messages import OverrideUpdate, RideUpdate
+from fogfleet.controller.messages import OverrideUpdate
 from fogfleet.controller.state.facts import ChargingSession, ObservedPickup, RideAction, RideRequested
 
 _IDS_PER_QUERY = 500
+_SQLITE_ROWS_PER_STATEMENT = (64, 8, 1)
+"""SQLite writes out its search index after each statement. Few sizes are used, so that each stays compiled."""
+_NOT_OF_A_RIDE = (ChargingSession, ObservedPickup, OverrideUpdate)
+_WITH_OWN_ROW = (*_NOT_OF_A_RIDE, RideAction)
 _NEW_RIDE_AFTER_S = 3600.0
 """An update that comes this long after a ride has ended is about a new ride with the same id."""
 
@@ -56,14 +60,13 @@ def project(connection: Connection, records: Sequence[FeedRecord], expected: Cur
     rows = defaultdict[Table, list[dict[str, Any]]](list)
     for record in fresh:
         for table, row in _other_rows(record):
-            rows[table].append(
-                {name: storable(value) for name, value in row.items()} | {"written_at": record.written_at}
-            )
+            row["written_at"] = record.written_at
+            rows[table].append(row)
     for table, own in rows.items():
-        connection.execute(_insert(connection, table).on_conflict_do_nothing(), own)
+        _insert(connection, table, own)
     _write_rides(connection, fresh)
     latest = {(record.zone, record.epoch): record for record in fresh}.values()
-    _upsert(connection, CURSORS, [{column.name: getattr(each, column.name) for column in CURSORS.c} for each in latest])
+    _insert(connection, CURSORS, [_fields(record, *CURSORS.c.keys()) for record in latest], overwrite=True)
     return cursors
 
 
@@ -82,7 +85,7 @@ def _write_rides(connection: Connection, records: Sequence[FeedRecord]) -> None:
             each.apply(event)
             each.written_at, changed[each.number] = max(each.written_at, written_at), each
     _apply_early_actions(connection, [ride for ride in changed.values() if ride.number > first_new])
-    _upsert(connection, RIDES, [ride.to_columns() for ride in changed.values()])
+    _insert(connection, RIDES, [ride.to_columns() for ride in changed.values()], overwrite=True)
 
 
 def _apply_early_actions(connection: Connection, rides: list[RideRow]) -> None:
@@ -99,7 +102,7 @@ def _ride_events(record: FeedRecord) -> Iterator[tuple[str, RideEvent]]:
     for event in *record.facts, *record.updates:
         if isinstance(event, RideRequested):
             yield storable(event.request.request), event
-        elif not isinstance(event, ChargingSession | ObservedPickup | OverrideUpdate):
+        elif not isinstance(event, _NOT_OF_A_RIDE):
             yield storable(event.request), event
 
 
@@ -114,44 +117,60 @@ def _rides_by_id(connection: Connection, names: list[str]) -> defaultdict[str, l
 
 def _ride_for(event: RideEvent, namesakes: list[RideRow]) -> RideRow | None:
     """Which of the rides with the event's id it is about, or None if it is about a new one."""
+    if not namesakes:
+        return None
     if isinstance(event, RideRequested):
         is_same = (ride for ride in namesakes if ride.requested_at == event.request.time)
         lacks_request = (
             r for r in namesakes if r.requested_at is None and r.opened_at >= event.time - _NEW_RIDE_AFTER_S
         )
         return next(is_same, None) or next(lacks_request, None)
-    begun = [ride for ride in namesakes if ride.opened_at <= event.time + CLOCK_SKEW_S] or namesakes[:1]
-    ride = max(begun, key=lambda ride: (ride.opened_at, ride.number), default=None)
-    is_over = ride and ride.ended_at and event.time > ride.ended_at + _NEW_RIDE_AFTER_S
+    ride = namesakes[0]
+    if len(namesakes) > 1:
+        begun = (each for each in namesakes if each.opened_at <= event.time + CLOCK_SKEW_S)
+        ride = max(begun, key=lambda each: (each.opened_at, each.number), default=ride)
+    is_over = ride.ended_at and event.time > ride.ended_at + _NEW_RIDE_AFTER_S
     return None if is_over and not isinstance(event, RideAction) else ride
 
 
 def _other_rows(record: FeedRecord) -> Iterator[tuple[Table, dict[str, Any]]]:
+    for update in record.updates:
+        payload = msgspec.json.encode(update).decode()
+        yield UPDATES, {"zone": update.zone, "serial": serial_of(update), "payload": payload}
     for event in *record.facts, *record.updates:
+        if not isinstance(event, _WITH_OWN_ROW):
+            continue
         if isinstance(event, ChargingSession):
-            times = {"started_at": event.start, "ended_at": event.time, "ordered_by": event.by}
+            times = {"started_at": event.start, "ended_at": event.time, "ordered_by": storable(event.by)}
             yield CHARGES, times | _fields(event, "vehicle", "station", "soc_start", "soc_end", "kwh", "cost")
         elif isinstance(event, ObservedPickup):
             yield OBSERVED_PICKUPS, _fields(event, "vehicle", "time") | _fields(event.at, "lat", "lon")
-        elif isinstance(event, RideAction | OverrideUpdate):
+        else:
             name = event.override if isinstance(event, OverrideUpdate) else event.id
-            who = {"id": name, "done_by": event.by, "request": event.request or ""}
+            who = {"id": storable(name), "done_by": storable(event.by), "request": storable(event.request or "")}
             yield ACTIONS, who | _fields(event, "action", "time", "vehicle", "station", "applied", "cause")
-        if isinstance(event, RideUpdate | OverrideUpdate):
-            payload = msgspec.json.encode(event).decode()
-            yield UPDATES, {"zone": event.zone, "serial": serial_of(event), "payload": payload}
 
 
 def _fields(source: object, *names: str) -> dict[str, Any]:
-    return {name: getattr(source, name, None) for name in names}
+    return {name: storable(getattr(source, name, None)) for name in names}
 
 
-def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+def _insert(connection: Connection, table: Table, rows: list[dict[str, Any]], overwrite: bool = False) -> None:
+    """Insert rows that have the same keys, in the same order. A row that exists is kept, unless `overwrite` is set.
 
-
-def _upsert(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        insert = _insert(connection, table)
-        values = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
-        connection.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=values), rows)
+    The rows go straight to the driver, because SQLAlchemy takes longer to bind them than SQLite takes to store them.
+    """
+    if not rows:
+        return
+    quote, is_sqlite = connection.dialect.identifier_preparer.quote, connection.dialect.name == "sqlite"
+    names, key = list(map(quote, rows[0])), [quote(column.name) for column in table.primary_key]
+    changes = ", ".join(f"{name} = excluded.{name}" for name in names if name not in key)
+    on_conflict = f"({', '.join(key)}) DO UPDATE SET {changes}" if overwrite else "DO NOTHING"
+    markers = f"({', '.join(['?' if is_sqlite else '%s'] * len(names))})"
+    done = 0
+    for size in _SQLITE_ROWS_PER_STATEMENT if is_sqlite else (1,):
+        starts = range(done, len(rows) - size + 1, size)
+        if groups := [tuple(chain.from_iterable(map(dict.values, rows[start : start + size]))) for start in starts]:
+            into = f"{table.name} ({', '.join(names)}) VALUES {', '.join([markers] * size)}"
+            connection.exec_driver_sql(f"INSERT INTO {into} ON CONFLICT {on_conflict}", groups)
+            done += size * len(groups)

@@ -25,6 +25,7 @@ MAX_UPDATES = 100
 _ERASED_DECIMALS = 2
 """An erased ride's ends are rounded to about a kilometre, so that it still counts as demand."""
 _POSITIONS = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
+_PUNCTUATION = re.compile(r"[\W_]+")
 _JSON_COLUMNS = ("needs", "updates", "passed_over")
 
 RideEvent = RideUpdate | RideRequested | RidePickedUp | RideCompleted | RideUnserved | RideAction | ShadowDecision
@@ -78,12 +79,13 @@ class RideRow(Struct):
         return msgspec.convert({name: columns[name] for name in cls.__struct_fields__} | decoded, cls)
 
     def to_columns(self) -> dict[str, Any]:
-        columns = {name: storable(value) for name, value in asdict(self).items()}
-        columns |= {
-            name: msgspec.json.encode(columns[name]).decode() if columns[name] else None for name in _JSON_COLUMNS
-        }
+        columns = asdict(self)
+        for name in _JSON_COLUMNS:
+            columns[name] = msgspec.json.encode(columns[name]).decode() if columns[name] else None
+        columns |= {name: storable(value) for name, value in columns.items() if type(value) is str and "\0" in value}
         texts = filter(None, (self.id, self.reference, self.pickup_label, self.dropoff_label))
-        return columns | {"search": f" {' | '.join(map(searchable, texts))} "}
+        columns["search"] = f" {' | '.join(map(searchable, texts))} "
+        return columns
 
     @property
     def latest_update(self) -> RideUpdate | None:
@@ -115,12 +117,20 @@ class RideRow(Struct):
             self._erase()
 
     def _apply_update(self, update: RideUpdate) -> None:
-        self.updates = timeline([*self.updates, update])
+        is_latest = self._comes_last(update)
+        self.updates = [*self.updates, update] if is_latest else timeline([*self.updates, update])
         if len(self.updates) > MAX_UPDATES:
             del self.updates[MAX_UPDATES // 2]
-        latest = self.latest_update or update
+        latest = update if is_latest else self.latest_update or update
         self.state, self.vehicle, self.reason, self.detail = latest.state, latest.vehicle, latest.reason, latest.detail
         self.ended_at = latest.time if latest.state in ENDED else None
+
+    def _comes_last(self, update: RideUpdate) -> bool:
+        """Whether the update is new, and the latest of a ride that has stayed in one zone, so it needs no sort."""
+        for each in self.updates:
+            if each.zone != update.zone or each.id == update.id:
+                return False
+        return not self.updates or supersedes(update, self.updates[-1])
 
     def _apply_request(self, fact: RideRequested) -> None:
         request = fact.request
@@ -149,4 +159,4 @@ def searchable(text: str) -> str:
     """Text in lower case, without accents, and with single spaces in place of punctuation."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", " ", text.casefold()).strip()
+    return _PUNCTUATION.sub(" ", text.casefold()).strip()

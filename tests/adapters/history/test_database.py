@@ -15,6 +15,7 @@ from fogfleet.adapters.history.database import Database, HistoryUnavailableError
 from fogfleet.adapters.history.projection import project
 from fogfleet.adapters.history.queries import DayTotal, Period, RideFilter
 from fogfleet.adapters.history.retention import sweep
+from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.http.resume import UpdateLog
 from fogfleet.controller.state.facts import RideAction
 from fogfleet.errors import InputError
@@ -62,6 +63,25 @@ def test_records_that_two_writers_repeat_are_stored_once(database):
         assert list(queries.day_totals(connection, Period())) == [DayTotal("2026-06-01", "cab", 1, 2.0, 7.5, 6.0, 1.2)]
 
 
+def test_a_page_of_many_rides_is_stored_whole_and_can_be_changed_whole(database):
+    rides = [one_of_each(f"r{number}", NOON + number, 3 * number + 1) for number in range(75)]
+    write(database, [record(1, NOON, [fact for first, *_ in rides for fact in first.facts], zone=1)])
+    write(database, [each for records in rides for each in records])
+    assert counts(database) == [75, 75, 75, 225]
+    found = [(ride.id, ride.state) for ride in search(database, "Quillon")]
+    assert found == [(f"r{number}", "completed") for number in reversed(range(75))]
+
+
+def test_a_rides_updates_may_come_twice_and_in_any_order():
+    states = "searching", "assigned", "on_trip", "completed"
+    updates = [update(8 + step, "r1", NOON + step // 2, state) for step, state in enumerate(states)]
+    for order in permutations([*updates, updates[-1]]):
+        ride = RideRow(1, "r1", NOON, NOON)
+        for each in order:
+            ride.apply(each)
+        assert (ride.state, ride.updates) == ("completed", updates)
+
+
 def test_a_writer_notices_a_database_that_was_restored_from_an_older_backup(database):
     first, second, third = one_of_each()
     cursors = write(database, [first, second])
@@ -95,7 +115,9 @@ def test_any_text_can_be_stored_and_found(database):
     write(
         database, [record(1, NOON, [requested("r1", NOON, note="a\0b", pickup_label="東京駅\0 100%", needs=("\0",))])]
     )
+    write(database, [record(2, NOON, [RideAction(NOON, "e\0", "cancel", "r\0", "app\0")])])
     assert [ride.note for ride in search(database, "東京駅")] == ["a\ufffdb"]
+    assert counts(database) == [1, 0, 1, 0]
 
 
 def test_retention_deletes_what_is_old_but_not_a_reservation_that_is_still_to_come(database):
