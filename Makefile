@@ -70,6 +70,8 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file
 	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.speed.history
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.kafka_cluster
 	$(BIN)/python -m benchmarks.latency
