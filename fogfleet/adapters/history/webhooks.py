@@ -13,6 +13,7 @@ from base64 import b64decode, b64encode
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import partial
 from hashlib import sha256
 from random import uniform
@@ -150,9 +151,20 @@ class _Sender:
                 retry_after = answer.headers.get("retry-after", "")
                 if answer.headers.get("content-length") == "0" or answer.status_code == httpx.codes.NO_CONTENT:
                     await answer.aread()  # Only then is the connection used again.
-                return answer.status_code, float(retry_after) if retry_after.isdecimal() else 0.0
+                return answer.status_code, retry_after_s(retry_after, time.time())
         except (httpx.HTTPError, OSError) as error:
             return type(error).__name__, 0.0
+
+
+def retry_after_s(header: str, now: float) -> float:
+    """The pause that a `Retry-After` header asks for, in seconds or by a date (RFC 9110, section 10.2.3)."""
+    if header.isdecimal():
+        return float(header)
+    try:
+        date = parsedate_to_datetime(header)
+        return max(0.0, date.replace(tzinfo=date.tzinfo or UTC).timestamp() - now)
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 def _claim(connection: Connection, receiver: str, started_at: float) -> list[_Delivery]:
