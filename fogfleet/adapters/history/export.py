@@ -96,7 +96,7 @@ EXPORTS = {
     ),
     "shadow": Export(
         {"id": str, "time": _TIME, "shadow_vehicle": str, "shadow_wait_s": float, "shadow_declined": str}
-        | {"actual_vehicle": str, "actual_wait_s": float, "reference": str},
+        | {"actual_vehicle": str, "actual_wait_s": float, "reference": str, "cancelled": bool},
         lambda connection, period: map(asdict, shadow_rides(connection, period)),
     ),
 }

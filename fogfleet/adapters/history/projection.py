@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Table
 from fogfleet.adapters.history.database import HistoryUnavailableError
 from fogfleet.adapters.history.rides import RideEvent, RideRow, storable
 from fogfleet.adapters.history.schema import ACTIONS, CHARGES, CURSORS, OBSERVED_PICKUPS, RIDES, UPDATES
+from fogfleet.adapters.history.shadow import round_observed_pickup
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.journal import FeedRecord
 from fogfleet.adapters.protocol.updates import CLOCK_SKEW_S, serial_of
@@ -64,6 +65,8 @@ def project(connection: Connection, records: Sequence[FeedRecord], expected: Cur
             rows[table].append(row)
     for table, own in rows.items():
         _insert(connection, table, own)
+    for name in {row["request"] for row in rows[ACTIONS] if row["action"] == "erase"}:
+        round_observed_pickup(connection, name)
     _write_rides(connection, fresh)
     latest = {(record.zone, record.epoch): record for record in fresh}.values()
     _insert(connection, CURSORS, [_fields(record, *CURSORS.c.keys()) for record in latest], overwrite=True)

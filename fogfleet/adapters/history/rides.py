@@ -22,10 +22,12 @@ from fogfleet.controller.state.facts import (
 from fogfleet.controller.state.stored.rides import PassedOver
 
 MAX_UPDATES = 100
-_ERASED_DECIMALS = 2
+ERASED_DECIMALS = 2
 """An erased ride's ends are rounded to about a kilometre, so that it still counts as demand."""
 _POSITIONS = ("pickup_lat", "pickup_lon", "dropoff_lat", "dropoff_lon")
 _PUNCTUATION = re.compile(r"[\W_]+")
+_UNSPACED = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]")
+"""Chinese and Japanese put no spaces between words, and many words are shorter than a trigram."""
 _JSON_COLUMNS = ("needs", "updates", "passed_over")
 
 RideEvent = RideUpdate | RideRequested | RidePickedUp | RideCompleted | RideUnserved | RideAction | ShadowDecision
@@ -111,6 +113,8 @@ class RideRow(Struct):
                 self.shadow_vehicle, self.shadow_eta, self.shadow_reason = event.vehicle, event.eta, event.reason
             case RideAction(action="cancel"):
                 self.cancelled_by = self.cancelled_by or event.by
+                if not self.updates and self.ended_at is None:  # In shadow mode, no update will say so.
+                    self.state, self.ended_at = "cancelled", event.time
             case RideAction():
                 self.erased = True
         if self.erased:
@@ -147,7 +151,7 @@ class RideRow(Struct):
         for name in PERSONAL_FIELDS:
             setattr(self, name, None)
         for name in _POSITIONS:
-            setattr(self, name, getattr(self, name) and round(getattr(self, name), _ERASED_DECIMALS))
+            setattr(self, name, getattr(self, name) and round(getattr(self, name), ERASED_DECIMALS))
 
 
 def storable(value: Any) -> Any:
@@ -156,7 +160,8 @@ def storable(value: Any) -> Any:
 
 
 def searchable(text: str) -> str:
-    """Text in lower case, without accents, and with single spaces in place of punctuation."""
+    """Text in lower case, without accents, and with single spaces in place of punctuation and around ideographs."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = _UNSPACED.sub(r" \g<0> ", text)
     return _PUNCTUATION.sub(" ", text.casefold()).strip()

@@ -13,6 +13,7 @@ from msgspec import Raw, Struct
 from msgspec.structs import replace
 
 import fogfleet.controller
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.journal import (
     JOURNAL_FORMAT,
     Call,
@@ -50,6 +51,8 @@ class _Position(Struct):
     """The secret with which the API signs this zone's quotes."""
     sequence: int = 0
     feed_sequence: int = 0
+    shadow: bool | None = None
+    """Whether the zone last ran in shadow mode."""
 
 
 class Recorder:
@@ -59,6 +62,10 @@ class Recorder:
         self._settings, self._zone, self._shadow = city.settings, zone, shadow
         self._keep_s = city.settings.journal.keep_days * DAY_S
         self._position, self._stored_position = _read_position(stored), stored.get(POSITION_KEY)
+        if self._position.shadow == (not shadow):
+            change = "was live, and with --shadow its riders get no vehicle" if shadow else "last ran with --shadow"
+            log.warning(f"this zone {change}; a pilot and a live fleet now share one history", zone=zone)
+        self._position.shadow = shadow
         self._calls: list[Call] = []
         self._snapshot = self._snapshot_of(zones_own(stored), is_restart=True) if self._keep_s else None
         self._snapshot_at = time.time()

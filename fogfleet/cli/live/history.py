@@ -58,7 +58,9 @@ def history(
                     raise InputError("--to must be later than --from. For one day, give the next day as --to.")
                 columns, rows = export.EXPORTS[what]
                 count = export.write_export(columns, rows(connection, period), timezone, out)
-                if what == "shadow":
+                if what == "shadow" and not count:
+                    notify("No request in that period was decided in shadow mode. A pilot runs with --shadow.")
+                elif what == "shadow":
                     print(aligned(shadow.summarise(list(shadow.shadow_rides(connection, period)))))
         except HistoryUnavailableError as error:
             raise InputError(f"The history can't be read: {error}.") from None

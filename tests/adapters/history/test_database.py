@@ -120,6 +120,12 @@ def test_any_text_can_be_stored_and_found(database):
     assert counts(database) == [1, 0, 1, 0]
 
 
+def test_a_short_part_of_a_label_is_found_in_a_script_that_has_no_spaces(database):
+    write(database, [record(1, NOON, [requested("r1", NOON, pickup_label="東京駅", dropoff_label="王府井88号")])])
+    found = [text for text in ("東京", "京駅", "王", "88", "井88", "京都", "京東") if search(database, text)]
+    assert found == ["東京", "京駅", "王", "88", "井88"]
+
+
 def test_retention_deletes_what_is_old_but_not_a_reservation_that_is_still_to_come(database):
     now = NOON + 10 * DAY_S
     ahead = record(4, NOON, [requested("ahead", NOON, pickup_at=now + DAY_S)])
