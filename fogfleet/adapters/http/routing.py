@@ -99,7 +99,7 @@ class Route:
             if "query" in types and (part := "The query"):
                 if len(query := request.query_params) < len(query.multi_items()):
                     raise msgspec.ValidationError("a parameter is given twice")
-                found["query"] = msgspec.convert(dict(query), types["query"], strict=False)
+                found["query"] = _decode_query(dict(query), types["query"])
             if "body" in types and (part := "The body"):
                 found["body"] = _decode(await self._read(request) or b"{}", types["body"])
         except msgspec.ValidationError as error:
@@ -122,6 +122,14 @@ class Route:
         except (TimeoutError, ClientDisconnect):
             raise HttpError(408, f"The body did not arrive within {_BODY_S:g} s.", close) from None
         return body
+
+
+def _decode_query(query: dict[str, str], kind: Any) -> Any:
+    """A form sends its blank fields too, so an optional parameter that is empty counts as not given."""
+    if "" in query.values():
+        optional = {field.encode_name for field in msgspec.structs.fields(kind) if field.default is None}
+        query = {name: value for name, value in query.items() if value or name not in optional}
+    return msgspec.convert(query, kind, strict=False)
 
 
 def _decode(body: bytes, kind: Any) -> Any:

@@ -70,6 +70,13 @@ def test_a_ride_is_listed_by_period_and_vehicle_and_counts_in_the_totals(callers
     assert refusal(dispatcher.get("/v1/history/totals", params={"from": at - 40 * 86_400}))[0] == 409
 
 
+def test_a_filter_that_a_form_leaves_empty_filters_nothing(callers, finished):
+    dispatcher, empty = callers[2], {"from": "", "to": ""}
+    assert finished[0] in listed(dispatcher, vehicle="", state="", q="", **empty)
+    assert dispatcher.get("/v1/history/totals", params=empty).status_code == 200
+    assert refusal(dispatcher.get("/v1/history/rides?unknown="))[0] == 422
+
+
 def test_the_history_is_listed_in_pages_with_the_newest_first(callers):
     app, _, dispatcher = callers
     start = later() + 86_400
