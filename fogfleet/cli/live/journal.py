@@ -39,6 +39,7 @@ def verify(
     clock: Annotated[Literal["wall", "events"], Option(help="As it was given to `run`.")] = "wall",
 ) -> None:
     """Run the journal again under the same settings. Exit with 1 if any decision differs. Zones may be running."""
+    from fogfleet.adapters.journal.verify import Verification
     from fogfleet.adapters.journal.verify import verify as verify_zone
     from fogfleet.adapters.state_admin.backends import open_backend
     from fogfleet.controller.policies import make_policy
@@ -50,12 +51,16 @@ def verify(
         parse_time("--from", start, timezone) if start else None,
         parse_time("--to", end, timezone) if end else inf,
     )
+    if since is not None and since >= until:
+        raise InputError("--to must be later than --from.")
     if unknown := sorted(set(zones or ()) - set(stored)):
         raise InputError(f"--zone {unknown[0]}: only the zones {', '.join(map(str, stored))} have stored anything.")
     city, results = load_live_city(settings, replaying=clock == "events", notify=notify), []
     for zone in sorted(set(zones or stored)):
         with closing(backend.read_journal(zone, since)) as records:
             results.append(verify_zone(zone, records, city, make_policy(city), until))
+        if since and not results[-1].difference and (results[-1].end or inf) < since:
+            results[-1] = Verification(zone)  # The journal ends before the period starts.
         print(_describe(results[-1], timezone), flush=True)
     if any(result.difference for result in results):
         raise typer.Exit(1)

@@ -45,6 +45,9 @@ def test_a_live_period_is_repeated_through_a_kill_and_a_difference_is_named(brok
     assert "the first difference is at" in slower.output
     assert "ran under different settings" in slower.output
     assert "secret" not in slower.output
+    future = fogfleet("journal", "verify", *where, "--from", "2100-01-01")
+    assert future.output.count("nothing to verify") >= 2
+    assert future.exit_code != 0
 
     assert fogfleet("history", "rides", *where, "--out", town.parent / "rides.csv").exit_code == 0
     rows = csv.DictReader((town.parent / "rides.csv").read_text().splitlines())
