@@ -46,7 +46,8 @@ def serve(
 
     with ExitStack() as stack:
         if address and address.kind == "mqtt":
-            stores = stack.enter_context(open_stores(state_dir, sorted(set(zones or range(count)))))
+            keeps_journal = bool(config.city.settings.journal.keep_days)
+            stores = stack.enter_context(open_stores(state_dir, sorted(set(zones or range(count))), keeps_journal))
         monitor = stack.enter_context(monitoring(listen))
         monitor.metrics.zones.set(count)
         if address is None:

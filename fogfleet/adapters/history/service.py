@@ -5,7 +5,7 @@ from contextlib import aclosing, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from fogfleet.adapters.history.database import Database, HistoryUnavailableError
+from fogfleet.adapters.history.database import FILE_NAME, Database, HistoryUnavailableError
 from fogfleet.adapters.history.projection import project, read_cursors
 from fogfleet.adapters.history.sources import Source, from_kafka
 from fogfleet.adapters.history.webhooks import Receiver, read_receivers, send_webhooks
@@ -42,6 +42,8 @@ def open_history(settings: Settings, state_dir: Path, with_webhooks: bool) -> Hi
     if not settings.journal.keep_days:
         if settings.history.url or receivers:
             raise InputError("The history and webhooks are built from the journal, and journal.keep_days is 0.")
+        if (file := state_dir / FILE_NAME).exists():
+            log.warning("journal.keep_days is 0, so neither retention nor erasure reaches the history", file=str(file))
         return None
     database = Database(settings.history.url, state_dir)
     try:

@@ -60,7 +60,8 @@ def serve_embedded(
 ) -> None:
     """Serve the API with the zones in this process. `fleet`, if given, drives simulated vehicles."""
     console = Console(config.city, api.tiles)
-    with open_stores(state_dir, range(config.city.zone_count)) as stores, monitoring(api.metrics) as monitor:
+    zones, keeps_journal = range(config.city.zone_count), bool(config.city.settings.journal.keep_days)
+    with open_stores(state_dir, zones, keeps_journal) as stores, monitoring(api.metrics) as monitor:
         history = open_history(config.city.settings, state_dir, with_webhooks=True)
         monitor.metrics.zones.set(len(stores))
         log.info("starting", state_dir=str(state_dir), zones=len(stores))

@@ -46,6 +46,11 @@ def expire(database: sqlite3.Connection, before: float) -> None:
                 database.execute(f"DELETE FROM feed_details WHERE sequence < ({kept})")
 
 
+def clear(database: sqlite3.Connection) -> bool:
+    """Within the caller's transaction: delete the whole journal, and return whether there was any."""
+    return sum(database.execute(f"DELETE FROM {table}").rowcount for table in ("journal", "feed", "feed_details")) > 0
+
+
 def feed_epoch(database: sqlite3.Connection) -> str | None:
     """The epoch of the feed, or None if it is empty. A store has one epoch in its life."""
     latest = database.execute("SELECT record FROM feed ORDER BY sequence DESC LIMIT 1").fetchall()

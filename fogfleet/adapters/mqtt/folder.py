@@ -38,10 +38,14 @@ def zones_in(folder: Path) -> list[int]:
 
 
 @contextmanager
-def open_stores(folder: Path, zones: Sequence[int]) -> Iterator[dict[int, ZoneStore]]:
+def open_stores(folder: Path, zones: Sequence[int], keeps_journal: bool = True) -> Iterator[dict[int, ZoneStore]]:
+    """Without `keeps_journal`, any earlier journal is deleted, since neither retention nor erasure would reach it."""
     _refuse_if_unfinished(folder)
     with ExitStack() as stack:
-        yield {zone: stack.enter_context(open_store(folder, zone)) for zone in zones}
+        stores = {zone: stack.enter_context(open_store(folder, zone)) for zone in zones}
+        for store in () if keeps_journal else stores.values():
+            store.clear_journal()
+        yield stores
 
 
 @contextmanager

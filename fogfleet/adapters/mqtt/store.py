@@ -70,6 +70,12 @@ class ZoneStore:
         with self._translate_errors():
             return tables.feed_epoch(self._database)
 
+    def clear_journal(self) -> None:
+        with self._translate_errors(), self._database as database:
+            had_any = tables.clear(database)
+        if had_any:
+            self._checkpoint("TRUNCATE")
+
     def commit(
         self,
         changes: Sequence[tuple[str, bytes | None]],

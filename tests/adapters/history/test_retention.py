@@ -24,3 +24,14 @@ def test_an_expired_ride_leaves_the_historys_files_and_the_journal(serve, town):
 def journalled(state):
     with closing(sqlite3.connect(state / "zone-0.sqlite")) as store:
         return any(b"Quillon" in record for (record,) in store.execute("SELECT record FROM feed"))
+
+
+def test_turning_the_journal_off_deletes_it_and_says_that_the_history_stays(serve, town):
+    state = town.parent / "state"
+    with Client(first := serve("-c", town, "--state-dir", state)) as client:
+        client.book(**details("Quillon")).raise_for_status()
+        wait_for(lambda: journalled(state), "the journal to have the ride", 60)
+    first.kill()
+    second = serve("-c", town, "--state-dir", state, "--set=journal.keep_days=0")
+    assert not journalled(state)
+    assert "neither retention nor erasure" in second.output()
