@@ -137,7 +137,7 @@ class Depot:
 
     async def announce(self, status):
         self.status = status
-        self.read_model.hear_gateway(status)
+        self.read_model.apply_gateway_status(status)
 
     def draws(self):
         return [round(charger.kw(), 1) for charger in self.chargers]

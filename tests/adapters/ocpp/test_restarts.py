@@ -111,7 +111,7 @@ async def test_a_clock_that_is_put_right_is_logged_as_right_and_costs_no_session
 async def test_a_second_gateway_is_noticed_and_its_chargers_are_not_reported_broken():
     depot = Depot()
     for _ in range(20):
-        depot.read_model.hear_gateway(GatewayStatus({"d": ()}))
+        depot.read_model.apply_gateway_status(GatewayStatus({"d": ()}))
         await sleep(5.3)
     assert (depot.causes(), of_kind(EvseStatus, depot.events)) == (dict.fromkeys(["c0", "c1"], "second_gateway"), [])
     assert depot.logged("another gateway")
