@@ -26,6 +26,8 @@ MAX_REPORTS = 1000
 
 Name = Annotated[str, Meta(min_length=1, max_length=128, pattern=rf"^[^{NOT_IN_IDS}]*(?![\s\S])")]
 """The id of a vehicle or a ride."""
+_HISTORY_CURSOR = r"^([0-9]{1,11}(\.[0-9]{1,20})?(e-[0-9]{1,3})?~[0-9]{1,18})?(?![\s\S])"
+"""The time and the number of the last ride of a page, or nothing."""
 
 
 class _Body(Struct, frozen=True, gc=False, forbid_unknown_fields=True):
@@ -121,7 +123,7 @@ class HistoryPaging(Period, frozen=True, kw_only=True):
     vehicle: Name | None = None
     state: RideStatus | None = None
     q: Annotated[str, Meta(max_length=256, description="Any part of an id, a reference or a label.")] = ""
-    after: Annotated[str, Meta(max_length=60, description="The last page's `next`.")] = ""
+    after: Annotated[str, Meta(pattern=_HISTORY_CURSOR, description="The last page's `next`.")] = ""
     limit: Annotated[int, Meta(ge=1, le=1000)] = 100
 
 

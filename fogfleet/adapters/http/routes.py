@@ -8,7 +8,6 @@ from math import inf
 from secrets import token_bytes
 from typing import Annotated
 
-import msgspec
 from msgspec import Meta
 from msgspec.structs import asdict, replace
 from starlette.responses import Response
@@ -41,7 +40,6 @@ from fogfleet.controller.zone.snapshot import StationSnapshot
 __all__ = ["ROUTES"]
 
 _Key = Annotated[str, Meta(min_length=1, max_length=255)]
-_Position = tuple[float, Annotated[int, Meta(ge=0, le=2**62)]]
 _ID_BYTES = 10
 _MAX_TOTALS_DAYS = 32
 
@@ -164,10 +162,8 @@ async def get_ride_history(call: Call, name: Name) -> resources.RideHistory:
 @route("GET /v1/history/rides", "viewer", "dispatcher", needs_zones="none")
 async def search_rides(call: Call, query: bodies.HistoryPaging) -> Page[resources.Ride]:
     """The rides of the history, the newest first. `from` and `to` go by a ride's request, or by its reserved time."""
-    try:
-        after = msgspec.json.decode(f"[{query.after.replace('~', ',')}]", type=_Position) if query.after else None
-    except ValueError:
-        raise HttpError(422, "The query: `after` is not the `next` of a page.") from None
+    last_time, _, last_number = query.after.partition("~")
+    after = (float(last_time), int(last_number)) if query.after else None
     wanted = queries.RideFilter(_period(query), query.vehicle, query.state, query.q)
     rows = await call.read_history(partial(queries.list_rides, wanted=wanted, after=after, limit=query.limit + 1))
     following = f"{rows[-2].time!r}~{rows[-2].number}" if len(rows) > query.limit else None
