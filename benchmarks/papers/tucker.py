@@ -31,12 +31,11 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.derived.ledger import Ledger
+from fogfleet.controller.state.derived.ledger import Ledger, SchedulerParameters
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import Booking
-from fogfleet.readers.travel.terms import Terms
 
 _KW_PER_SLOT_KWH = 3600 / SLOT_S
 _PER_SESSION, _PER_KWH, _FREE = Bounds(0.01, 25), Bounds(0.2, 5), Bounds(1e-12, 1e-12)
@@ -172,9 +171,9 @@ def _ledger(day: Day, per_session: Bounds, per_kwh: Bounds) -> Ledger:
     settings = Settings(scheduler=SchedulerSettings(slot_min=SLOT_S // 60))
     city = City(settings, stations, tariff=_BySlot(day.price), sunshine=_BySlot(day.solar_kwh))
     sizes = SLOT_S, day.horizon, len(day.values), day.region_limit, day.absent_limit, day.penalty
-    terms = Terms(*sizes, per_session, per_kwh, per_kwh, per_session, per_session)
+    terms = SchedulerParameters(*sizes, per_session, per_kwh, per_kwh, per_session, per_session)
     store = Store()
-    conditions = SiteConditions(city, store.conditions, Ports(store.ports), Peaks(city, store.draws))
+    conditions = SiteConditions(city, store.conditions, Ports(store.ports), Peaks(city, store.site_loads))
     return Ledger(terms, stations, conditions, day.sessions[0].slot)
 
 
