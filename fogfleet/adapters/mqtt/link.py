@@ -68,7 +68,12 @@ class Link:
 
     async def subscribe(self, *topics: str, retained: bool = False) -> None:
         options = SubscribeOptions(qos=1, retainHandling=0 if retained else 2)
-        answers = await self._client.subscribe([(topic, options) for topic in topics])
+        # The answer comes behind the backlog of a resumed session, which a busy event loop would not read in time.
+        reader = asyncio.create_task(self._keep_reading_ahead())
+        try:
+            answers = await self._client.subscribe([(topic, options) for topic in topics])
+        finally:
+            reader.cancel()
         for topic, answer in zip(topics, answers, strict=True):
             if isinstance(answer, ReasonCode) and answer.is_failure:
                 raise InputError(f"{self._address} refused a subscription to {topic}: {answer}.")
@@ -86,10 +91,7 @@ class Link:
             async with asyncio.timeout(wait_s):
                 while not self.inbox:
                     await self._wait_for_activity()
-        seen = 0
-        while seen < len(self.inbox) < limit and not self._failure:
-            seen = len(self.inbox)
-            self._paho.loop_read()  # It reads one packet a turn of the event loop, so a batch would be one message.
+        self._read_ahead(limit)
         if self._failure:
             raise self._failure
         return [self.inbox.popleft() for _ in range(min(limit, len(self.inbox)))]
@@ -112,6 +114,19 @@ class Link:
         with suppress(aiomqtt.MqttError):
             await anext(self._client.messages)
         self._fail(OutageError(f"the connection to {self._address} was lost"))
+
+    def _read_ahead(self, limit: int) -> None:
+        """Fill the inbox from the socket. By itself, aiomqtt reads one packet in each turn of the event loop."""
+        seen = 0
+        while seen < len(self.inbox) < limit and not self._failure:
+            seen = len(self.inbox)
+            self._paho.loop_read()
+
+    async def _keep_reading_ahead(self) -> None:
+        while not self._failure:
+            self._read_ahead(MAX_INBOX)
+            self._activity.clear()
+            await self._activity.wait()
 
     async def _wait_for_activity(self) -> None:
         if not self._failure:

@@ -3,6 +3,7 @@
 import asyncio
 import shutil
 import subprocess
+import time
 
 import pytest
 
@@ -13,6 +14,7 @@ from fogfleet.adapters.mqtt.lease import Lease
 from fogfleet.adapters.mqtt.link import connect
 from fogfleet.adapters.mqtt.port import open_port
 from fogfleet.adapters.mqtt.store import open_store
+from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.intake import Clock
 from fogfleet.errors import InputError
@@ -90,3 +92,29 @@ def test_a_forgotten_clients_queue_is_bounded_and_its_overflow_is_logged_once(tm
             subprocess.run([pub, *options, "-m", "x", "--repeat", "33334"], check=True)
         assert asyncio.run(last_drop_at(2)) > 0
         assert asyncio.run(last_drop_at(2)) == 0
+
+
+def test_a_session_with_a_backlog_is_resumed_beside_a_busy_zone(mosquitto):
+    """At one message in each turn of 20 ms, the subscription would be answered after 30 s, and time out after 10."""
+
+    async def busy_zone():
+        while True:
+            time.sleep(0.02)
+            await asyncio.sleep(0)
+
+    async def resume():
+        address = parse_address(mosquitto.url)
+        async with connect(address, "away", keep_session_s=600) as link:
+            await link.subscribe("backlog")
+        async with connect(address, "sender") as link:
+            await link.publish(Publication("backlog", b"%d" % number) for number in range(1500))
+        neighbour = asyncio.create_task(busy_zone())
+        async with connect(address, "away") as link:
+            await link.subscribe("backlog")
+            neighbour.cancel()
+            received = []
+            while len(received) < 1500 and (batch := await link.receive(1500, 10)):
+                received += batch
+            return [int(message.payload) for message in received]
+
+    assert asyncio.run(resume()) == list(range(1500))
