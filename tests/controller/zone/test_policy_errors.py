@@ -51,13 +51,19 @@ def town_with(part):
 
 @pytest.mark.parametrize(
     "answer",
-    [lambda: 1 / 0, sys.exit, cancel, lambda: None, lambda: "v", lambda: Assign(7), lambda: Unserved("busy"), Rest],
+    [lambda: 1 / 0, sys.exit, cancel, lambda: None, lambda: "v", lambda: Assign(7), lambda: Unserved(7), Rest],
 )
 def test_a_request_on_which_the_policy_fails_gets_the_nearest_vehicle(answer):
     town = Town(policy=Policy(Answers(answer), Stay()))
     town.report("far", 3), town.report("near", 1)
     assert town.request().vehicle == "near"
     assert [error.call for error in town.policy_errors] == ["choose"]
+
+
+def test_a_policys_own_reason_for_a_decline_counts_as_no_vehicle():
+    town = Town(policy=Policy(Answers(lambda: Unserved("busy")), Stay()))
+    town.report("near", 1)
+    assert (town.request().reason, town.policy_errors) == ("no_vehicle", [])
 
 
 @pytest.mark.parametrize(

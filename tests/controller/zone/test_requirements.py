@@ -55,7 +55,7 @@ def test_a_decline_keeps_what_ruled_out_each_of_the_nearest_vehicles():
     town.report("far", 15, features=("wheelchair",))
     assert isinstance(town.request(passengers=3, needs=("wheelchair",)), Decline)
     [ride] = [ride for ride in town.zones[0].snapshots.rides(whole=True) if ride.id == "r1"]
-    assert [(near.vehicle, near.cause) for near in ride.passed_over] == [
+    assert [(near.vehicle, near.cause) for near in ride.history.passed_over] == [
         ("small", "has 2 seats for 3 passengers"),
         ("plain", "lacks wheelchair"),
         ("busy", "is not free (to pickup)"),
@@ -151,7 +151,8 @@ def test_a_time_that_has_passed_means_now_and_one_months_ahead_is_declined(town,
 
 def test_a_booking_is_stored_whole_and_declined_when_the_zone_stops_for_good(town):
     town.request(passengers=3, needs=("pets",), pickup_at=town.now + 86_400)
-    assert json.loads(town.records[0]["requests/r1"])["booked"][-3:] == [3, ["pets"], town.now + 86_400]
+    stored = dict(zip(Ride.__struct_fields__, json.loads(town.records[0]["requests/r1"])["booked"], strict=True))
+    assert (stored["passengers"], stored["needs"], stored["pickup_at"]) == (3, ["pets"], town.now + 86_400)
     assert [decline.request for decline in town.zones[0].decline_held().commands] == ["r1"]
 
 
