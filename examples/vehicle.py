@@ -1,6 +1,6 @@
 """A vehicle that keeps every rule of docs/connecting.md, on MQTT. It needs only paho-mqtt, and pretends to drive.
 
-python examples/vehicle.py v7 --at 40.75 -73.99 --port 11883
+python examples/vehicle.py v7 --at 40.75 -73.99 --port 11883 [--plans]
 """
 
 import json
@@ -26,6 +26,7 @@ REPORT_S = 30
 BOARDING_S = 2
 KWH_PER_KM = 0.2
 UNBOOKED_KW = 50
+ON_THE_WAY_TO = {"pickup": "to_pickup", "dropoff": "on_trip", "charge": "to_charger"}
 
 
 class Car:
@@ -37,7 +38,7 @@ class Car:
     def job(self, command: Message) -> Job:
         if command["type"] == "serve":
             yield from self.drive(command["pickup"], "to_pickup")
-            yield from ["to_pickup"] * round(BOARDING_S / STEP_S)
+            yield from self.board(command.get("pickup_at", 0))
             yield "on_trip"
             yield from self.drive(command["dropoff"], "on_trip")
         elif command["type"] == "charge":
@@ -45,6 +46,20 @@ class Car:
             yield from self.charge(command)
         elif place := command.get("to") or command.get("at"):
             yield from self.drive(place, "moving")
+
+    def go_to(self, stop: Message) -> Job:
+        yield from self.drive(stop["at"], ON_THE_WAY_TO.get(stop["kind"], "moving"))
+
+    def work_at(self, stop: Message) -> Job:
+        if stop["kind"] == "pickup":
+            yield from self.board(stop.get("not_before", 0))
+        elif stop["kind"] == "charge":
+            yield from self.charge(stop)
+
+    def board(self, not_before: float) -> Job:
+        while time.time() < not_before:
+            yield "to_pickup"
+        yield from ["to_pickup"] * round(BOARDING_S / STEP_S)
 
     def drive(self, place: Message, state: str) -> Job:
         while km := 111.2 * hypot(place["lat"] - self.lat, (place["lon"] - self.lon) * cos(radians(self.lat))):
@@ -75,10 +90,13 @@ class Driver:
         self.heard: deque[str] = deque(maxlen=1000)
 
     def hear(self, command: Message) -> None:
-        if command["id"] in self.heard:
-            return
-        self.heard.append(command["id"])
-        self.zone, expired = command["zone"], time.time() > command.get("expires", float("inf"))
+        if command["id"] not in self.heard:
+            self.heard.append(command["id"])
+            self.zone = command["zone"]
+            self.obey(command, expired=time.time() > command.get("expires", float("inf")))
+            self.reported_at = 0.0  # So the next step reports, whatever has changed.
+
+    def obey(self, command: Message, expired: bool) -> None:
         if command["type"] == "withdraw":
             if command["command"] == self.command.get("id") and self.state != "on_trip":
                 self.command, self.job = {}, iter(())
@@ -86,7 +104,6 @@ class Driver:
             self.send("command_refused", command=command["id"])
         else:
             self.command, self.job = command, self.car.job(command)
-        self.reported_at = 0.0  # So the next step reports, whatever has changed.
 
     def step(self) -> None:
         state = next(self.job, "idle")
@@ -97,12 +114,49 @@ class Driver:
         self.state, self.reported_at, car = state, time.time(), self.car
         self.send(
             "vehicle_status", lat=car.lat, lon=car.lon, soc=car.soc, state=state, battery_kwh=car.battery_kwh,
-            command=self.command.get("id", ""), station=self.command.get("station"),
+            command=self.command.get("id", ""), station=self.station(), plans=isinstance(self, PlanDriver),
         )  # fmt: skip
+
+    def station(self) -> str | None:
+        return self.command.get("station")
 
     def send(self, kind: str, **fields: object) -> None:
         event = {"type": kind, "id": uuid4().hex, "time": time.time(), "vehicle": self.name} | fields
         self.publish(f"fogfleet/events/{self.zone}/{self.name}", json.dumps(event))
+
+
+class PlanDriver(Driver):
+    """The rules for a vehicle that asks for plans. It gets no other command."""
+
+    def __init__(self, name: str, car: Car, publish: Callable[[str, str], object]) -> None:
+        super().__init__(name, car, publish)
+        self.stops: list[Message] = []
+        self.done: deque[str] = deque(maxlen=1000)
+
+    def obey(self, command: Message, expired: bool) -> None:
+        stops = [stop for stop in command.get("stops", ()) if stop["id"] not in self.done]
+        if expired and any(stop["id"] not in [old["id"] for old in self.stops] for stop in stops):
+            self.send("command_refused", command=command["id"])
+            return
+        # A plan that crossed a pickup lacks that rider's drop-off, or has others before it. The rider comes first.
+        awaited = [stop["request"] for stop in self.stops if stop["kind"] == "pickup"]
+        on_board = [stop for stop in self.stops if stop["kind"] == "dropoff" and stop["request"] not in awaited]
+        stops = on_board + [stop for stop in stops if stop["id"] not in [each["id"] for each in on_board]]
+        goes_on = stops and self.stops and stops[0]["id"] == self.stops[0]["id"] and stops[0]["kind"] != "charge"
+        self.command, self.stops = command, stops
+        self.job = self.job if goes_on else self.make_stops()
+
+    def make_stops(self) -> Job:
+        while self.stops:
+            stop = self.stops[0]
+            yield from self.car.go_to(stop)
+            self.send("stop_status", stop=stop["id"], state="arrived")
+            yield from self.car.work_at(stop)
+            self.done.append(self.stops.pop(0)["id"])
+            self.send("stop_status", stop=stop["id"], state="done")
+
+    def station(self) -> str | None:
+        return self.stops[0].get("station") if self.stops else None
 
 
 def main() -> None:
@@ -112,6 +166,7 @@ def main() -> None:
     parser.add_argument("--soc", type=float, default=0.8)
     parser.add_argument("--battery-kwh", type=float, default=60)
     parser.add_argument("--speed-kmh", type=float, default=30)
+    parser.add_argument("--plans", action="store_true", help="follow plans of stops, in place of single commands")
     parser.add_argument("--host", default="127.0.0.1")
     parser.add_argument("--port", type=int, default=1883)
     options = parser.parse_args()
@@ -126,7 +181,8 @@ def main() -> None:
     client.loop_start()
 
     car = Car(options.at[0], options.at[1], options.soc, options.battery_kwh, options.speed_kmh)
-    driver = Driver(options.name, car, lambda topic, text: client.publish(topic, text, qos=1))
+    kind = PlanDriver if options.plans else Driver
+    driver = kind(options.name, car, lambda topic, text: client.publish(topic, text, qos=1))
     for stop in signal.SIGINT, signal.SIGTERM:  # A shell's background job starts with the first ignored.
         signal.signal(stop, signal.default_int_handler)
     try:

@@ -6,6 +6,7 @@ from math import nan
 import numpy as np
 from msgspec.structs import replace
 
+from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate, Plan, StopStatus
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import Decline, RideRequest, RideUpdate, Serve, VehicleStatus
@@ -126,6 +127,24 @@ class Town:
         """The answer, or `None` while the request is held."""
         commands = self.send(self.event(RideRequest, name, km(at), km(to), **wishes), zone=zone)
         return next((c for c in commands if isinstance(c, Serve | Decline) and c.request == name), None)
+
+    def plans(self, vehicle="v1"):
+        return [plan for plan in of_kind(Plan, self.commands) if plan.vehicle == vehicle]
+
+    def stops(self, vehicle="v1"):
+        """The vehicle's latest plan, as (kind, request)."""
+        return [(stop.kind, stop.request) for stop in self.plans(vehicle)[-1].stops]
+
+    def stop(self, kind, request, state, vehicle="v1", zone=0):
+        """Report on a stop that the vehicle has ever been sent."""
+        sent = [stop for plan in self.plans(vehicle) for stop in plan.stops]
+        name = next(stop.id for stop in reversed(sent) if (stop.kind, stop.request) == (kind, request))
+        return self.send(self.event(StopStatus, vehicle, name, state), zone=zone)
+
+    def override(self, action, vehicle, zone=0, **more):
+        """The cause for which it was refused, or None."""
+        self.send(self.event(DispatcherOverride, "desk", action, vehicle, **more), zone=zone)
+        return of_kind(OverrideUpdate, self.updates)[-1].cause
 
     def answers(self, request):
         return [c for c in self.commands if isinstance(c, Serve | Decline) and c.request == request]

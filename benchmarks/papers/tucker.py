@@ -34,8 +34,8 @@ from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.ledger import Ledger, SchedulerParameters
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
+from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.store import Store
-from fogfleet.controller.state.stored.vehicles import Booking
 
 _KW_PER_SLOT_KWH = 3600 / SLOT_S
 _PER_SESSION, _PER_KWH, _FREE = Bounds(0.01, 25), Bounds(0.2, 5), Bounds(1e-12, 1e-12)

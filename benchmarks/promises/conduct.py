@@ -9,7 +9,7 @@ import numpy as np
 
 from fogfleet.controller.messages import Charge, CommandRefused, Serve, Withdraw
 from fogfleet.readers.settings import load_settings
-from fogfleet.replay.fleet.facts import CommandFailed, Left, Plugged
+from fogfleet.replay.fleet.facts import CommandFailed, Left, Plugged, Unassigned
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.run import Result, replay
 from fogfleet.replay.scenarios.scenario import prepare
@@ -44,6 +44,8 @@ class Conduct:
                 self.failed[fact.command] = "refused"
             elif type(fact) is Withdraw and fact.request and fact.reason != "cancelled":
                 self.withdrawn[fact.command] = fact.detail or fact.reason
+            elif type(fact) is Unassigned and fact.request in world.riders.waiting:
+                self.withdrawn[fact.command] = "left out of a plan"
             elif type(fact) is Charge:
                 self.charge_commands += 1
             elif type(fact) is Plugged:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import replace
 
 from fogfleet.controller.geo import Latitude, Longitude, Point
@@ -24,6 +24,8 @@ Reference = Annotated[str, Meta(max_length=128, description="The operator's own 
 Note = Annotated[str, Meta(max_length=1000, description="Text for the driver.")]
 Label = Annotated[str, Meta(max_length=256, description="An address, or the name of a place.")]
 Fare = Annotated[float, Meta(ge=0, le=1e9)]
+TRIP_FIELDS = ("pickup", "dropoff", "passengers", "needs", "pickup_at")
+"""The fields that decide which vehicle can take a ride, and when."""
 PERSONAL_FIELDS = ("reference", "note", "pickup_label", "dropoff_label")
 """The text that a ride carries for people. No decision rests on it, and it can be erased."""
 
@@ -37,6 +39,8 @@ Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "char
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
 WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
 Action = Literal["assign", "hold", "release", "charge"]
+StopKind = Literal["pickup", "dropoff", "charge", "move", "break", "depot"]
+StopState = Literal["arrived", "done", "no_show"]
 RideStatus = Literal["scheduled", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
 
 
@@ -50,7 +54,8 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
 
     `command` is the id of the command that it is carrying out or has just finished, or "" for none. It lets a
     zone tell a report that crossed a command on the way from one that answers it. `battery_kwh`, `seats`,
-    `features` and `model` hold until they are next given.
+    `features`, `model` and `plans` hold until they are next given. With `plans`, the vehicle gets `plan` in place of
+    every other command.
     """
 
     vehicle: Id
@@ -64,6 +69,15 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
     seats: People | None = None
     features: Tags | None = None
     model: Id | None = None
+    plans: bool | None = None
+
+
+class StopStatus(_Message, frozen=True, tag="stop_status"):
+    """A vehicle has arrived at a stop of its plan, has finished it, or has waited at a pickup in vain."""
+
+    vehicle: Id
+    stop: Id
+    state: StopState
 
 
 class CommandRefused(_Message, frozen=True, tag="command_refused"):
@@ -110,6 +124,39 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
     def erased(self) -> "RideRequest":
         """The same request without its personal details."""
         return replace(self, **dict.fromkeys(PERSONAL_FIELDS))
+
+
+class RideChanged(_Message, frozen=True, tag="ride_changed"):
+    """Change a ride before its pickup. A field that is left out stays as it is, and null clears it.
+
+    A ride whose places change gets the list fare of its new route, unless `fare` is given. `by` says who changed it.
+    """
+
+    request: Id
+    pickup: Point | UnsetType = UNSET
+    dropoff: Point | UnsetType = UNSET
+    passengers: People | UnsetType = UNSET
+    needs: Tags | UnsetType = UNSET
+    pickup_at: Time | UnsetType | None = UNSET
+    reference: Reference | UnsetType | None = UNSET
+    note: Note | UnsetType | None = UNSET
+    pickup_label: Label | UnsetType | None = UNSET
+    dropoff_label: Label | UnsetType | None = UNSET
+    fare: Fare | UnsetType | None = UNSET
+    by: Id | None = None
+
+    @property
+    def changes_trip(self) -> bool:
+        """Whether any of the `TRIP_FIELDS` is given."""
+        return any(getattr(self, name) is not UNSET for name in TRIP_FIELDS)
+
+    def applied_to(self, request: RideRequest) -> RideRequest:
+        """Return a request with these changes, and with this event's id, time and author."""
+        fields = (*TRIP_FIELDS, *PERSONAL_FIELDS, "fare")
+        given = {name: value for name in fields if (value := getattr(self, name)) is not UNSET}
+        changed = replace(request, id=self.id, time=self.time, by=self.by, **given)
+        has_moved = (changed.pickup, changed.dropoff) != (request.pickup, request.dropoff)
+        return replace(changed, fare=None) if has_moved and self.fare is UNSET else changed
 
 
 class RideCancelled(_Message, frozen=True, tag="ride_cancelled"):
@@ -271,8 +318,51 @@ class Withdraw(_Command, frozen=True, tag="withdraw"):
     detail: _Detail | None = None
 
 
+class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
+    """One stop of a plan. It keeps its `id` from plan to plan. `eta` is the arrival, and `departure_eta` the departure.
+
+    A pickup and a drop-off have a `request` and the ride's details. A rider who has booked is not there before
+    `not_before`. A charge has the fields of a `charge` command, and with a booking, it ends by `until`.
+    """
+
+    id: Id
+    kind: StopKind
+    at: Point
+    eta: float
+    departure_eta: float | None = None
+    request: Id | None = None
+    not_before: float | None = None
+    until: float | None = None
+    passengers: int | None = None
+    needs: tuple[str, ...] = ()
+    reference: Reference | None = None
+    note: Note | None = None
+    pickup_label: Label | None = None
+    dropoff_label: Label | None = None
+    station: Id | None = None
+    target_soc: float | None = None
+    evse: int | None = None
+    plug_at: float | None = None
+    power: tuple[Power, ...] | None = None
+
+
+class Plan(_Command, frozen=True, tag="plan"):
+    """Make these stops in order, in place of all that are not done. With no stops, stand by.
+
+    Skip any stop that you have already done: the plan may have crossed your report.
+    """
+
+    vehicle: Id
+    stops: tuple[Stop, ...]
+    expires: _Expires
+
+
 class RideUpdate(_Message, frozen=True, tag="ride_update"):
-    """A ride has come into this `state`, or its `eta` has moved by a minute. A `completed` ride has its `fare`."""
+    """A ride has come into this `state`, its vehicle has arrived, or an estimate has moved by a minute.
+
+    The vehicle is expected at the kerb at `arrival_eta`, and the rider on board at `eta`. A `scheduled` ride is
+    `at_risk` while no vehicle could serve it on time, and `detail` says why. A `completed` ride has its `fare`.
+    """
 
     zone: int
     request: Id
@@ -282,6 +372,10 @@ class RideUpdate(_Message, frozen=True, tag="ride_update"):
     reason: Literal[DeclineReason, WithdrawReason] | None = None
     detail: _Detail | None = None
     fare: float | None = None
+    arrival_eta: float | None = None
+    arrived_at: float | None = None
+    dropoff_eta: float | None = None
+    at_risk: bool = False
 
 
 class OverrideUpdate(_Message, frozen=True, tag="override_update"):
@@ -298,12 +392,13 @@ class OverrideUpdate(_Message, frozen=True, tag="override_update"):
     cause: str | None = None
 
 
-VehicleEvent = VehicleStatus | CommandRefused
+VehicleEvent = VehicleStatus | StopStatus | CommandRefused
+RideEvent = RideRequest | RideChanged | RideCancelled | RideErased
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideRequest | RideCancelled | RideErased | SiteEvent | MeterReading | DispatcherOverride | Tick
+Event = VehicleEvent | RideEvent | SiteEvent | MeterReading | DispatcherOverride | Tick
 
 JobCommand = Serve | Charge | Move | Park
-VehicleCommand = JobCommand | Withdraw
+VehicleCommand = JobCommand | Withdraw | Plan
 Command = VehicleCommand | Decline
 
 Update = RideUpdate | OverrideUpdate

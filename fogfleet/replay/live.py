@@ -9,8 +9,9 @@ from time import monotonic
 
 from fogfleet.adapters.hub import Hub
 from fogfleet.controller.city.daily import DAY_S
-from fogfleet.controller.messages import Command, Decline, RideRequest, Serve, Tick, Withdraw
+from fogfleet.controller.messages import Command, Decline, Plan, RideRequest, Serve, Tick, Withdraw
 from fogfleet.readers.trips.outliers import joined
+from fogfleet.replay.fleet.plans import jobs_of
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.noise.exact import Rider
 from fogfleet.replay.scenarios.scenario import Scenario
@@ -56,11 +57,12 @@ class LiveFleet:
     def _obey(self, command: Command) -> None:
         """Pass a command to the simulation. A ride booked by another client gets a rider who never cancels."""
         world = self._world
-        if isinstance(command, Serve) and command.request not in self._simulated:
-            ends = command.pickup, command.dropoff
-            asked = RideRequest(command.id, command.time, command.request, *ends, pickup_at=command.pickup_at)
-            world.riders.add(asked, self._city.travel.ride(*ends, world.now)[0], None, Rider(), world.now)
-        elif isinstance(command, Withdraw) and command.request and command.request not in self._simulated:
+        for order in [job.order for job in jobs_of(command)] if isinstance(command, Plan) else [command]:
+            if isinstance(order, Serve) and order.request not in self._simulated:
+                ends = order.pickup, order.dropoff
+                asked = RideRequest(order.id, order.time, order.request, *ends, pickup_at=order.pickup_at)
+                world.riders.add(asked, self._city.travel.ride(*ends, world.now)[0], None, Rider(), world.now)
+        if isinstance(command, Withdraw) and command.request and command.request not in self._simulated:
             world.riders.waiting.pop(command.request, None)
         if isinstance(command, Decline) or command.vehicle in world.cars:
             world.obey(command)

@@ -135,14 +135,16 @@ mishaps = st.one_of(
     policy=st.just("default") | st.sampled_from(sorted(POLICIES)),
     zones=st.sampled_from([TWO_ZONES, "zones.count=1"]),
     cables=st.integers(1, 2),
+    plans=st.sampled_from([0, 0.5, 1]),
     seed=st.integers(0, 10**6),
     mishaps=st.lists(mishaps, min_size=8, max_size=25),
 )
-def test_the_invariants_hold_whatever_happens(tmp_path, world, on_roads, policy, zones, cables, seed, mishaps):
+def test_the_invariants_hold_whatever_happens(tmp_path, world, on_roads, policy, zones, cables, plans, seed, mishaps):
     sites = [station("s1", 2, evses=2, cables=cables, grid_kw=90), station("s2", 8, evses=2)]
     scenario = (partial(busy_banks, tmp_path) if on_roads else busy_road)(
         f"policy.name={policy}", zones, "fleet.battery_kwh=[10, 16]", "fleet.taper_above_soc=0.8",
-        f"replay.world={world}", rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
+        f"replay.world={world}", f"replay.plans={plans}",
+        rides=RIDES, hours=HOURS, seed=seed, stations=sites, mishaps=mishaps,
     )  # fmt: skip
     scenario = with_wishes(scenario, seed) if seed % 2 else scenario
     mistreated = MistreatedZones(scenario.city, seed)

@@ -38,6 +38,10 @@ class KnownRide:
     fare: float | None = None
     picked_up_at: float | None = None
     dropped_off_at: float | None = None
+    edited: RideRequest | None = None
+    """The request as it stands after its latest change."""
+    edits: tuple[tuple[str, str | None], ...] = ()
+    """The ids of the latest changes that a zone has answered, each with the cause if it was refused."""
     held: RideSnapshot | None = None
     """The snapshot of the zone that last held the ride. It stands in when no update is known."""
 
@@ -220,7 +224,16 @@ class ReadModel:
         ride.request, ride.held = history.asked or ride.request, snapshot if snapshot.state else ride.held
         if history.told and supersedes(history.told, ride.latest_update):
             ride.latest_update, ride.passed_over = history.told, history.passed_over
-        for name in "km", "fare", "picked_up_at", "dropped_off_at":
+        for answer in history.refused_edit, history.edited and (history.edited.id, None):
+            if answer and answer not in ride.edits:
+                ride.edits = (*ride.edits[1 - _UPDATES_PER_RIDE :], answer)
+        # A zone that has passed the ride on still has its request, and its distance and fare from before any change.
+        is_current = ride.edited is None or (history.edited and history.edited.time >= ride.edited.time)
+        ride.edited = history.edited if is_current else ride.edited
+        for name in ("km", "fare") if is_current or history.dropped_off_at else ():
+            if (value := getattr(history, name)) is not None:
+                setattr(ride, name, value)
+        for name in "picked_up_at", "dropped_off_at":
             if (value := getattr(history, name)) is not None:
                 setattr(ride, name, value)
         self.changes.rides.add(ride.id)

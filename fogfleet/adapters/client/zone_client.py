@@ -21,6 +21,7 @@ from fogfleet.controller.messages import (
     DispatcherOverride,
     OverrideUpdate,
     RideCancelled,
+    RideChanged,
     RideErased,
     RideRequest,
     VehicleEvent,
@@ -87,6 +88,8 @@ class ZoneClient:
             read_model.unconfirmed[name] = 0
             await self._connection.send([(self._zones_near(request.pickup)[0], request)])
             await self._connection.wait_for(name, lambda: name not in read_model.unconfirmed, _ANSWER_S)
+            if request.pickup_at:  # Its first update says whether it is at risk, which may take all zones to find out.
+                await self._connection.wait_for(name, lambda: ride.latest_update, _ANSWER_S)
         return ride
 
     def find_ride(self, name: str) -> KnownRide | None:
@@ -119,12 +122,31 @@ class ZoneClient:
             raise ConflictError(f"The ride is {rides[name].state.replace('_', ' ')}.")
         return rides[name]
 
+    async def change(self, ride: KnownRide, change: RideChanged, quote: str | None) -> KnownRide:
+        """Change a ride before its pickup, and wait for its zone's answer. A `quote` is for the ride as changed."""
+        if ride.state in (*ENDED, "on_trip"):
+            raise ConflictError(f"The ride is {ride.state.replace('_', ' ')}.")
+        if self.read_model.streams[zone := self._zone_of(ride)].stale:
+            raise UnavailableError(f"Zone {zone} does not answer. Nothing was done.")
+        if quote and (current := ride.edited or ride.request):
+            trip = replace(change.applied_to(current), request=change.id)
+            change = replace(change, fare=self._quoted_fare(quote, trip))
+        before = ride.latest_update
+        await self._connection.send([(zone, change)])
+        if not await self._connection.wait_for(ride.id, lambda: change.id in dict(ride.edits)):
+            raise UnavailableError("No zone has answered. The change may still be made, and is safe to repeat.")
+        if cause := dict(ride.edits)[change.id]:
+            raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
+        if change.changes_trip:
+            await self._connection.wait_for(ride.id, lambda: ride.latest_update is not before, _ANSWER_S)
+        return ride
+
     async def erase(self, name: str, by: str) -> None:
         """Have all zones erase a ride's personal details. A zone that is down does so on its return."""
         running = (zone for zone, stream in enumerate(self.read_model.streams) if not stream.stale)
         await self._connection.send([(next(running, 0), RideErased(*self.stamp(), name, by))])
-        if (ride := self.read_model.rides.get(name)) and ride.request:
-            ride.request = ride.request.erased()
+        if ride := self.read_model.rides.get(name):
+            ride.request, ride.edited = (each and each.erased() for each in (ride.request, ride.edited))
 
     async def send_vehicle_events(self, events: Sequence[VehicleEvent]) -> None:
         """Send each event to the zone that owns its vehicle.

@@ -17,13 +17,13 @@ from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.journal import FeedRecord
 from fogfleet.adapters.protocol.updates import CLOCK_SKEW_S, serial_of
 from fogfleet.controller.messages import OverrideUpdate
-from fogfleet.controller.state.facts import ChargingSession, ObservedPickup, RideAction, RideRequested
+from fogfleet.controller.state.facts import ChargingSession, ObservedPickup, RideAction, RideEdited, RideRequested
 
 _IDS_PER_QUERY = 500
 _SQLITE_ROWS_PER_STATEMENT = (64, 8, 1)
 """SQLite writes out its search index after each statement. Few sizes are used, so that each stays compiled."""
 _NOT_OF_A_RIDE = (ChargingSession, ObservedPickup, OverrideUpdate)
-_WITH_OWN_ROW = (*_NOT_OF_A_RIDE, RideAction)
+_WITH_OWN_ROW = (*_NOT_OF_A_RIDE, RideAction, RideEdited)
 _NEW_RIDE_AFTER_S = 3600.0
 """An update that comes this long after a ride has ended is about a new ride with the same id."""
 
@@ -103,7 +103,7 @@ def _apply_early_actions(connection: Connection, rides: list[RideRow]) -> None:
 
 def _ride_events(record: FeedRecord) -> Iterator[tuple[str, RideEvent]]:
     for event in *record.facts, *record.updates:
-        if isinstance(event, RideRequested):
+        if isinstance(event, RideRequested | RideEdited):
             yield storable(event.request.request), event
         elif not isinstance(event, _NOT_OF_A_RIDE):
             yield storable(event.request), event
@@ -148,10 +148,18 @@ def _other_rows(record: FeedRecord) -> Iterator[tuple[Table, dict[str, Any]]]:
             yield CHARGES, times | _fields(event, "vehicle", "station", "soc_start", "soc_end", "kwh", "cost")
         elif isinstance(event, ObservedPickup):
             yield OBSERVED_PICKUPS, _fields(event, "vehicle", "time") | _fields(event.at, "lat", "lon")
+        elif isinstance(event, RideEdited):
+            who = _fields(event.request, "id", "request") | {"done_by": storable(event.request.by)}
+            yield ACTIONS, _action_row(who, RideAction(event.time, event.request.id, "edit", event.request.request))
         else:
             name = event.override if isinstance(event, OverrideUpdate) else event.id
             who = {"id": storable(name), "done_by": storable(event.by), "request": storable(event.request or "")}
-            yield ACTIONS, who | _fields(event, "action", "time", "vehicle", "station", "applied", "cause")
+            yield ACTIONS, _action_row(who, event)
+
+
+def _action_row(who: dict[str, Any], event: RideAction | OverrideUpdate) -> dict[str, Any]:
+    own = _fields(event, "action", "time", "vehicle", "station", "applied", "cause")
+    return {name: who[name] for name in ("id", "done_by", "request")} | own
 
 
 def _fields(source: object, *names: str) -> dict[str, Any]:

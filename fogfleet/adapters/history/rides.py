@@ -14,6 +14,7 @@ from fogfleet.controller.messages import PERSONAL_FIELDS, RideStatus, RideUpdate
 from fogfleet.controller.state.facts import (
     RideAction,
     RideCompleted,
+    RideEdited,
     RidePickedUp,
     RideRequested,
     RideUnserved,
@@ -30,7 +31,9 @@ _UNSPACED = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]")
 """Chinese and Japanese put no spaces between words, and many words are shorter than a trigram."""
 _JSON_COLUMNS = ("needs", "updates", "passed_over")
 
-RideEvent = RideUpdate | RideRequested | RidePickedUp | RideCompleted | RideUnserved | RideAction | ShadowDecision
+RideEvent = (
+    RideUpdate | RideRequested | RideEdited | RidePickedUp | RideCompleted | RideUnserved | RideAction | ShadowDecision
+)
 
 
 class RideRow(Struct):
@@ -103,6 +106,8 @@ class RideRow(Struct):
                 self._apply_update(event)
             case RideRequested():
                 self._apply_request(event)
+            case RideEdited():
+                self._apply_trip(event)
             case RidePickedUp():
                 self.picked_up_at = event.time
             case RideCompleted():
@@ -137,9 +142,14 @@ class RideRow(Struct):
         return not self.updates or supersedes(update, self.updates[-1])
 
     def _apply_request(self, fact: RideRequested) -> None:
+        self.opened_at, self.requested_at, self.booked_by = fact.time, fact.request.time, fact.request.by
+        if self.pickup_lat is None:  # Otherwise another zone's record of a change was read first.
+            self._apply_trip(fact)
+
+    def _apply_trip(self, fact: RideRequested | RideEdited) -> None:
         request = fact.request
-        self.opened_at, self.time = fact.time, max(min(request.time, fact.time), request.pickup_at or 0.0)
-        self.requested_at, self.pickup_at, self.booked_by = request.time, request.pickup_at, request.by
+        if isinstance(fact, RideRequested) or self.pickup_lat is None or request.pickup_at != self.pickup_at:
+            self.time, self.pickup_at = max(min(request.time, fact.time), request.pickup_at or 0.0), request.pickup_at
         self.pickup_lat, self.pickup_lon = request.pickup.lat, request.pickup.lon
         self.dropoff_lat, self.dropoff_lon = request.dropoff.lat, request.dropoff.lon
         self.passengers, self.needs, self.km, self.fare = request.passengers, request.needs, fact.km, fact.fare

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta, Struct, field
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.controller.geo import Latitude, Longitude
@@ -17,6 +17,7 @@ from fogfleet.controller.messages import (
     Reference,
     RideStatus,
     Soc,
+    StopState,
     Tags,
     Time,
 )
@@ -59,6 +60,25 @@ class Trip(_Body, frozen=True):
     fare: Annotated[Fare, Meta(description="A fare that was agreed otherwise. A quote overrides it.")] | None = None
 
 
+class Change(_Body, frozen=True):
+    """A field that is left out stays as it is, and null clears it. With `pickup_at` null, the ride is wanted now.
+
+    A ride whose places change gets the list fare of its new route, unless a `quote` or a `fare` is given.
+    """
+
+    pickup: Place | UnsetType = UNSET
+    dropoff: Place | UnsetType = UNSET
+    passengers: People | UnsetType = UNSET
+    needs: Tags | UnsetType = UNSET
+    pickup_at: Time | UnsetType | None = UNSET
+    reference: Reference | UnsetType | None = UNSET
+    note: Note | UnsetType | None = UNSET
+    pickup_label: Label | UnsetType | None = UNSET
+    dropoff_label: Label | UnsetType | None = UNSET
+    fare: Fare | UnsetType | None = UNSET
+    quote: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
+
+
 class Report(_Body, frozen=True):
     """As the message `vehicle_status`. Without `time`, it holds for now."""
 
@@ -72,6 +92,14 @@ class Report(_Body, frozen=True):
     seats: People | None = None
     features: Tags | None = None
     model: Id | None = None
+    time: Time | None = None
+    plans: bool | None = None
+
+
+class StopReport(_Body, frozen=True):
+    """As the message `stop_status`. Without `time`, it holds for now."""
+
+    state: StopState
     time: Time | None = None
 
 

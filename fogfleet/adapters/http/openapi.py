@@ -97,7 +97,7 @@ def _operation(route: Route, schema_of: Callable[[Any], _Json]) -> _Json:
 
 
 def _parameters(types: _Json) -> list[_Json]:
-    found = [("id", "path", types["name"])] if "name" in types else []
+    found = [(part, "path", types[name]) for name, part in (("name", "id"), ("stop", "stop")) if name in types]
     found += [(header, "header", types[name]) for name, header in HEADERS.items() if name in types]
     if "query" in types:
         found += [(field.encode_name, "query", field.type) for field in msgspec.structs.fields(types["query"])]

@@ -17,6 +17,7 @@ from fogfleet.controller.messages import (
     Charge,
     JobCommand,
     Move,
+    Plan,
     RideRequest,
     RideStatus,
     RideUpdate,
@@ -60,11 +61,17 @@ class Vehicle(Struct, gc=False):
 
 
 class VehicleInFull(Vehicle, gc=False):
-    """`command` is what it is to do now. `why` explains `last_command`, which may be done or withdrawn."""
+    """`command` is what it is to do now, which is its latest `plan` if it follows `plans`.
 
-    command: JobCommand | None
+    `why` explains `last_command`, its latest job, which may be done or withdrawn. `reservations` are the rides that
+    count on it, and that it has not been sent yet.
+    """
+
+    command: JobCommand | Plan | None
     last_command: JobCommand | None
     why: str | None
+    plans: bool
+    reservations: tuple[str, ...]
 
 
 class Ride(Struct, gc=False):
@@ -97,6 +104,10 @@ class Ride(Struct, gc=False):
     picked_up_at: float | None = None
     dropped_off_at: float | None = None
     booked_by: str | None = None
+    arrival_eta: float | None = None
+    arrived_at: float | None = None
+    dropoff_eta: float | None = None
+    at_risk: bool = False
 
 
 class RideHistory(Struct):
@@ -160,17 +171,25 @@ def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
     last, why = (known.last_command.command, _why(known.last_command)) if known.last_command else (None, None)
     if isinstance(last, Serve) and not known.command:  # The ride is over, or is now another vehicle's.
         last = replace(last, **dict.fromkeys(PERSONAL_FIELDS))
-    return VehicleInFull(**asdict(vehicle(read_model, name)), command=known.command, last_command=last, why=why)
+    return VehicleInFull(
+        **asdict(vehicle(read_model, name)),
+        command=known.plan or known.command,
+        last_command=last,
+        why=why,
+        plans=known.follows_plans,
+        reservations=known.reservations,
+    )
 
 
 def ride(read_model: ReadModel, known: KnownRide) -> Ride:
     """A ride as the zones have it now."""
     found = _ride(known, known.latest_update)
-    if (car := read_model.vehicles.get(known.vehicle or "")) and car.request == known.id:
+    if (car := read_model.vehicles.get(known.vehicle or "")) and car.has_ride(known.id):
         found.vehicle_at = car.at
     if request := known.request:
-        found.requested_at, found.pickup, found.dropoff = request.time, request.pickup, request.dropoff
-        found.booked_by = request.by
+        found.requested_at, found.booked_by = request.time, request.by
+    if request := known.edited or request:
+        found.pickup, found.dropoff = request.pickup, request.dropoff
         _copy(request, found)
     return found
 
@@ -190,6 +209,8 @@ def _ride(source: KnownRide | RideRow, update: RideUpdate | None) -> Ride:
     found.fare = None if source.state in ("declined", "cancelled") else source.fare
     if update:
         found.time, found.eta, found.reason, found.detail = update.time, update.eta, update.reason, update.detail
+        found.arrival_eta, found.arrived_at = update.arrival_eta, update.arrived_at
+        found.dropoff_eta, found.at_risk = update.dropoff_eta, update.at_risk
     return found
 
 

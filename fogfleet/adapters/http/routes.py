@@ -32,7 +32,9 @@ from fogfleet.controller.messages import (
     CommandRefused,
     DispatcherOverride,
     OverrideUpdate,
+    RideChanged,
     RideRequest,
+    StopStatus,
     VehicleStatus,
 )
 from fogfleet.controller.zone.snapshot import StationSnapshot
@@ -68,6 +70,19 @@ async def get_ride(call: Call, name: Name) -> resources.Ride:
     if name not in call.zone_client.read_model.rides and (row := await _ended_ride(call, name)):
         return resources.past_ride(row)
     return resources.ride(call.zone_client.read_model, _ride(call, name))
+
+
+@route("PATCH /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_zones="any")
+async def change_ride(call: Call, name: Name, body: bodies.Change) -> resources.Ride:
+    """Change a ride before its pickup. A new time, place, party or need calls off a vehicle that is on its way."""
+    if name not in call.zone_client.read_model.rides and (row := await _ended_ride(call, name)):
+        raise ConflictError(f"The ride is {row.state}.")
+    given = asdict(body)
+    given |= {key: Point(end.lat, end.lon) for key, end in given.items() if isinstance(end, bodies.Place)}
+    del given["quote"]
+    change = RideChanged(*call.zone_client.stamp(), name, by=call.caller.name, **given)
+    ride = await call.zone_client.change(_ride(call, name), change, body.quote)
+    return resources.ride(call.zone_client.read_model, ride)
 
 
 @route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_zones="any")
@@ -110,6 +125,21 @@ async def report(call: Call, name: Name, body: bodies.Report) -> None:
 async def report_many(call: Call, body: bodies.Reports) -> None:
     """Reports of many vehicles, in order. If one is refused, none is taken."""
     await call.zone_client.send_vehicle_events([_status(call, report.vehicle, report) for report in body])
+
+
+@route(
+    "PUT /v1/vehicles/{id}/stops/{stop}",
+    "vehicle",
+    "gateway",
+    status=204,
+    conflicts=True,
+    metered=False,
+    needs_zones="any",
+)
+async def report_stop(call: Call, name: Name, stop: Name, body: bodies.StopReport) -> None:
+    """The vehicle has arrived at a stop of its plan, has finished it, or has waited at a pickup in vain."""
+    event = StopStatus(*_stamp(call, name, body.time), _vehicle(call, name), stop, body.state)
+    await call.zone_client.send_vehicle_events([event])
 
 
 @route("POST /v1/vehicles/{id}/refusal", "vehicle", "gateway", status=204, needs_zones="any")
@@ -213,7 +243,7 @@ async def listen(call: Call, query: bodies.Listening, last_event_id: str | None)
 
 @route("POST /v1/rides/{id}/assign", "dispatcher", conflicts=True)
 async def assign(call: Call, name: Name, body: bodies.Assignment) -> OverrideUpdate:
-    """Give a ride to this vehicle, in place of any that is on its way."""
+    """Give a ride to this vehicle, in place of any that is on its way. A reservation is assigned in advance."""
     _ride(call, name)
     if body.vehicle not in call.zone_client.read_model.vehicles:
         raise ConflictError(f"Vehicle {body.vehicle} has never reported.")
@@ -278,18 +308,23 @@ def _request(call: Call, name: str, trip: bodies.Trip) -> RideRequest:
     return RideRequest(*call.zone_client.stamp(), name, pickup, dropoff, by=call.caller.name, **given)
 
 
+def _stamp(call: Call, vehicle: str, given: float | None) -> tuple[str, float]:
+    """Return the id and the time of a vehicle's report, which may give its own time."""
+    serial, now = call.zone_client.stamp()
+    if given is None:
+        return serial, now
+    try:
+        check_time(given, Clock.WALL, now)
+    except BadEventError as error:
+        raise ConflictError(f"The report of {vehicle}: {str(error).partition(';')[0]}.") from None
+    # A report must not advance the clock of zones that run on event time.
+    return serial, given if call.zone_client.read_model.uses_wall_clock else min(now, given)
+
+
 def _status(call: Call, name: str, report: bodies.Report) -> VehicleStatus:
-    serial, time = call.zone_client.stamp()
-    if report.time is not None:
-        try:
-            check_time(report.time, Clock.WALL, time)
-        except BadEventError as error:
-            raise ConflictError(f"The report of {name}: {str(error).partition(';')[0]}.") from None
-        # A report must not advance the clock of zones that run on event time.
-        time = report.time if call.zone_client.read_model.uses_wall_clock else min(time, report.time)
     return VehicleStatus(
-        serial, time, name, report.lat, report.lon, report.soc, report.state, report.command, report.station,
-        report.battery_kwh, report.seats, report.features, report.model,
+        *_stamp(call, name, report.time), name, report.lat, report.lon, report.soc, report.state, report.command,
+        report.station, report.battery_kwh, report.seats, report.features, report.model, report.plans,
     )  # fmt: skip
 
 

@@ -47,7 +47,9 @@ class Call(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """One operation of the API. Its handler may take `name` from the path, `query`, `body` and the `HEADERS`."""
+    """One operation of the API. Its handler may take `name` and `stop` from the path, `query`, `body`
+    and the `HEADERS`.
+    """
 
     method: str
     path: str
@@ -94,6 +96,8 @@ class Route:
         try:
             if "name" in types:
                 found["name"] = msgspec.convert(request.path_params["id"], types["name"])
+            if "stop" in types:
+                found["stop"] = msgspec.convert(request.path_params["stop"], types["stop"])
             for name in HEADERS.keys() & types:
                 found[name] = msgspec.convert(request.headers.get(part := HEADERS[name]), types[name])
             if "query" in types and (part := "The query"):

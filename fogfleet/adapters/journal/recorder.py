@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from hashlib import blake2b
 from pathlib import Path
@@ -29,8 +29,8 @@ from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.records import HistorySettings, JournalSettings
-from fogfleet.controller.messages import Event
-from fogfleet.controller.state.facts import RideAction, RideRequested
+from fogfleet.controller.messages import Event, RideRequest
+from fogfleet.controller.state.facts import Fact, RideAction, RideEdited, RideRequested
 from fogfleet.controller.state.mail import Forward, Mail
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.machine import Zone
@@ -105,7 +105,7 @@ class Recorder:
             calls=zlib.compress(_encode(record), _FASTEST_COMPRESSION),
             has_snapshot=snapshot is not None,
             feed=self._feed(outcome, now),
-            requested=[fact.request.request for fact in facts if type(fact) is RideRequested and fact.request.details],
+            requested=[request.request for request in _requests(facts) if request.details],
             erased=[fact.request for fact in facts if type(fact) is RideAction and fact.action == "erase"],
         )
 
@@ -175,3 +175,7 @@ def _read_position(stored: Mapping[str, bytes]) -> _Position:
         return msgspec.json.decode(stored[POSITION_KEY], type=_Position)
     except ValueError as error:
         raise InputError(f"The stored record {POSITION_KEY} is damaged: {error}") from None
+
+
+def _requests(facts: Iterable[Fact]) -> list[RideRequest]:
+    return [fact.request for fact in facts if isinstance(fact, RideRequested | RideEdited)]

@@ -19,7 +19,6 @@ from fogfleet.controller.messages import (
     RideRequest,
     RideStatus,
     RideUpdate,
-    Withdraw,
     WithdrawReason,
 )
 from fogfleet.controller.state.facts import RideCompleted, RidePickedUp
@@ -177,8 +176,8 @@ class ZoneMeter:
             if type(command) is Decline:
                 self._declines[command.reason].inc()
                 self._abandoned.inc(command.detail == "no_replacement")
-            elif type(command) is Withdraw and command.request:
-                self._withdrawals[command.reason].inc()
+        for reason in outcome.withdrawals:
+            self._withdrawals[reason].inc()
         for state, count in Tally(update.state for update in outcome.updates if type(update) is RideUpdate).items():
             self._ride_updates[state].inc(count)
         for fact in outcome.facts:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import ceil
 from typing import NamedTuple
 
-from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, RideUpdate, Serve, Update, Withdraw
+from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, Plan, RideUpdate, Serve, Update, Withdraw
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
@@ -31,7 +31,8 @@ class Publication(NamedTuple):
 
 def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -> Publication | None:
     """Return a command's publication, or None if it has expired. Only jobs that are sent to a vehicle expire."""
-    if isinstance(command, Decline | Withdraw) or not topic.startswith(TO_VEHICLE):
+    begins_nothing = isinstance(command, Plan) and all(stop.kind == "dropoff" for stop in command.stops)
+    if isinstance(command, Decline | Withdraw) or begins_nothing or not topic.startswith(TO_VEHICLE):
         return Publication(topic, payload)
     left_s = (command.expires - command.time if command.expires else JOB_LASTS_S) - max(0.0, age_s)
     return Publication(topic, payload, ceil(left_s)) if left_s > 0 else None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
 from fogfleet.adapters.protocol.views import ReadFeed, View
-from fogfleet.controller.messages import Decline, Event, OverrideUpdate, Serve, Withdraw
+from fogfleet.controller.messages import Command, Decline, Event, OverrideUpdate, Plan, RideChanged, Serve, Withdraw
 from fogfleet.controller.state.mail import (
+    Approval,
     Bid,
-    ChargeApproval,
     ChargeCheck,
     Forward,
     Mail,
@@ -20,7 +20,7 @@ from fogfleet.controller.state.mail import (
 )
 from fogfleet.controller.state.outcome import Outcome
 
-_URGENT = (Offer, Bid, RideTransfer, RiderOnBoard, VehicleTransferRequest, ChargeCheck, ChargeApproval)
+_URGENT = (Offer, Bid, RideTransfer, RiderOnBoard, VehicleTransferRequest, ChargeCheck, Approval)
 
 
 class Delivery(NamedTuple):
@@ -75,12 +75,20 @@ class Output:
         """Whether a rider, a dispatcher or a client of the API is waiting for this output."""
         outcome = self.outcome
         return bool(
-            any(type(command) in (Serve, Decline, Withdraw) for command in outcome.commands)
+            any(map(_answers_a_rider, outcome.commands))
+            or outcome.withdrawals
+            or any(type(event) is RideChanged for event in self.accepted)
             or any(type(update) is OverrideUpdate for update in outcome.updates)
             or any(_is_about_a_ride(mail) for _, mail in outcome.mail)
             or self.has_quote_request
             or self.feed_queries
         )
+
+
+def _answers_a_rider(command: Command) -> bool:
+    if type(command) is Plan:
+        return any(stop.request for stop in command.stops)
+    return type(command) in (Serve, Decline, Withdraw)
 
 
 def _is_about_a_ride(mail: Mail) -> bool:

@@ -11,13 +11,12 @@ from msgspec.structs import replace
 from fogfleet.adapters.protocol.notices import Fault
 from fogfleet.controller.messages import (
     MAX_ID_LENGTH,
-    CommandRefused,
     DispatcherOverride,
     Event,
-    RideCancelled,
+    RideChanged,
     RideErased,
-    RideRequest,
-    VehicleStatus,
+    RideEvent,
+    VehicleEvent,
 )
 from fogfleet.errors import InputError
 
@@ -29,6 +28,11 @@ _MAX_LEAP_S = 31 * 86_400
 _MAX_AHEAD_S = 86_400
 """On the wall clock, an event's time may be at most this far in the future."""
 
+_ONLY_BY_BACKENDS: dict[type, str] = {
+    DispatcherOverride: "override",
+    RideErased: "erase a ride",
+    RideChanged: "change a ride",
+}
 _decode = msgspec.json.Decoder(Event).decode
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
 NOT_IN_IDS = rf"/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}"
@@ -79,11 +83,10 @@ def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
     """Check that a vehicle reports only for itself, and that only `backends`, if given, send other events."""
     if not sender or "/" in sender:
         raise BadEventError("sender", "its topic is not fogfleet/events/ZONE/SENDER")
-    if isinstance(event, VehicleStatus | CommandRefused):
+    if isinstance(event, VehicleEvent):
         if event.vehicle != sender:
             raise BadEventError("sender", f"sender {sender!r} may not report for vehicle {event.vehicle!r}")
-    elif isinstance(event, DispatcherOverride | RideErased) and not backends and sender != BACKEND:
-        action = "erase a ride" if isinstance(event, RideErased) else "override"
+    elif (action := _ONLY_BY_BACKENDS.get(type(event))) and not backends and sender != BACKEND:
         raise BadEventError("sender", f"only {BACKEND!r}, or a sender named by --backend, may {action}")
     elif backends and sender not in backends:
         raise BadEventError("sender", f"sender {sender!r} is not named by --backend, so it may only report for itself")
@@ -91,7 +94,7 @@ def check_sender(event: Event, sender: str, backends: Collection[str]) -> None:
 
 def signed(event: Event, sender: str) -> Event:
     """Take a rider's event that does not say who it is `by` to be by its MQTT sender."""
-    if isinstance(event, RideRequest | RideCancelled | RideErased) and event.by is None:
+    if isinstance(event, RideEvent) and event.by is None:
         return replace(event, by=sender[:MAX_ID_LENGTH])
     return event
 

@@ -14,7 +14,7 @@ from msgspec import Raw, Struct
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import PERSONAL_FIELDS, RideDetails, Update
-from fogfleet.controller.state.facts import Fact, RideRequested
+from fogfleet.controller.state.facts import Fact, RideEdited, RideRequested
 from fogfleet.errors import InputError
 
 JOURNAL_FORMAT = 1
@@ -124,7 +124,7 @@ def erase_from_feed(feed: bytes, request: str) -> bytes:
     record = read_feed_record(feed)
     facts = [
         replace(fact, request=fact.request.erased())
-        if isinstance(fact, RideRequested) and fact.request.request == request
+        if isinstance(fact, RideRequested | RideEdited) and fact.request.request == request
         else fact
         for fact in record.facts
     ]

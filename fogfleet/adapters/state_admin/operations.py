@@ -35,7 +35,7 @@ def overview(records: Records) -> list[Overview]:
             int(records[zone]["format/version"]),
             dict(sorted(Counter[str](vehicle.state for vehicle in store.vehicles.values()).items())),
             sum(bool(vehicle.booking and vehicle.booking.station) for vehicle in store.vehicles.values()),
-            sum(request.ride is not None for request in store.requests.values()),
+            sum(request.waiting_ride is not None for request in store.requests.values()),
             len(records[zone]),
         )
         for zone, store in _stores(records).items()

@@ -7,7 +7,8 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.messages import Power
 from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.sites import Reading
-from fogfleet.controller.state.stored.vehicles import Leg, Vehicle, Visit
+from fogfleet.controller.state.stored.stops import Visit
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 
 TAPER_MEAN = 0.38
 """Power above the taper point as a share of full power, averaged over a charge from there to full."""

@@ -21,6 +21,14 @@ class RideRequested(_Fact, frozen=True, tag="requested"):
     fare: float
 
 
+class RideEdited(_Fact, frozen=True, tag="edited"):
+    """A ride was changed. `request` is what is asked for now, with the id, time and author of the change."""
+
+    request: RideRequest
+    km: float
+    fare: float
+
+
 class RidePickedUp(_Fact, frozen=True, tag="picked_up"):
     """The rider got in, `wait_s` after their request or their reserved time."""
 
@@ -44,10 +52,10 @@ class RideUnserved(_Fact, frozen=True, tag="unserved"):
 
 
 class RideAction(_Fact, frozen=True, tag="ride_action"):
-    """Somebody asked to cancel a ride, or to erase its personal details. `id` is that of their event."""
+    """Somebody asked to cancel or change a ride, or to erase its personal details. `id` is that of their event."""
 
     id: str
-    action: Literal["cancel", "erase"]
+    action: Literal["cancel", "edit", "erase"]
     request: str
     by: str | None = None
 
@@ -84,6 +92,7 @@ class ObservedPickup(_Fact, frozen=True, tag="observed_pickup"):
 
 Fact = (
     RideRequested
+    | RideEdited
     | RidePickedUp
     | RideCompleted
     | RideUnserved

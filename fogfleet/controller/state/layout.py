@@ -32,9 +32,9 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
         )
     kept = []
     for _, vehicle in sorted(store.vehicles.items()):
-        if not _plan_still_fits(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
+        if not _charge_still_fits(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
             vehicle.review_at = zone.now if vehicle.visit else vehicle.review_at
-            vehicle.booking = vehicle.visit = None
+            vehicle.remove_charge()
             store.vehicles.put(vehicle.id, vehicle)
         elif vehicle.booking:
             ledger.book(vehicle.booking)
@@ -58,7 +58,7 @@ def apply_travel_model(city: City, store: Store, now: float) -> None:
             request.ride = _estimated_anew(request.ride, city, now)
             store.requests.put(request.id, request)
     for vehicle in store.vehicles.values():
-        vehicle.ride = vehicle.ride and _estimated_anew(vehicle.ride, city, now)
+        vehicle.update_rides(lambda ride: _estimated_anew(ride, city, now))
         if tracker := vehicle.tracker:
             tracker.model_s, tracker.neared, tracker.give_up_at = None, None, tracker.give_up_at and vehicle.silent_at
         store.vehicles.put(vehicle.id, vehicle)
@@ -78,7 +78,7 @@ def _layout(city: City, zone: int) -> Layout:
     return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()), city.travel.fingerprint)
 
 
-def _plan_still_fits(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:
+def _charge_still_fits(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:
     if vehicle.visit:
         station = zone.stations.own.get(vehicle.visit.station)
         if station is None or crow_km(vehicle.leg.end, station.at) > ARRIVED_KM:

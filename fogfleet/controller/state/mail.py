@@ -1,9 +1,12 @@
 """Mail is the messages between zones. Between any two zones it must arrive in order, and it may arrive twice."""
 
+from typing import Any
+
 from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, VehicleStatus
-from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.migrations import upgraded_vehicle
+from fogfleet.controller.state.stored.rides import Ride, Risk
 from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.stored.zone import Summary
 
@@ -15,7 +18,7 @@ class Forward(Struct, frozen=True, gc=False, tag="forward"):
     hops: int = 1
 
 
-class Handoff(Struct, frozen=True, tag="handoff"):
+class Handoff(Struct, frozen=True, tag="vehicle_handoff"):
     """The receiver now owns this vehicle, and with an `occasion`, decides what it does next."""
 
     vehicle: Vehicle
@@ -33,13 +36,14 @@ class OwnerNotice(Struct, frozen=True, gc=False, tag="whereabouts"):
 class Offer(Struct, frozen=True, gc=False, tag="ride_offer"):
     """Asks a neighbour whether it can pick up within `beat_s`.
 
-    The ride stays with `zone`, so a late offer is harmless.
+    The ride stays with `zone`, so a late offer is harmless. For a `scheduled` ride, it asks for a vehicle on time.
     """
 
     ride: Ride
     zone: int
     time: float
     beat_s: float
+    scheduled: bool = False
 
 
 class Bid(Struct, frozen=True, gc=False, tag="bid"):
@@ -51,6 +55,8 @@ class Bid(Struct, frozen=True, gc=False, tag="bid"):
     pickup_s: float | None
     would_hold: bool
     """The bidder would have let the ride wait, for a vehicle that may yet come free."""
+    risk: Risk | None = None
+    """Why the bidder can't take a scheduled ride."""
 
 
 class RideTransfer(Struct, frozen=True, gc=False, tag="offer"):
@@ -59,6 +65,9 @@ class RideTransfer(Struct, frozen=True, gc=False, tag="offer"):
     ride: Ride
     turn: int
     time: float = 0.0
+    scheduled: bool = False
+    with_vehicle: bool = False
+    """The hand-off of the vehicle that has this reservation in its plan follows."""
 
 
 class RiderOnBoard(Struct, frozen=True, gc=False, tag="claim"):
@@ -68,7 +77,10 @@ class RiderOnBoard(Struct, frozen=True, gc=False, tag="claim"):
 
 
 class VehicleTransferRequest(Struct, frozen=True, gc=False, tag="summons"):
-    """Asks a vehicle's owner to check it and hand it to `zone`, where a dispatcher has assigned it a ride."""
+    """Asks a vehicle's owner to check it and hand it to `zone`, where a dispatcher has assigned it a ride.
+
+    For a reservation that is assigned in advance, the owner keeps the vehicle and sends an `Approval`.
+    """
 
     override: DispatcherOverride
     ride: Ride
@@ -77,15 +89,15 @@ class VehicleTransferRequest(Struct, frozen=True, gc=False, tag="summons"):
 
 
 class ChargeCheck(Struct, frozen=True, tag="charge_check"):
-    """Asks a station's zone for a cable for a dispatcher's `charge`. That zone refuses, or sends a `ChargeApproval`."""
+    """Asks a station's zone for a cable for a dispatcher's `charge`. That zone refuses, or sends a `Approval`."""
 
     override: DispatcherOverride
     vehicle: Vehicle
     zone: int
 
 
-class ChargeApproval(Struct, frozen=True, gc=False, tag="charge_approval"):
-    """The station's zone has a cable for the vehicle, so its owner may stop it and hand it over."""
+class Approval(Struct, frozen=True, gc=False, tag="charge_approval"):
+    """The sender has checked its part of an override: a cable for a `charge`, or the vehicle for an `assign`."""
 
     override: DispatcherOverride
 
@@ -98,14 +110,23 @@ class SummaryMail(Struct, frozen=True, tag="news"):
     """What the components of the sender's policy share, as JSON by component."""
 
 
+class ObsoleteHandoff(Struct, frozen=True, tag="handoff"):
+    """A hand-off of formats 1 to 7, whose vehicle has no plan. One may be in the mail or in a backup at an upgrade."""
+
+    vehicle: dict[str, Any]
+    occasion: Occasion | None
+
+    def upgraded(self) -> Handoff:
+        return Handoff(upgraded_vehicle(self.vehicle), self.occasion)
+
+
 class ObsoleteOutlook(Struct, frozen=True, tag="outlook"):
     """Formats 3 to 5 sent the default policy's outlook by itself. One that is still in the mail is ignored."""
 
 
 Mail = (
     Forward | Handoff | OwnerNotice | Offer | Bid | RideTransfer | RiderOnBoard | VehicleTransferRequest | ChargeCheck
-    | ChargeApproval | SummaryMail
-     | ObsoleteOutlook
+    | Approval | SummaryMail | ObsoleteHandoff | ObsoleteOutlook
 )  # fmt: skip
 
 
@@ -113,4 +134,4 @@ def must_not_be_lost(mail: Mail) -> bool:
     """Return whether the mail holds the only copy of a fact. Later reports, summaries and offers replace lost ones."""
     if isinstance(mail, Forward):
         return not isinstance(mail.event, VehicleStatus | MeterReading)
-    return isinstance(mail, Handoff | RideTransfer | RiderOnBoard)
+    return isinstance(mail, Handoff | ObsoleteHandoff | RideTransfer | RiderOnBoard)

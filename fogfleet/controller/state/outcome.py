@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from fogfleet.controller.messages import Command, Event, Update
+from fogfleet.controller.messages import Command, Event, Update, WithdrawReason
 from fogfleet.controller.state.facts import Fact
 from fogfleet.controller.state.mail import Mail
 
@@ -45,3 +45,5 @@ class Outcome:
     """The rule that each of the `overruled` decisions broke."""
     facts: list[Fact] = field(default_factory=list)
     """What the history and the metrics are built from. These may change between releases."""
+    withdrawals: list[WithdrawReason] = field(default_factory=list)
+    """The reason for each ride that was taken from a vehicle, whether by a `withdraw` or by a new `plan`."""

@@ -5,7 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from fogfleet.controller.messages import DispatcherOverride
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Offer, SummaryMail, VehicleTransferRequest
+from fogfleet.controller.state.mail import Approval, ChargeCheck, Offer, SummaryMail, VehicleTransferRequest
 from fogfleet.controller.state.stored.rides import Request, Ride
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
@@ -90,7 +90,7 @@ PendingDecision = (
     | Overridden
     | VehicleTransferRequest
     | ChargeCheck
-    | ChargeApproval
+    | Approval
     | Offer
     | Transferred
     | BiddingClosed

@@ -11,22 +11,29 @@ from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.fleet_mix import FleetMix
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
-from fogfleet.controller.state.derived.reservations import Reservations
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.waiting import WaitingRides
+from fogfleet.controller.state.evaluation import (
+    Capabilities,
+    Evaluation,
+    PlanModel,
+    PlanStart,
+    evaluate,
+    unmet_requirement,
+)
 from fogfleet.controller.state.learned.travel import LearnedTravel
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.stops import PlannedStop, stops_of
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 from fogfleet.controller.state.stored.zone import Clock
 
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
 _RUNNERS_UP = 1
-LEEWAY = 1.25
-"""Drives that precede a reservation's pickup are planned to take this many times their estimate."""
 
 
 class Quote(Struct, frozen=True, gc=False):
@@ -56,7 +63,7 @@ class ZoneQueries:
         index: VehicleIndex,
         waiting: WaitingRides,
         travel: LearnedTravel,
-        reservations: Reservations,
+        mix: FleetMix,
     ) -> None:
         self.city: Final = city
         self.conditions: Final = conditions
@@ -67,12 +74,15 @@ class ZoneQueries:
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._usual_route = city.travel.route
         self._last_route: tuple[Leg | None, Point | None, float, float, float] = None, None, 0.0, 0.0, 0.0
-        self._earmarks, self._seats = reservations.earmarks, city.settings.fleet.seats
+        self._mix, self._seats = mix, city.settings.fleet.seats
         self._models: Sequence[str | None] = stations.restricted_models or [None]
         self._kwh_per_km = city.settings.fleet.kwh_per_km
         self._reserve_soc = city.settings.fleet.reserve_soc
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
         self._grace_s = city.settings.dispatch.grace_min * 60
+        self._plan_model = PlanModel(
+            travel.route, self.stop_s, lambda ride: self.latest_pickup(ride) - self._pickups.fixed_s, self._kwh_per_km
+        )
 
     @property
     def now(self) -> float:
@@ -138,31 +148,40 @@ class ZoneQueries:
     def seats(self, vehicle: Vehicle) -> int:
         return vehicle.seats or self._seats
 
-    def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
-        """Return why a vehicle can't take a ride: its seats, its features, or a reservation that depends on it.
+    def stop_s(self, ride: Ride) -> float:
+        """Return the expected stop at a pickup. A rider who may take longer than others gets half of that extra."""
+        boarding_s = self.city.settings.dispatch.boarding_s
+        return self._pickups.fixed_s + ((boarding_s(ride.needs) - boarding_s()) / 2 if ride.needs else 0.0)
 
-        Searches skip this check unless the ride has requirements or some vehicle is earmarked.
-        """
-        if ride.passengers > 1 and ride.passengers > self.seats(vehicle):
-            return f"has {self.seats(vehicle)} seats for {ride.passengers} passengers"
-        if ride.needs and (lacking := [need for need in ride.needs if need not in vehicle.features]):
-            return f"lacks {', '.join(lacking)}"
-        if vehicle.id in self._earmarks and not ride.has_priority:
-            for _, reservation in sorted(self._earmarks[vehicle.id].items()):
-                if not self._fits_before(vehicle, ride, reservation):
-                    return f"is kept for the booked ride {reservation.request}"
+    def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
+        """Return why a vehicle can't take a ride: its seats, its features, or a reservation in its plan."""
+        if vehicle.has_reservation:
+            objection = self.evaluate_ride(vehicle, ride).objection
+            return objection.cause if objection and objection.rule == "requirements" else None
+        if ride.has_requirements:
+            return unmet_requirement(self.seats(vehicle), vehicle.features, ride.passengers, ride.needs)
         return None
 
-    def _fits_before(self, vehicle: Vehicle, ride: Ride, reservation: Ride) -> bool:
-        """Return whether a vehicle has the time and energy for a ride before its earmarked reservation."""
-        now = self._clock.now
-        km, seconds = self.route(vehicle, ride.pickup)
-        on_km, on_s = self._route(ride.dropoff, reservation.pickup, now)
-        nominal_kwh = (km + ride.km + on_km) * self._kwh_per_km + reservation.need_kwh
-        need_kwh = nominal_kwh * vehicle.learned.consumption_factor
-        busy_s = LEEWAY * (seconds + ride.seconds + on_s + 2 * self._pickups.fixed_s)
-        in_time = now + busy_s <= (reservation.pickup_at or now)
-        return in_time and self.kwh(vehicle) - need_kwh >= self.reserve_kwh(vehicle)
+    def evaluate(self, vehicle: Vehicle, plan: Sequence[PlannedStop]) -> Evaluation:
+        """Evaluate a plan for a vehicle. If the plan keeps the present stop, the drive there goes on as expected."""
+        now, leg, reserve_kwh = self._clock.now, vehicle.leg, self.reserve_kwh(vehicle)
+        if plan and plan[0].id:
+            at, time = plan[0].at, now if vehicle.state in ("queued", "charging") else max(now, leg.end_time)
+            if vehicle.state == "on_trip":
+                # A ride that is overdue is likely to need about as long again, and its energy is not known yet.
+                time, reserve_kwh = now + abs(leg.end_time - now), 2 * reserve_kwh
+            start = PlanStart(at, now, time, leg.end_kwh)
+        else:
+            start = PlanStart(self.position(vehicle), now, now, leg.kwh_at(now), leg.is_driving(now))
+        factor = vehicle.learned.consumption_factor
+        capabilities = Capabilities(self.seats(vehicle), vehicle.features, vehicle.battery_kwh, factor, reserve_kwh)
+        return evaluate(start, plan, capabilities, self._plan_model)
+
+    def evaluate_ride(self, vehicle: Vehicle, ride: Ride) -> Evaluation:
+        """Evaluate a vehicle's plan with a ride after its present rides, and before its reservations."""
+        stops = vehicle.committed_stops
+        released = [stop for stop in stops if stop.id]
+        return self.evaluate(vehicle, (*released, *stops_of(ride), *stops[len(released) :]))
 
     def nearest(
         self,
@@ -187,16 +206,19 @@ class ZoneQueries:
             return []
         filters = self._search_filters(drive_s, among, ride.need_kwh if able else -1e9, protect_soc, fullest, settled)
         index, wanted = self._index, count + len(ride.refused_by)
+        kinds = self._mix.suited(ride) if ride.has_requirements else None
+
+        def by_crow(most: int) -> list[Vehicle]:
+            return index.nearest(ride.pickup, now, most, *filters, False, kinds)
+
         while True:
             if self._uniform:
-                found = index.nearest(ride.pickup, now, wanted, *filters)
+                found = by_crow(wanted)
             elif fullest:
-                found = index.nearest(ride.pickup, now, wanted := len(index) + 1, *filters)
+                found = by_crow(wanted := len(index) + 1)
                 found = [vehicle for vehicle in found if self.route(vehicle, ride.pickup)[1] <= drive_s]
             else:
-                found = self._soonest(
-                    ride.pickup, wanted, drive_s, lambda most: index.nearest(ride.pickup, now, most, *filters)
-                )
+                found = self._soonest(ride.pickup, wanted, drive_s, by_crow)
             suited = self._suited(found, ride)
             if len(suited) >= count or len(found) < wanted:
                 return suited[:count]
@@ -210,8 +232,9 @@ class ZoneQueries:
         if (drive_s := within_s - self._pickups.fixed_s) < 0:
             return False
         wanted, filters = 1, self._search_filters(drive_s, among, ride.need_kwh, protect_soc, False, True)
+        kinds = self._mix.suited(ride) if ride.has_requirements else None
         while not self._suited(
-            found := self._index.nearest(ride.pickup, self._clock.now, wanted, *filters, True), ride
+            found := self._index.nearest(ride.pickup, self._clock.now, wanted, *filters, True, kinds), ride
         ):
             if len(found) < wanted:
                 return False
@@ -226,9 +249,10 @@ class ZoneQueries:
         return reach_km, among, need_kwh, kwh_per_crow_km, protect_soc, fullest, settled
 
     def _suited(self, vehicles: list[Vehicle], ride: Ride) -> list[Vehicle]:
-        if not (ride.refused_by or ride.has_requirements or self._earmarks):
-            return vehicles
-        return [v for v in vehicles if v.id not in ride.refused_by and not self.unsuited(v, ride)]
+        """The index has checked the seats and the features, so only refusals and reservations are left."""
+        return [
+            v for v in vehicles if v.id not in ride.refused_by and (not v.has_reservation or not self.unsuited(v, ride))
+        ]
 
     def _soonest(
         self, goal: Point, count: int, within_s: float, by_crow: Callable[[int], list[Vehicle]]
@@ -287,6 +311,12 @@ class ZoneQueries:
         return Leg(self.position(vehicle), end, kwh, kwh - km * self.kwh_per_km(vehicle), now, now + seconds)
 
     def quote(self, vehicle: Vehicle, ride: Ride) -> Quote:
+        """Summarise `evaluate_ride`. For a free vehicle this takes a shorter way to the same result."""
+        if vehicle.follows_plans and vehicle.can_queue_ride:
+            found, now = self.evaluate_ride(vehicle, ride), self._clock.now
+            boarding = found.stops[1].arrival + self._pickups.fixed_s
+            soc, in_time = found.stops[0].kwh / vehicle.battery_kwh, boarding <= self.latest_pickup(ride)
+            return Quote(boarding - now, soc, in_time, not found.objection)
         kwh, (km, seconds) = vehicle.leg.kwh_at(self._clock.now), self.route(vehicle, ride.pickup)
         seconds += self._pickups.fixed_s
         need_kwh = (km * self._kwh_per_km + ride.need_kwh) * vehicle.learned.consumption_factor

@@ -24,12 +24,9 @@ def rewind(store: Store, now: float, silent_after_s: float, remember_s: float) -
         store.vehicles.put(vehicle.id, vehicle)
     for request in store.requests.values():
         request.ride = request.ride and _rewound_ride(request.ride, now)
-        if request.ride or request.reservation:
-            keep_s = 0.0
-        else:
-            keep_s = silent_after_s if request.state == "in_doubt" else remember_s
+        keep_s = silent_after_s if request.state == "in_doubt" else remember_s
         request.bidding = None
-        request.due = min(request.due, now + keep_s)
+        request.due = min(request.due, now if request.ride else now + keep_s)
         store.requests.put(request.id, request)
     for forwarding in list(store.forwarding.values()):
         store.forwarding.put(
@@ -55,12 +52,16 @@ def _rewind_vehicle(vehicle: Vehicle, now: float, silent_after_s: float) -> None
     elif vehicle.review_at:
         vehicle.review_at = min(vehicle.review_at, now + silent_after_s)
     vehicle.commanded_at, vehicle.lag_s = min(vehicle.commanded_at, now), 0.0
-    vehicle.ride = vehicle.ride and _rewound_ride(vehicle.ride, now)
+    vehicle.plan_sent_at, vehicle.status_due_at = min(vehicle.plan_sent_at, now), None
+    vehicle.update_rides(lambda ride: _rewound_ride(ride, now))
+    vehicle.plan = tuple(replace(stop, eta=None, departure_eta=None) for stop in vehicle.plan)
     vehicle.tracker = tracker and CommandTracker(
         min(tracker.since, now), tracker.origin, tracker.kwh, answered=tracker.answered
     )
-    vehicle.booking = vehicle.visit = vehicle.aside_until = None
+    vehicle.remove_charge()
+    vehicle.out_of_service.pop("failures", None)
 
 
 def _rewound_ride(ride: Ride, now: float) -> Ride:
-    return replace(ride, time=min(ride.time, now), doubt_until=min(ride.doubt_until, now + ride.seconds))
+    time = ride.time if ride.is_reserved else min(ride.time, now)
+    return replace(ride, time=time, doubt_until=min(ride.doubt_until, now + ride.seconds))

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.state.mail import Handoff, Mail, RideTransfer
+from fogfleet.controller.state.mail import Handoff, Mail, ObsoleteHandoff, RideTransfer
 from fogfleet.controller.state.stored.rides import Request
 from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
@@ -15,8 +15,6 @@ from fogfleet.controller.state.stored.zone import Clock, Layout
 from fogfleet.errors import InputError
 
 _AddressedMail = Sequence[tuple[int, Mail]]
-_SEARCHED_FOR_S = 7200.0
-"""No zone seeks a vehicle for a reservation earlier than this many seconds ahead."""
 
 
 def reconcile_backup(
@@ -29,9 +27,15 @@ def reconcile_backup(
     """
     if (centres := _centres(stores)) != _centres_of(city):
         raise InputError(f"The backup is of {len(centres) or 1} zone(s) with other centres than the settings have.")
+    mail = [(zone, each.upgraded() if isinstance(each, ObsoleteHandoff) else each) for zone, each in mail]
     handoffs = _settle_vehicles(stores, city, int(now), mail)
     vehicles = [*(v for store in stores for v in store.vehicles.values()), *(each.vehicle for _, each in handoffs)]
-    transfers = _settle_rides(stores, city, int(now), mail, {v.ride.request for v in vehicles if v.ride})
+    transfers = _settle_rides(stores, city, int(now), mail, {ride.request for v in vehicles for ride in v.rides})
+    for store in stores:  # Each vehicle keeps only the reservations that its own zone still has.
+        for vehicle in store.vehicles.values():
+            for ride in vehicle.reservations:
+                if not (request := store.requests.get(ride.request)) or request.state != "scheduled":
+                    vehicle.remove_reservation(ride.request)
     return [
         *handoffs,
         *transfers,
@@ -78,7 +82,7 @@ def _settle_rides(
     ]
 
     may_move = with_vehicles | {transfer.ride.request for _, transfer in transfers}
-    may_move |= {r.id for r in requests if r.ride or (r.reservation and r.reservation.time < turn + _SEARCHED_FOR_S)}
+    may_move |= {r.id for r in requests if r.ride}
     for store in stores:
         for name in sorted(may_move):
             request = store.requests.setdefault(name, Request(name, turn + city.settings.dispatch.remember_s))
@@ -89,7 +93,7 @@ def _settle_rides(
 def share_out(old: Sequence[Store], city: City) -> list[Store]:
     """Return the records for the city's new zones.
 
-    Each old zone keeps its number, its rides and its mail in transit.
+    Each old zone keeps its number, its rides and its mail in transit. A reservation in a plan goes with its vehicle.
     """
     if city.zone_count < len(old):
         raise InputError(
@@ -111,10 +115,12 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
 
     owned, successors = _owned(old), defaultdict[int, set[int]](set)
     for was, vehicle in owned.values():
-        successors[was].add(zone := was if vehicle.state == "to_pickup" else _zone_for(vehicle, city))
+        successors[was].add(zone := was if vehicle.next_pickup else _zone_for(vehicle, city))
         vehicle.handoffs += 1
         new[was].forwarding[vehicle.id] = ForwardingRecord(vehicle.id, zone, vehicle.handoffs, forget_at)
         _place(vehicle, zone, new, city)
+        for ride in vehicle.reservations if zone != was else ():
+            _move_reservation(new[was].requests[ride.request], new[was], new[zone])
     records = [forwarding for store in old for forwarding in store.forwarding.values()]
     for forwarding in sorted(records, key=lambda record: record.handoffs):
         if forwarding.vehicle not in owned:  # The vehicle's hand-off is in transit.
@@ -130,6 +136,13 @@ def share_out(old: Sequence[Store], city: City) -> list[Store]:
                 memory = Request(name, forget_at, request.turn, cancelled=request.cancelled, claimed=request.claimed)
                 new[zone].requests.setdefault(name, memory)
     return new
+
+
+def _move_reservation(request: Request, source: Store, target: Store) -> None:
+    """Move a reservation to the zone of its vehicle. Its rider is told at its next review, which is at once."""
+    assert request.ride
+    source.requests[request.id] = Request(request.id, max(request.due, request.ride.time), request.turn)
+    target.requests[request.id] = replace(request, due=0.0, turn=request.turn + 1, risk="unchecked", bidding=None)
 
 
 def _centres(stores: Sequence[Store]) -> tuple[tuple[float, float], ...]:

@@ -7,6 +7,7 @@ from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
+from fogfleet.controller.state.derived.fleet_mix import FleetMix
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
@@ -65,7 +66,7 @@ class ZoneState:
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
         self.index = VehicleIndex(settings.fleet.reserve_soc)
-        self.waiting, self.reservations = WaitingRides(), Reservations()
+        self.waiting, self.reservations, self.mix = WaitingRides(), Reservations(), FleetMix(settings.fleet)
         self.vehicle_deadlines, self.request_deadlines, self.forwarding_deadlines = (Deadlines() for _ in range(3))
         self.policy_timers = Deadlines()
         self.queries = ZoneQueries(
@@ -77,7 +78,7 @@ class ZoneState:
             self.index,
             self.waiting,
             self.travel,
-            self.reservations,
+            self.mix,
         )
         self.pending: deque[PendingDecision] = deque()
         self.changed_vehicles: dict[str, Vehicle] = {}
@@ -132,6 +133,8 @@ class ZoneState:
         self.vehicle_deadlines.cancel(vehicle.id)
         self.index.remove(vehicle.id)
         self.stations.remove(vehicle.id)
+        self.mix.remove(vehicle.id)
+        self.reservations.remove_vehicle(vehicle.id)
 
     def save_request(self, request: Request) -> None:
         self.store.requests.put(request.id, request)
@@ -198,18 +201,21 @@ class ZoneState:
         return outcome
 
     def _index_vehicle(self, vehicle: Vehicle) -> None:
+        kind = self.mix.put(vehicle)
         if vehicle.state in UNREACHABLE_STATES:
             self.index.remove(vehicle.id)
         else:
-            self.index.put(vehicle, self.now)
+            self.index.put(vehicle, kind, self.now)
+        if vehicle.has_reservation or vehicle.id in self.reservations.by_vehicle:
+            self.reservations.put_vehicle(vehicle)
         self.stations.put(vehicle)
         self._set_deadline(vehicle)
 
     def _index_request(self, request: Request) -> None:
         self.request_deadlines.set(request.id, request.due)
-        if request.reservation or request.id in self.reservations.rides:
+        if request.state == "scheduled" or request.id in self.reservations.rides:
             self.reservations.put(request)
-        ride = None if request.deferred else request.ride
+        ride = None if request.deferred else request.waiting_ride
         if request.id not in self.waiting.requests:
             if ride:
                 self.waiting.add(ride, self.queries.latest_pickup(ride))
@@ -220,8 +226,10 @@ class ZoneState:
         due, tracker = vehicle.silent_at, vehicle.tracker
         if vehicle.review_at and vehicle.review_at < due:
             due = vehicle.review_at
-        if vehicle.aside_until and vehicle.aside_until < due:
-            due = vehicle.aside_until
-        if tracker and tracker.give_up_at:
-            due = min(due, tracker.give_up_at, (tracker.eta or inf) + ETA_STEP_S)
+        if vehicle.status_due_at and vehicle.status_due_at < due:
+            due = vehicle.status_due_at
+        if vehicle.out_of_service:
+            due = min(due, vehicle.returns_to_service_at or inf)
+        if tracker and tracker.give_up_at and (pickup := vehicle.next_pickup):
+            due = min(due, tracker.give_up_at, (pickup.departure_eta or inf) + ETA_STEP_S)
         self.vehicle_deadlines.set(vehicle.id, due)

@@ -58,7 +58,7 @@ def read_gauges(state: ZoneState, components: Iterable[Component]) -> Gauges:
         held_requests=len(state.waiting),
         prices=state.ledger.present_prices(),
         policy={name: value for component in components for name, value in component.gauges().items()},
-        vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if vehicle.aside_until),
+        vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if "failures" in vehicle.out_of_service),
         ports_aside={s.id: [evse for evse in range(s.evses) if ports.is_aside(s.id, evse)] for s in stations},
         ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},
         pace=state.travel.pickups.pace,

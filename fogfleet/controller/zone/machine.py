@@ -7,7 +7,7 @@ from typing import get_args
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest
 from fogfleet.controller.policies.contract import Policy, ZoneView
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Mail, Offer, SummaryMail, VehicleTransferRequest
+from fogfleet.controller.state.mail import Approval, ChargeCheck, Mail, Offer, SummaryMail, VehicleTransferRequest
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.pending import (
     BiddingClosed,
@@ -77,8 +77,8 @@ class Zone:
         self._dispatch = Dispatch(state, policy)
         self._jobs = Jobs(state, policy, self._dispatch)
         self._cables = Cables(state, self._jobs)
-        self._reservations = ReservationPlanner(state, self._jobs)
-        self._overrides = Overrides(state, self._dispatch, self._jobs)
+        self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
+        self._overrides = Overrides(state, self._dispatch, self._jobs, self._reservations.prospects)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
 
     @property
@@ -180,8 +180,12 @@ class Zone:
                     self._jobs.decide(decision.vehicle, decision.occasion)
                 case NeedsVehicle():
                     self._dispatch.seek(decision.request, decision.ride)
+                case Offer(scheduled=True):
+                    self._reservations.bid(decision)
                 case Offer():
                     self._dispatch.bid(decision)
+                case BiddingClosed() if decision.request.state == "scheduled":
+                    self._reservations.close_bidding(decision.request)
                 case BiddingClosed():
                     self._dispatch.close_bidding(decision.request)
                 case Transferred():
@@ -194,7 +198,7 @@ class Zone:
                     self._overrides.answer_transfer_request(decision)
                 case ChargeCheck():
                     self._overrides.check_charge(decision)
-                case ChargeApproval():
+                case Approval():
                     self._overrides.take(decision.override, 0, approved=True)
                 case Unplugged():
                     self._cables.on_unplugged(decision.vehicle)

@@ -8,14 +8,14 @@ from msgspec import Meta, Struct
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import JobCommand, OverrideUpdate, RideRequest, RideStatus
+from fogfleet.controller.messages import JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
 from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.stored.rides import RideHistory
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import requests
-from fogfleet.controller.zone.transitions import ownership, rides
+from fogfleet.controller.zone.transitions import commands, ownership, rides
 
 _QUOTED = 3
 
@@ -40,6 +40,16 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
     held_by: str | None
     aside_until: float | None
     kept_charging: bool
+    plan: Plan | None = None
+    """For a vehicle that follows plans, the latest plan without the stops that are done."""
+    follows_plans: bool = False
+    reservations: tuple[str, ...] = ()
+
+    def has_ride(self, request: str) -> bool:
+        """Whether the ride is the vehicle's present one, or is queued after that."""
+        return request == self.request or any(
+            stop.request == request for stop in (self.plan.stops if self.plan else ())
+        )
 
     @property
     def command(self) -> JobCommand | None:
@@ -181,11 +191,14 @@ class Snapshots:
         return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
 
     def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
-        queries, last_command = self._state.queries, vehicle.last_command
+        queries, last_command, held = self._state.queries, vehicle.last_command, vehicle.out_of_service.get("held")
+        sent, zone = vehicle.plans_sent, self._state.number
+        plan = commands.plan((sent[-1], vehicle.plan_sent_at, zone), vehicle) if sent else None
         return VehicleSnapshot(
             vehicle.id, vehicle.handoffs, vehicle.state, queries.position(vehicle), round(queries.soc(vehicle), 4),
             vehicle.reported_at, queries.seats(vehicle), vehicle.features, vehicle.model,
             vehicle.ride.request if vehicle.ride else None, vehicle.visit.station if vehicle.visit else None,
             last_command, bool(last_command and vehicle.tracker and last_command.command.id == vehicle.command),
-            vehicle.held_by, vehicle.aside_until, bool(vehicle.visit and vehicle.visit.pinned),
+            held.by if held else None, vehicle.returns_to_service_at, vehicle.must_finish_charging,
+            plan, vehicle.follows_plans, tuple(ride.request for ride in vehicle.reservations),
         )  # fmt: skip

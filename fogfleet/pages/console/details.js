@@ -58,6 +58,9 @@ export class Details {
         h("h3", {}, `${more.command ? "Its command" : "Its last command, now over"}, given at ${say.clock(more.last_command.time)}`),
         h("p", {}, say.command(more.last_command)), h("p", { className: "soft" }, more.why),
       ],
+      section("Its plan", more?.command?.stops?.map((stop) =>
+        [h("span", { className: "soft" }, say.clock(stop.eta)), h("span", {}, say.stop(stop))])),
+      section("Reservations that count on it", more?.reservations.map((id) => [this.#link("rides", id)])),
       h("div", { className: "actions" },
         !vehicle.held_by && act("Hold", "/hold"),
         (vehicle.held_by || vehicle.aside_until || vehicle.kept_charging) && act("Release", "/release"),
@@ -66,16 +69,18 @@ export class Details {
   }
 
   #ride(ride) {
-    const more = this.#more, waits = ride.state === "searching" || ride.state === "assigned";
+    const more = this.#more, waits = ["scheduled", "searching", "assigned"].includes(ride.state);
+    const due = ride.state === "assigned" && !ride.arrived_at && (ride.arrival_eta ?? ride.eta);
     return [
       facts({
-        State: say.RIDE_STATES[ride.state], Because: say.cause(ride), Vehicle: this.#link("vehicles", ride.vehicle),
-        Due: ride.state === "assigned" && ride.eta && `${say.clock(ride.eta)}, in ${say.span(ride.eta - fleet.time)}`,
+        State: say.rideState(ride), Because: say.cause(ride), Vehicle: this.#link("vehicles", ride.vehicle),
+        Due: due && `${say.clock(due)}, in ${say.span(due - fleet.time)}`, Arrived: ride.arrived_at && say.clock(ride.arrived_at),
+        "Drop-off": ride.dropoff_eta && say.clock(ride.dropoff_eta),
         "Booked for": ride.pickup_at && say.date(ride.pickup_at), Asked: ride.requested_at && say.clock(ride.requested_at),
         For: [ride.passengers === 1 ? "1 passenger" : `${ride.passengers} passengers`, ...ride.needs].join(", "),
       }),
       section("The nearest vehicles, and what ruled each out", more?.passed_over.map((near) =>
-        [this.#link("vehicles", near.vehicle), h("span", {}, `${near.cause} (${say.span(near.pickup_s)} away, ${say.percent(near.soc)})`)])),
+        [this.#link("vehicles", near.vehicle), h("span", {}, `${near.cause} (${say.span(near.pickup_s)} away, ${say.percent(near.soc)}${near.time ? `, at ${say.clock(near.time)}` : ""})`)])),
       section("What the rider was told", more?.updates.map((told) =>
         [h("span", { className: "soft" }, say.clock(told.time)), h("span", {}, say.update(told))])),
       waits && this.mayAct && ride.pickup && section("Give it to", this.#nearest(ride).map((vehicle) => [
@@ -107,7 +112,7 @@ export class Details {
   // While the pointer is over them, the rows keep their vehicles, so that a click lands on the one that was meant.
   #nearest(ride) {
     if (!(this.#candidates && byId("details").querySelector("li:hover"))) {
-      const suits = (v) => v.seats >= ride.passengers && ride.needs.every((need) => v.features.includes(need));
+      const suits = (v) => v.seats >= ride.passengers && ride.needs.every((need) => v.features.some((has) => has.toLowerCase() === need.toLowerCase()));
       const free = [...fleet.vehicles.values()].filter((v) => FREE.includes(v.state) && !v.held_by && !v.aside_until && suits(v));
       this.#candidates = free.map((v) => [km(v, ride.pickup), v.id]).sort(([a], [b]) => a - b).slice(0, CANDIDATES);
     }

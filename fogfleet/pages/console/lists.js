@@ -18,6 +18,7 @@ function rideTrouble(ride) {
   }
   const late = ride.pickup_at ? ride.eta - ride.pickup_at - 2 * LATE_S : fleet.time - ride.eta;
   if (ride.state === "assigned" && ride.eta && late > LATE_S) return [1, RED, `${ride.vehicle} is late, due ${say.clock(ride.eta)}`];
+  if (ride.at_risk) return [2, AMBER, `Booked for ${say.date(ride.pickup_at ?? ride.eta)}, at risk: ${say.cause(ride)}`];
   if (ride.state === "declined" && fleet.time - ride.time < RECENT_S) return [5, AMBER, `Declined: ${say.cause(ride)}`];
 }
 

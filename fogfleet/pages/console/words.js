@@ -21,7 +21,12 @@ const CAUSES = {
   no_replacement: "no other vehicle could come", outside_area: "outside the service area",
   too_far_ahead: "more than 30 days ahead", too_far: "the vehicle turned out to be far away",
   pickup_in_past: "booked for a time long past", too_many_reservations: "too many rides are booked ahead",
-  unconfirmed: "the vehicle never said so", cancelled: "",
+  unconfirmed: "the vehicle never said so", cancelled: "", changed: "the ride was changed",
+  boarding: "the rider did not board in time", previous_ride: "the vehicle's previous ride took too long",
+  no_vehicles: "no vehicle has reported", no_seats: "no vehicle has enough seats",
+  no_features: "no vehicle has what the rider needs", no_range: "no vehicle has the range",
+  vehicle_unavailable: "its vehicle is out of service", fully_booked: "no suitable vehicle is free at that time",
+  late: "the vehicle would be late",
 };
 
 const CONTROL_FAULTS = {
@@ -53,8 +58,17 @@ export function cause({ reason, detail }) {
 }
 
 export function update(told) {
-  const parts = [RIDE_STATES[told.state], told.vehicle, told.eta && `due ${clock(told.eta)}`, cause(told)];
-  return parts.filter(Boolean).join(", ");
+  const due = told.arrived_at ? `arrived ${clock(told.arrived_at)}` : told.eta && `due ${clock(told.arrival_eta ?? told.eta)}`;
+  const dropoff = told.state === "on_trip" && told.dropoff_eta && `drop-off ${clock(told.dropoff_eta)}`;
+  return [RIDE_STATES[told.state], told.vehicle, due, dropoff, told.at_risk && "at risk", cause(told)].filter(Boolean).join(", ");
+}
+
+export const rideState = (ride) => (ride.at_risk ? "Booked ahead, at risk" : RIDE_STATES[ride.state]);
+
+export function stop({ kind, request, station, target_soc }) {
+  if (request) return `${kind === "pickup" ? "Pick up" : "Drop off"} ride ${request}`;
+  if (station) return `Charge to ${percent(target_soc)} at ${station}`;
+  return kind === "move" ? "Move to where riders are expected" : "Park at the depot";
 }
 
 export function command(order) {

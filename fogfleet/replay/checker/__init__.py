@@ -6,6 +6,7 @@ from typing import Any
 from fogfleet.controller import messages
 from fogfleet.controller.city import City
 from fogfleet.replay.checker.owners import OwnerCheck
+from fogfleet.replay.checker.plans import PlanCheck
 from fogfleet.replay.checker.requests import RequestCheck
 from fogfleet.replay.checker.sites import SiteCheck
 from fogfleet.replay.checker.vehicles import VehicleCheck
@@ -21,7 +22,7 @@ class Checker:
         self._requests = requests = RequestCheck(city, self.violations)
         self._sites = sites = SiteCheck(city, self.violations)
         self._vehicles = vehicles = VehicleCheck(city, self.violations)
-        owners = OwnerCheck(self.violations)
+        owners, plans = OwnerCheck(self.violations), PlanCheck(self.violations, city.settings.replay.world == "rough")
         self._checks: dict[type, tuple[Callable[[Any], None], ...]] = {
             messages.RideRequest: (requests.asked,),
             messages.RideCancelled: (requests.cancelled,),
@@ -35,12 +36,14 @@ class Checker:
             messages.Charge: (owners.commanded,),
             messages.Move: (owners.commanded,),
             messages.Park: (owners.commanded,),
+            messages.Plan: (plans.planned, owners.commanded),
+            facts.Unassigned: (requests.withdrawn,),
             facts.HandedOver: (owners.handed_over,),
-            facts.Entered: (vehicles.entered, requests.entered),
+            facts.Entered: (vehicles.entered, requests.entered, plans.entered),
             facts.Took: (vehicles.took,),
-            facts.Drove: (requests.drove, vehicles.drove),
+            facts.Drove: (requests.drove, vehicles.drove, plans.drove),
             facts.Stranded: (vehicles.stranded,),
-            facts.Boarded: (requests.boarded, vehicles.boarded),
+            facts.Boarded: (requests.boarded, vehicles.boarded, plans.boarded),
             facts.LostContact: (requests.mark_unreliable,),
             facts.Queued: (sites.queued, vehicles.queued),
             facts.Plugged: (sites.plugged,),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact
+from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact, Unassigned
 
 
 @dataclass(slots=True)
@@ -74,7 +74,7 @@ class RequestCheck:
                 self._violation(decline, "was declined while on board")
             del self._open[decline.request]
 
-    def withdrawn(self, withdraw: Withdraw) -> None:
+    def withdrawn(self, withdraw: Withdraw | Unassigned) -> None:
         request = self._open.get(withdraw.request or "")
         if request and request.serve and request.serve.id == withdraw.command:
             request.serve = None
@@ -114,5 +114,5 @@ class RequestCheck:
             return None
         return request
 
-    def _violation(self, fact: Serve | Decline | Withdraw | Boarded, text: str) -> None:
+    def _violation(self, fact: Serve | Decline | Withdraw | Unassigned | Boarded, text: str) -> None:
         self._violations.add("one_outcome", fact.time, f"request {fact.request} {text}")

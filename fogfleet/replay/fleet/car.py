@@ -1,5 +1,6 @@
 """The true state of a simulated vehicle, which the controllers see only through its reports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -53,6 +54,14 @@ class Car:
     seats: int | None = None
     features: tuple[str, ...] = ()
     model: Model | None = None
+    follows_plans: bool = False
+    plan: str = ""
+    """The id of the latest plan that the driver has taken."""
+    stops: tuple[str, ...] = ()
+    """The ids of the stops that are left of the present order."""
+    stops_done: tuple[str, ...] = ()
+    next_job: tuple[str, Callable[[float], None]] | None = None
+    """The first stop of the job that follows the ride on board, and the call that begins that job."""
 
     def progress(self, now: float) -> tuple[Point, float]:
         """Return the vehicle's position now, and the km covered on its current drive."""

@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from fogfleet.controller.messages import Serve, VehicleCommand, Withdraw
+from fogfleet.controller.messages import Charge, Park, Plan, Serve, VehicleCommand, Withdraw
 from fogfleet.replay.fleet.car import Car, Order
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import CommandFailed, Fact, LostContact
+from fogfleet.replay.fleet.plans import Job, jobs_of
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.task_executor import TaskExecutor
 from fogfleet.replay.fleet.telemetry import Telemetry
@@ -32,27 +33,43 @@ class Drivers:
     def receive(self, car: Car, command: VehicleCommand, now: float) -> None:
         if isinstance(command, Withdraw):
             self._withdraw(car, command, now)
-            return
+        elif isinstance(command, Plan):
+            self._receive_plan(car, command, now)
+        else:
+            self._receive_job(car, Job(command, ()), command, now)
+
+    def _receive_plan(self, car: Car, plan: Plan, now: float) -> None:
+        """A new job meets the same noise as a single command, and the removal of a job is like a withdrawal."""
+        job = next((job for job in jobs_of(plan) if job.stops[0] not in car.stops_done), None)
+        is_known = job and (job.stops[0] in (*car.stops, car.next_job and car.next_job[0]))
+        if job and (not is_known or isinstance(job.order, Charge)):
+            self._receive_job(car, job, plan, now)
+        elif not plan.stops and car.activity not in _BUSY and not isinstance(car.order, Serve) and car.stops:
+            self._receive_job(car, Job(Park(plan.id, plan.time, plan.zone, car.id), ()), plan, now)
+        elif now >= car.no_signal_until:
+            if not job:
+                self.cancel_commands(car, now)
+            car.zone, car.plan = plan.zone, plan.id
+            if not job:
+                self._telemetry.report(car, now)
+
+    def _receive_job(self, car: Car, job: Job, command: Order | Plan, now: float) -> None:
         car.commands += 1
         # Keying the draws by request gives a rider the same noise, whichever vehicle a policy sends.
-        key = self._riders.note_assignment(command) if isinstance(command, Serve) else f"{car.id}/{car.commands}"
-        driver_response = self._noise.driver_response(car.id, key)
+        key = self._riders.note_assignment(job.order) if isinstance(job.order, Serve) else f"{car.id}/{car.commands}"
+        response = self._noise.driver_response(car.id, key)
         if now < car.no_signal_until:
-            self._facts.append(CommandFailed(car.id, now, command.id, "unheard"))
+            self._facts.append(CommandFailed(car.id, now, job.order.id, "unheard"))
             return
         car.zone = command.zone
         _discard_unread(car)
-        if driver_response.fault == "ignore":
-            self._facts.append(CommandFailed(car.id, now, command.id, "ignored"))
-        elif driver_response.delay_s:
-            car.unread_command = (
-                command.id,
-                self._event_queue.call_at(
-                    now + driver_response.delay_s, partial(self._execute, car, command, driver_response, key)
-                ),
-            )
+        read = partial(self._read, car, job, command, response, key)
+        if response.fault == "ignore":
+            self._facts.append(CommandFailed(car.id, now, job.order.id, "ignored"))
+        elif response.delay_s:
+            car.unread_command = command.id, self._event_queue.call_at(now + response.delay_s, read)
         else:
-            self._execute(car, command, driver_response, key, now)
+            read(now)
 
     def vanish(self, car: Car, seconds: float, now: float) -> None:
         """Take a vehicle out of contact for a while. It stops, after dropping off any rider."""
@@ -64,6 +81,7 @@ class Drivers:
     def cancel_commands(self, car: Car, now: float) -> None:
         """Discard the vehicle's unread and current commands. A ride in progress continues."""
         _discard_unread(car)
+        car.next_job = None
         if car.activity not in _BUSY:
             self._executor.abort(car, now)
 
@@ -77,22 +95,33 @@ class Drivers:
             self._executor.abort(car, now)
         self._telemetry.report(car, now)
 
-    def _execute(self, car: Car, order: Order, driver_response: DriverResponse, key: str, now: float) -> None:
+    def _read(self, car: Car, job: Job, command: Order | Plan, response: DriverResponse, key: str, now: float) -> None:
+        """Refuse a job, begin it, or keep it until the rider on board has been dropped off."""
         car.unread_command = None
-        if car.refuses_next or driver_response.fault == "refuse" or car.activity in _BUSY:
+        if job.stops and job.stops[0] in car.stops_done:  # The charge that the plan changes has ended meanwhile.
+            car.plan = command.id
+            return
+        comes_next = isinstance(command, Plan) and any(stop.id in car.stops for stop in command.stops)
+        is_busy = car.activity == "offline" or (car.activity == "on_trip" and not comes_next)
+        if car.refuses_next or response.fault == "refuse" or is_busy:
             car.refuses_next = False
-            self._facts.append(self._telemetry.refuse(car, order.id, now))
+            self._facts.append(self._telemetry.refuse(car, command.id, now))
             self.cancel_commands(car, now)
             self._telemetry.report(car, now)
             return
-        if driver_response.fault == "stall" and not driver_response.when:
-            car.stalled_until = now + driver_response.lasts_s
-        self._executor.begin(car, order, key, now)
-        if driver_response.fault:
+        car.plan = command.id if isinstance(command, Plan) else ""
+        if car.activity == "on_trip":
+            car.next_job = job.stops[0], partial(self._begin, car, job, response, key)
+        else:
+            self._begin(car, job, response, key, now)
+
+    def _begin(self, car: Car, job: Job, response: DriverResponse, key: str, now: float) -> None:
+        if response.fault == "stall" and not response.when:
+            car.stalled_until = now + response.lasts_s
+        self._executor.begin(car, job.order, job.stops, key, now)
+        if response.fault:
             way_s = car.drive.until - now if car.drive else 0.0
-            self._event_queue.call_at(
-                now + driver_response.when * way_s, partial(self._start_fault, car, order, driver_response)
-            )
+            self._event_queue.call_at(now + response.when * way_s, partial(self._start_fault, car, job.order, response))
 
     def _start_fault(self, car: Car, order: Order, driver_response: DriverResponse, now: float) -> None:
         if driver_response.fault == "vanish":

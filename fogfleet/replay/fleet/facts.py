@@ -25,6 +25,7 @@ class Entered(_Fact, frozen=True):
     seats: int | None = None
     features: tuple[str, ...] = ()
     model: Model | None = None
+    follows_plans: bool = False
 
 
 class Took(_Fact, frozen=True):
@@ -68,6 +69,13 @@ class CommandFailed(_Fact, frozen=True):
 
     command: str
     how: Literal["ignored", "unheard", "stalled", "vanished"]
+
+
+class Unassigned(_Fact, frozen=True):
+    """A ride that a plan had given to the vehicle as `command` was taken from it, which no plan says outright."""
+
+    command: str
+    request: str
 
 
 class Queued(_Fact, frozen=True):

@@ -34,22 +34,23 @@ class TaskExecutor:
             facts,
         )
 
-    def begin(self, car: Car, order: Order, noise_key: str, now: float) -> None:
+    def begin(self, car: Car, order: Order, stops: tuple[str, ...], noise_key: str, now: float) -> None:
         self._stop(car, now)
-        was, car.order, car.noise_key = car.activity, order, noise_key
+        was, car.order, car.stops, car.noise_key = car.activity, order, stops, noise_key
         self._facts.append(Took(car.id, now, order, car.at, car.kwh))
         car.activity, goal = _activity_and_goal(order)
         if goal is None:
             self._telemetry.report(car, now)
             return
         self._drive_to_goal(car, now)
-        if car.activity != was and car.activity in ("to_pickup", "to_charger", "moving"):
-            self._telemetry.report_start(car, now)
+        has_set_out = car.activity != was and car.activity in ("to_pickup", "to_charger", "moving")
+        if has_set_out and self._telemetry.reports_starts:
+            self._telemetry.report(car, now)
 
     def abort(self, car: Car, now: float) -> None:
         """Stop the vehicle where it is, and clear its command."""
         self._stop(car, now)
-        car.activity, car.order = "idle", None
+        car.activity, car.order, car.stops, car.plan = "idle", None, (), ""
 
     def stall(self, car: Car, until: float, now: float) -> None:
         """Stop the vehicle until the given time, while it still reports being on its way."""
@@ -109,15 +110,24 @@ class TaskExecutor:
     def _at_goal(self, car: Car, now: float) -> None:
         """Start the next step of a command, now that the vehicle has reached its goal."""
         order = car.order
+        self._telemetry.report_stop(car, "arrived", now)
         if isinstance(order, Charge):
             self._sites[order.station].arrive(car, order, now)
         elif not isinstance(order, Serve) or car.activity != "to_pickup":
-            car.activity = "idle"
-            self._telemetry.report(car, now)
+            self._finish(car, now)
         elif wait_s := self._riders.vehicle_arrived(order.request, now):
             self._event_queue.schedule(now + wait_s, car, self._leave_pickup)
         else:
             self._leave_pickup(car, now)
+
+    def _finish(self, car: Car, now: float) -> None:
+        """End a ride or a move, and go on to the next job of a plan."""
+        car.activity, next_job, car.next_job = "idle", car.next_job, None
+        self._telemetry.report_stop(car, "done", now)
+        if next_job:
+            next_job[1](now)
+        if not (next_job and self._telemetry.reports_starts):
+            self._telemetry.report(car, now)
 
     def _leave_pickup(self, car: Car, now: float) -> None:
         order, car.activity = car.order, "idle"
@@ -129,15 +139,18 @@ class TaskExecutor:
             )
             car.activity = "on_trip"
             self._facts.append(Boarded(car.id, now, order.request))
+            self._telemetry.report_stop(car, "done", now)
             way = self._travel.way(order.pickup, order.dropoff, now)
             self._start_drive(car, Drive(order.dropoff, ride.km, now, now + seconds, now + usual_s, order.request, way))
+        else:
+            self._telemetry.report_stop(car, "no_show", now)
         self._telemetry.report(car, now)
 
     def _run_flat(self, car: Car, now: float) -> None:
         """End the drive where the battery is empty. Any rider gets out, and the vehicle stays offline for good."""
         request = car.drive.request if car.drive else None
         self._stop(car, now)
-        car.activity, car.order = "offline", None
+        car.activity, car.order, car.stops, car.next_job = "offline", None, (), None
         self._facts.append(Stranded(car.id, now, request))
         self._telemetry.report(car, now)
 

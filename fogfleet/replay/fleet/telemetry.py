@@ -8,13 +8,18 @@ from random import Random
 
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS
-from fogfleet.controller.messages import Charge, CommandRefused, Event, VehicleStatus
+from fogfleet.controller.messages import Charge, CommandRefused, Event, StopState, StopStatus, VehicleStatus
 from fogfleet.controller.randomness import draw
 from fogfleet.replay.fleet.car import Car
+
+_STOPS_REMEMBERED = 8
 
 
 class Telemetry:
     """Sends exact and sparse reports: one on each arrival, and just enough heartbeats not to count as silent."""
+
+    reports_starts = False
+    """Whether a vehicle reports the start of a drive. Without that, the zones assume it."""
 
     def __init__(self, settings: Settings) -> None:
         step_s = settings.replay.step_s
@@ -46,12 +51,21 @@ class Telemetry:
 
     def report(self, car: Car, now: float) -> None:
         self._schedule_heartbeat(car, now)
+        if car.stops and car.activity == "idle":  # A charge has ended.
+            self.report_stop(car, "done", now)
         if now >= car.no_signal_until:
             at, km = car.progress(now)
             self._transmit(car, now, at.lat, at.lon, (car.kwh - km * car.kwh_per_km) / car.battery_kwh)
 
-    def report_start(self, car: Car, now: float) -> None:
-        """Report the start of a drive. Exact telemetry sends nothing, because the zones assume it."""
+    def report_stop(self, car: Car, state: StopState, now: float) -> None:
+        """Report on the present stop of a vehicle that follows a plan, and strike the stop off if it has ended."""
+        if not car.stops:
+            return
+        if now >= car.no_signal_until:
+            self._transmit_stop(car, StopStatus(self._next_id(), now, car.id, car.stops[0], state))
+        if state != "arrived":
+            ended = car.stops if state == "no_show" else car.stops[:1]
+            car.stops, car.stops_done = car.stops[len(ended) :], (*car.stops_done[-_STOPS_REMEMBERED:], *ended)
 
     def refuse(self, car: Car, command: str, now: float) -> CommandRefused:
         refusal = CommandRefused(self._next_id(), now, car.id, command)
@@ -87,15 +101,19 @@ class Telemetry:
     def _transmit(self, car: Car, now: float, lat: float, lon: float, soc: float) -> None:
         self._outbox[car.zone].append(self._status(car, now, lat, lon, soc))
 
+    def _transmit_stop(self, car: Car, event: StopStatus) -> None:
+        self.send(car.zone, event)
+
     def _status(self, car: Car, now: float, lat: float, lon: float, soc: float, terse: bool = False) -> VehicleStatus:
         soc, model = 0.0 if soc < 0.0 else soc if soc < 1.0 else 1.0, car.model.id if car.model else None
         command = station = battery_kwh = None
         if not terse:
             order, battery_kwh = car.order, car.battery_kwh
             command, station = order.id if order else "", order.station if type(order) is Charge else None
+            command = car.plan if car.follows_plans else command
         return VehicleStatus(
             self._next_id(), now, car.id, lat, lon, soc, car.activity,
-            command, station, battery_kwh, car.seats, car.features or None, model,
+            command, station, battery_kwh, car.seats, car.features or None, model, car.follows_plans or None,
         )  # fmt: skip
 
     def _next_id(self) -> str:
@@ -105,6 +123,8 @@ class Telemetry:
 
 class RoughTelemetry(Telemetry):
     """Sends a report on every change and on a timer. Reports are noisy, and some are delayed or lost."""
+
+    reports_starts = True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -121,9 +141,6 @@ class RoughTelemetry(Telemetry):
         while self._late and self._late[0][0] <= now:
             self.send(*heappop(self._late)[2:])
         return super().collect(now)
-
-    def report_start(self, car: Car, now: float) -> None:
-        self.report(car, now)
 
     def _has_to_report(self, car: Car, now: float) -> bool:
         return True
@@ -142,8 +159,15 @@ class RoughTelemetry(Telemetry):
         lat = min(90.0, max(-90.0, random.gauss(lat, degrees)))
         if rough.soc_step:
             soc = round(soc / rough.soc_step) * rough.soc_step
-        status = self._status(car, now, lat, lon, soc, terse)
-        if delivery_draw < rough.late_share:
-            heappush(self._late, (now + rough.late_s * random.expovariate(1), self._sent, car.zone, status))
+        self._deliver(car, self._status(car, now, lat, lon, soc, terse), delivery_draw)
+
+    def _transmit_stop(self, car: Car, event: StopStatus) -> None:
+        if (delivery_draw := self._random.random() - self._rough.lost_share) >= 0:
+            self._deliver(car, event, delivery_draw)
+
+    def _deliver(self, car: Car, event: Event, delivery_draw: float) -> None:
+        if delivery_draw < self._rough.late_share:
+            delay_s = self._rough.late_s * self._random.expovariate(1)
+            heappush(self._late, (event.time + delay_s, self._sent, car.zone, event))
         else:
-            self.send(car.zone, status)
+            self.send(car.zone, event)

@@ -25,6 +25,7 @@ from fogfleet.replay.fleet.drivers import Drivers
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Entered, Fact
 from fogfleet.replay.fleet.injected_faults import Blackout, InjectedFault, Refusal
+from fogfleet.replay.fleet.plans import PlanChanges
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.task_executor import TaskExecutor
@@ -62,13 +63,11 @@ class World:
             sorted([*_reported_faults(city, noise, start), *injected_faults], key=lambda fault: fault.time)
         )
         self._meters_due = start
+        self._plan_changes = PlanChanges(self.riders) if city.settings.replay.plans else None
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         for car in self.cars.values():
-            self.facts.append(
-                Entered(
-                    car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, car.seats, car.features, car.model
-                )
-            )
+            equipment = car.seats, car.features, car.model, car.follows_plans
+            self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, *equipment))
             self._telemetry.report(car, start)
 
     @property
@@ -99,6 +98,8 @@ class World:
         return self._telemetry.collect(now)
 
     def obey(self, command: Command) -> None:
+        if self._plan_changes:
+            self.facts += self._plan_changes.of(command)
         self.facts.append(command)
         if isinstance(command, Decline):
             self.riders.waiting.pop(command.request, None)
@@ -187,4 +188,5 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
             seats=seats,
             features=features,
             model=model,
+            follows_plans=number < city.settings.replay.plans * len(rows),
         )

@@ -53,7 +53,7 @@ def test_the_index_finds_what_a_scan_of_all_vehicles_finds(centre):
         start, kwh = random.choice([crowded, around(centre, random)]), random.uniform(2, 18)
         end = around(start, random, 0.02) if state in ("moving", "to_charger") else start
         vehicle.state, vehicle.leg = state, Leg(start, end, kwh, kwh + random.uniform(-1, 1), now, now + 200)
-        index.put(vehicle, now)
+        index.put(vehicle, 0, now)
         if random.random() < 0.1:
             index.remove(vehicles.pop(name).id)
         query = (

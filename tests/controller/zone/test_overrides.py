@@ -58,7 +58,7 @@ def test_a_first_vehicle_that_fetches_the_rider_regardless_keeps_the_ride(town):
         ("far", "r1", "vehicle far would come too late"),
         ("empty", "r1", "vehicle empty could not reach a charger afterwards"),
         ("ghost", "r1", "vehicle ghost has never reported"),
-        ("small", "later", "ride later is scheduled"),
+        ("small", "later", "vehicle small has too few seats"),
         ("small", "none", "no zone has a ride 'none' that waits"),
     ],
 )
@@ -66,7 +66,7 @@ def test_an_assignment_that_breaks_a_rule_is_refused_and_changes_nothing(vehicle
     town = Town(TWO_ZONES, "policy.name=closest", stations=SITES)
     town.report("first", 1)
     town.request(at=1, to=4, passengers=2)
-    town.request("later", pickup_at=town.now + 86_400)
+    town.request("later", pickup_at=town.now + 86_400, passengers=2)
     for name, at, soc, seats in ("small", 2, 1, 1), ("far", 40, 1, 4), ("empty", 6, 0.06, 4):
         town.report(name, at, soc, seats=seats)
     assert override(town, "assign", vehicle, request=request_id) == (cause, [])

@@ -151,7 +151,7 @@ def test_a_time_that_has_passed_means_now_and_one_months_ahead_is_declined(town,
 
 def test_a_booking_is_stored_whole_and_declined_when_the_zone_stops_for_good(town):
     town.request(passengers=3, needs=("pets",), pickup_at=town.now + 86_400)
-    stored = dict(zip(Ride.__struct_fields__, json.loads(town.records[0]["requests/r1"])["booked"], strict=True))
+    stored = dict(zip(Ride.__struct_fields__, json.loads(town.records[0]["requests/r1"])["ride"], strict=True))
     assert (stored["passengers"], stored["needs"], stored["pickup_at"]) == (3, ["pets"], town.now + 86_400)
     assert [decline.request for decline in town.zones[0].decline_held().commands] == ["r1"]
 

@@ -1,5 +1,6 @@
 """Settings of the fleet, the city and the controller's decisions."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,9 @@ from fogfleet.controller.geo import Latitude, Longitude
 from fogfleet.controller.messages import Pack, People
 
 MAX_ZONES = 1024
+_Boarding = Annotated[float, Meta(gt=0, le=120)]
+_USUAL_BOARDING_MIN = 5
+_BOARDING_MIN: dict[str, float] = {"default": _USUAL_BOARDING_MIN, "wheelchair": 15}
 
 _Amount = TypeVar("_Amount", float, NDArray[np.float64])
 
@@ -53,6 +57,17 @@ class DispatchSettings(Section, frozen=True):
     remember_min: Minutes = 120
     grace_min: Annotated[float, Meta(ge=0, le=1440)] = 15
     max_reservations: Annotated[int, Meta(ge=0)] = 50_000
+    boarding_min: _Boarding | dict[str, _Boarding] = _USUAL_BOARDING_MIN
+    """The longest stop for a pickup. A table gives it by need, and as `default` for all other riders."""
+
+    def __hash__(self) -> int:
+        return hash((self.max_wait_min, self.remember_min, self.grace_min, self.max_reservations))
+
+    def boarding_s(self, needs: Iterable[str] = ()) -> float:
+        """The longest stop for the pickup of a rider with these needs."""
+        given = self.boarding_min if isinstance(self.boarding_min, dict) else {"default": self.boarding_min}
+        minutes = _BOARDING_MIN | {need.casefold(): value for need, value in given.items()}
+        return 60.0 * max(minutes.get(need.casefold(), 0) for need in ("default", *needs))
 
     @property
     def remember_s(self) -> float:

@@ -37,6 +37,8 @@ class ReplaySettings(Section, frozen=True):
     step_s: Annotated[int, Meta(ge=1, le=60)] = 1
     world: Literal["exact", "rough"] | None = None
     """Left open, it is exact, except in the demo city."""
+    plans: Share = 0.0
+    """The share of the simulated vehicles that follow plans."""
     timezone: str | None = None
     crs: str | None = None
 

@@ -21,8 +21,9 @@ from fogfleet.controller.state.derived.regions import HERE, ORIGIN
 from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply, sum_by_nearest
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
-from fogfleet.controller.state.stored.vehicles import Booking, Occasion
+from fogfleet.controller.state.stored.vehicles import Occasion
 from fogfleet.controller.state.stored.zone import Demand, Statistics
 
 __all__ = [

@@ -4,11 +4,11 @@ from msgspec import Struct
 
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import DeclineReason
-from fogfleet.controller.state.stored.vehicles import Booking
+from fogfleet.controller.state.stored.stops import Booking
 
 
 class Assign(Struct, frozen=True, gc=False):
-    """Send the vehicle with this id to the ride."""
+    """Send the vehicle with this id to the ride. A vehicle that `can_queue_ride` drops off its rider first."""
 
     vehicle: str
 

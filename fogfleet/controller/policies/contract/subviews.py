@@ -83,6 +83,11 @@ class TravelView:
         """What every pickup takes on top of the drive: the driver's delay, and boarding."""
         return self._travel.pickups.fixed_s
 
+    @property
+    def ride_spread(self) -> float:
+        """The typical error of a ride's estimated time, as a share of that time."""
+        return self._travel.rides.spread
+
 
 class LedgerView:
     """What is booked of cables, power and regions in each slot, and the dual prices."""

@@ -20,10 +20,11 @@ from fogfleet.controller.policies.contract.subviews import (
 from fogfleet.controller.randomness import draw
 from fogfleet.controller.state.derived.fleet import FleetColumns, FleetEnergy
 from fogfleet.controller.state.derived.grid import FREE
+from fogfleet.controller.state.evaluation import Evaluation
 from fogfleet.controller.state.queries import Quote
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
-from fogfleet.controller.state.stored.vehicles import Booking
 from fogfleet.controller.state.stored.zone import Statistics
 from fogfleet.controller.state.zone_state import ZoneState
 
@@ -61,8 +62,8 @@ class ZoneView:
         self.waiting_columns: Final = state.waiting.columns
         self.waiting_positions: Final = state.waiting.places
         self.reservations_due_by: Final = state.reservations.due_by
-        self.earmarked: Final = state.reservations.earmarks.keys()
-        """The ids of the vehicles that a reservation depends on."""
+        self.earmarked: Final = state.reservations.by_vehicle.keys()
+        """The ids of the vehicles that have a reservation in their plan."""
         self.latest_pickup: Final = queries.latest_pickup
         self.wait_left_s: Final = queries.wait_left_s
         self.kwh_to_charger: Final = queries.kwh_to_charger
@@ -186,6 +187,10 @@ class ZoneView:
     def quote(self, vehicle: VehicleView, ride: Ride) -> Quote:
         """What it would take for the vehicle to serve the ride."""
         return self._queries.quote(vehicle._record, ride)
+
+    def evaluate(self, vehicle: VehicleView, ride: Ride) -> Evaluation:
+        """The times, load and energy at each stop of the vehicle's plan with this ride, and the first broken rule."""
+        return self._queries.evaluate_ride(vehicle._record, ride)
 
     def unsuited(self, vehicle: VehicleView, ride: Ride) -> str | None:
         """Why the vehicle's seats, features or reservations rule it out for the ride, if they do."""

@@ -14,6 +14,11 @@ from fogfleet.controller.policies.default.valuation import Valuation
 
 _DUE_SHARE = 0.5
 """A ride waits for a busy vehicle only if that vehicle will drop off within this share of the wait limit."""
+_QUEUE_AHEAD_S, _MOST_ERROR_S = 45.0, 30.0
+"""A vehicle gets its next ride this long before it drops off, if that time has no greater typical error than this.
+
+An earlier assignment saves no more time, and rules out the vehicles that come free meanwhile.
+"""
 _SERVICE_VALUE, _PRIORITY_BONUS = 0.5, 100.0
 """The value of serving any ride, and the bonus for a reservation or a reassigned ride, in mean ride margins."""
 _WAIT_WEIGHT = 0.1
@@ -37,16 +42,19 @@ class RideMatching:
         self._fleet = zone.fleet(_DUE_SHARE * zone.city.settings.dispatch.max_wait_min * 60)
         self._waiting = zone.waiting_columns(rides)
         self._waited_s = zone.now - self._waiting.time
+        self._is_about_to_drop_off = self._about_to_drop_off()
+        self._is_ready = (self._fleet.flag > 0) | self._is_about_to_drop_off
 
     def answers(self, count: int) -> Iterator[tuple[Ride, Assign]]:
         """Yield the assignments.
 
-        A ride that is matched to a busy vehicle goes on waiting, and is matched again next round.
+        A ride that is matched to a busy vehicle goes on waiting, and is matched again next round, unless that vehicle
+        is about to drop off and can be given the ride now.
         """
         fleet, values = self._fleet, self._values
         rows, columns, drive_s = self._candidates(count)
         flags = fleet.flag[columns]
-        if not flags.any():
+        if not self._is_ready[columns].any():
             return
         plugged = (flags & PLUGGED > 0).astype(float)
         gain = self._worth()[rows] - self._pickups.cost(fleet.in_s[columns], drive_s, fleet.soc[columns], plugged)
@@ -55,13 +63,22 @@ class RideMatching:
         # Every gain stays positive, so that no ride is refused for its destination while a candidate is idle.
         gain = np.maximum(gain, 1e-3 * values.ride / (1 + np.abs(gain) / values.ride))
         chosen = best_of_pairs(rows, among, gain)
-        chosen = chosen[flags[chosen] > 0]
+        chosen = chosen[self._is_ready[columns[chosen]]]
         for row, column in zip(rows[chosen].tolist(), columns[chosen].tolist(), strict=True):
             ride, vehicle = self._rides[row], fleet.vehicle(column)
             if vehicle.id not in ride.refused_by:
                 quote = self._zone.quote(vehicle, ride)
                 if quote.in_time and quote.can_finish:
                     yield ride, Assign(vehicle.id)
+
+    def _about_to_drop_off(self) -> NDArray[np.bool_]:
+        """Return which vehicles should get their next ride before they drop off, by a recent enough estimate."""
+        fleet = self._fleet
+        if not fleet.can_queue_ride.any():
+            return fleet.can_queue_ride
+        error_s = self._zone.travel.ride_spread * (fleet.leg_ends_at - fleet.leg_starts_at)
+        is_soon = (fleet.in_s <= _QUEUE_AHEAD_S) & (fleet.leg_ends_at >= fleet.time)
+        return np.asarray(fleet.can_queue_ride & is_soon & (error_s <= _MOST_ERROR_S))
 
     def _worth(self) -> _Column:
         """Return the value of serving each waiting ride."""
@@ -93,7 +110,7 @@ class RideMatching:
     def _soonest(self, count: int, left_s: _Column, longest_s: _Column) -> tuple[_Rows, _Rows, _Column]:
         """Find for each ride the `count` free vehicles that are soonest by straight line, and as many busy vehicles.
 
-        The result is empty if no free vehicle can reach any ride.
+        The result is empty if no vehicle could be given any ride now.
         """
         zone, fleet, rides, pickups = self._zone, self._fleet, self._waiting, self._pickups
         km_per_s, settings = zone.travel.reach_km(1.0, zone.now), zone.city.settings.fleet
@@ -108,7 +125,7 @@ class RideMatching:
             need_km=rides.need_kwh / kwh_per_km, top_grade=may_turn_round,
         )  # fmt: skip
         found, km = search(vehicles(among=free))
-        if found[:, 0].max() >= 0:
+        if found[:, 0].max() >= 0 or self._is_about_to_drop_off.any():
             busy, busy_km = search(vehicles(among=fleet.flag == 0))
             found, km = np.concatenate([found, busy], axis=1), np.concatenate([km, busy_km], axis=1)
         known = found >= 0
@@ -116,7 +133,7 @@ class RideMatching:
 
     def _suited(self, rows: _Rows, columns: _Rows) -> NDArray[np.bool_]:
         zone, suited = self._zone, np.ones(len(rows), bool)
-        to_check = np.arange(len(rows)) if zone.earmarked else self._waiting.has_requirements[rows].nonzero()[0]
+        to_check = ((self._waiting.has_requirements[rows] > 0) | self._fleet.has_reservation[columns]).nonzero()[0]
         if len(to_check):
             pairs = zip(rows[to_check].tolist(), columns[to_check].tolist(), strict=True)
             suited[to_check] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]

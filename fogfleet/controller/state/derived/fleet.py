@@ -31,7 +31,7 @@ class FleetColumns:
     def __init__(
         self, table: RecordArray, order: NDArray[np.int64], vehicles: list[Vehicle], now: float, within_s: float
     ) -> None:
-        found, columns = np.empty((2, len(order)), np.int64), np.empty((14, len(order)))
+        found, columns = np.empty((2, len(order)), np.int64), np.empty((17, len(order)))
         size = gather(table, order, found, columns, now, float(within_s))
         self._vehicles, self._rows, columns = vehicles, found[0, :size], columns[:, :size]
         self.time = now
@@ -47,6 +47,10 @@ class FleetColumns:
         self.consumption_factor: _Column = columns[11]
         self.settled: NDArray[np.bool_] = columns[12] <= now
         self.leg_ends_at: _Column = columns[13]
+        self.leg_starts_at: _Column = columns[14]
+        """The time of each vehicle's latest report or command, from which its drive is estimated."""
+        self.can_queue_ride: NDArray[np.bool_] = columns[15] > 0
+        self.has_reservation: NDArray[np.bool_] = columns[16] > 0
         self.soc = self.kwh / self.pack_kwh
 
     def __len__(self) -> int:

@@ -28,13 +28,14 @@ ROW = np.dtype(
         (name, "f8")
         for name in ("consumption_factor", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")
     ]
-    + [(name, "i8") for name in ("flag", "tiebreak", "cell", "previous", "next")]
+    + [(name, "i8") for name in ("flag", "kind", "is_reserved", "can_queue", "tiebreak", "cell", "previous", "next")]
     + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
 )
 """One vehicle's row. A row with no `battery_kwh` is vacant. The fields after `tiebreak` are set by `link`."""
 
 _Floats = NDArray[np.float64]
 _Numbers = NDArray[np.int64]
+_Mask = NDArray[np.bool_]
 
 
 @inner
@@ -94,9 +95,12 @@ def nearest(
     rows: RecordArray, heads: NDArray[np.int32], found: _Numbers, ranks: _Floats, count: int,
     lat: float, lon: float, now: float, drift_degrees: float, within_km: float, among: int,
     need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, protect_soc: float, fullest: bool, settled_by: float,
-    first_found: bool,
+    first_found: bool, kinds: _Mask,
 ) -> int:  # fmt: skip
-    """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle."""
+    """Search square rings of cells outwards, until no farther cell can hold a nearer vehicle.
+
+    `kinds` says which kinds of vehicle may be found. If it is empty, all may.
+    """
     narrowing = cos(lat * RADIANS)
     centre_y, centre_x = floor(lat / _CELL_DEGREES), floor(lon / _CELL_DEGREES)
     size, farthest_km = 0, within_km
@@ -120,6 +124,7 @@ def nearest(
                         km <= farthest_km
                         and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["consumption_factor"]
                         and (soc >= protect_soc or entry["flag"] & (IDLE | MOVING))
+                        and (len(kinds) == 0 or kinds[entry["kind"]])
                     ):
                         metres = round(km * 1000) + 0.0
                         first, second = -soc if fullest else metres, metres if fullest else -soc
@@ -191,6 +196,34 @@ def soonest_due(
 
 
 @compiled
+def for_reservation(
+    rows: RecordArray, found: _Numbers, ranks: _Floats, count: int, kinds: _Mask, is_reserved: bool,
+    lat: float, lon: float, now: float, pickup_at: float, latest: float, km_per_s: float,
+    need_kwh: float, kwh_per_crow_km: float, reserve_soc: float, idle_weight: float,
+) -> int:  # fmt: skip
+    """Rank free and busy vehicles by how late they would be at a reservation, and then by the time that they lose."""
+    narrowing, size = cos(lat * RADIANS), 0
+    for row in range(len(rows)):
+        entry = rows[row]
+        if not entry["battery_kwh"] or entry["is_reserved"] != is_reserved or not kinds[entry["kind"]]:
+            continue
+        north, east, kwh = entry["free_lat"], entry["free_lon"], entry["due_kwh"]
+        free_at = now if entry["flag"] else now + abs(entry["due_at"] - now)
+        if entry["flag"]:
+            share = _progress(entry, now)
+            north, east = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
+            kwh = entry["kwh"] + entry["gain_kwh"] * share
+        km = _flat_km(north - lat, east - lon, narrowing)
+        drive_s, spare_kwh = km / km_per_s, kwh - reserve_soc * entry["battery_kwh"]
+        if free_at + drive_s <= latest and spare_kwh >= (km * kwh_per_crow_km + need_kwh) * entry["consumption_factor"]:
+            early_s = pickup_at - free_at - drive_s
+            late_s, lost_s = (-early_s, drive_s) if early_s < 0 else (0.0, drive_s + idle_weight * early_s)
+            _insert(rows, found, ranks, size, row, round(late_s) + 0.0, round(lost_s) + 0.0)
+            size += size < count
+    return size
+
+
+@compiled
 def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
     """Fill the columns of a `FleetColumns`, and `found` with its rows and flags. Return the number of vehicles."""
     size = 0
@@ -211,6 +244,8 @@ def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats
         columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else entry["due_kwh"]
         columns[10, size], columns[11, size] = entry["battery_kwh"], entry["consumption_factor"]
         columns[12, size], columns[13, size] = entry["settled_at"], entry["end"]
+        columns[14, size], columns[15, size] = entry["start"], entry["can_queue"]
+        columns[16, size] = entry["is_reserved"]
         found[0, size], found[1, size] = order[number], entry["flag"]
         size += 1
     return size

@@ -2,6 +2,7 @@
 
 from math import cos, inf
 from struct import Struct
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,9 +24,27 @@ _SETTLING_S = 330.0
 _EARLIEST_SHARE = 0.6
 """A busy vehicle may come free after this share of the time that is expected."""
 
-_write_row = Struct("16dq").pack_into
-"""Writes the fields of `grid.ROW` up to the flag."""
+_write_row = Struct("16d4q").pack_into
+"""Writes the fields of `grid.ROW` that come before `tiebreak`."""
 _ROW_BYTES = grid.ROW.itemsize
+_ANY_KIND = np.zeros(0, bool)
+
+
+class ReservationSearch(NamedTuple):
+    """A search for vehicles of these `kinds` that could be at a pickup by the time `latest`, with `need_kwh` to spare.
+
+    A second for which a vehicle would be early costs `idle_weight` seconds of driving.
+    """
+
+    at: Point
+    kinds: NDArray[np.bool_]
+    now: float
+    pickup_at: float
+    latest: float
+    crow_km_per_s: float
+    need_kwh: float
+    kwh_per_crow_km: float
+    idle_weight: float
 
 
 class VehicleIndex:
@@ -48,13 +67,13 @@ class VehicleIndex:
     def __len__(self) -> int:
         return len(self._row_of)
 
-    def put(self, vehicle: Vehicle, now: float) -> None:
+    def put(self, vehicle: Vehicle, kind: int, now: float) -> None:
         """Write a vehicle's row, with where and when it is expected to come free."""
         if (row := self._row_of.get(vehicle.id)) is None:
             row = self._add(vehicle)
         leg, ride, visit, unavailable = vehicle.leg, vehicle.ride, vehicle.visit, vehicle.unavailable
         start, free, due_at, due_kwh = leg.start, leg.end, inf, 0.0
-        flag, free_at = 0 if unavailable else FLAGS.get(vehicle.state, 0), 0.0
+        flag, free_at, can_queue = 0 if unavailable else FLAGS.get(vehicle.state, 0), 0.0, False
         if not flag:
             busy_s, fetching = leg.end_time - leg.start_time, vehicle.state == "to_pickup"
             if ride:
@@ -65,15 +84,20 @@ class VehicleIndex:
                     due_kwh = leg.end_kwh - ride.need_kwh
                 elif not unavailable:
                     due_at, due_kwh = leg.end_time, leg.end_kwh
+                if vehicle.follows_plans and not (can_queue := vehicle.can_queue_ride):
+                    for later in vehicle.rides[1:]:
+                        free, busy_s = later.dropoff, busy_s + later.seconds
+                        due_at, due_kwh = max(due_at, later.pickup_at or 0.0) + later.seconds, due_kwh - later.need_kwh
             free_at = leg.start_time + _EARLIEST_SHARE * busy_s
-            if vehicle.aside_until:
-                free_at = max(free_at, vehicle.aside_until)
+            if unavailable:
+                free_at = max(free_at, vehicle.returns_to_service_at or 0.0)
         _write_row(
             self._bytes, row * _ROW_BYTES,
             start.lat, start.lon, leg.end.lat - start.lat, (leg.end.lon - start.lon + 180) % 360 - 180,
             leg.start_kwh, leg.end_kwh - leg.start_kwh, leg.start_time, leg.end_time, vehicle.battery_kwh,
             vehicle.learned.consumption_factor, visit.plugged_at + _SETTLING_S if visit and visit.plugged_at else 0.0,
-            free_at, free.lat, free.lon, due_at, due_kwh, flag,
+            free_at, free.lat, free.lon, due_at, due_kwh,
+            flag, kind, vehicle.has_reservation, can_queue,
         )  # fmt: skip
         self._unlinked_rows[self._unlinked_count] = row
         self._unlinked_count += 1
@@ -89,7 +113,7 @@ class VehicleIndex:
     def nearest(
         self, point: Point, now: float, count: int, within_km: float, among: int,
         need_kwh: float, kwh_per_crow_km: float, protect_soc: float, fullest: bool, settled: bool = False,
-        first_found: bool = False,
+        first_found: bool = False, kinds: NDArray[np.bool_] | None = None,
     ) -> list[Vehicle]:  # fmt: skip
         """Return the `count` nearest vehicles, the fullest first among equals, or else the `count` `fullest`.
 
@@ -98,6 +122,7 @@ class VehicleIndex:
         - its flag is in `among`, and it is `within_km`;
         - it has `need_kwh` above its reserve after driving here;
         - it is not at or bound for a charger with less than `protect_soc`;
+        - with `kinds`, its kind is one of them;
         - with `settled`, it has not plugged in within the last few minutes.
 
         With `first_found` they are the first that are found. Only their number is then the same in a restored zone.
@@ -112,7 +137,18 @@ class VehicleIndex:
         size = grid.nearest(
             self._rows, self._heads, self._found, self._ranks, count, point.lat, point.lon, now + 0.0,
             self._top_speed * (now - self._linked_at), within_km, among, need_kwh, kwh_per_crow_km, self._reserve_soc,
-            protect_soc, fullest, now + 0.0 if settled else inf, first_found,
+            protect_soc, fullest, now + 0.0 if settled else inf, first_found, _ANY_KIND if kinds is None else kinds,
+        )  # fmt: skip
+        return list(map(self._vehicles.__getitem__, self._found_rows[:size]))
+
+    def for_reservation(self, search: ReservationSearch, count: int, is_reserved: bool) -> list[Vehicle]:
+        """Return the best vehicles for a reservation, among those that have another in their plan or that have none."""
+        if count >= len(self._found):
+            self._make_room(count)
+        size = grid.for_reservation(
+            self._rows, self._found, self._ranks, count, search.kinds, is_reserved,
+            search.at.lat, search.at.lon, search.now, search.pickup_at, search.latest, search.crow_km_per_s,
+            search.need_kwh, search.kwh_per_crow_km, self._reserve_soc, search.idle_weight,
         )  # fmt: skip
         return list(map(self._vehicles.__getitem__, self._found_rows[:size]))
 

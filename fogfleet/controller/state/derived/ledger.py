@@ -24,7 +24,7 @@ from fogfleet.controller.methods.scheduler.prices import (
 )
 from fogfleet.controller.methods.scheduler.search import OUT_OF_SERVICE, Schedule, best_schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
-from fogfleet.controller.state.stored.vehicles import Booking
+from fogfleet.controller.state.stored.stops import Booking
 
 OTHER_ZONES = 1
 """The first row of a stand-in site that prices other zones' stations. It is never booked."""

@@ -1,11 +1,23 @@
 """The records of a ride, from its request to its end."""
 
+from typing import Literal, get_args
+
 from msgspec import Struct
 
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import DeclineReason, RideDetails, RideRequest, RideUpdate
 from fogfleet.controller.state.stored.json_names import JSON_NAMES
 from fogfleet.controller.state.stored.state_machines import RIDE_STATE_MACHINE, RideState, RideTrigger
+
+Risk = Literal[
+    "no_vehicles", "no_seats", "no_features", "no_range", "vehicle_unavailable", "fully_booked", "low_charge", "late"
+]
+"""Why no vehicle can serve a reservation on time, from the gravest cause to the mildest."""
+
+
+def mildest(*risks: Risk | None) -> Risk | None:
+    """Return the cause that is true of the whole fleet, given the cause for each part of it."""
+    return max(filter(None, risks), key=get_args(Risk).index, default=None)
 
 
 class Ride(Struct, frozen=True, gc=False, array_like=True):
@@ -29,6 +41,10 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     fare: float | None = None
     """The agreed fare, or else the list fare of the estimates. A ride of an earlier format has none."""
     details: RideDetails | None = None
+    vehicle: str | None = None
+    """The vehicle that a dispatcher has assigned to a reservation in advance."""
+    edits: tuple[str, ...] = ()
+    """The ids of the latest changes, so that a repeated change is noticed."""
 
     @property
     def is_reserved(self) -> bool:
@@ -54,12 +70,13 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
 
 
 class PassedOver(Struct, frozen=True, gc=False):
-    """A vehicle near a ride that was declined, and what ruled it out."""
+    """A vehicle near a ride that was declined, and what ruled it out at the `time` that the ride was considered."""
 
     vehicle: str
     pickup_s: float
     soc: float
     cause: str
+    time: float | None = None
 
 
 class RideHistory(Struct, gc=False, omit_defaults=True):
@@ -72,6 +89,10 @@ class RideHistory(Struct, gc=False, omit_defaults=True):
     fare: float | None = None
     picked_up_at: float | None = None
     dropped_off_at: float | None = None
+    edited: RideRequest | None = None
+    """The request as it stands after its latest change, with the id and the time of that change."""
+    refused_edit: tuple[str, str] | None = None
+    """The id of the latest change that was refused, and the cause."""
 
 
 class Bidding(Struct, gc=False, omit_defaults=True):
@@ -82,11 +103,14 @@ class Bidding(Struct, gc=False, omit_defaults=True):
     best: tuple[float, int] | None = None
     """The seconds to the pickup, and the zone."""
     would_hold: bool = False
+    risk: Risk | None = None
+    """For a reservation, the mildest cause that any zone has given for not taking it."""
 
 
 class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     """This zone's record of a request. At most one zone has its `ride`, or a `vehicle` for it.
 
+    The `ride` is set while it is `scheduled` or `searching`. After that, it is in its vehicle's plan.
     `turn` counts the ride's transfers between zones, so that a repeated transfer is noticed. `due` is the record's next
     deadline.
     """
@@ -104,16 +128,21 @@ class Request(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     state: RideState = "elsewhere"
     suspects: tuple[str, ...] = ()
     """The vehicles that may have the rider, while the ride is `in_doubt`."""
-    reservation: Ride | None = None
-    """The reserved ride, until its search for a vehicle starts."""
-    earmarked: str | None = None
-    """The vehicle that the reservation depends on. It takes no ride that would make it miss the reservation."""
+    risk: Risk | Literal["unchecked"] | None = None
+    """What the rider of a reservation was last told. They have not been told anything while it is `unchecked`."""
+    considered: tuple[PassedOver, ...] = ()
+    """The nearest vehicles at the times when the waiting ride was considered."""
     history: RideHistory | None = None
     bidding: Bidding | None = None
     deferred: bool = False
     """A cancellation may lie in a backlog that is still being read, so no vehicle is sent before `due`."""
     lapsed: bool = False
     """The record expired during an outage, and is kept only to recognise old messages in the backlog."""
+
+    @property
+    def waiting_ride(self) -> Ride | None:
+        """The ride, if the search for its vehicle has started."""
+        return None if self.state == "scheduled" else self.ride
 
     def transition(self, trigger: RideTrigger) -> None:
         self.state = RIDE_STATE_MACHINE.after(self.state, trigger)

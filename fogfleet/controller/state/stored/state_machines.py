@@ -38,7 +38,7 @@ A vehicle is `unconfirmed` from a refusal or withdrawal until it reports, and `s
 
 VehicleTrigger = Activity | Literal[
     "given_ride", "sent_to_charger", "told_to_queue", "sent_away", "parked", "rider_cancelled", "withdrawn",
-    "fell_silent", "found_with_rider",
+    "fell_silent", "found_with_rider", "began_next_ride",
 ]  # fmt: skip
 """A trigger that is named like an activity is the vehicle's report of it. The zone causes the other triggers."""
 
@@ -55,6 +55,7 @@ VEHICLE_STATE_MACHINE = StateMachine[VehicleState, VehicleTrigger](
     (FREE_STATES, "sent_away", "moving"),
     (FREE_STATES, "parked", "idle"),
     (["to_pickup"], "rider_cancelled", "idle"),
+    (["on_trip"], "began_next_ride", "to_pickup"),
     (VEHICLE_STATES, "withdrawn", "unconfirmed"),
     (["unconfirmed"], "fell_silent", "silent"),
     (["unconfirmed"], "found_with_rider", "on_trip"),
@@ -87,9 +88,9 @@ RideTrigger = Literal[
 
 RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
     "ride",
-    (["elsewhere"], "reserved", "scheduled"),
+    (["elsewhere", "searching"], "reserved", "scheduled"),
     (["elsewhere", "scheduled"], "requested", "searching"),
-    (["searching", "on_trip"], "passed_on", "elsewhere"),
+    (["scheduled", "searching", "on_trip"], "passed_on", "elsewhere"),
     (["searching"], "assigned", "assigned"),
     (["assigned"], "lost_vehicle", "searching"),
     (["assigned"], "boarded", "on_trip"),
@@ -98,7 +99,7 @@ RIDE_STATE_MACHINE = StateMachine[RideState, RideTrigger](
     (["scheduled", "searching", "in_doubt"], "declined", "declined"),
     (["scheduled", "searching", "assigned", "in_doubt"], "cancelled", "cancelled"),
     # A vehicle that lost the ride has the rider after all. Every zone lets go, and that vehicle's zone takes over.
-    (["elsewhere", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
+    (["elsewhere", "scheduled", "searching", "assigned", "in_doubt", "declined", "cancelled"], "claimed", "elsewhere"),
     # A vehicle brings its ride from another zone, or has outlasted the ride's record.
     (["elsewhere"], "found_on_board", "on_trip"),
     (["elsewhere"], "found_assigned", "assigned"),

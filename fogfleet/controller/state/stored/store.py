@@ -11,9 +11,9 @@ from fogfleet.controller.state.stored.migrations import (
     MOVED_TO_POLICY,
     policy_record_in,
     recover_requests,
-    upgrade_requests,
     upgrade_summaries,
-    upgrade_vehicles,
+    upgraded_request,
+    upgraded_vehicle,
 )
 from fogfleet.controller.state.stored.rides import Request
 from fogfleet.controller.state.stored.sites import Conditions, SiteLoad
@@ -22,10 +22,11 @@ from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
 from fogfleet.controller.state.stored.zone import Clock, Layout, Region, StartedComponents, Statistics, Summary
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 """Format 2 added what a zone learns, and command trackers. Format 3 added the forecast, the outlook and the day plan.
 Format 4 added seats, reservations, overrides and peaks. Format 5 added bids, and the record of mail that was read.
-Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions."""
+Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions.
+Format 8 gave each vehicle a plan of stops."""
 
 _QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
 _FORMAT_KEY = "format/version"
@@ -80,8 +81,6 @@ class Store:
             except (KeyError, ValueError) as error:
                 raise InputError(f"The stored record {key} is damaged: {error}") from None
         if version != str(FORMAT_VERSION):
-            upgrade_vehicles(self.vehicles)
-            upgrade_requests(self.requests)
             if version in ("1", "2", "3"):
                 recover_requests(self.requests, self.vehicles)
             if version in _QUARTER_SUPPLY_FORMATS:
@@ -94,6 +93,10 @@ class Store:
             self.policy.put(*moved)
         if is_old and kind in MOVED_TO_POLICY:
             self._obsolete_keys.append(key)
+        elif is_old and kind == "vehicles":
+            self.vehicles.put(name, upgraded_vehicle(msgspec.json.decode(value, type=dict[str, Any])))
+        elif is_old and kind == "requests":
+            self.requests.put(name, upgraded_request(msgspec.json.decode(value, type=dict[str, Any])))
         else:
             self._tables[kind].load(name, value)
 

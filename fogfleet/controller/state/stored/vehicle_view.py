@@ -2,7 +2,8 @@
 
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import VehicleState
-from fogfleet.controller.state.stored.vehicles import Booking, Vehicle, Visit
+from fogfleet.controller.state.stored.stops import Booking, Visit
+from fogfleet.controller.state.stored.vehicles import Vehicle
 
 
 class VehicleView:
@@ -74,6 +75,11 @@ class VehicleView:
     @property
     def booking(self) -> Booking | None:
         return self._record.booking
+
+    @property
+    def can_queue_ride(self) -> bool:
+        """Whether the vehicle may be assigned its next ride now, while it has a rider on board."""
+        return self._record.can_queue_ride
 
     @property
     def drop_off_at(self) -> float | None:

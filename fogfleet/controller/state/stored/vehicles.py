@@ -1,16 +1,21 @@
-"""The records of a vehicle and its job."""
+"""The records of a vehicle, its plan and its progress."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import JobCommand, Power
+from fogfleet.controller.messages import JobCommand
 from fogfleet.controller.state.stored.estimates import VehicleEstimates
 from fogfleet.controller.state.stored.json_names import JSON_NAMES
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import VEHICLE_STATE_MACHINE, VehicleState, VehicleTrigger
+from fogfleet.controller.state.stored.stops import Booking, PlannedStop, Visit, with_reservation
 
+OutOfServiceCause = Literal["stale", "failures", "held"]
+"""The vehicle's latest report is old, or it has failed too often, or a dispatcher holds it."""
 Occasion = Literal["admitted", "dropped_off", "charged", "arrived", "review", "replan", "referred"]
 """Why a vehicle needs a between-ride decision."""
 
@@ -48,38 +53,6 @@ class Leg(Struct, frozen=True, gc=False, array_like=True):
         return between(self.start, self.end, share), self.kwh_at(time)
 
 
-class Booking(Struct, frozen=True, gc=False, omit_defaults=True):
-    """The resources that one schedule holds. Slots are counted from the Unix epoch.
-
-    The vehicle is out of service for `out_slots` from `first_slot`, and reaches `region` in `arrival_slot`.
-    From `plug_slot` it holds a cable of `evse` for as many slots as `wh` lists, and that much of each one's energy.
-    """
-
-    first_slot: int
-    out_slots: int
-    arrival_slot: int
-    region: int | None = None
-    station: str | None = None
-    evse: int = 0
-    plug_slot: int = 0
-    wh: tuple[int, ...] = ()
-
-
-class Visit(Struct, frozen=True, gc=False, omit_defaults=True, rename=JSON_NAMES):
-    """A vehicle's visit to a station. `since` is its expected or reported arrival, and `then` is where it goes next."""
-
-    station: str
-    target_soc: float
-    since: float
-    plug_at: float | None = None
-    power: tuple[Power, ...] | None = None
-    then: Point | None = None
-    evse: int = 0
-    plugged_at: float | None = None
-    pinned: bool = False
-    """The policy may not cut the visit short, because a dispatcher asked for it or a reservation needs it."""
-
-
 class CommandTracker(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     """A vehicle's progress on its command, or on the ride that it has on board."""
 
@@ -100,10 +73,8 @@ class CommandTracker(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     metered_at: float | None = None
     blocked_at: float | None = None
     """The time since which the vehicle has queued for a cable that should be free."""
-    eta: float | None = None
-    """The pickup time that the rider was last told."""
     give_up_at: float | None = None
-    """The time at which the ride is reassigned, unless the vehicle reports first."""
+    """The time at which the next pickup is reassigned, unless the vehicle reports first."""
 
 
 class WithdrawnRide(Struct, frozen=True, gc=False, rename=JSON_NAMES):
@@ -112,6 +83,18 @@ class WithdrawnRide(Struct, frozen=True, gc=False, rename=JSON_NAMES):
     ride: Ride
     command: str | None
     tracker: CommandTracker
+    after: str | None = None
+    """The id of the drop-off that was to come before this ride."""
+
+
+class RideMeter(Struct, gc=False):
+    """Measures a vehicle's consumption over one ride, from its reports at the pickup and at the drop-off."""
+
+    km: float
+    pickup: Point
+    dropoff: Point
+    start_kwh: float | None = None
+    has_ended: bool = False
 
 
 class LastCommand(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -136,6 +119,13 @@ class OpenSession(Struct, gc=False):
     cost: float = 0.0
 
 
+class OutOfService(Struct, frozen=True, gc=False, omit_defaults=True):
+    """Who took a vehicle out of service, if a person did, and when it returns, if that is known."""
+
+    by: str | None = None
+    until: float | None = None
+
+
 class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     """A vehicle that this zone owns."""
 
@@ -150,36 +140,135 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     """The reports that carried `reported_at`."""
     command: str | None = None
     commanded_at: float = 0.0
-    ride: Ride | None = None
-    visit: Visit | None = None
-    booking: Booking | None = None
+    plan: tuple[PlannedStop, ...] = ()
+    """The stops that are not done, in order. Those that were released to the vehicle come before its reservations."""
     review_at: float | None = None
     handoffs: int = 0
     tracker: CommandTracker | None = None
     withdrawn: WithdrawnRide | None = None
     learned: VehicleEstimates = field(default_factory=VehicleEstimates)
-    aside_until: float | None = None
-    """The vehicle has failed too often, and gets no job until this time."""
-    stale: bool = False
-    """The vehicle's latest report is old, so it gets no job until a fresh report arrives."""
+    out_of_service: dict[OutOfServiceCause, OutOfService] = field(default_factory=dict)
+    """The vehicle gets no job while this has an entry."""
     lag_s: float = 0.0
     """The apparent age of the latest report, if that was more than transmission could explain."""
     seats: int | None = None
     features: tuple[str, ...] = ()
     model: str | None = None
-    held_by: str | None = None
-    """The dispatcher who has taken the vehicle out of service."""
     last_command: LastCommand | None = None
     jump: tuple[Point, float] | None = None
     """The place and time of a report that was rejected, because the vehicle could not have got there."""
     session: OpenSession | None = None
     has_rider: bool = False
     """In shadow mode, whether the vehicle's latest report was `on_trip`."""
+    meter: RideMeter | None = None
+    follows_plans: bool = False
+    plans_sent: tuple[str, ...] = ()
+    """The ids of the latest `plan` commands that have the present job. The last is the plan's version."""
+    plan_sent_at: float = 0.0
+    status_due_at: float | None = None
+    """The vehicle has finished its last stop. Without a status report by this time, it is taken to be idle there."""
+
+    @property
+    def stop(self) -> PlannedStop | None:
+        """The stop that the vehicle is driving to or is at."""
+        return self.plan[0] if self.plan and self.plan[0].id else None
+
+    @property
+    def ride(self) -> Ride | None:
+        """The ride that the vehicle picks up or drops off at its present stop."""
+        return self.plan[0].ride if self.plan and self.plan[0].id else None
+
+    @property
+    def visit(self) -> Visit | None:
+        return self.plan[0].visit if self.plan else None
+
+    @property
+    def booking(self) -> Booking | None:
+        return self.plan[0].booking if self.plan else None
+
+    @property
+    def next_pickup(self) -> PlannedStop | None:
+        """The released pickup, whether the vehicle is on its way there or has a rider to drop off first."""
+        for stop in self.plan:
+            if stop.id and stop.kind == "pickup":
+                return stop
+        return None
+
+    @property
+    def dropoffs_on_board(self) -> tuple[PlannedStop, ...]:
+        """The drop-offs of the riders who are in the vehicle."""
+        awaited = [stop.ride.request for stop in self.plan if stop.ride and stop.kind == "pickup"]
+        return tuple(stop for stop in self.plan if stop.ride and stop.ride.request not in awaited)
+
+    @property
+    def rides(self) -> list[Ride]:
+        """The rides that were released to the vehicle, in order of drop-off."""
+        return [stop.ride for stop in self.plan if stop.id and stop.ride and stop.kind == "dropoff"]
+
+    @property
+    def reservations(self) -> list[Ride]:
+        """The rides that are pinned in the plan and not released yet, in order of time."""
+        return [stop.ride for stop in self.plan if not stop.id and stop.ride and stop.kind == "pickup"]
+
+    @property
+    def has_reservation(self) -> bool:
+        return bool(self.plan) and not self.plan[-1].id
+
+    @property
+    def committed_stops(self) -> tuple[PlannedStop, ...]:
+        """The plan without a move or a charge that a ride may interrupt."""
+        return tuple(stop for stop in self.plan if stop.ride or stop.pinned)
+
+    @property
+    def can_queue_ride(self) -> bool:
+        """Whether the vehicle may be given its next pickup while it has a rider on board."""
+        return self.follows_plans and self.state == "on_trip" and len(self.rides) == 1 and not self.out_of_service
+
+    @property
+    def must_finish_charging(self) -> bool:
+        return bool(self.plan and self.plan[0].visit and self.plan[0].pinned)
 
     @property
     def unavailable(self) -> bool:
         """Whether the policy is barred from giving this vehicle a job."""
-        return bool(self.stale or self.aside_until or self.held_by or (self.visit and self.visit.pinned))
+        return bool(self.out_of_service) or self.must_finish_charging
+
+    @property
+    def returns_to_service_at(self) -> float | None:
+        return min((entry.until for entry in self.out_of_service.values() if entry.until), default=None)
+
+    def set_released_stops(self, *stops: PlannedStop) -> None:
+        """Replace the released stops, and keep the reservations after them."""
+        self.plan = (*stops, *[stop for stop in self.plan if not stop.id]) if self.plan else stops
+
+    def add_reservation(self, ride: Ride) -> None:
+        """Pin a reservation's stops in their place among the others."""
+        self.plan = with_reservation(self.plan, ride, pinned=True)
+
+    def update_stop(self, old: PlannedStop | None = None, **changes: object) -> None:
+        """Change the fields of a stop, by default of the first."""
+        place = self.plan.index(old) if old else 0
+        self.plan = (*self.plan[:place], replace(self.plan[place], **changes), *self.plan[place + 1 :])
+
+    def update_rides(self, change: Callable[[Ride], Ride]) -> None:
+        """Apply a change to every ride in the plan."""
+        self.plan = tuple(replace(stop, ride=change(stop.ride)) if stop.ride else stop for stop in self.plan)
+
+    def remove_ride(self, request: str) -> None:
+        self.plan = tuple(stop for stop in self.plan if not (stop.ride and stop.ride.request == request))
+
+    def remove_reservation(self, request: str) -> None:
+        """Remove a reservation that is not released, and leave to the policy any charge that was pinned for it."""
+        self.plan = tuple(stop for stop in self.plan if stop.id or not (stop.ride and stop.ride.request == request))
+        if self.plan and self.plan[0].pinned_for == request:
+            self.update_stop(pinned=False, pinned_for=None)
+
+    def remove_charge(self) -> None:
+        """Remove the present charge, or the booking of the present move. The ledger is not changed."""
+        if self.visit:
+            self.plan = self.plan[1:]
+        elif self.booking:
+            self.update_stop(booking=None)
 
     def transition(self, trigger: VehicleTrigger) -> None:
         self.state = VEHICLE_STATE_MACHINE.after(self.state, trigger)

@@ -38,7 +38,7 @@ class Cables:
         if booking := state.ledger.booking_at(
             state.ledger.slot, visit.station, vehicle.battery_kwh - vehicle.leg.start_kwh
         ):
-            vehicle.booking = booking
+            vehicle.update_stop(booking=booking)
             state.ledger.book(booking)
             state.save_vehicle(vehicle)
         else:

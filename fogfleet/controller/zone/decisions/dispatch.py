@@ -3,28 +3,28 @@
 from functools import partial
 from math import inf
 
-from msgspec.structs import asdict
+from msgspec.structs import replace
 
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
-from fogfleet.controller.messages import Serve
 from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Unserved
+from fogfleet.controller.state.evaluation import LEEWAY, Objection
 from fogfleet.controller.state.facts import ShadowDecision
-from fogfleet.controller.state.mail import Bid, Offer, RideTransfer
+from fogfleet.controller.state.mail import Bid, Offer
 from fogfleet.controller.state.stored.rides import Bidding, Request, Ride
 from fogfleet.controller.state.stored.state_machines import FREE_STATES
-from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.transitions import jobs, pickups, rides
-from fogfleet.controller.zone.transitions.eligibility import Objection, why_policy_may_not_assign
+from fogfleet.controller.zone.transitions.eligibility import passed_over, why_policy_may_not_assign
 
 _RETRY_S = 45.0
 _LEAST_WAIT_LEFT_S = 15.0
 _WORTH_AN_OFFER_S = 30.0
 """A neighbour is asked only if it might pick up this much sooner."""
 _MAX_OFFERS = 3
-_BIDDING_S = 5.0
+BIDDING_S = 5.0
 """The time allowed for bids. A neighbour that takes longer may be down, and the ride does not wait for it."""
 _LATE_OFFER_S = 60.0
 """An offer this old has closed, even if the zones' clocks differ."""
@@ -53,6 +53,13 @@ class Dispatch:
                 return
         self._answer(request, ride, choice)
 
+    def release_reservation(self, request: Request, ride: Ride, planned: Vehicle) -> None:
+        """Send a vehicle to a reservation that is due. The policy's choice goes if it is on time too."""
+        choice, pickup_s = (planned, 0.0) if ride.vehicle else self._choose(ride)
+        is_on_time = self._state.now + LEEWAY * pickup_s <= (ride.pickup_at or 0.0)
+        vehicle = choice if isinstance(choice, Vehicle) and is_on_time else planned
+        self.assign(request, replace(ride, vehicle=None), vehicle)
+
     def bid(self, offer: Offer) -> None:
         """Tell a neighbour how soon this zone could pick up its rider. No vehicle is set aside for the bid."""
         state = self._state
@@ -69,11 +76,12 @@ class Dispatch:
         assert ride
         assert bidding
         if bidding.best:
-            state.send(bidding.best[1], RideTransfer(ride, request.turn + 1, state.now))
-            request.transition("passed_on")
+            rides.transfer(state, request, ride, bidding.best[1])
+            return
+        considered = request.considered
         rides.stop_waiting(state, request)
-        if not bidding.best:
-            self._answer(request, ride, self._choose(ride)[0], bidding.would_hold)
+        request.considered = considered
+        self._answer(request, ride, self._choose(ride)[0], bidding.would_hold)
 
     def take_transfer(self, request: Request, ride: Ride) -> None:
         """Dispatch a ride that this zone won by bidding.
@@ -86,13 +94,13 @@ class Dispatch:
         choice, _ = self._choose(ride)
         self._answer(request, ride, choice, would_hold=True)
         if request.ride and not _expects_pickup(choice):
-            request.due = min(request.due, self._state.now + _BIDDING_S)
+            request.due = min(request.due, self._state.now + BIDDING_S)
             self._state.save_request(request)
 
     def assign_waiting(self, request_id: str, choice: Assign) -> None:
         """Apply one assignment of a round. If the assignment is overruled, the ride goes on waiting."""
         request = self._state.store.requests.get(request_id)
-        if request is None or request.ride is None:
+        if request is None or request.ride is None or request.state == "scheduled":
             self._state.overrule("ride_waiting", f"request {request_id} does not wait for a vehicle")
         elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
             self.assign(request, request.ride, vehicle)
@@ -146,7 +154,9 @@ class Dispatch:
         """Return the assigned vehicle and its seconds to the pickup, or overrule an assignment that breaks a rule."""
         state, queries = self._state, self._state.queries
         objection: Objection | None = Objection("vehicle_free", "is not free")
-        if (vehicle := state.store.vehicles.get(choice.vehicle)) and vehicle.state in FREE_STATES:
+        if (vehicle := state.store.vehicles.get(choice.vehicle)) and (
+            vehicle.state in FREE_STATES or vehicle.can_queue_ride
+        ):
             quote = queries.quote(vehicle, ride)
             if not (objection := why_policy_may_not_assign(state, vehicle, ride, quote)):
                 return vehicle, quote.pickup_s
@@ -158,7 +168,7 @@ class Dispatch:
         state = self._state
         for zone in zones:
             state.send(zone, Offer(ride, state.number, state.now, beat_s))
-        request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + _BIDDING_S
+        request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + BIDDING_S
         state.save_request(request)
 
     def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
@@ -175,48 +185,55 @@ class Dispatch:
             request.reason = choice.reason
         left_s = state.queries.wait_left_s(ride) - state.travel.pickups.fixed_s
         if (choice.hold or would_hold or ride.has_priority) and left_s > _LEAST_WAIT_LEFT_S:
+            # Most rides get a vehicle in the next round, so the nearest are noted only from the first retry.
+            if state.keeps_history and (state.now - ride.time >= _RETRY_S or left_s < 2 * _RETRY_S):
+                request.considered = passed_over(state, ride, request.considered)
             request.ride, request.due = ride, state.now + min(_RETRY_S, left_s)
             state.save_request(request)
         else:
             rides.give_up(state, request, ride, request.reason)
 
     def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
-        """Send a vehicle to a ride's pickup, and tell the rider.
+        """Send a vehicle to a ride's pickup, now or after its drop-off, and tell the rider.
 
         The caller has checked that the vehicle is eligible.
         """
         state = self._state
-        leg = state.queries.drive(vehicle, ride.pickup)
-        eta = max(leg.end_time + state.travel.pickups.fixed_s, ride.pickup_at or 0.0)
         if state.shadow:
+            eta = max(state.now + state.queries.quote(vehicle, ride).pickup_s, ride.pickup_at or 0.0)
             state.outcome.facts.append(ShadowDecision(state.now, request.id, vehicle.id, eta))
             request.transition("passed_on")  # To the dispatcher that is really in charge.
             rides.stop_waiting(state, request)
             return
-        jobs.clear(state, vehicle)
-        vehicle.transition("given_ride")
-        vehicle.ride = ride
-        serve = Serve(
-            *state.command_header(),
-            vehicle=vehicle.id,
-            request=ride.request,
-            pickup=ride.pickup,
-            dropoff=ride.dropoff,
-            eta=eta,
-            pickup_at=ride.pickup_at,
-            passengers=ride.passengers,
-            needs=ride.needs,
-            **(asdict(ride.details) if ride.details else {}),
-        )
-        tracker = jobs.begin(state, vehicle, serve, leg)
-        if not ride.pickup_at:  # A wait for a reserved time would be learned as a slow drive.
-            tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
-        pickups.expect_answer(state, vehicle, tracker, eta)
+        if vehicle.state == "on_trip":
+            self._queue(ride, vehicle)
+        else:
+            self._send(ride, vehicle)
         state.save_vehicle(vehicle)
         request.transition("assigned")
-        request.vehicle = vehicle.id
-        rides.publish_update(state, request, eta=eta)
         rides.stop_waiting(state, request)
+        pickups.announce(state, vehicle)
+
+    def _send(self, ride: Ride, vehicle: Vehicle) -> None:
+        state, fixed_s = self._state, self._state.travel.pickups.fixed_s
+        leg = state.queries.drive(vehicle, ride.pickup)
+        arrival = leg.end_time + min(fixed_s, state.response_times.typical_s)
+        eta = max(leg.end_time + fixed_s, ride.pickup_at or 0.0)
+        jobs.clear(state, vehicle)
+        vehicle.transition("given_ride")
+        tracker = jobs.begin(state, vehicle, leg, *pickups.timed_stops(state, ride, arrival, eta))
+        # A wait for a reserved time, or for a rider who needs longer, would be learned as a slow drive.
+        if not ride.pickup_at and state.queries.stop_s(ride) == fixed_s:
+            tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
+        pickups.expect_answer(state, vehicle, tracker, eta)
+
+    def _queue(self, ride: Ride, vehicle: Vehicle) -> None:
+        state, leg = self._state, vehicle.leg
+        dropoff, pickup, *_ = state.queries.evaluate_ride(vehicle, ride).stops
+        eta = pickups.boarding_eta(state, ride, pickup.arrival)
+        jobs.append(state, vehicle, *pickups.timed_stops(state, ride, pickup.arrival, eta))
+        vehicle.tracker = vehicle.tracker or CommandTracker(state.now, leg.start, leg.start_kwh, answered=True)
+        pickups.expect_dropoff(state, vehicle.tracker, dropoff.arrival)
 
 
 def _expects_pickup(choice: Vehicle | Unserved) -> bool:

@@ -24,8 +24,9 @@ from fogfleet.controller.policies.contract import (
 from fogfleet.controller.policies.contract.component import Component
 from fogfleet.controller.state.outcome import PolicyError
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
-from fogfleet.controller.state.stored.vehicles import Booking, Occasion, Vehicle
+from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.components import Components
 from fogfleet.controller.zone.decisions.fallback import Fallback

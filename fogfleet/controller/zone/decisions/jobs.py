@@ -3,13 +3,15 @@
 from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, crow_km
-from fogfleet.controller.messages import Charge, Move, Park, Power
+from fogfleet.controller.messages import Power
 from fogfleet.controller.policies.contract import GoCharge, GoTo, Job, Rest
-from fogfleet.controller.state.stored.vehicles import Booking, Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.evaluation import Objection
+from fogfleet.controller.state.stored.stops import Booking, PlannedStop, Visit
+from fogfleet.controller.state.stored.vehicles import Leg, Occasion, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
-from fogfleet.controller.zone.transitions.eligibility import Objection, unusable_station, why_not_book, why_not_charge
+from fogfleet.controller.zone.transitions.eligibility import unusable_station, why_not_book, why_not_charge
 from fogfleet.controller.zone.transitions.jobs import begin, release
 from fogfleet.controller.zone.transitions.ownership import hand_off
 
@@ -37,10 +39,10 @@ class Jobs:
             state.save_vehicle(vehicle)
             self._dispatch.try_waiting_rides(vehicle)
             return
-        if (visit := vehicle.visit) and visit.pinned:
-            if not self.keep_charging(vehicle, visit.station, visit.target_soc):
+        if vehicle.must_finish_charging and (visit := vehicle.visit):
+            if not self.keep_charging(vehicle, visit.station, visit.target_soc, vehicle.plan[0].pinned_for):
                 return
-            vehicle.visit = replace(visit, pinned=False)
+            vehicle.update_stop(pinned=False, pinned_for=None)
         self._free(vehicle)
         if vehicle.unavailable:
             self._rest(vehicle, Rest())
@@ -54,7 +56,9 @@ class Jobs:
         self._free(vehicle)
         self._apply(vehicle, job, "replan")
 
-    def keep_charging(self, vehicle: Vehicle, station: str, target_soc: float) -> Objection | None:
+    def keep_charging(
+        self, vehicle: Vehicle, station: str, target_soc: float, reservation: str | None = None
+    ) -> Objection | None:
         """Book the earliest charge at a station of this zone, and pin it against the policy.
 
         Return why not, if it fails.
@@ -62,7 +66,9 @@ class Jobs:
         if isinstance(found := self.earliest_booking(vehicle, station, target_soc, vehicle.booking), Objection):
             return found
         self._free(vehicle)
-        self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1], pinned=True)
+        self._plug_in(vehicle, GoCharge(station, target_soc, found[0]), found[1])
+        vehicle.update_stop(pinned=True, pinned_for=reservation)
+        self._state.save_vehicle(vehicle)
         return None
 
     def earliest_booking(
@@ -86,9 +92,8 @@ class Jobs:
         self._free(vehicle)
         if vehicle.state != "idle":
             leg = Leg.standing(state.queries.position(vehicle), state.queries.kwh(vehicle), state.now)
-            begin(state, vehicle, Park(*state.command_header(), vehicle.id), leg)
+            begin(state, vehicle, leg)
             vehicle.transition("parked")
-            vehicle.visit = None
 
     def _free(self, vehicle: Vehicle) -> None:
         release(self._state, vehicle)
@@ -96,6 +101,8 @@ class Jobs:
 
     def _apply(self, vehicle: Vehicle, job: Job, occasion: Occasion) -> None:
         state = self._state
+        if vehicle.has_reservation and self._misses_reservation(vehicle, job):
+            job = Rest(state.review_s)
         if isinstance(job, Rest):
             objection = None
             self._rest(vehicle, job)
@@ -107,6 +114,19 @@ class Jobs:
             state.overrule(objection.rule, f"vehicle {vehicle.id} {objection.cause}")
             self._rest(vehicle, Rest(state.review_s))
 
+    def _misses_reservation(self, vehicle: Vehicle, job: Job) -> bool:
+        """Return whether a job's drive would leave a vehicle without the time or the energy for its reservations."""
+        if isinstance(job, GoTo):
+            stop = PlannedStop("move", job.point)
+        elif isinstance(job, GoCharge) and (station := self._state.city.stations.get(job.station)):
+            stop = PlannedStop("charge", station.at, visit=Visit(station.id, job.target_soc, self._state.now))
+        elif isinstance(job, Rest) and job.at_depot and self._depot:
+            stop = PlannedStop("depot", self._depot)
+        else:
+            return False
+        reserved = [each for each in vehicle.plan if not each.id]
+        return self._state.queries.evaluate(vehicle, (stop, *reserved)).objection is not None
+
     def go_to(self, vehicle: Vehicle, job: GoTo) -> Objection | None:
         """Reposition a vehicle, or return the rule that the move would break."""
         state = self._state
@@ -116,7 +136,7 @@ class Jobs:
         if job.booking and (objection := why_not_book(state, job.booking, None)):
             return objection
         state.regions.count_move(leg.start, leg.end, state.store.summaries)
-        self._set_out(vehicle, Move(*state.command_header(), vehicle.id, job.point), leg, job.booking)
+        self._set_out(vehicle, leg, PlannedStop("move", job.point, booking=job.booking))
         return None
 
     def _rest(self, vehicle: Vehicle, job: Rest) -> None:
@@ -125,7 +145,7 @@ class Jobs:
         if job.at_depot and self._depot and crow_km(state.queries.position(vehicle), self._depot) > SAME_PLACE_KM:
             leg = state.queries.drive(vehicle, self._depot)
             if self._keeps_reserve(vehicle, leg):
-                self._set_out(vehicle, Park(*state.command_header(), vehicle.id, self._depot), leg, None)
+                self._set_out(vehicle, leg, PlannedStop("depot", self._depot))
                 return
         if vehicle.state != "idle":
             self.halt(vehicle)
@@ -150,7 +170,7 @@ class Jobs:
         self._plug_in(vehicle, job, leg)
         return None
 
-    def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg, pinned: bool = False) -> None:
+    def _plug_in(self, vehicle: Vehicle, job: GoCharge, leg: Leg) -> None:
         """Send a vehicle to charge. No command is sent if its present command already asks the same."""
         state, booking, station = self._state, job.booking, self._state.city.stations[job.station]
         old = vehicle.visit if vehicle.visit and vehicle.visit.station == station.id else None
@@ -159,26 +179,17 @@ class Jobs:
             plug_at = max(leg.end_time, float(booking.plug_slot * state.ledger.terms.slot_s))
             visit = replace(visit, plug_at=plug_at, power=state.ledger.power(booking), evse=booking.evse)
         if old and vehicle.tracker and self._asks_the_same(old, visit):
-            vehicle.visit, vehicle.booking = replace(old, then=job.then, pinned=pinned), booking
+            vehicle.update_stop(visit=replace(old, then=job.then), booking=booking)
             if booking:
                 state.ledger.book(booking)
             state.save_vehicle(vehicle)
             return
         plugged_at = old.plugged_at if old and old.evse == visit.evse else None
-        evse = booking.evse if booking else None
-        charge = Charge(
-            *state.command_header(),
-            vehicle.id,
-            station.id,
-            station.at,
-            job.target_soc,
-            evse,
-            visit.plug_at,
-            visit.power,
+        visit, same_id = (
+            replace(visit, then=job.then, plugged_at=plugged_at),
+            vehicle.plan[0].id if old and vehicle.command else None,
         )
-        self._set_out(
-            vehicle, charge, leg, booking, replace(visit, then=job.then, plugged_at=plugged_at, pinned=pinned)
-        )
+        self._set_out(vehicle, leg, PlannedStop("charge", station.at, same_id, visit=visit, booking=booking))
 
     def _asks_the_same(self, old: Visit, new: Visit) -> bool:
         """Return whether a driver who kept to the old command would do what the new one says."""
@@ -190,14 +201,11 @@ class Jobs:
             and abs(old.target_soc - new.target_soc) < _SAME_TARGET_SOC
         )
 
-    def _set_out(
-        self, vehicle: Vehicle, command: Charge | Move | Park, leg: Leg, booking: Booking | None,
-        visit: Visit | None = None,
-    ) -> None:  # fmt: skip
+    def _set_out(self, vehicle: Vehicle, leg: Leg, stop: PlannedStop) -> None:
         """Send a command, make its booking, and set the time at which a late vehicle loses that booking."""
         state = self._state
-        begin(state, vehicle, command, leg)
-        vehicle.visit, vehicle.booking, vehicle.review_at = visit, booking, None
+        begin(state, vehicle, leg, replace(stop, eta=leg.end_time))
+        visit, booking, vehicle.review_at = stop.visit, stop.booking, None
         vehicle.transition(
             "sent_away" if not visit else "sent_to_charger" if visit.since > state.now else "told_to_queue"
         )

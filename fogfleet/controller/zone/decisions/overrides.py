@@ -1,35 +1,46 @@
 """An override is a human dispatcher's instruction. It is checked like a policy's decision, and answered once."""
 
-from copy import copy
+from copy import deepcopy
 
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate
-from fogfleet.controller.state.mail import ChargeApproval, ChargeCheck, Forward, VehicleTransferRequest
-from fogfleet.controller.state.stored.rides import Request, Ride
-from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.evaluation import Objection
+from fogfleet.controller.state.mail import Approval, ChargeCheck, Forward, VehicleTransferRequest
+from fogfleet.controller.state.pending import ReservationDue
+from fogfleet.controller.state.stored.rides import Request, Ride, Risk
+from fogfleet.controller.state.stored.vehicles import OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.jobs import Jobs
-from fogfleet.controller.zone.transitions import ownership, withdrawals
-from fogfleet.controller.zone.transitions.eligibility import Objection, why_not_assign, why_unavailable
+from fogfleet.controller.zone.decisions.prospects import Prospects
+from fogfleet.controller.zone.transitions import ownership, reservations, rides, withdrawals
+from fogfleet.controller.zone.transitions.eligibility import why_not_assign, why_unavailable
 
 LASTS_S = 30.0
 """An override that takes longer to arrive is refused, because the situation that prompted it has passed."""
 _REMEMBERED = 500
 _USUAL_TARGET_SOC = 0.9
+_RISKS: dict[Risk, str] = {
+    "no_seats": "has too few seats",
+    "no_features": "lacks a feature that the ride needs",
+    "vehicle_unavailable": "is not in service",
+    "fully_booked": "is not free at that time",
+    "low_charge": "can't charge enough in time",
+    "late": "would come too late",
+}
 
 
 class Overrides:
     """Applies or refuses the overrides `assign`, `charge`, `hold` and `release`."""
 
-    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
-        self._state, self._dispatch, self._jobs = state, dispatch, jobs
+    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs, prospects: Prospects) -> None:
+        self._state, self._dispatch, self._jobs, self._prospects = state, dispatch, jobs, prospects
 
     def take(self, override: DispatcherOverride, hops: int, approved: bool = False) -> None:
         """Apply, refuse or forward an override. A repeated override is ignored.
 
-        `approved` means that the zone of another station has confirmed a free cable for a `charge`.
+        `approved` means that another zone has checked the station of a `charge`, or the vehicle of an `assign`.
         """
         state = self._state
         if override.id in state.store.overrides:
@@ -39,7 +50,7 @@ class Overrides:
         elif state.now - override.time > LASTS_S:
             self._answer(override, f"it took more than {LASTS_S:.0f} s to reach the zone")
         elif override.action == "assign":
-            self._assign(override, hops)
+            self._assign(override, hops, approved)
         elif vehicle := state.store.vehicles.get(override.vehicle):
             if override.action == "charge":
                 self._charge(override, vehicle, approved)
@@ -57,7 +68,7 @@ class Overrides:
         if isinstance(found, Objection):
             self._refuse(override, found.cause)
         else:
-            state.send(check.zone, ChargeApproval(override))
+            state.send(check.zone, Approval(override))
 
     def answer_transfer_request(self, transfer: VehicleTransferRequest) -> None:
         """Hand a vehicle to the zone in which a dispatcher has assigned it a ride, if the vehicle is eligible."""
@@ -68,13 +79,18 @@ class Overrides:
             self._request_vehicle(replace(transfer, hops=transfer.hops + 1))
         elif transfer.zone == state.number:
             self.take(override, 0)
+        elif transfer.ride.vehicle:
+            if self._check_in_advance(override, vehicle, transfer.ride):
+                state.send(transfer.zone, Approval(override))
+        elif vehicle.state == "on_trip":
+            self._refuse(override, "has a rider, and drops them off in another zone than the ride's")
         elif objection := why_not_assign(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
             self._refuse(override, objection.cause)
         else:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, transfer.zone)
 
-    def _assign(self, override: DispatcherOverride, hops: int) -> None:
+    def _assign(self, override: DispatcherOverride, hops: int, approved: bool) -> None:
         """Pass an `assign` from zone to zone until it finds the ride, and then fetch the vehicle from its owner."""
         state = self._state
         request = state.store.requests.get(override.request or "")
@@ -84,16 +100,38 @@ class Overrides:
             else:
                 self._answer(override, f"no zone has a ride {override.request!r} that waits")
             return
-        approaching = withdrawals.vehicle_approaching(state, request)
-        ride = request.ride or (
-            approaching and approaching.ride and replace(approaching.ride, refused_by=(approaching.id,))
-        )
+        if request.state == "scheduled" and request.ride:
+            self._assign_in_advance(override, request, replace(request.ride, vehicle=override.vehicle), approved)
+            return
+        approaching, ride = withdrawals.vehicle_approaching(state, request), request.ride
+        if approaching and (pickup := approaching.next_pickup) and pickup.ride:
+            ride = replace(pickup.ride, refused_by=(approaching.id,))
         if not ride:
             self._answer(override, f"ride {request.id} is {request.state.replace('_', ' ')}")
         elif vehicle := state.store.vehicles.get(override.vehicle):
             self._assign_own_vehicle(override, request, ride, vehicle, approaching)
         else:
             self._request_vehicle(VehicleTransferRequest(override, ride, state.number))
+
+    def _assign_in_advance(self, override: DispatcherOverride, request: Request, ride: Ride, approved: bool) -> None:
+        """Tie a reservation to a vehicle. Its next review moves it to that vehicle's zone."""
+        state = self._state
+        if not approved:
+            if (vehicle := state.store.vehicles.get(override.vehicle)) is None:
+                self._request_vehicle(VehicleTransferRequest(override, ride, state.number))
+                return
+            if not self._check_in_advance(override, vehicle, ride):
+                return
+        rides.stop_waiting(state, request)
+        request.ride, request.vehicle, request.risk = ride, ride.vehicle, "unchecked"
+        state.queue_decision(ReservationDue(request, ride))
+        self._answer(override, None)
+
+    def _check_in_advance(self, override: DispatcherOverride, vehicle: Vehicle, ride: Ride) -> bool:
+        """Return whether a vehicle could serve a reservation on time. If not, the override is refused."""
+        if risk := self._prospects.of_assigned(vehicle, ride).risk:
+            self._refuse(override, _RISKS[risk])
+        return risk is None
 
     def _assign_own_vehicle(
         self, override: DispatcherOverride, request: Request, ride: Ride, vehicle: Vehicle, approaching: Vehicle | None
@@ -116,20 +154,22 @@ class Overrides:
 
     def _hold(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Take a vehicle out of service. It finishes a ride or a charge, but stops an empty move."""
-        vehicle.held_by = override.by
+        vehicle.out_of_service["held"] = OutOfService(by=override.by)
         if vehicle.visit:
-            vehicle.visit = replace(vehicle.visit, pinned=True)
+            vehicle.update_stop(pinned=True, pinned_for=None)
         if vehicle.state == "moving":
             self._jobs.halt(vehicle)
+        reservations.review_now(self._state, vehicle)
         self._confirm(override, vehicle)
 
     def _release(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Return a vehicle to the policy, whether it was held, sent to charge or set aside after failures."""
-        if not (vehicle.held_by or vehicle.aside_until or (vehicle.visit and vehicle.visit.pinned)):
+        ended = vehicle.out_of_service.pop("held", None), vehicle.out_of_service.pop("failures", None)
+        if not (any(ended) or vehicle.must_finish_charging):
             self._refuse(override, "is not held")
             return
-        vehicle.held_by = vehicle.aside_until = None
-        vehicle.visit = vehicle.visit and replace(vehicle.visit, pinned=False)
+        if vehicle.visit:
+            vehicle.update_stop(pinned=False, pinned_for=None)
         if vehicle.state == "idle":
             vehicle.review_at = self._state.now
         self._confirm(override, vehicle)
@@ -146,7 +186,7 @@ class Overrides:
         elif state.queries.soc(vehicle) >= target_soc:
             self._refuse(override, f"already has {state.queries.soc(vehicle):.0%}")
         elif name not in state.stations.own and not approved:
-            state.send(state.city.zone_of_station[name], ChargeCheck(override, copy(vehicle), state.number))
+            state.send(state.city.zone_of_station[name], ChargeCheck(override, deepcopy(vehicle), state.number))
         elif name not in state.stations.own:
             self._jobs.halt(vehicle)
             self._send_with(vehicle, override, state.city.zone_of_station[name])
@@ -166,7 +206,7 @@ class Overrides:
 
     def _confirm(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Save the vehicle, and report that the override was applied."""
-        if vehicle.last_command and override.action in ("assign", "charge"):
+        if vehicle.last_command and override.action in ("assign", "charge") and vehicle.state != "on_trip":
             vehicle.last_command = replace(vehicle.last_command, by=override.by)
         self._state.save_vehicle(vehicle)
         self._answer(override, None)

@@ -4,7 +4,8 @@ from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.state.charging import least_intake_kw, offered
 from fogfleet.controller.state.learned.vehicles import record_failed_port
 from fogfleet.controller.state.pending import StationChanged
-from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle, Visit
+from fogfleet.controller.state.stored.stops import Visit
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers.observations import Observation
 from fogfleet.controller.zone.transitions import jobs

@@ -69,9 +69,13 @@ def observe(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) 
     vehicle.seats, vehicle.model = report.seats or vehicle.seats, report.model or vehicle.model
     if report.features is not None:
         vehicle.features = report.features
-    time = report.time if report.time <= now and (backlog or now - report.time <= _MOST_DELAY_S) else now
-    at, kwh = Point(report.lat, report.lon), report.soc * vehicle.battery_kwh
-    return Observation(time, at, kwh, report.state, report.command, report.station)
+    time, at = time_on_zone_clock(report.time, now, backlog), Point(report.lat, report.lon)
+    return Observation(time, at, report.soc * vehicle.battery_kwh, report.state, report.command, report.station)
+
+
+def time_on_zone_clock(time: float, now: float, backlog: bool) -> float:
+    """Return when a report was made. A time that is ahead, or too far behind, comes from a wrong clock."""
+    return time if time <= now and (backlog or now - time <= _MOST_DELAY_S) else now
 
 
 def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, silent_after_s: float) -> bool:
@@ -83,7 +87,7 @@ def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, s
     change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > _MOST_DELAY_S else 0.0
     if lag_s <= silent_after_s or gap_s is None:
         return backlog and lag_s > silent_after_s
-    return change_s > 2 * _RIGHT_CLOCK_S or (vehicle.stale and change_s >= gap_s / 2)
+    return change_s > 2 * _RIGHT_CLOCK_S or ("stale" in vehicle.out_of_service and change_s >= gap_s / 2)
 
 
 def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observation) -> bool:
@@ -92,6 +96,8 @@ def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observ
         return False
     if tracker.answered:
         return True
+    if vehicle.follows_plans and observed.state == "on_trip" and observed.time <= tracker.since:
+        return False  # The report may be about the rider who has just got out.
     if not observed.command and len(vehicle.report_ids) > 1 and observed.time < tracker.since:
         return False  # The report has the same timestamp as one that preceded the command.
     if observed.state != "idle":
@@ -128,9 +134,22 @@ def has_delivered(vehicle: Vehicle, ride: Ride, tracker: CommandTracker, observe
     return observed.command is None and left_km <= ARRIVED_KM and had_time and took_it
 
 
+def has_dropped_off(vehicle: Vehicle, observed: Observation) -> bool:
+    """Return whether a vehicle that had a rider on board is empty."""
+    if observed.state == "to_pickup" and vehicle.follows_plans:
+        is_next = vehicle.next_pickup or (vehicle.withdrawn and vehicle.withdrawn.after)
+        return bool(is_next) and (vehicle.tracker is None or observed.time > vehicle.tracker.since)
+    return observed.state not in WITH_RIDE
+
+
 def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observation) -> bool:
     """Return whether the vehicle went on with a ride that was withdrawn from it."""
     named = observed.command == withdrawn.command
+    if observed.state == "on_trip" and vehicle.follows_plans and not named:
+        # A plan's id says nothing about who is on board, so the vehicle's position decides.
+        if (stop := vehicle.stop) and stop.ride:
+            return stop.kind == "pickup" and crow_km(observed.at, withdrawn.ride.pickup) < crow_km(observed.at, stop.at)
+        return withdrawn.after is None or crow_km(observed.at, withdrawn.ride.pickup) <= ARRIVED_KM
     if observed.state == "on_trip":
         return named or (observed.command is None and vehicle.ride is None)
     # A vehicle that has received the withdrawal since names no command, so only its position is evidence.

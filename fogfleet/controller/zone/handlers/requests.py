@@ -4,7 +4,7 @@ from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
 from fogfleet.controller.state.facts import RideRequested
 from fogfleet.controller.state.mail import Bid, RideTransfer
 from fogfleet.controller.state.pending import BiddingClosed, NeedsVehicle, ReservationDue, Transferred
-from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
+from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory, mildest
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.transitions import rides, withdrawals
 
@@ -22,11 +22,9 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     rides.record(state, request, RideRequested(state.now, event, round(ride.km, 3), rides.fare_of_ride(state, ride)))
     from_backlog = state.catching_up and state.now - event.time > STALE_S and not request.cancelled
     if ride.pickup_at and not cause:
-        request.transition("reserved")
-        request.reservation = ride
-        rides.publish_update(state, request, eta=ride.pickup_at)
+        rides.schedule(request, ride)
         if from_backlog:
-            rides.defer(state, request, None, state.now, state.now - event.time)
+            rides.defer(state, request, ride, state.now, state.now - event.time)
         else:
             state.queue_decision(ReservationDue(request, ride))
         return
@@ -90,6 +88,7 @@ def rejection_cause(state: ZoneState, event: RideRequest) -> str | None:
         return "too_far_ahead"
     limit = state.city.settings.dispatch.max_reservations
     full = event.pickup_at > state.now and len(state.reservations.rides) >= limit
+    full = full and event.request not in state.reservations.rides
     return "too_many_reservations" if full else None
 
 
@@ -98,9 +97,14 @@ def receive_transfer(state: ZoneState, transfer: RideTransfer) -> None:
     request = _record_as_of(state, transfer.ride.request, transfer.time)
     if transfer.turn > request.turn and request.state == "elsewhere" and not request.claimed:
         request.turn = transfer.turn
-        request.transition("requested")
-        if state.now - transfer.time > STALE_S and not request.cancelled:
+        if transfer.scheduled:
+            rides.schedule(request, transfer.ride)
+        else:
+            request.transition("requested")
+        if transfer.with_vehicle or (state.now - transfer.time > STALE_S and not request.cancelled):
             rides.defer(state, request, transfer.ride, state.now, state.now - transfer.time)
+        elif transfer.scheduled:
+            state.queue_decision(ReservationDue(request, transfer.ride))
         else:
             state.queue_decision(Transferred(request, transfer.ride))
 
@@ -112,6 +116,7 @@ def receive_bid(state: ZoneState, bid: Bid) -> None:
         return
     bidding.awaited = tuple(zone for zone in bidding.awaited if zone != bid.zone)
     bidding.would_hold |= bid.would_hold
+    bidding.risk = mildest(bidding.risk, bid.risk)
     if bid.pickup_s is not None and (bidding.best is None or (bid.pickup_s, bid.zone) < bidding.best):
         bidding.best = bid.pickup_s, bid.zone
     state.save_request(request)
@@ -122,7 +127,7 @@ def receive_bid(state: ZoneState, bid: Bid) -> None:
 def await_backlog(state: ZoneState, now: float) -> None:
     """Defer the open rides after an outage, so that messages about them in the backlog are read first."""
     for request in state.store.requests.values():
-        if request.ride or (request.reservation and request.due <= now):
+        if request.ride and (request.waiting_ride or request.due <= now):
             rides.defer(state, request, request.ride, now, now - state.now)
 
 
@@ -140,7 +145,7 @@ def cancel(state: ZoneState, request_id: str) -> None:
     if request.state in rides.UNANSWERED:
         rides.decline(state, request, "cancelled")
     elif vehicle := withdrawals.vehicle_approaching(state, request):
-        rides.request_of(state, vehicle).transition("cancelled")
+        rides.request_of(state, vehicle, vehicle.next_pickup).transition("cancelled")
         request.vehicle = None
         rides.publish_update(state, request, reason="cancelled")
         rides.stop_waiting(state, request)
@@ -151,8 +156,8 @@ def cancel(state: ZoneState, request_id: str) -> None:
 
 def on_deadline(state: ZoneState, request: Request) -> None:
     """Review a reservation, retry a waiting ride, decline a ride that was in doubt, or forget an old request."""
-    if request.reservation:
-        state.queue_decision(ReservationDue(request, request.reservation))
+    if request.state == "scheduled" and request.ride and not request.bidding:
+        state.queue_decision(ReservationDue(request, request.ride))
     elif request.ride is None and state.catching_up:
         request.due, request.lapsed = state.clock.catch_up_until, request.state != "in_doubt"
         state.save_request(request)

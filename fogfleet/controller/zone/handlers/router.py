@@ -13,10 +13,12 @@ from fogfleet.controller.messages import (
     MeterReading,
     PriceUpdate,
     RideCancelled,
+    RideChanged,
     RideErased,
     RideRequest,
     SiteEvent,
     SolarUpdate,
+    StopStatus,
     Tick,
     VehicleEvent,
     VehicleStatus,
@@ -24,12 +26,13 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.state.derived.conditions import MAX_PERIODS
 from fogfleet.controller.state.facts import RideAction
 from fogfleet.controller.state.mail import (
+    Approval,
     Bid,
-    ChargeApproval,
     ChargeCheck,
     Forward,
     Handoff,
     Mail,
+    ObsoleteHandoff,
     Offer,
     OwnerNotice,
     RiderOnBoard,
@@ -40,7 +43,7 @@ from fogfleet.controller.state.mail import (
 from fogfleet.controller.state.pending import Overridden, PolicyNotice, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.handlers import meters, requests, vehicles
+from fogfleet.controller.zone.handlers import edits, meters, plans, requests, vehicles
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
 from fogfleet.controller.zone.transitions.erasure import erase_details
 
@@ -53,7 +56,7 @@ def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> No
     match message:
         case VehicleStatus() if vehicle := state.store.vehicles.get(message.vehicle):
             vehicles.on_status(state, vehicle, message)
-        case VehicleStatus() | CommandRefused():
+        case VehicleStatus() | StopStatus() | CommandRefused():
             _take_vehicle_event(state, message, hops)
         case RideRequest():
             if (zone := state.city.zone_of(message.pickup)) == state.number:
@@ -62,6 +65,8 @@ def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> No
                 state.send(zone, Forward(message))
         case DispatcherOverride():
             state.queue_decision(Overridden(message, hops))
+        case RideChanged():
+            edits.receive(state, message, hops)
         case RideCancelled():
             _record_action(state, message, hops)
             requests.cancel(state, message.request)
@@ -94,6 +99,8 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
             handle_message(state, message.event, message.hops)
         case Handoff():
             vehicles.take_over(state, message.vehicle, message.occasion)
+        case ObsoleteHandoff():
+            _take_mail(state, message.upgraded())
         case OwnerNotice():
             ownership.take_notice(state, message)
         case Bid():
@@ -102,20 +109,22 @@ def _take_mail(state: ZoneState, message: Mail) -> None:
             requests.receive_transfer(state, message)
         case RiderOnBoard():
             withdrawals.yield_to_claim(state, rides.record_of(state, message.request))
-        case Offer() | VehicleTransferRequest() | ChargeCheck() | ChargeApproval():
+        case Offer() | VehicleTransferRequest() | ChargeCheck() | Approval():
             state.queue_decision(message)
         case SummaryMail():
             _take_summary(state, message)
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
-    if isinstance(event, CommandRefused):
-        if vehicle := state.store.vehicles.get(event.vehicle):
-            vehicles.on_refusal(state, vehicle, event)
-        elif not ownership.forward(state, event, hops):
-            state.reject(event, f"vehicle {event.vehicle!r} has never reported")
+    vehicle = state.store.vehicles.get(event.vehicle)
+    if vehicle and isinstance(event, CommandRefused):
+        vehicles.on_refusal(state, vehicle, event)
+    elif vehicle and isinstance(event, StopStatus):
+        plans.on_stop_status(state, vehicle, event)
     elif ownership.forward(state, event, hops):
         return
+    elif not isinstance(event, VehicleStatus):
+        state.reject(event, f"vehicle {event.vehicle!r} has never reported")
     elif ownership.is_full(state):
         state.reject(event, f"the zone already knows {state.city.settings.fleet.max_vehicles:,} vehicles")
     else:

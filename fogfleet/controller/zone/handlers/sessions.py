@@ -21,7 +21,7 @@ def follow_session(state: ZoneState, vehicle: Vehicle, observed: Observation) ->
             return
         close_session(state, vehicle)
     if observed.state == "charging":
-        by = vehicle.last_command.by if vehicle.last_command and vehicle.visit and vehicle.visit.pinned else None
+        by = vehicle.last_command.by if vehicle.last_command and vehicle.must_finish_charging else None
         station = _station_at(state, vehicle, observed)
         vehicle.session = OpenSession(station, by, observed.time, observed.kwh, observed.time, observed.kwh)
 

@@ -4,23 +4,27 @@ from math import inf
 
 from fogfleet.controller.state.pending import NeedsJob
 from fogfleet.controller.state.stored.state_machines import CHARGING_STATES, UNREACHABLE_STATES
-from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
-from fogfleet.controller.state.zone_state import ETA_STEP_S, ZoneState
+from fogfleet.controller.state.stored.vehicles import CommandTracker, OutOfService, Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import charging, trips
 from fogfleet.controller.zone.handlers.sessions import close_session
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
 
 FORGET_AFTER_S = 7 * 86_400.0
+_IN_CONTACT_S = 150.0
+"""A vehicle that has reported this recently is not called silent."""
 
 
 def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
     """Process one due deadline of a vehicle. If others are due too, the vehicle comes up again."""
     now, tracker = state.now, vehicle.tracker
-    if now >= (vehicle.aside_until or inf):
+    if now >= (vehicle.returns_to_service_at or inf):
         _return_to_service(state, vehicle)
     elif vehicle.state in UNREACHABLE_STATES:
         _expire_unreachable(state, vehicle)
-    elif state.catching_up and (now >= vehicle.silent_at or vehicle.booking or vehicle.state == "to_pickup"):
+    elif now >= (vehicle.status_due_at or inf):
+        _assume_idle(state, vehicle)
+    elif state.catching_up and (now >= vehicle.silent_at or vehicle.booking or vehicle.next_pickup):
         _extend_deadlines(state, vehicle)
     elif tracker and tracker.give_up_at and now < vehicle.silent_at:
         _miss_pickup(state, vehicle, tracker, tracker.give_up_at)
@@ -38,7 +42,9 @@ def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
 
 
 def _return_to_service(state: ZoneState, vehicle: Vehicle) -> None:
-    vehicle.aside_until = None
+    vehicle.out_of_service = {
+        cause: entry for cause, entry in vehicle.out_of_service.items() if (entry.until or inf) > state.now
+    }
     if vehicle.state == "idle":
         vehicle.review_at = state.now
     state.save_vehicle(vehicle)
@@ -47,31 +53,50 @@ def _return_to_service(state: ZoneState, vehicle: Vehicle) -> None:
 def _expire_unreachable(state: ZoneState, vehicle: Vehicle) -> None:
     """End the ride of a long-unreachable vehicle, whose rider must have got out. Without a ride, forget the vehicle."""
     if vehicle.ride:
-        trips.alight(state, vehicle, None)
+        trips.alight_all(state, vehicle, None)
         state.save_vehicle(vehicle)
     else:
         ownership.forget(state, vehicle)
 
 
+def _assume_idle(state: ZoneState, vehicle: Vehicle) -> None:
+    """Free a vehicle that has finished its last stop, by its estimated charge. One in doubt has to report first."""
+    was, vehicle.status_due_at = vehicle.state, None
+    if was not in ("on_trip", "moving") or state.catching_up:
+        state.save_vehicle(vehicle)
+        return
+    vehicle.transition("idle")
+    jobs.clear(state, vehicle)
+    ownership.queue_next_job(state, vehicle, "dropped_off" if was == "on_trip" else "arrived")
+
+
 def _extend_deadlines(state: ZoneState, vehicle: Vehicle) -> None:
     """Postpone a vehicle's deadlines until the backlog of an outage has been read."""
     until, tracker = state.clock.catch_up_until, vehicle.tracker
-    vehicle.stale |= state.now >= vehicle.silent_at
+    if state.now >= vehicle.silent_at:
+        vehicle.out_of_service["stale"] = OutOfService()
     vehicle.silent_at = max(vehicle.silent_at, until)
     vehicle.review_at = vehicle.review_at and max(vehicle.review_at, until)
-    if tracker and tracker.give_up_at:
-        tracker.give_up_at, tracker.eta = max(tracker.give_up_at, until), None  # The next report brings a new ETA.
+    if tracker and tracker.give_up_at and (pickup := vehicle.next_pickup):
+        tracker.give_up_at = max(tracker.give_up_at, until)
+        vehicle.update_stop(pickup, departure_eta=None)  # The next report brings a new ETA.
     state.save_vehicle(vehicle)
 
 
 def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, give_up_at: float) -> None:
     """Push back an overdue vehicle's ETA, or from `give_up_at` on, withdraw its ride."""
     if state.now < give_up_at:
-        pickups.revise_eta(state, vehicle, tracker, state.now + ETA_STEP_S)
+        pickups.postpone(state, vehicle)
         state.save_vehicle(vehicle)
         return
+    if vehicle.state == "on_trip":
+        withdrawals.withdraw_pickup(state, vehicle, "late", "previous_ride")
+        return
     jobs.count_failure(state, vehicle)
-    withdrawals.withdraw_job(state, vehicle, "silent", "overdue" if tracker.answered else "no_answer")
+    if tracker.arrived_at and state.now - vehicle.leg.start_time < _IN_CONTACT_S:
+        withdrawals.withdraw_job(state, vehicle, "late", "boarding")
+    else:
+        withdrawals.withdraw_job(state, vehicle, "silent", "overdue" if tracker.answered else "no_answer")
 
 
 def _fall_silent(state: ZoneState, vehicle: Vehicle) -> None:

@@ -7,29 +7,28 @@ from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
 from fogfleet.controller.state.facts import ObservedPickup
 from fogfleet.controller.state.learned.vehicles import consumption_factor_of, learn_report_gap
-from fogfleet.controller.state.pending import NeedsJob, PolicyNotice, UnplannedCharging, Unplugged
-from fogfleet.controller.state.stored.state_machines import FREE_STATES, UNREACHABLE_STATES, VEHICLE_STATE_MACHINE
-from fogfleet.controller.state.stored.vehicle_view import VehicleView
-from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, Vehicle, Visit
+from fogfleet.controller.state.pending import NeedsJob, UnplannedCharging, Unplugged
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, VEHICLE_STATE_MACHINE
+from fogfleet.controller.state.stored.stops import PlannedStop, Visit, stop_id
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
-from fogfleet.controller.zone.handlers import charging, trips
+from fogfleet.controller.zone.handlers import charging, plans, trips
 from fogfleet.controller.zone.handlers.observations import (
     AT_STATION,
     WITH_RIDE,
     Observation,
     confirms_command,
+    has_dropped_off,
     has_picked_up,
     impossible_jump_km,
     is_old,
     observe,
 )
-from fogfleet.controller.zone.handlers.progress import progress_fault
+from fogfleet.controller.zone.handlers.progress import expect_rest_of_drive, progress_fault
 from fogfleet.controller.zone.handlers.sessions import follow_session
 from fogfleet.controller.zone.handlers.timeouts import FORGET_AFTER_S
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
-
-_LONGEST_DRIVE_S = 4 * 3600.0
-"""The longest silence allowed on a drive, however far the goal seems. Only a long ride extends it."""
 
 _IDLE_AFTER: dict[str, Occasion] = {
     "on_trip": "dropped_off",
@@ -52,7 +51,7 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
     if not ownership.accept(state, vehicle):
         return
     if occasion:
-        _queue_next_job(state, vehicle, occasion)
+        ownership.queue_next_job(state, vehicle, occasion)
     else:
         _notice_unplanned_charging(state, vehicle)
 
@@ -65,22 +64,11 @@ def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None
         observed = _in_shadow(state, vehicle, observed)
     if vehicle.session or observed.state == "charging":
         follow_session(state, vehicle, observed)
-    if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
-        withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
-
-    if vehicle.ride and vehicle.state != "to_pickup":
-        if observed.state not in WITH_RIDE:
-            trips.alight(state, vehicle, observed)
-    elif (
-        vehicle.tracker
-        and observed.state != "offline"
-        and not _check_compliance(state, vehicle, vehicle.tracker, observed)
-    ):
+    if vehicle.follows_plans or report.plans:
+        observed = plans.read_report(state, vehicle, report, observed)
+    if not _follow_job(state, vehicle, observed):
         return
-    if vehicle.withdrawn and (vehicle.tracker or observed.state not in WITH_RIDE):
-        withdrawals.rule_out(state, vehicle)
-
-    vehicle.silent_at = state.now + state.silent_after_s
+    vehicle.silent_at, vehicle.status_due_at = state.now + state.silent_after_s, None
     if observed.state == "idle":
         _on_idle(state, vehicle, observed)
     elif observed.state in AT_STATION:
@@ -89,6 +77,26 @@ def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None
         _on_offline(state, vehicle, observed)
     else:
         _on_driving(state, vehicle, observed)
+
+
+def _follow_job(state: ZoneState, vehicle: Vehicle, observed: Observation) -> bool:
+    """Work out from a report what became of the vehicle's job. Return False if the report proves nothing."""
+    if vehicle.meter:
+        trips.read_meter(state, vehicle, observed)
+    if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
+        withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
+    has_rider = vehicle.state != "to_pickup" and vehicle.ride is not None
+    if has_rider and has_dropped_off(vehicle, observed):
+        trips.alight_all(state, vehicle, observed)
+        has_rider = False
+    is_checked = not has_rider and observed.state != "offline"
+    if is_checked and vehicle.tracker and not _check_compliance(state, vehicle, vehicle.tracker, observed):
+        return False
+    # A vehicle that has a rider may still go on to a ride that was queued and withdrawn.
+    may_go_on = has_rider and vehicle.follows_plans
+    if vehicle.withdrawn and ((vehicle.tracker and not may_go_on) or observed.state not in WITH_RIDE):
+        withdrawals.rule_out(state, vehicle)
+    return True
 
 
 def _accept_report(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> Observation | None:
@@ -106,8 +114,9 @@ def _accept_report(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) ->
         return None
     vehicle.jump = None
     old = is_old(vehicle, state.now - report.time, gap_s if known else None, backlog, state.silent_after_s)
-    if old != vehicle.stale:
-        vehicle.stale = old
+    if old != ("stale" in vehicle.out_of_service):
+        if not vehicle.out_of_service.pop("stale", None):
+            vehicle.out_of_service["stale"] = OutOfService()
         if known:
             vehicle.review_at = state.now if vehicle.state == "idle" else vehicle.review_at
             state.save_vehicle(vehicle)
@@ -124,7 +133,12 @@ def _reject_jump(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump
 
 def on_refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
     """Withdraw a command that the vehicle has refused, and count the failure against the vehicle or its port."""
-    if event.command != vehicle.command:
+    if event.command != vehicle.command and not (vehicle.command and event.command in vehicle.plans_sent):
+        return
+    if vehicle.follows_plans and vehicle.state == "on_trip":  # The rider on board still has to be dropped off.
+        if (pickup := vehicle.next_pickup) and event.command not in plans.sent_before(vehicle, pickup):
+            jobs.count_failure(state, vehicle)
+            withdrawals.withdraw_pickup(state, vehicle, "refused")
         return
     if event.time > vehicle.reported_at:
         vehicle.reported_at, vehicle.report_ids = event.time, ()
@@ -154,8 +168,8 @@ def _check_compliance(state: ZoneState, vehicle: Vehicle, tracker: CommandTracke
     Return False if the report proves nothing, because it may have been sent before the command arrived.
     """
     if confirms_command(vehicle, tracker, observed):
-        # A vehicle that is quiet on the way still reports while it waits for a reserved time, so skip reservations.
-        if not tracker.answered and vehicle.ride and not vehicle.ride.pickup_at and not state.catching_up:
+        # A vehicle that is quiet on the way still reports during a long wait at the kerb, so those give no sample.
+        if not tracker.answered and vehicle.ride and tracker.model_s is not None and not state.catching_up:
             _learn_response_time(state, vehicle, observed.state == "to_pickup", observed.time - tracker.since)
         tracker.answered = True
     elif observed.time <= vehicle.commanded_at + state.response_times.patience_s:
@@ -196,7 +210,7 @@ def _on_idle(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
     if vehicle.state == "to_pickup" and vehicle.tracker:
         trips.end_without_boarding(state, vehicle, vehicle.tracker, observed)
         if vehicle.ride:
-            trips.alight(state, vehicle, observed)
+            trips.alight_all(state, vehicle, observed)
     elif vehicle.visit and charging.port_has_failed(state, vehicle, observed):
         charging.handle_port_failure(state, vehicle)
         jobs.clear(state, vehicle)
@@ -213,17 +227,7 @@ def _on_idle(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         state.save_vehicle(vehicle)
     else:
         jobs.clear(state, vehicle)
-        _queue_next_job(state, vehicle, _IDLE_AFTER.get(was, "replan"))
-
-
-def _queue_next_job(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> None:
-    """Queue the decision on a vehicle's next job, or hand the vehicle to the zone in which it stands."""
-    if occasion != "referred" and (zone := state.city.zone_of(vehicle.leg.end)) != state.number:
-        ownership.hand_off(state, vehicle, zone, occasion)
-        return
-    state.queue_decision_first(NeedsJob(vehicle, occasion))
-    if occasion == "dropped_off":
-        state.queue_decision_first(PolicyNotice("on_drop_off", (VehicleView(vehicle),)))
+        ownership.queue_next_job(state, vehicle, _IDLE_AFTER.get(was, "replan"))
 
 
 def _on_at_station(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
@@ -231,7 +235,9 @@ def _on_at_station(state: ZoneState, vehicle: Vehicle, observed: Observation) ->
     visit = vehicle.visit
     if visit is None or observed.station not in (None, visit.station):
         withdrawals.withdraw_job(state, vehicle, "refused")
-        visit = _unplanned_visit(state, observed)
+        if visit := _unplanned_visit(state, observed):
+            at = state.city.stations[visit.station].at
+            vehicle.set_released_stops(PlannedStop("charge", at, stop_id(None, "charge"), visit=visit))
     elif charging.port_has_failed(state, vehicle, observed):
         charging.handle_port_failure(state, vehicle)
         jobs.clear(state, vehicle)
@@ -244,7 +250,9 @@ def _on_at_station(state: ZoneState, vehicle: Vehicle, observed: Observation) ->
     if visit and observed.state == "charging" and visit.plugged_at is None:
         visit = replace(visit, plugged_at=observed.time)
     vehicle.transition(observed.state)
-    vehicle.visit, vehicle.leg = visit, Leg.standing(observed.at, observed.kwh, state.now)
+    vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
+    if visit is not vehicle.visit:
+        vehicle.update_stop(visit=visit)
     if visit and observed.state == "charging":
         vehicle.leg, vehicle.review_at = charging_leg(state.queries, vehicle, visit), None
     state.save_vehicle(vehicle)
@@ -270,41 +278,35 @@ def _on_driving(state: ZoneState, vehicle: Vehicle, observed: Observation) -> No
         vehicle.state in AT_STATION and not vehicle.visit
     ):
         withdrawals.withdraw_job(state, vehicle, "refused")
+    was_at_kerb = bool(vehicle.tracker and vehicle.tracker.arrived_at)
     if vehicle.state == "to_pickup" and observed.state == "on_trip":
-        trips.board(state, vehicle, observed)
+        trips.board(state, vehicle, observed.time, observed.at, observed.kwh)
+        trips.read_meter(state, vehicle, observed)
     elif vehicle.state != "on_trip" and (fault := progress_fault(state, vehicle, observed)):
         jobs.count_failure(state, vehicle, stuck=True)
-        withdrawals.withdraw_job(state, vehicle, "refused", fault)
-    vehicle.transition(observed.state)
-    _expect_rest_of_drive(state, vehicle, observed)
-    if vehicle.state == "to_pickup" and vehicle.ride and vehicle.tracker:
-        arrival = observed.time + vehicle.leg.end_time - state.now
-        if arrival > pickups.latest_arrival(state, vehicle.ride) and not vehicle.tracker.arrived_at:
-            withdrawals.withdraw_job(state, vehicle, "refused", "too_far")
+        if vehicle.ride and vehicle.tracker and vehicle.tracker.arrived_at:
+            withdrawals.withdraw_job(state, vehicle, "late", "boarding")
         else:
-            outdated = state.catching_up and state.now - observed.time > STALE_S
-            pickups.expect_arrival(state, vehicle, vehicle.tracker, tell_rider=not outdated)
+            withdrawals.withdraw_job(state, vehicle, "refused", fault)
+    vehicle.transition(observed.state)
+    expect_rest_of_drive(state, vehicle, observed.at, observed.kwh)
+    if vehicle.ride:
+        _revise_times(state, vehicle, vehicle.ride, observed, was_at_kerb)
     state.save_vehicle(vehicle)
 
 
-def _expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
-    """Estimate the rest of a drive, and set the time at which the vehicle counts as silent.
-
-    A vehicle may keep quiet for as long as the travel model says that the drive takes, whatever the zone has learned.
-    """
-    goal, now, travel = _goal(state, vehicle, observed), state.now, state.travel
-    km, model_s = state.city.travel.route(observed.at, goal, now, True)
-    seconds = travel.ride_s(model_s) if vehicle.state == "on_trip" else model_s * travel.pickups.pace
-    vehicle.leg = Leg(
-        observed.at, goal, observed.kwh, observed.kwh - km * state.queries.kwh_per_km(vehicle), now, now + seconds
-    )
-    longest_s = max(_LONGEST_DRIVE_S, 2 * vehicle.ride.seconds) if vehicle.ride else _LONGEST_DRIVE_S
-    vehicle.silent_at = now + min(max(seconds, model_s), longest_s) + state.silent_after_s
-
-
-def _goal(state: ZoneState, vehicle: Vehicle, observed: Observation) -> Point:
-    if ride := vehicle.ride:
-        return ride.pickup if vehicle.state == "to_pickup" else ride.dropoff
-    if vehicle.visit:
-        return state.city.stations[vehicle.visit.station].at
-    return vehicle.leg.end if vehicle.state in FREE_STATES else observed.at
+def _revise_times(state: ZoneState, vehicle: Vehicle, ride: Ride, observed: Observation, was_at_kerb: bool) -> None:
+    """Tell the riders their new times after a report from the road, and withdraw a pickup that is out of reach."""
+    tracker, is_fresh = vehicle.tracker, not state.catching_up or state.now - observed.time <= STALE_S
+    if vehicle.state != "to_pickup" or tracker is None:
+        if vehicle.follows_plans and is_fresh:
+            pickups.revise_on_trip(state, vehicle)
+        return
+    arrival = observed.time + vehicle.leg.end_time - state.now
+    if arrival > pickups.latest_arrival(state, ride) and not tracker.arrived_at:
+        withdrawals.withdraw_job(state, vehicle, "refused", "too_far")
+        return
+    # A vehicle that follows plans says when it arrives, so its position is believed only if that report is lost.
+    if tracker.arrived_at and is_fresh and (was_at_kerb or not vehicle.follows_plans):
+        pickups.announce_arrival(state, vehicle, observed.time)
+    pickups.expect_arrival(state, vehicle, tracker, tell_rider=is_fresh)

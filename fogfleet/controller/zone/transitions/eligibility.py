@@ -1,51 +1,50 @@
 """A vehicle must meet these rules to get a job, whether a policy or a dispatcher chose it."""
 
-from typing import NamedTuple
-
+from fogfleet.controller.state.evaluation import Objection
 from fogfleet.controller.state.outcome import Rule
 from fogfleet.controller.state.queries import Quote
 from fogfleet.controller.state.stored.rides import PassedOver, Ride
 from fogfleet.controller.state.stored.state_machines import FREE_STATES
-from fogfleet.controller.state.stored.vehicles import Booking, Leg, Vehicle
+from fogfleet.controller.state.stored.stops import Booking
+from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 
 _SHOWN = 5
-
-
-class Objection(NamedTuple):
-    """A rule that a decision would break, and why. The `cause` completes a sentence that starts with "vehicle ID"."""
-
-    rule: Rule
-    cause: str
+_NOT_FREE = "is not free"
+_OUT_OF_SERVICE = {"stale": "has sent no fresh report", "failures": "is set aside"}
+"""A held vehicle is not listed, because a dispatcher may still send it to charge."""
 
 
 def why_unavailable(vehicle: Vehicle) -> Objection | None:
     """Return why a vehicle can't be given any job, or None."""
     if vehicle.state not in FREE_STATES:
-        return Objection("vehicle_free", f"is not free ({vehicle.state.replace('_', ' ')})")
-    if vehicle.stale:
-        return Objection("in_service", "has sent no fresh report")
-    return Objection("in_service", "is set aside") if vehicle.aside_until else None
+        return Objection("vehicle_free", f"{_NOT_FREE} ({vehicle.state.replace('_', ' ')})")
+    for cause, text in _OUT_OF_SERVICE.items():
+        if cause in vehicle.out_of_service:
+            return Objection("in_service", text)
+    return None
 
 
 def why_not_assign(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
     """Return why not even a dispatcher may give this vehicle this ride, or None."""
-    if objection := why_unavailable(vehicle):
+    if not vehicle.can_queue_ride and (objection := why_unavailable(vehicle)):
         return objection
-    if vehicle.held_by:
-        return Objection("in_service", f"is held by {vehicle.held_by}")
-    if not quote.can_finish and (cause := state.queries.unsuited(vehicle, ride)):
-        return Objection("requirements", cause)
+    if held := vehicle.out_of_service.get("held"):
+        return Objection("in_service", f"is held by {held.by}")
+    if quote.in_time and quote.can_finish:
+        return None
+    if objection := state.queries.evaluate_ride(vehicle, ride).objection:
+        return objection
     if not quote.in_time:
         return Objection("wait_limit", "would come too late")
-    return None if quote.can_finish else Objection("energy_reserve", "could not reach a charger afterwards")
+    return Objection("energy_reserve", "could not reach a charger afterwards, if its charging has stopped")
 
 
 def why_policy_may_not_assign(state: ZoneState, vehicle: Vehicle, ride: Ride, quote: Quote) -> Objection | None:
     """Return why the policy may not give this vehicle this ride, or None."""
     if vehicle.id in ride.refused_by:
         return Objection("no_second_try", "has dropped this ride before")
-    if vehicle.visit and vehicle.visit.pinned:
+    if vehicle.must_finish_charging:
         return Objection("finish_charging", "is to finish charging")
     return why_not_assign(state, vehicle, ride, quote)
 
@@ -79,12 +78,18 @@ def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Obj
     return Objection("booking_fits", f"was given a booking that does not fit: {conflict}")
 
 
-def passed_over(state: ZoneState, ride: Ride) -> tuple[PassedOver, ...]:
-    """List the vehicles nearest to a declined ride, each with the reason that it was not sent."""
-    found = []
+def passed_over(state: ZoneState, ride: Ride, earlier: tuple[PassedOver, ...]) -> tuple[PassedOver, ...]:
+    """List the vehicles nearest to a ride, each with the reason that it is not sent.
+
+    A vehicle keeps the reason that it had at an `earlier` time, because by the end of a wait every vehicle is too late.
+    Only a vehicle that was busy then is judged again.
+    """
+    found = {entry.vehicle: entry for entry in earlier}
     for vehicle in state.index.around(ride.pickup, state.now, _SHOWN):
+        if (old := found.get(vehicle.id)) and not old.cause.startswith(_NOT_FREE):
+            continue
         quote = state.queries.quote(vehicle, ride)
         spared = "was left to charge by the policy" if vehicle.visit else "was not chosen by the policy"
         cause = objection.cause if (objection := why_policy_may_not_assign(state, vehicle, ride, quote)) else spared
-        found.append(PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause))
-    return tuple(found)
+        found[vehicle.id] = PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause, state.now)
+    return tuple(sorted(found.values(), key=lambda entry: entry.pickup_s)[:_SHOWN])

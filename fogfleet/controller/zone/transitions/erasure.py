@@ -14,18 +14,18 @@ _Ride = TypeVar("_Ride", Ride, Ride | None)
 def erase_details(state: ZoneState, name: str) -> None:
     """This visits every vehicle, since any of them may have had the ride."""
     if request := state.store.requests.get(name):
-        request.ride, request.reservation = _erased(request.ride, name), _erased(request.reservation, name)
-        if request.history and request.history.asked:
-            request.history.asked = request.history.asked.erased()
+        request.ride = _erased(request.ride, name)
+        if history := request.history:
+            history.asked, history.edited = (each and each.erased() for each in (history.asked, history.edited))
         state.save_request(request)
     for vehicle in state.store.vehicles.values():
-        before = vehicle.ride, vehicle.withdrawn, vehicle.last_command
-        vehicle.ride = _erased(vehicle.ride, name)
+        before = vehicle.plan, vehicle.withdrawn, vehicle.last_command
+        vehicle.update_rides(lambda ride: _erased(ride, name))
         if withdrawn := vehicle.withdrawn:
             vehicle.withdrawn = replace(withdrawn, ride=_erased(withdrawn.ride, name))
         if (last := vehicle.last_command) and isinstance(last.command, Serve) and last.command.request == name:
             vehicle.last_command = replace(last, command=replace(last.command, **dict.fromkeys(PERSONAL_FIELDS)))
-        if before != (vehicle.ride, vehicle.withdrawn, vehicle.last_command):
+        if before != (vehicle.plan, vehicle.withdrawn, vehicle.last_command):
             state.add_vehicle(vehicle)
 
 

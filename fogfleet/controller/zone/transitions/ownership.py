@@ -2,24 +2,26 @@
 
 from fogfleet.controller.messages import DispatcherOverride, VehicleEvent
 from fogfleet.controller.state.mail import Forward, Handoff, OwnerNotice
+from fogfleet.controller.state.pending import NeedsJob, PolicyNotice
 from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES
+from fogfleet.controller.state.stored.vehicle_view import VehicleView
 from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Occasion, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.transitions import jobs, rides
 
 MAX_HOPS = 64
-_STAYS_WITH_ITS_ZONE = ("to_pickup", "unconfirmed", *UNREACHABLE_STATES)
-"""Vehicles in these states are not handed off.
-
-A pickup belongs to the zone that owns the ride, and in the other states the vehicle's position is uncertain.
-"""
+_STAYS_WITH_ITS_ZONE = ("unconfirmed", *UNREACHABLE_STATES)
+"""Vehicles in these states are not handed off, because their position is uncertain."""
 
 
 def hand_off_leavers(state: ZoneState) -> None:
-    """Hand each vehicle that has changed to the zone in which its job ends, if that is another zone."""
+    """Hand each vehicle that has changed to the zone in which its job ends, if that is another zone.
+
+    A vehicle with a pickup ahead of it stays with the zone that owns that ride.
+    """
     while state.changed_vehicles:
         vehicle = state.changed_vehicles.pop(next(iter(state.changed_vehicles)))
-        if vehicle.state in _STAYS_WITH_ITS_ZONE:
+        if vehicle.state in _STAYS_WITH_ITS_ZONE or vehicle.next_pickup:
             continue
         visit = vehicle.visit
         zone = state.city.zone_of_station[visit.station] if visit else state.city.zone_of(vehicle.leg.end)
@@ -29,13 +31,25 @@ def hand_off_leavers(state: ZoneState) -> None:
 
 
 def hand_off(state: ZoneState, vehicle: Vehicle, zone: int, occasion: Occasion | None) -> None:
-    """Transfer a vehicle to another zone. The caller must have released the vehicle's booking."""
-    if vehicle.ride:
-        rides.advance(state, vehicle, "passed_on")
+    """Transfer a vehicle to another zone, with its riders and reservations. The caller has released its booking."""
+    for dropoff in vehicle.dropoffs_on_board:
+        rides.request_of(state, vehicle, dropoff).transition("passed_on")
     state.drop_vehicle(vehicle)
+    for ride in vehicle.reservations:
+        rides.transfer(state, state.store.requests[ride.request], ride, zone, with_vehicle=True)
     vehicle.handoffs += 1
     _record_forwarding(state, vehicle.id, zone, vehicle.handoffs)
     state.send(zone, Handoff(vehicle, occasion))
+
+
+def queue_next_job(state: ZoneState, vehicle: Vehicle, occasion: Occasion) -> None:
+    """Queue the decision on a vehicle's next job, or hand the vehicle to the zone in which it stands."""
+    if occasion != "referred" and (zone := state.city.zone_of(vehicle.leg.end)) != state.number:
+        hand_off(state, vehicle, zone, occasion)
+        return
+    state.queue_decision_first(NeedsJob(vehicle, occasion))
+    if occasion == "dropped_off":
+        state.queue_decision_first(PolicyNotice("on_drop_off", (VehicleView(vehicle),)))
 
 
 def accept(state: ZoneState, vehicle: Vehicle) -> bool:
@@ -45,6 +59,9 @@ def accept(state: ZoneState, vehicle: Vehicle) -> bool:
     if is_repeat or vehicle.handoffs < state.clock.least_handoffs:
         return False
     state.drop_forwarding(vehicle.id)
+    for ride in vehicle.reservations:  # A reservation may have been cancelled, changed or planned anew on the way.
+        if state.reservations.rides.get(ride.request) != ride or ride.request in state.reservations.vehicle_of:
+            vehicle.remove_reservation(ride.request)
     state.add_vehicle(vehicle)
     _tell_home(state, OwnerNotice(vehicle.id, state.number, vehicle.handoffs))
     return True

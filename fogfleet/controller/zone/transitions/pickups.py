@@ -1,17 +1,20 @@
-"""These functions set a pickup's ETA, and the time at which an overdue vehicle loses the ride."""
+"""These functions tell a rider their times, and set the time at which an overdue vehicle loses the ride."""
+
+from msgspec.structs import replace
 
 from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.stops import PlannedStop, stops_of
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ETA_STEP_S, ZoneState
 from fogfleet.controller.zone.transitions import rides
 
-_KERB_S = 300.0
-"""A vehicle may wait this much longer than usual for its rider to board."""
 _MISSED_REPORTS = 2.5
 _REPORT_LEEWAY_S = 30.0
 _LATE_REPORT_S = 90.0
 """The allowance for a delayed report. A vehicle that is quiet on the way has only one report to show that it came."""
 _MOST_LATE_S = 1800.0
+_MOST_DELAY_S = 120.0
+"""A ride that is queued behind a drop-off waits this much longer than the usual slack for that drop-off."""
 
 
 def latest_arrival(state: ZoneState, ride: Ride) -> float:
@@ -24,7 +27,7 @@ def expect_answer(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, e
 
     A vehicle that usually answers has until its next regular report, in case the answer is lost.
     """
-    tracker.eta, tracker.give_up_at = eta, eta + state.travel.slack_s(eta - state.now) + _LATE_REPORT_S
+    tracker.give_up_at = eta + state.travel.slack_s(eta - state.now) + _LATE_REPORT_S
     if vehicle.learned.answers and vehicle.learned.report_gap_s:
         quiet_s = state.response_times.patience_s + vehicle.learned.report_gap_s + _REPORT_LEEWAY_S
         tracker.give_up_at = min(tracker.give_up_at, state.now + quiet_s)
@@ -35,25 +38,95 @@ def expect_arrival(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, 
 
     The vehicle keeps the ride until it is both overdue and has missed a report.
     """
-    boarding_s = max(0.0, state.travel.pickups.fixed_s - state.response_times.typical_s)
-    eta = max(vehicle.leg.end_time, (vehicle.ride and vehicle.ride.pickup_at) or 0.0) + boarding_s
+    boarding_s, arrival = _usual_boarding_s(state), vehicle.leg.end_time
+    eta = max(arrival, (vehicle.ride and vehicle.ride.pickup_at) or 0.0) + boarding_s
     overdue = eta + state.travel.slack_s(eta - state.now)
     if tracker.arrived_at:
-        eta, overdue = max(state.now, tracker.arrived_at + boarding_s), leave_kerb_by(state, tracker.arrived_at)
+        eta = max(state.now, tracker.arrived_at + boarding_s)
+        overdue = leave_kerb_by(state, vehicle, tracker.arrived_at)
     quiet_s = min(_MISSED_REPORTS * vehicle.learned.report_gap_s, state.silent_after_s) + _REPORT_LEEWAY_S
     tracker.give_up_at = max(overdue, state.now + quiet_s)
     vehicle.silent_at = max(vehicle.silent_at, tracker.give_up_at)
     if tell_rider:
-        revise_eta(state, vehicle, tracker, eta)
+        revise_eta(state, vehicle, arrival, eta)
 
 
-def leave_kerb_by(state: ZoneState, arrived_at: float) -> float:
+def expect_dropoff(state: ZoneState, tracker: CommandTracker, dropoff_eta: float) -> None:
+    """Set the time by which a vehicle must have dropped off its rider, or lose the ride that is queued next."""
+    tracker.give_up_at = dropoff_eta + state.travel.slack_s(dropoff_eta - state.now) + _MOST_DELAY_S
+
+
+def leave_kerb_by(state: ZoneState, vehicle: Vehicle, arrived_at: float) -> float:
     """Return the time by which a vehicle that has arrived must have its rider on board."""
-    return arrived_at + state.travel.pickups.fixed_s + _KERB_S
+    needs = vehicle.ride.needs if vehicle.ride else ()
+    return arrived_at + state.travel.pickups.fixed_s + state.city.settings.dispatch.boarding_s(needs)
 
 
-def revise_eta(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:
-    """Tell the rider a new ETA, if it differs enough from the last."""
-    if tracker.eta is None or abs(eta - tracker.eta) >= ETA_STEP_S:
-        tracker.eta = eta
-        rides.publish_update(state, rides.request_of(state, vehicle), eta=eta)
+def timed_stops(state: ZoneState, ride: Ride, arrival: float, eta: float) -> tuple[PlannedStop, PlannedStop]:
+    """Return a ride's stops, for a vehicle that is at the kerb at `arrival` and has the rider on board at `eta`."""
+    pickup, dropoff = stops_of(ride)
+    return replace(pickup, eta=arrival, departure_eta=eta), replace(dropoff, eta=_dropoff_eta(state, ride, eta))
+
+
+def revise_eta(state: ZoneState, vehicle: Vehicle, arrival: float, eta: float) -> None:
+    """Tell the rider of a vehicle's next pickup their new times, if they differ enough from the last."""
+    pickup = vehicle.next_pickup
+    assert pickup
+    has_moved = pickup.departure_eta is None or abs(eta - pickup.departure_eta) >= ETA_STEP_S
+    if has_moved or (not pickup.arrived_at and abs(arrival - (pickup.eta or arrival)) >= ETA_STEP_S):
+        vehicle.update_stop(pickup, eta=pickup.arrived_at or arrival, departure_eta=eta)
+        announce(state, vehicle)
+
+
+def postpone(state: ZoneState, vehicle: Vehicle) -> None:
+    """Move the times of a pickup that is overdue to a minute from now."""
+    eta = state.now + ETA_STEP_S
+    revise_eta(state, vehicle, max(state.now, eta - _usual_boarding_s(state)), eta)
+
+
+def announce_arrival(state: ZoneState, vehicle: Vehicle, time: float) -> None:
+    """Tell the rider that their vehicle is at the kerb, unless they have been told."""
+    if not (pickup := vehicle.plan[0]).arrived_at and pickup.ride:
+        eta = max(max(time, pickup.ride.pickup_at or 0.0) + _usual_boarding_s(state), state.now)
+        vehicle.update_stop(eta=time, arrived_at=time, departure_eta=eta)
+        announce(state, vehicle)
+
+
+def announce(state: ZoneState, vehicle: Vehicle) -> None:
+    """Publish the times of a vehicle's next pickup."""
+    pickup = vehicle.next_pickup
+    assert pickup
+    assert pickup.ride
+    rides.publish_update(
+        state,
+        rides.request_of(state, vehicle, pickup),
+        eta=pickup.departure_eta,
+        arrival_eta=pickup.eta,
+        arrived_at=pickup.arrived_at,
+        dropoff_eta=pickup.departure_eta and _dropoff_eta(state, pickup.ride, pickup.departure_eta),
+    )
+
+
+def revise_on_trip(state: ZoneState, vehicle: Vehicle) -> None:
+    """Tell the rider on board a new time of drop-off, and the rider who is queued next a new time of pickup."""
+    dropoff, eta = vehicle.plan[0], vehicle.leg.end_time
+    if abs(eta - (dropoff.eta or 0.0)) >= ETA_STEP_S:
+        vehicle.update_stop(eta=eta)
+        rides.publish_update(state, rides.request_of(state, vehicle), dropoff_eta=eta)
+    if (pickup := vehicle.next_pickup) and pickup.ride:
+        arrival = state.queries.evaluate(vehicle, vehicle.plan[:2]).stops[-1].arrival
+        revise_eta(state, vehicle, arrival, boarding_eta(state, pickup.ride, arrival))
+
+
+def boarding_eta(state: ZoneState, ride: Ride, arrival: float) -> float:
+    """Return when the rider is expected to be on board a vehicle that is at the kerb at `arrival`."""
+    return max(arrival + _usual_boarding_s(state), ride.pickup_at or 0.0)
+
+
+def _usual_boarding_s(state: ZoneState) -> float:
+    """A pickup's fixed time is the driver's response time and the boarding."""
+    return max(0.0, state.travel.pickups.fixed_s - state.response_times.typical_s)
+
+
+def _dropoff_eta(state: ZoneState, ride: Ride, eta: float) -> float:
+    return eta + state.queries.stop_s(ride) - state.travel.pickups.fixed_s + ride.seconds

@@ -1,19 +1,31 @@
 """These functions change a ride's record. The zone that owns a ride must answer it or transfer it."""
 
+from typing import TypedDict, Unpack
+
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
-from fogfleet.controller.state.facts import RideCompleted, RidePickedUp, RideRequested, RideUnserved, ShadowDecision
+from fogfleet.controller.state.facts import (
+    RideCompleted,
+    RideEdited,
+    RidePickedUp,
+    RideRequested,
+    RideUnserved,
+    ShadowDecision,
+)
+from fogfleet.controller.state.mail import RideTransfer
 from fogfleet.controller.state.pending import PolicyNotice
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory
-from fogfleet.controller.state.stored.state_machines import RideTrigger
+from fogfleet.controller.state.stored.stops import PlannedStop
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.stored.zone import Demand
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.transitions import reservations
 from fogfleet.controller.zone.transitions.eligibility import passed_over
 
 _READ_SPEED, _LEAST_READ_S, _MOST_READ_S = 10, 1.0, 5.0
 """A backlog is assumed to be read this many times as fast as it was written, within these bounds."""
+_UNMET_REQUIREMENTS = ("no_seats", "no_features")
 UNANSWERED = ("scheduled", "searching", "in_doubt")
 
 
@@ -38,13 +50,23 @@ def status_of(request: Request) -> RideStatus | None:
     return None if request.state == "elsewhere" or request.state == "in_doubt" else request.state
 
 
-def publish_update(
-    state: ZoneState, request: Request, *, eta: float | None = None,
-    reason: DeclineReason | WithdrawReason | None = None, detail: str | None = None, fare: float | None = None,
-) -> None:  # fmt: skip
+class UpdateFields(TypedDict, total=False):
+    """The fields of a `RideUpdate` that do not come from the ride's record."""
+
+    eta: float | None
+    arrival_eta: float | None
+    arrived_at: float | None
+    dropoff_eta: float | None
+    reason: DeclineReason | WithdrawReason | None
+    detail: str | None
+    fare: float
+    at_risk: bool
+
+
+def publish_update(state: ZoneState, request: Request, **fields: Unpack[UpdateFields]) -> None:
     """Publish a ride's status. The internal states `elsewhere` and `in_doubt` are not published."""
     if (status := status_of(request)) and not state.shadow:
-        update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, eta, reason, detail, fare)
+        update = RideUpdate(*state.update_header(), request.id, status, request.vehicle, **fields)
         state.outcome.updates.append(update)
         if state.keeps_history:
             request.history = request.history or RideHistory()
@@ -52,7 +74,7 @@ def publish_update(
 
 
 def record(
-    state: ZoneState, request: Request, fact: RideRequested | RidePickedUp | RideCompleted | RideUnserved
+    state: ZoneState, request: Request, fact: RideRequested | RideEdited | RidePickedUp | RideCompleted | RideUnserved
 ) -> None:
     """Report a fact about a ride, and note it in the ride's own record for clients that join later."""
     state.outcome.facts.append(fact)
@@ -63,6 +85,8 @@ def record(
         history.passed_over = fact.passed_over
     elif isinstance(fact, RidePickedUp):
         history.picked_up_at = fact.time
+    elif isinstance(fact, RideEdited):
+        history.edited, history.km, history.fare = fact.request, fact.km, fact.fare
     else:
         history.km, history.fare = fact.km, fact.fare
         history.dropped_off_at = fact.time if isinstance(fact, RideCompleted) else None
@@ -84,14 +108,33 @@ def complete(state: ZoneState, vehicle: Vehicle, time: float, detail: str | None
 
 def stop_waiting(state: ZoneState, request: Request) -> None:
     """Stop seeking a vehicle for a request. Its record stays for a while, so that repeats are recognised."""
-    request.ride, request.reservation, request.earmarked, request.due = None, None, None, state.now + state.remember_s
+    reservations.unpin(state, request.id)
+    request.ride, request.risk, request.considered, request.due = None, None, (), state.now + state.remember_s
     request.bidding, request.deferred, request.lapsed = None, False, False
     state.save_request(request)
 
 
-def defer(state: ZoneState, request: Request, ride: Ride | None, now: float, backlog_s: float) -> None:
-    """Put off a decision until `backlog_s` of backlog should have been read. `ride` is None for a reservation."""
-    request.ride, request.bidding, request.deferred = ride, None, ride is not None
+def schedule(request: Request, ride: Ride) -> None:
+    """Keep a reservation until its search starts. Its rider is told after its first review."""
+    request.transition("reserved")
+    request.ride, request.vehicle, request.risk = ride, ride.vehicle, "unchecked"
+
+
+def transfer(state: ZoneState, request: Request, ride: Ride, zone: int, with_vehicle: bool = False) -> None:
+    """Pass a ride to another zone. A reservation is remembered until its time, so that a repeat is recognised."""
+    is_scheduled = request.state == "scheduled"
+    state.send(zone, RideTransfer(ride, request.turn + 1, state.now, is_scheduled, with_vehicle))
+    request.transition("passed_on")
+    request.vehicle = None
+    stop_waiting(state, request)
+    if is_scheduled:
+        request.due = max(state.now, ride.pickup_at or 0.0) + state.remember_s
+        state.save_request(request)
+
+
+def defer(state: ZoneState, request: Request, ride: Ride, now: float, backlog_s: float) -> None:
+    """Put off a decision until `backlog_s` of backlog should have been read."""
+    request.ride, request.bidding, request.deferred = ride, None, request.state != "scheduled"
     request.due = now + min(max(_LEAST_READ_S, backlog_s / _READ_SPEED), _MOST_READ_S)
     state.save_request(request)
 
@@ -101,8 +144,9 @@ def decline(state: ZoneState, request: Request, reason: DeclineReason, detail: s
     if state.shadow and reason != "cancelled":
         state.outcome.facts.append(ShadowDecision(state.now, request.id, reason=detail or reason))
     request.transition("cancelled" if reason == "cancelled" else "declined")
+    request.vehicle = None
     publish_update(state, request, reason=reason, detail=detail)
-    if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement"):
+    if reason in ("no_vehicle", "low_charge") and detail in (None, "no_replacement", *_UNMET_REQUIREMENTS):
         state.statistics.fresh = replace(state.statistics.fresh, declines=state.statistics.fresh.declines + 1)
         state.store.statistics.put("zone", state.statistics)
     stop_waiting(state, request)
@@ -120,9 +164,17 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
         request.bidding, request.deferred = None, False
         state.save_request(request)
     else:
-        decline(state, request, reason, detail or ("no_replacement" if ride.refused_by else None))
+        considered = request.considered
+        decline(state, request, reason, detail or _detail_of_decline(state, ride, reason))
         if state.keeps_history and reason != "cancelled":
-            record(state, request, RideUnserved(state.now, request.id, passed_over(state, ride)))
+            record(state, request, RideUnserved(state.now, request.id, passed_over(state, ride, considered)))
+
+
+def _detail_of_decline(state: ZoneState, ride: Ride, reason: DeclineReason) -> str | None:
+    if ride.refused_by:
+        return "no_replacement"
+    lacking = state.mix.what_lacks(ride) if reason == "no_vehicle" and ride.has_requirements else None
+    return lacking if lacking in _UNMET_REQUIREMENTS else None
 
 
 def decline_held(state: ZoneState) -> None:
@@ -132,10 +184,14 @@ def decline_held(state: ZoneState) -> None:
             decline(state, request, request.reason)
 
 
-def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
-    """Return the record of a vehicle's ride, corrected to agree with the vehicle's state."""
-    assert vehicle.ride
-    request, approaching = record_of(state, vehicle.ride.request), vehicle.state == "to_pickup"
+def request_of(state: ZoneState, vehicle: Vehicle, stop: PlannedStop | None = None) -> Request:
+    """Return the record of the ride of a stop, by default the present one, corrected to agree with the vehicle's plan.
+
+    The stop must be the ride's next.
+    """
+    stop = stop or vehicle.plan[0]
+    assert stop.ride
+    request, approaching = record_of(state, stop.ride.request), stop.kind == "pickup"
     if request.state not in ("elsewhere", "assigned" if approaching else "on_trip"):
         request.transition("superseded")
         stop_waiting(state, request)
@@ -143,14 +199,6 @@ def request_of(state: ZoneState, vehicle: Vehicle) -> Request:
         request.transition("found_assigned" if approaching else "found_on_board")
     request.vehicle = vehicle.id
     state.save_request(request)
-    return request
-
-
-def advance(state: ZoneState, vehicle: Vehicle, trigger: RideTrigger) -> Request:
-    """Apply a trigger to a vehicle's ride, and publish the new status."""
-    request = request_of(state, vehicle)
-    request.transition(trigger)
-    publish_update(state, request)
     return request
 
 

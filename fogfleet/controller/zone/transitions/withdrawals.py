@@ -1,12 +1,15 @@
 """These functions withdraw a vehicle's job, and restore a ride if the vehicle picked up the rider after all."""
 
+from copy import copy
+
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import WithdrawReason
 from fogfleet.controller.state.mail import RiderOnBoard
 from fogfleet.controller.state.pending import NeedsVehicle
 from fogfleet.controller.state.stored.rides import Request, Ride
-from fogfleet.controller.state.stored.state_machines import RIDE_STATE_MACHINE
+from fogfleet.controller.state.stored.state_machines import RIDE_STATE_MACHINE, VehicleTrigger
+from fogfleet.controller.state.stored.stops import stop_id, stops_of
 from fogfleet.controller.state.stored.vehicles import Vehicle, WithdrawnRide
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.transitions import jobs, rides
@@ -17,10 +20,16 @@ _LONG_RIDE = 2
 
 def withdraw_job(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None = None) -> None:
     """Withdraw a vehicle's command, and if a rider was waiting for it, look for another vehicle."""
-    if vehicle.state != "to_pickup" or vehicle.ride is None:
+    is_on_its_way = vehicle.state == "to_pickup" and vehicle.ride
+    if vehicle.next_pickup:
+        withdraw_pickup(state, vehicle, reason, detail)
+    if not is_on_its_way:
         jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
         state.save_vehicle(vehicle)
-        return
+
+
+def withdraw_pickup(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None = None) -> None:
+    """Take a vehicle's next pickup from it, and look for another vehicle. A rider who is on board is not affected."""
     request, ride = _unassign(state, vehicle, reason, detail)
     rides.publish_update(state, request, reason=reason, detail=detail)
     if state.queries.wait_left_s(ride) < 0:
@@ -43,19 +52,19 @@ def no_show(state: ZoneState, vehicle: Vehicle) -> None:
 
 def cancel_pickup(state: ZoneState, vehicle: Vehicle, detail: str | None = None) -> None:
     """Call off a pickup. A vehicle that may already have reached the rider gets no job until it reports."""
-    on_the_way = state.now <= vehicle.leg.end_time
+    on_the_way = vehicle.state == "to_pickup" and state.now <= vehicle.leg.end_time
     _remember_withdrawn_ride(vehicle)
-    jobs.withdraw(state, vehicle, "cancelled", detail, "rider_cancelled" if on_the_way else "withdrawn")
+    _remove_pickup(state, vehicle, "cancelled", detail, "rider_cancelled" if on_the_way else "withdrawn")
     if on_the_way:
         vehicle.review_at = state.now + state.review_s
     state.save_vehicle(vehicle)
 
 
 def vehicle_approaching(state: ZoneState, request: Request) -> Vehicle | None:
-    """Return the vehicle that is driving to a request's pickup, if there is one."""
+    """Return the vehicle whose next pickup is this request's, if there is one."""
     vehicle = state.store.vehicles.get(request.vehicle or "")
-    fetching = vehicle and vehicle.state == "to_pickup" and vehicle.ride and vehicle.ride.request == request.id
-    return vehicle if fetching else None
+    pickup = vehicle.next_pickup if vehicle else None
+    return vehicle if pickup and pickup.ride and pickup.ride.request == request.id else None
 
 
 def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -> None:
@@ -64,14 +73,21 @@ def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -
     request = rides.record_of(state, withdrawn.ride.request)
     if not RIDE_STATE_MACHINE.allows(request.state, "claimed"):
         return
-    withdraw_job(state, vehicle, "refused", "has_rider")
+    if vehicle_approaching(state, request) is not vehicle:
+        withdraw_job(state, vehicle, "refused", "has_rider")
     yield_to_claim(state, request)
     state.send_to_all(RiderOnBoard(request.id))
+    on_board, eta = vehicle.dropoffs_on_board, state.now + withdrawn.ride.seconds
+    vehicle.transition("withdrawn")
     vehicle.transition("found_with_rider")
-    vehicle.ride, vehicle.command, vehicle.aside_until = withdrawn.ride, withdrawn.command, None
+    dropoff = replace(stops_of(withdrawn.ride)[1], id=stop_id(withdrawn.command, "dropoff"), eta=eta)
+    vehicle.set_released_stops(*on_board, dropoff)
+    vehicle.command, vehicle.review_at = withdrawn.command, None
+    vehicle.out_of_service.pop("failures", None)
+    jobs.resend_plan(state, vehicle)
     request.transition("found_on_board")
     request.vehicle = vehicle.id
-    rides.publish_update(state, request)
+    rides.publish_update(state, request, dropoff_eta=eta)
 
 
 def yield_to_claim(state: ZoneState, request: Request) -> None:
@@ -97,21 +113,39 @@ def rule_out(state: ZoneState, vehicle: Vehicle) -> None:
 
 def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None) -> tuple[Request, Ride]:
     """Withdraw a vehicle from its pickup. Return the request and the ride, which now needs another vehicle."""
-    assert vehicle.ride
-    request, ride = rides.request_of(state, vehicle), vehicle.ride
+    pickup = vehicle.next_pickup
+    assert pickup
+    assert pickup.ride
+    request, ride = rides.request_of(state, vehicle, pickup), pickup.ride
     ride = replace(ride, refused_by=(*ride.refused_by, vehicle.id))
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
-    if reason == "silent" or detail in ("stalled", "astray", "too_far", "reassigned"):
+    may_go_on = reason in ("silent", "late") or detail in ("stalled", "astray", "too_far", "reassigned")
+    if may_go_on or vehicle.follows_plans:
         _remember_withdrawn_ride(vehicle)  # The vehicle may never receive the withdrawal.
-    jobs.withdraw(state, vehicle, reason, detail, "withdrawn")
+    _remove_pickup(state, vehicle, reason, detail, "withdrawn")
     state.save_vehicle(vehicle)
     request.transition("lost_vehicle")
     request.turn, request.vehicle = max(request.turn, 0), None
     return request, ride
 
 
+def _remove_pickup(
+    state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail: str | None, trigger: VehicleTrigger
+) -> None:
+    """Stop a vehicle that is on its way to the pickup. A vehicle that has a rider on board only gets a new plan."""
+    if vehicle.state == "to_pickup":
+        jobs.withdraw(state, vehicle, reason, detail, trigger)
+        return
+    vehicle.set_released_stops(*vehicle.dropoffs_on_board)
+    if vehicle.tracker:
+        vehicle.tracker.give_up_at = None
+    state.outcome.withdrawals.append(reason)
+    jobs.resend_plan(state, vehicle)
+
+
 def _remember_withdrawn_ride(vehicle: Vehicle) -> None:
-    if vehicle.ride and vehicle.tracker:
-        vehicle.withdrawn = WithdrawnRide(vehicle.ride, vehicle.command, vehicle.tracker)
+    if (pickup := vehicle.next_pickup) and pickup.ride and vehicle.tracker:
+        after = None if pickup is vehicle.stop else vehicle.plan[0].id
+        vehicle.withdrawn = WithdrawnRide(pickup.ride, pickup.command, copy(vehicle.tracker), after)

@@ -6,7 +6,7 @@ import pytest
 
 from fogfleet.controller.messages import EvseStatus, GridLimit, PriceUpdate
 from fogfleet.controller.methods.scheduler.prices import dual_price, resource_count
-from fogfleet.controller.state.stored.vehicles import Booking
+from fogfleet.controller.state.stored.stops import Booking
 from tests.town import Town, station
 
 PSI = 215

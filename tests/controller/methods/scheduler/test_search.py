@@ -9,7 +9,7 @@ import pytest
 
 from fogfleet.controller.messages import PriceUpdate
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, OUT_OF_SERVICE, STOP
-from fogfleet.controller.state.stored.vehicles import Booking
+from fogfleet.controller.state.stored.stops import Booking
 from tests.town import Town, station
 
 SLOTS, SLOT_S, PACK_KWH = 5, 300, 6

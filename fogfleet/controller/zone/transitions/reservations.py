@@ -1,0 +1,33 @@
+"""These functions pin a reservation in a vehicle's plan, and remove it again."""
+
+from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.vehicles import Vehicle
+from fogfleet.controller.state.zone_state import ZoneState
+
+
+def planned_vehicle(state: ZoneState, request: str) -> Vehicle | None:
+    """Return the vehicle that has a reservation in its plan, if any has."""
+    return state.store.vehicles.get(state.reservations.vehicle_of.get(request, ""))
+
+
+def pin(state: ZoneState, vehicle: Vehicle, ride: Ride) -> None:
+    """Put a reservation in this vehicle's plan, and in no other."""
+    if planned_vehicle(state, ride.request) is not vehicle:
+        unpin(state, ride.request)
+        vehicle.add_reservation(ride)
+        state.add_vehicle(vehicle)
+
+
+def unpin(state: ZoneState, request: str) -> None:
+    """Remove a reservation from the plan that has it. A vehicle that charges for it is left to the policy."""
+    if vehicle := planned_vehicle(state, request):
+        vehicle.remove_reservation(request)
+        state.add_vehicle(vehicle)
+
+
+def review_now(state: ZoneState, vehicle: Vehicle) -> None:
+    """Bring forward the review of each reservation that counts on a vehicle."""
+    for ride in vehicle.reservations:
+        if (request := state.store.requests.get(ride.request)) and not request.bidding:
+            request.due = min(request.due, state.now)
+            state.save_request(request)
