@@ -6,10 +6,19 @@ from math import nan
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate, Plan, StopStatus
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
-from fogfleet.controller.messages import Decline, RideRequest, RideUpdate, Serve, VehicleStatus
+from fogfleet.controller.messages import (
+    Decline,
+    DispatcherOverride,
+    OverrideUpdate,
+    Plan,
+    RideRequest,
+    RideUpdate,
+    Serve,
+    StopStatus,
+    VehicleStatus,
+)
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.contract import Policy, Rest
 from fogfleet.controller.zone.machine import Zone

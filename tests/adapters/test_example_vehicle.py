@@ -78,3 +78,16 @@ def test_it_charges_as_booked(mqtt_peer, run, drive):
     assert done["soc"] == pytest.approx(charge["target_soc"], abs=0.02)
     assert json.loads(vehicle.output().splitlines()[0]) == charge
     assert controller.metric("ports_set_aside") == 0
+
+
+def test_it_follows_plans_through_two_rides_in_a_row(mqtt_peer, run, drive):
+    run(mqtt_peer.url)
+    drive("v1", WEST | {"lat": 0.001}, "--speed-kmh", 1500, "--plans")
+    for name in "r1", "r2":
+        mqtt_peer.send(request(name))
+        mqtt_peer.wait_for("updates", lambda u, name=name: (u["request"], u["state"]) == (name, "completed"))
+
+    assert {command["type"] for command in mqtt_peer.read("commands")} == {"plan"}
+    assert len({update["request"] for update in mqtt_peer.read("updates") if "arrived_at" in update}) == 2
+    reports = [(e["stop"], e["state"]) for e in mqtt_peer.read("events") if e["type"] == "stop_status"]
+    assert (len(set(reports[:8])), mqtt_peer.read("rejected")) == (8, [])

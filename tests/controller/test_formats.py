@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from fogfleet.controller.messages import VehicleStatus, Withdraw
+from fogfleet.controller.messages import StopStatus, VehicleStatus, Withdraw
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.default.day_plan import DayPlanner
 from fogfleet.controller.policies.default.forecast import Forecast
@@ -132,3 +132,32 @@ def test_the_peak_limits_of_an_older_format_move_to_the_policys_store():
 def test_a_policys_own_values_and_timers_open_too(version):
     view = opened(version).zones[0].view
     assert (view.store["note"], dict(view.timers)) == ({"seen": [1, 2]}, {"night": MIDNIGHT + 80_000})
+
+
+@pytest.mark.parametrize("version", range(8, FORMAT_VERSION + 1))
+def test_a_plan_with_a_rider_and_a_reservation_opens_too(version):
+    town = opened(version)
+    [vehicle] = [each for each in town.zones[1].snapshots.vehicles(True) if each.id == "planner"]
+    [dropoff] = vehicle.plan.stops
+    town.send(town.event(StopStatus, "planner", dropoff.id, "done"), zone=1)
+    assert (town.told("aboard")[-1].state, vehicle.reservations) == ("completed", ("pinned",))
+
+
+def test_a_reservation_that_had_a_vehicle_set_aside_is_pinned_in_a_plan():
+    town = opened(7)
+    record = json.loads(town.records[0]["requests/booked"]) | {"earmarked": "idle"}
+    record["booked"][1], record["booked"][9:12] = town.now + 1200, [1, [], town.now + 1800]
+    town.records[0]["requests/booked"] = json.dumps(record).encode()
+    town.restart(TWO_ZONES, stations=[station("s1", 0), station("s2", 9)])
+    town.wait(1 / 6)
+    assert [v.reservations for zone in town.zones for v in zone.snapshots.vehicles(True) if v.reservations] == [
+        ("booked",)
+    ]
+
+
+def test_a_hand_off_that_an_earlier_release_left_in_the_mail_is_taken():
+    town = opened(7)
+    vehicle = json.loads(opened(4).records[0]["vehicles/van"]) | {"id": "mailed", "handoffs": 3}
+    town.send(msgspec.convert({"type": "handoff", "vehicle": vehicle, "occasion": None}, Mail), zone=1)
+    [mailed] = [each for each in town.zones[1].snapshots.vehicles(True) if each.id == "mailed"]
+    assert (mailed.held_by, mailed.seats) == ("desk", 6)

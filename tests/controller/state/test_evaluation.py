@@ -49,7 +49,9 @@ def test_a_new_ride_must_leave_the_time_and_the_energy_for_a_reservation(to, kwh
 
 def test_the_wait_at_one_reservation_absorbs_the_delay_before_it():
     later = reserved("b", 3, 4, 34)
-    alone, after_a_ride = (result(*first, *reserved("a", 1, 2, 30), *later) for first in ((), stops_of(ride("x", 0, 5))))
+    alone, after_a_ride = (
+        result(*first, *reserved("a", 1, 2, 30), *later) for first in ((), stops_of(ride("x", 0, 5)))
+    )
     assert (after_a_ride.objection, after_a_ride.stops[-1].arrival) == (None, alone.stops[-1].arrival)
 
 

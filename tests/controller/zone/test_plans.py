@@ -223,7 +223,10 @@ def test_the_kerb_comes_before_the_boarding_once_the_zone_has_learned_how_long_t
         town.wait(number % 3 + 1), town.report("v1", number % 3, state="on_trip"), town.wait(3)
     town.report("v1"), town.request("last", at=2, to=0)
     told = town.told("last")[-1]
-    assert (told.arrival_eta - town.now, told.eta - town.now) == (pytest.approx(120, abs=15), pytest.approx(180, abs=15))
+    assert (told.arrival_eta - town.now, told.eta - town.now) == (
+        pytest.approx(120, abs=15),
+        pytest.approx(180, abs=15),
+    )
 
 
 @pytest.mark.parametrize(

@@ -195,7 +195,7 @@ def test_a_change_that_can_not_be_made_is_rejected_and_changes_nothing():
     assert [rejection.cause for rejection in town.rejected] == [
         "the ride is on trip",
         "no zone has a ride 'none' that waits for its pickup",
-        "pickup_at is more than 30 days ahead",
+        "the pickup would be more than 30 days ahead",
     ]
     assert len(town.told()) == 1
 
@@ -211,7 +211,10 @@ def test_erasure_reaches_changed_details_in_a_plan():
 def test_a_decline_for_lack_of_seats_says_so():
     town = Town(CLOSEST)
     town.report("v1")
-    assert (town.request(passengers=7).detail, town.request("r2", needs=("pets",)).detail) == ("no_seats", "no_features")
+    assert (town.request(passengers=7).detail, town.request("r2", needs=("pets",)).detail) == (
+        "no_seats",
+        "no_features",
+    )
 
 
 def test_a_decline_says_what_ruled_out_a_vehicle_while_the_rider_waited():

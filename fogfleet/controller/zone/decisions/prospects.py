@@ -1,12 +1,12 @@
 """The search for a vehicle that can serve a reservation on time."""
 
+from collections.abc import Iterator
 from itertools import accumulate
 from math import inf
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from collections.abc import Iterator
 from fogfleet.controller.state.derived.index import ReservationSearch
 from fogfleet.controller.state.evaluation import Objection, unmet_requirement
 from fogfleet.controller.state.stored.rides import Ride, Risk, mildest

@@ -17,8 +17,8 @@ _TURNS = 2
 """A change goes round the zones this many times, so that it also finds a ride that was on its way between two."""
 _CAUSES = {
     "outside_area": "the ride would leave the service area",
-    "pickup_in_past": "pickup_at is more than an hour ago",
-    "too_far_ahead": "pickup_at is more than 30 days ahead",
+    "pickup_in_past": "the pickup would be more than an hour ago",
+    "too_far_ahead": "the pickup would be more than 30 days ahead",
     "too_many_reservations": "the zone has reached dispatch.max_reservations",
 }
 
