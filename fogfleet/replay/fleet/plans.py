@@ -9,6 +9,9 @@ from fogfleet.replay.fleet.facts import Unassigned
 from fogfleet.replay.fleet.riders import Riders
 
 
+_REMEMBERED = 50_000
+
+
 class Job(NamedTuple):
     """An order, and the ids of its stops. The order has the id of its first stop."""
 
@@ -41,7 +44,7 @@ class PlanChanges:
         self._riders = riders
         self._orders: dict[str, list[Order]] = {}
         self._picked_up: dict[str, Serve] = {}
-        """For each vehicle, the latest ride that left its plan after the rider had boarded or had cancelled."""
+        """The latest rides that left a plan after their riders had boarded or had cancelled."""
 
     def of(self, command: Command) -> Iterator[Order | Unassigned]:
         """Yield what a command implies. This comes before the command itself."""
@@ -56,7 +59,9 @@ class PlanChanges:
                 if order.request in self._riders.waiting and order.request not in listed:
                     yield Unassigned(command.vehicle, command.time, order.id, order.request)
                 else:
-                    self._picked_up[command.vehicle] = order
+                    self._picked_up[order.request] = order
+        if len(self._picked_up) > 2 * _REMEMBERED:
+            self._picked_up = dict(list(self._picked_up.items())[-_REMEMBERED:])
         for order in new:
             if not isinstance(order, Serve):
                 yield order
@@ -66,10 +71,5 @@ class PlanChanges:
 
     def _withdrawn_unseen(self, answer: Serve | Decline) -> Iterator[Unassigned]:
         """A ride that is answered again was taken from its vehicle, although its rider was no longer waiting."""
-        if answer.request in self._riders.waiting:
-            return
-        for vehicle, serve in self._picked_up.items():
-            if serve.request == answer.request:
-                yield Unassigned(vehicle, answer.time, serve.id, serve.request)
-                del self._picked_up[vehicle]
-                return
+        if answer.request not in self._riders.waiting and (serve := self._picked_up.pop(answer.request, None)):
+            yield Unassigned(serve.vehicle, answer.time, serve.id, serve.request)

@@ -27,7 +27,8 @@ def test_a_vehicle_reads_its_plan_and_reports_its_stops(guarded, callers):
         assert (plan["type"], plan["stops"][0]["note"]) == ("plan", "blue door")
         assert ride["arrival_eta"] <= ride["eta"] < ride["dropoff_eta"]
 
-        assert vehicle.put(pickup, json={"state": "arrived", "time": (now := time.time())}).status_code == 204
+        now = time.time()
+        assert vehicle.put(pickup, json={"state": "arrived", "time": now}).status_code == 204
         app.until(path, arrived_at=now)
         vehicle.put(pickup, json={"state": "done"}).raise_for_status()
         assert vehicle.until("/v1/vehicles/own", state="on_trip")["command"]["stops"][0]["kind"] == "dropoff"

@@ -52,7 +52,9 @@ class MatchedDispatch:
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
             return wait_or_decline(ride, zone, limit_s)
-        if not skips_round and self.is_contested(ride, best, pickup_s, zone, pickups):
+        if _is_too_late(ride, pickup_s, zone) or (
+            not skips_round and self.is_contested(ride, best, pickup_s, zone, pickups)
+        ):
             return Unserved("no_vehicle", True, pickup_s)
         return Assign(best.id)
 
@@ -94,6 +96,13 @@ class MatchedDispatch:
 def _skips_the_round(ride: Ride, zone: ZoneView) -> bool:
     """Return whether a ride is dispatched at once: a reservation, a reassigned ride, or one that few vehicles suit."""
     return ride.has_priority or bool(ride.needs) or ride.passengers > zone.city.settings.fleet.seats
+
+
+def _is_too_late(ride: Ride, pickup_s: float, zone: ZoneView) -> bool:
+    """Return whether a vehicle would be late for a reservation, and a busy one could be there sooner."""
+    if ride.pickup_at is None or zone.now + pickup_s <= ride.pickup_at:
+        return False
+    return zone.soonest_due_s(ride, 1.0) < pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
 
 
 def _leave_to_the_round(ride: Ride, zone: ZoneView, pickups: PickupRules, limit_s: float) -> Unserved:

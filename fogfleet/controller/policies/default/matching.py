@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ An earlier assignment saves no more time, and rules out the vehicles that come f
 """
 _SERVICE_VALUE, _PRIORITY_BONUS = 0.5, 100.0
 """The value of serving any ride, and the bonus for a reservation or a reassigned ride, in mean ride margins."""
+_LATE_WEIGHT = 5.0
+"""The cost of each second that a reservation is late, as a multiple of what a busy vehicle earns per second."""
 _WAIT_WEIGHT = 0.1
 """The priority that a ride gains for each second of waiting, as a share of what a busy vehicle earns per second."""
 _OWN_MARGIN, _DROP_OFF, _ORIGIN = 0.3, 0.5, 0.3
@@ -58,6 +61,8 @@ class RideMatching:
             return
         plugged = (flags & PLUGGED > 0).astype(float)
         gain = self._worth()[rows] - self._pickups.cost(fleet.in_s[columns], drive_s, fleet.soc[columns], plugged)
+        if self._waiting.has_priority.any():
+            gain -= _LATE_WEIGHT * values.busy_second * self._late_s(rows, fleet.in_s[columns] + drive_s)
         candidates, among = renumber(columns)
         gain -= _ORIGIN * (values.of_places(fleet.xyz[candidates])[among] - values.ride)
         # Every gain stays positive, so that no ride is refused for its destination while a candidate is idle.
@@ -79,6 +84,11 @@ class RideMatching:
         error_s = self._zone.travel.ride_spread * (fleet.leg_ends_at - fleet.leg_starts_at)
         is_soon = (fleet.in_s <= _QUEUE_AHEAD_S) & (fleet.leg_ends_at >= fleet.time)
         return np.asarray(fleet.can_queue_ride & is_soon & (error_s <= _MOST_ERROR_S))
+
+    def _late_s(self, rows: _Rows, until_there_s: _Column) -> _Column:
+        """Return how late each vehicle would be for a reserved time. A ride without one is never late."""
+        pickup_at = np.array([ride.pickup_at or inf for ride in self._rides])[rows]
+        return np.asarray(np.maximum(0.0, self._zone.now + self._zone.travel.fixed_s + until_there_s - pickup_at))
 
     def _worth(self) -> _Column:
         """Return the value of serving each waiting ride."""

@@ -19,10 +19,10 @@ from fogfleet.controller.zone.transitions.reservations import planned_vehicle
 
 HORIZON_S = 7200.0
 """Until this long before its pickup, a reservation is checked by counting vehicles, and is in no plan."""
-PIN_AHEAD_S = 480.0
-"""Where suitable vehicles are plentiful, none is tied to a reservation until this long before its pickup."""
-MARGIN_S = 60.0
-"""A vehicle is sent so as to be this early, by the cautious estimate."""
+_USUAL_DRIVE_S = 420.0
+"""Where suitable vehicles are plentiful, one is chosen only this long before it has to be at the pickup."""
+_LEAST_MARGIN_S, _MARGIN_PER_SPREAD_S, _MOST_MARGIN_S = 60.0, 2000.0, 300.0
+_ENOUGH_SAMPLES = 20
 _PLENTY = 8
 _CANDIDATES, _RESERVED_CANDIDATES, _CHARGE_CANDIDATES = 4, 8, 3
 _IDLE_WEIGHT = 0.3
@@ -49,6 +49,21 @@ class Prospects:
     def __init__(self, state: ZoneState, jobs: Jobs) -> None:
         self._state, self._jobs = state, jobs
 
+    @property
+    def margin_s(self) -> float:
+        """How early a vehicle should be, by the cautious estimate.
+
+        Where pickups are unpredictable, this leaves the time to replace a vehicle that fails.
+        """
+        fit = self._state.travel.pickups
+        spread = fit.spread if fit.weight >= _ENOUGH_SAMPLES else 0.0
+        return min(max(_LEAST_MARGIN_S, _MARGIN_PER_SPREAD_S * spread), _MOST_MARGIN_S)
+
+    @property
+    def pin_ahead_s(self) -> float:
+        """How long before its pickup a reservation gets a vehicle, even where suitable ones are plentiful."""
+        return _USUAL_DRIVE_S + self.margin_s
+
     def best(self, ride: Ride) -> Prospect:
         """Return the best way to serve a reservation. Its present vehicle keeps it while that has time to spare."""
         state, left_s = self._state, (ride.pickup_at or 0.0) - self._state.now
@@ -62,9 +77,9 @@ class Prospects:
             return Prospect(None, cost_s=1 / spare) if spare > 0 else Prospect("fully_booked")
         planned = planned_vehicle(state, ride.request)
         found = [self._of_vehicle(planned, ride)] if planned else []
-        if planned and not found[0].risk and found[0].slack_s > (0 if planned.state in FREE_STATES else MARGIN_S):
+        if planned and not found[0].risk and found[0].slack_s > (0 if planned.state in FREE_STATES else self.margin_s):
             return found[0]
-        if not planned and left_s > PIN_AHEAD_S and self._has_plenty(ride):
+        if not planned and left_s > self.pin_ahead_s and self._has_plenty(ride):
             return Prospect(None)
         found += [self._of_vehicle(vehicle, ride) for vehicle in self._near(ride, _CANDIDATES, False)]
         if _best_of(found).risk:
@@ -131,7 +146,7 @@ class Prospects:
         state = self._state
         if state.mix.count(ride) < _PLENTY + 2 * state.reservations.most_at_once(ride):
             return False
-        return len(self._near(ride, _PLENTY, False, state.now + PIN_AHEAD_S)) == _PLENTY
+        return len(self._near(ride, _PLENTY, False, state.now + self.pin_ahead_s)) == _PLENTY
 
     def _spare_vehicles(self, ride: Ride) -> int:
         """Return the suitable vehicles, less the most reservations at one time that only those vehicles can serve."""
@@ -153,7 +168,7 @@ class Prospects:
             at=ride.pickup,
             kinds=state.mix.suited(ride),
             now=state.now,
-            pickup_at=(ride.pickup_at or 0.0) - MARGIN_S - travel.pickups.fixed_s,
+            pickup_at=(ride.pickup_at or 0.0) - self.margin_s - travel.pickups.fixed_s,
             latest=by or state.queries.latest_pickup(ride),
             crow_km_per_s=travel.usual_km(1.0, state.now),
             need_kwh=ride.need_kwh,

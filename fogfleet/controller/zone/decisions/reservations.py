@@ -9,7 +9,7 @@ from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import BIDDING_S, Dispatch
 from fogfleet.controller.zone.decisions.jobs import Jobs
-from fogfleet.controller.zone.decisions.prospects import HORIZON_S, MARGIN_S, PIN_AHEAD_S, Prospect, Prospects
+from fogfleet.controller.zone.decisions.prospects import HORIZON_S, Prospect, Prospects
 from fogfleet.controller.zone.transitions import reservations, rides
 from fogfleet.controller.zone.transitions.eligibility import why_policy_may_not_assign
 
@@ -68,7 +68,11 @@ class ReservationPlanner:
         if risk != request.risk:
             request.risk = risk
             rides.publish_update(state, request, eta=ride.pickup_at, at_risk=risk is not None, detail=risk)
-        if vehicle and prospect.slack_s <= MARGIN_S + _LEAST_PAUSE_S and self._can_set_out(request, ride, vehicle):
+        if (
+            vehicle
+            and prospect.slack_s <= self.prospects.margin_s + _LEAST_PAUSE_S
+            and self._can_set_out(request, ride, vehicle)
+        ):
             self._start_search(request, ride)
             self._dispatch.release_reservation(request, ride, vehicle)
         elif left_s <= (60 * state.city.settings.dispatch.max_wait_min if risk and not vehicle else 0):
@@ -113,7 +117,7 @@ class ReservationPlanner:
         if left_s > HORIZON_S:
             return min(max(1.0, left_s - HORIZON_S), _AT_RISK_PAUSE_S if risk else _FAR_AHEAD_PAUSE_S)
         if prospect.vehicle:
-            pause_s = (prospect.slack_s - MARGIN_S) / 2
+            pause_s = (prospect.slack_s - self.prospects.margin_s) / 2
         else:
-            pause_s = left_s / 10 if risk else left_s - PIN_AHEAD_S
+            pause_s = left_s / 10 if risk else left_s - self.prospects.pin_ahead_s
         return min(_MOST_PAUSE_S, max(_LEAST_PAUSE_S, pause_s))

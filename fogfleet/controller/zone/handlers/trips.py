@@ -19,11 +19,13 @@ def board(state: ZoneState, vehicle: Vehicle, time: float, at: Point, kwh: float
     ride, tracker = vehicle.ride, vehicle.tracker
     assert ride
     wait_s = round(max(0.0, time - (ride.pickup_at or ride.time)), 1)
-    rides.record(state, _take_on_board(state, vehicle, time + ride.seconds), RidePickedUp(time, ride.request, wait_s))
+    model_s = state.city.travel.ride(ride.pickup, ride.dropoff, time)[1]
+    request = _take_on_board(state, vehicle, time + state.travel.ride_s(model_s))
+    rides.record(state, request, RidePickedUp(time, ride.request, wait_s))
     vehicle.learned.command_failures = 0
     vehicle.tracker, vehicle.meter = CommandTracker(time, at, kwh, answered=True), None
     if crow_km(at, ride.pickup) <= ARRIVED_KM and vehicles.may_sample(vehicle.learned, state.now):
-        vehicle.tracker.model_s = state.city.travel.ride(ride.pickup, ride.dropoff, time)[1]
+        vehicle.tracker.model_s = model_s
         vehicle.meter = RideMeter(ride.km, ride.pickup, ride.dropoff) if ride.km >= _METERED_KM else None
         if tracker and tracker.model_s is not None and not state.catching_up:
             state.travel.learn_pickup(tracker.model_s, max(0.0, time - tracker.since), state.now)

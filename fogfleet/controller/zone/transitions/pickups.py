@@ -13,6 +13,8 @@ _REPORT_LEEWAY_S = 30.0
 _LATE_REPORT_S = 90.0
 """The allowance for a delayed report. A vehicle that is quiet on the way has only one report to show that it came."""
 _MOST_LATE_S = 1800.0
+_DROPOFF_STEP = 0.1
+"""A rider on board is told a new time only if it has moved by this share of what is left, and by a minute."""
 _MOST_DELAY_S = 120.0
 """A ride that is queued behind a drop-off waits this much longer than the usual slack for that drop-off."""
 
@@ -110,7 +112,7 @@ def announce(state: ZoneState, vehicle: Vehicle) -> None:
 def revise_on_trip(state: ZoneState, vehicle: Vehicle) -> None:
     """Tell the rider on board a new time of drop-off, and the rider who is queued next a new time of pickup."""
     dropoff, eta = vehicle.plan[0], vehicle.leg.end_time
-    if abs(eta - (dropoff.eta or 0.0)) >= ETA_STEP_S:
+    if abs(eta - (dropoff.eta or 0.0)) >= max(ETA_STEP_S, _DROPOFF_STEP * (eta - state.now)):
         vehicle.update_stop(eta=eta)
         rides.publish_update(state, rides.request_of(state, vehicle), dropoff_eta=eta)
     if (pickup := vehicle.next_pickup) and pickup.ride:
