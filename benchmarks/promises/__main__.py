@@ -40,13 +40,17 @@ def main() -> None:
     parser = ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--city", action="append")
+    parser.add_argument("--world", action="append", choices=list(WORLDS))
+    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
     parser.add_argument("--processes", type=int)
     arguments = parser.parse_args()
     with ProcessPoolExecutor(arguments.processes, get_context("spawn")) as pool:
         runs = {
-            f"{city}, {world}": pool.submit(measure, arguments.folder / f"{city}.toml", overrides)
+            f"{city}, {world}": pool.submit(
+                measure, arguments.folder / f"{city}.toml", [*WORLDS[world], *arguments.set]
+            )
             for city in arguments.city or ("manhattan", "chicago")
-            for world, overrides in WORLDS.items()
+            for world in arguments.world or WORLDS
         }
         rows = [
             [label, *(format(run.result()[figure], style) for run in runs.values())]

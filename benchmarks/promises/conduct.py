@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fogfleet.controller.messages import Charge, CommandRefused, Serve, Withdraw
+from fogfleet.controller.messages import Charge, CommandRefused, Plan, Serve, Withdraw
 from fogfleet.readers.settings import load_settings
 from fogfleet.replay.fleet.facts import CommandFailed, Left, Plugged, Unassigned
 from fogfleet.replay.fleet.world import World
@@ -30,6 +30,8 @@ class Conduct:
         """Serves that were withdrawn while the rider still wanted them, and why."""
         self.first_promise: dict[str, float] = {}
         self.stays_s: list[float] = []
+        self._pickups: dict[str, str] = {}
+        """The pickup in each plan. A ride in a plan goes by that stop's id, as a `serve` goes by its own."""
         self._plugs: dict[str, tuple[Plugged, int]] = {}
         self._left: dict[str, tuple[float, Plugged, int]] = {}
 
@@ -41,7 +43,9 @@ class Conduct:
             elif type(fact) is CommandFailed:
                 self.failed[fact.command] = fact.how
             elif type(fact) is CommandRefused:
-                self.failed[fact.command] = "refused"
+                self.failed[self._pickups.get(fact.command, fact.command)] = "refused"
+            elif type(fact) is Plan:
+                self._pickups |= {fact.id: stop.id for stop in fact.stops if stop.kind == "pickup"}
             elif type(fact) is Withdraw and fact.request and fact.reason != "cancelled":
                 self.withdrawn[fact.command] = fact.detail or fact.reason
             elif type(fact) is Unassigned and fact.request in world.riders.waiting:

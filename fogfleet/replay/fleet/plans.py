@@ -8,7 +8,6 @@ from fogfleet.replay.fleet.car import Order
 from fogfleet.replay.fleet.facts import Unassigned
 from fogfleet.replay.fleet.riders import Riders
 
-
 _REMEMBERED = 50_000
 
 

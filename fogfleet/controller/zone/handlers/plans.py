@@ -11,6 +11,8 @@ from fogfleet.controller.zone.handlers.observations import Observation, time_on_
 from fogfleet.controller.zone.handlers.progress import expect_rest_of_drive
 from fogfleet.controller.zone.transitions import jobs, pickups, withdrawals
 
+_UNMEASURED_SHARE = 0.3
+"""A drive whose end is known only from a stop report is assumed to have taken this much more energy."""
 _STATUS_FOLLOWS_S = 3.0
 """After a vehicle's last stop, the zone waits this long for the status report that gives its charge."""
 
@@ -127,5 +129,8 @@ def _finish_stop(state: ZoneState, vehicle: Vehicle, time: float, is_reported: b
 
 
 def _stand_at_stop(state: ZoneState, vehicle: Vehicle) -> None:
-    vehicle.leg = Leg.standing(vehicle.plan[0].at, vehicle.leg.end_kwh, state.now)
+    """A stop report gives no charge, so until the next status report the estimate errs low."""
+    leg = vehicle.leg
+    kwh = leg.end_kwh - _UNMEASURED_SHARE * max(0.0, leg.start_kwh - leg.end_kwh)
+    vehicle.leg = Leg.standing(vehicle.plan[0].at, kwh, state.now)
     vehicle.silent_at = state.now + state.silent_after_s
