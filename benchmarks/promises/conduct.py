@@ -45,7 +45,7 @@ class Conduct:
             elif type(fact) is CommandRefused:
                 self.failed[self._pickups.get(fact.command, fact.command)] = "refused"
             elif type(fact) is Plan:
-                self._pickups |= {fact.id: stop.id for stop in fact.stops if stop.kind == "pickup"}
+                self._pickups[fact.id] = next((stop.id for stop in fact.stops if stop.kind == "pickup"), fact.id)
             elif type(fact) is Withdraw and fact.request and fact.reason != "cancelled":
                 self.withdrawn[fact.command] = fact.detail or fact.reason
             elif type(fact) is Unassigned and fact.request in world.riders.waiting:
