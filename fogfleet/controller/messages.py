@@ -127,7 +127,7 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
 
 
 class RideChanged(_Message, frozen=True, tag="ride_changed"):
-    """Change a ride before its pickup. A field that is left out stays as it is, and null clears it.
+    """Change a ride before its pickup. A field that is left out stays as it is. Null clears a time, text or fare.
 
     A ride whose places change gets the list fare of its new route, unless `fare` is given. `by` says who changed it.
     """
@@ -360,7 +360,7 @@ class Plan(_Command, frozen=True, tag="plan"):
 class RideUpdate(_Message, frozen=True, tag="ride_update"):
     """A ride has come into this `state`, its vehicle has arrived, or an estimate has moved by a minute.
 
-    The vehicle is expected at the kerb at `arrival_eta`, and the rider on board at `eta`. A `scheduled` ride is
+    The vehicle is expected at the kerb at `arrival_eta`, and the rider on board at `eta`. A reservation is
     `at_risk` while no vehicle could serve it on time, and `detail` says why. A `completed` ride has its `fare`.
     """
 

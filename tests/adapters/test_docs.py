@@ -74,7 +74,7 @@ def test_the_manual_has_every_metric():
 
 def test_a_zone_answers_the_charging_example_as_the_page_shows():
     lines = [
-        msgspec.json.decode(line, type=Event | Command) for line in blocks("connecting.md", "json")[0].splitlines()
+        msgspec.json.decode(line, type=Event | Command) for line in blocks("connecting.md", "json")[1].splitlines()
     ]
     city = City(load_settings(None, ["zones.count=1"]), [Station("depot", Point(40.76, -73.99), 2, 50)])
     zone, exchange = Zone(city, 0, make_policy(city), lines[0].time), []

@@ -31,7 +31,7 @@ def outbox_is_not_read_after_an_outage(patch):
 
 
 def offers_have_no_deadline(patch):
-    patch.setattr(dispatch, "_BIDDING_S", 3600)
+    patch.setattr(dispatch, "BIDDING_S", 3600)
 
 
 def announcements_are_not_compared(patch):

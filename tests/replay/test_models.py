@@ -77,7 +77,7 @@ def test_a_zone_knows_a_models_pack_and_consumption_and_refuses_a_wrong_plug(mix
     monkeypatch.setattr("tests.town.city", lambda *overrides, stations: city)
     town = Town()
     town.report("v1", soc=0.9, model="van")
-    vehicle = town.zones[0]._state.store.vehicles["v1"]
+    [vehicle] = town.zones[0].view.vehicles()
     assert (vehicle.battery_kwh, town.zones[0].view.kwh_per_km(vehicle)) == (16, pytest.approx(0.26))
     town.send(town.event(DispatcherOverride, "desk", "charge", "v1", station="slow", target_soc=1))
     assert "has no plug for station 'slow'" in town.updates[-1].cause

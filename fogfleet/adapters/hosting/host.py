@@ -248,6 +248,7 @@ class ZoneHost:
         collected.overruled += outcome.overruled
         collected.broken_rules += outcome.broken_rules
         collected.policy_errors += outcome.policy_errors
+        collected.withdrawals += outcome.withdrawals
         for event, cause in outcome.rejected:
             self._reject(Delivery(msgspec.json.encode(event)), "content", cause)
 

@@ -61,7 +61,7 @@ class Trip(_Body, frozen=True):
 
 
 class Change(_Body, frozen=True):
-    """A field that is left out stays as it is, and null clears it. With `pickup_at` null, the ride is wanted now.
+    """A field that is left out stays as it is. Null clears a text or the fare, and for `pickup_at` means now.
 
     A ride whose places change gets the list fare of its new route, unless a `quote` or a `fare` is given.
     """

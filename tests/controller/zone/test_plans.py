@@ -177,7 +177,7 @@ def test_a_queued_ride_goes_to_another_vehicle_if_its_own_drops_out(cause):
         town.report("v1", 1.6, state="offline" if cause == "offline" else "on_trip", plans=cause == "offline")
     assert [serve.vehicle for serve in town.answers("r2")] == ["v2"]
     assert cause == "no plans" or ("pickup", "r2") not in town.stops()
-    assert of_kind(Withdraw, town.commands) == []
+    assert len(of_kind(Withdraw, town.commands)) == (cause == "no plans")
 
 
 def test_a_vehicle_that_has_missed_a_plan_gets_it_again():
@@ -244,3 +244,60 @@ def test_a_rider_may_take_as_long_to_board_as_their_needs_allow(needs, setting, 
             break
     town.wait(0.5), town.report("v1", state="to_pickup", command=serve.id)
     assert [(each.reason, each.detail) for each in of_kind(Withdraw, town.commands)] == [("late", "boarding")]
+
+
+def test_a_report_that_names_a_crossed_plan_is_not_taken_for_that_plans_pickup():
+    town = Town("policy.name=closest")
+    town.report("v1", plans=True)
+    town.request(at=1, to=4)
+    town.wait(1), town.send(town.event(RideCancelled, "r1")), town.request("r2", at=1.1, to=0)
+    crossed = town.plans()[-1]
+    assert town.stops() == BOTH[1:]
+    town.stop("pickup", "r1", "done")
+    town.wait(1 / 12), town.report("v1", 1, state="on_trip", command=crossed.id)
+    assert (states(town)[-1], states(town, "r2")[-1], town.stops()) == ("on_trip", "searching", BOTH[:1])
+
+
+def test_an_overtaken_report_about_the_last_rider_is_not_taken_for_the_next_pickup():
+    town = with_queued_ride()
+    town.wait(1 / 3)
+    overtaken = town.status("v1", 2, state="on_trip")
+    town.stop("dropoff", "r1", "done"), town.report("v1", 2, state="to_pickup"), town.send(overtaken)
+    assert states(town, "r2")[-1] == "assigned"
+
+
+def test_a_vehicle_that_stops_following_plans_is_told_that_its_queued_ride_is_withdrawn():
+    town = with_queued_ride()
+    [withdraw] = town.report("v1", 1.7, state="on_trip", plans=False)
+    assert (type(withdraw), withdraw.request, states(town, "r2")[-1]) == (Withdraw, "r2", "searching")
+
+
+@pytest.mark.parametrize("plans", [True, False])
+def test_a_vehicle_that_stops_at_a_cancelled_rides_drop_off_on_its_way_has_not_served_it(plans):
+    town = Town("policy.name=closest")
+    town.report("v1", plans=plans)
+    town.request(at=4, to=3)
+    town.wait(2.5), town.report("v1", 2.5, state="to_pickup"), town.send(town.event(RideCancelled, "r1"))
+    town.wait(0.5), town.report("v1", 3, command="")
+    assert states(town)[-1] == "cancelled"
+
+
+def test_a_vehicle_that_seemed_to_give_up_and_has_the_rider_keeps_the_ride():
+    town = Town("policy.name=closest")
+    town.report("v1"), town.report("v2", 4)
+    serve = town.request(at=1, to=3)
+    town.report("v1", state="to_pickup", command=serve.id), town.wait(1), town.report("v1", 1, command="")
+    town.wait(0.5), town.report("v1", 1, state="on_trip", command=serve.id)
+    assert (town.told()[-1].state, town.told()[-1].vehicle) == ("on_trip", "v1")
+    assert of_kind(Withdraw, town.commands)[-1].detail == "already_on_board"
+
+
+def test_the_time_of_boarding_only_moves_on_while_the_vehicle_waits_at_the_kerb():
+    town = Town("policy.name=closest")
+    town.report("v1")
+    town.request(at=1, to=3)
+    for _ in range(8):
+        town.wait(0.5), town.report("v1", 1, state="to_pickup")
+    etas = [update.eta for update in town.told() if update.arrived_at]
+    assert len(etas) > 1
+    assert etas == sorted(etas)

@@ -230,3 +230,67 @@ def test_a_decline_says_what_ruled_out_a_vehicle_while_the_rider_waited():
     near = declined.passed_over[0]
     assert (near.vehicle, near.pickup_s, near.cause) == ("v1", 9, "is to finish charging")
     assert near.time < declined.time - 300
+
+
+def test_a_reservation_gives_way_to_one_that_only_its_vehicle_suits():
+    town = Town()
+    town.report("van", features=("wheelchair",)), town.report("car", 4)
+    pickup_at = town.now + 3000
+    town.request("r1", to=3, pickup_at=pickup_at)
+    assert planned(town) == {"van": ["r1"]}
+    town.request("r2", to=3, pickup_at=pickup_at, needs=("wheelchair",))
+    assert (planned(town), risk(town, "r1"), risk(town, "r2")) == ({"van": ["r2"], "car": ["r1"]}, None, None)
+
+
+def test_two_reservations_swap_their_vehicles_if_both_are_then_on_time():
+    town = Town()
+    town.report("a"), town.report("b", 20)
+    pickup_at = town.now + 1500
+    town.request("r1", at=8, to=9, pickup_at=pickup_at), town.request("r2", at=-12, to=-13, pickup_at=pickup_at)
+    assert (planned(town), risk(town, "r2")) == ({"a": ["r2"], "b": ["r1"]}, None)
+
+
+def test_far_ahead_a_special_vehicle_counts_as_taken_by_plain_rides_until_one_is_cancelled():
+    town = Town()
+    town.report("van", features=("wheelchair",)), town.report("car", 1)
+    pickup_at = town.now + 30_000
+    town.request("r1", pickup_at=pickup_at), town.request("r2", pickup_at=pickup_at)
+    town.request("r3", pickup_at=pickup_at, needs=("wheelchair",))
+    assert risk(town, "r3") == "fully_booked"
+    town.send(town.event(RideCancelled, "r1")), town.wait(1 / 12)
+    assert risk(town, "r3") is None
+
+
+def test_a_reservation_is_still_at_risk_when_its_search_starts_without_a_vehicle():
+    town = Town()
+    town.report("v1", state="offline")
+    town.request(pickup_at=town.now + 900)
+    town.wait(7)
+    assert (town.told()[-1].state, town.told()[-1].at_risk) == ("searching", True)
+
+
+def test_a_reservation_that_outgrows_its_assigned_vehicle_gets_another():
+    town = Town()
+    town.report("car"), town.report("bus", 1, seats=14)
+    town.request(pickup_at=town.now + 5000)
+    assert town.override("assign", "car", request="r1") is None
+    change(town, passengers=14)
+    assert (planned(town), risk(town)) == ({"bus": ["r1"]}, None)
+
+
+def test_a_vehicle_that_is_too_far_for_a_reservation_is_refused_for_that():
+    town = Town()
+    town.report("v1"), town.report("far", 120)
+    town.request(pickup_at=town.now + 1800)
+    assert "would come too late" in town.override("assign", "far", request="r1")
+
+
+def test_a_decline_names_the_busy_vehicle_that_would_suit_and_a_ride_that_none_suits_does_not_wait():
+    town = Town()
+    for number in range(8):
+        town.report(f"car{number}")
+    town.report("van", 1, seats=8)
+    town.request("r0", at=1, to=60, passengers=6), town.report("van", 1, state="on_trip")
+    town.request("r1", passengers=6), stand(town, 10, **{f"car{number}": 0 for number in range(8)})
+    assert "van" in [entry.vehicle for entry in of_kind(RideUnserved, town.facts)[-1].passed_over]
+    assert town.request("r2", passengers=9).detail == "no_seats"

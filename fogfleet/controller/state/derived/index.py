@@ -170,9 +170,10 @@ class VehicleIndex:
         rows, reserve_soc = self._rows, self._reserve_soc
         return grid.soonest_due(rows, point.lat, point.lon, now, crow_km_per_s, need_kwh, reserve_soc, patience)
 
-    def around(self, point: Point, now: float, count: int) -> list[Vehicle]:
-        """Return the nearest vehicles, busy or free. This visits every vehicle."""
+    def around(self, point: Point, now: float, count: int, kinds: NDArray[np.bool_] | None = None) -> list[Vehicle]:
+        """Return the nearest vehicles, busy or free, of any kind or of these. This visits every vehicle."""
         rows = np.flatnonzero(self._rows["battery_kwh"])
+        rows = rows if kinds is None else rows[kinds[self._rows["kind"][rows]]]
         grid.locate(self._rows, rows, places := np.empty((len(rows), 3)), now)
         lat, lon, _ = places.T
         squares = (lat - point.lat) ** 2 + (((lon - point.lon + 180) % 360 - 180) * cos(point.lat * RADIANS)) ** 2

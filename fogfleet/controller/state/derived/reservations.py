@@ -19,6 +19,7 @@ class Reservations:
         self.by_vehicle: dict[str, list[str]] = {}
         """The reservations in each plan that has any."""
         self.vehicle_of: dict[str, str] = {}
+        self._at_risk: dict[str, Ride] = {}
         self._by_period: dict[int, dict[str, Ride]] = {}
         """The reservations that are not at risk, under each quarter of an hour in which they need a vehicle."""
 
@@ -26,8 +27,11 @@ class Reservations:
         for period in _periods(old) if (old := self.rides.pop(request.id, None)) else ():
             if (rides := self._by_period.get(period, {})).pop(request.id, None) and not rides:
                 del self._by_period[period]
+        self._at_risk.pop(request.id, None)
         if request.state == "scheduled" and (ride := request.ride):
             self.rides[request.id] = ride
+            if request.risk == "fully_booked":
+                self._at_risk[request.id] = ride
             for period in () if request.risk else _periods(ride):
                 self._by_period.setdefault(period, {})[request.id] = ride
 
@@ -45,6 +49,12 @@ class Reservations:
         """Return the reservations with a pickup by this time, in order of id so that a restored zone agrees."""
         due = (ride for ride in self.rides.values() if (ride.pickup_at or 0.0) <= time)
         return sorted(due, key=lambda ride: ride.request)
+
+    def crowded_out_by(self, ride: Ride) -> list[str]:
+        """Return the reservations that overlap a ride and are at risk for lack of a free vehicle, in order of id."""
+        start, end = _span(ride)
+        spans = ((request, _span(other)) for request, other in self._at_risk.items())
+        return sorted(request for request, span in spans if span[0] < end and span[1] > start)
 
     def most_at_once(self, ride: Ride) -> int:
         """Return an upper bound on the number of other reservations that need a vehicle at one time during a ride."""

@@ -24,6 +24,7 @@ _USUAL_DRIVE_S = 420.0
 _LEAST_MARGIN_S, _MARGIN_PER_SPREAD_S, _MOST_MARGIN_S = 60.0, 2000.0, 300.0
 _ENOUGH_SAMPLES = 20
 _PLENTY = 8
+_MOST_GROUPS = 8
 _CANDIDATES, _RESERVED_CANDIDATES, _CHARGE_CANDIDATES = 4, 8, 3
 _IDLE_WEIGHT = 0.3
 """A second for which a vehicle would be early counts as this much driving, since a short ride may still fit in."""
@@ -41,6 +42,8 @@ class Prospect(NamedTuple):
     cost_s: float = 0.0
     charge: Visit | None = None
     """A charge that the vehicle has to make first."""
+    displaced: tuple[Ride, Vehicle] | None = None
+    """A reservation that has to leave the vehicle's plan, and the vehicle that would serve it on time instead."""
 
 
 class Prospects:
@@ -83,7 +86,10 @@ class Prospects:
             return Prospect(None)
         found += [self._of_vehicle(vehicle, ride) for vehicle in self._near(ride, _CANDIDATES, False)]
         if _best_of(found).risk:
-            found += [self._of_vehicle(vehicle, ride) for vehicle in self._near(ride, _RESERVED_CANDIDATES, True)]
+            reserved = self._near(ride, _RESERVED_CANDIDATES, True)
+            found += [self._of_vehicle(vehicle, ride) for vehicle in reserved]
+            if _best_of(found).risk and (swap := self._by_displacing(reserved, ride, planned)):
+                return swap
         if _best_of(found).risk and not (planned and planned.must_finish_charging):
             found += [self._after_charging(vehicle, ride) for vehicle in self._short_of_charge(ride)]
         return _best_of(found)
@@ -102,15 +108,36 @@ class Prospects:
         may_charge = found.risk == "low_charge" and vehicle.state in FREE_STATES and not vehicle.unavailable
         return self._after_charging(vehicle, ride) if may_charge else found
 
-    def _of_vehicle(self, vehicle: Vehicle, ride: Ride, charge: PlannedStop | None = None) -> Prospect:
+    def _by_displacing(self, vehicles: list[Vehicle], ride: Ride, planned: Vehicle | None) -> Prospect | None:
+        """Find a vehicle that would be on time without its reservation for about that time, which another can take."""
+        for vehicle in vehicles:
+            movable = [other for other in vehicle.reservations if other.request != ride.request and not other.vehicle]
+            other = min(movable, key=lambda each: abs(each.time - ride.time), default=None)
+            if other is None or vehicle.must_finish_charging:
+                continue
+            if (found := self._of_vehicle(vehicle, ride, without=other)).risk:
+                continue
+            substitutes = [*self._near(other, _CANDIDATES, False), *([planned] if planned else [])]
+            instead = _best_of([self._of_vehicle(v, other, without=ride) for v in substitutes if v is not vehicle])
+            if instead.vehicle and not instead.risk:
+                return found._replace(displaced=(other, instead.vehicle))
+        return None
+
+    def _of_vehicle(
+        self, vehicle: Vehicle, ride: Ride, charge: PlannedStop | None = None, without: Ride | None = None
+    ) -> Prospect:
         if vehicle.out_of_service or not (vehicle.state in FREE_STATES or vehicle.state in ("to_pickup", "on_trip")):
             return Prospect("vehicle_unavailable")
-        plan = with_reservation(tuple(_other_stops(vehicle, ride)), ride, pinned=False)
+        others = _other_stops(vehicle, ride)
+        kept = (stop for stop in others if not (without and stop.ride and stop.ride.request == without.request))
+        plan = with_reservation(tuple(kept), ride, pinned=False)
         plan = (charge, *plan) if charge else plan
         found = self._state.queries.evaluate(vehicle, plan)
         if found.objection:
             is_own = found.broken_stop is not None and found.broken_stop.ride is ride
-            return Prospect("low_charge" if is_own and found.objection.rule == "energy_reserve" else "fully_booked")
+            if is_own and found.objection.rule == "energy_reserve":
+                return Prospect("low_charge")
+            return Prospect("late" if ride.vehicle and plan[0].ride is ride and is_own else "fully_booked")
         pickup = next(estimate for estimate, stop in zip(found.stops, plan, strict=True) if stop.ride is ride)
         early_s, slack_s = (ride.pickup_at or 0.0) - pickup.arrival, (ride.pickup_at or 0.0) - pickup.cautious_time
         cost_s = pickup.drive_s + _IDLE_WEIGHT * early_s if slack_s >= 0 else HORIZON_S - slack_s
@@ -149,18 +176,26 @@ class Prospects:
         return len(self._near(ride, _PLENTY, False, state.now + self.pin_ahead_s)) == _PLENTY
 
     def _spare_vehicles(self, ride: Ride) -> int:
-        """Return the suitable vehicles, less the most reservations at one time that only those vehicles can serve."""
+        """Return how many vehicles the other reservations leave for a ride.
+
+        This is Hall's condition for nested groups: the vehicles that suit this ride, and each larger group that suits
+        another ride, must outnumber the reservations at one time that only that group can serve.
+        """
         mix, reservations = self._state.mix, self._state.reservations
-        if (spare := (count := mix.count(ride)) - reservations.most_at_once(ride)) > 0:
+        if (spare := mix.count(ride) - reservations.most_at_once(ride)) > 0:
             return spare
-        competes: dict[tuple[int, tuple[str, ...]], bool] = {}
-        changes = []
+        examples = {(ride.passengers, ride.needs): ride}
+        changes: dict[tuple[int, tuple[str, ...]], list[tuple[float, int]]] = {}
         for start, end, other in reservations.overlapping(ride):
-            if (key := (other.passengers, other.needs)) not in competes:
-                competes[key] = mix.is_subset(other, ride)
-            if competes[key]:
-                changes += [(start, 1), (end, -1)]
-        return count - max(accumulate(change for _, change in sorted(changes)), default=0)
+            examples.setdefault(key := (other.passengers, other.needs), other)
+            changes.setdefault(key, []).extend([(start, 1), (end, -1)])
+
+        def left_in(group: Ride) -> int:
+            within = (change for key, own in changes.items() if mix.is_subset(examples[key], group) for change in own)
+            return mix.count(group) - max(accumulate(change for _, change in sorted(within)), default=0)
+
+        wider = [examples[key] for key in sorted(changes) if mix.is_subset(ride, examples[key])]
+        return min(map(left_in, [ride, *wider[:_MOST_GROUPS]]))
 
     def _near(self, ride: Ride, count: int, is_reserved: bool, by: float | None = None) -> list[Vehicle]:
         state, travel = self._state, self._state.travel

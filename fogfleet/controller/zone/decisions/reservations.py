@@ -76,7 +76,7 @@ class ReservationPlanner:
             self._start_search(request, ride)
             self._dispatch.release_reservation(request, ride, vehicle)
         elif left_s <= (60 * state.city.settings.dispatch.max_wait_min if risk and not vehicle else 0):
-            self._start_search(request, ride)
+            self._start_search(request, ride, risk)
             state.queue_decision(NeedsVehicle(request, replace(ride, vehicle=None)))
         else:
             request.due = state.now + self._pause_s(left_s, prospect, risk)
@@ -89,6 +89,11 @@ class ReservationPlanner:
             return
         if ride.vehicle and reservations.planned_vehicle(state, ride.request) is not vehicle:
             reservations.review_now(state, vehicle)
+        if prospect.displaced:
+            reservations.unpin(state, ride.request)
+            other, substitute = prospect.displaced
+            reservations.pin(state, substitute, other)
+            reservations.review_now(state, substitute)
         reservations.pin(state, vehicle, ride)
         if charge := prospect.charge:
             self._jobs.keep_charging(vehicle, charge.station, charge.target_soc, ride.request)
@@ -105,10 +110,10 @@ class ReservationPlanner:
             return False
         return True
 
-    def _start_search(self, request: Request, ride: Ride) -> None:
+    def _start_search(self, request: Request, ride: Ride, risk: Risk | None = None) -> None:
         request.transition("requested")
         request.vehicle = None
-        rides.publish_update(self._state, request)
+        rides.publish_update(self._state, request, at_risk=risk is not None, detail=risk)
         rides.stop_waiting(self._state, request)
         rides.count(self._state, ride)
 

@@ -51,7 +51,8 @@ def _edit(state: ZoneState, request: Request, old: Ride, vehicle: Vehicle | None
     if is_same_trip:
         new = replace(old, fare=new.fare, details=new.details, edits=edits)
     else:
-        new = replace(new, vehicle=old.vehicle if new.pickup_at else None, edits=edits)
+        still_suits = new.passengers <= old.passengers and set(new.needs) <= set(old.needs)
+        new = replace(new, vehicle=old.vehicle if new.pickup_at and still_suits else None, edits=edits)
     rides.record(state, request, RideEdited(state.now, asked, round(new.km, 3), rides.fare_of_ride(state, new)))
     if is_same_trip:
         _replace_details(state, request, new, vehicle)
@@ -81,6 +82,7 @@ def _start_again(state: ZoneState, request: Request, ride: Ride, vehicle: Vehicl
         withdrawals.cancel_pickup(state, vehicle, "changed")
         request.transition("lost_vehicle")
     elif request.state == "scheduled":
+        reservations.make_room(state, request)
         request.transition("requested")
     request.vehicle = None
     rides.stop_waiting(state, request)

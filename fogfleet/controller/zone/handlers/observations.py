@@ -94,10 +94,10 @@ def confirms_command(vehicle: Vehicle, tracker: CommandTracker, observed: Observ
     """Return whether a report's state or position shows the vehicle acting on its command. Naming it is not enough."""
     if observed.command and observed.command != vehicle.command:
         return False
-    if tracker.answered:
-        return True
     if vehicle.follows_plans and observed.state == "on_trip" and observed.time <= tracker.since:
         return False  # The report may be about the rider who has just got out.
+    if tracker.answered:
+        return True
     if not observed.command and len(vehicle.report_ids) > 1 and observed.time < tracker.since:
         return False  # The report has the same timestamp as one that preceded the command.
     if observed.state != "idle":
@@ -145,6 +145,8 @@ def has_dropped_off(vehicle: Vehicle, observed: Observation) -> bool:
 def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observation) -> bool:
     """Return whether the vehicle went on with a ride that was withdrawn from it."""
     named = observed.command == withdrawn.command
+    if observed.state == "on_trip" and vehicle.follows_plans and vehicle.dropoffs_on_board:
+        return False  # The rider who is known to be on board explains the report. A stop report would say more.
     if observed.state == "on_trip" and vehicle.follows_plans and not named:
         # A plan's id says nothing about who is on board, so the vehicle's position decides.
         if (stop := vehicle.stop) and stop.ride:
@@ -153,12 +155,10 @@ def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observat
     if observed.state == "on_trip":
         return named or (observed.command is None and vehicle.ride is None)
     # A vehicle that has received the withdrawal since names no command, so only its position is evidence.
-    far_ride = crow_km(withdrawn.ride.pickup, withdrawn.ride.dropoff) > 2 * ARRIVED_KM
-    at_dropoff = crow_km(observed.at, withdrawn.ride.dropoff) <= ARRIVED_KM
-    went_there = far_ride and at_dropoff and crow_km(observed.at, _last_place(withdrawn)) > ARRIVED_KM
-    had_time = observed.time - withdrawn.tracker.since >= withdrawn.ride.seconds / 2
-    return observed.state == "idle" and went_there and had_time
-
-
-def _last_place(withdrawn: WithdrawnRide) -> Point:
-    return withdrawn.tracker.moved[0] if withdrawn.tracker.moved else withdrawn.tracker.origin
+    ride, tracker = withdrawn.ride, withdrawn.tracker
+    ride_km, at_dropoff = crow_km(ride.pickup, ride.dropoff), crow_km(observed.at, ride.dropoff) <= ARRIVED_KM
+    if not (observed.state == "idle" and at_dropoff and ride_km > 2 * ARRIVED_KM):
+        return False
+    last_place, last_time = tracker.moved or (tracker.origin, tracker.since)
+    by_the_pickup_s = ride.seconds * (1 + crow_km(last_place, ride.pickup) / ride_km)
+    return crow_km(observed.at, last_place) > ARRIVED_KM and observed.time - last_time >= by_the_pickup_s / 2

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from fogfleet.controller.messages import StopStatus, VehicleStatus
+from fogfleet.controller.messages import StopStatus, VehicleStatus, Withdraw
 from fogfleet.controller.state.stored.stops import PlannedStop, stop_id
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
@@ -37,7 +37,9 @@ def _switch(state: ZoneState, vehicle: Vehicle, follows_plans: bool) -> None:
     vehicle.follows_plans = follows_plans
     if not follows_plans:
         vehicle.plans_sent = ()
-        if vehicle.state == "on_trip" and vehicle.next_pickup:
+        if vehicle.state == "on_trip" and (pickup := vehicle.next_pickup) and pickup.ride:
+            header = state.command_header()
+            state.outcome.commands.append(Withdraw(*header, vehicle.id, pickup.command, "refused", pickup.ride.request))
             withdrawals.withdraw_pickup(state, vehicle, "refused")
     elif vehicle.stop and vehicle.command:
         jobs.resend_plan(state, vehicle)

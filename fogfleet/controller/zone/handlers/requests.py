@@ -6,7 +6,7 @@ from fogfleet.controller.state.mail import Bid, RideTransfer
 from fogfleet.controller.state.pending import BiddingClosed, NeedsVehicle, ReservationDue, Transferred
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory, mildest
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
-from fogfleet.controller.zone.transitions import rides, withdrawals
+from fogfleet.controller.zone.transitions import reservations, rides, withdrawals
 
 _BOOKABLE_S = 30 * 86_400
 
@@ -143,6 +143,7 @@ def cancel(state: ZoneState, request_id: str) -> None:
     request = rides.record_of(state, request_id)
     request.cancelled = True
     if request.state in rides.UNANSWERED:
+        reservations.make_room(state, request)
         rides.decline(state, request, "cancelled")
     elif vehicle := withdrawals.vehicle_approaching(state, request):
         rides.request_of(state, vehicle, vehicle.next_pickup).transition("cancelled")

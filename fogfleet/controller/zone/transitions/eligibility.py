@@ -79,17 +79,20 @@ def why_not_book(state: ZoneState, booking: Booking, station: str | None) -> Obj
 
 
 def passed_over(state: ZoneState, ride: Ride, earlier: tuple[PassedOver, ...]) -> tuple[PassedOver, ...]:
-    """List the vehicles nearest to a ride, each with the reason that it is not sent.
+    """List the vehicles nearest to a ride, and the nearest two that suit it, each with the reason that it is not sent.
 
     A vehicle keeps the reason that it had at an `earlier` time, because by the end of a wait every vehicle is too late.
     Only a vehicle that was busy then is judged again.
     """
     found = {entry.vehicle: entry for entry in earlier}
-    for vehicle in state.index.around(ride.pickup, state.now, _SHOWN):
+    suited = state.index.around(ride.pickup, state.now, 2, state.mix.suited(ride)) if ride.has_requirements else []
+    for vehicle in [*suited, *state.index.around(ride.pickup, state.now, _SHOWN)]:
         if (old := found.get(vehicle.id)) and not old.cause.startswith(_NOT_FREE):
             continue
         quote = state.queries.quote(vehicle, ride)
         spared = "was left to charge by the policy" if vehicle.visit else "was not chosen by the policy"
         cause = objection.cause if (objection := why_policy_may_not_assign(state, vehicle, ride, quote)) else spared
         found[vehicle.id] = PassedOver(vehicle.id, round(quote.pickup_s), round(quote.soc, 3), cause, state.now)
-    return tuple(sorted(found.values(), key=lambda entry: entry.pickup_s)[:_SHOWN])
+    first = {vehicle.id for vehicle in suited}
+    shown = sorted(found.values(), key=lambda entry: (entry.vehicle not in first, entry.pickup_s))[:_SHOWN]
+    return tuple(sorted(shown, key=lambda entry: entry.pickup_s))

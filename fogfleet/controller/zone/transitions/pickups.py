@@ -49,7 +49,8 @@ def expect_arrival(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, 
     quiet_s = min(_MISSED_REPORTS * vehicle.learned.report_gap_s, state.silent_after_s) + _REPORT_LEEWAY_S
     tracker.give_up_at = max(overdue, state.now + quiet_s)
     vehicle.silent_at = max(vehicle.silent_at, tracker.give_up_at)
-    if tell_rider:
+    # A rider who knows that the vehicle is there has the boarding time put back by `postpone` alone.
+    if tell_rider and not (tracker.arrived_at and vehicle.plan[0].arrived_at and vehicle.plan[0].departure_eta):
         revise_eta(state, vehicle, arrival, eta)
 
 

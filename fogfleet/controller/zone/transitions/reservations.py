@@ -1,8 +1,10 @@
 """These functions pin a reservation in a vehicle's plan, and remove it again."""
 
-from fogfleet.controller.state.stored.rides import Ride
+from fogfleet.controller.state.stored.rides import Request, Ride
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
+
+_MOST_REVIEWS = 16
 
 
 def planned_vehicle(state: ZoneState, request: str) -> Vehicle | None:
@@ -27,7 +29,17 @@ def unpin(state: ZoneState, request: str) -> None:
 
 def review_now(state: ZoneState, vehicle: Vehicle) -> None:
     """Bring forward the review of each reservation that counts on a vehicle."""
-    for ride in vehicle.reservations:
-        if (request := state.store.requests.get(ride.request)) and not request.bidding:
+    _review_now(state, [ride.request for ride in vehicle.reservations])
+
+
+def make_room(state: ZoneState, request: Request) -> None:
+    """Bring forward the review of the reservations that may get the vehicle of one that is cancelled or changed."""
+    if request.state == "scheduled" and request.ride and not request.risk:
+        _review_now(state, state.reservations.crowded_out_by(request.ride)[:_MOST_REVIEWS])
+
+
+def _review_now(state: ZoneState, names: list[str]) -> None:
+    for name in names:
+        if (request := state.store.requests.get(name)) and not request.bidding:
             request.due = min(request.due, state.now)
             state.save_request(request)

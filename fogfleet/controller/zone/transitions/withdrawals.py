@@ -121,7 +121,7 @@ def _unassign(state: ZoneState, vehicle: Vehicle, reason: WithdrawReason, detail
     if reason == "silent":
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
-    may_go_on = reason in ("silent", "late") or detail in ("stalled", "astray", "too_far", "reassigned")
+    may_go_on = reason in ("silent", "late") or detail in ("stalled", "astray", "too_far", "reassigned", "gave_up")
     if may_go_on or vehicle.follows_plans:
         _remember_withdrawn_ride(vehicle)  # The vehicle may never receive the withdrawal.
     _remove_pickup(state, vehicle, reason, detail, "withdrawn")
