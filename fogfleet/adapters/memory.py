@@ -23,7 +23,7 @@ class LocalZones:
         self._forget_at = -inf
 
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
-        """Give each zone the time and its events, and pass mail around until all are quiet."""
+        """Call each zone that has events or something due, and pass mail around until all are quiet."""
         if not self.zones:
             numbers = range(self._city.zone_count)
             self.zones = [Zone(self._city, number, self._policy, now, shadow=self._shadow) for number in numbers]
@@ -31,7 +31,10 @@ class LocalZones:
             self._forget_at = now + _FORGET_EVERY_S
             for zone in self.zones:
                 zone.forget_changes()
-        outcomes = [zone.handle(events.get(number, ()), now) for number, zone in enumerate(self.zones)]
+        outcomes = []
+        for number, zone in enumerate(self.zones):
+            if (number in events or now >= zone.due) and (outcome := zone.step(events.get(number, ()), now)):
+                outcomes.append(outcome)
         delivered = 0
         while delivered < len(outcomes):
             inboxes: dict[int, list[Mail]] = {}
@@ -39,7 +42,9 @@ class LocalZones:
                 for number, mail in outcome.mail:
                     inboxes.setdefault(number, []).append(mail)
             delivered = len(outcomes)
-            outcomes += [self.zones[number].handle(inbox, now) for number, inbox in inboxes.items()]
+            for number, inbox in inboxes.items():
+                if outcome := self.zones[number].step(inbox, now):
+                    outcomes.append(outcome)
         return outcomes
 
     def close(self) -> list[Outcome]:

@@ -14,6 +14,7 @@ _Detail = Annotated[str, Meta(description="A finer cause. Later releases may add
 _Expires = Annotated[
     float, Meta(description="A vehicle that first hears the command after this time must not begin it.")
 ]
+_ReportTo = Annotated[int, Meta(ge=0, description="The zone to which the vehicle should send its reports from now on.")]
 Tags = Annotated[tuple[Annotated[str, Meta(min_length=1, max_length=32)], ...], Meta(max_length=16)]
 People = Annotated[int, Meta(ge=1, le=100)]
 Soc = Annotated[float, Meta(ge=0, le=1)]
@@ -257,6 +258,7 @@ class Serve(_Command, frozen=True, tag="serve"):
     note: Note | None = None
     pickup_label: Label | None = None
     dropoff_label: Label | None = None
+    report_to: _ReportTo | None = None
 
 
 class Decline(_Command, frozen=True, tag="decline"):
@@ -290,6 +292,7 @@ class Charge(_Command, frozen=True, tag="charge"):
     plug_at: float | None = None
     power: tuple[Power, ...] | None = None
     expires: _Expires | None = None
+    report_to: _ReportTo | None = None
 
 
 class Move(_Command, frozen=True, tag="move"):
@@ -298,6 +301,7 @@ class Move(_Command, frozen=True, tag="move"):
     vehicle: Id
     to: Point
     expires: _Expires | None = None
+    report_to: _ReportTo | None = None
 
 
 class Park(_Command, frozen=True, tag="park"):
@@ -306,6 +310,7 @@ class Park(_Command, frozen=True, tag="park"):
     vehicle: Id
     at: Point | None = None
     expires: _Expires | None = None
+    report_to: _ReportTo | None = None
 
 
 class Withdraw(_Command, frozen=True, tag="withdraw"):
@@ -316,6 +321,7 @@ class Withdraw(_Command, frozen=True, tag="withdraw"):
     reason: WithdrawReason
     request: Id | None = None
     detail: _Detail | None = None
+    report_to: _ReportTo | None = None
 
 
 class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -355,6 +361,7 @@ class Plan(_Command, frozen=True, tag="plan"):
     vehicle: Id
     stops: tuple[Stop, ...]
     expires: _Expires
+    report_to: _ReportTo | None = None
 
 
 class RideUpdate(_Message, frozen=True, tag="ride_update"):

@@ -70,12 +70,13 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
             at_start = Totals.of(world)
         for outcome in zones.exchange(events, now):
             overruled += len(outcome.overruled)
-            for rule, text in zip(outcome.broken_rules, outcome.overruled, strict=False):
+            for rule, text in zip(outcome.broken_rules, outcome.overruled, strict=False) if outcome.overruled else ():
                 count, first = broken_rules.get(rule, (0, text))
                 broken_rules[rule] = count + 1, first
             _carry_out(outcome, world)
-        checker.see(world.facts)
-        book.see(world.facts)
+        if world.facts:
+            checker.see(world.facts)
+            book.see(world.facts)
         for observer in observers:
             observer(world)
         world.facts.clear()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import lru_cache
+from itertools import repeat
 from math import dist
 from statistics import fmean
 
@@ -21,10 +23,13 @@ from fogfleet.errors import InputError
 DEFAULT_SPEED_KMH = 20.0
 DEFAULT_DETOUR = 1.3
 _NEIGHBOURS = 6
+_REMEMBERED = 8192
 _REGION_SHARE_OF_REACH = 0.6
 
 PastDemand = Mapping[int, NDArray[np.float64]]
 """By `LocalTime.half_hour`, a row a place: latitude, longitude, km a ride, seconds a ride, and rides a second."""
+
+_hash_of_vehicle = lru_cache(_REMEMBERED)(stable_hash)
 
 
 class City:
@@ -68,6 +73,7 @@ class City:
         self.mean_speed_kmh = self.travel.mean_speed_kmh
 
         self._centres = [xyz_km(Point(*centre)) for centre in settings.zones.centres]
+        self._zone_by_point: dict[Point, int] = {}
         self.zone_count = max(1, len(self._centres))
         self.zone_of_station = {station.id: self.zone_of(station.at) for station in self.stations.values()}
 
@@ -112,9 +118,12 @@ class City:
     def zone_of(self, point: Point) -> int:
         if self.zone_count == 1:
             return 0
-        here = xyz_km(point)
-        distances = [dist(here, centre) for centre in self._centres]
-        return distances.index(min(distances))
+        if (zone := self._zone_by_point.get(point)) is None:
+            if len(self._zone_by_point) >= _REMEMBERED:
+                self._zone_by_point.clear()
+            distances = list(map(dist, repeat(xyz_km(point)), self._centres))
+            zone = self._zone_by_point[point] = distances.index(min(distances))
+        return zone
 
     def zones_of(self, lat: NDArray[np.float64], lon: NDArray[np.float64]) -> NDArray[np.int64]:
         """Return the zone of each point. On a sphere, the nearest centre is the one with the largest dot product."""
@@ -122,12 +131,11 @@ class City:
 
     def home_of(self, vehicle: str) -> int:
         """Return the vehicle's home zone: the only zone that may admit it, and which always knows its owner."""
-        return stable_hash(vehicle) % self.zone_count
+        return _hash_of_vehicle(vehicle) % self.zone_count
 
     def zones_within(self, point: Point, km: float) -> list[tuple[float, int]]:
         """Zones whose border may lie within `km`, with that distance, nearest first."""
-        here = xyz_km(point)
-        distances = [dist(here, centre) for centre in self._centres]
+        distances = list(map(dist, repeat(xyz_km(point)), self._centres))
         nearest = min(distances)
         own = distances.index(nearest)
         found = [(0.0, own)]

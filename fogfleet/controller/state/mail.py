@@ -26,7 +26,7 @@ class Handoff(Struct, frozen=True, tag="vehicle_handoff"):
 
 
 class OwnerNotice(Struct, frozen=True, gc=False, tag="whereabouts"):
-    """Tells a vehicle's home zone who owns it, or with no `zone`, that it has been forgotten."""
+    """Tells a vehicle's home zone or next zone who owns it, or with no `zone`, that it has been forgotten."""
 
     vehicle: str
     zone: int | None

@@ -47,3 +47,9 @@ class Outcome:
     """What the history and the metrics are built from. These may change between releases."""
     withdrawals: list[WithdrawReason] = field(default_factory=list)
     """The reason for each ride that was taken from a vehicle, whether by a `withdraw` or by a new `plan`."""
+
+    def is_empty(self) -> bool:
+        return not (
+            self.commands or self.mail or self.updates or self.facts or self.rejected or self.overruled
+            or self.policy_errors or self.withdrawals
+        )  # fmt: skip

@@ -52,7 +52,8 @@ class ZoneState:
         self.late_s = settings.scheduler.late_min * 60
 
         self.clock = store.clocks.get("zone") or Clock(now)
-        self.set_time(now := self.clock.now)
+        self.now = now = self.clock.now
+        store.clocks.put("zone", self.clock)
         self.statistics = store.statistics.get("zone") or Statistics(now)
         store.statistics.put("zone", self.statistics)
 
@@ -109,7 +110,6 @@ class ZoneState:
 
     def set_time(self, now: float) -> None:
         self.now = self.clock.now = now
-        self._id_stem = f"z{self.number}-{int(now)}-"
 
     @property
     def catching_up(self) -> bool:
@@ -126,6 +126,12 @@ class ZoneState:
         """Store and index a vehicle without checking for a hand-off, as for one that has just been handed over."""
         self.store.vehicles.put(vehicle.id, vehicle)
         self._index_vehicle(vehicle)
+
+    def save_progress(self, vehicle: Vehicle) -> None:
+        """Store a vehicle that has only come further on its way, with the same state, stops and goal."""
+        self.store.vehicles.changed[vehicle.id] = vehicle
+        self.index.put_leg(vehicle, self.now)
+        self._set_deadline(vehicle)
 
     def drop_vehicle(self, vehicle: Vehicle) -> None:
         self.store.vehicles.drop(vehicle.id)
@@ -165,11 +171,11 @@ class ZoneState:
         The time in the id keeps it unique if a zone starts afresh.
         """
         self.clock.commands += 1
-        return f"{self._id_stem}{self.clock.commands}", self.now, self.number
+        return f"z{self.number}-{int(self.now)}-{self.clock.commands}", self.now, self.number
 
     def update_header(self) -> tuple[str, float, int]:
         self.clock.updates += 1
-        return f"{self._id_stem}u{self.clock.updates}", self.now, self.number
+        return f"z{self.number}-{int(self.now)}-u{self.clock.updates}", self.now, self.number
 
     def send(self, zone: int, mail: Mail) -> None:
         self.outcome.mail.append((zone, mail))
@@ -194,7 +200,6 @@ class ZoneState:
 
     def emit(self) -> Outcome:
         """Return everything that there is to send since the last call."""
-        self.store.clocks.put("zone", self.clock)
         outcome, self.outcome = self.outcome, Outcome(self.number)
         if self.shadow:
             outcome.commands.clear()

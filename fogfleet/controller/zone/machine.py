@@ -1,11 +1,11 @@
 """A zone: events and the time go in; commands, updates, mail for other zones and changed records come out."""
 
 from collections.abc import Iterable, Iterator
-from math import isfinite
+from math import inf, isfinite
 from typing import get_args
 
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Event, RideRequest
+from fogfleet.controller.messages import Event, RideRequest, VehicleStatus
 from fogfleet.controller.policies.contract import Policy, ZoneView
 from fogfleet.controller.state.mail import Approval, ChargeCheck, Mail, Offer, SummaryMail, VehicleTransferRequest
 from fogfleet.controller.state.outcome import Outcome
@@ -31,16 +31,18 @@ from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.decisions.jobs import Jobs
 from fogfleet.controller.zone.decisions.overrides import Overrides
 from fogfleet.controller.zone.decisions.reservations import ReservationPlanner
-from fogfleet.controller.zone.decisions.rounds import Rounds
+from fogfleet.controller.zone.decisions.rounds import RIDES_EVERY_S, Rounds
 from fogfleet.controller.zone.gauges import Gauges, read_gauges
 from fogfleet.controller.zone.handlers.clock import meet_next_deadline, set_clock
 from fogfleet.controller.zone.handlers.requests import await_backlog, decline_unread
 from fogfleet.controller.zone.handlers.router import handle_message
+from fogfleet.controller.zone.handlers.routine import take_routine_report
 from fogfleet.controller.zone.handlers.validation import non_finite_field
 from fogfleet.controller.zone.snapshot import Snapshots
-from fogfleet.controller.zone.statistics import send_summary, update_statistics_if_due
+from fogfleet.controller.zone.statistics import send_summary, statistics_due, update_statistics_if_due
 from fogfleet.controller.zone.transitions.ownership import hand_off_leavers
 from fogfleet.controller.zone.transitions.rides import decline_held
+from fogfleet.controller.zone.transitions.routing import set_report_to
 from fogfleet.errors import InputError
 
 _EVENTS = frozenset(get_args(Event))
@@ -80,6 +82,9 @@ class Zone:
         self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
         self._overrides = Overrides(state, self._dispatch, self._jobs, self._reservations.prospects)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
+        self._timetable_due = -inf
+        self.due = -inf
+        """Until this time, a call with no messages would do nothing but set the clock."""
 
     @property
     def view(self) -> ZoneView:
@@ -88,16 +93,29 @@ class Zone:
 
     def handle(self, messages: Iterable[Event | Mail], now: float) -> Outcome:
         """Bring the clock to `now`, act on what has fallen due, and then on each message. Time never runs back."""
+        return self.step(messages, now) or Outcome(self._state.number)
+
+    def step(self, messages: Iterable[Event | Mail], now: float) -> Outcome | None:
+        """Do as `handle` does, but return None in place of an empty outcome."""
         state = self._state
-        if (now := _checked(now)) > (since := state.now):
-            self._advance(since, now)
+        if not now <= state.now:
+            if now < self.due:
+                state.now = state.clock.now = now + 0.0
+            else:
+                self._advance(state.now, _checked(now))
+        elif not isfinite(now):
+            _checked(now)
         for message in messages:
-            if type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
+            if type(message) is VehicleStatus and take_routine_report(state, message):
+                if not state.changed_vehicles and not state.pending:
+                    continue
+            elif type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
                 state.reject(message, f"its {field} is not a finite number")  # type: ignore[arg-type]
-                continue
-            handle_message(state, message)
+            else:
+                handle_message(state, message)
             self._finish_step()
-        return state.emit()
+        self._set_due()
+        return None if state.outcome.is_empty() else self._emit()
 
     def resume(self, now: float) -> None:
         """Prepare to read a backlog, which may hold the vehicles' reports. Call this after an outage, before `handle`.
@@ -112,6 +130,7 @@ class Zone:
         state.clock.catch_up_until = max(state.clock.catch_up_until, now + min(now - state.now, state.silent_after_s))
         if now - state.now > STALE_S:
             await_backlog(state, now)
+            self._set_due()
 
     def gauges(self) -> Gauges:
         """Return the zone's gauges. This visits every vehicle, so call it on a timer and not for each event."""
@@ -125,12 +144,14 @@ class Zone:
     def decline_held(self) -> Outcome:
         """Decline every request that has no vehicle yet. Call this when the zone is about to stop for good."""
         decline_held(self._state)
-        return self._state.emit()
+        self._set_due()
+        return self._emit()
 
     def decline_unread(self, request: RideRequest) -> Outcome:
         """Decline a request on which `handle` has failed, without processing it again. This is meant for adapters."""
         decline_unread(self._state, request)
-        return self._state.emit()
+        self._set_due()
+        return self._emit()
 
     def take_changes(self) -> Iterator[tuple[str, bytes | None]]:
         """Yield the records changed since the last call, with `None` for a removed one.
@@ -150,6 +171,7 @@ class Zone:
 
     def _advance(self, since: float, now: float) -> None:
         state = self._state
+        rides_waited = bool(state.waiting.requests)
         set_clock(state, now)
         self._decide()
         while meet_next_deadline(state):
@@ -158,10 +180,29 @@ class Zone:
         self._finish_step()
         if interval := update_statistics_if_due(state):
             self._components.notify("on_statistics", interval)
-        had_vehicle_round = self._rounds.run_those_due(since)
+        had_vehicle_round = self._rounds.run_those_due(since, rides_waited)
         self._finish_step()
         if had_vehicle_round and state.neighbours:
             send_summary(state, self._components.shared())
+        next_slot = (state.ledger.slot + 1) * state.ledger.terms.slot_s
+        self._timetable_due = min(next_slot, statistics_due(state), self._rounds.next_for_vehicles())
+
+    def _set_due(self) -> None:
+        state = self._state
+        state.store.clocks.changed["zone"] = state.clock
+        self.due = min(
+            self._timetable_due,
+            state.now - state.now % RIDES_EVERY_S + RIDES_EVERY_S if state.waiting.requests else inf,
+            state.vehicle_deadlines.earliest,
+            state.request_deadlines.earliest,
+            state.forwarding_deadlines.earliest,
+            state.policy_timers.earliest,
+        )
+
+    def _emit(self) -> Outcome:
+        if self._state.outcome.commands:
+            set_report_to(self._state)
+        return self._state.emit()
 
     def _finish_step(self) -> None:
         """Take the pending decisions, offer freed cables to other vehicles, and hand off the vehicles that leave."""

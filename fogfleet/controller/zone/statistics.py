@@ -15,9 +15,13 @@ STATISTICS_EVERY_S = 60.0
 _REGION_MEMORY_S = 1200.0
 
 
+def statistics_due(state: ZoneState) -> float:
+    return state.statistics.time + STATISTICS_EVERY_S
+
+
 def update_statistics_if_due(state: ZoneState) -> Interval | None:
     """Update the statistics if a minute has passed, and return the interval that has then ended."""
-    if state.now < state.statistics.time + STATISTICS_EVERY_S:
+    if state.now < statistics_due(state):
         return None
     interval = _ending_interval(state)
     _fold_rates(state)

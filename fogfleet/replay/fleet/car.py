@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 
 from fogfleet.controller.city.sites import Model
-from fogfleet.controller.city.travel.way import Way
+from fogfleet.controller.city.travel.way import Way, position_on
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
 from fogfleet.replay.fleet.event_queue import Timer
@@ -36,7 +36,7 @@ class Car:
     at: Point
     kwh: float
     zone: int
-    """The zone that receives the vehicle's reports, which is the last one to have commanded it."""
+    """The zone that receives the vehicle's reports, as its latest command said."""
     activity: Activity = "idle"
     order: Order | None = None
     noise_key: str = ""
@@ -49,7 +49,9 @@ class Car:
     refuses_next: bool = False
     stalled_until: float = 0.0
     no_signal_until: float = 0.0
-    heartbeat_at: float = 0.0
+    heartbeat_at: int = 0
+    is_terse: bool = False
+    """Whether the vehicle leaves the optional fields out of its reports."""
     pending: int = 0
     seats: int | None = None
     features: tuple[str, ...] = ()
@@ -63,15 +65,16 @@ class Car:
     next_job: tuple[str, Callable[[float], None]] | None = None
     """The first stop of the job that follows the ride on board, and the call that begins that job."""
 
-    def progress(self, now: float) -> tuple[Point, float]:
-        """Return the vehicle's position now, and the km covered on its current drive."""
+    def progress(self, now: float) -> tuple[float, float, float]:
+        """Return the vehicle's latitude and longitude now, and the km covered on its current drive."""
         drive = self.drive
         if drive is None:
-            return self.at, 0.0
+            return self.at.lat, self.at.lon, 0.0
         if now >= drive.until:
-            return drive.end, drive.km
+            return drive.end.lat, drive.end.lon, drive.km
         share = (now - drive.since) / (drive.until - drive.since)
         if drive.way:
-            at, share = drive.way.at(share)
-            return at, drive.km * share
-        return between(self.at, drive.end, share), drive.km * share
+            lat, lon, share = position_on(drive.way.corners, share)
+            return lat, lon, drive.km * share
+        at = between(self.at, drive.end, share)
+        return at.lat, at.lon, drive.km * share

@@ -49,7 +49,7 @@ class Drivers:
         elif now >= car.no_signal_until:
             if not job:
                 self.cancel_commands(car, now)
-            car.zone, car.plan = plan.zone, plan.id
+            car.zone, car.plan = _report_to(plan), plan.id
             if not job:
                 self._telemetry.report(car, now)
 
@@ -61,7 +61,7 @@ class Drivers:
         if now < car.no_signal_until:
             self._facts.append(CommandFailed(car.id, now, job.order.id, "unheard"))
             return
-        car.zone = command.zone
+        car.zone = _report_to(command)
         _discard_unread(car)
         read = partial(self._read, car, job, command, response, key)
         if response.fault == "ignore":
@@ -88,7 +88,7 @@ class Drivers:
     def _withdraw(self, car: Car, withdraw: Withdraw, now: float) -> None:
         if now < car.no_signal_until:
             return
-        car.zone = withdraw.zone
+        car.zone = _report_to(withdraw)
         if car.unread_command and car.unread_command[0] == withdraw.command:
             self.cancel_commands(car, now)
         elif car.order and car.order.id == withdraw.command and car.activity not in _BUSY:
@@ -134,6 +134,10 @@ class Drivers:
     def _lose_signal(self, car: Car, seconds: float, now: float) -> None:
         car.no_signal_until = now + seconds
         self._facts.append(LostContact(car.id, now))
+
+
+def _report_to(command: VehicleCommand) -> int:
+    return command.zone if command.report_to is None else command.report_to
 
 
 def _discard_unread(car: Car) -> None:

@@ -77,13 +77,9 @@ class Riders:
     ) -> None:
         self._noise, self._event_queue, self._publish = noise, event_queue, publish
         self._upcoming = _rows(trips, ride_km(trips, city))
-        self._next = next(self._upcoming, None)
+        self._read_next()
         self._requirements, self.asked = trips.wishes, 0
         self.waiting: dict[str, WaitingRide] = {}
-
-    @property
-    def next_time(self) -> float:
-        return self._next[0] if self._next else inf
 
     def requests_until(self, now: float) -> Iterator[RideRequest]:
         while self._next and self._next[0] <= now:
@@ -96,7 +92,7 @@ class Riders:
                     name, time, name, *ends, passengers, needs, pickup_at if pickup_at > time else None
                 )
             self.asked += 1
-            self._next = next(self._upcoming, None)
+            self._read_next()
             self.add(request, km, None if isnan(seconds) else seconds, self._noise.rider(name), now)
             yield request
 
@@ -131,6 +127,10 @@ class Riders:
         if ride and not ride.rider.shows_up:
             self._cancel(ride, now)
         return self.waiting.pop(request, None)
+
+    def _read_next(self) -> None:
+        self._next = next(self._upcoming, None)
+        self.next_time = self._next[0] if self._next else inf
 
     def _schedule_cancellation(self, ride: WaitingRide, since: float) -> None:
         if ride.rider.patience_s < inf:

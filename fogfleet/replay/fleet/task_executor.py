@@ -93,7 +93,8 @@ class TaskExecutor:
     def _stop(self, car: Car, now: float) -> None:
         car.pending = 0
         if drive := car.drive:
-            start, (car.at, km) = car.at, car.progress(now)
+            start, (lat, lon, km) = car.at, car.progress(now)
+            car.at = Point(lat, lon)
             car.kwh -= km * car.kwh_per_km
             car.drive = None
             way, car.midway = drive.way, now < drive.until

@@ -1,18 +1,18 @@
 """The events that the simulated world sends, gathered by the zone that they go to."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
-from math import cos, inf
+from math import ceil, copysign, cos, inf, log, sin, sqrt, tau
 from random import Random
 
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS
 from fogfleet.controller.messages import Charge, CommandRefused, Event, StopState, StopStatus, VehicleStatus
-from fogfleet.controller.randomness import draw
 from fogfleet.replay.fleet.car import Car
 
 _STOPS_REMEMBERED = 8
+_STANDING = ("idle", "offline")
 
 
 class Telemetry:
@@ -23,24 +23,22 @@ class Telemetry:
 
     def __init__(self, settings: Settings) -> None:
         step_s = settings.replay.step_s
-        self._heartbeat_s = max(step_s, 0.9 * 60 * settings.fleet.silent_after_min - step_s)
+        self._standing_s = self._busy_s = max(step_s, 0.9 * 60 * settings.fleet.silent_after_min - step_s)
         self._outbox: defaultdict[int, list[Event]] = defaultdict(list)
-        self._heartbeats: defaultdict[float, deque[tuple[float, int, Car]]] = defaultdict(deque)
-        """One queue for each heartbeat period, which keeps every queue in order of time."""
-        self._sent = self._beats = 0
+        self._heartbeats: dict[int, dict[Car, None]] = {}
+        """The vehicles whose next periodic report is due, by second."""
+        self._heartbeat_times: list[int] = []
+        self._sent = 0
 
     @property
     def next_time(self) -> float:
         """The time of the next message, assuming that no vehicle changes its activity."""
         if self._outbox:
             return -inf
-        soonest = inf
-        for queue in self._heartbeats.values():
-            while queue and queue[0][0] != queue[0][2].heartbeat_at:
-                queue.popleft()
-            if queue and queue[0][0] < soonest:
-                soonest = queue[0][0]
-        return soonest
+        times = self._heartbeat_times
+        while times and not self._heartbeats[times[0]]:
+            del self._heartbeats[heappop(times)]
+        return times[0] if times else inf
 
     def send(self, zone: int, event: Event) -> None:
         self._outbox[zone].append(event)
@@ -50,12 +48,24 @@ class Telemetry:
         return outbox
 
     def report(self, car: Car, now: float) -> None:
-        self._schedule_heartbeat(car, now)
+        """Report a change of activity. The next periodic report is timed from now."""
+        if waiting := self._heartbeats.get(car.heartbeat_at):
+            waiting.pop(car, None)
+        self._schedule_heartbeats((car,), now)
         if car.stops and car.activity == "idle":  # A charge has ended.
             self.report_stop(car, "done", now)
-        if now >= car.no_signal_until:
-            at, km = car.progress(now)
-            self._transmit(car, now, at.lat, at.lon, (car.kwh - km * car.kwh_per_km) / car.battery_kwh)
+        self._transmit((car,), now)
+
+    def send_heartbeats(self, now: float, settle: Callable[[Car], object]) -> None:
+        """Send the periodic reports that are due. `settle` brings a charging vehicle's energy up to date."""
+        times = self._heartbeat_times
+        while times and times[0] <= now:
+            cars = self._heartbeats.pop(heappop(times))
+            for car in cars:
+                if car.activity == "charging":
+                    settle(car)
+            self._schedule_heartbeats(cars, now)
+            self._transmit(self._with_news(cars, now), now)
 
     def report_stop(self, car: Car, state: StopState, now: float) -> None:
         """Report on the present stop of a vehicle that follows a plan, and strike the stop off if it has ended."""
@@ -73,47 +83,41 @@ class Telemetry:
             self.send(car.zone, refusal)
         return refusal
 
-    def overdue(self, now: float) -> Iterator[Car]:
-        """Yield the vehicles whose heartbeat is due. The caller must `report` each."""
-        beats = []
-        for queue in self._heartbeats.values():
-            while queue and queue[0][0] <= now:
-                beats.append(queue.popleft())
-        for due, _, car in sorted(beats) if len(self._heartbeats) > 1 else beats:
-            if due != car.heartbeat_at:
-                continue
-            if self._has_to_report(car, now):
-                yield car
+    def _with_news(self, cars: Iterable[Car], now: float) -> Iterable[Car]:
+        """Leave out the vehicles that are on a drive and not overdue."""
+        return [car for car in cars if car.drive is None or car.drive.expected < now]
+
+    def _schedule_heartbeats(self, cars: Iterable[Car], now: float) -> None:
+        heartbeats, standing_at, busy_at = self._heartbeats, ceil(now + self._standing_s), ceil(now + self._busy_s)
+        for car in cars:
+            car.heartbeat_at = time = standing_at if car.activity in _STANDING else busy_at
+            if time in heartbeats:
+                heartbeats[time][car] = None
             else:
-                self._schedule_heartbeat(car, now)
+                heartbeats[time] = {car: None}
+                heappush(self._heartbeat_times, time)
 
-    def _has_to_report(self, car: Car, now: float) -> bool:
-        return car.drive is None or car.drive.expected < now
-
-    def _period_s(self, car: Car) -> float:
-        return self._heartbeat_s
-
-    def _schedule_heartbeat(self, car: Car, now: float) -> None:
-        period_s = self._period_s(car)
-        car.heartbeat_at, self._beats = now + period_s, self._beats + 1
-        self._heartbeats[period_s].append((car.heartbeat_at, self._beats, car))
-
-    def _transmit(self, car: Car, now: float, lat: float, lon: float, soc: float) -> None:
-        self._outbox[car.zone].append(self._status(car, now, lat, lon, soc))
+    def _transmit(self, cars: Iterable[Car], now: float) -> None:
+        for car in cars:
+            if now >= car.no_signal_until:
+                lat, lon, km = car.progress(now)
+                soc = (car.kwh - km * car.kwh_per_km) / car.battery_kwh
+                self._outbox[car.zone].append(self._status(car, now, lat, lon, soc))
 
     def _transmit_stop(self, car: Car, event: StopStatus) -> None:
         self.send(car.zone, event)
 
-    def _status(self, car: Car, now: float, lat: float, lon: float, soc: float, terse: bool = False) -> VehicleStatus:
-        soc, model = 0.0 if soc < 0.0 else soc if soc < 1.0 else 1.0, car.model.id if car.model else None
+    def _status(self, car: Car, now: float, lat: float, lon: float, soc: float) -> VehicleStatus:
+        self._sent = number = self._sent + 1
         command = station = battery_kwh = None
-        if not terse:
+        if not car.is_terse:
             order, battery_kwh = car.order, car.battery_kwh
-            command, station = order.id if order else "", order.station if type(order) is Charge else None
-            command = car.plan if car.follows_plans else command
+            command = car.plan if car.follows_plans else order.id if order else ""
+            station = order.station if type(order) is Charge else None
         return VehicleStatus(
-            self._next_id(), now, car.id, lat, lon, soc, car.activity,
-            command, station, battery_kwh, car.seats, car.features or None, model, car.follows_plans or None,
+            f"e{number}", now, car.id, lat, lon, 0.0 if soc < 0.0 else soc if soc < 1.0 else 1.0, car.activity,
+            command, station, battery_kwh, car.seats, car.features or None, car.model.id if car.model else None,
+            car.follows_plans or None,
         )  # fmt: skip
 
     def _next_id(self) -> str:
@@ -128,9 +132,10 @@ class RoughTelemetry(Telemetry):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._seed, self._rough = settings.seed, settings.rough
+        self._rough = rough = settings.rough
+        self._standing_s, self._busy_s = rough.standing_report_s, rough.report_s
+        self._gps_degrees = rough.gps_m / 1000 / KM_PER_DEGREE
         self._random = Random(settings.seed)
-        self._terse: dict[str, bool] = {}
         self._late: list[tuple[float, int, int, Event]] = []
 
     @property
@@ -140,34 +145,38 @@ class RoughTelemetry(Telemetry):
     def collect(self, now: float) -> dict[int, list[Event]]:
         while self._late and self._late[0][0] <= now:
             self.send(*heappop(self._late)[2:])
-        return super().collect(now)
+        return Telemetry.collect(self, now)
 
-    def _has_to_report(self, car: Car, now: float) -> bool:
-        return True
+    def _with_news(self, cars: Iterable[Car], now: float) -> Iterable[Car]:
+        return cars
 
-    def _period_s(self, car: Car) -> float:
-        return self._rough.standing_report_s if car.activity in ("idle", "offline") else self._rough.report_s
-
-    def _transmit(self, car: Car, now: float, lat: float, lon: float, soc: float) -> None:
-        rough, random = self._rough, self._random
-        if (delivery_draw := random.random() - rough.lost_share) < 0:
-            return
-        if (terse := self._terse.get(car.id)) is None:
-            terse = self._terse[car.id] = draw(self._seed, f"rough/terse/{car.id}") < rough.terse_share
-        degrees = rough.gps_m / 1000 / KM_PER_DEGREE
-        lon = (random.gauss(lon, degrees / cos(lat * RADIANS)) + 180) % 360 - 180
-        lat = min(90.0, max(-90.0, random.gauss(lat, degrees)))
-        if rough.soc_step:
-            soc = round(soc / rough.soc_step) * rough.soc_step
-        self._deliver(car, self._status(car, now, lat, lon, soc, terse), delivery_draw)
+    def _transmit(self, cars: Iterable[Car], now: float) -> None:
+        rough, random = self._rough, self._random.random
+        for car in cars:
+            if now < car.no_signal_until or (delivery_draw := random() - rough.lost_share) < 0:
+                continue
+            lat, lon, km = car.progress(now)
+            soc = (car.kwh - km * car.kwh_per_km) / car.battery_kwh
+            if rough.soc_step:
+                soc = round(soc / rough.soc_step) * rough.soc_step
+            # The Box-Muller transform gives two independent normal errors, east and north.
+            angle, error = random() * tau, self._gps_degrees * sqrt(-2.0 * log(1.0 - random()))
+            lon = (lon + error * cos(angle) / cos(lat * RADIANS) + 180) % 360 - 180
+            if not -90.0 <= (lat := lat + error * sin(angle)) <= 90.0:
+                lat = copysign(90.0, lat)
+            status = self._status(car, now, lat, lon, soc)
+            if delivery_draw < rough.late_share:
+                self._delay(car, status)
+            else:
+                self._outbox[car.zone].append(status)
 
     def _transmit_stop(self, car: Car, event: StopStatus) -> None:
-        if (delivery_draw := self._random.random() - self._rough.lost_share) >= 0:
-            self._deliver(car, event, delivery_draw)
-
-    def _deliver(self, car: Car, event: Event, delivery_draw: float) -> None:
-        if delivery_draw < self._rough.late_share:
-            delay_s = self._rough.late_s * self._random.expovariate(1)
-            heappush(self._late, (event.time + delay_s, self._sent, car.zone, event))
-        else:
+        delivery_draw = self._random.random() - self._rough.lost_share
+        if delivery_draw >= self._rough.late_share:
             self.send(car.zone, event)
+        elif delivery_draw >= 0:
+            self._delay(car, event)
+
+    def _delay(self, car: Car, event: Event) -> None:
+        delay_s = self._rough.late_s * self._random.expovariate(1)
+        heappush(self._late, (event.time + delay_s, self._sent, car.zone, event))

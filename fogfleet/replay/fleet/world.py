@@ -63,6 +63,7 @@ class World:
             sorted([*_reported_faults(city, noise, start), *injected_faults], key=lambda fault: fault.time)
         )
         self._meters_due = start
+        self._timetable_due = min(start, self._next_fault_at())
         self._plan_changes = PlanChanges(self.riders) if city.settings.replay.plans else None
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         for car in self.cars.values():
@@ -73,14 +74,15 @@ class World:
     @property
     def next_time(self) -> float:
         """The earliest time at which there may be a new event for the controllers."""
-        fault_time = self._injected_faults[0].time if self._injected_faults else inf
-        return max(
-            self.now, min(self._telemetry.next_time, self._event_queue.next_time, self.riders.next_time, fault_time)
-        )
+        times = self._telemetry.next_time, self._event_queue.next_time, self.riders.next_time, self._next_fault_at()
+        return max(self.now, min(times))
+
+    def _next_fault_at(self) -> float:
+        return self._injected_faults[0].time if self._injected_faults else inf
 
     def advance(self, now: float) -> dict[int, list[Event]]:
         """Simulate up to `now`, and return each zone's events: vehicle reports first, then new requests."""
-        while (due := min(self._meters_due, self._injected_faults[0].time if self._injected_faults else inf)) <= now:
+        while (due := self._timetable_due) <= now:
             self._event_queue.run_until(due)
             if due == self._meters_due:
                 self._meters_due = (due // STEP_S + 1) * STEP_S
@@ -88,11 +90,11 @@ class World:
                     site.refresh(due)
             else:
                 self._inject(self._injected_faults.popleft())
+            self._timetable_due = min(self._meters_due, self._next_fault_at())
         self._event_queue.run_until(now)
         self.now = now
-        for car in self._telemetry.overdue(now):
-            self._telemetry.report(self._up_to_date(car), now)
-        for request in self.riders.requests_until(now):
+        self._telemetry.send_heartbeats(now, self._up_to_date)
+        for request in self.riders.requests_until(now) if now >= self.riders.next_time else ():
             self.facts.append(request)
             self._telemetry.send(self._city.zone_of(request.pickup), request)
         return self._telemetry.collect(now)
@@ -109,8 +111,8 @@ class World:
     def vehicle_states(self) -> Iterator[tuple[Car, Point, float]]:
         """Yield each vehicle with its current position and kWh, and bring the sites' totals up to date."""
         for car in self.cars.values():
-            at, km = self._up_to_date(car).progress(self.now)
-            yield car, at, car.kwh - km * car.kwh_per_km
+            lat, lon, km = self._up_to_date(car).progress(self.now)
+            yield car, Point(lat, lon), car.kwh - km * car.kwh_per_km
 
     def close(self) -> None:
         """End all charging and empty driving, and let the rides under way finish."""
@@ -188,5 +190,6 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
             seats=seats,
             features=features,
             model=model,
+            is_terse=noise.is_terse(name),
             follows_plans=number < city.settings.replay.plans * len(rows),
         )

@@ -50,5 +50,9 @@ class NoiseModel:
         """Return a vehicle's true consumption as a multiple of the configured one."""
         return 1.0
 
+    def is_terse(self, vehicle: str) -> bool:
+        """Return whether a vehicle leaves the optional fields out of its reports."""
+        return False
+
     def port_faults(self, station: str) -> dict[int, PortFault]:
         return {}

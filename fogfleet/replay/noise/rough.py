@@ -72,6 +72,9 @@ class RoughNoise(NoiseModel):
         # The text of a key seeds its draw, so rewording one changes every result.
         return _lognormal(self._normal(f"thirst/{vehicle}"), self._rough.consumption_spread)
 
+    def is_terse(self, vehicle: str) -> bool:
+        return self._draw(f"terse/{vehicle}") < self._rough.terse_share
+
     def port_faults(self, station: str) -> dict[int, PortFault]:
         return self._port_faults.get(station, {})
 

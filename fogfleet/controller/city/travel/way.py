@@ -27,13 +27,20 @@ class Way(NamedTuple):
 
     def at(self, share: float) -> tuple[Point, float]:
         """Return the position after this share of the time, and the share of the distance covered by then."""
-        _, lat, lon, km, _ = _reach(self.corners, SECONDS, share)
-        return Point(lat, lon), km / self.km if km else 0.0
+        lat, lon, covered = position_on(self.corners, share)
+        return Point(lat, lon), covered
 
     def cut(self, column: int, share: float) -> "Way":
         """The first part, up to this share of the `KM` or the `SECONDS`."""
         passed, *corner = _reach(self.corners, column, share)
         return Way(np.vstack([self.corners[:passed], corner]), self.pace)
+
+
+@compiled
+def position_on(corners: NDArray[np.float64], share: float) -> tuple[float, float, float]:
+    """Return the latitude and longitude after a share of a way's time, and the share of its distance covered."""
+    _, lat, lon, km, _ = _reach(corners, SECONDS, share)
+    return lat, lon, km / corners[-1, KM] if km else 0.0
 
 
 @compiled

@@ -14,7 +14,7 @@ class Deadlines:
     """
 
     def __init__(self) -> None:
-        self._earliest = inf
+        self.earliest = inf
         """Nothing is due before this time."""
         self._due: dict[str, float] = {}
         self._armed: dict[str, float] = {}
@@ -33,7 +33,7 @@ class Deadlines:
 
     def pop(self, now: float) -> str | None:
         """Remove and return the next key that is due by `now`, if there is one."""
-        if now < self._earliest:
+        if now < self.earliest:
             return None
         soon, starts = self._soon, self._bucket_starts
         self._soon_until = max(self._soon_until, now // _BUCKET_S * _BUCKET_S + _BUCKET_S)
@@ -46,7 +46,7 @@ class Deadlines:
                     del self._armed[key], self._due[key]
                     return key
                 self._rearm(key)
-        self._earliest = min(soon[0][0] if soon else inf, starts[0] if starts else inf)
+        self.earliest = min(soon[0][0] if soon else inf, starts[0] if starts else inf)
         return None
 
     def _open(self, start: float) -> None:
@@ -63,8 +63,8 @@ class Deadlines:
 
     def _arm(self, key: str, due: float) -> None:
         self._armed[key] = due
-        if due < self._earliest:
-            self._earliest = due
+        if due < self.earliest:
+            self.earliest = due
         if due < self._soon_until:
             heappush(self._soon, (due, key))
         elif bucket := self._buckets.get(start := due // _BUCKET_S * _BUCKET_S):

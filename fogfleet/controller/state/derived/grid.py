@@ -23,15 +23,20 @@ NONE = -1
 _CELL_DEGREES = 360 / (SIDE * 512)  # About 300 m, and the grid wraps where longitude does.
 
 ROW = np.dtype(
-    [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end", "battery_kwh")]
-    + [
-        (name, "f8")
-        for name in ("consumption_factor", "settled_at", "free_at", "free_lat", "free_lon", "due_at", "due_kwh")
-    ]
+    [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end")]
+    + [(name, "f8") for name in ("battery_kwh", "consumption_factor", "settled_at", "free_lat", "free_lon")]
+    + [(name, "f8") for name in ("after_s", "after_kwh", "due_from", "free_from")]
     + [(name, "i8") for name in ("flag", "kind", "is_reserved", "can_queue", "tiebreak", "cell", "previous", "next")]
     + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
 )
-"""One vehicle's row. A row with no `battery_kwh` is vacant. The fields after `tiebreak` are set by `link`."""
+"""One vehicle's row. A row with no `battery_kwh` is vacant. The fields after `tiebreak` are set by `link`.
+
+The first eight fields are the present leg, which is all that a routine report changes. The rides that follow the leg
+take `after_s` and `after_kwh`. The vehicle is not expected to finish them before `due_from`, and can't be used before
+`free_from`.
+"""
+_EARLIEST_SHARE = 0.6
+"""A busy vehicle may come free after this share of the time that is expected."""
 
 _Floats = NDArray[np.float64]
 _Numbers = NDArray[np.int64]
@@ -44,6 +49,18 @@ def _progress(entry: Row, now: float) -> float:
         return 1.0
     share: float = (now - entry["start"]) / (entry["end"] - entry["start"])
     return share if now > entry["start"] else 0.0
+
+
+@inner
+def _due_at(entry: Row) -> float:
+    """Return when a vehicle is expected to finish its rides. That is never, for one that has none."""
+    due_at: float = entry["end"] + entry["after_s"]
+    return due_at if due_at > entry["due_from"] else float(entry["due_from"])
+
+
+@inner
+def _due_kwh(entry: Row) -> float:
+    return float(entry["kwh"] + entry["gain_kwh"] - entry["after_kwh"])
 
 
 @inner
@@ -172,7 +189,8 @@ def any_could_reach(
         share = _progress(entry, now)
         north = entry["lat"] + entry["north"] * share if entry["flag"] else entry["free_lat"]
         east = entry["lon"] + entry["east"] * share if entry["flag"] else entry["free_lon"]
-        reach_km = (by - (now if now > entry["free_at"] else entry["free_at"])) * km_per_s
+        busy_until = entry["start"] + _EARLIEST_SHARE * (entry["end"] - entry["start"] + entry["after_s"])
+        reach_km = (by - (now if entry["flag"] else max(now, busy_until, entry["free_from"]))) * km_per_s
         if entry["battery_kwh"] > least_pack_kwh and _flat_km(north - lat, east - lon, narrowing) <= reach_km:
             return True
     return False
@@ -187,9 +205,9 @@ def soonest_due(
     narrowing, soonest = cos(lat * RADIANS), inf
     for row in range(len(rows)):
         entry = rows[row]
-        seconds = patience * abs(entry["due_at"] - now)
+        seconds = patience * abs(_due_at(entry) - now)
         pack_kwh = entry["battery_kwh"]
-        if seconds < soonest and pack_kwh and entry["due_kwh"] - need_kwh > reserve_soc * pack_kwh:
+        if seconds < soonest and pack_kwh and _due_kwh(entry) - need_kwh > reserve_soc * pack_kwh:
             seconds += _flat_km(entry["free_lat"] - lat, entry["free_lon"] - lon, narrowing) / km_per_s
             soonest = seconds if seconds < soonest else soonest
     return soonest
@@ -207,8 +225,8 @@ def for_reservation(
         entry = rows[row]
         if not entry["battery_kwh"] or entry["is_reserved"] != is_reserved or not kinds[entry["kind"]]:
             continue
-        north, east, kwh = entry["free_lat"], entry["free_lon"], entry["due_kwh"]
-        free_at = now if entry["flag"] else now + abs(entry["due_at"] - now)
+        north, east, kwh = entry["free_lat"], entry["free_lon"], _due_kwh(entry)
+        free_at = now if entry["flag"] else now + abs(_due_at(entry) - now)
         if entry["flag"]:
             share = _progress(entry, now)
             north, east = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
@@ -230,7 +248,7 @@ def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats
     for number in range(len(order)):
         entry = rows[order[number]]
         # A vehicle that is overdue is likely to need about as long again.
-        in_s = 0.0 if entry["flag"] else abs(entry["due_at"] - now)
+        in_s = 0.0 if entry["flag"] else abs(_due_at(entry) - now)
         if in_s > within_s or not entry["battery_kwh"]:
             continue
         share = _progress(entry, now)
@@ -241,7 +259,7 @@ def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats
             x, y, z = _xyz(lat, lon)
         columns[3, size], columns[4, size], columns[5, size] = x, y, z
         columns[6, size], columns[7, size], columns[8, size] = lat, lon, in_s
-        columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else entry["due_kwh"]
+        columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else _due_kwh(entry)
         columns[10, size], columns[11, size] = entry["battery_kwh"], entry["consumption_factor"]
         columns[12, size], columns[13, size] = entry["settled_at"], entry["end"]
         columns[14, size], columns[15, size] = entry["start"], entry["can_queue"]

@@ -21,11 +21,9 @@ _RELINK_S = 20.0
 _MOST_UNLINKED = 1024
 _SETTLING_S = 330.0
 """A driver who has plugged in should get this long on the cable, before being called away."""
-_EARLIEST_SHARE = 0.6
-"""A busy vehicle may come free after this share of the time that is expected."""
-
-_write_row = Struct("16d4q").pack_into
-"""Writes the fields of `grid.ROW` that come before `tiebreak`."""
+_write_leg, _write_job = Struct("8d").pack_into, Struct("9d4q").pack_into
+"""These write the fields of `grid.ROW` that come before `tiebreak`."""
+_LEG_BYTES = 64
 _ROW_BYTES = grid.ROW.itemsize
 _ANY_KIND = np.zeros(0, bool)
 
@@ -71,37 +69,38 @@ class VehicleIndex:
         """Write a vehicle's row, with where and when it is expected to come free."""
         if (row := self._row_of.get(vehicle.id)) is None:
             row = self._add(vehicle)
-        leg, ride, visit, unavailable = vehicle.leg, vehicle.ride, vehicle.visit, vehicle.unavailable
-        start, free, due_at, due_kwh = leg.start, leg.end, inf, 0.0
-        flag, free_at, can_queue = 0 if unavailable else FLAGS.get(vehicle.state, 0), 0.0, False
-        if not flag:
-            busy_s, fetching = leg.end_time - leg.start_time, vehicle.state == "to_pickup"
-            if ride:
-                free = ride.dropoff
-                busy_s += ride.seconds if fetching else 0.0
-                if not unavailable and fetching:
-                    due_at = max(leg.end_time, ride.pickup_at or 0.0) + ride.seconds
-                    due_kwh = leg.end_kwh - ride.need_kwh
-                elif not unavailable:
-                    due_at, due_kwh = leg.end_time, leg.end_kwh
-                if vehicle.follows_plans and not (can_queue := vehicle.can_queue_ride):
-                    for later in vehicle.rides[1:]:
-                        free, busy_s = later.dropoff, busy_s + later.seconds
-                        due_at, due_kwh = max(due_at, later.pickup_at or 0.0) + later.seconds, due_kwh - later.need_kwh
-            free_at = leg.start_time + _EARLIEST_SHARE * busy_s
-            if unavailable:
-                free_at = max(free_at, vehicle.returns_to_service_at or 0.0)
-        _write_row(
-            self._bytes, row * _ROW_BYTES,
-            start.lat, start.lon, leg.end.lat - start.lat, (leg.end.lon - start.lon + 180) % 360 - 180,
-            leg.start_kwh, leg.end_kwh - leg.start_kwh, leg.start_time, leg.end_time, vehicle.battery_kwh,
-            vehicle.learned.consumption_factor, visit.plugged_at + _SETTLING_S if visit and visit.plugged_at else 0.0,
-            free_at, free.lat, free.lon, due_at, due_kwh,
-            flag, kind, vehicle.has_reservation, can_queue,
+        flag, free, stop = FLAGS.get(vehicle.state, 0), vehicle.leg.end, vehicle.stop
+        after_s = after_kwh = settled_at = free_from = 0.0
+        due_from, can_queue = inf, False
+        if stop and stop.visit and stop.visit.plugged_at:
+            settled_at = stop.visit.plugged_at + _SETTLING_S
+        elif stop and stop.ride and not flag:
+            free, due_from, can_queue = stop.ride.dropoff, 0.0, vehicle.follows_plans and vehicle.can_queue_ride
+            for ahead in vehicle.plan:
+                if ahead.kind == "pickup" and ahead.id and (ride := ahead.ride):
+                    free, after_s, after_kwh = ride.dropoff, after_s + ride.seconds, after_kwh + ride.need_kwh
+                    due_from = max(due_from, ride.pickup_at or 0.0) + ride.seconds
+        if vehicle.out_of_service or (stop and stop.visit and stop.pinned):
+            flag, due_from, free_from = 0, inf, vehicle.returns_to_service_at or 0.0
+        _write_job(
+            self._bytes, row * _ROW_BYTES + _LEG_BYTES,
+            vehicle.battery_kwh, vehicle.learned.consumption_factor, settled_at, free.lat, free.lon,
+            after_s, after_kwh, due_from, free_from, flag, kind, vehicle.has_reservation, can_queue,
         )  # fmt: skip
-        self._unlinked_rows[self._unlinked_count] = row
-        self._unlinked_count += 1
-        if self._unlinked_count == _MOST_UNLINKED:
+        self.put_leg(vehicle, now)
+
+    def put_leg(self, vehicle: Vehicle, now: float) -> None:
+        """Write only the leg of a vehicle whose plan and goal are unchanged."""
+        row, leg = self._row_of[vehicle.id], vehicle.leg
+        start, end = leg.start, leg.end
+        _write_leg(
+            self._bytes, row * _ROW_BYTES,
+            start.lat, start.lon, end.lat - start.lat, (end.lon - start.lon + 180) % 360 - 180,
+            leg.start_kwh, leg.end_kwh - leg.start_kwh, leg.start_time, leg.end_time,
+        )  # fmt: skip
+        self._unlinked_rows[count := self._unlinked_count] = row
+        self._unlinked_count = count + 1
+        if count + 1 == _MOST_UNLINKED:
             self._link(now)
 
     def remove(self, vehicle: str) -> None:

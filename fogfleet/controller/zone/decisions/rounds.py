@@ -34,13 +34,15 @@ class Rounds:
             state.store.timers.drop(name)
             self._give_jobs(self._policy.on_timer(name))
 
-    def run_those_due(self, since: float) -> bool:
+    def run_those_due(self, since: float, rides_waited: bool) -> bool:
         """Run the rounds that have fallen due after the time `since`.
 
-        Return whether the vehicle round was among them.
+        Return whether the vehicle round was among them. A ride round needs rides that waited at `since`, so that it
+        makes no difference whether an idle zone was called in between.
         """
         state, turn_s = self._state, self._state.number * RIDES_EVERY_S
-        if self._dispatcher and state.waiting and since // RIDES_EVERY_S != state.now // RIDES_EVERY_S:
+        is_time = since // RIDES_EVERY_S != state.now // RIDES_EVERY_S
+        if self._dispatcher and is_time and rides_waited and state.waiting.requests:
             self._match_rides(self._dispatcher)
         if (since - turn_s) // _VEHICLES_EVERY_S == (state.now - turn_s) // _VEHICLES_EVERY_S:
             return False
@@ -48,6 +50,10 @@ class Rounds:
         if self._between_rides:
             self._give_jobs(self._policy.decide_together(self._between_rides))
         return True
+
+    def next_for_vehicles(self) -> float:
+        turn_s = self._state.number * RIDES_EVERY_S
+        return ((self._state.now - turn_s) // _VEHICLES_EVERY_S + 1) * _VEHICLES_EVERY_S + turn_s
 
     def _match_rides(self, policy: DispatcherInRounds) -> None:
         state, requests = self._state, self._state.store.requests

@@ -2,21 +2,23 @@
 
 from msgspec import Struct
 
-from fogfleet.controller.geo import ARRIVED_KM, FASTEST_KMH, Point, crow_km
+from fogfleet.controller.geo import ARRIVED_KM, FASTEST_KMH, KM_PER_DEGREE, Point, crow_km
 from fogfleet.controller.messages import Activity, VehicleStatus
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import CHARGING_STATES
-from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle, WithdrawnRide
+from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Vehicle, WithdrawnRide
 
 WITH_RIDE = ("to_pickup", "on_trip")
 AT_STATION = ("queued", "charging")
 
 _RIGHT_CLOCK_S = 30.0
-_MOST_DELAY_S = 120.0
+MOST_DELAY_S = 120.0
 """A report that seems older than this is taken to come from a wrong clock, and to be fresh."""
 _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
-_GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
+_SAME_PLACE_DEGREES = 0.08 / KM_PER_DEGREE
+"""GPS noise seldom moves a position by more than this, in latitude and longitude together."""
+GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
 """The tolerated errors of position.
 
 A wrong position misleads a waiting rider, so a pickup has the strict limit. Otherwise the next report simply corrects
@@ -42,7 +44,7 @@ def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> f
     """
     leg, at = vehicle.leg, Point(report.lat, report.lon)
     seconds = max(report.time - vehicle.reported_at, now - leg.start_time, 0.0)
-    slack_km = _GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
+    slack_km = GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
     if (km := crow_km(leg.start, at)) <= slack_km + FASTEST_KMH * seconds / 3600:
         return None
     rides = vehicle.ride, vehicle.withdrawn and vehicle.withdrawn.ride
@@ -50,7 +52,7 @@ def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> f
     if any(crow_km(place, at) <= slack_km for place in expected):
         return None
     if (jump := vehicle.jump) and report.time > jump[1]:
-        reach_km = _GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
+        reach_km = GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
         return None if crow_km(jump[0], at) <= reach_km else km
     return km
 
@@ -73,9 +75,14 @@ def observe(vehicle: Vehicle, report: VehicleStatus, now: float, backlog: bool) 
     return Observation(time, at, report.soc * vehicle.battery_kwh, report.state, report.command, report.station)
 
 
+def is_unchanged(leg: Leg, at: Point, kwh: float) -> bool:
+    """Return whether a standing vehicle reports the same charge as before, and the same place but for GPS noise."""
+    return leg.end_kwh == kwh and abs(at.lat - leg.end.lat) + abs(at.lon - leg.end.lon) <= _SAME_PLACE_DEGREES
+
+
 def time_on_zone_clock(time: float, now: float, backlog: bool) -> float:
     """Return when a report was made. A time that is ahead, or too far behind, comes from a wrong clock."""
-    return time if time <= now and (backlog or now - time <= _MOST_DELAY_S) else now
+    return time if time <= now and (backlog or now - time <= MOST_DELAY_S) else now
 
 
 def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, silent_after_s: float) -> bool:
@@ -84,7 +91,7 @@ def is_old(vehicle: Vehicle, lag_s: float, gap_s: float | None, backlog: bool, s
     Reports from a slow clock all lag alike, while those from a backlog lag less and less. `gap_s` is the time since the
     vehicle's previous report, if there was one.
     """
-    change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > _MOST_DELAY_S else 0.0
+    change_s, vehicle.lag_s = abs(lag_s - vehicle.lag_s), round(lag_s) if lag_s > MOST_DELAY_S else 0.0
     if lag_s <= silent_after_s or gap_s is None:
         return backlog and lag_s > silent_after_s
     return change_s > 2 * _RIGHT_CLOCK_S or ("stale" in vehicle.out_of_service and change_s >= gap_s / 2)

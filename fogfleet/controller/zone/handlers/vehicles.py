@@ -23,6 +23,7 @@ from fogfleet.controller.zone.handlers.observations import (
     has_picked_up,
     impossible_jump_km,
     is_old,
+    is_unchanged,
     observe,
 )
 from fogfleet.controller.zone.handlers.progress import expect_rest_of_drive, progress_fault
@@ -215,7 +216,7 @@ def _on_idle(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
         charging.handle_port_failure(state, vehicle)
         jobs.clear(state, vehicle)
     was, vehicle.tracker = vehicle.state, None
-    if was == "idle" and vehicle.leg.end == observed.at and vehicle.leg.end_kwh == observed.kwh:
+    if was == "idle" and is_unchanged(vehicle.leg, observed.at, observed.kwh):
         state.save_vehicle(vehicle)
         return
     vehicle.transition("idle")
@@ -291,11 +292,11 @@ def _on_driving(state: ZoneState, vehicle: Vehicle, observed: Observation) -> No
     vehicle.transition(observed.state)
     expect_rest_of_drive(state, vehicle, observed.at, observed.kwh)
     if vehicle.ride:
-        _revise_times(state, vehicle, vehicle.ride, observed, was_at_kerb)
+        revise_times(state, vehicle, vehicle.ride, observed, was_at_kerb)
     state.save_vehicle(vehicle)
 
 
-def _revise_times(state: ZoneState, vehicle: Vehicle, ride: Ride, observed: Observation, was_at_kerb: bool) -> None:
+def revise_times(state: ZoneState, vehicle: Vehicle, ride: Ride, observed: Observation, was_at_kerb: bool) -> None:
     """Tell the riders their new times after a report from the road, and withdraw a pickup that is out of reach."""
     tracker, is_fresh = vehicle.tracker, not state.catching_up or state.now - observed.time <= STALE_S
     if vehicle.state != "to_pickup" or tracker is None:

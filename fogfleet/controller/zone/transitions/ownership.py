@@ -27,6 +27,8 @@ def hand_off_leavers(state: ZoneState) -> None:
         zone = state.city.zone_of_station[visit.station] if visit else state.city.zone_of(vehicle.leg.end)
         if zone != state.number:
             jobs.release(state, vehicle)
+            if vehicle.state == "on_trip":
+                jobs.resend_plan(state, vehicle)  # It names the new owner.
             hand_off(state, vehicle, zone, None)
 
 
@@ -99,7 +101,8 @@ def forget(state: ZoneState, vehicle: Vehicle) -> None:
 def take_notice(state: ZoneState, notice: OwnerNotice) -> None:
     """Update a vehicle's forwarding record from a notice, unless the record is newer."""
     forwarding = state.store.forwarding.get(notice.vehicle)
-    if forwarding and forwarding.handoffs < notice.handoffs:
+    is_stranger = notice.vehicle not in state.store.vehicles and state.city.home_of(notice.vehicle) != state.number
+    if forwarding.handoffs < notice.handoffs if forwarding else is_stranger:
         if notice.zone is None:
             state.drop_forwarding(notice.vehicle)
         else:
