@@ -13,8 +13,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 from numba.core import caching
+from numba.core.dispatcher import Dispatcher
 
 
 class _Installed(caching.InTreeCacheLocator):  # type: ignore[misc]
@@ -37,8 +39,32 @@ class _Temporary(caching.UserWideCacheLocator):  # type: ignore[misc]
         return str(folder / self.get_suitable_cache_subpath(self._source))
 
 
+def _source_files(names: dict[str, Any], found: set[str]) -> set[str]:
+    """Add the files of the kernels among a module's names, and of those that their modules import in turn."""
+    for value in list(names.values()):
+        if isinstance(value, Dispatcher) and (file := value.py_func.__code__.co_filename) not in found:
+            found.add(file)
+            _source_files(value.py_func.__globals__, found)
+    return found
+
+
+def _stamping_callees(locator: Any) -> type:
+    """numba checks only a kernel's own file, though its machine code includes the kernels that it calls."""
+
+    class Locator(locator):  # type: ignore[misc]
+        def __init__(self, function: Callable[..., Any], source: str) -> None:
+            super().__init__(function, source)
+            self._files = sorted(_source_files(function.__globals__, {source}))
+
+        def get_source_stamp(self) -> list[int]:
+            return [crc32(Path(file).read_bytes()) for file in self._files]
+
+    return Locator
+
+
 def _cache_in(*locators: type) -> Any:
-    storage = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": locators})
+    classes = [_stamping_callees(locator) for locator in locators]
+    storage = type("Storage", (caching.CompileResultCacheImpl,), {"_locator_classes": classes})
     return type("Cache", (caching.FunctionCache,), {"_impl_class": storage})
 
 

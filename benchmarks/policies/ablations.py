@@ -14,7 +14,7 @@ from fogfleet.controller.policies.default.charging import Charging
 from fogfleet.controller.policies.default.day_plan import DayPlan
 from fogfleet.controller.policies.default.dispatch import MatchedDispatch
 from fogfleet.controller.policies.default.outlook import FULL_ENOUGH_SOC, Outlooks
-from fogfleet.controller.policies.default.valuation import Valuation, Valuations
+from fogfleet.controller.policies.default.valuation import PlaceValues, Valuation, Valuations
 from fogfleet.controller.policies.immediate import immediate_policy
 
 _UNBOOKED_TARGET_SOC = 0.9
@@ -33,8 +33,7 @@ class _UnmatchedDispatch(MatchedDispatch):
 
 
 class _FlatValuation(Valuation):
-    def of_places(self, xyz: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.zeros(len(xyz))
+    place_values = PlaceValues(np.zeros((0, 4)), 0.0)
 
 
 class _FlatValuations(Valuations):

@@ -22,8 +22,8 @@ _Result = TypeVar("_Result")
 def compiled(function: _Kernel) -> _Kernel:
     """Compile on first call, and keep the machine code for the next run.
 
-    The cache is keyed by source file, so a kernel may only call kernels of its own module. It writes into arrays that
-    it is given, and can make none. That spares counting references, which slows both compiling and every call.
+    A kernel writes into arrays that it is given, and can make none. That spares counting references, which slows both
+    compiling and every call. It may call the kernels that its module imports by name.
     """
     return cast(_Kernel, _cached(_kernel(function, _nrt=False)))
 
@@ -33,9 +33,14 @@ def allocating(function: _Kernel) -> _Kernel:
     return cast(_Kernel, _cached(_kernel(function, _nrt=True)))
 
 
-def inner(function: _Kernel, allocates: bool = False) -> _Kernel:
+def inner(function: _Kernel) -> _Kernel:
     """A part of a kernel, which Python can't call."""
-    return cast(_Kernel, _kernel(function, _nrt=allocates, no_cpython_wrapper=True))
+    return cast(_Kernel, _kernel(function, _nrt=False, no_cpython_wrapper=True))
+
+
+def inner_allocating(function: _Kernel) -> _Kernel:
+    """As `inner`, for a part that makes arrays or lists."""
+    return cast(_Kernel, _kernel(function, _nrt=True, no_cpython_wrapper=True))
 
 
 def is_kept(kernel: Callable[..., Any]) -> bool:

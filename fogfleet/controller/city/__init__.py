@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import repeat
 from math import dist
 from statistics import fmean
@@ -77,7 +77,7 @@ class City:
         self.zone_count = max(1, len(self._centres))
         self.zone_of_station = {station.id: self.zone_of(station.at) for station in self.stations.values()}
 
-    @property
+    @cached_property
     def region_km(self) -> float:
         """The side of a region: small enough that a vehicle anywhere in it is a short pickup."""
         wait_h = min(self.settings.dispatch.max_wait_min, 15) / 60

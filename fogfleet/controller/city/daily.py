@@ -62,12 +62,11 @@ class ByHour:
     def __init__(self, values: float | Sequence[float], timezone: str) -> None:
         self.values = tuple(values) if isinstance(values, Sequence) else (values,) * 24
         self._of_day_s = LocalTime(timezone).of_day_s
-        self._flat = len(set(self.values)) == 1
-        self._time, self._value = inf, self.values[0]
+        self._quarter, self._value = inf, self.values[0]
 
     def at(self, time: float) -> float:
-        if time != self._time and not self._flat:
-            self._time, self._value = time, self.values[int(self._of_day_s(time) // 3600)]
+        if (quarter := time // QUARTER_HOUR_S) != self._quarter:
+            self._quarter, self._value = quarter, self.values[int(self._of_day_s(time) // 3600)]
         return self._value
 
 

@@ -5,9 +5,9 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
-from scipy.special import betainc
 
-from fogfleet.controller.compiled import RecordArray, compiled
+from fogfleet.controller.compiled import RecordArray, allocating, compiled, inner
+from fogfleet.controller.methods.nearest import filled, order_by
 
 _Numbers = NDArray[np.int64]
 
@@ -15,7 +15,7 @@ _PLACE = np.dtype(
     [("price", "f8"), ("loss", "f8")]
     + [(name, "i8") for name in ("row", "reached", "settled", "next_row", "next_pair")]
 )
-_CERTAINTY = 20.0
+_CERTAINTY = 20
 """The negative binomial's shape: a forecast is as uncertain as a rate measured on this many requests."""
 
 
@@ -29,20 +29,35 @@ def best_pairs(gains: NDArray[np.float64]) -> list[tuple[int, int]]:
     return [(row, column) for loss, row, column in sorted(pairs) if loss < 0]
 
 
+@allocating
 def best_of_pairs(rows: _Numbers, columns: _Numbers, gains: NDArray[np.float64]) -> _Numbers:
     """Solve `best_pairs` for a sparse list of pairs, sorted by row, and return the indices of the chosen pairs.
 
     The running time depends on the length of the list, rather than on the size of the full matrix.
     """
-    starts = rows.searchsorted(np.arange(rows.item(-1) + 2))
-    matched, places = np.full(len(starts) - 1, -1), np.zeros(int(columns.max()) + len(starts), _PLACE)
-    places["row"] = places["reached"] = places["settled"] = -1
+    row_count, column_count = rows[-1] + 1 if len(rows) else 0, 0
+    starts, matched = filled(row_count + 1, 0), filled(row_count, -1)
+    for pair in range(len(rows)):
+        starts[rows[pair] + 1] += 1
+        column_count = max(column_count, columns[pair] + 1)
+    for row in range(row_count):
+        starts[row + 1] += starts[row]
+    places = np.empty(column_count + row_count, _PLACE)
+    for column in range(len(places)):
+        place = places[column]
+        place["price"], place["row"], place["reached"], place["settled"] = 0.0, -1, -1, -1
     _augment(starts, columns, gains, places, np.empty(len(places), np.int64), matched)
-    matched = matched[matched >= 0]
-    return np.asarray(matched[(-gains[matched]).argsort(kind="stable")])
+    losses, size = np.empty(row_count), 0
+    for pair in matched:
+        if pair >= 0:
+            matched[size], losses[size], size = pair, -gains[pair], size + 1
+    chosen = order_by(losses, size)
+    for index in range(size):
+        chosen[index] = matched[chosen[index]]
+    return chosen
 
 
-@compiled
+@inner
 def _augment(
     starts: _Numbers,
     columns: _Numbers,
@@ -85,20 +100,14 @@ def _augment(
             column, matched[row] = columns[matched[row]], place["next_pair"]
 
 
-def renumber(numbers: _Numbers) -> tuple[_Numbers, _Numbers]:
-    """Return the distinct numbers in order, and each input's index among them."""
-    occurs = np.bincount(numbers) > 0
-    return occurs.nonzero()[0], occurs.cumsum()[numbers] - 1
+@compiled
+def chance_wanted(riders: float, vehicles: float) -> float:
+    """The chance that more riders come than there are `vehicles`, if `riders` are expected (negative binomial).
 
-
-def least_in_rows(costs: NDArray[np.float64], count: int) -> NDArray[np.bool_]:
-    """Return a mask of the `count` lowest finite costs in each row."""
-    marked = np.isfinite(costs)
-    if costs.shape[1] > count:
-        np.put_along_axis(marked, np.argpartition(costs, count, axis=1)[:, count:], False, axis=1)
-    return marked
-
-
-def chance_wanted(riders: NDArray[np.float64], vehicles: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The chance that more riders come than there are `vehicles`, if `riders` are expected (negative binomial)."""
-    return np.asarray(betainc(np.maximum(vehicles, 0.0) + 1, _CERTAINTY, riders / (riders + _CERTAINTY)))
+    This is the regularised incomplete beta function, which is a finite sum for a whole-numbered shape.
+    """
+    share, power, term, total = riders / (riders + _CERTAINTY), max(vehicles, 0.0) + 1, 1.0, 1.0
+    for count in range(1, _CERTAINTY):
+        term *= (power + count - 1) * (1 - share) / count
+        total += term
+    return float(share**power * total)

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from math import floor, inf, sqrt
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
+
+from fogfleet.controller.methods.linear import linear_program, minimise
 
 _Vector = NDArray[np.float64]
 _SLACK = 1e-9
@@ -81,28 +82,19 @@ def _solve(
     """In order of priority: the least overload, the greatest R, and the least charging."""
     n, chargers, loans = len(surplus), len(load_at_zero), lent_down.shape[1]
     rate, overload = n + loans, n + loans + 1
-    lp = highspy.Highs()
-    lp.silent()
-    lp.setOptionValue("threads", 1)
-    lp.addVars(overload + 1, np.r_[np.zeros(rate), -inf, 0], np.r_[np.ones(n), np.full(loans + 2, inf)])
-    rows = np.block(
-        [
-            [-per_q, -lent_down, np.ones((n, 1)), np.zeros((n, 1))],
-            [load_per_q, np.zeros((chargers, loans + 1)), -np.ones((chargers, 1))],
-        ]
-    )
-    columns = np.arange(overload + 1, dtype=np.int32)
-    for row, limit in zip(rows, np.r_[surplus, 1 - load_at_zero], strict=True):
-        lp.addRow(-inf, limit, len(columns), columns, row)
+    matrix = np.zeros((n + chargers, overload + 1))
+    matrix[:n, :n], matrix[:n, n:rate], matrix[:n, rate] = -per_q, -lent_down, 1
+    matrix[n:, :n], matrix[n:, overload] = load_per_q, -1
+    bounds = [0.0] * rate + [-inf, 0.0], [1.0] * n + [inf] * (loans + 2)
+    row_bounds = [-inf] * len(matrix), np.concatenate([surplus, 1 - load_at_zero])
+    program = linear_program(bounds, row_bounds, np.array([*matrix.nonzero(), matrix[matrix != 0]]))
 
-    def minimise(costs: _Vector) -> list[float]:
-        lp.changeColsCost(len(columns), columns, costs)
-        lp.run()
-        return list(lp.getSolution().col_value)
+    def best(costs: list[float]) -> list[float]:
+        return list((minimise(program, costs) or program.getSolution()).col_value)
 
-    least_overload = minimise(np.eye(len(columns))[overload])[overload]
-    lp.changeColBounds(overload, 0, least_overload * (1 + _SLACK))
-    best_rate = minimise(-np.eye(len(columns))[rate])[rate]
-    lp.changeColBounds(rate, best_rate - _SLACK * max(1.0, abs(best_rate)), inf)
-    q = minimise(np.r_[1, -np.ones(n - 1), np.zeros(loans + 2)])[:n]
+    least_overload = best([0.0] * overload + [1.0])[overload]
+    program.changeColBounds(overload, 0, least_overload * (1 + _SLACK))
+    best_rate = best([0.0] * rate + [-1.0, 0.0])[rate]
+    program.changeColBounds(rate, best_rate - _SLACK * max(1.0, abs(best_rate)), inf)
+    q = best([1.0] + [-1.0] * (n - 1) + [0.0] * (loans + 2))[:n]
     return Solution(tuple(min(1.0, max(0.0, round(share, 6))) for share in q), best_rate, least_overload <= _SLACK)

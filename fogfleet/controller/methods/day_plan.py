@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.optimize import linprog
+
+from fogfleet.controller.methods.linear import linear_program, minimise
 
 Column = NDArray[np.float64]
+_Numbers = NDArray[np.int64]
+_Entries = tuple[_Numbers, _Numbers, Column]
 
 _DEMAND_TIERS = ((0.85, 1.0), (0.15, 0.7), (0.15, 0.3))
 """Shares of the forecast, each with the chance that it comes. Vehicles that are kept for it are kept either way."""
@@ -97,39 +99,42 @@ def plan_day(
     columns = np.arange(len(gain))
     step = columns % steps
     carried = columns[(columns >= (len(serving) + len(charging)) * steps) & (step < steps - 1)]
-    balance = sparse.csc_array(
-        (np.append(energy, -np.ones(len(carried))), (np.append(step, step[carried] + 1), np.append(columns, carried)))
-    )
-    usage, most = sparse.csc_array((time, (step, columns))), vehicles * every
-    if peaks := [peak for rate in rates for peak in rate.peaks]:
+    # The rows are the vehicles in each step, then the energy balances, and then those for the peaks.
+    entries = [(step, columns, time), (steps + step, columns, energy), _entries(steps + step[carried] + 1, carried, -1)]
+    balance = np.append(kwh - overfull_kwh, none[1:])
+    most, peaks = [vehicles * every, balance], [peak for rate in rates for peak in rate.peaks]
+    if peaks:
         bought = columns[(len(serving) + 1) * steps : (len(serving) + len(charging)) * steps]
-        purchases = sparse.csc_array((np.ones(len(bought)), (step[bought], bought)), usage.shape)
-        usage, most = _within_peaks(usage, most, purchases, day.grid_kw, rates)
+        entries.append(_entries(2 * steps + step[bought], bought, 1))
+        _add_peaks(entries, most, len(gain), day.grid_kw, rates)
         gain = np.concatenate([gain, *(none for _ in rates), [-peak.price for peak in peaks]])
         limit = np.concatenate([limit, *(rate.grid_kw for rate in rates), [day.grid_kw.max()] * len(peaks)])
-        balance.resize(steps, len(gain))
-    best = linprog(
-        -gain, usage, most, balance, np.append(kwh - overfull_kwh, none[1:]), np.column_stack([0 * limit, limit]),
-        method="highs-ds",
-    )  # fmt: skip
-    if not best.success:  # Doing nothing is always feasible, so only absurd prices or fares can lead here.
+    least = np.full(sum(map(len, most)), -np.inf)
+    least[steps : 2 * steps] = balance
+    program = linear_program((0 * limit, limit), (least, np.concatenate(most)), np.concatenate(entries, axis=1))
+    if not (best := minimise(program, -gain)):  # Doing nothing is feasible, so only absurd prices can lead here.
         return Step(0.0, float(left_over[-1]), 0.0, (0.0,) * len(peaks))
-    first_kw = best.x[::steps][len(serving) : len(serving) + len(charging)].sum()
-    kwh_worth, hour_worth = -best.eqlin.marginals[0], -best.ineqlin.marginals[0] / hours[0]
-    raised_kw = tuple(best.x[len(gain) - len(peaks) :].tolist())
-    return Step(float(first_kw / cable_kw), float(kwh_worth), float(hour_worth / 3600), raised_kw)
+    values, duals = best.col_value, best.row_dual
+    first_kw = sum(values[::steps][len(serving) : len(serving) + len(charging)])
+    raised_kw = tuple(values[len(gain) - len(peaks) :])
+    return Step(float(first_kw / cable_kw), -duals[steps], float(-duals[0] / hours[0] / 3600), raised_kw)
 
 
-def _within_peaks(
-    usage: sparse.csc_array, most: Column, purchases: sparse.csc_array, grid_kw: Column, rates: Sequence[Metered]
-) -> tuple[sparse.csc_array, Column]:
-    """Adds columns for each rate's power in each step, and then one for what each peak is raised by."""
-    peaks = [(number, peak) for number, rate in enumerate(rates) for peak in rate.peaks]
-    each_step, gap = sparse.eye_array(len(grid_kw), format="csr"), [None] * (len(rates) + len(peaks))
-    rows, limits = [[usage, *gap], [purchases, *[-each_step] * len(rates), *gap[len(rates) :]]], [most]
-    limits.append(np.maximum(0.0, grid_kw - sum(rate.grid_kw for rate in rates)))
-    for column, (number, peak) in enumerate(peaks, 1 + len(rates)):
-        rows.append(row := [None, *gap])
-        row[1 + number], row[column] = each_step[peak.steps], sparse.csr_array(-np.ones((peak.steps.sum(), 1)))
-        limits.append(np.full(peak.steps.sum(), peak.paid_kw))
-    return sparse.block_array(rows, format="csc"), np.concatenate(limits)
+def _entries(rows: _Numbers, columns: _Numbers | int, value: float) -> _Entries:
+    return rows, np.broadcast_to(columns, len(rows)), np.full(len(rows), float(value))
+
+
+def _add_peaks(
+    entries: list[_Entries], most: list[Column], first_column: int, grid_kw: Column, rates: Sequence[Metered]
+) -> None:
+    """Add columns for each rate's power in each step, and then one for what each peak is raised by, with their rows."""
+    steps, raised = np.arange(len(grid_kw)), first_column + len(rates) * len(grid_kw)
+    most.append(np.maximum(0.0, grid_kw - sum(rate.grid_kw for rate in rates)))
+    for number, rate in enumerate(rates):
+        power = first_column + number * len(steps) + steps
+        entries.append(_entries(2 * len(steps) + steps, power, -1))
+        for peak in rate.peaks:
+            rows = sum(map(len, most)) + steps[: peak.steps.sum()]
+            entries += _entries(rows, power[peak.steps], 1), _entries(rows, raised, -1)
+            most.append(np.full(len(rows), peak.paid_kw))
+            raised += 1

@@ -136,7 +136,7 @@ class ZoneQueries:
         """
         most_km = 0.0
         for name in self._models:
-            station = self.stations.closest(point, model=name) or self._nearest_of_all(point, self.city.model(name))
+            station = self.stations.close_to(point, name) or self._nearest_of_all(point, self.city.model(name))
             if station and (km := self._usual_route(point, station.at, self._clock.now)[0]) > most_km:
                 most_km = km
         return most_km * self._kwh_per_km

@@ -206,12 +206,12 @@ class ZoneState:
         return outcome
 
     def _index_vehicle(self, vehicle: Vehicle) -> None:
-        kind = self.mix.put(vehicle)
+        kind, plan = self.mix.put(vehicle), vehicle.plan
         if vehicle.state in UNREACHABLE_STATES:
             self.index.remove(vehicle.id)
         else:
             self.index.put(vehicle, kind, self.now)
-        if vehicle.has_reservation or vehicle.id in self.reservations.by_vehicle:
+        if (plan and not plan[-1].id) or vehicle.id in self.reservations.by_vehicle:
             self.reservations.put_vehicle(vehicle)
         self.stations.put(vehicle)
         self._set_deadline(vehicle)

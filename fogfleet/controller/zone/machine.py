@@ -1,8 +1,8 @@
 """A zone: events and the time go in; commands, updates, mail for other zones and changed records come out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import inf, isfinite
-from typing import get_args
+from typing import Any, get_args
 
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest, VehicleStatus
@@ -82,6 +82,7 @@ class Zone:
         self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
         self._overrides = Overrides(state, self._dispatch, self._jobs, self._reservations.prospects)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
+        self._deciders = self._deciders_by_kind()
         self._timetable_due = -inf
         self.due = -inf
         """Until this time, a call with no messages would do nothing but set the clock."""
@@ -107,7 +108,7 @@ class Zone:
             _checked(now)
         for message in messages:
             if type(message) is VehicleStatus and take_routine_report(state, message):
-                if not state.changed_vehicles and not state.pending:
+                if not (state.pending or state.changed_vehicles):
                     continue
             elif type(message) in _EVENTS and (field := non_finite_field(message)):  # type: ignore[arg-type]
                 state.reject(message, f"its {field} is not a finite number")  # type: ignore[arg-type]
@@ -209,50 +210,40 @@ class Zone:
         state = self._state
         if state.pending or state.freed_stations:
             self._decide()
-            self._cables.refill()
+            if state.freed_stations:
+                self._cables.refill()
         if state.changed_vehicles:
             hand_off_leavers(state)
 
-    def _decide(self) -> None:  # noqa: C901  (One flat case for each kind of decision.)
-        pending = self._state.pending
+    def _decide(self) -> None:
+        pending, deciders = self._state.pending, self._deciders
         while pending:
-            match decision := pending.popleft():
-                case NeedsJob():
-                    self._jobs.decide(decision.vehicle, decision.occasion)
-                case NeedsVehicle():
-                    self._dispatch.seek(decision.request, decision.ride)
-                case Offer(scheduled=True):
-                    self._reservations.bid(decision)
-                case Offer():
-                    self._dispatch.bid(decision)
-                case BiddingClosed() if decision.request.state == "scheduled":
-                    self._reservations.close_bidding(decision.request)
-                case BiddingClosed():
-                    self._dispatch.close_bidding(decision.request)
-                case Transferred():
-                    self._dispatch.take_transfer(decision.request, decision.ride)
-                case ReservationDue():
-                    self._reservations.review(decision.request, decision.ride)
-                case Overridden():
-                    self._overrides.take(decision.override, decision.hops)
-                case VehicleTransferRequest():
-                    self._overrides.answer_transfer_request(decision)
-                case ChargeCheck():
-                    self._overrides.check_charge(decision)
-                case Approval():
-                    self._overrides.take(decision.override, 0, approved=True)
-                case Unplugged():
-                    self._cables.on_unplugged(decision.vehicle)
-                case UnplannedCharging():
-                    self._cables.book_unplanned(decision.vehicle)
-                case StationChanged():
-                    self._cables.adapt_to(decision.station)
-                case PolicyNotice():
-                    self._components.notify(decision.hook, *decision.arguments)
-                case SummaryMail():
-                    self._components.deliver(decision.summary.zone, decision.shared)
-                case PriceMoved():
-                    self._cables.reprice(decision.station, decision.slot)
+            decision = pending.popleft()
+            deciders[type(decision)](decision)
+
+    def _deciders_by_kind(self) -> dict[type, Callable[[Any], object]]:
+        dispatch, jobs, cables, overrides = self._dispatch, self._jobs, self._cables, self._overrides
+        reservations, components = self._reservations, self._components
+        return {
+            NeedsJob: lambda it: jobs.decide(it.vehicle, it.occasion),
+            NeedsVehicle: lambda it: dispatch.seek(it.request, it.ride),
+            Offer: lambda it: (reservations if it.scheduled else dispatch).bid(it),
+            BiddingClosed: lambda it: (reservations if it.request.state == "scheduled" else dispatch).close_bidding(
+                it.request
+            ),
+            Transferred: lambda it: dispatch.take_transfer(it.request, it.ride),
+            ReservationDue: lambda it: reservations.review(it.request, it.ride),
+            Overridden: lambda it: overrides.take(it.override, it.hops),
+            VehicleTransferRequest: overrides.answer_transfer_request,
+            ChargeCheck: overrides.check_charge,
+            Approval: lambda it: overrides.take(it.override, 0, approved=True),
+            Unplugged: lambda it: cables.on_unplugged(it.vehicle),
+            UnplannedCharging: lambda it: cables.book_unplanned(it.vehicle),
+            StationChanged: lambda it: cables.adapt_to(it.station),
+            PriceMoved: lambda it: cables.reprice(it.station, it.slot),
+            PolicyNotice: lambda it: components.notify(it.hook, *it.arguments),
+            SummaryMail: lambda it: components.deliver(it.summary.zone, it.shared),
+        }
 
 
 def _checked(now: float) -> float:

@@ -1,6 +1,5 @@
 """Compiled kernels that snap a point to a road map and find routes on it."""
 
-from functools import partial
 from heapq import heappop, heappush
 from math import floor, inf, sqrt
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.network import ARRIVING, LEAVING, NONE, OFF_MAP_KM
-from fogfleet.controller.compiled import RecordArray, Row, allocating, compiled, inner
+from fogfleet.controller.compiled import RecordArray, Row, allocating, compiled, inner, inner_allocating
 from fogfleet.controller.geo import KM_PER_DEGREE
 
 VISIT = np.dtype([("search", "i8"), ("seconds", "f8"), ("km", "f4"), ("by", "i4")])
@@ -307,7 +306,7 @@ def _by_hubs(
     return seconds, km, ends_s
 
 
-@partial(inner, allocates=True)
+@inner_allocating
 def _search(
     frame: RecordArray, edges: RecordArray, nodes: RecordArray, between: NDArray[np.uint16],
     units: NDArray[np.float64], visits: RecordArray,

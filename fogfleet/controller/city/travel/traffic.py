@@ -5,7 +5,7 @@ from math import cos, floor, nan
 from statistics import fmean
 from typing import NamedTuple
 
-from fogfleet.controller.city.daily import LocalTime
+from fogfleet.controller.city.daily import QUARTER_HOUR_S, LocalTime
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point, crow_km
 
@@ -39,7 +39,7 @@ class InTraffic(Travel):
         self.detour, self.mean_speed_kmh = traffic.detour, traffic.usual_kmh / fmean(traffic.paces)
         self.fingerprint = fingerprint
         self.traffic, self._hour = traffic, LocalTime(timezone).hour_of_week
-        self._paced_at = self._last_pace = nan
+        self._paced_from = self._paced_until = self._last_pace = nan
 
     def route(self, start: Point, end: Point, time: float, underway: bool = False) -> tuple[float, float]:
         km = crow_km(start, end) * self.detour
@@ -60,8 +60,9 @@ class InTraffic(Travel):
         return seconds / 3600 * self.traffic.usual_kmh / self.detour / self._pace(time)
 
     def _pace(self, time: float) -> float:
-        if time != self._paced_at:
-            self._paced_at, self._last_pace = time, self.traffic.paces[self._hour(time)]
+        if not self._paced_from <= time < self._paced_until:
+            self._paced_from = time // QUARTER_HOUR_S * QUARTER_HOUR_S
+            self._paced_until, self._last_pace = self._paced_from + QUARTER_HOUR_S, self.traffic.paces[self._hour(time)]
         return self._last_pace
 
 

@@ -131,7 +131,7 @@ class ClassSplit(Component):
         return {"class_split": self.split}
 
     def _save(self) -> None:
-        self.zone.store[_STORE_KEY] = self._rates
+        self.zone.store.keep(_STORE_KEY, self._rates)
 
 
 def bounded_floor_kwh(vehicle: VehicleView, zone: ZoneView, required_kwh: float) -> float:

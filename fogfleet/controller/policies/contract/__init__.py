@@ -18,7 +18,7 @@ from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, MOVING,
 from fogfleet.controller.state.derived.ledger import OTHER_ZONES
 from fogfleet.controller.state.derived.peaks import PeakLimits
 from fogfleet.controller.state.derived.regions import HERE, ORIGIN
-from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply, sum_by_nearest
+from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import Booking
@@ -68,5 +68,4 @@ __all__ = [
     "fare_of",
     "km_cost",
     "mean_ride",
-    "sum_by_nearest",
 ]

@@ -31,26 +31,27 @@ to_json = msgspec.json.Encoder(enc_hook=_from_numpy).encode
 class PolicyStore(MutableMapping[str, Any]):
     """A dictionary of JSON values. Reading gives a copy, so a changed value has to be assigned again."""
 
-    def __init__(self, table: Table[str, msgspec.Raw]) -> None:
+    def __init__(self, table: Table[str, msgspec.Raw | msgspec.Struct]) -> None:
         self._table = table
-        self._bytes = sum(map(self._size_of, table))
+        self._sizes = {key: len(key) + len(self._json(key)) for key in table}
+        self._bytes = sum(self._sizes.values())
 
     def __getitem__(self, key: str) -> Any:
-        return msgspec.json.decode(self._table[key])
+        return msgspec.json.decode(self._json(key))
 
     def __setitem__(self, key: str, value: Any) -> None:
         _check_key(key)
         if len(encoded := to_json(value)) > MAX_VALUE_BYTES:
             raise ValueError(f"the value of {key!r} has {len(encoded):,} bytes, and the limit is {MAX_VALUE_BYTES:,}")
-        if (total := self._bytes - self._size_of(key) + len(key) + len(encoded)) > MAX_STORE_BYTES:
+        if (total := self._bytes - self._sizes.get(key, 0) + len(key) + len(encoded)) > MAX_STORE_BYTES:
             raise ValueError(f"storing {key!r} would take the policy's store over {MAX_STORE_BYTES:,} bytes")
-        self._bytes = total
+        self._bytes, self._sizes[key] = total, len(key) + len(encoded)
         self._table.put(key, msgspec.Raw(encoded))
 
     def __delitem__(self, key: str) -> None:
         if key not in self._table:
             raise KeyError(key)
-        self._bytes -= self._size_of(key)
+        self._bytes -= self._sizes.pop(key)
         self._table.drop(key)
 
     def __contains__(self, key: object) -> bool:
@@ -65,12 +66,21 @@ class PolicyStore(MutableMapping[str, Any]):
     def load(self, key: str, kind: type[_Value]) -> _Value | None:
         """Return the value as an instance of `kind`, such as a dataclass, or None if the key is absent."""
         try:
-            return msgspec.json.decode(self._table[key], type=kind) if key in self._table else None
+            return msgspec.json.decode(self._json(key), type=kind) if key in self._table else None
         except ValueError as error:
             raise InputError(f"The stored record policy/{key} is damaged: {error}") from None
 
-    def _size_of(self, key: str) -> int:
-        return len(key) + len(self._table[key]) if key in self._table else 0
+    def keep(self, key: str, value: msgspec.Struct) -> None:
+        """Store the struct itself, to be encoded at the next commit. Call this again after each change to it.
+
+        This suits a value that changes with every ride. Its size is checked only when it is first kept.
+        """
+        if self._table.get(key) is not value:
+            self[key] = value
+        self._table.put(key, value)
+
+    def _json(self, key: str) -> bytes | msgspec.Raw:
+        return value if isinstance(value := self._table[key], msgspec.Raw) else to_json(value)
 
 
 class Timers(MutableMapping[str, float]):

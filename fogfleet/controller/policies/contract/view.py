@@ -92,7 +92,7 @@ class ZoneView:
         if (component := self._components.get(kind)) is None:
             component = self._components[kind] = kind(self)
             self._on_start(component)
-        return cast(_Component, component)
+        return component  # type: ignore[return-value]
 
     def running(self, kind: type[_Component]) -> _Component | None:
         """Return this zone's instance of a component, or None if the policy does not use it."""

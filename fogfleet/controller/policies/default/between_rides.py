@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from fogfleet.controller.city import City
-from fogfleet.controller.geo import xyz_km
 from fogfleet.controller.policies.common.class_split import ClassSplit
 from fogfleet.controller.policies.contract import BetweenRides, Job, Occasion, Rest, VehicleView, ZoneView
 from fogfleet.controller.policies.default.charging import Charging
@@ -35,7 +32,7 @@ class PlannedFleet:
             return job
         if occasion != "review":
             return Rest(self._review_s)
-        unwanted = self._depot and values.of_places(np.array([xyz_km(zone.position(vehicle))])).item() <= 0
+        unwanted = self._depot and values.of_place(zone.position(vehicle)) <= 0
         return Rest(2 * self._review_s, at_depot=bool(unwanted))
 
     def decide_together(self, zone: ZoneView) -> Iterator[tuple[VehicleView, Job]]:

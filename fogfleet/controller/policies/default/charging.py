@@ -6,6 +6,7 @@ from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.geo import xyz_km
@@ -26,7 +27,6 @@ from fogfleet.controller.policies.contract import (
     ZoneView,
 )
 from fogfleet.controller.policies.default.outlook import FULL_ENOUGH_SOC, Outlooks
-from fogfleet.controller.policies.default.repositioning import estimate_drives
 from fogfleet.controller.policies.default.valuation import Valuation
 
 _LOW_SOC = 0.15
@@ -103,9 +103,9 @@ class Charging:
     ) -> Iterator[tuple[VehicleView, Station]]:
         """Match the emptiest free vehicles to stations with room, and yield the pairs with the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
-        rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
         if not len(rows):
             return
+        rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
         room, price = self._rooms(queue_s, zone)
         room = room * zone.stations.working()
         if not len(open_rows := room.nonzero()[0]):
@@ -116,7 +116,8 @@ class Charging:
             models = [zone.city.model(fleet.vehicle(row).model) for row in rows.tolist()]
             powers = {model: [model.kw(s, 0.5) if model else s.kw for s in stations] for model in set(models)}
             kw = np.array([powers[model] for model in models])[:, None]
-        km, seconds = estimate_drives(fleet.xyz[rows], self._xyz[open_rows], zone)
+        crow_km = cdist(fleet.xyz[rows], self._xyz[open_rows])
+        km, seconds = crow_km * zone.travel.detour, crow_km / zone.travel.usual_km(1.0, zone.now)
         time_cost = np.divide(values.charging_second * 3600, kw, out=np.full(kw.shape, inf), where=kw > 0)
         margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - time_cost)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
@@ -139,9 +140,10 @@ class Charging:
     ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Estimate `_rooms` for the stations of these zones, from their free cables and the vehicles on their way."""
         room, price = np.zeros(len(self._stations), np.int64), np.zeros(len(self._stations))
-        for row in np.isin(self._owners, owners).nonzero()[0].tolist() if owners else ():
-            free, inbound = zone.stations.occupancy(self._stations[row].id)
-            room[row], price[row] = max(0, free - inbound), zone.conditions.price(self._stations[row], zone.ledger.slot)
+        for row, owner in enumerate(self._owners.tolist()) if owners else ():
+            free, inbound = zone.stations.occupancy(self._stations[row].id) if owner in owners else (0, 0)
+            if free > inbound:
+                room[row], price[row] = free - inbound, zone.conditions.price(self._stations[row], zone.ledger.slot)
         return room, price
 
     def _schedule(

@@ -130,7 +130,7 @@ def _solve(zone: ZoneView, pool: Sequence[Outlook]) -> tuple[DayPlan, dict[str, 
 def _demand(pool: Sequence[Outlook], first: int) -> NDArray[np.float64]:
     """Requests, km and seconds a second, in each quarter of an hour."""
     halves = (first + np.arange(_QUARTERS)) * QUARTER_HOUR_S // HALF_HOUR_S
-    days = [np.array(outlook.day)[(halves - int(outlook.time // HALF_HOUR_S)) % HALF_HOURS] for outlook in pool]
+    days = [outlook.day[(halves - int(outlook.time // HALF_HOUR_S)) % HALF_HOURS] for outlook in pool]
     return np.transpose(np.sum(days, axis=0))
 
 

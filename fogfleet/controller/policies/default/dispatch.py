@@ -17,8 +17,8 @@ from fogfleet.controller.policies.contract import (
     VehicleView,
     ZoneView,
 )
-from fogfleet.controller.policies.default.matching import RideMatching
-from fogfleet.controller.policies.default.pickups import PickupRules
+from fogfleet.controller.policies.default.matching import match_rides
+from fogfleet.controller.policies.default.pickups import PickupRules, pickup_cost
 from fogfleet.controller.policies.default.valuation import Valuations
 
 _WORTH_WAITING_S = 20.0
@@ -60,14 +60,14 @@ class MatchedDispatch:
 
     def choose_together(self, rides: Sequence[Ride], zone: ZoneView) -> Iterable[tuple[Ride, Assign]]:
         values = zone.use(self._valuations).current()
-        return RideMatching(rides, zone, values).answers(round(_CANDIDATES_PER_D * self._d))
+        return match_rides(rides, round(_CANDIDATES_PER_D * self._d), zone, values)
 
     def is_contested(
         self, ride: Ride, vehicle: VehicleView, pickup_s: float, zone: ZoneView, pickups: PickupRules
     ) -> bool:
         """Return whether another waiting ride could use the vehicle, or a busy one will soon drop off much nearer."""
         to_beat_s = pickup_s - zone.travel.fixed_s - _WORTH_WAITING_S
-        patience = pickups.waiting_second / (pickups.waiting_second + pickups.driving_second)
+        patience = pickups.costs.waiting_second / (pickups.costs.waiting_second + pickups.costs.driving_second)
         return zone.has_rival(ride, vehicle) or (to_beat_s > 0 and zone.soonest_due_s(ride, patience) < to_beat_s)
 
     def _best(
@@ -79,15 +79,15 @@ class MatchedDispatch:
         """
         count, best, least, best_s = whole_d(self._d, ride, zone), None, inf, limit_s
         may_turn_round = ride.has_priority or zone.now - ride.time > pickups.patient_s
-        for plugged, among in enumerate((IDLE | MOVING, PLUGGED if may_turn_round else CHARGING)):
-            if least < pickups.cost(0.0, zone.travel.fixed_s, 1.0, plugged):
+        for plugged, among in (False, IDLE | MOVING), (True, PLUGGED if may_turn_round else CHARGING):
+            if least < pickup_cost(pickups.costs, 0.0, zone.travel.fixed_s, 1.0, plugged):
                 break
             near = zone.nearest(
                 ride, count, best_s, among=among, able=True, protect_soc=pickups.protect_soc, settled=True
             )
             for vehicle in near:
                 quote = zone.quote(vehicle, ride)
-                cost = pickups.cost(0.0, quote.pickup_s, quote.soc, plugged)
+                cost = pickup_cost(pickups.costs, 0.0, quote.pickup_s, quote.soc, plugged)
                 if quote.in_time and quote.can_finish and cost < least:
                     best, least, best_s = vehicle, cost, quote.pickup_s
         return best, best_s

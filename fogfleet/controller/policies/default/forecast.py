@@ -112,16 +112,20 @@ class Forecast(Component):
 
     def regions(self, time: float) -> list[RegionDemand]:
         """The regions with their expected requests a second around that time, the busiest first."""
+        return [RegionDemand(lat, lon, km, rate) for rate, lat, lon, km in self.rates_by_region(time)]
+
+    def rates_by_region(self, time: float) -> list[tuple[float, float, float, float]]:
+        """As `regions`, in plain rows of the rate, the latitude, the longitude and the km."""
         before, later = divmod(time / HALF_HOUR_S - 0.5, 1.0)
         halves = (int(before), 1 - later), (int(before) + 1, later)
         total = fsum(weight * self.rates((half + 0.5) * HALF_HOUR_S).requests for half, weight in halves)
-        rows = []
+        rows, today = [], self._recent.regions
         for key, (lat, lon, km, share) in self._shares(*halves).items():
-            counts = self._recent.regions.get(key)
+            counts = today.get(key)
             correction = (counts.fast + _PRIOR_REQUESTS) / (counts.expected + _PRIOR_REQUESTS) if counts else 1.0
-            rows.append((total * share * correction, lat, lon, km))
-        busiest = sorted(rows, reverse=True)[:_MAX_REGIONS]
-        return [RegionDemand(lat, lon, km, rate) for rate, lat, lon, km in busiest if rate > 0]
+            if (rate := total * share * correction) > 0:
+                rows.append((rate, lat, lon, km))
+        return sorted(rows, reverse=True)[:_MAX_REGIONS]
 
     def on_statistics(self, interval: Interval) -> None:
         recent = self._recent
@@ -137,7 +141,7 @@ class Forecast(Component):
         if (half_hour := int(self.zone.now // HALF_HOUR_S)) != recent.half_hour:
             self._close_half_hour()
             recent.half_hour = half_hour
-        self.zone.store[_RECENT_KEY] = recent
+        self.zone.store.keep(_RECENT_KEY, recent)
 
     def _shares(self, *halves: tuple[int, float]) -> dict[int, tuple[float, float, float, float]]:
         """Today's shares of the regions, mixed with the usual shares of these half-hours by their weights."""

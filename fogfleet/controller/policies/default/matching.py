@@ -1,17 +1,18 @@
 """The ride round matches waiting rides to vehicles, including the vehicles that are about to drop off."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fogfleet.controller.geo import xyz_rows
-from fogfleet.controller.methods.assignment import best_of_pairs, renumber
-from fogfleet.controller.methods.nearest import Targets
-from fogfleet.controller.policies.contract import IDLE, MOVING, PLUGGED, QUEUED, TO_CHARGER, Assign, Ride, ZoneView
-from fogfleet.controller.policies.default.valuation import Valuation
+from fogfleet.controller.compiled import RecordArray, Row, allocating, inner, inner_allocating
+from fogfleet.controller.methods.assignment import best_of_pairs
+from fogfleet.controller.methods.nearest import Bands, band_near, in_bands, keep_least, km_between, point_at, xyz_of
+from fogfleet.controller.policies.contract import PLUGGED, QUEUED, TO_CHARGER, Assign, Ride, ZoneView
+from fogfleet.controller.policies.default.pickups import PickupCosts, pickup_cost
+from fogfleet.controller.policies.default.valuation import Valuation, value_at
 
 _DUE_SHARE = 0.5
 """A ride waits for a busy vehicle only if that vehicle will drop off within this share of the wait limit."""
@@ -34,117 +35,198 @@ A ride that loses a round may win the next, so only a part of each is at stake.
 
 _Column = NDArray[np.float64]
 _Rows = NDArray[np.int64]
+_Group = tuple[Bands, _Column, _Rows]
+"""The free or the busy vehicles: their bands, their positions, and their rows in the fleet."""
 
 
-class RideMatching:
-    """One round's assignment problem between waiting rides and vehicles."""
+_pickup_cost = inner(pickup_cost)
 
-    def __init__(self, rides: Sequence[Ride], zone: ZoneView, values: Valuation) -> None:
-        self._rides, self._zone, self._values = rides, zone, values
-        self._pickups = values.pickups[len(rides) > 1]
-        self._fleet = zone.fleet(_DUE_SHARE * zone.city.settings.dispatch.max_wait_min * 60)
-        self._waiting = zone.waiting_columns(rides)
-        self._waited_s = zone.now - self._waiting.time
-        self._is_about_to_drop_off = self._about_to_drop_off()
-        self._is_ready = (self._fleet.flag > 0) | self._is_about_to_drop_off
 
-    def answers(self, count: int) -> Iterator[tuple[Ride, Assign]]:
-        """Yield the assignments.
+class _Limits(NamedTuple):
+    """What decides whether a vehicle can take a ride in this round."""
 
-        A ride that is matched to a busy vehicle goes on waiting, and is matched again next round, unless that vehicle
-        is about to drop off and can be given the ride now.
-        """
-        fleet, values = self._fleet, self._values
-        rows, columns, drive_s = self._candidates(count)
-        flags = fleet.flag[columns]
-        if not self._is_ready[columns].any():
-            return
-        plugged = (flags & PLUGGED > 0).astype(float)
-        gain = self._worth()[rows] - self._pickups.cost(fleet.in_s[columns], drive_s, fleet.soc[columns], plugged)
-        if self._waiting.has_priority.any():
-            gain -= _LATE_WEIGHT * values.busy_second * self._late_s(rows, fleet.in_s[columns] + drive_s)
-        candidates, among = renumber(columns)
-        gain -= _ORIGIN * (values.of_places(fleet.xyz[candidates])[among] - values.ride)
+    now: float
+    fixed_s: float
+    longest_drive_s: float
+    patient_s: float
+    crow_km_per_s: float
+    kwh_per_crow_km: float
+    reserve_soc: float
+    protect_soc: float
+    ride_spread: float
+
+
+class _Worth(NamedTuple):
+    """The part of a `Valuation` that a round needs."""
+
+    ride: float
+    km: float
+    second: float
+    busy_second: float
+    pressure: float
+    crow_km: float
+
+
+def match_rides(rides: Sequence[Ride], count: int, zone: ZoneView, values: Valuation) -> Iterator[tuple[Ride, Assign]]:
+    """Yield one round's assignments. Each ride has `count` free candidates, and as many busy ones.
+
+    A ride that is matched to a busy vehicle goes on waiting, and is matched again next round, unless that vehicle is
+    about to drop off and can be given the ride now.
+    """
+    settings, travel, pickups = zone.city.settings, zone.travel, values.pickups[len(rides) > 1]
+    fleet, waiting = zone.fleet(_DUE_SHARE * settings.dispatch.max_wait_min * 60), zone.waiting_columns(rides)
+    limits = _Limits(
+        now=zone.now,
+        fixed_s=float(travel.fixed_s),
+        longest_drive_s=pickups.longest_drive_s,
+        patient_s=pickups.patient_s,
+        crow_km_per_s=travel.reach_km(1.0, zone.now),
+        kwh_per_crow_km=float(travel.detour * settings.fleet.kwh_per_km),
+        reserve_soc=float(settings.fleet.reserve_soc),
+        protect_soc=pickups.protect_soc,
+        ride_spread=travel.ride_spread,
+    )
+    rows, columns, drive_s, has_special = _candidates(fleet.rows, fleet.xyz, waiting, count, limits)
+    if not len(rows):
+        return
+    if not travel.uniform:
+        goals = np.zeros((len(rides), 3))
+        goals[:, 0], goals[:, 1] = waiting["lat"], waiting["lon"]
+        drive_s = np.ascontiguousarray(travel.routes(fleet.places(), goals, columns, rows, zone.now)[1])
+    if has_special:
+        for pair in np.flatnonzero((waiting["has_requirements"][rows] > 0) | fleet.has_reservation[columns]).tolist():
+            if zone.unsuited(fleet.vehicle(columns[pair]), rides[rows[pair]]):
+                drive_s[pair] = inf
+    places, fares = values.place_values, settings.fares.of(waiting["km"], waiting["seconds"])
+    worth = _Worth(values.ride, values.km, values.second, values.busy_second, values.pressure, places.crow_km)
+    worths = _ride_worths(waiting, fares, places.goals, worth, zone.now)
+    pairs = rows, columns, drive_s
+    chosen = _best_pairs(fleet.rows, fleet.xyz, waiting, worths, pairs, places.goals, worth, pickups.costs, limits)
+    for row, column in chosen.tolist():
+        ride, vehicle = rides[row], fleet.vehicle(column)
+        if vehicle.id not in ride.refused_by:
+            quote = zone.quote(vehicle, ride)
+            if quote.in_time and quote.can_finish:
+                yield ride, Assign(vehicle.id)
+
+
+@inner
+def _is_ready(vehicle: Row, limits: _Limits) -> bool:
+    """Return whether a vehicle is free, or is about to drop off by a recent enough estimate and can queue a ride."""
+    is_soon = vehicle["in_s"] <= _QUEUE_AHEAD_S and vehicle["leg_ends_at"] >= limits.now
+    error_s = limits.ride_spread * (vehicle["leg_ends_at"] - vehicle["leg_starts_at"])
+    return bool(vehicle["flag"] or (vehicle["can_queue_ride"] and is_soon and error_s <= _MOST_ERROR_S))
+
+
+@inner
+def _time_allowed(ride: Row, limits: _Limits) -> tuple[float, float]:
+    """Return the longest drive to a ride's pickup, and the seconds within which a vehicle must be there."""
+    longest_s = max(limits.longest_drive_s, ride["has_priority"] * (limits.now - ride["time"]))
+    return longest_s, ride["latest"] - limits.now - limits.fixed_s
+
+
+@inner
+def _may_take(vehicle: Row, ride: Row, crow_km: float, limits: _Limits) -> bool:
+    """Return whether a vehicle has the energy for a ride, and may be called away from its charger for it."""
+    if vehicle["flag"] & PLUGGED and not (vehicle["settled"] and vehicle["soc"] >= limits.protect_soc):
+        return False
+    may_turn_round = ride["has_priority"] or limits.now - ride["time"] > limits.patient_s
+    if vehicle["flag"] & (TO_CHARGER | QUEUED) and not may_turn_round:
+        return False
+    spare_kwh = (vehicle["kwh"] - limits.reserve_soc * vehicle["pack_kwh"]) / vehicle["consumption_factor"]
+    return bool(spare_kwh >= crow_km * limits.kwh_per_crow_km + ride["need_kwh"])
+
+
+@inner
+def _soonest(fleet: RecordArray, group: _Group, ride: Row, limits: _Limits, ranks: _Column, found: _Rows) -> int:
+    """Fill `found` with the vehicles of a group that are soonest by straight line, and return their number."""
+    (bands, xyz, columns), point, size = group, xyz_of(ride["lat"], ride["lon"]), 0
+    longest_s, worst_s = _time_allowed(ride, limits)
+    for step in range(2 * len(bands.starts)):
+        first, end, gap_km = band_near(bands, point, step)
+        if gap_km > min(longest_s, worst_s) * limits.crow_km_per_s:
+            break
+        for index in range(first, end):
+            km = km_between(point, xyz, bands.rows[index])
+            if km <= min(longest_s, worst_s) * limits.crow_km_per_s:
+                column = columns[bands.rows[index]]
+                until_there_s = fleet[column]["in_s"] + km / limits.crow_km_per_s
+                if until_there_s <= worst_s and _may_take(fleet[column], ride, km, limits):
+                    size = keep_least(ranks, found, size, until_there_s, column)
+                    worst_s = ranks[size - 1] if size == len(found) - 1 else worst_s
+    return size
+
+
+@inner_allocating
+def _group_of(fleet: RecordArray, xyz: _Column, is_free: bool) -> _Group:
+    own, columns, size = np.empty((len(fleet), 3)), np.empty(len(fleet), np.int64), 0
+    for column in range(len(fleet)):
+        if (fleet[column]["flag"] > 0) == is_free:
+            own[size, 0], own[size, 1], own[size, 2] = point_at(xyz, column)
+            columns[size], size = column, size + 1
+    return in_bands(own, size), own, columns
+
+
+@allocating
+def _candidates(
+    fleet: RecordArray, xyz: _Column, rides: RecordArray, count: int, limits: _Limits
+) -> tuple[_Rows, _Rows, _Column, bool]:
+    """Return pairs of a ride and a vehicle, and their drives by straight line. There are none if no vehicle is ready.
+
+    The last result says whether any pair has requirements or a reservation to check.
+    """
+    count = min(count, len(fleet) + 1)
+    most, size, any_ready, has_special = 2 * count * len(rides), 0, False, False
+    rows, columns, drive_s = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
+    ranks, found = np.empty(count + 1), np.empty(count + 1, np.int64)
+    groups = _group_of(fleet, xyz, True), _group_of(fleet, xyz, False)
+    for row in range(len(rides)):
+        for group in groups:
+            for index in range(_soonest(fleet, group, rides[row], limits, ranks, found)):
+                vehicle = fleet[found[index]]
+                rows[size], columns[size], drive_s[size] = row, found[index], ranks[index] - vehicle["in_s"]
+                size, any_ready = size + 1, any_ready or _is_ready(vehicle, limits)
+                has_special = has_special or vehicle["has_reservation"] or rides[row]["has_requirements"] > 0
+    size *= any_ready
+    return rows[:size], columns[:size], drive_s[:size], has_special
+
+
+@allocating
+def _ride_worths(rides: RecordArray, fares: _Column, goals: _Column, worth: _Worth, now: float) -> _Column:
+    """Return the value of serving each waiting ride."""
+    worths = np.empty(len(rides))
+    for row in range(len(rides)):
+        ride = rides[row]
+        margin = fares[row] - worth.km * ride["km"] - worth.second * ride["seconds"]
+        there = value_at(goals, worth.crow_km, xyz_of(ride["end_lat"], ride["end_lon"])) - worth.ride
+        worths[row] = worth.ride * (_SERVICE_VALUE + _PRIORITY_BONUS * ride["has_priority"])
+        worths[row] += _WAIT_WEIGHT * worth.busy_second * (now - ride["time"])
+        worths[row] += _OWN_MARGIN * margin + _DROP_OFF * worth.pressure * there
+    return worths
+
+
+@allocating
+def _best_pairs(
+    fleet: RecordArray, xyz: _Column, rides: RecordArray, worths: _Column, pairs: tuple[_Rows, _Rows, _Column],
+    goals: _Column, worth: _Worth, costs: PickupCosts, limits: _Limits,
+) -> _Rows:  # fmt: skip
+    """Solve the assignment among the pairs that are in time, and return the chosen ones whose vehicle is ready."""
+    (rows, columns, drive_s), gains, size = pairs, np.empty(len(pairs[0])), 0
+    for pair in range(len(rows)):
+        ride, vehicle = rides[rows[pair]], fleet[columns[pair]]
+        (longest_s, left_s), until_there_s = _time_allowed(ride, limits), vehicle["in_s"] + drive_s[pair]
+        if drive_s[pair] > longest_s or until_there_s > left_s:
+            continue
+        gain = worths[rows[pair]]
+        gain -= _pickup_cost(costs, vehicle["in_s"], drive_s[pair], vehicle["soc"], vehicle["flag"] & PLUGGED > 0)
+        late_s = max(0.0, limits.now + limits.fixed_s + until_there_s - ride["pickup_at"])
+        gain -= _LATE_WEIGHT * worth.busy_second * late_s
+        gain -= _ORIGIN * (value_at(goals, worth.crow_km, point_at(xyz, columns[pair])) - worth.ride)
         # Every gain stays positive, so that no ride is refused for its destination while a candidate is idle.
-        gain = np.maximum(gain, 1e-3 * values.ride / (1 + np.abs(gain) / values.ride))
-        chosen = best_of_pairs(rows, among, gain)
-        chosen = chosen[self._is_ready[columns[chosen]]]
-        for row, column in zip(rows[chosen].tolist(), columns[chosen].tolist(), strict=True):
-            ride, vehicle = self._rides[row], fleet.vehicle(column)
-            if vehicle.id not in ride.refused_by:
-                quote = self._zone.quote(vehicle, ride)
-                if quote.in_time and quote.can_finish:
-                    yield ride, Assign(vehicle.id)
-
-    def _about_to_drop_off(self) -> NDArray[np.bool_]:
-        """Return which vehicles should get their next ride before they drop off, by a recent enough estimate."""
-        fleet = self._fleet
-        if not fleet.can_queue_ride.any():
-            return fleet.can_queue_ride
-        error_s = self._zone.travel.ride_spread * (fleet.leg_ends_at - fleet.leg_starts_at)
-        is_soon = (fleet.in_s <= _QUEUE_AHEAD_S) & (fleet.leg_ends_at >= fleet.time)
-        return np.asarray(fleet.can_queue_ride & is_soon & (error_s <= _MOST_ERROR_S))
-
-    def _late_s(self, rows: _Rows, until_there_s: _Column) -> _Column:
-        """Return how late each vehicle would be for a reserved time. A ride without one is never late."""
-        pickup_at = np.array([ride.pickup_at or inf for ride in self._rides])[rows]
-        return np.asarray(np.maximum(0.0, self._zone.now + self._zone.travel.fixed_s + until_there_s - pickup_at))
-
-    def _worth(self) -> _Column:
-        """Return the value of serving each waiting ride."""
-        values, rides = self._values, self._waiting
-        fare = self._zone.city.settings.fares.of(rides.km, rides.seconds)
-        margin = fare - values.km * rides.km - values.second * rides.seconds
-        worth = (
-            values.ride * (_SERVICE_VALUE + _PRIORITY_BONUS * rides.has_priority)
-            + _WAIT_WEIGHT * values.busy_second * self._waited_s
-        )
-        there = values.of_places(xyz_rows(rides.end_lat, rides.end_lon)) - values.ride
-        return np.asarray(worth + _OWN_MARGIN * margin + _DROP_OFF * values.pressure * there)
-
-    def _candidates(self, count: int) -> tuple[_Rows, _Rows, _Column]:
-        """Return the feasible pairs of a ride and a vehicle, and the seconds of each drive."""
-        zone, fleet, rides, travel = self._zone, self._fleet, self._waiting, self._zone.travel
-        left_s = rides.latest - (zone.now + travel.fixed_s)
-        longest_s = np.maximum(self._pickups.longest_drive_s, rides.has_priority * self._waited_s)
-        rows, columns, drive_s = self._soonest(count, left_s, longest_s)
-        if not len(rows):
-            return rows, columns, drive_s
-        possible = self._suited(rows, columns)
-        if not travel.uniform:
-            goals = np.column_stack([rides.lat, rides.lon, np.zeros(len(left_s))])
-            drive_s = travel.routes(fleet.places(), goals, columns, rows, zone.now)[1]
-            possible &= (drive_s <= longest_s[rows]) & (drive_s + fleet.in_s[columns] <= left_s[rows])
-        return rows[possible], columns[possible], drive_s[possible]
-
-    def _soonest(self, count: int, left_s: _Column, longest_s: _Column) -> tuple[_Rows, _Rows, _Column]:
-        """Find for each ride the `count` free vehicles that are soonest by straight line, and as many busy vehicles.
-
-        The result is empty if no vehicle could be given any ride now.
-        """
-        zone, fleet, rides, pickups = self._zone, self._fleet, self._waiting, self._pickups
-        km_per_s, settings = zone.travel.reach_km(1.0, zone.now), zone.city.settings.fleet
-        kwh_per_km, spare_kwh = zone.travel.detour * settings.kwh_per_km, fleet.spare_kwh(settings.reserve_soc)
-        may_unplug = (fleet.flag > 0) & fleet.settled & (fleet.soc >= pickups.protect_soc)
-        free = (fleet.flag & (IDLE | MOVING) > 0) | may_unplug
-        may_turn_round = (rides.has_priority > 0) | (self._waited_s > pickups.patient_s)
-        starts, to_turn_round = xyz_rows(rides.lat, rides.lon), fleet.flag & (TO_CHARGER | QUEUED) > 0
-        vehicles = partial(Targets, fleet.xyz, fleet.in_s * km_per_s, spare_kwh / kwh_per_km, to_turn_round)
-        search = partial(
-            Targets.nearest, xyz=starts, count=count, within_km=longest_s * km_per_s, by_km=left_s * km_per_s,
-            need_km=rides.need_kwh / kwh_per_km, top_grade=may_turn_round,
-        )  # fmt: skip
-        found, km = search(vehicles(among=free))
-        if found[:, 0].max() >= 0 or self._is_about_to_drop_off.any():
-            busy, busy_km = search(vehicles(among=fleet.flag == 0))
-            found, km = np.concatenate([found, busy], axis=1), np.concatenate([km, busy_km], axis=1)
-        known = found >= 0
-        return known.nonzero()[0], (columns := found[known]), km[known] / km_per_s - fleet.in_s[columns]
-
-    def _suited(self, rows: _Rows, columns: _Rows) -> NDArray[np.bool_]:
-        zone, suited = self._zone, np.ones(len(rows), bool)
-        to_check = ((self._waiting.has_requirements[rows] > 0) | self._fleet.has_reservation[columns]).nonzero()[0]
-        if len(to_check):
-            pairs = zip(rows[to_check].tolist(), columns[to_check].tolist(), strict=True)
-            suited[to_check] = [not zone.unsuited(self._fleet.vehicle(v), self._rides[r]) for r, v in pairs]
-        return suited
+        gains[size] = max(gain, 1e-3 * worth.ride / (1 + abs(gain) / worth.ride))
+        rows[size], columns[size], size = rows[pair], columns[pair], size + 1
+    chosen, count = np.empty((len(rides), 2), np.int64), 0
+    for pair in best_of_pairs(rows[:size], columns[:size], gains[:size]):
+        if _is_ready(fleet[columns[pair]], limits):
+            chosen[count, 0], chosen[count, 1], count = rows[pair], columns[pair], count + 1
+    return chosen[:count]

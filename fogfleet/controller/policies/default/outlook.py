@@ -3,6 +3,7 @@
 Each zone makes its outlook before its round, and shares it with its neighbours afterwards.
 """
 
+from contextlib import suppress
 from math import exp
 from typing import NamedTuple
 
@@ -12,9 +13,10 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
-from fogfleet.controller.geo import Point, xyz_rows
+from fogfleet.controller.compiled import RecordArray, allocating, compiled
+from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.methods.assignment import chance_wanted
-from fogfleet.controller.methods.nearest import Targets
+from fogfleet.controller.methods.nearest import in_bands, nearest_of, point_at, sum_by_nearest, to_xyz
 from fogfleet.controller.policies.contract import (
     IDLE,
     MOVING,
@@ -23,10 +25,10 @@ from fogfleet.controller.policies.contract import (
     Component,
     Demand,
     FleetColumns,
+    PolicyStore,
     ZoneView,
     expected_supply,
     mean_ride,
-    sum_by_nearest,
 )
 from fogfleet.controller.policies.default.forecast import Forecast
 
@@ -45,32 +47,31 @@ _VEHICLES_PER_WAITING_RIDER = 0.3
 _UNKNOWN_BUSY_SHARE = 0.5
 """Hours that the zone has never seen are planned for as if at least this share of the fleet carried riders."""
 _SHARED_REGIONS = 64
-_LEAST_RIDERS = 0.01
+_LEAST_RATE = 0.01 / SUPPLY_WINDOW_S
 
 _Column = NDArray[np.float64]
 
 
-class RegionRow(NamedTuple):
-    """The outlook for one region."""
+REGION = np.dtype(
+    [("lat", "<f8"), ("lon", "<f8")] + [(name, "<f4") for name in ("km", "riders", "vehicles", "shortage")]
+)
+"""The outlook for one region. `km` is the mean length of the rides that begin there.
 
-    lat: float
-    lon: float
-    km: float
-    """The mean length of the rides that begin here."""
-    riders: float
-    vehicles: float
-    shortage: float
-    """The probability that one more vehicle would get a rider here, smoothed over the last minutes."""
+`shortage` is the probability that one more vehicle would get a rider there, smoothed over the last minutes.
+"""
+_DAY = np.dtype(("<f4", 3))
 
 
 class Outlook(Struct, frozen=True):
-    """What one zone expects and what it has, as of its last round."""
+    """What one zone expects and what it has, as of its last round.
+
+    Its two tables are packed, because writing and reading their numbers as JSON took longer than the round.
+    """
 
     zone: int
     time: float
-    regions: list[RegionRow] = field(name="places")
-    day: list[tuple[float, float, float]]
-    """Requests, their km and their seconds, as rates a second in each half-hour from that of `time`."""
+    packed_regions: bytes
+    packed_day: bytes
     vehicles: int
     kwh: float
     pack_kwh: float
@@ -81,21 +82,25 @@ class Outlook(Struct, frozen=True):
     pressure: float
     """How scarce vehicles are: 0 while plenty are spare, rising to 1 when none has been for some minutes."""
 
+    @property
+    def regions(self) -> RecordArray:
+        return np.frombuffer(self.packed_regions, REGION)
 
-class RegionColumns(NamedTuple):
-    """The `RegionRow`s of a zone and its neighbours, as arrays. The first `own` rows are the zone's."""
+    @property
+    def day(self) -> _Column:
+        """Requests, their km and their seconds, as rates a second in each half-hour from that of `time`."""
+        return np.frombuffer(self.packed_day, _DAY).astype(float)
+
+
+class PoolRegions(NamedTuple):
+    """The regions of a zone and its neighbours, and their centres. The first `own` rows are the zone's."""
 
     own: int
+    table: RecordArray
     xyz: _Column
-    lat: _Column
-    lon: _Column
-    km: _Column
-    riders: _Column
-    vehicles: _Column
-    shortage: _Column
 
     def point(self, row: int) -> Point:
-        return Point(self.lat.item(row), self.lon.item(row))
+        return Point(*self.table.item(row)[:2])
 
 
 class Outlooks(Component):
@@ -107,9 +112,10 @@ class Outlooks(Component):
         super().__init__(zone)
         self._forecast = zone.use(Forecast)
         self._by_zone: dict[int, Outlook] = {}
-        self._tables: dict[int, _Column] = {}
-        self._columns: RegionColumns | None = None
+        self._pool: list[Outlook] | None = None
+        self._regions: PoolRegions | None = None
         for number in zone.number, *zone.neighbours:
+            _pack_tables(zone.store, _STORE_KEY.format(number))
             outlook = zone.store.load(_STORE_KEY.format(number), Outlook)
             if outlook and number == zone.number and outlook.time > zone.now:  # The clock was put back.
                 del zone.store[_STORE_KEY.format(number)]
@@ -122,38 +128,42 @@ class Outlooks(Component):
         return self._by_zone.get(self.zone.number)
 
     def pool(self) -> list[Outlook]:
-        """This zone's outlook, and then those of the neighbours that still send theirs."""
-        if (own := self.own) is None:
-            return []
-        others = (outlook for number, outlook in sorted(self._by_zone.items()) if number != own.zone)
-        return [own, *(outlook for outlook in others if outlook.time > own.time - _STALE_S)]
+        """This zone's outlook, and then those of the neighbours that still send theirs.
 
-    def regions(self) -> RegionColumns:
-        """The regions of the pool. This is the same object until an outlook changes."""
-        if self._columns is None:
-            tables = [self._tables[outlook.zone] for outlook in self.pool()] or [_table([])]
-            lat, lon, *columns = np.concatenate(tables).T
-            self._columns = RegionColumns(len(tables[0]), xyz_rows(lat, lon), lat, lon, *columns)
-        return self._columns
+        This is the same object until an outlook changes.
+        """
+        if self._pool is None:
+            own = self.own
+            others = [outlook for number, outlook in sorted(self._by_zone.items()) if number != self.zone.number]
+            self._pool = [own, *[outlook for outlook in others if outlook.time > own.time - _STALE_S]] if own else []
+        return self._pool
+
+    def regions(self) -> PoolRegions:
+        if self._regions is None:
+            packed = [outlook.packed_regions for outlook in self.pool()] or [b""]
+            table = np.frombuffer(bytearray().join(packed), REGION)
+            self._regions = PoolRegions(len(packed[0]) // REGION.itemsize, table, to_xyz(table))
+        return self._regions
 
     def before_round(self) -> None:
         zone, before = self.zone, self.own
         fleet, energy = zone.fleet(SUPPLY_WINDOW_S), zone.fleet_energy()
         vehicles, elapsed_s = len(energy.wh), zone.now - before.time if before else np.inf
-        spare = np.count_nonzero(fleet.flag & (IDLE | MOVING)) - _VEHICLES_PER_WAITING_RIDER * len(zone.waiting)
+        free, plugged, charge_deficit = _count(fleet.rows)
+        spare = free - _VEHICLES_PER_WAITING_RIDER * len(zone.waiting)
         pressure = max(0.0, 1 - max(0.0, spare) / (_COMFORTABLE_SPARE_SHARE * vehicles)) if vehicles and before else 0.0
         pressure += ((before.pressure if before else 0.0) - pressure) * exp(-elapsed_s / _PRESSURE_MEMORY_S)
         self._save(
             Outlook(
                 zone=zone.number,
                 time=zone.now,
-                regions=self._region_rows(fleet, exp(-elapsed_s / _SHORTAGE_MEMORY_S)),
-                day=self._day(vehicles),
+                packed_regions=self._own_regions(fleet, exp(-elapsed_s / _SHORTAGE_MEMORY_S)).tobytes(),
+                packed_day=self._day(vehicles),
                 vehicles=vehicles,
                 kwh=int(energy.wh.sum()) / 1000,
                 pack_kwh=int(energy.pack_wh.sum()) / 1000,
-                plugged=_plugged(fleet),
-                charge_deficit=_charge_deficit(fleet),
+                plugged=plugged,
+                charge_deficit=charge_deficit,
                 pressure=float(pressure),
             )
         )
@@ -163,9 +173,9 @@ class Outlooks(Component):
         if (own := self.own) is None:
             return None
         fleet, regions = self.zone.fleet(SUPPLY_WINDOW_S), self.regions()
-        supply = expected_supply(fleet, regions.xyz[: regions.own], self.zone.city).round(2).tolist()
-        rows = [row._replace(vehicles=count) for row, count in zip(own.regions[:_SHARED_REGIONS], supply, strict=False)]
-        return replace(own, regions=rows, plugged=_plugged(fleet))
+        table = regions.table[: regions.own].copy()
+        table["vehicles"] = expected_supply(fleet, regions.xyz[: regions.own], self.zone.city)
+        return replace(own, packed_regions=table[:_SHARED_REGIONS].tobytes(), plugged=_count(fleet.rows)[1])
 
     def on_neighbour(self, number: int, message: Outlook) -> None:
         self._save(message)
@@ -175,47 +185,58 @@ class Outlooks(Component):
         self._cache(outlook)
 
     def _cache(self, outlook: Outlook) -> None:
-        self._by_zone[outlook.zone], self._tables[outlook.zone] = outlook, _table(outlook.regions)
-        self._columns = None
+        self._by_zone[outlook.zone], self._pool, self._regions = outlook, None, None
 
-    def _region_rows(self, fleet: FleetColumns, smoothing: float) -> list[RegionRow]:
+    def _own_regions(self, fleet: FleetColumns, smoothing: float) -> RecordArray:
         """`smoothing` is the weight that the last outlook keeps in each region's `shortage`."""
-        table = np.array(self._forecast.regions(self.zone.now + _LEAD_S), float).reshape(-1, 4)
-        lat, lon, km, rate = table[table[:, 3] * SUPPLY_WINDOW_S > _LEAST_RIDERS].T
-        if not len(rate):
-            return []
-        xyz, before = xyz_rows(lat, lon), self.regions()
-        riders = rate * SUPPLY_WINDOW_S + _known_riders(self.zone, xyz)
-        vehicles = expected_supply(fleet, xyz, self.zone.city)
-        shortage = chance_wanted(riders, vehicles)
-        if before.own:
-            same_region = Targets(before.xyz[: before.own]).nearest(xyz)[0][:, 0]
-            shortage += smoothing * (before.shortage[same_region] - shortage)
-        columns = lat.round(6), lon.round(6), km.round(2), riders.round(3), vehicles.round(2), shortage.round(3)
-        return list(map(RegionRow, *(column.tolist() for column in columns)))
+        zone, rates = self.zone, self._forecast.rates_by_region(self.zone.now + _LEAD_S)
+        rows = [(lat, lon, km, rate * SUPPLY_WINDOW_S, 0.0, 0.0) for rate, lat, lon, km in rates if rate > _LEAST_RATE]
+        xyz = to_xyz(table := np.array(rows, REGION))
+        if len(known := _known_riders(zone)):
+            table["riders"] += sum_by_nearest(known, np.ones(len(known)), xyz, np.inf)
+        table["vehicles"] = expected_supply(fleet, xyz, zone.city)
+        before = np.frombuffer(bytearray(self.own.packed_regions if self.own else b""), REGION)
+        _estimate_shortages(table, xyz, before, smoothing)
+        return table
 
-    def _day(self, vehicles: int) -> list[tuple[float, float, float]]:
+    def _day(self, vehicles: int) -> bytes:
         zone, before, present = self.zone, self.own, self.zone.statistics.rates
         if before and before.vehicles and before.time // _DAY_REFRESH_S == zone.now // _DAY_REFRESH_S:
-            return before.day
+            return before.packed_day
         km, seconds = mean_ride(zone.city, present)
         rate = max(present.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)
         unknown, first = Demand(rate, 0.0, rate * km, rate * seconds), zone.now // HALF_HOUR_S + 0.5
         halves = [self._forecast.rates((first + n) * HALF_HOUR_S, unknown) for n in range(HALF_HOURS)]
         # The forecast has learned the usual reservations, so these count only where they exceed it.
-        halves = [max(both, key=lambda rates: rates.requests) for both in zip(halves, _reserved(zone), strict=True)]
-        return [(round(rates.requests, 6), round(rates.km, 5), round(rates.seconds, 2)) for rates in halves]
+        pairs = zip(halves, _reserved(zone), strict=True)
+        halves = [reserved if reserved.requests > usual.requests else usual for usual, reserved in pairs]
+        return np.array([(rates.requests, rates.km, rates.seconds) for rates in halves], _DAY.base).tobytes()
 
 
-def _table(rows: list[RegionRow]) -> _Column:
-    return np.array(rows, float).reshape(-1, len(RegionRow._fields))
+def _pack_tables(store: PolicyStore, key: str) -> None:
+    """Convert an outlook of formats 3 to 7, whose tables were lists."""
+    if isinstance(old := store.get(key), dict) and "places" in old:
+        with suppress(KeyError, TypeError, ValueError):  # Loading a damaged record then names it.
+            regions, day = np.array(list(map(tuple, old.pop("places"))), REGION), np.array(old.pop("day"), _DAY.base)
+            store[key] = old | {"packed_regions": regions.tobytes(), "packed_day": day.tobytes()}
 
 
-def _known_riders(zone: ZoneView, xyz: _Column) -> _Column:
-    """For each region, the riders who are waiting or who have a reservation within the lead time."""
-    reserved = [(ride.pickup.lat, ride.pickup.lon, 0.0) for ride in zone.reservations_due_by(zone.now + _LEAD_S)]
-    lat, lon, _ = np.vstack([zone.waiting_positions(list(zone.waiting)), np.reshape(reserved, (-1, 3))]).T
-    return sum_by_nearest(xyz_rows(lat, lon), np.ones(len(lat)), xyz, np.inf)
+def _known_riders(zone: ZoneView) -> _Column:
+    """Return the positions of the riders who are waiting, or who have a reservation within the lead time."""
+    points = [xyz_km(ride.pickup) for ride in zone.reservations_due_by(zone.now + _LEAD_S)]
+    if zone.waiting:
+        points += [xyz_km(Point(lat, lon)) for lat, lon, _ in zone.waiting_positions(list(zone.waiting)).tolist()]
+    return np.array(points)
+
+
+@allocating
+def _estimate_shortages(table: RecordArray, xyz: _Column, before: RecordArray, smoothing: float) -> None:
+    before_xyz = to_xyz(before)
+    bands = in_bands(before_xyz, len(before))
+    for row in range(len(table)):
+        shortage = chance_wanted(table[row]["riders"] + 0.0, table[row]["vehicles"] + 0.0)
+        same = nearest_of(bands, before_xyz, point_at(xyz, row), np.inf)[0]
+        table[row]["shortage"] = shortage + smoothing * (before[same]["shortage"] - shortage) if same >= 0 else shortage
 
 
 def _reserved(zone: ZoneView) -> list[Demand]:
@@ -231,9 +252,13 @@ def _reserved(zone: ZoneView) -> list[Demand]:
     return halves
 
 
-def _plugged(fleet: FleetColumns) -> int:
-    return int(np.count_nonzero(fleet.flag & PLUGGED))
-
-
-def _charge_deficit(fleet: FleetColumns) -> float:
-    return float((np.maximum(0.0, FULL_ENOUGH_SOC - fleet.soc[fleet.flag & (IDLE | MOVING) > 0]) ** 2).sum())
+@compiled
+def _count(fleet: RecordArray) -> tuple[int, int, float]:
+    """Return the vehicles that are idle or moving, and an outlook's `plugged` and `charge_deficit`."""
+    free, plugged, deficit = 0, 0, 0.0
+    for row in range(len(fleet)):
+        plugged += fleet[row]["flag"] & PLUGGED > 0
+        if fleet[row]["flag"] & (IDLE | MOVING):
+            lacking = max(0.0, FULL_ENOUGH_SOC - fleet[row]["soc"])
+            free, deficit = free + 1, deficit + lacking * lacking
+    return free, plugged, deficit

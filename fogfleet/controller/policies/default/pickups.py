@@ -1,14 +1,9 @@
 """The limits and costs of a pickup are the same whether its ride is decided alone or in a round."""
 
 from math import inf
-from typing import Protocol, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple, Protocol
 
 from fogfleet.controller.city import City
-
-_Amount = TypeVar("_Amount", float, NDArray[np.float64])
 
 _PATIENT_SHARE = 0.4
 """For this share of the wait limit, a ride waits rather than turn a driver away from a charger."""
@@ -34,6 +29,15 @@ class _Valuation(Protocol):
     busy_second: float
 
 
+class PickupCosts(NamedTuple):
+    """The weights of `pickup_cost`."""
+
+    waiting_second: float
+    driving_second: float
+    empty_pack: float
+    unplugging: float
+
+
 class PickupRules:
     """The longest drive, the protection of charging vehicles, and the cost of a pickup, at the present valuation."""
 
@@ -43,12 +47,15 @@ class PickupRules:
         self.patient_s = _PATIENT_SHARE * city.settings.dispatch.max_wait_min * 60
         self.longest_drive_s = _SCARCE_DRIVE * values.ride_s / scarcity if scarcity else inf
         self.protect_soc = _PROTECT_SOC + planned * _PROTECT_MORE_SOC * scarcity
-        self.waiting_second = _WAITING * values.busy_second
-        self.driving_second = values.second + values.km * city.mean_speed_kmh / 3600
-        self._full_pack = _FULL_PACK * values.ride
-        self._unplugging = (_UNPLUGGING if planned else _UNPLUGGING_UNPLANNED) * values.ride
+        self.costs = PickupCosts(
+            waiting_second=_WAITING * values.busy_second,
+            driving_second=values.second + values.km * city.mean_speed_kmh / 3600,
+            empty_pack=_FULL_PACK * values.ride,
+            unplugging=(_UNPLUGGING if planned else _UNPLUGGING_UNPLANNED) * values.ride,
+        )
 
-    def cost(self, due_s: _Amount, drive_s: _Amount, soc: _Amount, plugged: _Amount) -> _Amount:
-        """Return the cost of sending a vehicle that comes free in `due_s`. `plugged` is 1 if it was sent to charge."""
-        time = self.driving_second * drive_s + self.waiting_second * (due_s + drive_s)
-        return time + self._full_pack * (1 - soc) + self._unplugging * plugged * (1.2 - soc)
+
+def pickup_cost(costs: PickupCosts, due_s: float, drive_s: float, soc: float, is_plugged: bool) -> float:
+    """Return the cost of sending a vehicle that comes free in `due_s`, and that may have been sent to charge."""
+    time = costs.driving_second * drive_s + costs.waiting_second * (due_s + drive_s)
+    return time + costs.empty_pack * (1 - soc) + (costs.unplugging * (1.2 - soc) if is_plugged else 0.0)

@@ -80,12 +80,14 @@ class SiteConditions:
 
     def working_evses(self, station: Station) -> list[int]:
         known = self._records.get(station.id, _UNCHANGED).evses
-        reported = (evse for evse in range(station.evses) if evse not in known or known[evse][2])
-        return [evse for evse in reported if not self._ports.is_aside(station.id, evse)]
+        aside = self._ports.set_aside(station.id)
+        return [evse for evse in range(station.evses) if (evse not in known or known[evse][2]) and evse not in aside]
 
     def price(self, station: Station | None, slot: int) -> float:
         """Return the grid's price per kWh at a station, or the city-wide price if `station` is None."""
         time = (slot + 1) * self._slot_s - 1
+        if not self._records:
+            return self._city.tariff_at(station).at(time)
         keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
         in_force = [p for key in keys if (p := _in_force(self._records.get(key, _UNCHANGED).price, time))]
         return max(in_force, key=_issued).value if in_force else self._city.tariff_at(station).at(time)

@@ -5,13 +5,14 @@ linked into its cell again every few seconds, and a search widens by the distanc
 are therefore exact whenever the vehicles were linked, and a restored zone finds the same vehicles.
 """
 
-from math import cos, floor, inf, sin, sqrt
+from math import cos, floor, inf, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import RecordArray, Row, compiled, inner
-from fogfleet.controller.geo import EARTH_RADIUS_KM, KM_PER_DEGREE, RADIANS
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS
+from fogfleet.controller.methods.nearest import xyz_of
 
 IDLE, MOVING, TO_CHARGER, QUEUED, CHARGING = 1, 2, 4, 8, 16
 PLUGGED = TO_CHARGER | QUEUED | CHARGING
@@ -35,6 +36,16 @@ The first eight fields are the present leg, which is all that a routine report c
 take `after_s` and `after_kwh`. The vehicle is not expected to finish them before `due_from`, and can't be used before
 `free_from`.
 """
+FLEET = np.dtype(
+    [("row", "i8"), ("flag", "i8")]
+    + [
+        (name, "f8")
+        for name in ("in_s", "kwh", "pack_kwh", "soc", "consumption_factor", "leg_starts_at", "leg_ends_at")
+    ]
+    + [(name, "?") for name in ("settled", "can_queue_ride", "has_reservation")],
+    align=True,
+)
+"""One vehicle of a `FleetColumns`, which describes the fields."""
 _EARLIEST_SHARE = 0.6
 """A busy vehicle may come free after this share of the time that is expected."""
 
@@ -69,12 +80,6 @@ def _flat_km(north: float, east: float, narrowing: float) -> float:
     return KM_PER_DEGREE * sqrt(north * north + east * east)
 
 
-@inner
-def _xyz(lat: float, lon: float) -> tuple[float, float, float]:
-    radius = EARTH_RADIUS_KM * cos(lat * RADIANS)
-    return radius * cos(lon * RADIANS), radius * sin(lon * RADIANS), EARTH_RADIUS_KM * sin(lat * RADIANS)
-
-
 @compiled
 def link(rows: RecordArray, heads: NDArray[np.int32], changed: _Numbers, count: int, now: float) -> float:
     """Link the first `count` changed rows into their present cells. Return their top speed, in degrees a second."""
@@ -82,7 +87,7 @@ def link(rows: RecordArray, heads: NDArray[np.int32], changed: _Numbers, count: 
     for number in range(count):
         row = changed[number]
         entry, cell = rows[row], NONE
-        entry["free_x"], entry["free_y"], entry["free_z"] = _xyz(entry["free_lat"], entry["free_lon"])
+        entry["free_x"], entry["free_y"], entry["free_z"] = xyz_of(entry["free_lat"], entry["free_lon"])
         if entry["flag"]:
             share = _progress(entry, now)
             y = floor((entry["lat"] + entry["north"] * share) / _CELL_DEGREES)
@@ -242,28 +247,41 @@ def for_reservation(
 
 
 @compiled
-def gather(rows: RecordArray, order: _Numbers, found: _Numbers, columns: _Floats, now: float, within_s: float) -> int:
-    """Fill the columns of a `FleetColumns`, and `found` with its rows and flags. Return the number of vehicles."""
+def gather(rows: RecordArray, order: _Numbers, fleet: RecordArray, points: _Floats, now: float, within_s: float) -> int:
+    """Fill the tables of a `FleetColumns`, and return the number of vehicles."""
     size = 0
-    for number in range(len(order)):
-        entry = rows[order[number]]
+    for row in order:
+        entry = rows[row]
         # A vehicle that is overdue is likely to need about as long again.
         in_s = 0.0 if entry["flag"] else abs(_due_at(entry) - now)
         if in_s > within_s or not entry["battery_kwh"]:
             continue
-        share = _progress(entry, now)
+        share, vehicle = _progress(entry, now), fleet[size]
         lat, lon, x, y, z = entry["free_lat"], entry["free_lon"], entry["free_x"], entry["free_y"], entry["free_z"]
-        columns[0, size], columns[1, size], columns[2, size] = x, y, z
+        points[0, size, 0], points[0, size, 1], points[0, size, 2] = x, y, z
         if entry["flag"] and share < 1:
             lat, lon = entry["lat"] + entry["north"] * share, entry["lon"] + entry["east"] * share
-            x, y, z = _xyz(lat, lon)
-        columns[3, size], columns[4, size], columns[5, size] = x, y, z
-        columns[6, size], columns[7, size], columns[8, size] = lat, lon, in_s
-        columns[9, size] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else _due_kwh(entry)
-        columns[10, size], columns[11, size] = entry["battery_kwh"], entry["consumption_factor"]
-        columns[12, size], columns[13, size] = entry["settled_at"], entry["end"]
-        columns[14, size], columns[15, size] = entry["start"], entry["can_queue"]
-        columns[16, size] = entry["is_reserved"]
-        found[0, size], found[1, size] = order[number], entry["flag"]
+            x, y, z = xyz_of(lat, lon)
+        points[1, size, 0], points[1, size, 1], points[1, size, 2] = x, y, z
+        points[2, size, 0], points[2, size, 1] = lat, lon
+        points[2, size, 2] = entry["flag"] & (MOVING | TO_CHARGER) > 0
+        vehicle["row"], vehicle["flag"], vehicle["in_s"] = row, entry["flag"], in_s
+        vehicle["kwh"] = entry["kwh"] + entry["gain_kwh"] * share if entry["flag"] else _due_kwh(entry)
+        vehicle["pack_kwh"], vehicle["soc"] = entry["battery_kwh"], vehicle["kwh"] / entry["battery_kwh"]
+        vehicle["consumption_factor"], vehicle["settled"] = entry["consumption_factor"], entry["settled_at"] <= now
+        vehicle["leg_starts_at"], vehicle["leg_ends_at"] = entry["start"], entry["end"]
+        vehicle["can_queue_ride"], vehicle["has_reservation"] = entry["can_queue"] > 0, entry["is_reserved"] > 0
         size += 1
     return size
+
+
+@compiled
+def energy(rows: RecordArray, columns: _Numbers, now: float) -> None:
+    """Fill the columns of a `FleetEnergy`."""
+    size = 0
+    for row in range(len(rows)):
+        entry = rows[row]
+        if entry["battery_kwh"]:
+            columns[0, size], columns[2, size] = entry["flag"], int(1000 * entry["battery_kwh"])
+            columns[1, size] = int(1000 * (entry["kwh"] + entry["gain_kwh"] * _progress(entry, now)))
+            size += 1

@@ -69,14 +69,15 @@ class VehicleIndex:
         """Write a vehicle's row, with where and when it is expected to come free."""
         if (row := self._row_of.get(vehicle.id)) is None:
             row = self._add(vehicle)
-        flag, free, stop = FLAGS.get(vehicle.state, 0), vehicle.leg.end, vehicle.stop
+        flag, free, plan = FLAGS.get(vehicle.state, 0), vehicle.leg.end, vehicle.plan
+        stop = plan[0] if plan and plan[0].id else None
         after_s = after_kwh = settled_at = free_from = 0.0
         due_from, can_queue = inf, False
         if stop and stop.visit and stop.visit.plugged_at:
             settled_at = stop.visit.plugged_at + _SETTLING_S
         elif stop and stop.ride and not flag:
             free, due_from, can_queue = stop.ride.dropoff, 0.0, vehicle.follows_plans and vehicle.can_queue_ride
-            for ahead in vehicle.plan:
+            for ahead in plan:
                 if ahead.kind == "pickup" and ahead.id and (ride := ahead.ride):
                     free, after_s, after_kwh = ride.dropoff, after_s + ride.seconds, after_kwh + ride.need_kwh
                     due_from = max(due_from, ride.pickup_at or 0.0) + ride.seconds
@@ -85,7 +86,7 @@ class VehicleIndex:
         _write_job(
             self._bytes, row * _ROW_BYTES + _LEG_BYTES,
             vehicle.battery_kwh, vehicle.learned.consumption_factor, settled_at, free.lat, free.lon,
-            after_s, after_kwh, due_from, free_from, flag, kind, vehicle.has_reservation, can_queue,
+            after_s, after_kwh, due_from, free_from, flag, kind, bool(plan) and not plan[-1].id, can_queue,
         )  # fmt: skip
         self.put_leg(vehicle, now)
 
@@ -188,11 +189,9 @@ class VehicleIndex:
         return FleetColumns(self._rows, self._order, self._vehicles, now, within_s)
 
     def energy(self, now: float) -> FleetEnergy:
-        rows = self._rows
-        start, end, known = rows["start"], rows["end"], rows["battery_kwh"] > 0
-        share = np.divide(now - start, end - start, out=(now >= end) * 1.0, where=(start < now) & (now < end))
-        wh, pack_wh = 1000 * (rows["kwh"] + rows["gain_kwh"] * share), 1000 * rows["battery_kwh"]
-        return FleetEnergy(rows["flag"][known], wh[known].astype(np.int64), pack_wh[known].astype(np.int64))
+        columns = np.empty((3, len(self._row_of)), np.int64)
+        grid.energy(self._rows, columns, now + 0.0)
+        return FleetEnergy(columns[0], columns[1], columns[2])
 
     def _link(self, now: float) -> None:
         top_speed = grid.link(self._rows, self._heads, self._unlinked, self._unlinked_count, now + 0.0)

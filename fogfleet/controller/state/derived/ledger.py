@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.compiled import RecordArray
+from fogfleet.controller.compiled import RecordArray, compiled
 from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.scheduler.prices import (
     CELL,
@@ -178,10 +178,7 @@ class Ledger:
 
     def first_free_slot(self, station: str) -> int:
         """Return the first slot in which the station has a free cable, or else the slot after the horizon."""
-        site = self.site_rows[station]
-        cables = self.cells[site + 1 : site + 1 + 2 * self._stations[station].evses : 2]
-        free, column = np.max(cables["used"] < cables["limit"], 0).tolist(), self.slot % self.terms.slots
-        return self.slot + [*free[column:], *free[:column], True].index(True)
+        return _first_free_slot(self.cells, self.site_rows[station] + 1, self._stations[station].evses, self.slot)
 
     def rooms(self, slot: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Return how many more vehicles each site could charge for half an hour from a slot, and its price per kWh.
@@ -314,6 +311,16 @@ class Ledger:
             for run in _runs(booking):
                 uses += site, *run, cables + 1, *run
         return np.array(uses, np.int64)
+
+
+@compiled
+def _first_free_slot(cells: RecordArray, first_row: int, evses: int, first_slot: int) -> int:
+    slots: int = cells.shape[1]
+    for slot in range(first_slot, first_slot + slots):
+        for row in range(first_row, first_row + 2 * evses, 2):
+            if cells[row, slot % slots]["used"] < cells[row, slot % slots]["limit"]:
+                return slot
+    return first_slot + slots
 
 
 def _runs(booking: Booking) -> Iterable[tuple[int, int, int]]:

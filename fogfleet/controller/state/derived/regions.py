@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from math import cos, floor, inf, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import RecordArray, compiled
-from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point, xyz_rows
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
+from fogfleet.controller.methods.nearest import to_xyz
 from fogfleet.controller.methods.scheduler.search import UNPRICED
 from fogfleet.controller.state.stored.table import Table
 from fogfleet.controller.state.stored.zone import Region, Summary
@@ -31,6 +33,8 @@ _WAITING_S = 150.0
 _FORGOTTEN_RATE = 1 / 86_400
 _ROW = np.dtype([(name, "f8") for name in ("lat", "lon", "km", "rate", "supply")] + [("ledger_row", "i8")])
 
+_CENTRE = np.dtype([("lat", "f8"), ("lon", "f8")])
+
 
 class Regions:
     """The places that vehicles can be sent to: a block of rows for each neighbour, then this zone's busiest regions."""
@@ -39,7 +43,7 @@ class Regions:
         self, side_km: float, records: Table[int, Region], neighbours: Iterable[int],
         kerb: Callable[[Point], Point | None],
     ) -> None:  # fmt: skip
-        self._kerb = kerb
+        self._kerb = lru_cache(2 * MAX_REGIONS)(kerb)
         self._degrees = side_km / KM_PER_DEGREE
         self._records = records
         self._block_of = {zone: block * _SHARED_REGIONS for block, zone in enumerate(neighbours)}
@@ -77,10 +81,11 @@ class Regions:
     def set_supply(self, supply_at: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> None:
         """Estimate each region's supply afresh, with a function of the regions' centres."""
         if regions := sorted(self._records.items()):
-            xyz = xyz_rows(*np.array([(region.lat, region.lon) for _, region in regions]).T)
+            xyz = to_xyz(np.array([(region.lat, region.lon) for _, region in regions], _CENTRE))
             for (key, region), supply in zip(regions, supply_at(xyz).round(2).tolist(), strict=True):
-                region.supply = supply
-                self._records.put(key, region)
+                if region.supply != supply:
+                    region.supply = supply
+                    self._records.put(key, region)
 
     def tabulate(self, ledger_row: Callable[[int], int]) -> list[int]:
         """Rebuild this zone's part of the table, and return the regions in it."""

@@ -1,7 +1,7 @@
 """An index of the stations: which can charge, which vehicles are at them or on the way, and which are nearest."""
 
 from functools import cache, lru_cache
-from math import inf
+from math import floor, inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,9 @@ from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.stored.zone import Summary
 
-_REMEMBERED_POINTS = 512
+_REMEMBERED_POINTS = 8192
+_CELL_DEGREES = 0.0025
+"""About 280 m from south to north."""
 
 
 class Stations:
@@ -42,7 +44,6 @@ class Stations:
         self._fits = {name: np.array(where) for name, where in fits.items() if not all(where)}
         self.restricted_models = list({fits[name]: name for name in self._fits}.values())
         """One vehicle model for each distinct set of compatible stations, other than the set of all."""
-        self._time, self._slot_s = 0.0, city.settings.scheduler.slot_min * 60.0
 
     def nearest(
         self, point: Point, count: int = 1, *, own_only: bool = False, model: str | None = None
@@ -62,6 +63,11 @@ class Stations:
         else:
             found = self._soonest(1, inbound_weight, point, own_only, model)
         return found[0] if found else None
+
+    def close_to(self, point: Point, model: str | None) -> Station | None:
+        """Return the station that is `closest` to the middle of a point's cell, which is usually cached."""
+        lat, lon = (floor(point.lat / _CELL_DEGREES) + 0.5), (floor(point.lon / _CELL_DEGREES) + 0.5)
+        return self.closest(Point(lat * _CELL_DEGREES, lon * _CELL_DEGREES), model=model)
 
     def usable(self, station: str) -> bool:
         return bool(self._usable[self._row_of[station]])
@@ -86,8 +92,8 @@ class Stations:
     def put(self, vehicle: Vehicle) -> None:
         if vehicle.id in self._counted:
             self.remove(vehicle.id)
-        if vehicle.visit and vehicle.visit.station in self.own:
-            station, present = self._counted[vehicle.id] = vehicle.visit.station, vehicle.state != "to_charger"
+        if vehicle.plan and (visit := vehicle.plan[0].visit) and visit.station in self.own:
+            station, present = self._counted[vehicle.id] = visit.station, vehicle.state != "to_charger"
             self._visitors[station][vehicle.id] = vehicle
             self._count(station, present, +1)
 
@@ -105,15 +111,17 @@ class Stations:
 
     def refresh(self, slot: int) -> None:
         """Update which stations and cables work, at a new slot or after conditions have changed."""
-        conditions, usable, self._time = self._conditions, self._usable, slot * self._slot_s
-        self._closest.cache_clear()
-        self._choices.cache_clear()
+        conditions, usable = self._conditions, self._usable
+        were_usable = usable.copy()
         for row, station in enumerate(self._all):
             cables = len(conditions.working_evses(station)) * station.cables
             usable[row] = cables and (conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot))
             if station.id in self.own:
                 self._free[row] += cables - self._cables[station.id]
                 self._cables[station.id] = cables
+        if (usable != were_usable).any():
+            self._closest.cache_clear()
+            self._choices.cache_clear()
 
     def _soonest(self, count: int, weight: float, point: Point, own_only: bool, model: str | None) -> list[Station]:
         rows, terms = self._choices(own_only, model if model in self._fits else None)
@@ -132,7 +140,8 @@ class Stations:
         def nearest(most: int) -> tuple[list[int], Positions]:
             return rows[:most].tolist(), self._places.take(rows[:most], axis=0)
 
-        return [self._all[row] for row in soonest(self._travel, point, self._time, nearest, count, inf, inbound=False)]
+        # The hour's traffic slows all drives alike, so the order is the same at any time.
+        return [self._all[row] for row in soonest(self._travel, point, 0.0, nearest, count, inf, inbound=False)]
 
     def _choose(self, own_only: bool, model: str | None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         rows = (self._usable & (self._own | (not own_only)) & self._fits.get(model or "", True)).nonzero()[0]

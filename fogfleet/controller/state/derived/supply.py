@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
-from fogfleet.controller.methods.nearest import Targets
+from fogfleet.controller.compiled import RecordArray, compiled
+from fogfleet.controller.methods.nearest import sum_by_nearest
 from fogfleet.controller.state.derived.fleet import FleetColumns
 from fogfleet.controller.state.derived.grid import MOVING, PLUGGED
 
@@ -26,14 +27,15 @@ def expected_supply(fleet: FleetColumns, xyz: _Column, city: City) -> _Column:
 
     A vehicle counts at the place nearest to where its job ends, unless it is nearly empty.
     """
-    weights = np.where(fleet.flag & PLUGGED, _PLUGGED_SUPPLY, 1 - _DUE_DISCOUNT * fleet.in_s / SUPPLY_WINDOW_S)
-    far_s = np.where(fleet.flag == MOVING, fleet.leg_ends_at - fleet.time, 0.0)
-    weights *= _FAR_S / np.maximum(far_s, _FAR_S)
-    weights *= fleet.soc > 2 * city.settings.fleet.reserve_soc
-    return sum_by_nearest(fleet.ends, weights, xyz, city.region_km)
+    _weigh(fleet.rows, weights := np.empty(len(fleet)), fleet.time, 2.0 * city.settings.fleet.reserve_soc)
+    return sum_by_nearest(fleet.ends, weights, xyz, float(city.region_km))
 
 
-def sum_by_nearest(points: _Column, weights: _Column, places: _Column, within_km: float) -> _Column:
-    """Add each point's weight to the nearest place, if that is within `within_km`."""
-    nearest = Targets(places).nearest(points, within_km=within_km)[0][:, 0]
-    return np.bincount(nearest + 1, weights, len(places) + 1)[1:].astype(float)
+@compiled
+def _weigh(fleet: RecordArray, weights: _Column, now: float, least_soc: float) -> None:
+    for row in range(len(fleet)):
+        vehicle = fleet[row]
+        weight = _PLUGGED_SUPPLY if vehicle["flag"] & PLUGGED else 1 - _DUE_DISCOUNT * vehicle["in_s"] / SUPPLY_WINDOW_S
+        if vehicle["flag"] == MOVING:
+            weight *= _FAR_S / max(vehicle["leg_ends_at"] - now, _FAR_S)
+        weights[row] = weight if vehicle["soc"] > least_soc else 0.0

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from math import cos, inf, sqrt
 from struct import Struct
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city.travel.model import Positions
-from fogfleet.controller.compiled import compiled
+from fogfleet.controller.compiled import RecordArray, compiled
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.stored.rides import Ride
@@ -17,32 +16,21 @@ from fogfleet.controller.state.stored.rides import Ride
 _Column = NDArray[np.float64]
 
 
-class WaitingColumns(NamedTuple):
-    """Waiting rides as numpy arrays, with one entry for each ride."""
-
-    lat: _Column
-    lon: _Column
-    latest: _Column
-    need_kwh: _Column
-    tiebreak: _Column
-    has_priority: _Column
-    has_requirements: _Column
-    end_lat: _Column
-    end_lon: _Column
-    km: _Column
-    seconds: _Column
-    time: _Column
-
-
+WAITING = np.dtype(
+    [(name, "f8") for name in ("lat", "lon", "latest", "need_kwh", "tiebreak", "has_priority", "has_requirements")]
+    + [(name, "f8") for name in ("end_lat", "end_lon", "km", "seconds", "time", "pickup_at")]
+)
+"""One waiting ride. `latest` is the end of its wait limit, and `pickup_at` is infinite unless it was reserved."""
 _LAT, _LON, _LATEST, _NEED_KWH, _TIEBREAK, _HAS_PRIORITY = range(6)
-_ROW = Struct(f"{len(WaitingColumns._fields)}d")
+_FIELDS = WAITING.itemsize // 8
+_ROW = Struct(f"{_FIELDS}d")
 
 
 class WaitingRides:
     """Finds the waiting rides by position or in order of service."""
 
     def __init__(self) -> None:
-        self._table = np.zeros((64, len(WaitingColumns._fields)))
+        self._table = np.zeros((64, _FIELDS))
         self._turns: list[tuple[bool, float, str]] = []
         self._row_of: dict[str, int] = {}
         self._vacant: list[int] = []
@@ -65,7 +53,7 @@ class WaitingRides:
         _ROW.pack_into(
             self._table.data, row * _ROW.size, start.lat, start.lon, latest, ride.need_kwh,
             stable_hash(ride.request) >> 3, has_priority, ride.has_requirements,
-            end.lat, end.lon, ride.km, ride.seconds, ride.time,
+            end.lat, end.lon, ride.km, ride.seconds, ride.time, ride.pickup_at or inf,
         )  # fmt: skip
 
     def remove(self, request: str) -> None:
@@ -80,8 +68,9 @@ class WaitingRides:
         """Return up to `most` request ids: reservations and reassigned rides first, and then the oldest."""
         return [turn[2] for turn in sorted(map(self._turns.__getitem__, self._row_of.values()))[:most]]
 
-    def columns(self, rides: Sequence[Ride]) -> WaitingColumns:
-        return WaitingColumns(*self._table.take([self._row_of[ride.request] for ride in rides], axis=0).T)
+    def columns(self, rides: Sequence[Ride]) -> RecordArray:
+        """Return waiting rides as a table with the fields of `WAITING`."""
+        return self._table.view(WAITING).take([self._row_of[ride.request] for ride in rides])
 
     def nearest(
         self, point: Point, spare_kwh: float, start: float, crow_km_per_s: float, has_priority: bool, count: int

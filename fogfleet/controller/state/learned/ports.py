@@ -21,6 +21,9 @@ class Ports:
     def is_aside(self, station: str, evse: int) -> bool:
         return self._port(station, evse).aside_until is not None
 
+    def set_aside(self, station: str) -> list[int]:
+        return [evse for evse, port in self._records.get(station, {}).items() if port.aside_until is not None]
+
     def kw(self, station: Station, evse: int) -> float:
         return min(station.kw, self._port(station.id, evse).kw or station.kw)
 

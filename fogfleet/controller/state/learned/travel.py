@@ -20,6 +20,8 @@ _OUTLIER_SPREADS = 4
 _OVERDUE_SPREADS = 6
 _MEMORY_S = 3600.0
 _LEAST_WEIGHT, _MOST_WEIGHT = 20.0, 300.0
+_LEAST_SAMPLE_GAP_S = 3.0
+"""A fit that is full takes a sample no more often than this. More would only shorten its memory."""
 _LARGEST_STEP = 0.1
 """One drive moves the pace by at most this share, and the fixed time by this share of the mean drive's time."""
 _QUICKEST_SHARE = 0.2
@@ -88,7 +90,8 @@ def _learn(fit: TravelFit, model_s: float, real_s: float, now: float, most_fixed
 
     The spread tracks a median, and clips outliers at four times.
     """
-    if real_s < _QUICKEST_SHARE * (model_s - _SHORT_S):
+    has_plenty = fit.weight >= _MOST_WEIGHT and now < fit.time + _LEAST_SAMPLE_GAP_S
+    if has_plenty or real_s < _QUICKEST_SHARE * (model_s - _SHORT_S):
         return
     expected_s = fit.fixed_s + fit.pace * model_s
     typical_s = fit.spread * (expected_s + _SHORT_S)

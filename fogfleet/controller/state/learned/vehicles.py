@@ -26,10 +26,10 @@ def learn_consumption(
     model_kwh *= least
     kept = _MEMORY_KWH / max(_MEMORY_KWH, estimates.model_kwh + model_kwh)
     used_kwh = min(max(0.0, used_kwh), (1 + _MAX_CONSUMPTION_FACTOR) * model_kwh)
-    estimates.used_kwh = round((estimates.used_kwh + used_kwh) * kept, 3)
-    estimates.model_kwh = round((estimates.model_kwh + model_kwh) * kept, 3)
+    estimates.used_kwh = round(1000 * (estimates.used_kwh + used_kwh) * kept) / 1000
+    estimates.model_kwh = round(1000 * (estimates.model_kwh + model_kwh) * kept) / 1000
     ratio = (estimates.used_kwh + _FIRST_SOC * battery_kwh) / (estimates.model_kwh + _FIRST_SOC * battery_kwh)
-    estimates.consumption_factor = least * round(min(max(1.0, ratio), _MAX_CONSUMPTION_FACTOR), 2)
+    estimates.consumption_factor = least * (round(100 * min(max(1.0, ratio), _MAX_CONSUMPTION_FACTOR)) / 100)
 
 
 def consumption_factor_of(model: Model | None, fleet: FleetSettings) -> float:
@@ -39,7 +39,8 @@ def consumption_factor_of(model: Model | None, fleet: FleetSettings) -> float:
 
 def learn_report_gap(estimates: VehicleEstimates, seconds: float, most_s: float) -> None:
     """Update the longest recent time between a vehicle's reports."""
-    estimates.report_gap_s = round(min(max(seconds, _GAP_FADE * estimates.report_gap_s), most_s), 1)
+    if seconds != estimates.report_gap_s:
+        estimates.report_gap_s = round(10 * min(max(seconds, _GAP_FADE * estimates.report_gap_s), most_s)) / 10
 
 
 def may_sample(estimates: VehicleEstimates, now: float) -> bool:

@@ -62,7 +62,7 @@ class Store:
         self.ports = Table(str, dict[int, PortHealth])
         self.overrides = Table(str, OverrideUpdate)
         self.site_loads = Table(str, SiteLoad)
-        self.policy = Table(str, msgspec.Raw)
+        self.policy: Table[str, msgspec.Raw | msgspec.Struct] = Table(str, msgspec.Raw)
         self.timers = Table(str, float)
         self.components = Table(str, StartedComponents)
         self._tables: dict[str, Table[Any, Any]] = {

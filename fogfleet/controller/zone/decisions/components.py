@@ -27,6 +27,8 @@ class Components:
         self._state, self._on_error = state, on_error
         self._policy_name = " ".join([state.city.settings.policy.name, *(_name_of(type(part)) for part in policy)])
         self._running: list[Component] = []
+        self._listeners: dict[str, list[Callable[..., object]]] = {}
+        """For each hook that has been called, the methods that override it."""
         self._declared: int | None = None
         """The number of running components that the policy declared. It is None until all of those have started."""
         in_rounds = InRounds(
@@ -47,9 +49,15 @@ class Components:
 
     def notify(self, hook: str, *arguments: object) -> None:
         """Call a hook of every component. An error in one component is reported, and does not stop the others."""
-        for component in self:
+        if (listeners := self._listeners.get(hook)) is None:
+            methods = (getattr(component, hook) for component in self._running)
+            listeners = [
+                method for method in methods if getattr(method, "__func__", None) is not getattr(Component, hook)
+            ]
+            self._listeners[hook] = listeners
+        for listener in listeners:
             try:
-                getattr(component, hook)(*arguments)
+                listener(*arguments)
             except BaseException as error:
                 self._on_error(hook, error)
 
@@ -87,6 +95,7 @@ class Components:
 
     def _register(self, component: Component) -> None:
         self._running.append(component)
+        self._listeners.clear()
         if self._declared is not None:
             names = tuple(_name_of(type(each)) for each in self._running[self._declared :])
             self._state.store.components.put("zone", StartedComponents(self._policy_name, names))

@@ -1,5 +1,8 @@
 """The router passes each event, and each message from another zone, to its handler."""
 
+from collections.abc import Callable
+from typing import Any, get_args
+
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
@@ -8,8 +11,6 @@ from fogfleet.controller.messages import (
     CommandRefused,
     DispatcherOverride,
     Event,
-    EvseStatus,
-    GridLimit,
     MeterReading,
     PriceUpdate,
     RideCancelled,
@@ -17,7 +18,6 @@ from fogfleet.controller.messages import (
     RideErased,
     RideRequest,
     SiteEvent,
-    SolarUpdate,
     StopStatus,
     Tick,
     VehicleEvent,
@@ -33,6 +33,7 @@ from fogfleet.controller.state.mail import (
     Handoff,
     Mail,
     ObsoleteHandoff,
+    ObsoleteOutlook,
     Offer,
     OwnerNotice,
     RiderOnBoard,
@@ -44,80 +45,56 @@ from fogfleet.controller.state.pending import Overridden, PolicyNotice, PriceMov
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import edits, meters, plans, requests, vehicles
+from fogfleet.controller.zone.handlers.routine import take_routine_report
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
 from fogfleet.controller.zone.transitions.erasure import erase_details
 
+_Handler = Callable[[ZoneState, Any, int], object]
 _MARKED_CHANGE = 0.15
 """A price that moves by less than this share is not worth a driver's new plan."""
 
 
 def handle_message(state: ZoneState, message: Event | Mail, hops: int = 0) -> None:
     """Apply one message to the records. `hops` counts the times that zones have forwarded it."""
-    match message:
-        case VehicleStatus() if vehicle := state.store.vehicles.get(message.vehicle):
-            vehicles.on_status(state, vehicle, message)
-        case VehicleStatus() | StopStatus() | CommandRefused():
-            _take_vehicle_event(state, message, hops)
-        case RideRequest():
-            if (zone := state.city.zone_of(message.pickup)) == state.number:
-                requests.receive(state, message)
-            else:
-                state.send(zone, Forward(message))
-        case DispatcherOverride():
-            state.queue_decision(Overridden(message, hops))
-        case RideChanged():
-            edits.receive(state, message, hops)
-        case RideCancelled():
-            _record_action(state, message, hops)
-            requests.cancel(state, message.request)
-            _tell_all_zones(state, message, hops)
-        case RideErased():
-            _record_action(state, message, hops)
-            erase_details(state, message.request)
-            _tell_all_zones(state, message, hops)
-        case PriceUpdate() | EvseStatus() | SolarUpdate() | GridLimit():
-            _take_site_event(state, message, hops)
-        case MeterReading():
-            _take_reading(state, message)
-        case Tick():
-            pass
-        case _:
-            _take_mail(state, message)
+    if handler := _HANDLERS.get(type(message)) or _handler_of_base(type(message)):
+        handler(state, message, hops)
 
 
-def _record_action(state: ZoneState, event: RideCancelled | RideErased, hops: int) -> None:
-    """The first zone records a cancellation. Every zone records an erasure, which its own journal must follow."""
-    if isinstance(event, RideErased):
-        state.outcome.facts.append(RideAction(event.time, event.id, "erase", event.request, event.by))
-    elif hops == 0:
+def _handler_of_base(kind: type) -> _Handler | None:
+    return next((_HANDLERS[base] for base in kind.__mro__ if base in _HANDLERS), None)
+
+
+def _take_forward(state: ZoneState, mail: Forward, hops: int) -> None:
+    if not (type(event := mail.event) is VehicleStatus and take_routine_report(state, event)):
+        handle_message(state, event, mail.hops)
+
+
+def _take_request(state: ZoneState, event: RideRequest, hops: int) -> None:
+    if (zone := state.city.zone_of(event.pickup)) == state.number:
+        requests.receive(state, event)
+    else:
+        state.send(zone, Forward(event))
+
+
+def _take_cancellation(state: ZoneState, event: RideCancelled, hops: int) -> None:
+    if hops == 0:
         state.outcome.facts.append(RideAction(event.time, event.id, "cancel", event.request, event.by))
+    requests.cancel(state, event.request)
+    _tell_all_zones(state, event, hops)
 
 
-def _take_mail(state: ZoneState, message: Mail) -> None:
-    match message:
-        case Forward():
-            handle_message(state, message.event, message.hops)
-        case Handoff():
-            vehicles.take_over(state, message.vehicle, message.occasion)
-        case ObsoleteHandoff():
-            _take_mail(state, message.upgraded())
-        case OwnerNotice():
-            ownership.take_notice(state, message)
-        case Bid():
-            requests.receive_bid(state, message)
-        case RideTransfer():
-            requests.receive_transfer(state, message)
-        case RiderOnBoard():
-            withdrawals.yield_to_claim(state, rides.record_of(state, message.request))
-        case Offer() | VehicleTransferRequest() | ChargeCheck() | Approval():
-            state.queue_decision(message)
-        case SummaryMail():
-            _take_summary(state, message)
+def _take_erasure(state: ZoneState, event: RideErased, hops: int) -> None:
+    """Every zone records an erasure, which its own journal must follow."""
+    state.outcome.facts.append(RideAction(event.time, event.id, "erase", event.request, event.by))
+    erase_details(state, event.request)
+    _tell_all_zones(state, event, hops)
 
 
 def _take_vehicle_event(state: ZoneState, event: VehicleEvent, hops: int) -> None:
     vehicle = state.store.vehicles.get(event.vehicle)
-    if vehicle and isinstance(event, CommandRefused):
+    if vehicle and isinstance(event, VehicleStatus):
+        vehicles.on_status(state, vehicle, event)
+    elif vehicle and isinstance(event, CommandRefused):
         vehicles.on_refusal(state, vehicle, event)
     elif vehicle and isinstance(event, StopStatus):
         plans.on_stop_status(state, vehicle, event)
@@ -178,3 +155,27 @@ def _take_summary(state: ZoneState, mail: SummaryMail) -> None:
 def _tell_all_zones(state: ZoneState, event: Event, hops: int) -> None:
     if hops == 0:
         state.send_to_all(Forward(event))
+
+
+_HANDLERS: dict[type, _Handler] = {
+    **dict.fromkeys(get_args(VehicleEvent), _take_vehicle_event),
+    **dict.fromkeys(get_args(SiteEvent), _take_site_event),
+    RideRequest: _take_request,
+    RideChanged: edits.receive,
+    RideCancelled: _take_cancellation,
+    RideErased: _take_erasure,
+    DispatcherOverride: lambda state, event, hops: state.queue_decision(Overridden(event, hops)),
+    MeterReading: lambda state, event, hops: _take_reading(state, event),
+    Forward: _take_forward,
+    Handoff: lambda state, mail, hops: vehicles.take_over(state, mail.vehicle, mail.occasion),
+    ObsoleteHandoff: lambda state, mail, hops: handle_message(state, mail.upgraded()),
+    OwnerNotice: lambda state, mail, hops: ownership.take_notice(state, mail),
+    Bid: lambda state, mail, hops: requests.receive_bid(state, mail),
+    RideTransfer: lambda state, mail, hops: requests.receive_transfer(state, mail),
+    RiderOnBoard: lambda state, mail, hops: withdrawals.yield_to_claim(state, rides.record_of(state, mail.request)),
+    SummaryMail: lambda state, mail, hops: _take_summary(state, mail),
+    **dict.fromkeys(
+        (Offer, VehicleTransferRequest, ChargeCheck, Approval), lambda state, mail, hops: state.queue_decision(mail)
+    ),
+    **dict.fromkeys((Tick, ObsoleteOutlook), lambda state, message, hops: None),
+}

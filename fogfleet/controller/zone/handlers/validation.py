@@ -5,7 +5,7 @@ from math import isfinite
 from msgspec.structs import astuple
 
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import Event, VehicleStatus
+from fogfleet.controller.messages import Event, RideRequest, VehicleStatus
 
 
 def non_finite_field(event: Event) -> str | None:
@@ -13,6 +13,11 @@ def non_finite_field(event: Event) -> str | None:
     if type(event) is VehicleStatus and isfinite(
         event.time + event.lat + event.lon + event.soc + (event.battery_kwh or 0) + (event.seats or 0)
     ):
+        return None
+    if type(event) is RideRequest and isfinite(
+        event.time + event.pickup.lat + event.pickup.lon + event.dropoff.lat + event.dropoff.lon
+        + event.passengers + (event.pickup_at or 0) + (event.fare or 0)
+    ):  # fmt: skip
         return None
     for name, value in zip(event.__struct_fields__, astuple(event), strict=True):
         number = value.lat + value.lon if type(value) is Point else value
