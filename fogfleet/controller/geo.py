@@ -29,8 +29,6 @@ class Point(Struct, frozen=True, gc=False):
 
 def crow_km(a: Point, b: Point) -> float:
     """Great-circle distance."""
-    if a == b:
-        return 0.0
     north, east = sin((b.lat - a.lat) * _HALF_RADIANS), sin((b.lon - a.lon) * _HALF_RADIANS)
     half_chord = sqrt(north * north + cos(a.lat * RADIANS) * cos(b.lat * RADIANS) * east * east)
     return _DIAMETER_KM * asin(half_chord if half_chord < 1.0 else 1.0)

@@ -13,7 +13,7 @@ from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.replay.checker import Checker
 from fogfleet.replay.checker.violations import Violation
-from fogfleet.replay.fleet.facts import HandedOver
+from fogfleet.replay.fleet.facts import Fact, HandedOver
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Scorebook, Summary, Totals
@@ -22,6 +22,8 @@ _TICK_S = 5
 """The longest time that the zones are left without a word."""
 _QUIET_TICK_S = 60
 """The same, while no rider waits."""
+_FACTS_AT_ONCE = 500
+"""The checker and the score read facts in batches, which keeps their code in the processor's cache."""
 _MOST_SKIPPED_DAYS = 28
 """At a time. Zones behind a broker refuse a clock that jumps more than a month."""
 
@@ -63,6 +65,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     step_s, now, overruled = settings.replay.step_s, scenario.start, 0
     broken_rules: dict[str, tuple[int, str]] = {}
     at_start: Totals | None = None
+    unseen: list[Fact] = []
 
     while now < give_up_at:
         events = world.advance(now)
@@ -74,12 +77,14 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
                 count, first = broken_rules.get(rule, (0, text))
                 broken_rules[rule] = count + 1, first
             _carry_out(outcome, world)
-        if world.facts:
-            checker.see(world.facts)
-            book.see(world.facts)
         for observer in observers:
             observer(world)
+        unseen += world.facts
         world.facts.clear()
+        if len(unseen) >= _FACTS_AT_ONCE:
+            checker.see(unseen)
+            book.see(unseen)
+            unseen.clear()
         if not world.riders.waiting and world.riders.next_time == inf:
             break
         due = min(world.next_time, now + (_TICK_S if world.riders.waiting else _QUIET_TICK_S))
@@ -89,8 +94,8 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
         now = max(now + step_s, float(ceil(due / step_s) * step_s))
 
     world.close()
-    checker.see(world.facts)
-    book.see(world.facts)
+    checker.see(unseen := unseen + world.facts)
+    book.see(unseen)
     for observer in observers:
         observer(world)
     checker.close(now)

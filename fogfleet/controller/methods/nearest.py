@@ -52,8 +52,8 @@ def km_between(point: Xyz, xyz: _Floats, row: int) -> float:
 
 @inner_allocating
 def in_bands(xyz: _Floats, size: int) -> Bands:
-    """Sort the first `size` points into bands by counting, with about four points to a band."""
-    south, north, count = inf, -inf, size // 4 + 1
+    """Sort the first `size` points into bands by counting, with about eight points to a band."""
+    south, north, count = inf, -inf, size // 8 + 1
     for row in range(size):
         south, north = min(south, xyz[row, 2]), max(north, xyz[row, 2])
     south = south if size else 0.0

@@ -1,11 +1,11 @@
 """The noise model of the rough world."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import ceil, cos, exp, floor, log1p, pi, sin, sqrt
 from statistics import NormalDist
 
 from fogfleet.controller.city import City
-from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point, between
+from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.randomness import draw
 from fogfleet.replay.noise.exact import DriverFault, DriverResponse, NoiseModel, PortFault, Rider
 
@@ -36,15 +36,17 @@ class RoughNoise(NoiseModel):
             "vanish": rough.vanish_share,
             "no_signal": rough.no_signal_share,
         }
-        self._cached_normal = lru_cache(maxsize=4096)(self._normal)
+        self._traffic = lru_cache(maxsize=4096)(self._traffic_normals)
+        self._is_careless = cache(lambda vehicle: self._draw(f"careless/{vehicle}") < rough.careless_share)
         self._port_faults = self._assign_port_faults(city)
 
     def pace(self, start: Point, end: Point, time: float, key: str) -> float:
         """Return a drive's slowdown, from hourly traffic in the city and in its district, and its own noise."""
-        rough, middle = self._rough, between(start, end, 0.5)
-        north = floor(middle.lat * KM_PER_DEGREE / _DISTRICT_KM)
-        east = floor(middle.lon * KM_PER_DEGREE * cos(middle.lat * RADIANS) / _DISTRICT_KM)
-        traffic = (self._traffic_normal("city", time) + self._traffic_normal(f"{north},{east}", time)) / sqrt(2)
+        rough, (hour, part) = self._rough, divmod(time / 3600, 1)
+        lat, lon = (start.lat + end.lat) / 2, start.lon + ((end.lon - start.lon + 180) % 360 - 180) / 2
+        north = floor(lat * KM_PER_DEGREE / _DISTRICT_KM)
+        before, after = self._traffic(north, floor(lon * KM_PER_DEGREE * cos(lat * RADIANS) / _DISTRICT_KM), hour)
+        traffic = before * cos(part * pi / 2) + after * sin(part * pi / 2)
         pace = _lognormal(traffic, rough.traffic_spread) * _lognormal(self._normal(f"leg/{key}"), rough.leg_spread)
         return max(self.min_pace, rough.slowdown * pace)
 
@@ -52,7 +54,7 @@ class RoughNoise(NoiseModel):
         rough = self._rough
         delay_s = self._exponential(f"delay/{key}", rough.delay_s)
         chance = self._draw(f"lapse/{key}")
-        if self._draw(f"careless/{vehicle}") < rough.careless_share:
+        if self._is_careless(vehicle):
             chance /= _CARELESS_FAULT_FACTOR
         for fault, share in self._driver_fault_shares.items():
             if (chance := chance - share) < 0:
@@ -93,11 +95,12 @@ class RoughNoise(NoiseModel):
             faults.setdefault(station, {})[evse] = _DEAD[rank % len(_DEAD)] if rank < dead else "slow"
         return faults
 
-    def _traffic_normal(self, place: str, time: float) -> float:
-        """Return a standard normal value that moves smoothly from one hour's draw to the next."""
-        hour, part = divmod(time / 3600, 1)
-        before, after = (self._cached_normal(f"traffic/{place}/{hour + ahead}") for ahead in (0, 1))
-        return before * cos(part * pi / 2) + after * sin(part * pi / 2)
+    def _traffic_normals(self, north: int, east: int, hour: float) -> list[float]:
+        """Return the standard normal values of a district's traffic at the start and at the end of an hour."""
+        return [
+            (self._normal(f"traffic/city/{time}") + self._normal(f"traffic/{north},{east}/{time}")) / sqrt(2)
+            for time in (hour, hour + 1)
+        ]
 
     def _draw(self, key: str) -> float:
         return draw(self._seed, f"rough/{key}")

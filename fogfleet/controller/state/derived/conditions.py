@@ -1,6 +1,7 @@
 """A station's conditions are its price, solar power, grid limit and working EVSEs."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import inf
 
 import numpy as np
@@ -35,6 +36,9 @@ class SiteConditions:
         self._city = city
         self._records = records
         self._slot_s = city.settings.scheduler.slot_min * 60
+        self._sunshine = lru_cache(1)(
+            lambda slots: np.array([city.sunshine.at(n * self._slot_s) for n in slots], float)
+        )
         self._thresholds: tuple[int, tuple[float, ...]] | None = None
 
     def rejection_cause(self, event: SiteEvent | MeterReading) -> str | None:
@@ -132,7 +136,11 @@ class SiteConditions:
             return np.array([answer(station, slot) for slot in slots] if varies else [answer(station, slots[0])], float)
 
         prices = column(self.price, True) if self._has_own_price(station) else usual_prices
-        return prices, column(self.solar_kw, station.solar_kw or record.solar), column(self.grid_kw, record.grid)
+        if station.solar_kw and not record.solar:
+            solar_kw = station.solar_kw * self._sunshine(tuple(slots))
+        else:
+            solar_kw = column(self.solar_kw, record.solar)
+        return prices, solar_kw, column(self.grid_kw, record.grid)
 
     def bookable_kw(self, station: Station, slot: int) -> float:
         """Return the grid power that may be booked, within the peak limits that the policy has set."""

@@ -47,7 +47,7 @@ class Dispatch:
         choice, pickup_s = self._choose(ride)
         beat_s = pickup_s - _WORTH_AN_OFFER_S if _expects_pickup(choice) else pickup_s
         if (drive_s := beat_s - state.travel.pickups.fixed_s) > 0 and state.city.zone_count > 1:
-            near = state.city.zones_within(ride.pickup, state.travel.reach_km(drive_s, state.now))
+            near = state.city.zones_within(ride.pickup, state.travel.usual_km(drive_s, state.now))
             if rivals := [zone for _, zone in near if zone != state.number][:_MAX_OFFERS]:
                 self._offer(request, ride, rivals, pickup_s)
                 return

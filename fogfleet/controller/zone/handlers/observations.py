@@ -18,7 +18,7 @@ _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
 _SAME_PLACE_DEGREES = 0.08 / KM_PER_DEGREE
 """GPS noise seldom moves a position by more than this, in latitude and longitude together."""
-GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
+_GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
 """The tolerated errors of position.
 
 A wrong position misleads a waiting rider, so a pickup has the strict limit. Otherwise the next report simply corrects
@@ -37,14 +37,23 @@ class Observation(Struct, frozen=True, gc=False):
     station: str | None
 
 
+def is_surely_in_reach(start: Point, report: VehicleStatus, gap_s: float) -> bool:
+    """Return True for most reports that are no jump. The sum of two differences in degrees overstates a distance."""
+    degrees = abs(report.lat - start.lat) + abs(report.lon - start.lon)
+    return degrees * KM_PER_DEGREE < _GPS_SLACK_KM + FASTEST_KMH / 3600 * gap_s
+
+
 def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> float | None:
     """Return the distance from a vehicle's last position to a report, if no car could have covered it in the time.
 
     A report is believed if it comes from where the vehicle was sent, or if it confirms the last rejected report.
     """
-    leg, at = vehicle.leg, Point(report.lat, report.lon)
+    leg = vehicle.leg
+    if is_surely_in_reach(leg.start, report, report.time - vehicle.reported_at):
+        return None
+    at = Point(report.lat, report.lon)
     seconds = max(report.time - vehicle.reported_at, now - leg.start_time, 0.0)
-    slack_km = GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
+    slack_km = _GPS_SLACK_KM if vehicle.state == "to_pickup" else _GPS_SLACK_WITHOUT_PICKUP_KM
     if (km := crow_km(leg.start, at)) <= slack_km + FASTEST_KMH * seconds / 3600:
         return None
     rides = vehicle.ride, vehicle.withdrawn and vehicle.withdrawn.ride
@@ -52,7 +61,7 @@ def impossible_jump_km(vehicle: Vehicle, report: VehicleStatus, now: float) -> f
     if any(crow_km(place, at) <= slack_km for place in expected):
         return None
     if (jump := vehicle.jump) and report.time > jump[1]:
-        reach_km = GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
+        reach_km = _GPS_SLACK_KM + FASTEST_KMH * (report.time - jump[1]) / 3600
         return None if crow_km(jump[0], at) <= reach_km else km
     return km
 

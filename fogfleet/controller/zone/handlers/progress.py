@@ -53,15 +53,14 @@ def expect_rest_of_drive(state: ZoneState, vehicle: Vehicle, at: Point, kwh: flo
 
     A vehicle may keep quiet for as long as the travel model says that the drive takes, whatever the zone has learned.
     """
-    goal, now, travel = _goal(state, vehicle, at), state.now, state.travel
+    now, travel, stop = state.now, state.travel, vehicle.stop
+    if stop and stop.ride:
+        goal, longest_s = stop.at, max(_LONGEST_DRIVE_S, 2 * stop.ride.seconds)
+    elif stop and stop.visit:
+        goal, longest_s = state.city.stations[stop.visit.station].at, _LONGEST_DRIVE_S
+    else:
+        goal, longest_s = vehicle.leg.end if vehicle.state in FREE_STATES else at, _LONGEST_DRIVE_S
     km, model_s = state.city.travel.route(at, goal, now, True)
     seconds = travel.ride_s(model_s) if vehicle.state == "on_trip" else model_s * travel.pickups.pace
     vehicle.leg = Leg(at, goal, kwh, kwh - km * state.queries.kwh_per_km(vehicle), now, now + seconds)
-    longest_s = max(_LONGEST_DRIVE_S, 2 * vehicle.ride.seconds) if vehicle.ride else _LONGEST_DRIVE_S
     vehicle.silent_at = now + min(max(seconds, model_s), longest_s) + state.silent_after_s
-
-
-def _goal(state: ZoneState, vehicle: Vehicle, at: Point) -> Point:
-    if (stop := vehicle.stop) and (stop.ride or stop.visit):
-        return state.city.stations[stop.visit.station].at if stop.visit else stop.at
-    return vehicle.leg.end if vehicle.state in FREE_STATES else at

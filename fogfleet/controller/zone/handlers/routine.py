@@ -4,21 +4,20 @@ It has the same effect as `vehicles.on_status`, and a property test holds the tw
 is left to that function.
 """
 
-from fogfleet.controller.geo import FASTEST_KMH, KM_PER_DEGREE, Point
+from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import VehicleStatus
 from fogfleet.controller.state.learned.vehicles import learn_report_gap
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers.observations import (
-    GPS_SLACK_KM,
     MOST_DELAY_S,
     Observation,
+    is_surely_in_reach,
     is_unchanged,
 )
 from fogfleet.controller.zone.handlers.progress import expect_rest_of_drive, progress_fault
 from fogfleet.controller.zone.handlers.vehicles import revise_times
 
-_SLACK_DEGREES, _FASTEST_DEGREES_PER_S = GPS_SLACK_KM / KM_PER_DEGREE, FASTEST_KMH / 3600 / KM_PER_DEGREE
 _DRIVING = ("on_trip", "moving", "to_pickup", "to_charger")
 
 
@@ -51,12 +50,12 @@ def take_routine_report(state: ZoneState, report: VehicleStatus) -> bool:
 
 def _is_ordinary(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> bool:
     """Return whether a report is new, fresh and plausible, and nothing about its vehicle is in doubt or has changed."""
-    gap_s, lag_s, start = report.time - vehicle.reported_at, state.now - report.time, vehicle.leg.start
+    gap_s, lag_s = report.time - vehicle.reported_at, state.now - report.time
     return (
         0 < gap_s < report.time
         and -MOST_DELAY_S <= lag_s <= MOST_DELAY_S
         and lag_s <= state.silent_after_s
-        and abs(report.lat - start.lat) + abs(report.lon - start.lon) < _SLACK_DEGREES + _FASTEST_DEGREES_PER_S * gap_s
+        and is_surely_in_reach(vehicle.leg.start, report, gap_s)
         and 0 <= report.soc <= 1
         and state.now >= state.clock.catch_up_until
         and not (state.shadow or vehicle.out_of_service or vehicle.lag_s or vehicle.jump or vehicle.withdrawn)

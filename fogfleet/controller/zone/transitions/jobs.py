@@ -82,8 +82,9 @@ def _send_plan(state: ZoneState, vehicle: Vehicle, header: tuple[str, float, int
 
 def clear(state: ZoneState, vehicle: Vehicle) -> None:
     """End whatever job the vehicle had."""
-    release(state, vehicle)
-    vehicle.set_released_stops()
+    if vehicle.plan:
+        release(state, vehicle)
+        vehicle.set_released_stops()
     vehicle.review_at = vehicle.tracker = vehicle.status_due_at = None
 
 

@@ -197,8 +197,9 @@ def request_of(state: ZoneState, vehicle: Vehicle, stop: PlannedStop | None = No
         stop_waiting(state, request)
     if request.state == "elsewhere":
         request.transition("found_assigned" if approaching else "found_on_board")
+        state.save_request(request)
     request.vehicle = vehicle.id
-    state.save_request(request)
+    state.store.requests.put(request.id, request)  # No index depends on what the caller goes on to change.
     return request
 
 
