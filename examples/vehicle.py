@@ -92,7 +92,7 @@ class Driver:
     def hear(self, command: Message) -> None:
         if command["id"] not in self.heard:
             self.heard.append(command["id"])
-            self.zone = command["zone"]
+            self.zone = command.get("report_to", command["zone"])
             self.obey(command, expired=time.time() > command.get("expires", float("inf")))
             self.reported_at = 0.0  # So the next step reports, whatever has changed.
 

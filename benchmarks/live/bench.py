@@ -11,11 +11,11 @@ from pathlib import Path
 from deploy.local.kafka import Kafka, fetch_jars
 from deploy.local.mosquitto import Mosquitto
 from deploy.local.process import DEPLOY, free_port
-from deploy.local.release import Release
+from deploy.local.release import FIRST, SECOND, Release
 from deploy.local.service import Service
 
 BROKERS = {"kafka": Kafka, "mqtt": Mosquitto}
-_CONTROLLERS = ("release", "immediate", "default")
+_CONTROLLERS = ("release", "second-release", "immediate", "default")
 
 
 @contextmanager
@@ -34,7 +34,7 @@ def say(text: str) -> None:
 
 
 def add_controller_option(parser: argparse.ArgumentParser) -> None:
-    help_text = "`release` is the first, from the history, and its policy is `immediate`; by default, all"
+    help_text = "`release` is the first and decides as `immediate`; `second-release` runs `default`; by default, all"
     parser.add_argument("--controller", choices=_CONTROLLERS, action="append", help=help_text)
 
 
@@ -44,7 +44,8 @@ def controllers(names: Sequence[str] | None) -> dict[str, Callable[..., Service]
     def under(policy: str) -> Callable[..., Service]:
         return lambda *arguments, log: Service(*arguments, "--set", f"policy.name={policy}", log=log)
 
+    commits = {"release": FIRST, "second-release": SECOND}
     return {
-        name: Release(DEPLOY.parent / "out/release").service if name == "release" else under(name)
+        name: Release(DEPLOY.parent / "out" / name, commits[name]).service if name in commits else under(name)
         for name in names or _CONTROLLERS
     }

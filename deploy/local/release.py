@@ -10,6 +10,8 @@ from deploy.local.service import Service
 
 FIRST = "678931c9482c42c8953d62afb95bf55ad98d4341"
 
+SECOND = "563d96cb22e07488a6074703b0ba7fef4533e986"
+
 
 class Release:
     def __init__(self, folder: Path, commit: str = FIRST) -> None:

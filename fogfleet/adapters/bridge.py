@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections import defaultdict
+from collections import OrderedDict, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -19,12 +19,13 @@ from fogfleet.adapters.mqtt.link import FOR_EVER, connect
 from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.notices import Progress
-from fogfleet.controller.messages import Command, Update
+from fogfleet.controller.messages import Command, Decline, Update
 from fogfleet.errors import InputError
 
 _FIRST_LOOK_BACK_S = 600
 """A bridge with no committed offset starts this far back, so that it does not forward old commands."""
 
+_MOST_VEHICLES = 1_000_000
 _OUTWARD = (*kafka_topics.PUBLISHED, kafka_topics.UPDATES)
 
 _read_update = msgspec.json.Decoder(Update).decode
@@ -46,6 +47,8 @@ def run_bridge(mqtt_url: str, kafka_url: str, listen: str | None) -> None:
 class _Bridge:
     def __init__(self, mqtt: Address, kafka: Address, monitor: Monitor) -> None:
         self._mqtt, self._kafka, self._metrics = mqtt, kafka, monitor.metrics
+        self._report_to: OrderedDict[str, int] = OrderedDict()
+        """The zone that each vehicle's latest command named, which gets its events whatever their topic says."""
         self._inward, self._outward = Part("events", monitor), Part("commands", monitor)
 
     async def run(self) -> None:
@@ -71,7 +74,8 @@ class _Bridge:
                         for message in messages:
                             zone, sender = mqtt_topics.read_event_topic(message.topic, zone_count)
                             headers = [(kafka_topics.SENDER_HEADER, sender.encode())]
-                            by_zone[zone].append((None, message.payload, headers))
+                            owner = self._report_to.get(sender, zone)
+                            by_zone[owner if owner < zone_count else zone].append((None, message.payload, headers))
                         async with asyncio.timeout(clients.DEADLINE_S):
                             await clients.send(producer, [(kafka_topics.EVENTS, *item) for item in by_zone.items()])
                         link.acknowledge(messages)
@@ -99,6 +103,13 @@ class _Bridge:
                                 {partition: last.offset + 1 for partition, (*_, last) in fetched.items()}
                             )
 
+    def _note_owner(self, command: Command) -> None:
+        if not isinstance(command, Decline) and command.report_to is not None:
+            self._report_to[command.vehicle] = command.report_to
+            self._report_to.move_to_end(command.vehicle)
+            if len(self._report_to) > _MOST_VEHICLES:
+                self._report_to.popitem(last=False)
+
     def _to_publications(self, record: Any) -> Iterator[Publication]:
         try:
             if record.topic == kafka_topics.REJECTED:
@@ -110,6 +121,7 @@ class _Bridge:
             else:
                 # Its age is by Kafka's clock, since a replay's commands bear the times of its trips.
                 command, age_s = _read_command(record.value or b""), time.time() - record.timestamp / 1000
+                self._note_owner(command)
                 for topic in mqtt_topics.command_topics(command):
                     if publication := mqtt_topics.unless_expired(topic, record.value, command, age_s):
                         yield publication

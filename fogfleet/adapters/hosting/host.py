@@ -89,7 +89,8 @@ class ZoneHost:
         if wall:
             if self.zone and abs(wall - self.zone.view.now) > AHEAD_S:
                 self._resume(self.zone, wall)
-            self._advance(wall)
+            if self.zone is None or wall >= self.zone.due or not (batch.events or batch.letters):
+                self._advance(wall)
         for payload in self._mailbox.take_unread():
             self._handle_letter(payload, wall, from_backup=True)
         for payload in batch.letters:
@@ -215,7 +216,7 @@ class ZoneHost:
     def _handle(self, messages: Iterable[Event | Mail], now: float) -> None:
         if not (usable := [each for each in messages if not (self._failures and self._failed_before(each, now))]):
             return
-        if self.zone and now > self.zone.view.now:
+        if self.zone and now > self.zone.view.now and now >= self.zone.due:
             self._advance(now)
         remaining, encoded = iter(usable), self._recorder.encode(usable)
         try:

@@ -17,6 +17,7 @@ from fogfleet.controller.messages import (
     RideErased,
     RideEvent,
     VehicleEvent,
+    VehicleStatus,
 )
 from fogfleet.errors import InputError
 
@@ -65,7 +66,7 @@ def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
         event: Event = _decode(payload)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise BadEventError("format", str(error)) from None
-    for field in ("vehicle", "request"):
+    for field in ("vehicle",) if type(event) is VehicleStatus else ("vehicle", "request"):
         if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, None) or ""):
             raise BadEventError("id", f"the {field} id holds {unsafe.group()!r}, which would alter a topic")
     check_time(event.time, clock, now)

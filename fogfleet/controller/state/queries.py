@@ -278,8 +278,6 @@ class ZoneQueries:
         now, by = self._clock.now, self.latest_pickup(ride) - self._pickups.fixed_s
         if not self._index:  # The zone may have only just started, before its fleet has reported.
             return ride.request not in self._waiting.requests
-        if ride.has_requirements and not self._mix.count(ride):
-            return False
         km_per_s = self.travel.reach_km(1.0, now) * _INDEX_TOLERANCE
         return self._index.any_could_reach(ride.pickup, now, by, km_per_s, ride.need_kwh)
 

@@ -129,8 +129,12 @@ class ZoneState:
 
     def save_progress(self, vehicle: Vehicle) -> None:
         """Store a vehicle that has only come further on its way, with the same state, stops and goal."""
-        self.store.vehicles.changed[vehicle.id] = vehicle
         self.index.put_leg(vehicle, self.now)
+        self.save_deadline(vehicle)
+
+    def save_deadline(self, vehicle: Vehicle) -> None:
+        """Store a vehicle that has only been heard from, with the same state, stops and leg."""
+        self.store.vehicles.changed[vehicle.id] = vehicle
         self._set_deadline(vehicle)
 
     def drop_vehicle(self, vehicle: Vehicle) -> None:

@@ -1,6 +1,5 @@
 """Gauges summarise a zone's state for metrics and reports. Reading them changes nothing."""
 
-from collections import Counter
 from collections.abc import Iterable
 from math import fsum
 from typing import Any
@@ -10,7 +9,7 @@ from msgspec import Struct
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.policies.contract.component import Component
 from fogfleet.controller.state.charging import power_kw
-from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, VEHICLE_STATES
+from fogfleet.controller.state.stored.state_machines import VEHICLE_STATES
 from fogfleet.controller.state.zone_state import ZoneState
 
 
@@ -46,19 +45,24 @@ class Gauges(Struct, frozen=True):
 
 def read_gauges(state: ZoneState, components: Iterable[Component]) -> Gauges:
     """Compute a zone's gauges. This visits every vehicle."""
-    vehicles, now = state.store.vehicles.values(), state.now
-    counts = Counter[str](vehicle.state for vehicle in vehicles)
-    socs = [v.leg.kwh_at(now) / v.battery_kwh for v in vehicles if v.state not in UNREACHABLE_STATES]
+    now, counts, charging, aside = state.now, dict.fromkeys(VEHICLE_STATES, 0), [], []
+    for vehicle in state.store.vehicles.values():
+        counts[vehicle.state] += 1
+        if vehicle.state == "charging":
+            charging.append(vehicle)
+        if "failures" in vehicle.out_of_service:
+            aside.append(vehicle.id)
+    _, wh, pack_wh = state.index.energy(now)
     stations, ports = state.stations.own.values(), state.ports
     month = hour_at(now, state.city.settings.timezone).month
     return Gauges(
-        vehicles={name: counts[name] for name in VEHICLE_STATES},
-        soc=fsum(socs) / len(socs) if socs else 0.0,
-        power_kw=power_kw(vehicles, now),
+        vehicles=dict(counts.items()),
+        soc=fsum((wh / pack_wh).tolist()) / len(wh) if len(wh) else 0.0,
+        power_kw=power_kw(charging, now),
         held_requests=len(state.waiting),
         prices=state.ledger.present_prices(),
         policy={name: value for component in components for name, value in component.gauges().items()},
-        vehicles_aside=frozenset(vehicle.id for vehicle in vehicles if "failures" in vehicle.out_of_service),
+        vehicles_aside=frozenset(aside),
         ports_aside={s.id: [evse for evse in range(s.evses) if ports.is_aside(s.id, evse)] for s in stations},
         ports_slow={s.id: [evse for evse in range(s.evses) if ports.kw(s, evse) < s.kw] for s in stations},
         pace=state.travel.pickups.pace,

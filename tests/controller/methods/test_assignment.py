@@ -2,8 +2,9 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.special import betainc
 
-from fogfleet.controller.methods.assignment import best_of_pairs, best_pairs, chance_wanted, least_in_rows
+from fogfleet.controller.methods.assignment import best_of_pairs, best_pairs, chance_wanted
 
 
 def test_the_pairs_gain_as_much_as_the_best_of_all_arrangements():
@@ -34,13 +35,15 @@ def test_listed_pairs_gain_as_much_as_a_solver_finds_in_their_table():
         assert made == sorted(made, reverse=True)
 
 
-def test_only_finite_costs_are_among_the_least():
-    costs = np.array([[3, 1, 2, np.inf], [np.inf, 5, np.inf, np.inf]])
-    assert least_in_rows(costs, 2).tolist() == [[False, True, True, False], [False, True, False, False]]
-
-
 def test_the_chance_of_wanting_a_vehicle_is_that_of_a_poisson_count_with_a_doubtful_rate():
     random = np.random.default_rng(0)
     came = random.poisson(random.gamma(20, 6 / 20, 200_000))
     vehicles = np.array([0.0, 3, 6, 12])
-    assert chance_wanted(np.full(4, 6.0), vehicles) == pytest.approx([(came > n).mean() for n in vehicles], abs=0.004)
+    assert [chance_wanted(6.0, n) for n in vehicles] == pytest.approx([(came > n).mean() for n in vehicles], abs=0.004)
+
+
+@pytest.mark.parametrize("riders", [0.0, 0.01, 6.0, 900.0])
+def test_for_a_fraction_of_a_vehicle_the_chance_is_the_incomplete_beta_function(riders):
+    vehicles = np.array([0.3, 2.75, 41.5, 5000.5])
+    expected = betainc(vehicles + 1, 20, riders / (riders + 20))
+    assert [chance_wanted(riders, count) for count in vehicles] == pytest.approx(expected)

@@ -1,27 +1,20 @@
 from math import dist, inf
 
 import numpy as np
-import pytest
 
-from fogfleet.controller.methods.nearest import Targets
+from fogfleet.controller.methods.nearest import sum_by_nearest
 
 
-def test_the_sweep_finds_what_a_sort_of_all_targets_finds():
+def test_the_search_by_bands_finds_what_a_comparison_with_all_places_finds():
     random, found_any = np.random.default_rng(0), 0
-    for size in [0, 1, *random.integers(2, 80, 60)]:
-        targets, points = random.integers(0, 5, (size, 3)) * 1.0, random.uniform(0, 4, (10, 3))
-        lag, reach, grade = random.choice([0.0, 1.0], size), random.uniform(0, 9, size), random.random(size) < 0.3
-        within, by, need, top = *random.uniform(0, 5, (3, 10)), random.random(10) < 0.5
-        among = random.random(size) < 0.8
-        found, km = Targets(targets, lag, reach, grade, among).nearest(
-            points, 3, within_km=within, by_km=by, need_km=need, top_grade=top
-        )
-        for p, point in enumerate(points):
-            apart = {t: dist(point, targets[t]) for t in range(size) if among[t] and grade[t] <= top[p]}
-            able = [
-                (d + lag[t], t) for t, d in apart.items() if d <= min(within[p], by[p] - lag[t], reach[t] - need[p])
-            ]
-            expected_km, expected = zip(*[*sorted(able), *[(inf, -1)] * 3][:3], strict=True)
-            assert (tuple(found[p]), tuple(km[p])) == (expected, pytest.approx(expected_km))
-            found_any += bool(able)
+    for size in [0, 1, *random.integers(2, 200, 60)]:
+        places, points = random.integers(0, 5, (size, 3)) * 1.0, random.uniform(-2, 7, (10, 3))
+        weights, within_km = 2.0 ** np.arange(10), random.choice([1.0, 3.0, inf])
+        expected = np.zeros(size)
+        for point, weight in zip(points, weights, strict=True):
+            km, nearest = min(((dist(point, place), row) for row, place in enumerate(places)), default=(inf, None))
+            if nearest is not None and km <= within_km:
+                expected[nearest] += weight
+                found_any += 1
+        assert sum_by_nearest(points, weights, places, within_km).tolist() == expected.tolist()
     assert found_any > 200

@@ -212,7 +212,7 @@ def test_stop_reports_follow_a_vehicle_into_the_next_zone():
     town.stop("pickup", "r1", "done")
     assert town.owners("v1") == [1]
     town.stop("dropoff", "r1", "done", zone=0)
-    assert (states(town)[-1], len(of_kind(Plan, town.commands))) == ("completed", 1)
+    assert (states(town)[-1], [plan.report_to for plan in of_kind(Plan, town.commands)]) == ("completed", [0, 1])
 
 
 def test_the_kerb_comes_before_the_boarding_once_the_zone_has_learned_how_long_that_takes():

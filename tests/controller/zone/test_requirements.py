@@ -131,7 +131,7 @@ def test_the_day_plan_counts_the_booked_rides():
         town.request(f"r{number}", pickup_at=town.now + 6 * 3600 + 60)
     town.wait(1.1)
     requests = [half[0] for half in town.zones[0].view.use(Outlooks).own.day]
-    assert (requests[12], max(requests[:12]) < 0.01) == (90 / 1800, True)
+    assert (requests[12], max(requests[:12]) < 0.01) == (pytest.approx(90 / 1800), True)
 
 
 def test_a_neighbour_serves_a_booking_in_a_zone_without_vehicles():

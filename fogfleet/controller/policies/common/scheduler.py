@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.compiled import RecordArray
-from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.geo import Point
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, UNPRICED, Schedule
 from fogfleet.controller.policies.contract import (
     HERE,
@@ -143,7 +143,7 @@ class Scheduler:
 
     def _list_stops(self, vehicle: VehicleView, near: list[Station], zone: ZoneView, least_kwh: float) -> list[Station]:
         """Fill the table of stops with the stations that the vehicle can safely reach, and return those stations."""
-        point, kwh = zone.position(vehicle), zone.kwh(vehicle)
+        kwh = zone.kwh(vehicle)
         ledger, reserve_kwh, visit = zone.ledger, zone.reserve_kwh(vehicle), vehicle.visit
         listed: list[Station] = []
         for station in _worth_trying(vehicle, zone, near):
@@ -151,7 +151,7 @@ class Scheduler:
             left_kwh = kwh - km * zone.kwh_per_km(vehicle)
             if left_kwh < (reserve_kwh if listed else 0):  # Only the drive to the nearest station may use the reserve.
                 continue
-            if left_kwh < _ENERGY_ERROR_SHARE * (kwh - left_kwh) and _passes_a_broken_station(zone, point, station):
+            if is_better_to_wait(vehicle, km, zone):
                 continue
             site, evses, arrival = ledger.site_rows.get(station.id), station.evses, zone.now + seconds
             if site is None:
@@ -209,11 +209,12 @@ def _worth_trying(vehicle: VehicleView, zone: ZoneView, stations: list[Station])
     return others if others and zone.route(vehicle, others[0].at)[0] < sure_km else stations
 
 
-def _passes_a_broken_station(zone: ZoneView, point: Point, station: Station) -> bool:
-    """Return whether a station that is out of order lies nearer than this one."""
-    far_km = crow_km(point, station.at)
-    stations = zone.city.stations.values()
-    return any(crow_km(point, other.at) < far_km and not zone.stations.usable(other.id) for other in stations)
+def is_better_to_wait(vehicle: VehicleView, km: float, zone: ZoneView) -> bool:
+    """Return whether a drive to a station might empty the pack, while a station that is out of order lies nearer."""
+    if zone.kwh(vehicle) >= (1 + _ENERGY_ERROR_SHARE) * km * zone.kwh_per_km(vehicle):
+        return False
+    broken = (station for station in zone.city.stations.values() if not zone.stations.usable(station.id))
+    return any(zone.route(vehicle, station.at)[0] < km for station in broken)
 
 
 @lru_cache(maxsize=256)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fogfleet.controller.city import Station
+from fogfleet.controller.policies.common.scheduler import is_better_to_wait
 from fogfleet.controller.policies.contract import GoCharge, Job, Occasion, Rest, VehicleView, ZoneView
 
 INBOUND_WEIGHT = 0.5
@@ -19,8 +20,8 @@ def nearest_available(
     kwh_per_km = zone.kwh_per_km(vehicle)
     for weight, keep_kwh in ((inbound_weight, zone.reserve_kwh(vehicle)), (None, 0.0)):
         station = zone.stations.closest(point, occasion == "referred", weight, vehicle.model)
-        if station and kwh - zone.route(vehicle, station.at)[0] * kwh_per_km >= keep_kwh:
-            return station
+        if station and kwh - (km := zone.route(vehicle, station.at)[0]) * kwh_per_km >= keep_kwh:
+            return None if not keep_kwh and is_better_to_wait(vehicle, km, zone) else station
     return None
 
 

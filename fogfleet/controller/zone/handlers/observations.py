@@ -16,6 +16,7 @@ MOST_DELAY_S = 120.0
 """A report that seems older than this is taken to come from a wrong clock, and to be fresh."""
 _SAME_TIME_REPORTS = 8
 _GAINED_SOC = 0.03
+_QUICKEST_RIDE_S = 20.0
 _SAME_PLACE_DEGREES = 0.08 / KM_PER_DEGREE
 """GPS noise seldom moves a position by more than this, in latitude and longitude together."""
 _GPS_SLACK_KM, _GPS_SLACK_WITHOUT_PICKUP_KM = 2.0, 25.0
@@ -144,7 +145,7 @@ def has_delivered(vehicle: Vehicle, ride: Ride, tracker: CommandTracker, observe
         near = left_km <= min(max(ARRIVED_KM, crow_km(ride.pickup, ride.dropoff) / 3), 2 * ARRIVED_KM)
         return near and (moved or observed.time - tracker.since >= ride.seconds / 2)
     # The vehicle may only have ended its last job at the drop-off, or stopped there on its way to the pickup.
-    had_time = observed.time >= vehicle.leg.end_time + ride.seconds / 3
+    had_time = observed.time >= vehicle.leg.end_time + max(ride.seconds / 3, _QUICKEST_RIDE_S)
     unannounced = moved and observed.kwh < tracker.kwh and not vehicle.learned.answers
     took_it = unannounced or (tracker.answered and (moved or tracker.arrived_at is not None))
     return observed.command is None and left_km <= ARRIVED_KM and had_time and took_it

@@ -41,7 +41,9 @@ def take_routine_report(state: ZoneState, report: VehicleStatus) -> bool:
     elif not _follow_drive(state, vehicle, report, at, kwh):
         return False
     vehicle.reported_at, vehicle.report_ids = report.time, (report.id,)
-    if vehicle.state == report.state:
+    if report.state == "idle":
+        state.save_deadline(vehicle)
+    elif vehicle.state == report.state:
         state.save_progress(vehicle)
     else:
         state.save_vehicle(vehicle)
