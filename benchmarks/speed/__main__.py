@@ -1,15 +1,15 @@
 """python -m benchmarks.speed [SECTION]... [--scenarios FOLDER]
 
-FOLDER holds nyc.toml and streets.toml, and lies beside data/roads. Without it, hive, day and scale are left out.
+FOLDER holds nyc.toml and streets.toml, and lies beside data/roads. Without it, those that need them are left out.
 """
 
 from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 
-SECTIONS = ("start", "cores", "hive", "day", "scale", "zone", "memory", "batches")
+SECTIONS = ("start", "cores", "hive", "day", "scale", "forwarding", "zone", "memory", "batches")
 """A child's peak memory counts its parent's, so those that run in this process come last."""
-_ON_SCENARIOS = ("hive", "day", "scale")
+_ON_SCENARIOS = ("hive", "day", "scale", "forwarding")
 
 if __name__ == "__main__":
     parser = ArgumentParser(usage=__doc__)

@@ -3,11 +3,12 @@ import signal
 import time
 
 import pytest
+from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic
 
 from deploy.local.process import wait_for
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.kafka.topics import COMMANDS, prepare_topics
+from fogfleet.adapters.kafka.topics import COMMANDS, EVENTS, prepare_topics
 from fogfleet.adapters.protocol.address import parse_address
 from tests.adapters.town import encode, event, request, stale_request, status
 
@@ -68,3 +69,24 @@ def test_the_bridge_passes_both_ways_and_loses_nothing_when_it_is_killed(mqtt_pe
     assigned = mqtt_peer.wait_for("updates/ride/outward", lambda update: update["state"] == "assigned")
     assert assigned in kafka_peer.read("updates")
     assert bridge.stop() == 0
+
+
+def test_the_bridge_sends_a_vehicles_events_to_the_zone_that_its_latest_command_named(mqtt_peer, kafka_peer, launch):
+    address = parse_address(kafka_peer.url)
+
+    async def command():
+        await write_commands(address, {})
+        await prepare_topics(address, 2)
+        async with clients.producer(address) as producer:
+            await producer.send_and_wait(COMMANDS, encode(event("park", zone=0, vehicle="v1", report_to=1)))
+
+    async def senders(zone):
+        async with clients.consumer(address) as consumer:
+            return [r.headers[0][1] async for r in clients.read_to_end(consumer, TopicPartition(EVENTS, zone))]
+
+    asyncio.run(command())
+    bridge = launch("bridge", "--mqtt", mqtt_peer.url, "--kafka", kafka_peer.url)
+    mqtt_peer.wait_for("commands", bool)
+    mqtt_peer.send(status("v1"), status("v2"))
+    wait_for(lambda: bridge.metric("bridged_total", to="kafka") == 2, "both reports")
+    assert [asyncio.run(senders(zone)) for zone in (0, 1)] == [[b"v2"], [b"v1"]]

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.control import ZoneSettings
+from fogfleet.controller.city.travel.way import KM
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideRequest, VehicleStatus
 from fogfleet.controller.policies import POLICIES, make_policy
@@ -39,10 +40,11 @@ def warm_up(city: City) -> None:
     zone.handle([RideRequest("later", now, "later", near, here, pickup_at=now + 900)], now + 10)
     zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline")], now + 3600)
     zone.gauges()
+    zone.view.ledger.first_free_slot("s")
     at = next((station.at for station in city.stations.values()), here)
     city.travel.route(at, there, now)
     city.travel.rank(at, np.zeros((1, 3)), True, 1, 1.0, now)
     city.travel.routes(np.zeros((1, 3)), np.zeros(1, np.int64), np.zeros(1, np.int64), now)
     city.travel.kerb(at)
     if way := city.travel.way(at, Point(at.lat + 0.001, at.lon), now):
-        way.at(0.5)
+        way.cut(KM, 0.5).at(0.5)

@@ -77,9 +77,7 @@ def moves(
         kwh_per_km=float(settings.kwh_per_km),
     )
     options = _shortlist(fleet.rows, fleet.xyz, places.table, places.xyz, values.shortage_cost, terms)
-    if not len(options.row):
-        return
-    if not travel.uniform:
+    if len(options.row) and not travel.uniform:
         centres = np.zeros((len(places.table), 3))
         centres[:, 0], centres[:, 1] = places.table["lat"], places.table["lon"]
         options.km[:], options.seconds[:] = travel.routes(fleet.places(), centres, options.row, options.goal, zone.now)
