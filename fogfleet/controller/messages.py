@@ -1,6 +1,6 @@
 """The public messages: events that come in, and commands and updates that go out."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import replace
@@ -30,6 +30,9 @@ TRIP_FIELDS = ("pickup", "dropoff", "passengers", "needs", "pickup_at")
 PERSONAL_FIELDS = ("reference", "note", "pickup_label", "dropoff_label")
 """The text that a ride carries for people. No decision rests on it, and it can be erased."""
 
+BreakMinutes = Annotated[float, Meta(ge=0, le=480)]
+_BreakUntil = Annotated[float, Meta(description="The driver is on a break, and gets no ride before this time.")]
+
 JOB_LASTS_S = 90.0
 """A zone never gives up on a silent vehicle sooner, so a job that has not expired has not been given to another."""
 
@@ -42,6 +45,7 @@ WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
 Action = Literal["assign", "hold", "release", "charge"]
 StopKind = Literal["pickup", "dropoff", "charge", "move", "break", "depot"]
 StopState = Literal["arrived", "done", "no_show"]
+AlertKind = Literal["late_sign_on", "no_show", "left_early", "overtime", "break_missed", "depot_full", "not_ready"]
 RideStatus = Literal["scheduled", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
 
 
@@ -56,7 +60,8 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
     `command` is the id of the command that it is carrying out or has just finished, or "" for none. It lets a
     zone tell a report that crossed a command on the way from one that answers it. `battery_kwh`, `seats`,
     `features`, `model` and `plans` hold until they are next given. With `plans`, the vehicle gets `plan` in place of
-    every other command.
+    every other command. A vehicle that is `offline` and plugged in gives its `station` and `evse`, and is charged to
+    `target_soc` by `ready_by`, or else by its next shift.
     """
 
     vehicle: Id
@@ -71,6 +76,10 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
     features: Tags | None = None
     model: Id | None = None
     plans: bool | None = None
+    driver: Id | None = None
+    evse: Annotated[int, Meta(ge=0)] | None = None
+    ready_by: Time | None = None
+    target_soc: Soc | None = None
 
 
 class StopStatus(_Message, frozen=True, tag="stop_status"):
@@ -231,6 +240,24 @@ class DispatcherOverride(_Message, frozen=True, tag="override"):
     target_soc: Soc | None = None
 
 
+class ShiftUpdate(_Message, frozen=True, tag="shift"):
+    """Add a shift, or replace the one with the id `shift`. To cancel one, only its id is needed.
+
+    The whole break of `break_min` lies between `break_from` and `break_until`.
+    """
+
+    shift: Id
+    vehicle: Id | None = None
+    driver: Id | None = None
+    start: Time | None = None
+    end: Time | None = None
+    depot: Id | None = None
+    break_min: BreakMinutes = 0
+    break_from: Time | None = None
+    break_until: Time | None = None
+    cancelled: bool = False
+
+
 class Tick(_Message, frozen=True, tag="tick"):
     """Time has passed."""
 
@@ -282,6 +309,8 @@ class Charge(_Command, frozen=True, tag="charge"):
 
     With a booking, plug in to `evse` at `plug_at`, draw only during `power`, and unplug at its end at the
     latest. Without one, queue for any free cable and draw what it gives.
+
+    With `ready_by`, this is the schedule of a parked vehicle, which stays plugged in. No driver has to act on it.
     """
 
     vehicle: Id
@@ -293,6 +322,8 @@ class Charge(_Command, frozen=True, tag="charge"):
     power: tuple[Power, ...] | None = None
     expires: _Expires | None = None
     report_to: _ReportTo | None = None
+    break_until: _BreakUntil | None = None
+    ready_by: float | None = None
 
 
 class Move(_Command, frozen=True, tag="move"):
@@ -305,12 +336,19 @@ class Move(_Command, frozen=True, tag="move"):
 
 
 class Park(_Command, frozen=True, tag="park"):
-    """Unplug and stand: at the depot `at`, or without one, where you are."""
+    """Unplug and stand: at the depot `at`, or without one, where you are.
+
+    With `ends_shift`, sign off there. If the depot has a `station`, plug in first, at `evse` if that is free.
+    """
 
     vehicle: Id
     at: Point | None = None
     expires: _Expires | None = None
     report_to: _ReportTo | None = None
+    break_until: _BreakUntil | None = None
+    ends_shift: bool = False
+    station: Id | None = None
+    evse: int | None = None
 
 
 class Withdraw(_Command, frozen=True, tag="withdraw"):
@@ -329,6 +367,7 @@ class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
 
     A pickup and a drop-off have a `request` and the ride's details. A rider who has booked is not there before
     `not_before`. A charge has the fields of a `charge` command, and with a booking, it ends by `until`.
+    A break lasts `until` that time, and a depot stop has the fields of a `park` command.
     """
 
     id: Id
@@ -350,6 +389,9 @@ class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
     evse: int | None = None
     plug_at: float | None = None
     power: tuple[Power, ...] | None = None
+    break_until: _BreakUntil | None = None
+    ready_by: float | None = None
+    ends_shift: bool = False
 
 
 class Plan(_Command, frozen=True, tag="plan"):
@@ -399,13 +441,24 @@ class OverrideUpdate(_Message, frozen=True, tag="override_update"):
     cause: str | None = None
 
 
+class Alert(_Message, frozen=True, tag="alert"):
+    """Something about a shift or a parked vehicle needs a dispatcher's attention. `text` says what, for people."""
+
+    zone: int
+    vehicle: Id
+    kind: Annotated[str, Meta(examples=list(get_args(AlertKind)), description="Later releases may add values.")]
+    text: str
+    shift: Id | None = None
+    driver: Id | None = None
+
+
 VehicleEvent = VehicleStatus | StopStatus | CommandRefused
 RideEvent = RideRequest | RideChanged | RideCancelled | RideErased
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideEvent | SiteEvent | MeterReading | DispatcherOverride | Tick
+Event = VehicleEvent | RideEvent | SiteEvent | MeterReading | DispatcherOverride | ShiftUpdate | Tick
 
 JobCommand = Serve | Charge | Move | Park
 VehicleCommand = JobCommand | Withdraw | Plan
 Command = VehicleCommand | Decline
 
-Update = RideUpdate | OverrideUpdate
+Update = RideUpdate | OverrideUpdate | Alert

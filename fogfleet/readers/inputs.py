@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
+from fogfleet.controller import geo
 from fogfleet.controller.city import City, PastDemand, Station, everywhere
 from fogfleet.controller.city.daily import ByHour, ByStation, Profile
 from fogfleet.controller.city.rate import Rate, RatePrices
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.shifts import Depot, Roster, Shift
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.model import Travel
-from fogfleet.controller.geo import Point
+from fogfleet.controller.geo import ARRIVED_KM, Point
 from fogfleet.errors import InputError
 from fogfleet.readers import parts
 from fogfleet.readers.parts import Loader
@@ -134,7 +136,13 @@ def load_city(
     rates = loader.get(parts.RATES, settings, lambda visible: load_rates(visible, stations, notify))
     tariff = loader.get(parts.TARIFF, settings, lambda visible: _tariff(visible, stations, rates, notify, span))
     sunshine = loader.get(parts.SUNSHINE, settings, lambda visible: _sunshine(visible, notify))
-    city = City(settings, stations, travel=travel, tariff=tariff, sunshine=sunshine, rates=rates, models=models)
+    depots = loader.get(parts.DEPOTS, settings, lambda visible: _depots(visible, notify))
+    roster = load_roster(settings, notify, loader)
+    _check_depots(settings, depots, stations, roster)
+    city = City(
+        settings, stations, travel=travel, tariff=tariff, sunshine=sunshine, rates=rates, models=models,
+        depots=depots, roster=roster,
+    )  # fmt: skip
     city.demand = loader.get(parts.DEMAND, settings, lambda visible: _demand(visible, city, notify, scored))
     city.serves = loader.get(parts.AREA, settings, lambda visible: _area(visible, stations, notify))
     return city
@@ -148,6 +156,44 @@ def load_models(settings: Settings, loader: Loader) -> tuple[Settings, list[Mode
     packs, kwh_per_km = tuple(model.battery_kwh for model in models), fmean(model.kwh_per_km for model in models)
     fleet = replace(fleet, models=tuple(model.id for model in models), battery_kwh=packs, kwh_per_km=kwh_per_km)
     return replace(settings, fleet=fleet), models
+
+
+def load_roster(settings: Settings, notify: Notify, loader: Loader) -> Roster:
+    """The shifts of `shifts.file`, or none."""
+
+    def read(visible: Settings) -> Roster:
+        if not visible.shifts.file:
+            return Roster()
+        from fogfleet.readers.fleet.shifts import read_shifts
+
+        roster, report = read_shifts(Path(visible.shifts.file), visible)
+        _check_and_notify(report, notify)
+        return roster
+
+    return loader.get(parts.ROSTER, settings, read)
+
+
+def _depots(settings: Settings, notify: Notify) -> list[Depot]:
+    if not settings.depots.file:
+        return []
+    from fogfleet.readers.fleet.shifts import read_depots
+
+    depots, report = read_depots(Path(settings.depots.file), settings.encoding)
+    _check_and_notify(report, notify)
+    return depots
+
+
+def _check_depots(settings: Settings, depots: Sequence[Depot], stations: Sequence[Station], roster: Roster) -> None:
+    places = {station.id: station.at for station in stations}
+    for depot in depots:
+        where = f"{settings.depots.file}: depot {depot.id!r} has the station {depot.station!r}"
+        if depot.station and depot.station not in places:
+            raise InputError(f"{where}, which is not in stations.file.")
+        if depot.station and (km := geo.crow_km(depot.at, places[depot.station])) > ARRIVED_KM:
+            raise InputError(f"{where}, which lies {km:.1f} km away. It must be within {1000 * ARRIVED_KM:.0f} m.")
+    named = {(row if isinstance(row, Shift) else row.pattern).depot for row in roster.rows}
+    if unknown := sorted(filter(None, named - {depot.id for depot in depots})):
+        raise InputError(f"{settings.shifts.file} names the depot {unknown[0]!r}, which is not in depots.file.")
 
 
 def load_rates(settings: Settings, stations: Sequence[Station], notify: Notify) -> dict[str | None, Rate]:

@@ -13,6 +13,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy.prices import read_prices
 from fogfleet.readers.energy.solar import read_solar
+from fogfleet.readers.fleet.shifts import read_depots, read_shifts
 from fogfleet.readers.fleet.stations import read_stations
 from fogfleet.readers.fleet.vehicles import read_vehicles
 from fogfleet.readers.layouts.choice import ColumnMapping
@@ -73,6 +74,10 @@ def inspect_file(path: Path, settings: Settings, places: ZoneMap | None = None) 
             more = _span(series.times[0], series.times[-1], "UTC") if series.market_zone and report.usable else {}
         case "stations":
             report = read_stations(path, settings).report
+        case "shifts":
+            report = read_shifts(path, settings)[1]
+        case "depots":
+            report = read_depots(path, settings.encoding)[1]
         case _:
             report = (read_vehicles if kind == "vehicles" else read_places)(path, settings.encoding)[1]
     if not report.rows:

@@ -71,6 +71,8 @@ SUNSHINE = Part("sunshine", ("energy.solar", "energy.solar_by_hour"), uses=("enc
 DEMAND = Part(
     "demand", ("policy.history",), uses=(*_HISTORY, *_TRAVEL, "replay.sample"), after=("trips", "travel", "stations")
 )
+DEPOTS = Part("depots", ("depots.file",), ("encoding",))
+ROSTER = Part("roster", ("shifts.file",), ("encoding", "shifts.date_order"), ("timezone",))
 AREA = Part("area", ("service.area",))
 
 

@@ -101,6 +101,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
     checker.close(now)
     at_end = Totals.of(world)
     book.read_meters(world)
+    book.shifts.close(now)
     summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
     return Result(scenario, summary, book, checker.violations.first, overruled, broken_rules)
 
@@ -108,7 +109,7 @@ def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[O
 def _days_to_skip(scenario: Scenario, world: World) -> int:
     """After a day with no request the fleet has settled, and further empty days would only cost time."""
     riders = world.riders
-    if riders.next_time - world.now < 2 * DAY_S or not riders.asked:
+    if riders.next_time - world.now < 2 * DAY_S or not riders.asked or scenario.city.roster:
         return 0
     settled = world.now - scenario.trips.time[riders.asked - 1] > DAY_S
     if settled and all(car.activity in ("idle", "offline") for car in world.cars.values()):

@@ -1,7 +1,7 @@
 """The score of a replay, from what the simulated fleet saw happen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from math import ceil, fsum, isnan, nan
 from statistics import fmean
@@ -22,6 +22,7 @@ from fogfleet.replay.fleet.facts import Boarded, Charged, Drawing, Drove, Fact, 
 from fogfleet.replay.fleet.riders import ride_km, row_of
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.loads import Loads
+from fogfleet.replay.shift_book import ShiftBook
 
 SERVED = "served"
 STRANDED = "stranded"
@@ -62,6 +63,11 @@ class Summary(Struct, frozen=True):
     """Of the rides that were booked ahead, those picked up within three minutes of their time."""
     demand_cost: float = 0.0
     """The month's demand charges for the sites' peaks, times the share of a month that was scored."""
+    shifts: int = 0
+    """The shifts that were worked, and that ended in the scored period."""
+    shifts_late: int = 0
+    """Of those, the ones whose vehicle was not in a depot within ten minutes of their end."""
+    breaks_missed: int = 0
 
 
 class Totals(NamedTuple):
@@ -97,11 +103,14 @@ class Scorebook:
         """What each station drew from the grid, as the mean kW from the start of each scored quarter of an hour."""
         self.bills: dict[str, list[Month]] = {}
         """The bill of each station with a rate. Demand and fixed charges are prorated to the scored period."""
+        self.shifts = ShiftBook(city, scored_from)
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
         self._unfinished = np.zeros(len(trips), bool)
 
-    def see(self, happened: Iterable[Fact]) -> None:
+    def see(self, happened: Sequence[Fact]) -> None:
+        for fact in happened if self._city.roster else ():
+            self.shifts.see(fact)
         for fact in happened:
             if type(fact) is Drove:
                 self._drove(fact)
@@ -190,6 +199,9 @@ class Scorebook:
             booked=len(booked),
             booked_on_time=int((self.pickup_time[booked] - trips.wanted_at[booked] <= _ON_TIME_S).sum()),
             demand_cost=round(demand_cost, 2),
+            shifts=sum(worked.signed_on is not None for worked in self.shifts.worked),
+            shifts_late=sum(worked.is_late for worked in self.shifts.worked),
+            breaks_missed=sum(worked.missed_break for worked in self.shifts.worked),
         )
 
     def _strand(self, fact: Stranded) -> None:

@@ -167,7 +167,13 @@ class Connection:
         if self._watchers:
             overrides = (getattr(update, "override", "") for update in view.updates)
             self._notify_watchers(
-                [*view.estimates, *overrides, *(r.id for r in view.rides), *(v.id for v in view.vehicles)]
+                [
+                    *view.estimates,
+                    *view.shift_answers,
+                    *overrides,
+                    *(r.id for r in view.rides),
+                    *(v.id for v in view.vehicles),
+                ]
             )
 
     def _notify_watchers(self, subjects: Iterable[str]) -> None:

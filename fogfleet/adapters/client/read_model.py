@@ -6,13 +6,14 @@ Views of different zones may arrive in any order, and any view may arrive twice.
 from dataclasses import dataclass, field
 from math import inf
 from time import monotonic
+from typing import TypeVar
 
 from msgspec.structs import replace
 
 from fogfleet.adapters.protocol.journal import FeedPosition
 from fogfleet.adapters.protocol.updates import ENDED, supersedes
 from fogfleet.adapters.protocol.views import BookingIntent, GatewayStatus, View
-from fogfleet.controller.messages import OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
+from fogfleet.controller.messages import Alert, OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.zone.snapshot import RideSnapshot, StationSnapshot, UncontrolledConnector, VehicleSnapshot
 
@@ -22,7 +23,10 @@ _KEEP_LONGER_S = 300.0
 """Rides are kept this much longer than in the zones, so a request that is new here is new to them too."""
 _UNCONFIRMED_CHECKS = 10
 _GATEWAY_SILENT_S = 20.0
-_UPDATES_PER_RIDE, _OVERRIDES = 20, 1000
+_UPDATES_PER_RIDE = 20
+_KEPT = 1000
+"""This many of the latest overrides, alerts and answers about shifts are kept."""
+_Kept = TypeVar("_Kept", Alert, OverrideUpdate)
 
 
 @dataclass(slots=True)
@@ -101,6 +105,8 @@ class ReadModel:
         """Rides that were announced but that no zone has reported, each with the number of checks since then."""
         self.stations: dict[str, StationSnapshot] = {}
         self.overrides: dict[str, OverrideUpdate] = {}
+        self.alerts: dict[str, Alert] = {}
+        self.shift_answers: dict[str, str | None] = {}
         self.streams = [ViewStream()]
         """One stream for each zone. The first snapshot gives the number of zones."""
         self.centres: tuple[tuple[float, float], ...] = ()
@@ -206,6 +212,8 @@ class ReadModel:
             self._merge_station(station.id)
         for update in view.updates:
             self._apply_update(update)
+        if view.shift_answers:
+            self.shift_answers = dict([*self.shift_answers.items(), *view.shift_answers.items()][-_KEPT:])
 
     def _merge_station(self, name: str) -> None:
         station, (heard_at, uncontrolled) = self._zone_stations[name][1], self._gateway_stations.get(name, (-inf, ()))
@@ -246,12 +254,11 @@ class ReadModel:
             if supersedes(update, ride.latest_update):
                 ride.latest_update = update
             self.changes.rides.add(ride.id)
-        elif update.override in self.overrides:
+        elif isinstance(update, Alert):
+            if not _keep(self.alerts, update.id, update):
+                return
+        elif not _keep(self.overrides, update.override, update):
             return
-        else:
-            self.overrides[update.override] = update
-            if len(self.overrides) > _OVERRIDES:
-                del self.overrides[min(self.overrides.values(), key=lambda old: old.time).override]
         self.changes.updates.append(update)
 
     def _forget(self, zone: int, vehicles: set[str], rides: set[str]) -> None:
@@ -263,3 +270,13 @@ class ReadModel:
             if (ride := self.rides.get(name)) and ride.latest_update and ride.latest_update.zone == zone:
                 del self.rides[name]
                 self.changes.rides.add(name)
+
+
+def _keep(latest: dict[str, _Kept], name: str, update: _Kept) -> bool:
+    """Add an update to the latest of its kind, or return False if it is among them."""
+    if name in latest:
+        return False
+    latest[name] = update
+    if len(latest) > _KEPT:
+        del latest[min(latest, key=lambda old: latest[old].time)]
+    return True

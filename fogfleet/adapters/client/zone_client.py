@@ -24,6 +24,7 @@ from fogfleet.controller.messages import (
     RideChanged,
     RideErased,
     RideRequest,
+    ShiftUpdate,
     VehicleEvent,
 )
 from fogfleet.controller.randomness import stable_hash
@@ -175,6 +176,16 @@ class ZoneClient:
         if cause := answers[override.id].cause:
             raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
         return answers[override.id]
+
+    async def change_shift(self, event: ShiftUpdate) -> str | None:
+        """Send a shift to the first zone that runs, which tells all others. Return the cause if it is refused."""
+        read_model = self.read_model
+        if (zone := next((n for n, stream in enumerate(read_model.streams) if not stream.stale), None)) is None:
+            raise UnavailableError("No zone answers. Nothing was done.")
+        await self._connection.send([(zone, event)])
+        if not await self._connection.wait_for(event.id, lambda: event.id in read_model.shift_answers):
+            raise UnavailableError("No zone has answered. The change may still be made, and is safe to repeat.")
+        return read_model.shift_answers[event.id]
 
     async def _announce(self, request: RideRequest) -> None:
         """Announce a booking, and wait until the first request with its id, from any process, is in the read model."""

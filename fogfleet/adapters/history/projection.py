@@ -16,14 +16,21 @@ from fogfleet.adapters.history.shadow import round_observed_pickup
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.journal import FeedRecord
 from fogfleet.adapters.protocol.updates import CLOCK_SKEW_S, serial_of
-from fogfleet.controller.messages import OverrideUpdate
-from fogfleet.controller.state.facts import ChargingSession, ObservedPickup, RideAction, RideEdited, RideRequested
+from fogfleet.controller.messages import Alert, OverrideUpdate
+from fogfleet.controller.state.facts import (
+    ChargingSession,
+    ObservedPickup,
+    RideAction,
+    RideEdited,
+    RideRequested,
+    ShiftAnswered,
+)
 
 _IDS_PER_QUERY = 500
 _SQLITE_ROWS_PER_STATEMENT = (64, 8, 1)
 """SQLite writes out its search index after each statement. Few sizes are used, so that each stays compiled."""
-_NOT_OF_A_RIDE = (ChargingSession, ObservedPickup, OverrideUpdate)
-_WITH_OWN_ROW = (*_NOT_OF_A_RIDE, RideAction, RideEdited)
+_NOT_OF_A_RIDE = (ChargingSession, ObservedPickup, OverrideUpdate, Alert, ShiftAnswered)
+_WITH_OWN_ROW = (ChargingSession, ObservedPickup, OverrideUpdate, RideAction, RideEdited)
 _NEW_RIDE_AFTER_S = 3600.0
 """An update that comes this long after a ride has ended is about a new ride with the same id."""
 

@@ -112,7 +112,7 @@ class ZoneHost:
         output, self.output = self.output, Output(Outcome(self.number))
         output.letters = list(self._write_letters(output.outcome))
         output.journal = self._recorder.take(self.zone, output.outcome)
-        output.views = list(self._views.views(self.zone, output.outcome.updates, self._recorder))
+        output.views = list(self._views.views(self.zone, output.outcome, self._recorder))
         changes = [*(self.zone.take_changes() if self.zone else ()), *self._mailbox.take_changes()]
         changes += self._recorder.take_changes()
         if self._config.clock is Clock.EVENTS:

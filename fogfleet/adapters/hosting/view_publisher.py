@@ -1,6 +1,6 @@
 """The view publisher reports one zone's state to the clients that subscribe to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import count
 from secrets import token_hex
 from time import monotonic
@@ -8,7 +8,8 @@ from time import monotonic
 from fogfleet.adapters.journal.recorder import Recorder
 from fogfleet.adapters.protocol.views import Follow, QuoteRequest, View
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Update
+from fogfleet.controller.state.facts import ShiftAnswered
+from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.zone.machine import Zone
 
 _FOLLOWED_FOR_S = 30.0
@@ -33,15 +34,16 @@ class ViewPublisher:
         self._until = monotonic() + _FOLLOWED_FOR_S
         self._queries.append(query)
 
-    def views(self, zone: Zone | None, updates: Sequence[Update], recorder: Recorder) -> Iterator[View]:
+    def views(self, zone: Zone | None, outcome: Outcome, recorder: Recorder) -> Iterator[View]:
         """Yield the views of what changed since the last call. Call this before taking the zone's changes."""
         queries, self._queries = self._queries, []
         if not queries and monotonic() > self._until:
             return
         snapshot = any(not isinstance(query, QuoteRequest) and query.snapshot for query in queries)
-        vehicles, rides, stations, updates = [], [], [], list(updates)
+        vehicles, rides, stations, updates = [], [], [], list(outcome.updates)
         last = View(self._zone, self._run, 0, zone.view.now if zone else 0.0, self._uses_wall_clock, closes=snapshot)
         last.feed, last.updates_sent = recorder.feed_position, zone.snapshots.updates_sent() if zone else 0
+        last.shift_answers = {fact.id: fact.cause for fact in outcome.facts if type(fact) is ShiftAnswered}
         if zone:
             builder = zone.snapshots
             vehicles, rides, last.forgotten = (
@@ -51,7 +53,7 @@ class ViewPublisher:
             )
             is_asked = any(not isinstance(query, QuoteRequest) for query in queries)
             stations = list(builder.stations()) if is_asked or builder.has_new_conditions() else []
-            updates += builder.overrides() if snapshot else ()
+            updates += builder.kept_updates() if snapshot else ()
             last.estimates = {q.request.id: builder.estimate(q.request) for q in queries if isinstance(q, QuoteRequest)}
         starts = range(0, max(1, len(vehicles), len(rides), len(stations), len(updates)), _ITEMS_PER_PART)
         for start in starts:

@@ -15,7 +15,7 @@ from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.monitoring.metrics import ZoneMeter
 from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.adapters.protocol.intake import Clock
-from fogfleet.controller.messages import OverrideUpdate
+from fogfleet.controller.messages import Alert, OverrideUpdate
 
 MAX_BATCH = 1000
 TICK_S = 1.0
@@ -115,7 +115,7 @@ class Worker:
                 self._meter.commit_s.observe(time.monotonic() - began)
                 self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
                 self._log_warnings(output)
-                self._log_overrides(output)
+                self._log_updates(output)
 
     def _lag_s(self, batch: Batch, output: Output) -> float:
         """Return the age of the newest event, so that one sender's slow clock is not mistaken for a backlog."""
@@ -124,11 +124,13 @@ class Worker:
             youngest = max((event.time for event in output.accepted[-len(batch.events) :]), default=None)
         return 0.0 if youngest is None else max(0.0, self._host.clock.now() - youngest)
 
-    def _log_overrides(self, output: Output) -> None:
+    def _log_updates(self, output: Output) -> None:
         for update in output.outcome.updates:
             if type(update) is OverrideUpdate:
                 what = {name: getattr(update, name) for name in ("by", "action", "vehicle", "request", "station")}
                 log.info("override", zone=update.zone, **what, applied=update.applied, cause=update.cause)
+            elif type(update) is Alert:
+                log.warning("alert", zone=update.zone, kind=update.kind, vehicle=update.vehicle, text=update.text)
 
     def _log_warnings(self, output: Output) -> None:
         if (output.rejected or output.outcome.overruled) and time.monotonic() >= self._warn_at:

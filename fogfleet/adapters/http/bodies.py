@@ -8,6 +8,7 @@ from fogfleet.adapters.protocol.intake import NOT_IN_IDS
 from fogfleet.controller.geo import Latitude, Longitude
 from fogfleet.controller.messages import (
     Activity,
+    BreakMinutes,
     Fare,
     Id,
     Label,
@@ -94,6 +95,10 @@ class Report(_Body, frozen=True):
     model: Id | None = None
     time: Time | None = None
     plans: bool | None = None
+    driver: Id | None = None
+    evse: Annotated[int, Meta(ge=0, le=10_000)] | None = None
+    ready_by: Time | None = None
+    target_soc: Soc | None = None
 
 
 class StopReport(_Body, frozen=True):
@@ -123,6 +128,19 @@ class Charging(_Body, frozen=True):
 
     station: Id | None = None
     target_soc: Soc | None = None
+
+
+class Shift(_Body, frozen=True):
+    """As the message `shift`. The whole break of `break_min` lies between `break_from` and `break_until`."""
+
+    vehicle: Name
+    driver: Id
+    start: Time
+    end: Time
+    depot: Id | None = None
+    break_min: BreakMinutes = 0
+    break_from: Time | None = None
+    break_until: Time | None = None
 
 
 class Nothing(_Body, frozen=True):

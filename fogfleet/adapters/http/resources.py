@@ -11,6 +11,7 @@ from fogfleet.adapters.client.read_model import KnownRide, ReadModel
 from fogfleet.adapters.history.queries import DayTotal
 from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.http.bodies import Paging
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import (
     PERSONAL_FIELDS,
@@ -23,6 +24,7 @@ from fogfleet.controller.messages import (
     RideUpdate,
     Serve,
 )
+from fogfleet.controller.state.stored.duty import Phase
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand
@@ -40,7 +42,8 @@ class Page(Struct, Generic[_Item]):
 class Vehicle(Struct, gc=False):
     """Its place and charge are as last reported or estimated. `request` is the ride that it has.
 
-    It gets no ride while it is `held_by` a dispatcher, set aside for failing, or `kept_charging`.
+    It gets no ride while it is `held_by` a dispatcher, set aside for failing, or `kept_charging`. One with shifts has
+    a `duty`, and gets rides only while that is `working`. One that is parked on a cable is charged by `ready_by`.
     """
 
     id: str
@@ -58,6 +61,22 @@ class Vehicle(Struct, gc=False):
     held_by: str | None
     aside_until: float | None
     kept_charging: bool
+    driver: str | None
+    duty: Phase | None
+    ready_by: float | None
+
+
+class ShiftTimes(Struct, gc=False):
+    """A vehicle's present shift, or while it is off duty, its next."""
+
+    id: str
+    driver: str
+    start: float
+    end: float
+    depot: str | None
+    break_min: float
+    break_from: float | None
+    break_until: float | None
 
 
 class VehicleInFull(Vehicle, gc=False):
@@ -72,6 +91,7 @@ class VehicleInFull(Vehicle, gc=False):
     why: str | None
     plans: bool
     reservations: tuple[str, ...]
+    shift: ShiftTimes | None
 
 
 class Ride(Struct, gc=False):
@@ -163,6 +183,7 @@ def vehicle(read_model: ReadModel, name: str) -> Vehicle:
     return Vehicle(
         name, read_model.owners[name], v.state, round(v.at.lat, 6), round(v.at.lon, 6), v.soc, v.reported_at,
         v.seats, v.features, v.model, v.request, v.station, v.held_by, v.aside_until, v.kept_charging,
+        v.driver, v.duty, v.ready_by,
     )  # fmt: skip
 
 
@@ -178,7 +199,13 @@ def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
         why=why,
         plans=known.follows_plans,
         reservations=known.reservations,
+        shift=_shift_times(known.shift) if known.shift else None,
     )
+
+
+def _shift_times(shift: Shift) -> ShiftTimes:
+    window = (shift.break_from, shift.break_until) if shift.break_s else (None, None)
+    return ShiftTimes(shift.id, shift.driver, shift.start, shift.end, shift.depot, shift.break_s / 60, *window)
 
 
 def ride(read_model: ReadModel, known: KnownRide) -> Ride:
@@ -229,9 +256,15 @@ def _why(last: LastCommand) -> str:
     if isinstance(command, Serve):
         km, minutes = crow_km(last.origin, command.pickup), (command.eta - command.time) / 60
         return f"{who}: it was free {km:.1f} km from the rider, {minutes:.0f} min away, with {last.soc:.0%} charge."
+    if isinstance(command, Charge) and command.ready_by is not None:
+        return (
+            f"{who}: it is parked with {last.soc:.0%}, and is charged to {command.target_soc:.0%} before it is needed."
+        )
     if isinstance(command, Charge):
         cable = "a cable is booked" if command.power else "it queues for a cable"
         return f"{who}: it had {last.soc:.0%}, {crow_km(last.origin, command.at):.1f} km from the station; {cable}."
     if isinstance(command, Move):
         return f"{who}: riders are expected {crow_km(last.origin, command.to):.1f} km from where it stood."
+    if command.ends_shift or command.break_until:
+        return f"{who}: it is time for {'the end of its shift' if command.ends_shift else 'its break'}."
     return f"{who}: it had no further job, with {last.soc:.0%} charge."

@@ -29,11 +29,13 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import (
     PERSONAL_FIELDS,
     Action,
+    Alert,
     CommandRefused,
     DispatcherOverride,
     OverrideUpdate,
     RideChanged,
     RideRequest,
+    ShiftUpdate,
     StopStatus,
     VehicleStatus,
 )
@@ -224,6 +226,29 @@ async def list_overrides(call: Call, query: bodies.Paging) -> Page[OverrideUpdat
     )
 
 
+@route("GET /v1/alerts", "viewer", "dispatcher")
+async def list_alerts(call: Call, query: bodies.Paging) -> Page[Alert]:
+    """The latest alerts about shifts and parked vehicles."""
+    alerts = call.zone_client.read_model.alerts
+    return resources.page(alerts, query, alerts.__getitem__)
+
+
+@route("PUT /v1/shifts/{id}", "dispatcher", conflicts=True, needs_zones="any")
+async def put_shift(call: Call, name: Name, body: bodies.Shift) -> ShiftUpdate:
+    """Add a shift, or replace the one with this id. A shift of the file has the id `VEHICLE@YYYY-MM-DDTHH:MM`."""
+    event = ShiftUpdate(*call.zone_client.stamp(), name, **asdict(body))
+    if cause := await call.zone_client.change_shift(event):
+        raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
+    return event
+
+
+@route("DELETE /v1/shifts/{id}", "dispatcher", status=204, conflicts=True, needs_zones="any")
+async def cancel_shift(call: Call, name: Name) -> None:
+    """Cancel a shift. If it has begun, its vehicle finishes its ride and returns to the depot."""
+    if cause := await call.zone_client.change_shift(ShiftUpdate(*call.zone_client.stamp(), name, cancelled=True)):
+        raise HttpError(404 if cause.startswith("there is no") else 409, f"{cause[0].upper()}{cause[1:]}.")
+
+
 @route("GET /v1/status", "viewer", "dispatcher", needs_zones="any")
 async def get_status(call: Call) -> resources.Status:
     """Whether what this process says is up to date."""
@@ -234,7 +259,8 @@ async def get_status(call: Call) -> resources.Status:
 async def listen(call: Call, query: bodies.Listening, last_event_id: str | None) -> Response:
     """Server-sent events, each named as its data's `type`.
 
-    `ride_update` and `override_update` are those messages. `vehicles`, `rides` and `stations` have the `items` that
+    `ride_update`, `override_update` and `alert` are those messages.
+    `vehicles`, `rides` and `stations` have the `items` that
     changed, and the ids of those that are `gone`. `status` comes every second. Listen first, and then read the lists.
     With `Last-Event-ID`, the updates since that event come first, after a `gap` event if some are no longer kept.
     """
@@ -325,6 +351,7 @@ def _status(call: Call, name: str, report: bodies.Report) -> VehicleStatus:
     return VehicleStatus(
         *_stamp(call, name, report.time), name, report.lat, report.lon, report.soc, report.state, report.command,
         report.station, report.battery_kwh, report.seats, report.features, report.model, report.plans,
+        report.driver, report.evse, report.ready_by, report.target_soc,
     )  # fmt: skip
 
 

@@ -12,6 +12,8 @@ from fogfleet.adapters.protocol.clock import SteadyClock
 from fogfleet.adapters.protocol.notices import Fault
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.messages import (
+    Alert,
+    AlertKind,
     Command,
     Decline,
     DeclineReason,
@@ -70,6 +72,7 @@ class Metrics:
         self.withdrawals = self._counter("withdrawals", "Rides taken back from a vehicle.", "zone", "reason")
         self.abandoned = self._counter("abandoned", "Riders who were promised a vehicle, and then declined.", "zone")
         self.ride_updates = self._counter("ride_updates", "Updates about rides.", "zone", "state")
+        self.alerts = self._counter("alerts", "Alerts about shifts and parked vehicles.", "zone", "kind")
         self.off_map = self._counter("off_map_requests", "Requests with an end that is far from any street.", "zone")
         self.rejected = self._counter("rejected", "Events that could not be used.", "zone", "fault")
         self.handoffs = self._counter("handoffs", "Vehicles handed to another zone.", "zone")
@@ -153,6 +156,7 @@ class ZoneMeter:
         self._declines = {reason: metrics.declines.labels(zone, reason) for reason in get_args(DeclineReason)}
         self._withdrawals = {reason: metrics.withdrawals.labels(zone, reason) for reason in get_args(WithdrawReason)}
         self._ride_updates = {state: metrics.ride_updates.labels(zone, state) for state in get_args(RideStatus)}
+        self._alerts = {kind: metrics.alerts.labels(zone, kind) for kind in get_args(AlertKind)}
         self._travel, self._off_map, self._warned_of_map = travel, metrics.off_map.labels(zone), False
         self._abandoned = metrics.abandoned.labels(zone)
         self._rejected = {fault: metrics.rejected.labels(zone, fault) for fault in get_args(Fault)}
@@ -180,6 +184,8 @@ class ZoneMeter:
             self._withdrawals[reason].inc()
         for state, count in Tally(update.state for update in outcome.updates if type(update) is RideUpdate).items():
             self._ride_updates[state].inc(count)
+        for kind in (update.kind for update in outcome.updates if type(update) is Alert):
+            self._alerts[kind].inc()
         for fact in outcome.facts:
             if type(fact) is RidePickedUp:
                 self._wait_s.observe(fact.wait_s)

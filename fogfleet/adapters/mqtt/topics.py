@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import ceil
 from typing import NamedTuple
 
-from fogfleet.controller.messages import JOB_LASTS_S, Command, Decline, Plan, RideUpdate, Serve, Update, Withdraw
+from fogfleet.controller.messages import JOB_LASTS_S, Alert, Command, Decline, Plan, RideUpdate, Serve, Update, Withdraw
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
@@ -47,9 +47,9 @@ def command_topics(command: Command) -> Iterator[str]:
 
 
 def update_topic(update: Update) -> str:
-    return (
-        f"{UPDATES}/ride/{update.request}" if isinstance(update, RideUpdate) else f"{UPDATES}/override/{update.vehicle}"
-    )
+    if isinstance(update, RideUpdate):
+        return f"{UPDATES}/ride/{update.request}"
+    return f"{UPDATES}/{'alert' if isinstance(update, Alert) else 'override'}/{update.vehicle}"
 
 
 def read_event_topic(topic: str, zone_count: int) -> tuple[int, str]:

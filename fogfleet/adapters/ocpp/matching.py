@@ -30,7 +30,7 @@ def match_bookings(connectors: Sequence[Connector], visitors: Visitors, now: flo
         name = session.vehicle
         if not name and (found := [v for v, c in present if c.evse == connector.evse and v.id not in taken]):
             taken.add(name := found[0].id)
-            session.vehicle = name if found[0].state == "charging" else None
+            session.vehicle = name if found[0].is_plugged_in else None
         if name and not (name in commands and commands[name].power is None):
             bookings[connector] = Timeline.booked(commands[name].power or ()) if name in commands else NOTHING
     return bookings
@@ -61,9 +61,9 @@ def awaited_starts(connectors: Sequence[Connector], visitors: Visitors, now: flo
 
 def _present(visitors: Visitors, now: float) -> Visitors:
     """Those that say that they are there and whose time has come, the ones that charge first."""
-    in_order = sorted(visitors, key=lambda pair: (pair[0].state != "charging", pair[1].plug_at or 0))
+    in_order = sorted(visitors, key=lambda pair: (not pair[0].is_plugged_in, pair[1].plug_at or 0))
     return [
         (vehicle, command)
         for vehicle, command in in_order
-        if vehicle.state == "charging" or (vehicle.state == "queued" and (command.plug_at or 0) <= now + _EARLY_S)
+        if vehicle.is_plugged_in or (vehicle.state == "queued" and (command.plug_at or 0) <= now + _EARLY_S)
     ]

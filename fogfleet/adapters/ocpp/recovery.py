@@ -31,7 +31,7 @@ class Recovery:
     """The search for the vehicles that were charging on a booking when the gateway first heard the site's zone."""
 
     def __init__(self, visitors: Visitors, now: float) -> None:
-        self.sought = {vehicle.id for vehicle, command in visitors if vehicle.state == "charging" and command.power}
+        self.sought = {vehicle.id for vehicle, command in visitors if vehicle.is_plugged_in and command.power}
         self.observed: dict[Connector, Observation | None] = {}
         """The connectors whose chargers have been asked. `None` stands for one that showed nothing."""
         self.waits_until = now + _WAIT_S

@@ -7,6 +7,7 @@ from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
 from fogfleet.adapters.protocol.views import ReadFeed, View
 from fogfleet.controller.messages import Command, Decline, Event, OverrideUpdate, Plan, RideChanged, Serve, Withdraw
+from fogfleet.controller.state.facts import ShiftAnswered
 from fogfleet.controller.state.mail import (
     Approval,
     Bid,
@@ -78,6 +79,7 @@ class Output:
             any(map(_answers_a_rider, outcome.commands))
             or outcome.withdrawals
             or any(type(event) is RideChanged for event in self.accepted)
+            or any(type(fact) is ShiftAnswered for fact in outcome.facts)
             or any(type(update) is OverrideUpdate for update in outcome.updates)
             or any(_is_about_a_ride(mail) for _, mail in outcome.mail)
             or self.has_quote_request

@@ -16,6 +16,7 @@ from fogfleet.controller.messages import (
     RideChanged,
     RideErased,
     RideEvent,
+    ShiftUpdate,
     VehicleEvent,
     VehicleStatus,
 )
@@ -33,6 +34,7 @@ _ONLY_BY_BACKENDS: dict[type, str] = {
     DispatcherOverride: "override",
     RideErased: "erase a ride",
     RideChanged: "change a ride",
+    ShiftUpdate: "change a shift",
 }
 _decode = msgspec.json.Decoder(Event).decode
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))

@@ -91,6 +91,8 @@ class View(Struct, omit_defaults=True, tag="view"):
     stations: list[StationSnapshot] = []
     updates: list[Update] = []
     estimates: dict[str, Estimate] = {}
+    shift_answers: dict[str, str | None] = {}
+    """By the id of each `shift` event that the zone was first to get: why it was refused, or None."""
     feed: FeedPosition | None = None
     """Where the zone's feed ends."""
     updates_sent: int | None = None

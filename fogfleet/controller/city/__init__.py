@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.city.daily import ByHour, ByStation, LocalTime, Profile
 from fogfleet.controller.city.rate import Rate
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.shifts import Depot, Roster, Shift
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.sites import Station as Station
 from fogfleet.controller.city.travel.model import CrowFlies, CustomTravelAdapter, CustomTravelModel, Travel
@@ -45,6 +46,8 @@ class City:
         sunshine: Profile | None = None,
         rates: Mapping[str | None, Rate] | None = None,
         models: Sequence[Model] = (),
+        depots: Sequence[Depot] = (),
+        roster: Roster | None = None,
     ) -> None:
         if not settings.zones.centres and (settings.zones.count or 1) > 1:
             raise InputError(
@@ -66,6 +69,13 @@ class City:
         self.rates = rates or {}
         """By `Station.rate`."""
         self.models = {model.id: model for model in models}
+        self.depots = {depot.id: depot for depot in depots}
+        self.roster = roster or Roster()
+        self._own_tariffs = {
+            station.id: ByHour(station.price_per_kwh, settings.timezone)
+            for station in stations
+            if station.price_per_kwh is not None
+        }
         self.demand: PastDemand = {}
         self.serves: Callable[[Point], bool] = everywhere
         """Whether a point lies in the service area."""
@@ -85,12 +95,19 @@ class City:
         return self.settings.scheduler.region_km or max(0.2, _REGION_SHARE_OF_REACH * reach_km)
 
     def tariff_at(self, station: Station | None) -> Profile:
+        if station and station.id in self._own_tariffs:
+            return self._own_tariffs[station.id]
         return (
             self.tariff.own.get(station.id, self.tariff) if station and type(self.tariff) is ByStation else self.tariff
         )
 
     def rate_at(self, station: Station) -> Rate | None:
-        return self.rates.get(station.rate)
+        """Return the utility's rate. At a station with a price of its own, somebody else pays that."""
+        return self.rates.get(station.rate) if station.price_per_kwh is None else None
+
+    def depots_for(self, shift: Shift) -> list[Depot]:
+        """Return the depot that a shift names, or else all depots."""
+        return [self.depots[shift.depot]] if shift.depot in self.depots else list(self.depots.values())
 
     def model(self, name: str | None) -> Model | None:
         return self.models.get(name) if name else None
@@ -101,7 +118,7 @@ class City:
         return fmean(powers) if powers else 0.0 if self.models else station.kw
 
     def with_stations(self, stations: Sequence[Station], settings: Settings, travel: Travel | None) -> "City":
-        """Return a city with the same prices, sunshine, models, usual demand and service area."""
+        """Return a city with the same prices, sunshine, models, shifts, usual demand and service area."""
         models = list(self.models.values())
         city = City(
             settings,
@@ -111,6 +128,8 @@ class City:
             sunshine=self.sunshine,
             rates=self.rates,
             models=models,
+            depots=list(self.depots.values()),
+            roster=self.roster,
         )
         city.demand, city.serves = self.demand, self.serves
         return city

@@ -14,6 +14,7 @@ from fogfleet.controller.city.daily import QUARTER_HOUR_S
 
 ALL_MONTH = -1
 """In place of a period: the flat demand charge, on the month's highest power whenever it came."""
+_PEAK_STEP_KW = 50.0
 
 
 class Tier(NamedTuple):
@@ -79,6 +80,26 @@ class Rate(Struct, frozen=True):
         """Return the least demand that the ratchet bills in `month`, given each earlier month's peak."""
         past = range(month - self.ratchet_months, month)
         return max((self.ratchet[before % 12] * peaks.get(before, 0.0) for before in past), default=0.0)
+
+    def daily_peak_price(self, period: int, paid_kw: float, today: Hour, metered_since: Hour) -> float:
+        """Return the cost per day of one more kW of peak, which is paid once for the rest of the month.
+
+        The price is spread over the remaining days, and over those before metering began, whose peak is unknown.
+        """
+        tiers = self.tiers(today.month, period)
+        price = (cost_of(paid_kw + _PEAK_STEP_KW, tiers) - cost_of(paid_kw, tiers)) / _PEAK_STEP_KW
+        first_metered = metered_since.day if metered_since.month == today.month else 0
+        return max(0.0, price) / sum(
+            day >= today.day or day < first_metered for day in self.days_with(today.month, period)
+        )
+
+    def charged_steps(self, hours: Sequence[Hour]) -> dict[tuple[int, int], list[int]]:
+        """Return, for each month and period with a demand charge, the positions of the hours that it applies to."""
+        steps: dict[tuple[int, int], list[int]] = {}
+        for step, hour in enumerate(hours):
+            for period in self.charged(hour):
+                steps.setdefault((hour.month, period), []).append(step)
+        return steps
 
     def days_with(self, month: int, period: int) -> list[int]:
         """The days of a month that have the period."""

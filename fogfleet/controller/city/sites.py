@@ -29,6 +29,11 @@ class Station(Struct, frozen=True, omit_defaults=True):
     volts: float | None = None
     """The voltage between a phase and neutral, or across a single-phase supply."""
     phases: int | None = None
+    price_per_kwh: float | None = None
+    """The price at a public charger, in place of the tariff and the utility's rate."""
+    session_fee: float = 0.0
+    busy_share: float = 0.0
+    """The share of the time for which other customers hold each EVSE. Such a station takes no bookings."""
 
     @property
     def connectors(self) -> list[tuple[str, int]]:

@@ -1,8 +1,8 @@
 """When a fleet should charge: a linear program over the coming day, with all packs pooled as one store.
 
 maximise    the margin of the rides served, less energy and new peaks, plus what is stored on the way and at the end
-subject to  vehicles serving + vehicles charging <= the fleet                     (its dual prices a vehicle's time)
-            stored = stored before + charged - used                               (its dual prices a kWh)
+subject to  vehicles serving + vehicles charging <= the fleet on duty             (its dual prices a vehicle's time)
+            stored = stored before + charged - used + brought on duty             (its dual prices a kWh)
             power from the grid <= the month's peak so far + what it is raised by     (for each demand charge)
 """
 
@@ -61,6 +61,14 @@ class Metered(NamedTuple):
     peaks: Sequence[Peak]
 
 
+class FleetChanges(NamedTuple):
+    """What joins the fleet on duty at the start of each step, less what leaves it."""
+
+    vehicles: Column
+    kwh: Column
+    pack_kwh: Column
+
+
 class Step(NamedTuple):
     """The plan's first step: how many vehicles should charge, and the dual prices of a kWh and a vehicle-second."""
 
@@ -79,6 +87,7 @@ def plan_day(
     cable_kw: float,
     kwh_earns: float,
     rates: Sequence[Metered] = (),
+    changes: FleetChanges | None = None,
 ) -> Step:
     """The first step of the best plan. Energy that is left at the end is worth the day's mean price."""
     steps, hours = len(day.hours), day.hours
@@ -93,16 +102,27 @@ def plan_day(
     left_over = np.append(none[1:], max(0.0, np.average(day.price, weights=hours)))
     store = _STORE_TIERS_UNDER_PEAKS if rates else _STORE_TIERS
     overfull_kwh = max(0.0, kwh - pack_kwh * sum(share for share, _ in store))
-    storing = [(w * kwh_earns * hours + left_over, share * pack_kwh * every, none, every) for share, w in store]
-    gain, limit, time, energy = (np.concatenate(part) for part in zip(*serving, *charging, *storing, strict=True))
+    joining = changes or FleetChanges(none, none, none)
+    on_duty, packs = (
+        np.maximum(0.0, now + change.cumsum())
+        for now, change in ((vehicles, joining.vehicles), (pack_kwh, joining.pack_kwh))
+    )
+    storing = [(w * kwh_earns * hours + left_over, share * packs, none, every) for share, w in store]
+    # Vehicles may go off duty with more than was foreseen, or with less at the cost of the rides that it would earn.
+    leaving = [
+        (none, np.full(steps, np.inf), none, every),
+        (-kwh_earns * every, np.maximum(0.0, -joining.kwh), none, -every),
+    ]
+    kinds = [*serving, *charging, *(leaving if changes else ()), *storing]
+    gain, limit, time, energy = (np.concatenate(part) for part in zip(*kinds, strict=True))
 
     columns = np.arange(len(gain))
     step = columns % steps
-    carried = columns[(columns >= (len(serving) + len(charging)) * steps) & (step < steps - 1)]
+    carried = columns[(columns >= (len(kinds) - len(storing)) * steps) & (step < steps - 1)]
     # The rows are the vehicles in each step, then the energy balances, and then those for the peaks.
     entries = [(step, columns, time), (steps + step, columns, energy), _entries(steps + step[carried] + 1, carried, -1)]
-    balance = np.append(kwh - overfull_kwh, none[1:])
-    most, peaks = [vehicles * every, balance], [peak for rate in rates for peak in rate.peaks]
+    balance = np.append(kwh - overfull_kwh, none[1:]) + joining.kwh
+    most, peaks = [on_duty, balance], [peak for rate in rates for peak in rate.peaks]
     if peaks:
         bought = columns[(len(serving) + 1) * steps : (len(serving) + len(charging)) * steps]
         entries.append(_entries(2 * steps + step[bought], bought, 1))
@@ -111,7 +131,9 @@ def plan_day(
         limit = np.concatenate([limit, *(rate.grid_kw for rate in rates), [day.grid_kw.max()] * len(peaks)])
     least = np.full(sum(map(len, most)), -np.inf)
     least[steps : 2 * steps] = balance
-    program = linear_program((0 * limit, limit), (least, np.concatenate(most)), np.concatenate(entries, axis=1))
+    program = linear_program(
+        (np.zeros(len(limit)), limit), (least, np.concatenate(most)), np.concatenate(entries, axis=1)
+    )
     if not (best := minimise(program, -gain)):  # Doing nothing is feasible, so only absurd prices can lead here.
         return Step(0.0, float(left_over[-1]), 0.0, (0.0,) * len(peaks))
     values, duals = best.col_value, best.row_dual

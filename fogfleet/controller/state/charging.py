@@ -1,11 +1,12 @@
 """These functions estimate a plugged-in vehicle's energy. They err low, because dispatch relies on them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import fsum
 
-from fogfleet.controller.city import Station
+from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import Power
 from fogfleet.controller.state.queries import ZoneQueries
+from fogfleet.controller.state.stored.duty import Parked
 from fogfleet.controller.state.stored.sites import Reading
 from fogfleet.controller.state.stored.stops import Visit
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
@@ -52,6 +53,15 @@ def least_intake_kw(zone: ZoneQueries, vehicle: Vehicle, station: Station, from_
     return station.kw * (_TAPER_LEAST if to_kwh > zone.city.settings.fleet.taper_above_soc * pack_kwh else 1.0)
 
 
+def intake_kw(city: City, vehicle: Vehicle | None, station: Station, battery_kwh: float) -> Callable[[float], float]:
+    """Return the power that a vehicle is expected to accept at a station, as a function of its charge in kWh."""
+    if model := city.model(vehicle.model if vehicle else None):
+        return lambda kwh: model.kw(station, kwh / battery_kwh)
+    taper_soc = city.settings.fleet.taper_above_soc
+    fall_per_soc = (1 - _TAPER_LEAST) / (1 - taper_soc) if taper_soc < 1 else 0.0
+    return lambda kwh: station.kw * (1 - fall_per_soc * max(0.0, kwh / battery_kwh - taper_soc))
+
+
 def offered(zone: ZoneQueries, visit: Visit, start: float, end: float, most_kw: float) -> tuple[float, float]:
     """Return the least kWh that a healthy port delivers between two times, and the hours in which power flows."""
     station = zone.city.stations[visit.station]
@@ -72,10 +82,15 @@ def power_kw(vehicles: Iterable[Vehicle], now: float) -> float:
     )
 
 
-def site_kw(visitors: Iterable[Vehicle], readings: Mapping[int, Reading], now: float) -> float:
+def site_kw(
+    visitors: Iterable[Vehicle], parked: Iterable[tuple[Vehicle, Parked]], readings: Mapping[int, Reading], now: float
+) -> float:
     """Return a site's power, from the meters of the EVSEs that have one and from estimates for the rest."""
     unmetered = (v for v in visitors if v.visit and not (v.visit.evse in readings if v.visit.power else readings))
-    return fsum(reading.kw for reading in readings.values()) + power_kw(unmetered, now)
+    parked_kw = fsum(
+        stay.kw_at(now) for _, stay in parked if not (readings if stay.evse is None else stay.evse in readings)
+    )
+    return fsum(reading.kw for reading in readings.values()) + power_kw(unmetered, now) + parked_kw
 
 
 def _equal_share_kw(zone: ZoneQueries, station: Station) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
+from fogfleet.controller.city.shifts import Depot, nearest_depot
 from fogfleet.controller.geo import Point
 from fogfleet.controller.state.outcome import Rule
 from fogfleet.controller.state.stored.rides import Ride
@@ -11,6 +12,8 @@ from fogfleet.controller.state.stored.stops import PlannedStop
 
 LEEWAY = 1.25
 """Whatever precedes a reservation's pickup is planned to take this many times its estimate."""
+_LAST_HOUR_S = 3600.0
+"""A ride that ends this close to the end of a shift must leave the energy to reach the depot."""
 
 
 class PlanModel(NamedTuple):
@@ -25,6 +28,14 @@ class PlanModel(NamedTuple):
     kwh_per_km: float
 
 
+class ShiftLimits(NamedTuple):
+    """What a shift leaves for rides. No ride may be under way between the two times of `break_at`."""
+
+    end: float
+    break_at: tuple[float, float] | None
+    depots: Sequence[Depot]
+
+
 class Capabilities(NamedTuple):
     """What one vehicle has, and the energy that it must keep."""
 
@@ -33,6 +44,7 @@ class Capabilities(NamedTuple):
     battery_kwh: float
     consumption_factor: float
     reserve_kwh: float
+    shift: ShiftLimits | None = None
 
 
 class PlanStart(NamedTuple):
@@ -101,6 +113,9 @@ def evaluate(start: PlanStart, plan: Sequence[PlannedStop], vehicle: Capabilitie
         if ride and boarded and not (stop.id or objection):
             objection = _check_pickup(stop, ride, estimate, vehicle, model)
             broken_stop = stop if objection else None
+        elif ride and vehicle.shift and not (stop.id or stop.pinned or objection):
+            objection = _check_shift(ride, estimates[-2], estimate, vehicle, vehicle.shift, model)
+            broken_stop = stop if objection else None
         time, cautious = estimate.departure, max(cautious, not_before)
     return Evaluation(estimates, objection, broken_stop)
 
@@ -127,3 +142,24 @@ def _check_pickup(
     if estimate.arrival > model.latest_arrival(ride):
         return Objection("wait_limit", "would come too late")
     return None if has_energy else Objection("energy_reserve", "could not reach a charger afterwards")
+
+
+def _check_shift(
+    ride: Ride, pickup: StopEstimate, dropoff: StopEstimate, vehicle: Capabilities, shift: ShiftLimits, model: PlanModel
+) -> Objection | None:
+    """By the cautious estimate, a ride must leave the driver their break, and the time to return to the depot."""
+    if (
+        shift.break_at
+        and dropoff.cautious_time > shift.break_at[0]
+        and pickup.departure - pickup.drive_s < shift.break_at[1]
+    ):
+        return Objection("shift", "would miss its driver's break")
+    km = seconds = 0.0
+    if shift.depots:
+        km, seconds = model.route(ride.dropoff, nearest_depot(shift.depots, ride.dropoff).at, dropoff.arrival, False)
+    if dropoff.cautious_time + seconds > shift.end:
+        return Objection("shift", "would not be back by the end of its shift")
+    left_kwh = dropoff.kwh - km * model.kwh_per_km * vehicle.consumption_factor
+    if left_kwh < vehicle.reserve_kwh and dropoff.arrival + seconds > shift.end - _LAST_HOUR_S:
+        return Objection("shift", "could not reach its depot afterwards")
+    return None

@@ -74,6 +74,13 @@ class ChargingSession(_Fact, frozen=True, tag="charged"):
     """The dispatcher who sent the vehicle to charge."""
 
 
+class ShiftAnswered(_Fact, frozen=True, tag="shift_answered"):
+    """The `shift` event with this id was applied, or with a `cause`, was refused."""
+
+    id: str
+    cause: str | None = None
+
+
 class ShadowDecision(_Fact, frozen=True, tag="shadow_decision"):
     """In shadow mode, the vehicle and pickup time that the zone would have chosen, or why it would have declined."""
 
@@ -98,6 +105,7 @@ Fact = (
     | RideUnserved
     | RideAction
     | ChargingSession
+    | ShiftAnswered
     | ShadowDecision
     | ObservedPickup
 )

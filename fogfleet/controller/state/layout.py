@@ -32,6 +32,7 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
         )
     kept = []
     for _, vehicle in sorted(store.vehicles.items()):
+        _apply_roster(vehicle, zone, store)
         if not _charge_still_fits(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
             vehicle.review_at = zone.now if vehicle.visit else vehicle.review_at
             vehicle.remove_charge()
@@ -74,8 +75,25 @@ def _estimated_anew(ride: Ride, city: City, now: float) -> Ride:
 def _layout(city: City, zone: int) -> Layout:
     settings = city.settings
     centres = settings.zones.centres if city.zone_count > 1 else ()
-    limits = msgspec.json.encode([list(city.stations.values()), settings.scheduler, settings.fleet, settings.energy])
+    shifts = [city.roster.rows, list(city.depots.values())] if city.roster or city.depots else []
+    parts = [list(city.stations.values()), settings.scheduler, settings.fleet, settings.energy, *shifts]
+    limits = msgspec.json.encode(parts)
     return Layout(zone, centres, settings.scheduler.slot_min, stable_hash(limits.decode()), city.travel.fingerprint)
+
+
+def _apply_roster(vehicle: Vehicle, zone: ZoneQueries, store: Store) -> None:
+    """Have a vehicle's shift reviewed, and forget a cable that it was parked on and that no longer exists."""
+    if not (vehicle.duty or vehicle.parked or zone.shifts.has(vehicle.id)):
+        return
+    if parked := vehicle.parked:
+        station = zone.stations.own.get(parked.station)
+        if station is None or (parked.evse or 0) >= station.evses:
+            vehicle.parked = vehicle.command = None
+    if zone.shifts.has(vehicle.id):
+        vehicle.review_duty_at(zone.now)
+    elif vehicle.duty:
+        vehicle.duty.review_at, vehicle.duty.done = zone.now, None
+    store.vehicles.put(vehicle.id, vehicle)
 
 
 def _charge_still_fits(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:

@@ -64,6 +64,19 @@ class UnplannedCharging(Struct, frozen=True, gc=False):
     vehicle: Vehicle
 
 
+class DutyDue(Struct, frozen=True, gc=False):
+    """A vehicle's shift is due for review, or has changed, or its driver has signed off."""
+
+    vehicle: Vehicle
+
+
+class ParkingChanged(Struct, frozen=True, gc=False):
+    """A station's parked vehicles need their schedules checked. With `revise`, cheaper ones are sought for all."""
+
+    station: str
+    revise: bool = False
+
+
 class StationChanged(Struct, frozen=True, gc=False):
     """A station's working EVSEs or available power have changed."""
 
@@ -97,6 +110,8 @@ PendingDecision = (
     | NeedsJob
     | Unplugged
     | UnplannedCharging
+    | DutyDue
+    | ParkingChanged
     | StationChanged
     | PriceMoved
     | PolicyNotice

@@ -1,16 +1,20 @@
 """These read-only queries say where a vehicle is, what a ride would take, and which vehicles are nearest."""
 
 from collections.abc import Callable, Sequence
+from math import inf
 from typing import Final
 
 from msgspec import Struct
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.city.sites import Model, Station
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
 from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.randomness import draw
 from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.depot.shifts import Shifts
 from fogfleet.controller.state.derived.fleet_mix import FleetMix
 from fogfleet.controller.state.derived.grid import CHARGING, FREE, IDLE, QUEUED
 from fogfleet.controller.state.derived.index import VehicleIndex
@@ -22,10 +26,12 @@ from fogfleet.controller.state.evaluation import (
     Evaluation,
     PlanModel,
     PlanStart,
+    ShiftLimits,
     evaluate,
     unmet_requirement,
 )
 from fogfleet.controller.state.learned.travel import LearnedTravel
+from fogfleet.controller.state.stored.duty import Duty
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import PlannedStop, stops_of
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
@@ -34,6 +40,9 @@ from fogfleet.controller.state.stored.zone import Clock
 _INDEX_TOLERANCE = 1.005
 """The index measures on a flat map. Searching this much farther covers the difference."""
 _RUNNERS_UP = 1
+_DRIVING_SHARE = 0.8
+"""Until a vehicle's use of energy has been measured, it is assumed to drive for this share of its working time."""
+_LATEST_BREAK_MARGIN_S = 1500.0
 
 
 class Quote(Struct, frozen=True, gc=False):
@@ -64,12 +73,14 @@ class ZoneQueries:
         waiting: WaitingRides,
         travel: LearnedTravel,
         mix: FleetMix,
+        shifts: Shifts,
     ) -> None:
         self.city: Final = city
         self.conditions: Final = conditions
         self.stations: Final = stations
         self.ledger: Final = ledger
         self.travel: Final = travel
+        self.shifts: Final = shifts
         self._clock, self._index, self._waiting = clock, index, waiting
         self._route, self._pickups, self._uniform = travel.route, travel.pickups, travel.uniform
         self._usual_route = city.travel.route
@@ -122,6 +133,27 @@ class ZoneQueries:
     def soc(self, vehicle: Vehicle) -> float:
         return vehicle.leg.kwh_at(self._clock.now) / vehicle.battery_kwh
 
+    def use_kw(self, vehicle: Vehicle | None) -> float:
+        """Return the mean power that a vehicle uses while it works, or without one, that of a typical vehicle."""
+        if vehicle and vehicle.duty and vehicle.duty.use_kw is not None:
+            return vehicle.duty.use_kw
+        return _DRIVING_SHARE * self._kwh_per_km * self.city.mean_speed_kmh / self._pickups.pace
+
+    def kwh_for_shift(self, vehicle: Vehicle) -> float | None:
+        """Return the charge that would last a vehicle until it is next parked, with twice its reserve to spare."""
+        if not (vehicle.duty and (shift := vehicle.duty.shift)):
+            return None
+        hours = self.shifts.working_s(shift, self._clock.now) / 3600
+        return hours * self.use_kw(vehicle) + 2 * self.reserve_kwh(vehicle)
+
+    def break_due_at(self, shift: Shift) -> float:
+        """Return the time from which a driver gets no more rides before the break.
+
+        These times are spread over the later part of the window, so that a busy fleet does not stop all at once.
+        """
+        open_s = max(0.0, shift.break_until - shift.break_s - shift.break_from - _LATEST_BREAK_MARGIN_S)
+        return shift.break_from + open_s * (0.3 + 0.7 * draw(self.city.settings.seed, shift.id))
+
     def reserve_kwh(self, vehicle: Vehicle) -> float:
         return self._reserve_soc * vehicle.battery_kwh
 
@@ -154,10 +186,10 @@ class ZoneQueries:
         return self._pickups.fixed_s + ((boarding_s(ride.needs) - boarding_s()) / 2 if ride.needs else 0.0)
 
     def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
-        """Return why a vehicle can't take a ride: its seats, its features, or a reservation in its plan."""
-        if vehicle.has_reservation:
+        """Return why a vehicle can't take a ride: its seats, its features, its shift or a reservation in its plan."""
+        if vehicle.duty or vehicle.has_reservation:
             objection = self.evaluate_ride(vehicle, ride).objection
-            return objection.cause if objection and objection.rule == "requirements" else None
+            return objection.cause if objection and objection.rule in ("requirements", "shift") else None
         if ride.has_requirements:
             return unmet_requirement(self.seats(vehicle), vehicle.features, ride.passengers, ride.needs)
         return None
@@ -174,8 +206,20 @@ class ZoneQueries:
         else:
             start = PlanStart(self.position(vehicle), now, now, leg.kwh_at(now), leg.is_driving(now))
         factor = vehicle.learned.consumption_factor
-        capabilities = Capabilities(self.seats(vehicle), vehicle.features, vehicle.battery_kwh, factor, reserve_kwh)
+        limits = self._shift_limits(vehicle.duty) if vehicle.duty else None
+        capabilities = Capabilities(
+            self.seats(vehicle), vehicle.features, vehicle.battery_kwh, factor, reserve_kwh, limits
+        )
         return evaluate(start, plan, capabilities, self._plan_model)
+
+    def _shift_limits(self, duty: Duty) -> ShiftLimits:
+        now, shift, break_at = self._clock.now, duty.shift, None
+        if shift is None:
+            return ShiftLimits(now, None, ())
+        if shift.break_s and duty.break_until is None:
+            is_due = now >= shift.break_from and now >= self.break_due_at(shift)
+            break_at = (now, inf) if is_due else (shift.break_until - shift.break_s, shift.break_until)
+        return ShiftLimits(shift.end, break_at, self.city.depots_for(shift))
 
     def evaluate_ride(self, vehicle: Vehicle, ride: Ride) -> Evaluation:
         """Evaluate a vehicle's plan with a ride after its present rides, and before its reservations."""
@@ -249,9 +293,11 @@ class ZoneQueries:
         return reach_km, among, need_kwh, kwh_per_crow_km, protect_soc, fullest, settled
 
     def _suited(self, vehicles: list[Vehicle], ride: Ride) -> list[Vehicle]:
-        """The index has checked the seats and the features, so only refusals and reservations are left."""
+        """The index has checked the seats and the features, so only refusals, shifts and reservations are left."""
         return [
-            v for v in vehicles if v.id not in ride.refused_by and (not v.has_reservation or not self.unsuited(v, ride))
+            v
+            for v in vehicles
+            if v.id not in ride.refused_by and not ((v.duty or v.has_reservation) and self.unsuited(v, ride))
         ]
 
     def _soonest(

@@ -59,6 +59,11 @@ def _rewind_vehicle(vehicle: Vehicle, now: float, silent_after_s: float) -> None
         min(tracker.since, now), tracker.origin, tracker.kwh, answered=tracker.answered
     )
     vehicle.remove_charge()
+    if vehicle.duty:
+        vehicle.duty = None
+        vehicle.review_duty_at(now)
+    if parked := vehicle.parked:
+        parked.since, parked.as_of, parked.retry_at, parked.power = min(parked.since, now), now, 0.0, ()
     vehicle.out_of_service.pop("failures", None)
 
 

@@ -160,7 +160,8 @@ def _owned(stores: Sequence[Store]) -> dict[str, tuple[int, Vehicle]]:
 
 
 def _zone_for(vehicle: Vehicle, city: City) -> int:
-    station = city.stations.get(vehicle.visit.station) if vehicle.visit else None
+    stay = vehicle.visit or vehicle.parked
+    station = city.stations.get(stay.station) if stay else None
     return city.zone_of(station.at if station else vehicle.leg.end)
 
 
@@ -189,6 +190,8 @@ def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store
         store.timers.update(old[zone].timers)
     store.components.update(parent.components)
     store.conditions.update(parent.conditions)
+    store.shifts.update(parent.shifts)
+    store.alerts.update(old[zone].alerts if zone < len(old) else {})
     store.travel_fits.update(parent.travel_fits)
     store.response_times.update(parent.response_times)
     return store

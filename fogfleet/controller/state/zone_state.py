@@ -7,6 +7,8 @@ from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event
 from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
+from fogfleet.controller.state.derived.depot.parking import Parking
+from fogfleet.controller.state.derived.depot.shifts import Shifts
 from fogfleet.controller.state.derived.fleet_mix import FleetMix
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
@@ -62,7 +64,8 @@ class ZoneState:
         self.response_times = ResponseTimes(store.response_times)
         self.ports = Ports(store.ports)
         self.peaks = Peaks(city, store.site_loads)
-        self.conditions = SiteConditions(city, store.conditions, self.ports, self.peaks)
+        self.shifts, self.parking = Shifts(city, store.shifts), Parking()
+        self.conditions = SiteConditions(city, store.conditions, self.ports, self.peaks, self.parking)
         self.stations = Stations(city, number, self.conditions)
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
@@ -80,6 +83,7 @@ class ZoneState:
             self.waiting,
             self.travel,
             self.mix,
+            self.shifts,
         )
         self.pending: deque[PendingDecision] = deque()
         self.changed_vehicles: dict[str, Vehicle] = {}
@@ -99,6 +103,8 @@ class ZoneState:
             self._index_vehicle(vehicle)
             if vehicle.booking:
                 self.ledger.book(vehicle.booking)
+        for station in self.parking.at_station:
+            self.refresh_station(station)
         for request in store.requests.values():
             self._index_request(request)
         for forwarding in store.forwarding.values():
@@ -144,6 +150,7 @@ class ZoneState:
         self.index.remove(vehicle.id)
         self.stations.remove(vehicle.id)
         self.mix.remove(vehicle.id)
+        self.parking.remove(vehicle.id)
         self.reservations.remove_vehicle(vehicle.id)
 
     def save_request(self, request: Request) -> None:
@@ -211,7 +218,9 @@ class ZoneState:
 
     def _index_vehicle(self, vehicle: Vehicle) -> None:
         kind, plan = self.mix.put(vehicle), vehicle.plan
-        if vehicle.state in UNREACHABLE_STATES:
+        if vehicle.duty or vehicle.parked or vehicle.id in self.parking.entries:
+            self.parking.put(vehicle)
+        if vehicle.state in UNREACHABLE_STATES or (vehicle.duty and vehicle.duty.phase == "off_duty"):
             self.index.remove(vehicle.id)
         else:
             self.index.put(vehicle, kind, self.now)
@@ -237,6 +246,8 @@ class ZoneState:
             due = vehicle.review_at
         if vehicle.status_due_at and vehicle.status_due_at < due:
             due = vehicle.status_due_at
+        if vehicle.duty and vehicle.duty.review_at < due:
+            due = vehicle.duty.review_at
         if vehicle.out_of_service:
             due = min(due, vehicle.returns_to_service_at or inf)
         if tracker and tracker.give_up_at and (pickup := vehicle.next_pickup):

@@ -58,7 +58,7 @@ def read_gauges(state: ZoneState, components: Iterable[Component]) -> Gauges:
     return Gauges(
         vehicles=dict(counts.items()),
         soc=fsum((wh / pack_wh).tolist()) / len(wh) if len(wh) else 0.0,
-        power_kw=power_kw(charging, now),
+        power_kw=power_kw(charging, now) + fsum(state.parking.booked_kw(s.id, now, now + 1e-3) for s in stations),
         held_requests=len(state.waiting),
         prices=state.ledger.present_prices(),
         policy={name: value for component in components for name, value in component.gauges().items()},

@@ -11,9 +11,11 @@ from fogfleet.controller.state.mail import Approval, ChargeCheck, Mail, Offer, S
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.pending import (
     BiddingClosed,
+    DutyDue,
     NeedsJob,
     NeedsVehicle,
     Overridden,
+    ParkingChanged,
     PolicyNotice,
     PriceMoved,
     ReservationDue,
@@ -26,9 +28,12 @@ from fogfleet.controller.state.rewind import AHEAD_S, rewind
 from fogfleet.controller.state.stored.store import Store
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.decisions.cables import Cables
+from fogfleet.controller.zone.decisions.depot.duties import Duties
+from fogfleet.controller.zone.decisions.depot.overnight import OvernightCharging
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
 from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.decisions.overrides import Overrides
 from fogfleet.controller.zone.decisions.reservations import ReservationPlanner
 from fogfleet.controller.zone.decisions.rounds import RIDES_EVERY_S, Rounds
@@ -77,10 +82,12 @@ class Zone:
         policy = GuardedPolicy(state, self._policy)
         self._components = policy.components
         self._dispatch = Dispatch(state, policy)
-        self._jobs = Jobs(state, policy, self._dispatch)
+        orders = Orders(state)
+        self._duties, self._overnight = Duties(state, orders), OvernightCharging(state)
+        self._jobs = Jobs(state, policy, self._dispatch, orders, self._duties)
         self._cables = Cables(state, self._jobs)
-        self._reservations = ReservationPlanner(state, self._dispatch, self._jobs)
-        self._overrides = Overrides(state, self._dispatch, self._jobs, self._reservations.prospects)
+        self._reservations = ReservationPlanner(state, self._dispatch, orders)
+        self._overrides = Overrides(state, self._dispatch, orders, self._reservations.prospects)
         self._rounds = Rounds(state, policy, self._dispatch, self._jobs)
         self._deciders = self._deciders_by_kind()
         self._timetable_due = -inf
@@ -239,6 +246,8 @@ class Zone:
             Approval: lambda it: overrides.take(it.override, 0, approved=True),
             Unplugged: lambda it: cables.on_unplugged(it.vehicle),
             UnplannedCharging: lambda it: cables.book_unplanned(it.vehicle),
+            DutyDue: lambda it: self._duties.review(it.vehicle),
+            ParkingChanged: lambda it: self._overnight.plan(it.station, it.revise),
             StationChanged: lambda it: cables.adapt_to(it.station),
             PriceMoved: lambda it: cables.reprice(it.station, it.slot),
             PolicyNotice: lambda it: components.notify(it.hook, *it.arguments),

@@ -7,9 +7,11 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
+from fogfleet.controller.messages import Alert, JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
 from fogfleet.controller.state.charging import site_kw
+from fogfleet.controller.state.stored.duty import Phase
 from fogfleet.controller.state.stored.rides import RideHistory
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand, Vehicle
@@ -44,6 +46,15 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
     """For a vehicle that follows plans, the latest plan without the stops that are done."""
     follows_plans: bool = False
     reservations: tuple[str, ...] = ()
+    driver: str | None = None
+    duty: Phase | None = None
+    shift: Shift | None = None
+    ready_by: float | None = None
+    """Set while the vehicle is parked on a cable."""
+
+    @property
+    def is_plugged_in(self) -> bool:
+        return self.state == "charging" or self.ready_by is not None
 
     def has_ride(self, request: str) -> bool:
         """Whether the ride is the vehicle's present one, or is queued after that."""
@@ -153,15 +164,16 @@ class Snapshots:
         month = hour_at(state.now, state.city.settings.timezone).month
         for station in state.stations.own.values():
             visitors, working = state.stations.visitors(station.id), state.conditions.working_evses(station)
-            doing = [vehicle.state for vehicle in visitors]
+            doing, parked = [vehicle.state for vehicle in visitors], state.parking.parked_at(station.id)
             grid_kw, solar_kw = state.conditions.grid_kw(station, slot), state.conditions.solar_kw(station, slot)
             readings = state.peaks.readings(station, state.now)
             peak_kw = state.peaks.paid_kw(station, month, ALL_MONTH) if state.city.rate_at(station) else None
             most_kw = min(grid_kw + solar_kw, fsum(state.conditions.evse_kw(station, evse) for evse in working))
             yield StationSnapshot(
                 station.id, station.at.lat, station.at.lon, station.evses, len(working), len(working) * station.cables,
-                doing.count("charging"), doing.count("queued"), doing.count("to_charger"),
-                round(site_kw(visitors, readings, state.now), 1), most_kw, state.conditions.price(station, slot),
+                doing.count("charging") + len(parked), doing.count("queued"), doing.count("to_charger"),
+                round(site_kw(visitors, parked, readings, state.now), 1), most_kw,
+                state.conditions.price(station, slot),
                 grid_kw, solar_kw, len(readings), peak_kw,
                 tuple(UncontrolledConnector(*connector, "no_gateway") for connector in station.connectors),
             )  # fmt: skip
@@ -174,8 +186,9 @@ class Snapshots:
         """Whether the zone admits no more vehicles."""
         return ownership.is_full(self._state)
 
-    def overrides(self) -> list[OverrideUpdate]:
-        return list(self._state.store.overrides.values())
+    def kept_updates(self) -> list[OverrideUpdate | Alert]:
+        """The latest answers to overrides, and the latest alerts."""
+        return [*self._state.store.overrides.values(), *self._state.store.alerts.values()]
 
     def estimate(self, event: RideRequest) -> Estimate:
         """Estimate a ride from the vehicles that are free or soon will be, without asking the policy."""
@@ -192,13 +205,16 @@ class Snapshots:
 
     def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
         queries, last_command, held = self._state.queries, vehicle.last_command, vehicle.out_of_service.get("held")
-        sent, zone = vehicle.plans_sent, self._state.number
+        sent, zone, duty, parked = vehicle.plans_sent, self._state.number, vehicle.duty, vehicle.parked
+        stay, is_obeying = vehicle.visit or parked, vehicle.tracker or parked
         plan = commands.plan((sent[-1], vehicle.plan_sent_at, zone), vehicle) if sent else None
         return VehicleSnapshot(
             vehicle.id, vehicle.handoffs, vehicle.state, queries.position(vehicle), round(queries.soc(vehicle), 4),
             vehicle.reported_at, queries.seats(vehicle), vehicle.features, vehicle.model,
-            vehicle.ride.request if vehicle.ride else None, vehicle.visit.station if vehicle.visit else None,
-            last_command, bool(last_command and vehicle.tracker and last_command.command.id == vehicle.command),
+            vehicle.ride.request if vehicle.ride else None, stay.station if stay else None,
+            last_command, bool(last_command and is_obeying and last_command.command.id == vehicle.command),
             held.by if held else None, vehicle.returns_to_service_at, vehicle.must_finish_charging,
             plan, vehicle.follows_plans, tuple(ride.request for ride in vehicle.reservations),
+            vehicle.driver, duty.phase if duty else None, duty.shift if duty else None,
+            parked.deadline if parked else None,
         )  # fmt: skip

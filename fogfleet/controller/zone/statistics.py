@@ -66,7 +66,8 @@ def _count_vehicles(state: ZoneState) -> None:
 
 def _sample_sites(state: ZoneState) -> None:
     for station in filter(state.city.rate_at, state.stations.own.values()):
-        kw = site_kw(state.stations.visitors(station.id), state.peaks.readings(station, state.now), state.now)
+        present = state.stations.visitors(station.id), state.parking.parked_at(station.id)
+        kw = site_kw(*present, state.peaks.readings(station, state.now), state.now)
         state.peaks.sample(station, max(0.0, kw - state.conditions.solar_kw(station, state.ledger.slot)), state.now)
 
 

@@ -38,7 +38,7 @@ def warm_up(city: City) -> None:
     fresh = [VehicleStatus(name, now, name, 0.0, 0.0, 0.9, "idle") for name in "ab"]
     zone.handle([*fresh, *(RideRequest(name, now, name, near, far if name == "x" else here) for name in "wxyz")], now)
     zone.handle([RideRequest("later", now, "later", near, here, pickup_at=now + 900)], now + 10)
-    zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline")], now + 3600)
+    zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline", station="s")], now + 3600)
     zone.gauges()
     zone.view.ledger.first_free_slot("s")
     at = next((station.at for station in city.stations.values()), here)

@@ -29,7 +29,7 @@ from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import listed, printable
 from fogfleet.readers.values import points
 from fogfleet.readers.values.labels import labels
-from fogfleet.readers.values.numbers import is_blank, numbers
+from fogfleet.readers.values.numbers import numbers, numbers_within
 
 _WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC, Open Charge Map or HIVE."
 _LONGEST_ID = 100
@@ -46,6 +46,9 @@ _RANGES = {
     "solar_kw": (0, 1_000_000, "a number"),
     "volts": (100, 1_000, "a number"),
     "phases": (1, 3, "a whole number"),
+    "price_per_kwh": (0, 1_000_000, "a number"),
+    "session_fee": (0, 1_000_000, "a number"),
+    "busy_share": (0, 0.95, "a number"),
 }
 
 
@@ -138,7 +141,8 @@ def _sites(batch: Batch) -> Iterator[tuple[int, tuple[str, Point]]]:
 
 def _from_own_list(batch: Batch, settings: StationSettings, report: ReadReport) -> Iterator[tuple[int, Station]]:
     """Yield the stations of a fleet's own list. An impossible value is an error, and is never guessed at."""
-    evses, cables, kw, grid_kw, solar_kw, volts, phases = (_checked(batch, key) for key in _RANGES)
+    checked = (numbers_within(batch, key, *limits) for key, limits in _RANGES.items())
+    evses, cables, kw, grid_kw, solar_kw, volts, phases, price, fee, busy = checked
     chargers = labels(batch, "charger")
     for row, (name, at) in _sites(batch):
         power = kw[row] or _charger_kw(chargers[row], settings)
@@ -150,6 +154,7 @@ def _from_own_list(batch: Batch, settings: StationSettings, report: ReadReport) 
             report.left_out["too_slow"] += 1
             continue
         site = Station(name, at, int(evses[row] or 0), power, int(cables[row] or 1), grid_kw[row], solar_kw[row] or 0.0)
+        site = replace(site, price_per_kwh=price[row], session_fee=fee[row] or 0.0, busy_share=busy[row] or 0.0)
         yield row, replace(site, volts=volts[row], phases=int(phases[row] or 0) or None)
 
 
@@ -190,17 +195,6 @@ def _fastest(connections: str) -> tuple[float, float]:
     except (ValueError, TypeError, AttributeError, RecursionError):
         return 0, nan
     return sum(count for power, count in given if power == kw), kw
-
-
-def _checked(batch: Batch, key: str) -> list[float | None]:
-    low, high, what = _RANGES[key]
-    values = numbers(batch, key)
-    fitting = (values >= low) & (values <= high) & ((values % 1 == 0) | ("whole" not in what))
-    if (wrong := ~fitting & ~is_blank(batch, key)).any():
-        row = int(wrong.argmax())
-        cell = labels(batch, key)[row][:40]
-        raise InputError(f"{batch.place(row)}: {key} can't be {cell!r}. Expected {what} from {low:,} to {high:,}.")
-    return [None if isnan(value) else value for value in values.tolist()]
 
 
 def _charger_kw(charger: str, settings: StationSettings) -> float | None:

@@ -150,10 +150,32 @@ STATIONS: Vocabulary = {
     "volts": ("volts",),
     "phases": ("phases",),
     "ocpp": ("ocpp(ids?)?",),
+    "price_per_kwh": ("priceperkwh",),
+    "session_fee": ("sessionfee",),
+    "busy_share": ("busyshare",),
     "connections": ("connections",),
 }
 
 VEHICLES: Vocabulary = {**_POSITION, "soc": ("(initial|start)?soc",), "seats": ("seats",), "features": ("features",)}
+
+SHIFTS: Vocabulary = {
+    "vehicle": ("vehicle(id)?", "(car|cab|taxi)(id)?|plate"),
+    "driver": ("driver(id)?", "drivername"),
+    "date": ("(shift)?date",),
+    "start": ("(shift)?start(time|at)?",),
+    "end": ("(shift)?end(time|at)?",),
+    "depot": ("depot(id)?",),
+    "break_min": ("breakmin(utes|s)?",),
+    "break_from": ("breakfrom",),
+    "break_until": ("break(until|to)",),
+}
+
+DEPOTS: Vocabulary = {
+    "id": ("id", "depot(id)?|name"),
+    **_POSITION,
+    "spaces": ("(parking)?spaces",),
+    "station": ("station(id)?",),
+}
 
 PLACES: Vocabulary = {
     "id": (
@@ -191,6 +213,6 @@ def recognise(header: Sequence[str], vocabulary: Vocabulary) -> dict[str, int]:
 
 @cache
 def _any_name() -> re.Pattern[str]:
-    vocabularies = TRIPS, PRICES, SOLAR, STATIONS, VEHICLES, PLACES
+    vocabularies = TRIPS, PRICES, SOLAR, STATIONS, VEHICLES, PLACES, SHIFTS, DEPOTS
     patterns = (p for words in vocabularies for patterns in words.values() for p in patterns)
     return re.compile("|".join([*patterns, ".{0,30}(price|[km]wh).{0,20}"]))

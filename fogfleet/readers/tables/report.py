@@ -11,7 +11,7 @@ from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.table import Batch, Mask, Table
 from fogfleet.readers.tables.wording import in_words, printable
 
-Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places", "loads"]
+Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places", "loads", "shifts", "depots"]
 
 FILTER_REASONS = ("outside_window", "not_sampled", "other_node", "price_component")
 """Rows skipped for these reasons are valid, and were only filtered out."""

@@ -1,6 +1,7 @@
 """Numbers as people write them: with currency signs, thousands separators and decimal commas."""
 
 from contextlib import suppress
+from math import isnan
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.decimal_marks import decimal_mark, matches, readable, undecorated
 from fogfleet.readers.tables.table import Batch, Mask
+from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.trips import Column
 
 _BLANK = r"^(?i:|-+|na|n/a|n/e|nan|null|none|#n/a|\\n)$"
@@ -25,6 +27,17 @@ def numbers(batch: Batch, key: str) -> Column:
         with suppress(pa.ArrowInvalid):
             return floats(column)
     return _written_numbers(batch, key)
+
+
+def numbers_within(batch: Batch, key: str, low: float, high: float, what: str) -> list[float | None]:
+    """Parse a column in which a blank cell is None, and any other that is not `what` in this range is an error."""
+    values = numbers(batch, key)
+    fitting = (values >= low) & (values <= high) & ((values % 1 == 0) | ("whole" not in what))
+    if (wrong := ~fitting & ~is_blank(batch, key)).any():
+        row = int(wrong.argmax())
+        cell = labels(batch, key)[row][:40]
+        raise InputError(f"{batch.place(row)}: {key} can't be {cell!r}. Expected {what} from {low:,} to {high:,}.")
+    return [None if isnan(value) else value for value in values.tolist()]
 
 
 def with_thousands(batch: Batch, key: str) -> Column:

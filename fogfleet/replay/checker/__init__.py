@@ -8,6 +8,7 @@ from fogfleet.controller.city import City
 from fogfleet.replay.checker.owners import OwnerCheck
 from fogfleet.replay.checker.plans import PlanCheck
 from fogfleet.replay.checker.requests import RequestCheck
+from fogfleet.replay.checker.shifts import ShiftCheck
 from fogfleet.replay.checker.sites import SiteCheck
 from fogfleet.replay.checker.vehicles import VehicleCheck
 from fogfleet.replay.checker.violations import Violations
@@ -23,6 +24,7 @@ class Checker:
         self._sites = sites = SiteCheck(city, self.violations)
         self._vehicles = vehicles = VehicleCheck(city, self.violations)
         owners, plans = OwnerCheck(self.violations), PlanCheck(self.violations, city.settings.replay.world == "rough")
+        shifts = ShiftCheck(city, self.violations)
         self._checks: dict[type, tuple[Callable[[Any], None], ...]] = {
             messages.RideRequest: (requests.asked,),
             messages.RideCancelled: (requests.cancelled,),
@@ -50,6 +52,14 @@ class Checker:
             facts.Drawing: (sites.drawing, vehicles.drawing),
             facts.Left: (sites.left, vehicles.left),
         }
+        if city.roster:
+            self._checks |= {facts.SignedOn: (shifts.signed_on,), facts.SignedOff: (shifts.signed_off,)}
+            for kind, check in (
+                (facts.Took, shifts.took),
+                (messages.Serve, shifts.served),
+                (facts.Boarded, shifts.boarded),
+            ):
+                self._checks[kind] += (check,)
 
     def see(self, new_facts: Iterable[facts.Fact]) -> None:
         checks = self._checks

@@ -48,6 +48,10 @@ class VehicleCheck:
             model: {name: s.at for name, s in city.stations.items() if model is None or model.fits(s)}
             for model in (None, *city.models.values())
         }
+        self._reach_km = dict.fromkeys(city.stations, _AT_STATION_KM)
+        for depot in city.depots.values():
+            if depot.station:  # Its cables reach the depot's spaces.
+                self._reach_km[depot.station] += crow_km(depot.at, city.stations[depot.station].at)
         self._records: dict[str, _VehicleRecord] = {}
 
     def entered(self, fact: Entered) -> None:
@@ -102,7 +106,9 @@ class VehicleCheck:
         record = self._records[fact.vehicle]
         if record.at_station or record.rider:
             self._violation("one_job", fact, f"queued at {fact.station} while it was busy")
-        if (at := self._city.stations[fact.station].at) != record.at and crow_km(at, record.at) > _AT_STATION_KM:
+        if (at := self._city.stations[fact.station].at) != record.at and crow_km(at, record.at) > self._reach_km[
+            fact.station
+        ]:
             self._violation("physics", fact, f"queued at {fact.station} from afar")
         record.at_station = True
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 _KEPT = 100
 
-Rule = Literal["one_outcome", "one_owner", "one_job", "physics", "range", "site_limits", "queue", "energy"]
+Rule = Literal["one_outcome", "one_owner", "one_job", "physics", "range", "site_limits", "queue", "energy", "shift"]
 
 
 class Violation(NamedTuple):

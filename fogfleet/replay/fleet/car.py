@@ -65,6 +65,12 @@ class Car:
     next_job: tuple[str, Callable[[float], None]] | None = None
     """The first stop of the job that follows the ride on board, and the call that begins that job."""
 
+    driver: str | None = None
+    is_off_work: bool = False
+    """The driver is on the way back to the depot unasked, and takes no more commands."""
+    parked_on: tuple[str, int] | None = None
+    """The station and the EVSE to which the vehicle is plugged in while it has no driver."""
+
     def progress(self, now: float) -> tuple[float, float, float]:
         """Return the vehicle's latitude and longitude now, and the km covered on its current drive."""
         drive = self.drive

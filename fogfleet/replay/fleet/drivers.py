@@ -31,7 +31,13 @@ class Drivers:
         self._riders, self._executor, self._facts = riders, executor, facts
 
     def receive(self, car: Car, command: VehicleCommand, now: float) -> None:
-        if isinstance(command, Withdraw):
+        order = job[0].order if isinstance(command, Plan) and (job := jobs_of(command)) else command
+        if isinstance(order, Charge) and order.ready_by is not None:
+            self._executor.set_schedule(car, order, now)
+            car.zone = _report_to(command)
+        elif car.is_off_work:
+            self._facts.append(self._telemetry.refuse(car, command.id, now))
+        elif isinstance(command, Withdraw):
             self._withdraw(car, command, now)
         elif isinstance(command, Plan):
             self._receive_plan(car, command, now)

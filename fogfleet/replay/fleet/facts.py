@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point
@@ -111,6 +112,27 @@ class Left(_Fact, frozen=True):
     """The vehicle gave up its cable or its place in the queue."""
 
     kwh: float
+
+
+class SignedOn(_Fact, frozen=True):
+    """The driver of this shift took over the vehicle, which had this much energy."""
+
+    shift: Shift
+    kwh: float
+
+
+class SignedOff(_Fact, frozen=True):
+    """The driver left the vehicle, in a `depot` or elsewhere. `left_early` means that they chose to."""
+
+    depot: str | None
+    kwh: float
+    left_early: bool = False
+
+
+class StayedAway(_Fact, frozen=True):
+    """The driver of this shift never came."""
+
+    shift: Shift
 
 
 class HandedOver(_Fact, frozen=True):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from fogfleet.controller.messages import Charge, Command, Decline, Move, Park, Plan, Serve, Stop
 from fogfleet.replay.fleet.car import Order
 from fogfleet.replay.fleet.facts import Unassigned
@@ -30,10 +32,14 @@ def _job(plan: Plan, stop: Stop, dropoff: Stop | None) -> Job:
         eta = stop.departure_eta or stop.eta
         serve = Serve(*header, stop.request, stop.at, dropoff.at, eta, pickup_at=stop.not_before)
         return Job(serve, (stop.id, dropoff.id))
+    if stop.kind == "break":
+        return Job(Park(*header, break_until=stop.until), (stop.id,))
+    if stop.kind == "depot":
+        return Job(Park(*header, stop.at, ends_shift=stop.ends_shift, station=stop.station, evse=stop.evse), (stop.id,))
     if stop.station:
         charge = Charge(*header, stop.station, stop.at, stop.target_soc or 1.0, stop.evse, stop.plug_at, stop.power)
-        return Job(charge, (stop.id,))
-    return Job(Move(*header, stop.at) if stop.kind == "move" else Park(*header, stop.at), (stop.id,))
+        return Job(replace(charge, break_until=stop.break_until, ready_by=stop.ready_by), (stop.id,))
+    return Job(Move(*header, stop.at), (stop.id,))
 
 
 class PlanChanges:

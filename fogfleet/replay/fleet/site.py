@@ -6,6 +6,7 @@ from math import inf
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import Charge
+from fogfleet.controller.randomness import draw
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Charged, Drawing, Fact, Left, Plugged, Queued
@@ -16,6 +17,7 @@ from fogfleet.replay.noise.exact import PortFault
 _TINY_KW = 1e-9
 _POWER_SHARE: dict[PortFault | None, float] = {None: 1.0, "slow": 0.5}
 _REJECTED_AFTER_S = 45.0
+_CUSTOMER_STAYS_S = 1800
 
 
 @dataclass(slots=True, eq=False)
@@ -35,6 +37,8 @@ class _Session:
     interval_kwh: float = 0.0
     interval_cost: float = 0.0
     pending: int = 0
+    fee: float = 0.0
+    """The session fee, until it is counted in a charging interval."""
 
 
 class Site:
@@ -57,6 +61,9 @@ class Site:
         self._evse_kw = [station.kw * _POWER_SHARE.get(faults.get(evse), 0.0) for evse in range(station.evses)]
         self._broken = {evse for evse, fault in faults.items() if fault in ("never_starts", "rejects")}
         self._throttled = False
+        self._seed, self._taken = city.settings.seed, set[int]()
+        """The EVSEs that other customers hold, or will take as soon as they are free."""
+        self._last_left: tuple[Car, float] | None = None
 
     def arrive(self, car: Car, order: Charge, now: float) -> None:
         """Start a vehicle's session. With a booking, the vehicle joins the queue only at the booked time."""
@@ -68,6 +75,27 @@ class Site:
             self._join_queue(session, now)
         if car.activity == "queued":
             self._report(car, now)
+
+    def park(self, car: Car, evse: int | None, now: float) -> None:
+        """Plug in a vehicle that is left without a driver, at the EVSE that was asked for or at the first free one.
+
+        The driver notices a port that refuses the session, but not one that gives no power. Nothing is drawn until
+        the charger gets a schedule.
+        """
+        awaited = {session.order.evse for session in self._queue}
+        free = [each for each in self._free_evses() if not awaited & {each, None}]
+        if free:
+            evse = evse if evse in free else free[0]
+            car.parked_on = self.station.id, evse or 0
+            order = Charge("parked", now, 0, car.id, self.station.id, self.station.at, 1.0, evse, power=())
+            self._sessions[car] = session = _Session(car, order)
+            self._facts.append(Queued(car.id, now, self.station.id, evse))
+            self._plug(session, evse or 0, now)
+            self._update_demand(session, now)
+
+    def set_schedule(self, car: Car, order: Charge, now: float) -> None:
+        self._sessions[car].order = order
+        self._update_demand(self._sessions[car], now)
 
     def leave(self, car: Car, now: float) -> None:
         self._end_session(self._sessions[car], now)
@@ -83,6 +111,10 @@ class Site:
         self.meter.refresh(now)
         if self.meter.limit_kw != limit_kw:
             self._allocate_power(now)
+        if share := self.station.busy_share:
+            key = f"customers/{self.station.id}/{now // _CUSTOMER_STAYS_S}"
+            self._taken = {evse for evse in range(self.station.evses) if draw(self._seed, f"{key}/{evse}") < share}
+            self._admit(now)
 
     def set_grid_limit(self, kw: float, now: float) -> None:
         self.meter.grid_kw = kw
@@ -99,8 +131,8 @@ class Site:
 
     def close(self, now: float) -> None:
         for session in [*self._queue, *(session for session in self._sessions.values() if session not in self._queue)]:
+            session.car.activity = "offline" if session.car.parked_on else "idle"
             self._end_session(session, now)
-            session.car.activity = "idle"
 
     def _join_queue(self, session: _Session, now: float) -> None:
         self._queue[session] = None
@@ -112,10 +144,7 @@ class Site:
     def _admit(self, now: float) -> None:
         """Plug in queued vehicles in order of arrival, each at its booked EVSE or the least busy working one."""
         while self._queue:
-            cables, plugged = self.station.cables, self._plugged
-            free = [
-                evse for evse, sessions in enumerate(plugged) if len(sessions) < cables and evse not in self._broken
-            ]
+            cables, plugged, free = self.station.cables, self._plugged, self._free_evses()
             live = [evse for evse in free if self._evse_kw[evse]]
             session = next((s for s in self._queue if (live if s.order.evse is None else s.order.evse in free)), None)
             if session is None:
@@ -124,11 +153,20 @@ class Site:
             evse = session.order.evse
             if evse is None:
                 evse = live[0] if cables == 1 else min(live, key=lambda evse: len(plugged[evse]))
-            plugged[evse].append(session)
-            session.evse, session.car.activity = evse, "charging"
-            self._facts.append(Plugged(session.car.id, now, self.station.id, evse))
+            self._plug(session, evse, now)
+            session.car.activity = "charging"
             self._report(session.car, now)
             self._update_demand(session, now)
+
+    def _free_evses(self) -> list[int]:
+        cables, unusable = self.station.cables, self._broken | self._taken
+        return [evse for evse, sessions in enumerate(self._plugged) if len(sessions) < cables and evse not in unusable]
+
+    def _plug(self, session: _Session, evse: int, now: float) -> None:
+        """A vehicle that only gets a new command stays on its cable, and pays no second fee."""
+        self._plugged[evse].append(session)
+        session.evse, session.fee = evse, 0.0 if self._last_left == (session.car, now) else self.station.session_fee
+        self._facts.append(Plugged(session.car.id, now, self.station.id, evse))
 
     def _update_demand(self, session: _Session, now: float) -> None:
         """Recompute the power that a plugged-in vehicle asks for, or end its session if it has finished."""
@@ -137,8 +175,13 @@ class Site:
         target_kwh = session.order.target_soc * car.battery_kwh
         period = next((period for period in power if period.end > now), None) if power else None
         if car.kwh >= target_kwh - TINY_KWH or (power is not None and period is None):
-            self._finish(session, now)
+            if car.parked_on:
+                session.wanted_kw, session.wanted_until = 0.0, inf
+                self._apply_demand(session, now)
+            else:
+                self._finish(session, now)
             return
+        session.wanted_until = inf
         if car.model:
             share, band_kwh = curve_band(car.model, self.station, car.kwh)
         else:
@@ -149,6 +192,9 @@ class Site:
             session.wanted_kw, session.wanted_until = 0.0, period.start
         elif period:
             session.wanted_kw, session.wanted_until = min(session.wanted_kw, period.kw), period.end
+        self._apply_demand(session, now)
+
+    def _apply_demand(self, session: _Session, now: float) -> None:
         meter = self.meter
         if (
             self._throttled
@@ -173,7 +219,8 @@ class Site:
         car = session.car
         if kw != session.kw:
             if not session.kw:
-                session.interval_since, session.interval_kwh, session.interval_cost = now, 0.0, 0.0
+                session.interval_since, session.interval_kwh, session.interval_cost = now, 0.0, session.fee
+                self.cost, session.fee = self.cost + session.fee, 0.0
             elif not kw and session.interval_kwh:
                 interval = session.interval_since, self.station.id, session.interval_kwh, session.interval_cost
                 self._facts.append(Charged(car.id, now, *interval))
@@ -201,8 +248,8 @@ class Site:
         session.settled_at, session.settled_cost_per_kw = now, cost_per_kw
 
     def _finish(self, session: _Session, now: float) -> None:
+        session.car.activity = "offline" if session.car.parked_on else "idle"
         self._end_session(session, now)
-        session.car.activity = "idle"
         self._report(session.car, now)
         self._admit(now)
 
@@ -215,7 +262,8 @@ class Site:
             self._plugged[session.evse].remove(session)
             if self._throttled:
                 self._allocate_power(now)
-        session.pending = 0
+        session.pending, session.car.parked_on = 0, None
+        self._last_left = (session.car, now) if session.evse is not None and not session.fee else None
         self._facts.append(Left(session.car.id, now, session.car.kwh))
 
 

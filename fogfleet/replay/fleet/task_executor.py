@@ -1,11 +1,11 @@
 """Carries out commands for simulated vehicles: the drive, and then the ride, the charge or the stop."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.travel.way import KM, SECONDS
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import Activity, Charge, Move, Serve
+from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
 from fogfleet.replay.fleet.car import Car, Drive, Order
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Boarded, CommandFailed, Drove, Fact, Stranded, Took
@@ -34,6 +34,9 @@ class TaskExecutor:
             facts,
         )
 
+        self.end_shift: Callable[[Car, Park, float], None] = lambda car, order, now: None
+        """Called when a vehicle has carried out a command that ends its shift."""
+
     def begin(self, car: Car, order: Order, stops: tuple[str, ...], noise_key: str, now: float) -> None:
         self._stop(car, now)
         was, car.order, car.stops, car.noise_key = car.activity, order, stops, noise_key
@@ -58,7 +61,14 @@ class TaskExecutor:
         car.stalled_until = until
         self._drive_to_goal(car, now)
 
+    def set_schedule(self, car: Car, order: Charge, now: float) -> None:
+        """Pass a parked vehicle's schedule to its charger, which needs neither a driver nor the vehicle's signal."""
+        if car.parked_on and car.parked_on[0] == order.station:
+            self._sites[order.station].set_schedule(car, order, now)
+
     def site_of(self, car: Car) -> Site | None:
+        if car.parked_on:
+            return self._sites[car.parked_on[0]]
         if car.activity in ("queued", "charging") and isinstance(car.order, Charge):
             return self._sites[car.order.station]
         return None
@@ -127,6 +137,8 @@ class TaskExecutor:
         self._telemetry.report_stop(car, "done", now)
         if next_job:
             next_job[1](now)
+        elif type(car.order) is Park and car.order.ends_shift:
+            self.end_shift(car, car.order, now)
         if not (next_job and self._telemetry.reports_starts):
             self._telemetry.report(car, now)
 

@@ -62,7 +62,7 @@ class Telemetry:
         while times and times[0] <= now:
             cars = self._heartbeats.pop(heappop(times))
             for car in cars:
-                if car.activity == "charging":
+                if car.activity == "charging" or car.parked_on:
                     settle(car)
             self._schedule_heartbeats(cars, now)
             self._transmit(self._with_news(cars, now), now)
@@ -109,15 +109,18 @@ class Telemetry:
 
     def _status(self, car: Car, now: float, lat: float, lon: float, soc: float) -> VehicleStatus:
         self._sent = number = self._sent + 1
-        command = station = battery_kwh = None
+        command = station = battery_kwh = driver = evse = None
         if not car.is_terse:
             order, battery_kwh = car.order, car.battery_kwh
             command = car.plan if car.follows_plans else order.id if order else ""
             station = order.station if type(order) is Charge else None
+            driver = car.driver
+            if car.parked_on:
+                station, evse = car.parked_on
         return VehicleStatus(
             f"e{number}", now, car.id, lat, lon, 0.0 if soc < 0.0 else soc if soc < 1.0 else 1.0, car.activity,
             command, station, battery_kwh, car.seats, car.features or None, car.model.id if car.model else None,
-            car.follows_plans or None,
+            car.follows_plans or None, driver, evse,
         )  # fmt: skip
 
     def _next_id(self) -> str:

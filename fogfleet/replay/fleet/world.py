@@ -21,6 +21,7 @@ from fogfleet.controller.messages import (
 )
 from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.fleet.car import Car
+from fogfleet.replay.fleet.crew import Crew, vehicle_names
 from fogfleet.replay.fleet.drivers import Drivers
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Entered, Fact
@@ -66,9 +67,12 @@ class World:
         self._timetable_due = min(start, self._next_fault_at())
         self._plan_changes = PlanChanges(self.riders) if city.settings.replay.plans else None
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
+        self._crew = Crew(city, noise, event_queue, telemetry, self._executor, self.sites, self.facts)
         for car in self.cars.values():
+            self._crew.place(car, start)
             equipment = car.seats, car.features, car.model, car.follows_plans
             self.facts.append(Entered(car.id, start, car.at, car.kwh, car.battery_kwh, car.kwh_per_km, *equipment))
+            self._crew.start(car, start)
             self._telemetry.report(car, start)
 
     @property
@@ -116,6 +120,7 @@ class World:
 
     def close(self) -> None:
         """End all charging and empty driving, and let the rides under way finish."""
+        self._crew.close()
         for site in self.sites.values():
             site.close(self.now)
         for car in self.cars.values():
@@ -150,7 +155,8 @@ class World:
             elif isinstance(event, GridLimit):
                 site.set_grid_limit(event.kw, event.time)
             elif isinstance(event, PriceUpdate):
-                site.meter.set_price = event.price_per_kwh
+                if event.station or site.station.price_per_kwh is None:
+                    site.meter.set_price = event.price_per_kwh
             else:
                 site.meter.set_solar_kw = event.kw
             site.refresh(event.time)
@@ -170,7 +176,7 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
     Vehicles without a given start begin at randomly sampled pickup points. Models and pack sizes are assigned in
     rotation.
     """
-    fleet = city.settings.fleet
+    fleet, names = city.settings.fleet, vehicle_names(city)
     random = np.random.default_rng(city.settings.seed)
     rows = random.integers(len(trips), size=fleet.vehicles or 1)
     starts = np.column_stack(
@@ -179,7 +185,7 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
     for number, row in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
         lat, lon, soc, seats, features = Start(*row)
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
-        name, model = f"v{number}", city.model(fleet.models[number % len(fleet.models)]) if city.models else None
+        name, model = names[number], city.model(fleet.models[number % len(fleet.models)]) if city.models else None
         yield Car(
             name,
             battery_kwh,

@@ -26,6 +26,13 @@ class Rider(NamedTuple):
     shows_up: bool = True
 
 
+class Attendance(NamedTuple):
+    """How a driver keeps one shift. They sign on `late_s` after its start, and work for this `share` of it."""
+
+    late_s: float = 0.0
+    share: float = 1.0
+
+
 _OBEDIENT, _PUNCTUAL = DriverResponse(), Rider()
 
 
@@ -45,6 +52,9 @@ class NoiseModel:
 
     def rider(self, request: str) -> Rider:
         return _PUNCTUAL
+
+    def attendance(self, shift: str) -> Attendance:
+        return Attendance()
 
     def consumption_factor(self, vehicle: str) -> float:
         """Return a vehicle's true consumption as a multiple of the configured one."""

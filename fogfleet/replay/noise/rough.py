@@ -1,13 +1,13 @@
 """The noise model of the rough world."""
 
 from functools import cache, lru_cache
-from math import ceil, cos, exp, floor, log1p, pi, sin, sqrt
+from math import ceil, cos, exp, floor, inf, log1p, pi, sin, sqrt
 from statistics import NormalDist
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS, Point
 from fogfleet.controller.randomness import draw
-from fogfleet.replay.noise.exact import DriverFault, DriverResponse, NoiseModel, PortFault, Rider
+from fogfleet.replay.noise.exact import Attendance, DriverFault, DriverResponse, NoiseModel, PortFault, Rider
 
 _DISTRICT_KM = 2.0
 _CARELESS_FAULT_FACTOR = 10
@@ -69,6 +69,15 @@ class RoughNoise(NoiseModel):
             60 * rough.patience_min * _lognormal(self._normal(f"patience/{request}"), _PATIENCE_SPREAD),
             self._draw(f"shows/{request}") >= rough.no_show_share,
         )
+
+    def attendance(self, shift: str) -> Attendance:
+        rough = self._rough
+        if self._draw(f"absent/{shift}") < rough.absent_share:
+            return Attendance(inf)
+        is_late = self._draw(f"late/{shift}") < rough.late_sign_on_share
+        leaves = self._draw(f"leaves/{shift}") < rough.leave_early_share
+        late_s = self._exponential(f"lateness/{shift}", 60 * rough.trouble_min) if is_late else 0.0
+        return Attendance(late_s, 0.3 + 0.6 * self._draw(f"works/{shift}") if leaves else 1.0)
 
     def consumption_factor(self, vehicle: str) -> float:
         # The text of a key seeds its draw, so rewording one changes every result.

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 
 from fogfleet.pages import shell
+from fogfleet.replay.fleet.crew import vehicle_names
 from fogfleet.replay.run import Result
 
 
@@ -13,7 +14,7 @@ def vehicle_table(result: Result) -> str:
         rides[book.vehicle[row]] += 1
         revenue[book.vehicle[row]] += fare
     rows = [("Vehicle", "Rides", "Revenue", "Km", "Empty km %", "Charged kWh")]
-    for name in (f"v{number}" for number in range(result.scenario.city.settings.fleet.vehicles or 1)):
+    for name in vehicle_names(result.scenario.city):
         km = book.loaded_km[name] + book.empty_km[name]
         empty = f"{100 * book.empty_km[name] / km:.0f}" if km else "-"
         charged = f"{book.loads.vehicle_kwh[name]:,.1f}"

@@ -51,9 +51,9 @@ def make_folder(folder: Path, settings: Settings) -> None:
 
 def write_results(result: Result, folder: Path, summary: object = None) -> None:
     write_summary(summary or result.summary, result.scenario.city, folder)
-    _write_table(folder / "requests.csv", _REQUESTS, _requests(result))
-    _write_table(folder / "charges.csv", _CHARGES, _charges(result))
-    _write_table(folder / "loads.csv", "station,start,kw", _loads(result))
+    write_table(folder / "requests.csv", _REQUESTS, _requests(result))
+    write_table(folder / "charges.csv", _CHARGES, _charges(result))
+    write_table(folder / "loads.csv", "station,start,kw", _loads(result))
 
 
 def write_summary(summary: object, city: City, folder: Path) -> None:
@@ -71,13 +71,16 @@ def write_stations(city: City, path: Path) -> None:
     stations = city.stations.values()
     has_equipment = any(s.plugs or s.rate or s.ocpp for s in stations)
     has_electrical = any(s.volts or s.phases for s in stations)
+    has_public = any(s.price_per_kwh is not None or s.session_fee or s.busy_share for s in stations)
     rows = (
         (as_text(s.id), s.at.lat, s.at.lon, s.evses, s.kw, s.cables, s.grid_kw, s.solar_kw)
         + (" ".join(s.plugs), s.rate, as_text(" ".join(s.ocpp))) * has_equipment
         + (s.volts, s.phases) * has_electrical
+        + (s.price_per_kwh, s.session_fee, s.busy_share) * has_public
         for s in stations
     )
-    _write_table(path, _STATIONS + ",plugs,rate,ocpp" * has_equipment + ",volts,phases" * has_electrical, rows)
+    header = _STATIONS + ",plugs,rate,ocpp" * has_equipment + ",volts,phases" * has_electrical
+    write_table(path, header + ",price_per_kwh,session_fee,busy_share" * has_public, rows)
 
 
 def write_report(html: str, folder: Path) -> Path:
@@ -95,7 +98,7 @@ def _requests(result: Result) -> Iterable[Sequence[object]]:
         map(_time, map(float, trips.time)),
         *(map(float, column) for column in places),
         book.outcome,
-        book.vehicle,
+        map(as_text, book.vehicle),
         map(_time, map(float, book.pickup_time)),
         map(_time, map(float, book.dropoff_time)),
         strict=True,
@@ -105,7 +108,13 @@ def _requests(result: Result) -> Iterable[Sequence[object]]:
 def _charges(result: Result) -> Iterator[Sequence[object]]:
     for interval in sorted(result.book.charges, key=lambda interval: interval.since):
         times = _time(interval.since), _time(interval.time)
-        yield interval.vehicle, as_text(interval.station), *times, f"{interval.kwh:.6f}", f"{interval.cost:.6f}"
+        yield (
+            as_text(interval.vehicle),
+            as_text(interval.station),
+            *times,
+            f"{interval.kwh:.6f}",
+            f"{interval.cost:.6f}",
+        )
 
 
 def _loads(result: Result) -> Iterator[Sequence[object]]:
@@ -114,7 +123,7 @@ def _loads(result: Result) -> Iterator[Sequence[object]]:
         yield from ((as_text(station), local_time(start, zone).isoformat(), f"{kw:.3f}") for start, kw in load.items())
 
 
-def _write_table(path: Path, header: str, rows: Iterable[Sequence[object]]) -> None:
+def write_table(path: Path, header: str, rows: Iterable[Sequence[object]]) -> None:
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         file.write(header + "\n")
         csv.writer(file, lineterminator="\n").writerows(rows)

@@ -43,6 +43,9 @@ def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits |
     }
     if summary.booked:
         lines["Booked ahead"] = f"{summary.booked:,} rides, {summary.booked_on_time:,} picked up within 3 min"
+    if summary.shifts:
+        late, missed = f"{summary.shifts_late:,} back over 10 min late", counted(summary.breaks_missed, "break")
+        lines["Shifts"] = f"{summary.shifts:,} worked, {late}, {missed} missed"
     if bound:
         lines["Bound"] = f"{bound.profit:,.2f}. {left_to_gain(summary, bound)}"
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())

@@ -48,6 +48,8 @@ def parts_of(city: City, trips: Trips, starts: tuple[Start, ...], origin: Origin
         "sunshine": city.sunshine,
         "demand": city.demand,
         "area": city.serves,
+        "depots": list(city.depots.values()),
+        "roster": city.roster,
     }
     own = {
         "trips": trips is not origin.trips,
@@ -59,6 +61,8 @@ def parts_of(city: City, trips: Trips, starts: tuple[Start, ...], origin: Origin
         "tariff": not (energy.prices or city.rates or _same_hours(city.tariff, plain.tariff)),
         "sunshine": not (energy.solar or _same_hours(city.sunshine, plain.sunshine)),
         "demand": city.demand and not settings.policy.history,
+        "depots": city.depots and not settings.depots.file,
+        "roster": city.roster and not settings.shifts.file,
         "area": city.serves is not plain.serves and not settings.service.area,
     }
     return Previous(settings, parts, frozenset(name for name, is_own in own.items() if is_own))

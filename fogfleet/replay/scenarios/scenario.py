@@ -10,7 +10,16 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.errors import InputError
 from fogfleet.readers import parts
-from fogfleet.readers.inputs import Notify, load_city, load_models, load_starts, load_stations, load_travel, load_trips
+from fogfleet.readers.inputs import (
+    Notify,
+    load_city,
+    load_models,
+    load_roster,
+    load_starts,
+    load_stations,
+    load_travel,
+    load_trips,
+)
 from fogfleet.readers.parts import Loader, differ
 from fogfleet.readers.travel.load import check_trips
 from fogfleet.readers.values.trips import Start, Trips
@@ -108,8 +117,10 @@ class _ScenarioBuilder:
         loader, notify = self.loader, self.notify
         settings = load_models(settings, loader)[0]
         starts = loader.get(parts.STARTS, settings, lambda visible: load_starts(visible, notify))
-        if starts and not settings.fleet.vehicles and self._may_derive(settings, "fleet.vehicles", "replay.vehicles"):
-            settings = replace(settings, fleet=replace(settings.fleet, vehicles=len(starts)))
+        listed = max(len(starts), len(load_roster(settings, notify, loader).vehicles))
+        keys = "fleet.vehicles", "replay.vehicles", "shifts.file"
+        if listed and not settings.fleet.vehicles and self._may_derive(settings, *keys):
+            settings = replace(settings, fleet=replace(settings.fleet, vehicles=listed))
         scored = _scored(trips, settings) if self.scoring else None
         part = parts.FITTED_TRAVEL if settings.travel.history else parts.TRAVEL
         travel = loader.get(part, settings, lambda visible: load_travel(visible, notify, scored))

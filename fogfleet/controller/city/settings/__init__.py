@@ -17,9 +17,11 @@ from fogfleet.controller.city.settings.control import (
 )
 from fogfleet.controller.city.settings.design import DesignSettings
 from fogfleet.controller.city.settings.inputs import (
+    DepotSettings,
     EnergySettings,
     ReplaySettings,
     ServiceSettings,
+    ShiftSettings,
     StationSettings,
     check_timezone,
 )
@@ -52,6 +54,8 @@ class Settings(Section, frozen=True):
     history: HistorySettings = HistorySettings()
     journal: JournalSettings = JournalSettings()
     webhooks: Annotated[tuple[WebhookSettings, ...], Meta(max_length=16)] = ()
+    shifts: ShiftSettings = ShiftSettings()
+    depots: DepotSettings = DepotSettings()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

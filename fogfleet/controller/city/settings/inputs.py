@@ -11,6 +11,7 @@ from fogfleet.controller.city.settings.section import HOURLY, Price, Section, Sh
 PATH_KEYS = (
     "replay.trips", "replay.places", "replay.vehicles", "stations.file", "energy.prices", "energy.solar",
     "travel.roads", "travel.history", "policy.history", "service.area", "energy.rate", "fleet.models_file",
+    "shifts.file", "depots.file",
 )  # fmt: skip
 """In a settings file, these are relative to that file."""
 
@@ -69,6 +70,17 @@ class StationSettings(Section, frozen=True):
     columns: str | tuple[str, ...] = ()
     crs: str | None = None
     watts_per_amp: Annotated[float, Meta(ge=100, le=1000)] = 690.0
+
+
+class ShiftSettings(Section, frozen=True):
+    file: str | None = None
+    date_order: DateOrder | None = None
+
+
+class DepotSettings(Section, frozen=True):
+    file: str | None = None
+    target_soc: Annotated[float, Meta(gt=0, le=1)] = 0.9
+    charging: Literal["planned", "on_arrival"] = "planned"
 
 
 class EnergySettings(Section, frozen=True):

@@ -43,6 +43,9 @@ class RoughSettings(Section, frozen=True):
     dead_port_share: Share = 0.1
     slow_port_share: Share = 0.1
     dead_ports_reported: bool = False
+    late_sign_on_share: Share = 0.05
+    absent_share: Share = 0.005
+    leave_early_share: Share = 0.005
 
     def __post_init__(self) -> None:
         if self.refuse_share + self.ignore_share + self.stall_share + self.vanish_share + self.no_signal_share > 1:

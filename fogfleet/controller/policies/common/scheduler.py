@@ -157,8 +157,9 @@ class Scheduler:
             if site is None:
                 site, evses, arrival = OTHER_ZONES, 1, max(arrival, zone.stations.bookable_from(station.id))
             evse = visit.evse if visit and visit.station == station.id else 0
+            fee = 0.0 if vehicle.state == "charging" and visit and visit.station == station.id else station.session_fee
             max_wh = ledger.wh_per_slot(_most_kw(vehicle, station, zone))
-            self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, 0.0
+            self._stops[len(listed)] = site, evses, evse, max_wh, arrival, left_kwh, least_kwh, kwh - left_kwh, -fee
             listed.append(station)
             self._set_origin(len(listed), zone, station.at, (least_kwh - reserve_kwh) / vehicle.consumption_factor)
         return listed

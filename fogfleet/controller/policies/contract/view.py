@@ -5,6 +5,7 @@ from copy import copy
 from math import ceil
 from typing import Final, NamedTuple, TypeVar, cast
 
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import Point
 from fogfleet.controller.policies.contract.component import Component
 from fogfleet.controller.policies.contract.store import PolicyStore, Timers
@@ -177,6 +178,20 @@ class ZoneView:
     def kwh_per_km(self, vehicle: VehicleView) -> float:
         return self._queries.kwh_per_km(vehicle._record)
 
+    def shifts(self) -> list[tuple[VehicleView, list[Shift]]]:
+        """The vehicles that have shifts, in order of id, each with those that have not ended."""
+        state = self._state
+        vehicles = filter(None, map(state.store.vehicles.get, state.shifts.vehicles()))
+        return [(VehicleView(vehicle), state.shifts.ending_after(vehicle.id, self.now)) for vehicle in vehicles]
+
+    def use_kw(self, vehicle: VehicleView) -> float:
+        """The mean power that the vehicle uses during its shifts."""
+        return self._queries.use_kw(vehicle._record)
+
+    def kwh_for_shift(self, vehicle: VehicleView) -> float | None:
+        """The charge that would last the vehicle until it is next parked, or None if it has no shift."""
+        return self._queries.kwh_for_shift(vehicle._record)
+
     def seats(self, vehicle: VehicleView) -> int:
         return self._queries.seats(vehicle._record)
 
@@ -193,7 +208,7 @@ class ZoneView:
         return self._queries.evaluate_ride(vehicle._record, ride)
 
     def unsuited(self, vehicle: VehicleView, ride: Ride) -> str | None:
-        """Why the vehicle's seats, features or reservations rule it out for the ride, if they do."""
+        """Why the vehicle's seats, features, shift or reservations rule it out for the ride, if they do."""
         return self._queries.unsuited(vehicle._record, ride)
 
     def has_rival(self, ride: Ride, vehicle: VehicleView) -> bool:

@@ -26,6 +26,7 @@ from fogfleet.controller.policies.contract import (
     VehicleView,
     ZoneView,
 )
+from fogfleet.controller.policies.default.on_duty import enough_soc
 from fogfleet.controller.policies.default.outlook import FULL_ENOUGH_SOC, Outlooks
 from fogfleet.controller.policies.default.valuation import Valuation
 
@@ -55,7 +56,8 @@ class Charging:
 
     def floor_kwh(self, vehicle: VehicleView, zone: ZoneView) -> float:
         """Return the charge below which a vehicle must charge."""
-        return zone.use(ClassSplit).floor_kwh(vehicle)
+        floor_kwh = zone.use(ClassSplit).floor_kwh(vehicle)
+        return min(floor_kwh, enough_soc(vehicle, zone) * vehicle.battery_kwh) if vehicle.shift else floor_kwh
 
     def alone(self, vehicle: VehicleView, occasion: Occasion, zone: ZoneView, values: Valuation) -> Job | None:
         """Decide at once for a vehicle that must charge, was referred here, or has its visit replanned.
@@ -103,7 +105,10 @@ class Charging:
     ) -> Iterator[tuple[VehicleView, Station]]:
         """Match the emptiest free vehicles to stations with room, and yield the pairs with the greatest gain first."""
         rows = np.flatnonzero((fleet.flag & (IDLE | MOVING) > 0) & (fleet.soc < below_soc))
-        if not len(rows):
+        tops = np.ones(len(fleet))
+        for row in rows[fleet.has_shift[rows]].tolist():
+            tops[row] = enough_soc(fleet.vehicle(row), zone)
+        if not len(rows := rows[fleet.soc[rows] < tops[rows]]):
             return
         rows = rows[np.argsort(fleet.soc[rows], kind="stable")[:_MOST_VEHICLES]]
         room, price = self._rooms(queue_s, zone)
@@ -121,8 +126,9 @@ class Charging:
         time_cost = np.divide(values.charging_second * 3600, kw, out=np.full(kw.shape, inf), where=kw > 0)
         margins = np.maximum(0.0, np.array(values.kwh)[:, None] - price - time_cost)
         unfilled = np.clip((np.arange(LEVELS) + 1) / LEVELS - fleet.soc[rows, None], 0, 1 / LEVELS)
+        unfilled *= np.arange(LEVELS) / LEVELS < tops[rows, None]
         gains = np.einsum("...l,...ls->...s", unfilled, margins) * fleet.pack_kwh[rows, None]
-        gains -= _DETOUR * values.km * km + values.charging_second * seconds
+        gains -= _DETOUR * values.km * km + values.charging_second * seconds + [s.session_fee for s in stations]
         spare_kwh = fleet.spare_kwh(self._fleet.reserve_soc)
         gains[km * self._fleet.kwh_per_km > spare_kwh[rows, None]] = 0
         cables = np.repeat(np.arange(len(room)), np.minimum(room, (gains > 0).sum(axis=0)).astype(int))
@@ -165,7 +171,10 @@ class Charging:
 
         Regions count for nothing here, because repositioning decides on those.
         """
-        bands = battery_bands(values.kwh, vehicle.battery_kwh, self._fleet.taper_above_soc)
+        needed = ceil(LEVELS * enough_soc(vehicle, zone))
+        bands = battery_bands(
+            values.kwh[:needed] + (0.0,) * (LEVELS - needed), vehicle.battery_kwh, self._fleet.taper_above_soc
+        )
         mean_price = max(0.0, zone.conditions.thresholds(zone.ledger.slot)[0])
         return OptionValues(np.zeros(len(zone.regions.table)), inf, values.charging_second, bands, mean_price)
 

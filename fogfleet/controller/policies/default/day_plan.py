@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.daily import DAY_S, HALF_HOUR_S, HALF_HOURS, QUARTER_HOUR_S
-from fogfleet.controller.methods.day_plan import Column, Day, plan_day
+from fogfleet.controller.methods.day_plan import Column, Day, FleetChanges, plan_day
 from fogfleet.controller.policies.contract import (
     Component,
     Demand,
@@ -122,7 +122,8 @@ def _solve(zone: ZoneView, pool: Sequence[Outlook]) -> tuple[DayPlan, dict[str, 
 
     day = Day(lengths / 4, busy, 3600 * km * kwh_per_km, 3600 * requests * margin, price, solar_kw, grid_kw)
     kwh, pack_kwh = sum(outlook.kwh for outlook in pool), sum(outlook.pack_kwh for outlook in pool)
-    step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates)
+    changes = _changes(pool, first, starts)
+    step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates, changes)
     plan = DayPlan(zone.now, vehicles, step.plugged, step.kwh_worth, step.second_worth, charges.in_timed_demand_period)
     return plan, charges.limits(step.raised_kw)
 
@@ -132,6 +133,18 @@ def _demand(pool: Sequence[Outlook], first: int) -> NDArray[np.float64]:
     halves = (first + np.arange(_QUARTERS)) * QUARTER_HOUR_S // HALF_HOUR_S
     days = [outlook.day[(halves - int(outlook.time // HALF_HOUR_S)) % HALF_HOURS] for outlook in pool]
     return np.transpose(np.sum(days, axis=0))
+
+
+def _changes(pool: Sequence[Outlook], first: int, starts: NDArray[np.int64]) -> FleetChanges | None:
+    """What the shifts add to the pool's fleet at the start of each step, or None if it has no shifts."""
+    if not (outlooks := [outlook for outlook in pool if outlook.packed_changes]):
+        return None
+    totals = np.zeros((len(starts), 3))
+    for outlook in outlooks:
+        halves = (first + starts) * QUARTER_HOUR_S // HALF_HOUR_S - int(outlook.time // HALF_HOUR_S)
+        so_far = np.frombuffer(outlook.packed_changes, "<f4").reshape(-1, 3).astype(float).cumsum(axis=0)
+        totals += so_far[np.clip(halves, 0, HALF_HOURS - 1)]
+    return FleetChanges(*np.diff(totals, axis=0, prepend=totals[:1]).T)
 
 
 def _supply(zone: ZoneView, stations: Sequence[Station], times: Column) -> tuple[Column, Column, Column]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import Station
-from fogfleet.controller.city.rate import ALL_MONTH, Hour, Rate, cost_of, hour_at
+from fogfleet.controller.city.rate import ALL_MONTH, Hour, Rate, hour_at
 from fogfleet.controller.methods.day_plan import Column, Metered, Peak
 from fogfleet.controller.policies.contract import PeakLimits, ZoneView
 
@@ -44,7 +44,7 @@ class DemandCharges:
         self.in_timed_demand_period = False
         hours = [hour_at(time, self._timezone) for time in times.tolist()]
         for key, rate in zone.city.rates.items() if zone.city.settings.policy.mind_peaks else ():
-            rows = [row for row, station in enumerate(stations) if station.rate == key]
+            rows = [row for row, station in enumerate(stations) if station.rate == key and zone.city.rate_at(station)]
             if rows and (peaks := list(self._peaks(rate, [stations[row] for row in rows], hours))):
                 self.rates.append(Metered(grid_kw[rows].sum(axis=0), peaks))
 
@@ -60,26 +60,16 @@ class DemandCharges:
         return dict(limits)
 
     def _peaks(self, rate: Rate, sites: list[Station], hours: list[Hour]) -> Iterator[Peak]:
-        """Yield each peak of a rate with its price per day, because a new peak is paid once for the rest of the month.
-
-        The price is spread over the remaining days, and over those before metering began, whose peak is unknown.
-        """
+        """Yield each peak of a rate, with its price per day."""
         own = [site for site in sites if site.id in self._zone.stations.own]
         own_share = sum(map(_capacity_kw, own)) / (sum(map(_capacity_kw, sites)) or 1.0)
         began = self._zone.peaks.metered_since(own, self._zone.now)
-        steps = defaultdict[tuple[int, int], list[int]](list)
-        for step, hour in enumerate(hours):
-            for period in rate.charged(hour):
-                steps[hour.month, period].append(step)
-        for (month, period), covered in steps.items():
+        for (month, period), covered in rate.charged_steps(hours).items():
             paid_kw = sum(self._zone.peaks.paid_kw(site, month, period) for site in own) / (own_share or 1.0)
-            tiers, at_a_site = rate.tiers(month, period), paid_kw / len(sites)
-            price = (cost_of(at_a_site + _LARGEST_STEP_KW, tiers) - cost_of(at_a_site, tiers)) / _LARGEST_STEP_KW
+            price = rate.daily_peak_price(period, paid_kw / len(sites), hours[covered[0]], began)
             self.in_timed_demand_period |= period != ALL_MONTH and covered[0] == 0
             self._charges.append(_DemandCharge(month, period, own, own_share))
-            today, first_measured_day = hours[covered[0]].day, began.day if began.month == month else 0
-            days = sum(day >= today or day < first_measured_day for day in rate.days_with(month, period))
-            yield Peak(np.isin(np.arange(len(hours)), covered), _PEAK_USE * paid_kw, max(0.0, price) / days)
+            yield Peak(np.isin(np.arange(len(hours)), covered), _PEAK_USE * paid_kw, price)
 
     def _allocate_increase(self, charge: _DemandCharge, raised_kw: float) -> dict[str, float]:
         """Share out added power one cable's worth at a time, each to the site with the lowest limit per kW of capacity.

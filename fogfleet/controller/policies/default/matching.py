@@ -94,7 +94,8 @@ def match_rides(rides: Sequence[Ride], count: int, zone: ZoneView, values: Valua
         goals[:, 0], goals[:, 1] = waiting["lat"], waiting["lon"]
         drive_s = np.ascontiguousarray(travel.routes(fleet.places(), goals, columns, rows, zone.now)[1])
     if has_special:
-        for pair in np.flatnonzero((waiting["has_requirements"][rows] > 0) | fleet.has_reservation[columns]).tolist():
+        is_bound = fleet.has_reservation[columns] | fleet.has_shift[columns]
+        for pair in np.flatnonzero((waiting["has_requirements"][rows] > 0) | is_bound).tolist():
             if zone.unsuited(fleet.vehicle(columns[pair]), rides[rows[pair]]):
                 drive_s[pair] = inf
     places, fares = values.place_values, settings.fares.of(waiting["km"], waiting["seconds"])
@@ -173,7 +174,7 @@ def _candidates(
 ) -> tuple[_Rows, _Rows, _Column, bool]:
     """Return pairs of a ride and a vehicle, and their drives by straight line. There are none if no vehicle is ready.
 
-    The last result says whether any pair has requirements or a reservation to check.
+    The last result says whether any pair has requirements, a shift or a reservation to check.
     """
     count = min(count, len(fleet) + 1)
     most, size, any_ready, has_special = 2 * count * len(rides), 0, False, False
@@ -186,7 +187,8 @@ def _candidates(
                 vehicle = fleet[found[index]]
                 rows[size], columns[size], drive_s[size] = row, found[index], ranks[index] - vehicle["in_s"]
                 size, any_ready = size + 1, any_ready or _is_ready(vehicle, limits)
-                has_special = has_special or vehicle["has_reservation"] or rides[row]["has_requirements"] > 0
+                has_special = has_special or vehicle["has_reservation"] or vehicle["has_shift"]
+                has_special = has_special or rides[row]["has_requirements"] > 0
     size *= any_ready
     return rows[:size], columns[:size], drive_s[:size], has_special
 

@@ -31,6 +31,7 @@ from fogfleet.controller.policies.contract import (
     mean_ride,
 )
 from fogfleet.controller.policies.default.forecast import Forecast
+from fogfleet.controller.policies.default.on_duty import duty_changes
 
 FULL_ENOUGH_SOC = 0.75
 """A vehicle with more charge is not worth the drive to a charger."""
@@ -81,6 +82,8 @@ class Outlook(Struct, frozen=True):
     """The sum, over the vehicles that could be sent to charge, of the square of what each lacks to be full enough."""
     pressure: float
     """How scarce vehicles are: 0 while plenty are spare, rising to 1 when none has been for some minutes."""
+    packed_changes: bytes = b""
+    """How the shifts change the fleet on duty, by `duty_changes`."""
 
     @property
     def regions(self) -> RecordArray:
@@ -165,6 +168,7 @@ class Outlooks(Component):
                 plugged=plugged,
                 charge_deficit=charge_deficit,
                 pressure=float(pressure),
+                packed_changes=before.packed_changes if before and self._is_day_fresh(before) else duty_changes(zone),
             )
         )
 
@@ -199,9 +203,12 @@ class Outlooks(Component):
         _estimate_shortages(table, xyz, before, smoothing)
         return table
 
+    def _is_day_fresh(self, before: Outlook) -> bool:
+        return bool(before.vehicles) and before.time // _DAY_REFRESH_S == self.zone.now // _DAY_REFRESH_S
+
     def _day(self, vehicles: int) -> bytes:
         zone, before, present = self.zone, self.own, self.zone.statistics.rates
-        if before and before.vehicles and before.time // _DAY_REFRESH_S == zone.now // _DAY_REFRESH_S:
+        if before and self._is_day_fresh(before):
             return before.packed_day
         km, seconds = mean_ride(zone.city, present)
         rate = max(present.requests, _UNKNOWN_BUSY_SHARE * vehicles / seconds)

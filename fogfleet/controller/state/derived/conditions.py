@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.messages import EvseStatus, MeterReading, PriceUpdate, SiteEvent, SolarUpdate
 from fogfleet.controller.methods.thresholds import LEVELS, price_thresholds
+from fogfleet.controller.state.derived.depot.parking import Parking
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.stored.sites import Conditions, PeriodValue
@@ -29,8 +30,10 @@ class SiteConditions:
     A limit that changes within a slot counts at its lowest value.
     """
 
-    def __init__(self, city: City, records: Table[str, Conditions], ports: Ports, peaks: Peaks) -> None:
-        self._peaks = peaks
+    def __init__(
+        self, city: City, records: Table[str, Conditions], ports: Ports, peaks: Peaks, parking: Parking
+    ) -> None:
+        self._peaks, self._parking = peaks, parking
         self.evse_kw = ports.kw
         self._ports = ports
         self._city = city
@@ -87,12 +90,28 @@ class SiteConditions:
         aside = self._ports.set_aside(station.id)
         return [evse for evse in range(station.evses) if (evse not in known or known[evse][2]) and evse not in aside]
 
+    def broken_evses(self, station: Station) -> set[int]:
+        """Return the EVSEs that an event has reported broken."""
+        return {evse for evse, status in self._records.get(station.id, _UNCHANGED).evses.items() if not status[2]}
+
+    def bookable_cables(self, station: Station) -> list[int]:
+        """Return each EVSE's cables that work and hold no parked vehicle, less those that others usually take."""
+        cables, held, working = [0] * station.evses, self._parking.cables(station), self.working_evses(station)
+        for evse in working[: max(1, round(len(working) * (1 - station.busy_share)))]:
+            cables[evse] = station.cables - held[evse]
+        return cables
+
+    def parked_kw(self, station: Station, slot: int) -> float:
+        return self._parking.booked_kw(station.id, slot * self._slot_s, (slot + 1) * self._slot_s)
+
     def price(self, station: Station | None, slot: int) -> float:
         """Return the grid's price per kWh at a station, or the city-wide price if `station` is None."""
         time = (slot + 1) * self._slot_s - 1
         if not self._records:
             return self._city.tariff_at(station).at(time)
         keys = (_EVERYWHERE, station.id) if station else (_EVERYWHERE,)
+        if station and station.price_per_kwh is not None:
+            keys = (station.id,)
         in_force = [p for key in keys if (p := _in_force(self._records.get(key, _UNCHANGED).price, time))]
         return max(in_force, key=_issued).value if in_force else self._city.tariff_at(station).at(time)
 

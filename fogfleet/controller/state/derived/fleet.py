@@ -52,6 +52,7 @@ class FleetColumns:
     settled = _Field[np.bool_]()
     can_queue_ride = _Field[np.bool_]()
     has_reservation = _Field[np.bool_]()
+    has_shift = _Field[np.bool_]()
 
     def __init__(
         self, table: RecordArray, order: NDArray[np.int64], vehicles: list[Vehicle], now: float, within_s: float

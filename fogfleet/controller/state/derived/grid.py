@@ -27,7 +27,8 @@ ROW = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "north", "east", "kwh", "gain_kwh", "start", "end")]
     + [(name, "f8") for name in ("battery_kwh", "consumption_factor", "settled_at", "free_lat", "free_lon")]
     + [(name, "f8") for name in ("after_s", "after_kwh", "due_from", "free_from")]
-    + [(name, "i8") for name in ("flag", "kind", "is_reserved", "can_queue", "tiebreak", "cell", "previous", "next")]
+    + [(name, "i8") for name in ("flag", "kind", "is_reserved", "can_queue", "has_shift")]
+    + [(name, "i8") for name in ("tiebreak", "cell", "previous", "next")]
     + [(name, "f8") for name in ("free_x", "free_y", "free_z")]
 )
 """One vehicle's row. A row with no `battery_kwh` is vacant. The fields after `tiebreak` are set by `link`.
@@ -42,7 +43,7 @@ FLEET = np.dtype(
         (name, "f8")
         for name in ("in_s", "kwh", "pack_kwh", "soc", "consumption_factor", "leg_starts_at", "leg_ends_at")
     ]
-    + [(name, "?") for name in ("settled", "can_queue_ride", "has_reservation")],
+    + [(name, "?") for name in ("settled", "can_queue_ride", "has_reservation", "has_shift")],
     align=True,
 )
 """One vehicle of a `FleetColumns`, which describes the fields."""
@@ -271,6 +272,7 @@ def gather(rows: RecordArray, order: _Numbers, fleet: RecordArray, points: _Floa
         vehicle["consumption_factor"], vehicle["settled"] = entry["consumption_factor"], entry["settled_at"] <= now
         vehicle["leg_starts_at"], vehicle["leg_ends_at"] = entry["start"], entry["end"]
         vehicle["can_queue_ride"], vehicle["has_reservation"] = entry["can_queue"] > 0, entry["is_reserved"] > 0
+        vehicle["has_shift"] = entry["has_shift"] > 0
         size += 1
     return size
 

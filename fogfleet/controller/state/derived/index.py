@@ -21,7 +21,7 @@ _RELINK_S = 20.0
 _MOST_UNLINKED = 1024
 _SETTLING_S = 330.0
 """A driver who has plugged in should get this long on the cable, before being called away."""
-_write_leg, _write_job = Struct("8d").pack_into, Struct("9d4q").pack_into
+_write_leg, _write_job = Struct("8d").pack_into, Struct("9d5q").pack_into
 """These write the fields of `grid.ROW` that come before `tiebreak`."""
 _LEG_BYTES = 64
 _ROW_BYTES = grid.ROW.itemsize
@@ -87,6 +87,7 @@ class VehicleIndex:
             self._bytes, row * _ROW_BYTES + _LEG_BYTES,
             vehicle.battery_kwh, vehicle.learned.consumption_factor, settled_at, free.lat, free.lon,
             after_s, after_kwh, due_from, free_from, flag, kind, bool(plan) and not plan[-1].id, can_queue,
+            vehicle.duty is not None,
         )  # fmt: skip
         self.put_leg(vehicle, now)
 

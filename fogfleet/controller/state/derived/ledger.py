@@ -64,7 +64,7 @@ class Ledger:
         """No kWh costs less in the next hour, at any station."""
         self._conditions = conditions
         self._stations = {station.id: station for station in stations}
-        self._psi = resource_count(sum(station.evses for station in stations), terms.regions, len(stations))
+        self.psi = resource_count(sum(station.evses for station in stations), terms.regions, len(stations))
 
         bounds = [terms.out_of_service, terms.site, terms.cable, terms.energy]
         self.site_rows: dict[str, int] = {}
@@ -121,11 +121,11 @@ class Ledger:
 
     def book(self, booking: Booking) -> None:
         uses = self._checked[1] if self._checked and self._checked[0] is booking else self._uses(booking)
-        update_usage(self.cells, uses, 1, self.slot, self._psi)
+        update_usage(self.cells, uses, 1, self.slot, self.psi)
 
     def release(self, booking: Booking) -> None:
         uses = self._uses(booking)
-        update_usage(self.cells, uses, -1, self.slot, self._psi)
+        update_usage(self.cells, uses, -1, self.slot, self.psi)
 
     def best_schedule(
         self, now: float, stops: RecordArray, onward: RecordArray, bands: RecordArray,
@@ -198,6 +198,11 @@ class Ledger:
         cells = self.cells[self.site_rows[station], self._columns(range(self.slot, self.slot + self.terms.slots))]
         return [max(0, wh) * 3.6 / self.terms.slot_s for wh in (cells["used"] - cells["solar"]).tolist()]
 
+    def used_kw(self, station: str) -> NDArray[np.float64]:
+        """Return the power that is booked at a station from any source, in every slot from the present one on."""
+        columns = self._columns(range(self.slot, self.slot + self.terms.slots))
+        return np.asarray(self.cells["used"][self.site_rows[station], columns] * 3.6 / self.terms.slot_s)
+
     def could_draw_more(self, booking: Booking) -> bool:
         """Return whether a booking has under half of its EVSE's power in this slot, while another half is unused."""
         ahead = self.slot - booking.plug_slot
@@ -243,7 +248,7 @@ class Ledger:
             self._open(horizon)
         elif station in self._stations:
             rows = self._write_conditions(self._stations[station], horizon)
-            reprice(self.cells, rows, horizon, self._psi)
+            reprice(self.cells, rows, horizon, self.psi)
             self._find_lowest_price()
 
     def region_row(self, region: int) -> int:
@@ -265,7 +270,7 @@ class Ledger:
         more = np.zeros((count, self.terms.slots), CELL)
         more["limit"] = self.terms.region_limit
         more["low"], more["high"] = self.terms.region
-        reprice(more, range(count), range(self.terms.slots), self._psi)
+        reprice(more, range(count), range(self.terms.slots), self.psi)
         self._vacant_rows += range(len(self.cells), len(self.cells) + count)
         self.cells = np.concatenate([self.cells, more])
 
@@ -274,7 +279,7 @@ class Ledger:
         self.cells["cost"][OTHER_ZONES, columns] = [self._conditions.price(None, slot) for slot in slots]
         for station in self._stations.values():
             self._write_conditions(station, slots)
-        reprice(self.cells, range(len(self.cells)), slots, self._psi)
+        reprice(self.cells, range(len(self.cells)), slots, self.psi)
         self._find_lowest_price()
 
     def _find_lowest_price(self) -> None:
@@ -287,13 +292,17 @@ class Ledger:
         conditions, site = self._conditions, self.site_rows[station.id]
         rows = range(site, site + 1 + 2 * station.evses)
         evse_limits = [0] * (2 * station.evses)
-        for evse in conditions.working_evses(station):
-            evse_limits[2 * evse : 2 * evse + 2] = station.cables, self.wh_per_slot(conditions.evse_kw(station, evse))
+        for evse, cables in enumerate(conditions.bookable_cables(station)):
+            if cables:
+                kw = conditions.evse_kw(station, evse) * cables / station.cables
+                evse_limits[2 * evse : 2 * evse + 2] = cables, self.wh_per_slot(kw)
+        self.cells["limit"][site + 1 : rows.stop, self._columns(slots)] = np.array(evse_limits)[:, None]
         for slot in slots:
-            cells = self.cells[rows.start : rows.stop, slot % self.terms.slots]
+            cells = self.cells[site : site + 1, slot % self.terms.slots]
             solar_wh = self.wh_per_slot(conditions.solar_kw(station, slot))
-            cells["limit"] = solar_wh + self.wh_per_slot(conditions.bookable_kw(station, slot)), *evse_limits
-            cells["solar"][0], cells["cost"][0] = solar_wh, conditions.price(station, slot)
+            parked_wh = self.wh_per_slot(conditions.parked_kw(station, slot))
+            cells["limit"][0] = max(0, solar_wh + self.wh_per_slot(conditions.bookable_kw(station, slot)) - parked_wh)
+            cells["solar"][0], cells["cost"][0] = max(0, solar_wh - parked_wh), conditions.price(station, slot)
         return rows
 
     def _columns(self, slots: range) -> NDArray[np.int64]:

@@ -114,9 +114,10 @@ class Stations:
         conditions, usable = self._conditions, self._usable
         were_usable = usable.copy()
         for row, station in enumerate(self._all):
-            cables = len(conditions.working_evses(station)) * station.cables
-            usable[row] = cables and (conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot))
+            has_power = conditions.grid_kw(station, slot) or conditions.solar_kw(station, slot)
+            usable[row] = bool(has_power and conditions.working_evses(station))
             if station.id in self.own:
+                cables = sum(conditions.bookable_cables(station))
                 self._free[row] += cables - self._cables[station.id]
                 self._cables[station.id] = cables
         if (usable != were_usable).any():

@@ -27,6 +27,9 @@ class Ports:
     def kw(self, station: Station, evse: int) -> float:
         return min(station.kw, self._port(station.id, evse).kw or station.kw)
 
+    def failures(self, station: str, evse: int) -> int:
+        return self._port(station, evse).failures
+
     def failed(self, station: str, evse: int, now: float) -> None:
         """Set the port aside, for longer each time."""
         if not self.is_aside(station, evse):

@@ -50,7 +50,7 @@ class PlannedStop(Struct, frozen=True, gc=False, omit_defaults=True):
     pinned: bool = False
     """The policy may not remove the stop, because a dispatcher asked for it or a reservation needs it."""
     pinned_for: str | None = None
-    """The reservation that needs this charge."""
+    """The reservation or the shift that needs this charge."""
     eta: float | None = None
     departure_eta: float | None = None
     """The times of arrival and departure that were last announced. A pickup's departure is the rider's boarding."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from fogfleet.controller.messages import OverrideUpdate
+from fogfleet.controller.messages import Alert, OverrideUpdate, ShiftUpdate
 from fogfleet.controller.state.stored.estimates import PortHealth, TravelFit
 from fogfleet.controller.state.stored.migrations import (
     MOVED_TO_POLICY,
@@ -22,13 +22,14 @@ from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
 from fogfleet.controller.state.stored.zone import Clock, Layout, Region, StartedComponents, Statistics, Summary
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 """Format 2 added what a zone learns, and command trackers. Format 3 added the forecast, the outlook and the day plan.
 Format 4 added seats, reservations, overrides and peaks. Format 5 added bids, and the record of mail that was read.
 Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions.
-Format 8 gave each vehicle a plan of stops."""
+Format 8 gave each vehicle a plan of stops. Format 9 added shifts, parked vehicles and alerts."""
 
 _QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
+_FIRST_FORMAT_WITH_PLANS = 8
 _FORMAT_KEY = "format/version"
 
 _STORED_TABLE_NAMES = {
@@ -65,6 +66,8 @@ class Store:
         self.policy: Table[str, msgspec.Raw | msgspec.Struct] = Table(str, msgspec.Raw)
         self.timers = Table(str, float)
         self.components = Table(str, StartedComponents)
+        self.shifts = Table(str, ShiftUpdate)
+        self.alerts = Table(str, Alert)
         self._tables: dict[str, Table[Any, Any]] = {
             _STORED_TABLE_NAMES.get(name, name): table for name, table in vars(self).items()
         }
@@ -77,7 +80,7 @@ class Store:
             raise InputError(f"The stored state has format {version}, and this release reads 1 to {FORMAT_VERSION}.")
         for key, value in stored.items():
             try:
-                self._load_record(key, value, is_old=version != str(FORMAT_VERSION))
+                self._load_record(key, value, is_old=int(version) < _FIRST_FORMAT_WITH_PLANS)
             except (KeyError, ValueError) as error:
                 raise InputError(f"The stored record {key} is damaged: {error}") from None
         if version != str(FORMAT_VERSION):

@@ -1,5 +1,6 @@
 """A vehicle as a policy sees it."""
 
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.stops import Booking, Visit
@@ -75,6 +76,12 @@ class VehicleView:
     @property
     def booking(self) -> Booking | None:
         return self._record.booking
+
+    @property
+    def shift(self) -> Shift | None:
+        """The shift that the vehicle is on."""
+        duty = self._record.duty
+        return duty.shift if duty and duty.phase != "off_duty" else None
 
     @property
     def can_queue_ride(self) -> bool:

@@ -8,14 +8,15 @@ from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import JobCommand
+from fogfleet.controller.state.stored.duty import Duty, Parked
 from fogfleet.controller.state.stored.estimates import VehicleEstimates
 from fogfleet.controller.state.stored.json_names import JSON_NAMES
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import VEHICLE_STATE_MACHINE, VehicleState, VehicleTrigger
 from fogfleet.controller.state.stored.stops import Booking, PlannedStop, Visit, with_reservation
 
-OutOfServiceCause = Literal["stale", "failures", "held"]
-"""The vehicle's latest report is old, or it has failed too often, or a dispatcher holds it."""
+OutOfServiceCause = Literal["stale", "failures", "held", "shift"]
+"""The vehicle's latest report is old, it has failed too often, a dispatcher holds it, or its driver is not working."""
 Occasion = Literal["admitted", "dropped_off", "charged", "arrived", "review", "replan", "referred"]
 """Why a vehicle needs a between-ride decision."""
 
@@ -167,6 +168,10 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     plan_sent_at: float = 0.0
     status_due_at: float | None = None
     """The vehicle has finished its last stop. Without a status report by this time, it is taken to be idle there."""
+    driver: str | None = None
+    duty: Duty | None = None
+    """A vehicle without shifts has none, and works whenever it reports."""
+    parked: Parked | None = None
 
     @property
     def stop(self) -> PlannedStop | None:
@@ -236,6 +241,12 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     @property
     def returns_to_service_at(self) -> float | None:
         return min((entry.until for entry in self.out_of_service.values() if entry.until), default=None)
+
+    def review_duty_at(self, time: float) -> None:
+        """Have the vehicle's shift reviewed. One that had no shifts gets no job until then."""
+        if self.duty is None:
+            self.duty, self.out_of_service["shift"] = Duty(time), OutOfService()
+        self.duty.review_at = time
 
     def set_released_stops(self, *stops: PlannedStop) -> None:
         """Replace the released stops, and keep the reservations after them."""

@@ -7,12 +7,13 @@ from msgspec.structs import replace
 from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate
 from fogfleet.controller.state.evaluation import Objection
 from fogfleet.controller.state.mail import Approval, ChargeCheck, Forward, VehicleTransferRequest
-from fogfleet.controller.state.pending import ReservationDue
+from fogfleet.controller.state.pending import ParkingChanged, ReservationDue
+from fogfleet.controller.state.stored.duty import Parked
 from fogfleet.controller.state.stored.rides import Request, Ride, Risk
 from fogfleet.controller.state.stored.vehicles import OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
-from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.decisions.prospects import Prospects
 from fogfleet.controller.zone.transitions import ownership, reservations, rides, withdrawals
 from fogfleet.controller.zone.transitions.eligibility import why_not_assign, why_unavailable
@@ -34,8 +35,8 @@ _RISKS: dict[Risk, str] = {
 class Overrides:
     """Applies or refuses the overrides `assign`, `charge`, `hold` and `release`."""
 
-    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs, prospects: Prospects) -> None:
-        self._state, self._dispatch, self._jobs, self._prospects = state, dispatch, jobs, prospects
+    def __init__(self, state: ZoneState, dispatch: Dispatch, orders: Orders, prospects: Prospects) -> None:
+        self._state, self._dispatch, self._orders, self._prospects = state, dispatch, orders, prospects
 
     def take(self, override: DispatcherOverride, hops: int, approved: bool = False) -> None:
         """Apply, refuse or forward an override. A repeated override is ignored.
@@ -64,7 +65,7 @@ class Overrides:
         state, override = self._state, check.override
         if override.id in state.store.overrides:
             return
-        found = self._jobs.earliest_booking(check.vehicle, override.station or "", _target_soc(override), None)
+        found = self._orders.earliest_booking(check.vehicle, override.station or "", _target_soc(override), None)
         if isinstance(found, Objection):
             self._refuse(override, found.cause)
         else:
@@ -87,7 +88,7 @@ class Overrides:
         elif objection := why_not_assign(state, vehicle, transfer.ride, state.queries.quote(vehicle, transfer.ride)):
             self._refuse(override, objection.cause)
         else:
-            self._jobs.halt(vehicle)
+            self._orders.halt(vehicle)
             self._send_with(vehicle, override, transfer.zone)
 
     def _assign(self, override: DispatcherOverride, hops: int, approved: bool) -> None:
@@ -158,7 +159,7 @@ class Overrides:
         if vehicle.visit:
             vehicle.update_stop(pinned=True, pinned_for=None)
         if vehicle.state == "moving":
-            self._jobs.halt(vehicle)
+            self._orders.halt(vehicle)
         reservations.review_now(self._state, vehicle)
         self._confirm(override, vehicle)
 
@@ -176,6 +177,9 @@ class Overrides:
 
     def _charge(self, override: DispatcherOverride, vehicle: Vehicle, approved: bool) -> None:
         state = self._state
+        if parked := vehicle.parked:
+            self._set_target(override, vehicle, parked)
+            return
         nearest = state.stations.closest(state.queries.position(vehicle), model=vehicle.model)
         name = override.station or (vehicle.visit and vehicle.visit.station) or (nearest and nearest.id) or ""
         override, target_soc = replace(override, station=name or None), _target_soc(override)
@@ -188,12 +192,21 @@ class Overrides:
         elif name not in state.stations.own and not approved:
             state.send(state.city.zone_of_station[name], ChargeCheck(override, deepcopy(vehicle), state.number))
         elif name not in state.stations.own:
-            self._jobs.halt(vehicle)
+            self._orders.halt(vehicle)
             self._send_with(vehicle, override, state.city.zone_of_station[name])
-        elif objection := self._jobs.keep_charging(vehicle, name, target_soc):
+        elif objection := self._orders.keep_charging(vehicle, name, target_soc):
             self._refuse(override, objection.cause)
         else:
             self._confirm(override, vehicle)
+
+    def _set_target(self, override: DispatcherOverride, vehicle: Vehicle, parked: Parked) -> None:
+        """Change the target of a parked vehicle. It is still charged in the cheapest hours before it is needed."""
+        if override.station not in (None, parked.station):
+            self._refuse(override, f"is parked at station {parked.station!r}, with no driver")
+            return
+        parked.target_soc, parked.deadline = _target_soc(override), None
+        self._state.queue_decision(ParkingChanged(parked.station))
+        self._confirm(replace(override, station=parked.station), vehicle)
 
     def _send_with(self, vehicle: Vehicle, override: DispatcherOverride, zone: int) -> None:
         """Hand a vehicle to another zone with its override.

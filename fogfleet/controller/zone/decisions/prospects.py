@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.state.derived.index import ReservationSearch
 from fogfleet.controller.state.evaluation import Objection, unmet_requirement
 from fogfleet.controller.state.stored.rides import Ride, Risk, mildest
@@ -14,7 +15,7 @@ from fogfleet.controller.state.stored.state_machines import FREE_STATES
 from fogfleet.controller.state.stored.stops import PlannedStop, Visit, with_reservation
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.transitions.reservations import planned_vehicle
 
 HORIZON_S = 7200.0
@@ -49,8 +50,8 @@ class Prospect(NamedTuple):
 class Prospects:
     """Judges a zone's vehicles for a reservation. Nothing is changed."""
 
-    def __init__(self, state: ZoneState, jobs: Jobs) -> None:
-        self._state, self._jobs = state, jobs
+    def __init__(self, state: ZoneState, orders: Orders) -> None:
+        self._state, self._orders = state, orders
 
     @property
     def margin_s(self) -> float:
@@ -92,6 +93,8 @@ class Prospects:
                 return swap
         if _best_of(found).risk and not (planned and planned.must_finish_charging):
             found += [self._after_charging(vehicle, ride) for vehicle in self._short_of_charge(ride)]
+        if not _best_of(found).vehicle and self._joining(ride) > state.reservations.most_at_once(ride):
+            return Prospect(None)
         return _best_of(found)
 
     def of_assigned(self, vehicle: Vehicle, ride: Ride) -> Prospect:
@@ -101,12 +104,42 @@ class Prospects:
             return Prospect("no_seats")
         if unmet_requirement(ride.passengers, vehicle.features, ride.passengers, ride.needs):
             return Prospect("no_features")
-        if pickup_at - state.now > HORIZON_S:
+        shift = self._shift_for(vehicle, ride)
+        if vehicle.duty and not shift:
+            return Prospect("vehicle_unavailable")
+        if pickup_at - state.now > HORIZON_S or (shift and self._is_yet_to_work(vehicle, shift, ride)):
             is_taken = any(other.vehicle == vehicle.id for *_, other in state.reservations.overlapping(ride))
             return Prospect("fully_booked" if is_taken else None)
         found = self._of_vehicle(vehicle, ride)
         may_charge = found.risk == "low_charge" and vehicle.state in FREE_STATES and not vehicle.unavailable
         return self._after_charging(vehicle, ride) if may_charge else found
+
+    def _shift_for(self, vehicle: Vehicle, ride: Ride) -> Shift | None:
+        """Return the vehicle's shift that has room for a reservation, and for the drives before and after it."""
+        pickup_at = ride.pickup_at or 0.0
+        return self._state.shifts.covering(
+            vehicle.id, pickup_at - _USUAL_DRIVE_S, pickup_at + ride.seconds + _USUAL_DRIVE_S
+        )
+
+    def _is_yet_to_work(self, vehicle: Vehicle, shift: Shift, ride: Ride) -> bool:
+        """Return whether a vehicle will start its shift, or end its break, in good time for a reservation."""
+        duty, now = vehicle.duty, self._state.now
+        back_at = duty.break_until if duty and duty.phase == "on_break" and duty.shift == shift else shift.start
+        return (
+            "held" not in vehicle.out_of_service and now < (back_at or 0.0) <= (ride.pickup_at or 0.0) - _USUAL_DRIVE_S
+        )
+
+    def _suited_with_shifts(self, ride: Ride) -> Iterator[tuple[Vehicle, Shift | None]]:
+        """Yield the vehicles with shifts that have the seats and the features for a ride, each with its shift then."""
+        state = self._state
+        for vehicle in state.store.vehicles.values() if state.shifts else ():
+            seats = state.queries.seats(vehicle)
+            if vehicle.duty and not unmet_requirement(seats, vehicle.features, ride.passengers, ride.needs):
+                yield vehicle, self._shift_for(vehicle, ride)
+
+    def _joining(self, ride: Ride) -> int:
+        """Return how many suitable vehicles are not working now, but will be for a reservation."""
+        return sum(bool(shift and self._is_yet_to_work(v, shift, ride)) for v, shift in self._suited_with_shifts(ride))
 
     def _by_displacing(self, vehicles: list[Vehicle], ride: Ride, planned: Vehicle | None) -> Prospect | None:
         """Find a vehicle that would be on time without its reservation for about that time, which another can take."""
@@ -154,7 +187,7 @@ class Prospects:
         need_kwh = km * queries.kwh_per_km(vehicle) + ride.need_kwh * vehicle.learned.consumption_factor
         for spare_soc in _SPARE_SOC:
             target_soc = min(1.0, (need_kwh + queries.reserve_kwh(vehicle)) / vehicle.battery_kwh + spare_soc)
-            booked = self._jobs.earliest_booking(vehicle, station.id, target_soc, vehicle.booking)
+            booked = self._orders.earliest_booking(vehicle, station.id, target_soc, vehicle.booking)
             if not isinstance(booked, Objection):
                 visit = Visit(station.id, target_soc, booked[1].end_time, power=state.ledger.power(booked[0]))
                 found.append(self._of_vehicle(vehicle, ride, PlannedStop("charge", station.at, visit=visit)))
@@ -182,7 +215,8 @@ class Prospects:
         another ride, must outnumber the reservations at one time that only that group can serve.
         """
         mix, reservations = self._state.mix, self._state.reservations
-        if (spare := mix.count(ride) - reservations.most_at_once(ride)) > 0:
+        off_duty = sum(shift is None for _, shift in self._suited_with_shifts(ride))
+        if (spare := mix.count(ride) - off_duty - reservations.most_at_once(ride)) > 0:
             return spare
         examples = {(ride.passengers, ride.needs): ride}
         changes: dict[tuple[int, tuple[str, ...]], list[tuple[float, int]]] = {}
@@ -192,7 +226,11 @@ class Prospects:
 
         def left_in(group: Ride) -> int:
             within = (change for key, own in changes.items() if mix.is_subset(examples[key], group) for change in own)
-            return mix.count(group) - max(accumulate(change for _, change in sorted(within)), default=0)
+            on_duty = mix.count(group) - sum(
+                shift is None
+                for _, shift in self._suited_with_shifts(replace(ride, passengers=group.passengers, needs=group.needs))
+            )
+            return on_duty - max(accumulate(change for _, change in sorted(within)), default=0)
 
         wider = [examples[key] for key in sorted(changes) if mix.is_subset(ride, examples[key])]
         return min(map(left_in, [ride, *wider[:_MOST_GROUPS]]))

@@ -8,7 +8,7 @@ from fogfleet.controller.state.stored.rides import Bidding, Request, Ride, Risk,
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import BIDDING_S, Dispatch
-from fogfleet.controller.zone.decisions.jobs import Jobs
+from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.decisions.prospects import HORIZON_S, Prospect, Prospects
 from fogfleet.controller.zone.transitions import reservations, rides
 from fogfleet.controller.zone.transitions.eligibility import why_policy_may_not_assign
@@ -22,9 +22,9 @@ _ABOUT_TO_DROP_OFF_S = 60.0
 class ReservationPlanner:
     """Reviews reservations. The policy sees a reservation only when it is released, as a ride with priority."""
 
-    def __init__(self, state: ZoneState, dispatch: Dispatch, jobs: Jobs) -> None:
-        self._state, self._dispatch, self._jobs = state, dispatch, jobs
-        self.prospects = Prospects(state, jobs)
+    def __init__(self, state: ZoneState, dispatch: Dispatch, orders: Orders) -> None:
+        self._state, self._dispatch, self._orders = state, dispatch, orders
+        self.prospects = Prospects(state, orders)
 
     def review(self, request: Request, ride: Ride) -> None:
         """Check that a reservation can be served on time. If this zone can't, it asks all the others."""
@@ -96,7 +96,7 @@ class ReservationPlanner:
             reservations.review_now(state, substitute)
         reservations.pin(state, vehicle, ride)
         if charge := prospect.charge:
-            self._jobs.keep_charging(vehicle, charge.station, charge.target_soc, ride.request)
+            self._orders.keep_charging(vehicle, charge.station, charge.target_soc, ride.request)
 
     def _can_set_out(self, request: Request, ride: Ride, vehicle: Vehicle) -> bool:
         """Return whether the planned vehicle may be given the ride now. If so, the ride is left unpinned."""

@@ -48,7 +48,11 @@ def should_be_charging(state: ZoneState, vehicle: Vehicle, time: float) -> bool:
     visit = vehicle.visit
     if visit is None or (visit.power and time < max(visit.plug_at or 0.0, visit.power[0].start)):
         return False
+    if state.city.stations[visit.station].busy_share:  # Other customers may hold the cables.
+        return False
     others = (other for other in state.stations.visitors(visit.station) if other.state == "charging")
+    if not visit.power and state.parking.at_station.get(visit.station):
+        return False
     return not any(o is not vehicle and o.visit and (not visit.power or o.visit.evse == visit.evse) for o in others)
 
 

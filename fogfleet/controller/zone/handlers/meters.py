@@ -6,6 +6,7 @@ from fogfleet.controller.state.stored.sites import Reading
 from fogfleet.controller.state.stored.vehicles import Leg, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers.charging import port_changed
+from fogfleet.controller.zone.handlers.depot import parked
 
 _SHORT = 0.75
 _TRICKLE = 0.15
@@ -20,10 +21,14 @@ def take_reading(state: ZoneState, event: MeterReading) -> None:
     if before and time <= before.time:
         return
     due = {vehicle.id: kw for vehicle in state.stations.visitors(station.id) if (kw := _due_kw(state, vehicle, event))}
-    share = event.kw / sum(due.values()) if due else 1.0
+    due_kw = sum(due.values()) + sum(stay.kw_at(time) for _, stay in parked.parked_on(state, station, event.evse))
+    share = event.kw / due_kw if due_kw else 1.0
     short = (before.short if before else 0) + 1 if share < _SHORT else 0
     state.peaks.take(station, event.evse, Reading(time, event.kw, short))
     if short < _READINGS_TO_BELIEVE:
+        return
+    if not due:
+        parked.take_meter_reading(state, station, event.evse, event.kw, time)
         return
     for name, kw in due.items():
         _slow_down(state, state.store.vehicles[name], share * kw)

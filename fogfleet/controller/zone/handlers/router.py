@@ -11,12 +11,14 @@ from fogfleet.controller.messages import (
     CommandRefused,
     DispatcherOverride,
     Event,
+    EvseStatus,
     MeterReading,
     PriceUpdate,
     RideCancelled,
     RideChanged,
     RideErased,
     RideRequest,
+    ShiftUpdate,
     SiteEvent,
     StopStatus,
     Tick,
@@ -41,10 +43,11 @@ from fogfleet.controller.state.mail import (
     SummaryMail,
     VehicleTransferRequest,
 )
-from fogfleet.controller.state.pending import Overridden, PolicyNotice, PriceMoved, StationChanged
+from fogfleet.controller.state.pending import Overridden, ParkingChanged, PolicyNotice, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import edits, meters, plans, requests, vehicles
+from fogfleet.controller.zone.handlers.depot import shifts
 from fogfleet.controller.zone.handlers.routine import take_routine_report
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
 from fogfleet.controller.zone.transitions.erasure import erase_details
@@ -117,6 +120,10 @@ def _take_site_event(state: ZoneState, event: SiteEvent, hops: int) -> None:
         _tell_all_zones(state, event, hops)
         before = state.ledger.grid_prices() if isinstance(event, PriceUpdate) else None
         state.refresh_station(event.station)
+        for station in sorted(
+            state.parking.at_station.keys() & ([event.station] if event.station else state.stations.own)
+        ):
+            state.queue_decision(ParkingChanged(station, revise=not isinstance(event, EvseStatus)))
         if before is not None:
             _notice_prices(state, before)
         elif event.station in state.stations.own:
@@ -165,6 +172,7 @@ _HANDLERS: dict[type, _Handler] = {
     RideCancelled: _take_cancellation,
     RideErased: _take_erasure,
     DispatcherOverride: lambda state, event, hops: state.queue_decision(Overridden(event, hops)),
+    ShiftUpdate: shifts.receive,
     MeterReading: lambda state, event, hops: _take_reading(state, event),
     Forward: _take_forward,
     Handoff: lambda state, mail, hops: vehicles.take_over(state, mail.vehicle, mail.occasion),

@@ -67,6 +67,8 @@ def _is_ordinary(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> b
         and (report.seats is None or report.seats == vehicle.seats)
         and (report.features is None or report.features == vehicle.features)
         and (report.model is None or report.model == vehicle.model)
+        and (report.driver is None or report.driver == vehicle.driver)
+        and report.ready_by is report.target_soc is None
         and (report.plans is None or report.plans == vehicle.follows_plans)
     )
 

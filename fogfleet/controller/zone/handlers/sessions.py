@@ -24,6 +24,7 @@ def follow_session(state: ZoneState, vehicle: Vehicle, observed: Observation) ->
         by = vehicle.last_command.by if vehicle.last_command and vehicle.must_finish_charging else None
         station = _station_at(state, vehicle, observed)
         vehicle.session = OpenSession(station, by, observed.time, observed.kwh, observed.time, observed.kwh)
+        vehicle.session.cost = state.city.stations[station].session_fee if station in state.city.stations else 0.0
 
 
 def close_session(state: ZoneState, vehicle: Vehicle) -> None:

@@ -2,13 +2,14 @@
 
 from math import inf
 
-from fogfleet.controller.state.pending import NeedsJob
+from fogfleet.controller.state.pending import DutyDue, NeedsJob
 from fogfleet.controller.state.stored.state_machines import CHARGING_STATES, UNREACHABLE_STATES
 from fogfleet.controller.state.stored.vehicles import CommandTracker, OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import charging, trips
 from fogfleet.controller.zone.handlers.sessions import close_session
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
+from fogfleet.controller.zone.transitions.parking import unpark
 
 FORGET_AFTER_S = 7 * 86_400.0
 _IN_CONTACT_S = 150.0
@@ -18,7 +19,9 @@ _IN_CONTACT_S = 150.0
 def on_deadline(state: ZoneState, vehicle: Vehicle) -> None:
     """Process one due deadline of a vehicle. If others are due too, the vehicle comes up again."""
     now, tracker = state.now, vehicle.tracker
-    if now >= (vehicle.returns_to_service_at or inf):
+    if vehicle.duty and now >= vehicle.duty.review_at:
+        state.queue_decision(DutyDue(vehicle))
+    elif now >= (vehicle.returns_to_service_at or inf):
         _return_to_service(state, vehicle)
     elif vehicle.state in UNREACHABLE_STATES:
         _expire_unreachable(state, vehicle)
@@ -56,6 +59,8 @@ def _expire_unreachable(state: ZoneState, vehicle: Vehicle) -> None:
         trips.alight_all(state, vehicle, None)
         state.save_vehicle(vehicle)
     else:
+        if vehicle.parked:
+            unpark(state, vehicle, None)
         ownership.forget(state, vehicle)
 
 

@@ -12,7 +12,8 @@ def non_finite_field(event: Event) -> str | None:
     """Return the name of the first field that holds a NaN or an infinity."""
     if type(event) is VehicleStatus and isfinite(
         event.time + event.lat + event.lon + event.soc + (event.battery_kwh or 0) + (event.seats or 0)
-    ):
+        + (event.evse or 0) + (event.ready_by or 0) + (event.target_soc or 0)
+    ):  # fmt: skip
         return None
     if type(event) is RideRequest and isfinite(
         event.time + event.pickup.lat + event.pickup.lon + event.dropoff.lat + event.dropoff.lon

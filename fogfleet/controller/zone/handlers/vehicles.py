@@ -7,13 +7,14 @@ from fogfleet.controller.messages import CommandRefused, VehicleStatus
 from fogfleet.controller.state.charging import charging_leg
 from fogfleet.controller.state.facts import ObservedPickup
 from fogfleet.controller.state.learned.vehicles import consumption_factor_of, learn_report_gap
-from fogfleet.controller.state.pending import NeedsJob, UnplannedCharging, Unplugged
+from fogfleet.controller.state.pending import NeedsJob, ParkingChanged, UnplannedCharging, Unplugged
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, VEHICLE_STATE_MACHINE
 from fogfleet.controller.state.stored.stops import PlannedStop, Visit, stop_id
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
 from fogfleet.controller.zone.handlers import charging, plans, trips
+from fogfleet.controller.zone.handlers.depot import parked, shifts
 from fogfleet.controller.zone.handlers.observations import (
     AT_STATION,
     WITH_RIDE,
@@ -44,6 +45,7 @@ def admit(state: ZoneState, report: VehicleStatus) -> None:
     battery_kwh = float(min(state.city.settings.fleet.packs_kwh))
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
     vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
+    shifts.review_duty(state, vehicle)
     on_status(state, vehicle, report)
 
 
@@ -51,6 +53,10 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
     """Accept a vehicle that another zone has handed off. With an `occasion`, queue the decision on its next job."""
     if not ownership.accept(state, vehicle):
         return
+    if vehicle.parked:
+        state.queue_decision(ParkingChanged(vehicle.parked.station))
+    if not vehicle.duty:  # Its first shift may have been added while it was on its way here.
+        shifts.review_duty(state, vehicle)
     if occasion:
         ownership.queue_next_job(state, vehicle, occasion)
     else:
@@ -60,6 +66,12 @@ def take_over(state: ZoneState, vehicle: Vehicle, occasion: Occasion | None) -> 
 def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None:
     """Apply a status report to a vehicle that this zone owns."""
     if not (observed := _accept_report(state, vehicle, report)):
+        return
+    if report.driver and report.driver != vehicle.driver:
+        jobs.change_driver(vehicle, report.driver)
+    if vehicle.parked or observed.state in AT_STATION:
+        observed = parked.take_report(state, vehicle, report, observed)
+    if not observed:
         return
     if state.shadow:
         observed = _in_shadow(state, vehicle, observed)
@@ -75,7 +87,7 @@ def on_status(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> None
     elif observed.state in AT_STATION:
         _on_at_station(state, vehicle, observed)
     elif observed.state == "offline":
-        _on_offline(state, vehicle, observed)
+        _on_offline(state, vehicle, report, observed)
     else:
         _on_driving(state, vehicle, observed)
 
@@ -135,6 +147,8 @@ def _reject_jump(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, jump
 def on_refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> None:
     """Withdraw a command that the vehicle has refused, and count the failure against the vehicle or its port."""
     if event.command != vehicle.command and not (vehicle.command and event.command in vehicle.plans_sent):
+        return
+    if vehicle.parked:  # Its schedule is for its charger.
         return
     if vehicle.follows_plans and vehicle.state == "on_trip":  # The rider on board still has to be dropped off.
         if (pickup := vehicle.next_pickup) and event.command not in plans.sent_before(vehicle, pickup):
@@ -198,11 +212,16 @@ def _in_shadow(state: ZoneState, vehicle: Vehicle, observed: Observation) -> Obs
     return replace(observed, state="idle") if observed.state == "moving" else observed
 
 
-def _on_offline(state: ZoneState, vehicle: Vehicle, observed: Observation) -> None:
+def _on_offline(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, observed: Observation) -> None:
+    stay, was_offline = parked.park(state, vehicle, report, observed), vehicle.state == "offline"
     withdrawals.withdraw_job(state, vehicle, "offline")
     vehicle.transition("offline")
     vehicle.leg = Leg.standing(observed.at, observed.kwh, state.now)
-    vehicle.silent_at = state.now + FORGET_AFTER_S
+    vehicle.silent_at, vehicle.parked = state.now + FORGET_AFTER_S, stay
+    if not was_offline:
+        shifts.review_duty(state, vehicle)
+    if stay:
+        state.queue_decision(ParkingChanged(stay.station))
     state.save_vehicle(vehicle)
 
 

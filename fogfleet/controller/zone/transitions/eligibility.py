@@ -13,10 +13,13 @@ _SHOWN = 5
 _NOT_FREE = "is not free"
 _OUT_OF_SERVICE = {"stale": "has sent no fresh report", "failures": "is set aside"}
 """A held vehicle is not listed, because a dispatcher may still send it to charge."""
+_NOT_WORKING = {"off_duty": "is off duty", "on_break": "is on a break", "returning": "is ending its shift"}
 
 
 def why_unavailable(vehicle: Vehicle) -> Objection | None:
     """Return why a vehicle can't be given any job, or None."""
+    if vehicle.duty and vehicle.duty.phase != "working":
+        return Objection("shift", _NOT_WORKING[vehicle.duty.phase])
     if vehicle.state not in FREE_STATES:
         return Objection("vehicle_free", f"{_NOT_FREE} ({vehicle.state.replace('_', ' ')})")
     for cause, text in _OUT_OF_SERVICE.items():

@@ -57,6 +57,18 @@ def resend_plan(state: ZoneState, vehicle: Vehicle) -> None:
         _send_plan(state, vehicle, state.command_header())
 
 
+def send_schedule(state: ZoneState, vehicle: Vehicle) -> None:
+    """Send a parked vehicle's schedule. It is for the charger, so no driver's answer is awaited."""
+    header = state.command_header()
+    job, vehicle.command, vehicle.commanded_at = commands.first_job(header, vehicle), header[0], state.now
+    if state.keeps_history:
+        vehicle.last_command = LastCommand(job, round(state.queries.soc(vehicle), 3), vehicle.leg.end)
+    if vehicle.follows_plans:
+        _send_plan(state, vehicle, header)
+    else:
+        state.outcome.commands.append(job)
+
+
 def _released(command: str, stops: Iterable[PlannedStop]) -> list[PlannedStop]:
     return [replace(stop, id=stop.id or stop_id(command, stop.kind)) for stop in stops]
 
@@ -112,6 +124,14 @@ def withdraw(
     reservations.review_now(state, vehicle)
     vehicle.leg = Leg.standing(state.queries.position(vehicle), state.queries.kwh(vehicle), state.now)
     vehicle.silent_at = min(vehicle.silent_at, state.now + state.silent_after_s)
+
+
+def change_driver(vehicle: Vehicle, driver: str) -> None:
+    """Forget what was learned about the last driver, and keep what was learned about the vehicle."""
+    if vehicle.driver not in (None, driver):
+        vehicle.learned.command_failures, vehicle.learned.answers = 0, False
+        vehicle.out_of_service.pop("failures", None)
+    vehicle.driver = driver
 
 
 def count_failure(state: ZoneState, vehicle: Vehicle, stuck: bool = False) -> None:

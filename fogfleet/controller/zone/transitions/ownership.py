@@ -21,10 +21,10 @@ def hand_off_leavers(state: ZoneState) -> None:
     """
     while state.changed_vehicles:
         vehicle = state.changed_vehicles.pop(next(iter(state.changed_vehicles)))
-        if vehicle.state in _STAYS_WITH_ITS_ZONE or vehicle.next_pickup:
+        if (vehicle.state in _STAYS_WITH_ITS_ZONE and not vehicle.parked) or vehicle.next_pickup:
             continue
-        visit = vehicle.visit
-        zone = state.city.zone_of_station[visit.station] if visit else state.city.zone_of(vehicle.leg.end)
+        stay = vehicle.visit or vehicle.parked
+        zone = state.city.zone_of_station[stay.station] if stay else state.city.zone_of(vehicle.leg.end)
         if zone != state.number:
             jobs.release(state, vehicle)
             if vehicle.state == "on_trip":

@@ -1,0 +1,129 @@
+"""The primal-dual scheduler for parked vehicles, which each have a deadline and share one site's connection.
+
+Each vehicle in turn takes the slots in which energy is cheapest at the dual prices, which rise as the site fills. The
+markup keeps room for vehicles that have yet to arrive, so it fades for the slots that are about to begin.
+"""
+
+from collections.abc import Callable
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fogfleet.controller.methods.scheduler.prices import Bounds, dual_price
+
+Column = NDArray[np.float64]
+
+_FULL_MARKUP_H = 3.0
+_SOONER_PER_SLOT = 1e-5
+"""Of two slots with one price, the earlier wins: the later can still be used by a vehicle that has yet to arrive."""
+_STEP_KW = 0.1
+_TINY = 1e-6
+
+
+class Need(NamedTuple):
+    """What one vehicle asks of a site. `intake_kw` gives the power that it accepts at a charge."""
+
+    start: float
+    deadline: float
+    kwh: float
+    target_kwh: float
+    most_kw: float
+    least_kw: float
+    efficiency: float
+    intake_kw: Callable[[float], float]
+    is_overdue: bool = False
+    """The vehicle is needed already, so it takes the earliest slots whatever they cost."""
+
+    @property
+    def missing_kwh(self) -> float:
+        """The energy to be drawn, if the pack took full power to the end."""
+        return max(0.0, self.target_kwh - self.kwh) / self.efficiency
+
+    @property
+    def urgency(self) -> float:
+        """The share of its stay for which the vehicle has to draw full power."""
+        return 3600 * self.missing_kwh / max(_TINY, self.most_kw * (self.deadline - self.start))
+
+
+class Supply(NamedTuple):
+    """A site's slots: their starts and ends, the price per kWh, the most power, and the part of it that is solar."""
+
+    starts: Column
+    ends: Column
+    cost: Column
+    limit_kw: Column
+    solar_kw: Column
+
+    def hours(self, need: Need) -> Column:
+        """Return the time for which a vehicle could charge in each slot."""
+        seconds: Column = np.minimum(self.ends, need.deadline) - np.maximum(self.starts, need.start)
+        return np.maximum(0.0, seconds) / 3600
+
+
+class SiteSchedule:
+    """The power that is booked in each slot of one site, its dual prices, and what the bookings cost and lack."""
+
+    def __init__(self, supply: Supply, bounds: Bounds, psi: int) -> None:
+        self._supply, self._bounds, self._psi = supply, bounds, psi
+        self.used_kw = np.zeros(len(supply.cost))
+        self._markup_share = np.minimum(1.0, (supply.starts - supply.starts[0]) / 3600 / _FULL_MARKUP_H)
+        self._prices, self._priced_kw = np.zeros(len(supply.cost)), np.full(len(supply.cost), -1.0)
+        self.cost = self.short_kwh = 0.0
+
+    def has_room(self, kw: Column) -> bool:
+        return not np.any((kw > 0) & (self.used_kw + kw > self._supply.limit_kw + _TINY))
+
+    def keep(self, need: Need, kw: Column) -> float:
+        """Add a schedule as it is. Return the kWh by which it leaves its vehicle short."""
+        energy = kw * self._supply.hours(need)
+        solar_share = np.clip(self._supply.solar_kw - self.used_kw, 0.0, kw) / np.maximum(kw, _TINY)
+        short_kwh = max(0.0, need.missing_kwh - float(energy.sum()))
+        self.used_kw += kw
+        self.cost += float((energy * (1 - solar_share) * self._supply.cost).sum())
+        self.short_kwh += short_kwh
+        return short_kwh
+
+    def book(self, need: Need, soonest: bool = False) -> Column:
+        """Book the cheapest slots that bring a vehicle to its target, or the `soonest`. Return its power in each."""
+        hours = self._supply.hours(need)
+        room_kw = np.minimum(self._supply.limit_kw - self.used_kw, need.most_kw)
+        room_kw = np.floor(room_kw / _STEP_KW + _TINY) * _STEP_KW
+        slots = np.flatnonzero((hours > 0) & (room_kw >= max(need.least_kw, _STEP_KW) - _TINY))
+        if not soonest:
+            slots = slots[np.argsort(self._present_prices()[slots], kind="stable")]
+        count = int(np.searchsorted((room_kw * hours)[slots].cumsum(), need.missing_kwh - _TINY))
+        offers = list(zip(slots.tolist(), room_kw[slots].tolist(), hours[slots].tolist(), strict=True))
+        kw = np.zeros(len(hours))
+        while count < len(offers) and not _draw(need, sorted(offers[: count + 1]), kw):
+            count += 1  # The taper has let in less than was offered.
+        if count >= len(offers):
+            _draw(need, sorted(offers), kw)
+        self.keep(need, kw)
+        return kw
+
+    def _present_prices(self) -> Column:
+        """Only the slots whose use has changed are priced again."""
+        supply, (low, high) = self._supply, self._bounds
+        for slot in np.flatnonzero(self._priced_kw != self.used_kw).tolist():
+            cost, used_kw = supply.cost.item(slot), self.used_kw.item(slot)
+            limit_kw, solar_kw = max(_TINY, supply.limit_kw.item(slot)), supply.solar_kw.item(slot)
+            dual = dual_price(min(used_kw, limit_kw), limit_kw, solar_kw, cost, float(low), float(high), self._psi)
+            markup = (dual - cost) * (self._markup_share.item(slot) if dual > cost else 1.0)
+            self._prices[slot] = cost + markup + _SOONER_PER_SLOT * high * slot
+        self._priced_kw[:] = self.used_kw
+        return self._prices
+
+
+def _draw(need: Need, offers: list[tuple[int, float, float]], kw: Column) -> bool:
+    """Fill `kw` with what a vehicle takes of these slots, in order of time. Return whether it reaches its target."""
+    kw[:], kwh = 0.0, need.kwh
+    for slot, offered_kw, hours in offers:
+        if kwh >= need.target_kwh - _TINY:
+            break
+        intake_kw = need.intake_kw(min(need.target_kwh, kwh + offered_kw * hours))
+        drawn_kw = min(offered_kw, intake_kw, (need.target_kwh - kwh) / need.efficiency / hours)
+        kw[slot] = round(min(offered_kw, ceil(max(drawn_kw, need.least_kw) / _STEP_KW - _TINY) * _STEP_KW), 1)
+        kwh += drawn_kw * hours * need.efficiency
+    return kwh >= need.target_kwh - _TINY

@@ -1,0 +1,1 @@
+"""What a zone derives about shifts, depots and parked vehicles."""

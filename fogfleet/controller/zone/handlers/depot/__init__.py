@@ -1,0 +1,1 @@
+"""The handlers of shifts, and of vehicles that are parked on a cable."""
