@@ -25,6 +25,8 @@ _STORE_TIERS = ((0.12, 0.1), (0.13, 0.004), (0.15, 0.0005), (0.5, 0.00002))
 that kWh earns. Packs are not really pooled: the lower their mean, the more of them are too empty for a ride."""
 _STORE_TIERS_UNDER_PEAKS = ((0.12, 0.1), (0.2, 0.005), (0.13, 0.0025), (0.45, 0.00002))
 """Where a vehicle that runs low can't simply plug in, a low mean takes more of them off the road."""
+_RIDES_IN_HAND = 2.0
+"""The lowest tier holds at least this many mean rides for each vehicle."""
 _CABLE_TIERS = ((0.4, 0.001), (0.3, 0.003), (0.3, 0.008))
 """Shares of the cables, each with what the detour to them costs a kWh. The last to be used lie out of the way."""
 _TIME_AROUND_A_CHARGE = 1.15
@@ -88,8 +90,12 @@ def plan_day(
     kwh_earns: float,
     rates: Sequence[Metered] = (),
     changes: FleetChanges | None = None,
+    ride_share: float = 0.0,
 ) -> Step:
-    """The first step of the best plan. Energy that is left at the end is worth the day's mean price."""
+    """The first step of the best plan. Energy that is left at the end is worth the day's mean price.
+
+    `ride_share` is the share of a pack that the mean ride takes.
+    """
     steps, hours = len(day.hours), day.hours
     none, every = np.zeros(steps), np.ones(steps)
     # For each kind of column: its gain, its limit, the vehicles that it takes, and the kWh that it takes.
@@ -100,7 +106,7 @@ def plan_day(
         for price, kw in [(none, day.solar_kw), *supplies]
     ]
     left_over = np.append(none[1:], max(0.0, np.average(day.price, weights=hours)))
-    store = _STORE_TIERS_UNDER_PEAKS if rates else _STORE_TIERS
+    store = _store_tiers(_STORE_TIERS_UNDER_PEAKS if rates else _STORE_TIERS, ride_share)
     overfull_kwh = max(0.0, kwh - pack_kwh * sum(share for share, _ in store))
     joining = changes or FleetChanges(none, none, none)
     on_duty, packs = (
@@ -140,6 +146,13 @@ def plan_day(
     first_kw = sum(values[::steps][len(serving) : len(serving) + len(charging)])
     raised_kw = tuple(values[len(gain) - len(peaks) :])
     return Step(float(first_kw / cable_kw), -duals[steps], float(-duals[0] / hours[0] / 3600), raised_kw)
+
+
+def _store_tiers(tiers: Sequence[tuple[float, float]], ride_share: float) -> list[tuple[float, float]]:
+    """Widen the lowest tier where rides are long. A pack that holds only a few can't be run down as part of a pool."""
+    (lowest, lowest_worth), *middle, (highest, highest_worth) = tiers
+    more = min(highest, max(0.0, _RIDES_IN_HAND * ride_share - lowest))
+    return [(lowest + more, lowest_worth), *middle, (highest - more, highest_worth)]
 
 
 def _entries(rows: _Numbers, columns: _Numbers | int, value: float) -> _Entries:

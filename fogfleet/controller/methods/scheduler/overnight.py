@@ -18,6 +18,9 @@ Column = NDArray[np.float64]
 _FULL_MARKUP_H = 3.0
 _SOONER_PER_SLOT = 1e-5
 """Of two slots with one price, the earlier wins: the later can still be used by a vehicle that has yet to arrive."""
+_SURELY_IN_TIME = 0.4
+_SHORT_SHARE = 0.03
+"""A vehicle that lacks less than this share of its target does not count as short."""
 _STEP_KW = 0.1
 _TINY = 1e-6
 
@@ -61,29 +64,41 @@ class Supply(NamedTuple):
         seconds: Column = np.minimum(self.ends, need.deadline) - np.maximum(self.starts, need.start)
         return np.maximum(0.0, seconds) / 3600
 
+    def alone_kwh(self, need: Need) -> float:
+        """Return the energy that a vehicle would draw if it had the site's connection to itself."""
+        if need.urgency < _SURELY_IN_TIME and need.deadline <= self.ends[-1]:
+            return need.missing_kwh
+        hours, kw = self.hours(need), np.zeros(len(self.cost))
+        _draw(need, [(slot, need.most_kw, hours.item(slot)) for slot in np.flatnonzero(hours).tolist()], kw)
+        return min(need.missing_kwh, float(kw @ hours))
+
 
 class SiteSchedule:
-    """The power that is booked in each slot of one site, its dual prices, and what the bookings cost and lack."""
+    """The power that is booked in each slot of one site, its dual prices, and what the bookings cost.
 
-    def __init__(self, supply: Supply, bounds: Bounds, psi: int) -> None:
+    `short_kwh` is what the vehicles lack because they share the connection.
+    """
+
+    def __init__(self, supply: Supply, bounds: Bounds, psi: int, used_kw: Column | float = 0.0) -> None:
         self._supply, self._bounds, self._psi = supply, bounds, psi
-        self.used_kw = np.zeros(len(supply.cost))
+        self.used_kw = np.zeros(len(supply.cost)) + used_kw
         self._markup_share = np.minimum(1.0, (supply.starts - supply.starts[0]) / 3600 / _FULL_MARKUP_H)
         self._prices, self._priced_kw = np.zeros(len(supply.cost)), np.full(len(supply.cost), -1.0)
+        self._has_solar = bool(supply.solar_kw.any())
         self.cost = self.short_kwh = 0.0
 
     def has_room(self, kw: Column) -> bool:
-        return not np.any((kw > 0) & (self.used_kw + kw > self._supply.limit_kw + _TINY))
+        return not ((self.used_kw + kw - self._supply.limit_kw) * kw > _TINY).any()
 
-    def keep(self, need: Need, kw: Column) -> float:
-        """Add a schedule as it is. Return the kWh by which it leaves its vehicle short."""
+    def keep(self, need: Need, kw: Column) -> None:
+        """Add a schedule as it is."""
         energy = kw * self._supply.hours(need)
-        solar_share = np.clip(self._supply.solar_kw - self.used_kw, 0.0, kw) / np.maximum(kw, _TINY)
-        short_kwh = max(0.0, need.missing_kwh - float(energy.sum()))
+        if (kwh := float(energy.sum()) + _SHORT_SHARE * need.target_kwh) < need.missing_kwh:
+            self.short_kwh += max(0.0, self._supply.alone_kwh(need) - kwh)
+        if self._has_solar:
+            energy *= 1 - np.clip(self._supply.solar_kw - self.used_kw, 0.0, kw) / np.maximum(kw, _TINY)
         self.used_kw += kw
-        self.cost += float((energy * (1 - solar_share) * self._supply.cost).sum())
-        self.short_kwh += short_kwh
-        return short_kwh
+        self.cost += float(energy @ self._supply.cost)
 
     def book(self, need: Need, soonest: bool = False) -> Column:
         """Book the cheapest slots that bring a vehicle to its target, or the `soonest`. Return its power in each."""

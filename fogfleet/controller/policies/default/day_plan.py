@@ -122,8 +122,10 @@ def _solve(zone: ZoneView, pool: Sequence[Outlook]) -> tuple[DayPlan, dict[str, 
 
     day = Day(lengths / 4, busy, 3600 * km * kwh_per_km, 3600 * requests * margin, price, solar_kw, grid_kw)
     kwh, pack_kwh = sum(outlook.kwh for outlook in pool), sum(outlook.pack_kwh for outlook in pool)
-    changes = _changes(pool, first, starts)
-    step = plan_day(day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates, changes)
+    changes, ride_share = _changes(pool, first, starts), ride_km * city.settings.fleet.kwh_per_km * vehicles / pack_kwh
+    step = plan_day(
+        day, vehicles, kwh, pack_kwh, cable_kw, margin / (ride_km * kwh_per_km), charges.rates, changes, ride_share
+    )
     plan = DayPlan(zone.now, vehicles, step.plugged, step.kwh_worth, step.second_worth, charges.in_timed_demand_period)
     return plan, charges.limits(step.raised_kw)
 

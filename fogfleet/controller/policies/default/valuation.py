@@ -29,6 +29,8 @@ The first applies only to a nearly empty pack, and the second fades as the pack 
 """
 _SHORTAGE_RIDES, _STEEPEST = 1.5, 16.0
 """The shortage premium fades over this many rides' energy, and over no less than a sixteenth of the pack."""
+_LONG_RIDES, _FEW_RIDES = 0.05, 6.0
+"""Where a pack holds only a few rides, the longest need all of it, so every kWh earns a premium of up to this share."""
 _SHORTAGE_MARGINS = 2.0
 """The ride margins that a place loses for lack of a vehicle, which would also have served riders after the window."""
 _LONGER_RIDE = 0.5
@@ -68,7 +70,8 @@ class Valuation:
         fleet = self._city.settings.fleet
         steepness = min(_STEEPEST, min(fleet.packs_kwh) / (self._ride_km * fleet.kwh_per_km) / _SHORTAGE_RIDES)
         premiums = [_PACK_SHORTAGE * emptiness**steepness + _READINESS * emptiness for emptiness in _EMPTINESS]
-        worth = [self.stored_kwh + self._kwh_earns * premium for premium in premiums]
+        long_rides = _LONG_RIDES * max(0.0, 1 - steepness / _FEW_RIDES)
+        worth = [self.stored_kwh + self._kwh_earns * (premium + long_rides) for premium in premiums]
         if self._is_rationed:
             worth[-1] = 0.0  # While power is rationed, it goes to low packs instead of topping up full ones.
         return tuple(worth)

@@ -77,7 +77,7 @@ class Night:
         limit_kw = np.maximum(0.0, grid_kw + solar_kw - self._on_duty_kw)
         return Supply(self._starts, self._starts + QUARTER_HOUR_S, cost, limit_kw, solar_kw)
 
-    def supply_under_peaks(self, needs: list[Need]) -> Supply:
+    def supply_under_peaks(self, stays: list[tuple[Vehicle, Parked]]) -> Supply:
         """Return the supply within the peaks that are worth paying for, if the site has demand charges."""
         state, station, settings = self._state, self._station, self._state.city.settings
         if not ((rate := state.city.rate_at(station)) and settings.policy.mind_peaks):
@@ -90,14 +90,25 @@ class Night:
             peaks.append(Peak(np.isin(np.arange(len(hours)), steps), paid_kw, price))
         if not peaks:
             return self.supply
-        limit_kw = limits_under_peaks(self.supply, [*needs, *self.expected()], peaks, self._on_duty_kw)
+        limit_kw = limits_under_peaks(
+            self.supply, [*(self.need_of(*stay) for stay in stays), *self.expected()], peaks, self._on_duty_kw
+        )
         return self.supply._replace(limit_kw=limit_kw)
+
+    def most_kw(self, parked: Parked) -> float:
+        """Return the most power that a parked vehicle's port gives."""
+        return 0.0 if parked.evse in self._broken else parked.most_kw or inf
+
+    def parked_kw(self) -> Column:
+        """Return the power that all parked vehicles have booked in each slot."""
+        booked_kw = self._state.parking.booked_kw
+        return np.array([booked_kw(self._station.id, start, start + 1) for start in self._starts.tolist()])
 
     def need_of(self, vehicle: Vehicle, parked: Parked) -> Need:
         state, pack_kwh = self._state, vehicle.battery_kwh
         deadline, kwh = deadline_of(state, vehicle, parked), parked.kwh_at(state.now, pack_kwh)
         need = self._need(vehicle, max(state.now, parked.retry_at), deadline, kwh, parked.target_soc * pack_kwh)
-        most_kw = min(need.most_kw, parked.most_kw or inf) if parked.evse not in self._broken else 0.0
+        most_kw = min(need.most_kw, self.most_kw(parked))
         need = need._replace(
             most_kw=most_kw, least_kw=min(need.least_kw, most_kw // 0.1 / 10), efficiency=parked.efficiency
         )

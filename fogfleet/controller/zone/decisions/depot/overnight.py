@@ -1,10 +1,9 @@
 """Parked vehicles are charged in the cheapest hours before they are needed, within their site's limits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from math import inf
 from typing import NamedTuple
 
-from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.scheduler.overnight import Column, Need, SiteSchedule, Supply
@@ -23,10 +22,13 @@ _WORTH_A_REVISION = 0.002
 """New schedules are sent to all vehicles only if they save this share of the cost."""
 
 
+_Stay = tuple[Vehicle, Parked]
+
+
 class _Booked(NamedTuple):
     """Schedules for a site's parked vehicles, and what they cost and lack together with the expected vehicles'."""
 
-    kw: list[Column]
+    kw: dict[int, Column]
     site: SiteSchedule
 
 
@@ -40,107 +42,95 @@ class OvernightCharging:
         state = self._state
         if (station := state.stations.own.get(name)) is None:
             return
-        if stays := state.parking.parked_at(name):
+        stays, night = state.parking.parked_at(name), Night(state, station)
+        if state.city.settings.depots.charging == "on_arrival":
             for vehicle, parked in stays:
-                if revise or parked.deadline is None:
-                    bring_up_to(state, vehicle, parked, state.now)
-                    state.save_vehicle(vehicle)
-            if state.city.settings.depots.charging == "planned":
-                self._book(station, stays, revise)
-            else:
-                self._charge_on_arrival(stays)
+                if parked.power is not None or parked.deadline is None:
+                    self._send(vehicle, parked, None, deadline_of(state, vehicle, parked))
+        elif stays and (revise or not self._book_new(night, stays)):
+            self._revise(night, stays)
         state.refresh_station(name)
 
-    def _charge_on_arrival(self, stays: list[tuple[Vehicle, Parked]]) -> None:
-        for vehicle, parked in stays:
-            if parked.power is not None or parked.deadline is None:
-                self._send(vehicle, parked, None, deadline_of(self._state, vehicle, parked))
+    def _book_new(self, night: Night, stays: list[_Stay]) -> bool:
+        """Book the vehicles that need a schedule, around the others. Return False if that would leave any short."""
+        if not (new := [stay for stay in stays if self._needs_schedule(night, *stay, tries_again=False)]):
+            return True
+        ledger, supply = self._state.ledger, night.supply_under_peaks(stays)
+        others_kw = night.parked_kw() - sum(night.column(parked.power or ()) for _, parked in new)
+        site, needs = (
+            SiteSchedule(supply, ledger.terms.site, ledger.psi, others_kw),
+            [night.need_of(*stay) for stay in new],
+        )
+        columns = [site.book(need, need.is_overdue) for need in needs]
+        if not site.short_kwh:
+            self._apply(night, new, needs, columns)
+        return not site.short_kwh
 
-    def _book(self, station: Station, stays: list[tuple[Vehicle, Parked]], revise: bool) -> None:
-        state, night = self._state, Night(self._state, station)
-        needs = [night.need_of(vehicle, parked) for vehicle, parked in stays]
-        kept = [self._kept(night, *stay, need, revise) for stay, need in zip(stays, needs, strict=True)]
-        if not revise and all(kw is not None for kw in kept):
-            return
-        supply = night.supply_under_peaks(needs)
-        best = self._fill(supply, needs, kept, night.expected() if revise else [], by_deadline=False)
-        if revise or self._is_newly_short(best, supply, stays, needs):
-            best = self._revised(night, supply, needs, kept)
-        for (vehicle, parked), need, kw in zip(stays, needs, best.kw, strict=True):
-            power, deadline = night.power(kw, need), deadline_of(state, vehicle, parked)
-            if (
-                parked.deadline != deadline
-                or parked.power is None
-                or night.power(night.column(parked.power), need) != power
-            ):
-                self._send(vehicle, parked, power, deadline)
-            self._check_readiness(vehicle, parked, night)
+    def _revise(self, night: Night, stays: list[_Stay]) -> None:
+        """Take the best of the present schedules, the cheapest new ones, and those that get the most vehicles ready.
 
-    def _kept(self, night: Night, vehicle: Vehicle, parked: Parked, need: Need, revise: bool) -> Column | None:
-        """Return a vehicle's schedule as it is, unless it needs a new one."""
-        if parked.power is None or parked.deadline != deadline_of(self._state, vehicle, parked):
-            return None
-        ahead = [period for period in parked.power if period.end > self._state.now]
-        is_too_soon = ahead and max(ahead[0].start + QUARTER_HOUR_S, self._state.now) < need.start
-        if is_too_soon or any(period.kw > need.most_kw for period in ahead):
-            return None
-        is_behind = parked.kwh_at(inf, vehicle.battery_kwh) < need.target_kwh - _OFF_PLAN_SOC * vehicle.battery_kwh
-        return None if is_behind and (revise or not parked.is_short) else night.column(parked.power)
-
-    def _revised(self, night: Night, supply: Supply, needs: list[Need], kept: Sequence[Column | None]) -> _Booked:
-        """Return the best of the present schedules, the cheapest new ones, and those that get most vehicles ready.
-
-        If power is short, the vehicles that leave first come first, and as a last resort the month's peak is raised.
+        If power is short, the vehicles that leave first come first. Next, all charge at once whatever the price. As
+        a last resort, the month's peak is raised.
         """
-        expected, none = night.expected(), [None] * len(needs)
-        unavoidable_kwh = sum(max(0.0, n.missing_kwh - n.most_kw * supply.hours(n).sum()) for n in (*needs, *expected))
-        tolerance_kwh = _OFF_PLAN_SOC * max(need.target_kwh for need in needs) + 0.1 * unavoidable_kwh
-        best = self._fill(supply, needs, kept, expected, by_deadline=False)
-        cheapest = self._fill(supply, needs, none, expected, by_deadline=False)
+        needs, supply = [night.need_of(*stay) for stay in stays], night.supply_under_peaks(stays)
+        everyone, tolerance_kwh = [*needs, *night.expected()], _NOT_READY_SOC * max(need.target_kwh for need in needs)
+        kept = {
+            number: night.column(parked.power or ())
+            for number, (vehicle, parked) in enumerate(stays)
+            if not self._needs_schedule(night, vehicle, parked, tries_again=True)
+        }
+        best, cheapest = (self._fill(supply, everyone, given, _by_urgency, False) for given in (kept, {}))
         gained_kwh, saved = best.site.short_kwh - cheapest.site.short_kwh, best.site.cost - cheapest.site.cost
-        if gained_kwh > tolerance_kwh or (
-            gained_kwh > -tolerance_kwh and saved > _WORTH_A_REVISION * abs(best.site.cost)
-        ):
+        if gained_kwh > tolerance_kwh or (gained_kwh >= 0 and saved > _WORTH_A_REVISION * abs(best.site.cost)):
             best = cheapest
-        for limits in (supply, night.supply) if supply is not night.supply else (supply,):
-            if best.site.short_kwh > unavoidable_kwh + tolerance_kwh:
-                soonest = self._fill(limits, needs, none, expected, by_deadline=True)
-                is_same_limit = limits is supply
-                if soonest.site.short_kwh < best.site.short_kwh + (tolerance_kwh if is_same_limit else -tolerance_kwh):
-                    best = soonest
-        return best
+        for limits, soonest in (supply, False), (supply, True), (night.supply, True):
+            if best.site.short_kwh > tolerance_kwh:
+                other = self._fill(limits, everyone, {}, _by_deadline, soonest)
+                if not soonest or other.site.short_kwh < best.site.short_kwh - tolerance_kwh:
+                    best = other
+        self._apply(night, stays, needs, [best.kw[number] for number in range(len(stays))])
+
+    def _needs_schedule(self, night: Night, vehicle: Vehicle, parked: Parked, tries_again: bool) -> bool:
+        """Return whether a vehicle's schedule is out of date. With `tries_again`, so is one that was always short."""
+        now = self._state.now
+        if parked.power is None or parked.deadline != deadline_of(self._state, vehicle, parked):
+            return True
+        if ahead := [period for period in parked.power if period.end > now]:
+            is_too_soon = max(ahead[0].start + QUARTER_HOUR_S, now) < parked.retry_at
+            if is_too_soon or max(period.kw for period in ahead) > night.most_kw(parked):
+                return True
+        if parked.is_short:
+            return tries_again
+        return parked.kwh_at(inf, vehicle.battery_kwh) < (parked.target_soc - _OFF_PLAN_SOC) * vehicle.battery_kwh
 
     def _fill(
-        self, supply: Supply, needs: list[Need], kept: Sequence[Column | None], expected: list[Need], by_deadline: bool
+        self,
+        supply: Supply,
+        needs: list[Need],
+        kept: Mapping[int, Column],
+        rank: Callable[[Need], float],
+        soonest: bool,
     ) -> _Booked:
-        """Keep the given schedules as far as they fit, and book the other vehicles and the expected ones.
-
-        They take their cheapest slots in order of urgency, or `by_deadline` their earliest slots in that order.
-        """
-        ledger, everyone = self._state.ledger, [*needs, *expected]
+        """Keep the given schedules as far as they fit, and book the other needs in order of `rank`."""
+        ledger = self._state.ledger
         site, booked = SiteSchedule(supply, ledger.terms.site, ledger.psi), {}
-        for number in sorted(range(len(needs)), key=lambda n: needs[n].deadline):
-            if (kw := kept[number]) is not None and site.has_room(kw):
-                site.keep(needs[number], kw)
-                booked[number] = kw
-        ranks = [need.deadline if by_deadline else -need.urgency for need in everyone]
-        for number in sorted(set(range(len(everyone))) - booked.keys(), key=lambda n: (ranks[n], n)):
-            booked[number] = site.book(everyone[number], by_deadline or everyone[number].is_overdue)
-        return _Booked([booked[number] for number in range(len(needs))], site)
+        for number in sorted(kept, key=lambda n: needs[n].deadline):
+            if site.has_room(kept[number]):
+                site.keep(needs[number], kept[number])
+                booked[number] = kept[number]
+        for number in sorted(set(range(len(needs))) - booked.keys(), key=lambda n: (rank(needs[n]), n)):
+            booked[number] = site.book(needs[number], soonest or needs[number].is_overdue)
+        return _Booked(booked, site)
 
-    def _is_newly_short(
-        self, booked: _Booked, supply: Supply, stays: list[tuple[Vehicle, Parked]], needs: list[Need]
-    ) -> bool:
-        """Return whether a vehicle that was not known to be short gets less than it could take."""
-        for (vehicle, parked), need, kw in zip(stays, needs, booked.kw, strict=True):
-            if not parked.is_short:
-                hours = supply.hours(need)
-                if (
-                    min(need.missing_kwh, need.most_kw * hours.sum()) - kw @ hours
-                    > _NOT_READY_SOC * vehicle.battery_kwh
-                ):
-                    return True
-        return False
+    def _apply(self, night: Night, stays: list[_Stay], needs: list[Need], columns: list[Column]) -> None:
+        for (vehicle, parked), need, kw in zip(stays, needs, columns, strict=True):
+            deadline = deadline_of(self._state, vehicle, parked)
+            if parked.deadline != deadline or parked.power is None or (night.column(parked.power) != kw).any():
+                self._send(vehicle, parked, night.power(kw, need), deadline)
+            elif parked.booked_until(self._state.now):
+                bring_up_to(self._state, vehicle, parked, self._state.now)
+                self._state.save_vehicle(vehicle)
+            self._check_readiness(vehicle, parked, night)
 
     def _send(self, vehicle: Vehicle, parked: Parked, power: tuple[Power, ...] | None, deadline: float) -> None:
         bring_up_to(self._state, vehicle, parked, self._state.now)
@@ -163,3 +153,11 @@ class OvernightCharging:
             raise_alert(state, vehicle.id, vehicle.duty.shift if vehicle.duty else None, "not_ready", text)
         if before != (parked.is_short, parked.has_alerted):
             state.save_vehicle(vehicle)
+
+
+def _by_urgency(need: Need) -> float:
+    return -need.urgency
+
+
+def _by_deadline(need: Need) -> float:
+    return need.deadline
