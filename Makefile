@@ -66,6 +66,7 @@ bench: $(READY)
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.promises "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.roads "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.bookings "$(SCENARIOS)/manhattan.toml")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.depot "$(SCENARIOS)/depot.toml")
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file

@@ -9,6 +9,7 @@ import time
 from argparse import ArgumentParser
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from math import cos, hypot, radians
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -46,6 +47,8 @@ class Car:
             yield from self.charge(command)
         elif place := command.get("to") or command.get("at"):
             yield from self.drive(place, "moving")
+        if command.get("ends_shift"):
+            yield from repeat("offline")  # The driver signs off, until the program is started again.
 
     def go_to(self, stop: Message) -> Job:
         yield from self.drive(stop["at"], ON_THE_WAY_TO.get(stop["kind"], "moving"))
@@ -93,7 +96,9 @@ class Driver:
         if command["id"] not in self.heard:
             self.heard.append(command["id"])
             self.zone = command.get("report_to", command["zone"])
-            self.obey(command, expired=time.time() > command.get("expires", float("inf")))
+            # A schedule with `ready_by` is for the charger of a parked vehicle, and asks nothing of a driver.
+            if not any("ready_by" in part for part in (command, *command.get("stops", ()))):
+                self.obey(command, expired=time.time() > command.get("expires", float("inf")))
             self.reported_at = 0.0  # So the next step reports, whatever has changed.
 
     def obey(self, command: Message, expired: bool) -> None:
@@ -154,6 +159,8 @@ class PlanDriver(Driver):
             yield from self.car.work_at(stop)
             self.done.append(self.stops.pop(0)["id"])
             self.send("stop_status", stop=stop["id"], state="done")
+            if stop.get("ends_shift"):
+                yield from repeat("offline")
 
     def station(self) -> str | None:
         return self.stops[0].get("station") if self.stops else None

@@ -240,3 +240,16 @@ tests:
       - eval_time: 20m
         expr: count by (receiver) (ALERTS{alertname="FogfleetWebhooksDropped", alertstate="firing"})
         exp_samples: [{labels: '{receiver="b"}', value: 1}]
+
+  - name: a vehicle that will not be ready counts, and a late driver does not
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_alerts_total{kind="not_ready"}', values: 0x15 1x5}
+      - {series: 'fogfleet_alerts_total{kind="late_sign_on"}', values: 0+1x20}
+    promql_expr_test:
+      - eval_time: 10m
+        expr: count(ALERTS{alertname="FogfleetVehicleNotReady", alertstate="firing"})
+        exp_samples: []
+      - eval_time: 20m
+        expr: count(ALERTS{alertname="FogfleetVehicleNotReady", alertstate="firing"})
+        exp_samples: [{labels: '{}', value: 1}]

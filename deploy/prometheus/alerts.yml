@@ -155,3 +155,10 @@ groups:
         annotations:
           summary: Ride updates for {{ $labels.receiver }} have been given up.
           action: Repair the receiver, and let it read the rides that it missed from /v1/history/rides.
+
+      - alert: FogfleetVehicleNotReady
+        expr: sum(increase(fogfleet_alerts_total{kind="not_ready"}[30m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A parked vehicle will not be charged by the time that it is needed.
+          action: /v1/alerts names the vehicle and the cause. Move it to another charger, or give its shift to another vehicle.

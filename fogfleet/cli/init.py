@@ -22,6 +22,7 @@ def init(
         list[Path] | None,
         Option(metavar="FILE", help="Past trips, to fit travel times and seed the forecast. May be repeated."),
     ] = None,
+    shifts: Annotated[bool, Option("--shifts", help="Also draft shifts.csv and depots.csv from the demand.")] = False,
 ) -> None:
     """Write a commented config, with zones and stations fitted to some trips, ready for `run`."""
     from msgspec.structs import replace
@@ -37,6 +38,7 @@ def init(
     )
     settings = replace(settings, travel=travel, policy=replace(policy, history=policy.history or past or None))
     zone_given = bool(options.config) or any(text.lstrip().startswith("timezone") for text in options.overrides or ())
-    written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given)))
-    print(f"Wrote {written} and its stations.csv. Edit them to match your fleet, then:")
+    written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given, with_shifts=shifts)))
+    tables = "stations.csv, shifts.csv and depots.csv" if shifts else "stations.csv"
+    print(f"Wrote {written} and its {tables}. Edit them to match your fleet, then:")
     print(f"  fogfleet replay -c {written}\n  fogfleet run -c {written} --via stdio")

@@ -79,7 +79,7 @@ def test_seats_bookings_and_overrides_open_too(version):
         5,
         MIDNIGHT + 86_400,
     )
-    assert [(made.by, made.action) for made in draw.overrides()] == [("desk", "hold")]
+    assert [(made.by, made.action) for made in draw.kept_updates()] == [("desk", "hold")]
 
 
 def usual_with(spots):

@@ -50,6 +50,8 @@ export class Details {
       facts({
         State: say.STATES[vehicle.state][0], Charge: say.percent(vehicle.soc),
         Ride: this.#link("rides", vehicle.request), Station: this.#link("stations", vehicle.station),
+        Driver: vehicle.driver, Duty: vehicle.duty?.replace("_", " "), "Charged by": vehicle.ready_by && say.date(vehicle.ready_by),
+        Shift: more?.shift && `${say.date(more.shift.start)} to ${say.clock(more.shift.end)}, ${more.shift.driver}`,
         "Held by": vehicle.held_by, "Set aside": vehicle.aside_until && `until ${say.clock(vehicle.aside_until)}`,
         Has: [`${vehicle.seats} seats`, ...vehicle.features].join(", "), Model: vehicle.model,
         "Last heard": `${say.span(fleet.time - vehicle.reported_at)} ago, in zone ${vehicle.zone}`,
@@ -113,7 +115,7 @@ export class Details {
   #nearest(ride) {
     if (!(this.#candidates && byId("details").querySelector("li:hover"))) {
       const suits = (v) => v.seats >= ride.passengers && ride.needs.every((need) => v.features.some((has) => has.toLowerCase() === need.toLowerCase()));
-      const free = [...fleet.vehicles.values()].filter((v) => FREE.includes(v.state) && !v.held_by && !v.aside_until && suits(v));
+      const free = [...fleet.vehicles.values()].filter((v) => FREE.includes(v.state) && !v.held_by && !v.aside_until && (v.duty ?? "working") === "working" && suits(v));
       this.#candidates = free.map((v) => [km(v, ride.pickup), v.id]).sort(([a], [b]) => a - b).slice(0, CANDIDATES);
     }
     return this.#candidates.map(([, id]) => fleet.vehicles.get(id)).filter(Boolean);

@@ -4,6 +4,7 @@ import { events, everything } from "./api.js";
 
 const SILENCE_MS = 5000;
 const KEEP_ENDED_S = 1800;
+const KEEP_ALERTS_S = 12 * 3600;
 const KINDS = ["vehicles", "rides", "stations"];
 
 export const LOW_SOC = 0.15;
@@ -11,7 +12,7 @@ export const ENDED = ["completed", "declined", "cancelled"];
 export const FREE = ["idle", "moving", "to_charger", "queued", "charging"];
 
 export const fleet = {
-  vehicles: new Map(), rides: new Map(), stations: new Map(), overrides: new Map(),
+  vehicles: new Map(), rides: new Map(), stations: new Map(), overrides: new Map(), alerts: new Map(),
   time: 0, staleZones: [], heardAt: 0, trouble: "Connecting.",
 };
 
@@ -41,9 +42,10 @@ export async function follow(onChange) {
 }
 
 async function load() {
-  const [overrides, ...lists] = await Promise.all(["overrides", ...KINDS].map(everything));
+  const [overrides, alerts, ...lists] = await Promise.all(["overrides", "alerts", ...KINDS].map(everything));
   KINDS.forEach((kind, at) => { fleet[kind] = new Map(lists[at].map((item) => [item.id, item])); });
   fleet.overrides = new Map(overrides.map((item) => [item.override, item]));
+  fleet.alerts = new Map(alerts.map((item) => [item.id, item]));
 }
 
 function take(event) {
@@ -52,10 +54,15 @@ function take(event) {
     for (const id of event.gone) fleet[event.type].delete(id);
   } else if (event.type === "override_update") {
     fleet.overrides.set(event.override, event);
+  } else if (event.type === "alert") {
+    fleet.alerts.set(event.id, event);
   } else if (event.type === "status") {
     Object.assign(fleet, { time: event.time, staleZones: event.stale_zones, heardAt: Date.now(), trouble: null });
     for (const ride of fleet.rides.values()) {
       if (ENDED.includes(ride.state) && ride.time < fleet.time - KEEP_ENDED_S) fleet.rides.delete(ride.id);
+    }
+    for (const alert of fleet.alerts.values()) {
+      if (alert.time < fleet.time - KEEP_ALERTS_S) fleet.alerts.delete(alert.id);
     }
   }
 }

@@ -5,7 +5,8 @@ import { ENDED, LOW_SOC, fleet } from "./fleet.js";
 import * as say from "./words.js";
 
 const MOST_ROWS = 60;
-const LONG_WAIT_S = 60, LATE_S = 60, RECENT_S = 600;
+const LONG_WAIT_S = 60, LATE_S = 60, RECENT_S = 600, ALERT_SHOWN_S = 3600;
+const ABSENCES = ["late_sign_on", "no_show", "left_early"];
 const RED = "#d1261b", AMBER = "#e07b00", GREY = "#7b8794";
 
 const all = (kind) => [...fleet[kind].values()];
@@ -49,8 +50,21 @@ function rows(kind, describe) {
   });
 }
 
+// An alert about an absent driver ends when they sign on, and one about charging when the vehicle is unplugged.
+function holds(alert) {
+  const vehicle = fleet.vehicles.get(alert.vehicle);
+  if (alert.kind === "not_ready") return Boolean(vehicle?.ready_by);
+  if (alert.kind === "overtime") return vehicle?.duty === "returning";
+  const isBack = vehicle && vehicle.state !== "offline" && ABSENCES.includes(alert.kind);
+  return !isBack && fleet.time - alert.time < ALERT_SHOWN_S;
+}
+
+const alertRows = () => all("alerts").filter(holds).map((alert) => ({
+  urgency: 3, kind: "vehicles", id: alert.vehicle, key: alert.id, colour: AMBER, text: `${say.clock(alert.time)} ${alert.text}`,
+}));
+
 const LISTS = {
-  Attention: () => [...rows("rides", rideTrouble), ...rows("vehicles", vehicleTrouble), ...rows("stations", stationTrouble)],
+  Attention: () => [...alertRows(), ...rows("rides", rideTrouble), ...rows("vehicles", vehicleTrouble), ...rows("stations", stationTrouble)],
   Rides: () => rows("rides", (ride) => !ENDED.includes(ride.state) && [
     ["searching", "assigned", "scheduled", "on_trip"].indexOf(ride.state),
     { searching: RED, scheduled: GREY, assigned: say.STATES.to_pickup[1] }[ride.state] ?? say.STATES.on_trip[1],

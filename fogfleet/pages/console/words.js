@@ -68,6 +68,7 @@ export const rideState = (ride) => (ride.at_risk ? "Booked ahead, at risk" : RID
 export function stop({ kind, request, station, target_soc }) {
   if (request) return `${kind === "pickup" ? "Pick up" : "Drop off"} ride ${request}`;
   if (station) return `Charge to ${percent(target_soc)} at ${station}`;
+  if (kind === "break") return "Take a break";
   return kind === "move" ? "Move to where riders are expected" : "Park at the depot";
 }
 
@@ -76,6 +77,8 @@ export function command(order) {
   if (order.type === "charge") {
     return `Charge to ${percent(order.target_soc)} at ${order.station}${order.plug_at ? `, from ${clock(order.plug_at)}` : ""}`;
   }
+  if (order.break_until) return `Take a break until ${clock(order.break_until)}`;
+  if (order.ends_shift) return "End the shift";
   return order.type === "move" ? "Move to where riders are expected" : order.at ? "Park at the depot" : "Stand";
 }
 

@@ -16,6 +16,7 @@ from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.map_data import pack_map
 from fogfleet.replay.report.recorder import Recorder
+from fogfleet.replay.report.shift_tables import night_table, shift_table
 from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.results.readable import comparison_cells, left_to_gain
@@ -57,6 +58,8 @@ def replay_page(
         shell.chart(by_area),
         area_table(areas),
         *map(shell.chart, others),
+        shift_table(result),
+        night_table(result),
         station_table(result),
         bill_table(result),
         vehicle_table(result),
@@ -90,6 +93,11 @@ def _wait_figure(label: str, figures: Summary | LoggedWaits) -> Figure:
     return Figure(label, f"{figures.wait_mean_s / 60:.1f} min", f"95% within {figures.wait_p95_s / 60:.1f} min")
 
 
+def _shift_figure(summary: Summary) -> Figure:
+    missed = counted(summary.breaks_missed, "break")
+    return Figure("Shifts", f"{summary.shifts:,}", f"{summary.shifts_late:,} back late, {missed} missed")
+
+
 def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
     kwh, faults = summary.energy_charged_kwh, summary.violations + summary.stranded
     declined = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary.declined.items())
@@ -110,6 +118,7 @@ def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
             f"{summary.demand_cost:,.0f} in demand charges" if summary.demand_cost else "over a quarter of an hour",
         ),
         Figure("Final charge", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
+        *([_shift_figure(summary)] if summary.shifts else []),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]
 

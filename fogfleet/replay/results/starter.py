@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from fogfleet.controller.city import City
 from fogfleet.controller.city.settings import Settings
+from fogfleet.controller.city.shifts import DailyShift, Roster
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.errors import InputError
 from fogfleet.pages.files import writing
@@ -15,8 +17,9 @@ from fogfleet.readers.inputs import load_trips
 from fogfleet.readers.settings import save_settings
 from fogfleet.readers.values.timezones import zone_cities
 from fogfleet.readers.values.trips import Trips
-from fogfleet.replay.results.folder import write_stations
-from fogfleet.replay.scenarios.scenario import around
+from fogfleet.replay.results.folder import write_stations, write_table
+from fogfleet.replay.scenarios.roster import draft_depot, draft_roster
+from fogfleet.replay.scenarios.scenario import Scenario, around
 
 _SAME_CITY_KM = 60
 _LIST_OF_NUMBERS = re.compile(r"\[\n([-\d.e,\s]+)\]")
@@ -54,14 +57,22 @@ _COMMENTS = {
     "[classes]": "How often each zone works out which vehicles must charge.",
     "[design]": "Only `fogfleet plan` reads this section.",
     "[service]": 'To decline rides that start or end outside an area, add area = "FILE.geojson".',
+    "[shifts]": 'For drivers, add file = "shifts.csv". `fogfleet init --shifts` drafts one from the trips.',
+    "[depots]": "Parked vehicles are charged to target_soc in the cheapest hours before their next shift.",
     "[rough]": "Only the simulated fleet of a rough replay reads this section.",
 }
 
 
-def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None], find_timezone: bool) -> Path:
-    """Write `config.toml` and `stations.csv`, and return the path of the first. Neither is ever overwritten."""
+def write_starter(
+    settings: Settings, folder: Path, notify: Callable[[str], None], find_timezone: bool, with_shifts: bool = False
+) -> Path:
+    """Write `config.toml` and `stations.csv`, and return the path of the first. No file is ever overwritten.
+
+    `with_shifts` adds a drafted `shifts.csv` and `depots.csv`.
+    """
     config, stations = folder / "config.toml", folder / "stations.csv"
-    if taken := next((path for path in (config, stations) if path.exists()), None):
+    drafts = [folder / "shifts.csv", folder / "depots.csv"] if with_shifts else []
+    if taken := next((path for path in (config, stations, *drafts) if path.exists()), None):
         raise InputError(f"{taken} already exists. Remove it, or choose another folder.")
     if folder.is_file():
         raise InputError(f"{folder} is a file. The last argument is the folder to write into.")
@@ -69,14 +80,57 @@ def write_starter(settings: Settings, folder: Path, notify: Callable[[str], None
     if find_timezone:
         settings = replace(settings, timezone=_timezone(load_trips(settings, lambda text: None), notify))
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "rough"))
-    city = around(load_trips(settings, notify), settings, notify, scoring=False).city
+    scenario = around(load_trips(settings, notify), settings, notify, scoring=False)
+    city = _with_drafted_shifts(scenario, settings.fleet.vehicles, *drafts, notify=notify) if drafts else scenario.city
     settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)))
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         write_stations(city, stations)
+        if drafts:
+            _write_shifts(city, *drafts)
         save_settings(settings, config)
         config.write_text(_HEADING + "".join(_commented(config.read_text(encoding="utf-8"))), encoding="utf-8")
     return config
+
+
+def _with_drafted_shifts(
+    scenario: Scenario,
+    most_vehicles: int | None,
+    shifts_file: Path,
+    depots_file: Path,
+    *,
+    notify: Callable[[str], None],
+) -> City:
+    city, settings = scenario.city, scenario.city.settings
+    roster = Roster(draft_roster(scenario.trips, city, most_vehicles), settings.timezone)
+    depot, station = draft_depot(scenario.trips, len(roster.vehicles))
+    if station.id in city.stations:
+        depot, station = replace(depot, at=city.stations[station.id].at), city.stations[station.id]
+    notify(
+        f"Drafted {len(roster.rows):,} daily shifts for {len(roster.vehicles):,} vehicles, and a depot to charge them."
+    )
+    settings = replace(
+        settings,
+        fleet=replace(settings.fleet, vehicles=len(roster.vehicles)),
+        shifts=replace(settings.shifts, file=str(shifts_file)),
+        depots=replace(settings.depots, file=str(depots_file)),
+    )
+    return City(settings, list((city.stations | {station.id: station}).values()), depots=[depot], roster=roster)
+
+
+def _write_shifts(city: City, shifts_file: Path, depots_file: Path) -> None:
+    def clock(seconds: float) -> str:
+        return f"{seconds // 3600 % 24:02.0f}:{seconds // 60 % 60:02.0f}"
+
+    shifts = (row.pattern for row in city.roster.rows if isinstance(row, DailyShift))
+    rows = (
+        (s.vehicle, s.driver, clock(s.start), clock(s.end), s.depot,
+         round(s.break_s / 60), clock(s.break_from), clock(s.break_until))
+        for s in shifts
+    )  # fmt: skip
+    write_table(shifts_file, "vehicle,driver,start,end,depot,break_min,break_from,break_until", rows)
+    depots = ((depot.id, depot.at.lat, depot.at.lon, depot.spaces, depot.station) for depot in city.depots.values())
+    write_table(depots_file, "id,lat,lon,spaces,station", depots)
 
 
 def _timezone(trips: Trips, notify: Callable[[str], None]) -> str:
