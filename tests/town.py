@@ -7,8 +7,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.shifts import Roster, Shift
 from fogfleet.controller.geo import KM_PER_DEGREE, Point
 from fogfleet.controller.messages import (
+    Alert,
     Decline,
     DispatcherOverride,
     OverrideUpdate,
@@ -42,21 +44,37 @@ def station(name="s1", at=0.0, evses=1, kw=60.0, **more):
     return Station(name, km(at), evses, kw, **more)
 
 
-def city(*overrides, stations=None):
+def city(*overrides, stations=None, depots=(), shifts=()):
     """On a map, the speeds are the map's."""
     settings = load_settings(None, [*_USUAL, *overrides])
     if settings.travel.roads:
         settings = replace(settings, travel=replace(settings.travel, speed_kmh=None))
     travel = load_travel(settings, lambda text: None)
-    return City(settings, [station()] if stations is None else stations, travel=travel)
+    return City(
+        settings,
+        [station()] if stations is None else stations,
+        travel=travel,
+        depots=depots,
+        roster=Roster(shifts, settings.timezone),
+    )
+
+
+def shift(vehicle="v1", start=0, end=120, depot="yard", rest=None, driver="d1"):
+    """Times are minutes after midnight. `rest` is the break's length and its window."""
+    found = Shift(f"{vehicle}-{start}", vehicle, driver, minute(start), minute(end), depot)
+    return found.with_break(rest[0], minute(rest[1]), minute(rest[2])) if rest else found
+
+
+def minute(minutes):
+    return MIDNIGHT + 60 * minutes
 
 
 def trips(*rows):
     """Each row is (minute, km of the pickup, km of the drop-off)."""
-    minute, pickup, dropoff = np.array(rows, float).T
+    minutes, pickup, dropoff = np.array(rows, float).T
     zero, unknown = np.zeros(len(rows)), np.full(len(rows), nan)
     east = pickup / KM_PER_DEGREE, dropoff / KM_PER_DEGREE
-    return Trips(MIDNIGHT + 60 * minute, zero, east[0], zero, east[1], unknown, unknown, unknown)
+    return Trips(MIDNIGHT + 60 * minutes, zero, east[0], zero, east[1], unknown, unknown, unknown)
 
 
 def busy_road(*overrides, rides=120, hours=3, seed=0, stations=None, mishaps=()):
@@ -71,7 +89,8 @@ def busy_road(*overrides, rides=120, hours=3, seed=0, stations=None, mishaps=())
 class Town:
     """Zones that are driven by hand, and whose records are kept as an adapter would keep them."""
 
-    def __init__(self, *overrides, stations=None, policy=None, shadow=False):
+    def __init__(self, *overrides, stations=None, policy=None, shadow=False, depots=(), shifts=()):
+        self.depots, self.shifts = depots, shifts
         self.now, self.facts, self._shadow = MIDNIGHT, [], shadow
         self.commands, self.updates, self.rejected, self.overruled, self.mail = [], [], [], [], []
         self.policy_errors, self.held_back = [], []
@@ -82,7 +101,7 @@ class Town:
         self.restart(*overrides, stations=stations)
 
     def restart(self, *overrides, stations=None):
-        self.city = city(*overrides, stations=stations)
+        self.city = city(*overrides, stations=stations, depots=self.depots, shifts=self.shifts)
         policy = self._policy or make_policy(self.city)
         modes = {"keeps_history": True, "shadow": self._shadow}
         self.zones = [
@@ -122,6 +141,21 @@ class Town:
             for zone in range(len(self.zones)):
                 self.send(zone=zone)
         return self.commands[before:]
+
+    def skip_to(self, minutes):
+        """Let time pass a minute at a time, until this many minutes after midnight."""
+        before = len(self.commands)
+        while self.now < minute(minutes):
+            self.now = min(self.now + 60, minute(minutes))
+            for zone in range(len(self.zones)):
+                self.send(zone=zone)
+        return self.commands[before:]
+
+    def vehicle(self, name="v1"):
+        return next(each for zone in self.zones for each in zone.snapshots.vehicles(True) if each.id == name)
+
+    def alerts(self):
+        return [(alert.kind, alert.vehicle) for alert in of_kind(Alert, self.updates)]
 
     def event(self, kind, *fields, **named):
         return kind(f"e{next(self._ids)}", self.now, *fields, **named)

@@ -161,3 +161,13 @@ def test_a_hand_off_that_an_earlier_release_left_in_the_mail_is_taken():
     town.send(msgspec.convert({"type": "handoff", "vehicle": vehicle, "occasion": None}, Mail), zone=1)
     [mailed] = [each for each in town.zones[1].snapshots.vehicles(True) if each.id == "mailed"]
     assert (mailed.held_by, mailed.seats) == ("desk", 6)
+
+
+@pytest.mark.parametrize("version", range(9, FORMAT_VERSION + 1))
+def test_a_shift_a_parked_vehicle_and_an_alert_open_too(version):
+    town = opened(version)
+    parked = town.vehicle("parked")
+    assert (parked.duty, parked.shift.driver, parked.ready_by) == ("off_duty", "d1", parked.shift.start)
+    assert [alert.kind for alert in town.zones[1].snapshots.kept_updates()] == ["not_ready"]
+    town.report("parked", 9, 0.5, "offline", zone=1, target_soc=0.6)
+    assert town.commands[-1].target_soc == 0.6

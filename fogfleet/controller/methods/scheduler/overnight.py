@@ -5,7 +5,7 @@ markup keeps room for vehicles that have yet to arrive, so it fades for the slot
 """
 
 from collections.abc import Callable
-from math import ceil
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -115,6 +115,8 @@ class SiteSchedule:
             count += 1  # The taper has let in less than was offered.
         if count >= len(offers):
             _draw(need, sorted(offers), kw)
+        elif count and not soonest:
+            _spare_dearest(need, offers[: count + 1], kw)
         self.keep(need, kw)
         return kw
 
@@ -129,6 +131,17 @@ class SiteSchedule:
             self._prices[slot] = cost + markup + _SOONER_PER_SLOT * high * slot
         self._priced_kw[:] = self.used_kw
         return self._prices
+
+
+def _spare_dearest(need: Need, offers: list[tuple[int, float, float]], kw: Column) -> None:
+    """Move energy from the dearest slot, which is the last of the offers, into what the latest slot has left."""
+    (dearest, _, dear_hours), (latest, offered_kw, hours) = offers[-1], max(offers)
+    spare_kwh = (min(offered_kw, need.intake_kw(need.target_kwh)) - kw[latest]) * hours
+    less_kw = max(need.least_kw, kw[dearest] - floor(spare_kwh / dear_hours / _STEP_KW) * _STEP_KW)
+    if dearest != latest and less_kw < kw[dearest]:
+        trial = np.zeros(len(kw))
+        if _draw(need, sorted([*offers[:-1], (dearest, less_kw, dear_hours)]), trial):
+            kw[:] = trial
 
 
 def _draw(need: Need, offers: list[tuple[int, float, float]], kw: Column) -> bool:

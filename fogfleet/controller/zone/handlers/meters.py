@@ -21,7 +21,7 @@ def take_reading(state: ZoneState, event: MeterReading) -> None:
     if before and time <= before.time:
         return
     due = {vehicle.id: kw for vehicle in state.stations.visitors(station.id) if (kw := _due_kw(state, vehicle, event))}
-    due_kw = sum(due.values()) + sum(stay.kw_at(time) for _, stay in parked.parked_on(state, station, event.evse))
+    due_kw = sum(due.values()) + sum(kw for *_, kw in parked.drawing(state, station, event.evse, time))
     share = event.kw / due_kw if due_kw else 1.0
     short = (before.short if before else 0) + 1 if share < _SHORT else 0
     state.peaks.take(station, event.evse, Reading(time, event.kw, short))

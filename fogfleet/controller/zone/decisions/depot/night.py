@@ -10,6 +10,7 @@ import numpy as np
 from fogfleet.controller.city import Station
 from fogfleet.controller.city.daily import DAY_S, QUARTER_HOUR_S
 from fogfleet.controller.city.rate import hour_at
+from fogfleet.controller.city.sites import MOST_AC_KW
 from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.day_plan import Peak
 from fogfleet.controller.methods.scheduler.overnight import Column, Need, Supply
@@ -22,8 +23,8 @@ from fogfleet.controller.state.zone_state import ZoneState
 _QUARTERS = DAY_S // QUARTER_HOUR_S
 _UNKNOWN_STAY_S = 12 * 3600.0
 """A vehicle with no `ready_by` and no next shift is charged within this time."""
-_LEAST_POWER_SHARE = 0.25
-"""Vehicles charge badly, or not at all, on a small share of a charger's power."""
+_LEAST_AMPS, _USUAL_VOLTS, _MOST_SINGLE_PHASE_KW = 6, 230, 7.7
+_LEAST_DC_KW = 5.0
 
 
 def needed_by(state: ZoneState, vehicle: Vehicle, parked: Parked) -> float | None:
@@ -39,6 +40,16 @@ def needed_by(state: ZoneState, vehicle: Vehicle, parked: Parked) -> float | Non
 
 def deadline_of(state: ZoneState, vehicle: Vehicle, parked: Parked) -> float:
     return needed_by(state, vehicle, parked) or parked.since + _UNKNOWN_STAY_S
+
+
+def _least_kw(station: Station) -> float:
+    """Return the lowest power at which a vehicle still charges."""
+    phases = station.phases or (3 if station.kw > _MOST_SINGLE_PHASE_KW else 1)
+    return (
+        _LEAST_DC_KW
+        if station.kw > MOST_AC_KW
+        else ceil(_LEAST_AMPS * (station.volts or _USUAL_VOLTS) * phases / 100) / 10
+    )
 
 
 class Night:
@@ -94,6 +105,14 @@ class Night:
             self.supply, [*(self.need_of(*stay) for stay in stays), *self.expected()], peaks, self._on_duty_kw
         )
         return self.supply._replace(limit_kw=limit_kw)
+
+    def ever_higher(self, supply: Supply) -> Iterator[Supply]:
+        """Yield a supply under peaks, and then with its peaks raised in ever larger steps, up to the site's limit."""
+        yield supply
+        more_kw = _least_kw(self._station)
+        while (supply.limit_kw < self.supply.limit_kw).any():
+            yield (supply := supply._replace(limit_kw=np.minimum(supply.limit_kw + more_kw, self.supply.limit_kw)))
+            more_kw *= 2
 
     def most_kw(self, parked: Parked) -> float:
         """Return the most power that a parked vehicle's port gives."""
@@ -153,7 +172,7 @@ class Night:
             city, vehicle, station, vehicle.battery_kwh if vehicle else min(city.settings.fleet.packs_kwh)
         )
         most_kw = min(station.kw / station.cables, max(intake(kwh), intake((kwh + target_kwh) / 2)))
-        return Need(start, deadline, kwh, target_kwh, most_kw, _LEAST_POWER_SHARE * most_kw, 1.0, intake)
+        return Need(start, deadline, kwh, target_kwh, most_kw, min(most_kw, _least_kw(station)), 1.0, intake)
 
     def _expected_of(self, name: str) -> Iterator[Need]:
         state, city, vehicle = self._state, self._state.city, self._state.store.vehicles.get(name)

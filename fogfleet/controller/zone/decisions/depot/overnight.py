@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.messages import Power
 from fogfleet.controller.methods.scheduler.overnight import Column, Need, SiteSchedule, Supply
+from fogfleet.controller.state.pending import StationChanged
 from fogfleet.controller.state.stored.duty import Parked
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
@@ -19,7 +20,7 @@ _OFF_PLAN_SOC = 0.02
 _NOT_READY_SOC = 0.05
 """An alert is raised for a vehicle that will miss its target by this share of its pack."""
 _WORTH_A_REVISION = 0.002
-"""New schedules are sent to all vehicles only if they save this share of the cost."""
+"""New schedules are sent to all vehicles only if they save this share of the cost, and the price of a kWh."""
 
 
 _Stay = tuple[Vehicle, Parked]
@@ -50,6 +51,8 @@ class OvernightCharging:
         elif stays and (revise or not self._book_new(night, stays)):
             self._revise(night, stays)
         state.refresh_station(name)
+        if not all(state.ledger.still_fits(v.booking) for v in state.stations.visitors(name) if v.booking):
+            state.queue_decision(StationChanged(name))  # A vehicle was parked on a cable that another had booked.
 
     def _book_new(self, night: Night, stays: list[_Stay]) -> bool:
         """Book the vehicles that need a schedule, around the others. Return False if that would leave any short."""
@@ -81,9 +84,10 @@ class OvernightCharging:
         }
         best, cheapest = (self._fill(supply, everyone, given, _by_urgency, False) for given in (kept, {}))
         gained_kwh, saved = best.site.short_kwh - cheapest.site.short_kwh, best.site.cost - cheapest.site.cost
-        if gained_kwh > tolerance_kwh or (gained_kwh >= 0 and saved > _WORTH_A_REVISION * abs(best.site.cost)):
+        least_saving = max(_WORTH_A_REVISION * abs(best.site.cost), float(supply.cost.max()))
+        if gained_kwh > tolerance_kwh or (gained_kwh >= 0 and saved > least_saving):
             best = cheapest
-        for limits, soonest in (supply, False), (supply, True), (night.supply, True):
+        for limits, soonest in (supply, False), *((limits, True) for limits in night.ever_higher(supply)):
             if best.site.short_kwh > tolerance_kwh:
                 other = self._fill(limits, everyone, {}, _by_deadline, soonest)
                 if not soonest or other.site.short_kwh < best.site.short_kwh - tolerance_kwh:

@@ -54,10 +54,7 @@ class Returns:
         if is_told and (duty.has_space or duty.depot not in state.city.depots):
             return False
         is_charging_to_return = vehicle.stop and vehicle.stop.pinned_for == _RETURN
-        is_pausing = vehicle.state == "idle" and not vehicle.command and (vehicle.review_at or 0.0) > state.now
-        if vehicle.state in FREE_STATES and not (
-            is_charging_to_return or is_pausing or "stale" in vehicle.out_of_service
-        ):
+        if vehicle.state in FREE_STATES and not (is_charging_to_return or "stale" in vehicle.out_of_service):
             self._send(vehicle, duty, shift)
         return False
 

@@ -23,6 +23,7 @@ _TEST_SOC = 0.06
 """A port is judged once it should have given this share of the pack, which shows in a whole-percent gauge."""
 _DEAD_ENERGY_RATIO, _SLOW_ENERGY_RATIO = 0.15, 0.7
 _RETRY_S = 3600.0
+_RAMP_S = 120.0
 _OFF_PLAN_SOC = 0.02
 _AT_DEPOT_KM = 0.5
 
@@ -73,9 +74,9 @@ def park(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, observed: Ob
 
 def take_meter_reading(state: ZoneState, station: Station, evse: int, kw: float, time: float) -> None:
     """Lower the estimates of the vehicles on an EVSE whose meter has shown too little power twice in a row."""
-    on_it = [(vehicle, parked) for vehicle, parked in parked_on(state, station, evse) if parked.kw_at(time)]
-    for vehicle, parked in on_it:
-        share = kw / sum(each.kw_at(time) for _, each in on_it)
+    on_it = drawing(state, station, evse, time)
+    for vehicle, parked, _ in on_it:
+        share = kw / sum(due_kw for *_, due_kw in on_it)
         start = next(period.start for period in parked.power or () if period.end > time)
         bring_up_to(state, vehicle, parked, max(start, time - QUARTER_HOUR_S))
         before_kwh = parked.kwh
@@ -89,9 +90,15 @@ def take_meter_reading(state: ZoneState, station: Station, evse: int, kw: float,
         state.queue_decision(ParkingChanged(station.id))
 
 
-def parked_on(state: ZoneState, station: Station, evse: int) -> list[tuple[Vehicle, Parked]]:
-    vehicles = state.parking.at_station.get(station.id, {}).values()
-    return sorted(((v, v.parked) for v in vehicles if v.parked and v.parked.evse == evse), key=lambda pair: pair[0].id)
+def drawing(state: ZoneState, station: Station, evse: int, time: float) -> list[tuple[Vehicle, Parked, float]]:
+    """Return the parked vehicles on an EVSE that have had time to reach their booked power, each with that power."""
+    found = []
+    for vehicle in state.parking.at_station.get(station.id, {}).values():
+        if (parked := vehicle.parked) and parked.evse == evse and (kw := parked.kw_at(time)):
+            since = next(period.start for period in parked.power or () if period.end > time)
+            if time >= max(since, vehicle.commanded_at) + _RAMP_S:
+                found.append((vehicle, parked, kw))
+    return sorted(found, key=lambda each: each[0].id)
 
 
 def _has_no_driver(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> bool:
