@@ -89,7 +89,7 @@ def main():
     parser.add_argument("scenario", type=Path)
     parser.add_argument("--rate", type=Path, help="a rate with demand charges")
     parser.add_argument(
-        "--limits", type=float, nargs="*", default=[200, 250, 300, 350], help="flat limits to try, in kW"
+        "--limits", type=float, nargs="*", default=[250, 350, 400, 450], help="flat limits to try, in kW"
     )
     options = parser.parse_args()
     cases = {f"`{name}`": ([f"policy.name={name}"],) for name in ("default", "immediate", "pod")}

@@ -62,6 +62,7 @@ def test_a_date_gives_a_single_shift(tmp_path, header, row):
         ("v/1,d1,06:00,14:00,,,,", "without /"),
         ("v1,d1,06:00,14:00,,30,13:00,15:00", "must lie within the shift"),
         ("v1,d1,06:00,14:00,,90,09:00,10:00", "the break does not fit"),
+        ("v1,d1,06:00,14:00,,n/a,09:00,12:00", "break_min is missing"),
         ("v1,d1,06:00,14:00,,long,,", "break_min can't be 'long'"),
         ("v1,d1,06:00,14:00,elsewhere,,,", "the depot 'elsewhere', which is not in depots.file"),
         ("v1,d1,06:00,14:00,,,,\nv1,d2,22:00,06:30,,,,", "vehicle v1 has two shifts at once"),

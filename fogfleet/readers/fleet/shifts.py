@@ -99,6 +99,8 @@ def _shifts(batch: Batch, reader: TimeReader, zone: ZoneInfo) -> Iterator[Shift 
         if is_daily and any(isinstance(cell, float) for cell in cells):
             raise InputError(f"{batch.place(row)}: start has no date, so the shift's other times can't have one.")
         start, end, earliest, latest = _in_order(cells, UTC if is_daily else zone)
+        if minutes[row] is None and (earliest, latest) != (None, None):
+            raise InputError(f"{batch.place(row)}: the break has a window, but break_min is missing.")
         name = "" if is_daily else shift_id(vehicle, start or 0.0, zone)
         shift = Shift(name, vehicle, drivers[row], start or 0.0, end or 0.0, depots[row] or None)
         if fault := (shift := shift.with_break(minutes[row] or 0.0, earliest, latest)).fault():
@@ -154,7 +156,9 @@ def _time_of_day(cell: str) -> time | None:
 def _ids(batch: Batch, key: str) -> list[str]:
     names = labels(batch, key)
     for row, name in enumerate(names):
-        if not 0 < len(name) <= _LONGEST_ID or (key == "vehicle" and re.search("[/+#]", name)):
-            rule = ", without /, + or #" if key == "vehicle" else ""
+        if not 0 < len(name) <= _LONGEST_ID or (
+            key == "vehicle" and (re.search("[/+#]", name) or not name.isprintable())
+        ):
+            rule = ", without /, +, # or control characters" if key == "vehicle" else ""
             raise InputError(f"{batch.place(row)}: {key} must have 1 to {_LONGEST_ID} characters{rule}.")
     return names

@@ -7,6 +7,9 @@ from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled,
 from fogfleet.replay.checker.violations import Violations
 from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact, Unassigned
 
+_HELD_UP_S = 60.0
+"""A queued ride may be taken from a vehicle that still has its last rider this long after the promised pickup."""
+
 
 @dataclass(slots=True)
 class _OpenRequest:
@@ -35,6 +38,7 @@ class RequestCheck:
         self._open: dict[str, _OpenRequest] = {}
         self._assignments: dict[str, str] = {}
         self._unreliable: set[str] = set()
+        self._with_rider: set[str] = set()
 
     def entered(self, fact: Entered) -> None:
         self._cars[fact.vehicle] = fact
@@ -77,15 +81,17 @@ class RequestCheck:
     def withdrawn(self, withdraw: Withdraw | Unassigned) -> None:
         request = self._open.get(withdraw.request or "")
         if request and request.serve and request.serve.id == withdraw.command:
+            is_held_up = withdraw.vehicle in self._with_rider and withdraw.time > request.serve.eta + _HELD_UP_S
             request.serve = None
             request.taken_from += (withdraw.vehicle,)
             self._assignments.pop(withdraw.vehicle, None)
-            if not (self._rough or request.cancelled or withdraw.vehicle in self._unreliable):
+            if not (self._rough or request.cancelled or is_held_up or withdraw.vehicle in self._unreliable):
                 self._violation(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
 
     def boarded(self, fact: Boarded) -> None:
         request = self._open.get(fact.request)
         self._assignments.pop(fact.vehicle, None)
+        self._with_rider.add(fact.vehicle)
         assigned = request and request.serve and request.serve.vehicle == fact.vehicle
         if (
             request is None
@@ -97,6 +103,7 @@ class RequestCheck:
             request.picked_up_by, request.on_board = fact.vehicle, True
 
     def drove(self, fact: Drove) -> None:
+        self._with_rider.discard(fact.vehicle)
         if fact.request and (request := self._open.get(fact.request)):
             request.on_board = False
             if not self._rough:  # In the rough world, a zone that missed the whole ride may still withdraw it.

@@ -111,3 +111,17 @@ def test_a_decline_of_a_rider_on_board_is_found_in_the_rough_world_too():
     assert [violation.text for violation in violations(scenario.city, facts)] == [
         f"request {serve.request} was declined while on board"
     ]
+
+
+@pytest.mark.parametrize(("seconds_late", "has_rider", "found"), [(120, True, 0), (0, True, 1), (120, False, 1)])
+def test_a_queued_ride_may_be_taken_only_from_a_vehicle_whose_last_ride_has_overrun(
+    clean, seconds_late, has_rider, found
+):
+    checker, eta = Checker(clean[0]), MIDNIGHT + 300
+    for name in ["aboard"] * has_rider + ["queued"]:
+        checker._requests.asked(RideRequest(name, MIDNIGHT, name, km(0), km(1)))
+        checker._requests.served(Serve(name, MIDNIGHT, 0, "v0", name, km(0), km(1), eta))
+        if name == "aboard":
+            checker._requests.boarded(Boarded("v0", MIDNIGHT, name))
+    checker._requests.withdrawn(Withdraw("w", eta + seconds_late, 0, "v0", "queued", "late", "queued"))
+    assert len(checker.violations.first) == found
