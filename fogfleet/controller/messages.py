@@ -45,7 +45,9 @@ WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
 Action = Literal["assign", "hold", "release", "charge"]
 StopKind = Literal["pickup", "dropoff", "charge", "move", "break", "depot"]
 StopState = Literal["arrived", "done", "no_show"]
-AlertKind = Literal["late_sign_on", "no_show", "left_early", "overtime", "break_missed", "depot_full", "not_ready"]
+AlertKind = Literal[
+    "late_sign_on", "no_show", "left_early", "overtime", "break_missed", "depot_full", "outside_depot", "not_ready"
+]
 RideStatus = Literal["scheduled", "searching", "assigned", "on_trip", "completed", "declined", "cancelled"]
 
 

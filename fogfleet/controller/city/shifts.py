@@ -60,6 +60,8 @@ class Shift(Struct, frozen=True, gc=False, omit_defaults=True):
         """Say what makes the shift impossible, if anything does."""
         if not 0 < self.end - self.start <= LONGEST_SHIFT_S:
             return "a shift must end after it starts, and within 24 hours"
+        if self.break_s > self.end - self.start:
+            return "the break is longer than the shift"
         if self.break_s and not self.start <= self.break_from <= self.break_until <= self.end:
             return "break_from and break_until must lie within the shift, in that order"
         if self.break_s > self.break_until - self.break_from:

@@ -130,7 +130,9 @@ def _times(batch: Batch, key: str, reader: TimeReader) -> list[time | float | No
     if key not in batch.columns:
         return [None] * len(batch)
     cells = [cell.strip() for cell in batch.text(key).to_pylist()]
-    found: list[time | float | None] = [None if key == "date" else _time_of_day(cell) for cell in cells]
+    found: list[time | float | None] = [
+        None if key == "date" else _time_of_day(cell, 23 if key == "start" else 47) for cell in cells
+    ]
     has_date = np.array([clock is None for clock in found]) & ~is_blank(batch, key)
     if has_date.any():
         dated = with_fields(dated := batch.select(has_date), columns={key: dated.columns[key]})
@@ -143,11 +145,11 @@ def _times(batch: Batch, key: str, reader: TimeReader) -> list[time | float | No
     return found
 
 
-def _time_of_day(cell: str) -> time | None:
+def _time_of_day(cell: str, last_hour: int) -> time | None:
     """Hours from 24 to 47 are those of the next day, as in timetables."""
     if _SHARE_OF_A_DAY.fullmatch(cell):
         return time(*divmod(round(float(cell.replace(",", ".")) * 1440) % 1440, 60))
-    if not (found := _CLOCK.fullmatch(cell)) or int(found[1]) > (12 if found[4] else 47):
+    if not (found := _CLOCK.fullmatch(cell)) or int(found[1]) > (12 if found[4] else last_hour):
         return None
     hour = int(found[1]) % 12 + 12 * (found[4].lower() == "pm") if found[4] else int(found[1]) % 24
     return time(hour, int(found[2]), int(found[3] or 0))

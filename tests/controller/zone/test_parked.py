@@ -189,3 +189,19 @@ def test_a_public_charger_keeps_its_price_and_takes_no_booking():
     charge = schedule(town)
     town.report("v1", 0, 0.5, "charging", command=charge.id), town.wait(5), town.report("v1", 0, 0.6, command=charge.id)
     assert (charge.power, charge.evse, of_kind(ChargingSession, town.facts)[0].cost) == (None, None, pytest.approx(3.5))
+
+
+def test_a_vehicle_that_can_have_no_cable_gets_no_power_and_is_reported():
+    town = depot(shifts=[shift("v0", start=480, end=900)])
+    town.report("v0", 0, 0.3, "offline")
+    for evse in range(4):
+        park(town, f"v{evse + 1}", evse=evse)
+    assert (kwh(schedule(town, "v0"), 1), town.alerts()) == (0, [("not_ready", "v0")])
+
+
+def test_a_dead_port_is_reported_at_once_though_its_meter_reports_seldom():
+    town = depot()
+    start = park(town).power[0].start
+    town.skip_to((start - minute(0)) / 60 + 5), town.send(town.event(MeterReading, "s1", 0, 0.0))
+    [alert] = of_kind(Alert, town.updates)
+    assert alert.text == "Vehicle v1 will have 50% instead of 90% at 08:00, because its charger gives no power."

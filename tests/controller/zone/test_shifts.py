@@ -226,3 +226,50 @@ def test_a_vehicle_works_freely_again_once_the_roster_is_taken_away():
     town.shifts = ()
     town.restart(QUIET), town.wait(0.2)
     assert town.request().vehicle == "v1"
+
+
+def test_a_driver_who_drives_on_has_not_had_their_break():
+    town = company(shift(end=300, rest=(30, 20, 60)))
+    town.report("v1"), town.skip_to(28)
+    for now in range(29, 36, 2):
+        town.report("v1", now / 10, state="on_trip", command=""), town.skip_to(now)
+    assert (town.vehicle().duty, town.alerts()) == ("working", [("break_missed", "v1")])
+
+
+def test_a_relief_driver_gets_a_break_of_their_own():
+    town = company()
+    times = {"vehicle": "v1", "start": minute(0), "end": minute(400), "break_min": 30}
+    change(town, driver="first", break_from=minute(10), break_until=minute(50), **times)
+    town.report("v1"), town.skip_to(100)
+    change(town, driver="relief", break_from=minute(200), break_until=minute(260), **times)
+    [park] = town.skip_to(240)
+    assert minute(230) <= park.break_until <= minute(260)
+
+
+def test_a_driver_whose_shift_is_replaced_under_another_id_works_on():
+    town = company()
+    change(town, "old", vehicle="v1", driver="d1", start=minute(0), end=minute(300))
+    town.report("v1", 5), town.skip_to(60), change(town, "old", cancelled=True), town.wait(1)
+    change(town, "new", vehicle="v1", driver="d1", start=minute(60), end=minute(400))
+    assert (town.vehicle().duty, town.alerts()) == ("working", [])
+
+
+def test_a_reservation_is_at_risk_as_soon_as_its_shift_is_cancelled():
+    town = company(shift(start=0, end=30))
+    change(town, vehicle="v1", driver="d1", start=minute(500), end=minute(900))
+    town.report("v1"), town.request("booked", pickup_at=minute(700)), town.wait(1)
+    assert not town.updates[-1].at_risk
+    change(town, cancelled=True), town.wait(1)
+    assert town.updates[-1].at_risk
+
+
+def test_a_vehicle_that_is_left_outside_its_depot_is_reported():
+    town = company(shift(end=60))
+    town.report("v1", 8), town.skip_to(52), town.report("v1", 8, state="offline")
+    assert town.alerts() == [("outside_depot", "v1")]
+
+
+def test_a_new_shift_that_is_over_is_rejected():
+    town = company()
+    town.report("v1"), change(town, vehicle="v1", driver="d1", start=minute(-500), end=minute(-100))
+    assert town.request().vehicle == "v1"

@@ -72,7 +72,8 @@ class Parked(Struct, gc=False, omit_defaults=True):
     """The energy that was booked until `as_of`, and its cost."""
     is_short: bool = False
     """Whether the schedule is known not to reach the target."""
-    has_alerted: bool = False
+    alerted_soc: float | None = None
+    """The charge that the latest alert has predicted."""
 
     @property
     def efficiency(self) -> float:

@@ -25,7 +25,8 @@ def take_reading(state: ZoneState, event: MeterReading) -> None:
     share = event.kw / due_kw if due_kw else 1.0
     short = (before.short if before else 0) + 1 if share < _SHORT else 0
     state.peaks.take(station, event.evse, Reading(time, event.kw, short))
-    if short < _READINGS_TO_BELIEVE:
+    # A meter that reports seldom has no recent reading. A parked vehicle counts only once it has had time to ramp up.
+    if short < (1 if before is None and not due else _READINGS_TO_BELIEVE):
         return
     if not due:
         parked.take_meter_reading(state, station, event.evse, event.kw, time)

@@ -32,6 +32,12 @@ def review_now(state: ZoneState, vehicle: Vehicle) -> None:
     _review_now(state, [ride.request for ride in vehicle.reservations])
 
 
+def review_between(state: ZoneState, start: float, end: float) -> None:
+    """Bring forward the review of each reservation in a period that may have lost its vehicle."""
+    scheduled = (request for request in state.store.requests.values() if request.state == "scheduled")
+    _review_now(state, sorted(r.id for r in scheduled if r.ride and start <= (r.ride.pickup_at or 0.0) <= end))
+
+
 def make_room(state: ZoneState, request: Request) -> None:
     """Bring forward the review of the reservations that may get the vehicle of one that is cancelled or changed."""
     if request.state == "scheduled" and request.ride and not request.risk:

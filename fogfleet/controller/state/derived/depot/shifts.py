@@ -73,6 +73,8 @@ class Shifts:
         if event.depot is not None and event.depot not in self._city.depots:
             return f"depot {event.depot!r} is not in the depots file"
         shift = shift_of(event)
+        if not shift.fault() and shift.end < event.time and not self.find(shift.id):
+            return "the shift is already over; times are Unix seconds"
         others = (other for other in self.ending_after(shift.vehicle, shift.start) if other.id != shift.id)
         clash = next(filter(shift.overlaps, others), None)
         return shift.fault() or (clash and f"vehicle {shift.vehicle} has the shift {clash.id!r} at that time") or None

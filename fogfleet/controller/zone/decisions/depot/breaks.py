@@ -53,13 +53,15 @@ class Breaks:
         """Let a break run for its full length from the vehicle's arrival, and then return the driver to work."""
         state, until = self._state, duty.break_until or 0.0
         was_lost = vehicle.command is None and until - state.now > max(0.0, shift.break_s - _LOST_WITHIN_S)
-        if was_lost and vehicle.state == "idle" and state.now + shift.break_s < min(shift.end, shift.break_until):
+        if vehicle.state in ("moving", "on_trip") and state.now < until - _RESPONSE_S:
+            duty.phase, duty.break_until = "working", None  # The driver works on, so the break is still due.
+        elif was_lost and vehicle.state == "idle" and state.now + shift.break_s < min(shift.end, shift.break_until):
             self._stand(vehicle, duty, shift)  # The driver refused the command, or never got it.
         elif vehicle.state == "to_charger":
             duty.break_until = max(until, state.now + _RESPONSE_S + shift.break_s)
             duty.review_at = state.now + _RESPONSE_S
         elif state.now < min(until, shift.end):
-            duty.review_at = min(until, shift.end)
+            duty.review_at = min(until, shift.end, state.now + _LOOK_EVERY_S)
         elif vehicle.state == "offline" and state.now < min(until + LATE_S, shift.end):
             duty.review_at = min(until + LATE_S, shift.end)
         else:

@@ -1,5 +1,7 @@
 """A vehicle with shifts goes on duty, takes its break, returns to its depot and goes off duty."""
 
+from math import inf
+
 from msgspec.structs import replace
 
 from fogfleet.controller.city.daily import DAY_S
@@ -82,11 +84,7 @@ class Duties:
         now, present, done = self._state.now, duty.shift, duty.done
         duty.review_at = now + DAY_S
         if present and duty.phase != "off_duty":
-            shifts = self._state.shifts.ending_after(vehicle.id, present.start)
-            changed = next((shift for shift in shifts if shift.id == present.id and shift.start <= now), None)
-            duty.shift = changed or replace(present, end=min(present.end, now))
-            if duty.phase == "returning" and duty.shift.end > present.end:
-                self._returns.call_off(vehicle, duty)
+            self._follow_changes(vehicle, duty, present)
             return
         if present and present.end <= now and present in self._state.shifts.ending_after(vehicle.id, present.start):
             return  # Its driver never came, which is still to be told.
@@ -95,6 +93,27 @@ class Duties:
         if duty.shift and not (present and present.id == duty.shift.id):
             is_extended = done and done.id == duty.shift.id
             duty.alerts, duty.break_until = (), duty.break_until if is_extended else None
+
+    def _follow_changes(self, vehicle: Vehicle, duty: Duty, present: Shift) -> None:
+        """A driver whose next shift has begun works on. A new driver, or a new window, is due a new break."""
+        now, shifts = self._state.now, self._state.shifts
+        begun = [shift for shift in shifts.ending_after(vehicle.id, present.start) if shift.start <= now]
+        shift = next((shift for shift in begun if shift.id == present.id), None)
+        if shift is None:
+            shift = replace(present, end=min(present.end, now))
+            duty.alerts += ("overtime",) * (shift.end < present.end)  # Nobody can be back on time from this end.
+        if shift.end <= now:
+            shift = next((other for other in begun if other.end > now and other.driver == shift.driver), shift)
+        if (shift.id, shift.driver) != (present.id, present.driver):
+            duty.alerts = ()
+        is_new_break = shift.break_from != present.break_from and shift.break_from > (duty.break_until or inf)
+        if duty.phase != "on_break" and (shift.driver != present.driver or is_new_break):
+            duty.break_until = None
+        if shift.driver != present.driver and vehicle.driver == present.driver:
+            change_driver(vehicle, shift.driver)
+        duty.shift = shift
+        if duty.phase == "returning" and shift.end > present.end:
+            self._returns.call_off(vehicle, duty)
 
     def _follow_shift(self, vehicle: Vehicle, duty: Duty, shift: Shift) -> None:
         """Each phase may lead straight on to a later one."""
@@ -107,6 +126,9 @@ class Duties:
         if duty.phase == "returning" and self._returns.follow(vehicle, duty, shift):
             duty.phase, duty.shift, duty.done, duty.measured = "off_duty", None, shift, None
             self._note_depot(vehicle, duty)
+            if self._state.city.depots and not (duty.depot or duty.full_depots or self._state.shadow):
+                text = f"Driver {shift.driver} has ended their shift with vehicle {vehicle.id} outside the depots."
+                alert_once(self._state, duty, shift, "outside_depot", text)
 
     def _await_driver(self, vehicle: Vehicle, duty: Duty, shift: Shift) -> None:
         state, is_absent = self._state, vehicle.state in UNREACHABLE_STATES
@@ -116,7 +138,9 @@ class Duties:
         elif is_absent and state.catching_up:  # The driver's first report may lie in the backlog.
             duty.review_at = state.clock.catch_up_until
         elif is_absent or state.now >= shift.end:
-            if is_absent and (alert := absence(state, shift)):
+            if is_absent and duty.done and duty.done.id == shift.id:  # The shift was extended after its end.
+                self._alert_left_early(duty, shift)
+            elif is_absent and (alert := absence(state, shift)):
                 alert_once(state, duty, shift, *alert)
             times = shift.start + LATE_S, shift.start + ABSENT_S, shift.end
             duty.review_at = min((time for time in times if time > state.now), default=duty.review_at)
@@ -135,9 +159,7 @@ class Duties:
         self._measure_use(vehicle, duty)
         if vehicle.state == "offline":
             if state.now < shift.end - _EARLY_S:
-                until = clock_time(state, shift.end)
-                text = f"Driver {shift.driver} has signed off vehicle {vehicle.id}, whose shift runs until {until}."
-                alert_once(state, duty, shift, "left_early", text)
+                self._alert_left_early(duty, shift)
             duty.phase = "working" if state.now < shift.end - _EARLY_S else "returning"
             duty.review_at = shift.end - _EARLY_S
             return
@@ -149,6 +171,11 @@ class Duties:
         duty.review_at = min(leave_at, state.now + max(30.0, (leave_at - state.now) / 2))
         if shift.break_s and duty.break_until is None:
             self._breaks.consider(vehicle, duty, shift)
+
+    def _alert_left_early(self, duty: Duty, shift: Shift) -> None:
+        until = clock_time(self._state, shift.end)
+        text = f"Driver {shift.driver} has signed off vehicle {shift.vehicle}, whose shift runs until {until}."
+        alert_once(self._state, duty, shift, "left_early", text)
 
     def _measure_use(self, vehicle: Vehicle, duty: Duty) -> None:
         """Learn the vehicle's mean use of energy, from the periods of work in which it has not charged."""

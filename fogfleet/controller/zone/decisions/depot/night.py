@@ -63,6 +63,13 @@ class Night:
         self._expected: list[Need] | None = None
 
     @cached_property
+    def _without_cable(self) -> set[int]:
+        """The identities of the stays that exceed the cables. Those that are surest of their EVSE get one first."""
+        stays = [parked for _, parked in self._state.parking.parked_at(self._station.id)]
+        stays.sort(key=lambda parked: (not parked.is_evse_known, parked.evse is None, parked.since))
+        return set(map(id, stays[self._station.evses * self._station.cables :]))
+
+    @cached_property
     def _on_duty_kw(self) -> Column:
         """The power that vehicles on duty have booked. They keep it."""
         ledger, kw = self._state.ledger, np.zeros(len(self._starts))
@@ -116,7 +123,7 @@ class Night:
 
     def most_kw(self, parked: Parked) -> float:
         """Return the most power that a parked vehicle's port gives."""
-        return 0.0 if parked.evse in self._broken else parked.most_kw or inf
+        return 0.0 if parked.evse in self._broken or id(parked) in self._without_cable else parked.most_kw or inf
 
     def parked_kw(self) -> Column:
         """Return the power that all parked vehicles have booked in each slot."""
@@ -160,6 +167,8 @@ class Night:
 
     def why_short(self, vehicle: Vehicle, parked: Parked) -> str:
         need = self.need_of(vehicle, parked)
+        if id(parked) in self._without_cable:
+            return f"station {self._station.id} has no cable left for it"
         if parked.retry_at > self._state.now or not need.most_kw:
             return "its charger gives no power"
         if need.missing_kwh > 0.9 * need.most_kw * self.supply.hours(need).sum():

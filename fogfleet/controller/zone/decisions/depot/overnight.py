@@ -19,6 +19,7 @@ from fogfleet.controller.zone.transitions.parking import bring_up_to
 _OFF_PLAN_SOC = 0.02
 _NOT_READY_SOC = 0.05
 """An alert is raised for a vehicle that will miss its target by this share of its pack."""
+_WORSE_SOC = 0.15
 _WORTH_A_REVISION = 0.002
 """New schedules are sent to all vehicles only if they save this share of the cost, and the price of a kWh."""
 
@@ -143,19 +144,21 @@ class OvernightCharging:
         self._state.save_vehicle(vehicle)
 
     def _check_readiness(self, vehicle: Vehicle, parked: Parked, night: Night) -> None:
-        """Tell the dispatcher once if a vehicle will not reach its target by the time that it is needed."""
-        state, before = self._state, (parked.is_short, parked.has_alerted)
+        """Tell the dispatcher if a vehicle will not reach its target in time, and again if that gets much worse."""
+        state, before = self._state, (parked.is_short, parked.alerted_soc)
         soc = parked.kwh_at(inf, vehicle.battery_kwh) / vehicle.battery_kwh
         parked.is_short, needed_at = soc < parked.target_soc - _OFF_PLAN_SOC, needed_by(state, vehicle, parked)
-        is_not_ready = soc < parked.target_soc - _NOT_READY_SOC and not parked.has_alerted
-        if is_not_ready and needed_at and state.now < needed_at <= night.end:
-            parked.has_alerted = True
+        if parked.retry_at > state.now:  # The schedule counts on a port that may never work again.
+            soc = parked.kwh / vehicle.battery_kwh
+        limit = parked.target_soc - _NOT_READY_SOC if parked.alerted_soc is None else parked.alerted_soc - _WORSE_SOC
+        if soc < limit and needed_at and state.now < needed_at <= night.end:
+            parked.alerted_soc = round(soc, 4)
             text = (
                 f"Vehicle {vehicle.id} will have {soc:.0%} instead of {parked.target_soc:.0%} at "
                 f"{clock_time(state, needed_at)}, because {night.why_short(vehicle, parked)}."
             )
             raise_alert(state, vehicle.id, vehicle.duty.shift if vehicle.duty else None, "not_ready", text)
-        if before != (parked.is_short, parked.has_alerted):
+        if before != (parked.is_short, parked.alerted_soc):
             state.save_vehicle(vehicle)
 
 

@@ -73,7 +73,7 @@ def park(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, observed: Ob
 
 
 def take_meter_reading(state: ZoneState, station: Station, evse: int, kw: float, time: float) -> None:
-    """Lower the estimates of the vehicles on an EVSE whose meter has shown too little power twice in a row."""
+    """Lower the estimates of the vehicles on an EVSE whose meter shows too little power."""
     on_it = drawing(state, station, evse, time)
     for vehicle, parked, _ in on_it:
         share = kw / sum(due_kw for *_, due_kw in on_it)

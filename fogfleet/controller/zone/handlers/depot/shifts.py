@@ -8,6 +8,7 @@ from fogfleet.controller.state.mail import Forward
 from fogfleet.controller.state.pending import DutyDue
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.transitions import reservations
 from fogfleet.controller.zone.transitions.alerts import ABSENT_S, LATE_S, absence, raise_alert
 
 
@@ -25,6 +26,8 @@ def receive(state: ZoneState, event: ShiftUpdate, hops: int) -> None:
             event = replace(event, vehicle=known.vehicle, driver=known.driver, start=known.start, end=known.end)
         state.send_to_all(Forward(event))
     if shifts.apply(event):
+        if known:
+            reservations.review_between(state, known.start, known.end)
         for name in sorted({event.vehicle or "", known.vehicle if known else ""}):
             if vehicle := state.store.vehicles.get(name):
                 review_duty(state, vehicle)
