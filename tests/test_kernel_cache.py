@@ -8,8 +8,8 @@ import pytest
 
 from fogfleet.cli.precompile import compile_the_last
 from fogfleet.controller.compiled import inner
-from fogfleet.controller.methods import assignment
 from fogfleet.controller.methods.scheduler import prices, search
+from fogfleet.controller.policies.default import matching
 from fogfleet.replay.run import replay
 from tests.town import busy_road
 
@@ -80,7 +80,7 @@ def test_a_part_is_compiled_once_whatever_constants_it_is_called_with():
 
 
 def test_the_head_start_compiles_for_the_very_types_that_a_replay_uses():
-    kernels = search._search, prices.within_limits, assignment._augment
+    kernels = search._search, prices.within_limits, matching._best_pairs
     replay(busy_road())
     used = [list(kernel.signatures) for kernel in kernels]
     compile_the_last()

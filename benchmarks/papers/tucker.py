@@ -31,6 +31,7 @@ from fogfleet.controller.geo import Point
 from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.methods.scheduler.search import BAND, NO_STOP, ONWARD, STOP, Schedule
 from fogfleet.controller.state.derived.conditions import SiteConditions
+from fogfleet.controller.state.derived.depot.parking import Parking
 from fogfleet.controller.state.derived.ledger import Ledger, SchedulerParameters
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.learned.ports import Ports
@@ -173,7 +174,7 @@ def _ledger(day: Day, per_session: Bounds, per_kwh: Bounds) -> Ledger:
     sizes = SLOT_S, day.horizon, len(day.values), day.region_limit, day.absent_limit, day.penalty
     terms = SchedulerParameters(*sizes, per_session, per_kwh, per_kwh, per_session, per_session)
     store = Store()
-    conditions = SiteConditions(city, store.conditions, Ports(store.ports), Peaks(city, store.site_loads))
+    conditions = SiteConditions(city, store.conditions, Ports(store.ports), Peaks(city, store.site_loads), Parking())
     return Ledger(terms, stations, conditions, day.sessions[0].slot)
 
 

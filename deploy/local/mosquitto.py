@@ -3,7 +3,7 @@
 import getpass
 from pathlib import Path
 
-from deploy.local.process import DEPLOY, HOST, Process, find_program, free_port, relocate
+from deploy.local.process import DEPLOY, HOST, Process, find_program, free_port, listens, relocate
 
 _CONFIG = DEPLOY / "mosquitto"
 
@@ -18,8 +18,9 @@ class Mosquitto(Process):
         self, data: Path, port: int, log: Path | None = None, secrets: Path | None = None, more: str = ""
     ) -> None:
         super().__init__([find_program("mosquitto", "mosquitto"), "-c", data / "mosquitto.conf"], log, port)
+        self._ports = [port]
         if secrets:
-            inner = free_port()
+            self._ports.append(inner := free_port())
             self.url = f"mqtts://{HOST}:{inner}"
             listeners = {"8883 0.0.0.0": f"{port} {HOST}", "8884 0.0.0.0": f"{inner} {HOST}"}
             folders = {"/run/secrets": secrets, "/mosquitto/config": _CONFIG, "/mosquitto/data": data}
@@ -32,3 +33,6 @@ class Mosquitto(Process):
             )
         data.mkdir(parents=True, exist_ok=True)
         (data / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{text}{more}")
+
+    def is_ready(self) -> bool:
+        return all(map(listens, self._ports))

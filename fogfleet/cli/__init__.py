@@ -5,6 +5,7 @@ import sys
 import typer
 
 from fogfleet.cli.bill import bill
+from fogfleet.cli.check import check
 from fogfleet.cli.common.groups import with_groups
 from fogfleet.cli.compare import compare
 from fogfleet.cli.init import init
@@ -33,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (replay, compare, inspect, route, bill, init, serve, run):
+for command in (replay, compare, inspect, check, route, bill, init, serve, run):
     app.command()(with_groups(command))
 app.add_typer(plan, name="plan")
 app.add_typer(chargers, name="chargers")

@@ -30,9 +30,7 @@ def compile_the_last() -> None:
 
 
 def _compile_other_kernels() -> None:
-    """Compile the remaining kernels. Their imports are deferred so as not to delay the scheduler's."""
-    from fogfleet.controller.methods.assignment import best_of_pairs
+    """Compile the remaining kernels. Their import is deferred so as not to delay the scheduler's."""
     from fogfleet.controller.zone.warm_up import warm_up_the_default
 
-    best_of_pairs(np.zeros(1, np.int64), np.zeros(1, np.int64), np.ones(1))
     warm_up_the_default()

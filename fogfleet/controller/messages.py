@@ -42,7 +42,7 @@ PAST_PICKUP_S = 3600.0
 Activity = Literal["idle", "to_pickup", "on_trip", "to_charger", "queued", "charging", "moving", "offline"]
 DeclineReason = Literal["no_vehicle", "low_charge", "expired", "cancelled", "overruled"]
 WithdrawReason = Literal["cancelled", "refused", "silent", "offline", "late"]
-Action = Literal["assign", "hold", "release", "charge"]
+Action = Literal["assign", "hold", "release", "charge", "depot", "remove"]
 StopKind = Literal["pickup", "dropoff", "charge", "move", "break", "depot"]
 StopState = Literal["arrived", "done", "no_show"]
 AlertKind = Literal[
@@ -231,7 +231,8 @@ class MeterReading(_Message, frozen=True, tag="meter_reading"):
 class DispatcherOverride(_Message, frozen=True, tag="override"):
     """A dispatcher steps in. `by` says who. The zone checks it like any decision, and answers with an update.
 
-    `assign` needs `request`. `charge` may name a `station` and a `target_soc`.
+    `assign` needs `request`. `charge` may name a `station` and a `target_soc`. `depot` holds a vehicle and sends it
+    to its depot. Both that and `hold` may give a `reason`. `remove` forgets a vehicle until it next reports.
     """
 
     by: Id
@@ -240,6 +241,7 @@ class DispatcherOverride(_Message, frozen=True, tag="override"):
     request: Id | None = None
     station: Id | None = None
     target_soc: Soc | None = None
+    reason: Label | None = None
 
 
 class ShiftUpdate(_Message, frozen=True, tag="shift"):
@@ -441,6 +443,7 @@ class OverrideUpdate(_Message, frozen=True, tag="override_update"):
     request: Id | None = None
     station: Id | None = None
     cause: str | None = None
+    reason: str | None = None
 
 
 class Alert(_Message, frozen=True, tag="alert"):

@@ -111,11 +111,12 @@ def load_city(
     travel: Travel | None = None,
     scored: Trips | None = None,
     loader: Loader | None = None,
+    previous: City | None = None,
 ) -> City:
     """The city with its roads, stations, prices and sunshine.
 
     A replay gives the `span` from its trips' first time to their last, and those that are `scored`, and has loaded its
-    own `travel` with the `loader`.
+    own `travel` with the `loader`. A reload keeps the travel model and the usual demand of the `previous` city.
     """
     loader = loader or Loader()
     stations = load_stations(settings, notify) if stations is None else stations
@@ -128,7 +129,7 @@ def load_city(
         )
     if settings.energy.solar and not any(station.solar_kw for station in stations):
         notify("No station has solar_kw, so energy.solar changes nothing. Add that column to stations.file.")
-    travel = travel if span else load_travel(settings, notify)
+    travel = previous.travel if previous else travel if span else load_travel(settings, notify)
     if travel and loader.changed("travel", "stations"):
         from fogfleet.readers.travel.load import check_stations
 
@@ -143,7 +144,11 @@ def load_city(
         settings, stations, travel=travel, tariff=tariff, sunshine=sunshine, rates=rates, models=models,
         depots=depots, roster=roster,
     )  # fmt: skip
-    city.demand = loader.get(parts.DEMAND, settings, lambda visible: _demand(visible, city, notify, scored))
+    city.demand = (
+        previous.demand
+        if previous
+        else loader.get(parts.DEMAND, settings, lambda visible: _demand(visible, city, notify, scored))
+    )
     city.serves = loader.get(parts.AREA, settings, lambda visible: _area(visible, stations, notify))
     return city
 

@@ -74,7 +74,7 @@ def test_a_mixed_fleet_in_two_rough_zones_that_are_restored(mixed):
 
 def test_a_zone_knows_a_models_pack_and_consumption_and_refuses_a_wrong_plug(mixed, monkeypatch):
     city = mixed().city
-    monkeypatch.setattr("tests.town.city", lambda *overrides, stations: city)
+    monkeypatch.setattr("tests.town.city", lambda *overrides, **parts: city)
     town = Town()
     town.report("v1", soc=0.9, model="van")
     [vehicle] = town.zones[0].view.vehicles()

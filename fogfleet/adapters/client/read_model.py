@@ -86,8 +86,8 @@ class ViewStream:
     updates_sent: int = 0
     quote_key: str = ""
     quote_s: float = 0.0
-    unlisted: tuple[set[str], set[str]] | None = None
-    """While a snapshot arrives in parts, the zone's vehicles and open rides that no part has listed yet."""
+    unlisted: tuple[set[str], set[str], set[str]] | None = None
+    """While a snapshot arrives in parts, the zone's vehicles, open rides and stations that are still unlisted."""
 
     @property
     def stale(self) -> bool:
@@ -147,14 +147,17 @@ class ReadModel:
                 for r in self.rides.values()
                 if r.latest_update and r.latest_update.zone == view.zone and r.state not in ENDED
             }
-            stream.unlisted = {name for name, zone in self.owners.items() if zone == view.zone}, open_rides
+            stations = {name for name, (zone, _) in self._zone_stations.items() if zone == view.zone}
+            stream.unlisted = {name for name, zone in self.owners.items() if zone == view.zone}, open_rides, stations
         self._apply_contents(view)
         if stream.unlisted:
-            vehicles, rides = stream.unlisted
+            vehicles, rides, stations = stream.unlisted
+            stations.difference_update(station.id for station in view.stations)
             vehicles.difference_update(vehicle.id for vehicle in view.vehicles)
             rides.difference_update(ride.id for ride in view.rides)
             if view.closes:
                 self._forget(view.zone, vehicles, rides)
+                self._forget_stations(view.zone, stations)
                 stream.in_sync, stream.ever_synced, stream.unlisted = True, True, None
 
     def apply_booking_intent(self, intent: BookingIntent) -> None:
@@ -166,6 +169,9 @@ class ReadModel:
         for name in status.stations.keys() & self._zone_stations.keys():
             self._gateway_stations[name] = monotonic(), status.stations[name]
             self._merge_station(name)
+
+    def zone_of_station(self, name: str) -> int:
+        return self._zone_stations[name][0]
 
     def whole_station(self, name: str) -> StationSnapshot | None:
         """Return a station once its zone has sent a snapshot, so that the vehicles there are known too."""
@@ -260,6 +266,13 @@ class ReadModel:
         elif not _keep(self.overrides, update.override, update):
             return
         self.changes.updates.append(update)
+
+    def _forget_stations(self, zone: int, names: set[str]) -> None:
+        for name in names:
+            if name in self._zone_stations and self._zone_stations[name][0] == zone:
+                del self.stations[name], self._zone_stations[name]
+                self._gateway_stations.pop(name, None)
+                self.changes.stations.add(name)
 
     def _forget(self, zone: int, vehicles: set[str], rides: set[str]) -> None:
         for name in vehicles:

@@ -19,6 +19,7 @@ from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.messages import (
     PAST_PICKUP_S,
     DispatcherOverride,
+    Event,
     OverrideUpdate,
     RideCancelled,
     RideChanged,
@@ -176,6 +177,11 @@ class ZoneClient:
         if cause := answers[override.id].cause:
             raise ConflictError(f"{cause[0].upper()}{cause[1:]}.")
         return answers[override.id]
+
+    async def change_station(self, station: str, event: Event) -> None:
+        if self.read_model.streams[zone := self.read_model.zone_of_station(station)].stale:
+            raise UnavailableError(f"Zone {zone} does not answer. Nothing was done.")
+        await self._connection.send([(zone, event)])
 
     async def change_shift(self, event: ShiftUpdate) -> str | None:
         """Send a shift to the first zone that runs, which tells all others. Return the cause if it is refused."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass
 from itertools import count
 from operator import length_hint
@@ -37,9 +38,9 @@ _read_letter = msgspec.json.Decoder(Letter | Query).decode
 _read_cue = msgspec.json.Decoder(Cue).decode
 
 
-@dataclass(frozen=True)
+@dataclass
 class HostConfig:
-    """The configuration that all zones of a process share."""
+    """The configuration that all zones of a process share. A reload replaces the `city` and the `policy`."""
 
     city: City
     policy: Policy
@@ -59,7 +60,7 @@ class ZoneHost:
         self.zone: Zone | None = None
         self.output = Output(Outcome(number))
         self.clock = SteadyClock()
-        self._config = config
+        self._shared_config, self._config = config, copy(config)
         self._setup = describe_setup(config.city)
         self._ids = map(f"z{number}-{token_hex(6)}-{{}}".format, count())
         self._failures: dict[bytes, str] = {}
@@ -69,8 +70,15 @@ class ZoneHost:
         self._batch_incomplete = False
         """A batch failed halfway, so nothing may be committed before a restore."""
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the city has been reloaded. The zone gets the new one at its next restore."""
+        return self._config.city is not self._shared_config.city
+
     def restore(self, records: Mapping[str, bytes]) -> None:
         """Rebuild the zone from its committed records. A zone with none starts at the time of its first batch."""
+        if self.is_outdated:
+            self._config, self._setup = copy(self._shared_config), describe_setup(self._shared_config.city)
         config, now = self._config, self.clock.now()
         self.output, self._batch_incomplete = Output(Outcome(self.number)), False
         self._views, self._mailbox = self._new_view_publisher(), Mailbox(records)

@@ -80,7 +80,8 @@ class Worker:
                 self._meter.withdraw()
 
     async def _process_loop(self, port: Port) -> None:
-        while not self._part.stopping:
+        """After a reload, this ends as it does on a signal, and the zone is restored from its last commit."""
+        while not (self._part.stopping or self._host.is_outdated):
             self._decide(await port.receive(_SLICE))
             if self._host.output.messages >= _MAX_UNCOMMITTED:
                 self._commit_started.clear()

@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from fogfleet.adapters.client.zone_client import ZoneClient
 from fogfleet.adapters.history.database import Database
+from fogfleet.adapters.http import console_routes  # noqa: F401  (It registers its routes.)
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast, EventStream
@@ -38,7 +39,7 @@ def make_app(
     def calling(route: Route) -> _Answer:
         async def answer(request: Request) -> Response:
             caller = access.identify(request.headers)
-            response = await route.answer(request, Call(zone_client, broadcast, caller, history))
+            response = await route.answer(request, Call(zone_client, broadcast, caller, history, console))
             if isinstance(response, EventStream):
                 response.caller = caller
             return response
@@ -51,17 +52,11 @@ def make_app(
 
         return answer
 
-    async def backdrop(request: Request) -> Response:
-        (caller := access.identify(request.headers)).require(("viewer", "dispatcher"), None)
-        caller.check_rate_limit()
-        return console.backdrop(caller)
-
     openapi = msgspec.json.encode(describe(ROUTES, not access.is_open))
     answers: defaultdict[str, dict[str, _Answer]] = defaultdict(dict)
     for route in ROUTES:
         answers[route.path][route.method] = calling(route)
     answers["/openapi.json"]["GET"] = fixed(lambda: Response(openapi, media_type="application/json"))
-    answers["/console/backdrop"]["GET"] = backdrop
     for path, file in console.files().items():
         answers[path]["GET"] = fixed(file)
     for methods in answers.values():

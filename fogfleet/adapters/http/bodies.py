@@ -143,6 +143,47 @@ class Shift(_Body, frozen=True):
     break_until: Time | None = None
 
 
+class Holding(_Body, frozen=True):
+    reason: Label | None = None
+
+
+class _StationEvent(_Body, frozen=True, tag_field="type"):
+    pass
+
+
+class EvseChange(_StationEvent, frozen=True, tag="evse_status"):
+    """An EVSE (numbered from 0) broke or was mended. Without `evse`, all of the station's did."""
+
+    working: bool
+    evse: Annotated[int, Meta(ge=0)] | None = None
+
+
+class _ForAPeriod(_StationEvent, frozen=True, kw_only=True):
+    start: Time | None = None
+    end: Time | None = None
+
+
+class PriceChange(_ForAPeriod, frozen=True, tag="price_update"):
+    """The grid's price from `start` (or now) to `end` (or further notice)."""
+
+    price_per_kwh: Annotated[float, Meta(ge=-1e6, le=1e6)]
+
+
+class SolarChange(_ForAPeriod, frozen=True, tag="solar_update"):
+    """The station's solar power from `start` (or now) to `end` (or further notice)."""
+
+    kw: Annotated[float, Meta(ge=0, le=1e6)]
+
+
+class LimitChange(_ForAPeriod, frozen=True, tag="grid_limit"):
+    """The most that the station may draw from the grid, from `start` (or now) to `end` (or further notice)."""
+
+    kw: Annotated[float, Meta(ge=0, le=1e6)]
+
+
+StationChange = EvseChange | PriceChange | SolarChange | LimitChange
+
+
 class Nothing(_Body, frozen=True):
     pass
 

@@ -4,20 +4,22 @@ import re
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 import msgspec
 import numpy as np
 from starlette.responses import Response
 
-from fogfleet.adapters.http.access import Caller
 from fogfleet.controller.city import City
 from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.errors import InputError
 from fogfleet.pages.streets import MOST_SEGMENTS, SIZES, segments
+from fogfleet.readers.roads.names import StreetNames
 
+_FOLDERS = ("console", "console/panels", "console/driver")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_PAGES = {"index.html": "/", "driver.html": "/driver"}
 _TILES = re.compile(r"(https?://[\w.:-]+)/\S*\{z\}\S*")
 _POLICY = "default-src 'self'; img-src 'self' data: {}; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 
@@ -25,7 +27,7 @@ _POLICY = "default-src 'self'; img-src 'self' data: {}; frame-ancestors 'none'; 
 class Console:
     """Serves the console's static files and its backdrop: the streets, service area, tile URL and time zone."""
 
-    def __init__(self, city: City, tiles: str | None) -> None:
+    def __init__(self, city: City, tiles: str | None, notice: str = "") -> None:
         server = _TILES.fullmatch(tiles) if tiles else None
         if tiles and not server:
             raise InputError(f"--tiles {tiles}: expected a URL such as https://HOST/{{z}}/{{x}}/{{y}}.png.")
@@ -33,30 +35,33 @@ class Console:
             "Content-Security-Policy": _POLICY.format(server[1] if server else ""),
             "Referrer-Policy": "strict-origin",
         }
-        self._backdrop = {
+        roads = city.settings.travel.roads
+        self.street_names = StreetNames(Path(roads) if roads and roads != DEMO_ROADS else None)
+        backdrop = {
             "streets": _streets(city),
             "area": getattr(city.serves, "rings", list)(),
             "tiles": tiles,
-            "credit": "© OpenStreetMap contributors"
-            if city.settings.travel.roads not in (None, "", DEMO_ROADS)
-            else "",
+            "credit": "© OpenStreetMap contributors" if roads not in (None, "", DEMO_ROADS) else "",
             "timezone": city.settings.timezone,
+            "notice": notice,
         }
+        self._backdrop = msgspec.json.encode(backdrop)
 
     def files(self) -> dict[str, Callable[[], Response]]:
         leaflet = files("xstatic.pkg.leaflet") / "data"
-        found = [*(files("fogfleet.pages") / "console").iterdir(), leaflet / "leaflet.js", leaflet / "leaflet.css"]
+        pages = files("fogfleet.pages")
+        found = [(folder, file) for folder in _FOLDERS for file in pages.joinpath(*folder.split("/")).iterdir()]
+        found += [("console", leaflet / name) for name in ("leaflet.js", "leaflet.css")]
         return {
-            "/" if file.name == "index.html" else f"/console/{file.name}": partial(
+            _PAGES.get(file.name, f"/{folder}/{file.name}"): partial(
                 Response, file.read_bytes(), headers=self._headers, media_type=kind
             )
-            for file in found
+            for folder, file in found
             if (kind := _TYPES.get(PurePath(file.name).suffix))
         }
 
-    def backdrop(self, caller: Caller) -> Response:
-        own = {"name": caller.name if caller.role else None, "may_act": caller.role != "viewer"}
-        return Response(msgspec.json.encode(self._backdrop | own), media_type="application/json")
+    def backdrop(self) -> Response:
+        return Response(self._backdrop, media_type="application/json")
 
 
 def _streets(city: City) -> list[bytes]:

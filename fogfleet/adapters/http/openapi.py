@@ -31,6 +31,7 @@ _PUBLISHED_NAMES = {"StationSnapshot": "StationPortrait"}
 
 
 def describe(routes: Sequence[Route], needs_token: bool) -> _Json:
+    routes = [route for route in routes if route.path.startswith("/v1/")]
     used = [Problem, *(kind for route in routes for name, kind in route.types.items() if _has_schema(name, kind))]
     _, schemas = msgspec.json.schema_components(used, ref_template="#/components/schemas/{name}")
 

@@ -64,6 +64,7 @@ class Vehicle(Struct, gc=False):
     driver: str | None
     duty: Phase | None
     ready_by: float | None
+    hold_reason: str | None
 
 
 class ShiftTimes(Struct, gc=False):
@@ -183,7 +184,7 @@ def vehicle(read_model: ReadModel, name: str) -> Vehicle:
     return Vehicle(
         name, read_model.owners[name], v.state, round(v.at.lat, 6), round(v.at.lon, 6), v.soc, v.reported_at,
         v.seats, v.features, v.model, v.request, v.station, v.held_by, v.aside_until, v.kept_charging,
-        v.driver, v.duty, v.ready_by,
+        v.driver, v.duty, v.ready_by, v.hold_reason,
     )  # fmt: skip
 
 
@@ -267,4 +268,6 @@ def _why(last: LastCommand) -> str:
         return f"{who}: riders are expected {crow_km(last.origin, command.to):.1f} km from where it stood."
     if command.ends_shift or command.break_until:
         return f"{who}: it is time for {'the end of its shift' if command.ends_shift else 'its break'}."
+    if last.by:
+        return f"{who}: it is to wait at the depot."
     return f"{who}: it had no further job, with {last.soc:.0%} charge."

@@ -8,7 +8,7 @@ from math import inf
 from secrets import token_bytes
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, convert, to_builtins
 from msgspec.structs import asdict, replace
 from starlette.responses import Response
 
@@ -22,6 +22,7 @@ from fogfleet.adapters.http.bodies import Name
 from fogfleet.adapters.http.problems import HttpError
 from fogfleet.adapters.http.resources import Page
 from fogfleet.adapters.http.routing import ROUTES, Call, route
+from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.intake import BadEventError, Clock, check_time
 from fogfleet.adapters.protocol.updates import ENDED, timeline
 from fogfleet.controller.city.daily import DAY_S
@@ -32,6 +33,8 @@ from fogfleet.controller.messages import (
     Alert,
     CommandRefused,
     DispatcherOverride,
+    Event,
+    Id,
     OverrideUpdate,
     RideChanged,
     RideRequest,
@@ -218,6 +221,22 @@ async def list_stations(call: Call, query: bodies.Paging) -> Page[StationSnapsho
     return resources.page(call.zone_client.read_model.stations, query, call.zone_client.read_model.stations.__getitem__)
 
 
+@route("POST /v1/stations/{id}/events", "dispatcher", status=204, conflicts=True)
+async def change_station(call: Call, name: Id, body: bodies.StationChange) -> None:
+    """Report a broken or mended charger, a price, solar power or a grid limit."""
+    if (station := call.zone_client.read_model.stations.get(name)) is None:
+        raise HttpError(404, f"There is no station {name}.")
+    serial, now = call.zone_client.stamp()
+    if isinstance(body, bodies.EvseChange):
+        if (body.evse or 0) >= station.evses:
+            raise ConflictError(f"The EVSEs of station {name} are numbered from 0 to {station.evses - 1}.")
+    elif body.end is not None and body.end <= max(now, body.start or now):
+        raise ConflictError("The end must lie after the start, and in the future. Times are Unix seconds.")
+    fields = to_builtins(body) | {"station": name}
+    await call.zone_client.change_station(name, convert(fields | {"id": serial, "time": now}, Event))
+    log.info("station changed", by=call.caller.name, **fields)
+
+
 @route("GET /v1/overrides", "viewer", "dispatcher")
 async def list_overrides(call: Call, query: bodies.Paging) -> Page[OverrideUpdate]:
     """The latest overrides, applied or not, and who made each."""
@@ -277,9 +296,21 @@ async def assign(call: Call, name: Name, body: bodies.Assignment) -> OverrideUpd
 
 
 @route("POST /v1/vehicles/{id}/hold", "dispatcher", conflicts=True)
-async def hold(call: Call, name: Name, body: bodies.Nothing) -> OverrideUpdate:
+async def hold(call: Call, name: Name, body: bodies.Holding) -> OverrideUpdate:
     """Give a vehicle no more jobs. It finishes a ride or a charge."""
-    return await call.zone_client.override(_override(call, "hold", name))
+    return await call.zone_client.override(replace(_override(call, "hold", name), reason=body.reason))
+
+
+@route("POST /v1/vehicles/{id}/depot", "dispatcher", conflicts=True)
+async def send_to_depot(call: Call, name: Name, body: bodies.Holding) -> OverrideUpdate:
+    """Hold a free vehicle, and send it to its shift's depot, or else to the nearest."""
+    return await call.zone_client.override(replace(_override(call, "depot", name), reason=body.reason))
+
+
+@route("DELETE /v1/vehicles/{id}", "dispatcher", conflicts=True)
+async def remove_vehicle(call: Call, name: Name) -> OverrideUpdate:
+    """Forget a vehicle that has no rider on board. It joins the fleet again if it reports."""
+    return await call.zone_client.override(_override(call, "remove", name))
 
 
 @route("POST /v1/vehicles/{id}/release", "dispatcher", conflicts=True)

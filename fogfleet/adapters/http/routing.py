@@ -14,6 +14,7 @@ from fogfleet.adapters.client.connection import UnavailableError
 from fogfleet.adapters.client.zone_client import ConflictError, ZoneClient
 from fogfleet.adapters.history.database import Database, HistoryUnavailableError
 from fogfleet.adapters.http.access import Caller, Role
+from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast
 from fogfleet.adapters.http.problems import HttpError
 
@@ -35,6 +36,7 @@ class Call(NamedTuple):
     broadcast: Broadcast
     caller: Caller
     history: Database | None
+    console: Console
 
     async def read_history(self, query: Callable[[Connection], _Result]) -> _Result:
         if self.history is None:
@@ -73,7 +75,7 @@ class Route:
         return False
 
     async def answer(self, request: Request, call: Call) -> Response:
-        call.caller.require(self.roles, request.path_params.get("id"))
+        call.caller.require(self.roles, request.path_params.get("id", call.caller.name))
         if self.metered or call.caller.role == "vehicle":
             call.caller.check_rate_limit()
         arguments = await self._arguments(request)

@@ -56,10 +56,13 @@ def serve_via(address: Address, city: City, api: ApiConfig, settings: Settings, 
 
 
 def serve_embedded(
-    config: HostConfig, state_dir: Path, api: ApiConfig, fleet: Callable[[Hub], _Job] | None = None
+    config: HostConfig, state_dir: Path, api: ApiConfig, fleet: Callable[[Hub], _Job] | None = None, notice: str = ""
 ) -> None:
-    """Serve the API with the zones in this process. `fleet`, if given, drives simulated vehicles."""
-    console = Console(config.city, api.tiles)
+    """Serve the API with the zones in this process. `fleet`, if given, drives simulated vehicles.
+
+    The console always shows the `notice`.
+    """
+    console = Console(config.city, api.tiles, notice)
     zones, keeps_journal = range(config.city.zone_count), bool(config.city.settings.journal.keep_days)
     with open_stores(state_dir, zones, keeps_journal) as stores, monitoring(api.metrics) as monitor:
         history = open_history(config.city.settings, state_dir, with_webhooks=True)

@@ -58,6 +58,7 @@ class Link:
         self._unconfirmed: dict[int, str] = {}
         self._failure: Exception | None = None
         self._activity = asyncio.Event()
+        self._may_pause = self._is_paused = False
         self._paho = paho = client._client
         self._accepted = client._connected
         self._pass_on_connect: Any = paho.on_connect
@@ -69,6 +70,8 @@ class Link:
     async def subscribe(self, *topics: str, retained: bool = False) -> None:
         options = SubscribeOptions(qos=1, retainHandling=0 if retained else 2)
         # The answer comes behind the backlog of a resumed session, which a busy event loop would not read in time.
+        self._may_pause = False
+        self._resume_reading()
         reader = asyncio.create_task(self._keep_reading_ahead())
         try:
             answers = await self._client.subscribe([(topic, options) for topic in topics])
@@ -87,6 +90,8 @@ class Link:
         await self._client.subscribe(_BROKER_DROPS)
 
     async def receive(self, limit: int, wait_s: float) -> list[Received]:
+        if not self.inbox:
+            self._resume_reading()
         with suppress(TimeoutError):
             async with asyncio.timeout(wait_s):
                 while not self.inbox:
@@ -94,14 +99,19 @@ class Link:
         self._read_ahead(limit)
         if self._failure:
             raise self._failure
-        return [self.inbox.popleft() for _ in range(min(limit, len(self.inbox)))]
+        messages = [self.inbox.popleft() for _ in range(min(limit, len(self.inbox)))]
+        if len(self.inbox) < _WINDOW:
+            self._resume_reading()
+        return messages
 
     def acknowledge(self, messages: Iterable[Received]) -> None:
         for message in messages:
             self._paho.ack(message.mid, message.qos)
+            self._may_pause = True
 
     async def publish(self, messages: Iterable[Publication], retain: bool = False) -> None:
         """Publish messages in order, and return once the broker has acknowledged them all."""
+        self._resume_reading()
         for topic, payload, expiry_s in messages:
             while len(self._unconfirmed) >= self._window:
                 await self._wait_for_activity()
@@ -114,6 +124,30 @@ class Link:
         with suppress(aiomqtt.MqttError):
             await anext(self._client.messages)
         self._fail(OutageError(f"the connection to {self._address} was lost"))
+
+    def _pause_reading(self) -> None:
+        """Once a message is acknowledged, Mosquitto 2.0.11 sends beyond the window, and only TCP holds it back.
+
+        An answer to a publication lies behind those messages, so reading goes on while one is awaited.
+        """
+        if self._may_pause and not self._unconfirmed and (connection := self._paho.socket()):
+            self._is_paused = True
+            asyncio.get_running_loop().remove_reader(connection.fileno())
+
+    def _resume_reading(self) -> None:
+        if self._is_paused and (connection := self._paho.socket()):
+            self._is_paused, loop = False, asyncio.get_running_loop()
+            loop.add_reader(connection.fileno(), self._read_packet)
+            loop.call_soon(self._read_packet)  # TLS may hold bytes that the socket no longer shows.
+
+    def _read_packet(self) -> None:
+        try:
+            while not self._is_paused and (connection := self._paho.socket()):
+                self._paho.loop_read()
+                if not (isinstance(connection, ssl.SSLSocket) and self._paho.socket() and connection.pending()):
+                    break
+        except OSError as error:
+            self._fail(OutageError(f"the connection to {self._address} was lost: {error}"))
 
     def _read_ahead(self, limit: int) -> None:
         """Fill the inbox from the socket. By itself, aiomqtt reads one packet in each turn of the event loop."""
@@ -160,6 +194,8 @@ class Link:
             payload = message.payload[: MAX_MESSAGE_BYTES + 1] if topic.startswith(EVENTS) else message.payload
             self.inbox.append(Received(topic, bytes(payload), message.mid, message.qos))
             self._activity.set()
+            if message.qos and len(self.inbox) >= _WINDOW:
+                self._pause_reading()
         elif self._metrics:
             self._metrics.dropped.inc()
 

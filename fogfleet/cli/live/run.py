@@ -1,6 +1,7 @@
 """`fogfleet run`"""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -56,12 +57,16 @@ def run(
     from fogfleet.adapters.live import serve
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.intake import Clock
+    from fogfleet.cli.live.reloading import reload_city_on_sighup
     from fogfleet.controller.policies import make_policy
     from fogfleet.readers.settings import load_settings
 
-    settings = load_settings(config, with_policy(overrides, policy))
+    read_settings = partial(load_settings, config, with_policy(overrides, policy))
+    settings = read_settings()
     city = load_live_city(settings, replaying=clock == "events", notify=log.info)
     host_config = HostConfig(city, make_policy(city), Clock(clock), frozenset(backends or ()), shadow)
+    if clock == "wall" and via != "stdio":
+        reload_city_on_sighup(host_config, settings, read_settings)
     serve(via, host_config, zones or (), state_dir, listen, updates, replicas)
 
 

@@ -70,11 +70,13 @@ def serve(
     from fogfleet.adapters.http.service import ApiConfig, serve_embedded, serve_via
     from fogfleet.adapters.monitoring.logs import log
     from fogfleet.adapters.protocol.address import parse_address
+    from fogfleet.cli.live.reloading import reload_city_on_sighup
     from fogfleet.controller.policies import make_policy
     from fogfleet.readers.inputs import load_city
     from fogfleet.readers.settings import load_settings
 
-    settings = load_settings(config, with_policy(overrides, policy))
+    read_settings = partial(load_settings, config, with_policy(overrides, policy))
+    settings = read_settings()
     state_dir = state_dir or Path("state")
     access = Access(tokens, rate)
     gateway = None
@@ -95,7 +97,9 @@ def serve(
         serve_via(parse_address(via), load_city(_backdrop_of(settings), log.info), api, settings, state_dir)
     else:
         city = load_city(settings, log.info)
-        serve_embedded(HostConfig(city, make_policy(city), shadow=shadow), state_dir, api)
+        host_config = HostConfig(city, make_policy(city), shadow=shadow)
+        reload_city_on_sighup(host_config, settings, read_settings)
+        serve_embedded(host_config, state_dir, api)
 
 
 def _backdrop_of(settings: "Settings") -> "Settings":
@@ -127,4 +131,5 @@ def _serve_demo(settings: "Settings", speed: float, api: "ApiConfig") -> None:
     scenario = prepare(replace(settings, history=HistorySettings(), webhooks=()), log.info)
     host_config = HostConfig(scenario.city, make_policy(scenario.city), Clock.EVENTS)
     with TemporaryDirectory(prefix="fogfleet-demo-") as folder:
-        serve_embedded(host_config, Path(folder), api, LiveFleet(scenario, speed).drive)
+        notice = f"Demo: the first 90 minutes run at full speed, and then time runs {speed:g} times as fast."
+        serve_embedded(host_config, Path(folder), api, LiveFleet(scenario, speed).drive, notice)

@@ -51,6 +51,11 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
     shift: Shift | None = None
     ready_by: float | None = None
     """Set while the vehicle is parked on a cable."""
+    ready_soc: float | None = None
+    """The charge that a parked vehicle's schedule leads to."""
+    hold_reason: str | None = None
+    break_until: float | None = None
+    """The end of the shift's break, once that has begun."""
 
     @property
     def is_plugged_in(self) -> bool:
@@ -217,4 +222,7 @@ class Snapshots:
             plan, vehicle.follows_plans, tuple(ride.request for ride in vehicle.reservations),
             vehicle.driver, duty.phase if duty else None, duty.shift if duty else None,
             parked.deadline if parked else None,
+            round(parked.expected_kwh(self._state.now, vehicle.battery_kwh) / vehicle.battery_kwh, 4)
+            if parked and parked.power is not None else None,
+            held.reason if held else None, duty.break_until if duty and duty.phase != "off_duty" else None,
         )  # fmt: skip

@@ -5,13 +5,17 @@ export class Refusal extends Error {
     super(detail);
     this.status = status;
   }
+
+  get needsSignIn() {
+    return this.status === 401 || this.status === 403;
+  }
 }
 
-export const setToken = (token) => sessionStorage.setItem("token", token);
+export const setToken = (token) => sessionStorage.setItem("token", token.trim());
+export const hasToken = () => Boolean(sessionStorage.getItem("token"));
 export const path = (kind, id, rest = "") => `v1/${kind}/${encodeURIComponent(id)}${rest}`;
 
-async function open(method, url, { body, headers = {}, signal = AbortSignal.timeout(15000) } = {}) {
-  const token = sessionStorage.getItem("token");
+async function open(method, url, { body, headers = {}, signal = AbortSignal.timeout(15000), token = sessionStorage.getItem("token") } = {}) {
   if (token) headers.Authorization = `Bearer ${token}`;
   if (body) headers["Content-Type"] = "application/json";
   const response = await fetch(url, { method, headers, signal, body: body && JSON.stringify(body) }).catch(() => {
@@ -22,7 +26,16 @@ async function open(method, url, { body, headers = {}, signal = AbortSignal.time
   throw new Refusal(response.status, problem.detail);
 }
 
-export const call = async (...how) => (await open(...how)).json();
+export async function call(...how) {
+  const response = await open(...how);
+  return response.status === 204 ? null : response.json().catch(() => { throw new Refusal(0, "The server's answer was cut off."); });
+}
+
+export async function download(url, name) {
+  const href = URL.createObjectURL(await (await open("GET", url, { signal: AbortSignal.timeout(120000) })).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
 
 export async function everything(kind) {
   const items = [];

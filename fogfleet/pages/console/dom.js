@@ -8,11 +8,24 @@ export function h(tag, properties = {}, ...children) {
   return element;
 }
 
-// A button keeps the focus through a redraw if it keeps its key.
-export function button(key, onclick, className, ...children) {
-  const element = h("button", { type: "button", className, onclick }, ...children);
+// A redraw keeps an element whose key stays the same, and never reuses it for another key.
+export function keyed(key, element) {
   element.dataset.key = key;
   return element;
+}
+
+// The second click of a double click is ignored, because something else may lie under it by then.
+export function button(key, action, className, ...children) {
+  return keyed(key, h("button", { type: "button", className, onclick: (event) => event.detail > 1 || action() }, ...children));
+}
+
+export function table(heads, rows) {
+  const head = h("tr", {}, heads.map((text) => h("th", { scope: "col" }, text)));
+  return h("table", {}, h("thead", {}, head), h("tbody", {}, rows.map(([key, ...cells]) => keyed(key, h("tr", {}, cells.map((cell) => h("td", {}, cell)))))));
+}
+
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
 }
 
 export function dot(colour, className = "") {
@@ -25,16 +38,43 @@ let pressed = false;
 addEventListener("pointerdown", () => { pressed = true; });
 for (const type of ["pointerup", "pointercancel", "blur"]) addEventListener(type, () => setTimeout(() => { pressed = false; }));
 
-// Nothing is replaced in the middle of a click, or if it would look the same.
+// Changes only what differs, so that focus, selected text and typed input survive. Nothing moves during a click.
 export function redraw(container, ...children) {
-  const fresh = h("div", {}, children);
-  if (pressed || fresh.innerHTML === container.innerHTML) return;
-  const focus = container.contains(document.activeElement) && document.activeElement.dataset.key;
-  container.replaceChildren(...fresh.childNodes);
-  if (!focus) return;
-  const buttons = [...container.querySelectorAll("button")];
-  const heir = buttons.find((other) => other.dataset.key === focus) ?? (container.hasAttribute("tabindex") ? container : buttons[0]);
+  if (pressed) return;
+  const focus = container.contains(document.activeElement) && document.activeElement;
+  updateChildren(container, h("div", {}, children));
+  if (!focus || focus === document.activeElement) return;
+  const heir = focus.isConnected ? focus : container.hasAttribute("tabindex") ? container : container.querySelector("button");
   heir?.focus({ preventScroll: true });
+}
+
+function updateChildren(parent, fresh) {
+  const identity = (node) => `${node.nodeName} ${node.dataset?.key ?? ""}`, spare = new Map();
+  for (const node of parent.childNodes) {
+    if (!spare.has(identity(node))) spare.set(identity(node), []);
+    spare.get(identity(node)).push(node);
+  }
+  const wanted = [...fresh.childNodes].map((node) => update(spare.get(identity(node))?.shift(), node));
+  for (const node of [...spare.values()].flat()) node.remove();
+  wanted.forEach((node, at) => parent.childNodes[at] === node || parent.insertBefore(node, parent.childNodes[at] ?? null));
+}
+
+function update(old, fresh) {
+  if (!old) return fresh;
+  if (old.nodeType === Node.TEXT_NODE) {
+    if (old.data !== fresh.data) old.data = fresh.data;
+    return old;
+  }
+  for (const name of new Set([...old.getAttributeNames(), ...fresh.getAttributeNames()])) {
+    const value = fresh.getAttribute(name);
+    if (name === "open" || value === old.getAttribute(name)) continue;
+    if (name === "style") old.style.cssText = fresh.style.cssText; // The content security policy forbids the attribute.
+    else if (value === null) old.removeAttribute(name);
+    else old.setAttribute(name, value);
+  }
+  Object.assign(old, { onclick: fresh.onclick, onsubmit: fresh.onsubmit });
+  updateChildren(old, fresh);
+  return old;
 }
 
 let fading;

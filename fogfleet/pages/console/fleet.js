@@ -70,3 +70,9 @@ function take(event) {
 export function km(a, b) {
   return 111.2 * Math.hypot(a.lat - b.lat, (a.lon - b.lon) * Math.cos((a.lat * Math.PI) / 180));
 }
+
+// The zones' time, which runs on while the server does not answer.
+export const now = () => fleet.time + (fleet.trouble && fleet.heardAt ? (Date.now() - fleet.heardAt) / 1000 : 0);
+
+// A ride from the history comes with its subject, and stays out of the lists.
+export const itemOf = (subject) => fleet[subject.kind].get(subject.id) ?? subject.item;

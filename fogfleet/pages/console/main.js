@@ -1,61 +1,40 @@
-// Signs in, wires the parts together, and keeps them drawn.
+// Wires the panels together, and keeps them drawn.
 
-import { call, path, setToken } from "./api.js";
-import { Booking } from "./booking.js";
-import { Details } from "./details.js";
-import { byId, notify } from "./dom.js";
-import { fleet, follow } from "./fleet.js";
-import { drawFigures, drawLists } from "./lists.js";
-import { FleetMap } from "./map.js";
+import { call, path } from "./api.js";
+import { byId, notify, setText } from "./dom.js";
+import { fleet, follow, itemOf } from "./fleet.js";
+import { Booking } from "./panels/booking.js";
+import { Details } from "./panels/details.js";
+import { History } from "./panels/history.js";
+import { drawFigures, drawLists } from "./panels/lists.js";
+import { FleetMap } from "./panels/map.js";
+import { Depot, Timeline } from "./panels/schedules.js";
+import { drawFreshness, identify, persist } from "./session.js";
+import { setTimeZone } from "./time.js";
 import * as say from "./words.js";
 
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-
-function signIn(why) {
-  const dialog = byId("sign-in"), form = dialog.querySelector("form");
-  dialog.querySelector("p").textContent = sessionStorage.getItem("token") ? why : "";
-  dialog.showModal();
-  return new Promise((resolve) => {
-    dialog.onclose = () => { setToken(form.elements.token.value); form.reset(); resolve(); };
-  });
-}
-
-async function persist(attempt) {
-  for (;;) {
-    try {
-      return await attempt();
-    } catch (failure) {
-      fleet.trouble = failure.status ? failure.message : "The server does not answer.";
-      drawFreshness();
-      await (failure.status === 401 || failure.status === 403 ? signIn(failure.message) : pause(1000));
-    }
-  }
-}
-
-function drawFreshness() {
-  const zones = fleet.staleZones;
-  const age = fleet.heardAt ? ` What you see is ${say.span((Date.now() - fleet.heardAt) / 1000)} old.` : "";
-  const silent = zones.length ? `No word from zone ${zones.join(", ")}. What you see of ${zones.length > 1 ? "them" : "it"} is old.` : "";
-  const text = fleet.trouble ? fleet.trouble + age : silent;
-  Object.assign(byId("stale"), { hidden: !text, textContent: text && `Stale: ${text}` });
-  document.body.classList.toggle("stale", Boolean(text));
-}
-
 const backdrop = await persist(() => call("GET", "console/backdrop"));
-say.setTimeZone(backdrop.timezone);
+const mayAct = (await persist(identify)).role !== "viewer";
+setTimeZone(backdrop.timezone);
+setText(byId("time-zone"), backdrop.timezone);
+setText(byId("demo"), backdrop.notice);
 
 const map = new FleetMap(byId("map"), backdrop, (subject, place) => (booking.isOpen ? booking.pick(place) : select(subject)));
-const details = new Details(backdrop.may_act, select);
-const booking = new Booking(
-  (ends) => { map.ends = ends; map.refresh(); },
-  (ride) => {
-    if (!fleet.rides.has(ride.id)) fleet.rides.set(ride.id, ride);
-    notify(`Ride ${ride.id} ${ride.state === "declined" ? "was declined" : "is booked"}.`, ride.state === "declined");
-    select({ kind: "rides", id: ride.id });
-  },
-);
+const details = new Details(mayAct, { select, edit: book, showPlan: (stops) => { map.stops = stops; map.refresh(); } });
+const booking = new Booking((ends) => { map.ends = ends; map.refresh(); }, (ride) => select({ kind: "rides", id: ride.id, item: ride }));
+const history = new History(select), schedules = { timeline: new Timeline(select), depot: new Depot(select) };
+let cameFrom = null, view = "stage";
 
-let cameFrom = null;
+function show(name, text) {
+  view = name;
+  for (const tab of byId("views").children) {
+    tab.setAttribute("aria-pressed", tab.value === name);
+    byId(tab.value).hidden = tab.value !== name;
+  }
+  if (name === "stage") map.map.invalidateSize({ animate: false });
+  else if (name === "history") history.open(text);
+  else schedules[name].refresh();
+}
 
 function select(subject) {
   if (subject && !map.selected) cameFrom = document.activeElement;
@@ -63,30 +42,40 @@ function select(subject) {
   map.refresh();
   details.open(subject);
   setTimeout(() => details.draw(), 1);
-  const item = subject && fleet[subject.kind].get(subject.id), place = item && (subject.kind === "rides" ? item.pickup : item);
-  if (place) map.show(place);
+  const item = subject && itemOf(subject), place = item && (subject.kind === "rides" ? item.pickup : item);
+  if (place && view === "stage") map.show(place);
   (subject ? byId("details") : cameFrom?.isConnected ? cameFrom : byId("tabs").firstChild)?.focus();
 }
 
+function book(ride) {
+  select(null);
+  show("stage");
+  booking.open(ride);
+}
+
+// Text that is nobody's id is looked for in the history.
 async function find(id) {
   const kind = ["vehicles", "rides", "stations"].find((name) => fleet[name].has(id));
-  const old = kind ? null : await call("GET", path("rides", id)).catch(() => null);
-  if (old) fleet.rides.set(id, { ...old, time: fleet.time });
-  if (kind || old) select({ kind: kind ?? "rides", id });
-  else notify(`There is no vehicle, ride or station ${id}.`, true);
+  try {
+    select(kind ? { kind, id } : { kind: "rides", id, item: await call("GET", path("rides", id)) });
+  } catch (refusal) {
+    if (refusal.status === 0) notify(`The search failed. ${refusal.message}`, true);
+    else show("history", id);
+  }
 }
 
 function draw() {
   drawFreshness();
   if (!fleet.heardAt) return;
-  byId("clock").textContent = say.date(fleet.time);
+  setText(byId("clock"), say.date(fleet.time));
   drawFigures();
   drawLists(select);
   details.draw();
 }
 
-byId("new-ride").hidden = !backdrop.may_act;
-byId("new-ride").onclick = () => { select(null); booking.open(); };
+byId("new-ride").hidden = !mayAct;
+byId("new-ride").onclick = () => book();
+for (const tab of byId("views").children) tab.onclick = () => show(tab.value);
 byId("find").onsubmit = (event) => {
   event.preventDefault();
   find(event.target.querySelector("input").value.trim());
@@ -104,4 +93,8 @@ addEventListener("keydown", (event) => {
 
 setInterval(draw, 500);
 setInterval(() => details.fetchMore(), 1000);
-await persist(() => follow(() => map.refresh()));
+setInterval(() => schedules[view]?.refresh(), 3000);
+await persist(async () => {
+  await identify();
+  await follow(() => map.refresh());
+});

@@ -1,9 +1,11 @@
 // States, causes and figures as a dispatcher would say them.
 
+import { clock } from "./time.js";
+
 export const STATES = {
   idle: ["Free", "#7b8794"], moving: ["Moving", "#cc79a7"], to_pickup: ["To a rider", "#56b4e9"],
   on_trip: ["With a rider", "#0065a0"], to_charger: ["To a charger", "#d9b800"], queued: ["Queueing", "#e07b00"],
-  charging: ["Charging", "#009e73"], unconfirmed: ["Unconfirmed", "#1f2933"], silent: ["Silent", "#1f2933"],
+  charging: ["Charging", "#009e73"], unconfirmed: ["Unconfirmed", "#7a4a1d"], silent: ["Silent", "#1f2933"],
   offline: ["Offline", "#c5ccd3"],
 };
 
@@ -39,18 +41,19 @@ const CONTROL_FAULTS = {
 
 export const controlFault = ({ cause }) => (Object.hasOwn(CONTROL_FAULTS, cause) ? CONTROL_FAULTS[cause] : cause.replaceAll("_", " "));
 
-let local;
-export function setTimeZone(timeZone) {
-  const hours = { timeZone, hour: "2-digit", minute: "2-digit", hourCycle: "h23" };
-  const day = { weekday: "short", day: "numeric", month: "short" };
-  local = [new Intl.DateTimeFormat("en-GB", hours), new Intl.DateTimeFormat("en-GB", { ...hours, ...day })];
-}
-
-export const clock = (time) => local[0].format(1000 * time);
-export const date = (time) => local[1].format(1000 * time);
+export { clock, date, fullDate } from "./time.js";
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const number = (count) => Math.round(count).toLocaleString("en");
-export const span = (seconds) => (seconds < 90 ? `${Math.max(0, Math.round(seconds))} s` : `${number(seconds / 60)} min`);
+export const money = (amount) => amount.toFixed(2);
+
+export function span(seconds) {
+  if (seconds < 90) return `${Math.max(0, Math.round(seconds))} s`;
+  if (seconds < 3 * 3600) return `${number(seconds / 60)} min`;
+  return seconds < 48 * 3600 ? `${number(seconds / 3600)} h` : `${number(seconds / 86400)} days`;
+}
+
+export const due = (time, now) => `${clock(time)}, ${time < now ? `${span(now - time)} late` : `in ${span(time - now)}`}`;
+export const heldBy = (vehicle) => vehicle.held_by && `${vehicle.held_by}${vehicle.hold_reason ? `: ${vehicle.hold_reason}` : ""}`;
 
 export function cause({ reason, detail }) {
   const key = detail ?? reason;
@@ -82,9 +85,11 @@ export function command(order) {
   return order.type === "move" ? "Move to where riders are expected" : order.at ? "Park at the depot" : "Stand";
 }
 
-export function override({ action, vehicle, request, station }) {
+export function override({ action, vehicle, request, station, reason }) {
   if (action === "assign") return `gave ${request} to ${vehicle}`;
-  return action === "charge" ? `sent ${vehicle} to charge at ${station}` : `${action === "hold" ? "held" : "released"} ${vehicle}`;
+  if (action === "charge") return `sent ${vehicle} to charge at ${station}`;
+  const done = { hold: `held ${vehicle}`, release: `released ${vehicle}`, depot: `sent ${vehicle} to the depot`, remove: `removed ${vehicle}` };
+  return `${done[action] ?? action}${reason ? ` (${reason})` : ""}`;
 }
 
 export function use(station) {

@@ -67,12 +67,16 @@ def site(tmp_path):
 
 
 def reload(service, outcome, count):
-    """Send SIGHUP, and return what the log then names with this outcome."""
-    before = len(service.logged(outcome))
+    """Send SIGHUP, and return the credentials that the log then names with this outcome."""
+
+    def named():
+        return [entry["what"] for entry in service.logged(outcome) if entry["what"] != "stations and tariffs"]
+
+    before = len(named())
     service.send(signal.SIGHUP)
-    wait_for(lambda: not service.running or len(service.logged(outcome)) == before + count, outcome, 30)
+    wait_for(lambda: not service.running or len(named()) == before + count, outcome, 30)
     assert service.running
-    return sorted(entry["what"] for entry in service.logged(outcome)[before:])
+    return sorted(named()[before:])
 
 
 def is_connected(charger):
@@ -159,7 +163,7 @@ def test_a_sighup_during_start_up_is_handled_once_the_service_runs(command, mosq
     )
     service = Service(command, *options, log=tmp_path / "log")
     service.command[1:3] = "-c", script
-    outcome = "reloaded" if command == "serve" else "nothing to reload"
+    outcome = "nothing to reload" if command == "bridge" else "reloaded"
     with ExitStack() as stack:
         stack.push(service.start())
         wait_for(lambda: not service.running or service.logged(outcome), "the first signal to be handled")

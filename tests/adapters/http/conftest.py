@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 
 from deploy.local.service import Api
+from tests.adapters.http.browser import browser, open_console, open_page  # noqa: F401
 from tests.adapters.http.client import TOKENS
 from tests.adapters.town import write_town
 

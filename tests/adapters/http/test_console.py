@@ -1,60 +1,18 @@
 """The console in a real browser."""
 
-import shutil
 import signal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from deploy.local.process import free_port
+from tests.adapters.http.browser import PATIENCE_MS, find
 from tests.adapters.http.client import Client
 from tests.adapters.town import EAST, WEST
 
 pytestmark = pytest.mark.xdist_group("console")
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
-PATIENCE_MS = 60_000
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not CHROMIUM:
-        pytest.skip("needs Chromium or Chrome on the PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
-
-
-@pytest.fixture
-def open_console(browser):
-    """Any script error, any alert, and any request to another server or with a token in its URL fails the test."""
-    trouble, pages = [], []
-
-    def open_console(api, role=None, width=1300):
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 800}))
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("dialog", lambda dialog: (dialog.type == "confirm" or trouble.append(dialog.message), dialog.accept()))
-        page.on("request", lambda r: (r.url.startswith(api.url) and "secret" not in r.url) or trouble.append(r.url))
-        page.goto(api.url)
-        if role:
-            page.get_by_label("token").fill(f"secret-{role}")
-            page.keyboard.press("Enter")
-        expect(page.locator("#figures")).to_contain_text("vehicles")
-        return page
-
-    yield open_console
-    for page in pages:
-        page.close()
-    assert trouble == []
-
-
-def find(page, name):
-    page.keyboard.press("Escape")
-    page.get_by_role("searchbox").fill(name)
-    page.keyboard.press("Enter")
-    return page.locator("#details")
 
 
 def test_a_dispatcher_books_follows_and_reassigns_a_ride_by_keyboard(guarded, open_console):

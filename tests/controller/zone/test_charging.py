@@ -6,6 +6,9 @@ from tests.town import TWO_ZONES, Town, km, of_kind, station
 
 LOW = 0.08
 
+AWAY = 0.6
+"""A vehicle that signs off at its station, and not this far from it, stays parked on its cable."""
+
 
 def plug_in(town, vehicle, soc=LOW):
     [charge] = of_kind(Charge, town.report(vehicle, soc=soc))
@@ -80,7 +83,7 @@ def test_a_vehicle_passes_the_nearest_station_only_with_its_reserve_intact(soc, 
 def test_the_next_in_line_starts_as_soon_as_a_booking_is_released(town):
     plug_in(town, "a")
     queue_up(town, "b")
-    [charge] = of_kind(Charge, town.report("a", state="offline"))
+    [charge] = of_kind(Charge, town.report("a", AWAY, state="offline"))
     assert (charge.vehicle, charge.plug_at) == ("b", town.now)
 
 
@@ -89,7 +92,7 @@ def test_released_power_goes_to_a_vehicle_that_is_plugged_in_and_it_keeps_its_ev
     plug_in(town, "a")
     before = plug_in(town, "b")
     assert (before.evse, before.power[0].kw) == (1, 24)
-    [after] = of_kind(Charge, town.report("a", state="offline"))
+    [after] = of_kind(Charge, town.report("a", AWAY, state="offline"))
     assert (after.vehicle, after.evse, after.power[0].kw) == ("b", 1, 60)
 
 
@@ -97,7 +100,7 @@ def test_a_vehicle_at_full_power_is_left_alone_when_another_leaves():
     town = Town(stations=[station(evses=2)])
     plug_in(town, "a")
     plug_in(town, "b")
-    assert of_kind(Charge, town.report("a", state="offline")) == []
+    assert of_kind(Charge, town.report("a", AWAY, state="offline")) == []
 
 
 def test_a_vehicle_that_leaves_the_queue_is_no_longer_listed(town):

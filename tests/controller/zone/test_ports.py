@@ -96,7 +96,7 @@ def test_a_port_counts_as_slow_once_two_vehicles_have_found_it_so():
         charge = arrive(town, name)
         booked_kw.append(max(period.kw for period in charge.power))
         stay(town, name, charge, 8, kw=30)
-        town.report(name, state="offline")
+        town.report(name, 0.6, state="offline")
     assert booked_kw == pytest.approx([60, 60, 30], rel=0.15)
 
 

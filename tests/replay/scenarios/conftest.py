@@ -50,6 +50,8 @@ def files(tmp_path_factory):
             "stations#.csv": "station_id,lat,lon,charger_count,charger_id,solar_kw\n"
             f"Süd{n},0.0001,{km(n).lon},2,DCFC,10\na,0.0001,{km(8).lon},{n},LEVEL_2,0\n",
             "rated#.csv": f"id,lat,lon,evses,kw,rate\nb,0.0001,0.01,2,50,rate{n}.json\na,0.0001,0.07,2,50,\n",
+            "shifts#.csv": f"vehicle,driver,start,end\ncab{n},driver{n},0{n}:00,12:00\n",
+            "depots#.csv": f"id,lat,lon\nyard{n},0.0001,{km(n).lon}\n",
             "prices#.csv": "time,node,usd_per_mwh\n" + "".join(hours),
             "rate#.json": json.dumps(rate),
             "solar#.csv": sun.replace("10.0", str(10.0 * n)),

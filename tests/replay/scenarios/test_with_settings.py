@@ -90,6 +90,10 @@ OTHER_VALUES = {
     "scheduler.depot": [0, 0],
     "design.depot": [0, 0],
     "service.area": "area2.json",
+    "shifts.file": "shifts2.csv",
+    "shifts.date_order": "day-first",
+    "depots.file": "depots2.csv",
+    "depots.charging": "on_arrival",
     "seed": 2,
 }
 DEFAULTS = flatten(msgspec.to_builtins(Settings()))
@@ -127,6 +131,7 @@ def contents(scenario):
     return vars(city) | {
         "trips": [column.tobytes() for column in scenario.trips.columns()],
         "starts": scenario.starts,
+        "roster": city.roster.rows,
         "travel": (city.travel.fingerprint, [city.travel.route(km(1), km(6), time) for time in TIMES]),
         "tariff": [sampled(city.tariff_at(site)) for site in (None, *city.stations.values())],
         "sunshine": sampled(city.sunshine),

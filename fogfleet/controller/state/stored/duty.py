@@ -1,5 +1,6 @@
 """The records of a vehicle's shift, and of its charging while it is parked."""
 
+from math import inf
 from typing import Literal
 
 from msgspec import Struct
@@ -90,3 +91,7 @@ class Parked(Struct, gc=False, omit_defaults=True):
         """Estimate the charge at a time."""
         expected_kwh = self.kwh + self.efficiency * self.booked_until(time)
         return max(self.kwh, min(expected_kwh, self.target_soc * battery_kwh))
+
+    def expected_kwh(self, now: float, battery_kwh: float) -> float:
+        """Estimate the charge at the end of the schedule. A port that gives nothing may never work again."""
+        return self.kwh if self.retry_at > now else self.kwh_at(inf, battery_kwh)

@@ -121,10 +121,11 @@ class OpenSession(Struct, gc=False):
 
 
 class OutOfService(Struct, frozen=True, gc=False, omit_defaults=True):
-    """Who took a vehicle out of service, if a person did, and when it returns, if that is known."""
+    """Who took a vehicle out of service, if a person did, and why, and when it returns, if that is known."""
 
     by: str | None = None
     until: float | None = None
+    reason: str | None = None
 
 
 class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):

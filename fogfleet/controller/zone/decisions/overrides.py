@@ -4,12 +4,14 @@ from copy import deepcopy
 
 from msgspec.structs import replace
 
+from fogfleet.controller.city.shifts import nearest_depot
 from fogfleet.controller.messages import DispatcherOverride, OverrideUpdate
 from fogfleet.controller.state.evaluation import Objection
 from fogfleet.controller.state.mail import Approval, ChargeCheck, Forward, VehicleTransferRequest
 from fogfleet.controller.state.pending import ParkingChanged, ReservationDue
 from fogfleet.controller.state.stored.duty import Parked
 from fogfleet.controller.state.stored.rides import Request, Ride, Risk
+from fogfleet.controller.state.stored.stops import PlannedStop
 from fogfleet.controller.state.stored.vehicles import OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.dispatch import Dispatch
@@ -17,6 +19,7 @@ from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.decisions.prospects import Prospects
 from fogfleet.controller.zone.transitions import ownership, reservations, rides, withdrawals
 from fogfleet.controller.zone.transitions.eligibility import why_not_assign, why_unavailable
+from fogfleet.controller.zone.transitions.parking import unpark
 
 LASTS_S = 30.0
 """An override that takes longer to arrive is refused, because the situation that prompted it has passed."""
@@ -33,7 +36,7 @@ _RISKS: dict[Risk, str] = {
 
 
 class Overrides:
-    """Applies or refuses the overrides `assign`, `charge`, `hold` and `release`."""
+    """Applies or refuses the overrides `assign`, `charge`, `hold`, `release`, `depot` and `remove`."""
 
     def __init__(self, state: ZoneState, dispatch: Dispatch, orders: Orders, prospects: Prospects) -> None:
         self._state, self._dispatch, self._orders, self._prospects = state, dispatch, orders, prospects
@@ -56,7 +59,8 @@ class Overrides:
             if override.action == "charge":
                 self._charge(override, vehicle, approved)
             else:
-                (self._hold if override.action == "hold" else self._release)(override, vehicle)
+                actions = {"hold": self._hold, "release": self._release, "depot": self._recall, "remove": self._remove}
+                actions[override.action](override, vehicle)
         elif not ownership.forward(state, override, hops):
             self._refuse(override, "has never reported")
 
@@ -155,13 +159,43 @@ class Overrides:
 
     def _hold(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Take a vehicle out of service. It finishes a ride or a charge, but stops an empty move."""
-        vehicle.out_of_service["held"] = OutOfService(by=override.by)
+        vehicle.out_of_service["held"] = OutOfService(by=override.by, reason=override.reason)
         if vehicle.visit:
             vehicle.update_stop(pinned=True, pinned_for=None)
-        if vehicle.state == "moving":
+        if vehicle.state == "moving" and not _goes_to_depot(vehicle):
             self._orders.halt(vehicle)
         reservations.review_now(self._state, vehicle)
         self._confirm(override, vehicle)
+
+    def _recall(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        """Hold a free vehicle, and send it to its shift's depot, or else to the nearest."""
+        state, shift = self._state, vehicle.duty.shift if vehicle.duty else None
+        if not (depots := state.city.depots_for(shift) if shift else list(state.city.depots.values())):
+            self._answer(override, "there is no depot; see depots.file")
+            return
+        goal = nearest_depot(depots, state.queries.position(vehicle)).at
+        if objection := why_unavailable(vehicle):
+            self._refuse(override, objection.cause)
+        elif (leg := state.queries.drive(vehicle, goal)).end_kwh <= 0:
+            self._refuse(override, "has too little charge to reach its depot")
+        else:
+            self._orders.free(vehicle)
+            self._orders.set_out(vehicle, leg, PlannedStop("depot", goal, pinned=True))
+            self._hold(override, vehicle)
+
+    def _remove(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
+        """Forget a vehicle that has no rider on board. A rider who waits for it gets another."""
+        state = self._state
+        if vehicle.ride and vehicle.state != "to_pickup":
+            self._refuse(override, "has a rider")
+            return
+        if vehicle.parked:
+            unpark(state, vehicle, None)
+        elif vehicle.stop:
+            withdrawals.withdraw_job(state, vehicle, "offline")
+        reservations.review_now(state, vehicle)
+        ownership.forget(state, vehicle)
+        self._answer(override, None)
 
     def _release(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Return a vehicle to the policy, whether it was held, sent to charge or set aside after failures."""
@@ -171,6 +205,8 @@ class Overrides:
             return
         if vehicle.visit:
             vehicle.update_stop(pinned=False, pinned_for=None)
+        if _goes_to_depot(vehicle) and not (vehicle.duty and vehicle.duty.phase == "returning"):
+            self._orders.halt(vehicle)
         if vehicle.state == "idle":
             vehicle.review_at = self._state.now
         self._confirm(override, vehicle)
@@ -219,7 +255,7 @@ class Overrides:
 
     def _confirm(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Save the vehicle, and report that the override was applied."""
-        if vehicle.last_command and override.action in ("assign", "charge") and vehicle.state != "on_trip":
+        if vehicle.last_command and override.action in ("assign", "charge", "depot") and vehicle.state != "on_trip":
             vehicle.last_command = replace(vehicle.last_command, by=override.by)
         self._state.save_vehicle(vehicle)
         self._answer(override, None)
@@ -232,12 +268,16 @@ class Overrides:
         state, answers = self._state, self._state.store.overrides
         update = OverrideUpdate(
             *state.update_header(), override.id, override.by, override.action, override.vehicle, cause is None,
-            override.request, override.station, cause,
+            override.request, override.station, cause, override.reason,
         )  # fmt: skip
         state.outcome.updates.append(update)
         answers.put(override.id, update)
         if len(answers) > _REMEMBERED:
             answers.drop(min(answers.values(), key=lambda old: (old.time, old.id)).override)
+
+
+def _goes_to_depot(vehicle: Vehicle) -> bool:
+    return vehicle.stop is not None and vehicle.stop.kind == "depot"
 
 
 def _target_soc(override: DispatcherOverride) -> float:

@@ -148,8 +148,7 @@ class OvernightCharging:
         state, before = self._state, (parked.is_short, parked.alerted_soc)
         soc = parked.kwh_at(inf, vehicle.battery_kwh) / vehicle.battery_kwh
         parked.is_short, needed_at = soc < parked.target_soc - _OFF_PLAN_SOC, needed_by(state, vehicle, parked)
-        if parked.retry_at > state.now:  # The schedule counts on a port that may never work again.
-            soc = parked.kwh / vehicle.battery_kwh
+        soc = parked.expected_kwh(state.now, vehicle.battery_kwh) / vehicle.battery_kwh
         limit = parked.target_soc - _NOT_READY_SOC if parked.alerted_soc is None else parked.alerted_soc - _WORSE_SOC
         if soc < limit and needed_at and state.now < needed_at <= night.end:
             parked.alerted_soc = round(soc, 4)

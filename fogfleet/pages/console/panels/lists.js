@@ -1,8 +1,8 @@
 // The lists, the key and the figures. A row is its urgency, what it is about, a colour and a few words.
 
-import { button, byId, dot, h, redraw } from "./dom.js";
-import { ENDED, LOW_SOC, fleet } from "./fleet.js";
-import * as say from "./words.js";
+import { button, byId, dot, h, keyed, redraw, setText } from "../dom.js";
+import { ENDED, LOW_SOC, fleet } from "../fleet.js";
+import * as say from "../words.js";
 
 const MOST_ROWS = 60;
 const LONG_WAIT_S = 60, LATE_S = 60, RECENT_S = 600, ALERT_SHOWN_S = 3600;
@@ -19,6 +19,9 @@ function rideTrouble(ride) {
   }
   const late = ride.pickup_at ? ride.eta - ride.pickup_at - 2 * LATE_S : fleet.time - ride.eta;
   if (ride.state === "assigned" && ride.eta && late > LATE_S) return [1, RED, `${ride.vehicle} is late, due ${say.clock(ride.eta)}`];
+  if (ride.state === "completed" && ride.detail === "unconfirmed") {
+    return [0, RED, `${ride.vehicle} went offline or silent with a rider. The drop-off is not confirmed`];
+  }
   if (ride.at_risk) return [2, AMBER, `Booked for ${say.date(ride.pickup_at ?? ride.eta)}, at risk: ${say.cause(ride)}`];
   if (ride.state === "declined" && fleet.time - ride.time < RECENT_S) return [5, AMBER, `Declined: ${say.cause(ride)}`];
 }
@@ -31,7 +34,7 @@ function vehicleTrouble(vehicle) {
   }
   if (vehicle.soc < LOW_SOC && !vehicle.station) return [2, AMBER, `${say.percent(vehicle.soc)} charge, and not sent to charge`];
   if (vehicle.aside_until) return [6, GREY, `Set aside until ${say.clock(vehicle.aside_until)}, after failing`];
-  if (vehicle.held_by) return [7, GREY, `Held by ${vehicle.held_by}`];
+  if (vehicle.held_by) return [7, GREY, `Held by ${say.heldBy(vehicle)}`];
 }
 
 function stationTrouble({ evses, working_evses: working, queued, cables, uncontrolled }) {
@@ -45,8 +48,8 @@ function stationTrouble({ evses, working_evses: working, queued, cables, uncontr
 
 function rows(kind, describe) {
   return all(kind).flatMap((item) => {
-    const [urgency, colour, text] = describe(item) ?? [];
-    return text ? [{ urgency, kind, id: item.id, colour, text }] : [];
+    const [urgency, colour, text] = describe(item) || [];
+    return text ? [{ urgency, kind, id: item.id, colour, text, time: ENDED.includes(item.state) ? item.time : 0 }] : [];
   });
 }
 
@@ -60,7 +63,7 @@ function holds(alert) {
 }
 
 const alertRows = () => all("alerts").filter(holds).map((alert) => ({
-  urgency: 3, kind: "vehicles", id: alert.vehicle, key: alert.id, colour: AMBER, text: `${say.clock(alert.time)} ${alert.text}`,
+  urgency: 3, kind: "vehicles", id: alert.vehicle, key: alert.id, time: alert.time, colour: AMBER, text: `${say.clock(alert.time)} ${alert.text}`,
 }));
 
 const LISTS = {
@@ -68,7 +71,7 @@ const LISTS = {
   Rides: () => rows("rides", (ride) => !ENDED.includes(ride.state) && [
     ["searching", "assigned", "scheduled", "on_trip"].indexOf(ride.state),
     { searching: RED, scheduled: GREY, assigned: say.STATES.to_pickup[1] }[ride.state] ?? say.STATES.on_trip[1],
-    say.update(ride),
+    [ride.reference, ride.state === "scheduled" && ride.pickup_at && say.date(ride.pickup_at), say.update(ride)].filter(Boolean).join(", "),
   ] || null),
   Vehicles: () => rows("vehicles", (v) => [Math.round(20 * v.soc), colourOf(v), `${say.STATES[v.state][0]}, ${say.percent(v.soc)}`]),
   Stations: () => rows("stations", (station) => [0, station.cables ? say.STATES.charging[1] : RED, say.use(station)]),
@@ -89,11 +92,11 @@ export function drawLists(select) {
     return tab;
   });
   redraw(byId("tabs"), tabs);
-  const found = (shown === "Attention" ? urgent : LISTS[shown]()).sort((a, b) => a.urgency - b.urgency || (a.id < b.id ? -1 : 1));
+  const found = (shown === "Attention" ? urgent : LISTS[shown]()).sort((a, b) => a.urgency - b.urgency || b.time - a.time || (a.id < b.id ? -1 : 1));
   redraw(byId("list"), found.slice(0, MOST_ROWS).map(({ kind, id, key, colour, text }) =>
-    h("li", {}, button(key ?? `${kind}/${id}`, () => select({ kind, id }), "", dot(colour), h("b", {}, id), h("span", {}, text)))));
+    keyed(key ?? `${kind}/${id}`, h("li", {}, button("row", () => select({ kind, id }), "", dot(colour), h("b", {}, id), h("span", {}, text))))));
   const none = shown === "Attention" ? "Nothing needs attention." : "None.";
-  byId("more").textContent = found.length > MOST_ROWS ? `And ${say.number(found.length - MOST_ROWS)} more. Find one by its id.` : found.length ? "" : none;
+  setText(byId("more"), found.length > MOST_ROWS ? `And ${say.number(found.length - MOST_ROWS)} more. Find one by its id.` : found.length ? "" : none);
 }
 
 export function drawFigures() {
@@ -112,9 +115,10 @@ export function drawFigures() {
   redraw(
     byId("key"),
     states.filter(([, , many], at) => many || at < 7).map((parts) => entry(...parts)),
-    entry(dot(null, "low"), `Under ${say.percent(LOW_SOC)}`, working.filter((v) => v.soc < LOW_SOC).length),
+    entry(dot(null, "low"), `Under ${say.percent(LOW_SOC)} charge`, working.filter((v) => v.soc < LOW_SOC).length),
     entry(dot(null, "rider"), "Rider with no vehicle", count(rides, "searching")),
     entry(h("i", { className: "dot fetched" }, "△"), "Rider being fetched", count(rides, "assigned")),
-    entry(dot(null, "station"), "Station: use, price", fleet.stations.size),
+    entry(dot(null, "station"), "Station: cables in use, price a kWh", fleet.stations.size),
+    entry(dot(null, "station broken"), "With a broken charger", all("stations").filter((each) => each.working_evses < each.evses).length),
   );
 }

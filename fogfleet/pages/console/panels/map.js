@@ -1,8 +1,8 @@
 // The map. Leaflet pans and zooms; the streets and the fleet are each one canvas, however many there are.
 
-import { h } from "./dom.js";
-import { LOW_SOC, fleet } from "./fleet.js";
-import { STATES } from "./words.js";
+import { h } from "../dom.js";
+import { LOW_SOC, fleet, itemOf } from "../fleet.js";
+import { STATES } from "../words.js";
 
 const RED = "#d1261b", INK = "#1f2933";
 const REACH_PX = 14;
@@ -15,6 +15,7 @@ const south = (lat) => 128 - (128 / Math.PI) * Math.asinh(Math.tan((Math.min(85,
 export class FleetMap {
   selected = null;
   ends = [];
+  stops = [];
   #due = false;
   #framed = false;
 
@@ -113,14 +114,19 @@ export class FleetMap {
   }
 
   #drawSelection(pen, of) {
-    const item = this.selected && fleet[this.selected.kind].get(this.selected.id), kind = item && this.selected.kind;
+    const item = this.selected && itemOf(this.selected), kind = item && this.selected.kind;
     const ride = kind === "rides" ? item : kind === "vehicles" && fleet.rides.get(item.request);
     const vehicle = kind === "vehicles" ? item : ride && fleet.vehicles.get(ride.vehicle);
     const ends = this.ends.length ? this.ends : ride?.pickup ? [ride.pickup, ride.dropoff] : [];
     const goal = vehicle && (fleet.stations.get(vehicle.station) ?? (vehicle.request === ride?.id && ends[vehicle.state === "to_pickup" ? 0 : 1]));
-    if (goal) line(pen, [vehicle, goal].map(of), INK, [2, 4]);
-    if (ends[0] && ends[1]) line(pen, ends.map(of), INK, []);
-    ends.forEach((end, at) => end && flag(pen, ...of(end), "AB"[at]));
+    if (kind === "vehicles" && this.stops.length && !this.ends.length) {
+      line(pen, [vehicle, ...this.stops].map(of), INK, [2, 4]);
+      this.stops.forEach((stop, at) => flag(pen, ...of(stop), at + 1));
+    } else {
+      if (goal) line(pen, [vehicle, goal].map(of), INK, [2, 4]);
+      if (ends[0] && ends[1]) line(pen, ends.map(of), INK, []);
+      ends.forEach((end, at) => end && flag(pen, ...of(end), "AB"[at]));
+    }
     [pen.lineWidth, pen.strokeStyle] = [2.5, INK];
     const ringed = kind === "stations" ? item : vehicle;
     if (ringed) circle(pen, ...of(ringed), 12).stroke();
