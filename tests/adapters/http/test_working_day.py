@@ -42,7 +42,7 @@ def company(request, options):
     url, run, serve = request.getfixturevalue("mosquitto").url, *map(request.getfixturevalue, ["run", "serve"])
     _, east = run(url, "--zone", 0), run(url, "--zone", 1, "--state-dir", options[1].parent / "east")
     api = serve(*options, "--via", url, "--state-dir", options[1].parent / "history")
-    Client(api, "gateway").report("own", state="offline")  # A new vehicle can't join while its home zone is down.
+    Client(api, "gateway").report("own")  # A new vehicle can't join while its home zone is down.
     Client(api, "viewer").until("/v1/vehicles/own", zone=0)
     east.stop()
     Client(api, "viewer").until("/v1/status", stale_zones=[1])

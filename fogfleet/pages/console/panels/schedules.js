@@ -71,8 +71,8 @@ export class Depot extends Schedules {
     };
     return [
       h("p", {}, `${parked.length} parked on a cable, of which ${parked.filter(isShort).length} will not be ready.`),
-      table(["Vehicle", "Station", "Charge", "Target", "Needed", "Outlook"], parked.map((each) =>
-        [each.id, this.link(each.id), each.station, say.percent(each.soc), say.percent(each.target_soc), say.date(each.ready_by), outlook(each)])),
+      table(["Vehicle", "Outlook", "Needed", "Charge", "Target", "Station"], parked.map((each) =>
+        [each.id, this.link(each.id), outlook(each), say.date(each.ready_by), say.percent(each.soc), say.percent(each.target_soc), each.station])),
     ];
   }
 }
