@@ -168,6 +168,7 @@ def test_a_shift_a_parked_vehicle_and_an_alert_open_too(version):
     town = opened(version)
     parked = town.vehicle("parked")
     assert (parked.duty, parked.shift.driver, parked.ready_by) == ("off_duty", "d1", parked.shift.start)
-    assert [alert.kind for alert in town.zones[1].snapshots.kept_updates()] == ["not_ready"]
+    hold, alert = town.zones[1].snapshots.kept_updates()
+    assert (alert.kind, hold.reason, parked.hold_reason) == ("not_ready", "flat tyre", "flat tyre")
     town.report("parked", 9, 0.5, "offline", zone=1, target_soc=0.6)
     assert town.commands[-1].target_soc == 0.6
