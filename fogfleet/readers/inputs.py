@@ -66,14 +66,21 @@ def load_starts(settings: Settings, notify: Notify) -> tuple[Start, ...]:
     return tuple(starts)
 
 
-def load_stations(settings: Settings, notify: Notify, trips: Trips | None = None) -> list[Station]:
-    """The stations of `stations.file`, or none. Of a public directory, only those near the `trips` are taken."""
+def load_stations(
+    settings: Settings, notify: Notify, trips: Trips | None = None, strict: bool = False
+) -> list[Station]:
+    """The stations of `stations.file`, or none. Of a public directory, only those near the `trips` are taken.
+
+    With `strict`, a row of the fleet's own list that can't be read is an error, and is not skipped.
+    """
     if settings.stations.file is None:
         return []
     from fogfleet.readers.fleet.stations import read_stations
 
     found = read_stations(Path(settings.stations.file), settings)
     stations, report = found.stations, found.report
+    if strict and not found.directory:
+        report.require_every_row()
     if trips is not None and stations:
         away_km = [_km_from_trips(station.at, trips) for station in stations]
         if found.directory:

@@ -35,14 +35,13 @@ class Console:
             "Content-Security-Policy": _POLICY.format(server[1] if server else ""),
             "Referrer-Policy": "strict-origin",
         }
-        roads = city.settings.travel.roads
+        roads, self.timezone = city.settings.travel.roads, city.settings.timezone
         self.street_names = StreetNames(Path(roads) if roads and roads != DEMO_ROADS else None)
         backdrop = {
             "streets": _streets(city),
             "area": getattr(city.serves, "rings", list)(),
             "tiles": tiles,
             "credit": "© OpenStreetMap contributors" if roads not in (None, "", DEMO_ROADS) else "",
-            "timezone": city.settings.timezone,
             "notice": notice,
         }
         self._backdrop = msgspec.json.encode(backdrop)

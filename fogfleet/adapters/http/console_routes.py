@@ -28,6 +28,7 @@ class Identity(Struct):
     role: Role | None
     name: str
     time: float
+    timezone: str
 
 
 class Search(Struct):
@@ -67,7 +68,7 @@ class Schedules(Struct):
 
 @route("GET /console/caller", *ROLES, needs_zones="none")
 async def get_caller(call: Call) -> Identity:
-    return Identity(call.caller.role, call.caller.name, call.zone_client.now())
+    return Identity(call.caller.role, call.caller.name, call.zone_client.now(), call.console.timezone)
 
 
 @route("GET /console/backdrop", "viewer", "dispatcher", needs_zones="none")
@@ -99,7 +100,9 @@ async def export(call: Call, query: ExportQuery) -> Response:
     from fogfleet.adapters.history.export import EXPORTS, write_export  # It loads pyarrow.
 
     if query.end - query.start > _LONGEST_EXPORT_DAYS * 86_400:
-        raise ConflictError(f"The period is over {_LONGEST_EXPORT_DAYS} days. `fogfleet history` exports any.")
+        raise ConflictError(
+            f"The period is over {_LONGEST_EXPORT_DAYS} days. The command fogfleet history exports any."
+        )
 
     def write(connection: Connection) -> bytes:
         columns, rows = EXPORTS[query.table]

@@ -9,7 +9,7 @@ from fogfleet.adapters.hosting.reloading import register_reload
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.policies import make_policy
-from fogfleet.readers.inputs import load_city
+from fogfleet.readers.inputs import load_city, load_stations
 
 _SECTIONS = ("stations", "energy", "shifts", "depots")
 
@@ -20,11 +20,11 @@ def reload_city_on_sighup(config: HostConfig, started_with: Settings, read_setti
     def reload() -> None:
         written = read_settings()
         settings = replace(started_with, **{name: getattr(written, name) for name in _SECTIONS})
-        city = load_city(settings, log.info, previous=config.city)
+        city = load_city(settings, log.info, load_stations(settings, log.info, strict=True), previous=config.city)
         config.city, config.policy = city, make_policy(city)
         if changed := [
             name for name in settings.__struct_fields__ if getattr(settings, name) != getattr(written, name)
         ]:
             log.warning("these settings have changed, and need a restart", sections=changed)
 
-    register_reload("stations and tariffs", reload)
+    register_reload("settings", reload)

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.randomness import stable_hash
+from fogfleet.controller.state.pending import ParkingChanged, PendingDecision, StationChanged
 from fogfleet.controller.state.queries import ZoneQueries
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.store import Store
@@ -14,15 +15,18 @@ from fogfleet.controller.state.stored.zone import Layout
 from fogfleet.errors import InputError
 
 
-def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
-    """Adapt the records to new settings. A vehicle whose charging no longer fits the stations or slots is replanned."""
+def apply_layout(zone: ZoneQueries, number: int, store: Store) -> list[PendingDecision]:
+    """Adapt the records to new settings. A vehicle whose charging no longer fits the stations or slots is replanned.
+
+    Return the decisions that the new settings call for.
+    """
     ledger = zone.ledger
     layout, before = _layout(zone.city, number), store.layouts.get("zone")
     if layout == before:
-        return
+        return []
     store.layouts.put("zone", layout)
     if before is None:
-        return
+        return []
     if before.zone != layout.zone:
         raise InputError(f"The stored state is that of zone {before.zone}, not of zone {layout.zone}.")
     if before.centres != layout.centres:
@@ -30,10 +34,13 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
             f"The stored state was written for {len(before.centres) or 1} zone(s) with other centres. Which zone owns "
             "a vehicle or has seen a request depends on them: put zones.centres back, or see `fogfleet state rezone`."
         )
-    kept = []
+    kept, squeezed, same_slots = [], set(), before.slot_min == layout.slot_min
     for _, vehicle in sorted(store.vehicles.items()):
         _apply_roster(vehicle, zone, store)
-        if not _charge_still_fits(vehicle, zone, same_slots=before.slot_min == layout.slot_min):
+        if not _charge_still_fits(vehicle, zone, same_slots):
+            if vehicle.visit and same_slots and _can_be_rebooked(vehicle, zone):
+                squeezed.add(vehicle.visit.station)
+                continue
             vehicle.review_at = zone.now if vehicle.visit else vehicle.review_at
             vehicle.remove_charge()
             store.vehicles.put(vehicle.id, vehicle)
@@ -42,6 +49,8 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> None:
             kept.append(vehicle.booking)
     for booking in kept:
         ledger.release(booking)
+    parked_at = {vehicle.parked.station for vehicle in store.vehicles.values() if vehicle.parked}
+    return [*(ParkingChanged(name, revise=True) for name in sorted(parked_at)), *map(StationChanged, sorted(squeezed))]
 
 
 def apply_travel_model(city: City, store: Store, now: float) -> None:
@@ -82,18 +91,33 @@ def _layout(city: City, zone: int) -> Layout:
 
 
 def _apply_roster(vehicle: Vehicle, zone: ZoneQueries, store: Store) -> None:
-    """Have a vehicle's shift reviewed, and forget a cable that it was parked on and that no longer exists."""
+    """Have a vehicle's shift reviewed, and forget its cable or its depot if that no longer exists."""
     if not (vehicle.duty or vehicle.parked or zone.shifts.has(vehicle.id)):
         return
     if parked := vehicle.parked:
         station = zone.stations.own.get(parked.station)
-        if station is None or (parked.evse or 0) >= station.evses:
+        if station is None:
             vehicle.parked = vehicle.command = None
+        elif (parked.evse or 0) >= station.evses:
+            parked.evse, parked.is_evse_known = None, False
+    if (duty := vehicle.duty) and duty.phase == "returning" and duty.depot and vehicle.stop:
+        depot = zone.city.depots.get(duty.depot)
+        if depot is None or depot.station != duty.station or crow_km(depot.at, vehicle.stop.at) > ARRIVED_KM:
+            duty.command = duty.depot = None
     if zone.shifts.has(vehicle.id):
         vehicle.review_duty_at(zone.now)
     elif vehicle.duty:
         vehicle.duty.review_at, vehicle.duty.done = zone.now, None
     store.vehicles.put(vehicle.id, vehicle)
+
+
+def _can_be_rebooked(vehicle: Vehicle, zone: ZoneQueries) -> bool:
+    """Return whether a charge that must be finished still has its EVSE, so that only its power has to change."""
+    visit, booking, ledger = vehicle.visit, vehicle.booking, zone.ledger
+    if not (vehicle.must_finish_charging and visit and booking and (station := zone.stations.own.get(visit.station))):
+        return False
+    is_in_horizon = booking.plug_slot + len(booking.wh) <= ledger.slot + ledger.terms.slots
+    return is_in_horizon and booking.evse < station.evses and crow_km(vehicle.leg.end, station.at) <= ARRIVED_KM
 
 
 def _charge_still_fits(vehicle: Vehicle, zone: ZoneQueries, same_slots: bool) -> bool:

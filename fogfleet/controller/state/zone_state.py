@@ -95,7 +95,7 @@ class ZoneState:
 
     def _restore(self) -> None:
         store = self.store
-        apply_layout(self.queries, self.number, store)
+        self.pending += apply_layout(self.queries, self.number, store)
         self.stations.refresh(self.ledger.slot)
         for summary in store.summaries.values():
             self.index_summary(summary.zone)

@@ -14,9 +14,9 @@ import { setTimeZone } from "./time.js";
 import * as say from "./words.js";
 
 const backdrop = await persist(() => call("GET", "console/backdrop"));
-const mayAct = (await persist(identify)).role !== "viewer";
-setTimeZone(backdrop.timezone);
-setText(byId("time-zone"), backdrop.timezone);
+const { role, timezone } = await persist(identify), mayAct = role !== "viewer";
+setTimeZone(timezone);
+setText(byId("time-zone"), timezone);
 setText(byId("demo"), backdrop.notice);
 
 const map = new FleetMap(byId("map"), backdrop, (subject, place) => (booking.isOpen ? booking.pick(place) : select(subject)));

@@ -32,8 +32,8 @@ class StreetNames:
         self._places: list[tuple[str, NamedPlace]] | None = None
 
     def search(self, text: str) -> list[NamedPlace]:
-        """Return the places in whose name each word of the text begins a word, the shortest names first."""
-        if not (words := [f" {word}" for word in _folded(text).split() if word not in _JOINING_WORDS]):
+        """Return the places in whose name each word of the text occurs, the shortest names first."""
+        if not (words := [word for word in _folded(text).split() if word not in _JOINING_WORDS]):
             return []
         with self._lock:
             if self._places is None:
@@ -43,9 +43,13 @@ class StreetNames:
 
 
 def _folded(text: str) -> str:
-    """Return the text's words in lower case and without accents, each after a space."""
-    letters = (each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
-    return " " + " ".join(re.findall(r"\w+", "".join(letters)))
+    """Return the text's words in lower case and without accents or apostrophes."""
+    letters = (
+        each
+        for each in unicodedata.normalize("NFKD", text.casefold())
+        if not unicodedata.combining(each) and each not in "'\N{RIGHT SINGLE QUOTATION MARK}"
+    )
+    return " ".join(re.findall(r"\w+", "".join(letters)))
 
 
 def _read(path: Path) -> list[NamedPlace]:

@@ -100,6 +100,10 @@ class ReadReport:
             faults = f"{self.name} has no usable {self.kind}: {self._faults(self.skipped)}."
             raise InputError(" ".join([faults, *self.notes, advice]).strip())
 
+    def require_every_row(self) -> None:
+        if faults := {reason: count for reason, count in self.skipped.items() if reason not in FILTER_REASONS}:
+            raise InputError(f"{self.name} has rows that can't be used: {self._faults(faults)}.")
+
     def notices(self) -> Iterator[str]:
         """Yield every notice that a user should see before trusting the result."""
         if faults := {reason: count for reason, count in self.skipped.items() if reason not in FILTER_REASONS}:

@@ -70,7 +70,7 @@ def reload(service, outcome, count):
     """Send SIGHUP, and return the credentials that the log then names with this outcome."""
 
     def named():
-        return [entry["what"] for entry in service.logged(outcome) if entry["what"] != "stations and tariffs"]
+        return [entry["what"] for entry in service.logged(outcome) if entry["what"] != "settings"]
 
     before = len(named())
     service.send(signal.SIGHUP)

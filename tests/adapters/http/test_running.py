@@ -69,7 +69,7 @@ def test_sighup_reloads_stations_and_tariffs_and_keeps_them_if_a_file_is_bad(req
     assert client.read(f"/v1/rides/{ride['id']}")["vehicle"] == "working"
     assert client.read("/v1/vehicles/parked")["station"] is None
 
-    (town.parent / "stations.csv").write_text("id,lat\nwest,0.01\n")
+    (town.parent / "stations.csv").write_text(STATIONS.replace("west,0.01", "west,abc"))
     assert ((checked := check(town)).returncode, "stations.csv" in checked.stderr) == (2, True)
     zones.send(signal.SIGHUP)
     wait_for(lambda: zones.logged("reload failed"), "the refusal")

@@ -115,13 +115,18 @@ def test_a_driver_works_a_shift_through_a_lost_signal_and_the_ride_is_found_late
     assert states[-2:] == ["on_trip", "completed"]
     assert states.count("completed") == 1
 
+    called_off = app.book(reference="Rider 50").headers["location"]
+    expect(phone.locator("#job")).to_contain_text("Pick up Rider 50")
+    app.delete(called_off).raise_for_status()
+    expect(phone.locator("#job")).to_contain_text("The pickup for Rider 50 is called off.")
     absent = app.book(reference="Rider 53").headers["location"]
+    expect(phone.locator("#job")).to_contain_text("Pick up Rider 53")
     press(phone, "Arrived"), press(phone, "No-show")
     assert viewer.until(absent, state="cancelled")["detail"] == "no_show"
     press(phone, "Sign off")
     viewer.until("/v1/vehicles/own", state="offline")
 
-    wait_for(lambda: viewer.read("/v1/history/rides?state=cancelled")["items"], "the history")
+    wait_for(lambda: len(viewer.read("/v1/history/rides?state=cancelled")["items"]) == 2, "the history")
     page = open_console(company, "viewer")
     find(page, "öSTER la")
     expect(page.locator("#history tbody tr")).to_have_count(1)
@@ -132,7 +137,7 @@ def test_a_driver_works_a_shift_through_a_lost_signal_and_the_ride_is_found_late
     with page.expect_download() as download:
         press(page, "Export these days' rides")
     with download.value.path().open() as file:
-        assert [row["reference"] for row in csv.DictReader(file)] == ["Rider 52", "Rider 53"]
+        assert [row["reference"] for row in csv.DictReader(file)] == ["Rider 52", "Rider 50", "Rider 53"]
 
 
 def test_streets_and_crossings_are_found_on_the_map(serve, open_console, tmp_path):

@@ -205,3 +205,21 @@ def test_a_dead_port_is_reported_at_once_though_its_meter_reports_seldom():
     town.skip_to((start - minute(0)) / 60 + 5), town.send(town.event(MeterReading, "s1", 0, 0.0))
     [alert] = of_kind(Alert, town.updates)
     assert alert.text == "Vehicle v1 will have 50% instead of 90% at 08:00, because its charger gives no power."
+
+
+def test_schedules_follow_a_station_that_has_shrunk_at_a_restart():
+    town = depot()
+    for evse in range(3):
+        park(town, f"v{evse}", evse=evse)
+    town.restart(TARIFF, QUIET, stations=[station("s1", 0, evses=2, kw=10, grid_kw=10)]), town.wait(0.1)
+    assert (site_kw(town, ["v0", "v1", "v2"]), town.alerts()) == (pytest.approx(10, abs=0.11), [("not_ready", "v2")])
+
+
+def test_a_dispatchers_charge_goes_on_under_a_grid_limit_that_was_lowered_at_a_restart():
+    town = Town()
+    town.report("v1", 0, 0.7), town.override("charge", "v1", target_soc=0.95)
+    town.report("v1", 0, 0.7, "charging", command=town.commands[-1].id)
+    town.restart(stations=[station(grid_kw=20)]), town.wait(0.1)
+    charge = schedule(town)
+    assert (town.vehicle().kept_charging, charge.target_soc) == (True, pytest.approx(0.95, abs=0.01))
+    assert max(period.kw for period in charge.power) <= 20

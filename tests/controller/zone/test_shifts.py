@@ -273,3 +273,11 @@ def test_a_new_shift_that_is_over_is_rejected():
     town = company()
     town.report("v1"), change(town, vehicle="v1", driver="d1", start=minute(-500), end=minute(-100))
     assert town.request().vehicle == "v1"
+
+
+def test_a_vehicle_on_its_way_to_a_depot_that_is_taken_away_goes_to_another():
+    town = company(shift(end=60))
+    town.report("v1", 10), town.skip_to(50)
+    town.depots = [Depot("north", km(12))]
+    town.restart(QUIET), town.wait(0.1)
+    assert (town.commands[-1].at, town.commands[-1].ends_shift) == (km(12), True)

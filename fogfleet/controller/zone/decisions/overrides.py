@@ -159,7 +159,8 @@ class Overrides:
 
     def _hold(self, override: DispatcherOverride, vehicle: Vehicle) -> None:
         """Take a vehicle out of service. It finishes a ride or a charge, but stops an empty move."""
-        vehicle.out_of_service["held"] = OutOfService(by=override.by, reason=override.reason)
+        reason = override.reason or vehicle.out_of_service.get("held", OutOfService()).reason
+        vehicle.out_of_service["held"] = OutOfService(by=override.by, reason=reason)
         if vehicle.visit:
             vehicle.update_stop(pinned=True, pinned_for=None)
         if vehicle.state == "moving" and not _goes_to_depot(vehicle):

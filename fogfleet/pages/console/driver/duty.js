@@ -2,7 +2,7 @@
 
 import { call, path } from "../api.js";
 
-const MOST_REMEMBERED = 200, MOST_WAITING = 500, DELAYED_S = 10;
+const MOST_REMEMBERED = 200, MOST_WAITING = 500, DELAYED_S = 1;
 const BLANK = { isOn: false, token: "", vehicle: "", driver: "", clockOffset: 0, plan: null, stops: [], arrived: [], done: [], onBoard: [], outbox: [] };
 
 export const duty = { ...BLANK };
@@ -43,7 +43,18 @@ export async function flush(onRejected) {
 export function takePlan(plan) {
   const stops = (plan?.stops ?? []).filter((stop) => !duty.done.includes(stop.id) && !stop.ready_by);
   const kept = duty.stops.filter((stop) => duty.onBoard.includes(stop.request) && !stops.some((other) => other.request === stop.request));
-  Object.assign(duty, { plan: plan?.id ?? "", stops: [...kept, ...stops] });
+  const news = duty.stops.map((old) => newsOf(old, [...kept, ...stops])).find(Boolean);
+  Object.assign(duty, { plan: plan?.id ?? "", stops: [...kept, ...stops], news: news ?? duty.news });
+}
+
+// What a driver must be told about a stop that the new plan has dropped or moved.
+function newsOf(old, stops) {
+  const same = stops.find((stop) => stop.kind === old.kind && stop.request === old.request && stop.station === old.station);
+  if (old.kind === "charge") return !same && duty.arrived.includes(old.id) && "Your charge has ended. Unplug.";
+  if (!old.request) return null;
+  const whose = old.reference ? ` for ${old.reference}` : "";
+  if (!same) return old.kind === "pickup" && `The pickup${whose} is called off.`;
+  return (same.at.lat !== old.at.lat || same.at.lon !== old.at.lon) && `The ${old.kind === "pickup" ? "pickup" : "drop-off"}${whose} has moved. Navigate again.`;
 }
 
 function drop(isOver) {
@@ -68,7 +79,7 @@ export function refuse() {
 
 export function signOff(status) {
   if (status) post("PUT", "/status", { ...status, state: "offline", station: duty.depot?.station, evse: duty.depot?.evse });
-  Object.assign(duty, { isOn: false, stops: [], plan: null, depot: null });
+  Object.assign(duty, { isOn: false, stops: [], plan: null, depot: null, news: "" });
 }
 
 export function activity() {

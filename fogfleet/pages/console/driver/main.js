@@ -2,10 +2,10 @@
 
 import { call } from "../api.js";
 import { button, byId, h, keyed, redraw, setText } from "../dom.js";
+import { clock, setTimeZone } from "../time.js";
 import { activity, ask, change, duty, flush, load, refuse, signOff, takePlan, tap } from "./duty.js";
 
 const SYNC_MS = 2000, REPORT_MS = 10000, SETTLE_MS = 800;
-const clock = (time) => new Date(1000 * time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit" });
 const percent = (share) => `${Math.round(100 * share)}%`;
 const trouble = { position: "", network: "", unknown: "", rejected: "" };
 let watch = null, reported = { time: 0 }, isSyncing = false, settledAt = 0, shownKey = "";
@@ -56,7 +56,10 @@ async function sync() {
     trouble.network = "";
   } catch (refusal) {
     trouble.network = refusal.status ? refusal.message : "No signal. Your taps are kept, and are sent when it is back.";
-    if (refusal.needsSignIn) change(() => { duty.isOn = false; });
+    if (refusal.needsSignIn) {
+      Object.assign(trouble, { network: "", unknown: "", rejected: `${refusal.message} Ask the office for a new one, and sign on again.` });
+      change(() => { duty.isOn = false; });
+    }
   } finally {
     isSyncing = false;
     draw();
@@ -68,7 +71,7 @@ function action(label, className, apply, question) {
   const act = () => {
     if (Date.now() < settledAt || (question && !confirm(question))) return;
     trouble.rejected = "";
-    change(apply);
+    change(() => { duty.news = ""; apply(); });
     setTimeout(() => { draw(); sync(); }, 1);
   };
   return Object.assign(button(label, act, className, label), { disabled: Date.now() < settledAt });
@@ -121,7 +124,9 @@ function draw() {
   if (!duty.isOn) return;
   setText(byId("estimate"), `Battery: about ${percent(duty.soc)}`);
   byId("sign-off").disabled = duty.onBoard.length > 0;
-  redraw(byId("job"), job());
+  setTimeZone(duty.timezone);
+  const dismiss = () => { change(() => { duty.news = ""; }); setTimeout(draw, 1); };
+  redraw(byId("job"), job(), duty.news && keyed("news", h("div", { className: "news" }, h("p", {}, duty.news), button("seen", dismiss, "", "OK"))));
 }
 
 async function signOn({ token, vehicle, driver, soc }) {
@@ -133,7 +138,7 @@ async function signOn({ token, vehicle, driver, soc }) {
   change(() => {
     if (id !== duty.vehicle) Object.assign(duty, { stops: [], onBoard: [], plan: null });
     Object.assign(duty, { isOn: true, token: secret, vehicle: id, driver: driver.value.trim(), clockOffset: caller.time - Date.now() / 1000 });
-    Object.assign(duty, { soc: soc.value / 100, isSocTyped: true, hasReported: false, at: null });
+    Object.assign(duty, { soc: soc.value / 100, isSocTyped: true, hasReported: false, at: null, timezone: caller.timezone });
   });
 }
 

@@ -55,8 +55,9 @@ export class Booking {
   pick(place) {
     const { pickup, dropoff } = this.fields;
     if (pickup.value && dropoff.value) pickup.value = dropoff.value = "";
-    (pickup.value ? dropoff : pickup).value = places.asText(place);
-    this.#changed();
+    const field = pickup.value ? dropoff : pickup;
+    field.value = places.asText(place);
+    this.#typed(field);
   }
 
   #show(open) {
@@ -84,6 +85,8 @@ export class Booking {
   async #typed(field) {
     const { day, time } = this.fields;
     if (field === time && time.value && !day.value && fleet.time) [day.value] = toFields(fleet.time);
+    const label = ENDS.includes(field.name) && this.fields[`${field.name}_label`];
+    if (label && label.value === this.#edited?.before[label.name]) label.value = ""; // It was the old place's address.
     this.#changed();
     if (ENDS.includes(field.name) && (await this.#suggest(field))) this.#changed();
   }
@@ -150,6 +153,7 @@ export class Booking {
     const faulty = [...this.fields].find((field) => field.validity.customError);
     this.fields.quote.value = faulty?.validationMessage ?? "";
     if (!this.form.checkValidity()) return;
+    this.fields.quote.value = readBack(body);
     const text = await call("POST", "v1/quotes", { body }).then((quote) => describe(quote, body), (refusal) => refusal.message);
     if (order === this.#order) this.fields.quote.value = `${readBack(body)} ${text}`;
   }
@@ -157,7 +161,8 @@ export class Booking {
   // Until the form changes, a second press repeats the same call, and so books no second ride.
   async #submit() {
     const order = this.#order, { body } = order, edited = this.#edited;
-    if (order.isSent || (body.pickup_at && !confirm(`${readBack(body)}\n\nIs that right?`))) return null;
+    const setsTime = body.pickup_at && body.pickup_at !== edited?.before.pickup_at;
+    if (order.isSent || (setsTime && !confirm(`${readBack(body)}\n\nIs that right?`))) return null;
     order.isSent = true;
     try {
       const ride = await (edited

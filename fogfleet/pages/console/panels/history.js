@@ -3,6 +3,7 @@
 import { call, download } from "../api.js";
 import { button, byId, h, notify, redraw, setText, table } from "../dom.js";
 import { now } from "../fleet.js";
+import { asText } from "../places.js";
 import { addDays, startOfDay, toFields } from "../time.js";
 import * as say from "../words.js";
 
@@ -43,10 +44,10 @@ export class History {
     redraw(
       byId("history").querySelector(".content"),
       !page.items && h("p", { className: "alarm" }, `The search failed. ${page.message}`),
-      page.items && !rides.length && h("p", { className: "soft" }, "No ride matches."),
+      page.items && !rides.length && h("p", { className: "soft" }, from && to && to <= from ? "The first day lies after the last." : "No ride matches."),
       rides.length > 0 && table(["When", "Ride", "Name", "From", "To", "Outcome", "Vehicle", "Fare"], rides.map((ride) => [
-        `${ride.id} ${ride.requested_at}`, say.date(ride.pickup_at ?? ride.requested_at ?? ride.time), link(ride), ride.reference, ride.pickup_label,
-        ride.dropoff_label, [say.rideState(ride), say.cause(ride)].filter(Boolean).join(": "), ride.vehicle, ride.fare !== null && say.money(ride.fare),
+        `${ride.id} ${ride.requested_at}`, say.date(ride.pickup_at ?? ride.requested_at ?? ride.time), link(ride), ride.reference, endOf(ride, "pickup"),
+        endOf(ride, "dropoff"), [say.rideState(ride), say.cause(ride)].filter(Boolean).join(": "), ride.vehicle, ride.fare !== null && say.money(ride.fare),
       ])),
       page.next && rides.length < MOST_ROWS && button("more", () => this.#search(rides, page.next), "", "Show more"),
     );
@@ -67,6 +68,8 @@ export class History {
     download(`console/export?${query}`, `${name}-${first}-to-${last}.csv`).catch((refusal) => notify(refusal.message, true));
   }
 }
+
+const endOf = (ride, end) => ride[`${end}_label`] ?? (ride[end] && asText(ride[end]));
 
 function summary({ items }) {
   const sum = (name) => items.reduce((total, item) => total + item[name], 0), rides = sum("rides");
