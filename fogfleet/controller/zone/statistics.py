@@ -6,12 +6,14 @@ from msgspec.structs import astuple
 
 from fogfleet.controller.policies.contract.component import Interval, RegionRequests
 from fogfleet.controller.state.charging import site_kw
-from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply
+from fogfleet.controller.state.derived.supply import expected_supply
 from fogfleet.controller.state.mail import SummaryMail
 from fogfleet.controller.state.stored.zone import Demand, FleetCounts, Summary
 from fogfleet.controller.state.zone_state import ZoneState
 
 STATISTICS_EVERY_S = 60.0
+_REGION_SUPPLY_S = 7200.0
+"""A region counts the vehicles that come free in it within this time, or long rides would draw needless moves."""
 _REGION_MEMORY_S = 1200.0
 
 
@@ -52,7 +54,7 @@ def _fold_rates(state: ZoneState) -> None:
     waiting = [ride.pickup for request in state.waiting.requests if (ride := state.store.requests[request].ride)]
     state.regions.fold(kept_s, statistics.seconds, waiting)
     state.regions.set_supply(
-        lambda xyz: expected_supply(state.index.fleet(state.now, SUPPLY_WINDOW_S), xyz, state.city)
+        lambda xyz: expected_supply(state.index.fleet(state.now, _REGION_SUPPLY_S), xyz, state.city)
     )
     state.ledger.keep_regions(state.regions.tabulate(state.ledger.region_row))
 

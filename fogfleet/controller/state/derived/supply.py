@@ -15,7 +15,7 @@ SUPPLY_WINDOW_S = 600.0
 _PLUGGED_SUPPLY = 0.25
 """A vehicle that is at a charger, or driving to one, counts for this much."""
 _DUE_DISCOUNT = 0.5
-"""A vehicle that comes free at the end of the window misses this share of its riders."""
+"""A vehicle that comes free at the end of the window, or later, misses this share of its riders."""
 _FAR_S = 2 * SUPPLY_WINDOW_S
 """A vehicle with longer to drive counts for less at its goal. It will serve later riders than those of the window."""
 
@@ -35,7 +35,8 @@ def expected_supply(fleet: FleetColumns, xyz: _Column, city: City) -> _Column:
 def _weigh(fleet: RecordArray, weights: _Column, now: float, least_soc: float) -> None:
     for row in range(len(fleet)):
         vehicle = fleet[row]
-        weight = _PLUGGED_SUPPLY if vehicle["flag"] & PLUGGED else 1 - _DUE_DISCOUNT * vehicle["in_s"] / SUPPLY_WINDOW_S
+        lateness = min(1.0, vehicle["in_s"] / SUPPLY_WINDOW_S)
+        weight = _PLUGGED_SUPPLY if vehicle["flag"] & PLUGGED else 1 - _DUE_DISCOUNT * lateness
         if vehicle["flag"] == MOVING:
             weight *= _FAR_S / max(vehicle["leg_ends_at"] - now, _FAR_S)
         weights[row] = weight if vehicle["soc"] > least_soc else 0.0
