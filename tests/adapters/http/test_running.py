@@ -74,3 +74,14 @@ def test_sighup_reloads_stations_and_tariffs_and_keeps_them_if_a_file_is_bad(req
     zones.send(signal.SIGHUP)
     wait_for(lambda: zones.logged("reload failed"), "the refusal")
     assert (stations(client).keys(), zones.logged("outage")) == (prices.keys(), [])
+
+
+def test_a_cancelled_ride_that_was_driven_anyway_has_its_pickup_time(serve, town):
+    client = Client(serve("-c", town, "--state-dir", town.parent / "state"))
+    client.report("cab", plans=True)
+    ride = client.book().headers["location"]
+    client.until(ride, vehicle="cab")
+    pickup = client.read("/v1/vehicles/cab")["command"]["stops"][0]["id"]
+    client.delete(ride).raise_for_status()
+    client.put(f"/v1/vehicles/cab/stops/{pickup}", json={"state": "done", "time": (tapped_at := time.time())})
+    assert client.until(ride, state="on_trip")["picked_up_at"] == pytest.approx(tapped_at, abs=0.01)

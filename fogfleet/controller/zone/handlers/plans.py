@@ -88,7 +88,7 @@ def _restore_if_picked_up(state: ZoneState, vehicle: Vehicle, event: StopStatus,
         return
     if withdrawn.after and vehicle.plan and vehicle.plan[0].id == withdrawn.after:
         _finish_stop(state, vehicle, time, is_reported=False)
-    withdrawals.restore_ride(state, vehicle, withdrawn)
+    withdrawals.restore_ride(state, vehicle, withdrawn, time if is_pickup else None)
     if vehicle.state == "on_trip":
         expect_rest_of_drive(state, vehicle, withdrawn.ride.pickup, vehicle.leg.end_kwh)
     state.save_vehicle(vehicle)

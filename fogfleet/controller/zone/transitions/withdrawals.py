@@ -5,6 +5,7 @@ from copy import copy
 from msgspec.structs import replace
 
 from fogfleet.controller.messages import WithdrawReason
+from fogfleet.controller.state.facts import RidePickedUp
 from fogfleet.controller.state.mail import RiderOnBoard
 from fogfleet.controller.state.pending import NeedsVehicle
 from fogfleet.controller.state.stored.rides import Request, Ride
@@ -67,7 +68,9 @@ def vehicle_approaching(state: ZoneState, request: Request) -> Vehicle | None:
     return vehicle if pickup and pickup.ride and pickup.ride.request == request.id else None
 
 
-def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -> None:
+def restore_ride(
+    state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide, picked_up_at: float | None = None
+) -> None:
     """Give a withdrawn ride back to the vehicle that picked up the rider, unless another vehicle has done so."""
     vehicle.withdrawn = None
     request = rides.record_of(state, withdrawn.ride.request)
@@ -88,6 +91,9 @@ def restore_ride(state: ZoneState, vehicle: Vehicle, withdrawn: WithdrawnRide) -
     request.transition("found_on_board")
     request.vehicle = vehicle.id
     rides.publish_update(state, request, dropoff_eta=eta)
+    if picked_up_at is not None:
+        wait_s = round(max(0.0, picked_up_at - (withdrawn.ride.pickup_at or withdrawn.ride.time)), 1)
+        rides.record(state, request, RidePickedUp(picked_up_at, request.id, wait_s))
 
 
 def yield_to_claim(state: ZoneState, request: Request) -> None:
