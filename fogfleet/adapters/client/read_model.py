@@ -265,6 +265,8 @@ class ReadModel:
                 return
         elif not _keep(self.overrides, update.override, update):
             return
+        elif update.action == "remove" and update.applied and (vehicle := self.vehicles.get(update.vehicle)):
+            self._forget(update.zone, {vehicle.id} if vehicle.reported_at <= update.time else set(), set())
         self.changes.updates.append(update)
 
     def _forget_stations(self, zone: int, names: set[str]) -> None:

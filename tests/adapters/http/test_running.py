@@ -9,7 +9,7 @@ import pytest
 
 from deploy.local.process import wait_for
 from tests.adapters.http.client import Client, refusal
-from tests.adapters.town import STATIONS, WEST
+from tests.adapters.town import EAST, STATIONS, WEST
 
 AT_WEST = {"lat": 0.01, "lon": 0.01}
 
@@ -85,3 +85,12 @@ def test_a_cancelled_ride_that_was_driven_anyway_has_its_pickup_time(serve, town
     client.delete(ride).raise_for_status()
     client.put(f"/v1/vehicles/cab/stops/{pickup}", json={"state": "done", "time": (tapped_at := time.time())})
     assert client.until(ride, state="on_trip")["picked_up_at"] == pytest.approx(tapped_at, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["own", "cab1", "cab2", "cab3"])
+def test_a_removed_vehicle_is_shown_again_once_it_reports(guarded, name):
+    fleet, office, path = Client(guarded, "gateway"), Client(guarded, "dispatcher"), f"/v1/vehicles/{name}"
+    for zone in 0, 1, 1, 0:
+        fleet.report(name, (WEST, EAST)[zone]), fleet.until(path, zone=zone)
+        office.delete(path).raise_for_status()
+        assert office.get(path).status_code == 404

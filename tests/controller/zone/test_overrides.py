@@ -2,6 +2,7 @@
 
 import pytest
 
+from fogfleet import Policy
 from fogfleet.controller.messages import (
     Charge,
     DispatcherOverride,
@@ -12,8 +13,8 @@ from fogfleet.controller.messages import (
     Serve,
     Withdraw,
 )
-from fogfleet.controller.policies import POLICIES
-from tests.town import TWO_ZONES, Town, of_kind, station
+from fogfleet.controller.policies import POLICIES, make_policy
+from tests.town import TWO_ZONES, Stay, Town, city, of_kind, station
 
 SITES = [station("s1", 0), station("s2", 9)]
 
@@ -159,3 +160,17 @@ def test_an_override_that_was_held_up_lapses(town):
     town.wait(1)
     town.send(event)
     assert (town.updates[-1].cause, town.request().vehicle) == ("it took more than 30 s to reach the zone", "v1")
+
+
+@pytest.mark.parametrize("name", ["v1", "v2", "v3", "v4"])
+def test_a_removed_vehicle_joins_again_and_can_cross_the_border(name):
+    town = Town(TWO_ZONES, policy=Policy(make_policy(city(), "immediate").dispatcher, Stay()))
+
+    def owners():
+        return [zone for zone in (0, 1) if f"vehicles/{name}" in town.records[zone]]
+
+    for zones in (0, 1, 0), (1, 0, 1), (0, 1):
+        for zone in zones:
+            town.report(name, 4.9 + 0.2 * zone), town.wait(1)
+            assert owners() == [zone]
+        assert (town.override("remove", name), owners()) == (None, [])

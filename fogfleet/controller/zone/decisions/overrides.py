@@ -195,7 +195,7 @@ class Overrides:
         elif vehicle.stop:
             withdrawals.withdraw_job(state, vehicle, "offline")
         reservations.review_now(state, vehicle)
-        ownership.forget(state, vehicle)
+        ownership.remove(state, vehicle)
         self._answer(override, None)
 
     def _release(self, override: DispatcherOverride, vehicle: Vehicle) -> None:

@@ -44,7 +44,14 @@ def admit(state: ZoneState, report: VehicleStatus) -> None:
     """Admit a new vehicle. If its report has no pack size or model, it gets the fleet's smallest pack."""
     battery_kwh = float(min(state.city.settings.fleet.packs_kwh))
     leg = Leg.standing(Point(report.lat, report.lon), 0.0, state.now)
-    vehicle = Vehicle(report.vehicle, battery_kwh, "silent", leg, state.now, handoffs=state.clock.least_handoffs)
+    vehicle = Vehicle(
+        report.vehicle,
+        battery_kwh,
+        "silent",
+        leg,
+        state.now,
+        handoffs=ownership.first_handoff_count(state, report.vehicle),
+    )
     shifts.review_duty(state, vehicle)
     on_status(state, vehicle, report)
 

@@ -98,6 +98,24 @@ def forget(state: ZoneState, vehicle: Vehicle) -> None:
     _tell_home(state, OwnerNotice(vehicle.id, None, vehicle.handoffs + 1))
 
 
+def remove(state: ZoneState, vehicle: Vehicle) -> None:
+    """Remove a vehicle that other zones may still remember, so that its home zone admits it at its next report.
+
+    Its count of hand-offs is kept in a forwarding record, or its next hand-off would be taken for a repeat.
+    """
+    state.drop_vehicle(vehicle)
+    home = state.city.home_of(vehicle.id)
+    _record_forwarding(state, vehicle.id, home, vehicle.handoffs + 1)
+    _tell_home(state, OwnerNotice(vehicle.id, home, vehicle.handoffs + 1))
+
+
+def first_handoff_count(state: ZoneState, vehicle: str) -> int:
+    """Return the count of hand-offs with which a vehicle is admitted, and drop the record of its removal."""
+    if removed := state.store.forwarding.get(vehicle):
+        state.drop_forwarding(vehicle)
+    return max(state.clock.least_handoffs, removed.handoffs if removed else 0)
+
+
 def take_notice(state: ZoneState, notice: OwnerNotice) -> None:
     """Update a vehicle's forwarding record from a notice, unless the record is newer."""
     forwarding = state.store.forwarding.get(notice.vehicle)
@@ -110,8 +128,8 @@ def take_notice(state: ZoneState, notice: OwnerNotice) -> None:
 
 
 def _record_forwarding(state: ZoneState, vehicle: str, zone: int, handoffs: int) -> None:
-    at_home = state.city.home_of(vehicle) == state.number
-    state.save_forwarding(ForwardingRecord(vehicle, zone, handoffs, None if at_home else state.now + state.remember_s))
+    is_kept = state.city.home_of(vehicle) == state.number != zone
+    state.save_forwarding(ForwardingRecord(vehicle, zone, handoffs, None if is_kept else state.now + state.remember_s))
 
 
 def _tell_home(state: ZoneState, notice: OwnerNotice) -> None:
