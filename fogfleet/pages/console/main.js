@@ -9,7 +9,7 @@ import { History } from "./panels/history.js";
 import { drawFigures, drawLists } from "./panels/lists.js";
 import { FleetMap } from "./panels/map.js";
 import { Depot, Timeline } from "./panels/schedules.js";
-import { drawFreshness, identify, persist } from "./session.js";
+import { drawFreshness, identify, pause, persist } from "./session.js";
 import { setTimeZone } from "./time.js";
 import * as say from "./words.js";
 
@@ -53,8 +53,9 @@ function book(ride) {
   booking.open(ride);
 }
 
-// Text that is nobody's id is looked for in the history.
+// Text that is nobody's id is looked for in the history. A search waits until the lists have first been loaded.
 async function find(id) {
+  while (!fleet.heardAt) await pause(100);
   const kind = ["vehicles", "rides", "stations"].find((name) => fleet[name].has(id));
   try {
     select(kind ? { kind, id } : { kind: "rides", id, item: await call("GET", path("rides", id)) });

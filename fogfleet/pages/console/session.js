@@ -5,7 +5,7 @@ import { byId, setText } from "./dom.js";
 import { fleet } from "./fleet.js";
 import * as say from "./words.js";
 
-const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const reload = () => new Promise(() => location.reload());
 let caller = null;
 

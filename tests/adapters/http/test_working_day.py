@@ -194,6 +194,7 @@ def test_a_new_sign_in_takes_the_new_role_and_a_revoked_token_hides_the_data(api
     press(page, "Sign out"), sign_in(page, " secret-dispatcher ")
     expect(page.locator("#caller")).to_have_text("night shift (dispatcher)")
     expect(page.get_by_role("button", name="Book a ride")).to_be_visible()
+    expect(page.locator("#figures")).to_contain_text("vehicles")
     expect(find(page, "cab1")).to_contain_text("Last heard")
     options[-1].write_text("viewer secret-viewer\n"), api.send(signal.SIGHUP)
     expect(page.get_by_role("dialog")).to_contain_text("The token is not known")
