@@ -25,7 +25,7 @@ Reference = Annotated[str, Meta(max_length=128, description="The operator's own 
 Note = Annotated[str, Meta(max_length=1000, description="Text for the driver.")]
 Label = Annotated[str, Meta(max_length=256, description="An address, or the name of a place.")]
 Fare = Annotated[float, Meta(ge=0, le=1e9)]
-TRIP_FIELDS = ("pickup", "dropoff", "passengers", "needs", "pickup_at")
+TRIP_FIELDS = ("pickup", "dropoff", "passengers", "needs", "pickup_at", "shared")
 """The fields that decide which vehicle can take a ride, and when."""
 PERSONAL_FIELDS = ("reference", "note", "pickup_label", "dropoff_label")
 """The text that a ride carries for people. No decision rests on it, and it can be erased."""
@@ -112,7 +112,8 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
     """A rider asks for a ride. The wait limit runs from `time`, unless the ride is booked for `pickup_at`.
 
     The vehicle must have `seats` for the `passengers`, and all that they `needs` among its `features`.
-    `fare` is the agreed one, in place of the list fare, and `by` says who booked.
+    `fare` is the agreed one, in place of the list fare, and `by` says who booked. With `shared`, the rider
+    accepts sharing the vehicle with others, for a lower fare.
     """
 
     request: Id
@@ -127,6 +128,7 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
     dropoff_label: Label | None = None
     fare: Fare | None = None
     by: Id | None = None
+    shared: bool = False
 
     @property
     def details(self) -> RideDetails | None:
@@ -141,7 +143,7 @@ class RideRequest(_Message, frozen=True, tag="ride_request"):
 class RideChanged(_Message, frozen=True, tag="ride_changed"):
     """Change a ride before its pickup. A field that is left out stays as it is. Null clears a time, text or fare.
 
-    A ride whose places change gets the list fare of its new route, unless `fare` is given. `by` says who changed it.
+    A ride whose places or `shared` change gets a new list fare, unless `fare` is given. `by` says who changed it.
     """
 
     request: Id
@@ -156,6 +158,7 @@ class RideChanged(_Message, frozen=True, tag="ride_changed"):
     dropoff_label: Label | UnsetType | None = UNSET
     fare: Fare | UnsetType | None = UNSET
     by: Id | None = None
+    shared: bool | UnsetType = UNSET
 
     @property
     def changes_trip(self) -> bool:
@@ -167,8 +170,8 @@ class RideChanged(_Message, frozen=True, tag="ride_changed"):
         fields = (*TRIP_FIELDS, *PERSONAL_FIELDS, "fare")
         given = {name: value for name in fields if (value := getattr(self, name)) is not UNSET}
         changed = replace(request, id=self.id, time=self.time, by=self.by, **given)
-        has_moved = (changed.pickup, changed.dropoff) != (request.pickup, request.dropoff)
-        return replace(changed, fare=None) if has_moved and self.fare is UNSET else changed
+        has_new_fare = any(getattr(changed, name) != getattr(request, name) for name in ("pickup", "dropoff", "shared"))
+        return replace(changed, fare=None) if has_new_fare and self.fare is UNSET else changed
 
 
 class RideCancelled(_Message, frozen=True, tag="ride_cancelled"):
@@ -371,7 +374,8 @@ class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
 
     A pickup and a drop-off have a `request` and the ride's details. A rider who has booked is not there before
     `not_before`. A charge has the fields of a `charge` command, and with a booking, it ends by `until`.
-    A break lasts `until` that time, and a depot stop has the fields of a `park` command.
+    A break lasts `until` that time, and a depot stop has the fields of a `park` command. Other riders' stops may lie
+    between the pickup and the drop-off of a `shared` ride.
     """
 
     id: Id
@@ -396,6 +400,7 @@ class Stop(Struct, frozen=True, gc=False, omit_defaults=True):
     break_until: _BreakUntil | None = None
     ready_by: float | None = None
     ends_shift: bool = False
+    shared: bool = False
 
 
 class Plan(_Command, frozen=True, tag="plan"):

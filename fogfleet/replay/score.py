@@ -14,14 +14,17 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import DAY_S, QUARTER_HOUR_S
+from fogfleet.controller.city.fares import shared_fare
 from fogfleet.controller.city.rate import hour_at
 from fogfleet.controller.messages import Decline, RideCancelled, Serve
 from fogfleet.controller.methods.billing import Month, bill, days_in
+from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
-from fogfleet.replay.fleet.facts import Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
+from fogfleet.replay.fleet.facts import Alighted, Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.loads import Loads
+from fogfleet.replay.sharing_book import SharingBook
 from fogfleet.replay.shift_book import ShiftBook
 
 SERVED = "served"
@@ -68,6 +71,17 @@ class Summary(Struct, frozen=True):
     shifts_late: int = 0
     """Of those, the ones whose vehicle was not in a depot within ten minutes of their end."""
     breaks_missed: int = 0
+    shared_share: float = 0.0
+    """The share of the served riders who had another rider on board with them."""
+    detour_mean_s: float = 0.0
+    """How much longer the rides of those who accepted sharing took than direct rides would have."""
+    detour_exceeded: float = 0.0
+    """The share of those rides that exceeded their detour limit by more than two minutes."""
+    occupancy: float = 0.0
+    """With pooling, the mean number of rides on board, over the km with any."""
+    km_saved: float = 0.0
+    """The direct km of the shared rides, less the km that were driven with them on board."""
+    kwh_saved: float = 0.0
 
 
 class Totals(NamedTuple):
@@ -104,6 +118,7 @@ class Scorebook:
         self.bills: dict[str, list[Month]] = {}
         """The bill of each station with a rate. Demand and fixed charges are prorated to the scored period."""
         self.shifts = ShiftBook(city, scored_from)
+        self.sharing = SharingBook(city, trips, scored_from)
         self._stranded = 0
         self._cancelled = np.zeros(len(trips), bool)
         self._unfinished = np.zeros(len(trips), bool)
@@ -111,6 +126,8 @@ class Scorebook:
     def see(self, happened: Sequence[Fact]) -> None:
         for fact in happened if self._city.roster else ():
             self.shifts.see(fact)
+        for fact in happened if self._city.settings.pooling.enabled else ():
+            self.sharing.see(fact)
         for fact in happened:
             if type(fact) is Drove:
                 self._drove(fact)
@@ -119,6 +136,8 @@ class Scorebook:
                 self.outcome[row], self.vehicle[row], self.pickup_time[row] = SERVED, fact.vehicle, fact.time
             elif type(fact) is Serve and isnan(self.first_eta[row := row_of(fact.request)]):
                 self.first_eta[row] = fact.eta
+            elif type(fact) is Alighted:
+                self.dropoff_time[row_of(fact.request)] = fact.time
             elif type(fact) is Drawing:
                 self.loads.draw(fact)
             elif type(fact) is Plugged:
@@ -152,13 +171,26 @@ class Scorebook:
     @cached_property
     def km(self) -> Column:
         """The distance of every trip, whether it was served or not."""
-        return ride_km(self._trips, self._city)
+        km, is_pooled = ride_km(self._trips, self._city), ~np.isnan(self.sharing.direct_s)
+        return np.where(is_pooled, estimate_km(self._city.travel, self._trips), km) if is_pooled.any() else km
 
     def served(self) -> tuple[NDArray[np.int64], Column]:
         """The rows of the scored trips that were served, and their fares."""
         rows = np.flatnonzero(~np.isnan(self.pickup_time) & (self._trips.time >= self._scored_from))
-        seconds = np.nan_to_num(self.dropoff_time[rows] - self.pickup_time[rows])
-        return rows, self._trips.select(rows).fares(self._city.settings.fares, self.km[rows], seconds)
+        return rows, self.fares[rows]
+
+    @cached_property
+    def fares(self) -> Column:
+        """What each served rider paid. A shared ride is metered as if it had been direct, and a logged fare of a rider
+        who accepted sharing has its discount already."""
+        trips, sharing, settings = self._trips, self.sharing, self._city.settings
+        seconds = np.where(np.isnan(sharing.direct_s), self.dropoff_time - self.pickup_time, sharing.direct_s)
+        fares = trips.fares(settings.fares, self.km, np.nan_to_num(seconds))
+        is_discounted = (
+            np.zeros(len(trips), bool) if trips.shared is None else (trips.shared > 0) & ~np.isnan(trips.fare)
+        )
+        fares = np.where(sharing.accepts & ~is_discounted, shared_fare(settings, fares), fares)
+        return np.where(np.isnan(self.pickup_time), nan, fares)
 
     def summarise(self, start: Totals, end: Totals, violations: int) -> Summary:
         trips, km, (served, fare) = self._trips, self.km, self.served()
@@ -202,13 +234,15 @@ class Scorebook:
             shifts=sum(worked.signed_on is not None for worked in self.shifts.worked),
             shifts_late=sum(worked.is_late for worked in self.shifts.worked),
             breaks_missed=sum(worked.missed_break for worked in self.shifts.worked),
+            **self.sharing.figures(
+                served, (self.dropoff_time - self.pickup_time)[served], driven_km - empty_km
+            )._asdict(),
         )
 
     def _strand(self, fact: Stranded) -> None:
         """Count the vehicle. A ride that it could not finish is not served, and earns no fare."""
         self._stranded += 1
-        if fact.request is not None:
-            row = row_of(fact.request)
+        for row in map(row_of, filter(None, (fact.request, *fact.shared))):
             self.outcome[row], self._unfinished[row] = STRANDED, True
             self.pickup_time[row] = self.dropoff_time[row] = nan
 
@@ -216,10 +250,8 @@ class Scorebook:
         km = fact.km
         if fact.since < self._scored_from:
             km *= (fact.time - self._scored_from) / (fact.time - fact.since) if fact.time > self._scored_from else 0
-        if fact.request is None:
-            self.empty_km[fact.vehicle] += km
-        else:
-            self.loaded_km[fact.vehicle] += km
+        (self.loaded_km if fact.request or fact.riders else self.empty_km)[fact.vehicle] += km
+        if fact.request:
             self.dropoff_time[row_of(fact.request)] = fact.time
 
 

@@ -16,6 +16,7 @@ from fogfleet.controller.policies.immediate import immediate_policy
 from fogfleet.controller.policies.papers.charge_after_ride import ChargeAfterRide
 from fogfleet.controller.policies.papers.charge_at_night import ChargeAtNight, DayAndNight
 from fogfleet.controller.policies.papers.classes import ChargeByClass
+from fogfleet.controller.policies.papers.insertion import CheapestInsertion
 from fogfleet.controller.policies.papers.power_of_d import FirstAble, PowerOfD, SyntheticPowerOfD
 from fogfleet.controller.policies.papers.price_threshold import ChargeByPrice
 from fogfleet.controller.policies.papers.primal_dual import PrimalDual, Threshold
@@ -46,6 +47,7 @@ def _pod_at_night(city: City) -> DayAndNight:
 POLICIES: dict[str, Callable[[City], Policy]] = {
     "default": lambda city: default_policy(city, without_rounds=immediate_policy(city)),
     "immediate": immediate_policy,
+    "insertion": lambda city: Policy(CheapestInsertion(), immediate_policy(city).between_rides),
     "pod": lambda city: Policy(PowerOfD(_d(city), _radius_s(city)), ChargeAfterRide()),
     "pod-synthetic": lambda city: Policy(SyntheticPowerOfD(_d(city)), ChargeAfterRide(0.9, inbound_weight=0)),
     "closest": lambda city: Policy(PowerOfD(1, _radius_s(city)), ChargeAfterRide()),

@@ -26,6 +26,8 @@ class PlanModel(NamedTuple):
     latest_arrival: Callable[[Ride], float]
     """The latest time at the pickup that keeps a ride's wait limit."""
     kwh_per_km: float
+    alight_s: Callable[[float], float] = lambda time: 0.0
+    """The stop at a shared ride's drop-off. Any other ride's estimate includes its stops."""
 
 
 class ShiftLimits(NamedTuple):
@@ -93,7 +95,7 @@ def evaluate(start: PlanStart, plan: Sequence[PlannedStop], vehicle: Capabilitie
     objection = broken_stop = boarded = None
     for stop in plan:
         ride = stop.ride
-        if ride and boarded == ride.request:
+        if ride and boarded == ride.request and not ride.shared:
             km, drive_s = ride.km, ride.seconds
         else:
             km, drive_s = (0.0, 0.0) if at == stop.at else model.route(at, stop.at, time, is_driving)
@@ -106,6 +108,8 @@ def evaluate(start: PlanStart, plan: Sequence[PlannedStop], vehicle: Capabilitie
             departure, cautious, load = arrival + stop_s, cautious + LEEWAY * stop_s, load + ride.passengers
         elif ride:
             load -= ride.passengers
+            if ride.shared:
+                departure = arrival + model.alight_s(arrival)
         elif visit := stop.visit:
             not_before = visit.power[-1].end if visit.power else -inf
             kwh = max(kwh, visit.target_soc * vehicle.battery_kwh)
@@ -114,7 +118,7 @@ def evaluate(start: PlanStart, plan: Sequence[PlannedStop], vehicle: Capabilitie
             objection = _check_pickup(stop, ride, estimate, vehicle, model)
             broken_stop = stop if objection else None
         elif ride and vehicle.shift and not (stop.id or stop.pinned or objection):
-            objection = _check_shift(ride, estimates[-2], estimate, vehicle, vehicle.shift, model)
+            objection = check_shift(ride, estimates[-2], estimate, vehicle, vehicle.shift, model)
             broken_stop = stop if objection else None
         time, cautious = estimate.departure, max(cautious, not_before)
     return Evaluation(estimates, objection, broken_stop)
@@ -144,7 +148,7 @@ def _check_pickup(
     return None if has_energy else Objection("energy_reserve", "could not reach a charger afterwards")
 
 
-def _check_shift(
+def check_shift(
     ride: Ride, pickup: StopEstimate, dropoff: StopEstimate, vehicle: Capabilities, shift: ShiftLimits, model: PlanModel
 ) -> Objection | None:
     """By the cautious estimate, a ride must leave the driver their break, and the time to return to the depot."""

@@ -9,7 +9,7 @@ from fogfleet.controller.state.mail import Mail
 
 Rule = Literal[
     "vehicle_free", "in_service", "ride_waiting", "no_second_try", "finish_charging", "requirements", "wait_limit",
-    "energy_reserve", "station_usable", "charge_target", "booking_fits", "one_referral", "shift",
+    "energy_reserve", "station_usable", "charge_target", "booking_fits", "one_referral", "shift", "sharing", "detour",
 ]  # fmt: skip
 """The rules that a zone checks every decision against."""
 

@@ -24,9 +24,12 @@ from fogfleet.controller.state.derived.waiting import WaitingRides
 from fogfleet.controller.state.evaluation import (
     Capabilities,
     Evaluation,
+    Objection,
     PlanModel,
     PlanStart,
     ShiftLimits,
+    StopEstimate,
+    check_shift,
     evaluate,
     unmet_requirement,
 )
@@ -92,7 +95,11 @@ class ZoneQueries:
         self._max_wait_s = city.settings.dispatch.max_wait_min * 60
         self._grace_s = city.settings.dispatch.grace_min * 60
         self._plan_model = PlanModel(
-            travel.route, self.stop_s, lambda ride: self.latest_pickup(ride) - self._pickups.fixed_s, self._kwh_per_km
+            travel.route,
+            self.stop_s,
+            lambda ride: self.latest_pickup(ride) - self._pickups.fixed_s,
+            self._kwh_per_km,
+            self.alight_s,
         )
 
     @property
@@ -185,6 +192,10 @@ class ZoneQueries:
         boarding_s = self.city.settings.dispatch.boarding_s
         return self._pickups.fixed_s + ((boarding_s(ride.needs) - boarding_s()) / 2 if ride.needs else 0.0)
 
+    def alight_s(self, time: float) -> float:
+        """Return the expected stop at a shared ride's drop-off."""
+        return self.travel.ride_s(self.city.travel.stops_s(time))
+
     def unsuited(self, vehicle: Vehicle, ride: Ride) -> str | None:
         """Return why a vehicle can't take a ride: its seats, its features, its shift or a reservation in its plan."""
         if vehicle.duty or vehicle.has_reservation:
@@ -196,21 +207,37 @@ class ZoneQueries:
 
     def evaluate(self, vehicle: Vehicle, plan: Sequence[PlannedStop]) -> Evaluation:
         """Evaluate a plan for a vehicle. If the plan keeps the present stop, the drive there goes on as expected."""
-        now, leg, reserve_kwh = self._clock.now, vehicle.leg, self.reserve_kwh(vehicle)
+        now, leg = self._clock.now, vehicle.leg
         if plan and plan[0].id:
             at, time = plan[0].at, now if vehicle.state in ("queued", "charging") else max(now, leg.end_time)
             if vehicle.state == "on_trip":
-                # A ride that is overdue is likely to need about as long again, and its energy is not known yet.
-                time, reserve_kwh = now + abs(leg.end_time - now), 2 * reserve_kwh
+                time = now + abs(leg.end_time - now)  # A ride that is overdue is likely to need about as long again.
             start = PlanStart(at, now, time, leg.end_kwh)
         else:
             start = PlanStart(self.position(vehicle), now, now, leg.kwh_at(now), leg.is_driving(now))
-        factor = vehicle.learned.consumption_factor
-        limits = self._shift_limits(vehicle.duty) if vehicle.duty else None
-        capabilities = Capabilities(
-            self.seats(vehicle), vehicle.features, vehicle.battery_kwh, factor, reserve_kwh, limits
+        return evaluate(start, plan, self._capabilities(vehicle), self._plan_model)
+
+    def check_end(
+        self, vehicle: Vehicle, stop: PlannedStop, first: StopEstimate, last: StopEstimate
+    ) -> Objection | None:
+        """Return why a vehicle may not go on with shared rides until this drop-off: its energy or its shift."""
+        ride, able = stop.ride, self._capabilities(vehicle)
+        assert ride
+        if last.kwh - (ride.need_kwh - ride.km * self._kwh_per_km) * able.consumption_factor < able.reserve_kwh:
+            return Objection("energy_reserve", "could not reach a charger afterwards")
+        return check_shift(ride, first, last, able, able.shift, self._plan_model) if able.shift else None
+
+    def _capabilities(self, vehicle: Vehicle) -> Capabilities:
+        """A vehicle with a rider keeps twice its reserve, because the energy of that ride is not known yet."""
+        has_rider = vehicle.state == "on_trip" and vehicle.stop is not None
+        return Capabilities(
+            seats=vehicle.seats or self._seats,
+            features=vehicle.features,
+            battery_kwh=vehicle.battery_kwh,
+            consumption_factor=vehicle.learned.consumption_factor,
+            reserve_kwh=(1 + has_rider) * self._reserve_soc * vehicle.battery_kwh,
+            shift=self._shift_limits(vehicle.duty) if vehicle.duty else None,
         )
-        return evaluate(start, plan, capabilities, self._plan_model)
 
     def _shift_limits(self, duty: Duty) -> ShiftLimits:
         now, shift, break_at = self._clock.now, duty.shift, None

@@ -54,7 +54,7 @@ def _rewind_vehicle(vehicle: Vehicle, now: float, silent_after_s: float) -> None
     vehicle.commanded_at, vehicle.lag_s = min(vehicle.commanded_at, now), 0.0
     vehicle.plan_sent_at, vehicle.status_due_at = min(vehicle.plan_sent_at, now), None
     vehicle.update_rides(lambda ride: _rewound_ride(ride, now))
-    vehicle.plan = tuple(replace(stop, eta=None, departure_eta=None) for stop in vehicle.plan)
+    vehicle.plan = tuple(replace(stop, eta=None, departure_eta=None, latest=None) for stop in vehicle.plan)
     vehicle.tracker = tracker and CommandTracker(
         min(tracker.since, now), tracker.origin, tracker.kwh, answered=tracker.answered
     )

@@ -15,9 +15,11 @@ from fogfleet.controller.state.derived.ledger import Ledger
 from fogfleet.controller.state.derived.peaks import Peaks
 from fogfleet.controller.state.derived.regions import Regions
 from fogfleet.controller.state.derived.reservations import Reservations
+from fogfleet.controller.state.derived.shared_plans import SharedPlans
 from fogfleet.controller.state.derived.stations import Stations
 from fogfleet.controller.state.derived.terms import derive_terms
 from fogfleet.controller.state.derived.waiting import WaitingRides
+from fogfleet.controller.state.insertions import InsertionQueries
 from fogfleet.controller.state.layout import apply_layout, apply_travel_model
 from fogfleet.controller.state.learned.ports import Ports
 from fogfleet.controller.state.learned.response_times import ResponseTimes
@@ -69,7 +71,7 @@ class ZoneState:
         self.stations = Stations(city, number, self.conditions)
         self.regions = Regions(city.region_km, store.regions, self.neighbours, city.travel.kerb)
         self.ledger = Ledger(terms, list(self.stations.own.values()), self.conditions, int(now // terms.slot_s))
-        self.index = VehicleIndex(settings.fleet.reserve_soc)
+        self.index = VehicleIndex(settings.fleet.reserve_soc, settings.fleet.kwh_per_km * city.mean_speed_kmh / 3600)
         self.waiting, self.reservations, self.mix = WaitingRides(), Reservations(), FleetMix(settings.fleet)
         self.vehicle_deadlines, self.request_deadlines, self.forwarding_deadlines = (Deadlines() for _ in range(3))
         self.policy_timers = Deadlines()
@@ -85,6 +87,9 @@ class ZoneState:
             self.mix,
             self.shifts,
         )
+        self.shared_plans = SharedPlans(city, self.travel)
+        self.insertions = InsertionQueries(self.queries, self.shared_plans, self.response_times)
+        self._is_pooling = settings.pooling.enabled
         self.pending: deque[PendingDecision] = deque()
         self.changed_vehicles: dict[str, Vehicle] = {}
         """The vehicles that were saved since the zone last checked which of them to hand off."""
@@ -136,6 +141,8 @@ class ZoneState:
     def save_progress(self, vehicle: Vehicle) -> None:
         """Store a vehicle that has only come further on its way, with the same state, stops and goal."""
         self.index.put_leg(vehicle, self.now)
+        if self._is_pooling:
+            self.shared_plans.changed[vehicle.id] = vehicle
         self.save_deadline(vehicle)
 
     def save_deadline(self, vehicle: Vehicle) -> None:
@@ -150,6 +157,7 @@ class ZoneState:
         self.index.remove(vehicle.id)
         self.stations.remove(vehicle.id)
         self.mix.remove(vehicle.id)
+        self.shared_plans.remove(vehicle.id)
         self.parking.remove(vehicle.id)
         self.reservations.remove_vehicle(vehicle.id)
 
@@ -226,6 +234,8 @@ class ZoneState:
             self.index.put(vehicle, kind, self.now)
         if (plan and not plan[-1].id) or vehicle.id in self.reservations.by_vehicle:
             self.reservations.put_vehicle(vehicle)
+        if self._is_pooling:
+            self.shared_plans.changed[vehicle.id] = vehicle
         self.stations.put(vehicle)
         self._set_deadline(vehicle)
 

@@ -5,6 +5,7 @@ from math import fsum
 from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.city.shifts import Shift
@@ -129,6 +130,9 @@ class Estimate(Struct, frozen=True, gc=False):
     trip_km: float
     fare: float
     detail: str | None = None
+    private_fare: float | None = None
+    shared_fare: float | None = None
+    latest_arrival: float | None = None
 
 
 class Snapshots:
@@ -155,10 +159,10 @@ class Snapshots:
                 status = "cancelled" if self._state.shadow and request.cancelled else rides.status_of(request)
                 yield RideSnapshot(request.id, request.history or RideHistory(), status, request.vehicle)
         for vehicle in filter(None, (store.vehicles if whole else store.vehicles.changed).values()):
-            known = store.requests.get(vehicle.ride.request) if vehicle.ride else None
-            if vehicle.ride and not (known and known.history and known.vehicle == vehicle.id):
-                status = "assigned" if vehicle.state == "to_pickup" else "on_trip"
-                yield RideSnapshot(vehicle.ride.request, RideHistory(), status, vehicle.id)
+            for ride in vehicle.rides:
+                if not ((known := store.requests.get(ride.request)) and known.history and known.vehicle == vehicle.id):
+                    status = "assigned" if vehicle.stop_of(ride.request, "pickup") else "on_trip"
+                    yield RideSnapshot(ride.request, RideHistory(), status, vehicle.id)
 
     def updates_sent(self) -> int:
         """The serial number of the zone's latest update."""
@@ -205,8 +209,15 @@ class Snapshots:
         ]
         if not ride.needs and ride.passengers == 1:
             seconds.append(queries.soonest_due_s(ride, 1.0) + state.travel.pickups.fixed_s)
+        if ride.shared:
+            seconds += state.insertions.search([ride], _QUOTED, 1.0)["pickup_s"].tolist()
         pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
-        return Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
+        found = Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
+        if not (pooling := state.city.settings.pooling).enabled:
+            return found
+        private, shared = (requests.estimate(state, replace(event, shared=flag)).fare for flag in (False, True))
+        latest = (ride.pickup_at or state.now + limit_s) + pooling.longest_s(ride.seconds)
+        return replace(found, private_fare=private, shared_fare=shared, latest_arrival=round(latest))
 
     def _vehicle(self, vehicle: Vehicle) -> VehicleSnapshot:
         queries, last_command, held = self._state.queries, vehicle.last_command, vehicle.out_of_service.get("held")

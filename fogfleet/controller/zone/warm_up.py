@@ -40,6 +40,8 @@ def warm_up(city: City) -> None:
     zone.handle([RideRequest("later", now, "later", near, here, pickup_at=now + 900)], now + 10)
     zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline", station="s")], now + 3600)
     zone.gauges()
+    if city.settings.pooling.enabled:
+        _warm_up_sharing(zone, now + 3600, here, near)
     zone.view.ledger.first_free_slot("s")
     at = next((station.at for station in city.stations.values()), here)
     city.travel.route(at, there, now)
@@ -48,3 +50,10 @@ def warm_up(city: City) -> None:
     city.travel.kerb(at)
     if way := city.travel.way(at, Point(at.lat + 0.001, at.lon), now):
         way.cut(KM, 0.5).at(0.5)
+
+
+def _warm_up_sharing(zone: Zone, now: float, here: Point, there: Point) -> None:
+    zone.handle([VehicleStatus("van", now, "van", here.lat, here.lon, 0.9, "idle", plans=True)], now)
+    for step in range(4):
+        name, time = f"shared-{step}", now + 10 * step
+        zone.handle([RideRequest(name, time, name, here, there, shared=True)], time)

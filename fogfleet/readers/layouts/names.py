@@ -69,6 +69,7 @@ TRIPS: Vocabulary = {
     "total": (f"({_TOTAL})(in)?({CURRENCIES})?",),
     "passengers": ("passengers",),
     "needs": ("needs",),
+    "shared": ("sharedrequestflag|sharedtripauthori[sz]ed", "shared|acceptssharing"),
     "pickup_at": ("pickupat|scheduledpickup(time|at)?|(booked|scheduled)for",),
 }
 

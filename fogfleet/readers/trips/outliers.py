@@ -21,9 +21,12 @@ def joined(parts: Sequence[Trips]) -> Trips:
     trips = Trips(*map(np.concatenate, zip(*(part.columns() for part in parts), strict=True)))
     if any(part.wishes is not None for part in parts):
         trips = replace(trips, wishes=np.concatenate([part.all_wishes() for part in parts]))
-    if any(part.logged_wait_s is not None for part in parts):
-        waits = [np.full(len(part), np.nan) if part.logged_wait_s is None else part.logged_wait_s for part in parts]
-        trips = replace(trips, logged_wait_s=np.concatenate(waits))
+    for name in "logged_wait_s", "shared":
+        given = [getattr(part, name) for part in parts]
+        if any(column is not None for column in given):
+            pairs = zip(parts, given, strict=True)
+            columns = [np.full(len(part), np.nan) if column is None else column for part, column in pairs]
+            trips = replace(trips, **{name: np.concatenate(columns)})
     return trips
 
 

@@ -20,7 +20,7 @@ from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values import points
 from fogfleet.readers.values.clock import Timestamps
 from fogfleet.readers.values.numbers import is_blank, numbers
-from fogfleet.readers.values.requirements import people, tags
+from fogfleet.readers.values.requirements import flags, people, tags
 from fogfleet.readers.values.times import TimeDefaults, TimeReader
 from fogfleet.readers.values.trips import DEFAULT_REQUIREMENTS, WISHES, Column, Trips, crow_km, window_s
 
@@ -95,6 +95,8 @@ class TripRows:
         self.rows = self.rows[located]
         figures = self._figures.read(batch, crow_km(lat, lon, to_lat, to_lon))
         trips = Trips(time[located], lat, lon, to_lat, to_lon, *figures, self._requirements(batch))
+        if "shared" in self._columns:
+            trips = replace(trips, shared=flags(batch, "shared"))
         return replace(trips, logged_wait_s=self._waits(batch, trips)) if self._has_waits else trips
 
     def _waits(self, batch: Batch, trips: Trips) -> Column | None:

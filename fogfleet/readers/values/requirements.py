@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables.table import Batch, Integers, Mask
@@ -11,6 +12,8 @@ from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import is_blank, numbers
 
 _MOST_PEOPLE, _MOST_TAGS, _LONGEST_TAG = 100, 16, 32
+_FLAGS = dict.fromkeys(("y", "yes", "t", "true", "1", "wahr", "vrai"), 1.0)
+_FLAGS |= dict.fromkeys(("n", "no", "f", "false", "0", "falsch", "faux"), 0.0)
 _SEPARATOR = re.compile(r"[\s,;|]")
 
 
@@ -19,6 +22,13 @@ def people(batch: Batch, key: str, otherwise: int) -> tuple[Integers, Mask]:
     counts = numbers(batch, key)
     usable = (counts >= 1) & (counts <= _MOST_PEOPLE) & (counts == np.round(counts))
     return np.where(usable, counts, otherwise).astype(np.int64), ~usable & ~is_blank(batch, key)
+
+
+def flags(batch: Batch, key: str) -> NDArray[np.float64]:
+    """Return 1 for a cell that says yes, 0 for one that says no, and NaN for any other."""
+    cells = labels(batch, key)
+    found = {cell: _FLAGS.get(cell.strip().casefold().removesuffix(".0"), np.nan) for cell in dict.fromkeys(cells)}
+    return np.array([found[cell] for cell in cells], float)
 
 
 def tags(batch: Batch, key: str) -> list[tuple[str, ...]]:

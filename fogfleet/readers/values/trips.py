@@ -35,6 +35,8 @@ class Trips:
     """Each rider's requirements (passengers, needs and booked time), if the log has any of those columns."""
     logged_wait_s: Column | None = None
     """How long each rider really waited, or NaN, if the log has pickup times beside its request times."""
+    shared: Column | None = None
+    """1 for a rider who accepted sharing, 0 for one who did not, or NaN, if the log has such a column."""
 
     def __len__(self) -> int:
         return len(self.time)

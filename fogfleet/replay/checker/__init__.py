@@ -8,6 +8,7 @@ from fogfleet.controller.city import City
 from fogfleet.replay.checker.owners import OwnerCheck
 from fogfleet.replay.checker.plans import PlanCheck
 from fogfleet.replay.checker.requests import RequestCheck
+from fogfleet.replay.checker.sharing import SharingCheck
 from fogfleet.replay.checker.shifts import ShiftCheck
 from fogfleet.replay.checker.sites import SiteCheck
 from fogfleet.replay.checker.vehicles import VehicleCheck
@@ -44,6 +45,9 @@ class Checker:
             facts.Entered: (vehicles.entered, requests.entered, plans.entered),
             facts.Took: (vehicles.took,),
             facts.Drove: (requests.drove, vehicles.drove, plans.drove),
+            facts.TookShared: (vehicles.took_shared,),
+            facts.SetOut: (vehicles.set_out,),
+            facts.Alighted: (requests.alighted, vehicles.alighted, plans.alighted),
             facts.Stranded: (vehicles.stranded,),
             facts.Boarded: (requests.boarded, vehicles.boarded, plans.boarded),
             facts.LostContact: (requests.mark_unreliable,),
@@ -52,14 +56,28 @@ class Checker:
             facts.Drawing: (sites.drawing, vehicles.drawing),
             facts.Left: (sites.left, vehicles.left),
         }
+        if city.settings.pooling.enabled:
+            sharing = SharingCheck(city, self.violations)
+            self._add(
+                (facts.Entered, sharing.entered),
+                (messages.RideRequest, sharing.asked),
+                (messages.Serve, sharing.served),
+                (facts.Boarded, sharing.boarded),
+                (facts.Drove, sharing.drove),
+                (facts.Alighted, sharing.alighted),
+            )
         if city.roster:
-            self._checks |= {facts.SignedOn: (shifts.signed_on,), facts.SignedOff: (shifts.signed_off,)}
-            for kind, check in (
+            self._add(
+                (facts.SignedOn, shifts.signed_on),
+                (facts.SignedOff, shifts.signed_off),
                 (facts.Took, shifts.took),
                 (messages.Serve, shifts.served),
                 (facts.Boarded, shifts.boarded),
-            ):
-                self._checks[kind] += (check,)
+            )
+
+    def _add(self, *checks: tuple[type, Callable[[Any], None]]) -> None:
+        for kind, check in checks:
+            self._checks[kind] = (*self._checks.get(kind, ()), check)
 
     def see(self, new_facts: Iterable[facts.Fact]) -> None:
         checks = self._checks

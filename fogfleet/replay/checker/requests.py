@@ -1,11 +1,12 @@
 """Every request is answered, and ends with exactly one outcome."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideRequest, Serve, Withdraw
 from fogfleet.replay.checker.violations import Violations
-from fogfleet.replay.fleet.facts import Boarded, Drove, Entered, LostContact, Unassigned
+from fogfleet.replay.fleet.facts import Alighted, Boarded, Drove, Entered, LostContact, Unassigned
 
 _HELD_UP_S = 60.0
 """A queued ride may be taken from a vehicle that still has its last rider this long after the promised pickup."""
@@ -36,7 +37,7 @@ class RequestCheck:
         self._seats, self._serves = city.settings.fleet.seats, city.serves
         self._cars: dict[str, Entered] = {}
         self._open: dict[str, _OpenRequest] = {}
-        self._assignments: dict[str, str] = {}
+        self._assignments: defaultdict[str, set[str]] = defaultdict(set)
         self._unreliable: set[str] = set()
         self._with_rider: set[str] = set()
 
@@ -55,11 +56,14 @@ class RequestCheck:
 
     def served(self, serve: Serve) -> None:
         request = self._unanswered(serve)
-        other = self._open.get(self._assignments.get(serve.vehicle, ""))
-        if other and not (other.cancelled or other.picked_up_by):
+        assigned = self._assignments[serve.vehicle]
+        others = [
+            other for other in map(self._open.get, assigned) if other and not (other.cancelled or other.picked_up_by)
+        ]
+        if others and not (request and request.asked.shared and all(other.asked.shared for other in others)):
             self._violations.add("one_job", serve.time, f"{serve.vehicle} was given a second ride, {serve.request}")
         if request:
-            request.serve, self._assignments[serve.vehicle] = serve, serve.request
+            request.serve, self._assignments[serve.vehicle] = serve, {serve.request, *(o.asked.request for o in others)}
             self._check_promise(serve, request)
 
     def _check_promise(self, serve: Serve, request: _OpenRequest) -> None:
@@ -84,13 +88,13 @@ class RequestCheck:
             is_held_up = withdraw.vehicle in self._with_rider and withdraw.time > request.serve.eta + _HELD_UP_S
             request.serve = None
             request.taken_from += (withdraw.vehicle,)
-            self._assignments.pop(withdraw.vehicle, None)
+            self._assignments[withdraw.vehicle].discard(request.asked.request)
             if not (self._rough or request.cancelled or is_held_up or withdraw.vehicle in self._unreliable):
                 self._violation(withdraw, f"was taken from {withdraw.vehicle}, which neither refused nor went silent")
 
     def boarded(self, fact: Boarded) -> None:
         request = self._open.get(fact.request)
-        self._assignments.pop(fact.vehicle, None)
+        self._assignments[fact.vehicle].discard(fact.request)
         self._with_rider.add(fact.vehicle)
         assigned = request and request.serve and request.serve.vehicle == fact.vehicle
         if (
@@ -104,6 +108,10 @@ class RequestCheck:
 
     def drove(self, fact: Drove) -> None:
         self._with_rider.discard(fact.vehicle)
+        if fact.request:
+            self.alighted(fact)
+
+    def alighted(self, fact: Drove | Alighted) -> None:
         if fact.request and (request := self._open.get(fact.request)):
             request.on_board = False
             if not self._rough:  # In the rough world, a zone that missed the whole ride may still withdraw it.

@@ -1,13 +1,27 @@
 """A vehicle does one thing at a time, obeys physics, keeps a charger within reach, and its energy balances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.travel.way import KM
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.controller.messages import Charge, Move, Serve
 from fogfleet.replay.checker.violations import Rule, Violations
-from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Queued, Stranded, Took
+from fogfleet.replay.fleet.facts import (
+    Alighted,
+    Boarded,
+    Drawing,
+    Drove,
+    Entered,
+    Left,
+    Queued,
+    SetOut,
+    Stranded,
+    Took,
+    TookShared,
+    VehicleFact,
+)
 from fogfleet.replay.noise import make_noise_model
 
 _SLACK_KWH = 1e-3
@@ -28,7 +42,7 @@ class _VehicleRecord:
     kwh_per_km: float
     busy_until: float
     chargers: dict[str, Point]
-    rider: str | None = None
+    riders: set[str] = field(default_factory=set)
     at_station: bool = False
     kw: float = 0.0
     kw_since: float = 0.0
@@ -61,8 +75,8 @@ class VehicleCheck:
 
     def took(self, fact: Took) -> None:
         record, command = self._records[fact.vehicle], fact.command
-        if record.rider:
-            self._violation("one_job", fact, f"took a command with {record.rider} on board")
+        if record.riders:
+            self._violation("one_job", fact, f"took a command with {min(record.riders)} on board")
         self._check_energy(record, fact)
         if isinstance(command, Charge) and command.station not in record.chargers:
             self._violation("physics", fact, f"was sent to {command.station}, where it can't plug in")
@@ -77,6 +91,24 @@ class VehicleCheck:
         if range_km < 0 or not (isinstance(command, Charge) or self._charger_within(record, end, range_km, fact.time)):
             self._violation("range", fact, f"was sent on {command.id}, after which it can't reach a charger")
 
+    def took_shared(self, fact: TookShared) -> None:
+        if not fact.stops:
+            return
+        record, places = self._records[fact.vehicle], [fact.at, *(stop.at for stop in fact.stops)]
+        km = sum(self._route(start, end, fact.time, start is fact.at)[0] for start, end in pairwise(places))
+        range_km = (fact.kwh + _SLACK_KWH) / record.kwh_per_km - km
+        if range_km < 0 or not self._charger_within(record, places[-1], range_km, fact.time):
+            self._violation("range", fact, "was given shared rides after which it can't reach a charger")
+
+    def set_out(self, fact: SetOut) -> None:
+        self._records[fact.vehicle].goal = fact.goal
+
+    def alighted(self, fact: Alighted | Drove) -> None:
+        record = self._records[fact.vehicle]
+        if fact.request not in record.riders:
+            self._violation("one_job", fact, f"dropped off {fact.request}, who was not on board")
+        record.riders.discard(fact.request or "")
+
     def drove(self, fact: Drove) -> None:
         record = self._records[fact.vehicle]
         if record.at_station:
@@ -84,27 +116,26 @@ class VehicleCheck:
         if fact.since < record.busy_until or fact.start != record.at:
             self._violation("physics", fact, "set out before it was free, or from where it wasn't")
         if fact.request is None:
-            self._check_empty_drive(record, fact)
-        elif fact.request == record.rider:
-            record.rider = None
+            self._check_route(record, fact)
         else:
-            self._violation("one_job", fact, f"dropped off {fact.request}, who was not on board")
+            self.alighted(fact)
         record.at, record.busy_until, record.midway = fact.end, fact.time, not fact.request and fact.end != record.goal
         record.kwh -= fact.km * record.kwh_per_km
         self._check_energy(record, fact)
 
     def boarded(self, fact: Boarded) -> None:
         record = self._records[fact.vehicle]
-        if record.rider:
-            self._violation("one_job", fact, f"picked up {fact.request} with {record.rider} on board")
-        record.rider = fact.request
+        if record.riders and not self._city.settings.pooling.enabled:  # With pooling, the sharing check decides.
+            self._violation("one_job", fact, f"picked up {fact.request} with {min(record.riders)} on board")
+        record.riders.add(fact.request)
 
     def stranded(self, fact: Stranded) -> None:
+        self._records[fact.vehicle].riders.difference_update(fact.shared)
         self._violation("range", fact, f"ran flat with {fact.request} on board" if fact.request else "ran flat")
 
     def queued(self, fact: Queued) -> None:
         record = self._records[fact.vehicle]
-        if record.at_station or record.rider:
+        if record.at_station or record.riders:
             self._violation("one_job", fact, f"queued at {fact.station} while it was busy")
         if (at := self._city.stations[fact.station].at) != record.at and crow_km(at, record.at) > self._reach_km[
             fact.station
@@ -124,11 +155,13 @@ class VehicleCheck:
 
     def close(self, now: float) -> None:
         for vehicle, record in self._records.items():
-            if record.rider:
-                self._violations.add("one_outcome", now, f"{vehicle} never dropped off {record.rider}")
+            for rider in sorted(record.riders):
+                self._violations.add("one_outcome", now, f"{vehicle} never dropped off {rider}")
 
-    def _check_empty_drive(self, record: _VehicleRecord, fact: Drove) -> None:
-        """Check that an empty drive followed the route to its goal, and was no faster than traffic allows."""
+    def _check_route(self, record: _VehicleRecord, fact: Drove) -> None:
+        """Check that a drive that no log describes followed the route to its goal, and was no faster than traffic
+        allows.
+        """
         goal = record.goal or fact.end
         if way := self._way(fact.start, goal, fact.since, record.midway):
             way = way.cut(KM, min(1.0, fact.km / way.km)) if way.km > fact.km + _SLACK_KM else way
@@ -153,5 +186,5 @@ class VehicleCheck:
             self._violation("energy", fact, f"has {fact.kwh:.3f} kWh, but its history adds up to {record.kwh:.3f}")
             record.kwh = fact.kwh
 
-    def _violation(self, rule: Rule, fact: Took | Drove | Left | Boarded | Stranded | Queued, text: str) -> None:
+    def _violation(self, rule: Rule, fact: VehicleFact, text: str) -> None:
         self._violations.add(rule, fact.time, f"{fact.vehicle} {text}")

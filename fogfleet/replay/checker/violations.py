@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple
 
 _KEPT = 100
 
-Rule = Literal["one_outcome", "one_owner", "one_job", "physics", "range", "site_limits", "queue", "energy", "shift"]
+Rule = Literal[
+    "one_outcome", "one_owner", "one_job", "physics", "range", "site_limits", "queue", "energy", "shift", "sharing"
+]
 
 
 class Violation(NamedTuple):

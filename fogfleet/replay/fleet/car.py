@@ -1,14 +1,15 @@
 """The true state of a simulated vehicle, which the controllers see only through its reports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way, position_on
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
+from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve, Stop
 from fogfleet.replay.fleet.event_queue import Timer
 
 Order = Serve | Charge | Move | Park
@@ -24,6 +25,13 @@ class Drive(Struct, frozen=True, gc=False):
     expected: float
     request: str | None
     way: Way | None = None
+
+
+class SharedRider(NamedTuple):
+    """A rider of a shared ride who is on board, with the time that a direct ride would take them."""
+
+    dropoff: Stop
+    direct_s: float
 
 
 @dataclass(slots=True, eq=False)
@@ -65,6 +73,11 @@ class Car:
     next_job: tuple[str, Callable[[float], None]] | None = None
     """The first stop of the job that follows the ride on board, and the call that begins that job."""
 
+    shared_stops: list[Stop] = field(default_factory=list)
+    """The stops of the shared rides that the driver has accepted. `stops` has their ids."""
+    shared_riders: dict[str, SharedRider] = field(default_factory=dict)
+    is_at_stop: bool = False
+    """Whether a rider is getting in or out at the first of the `shared_stops`."""
     driver: str | None = None
     is_off_work: bool = False
     """The driver is on the way back to the depot unasked, and takes no more commands."""

@@ -1,13 +1,15 @@
 """Simulated drivers, who carry out most commands, and delay, refuse, ignore or abandon the rest."""
 
+from collections.abc import Sequence
 from functools import partial
 
-from fogfleet.controller.messages import Charge, Park, Plan, Serve, VehicleCommand, Withdraw
+from fogfleet.controller.messages import Charge, Park, Plan, Serve, Stop, VehicleCommand, Withdraw
 from fogfleet.replay.fleet.car import Car, Order
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import CommandFailed, Fact, LostContact
 from fogfleet.replay.fleet.plans import Job, jobs_of
 from fogfleet.replay.fleet.riders import Riders
+from fogfleet.replay.fleet.shared_rides import SharedRides
 from fogfleet.replay.fleet.task_executor import TaskExecutor
 from fogfleet.replay.fleet.telemetry import Telemetry
 from fogfleet.replay.noise.exact import DriverResponse, NoiseModel
@@ -25,13 +27,15 @@ class Drivers:
         telemetry: Telemetry,
         riders: Riders,
         executor: TaskExecutor,
+        shared: SharedRides,
         facts: list[Fact],
     ) -> None:
         self._noise, self._event_queue, self._telemetry = noise, event_queue, telemetry
-        self._riders, self._executor, self._facts = riders, executor, facts
+        self._riders, self._executor, self._shared, self._facts = riders, executor, shared, facts
 
     def receive(self, car: Car, command: VehicleCommand, now: float) -> None:
-        order = job[0].order if isinstance(command, Plan) and (job := jobs_of(command)) else command
+        jobs = jobs_of(command) if isinstance(command, Plan) else []
+        order = jobs[0].order if jobs else command
         if isinstance(order, Charge) and order.ready_by is not None:
             self._executor.set_schedule(car, order, now)
             car.zone = _report_to(command)
@@ -40,13 +44,13 @@ class Drivers:
         elif isinstance(command, Withdraw):
             self._withdraw(car, command, now)
         elif isinstance(command, Plan):
-            self._receive_plan(car, command, now)
+            (self._receive_revision if car.shared_stops else self._receive_plan)(car, command, jobs, now)
         else:
             self._receive_job(car, Job(command, ()), command, now)
 
-    def _receive_plan(self, car: Car, plan: Plan, now: float) -> None:
+    def _receive_plan(self, car: Car, plan: Plan, jobs: list[Job], now: float) -> None:
         """A new job meets the same noise as a single command, and the removal of a job is like a withdrawal."""
-        job = next((job for job in jobs_of(plan) if job.stops[0] not in car.stops_done), None)
+        job = next((job for job in jobs if job.stops[0] not in car.stops_done), None)
         is_known = job and (job.stops[0] in (*car.stops, car.next_job and car.next_job[0]))
         if job and (not is_known or isinstance(job.order, Charge)):
             self._receive_job(car, job, plan, now)
@@ -57,6 +61,22 @@ class Drivers:
                 self.cancel_commands(car, now)
             car.zone, car.plan = _report_to(plan), plan.id
             if not job:
+                self._telemetry.report(car, now)
+
+    def _receive_revision(self, car: Car, plan: Plan, jobs: list[Job], now: float) -> None:
+        """Take a plan during shared rides. Stops are removed or reordered at once, and a new job meets the noise."""
+        known = (*car.stops, *car.stops_done, car.next_job and car.next_job[0])
+        new = [job for job in jobs if job.stops[0] not in known]
+        if has_signal := now >= car.no_signal_until:
+            if car.next_job and not any(job.stops[0] == car.next_job[0] for job in jobs):
+                car.next_job = None
+            self._shared.follow(car, plan.stops, now)
+        if new:
+            self._receive_job(car, new[-1], plan, now)
+        elif has_signal:
+            _discard_unread(car)
+            car.zone, car.plan = _report_to(plan), plan.id
+            if not car.shared_stops:
                 self._telemetry.report(car, now)
 
     def _receive_job(self, car: Car, job: Job, command: Order | Plan, now: float) -> None:
@@ -88,7 +108,9 @@ class Drivers:
         """Discard the vehicle's unread and current commands. A ride in progress continues."""
         _discard_unread(car)
         car.next_job = None
-        if car.activity not in _BUSY:
+        if car.shared_riders:
+            self._shared.follow(car, [stop for stop in car.shared_stops if stop.kind == "dropoff"], now)
+        elif car.activity not in _BUSY:
             self._executor.abort(car, now)
 
     def _withdraw(self, car: Car, withdraw: Withdraw, now: float) -> None:
@@ -116,20 +138,24 @@ class Drivers:
             self._telemetry.report(car, now)
             return
         car.plan = command.id if isinstance(command, Plan) else ""
-        if car.activity == "on_trip":
-            car.next_job = job.stops[0], partial(self._begin, car, job, response, key)
+        begin = partial(self._begin, car, job, command.stops if isinstance(command, Plan) else (), response, key)
+        if car.activity == "on_trip" and not (job.is_shared and car.shared_stops):
+            car.next_job = job.stops[0], begin
         else:
-            self._begin(car, job, response, key, now)
+            begin(now)
 
-    def _begin(self, car: Car, job: Job, response: DriverResponse, key: str, now: float) -> None:
-        if response.fault == "stall" and not response.when:
+    def _begin(self, car: Car, job: Job, stops: Sequence[Stop], response: DriverResponse, key: str, now: float) -> None:
+        if response.fault == "stall" and not response.when and not car.shared_riders:
             car.stalled_until = now + response.lasts_s
-        self._executor.begin(car, job.order, job.stops, key, now)
+        if job.is_shared:
+            self._shared.accept(car, job.order, stops, now)
+        else:
+            self._executor.begin(car, job.order, job.stops, key, now)
         if response.fault:
             way_s = car.drive.until - now if car.drive else 0.0
-            self._event_queue.call_at(now + response.when * way_s, partial(self._start_fault, car, job.order, response))
+            self._event_queue.call_at(now + response.when * way_s, partial(self._start_fault, car, car.order, response))
 
-    def _start_fault(self, car: Car, order: Order, driver_response: DriverResponse, now: float) -> None:
+    def _start_fault(self, car: Car, order: Order | None, driver_response: DriverResponse, now: float) -> None:
         if driver_response.fault == "vanish":
             self.vanish(car, driver_response.lasts_s, now)
         elif driver_response.fault == "no_signal":

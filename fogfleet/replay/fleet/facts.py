@@ -8,15 +8,17 @@ from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way
 from fogfleet.controller.geo import Point
-from fogfleet.controller.messages import Charge, Command, Event, Move, Park, Serve
+from fogfleet.controller.messages import Charge, Command, Event, Move, Park, Serve, Stop
 
 
-class _Fact(Struct, frozen=True, gc=False):
+class VehicleFact(Struct, frozen=True, gc=False):
+    """Something that happened to one vehicle."""
+
     vehicle: str
     time: float
 
 
-class Entered(_Fact, frozen=True):
+class Entered(VehicleFact, frozen=True):
     """The vehicle joined the simulation, at this position and with this much energy."""
 
     at: Point
@@ -29,7 +31,7 @@ class Entered(_Fact, frozen=True):
     follows_plans: bool = False
 
 
-class Took(_Fact, frozen=True):
+class Took(VehicleFact, frozen=True):
     """The vehicle began to carry out a command, at this position and with this much energy."""
 
     command: Serve | Charge | Move | Park
@@ -37,7 +39,7 @@ class Took(_Fact, frozen=True):
     kwh: float
 
 
-class Drove(_Fact, frozen=True):
+class Drove(VehicleFact, frozen=True):
     """A drive that began at `since` has ended, with `kwh` left. With a `request`, its rider has now got out."""
 
     since: float
@@ -47,59 +49,85 @@ class Drove(_Fact, frozen=True):
     kwh: float
     request: str | None
     way: Way | None = None
+    riders: int = 0
+    """The shared rides that were on board. Their riders get out by `Alighted`."""
 
 
-class Boarded(_Fact, frozen=True):
+class TookShared(VehicleFact, frozen=True):
+    """The vehicle took on more shared rides, at this position and with this much energy. It has these `stops` left."""
+
+    stops: tuple[Stop, ...]
+    at: Point
+    kwh: float
+
+
+class SetOut(VehicleFact, frozen=True):
+    """The vehicle turned towards the stop of a shared ride, with this many shared rides on board."""
+
+    goal: Point
+    riders: int
+
+
+class Alighted(VehicleFact, frozen=True):
+    """The rider of a shared ride got out. Alone in the same traffic, their ride would have taken `direct_s`."""
+
+    request: str
+    direct_s: float
+
+
+class Boarded(VehicleFact, frozen=True):
     """The rider of this request got in."""
 
     request: str
 
 
-class Stranded(_Fact, frozen=True):
+class Stranded(VehicleFact, frozen=True):
     """The battery ran flat on the road. With a `request`, its rider was on board and did not reach the drop-off."""
 
     request: str | None = None
+    shared: tuple[str, ...] = ()
+    """The same, for shared rides."""
 
 
-class LostContact(_Fact, frozen=True):
+class LostContact(VehicleFact, frozen=True):
     """The vehicle stopped sending reports and receiving commands."""
 
 
-class CommandFailed(_Fact, frozen=True):
+class CommandFailed(VehicleFact, frozen=True):
     """The driver ignored or never received this command, or stalled or vanished while carrying it out."""
 
     command: str
     how: Literal["ignored", "unheard", "stalled", "vanished"]
 
 
-class Unassigned(_Fact, frozen=True):
+class Unassigned(VehicleFact, frozen=True):
     """A ride that a plan had given to the vehicle as `command` was taken from it, which no plan says outright."""
 
     command: str
     request: str
 
 
-class Queued(_Fact, frozen=True):
+class Queued(VehicleFact, frozen=True):
     """The vehicle joined the queue for one EVSE, or for any if `evse` is `None`."""
 
     station: str
     evse: int | None
 
 
-class Plugged(_Fact, frozen=True):
+class Plugged(VehicleFact, frozen=True):
     """The vehicle was connected to a cable of this EVSE."""
 
     station: str
     evse: int
 
 
-class Drawing(_Fact, frozen=True):
+class Drawing(VehicleFact, frozen=True):
     """The plugged-in vehicle takes this power until further notice."""
 
     kw: float
 
 
-class Charged(_Fact, frozen=True):
+class Charged(VehicleFact, frozen=True):
     """An uninterrupted charging interval that began at `since` has ended."""
 
     since: float
@@ -108,20 +136,20 @@ class Charged(_Fact, frozen=True):
     cost: float
 
 
-class Left(_Fact, frozen=True):
+class Left(VehicleFact, frozen=True):
     """The vehicle gave up its cable or its place in the queue."""
 
     kwh: float
 
 
-class SignedOn(_Fact, frozen=True):
+class SignedOn(VehicleFact, frozen=True):
     """The driver of this shift took over the vehicle, which had this much energy."""
 
     shift: Shift
     kwh: float
 
 
-class SignedOff(_Fact, frozen=True):
+class SignedOff(VehicleFact, frozen=True):
     """The driver left the vehicle, in a `depot` or elsewhere. `left_early` means that they chose to."""
 
     depot: str | None
@@ -129,17 +157,17 @@ class SignedOff(_Fact, frozen=True):
     left_early: bool = False
 
 
-class StayedAway(_Fact, frozen=True):
+class StayedAway(VehicleFact, frozen=True):
     """The driver of this shift never came."""
 
     shift: Shift
 
 
-class HandedOver(_Fact, frozen=True):
+class HandedOver(VehicleFact, frozen=True):
     """Ownership of the vehicle passed from the zone `source` to the zone `target`."""
 
     source: int
     target: int
 
 
-Fact = _Fact | Event | Command
+Fact = VehicleFact | Event | Command

@@ -18,6 +18,7 @@ class Job(NamedTuple):
 
     order: Order
     stops: tuple[str, ...]
+    is_shared: bool = False
 
 
 def jobs_of(plan: Plan) -> list[Job]:
@@ -31,7 +32,7 @@ def _job(plan: Plan, stop: Stop, dropoff: Stop | None) -> Job:
     if stop.request and dropoff:
         eta = stop.departure_eta or stop.eta
         serve = Serve(*header, stop.request, stop.at, dropoff.at, eta, pickup_at=stop.not_before)
-        return Job(serve, (stop.id, dropoff.id))
+        return Job(serve, (stop.id, dropoff.id), stop.shared)
     if stop.kind == "break":
         return Job(Park(*header, break_until=stop.until), (stop.id,))
     if stop.kind == "depot":

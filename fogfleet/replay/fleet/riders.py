@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from math import inf, isnan
 
 import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideCancelled, RideRequest, Serve
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.fleet.event_queue import EventQueue
@@ -25,6 +29,14 @@ def request_id(row: int) -> str:
 
 def row_of(request: str) -> int:
     return int(request[1:])
+
+
+def accepts_sharing(trips: Trips, settings: Settings) -> NDArray[np.bool_]:
+    """Return which riders accept sharing: as the log says, or else by a seeded draw. Without pooling, none does."""
+    if not settings.pooling.enabled:
+        return np.zeros(len(trips), bool)
+    is_drawn = np.random.default_rng([settings.seed, stable_hash("shared")]).random(len(trips)) < settings.pooling.share
+    return is_drawn if trips.shared is None else np.where(np.isnan(trips.shared), is_drawn, trips.shared > 0)
 
 
 def ride_km(trips: Trips, city: City) -> Column:
@@ -79,6 +91,7 @@ class Riders:
         self._upcoming = _rows(trips, ride_km(trips, city))
         self._read_next()
         self._requirements, self.asked = trips.wishes, 0
+        self._shared = accepts_sharing(trips, city.settings).tolist()
         self.waiting: dict[str, WaitingRide] = {}
 
     def requests_until(self, now: float) -> Iterator[RideRequest]:
@@ -91,6 +104,8 @@ class Riders:
                 request = RideRequest(
                     name, time, name, *ends, passengers, needs, pickup_at if pickup_at > time else None
                 )
+            if self._shared[self.asked]:
+                request = replace(request, shared=True)
             self.asked += 1
             self._read_next()
             self.add(request, km, None if isnan(seconds) else seconds, self._noise.rider(name), now)

@@ -8,7 +8,7 @@ from fogfleet.controller.geo import Point, between
 from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve
 from fogfleet.replay.fleet.car import Car, Drive, Order
 from fogfleet.replay.fleet.event_queue import EventQueue
-from fogfleet.replay.fleet.facts import Boarded, CommandFailed, Drove, Fact, Stranded, Took
+from fogfleet.replay.fleet.facts import Boarded, CommandFailed, Drove, Fact, SetOut, Stranded, Took
 from fogfleet.replay.fleet.riders import Riders, ride_seconds
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.telemetry import Telemetry
@@ -36,11 +36,13 @@ class TaskExecutor:
 
         self.end_shift: Callable[[Car, Park, float], None] = lambda car, order, now: None
         """Called when a vehicle has carried out a command that ends its shift."""
+        self.at_shared_stop: Callable[[Car, float], None] = lambda car, now: None
+        """Called when a vehicle has reached the first of its `shared_stops`."""
 
     def begin(self, car: Car, order: Order, stops: tuple[str, ...], noise_key: str, now: float) -> None:
-        self._stop(car, now)
-        was, car.order, car.stops, car.noise_key = car.activity, order, stops, noise_key
-        self._facts.append(Took(car.id, now, order, car.at, car.kwh))
+        was = car.activity
+        self.take(car, order, stops, now)
+        car.noise_key = noise_key
         car.activity, goal = _activity_and_goal(order)
         if goal is None:
             self._telemetry.report(car, now)
@@ -50,10 +52,23 @@ class TaskExecutor:
         if has_set_out and self._telemetry.reports_starts:
             self._telemetry.report(car, now)
 
+    def take(self, car: Car, order: Order, stops: tuple[str, ...], now: float) -> None:
+        """Stop the vehicle, and give it an order in place of its present one."""
+        self._stop(car, now)
+        car.order, car.stops, car.shared_stops = order, stops, []
+        self._facts.append(Took(car.id, now, order, car.at, car.kwh))
+
+    def turn(self, car: Car, now: float) -> None:
+        """Drive to the first of the vehicle's `shared_stops`, wherever it was heading."""
+        self._stop(car, now)
+        self._facts.append(SetOut(car.id, now, car.shared_stops[0].at, len(car.shared_riders)))
+        self._drive_to_goal(car, now)
+
     def abort(self, car: Car, now: float) -> None:
         """Stop the vehicle where it is, and clear its command."""
         self._stop(car, now)
         car.activity, car.order, car.stops, car.plan = "idle", None, (), ""
+        car.shared_stops = []
 
     def stall(self, car: Car, until: float, now: float) -> None:
         """Stop the vehicle until the given time, while it still reports being on its way."""
@@ -75,7 +90,7 @@ class TaskExecutor:
 
     def _drive_to_goal(self, car: Car, now: float) -> None:
         assert car.order
-        goal = _activity_and_goal(car.order)[1]
+        goal = car.shared_stops[0].at if car.shared_stops else _activity_and_goal(car.order)[1]
         if now < car.stalled_until:
             self._facts.append(CommandFailed(car.id, now, car.order.id, "stalled"))
             self._event_queue.schedule(car.stalled_until, car, self._drive_to_goal)
@@ -110,7 +125,9 @@ class TaskExecutor:
             way, car.midway = drive.way, now < drive.until
             if way and car.midway:
                 way = way.cut(SECONDS, (now - drive.since) / (drive.until - drive.since))
-            self._facts.append(Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request, way))
+            self._facts.append(
+                Drove(car.id, now, drive.since, start, car.at, km, car.kwh, drive.request, way, len(car.shared_riders))
+            )
         elif site := self.site_of(car):
             site.leave(car, now)
 
@@ -122,16 +139,18 @@ class TaskExecutor:
         """Start the next step of a command, now that the vehicle has reached its goal."""
         order = car.order
         self._telemetry.report_stop(car, "arrived", now)
-        if isinstance(order, Charge):
+        if car.shared_stops:
+            self.at_shared_stop(car, now)
+        elif isinstance(order, Charge):
             self._sites[order.station].arrive(car, order, now)
         elif not isinstance(order, Serve) or car.activity != "to_pickup":
-            self._finish(car, now)
+            self.finish(car, now)
         elif wait_s := self._riders.vehicle_arrived(order.request, now):
             self._event_queue.schedule(now + wait_s, car, self._leave_pickup)
         else:
             self._leave_pickup(car, now)
 
-    def _finish(self, car: Car, now: float) -> None:
+    def finish(self, car: Car, now: float) -> None:
         """End a ride or a move, and go on to the next job of a plan."""
         car.activity, next_job, car.next_job = "idle", car.next_job, None
         self._telemetry.report_stop(car, "done", now)
@@ -164,7 +183,8 @@ class TaskExecutor:
         request = car.drive.request if car.drive else None
         self._stop(car, now)
         car.activity, car.order, car.stops, car.next_job = "offline", None, (), None
-        self._facts.append(Stranded(car.id, now, request))
+        self._facts.append(Stranded(car.id, now, request, tuple(car.shared_riders)))
+        car.shared_stops, car.shared_riders = [], {}
         self._telemetry.report(car, now)
 
 

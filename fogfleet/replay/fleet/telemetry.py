@@ -11,7 +11,7 @@ from fogfleet.controller.geo import KM_PER_DEGREE, RADIANS
 from fogfleet.controller.messages import Charge, CommandRefused, Event, StopState, StopStatus, VehicleStatus
 from fogfleet.replay.fleet.car import Car
 
-_STOPS_REMEMBERED = 8
+_STOPS_REMEMBERED = 24
 _STANDING = ("idle", "offline")
 
 
@@ -74,7 +74,7 @@ class Telemetry:
         if now >= car.no_signal_until:
             self._transmit_stop(car, StopStatus(self._next_id(), now, car.id, car.stops[0], state))
         if state != "arrived":
-            ended = car.stops if state == "no_show" else car.stops[:1]
+            ended = car.stops[:2] if state == "no_show" else car.stops[:1]
             car.stops, car.stops_done = car.stops[len(ended) :], (*car.stops_done[-_STOPS_REMEMBERED:], *ended)
 
     def refuse(self, car: Car, command: str, now: float) -> CommandRefused:

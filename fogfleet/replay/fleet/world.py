@@ -8,6 +8,7 @@ import numpy as np
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import STEP_S
+from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import (
     Command,
@@ -28,6 +29,7 @@ from fogfleet.replay.fleet.facts import Entered, Fact
 from fogfleet.replay.fleet.injected_faults import Blackout, InjectedFault, Refusal
 from fogfleet.replay.fleet.plans import PlanChanges
 from fogfleet.replay.fleet.riders import Riders
+from fogfleet.replay.fleet.shared_rides import SharedRides
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.task_executor import TaskExecutor
 from fogfleet.replay.fleet.telemetry import RoughTelemetry, Telemetry
@@ -59,13 +61,14 @@ class World:
             for station in city.stations.values()
         }
         self._executor = TaskExecutor(city, noise, event_queue, telemetry, self.riders, self.sites, self.facts)
-        self._drivers = Drivers(noise, event_queue, telemetry, self.riders, self._executor, self.facts)
+        parts = noise, event_queue, telemetry, self.riders, self._executor
+        self._drivers = Drivers(*parts, SharedRides(city, *parts, self.facts), self.facts)
         self._injected_faults = deque(
             sorted([*_reported_faults(city, noise, start), *injected_faults], key=lambda fault: fault.time)
         )
         self._meters_due = start
         self._timetable_due = min(start, self._next_fault_at())
-        self._plan_changes = PlanChanges(self.riders) if city.settings.replay.plans else None
+        self._plan_changes = PlanChanges(self.riders) if _share_with_plans(city.settings) else None
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         self._crew = Crew(city, noise, event_queue, telemetry, self._executor, self.sites, self.facts)
         for car in self.cars.values():
@@ -162,6 +165,10 @@ class World:
             site.refresh(event.time)
 
 
+def _share_with_plans(settings: Settings) -> float:
+    return float(settings.pooling.enabled) if settings.replay.plans is None else settings.replay.plans
+
+
 def _reported_faults(city: City, noise: NoiseModel, time: float) -> Iterator[EvseStatus]:
     if city.settings.rough.dead_ports_reported:
         for number, station in enumerate(city.stations):
@@ -197,5 +204,5 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
             features=features,
             model=model,
             is_terse=noise.is_terse(name),
-            follows_plans=number < city.settings.replay.plans * len(rows),
+            follows_plans=number < _share_with_plans(city.settings) * len(rows),
         )

@@ -47,6 +47,10 @@ class NoiseModel:
         """Return a drive's true duration as a multiple of the travel model's estimate."""
         return 1.0
 
+    def traffic(self, start: Point, end: Point, time: float) -> float:
+        """Return the usual `pace` of drives at this place and time."""
+        return 1.0
+
     def driver_response(self, vehicle: str, key: str) -> DriverResponse:
         return _OBEDIENT
 

@@ -42,13 +42,19 @@ class RoughNoise(NoiseModel):
 
     def pace(self, start: Point, end: Point, time: float, key: str) -> float:
         """Return a drive's slowdown, from hourly traffic in the city and in its district, and its own noise."""
+        pace = self._congestion(start, end, time) * _lognormal(self._normal(f"leg/{key}"), self._rough.leg_spread)
+        return max(self.min_pace, self._rough.slowdown * pace)
+
+    def traffic(self, start: Point, end: Point, time: float) -> float:
+        return self._rough.slowdown * self._congestion(start, end, time)
+
+    def _congestion(self, start: Point, end: Point, time: float) -> float:
         rough, (hour, part) = self._rough, divmod(time / 3600, 1)
         lat, lon = (start.lat + end.lat) / 2, start.lon + ((end.lon - start.lon + 180) % 360 - 180) / 2
         north = floor(lat * KM_PER_DEGREE / _DISTRICT_KM)
         before, after = self._traffic(north, floor(lon * KM_PER_DEGREE * cos(lat * RADIANS) / _DISTRICT_KM), hour)
         traffic = before * cos(part * pi / 2) + after * sin(part * pi / 2)
-        pace = _lognormal(traffic, rough.traffic_spread) * _lognormal(self._normal(f"leg/{key}"), rough.leg_spread)
-        return max(self.min_pace, rough.slowdown * pace)
+        return _lognormal(traffic, rough.traffic_spread)
 
     def driver_response(self, vehicle: str, key: str) -> DriverResponse:
         rough = self._rough

@@ -15,7 +15,19 @@ from fogfleet.controller.messages import Charge, Park, Serve
 from fogfleet.controller.policies.common.class_split import ClassSplit, Split
 from fogfleet.controller.policies.contract.view import ZoneView
 from fogfleet.controller.policies.default.forecast import Forecast
-from fogfleet.replay.fleet.facts import Boarded, Drawing, Drove, Entered, Left, Plugged, Queued, Stranded, Took
+from fogfleet.replay.fleet.facts import (
+    Alighted,
+    Boarded,
+    Drawing,
+    Drove,
+    Entered,
+    Left,
+    Plugged,
+    Queued,
+    SetOut,
+    Stranded,
+    Took,
+)
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.scenarios.scenario import Scenario
@@ -76,6 +88,8 @@ class Recorder:
             Took: self._took,
             Drove: self._drove,
             Boarded: lambda vehicle, fact: State.WITH_RIDER,
+            SetOut: lambda vehicle, fact: State.WITH_RIDER if fact.riders else State.TO_PICKUP,
+            Alighted: lambda vehicle, fact: State.IDLE,
             Queued: lambda vehicle, fact: State.WAITING_TO_CHARGE,
             Plugged: self._plugged,
             Drawing: self._drawing,
@@ -131,6 +145,8 @@ class Recorder:
         self.drains.extend((fact.since, fact.time, fact.km * self._kwh_per_km[vehicle] / self._packs_kwh[vehicle]))
         if vehicle < TRACKED_VEHICLES:
             self.tracks[vehicle].extend(_track(fact))
+        if fact.riders:
+            return State.WITH_RIDER
         arrived = self._state[vehicle] == State.TO_CHARGER and fact.end == self._chargers[vehicle]
         return State.WAITING_TO_CHARGE if arrived else State.IDLE
 

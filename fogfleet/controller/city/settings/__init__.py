@@ -11,6 +11,7 @@ from fogfleet.controller.city.settings.control import (
     FareSettings,
     FleetSettings,
     PolicySettings,
+    PoolingSettings,
     SchedulerSettings,
     TravelSettings,
     ZoneSettings,
@@ -56,6 +57,7 @@ class Settings(Section, frozen=True):
     webhooks: Annotated[tuple[WebhookSettings, ...], Meta(max_length=16)] = ()
     shifts: ShiftSettings = ShiftSettings()
     depots: DepotSettings = DepotSettings()
+    pooling: PoolingSettings = PoolingSettings()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

@@ -16,7 +16,7 @@ _Boarding = Annotated[float, Meta(gt=0, le=120)]
 _USUAL_BOARDING_MIN = 5
 _BOARDING_MIN: dict[str, float] = {"default": _USUAL_BOARDING_MIN, "wheelchair": 15}
 
-_Amount = TypeVar("_Amount", float, NDArray[np.float64])
+Amount = TypeVar("Amount", float, NDArray[np.float64])
 
 
 class FleetSettings(Section, frozen=True):
@@ -81,9 +81,24 @@ class FareSettings(Section, frozen=True):
     per_min: Money = 0.35
     quote_min: Minutes = 5
 
-    def of(self, km: _Amount, seconds: _Amount) -> _Amount:
+    def of(self, km: Amount, seconds: Amount) -> Amount:
         """The metered fare of one ride, or of a column of them."""
         return self.base + self.per_km * km + self.per_min * seconds / 60
+
+
+class PoolingSettings(Section, frozen=True):
+    enabled: bool = False
+    share: Share = 1.0
+    """In a replay, the share of the riders who accept sharing, where the log does not say."""
+    max_detour: Annotated[float, Meta(ge=0, le=10)] = 0.4
+    extra_min: Annotated[float, Meta(ge=0, le=1440)] = 2
+    max_slip_min: Annotated[float, Meta(ge=0, le=1440)] = 3
+    """Other riders' stops may put a promised pickup back by this much in all."""
+    discount: Share = 0.25
+
+    def longest_s(self, direct_s: Amount) -> Amount:
+        """The longest that a shared ride may take, or a column of them, given its direct time."""
+        return direct_s * (1 + self.max_detour) + 60 * self.extra_min
 
 
 class ZoneSettings(Section, frozen=True):

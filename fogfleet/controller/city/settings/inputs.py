@@ -38,8 +38,8 @@ class ReplaySettings(Section, frozen=True):
     step_s: Annotated[int, Meta(ge=1, le=60)] = 1
     world: Literal["exact", "rough"] | None = None
     """Left open, it is exact, except in the demo city."""
-    plans: Share = 0.0
-    """The share of the simulated vehicles that follow plans."""
+    plans: Share | None = None
+    """The share of the simulated vehicles that follow plans. Left open, it is all with pooling, and otherwise none."""
     timezone: str | None = None
     crs: str | None = None
 

@@ -67,6 +67,10 @@ class Travel(ABC):
         """Return the km and seconds of a ride, including the stops for pickup and drop-off."""
         return self.route(pickup, dropoff, time)
 
+    def stops_s(self, time: float) -> float:
+        """Return the seconds by which a ride takes longer than its drive."""
+        return 0.0
+
     def way(self, start: Point, end: Point, time: float, underway: bool = False) -> Way | None:
         """The roads that the drive takes, or `None` for the great circle."""
         return None

@@ -47,7 +47,10 @@ class InTraffic(Travel):
 
     def ride(self, pickup: Point, dropoff: Point, time: float) -> tuple[float, float]:
         km, seconds = self.route(pickup, dropoff, time)
-        return km, seconds + self.ride_s(0.0, time)
+        return km, seconds + self.stops_s(time)
+
+    def stops_s(self, time: float) -> float:
+        return self.ride_s(0.0, time)
 
     def ride_s(self, drive_s: float, time: float) -> float:
         """Return a ride's duration, given the seconds of its drive at a pace of 1."""

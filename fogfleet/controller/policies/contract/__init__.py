@@ -1,7 +1,8 @@
 """All that a policy may use of a zone. The built-in policies are written against this module alone."""
 
 from fogfleet.controller.policies.contract.component import Component, Interval, RegionRequests
-from fogfleet.controller.policies.contract.decisions import Assign, GoCharge, GoTo, Job, Rest, Unserved
+from fogfleet.controller.policies.contract.decisions import Assign, GoCharge, GoTo, Insert, Job, Rest, Unserved
+from fogfleet.controller.policies.contract.insertions import Insertions
 from fogfleet.controller.policies.contract.policy import (
     BetweenRides,
     BetweenRidesInRounds,
@@ -51,6 +52,8 @@ __all__ = [
     "FleetColumns",
     "GoCharge",
     "GoTo",
+    "Insert",
+    "Insertions",
     "Interval",
     "Job",
     "Occasion",

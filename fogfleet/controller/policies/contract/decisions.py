@@ -13,6 +13,16 @@ class Assign(Struct, frozen=True, gc=False):
     vehicle: str
 
 
+class Insert(Assign, frozen=True, gc=False):
+    """Add a shared ride to the plan of a vehicle that `can_share`.
+
+    The two numbers say how many of the vehicle's present `stops` come before the pickup and before the drop-off.
+    """
+
+    before_pickup: int
+    before_dropoff: int
+
+
 class Unserved(Struct, frozen=True, gc=False):
     """Send no vehicle. With `hold` the ride waits, and the zone asks again on a timer or when a vehicle comes free."""
 

@@ -1,6 +1,6 @@
 """A zone as a policy sees it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from math import ceil
 from typing import Final, NamedTuple, TypeVar, cast
@@ -8,6 +8,8 @@ from typing import Final, NamedTuple, TypeVar, cast
 from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import Point
 from fogfleet.controller.policies.contract.component import Component
+from fogfleet.controller.policies.contract.decisions import Insert
+from fogfleet.controller.policies.contract.insertions import Insertions
 from fogfleet.controller.policies.contract.store import PolicyStore, Timers
 from fogfleet.controller.policies.contract.subviews import (
     ConditionsView,
@@ -130,6 +132,11 @@ class ZoneView:
         fleet = self.fleet()
         return sorted(map(fleet.vehicle, fleet.flag.nonzero()[0].tolist()), key=lambda vehicle: vehicle.id)
 
+    def vehicle(self, name: str) -> VehicleView | None:
+        """The vehicle with this id, if the zone owns it."""
+        record = self._state.store.vehicles.get(name)
+        return VehicleView(record) if record else None
+
     def fleet(self, within_s: float = 0.0) -> FleetColumns:
         """The free vehicles, and those whose ride ends within that time, as arrays. This visits every vehicle."""
         return self._state.index.fleet(self.now, within_s)
@@ -203,8 +210,22 @@ class ZoneView:
         """What it would take for the vehicle to serve the ride."""
         return self._queries.quote(vehicle._record, ride)
 
-    def evaluate(self, vehicle: VehicleView, ride: Ride) -> Evaluation:
-        """The times, load and energy at each stop of the vehicle's plan with this ride, and the first broken rule."""
+    def insertions(self, rides: Sequence[Ride], count: int, delay_weight: float = 0.0) -> Insertions:
+        """Each shared ride's cheapest insertion into each of the `count` plans whose routes pass nearest to it.
+
+        The cost is the time that is added to the plan, plus `delay_weight` times the riders' wait and delays.
+        """
+        if not all(ride.shared for ride in rides):
+            raise ValueError("only shared rides can be inserted")
+        return Insertions(rides, self._state.insertions.search(rides, ceil(count), delay_weight), self._state)
+
+    def evaluate(self, vehicle: VehicleView, ride: Ride, insert: Insert | None = None) -> Evaluation:
+        """The times, load and energy at each stop of the vehicle's plan with this ride, and the first broken rule.
+
+        The ride follows the vehicle's other rides, or has its stops where `insert` puts them.
+        """
+        if insert:
+            return self._state.insertions.evaluate(vehicle._record, ride, insert.before_pickup, insert.before_dropoff)
         return self._queries.evaluate_ride(vehicle._record, ride)
 
     def unsuited(self, vehicle: VehicleView, ride: Ride) -> str | None:

@@ -25,6 +25,7 @@ from fogfleet.controller.policies.contract import (
 )
 from fogfleet.controller.policies.default.demand_charges import DemandCharges
 from fogfleet.controller.policies.default.outlook import Outlook, Outlooks
+from fogfleet.controller.policies.default.savings import savings_of
 
 _PLAN_KEY, _LIMITS_KEY = "day_plan", "peak_limits/{}"
 _QUARTERS = DAY_S // QUARTER_HOUR_S
@@ -110,9 +111,10 @@ def _solve(zone: ZoneView, pool: Sequence[Outlook]) -> tuple[DayPlan, dict[str, 
 
     requests, km, seconds = np.add.reduceat(_demand(pool, first), starts, axis=1) / lengths
     ride_km, ride_s = mean_ride(city, Demand(requests.sum(), 0.0, km.sum(), seconds.sum()))
-    fare, kwh_per_km = fare_of(city, ride_km, ride_s), city.settings.fleet.kwh_per_km * _WITH_EMPTY_KM
-    margin = fare - km_cost(city, ride_km, ride_s) * ride_km * _WITH_EMPTY_KM
-    busy = seconds * _WITH_EMPTY_TIME + requests * zone.travel.fixed_s
+    driving = savings.driving if (savings := savings_of(zone)) else 1.0
+    fare, kwh_per_km = fare_of(city, ride_km, ride_s), city.settings.fleet.kwh_per_km * _WITH_EMPTY_KM * driving
+    margin = fare - km_cost(city, ride_km, ride_s) * ride_km * _WITH_EMPTY_KM * driving
+    busy = seconds * _WITH_EMPTY_TIME * driving + requests * zone.travel.fixed_s
 
     price, solar_kw, by_site_kw = _supply(zone, stations, times)
     grid_kw, charges = by_site_kw.sum(axis=0), DemandCharges(zone, stations, times, by_site_kw)

@@ -17,6 +17,7 @@ from fogfleet.controller.policies.contract import (
     VehicleView,
     ZoneView,
 )
+from fogfleet.controller.policies.default import sharing
 from fogfleet.controller.policies.default.matching import match_rides
 from fogfleet.controller.policies.default.pickups import PickupRules, pickup_cost
 from fogfleet.controller.policies.default.valuation import Valuations
@@ -40,6 +41,8 @@ class MatchedDispatch:
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         if not zone.in_rounds.rides:
             return self._without_rounds.choose(ride, zone)
+        if ride.shared and not _skips_the_round(ride, zone):
+            return sharing.leave_to_the_round(ride, round(_CANDIDATES_PER_D * self._d), zone)
         values = zone.use(self._valuations).current()
         pickups, skips_round = (
             values.pickups[len(zone.waiting) > (ride.request in zone.waiting)],
@@ -51,7 +54,7 @@ class MatchedDispatch:
             return _leave_to_the_round(ride, zone, pickups, limit_s)
         best, pickup_s = self._best(ride, zone, pickups, limit_s)
         if best is None:
-            return wait_or_decline(ride, zone, limit_s)
+            return Unserved("no_vehicle", True) if ride.shared else wait_or_decline(ride, zone, limit_s)
         if _is_too_late(ride, pickup_s, zone) or (
             not skips_round and self.is_contested(ride, best, pickup_s, zone, pickups)
         ):

@@ -9,9 +9,21 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.compiled import RecordArray, Row, allocating, inner, inner_allocating
 from fogfleet.controller.methods.assignment import best_of_pairs
-from fogfleet.controller.methods.nearest import Bands, band_near, in_bands, keep_least, km_between, point_at, xyz_of
+from fogfleet.controller.methods.nearest import (
+    Bands,
+    band_near,
+    filled,
+    in_bands,
+    keep_least,
+    km_between,
+    point_at,
+    xyz_of,
+)
 from fogfleet.controller.policies.contract import PLUGGED, QUEUED, TO_CHARGER, Assign, Ride, ZoneView
+from fogfleet.controller.policies.default import sharing
 from fogfleet.controller.policies.default.pickups import PickupCosts, pickup_cost
+from fogfleet.controller.policies.default.savings import Savings
+from fogfleet.controller.policies.default.sharing import SharingCosts, saving
 from fogfleet.controller.policies.default.valuation import Valuation, value_at
 
 _DUE_SHARE = 0.5
@@ -39,6 +51,8 @@ _Group = tuple[Bands, _Column, _Rows]
 """The free or the busy vehicles: their bands, their positions, and their rows in the fleet."""
 
 
+_Pairs = tuple[_Rows, _Rows, _Column]
+"""Rides and vehicles, in order of ride, with a figure for each pair."""
 _pickup_cost = inner(pickup_cost)
 
 
@@ -87,9 +101,11 @@ def match_rides(rides: Sequence[Ride], count: int, zone: ZoneView, values: Valua
         ride_spread=travel.ride_spread,
     )
     rows, columns, drive_s, has_special = _candidates(fleet.rows, fleet.xyz, waiting, count, limits)
-    if not len(rows):
+    shared = [ride for ride in rides if ride.shared] if settings.pooling.enabled else []
+    insertions = sharing.search(shared, count, zone) if shared else None
+    if not (len(rows) or insertions):
         return
-    if not travel.uniform:
+    if len(rows) and not travel.uniform:
         goals = np.zeros((len(rides), 3))
         goals[:, 0], goals[:, 1] = waiting["lat"], waiting["lon"]
         drive_s = np.ascontiguousarray(travel.routes(fleet.places(), goals, columns, rows, zone.now)[1])
@@ -101,14 +117,28 @@ def match_rides(rides: Sequence[Ride], count: int, zone: ZoneView, values: Valua
     places, fares = values.place_values, settings.fares.of(waiting["km"], waiting["seconds"])
     worth = _Worth(values.ride, values.km, values.second, values.busy_second, values.pressure, places.crow_km)
     worths = _ride_worths(waiting, fares, places.goals, worth, zone.now)
-    pairs = rows, columns, drive_s
-    chosen = _best_pairs(fleet.rows, fleet.xyz, waiting, worths, pairs, places.goals, worth, pickups.costs, limits)
-    for row, column in chosen.tolist():
-        ride, vehicle = rides[row], fleet.vehicle(column)
-        if vehicle.id not in ride.refused_by:
+    if shared:
+        shared_costs = SharingCosts.of(values, pickups.costs)
+        costs = pickups.costs, shared_costs.for_pickups(pickups.costs, zone.city.mean_speed_kmh)
+    else:
+        costs = pickups.costs, pickups.costs
+    pairs = _gains(fleet.rows, fleet.xyz, waiting, worths, (rows, columns, drive_s), places.goals, worth, costs, limits)
+    if insertions:
+        pairs, sources = _with_insertions(pairs, insertions.rows, waiting, worths, len(fleet), shared_costs, limits)
+    used: set[str] = set()
+    for pair, row, column in _best_pairs(fleet.rows, pairs, limits).tolist():
+        ride = rides[row]
+        choice: Assign | None = None
+        if insertions and column >= len(fleet):
+            choice = sharing.confirmed(insertions, sources[pair], used)
+            if choice:
+                zone.use(Savings).note_insertion(ride.seconds - insertions.rows["added_s"].item(sources[pair]))
+        elif (vehicle := fleet.vehicle(column)).id not in ride.refused_by and vehicle.id not in used:
             quote = zone.quote(vehicle, ride)
-            if quote.in_time and quote.can_finish:
-                yield ride, Assign(vehicle.id)
+            choice = Assign(vehicle.id) if quote.in_time and quote.can_finish else None
+        if choice:
+            used.add(choice.vehicle)
+            yield ride, choice
 
 
 @inner
@@ -207,28 +237,70 @@ def _ride_worths(rides: RecordArray, fares: _Column, goals: _Column, worth: _Wor
     return worths
 
 
+@inner
+def _positive(gain: float, ride_margin: float) -> float:
+    """Every gain stays positive, so that no ride is refused for its destination while a candidate is idle."""
+    return max(gain, 1e-3 * ride_margin / (1 + abs(gain) / ride_margin))
+
+
 @allocating
-def _best_pairs(
-    fleet: RecordArray, xyz: _Column, rides: RecordArray, worths: _Column, pairs: tuple[_Rows, _Rows, _Column],
-    goals: _Column, worth: _Worth, costs: PickupCosts, limits: _Limits,
-) -> _Rows:  # fmt: skip
-    """Solve the assignment among the pairs that are in time, and return the chosen ones whose vehicle is ready."""
-    (rows, columns, drive_s), gains, size = pairs, np.empty(len(pairs[0])), 0
+def _gains(
+    fleet: RecordArray, xyz: _Column, rides: RecordArray, worths: _Column, drives: _Pairs,
+    goals: _Column, worth: _Worth, costs: tuple[PickupCosts, PickupCosts], limits: _Limits,
+) -> _Pairs:  # fmt: skip
+    """Return the pairs that are in time, with their gains. The second of the `costs` are those of a shared ride."""
+    (rows, columns, drive_s), gains, size = drives, np.empty(len(drives[0])), 0
     for pair in range(len(rows)):
         ride, vehicle = rides[rows[pair]], fleet[columns[pair]]
         (longest_s, left_s), until_there_s = _time_allowed(ride, limits), vehicle["in_s"] + drive_s[pair]
         if drive_s[pair] > longest_s or until_there_s > left_s:
             continue
-        gain = worths[rows[pair]]
-        gain -= _pickup_cost(costs, vehicle["in_s"], drive_s[pair], vehicle["soc"], vehicle["flag"] & PLUGGED > 0)
+        gain, own_costs = worths[rows[pair]], costs[int(ride["shared"])]
+        gain -= _pickup_cost(own_costs, vehicle["in_s"], drive_s[pair], vehicle["soc"], vehicle["flag"] & PLUGGED > 0)
         late_s = max(0.0, limits.now + limits.fixed_s + until_there_s - ride["pickup_at"])
         gain -= _LATE_WEIGHT * worth.busy_second * late_s
         gain -= _ORIGIN * (value_at(goals, worth.crow_km, point_at(xyz, columns[pair])) - worth.ride)
-        # Every gain stays positive, so that no ride is refused for its destination while a candidate is idle.
-        gains[size] = max(gain, 1e-3 * worth.ride / (1 + abs(gain) / worth.ride))
+        gains[size] = _positive(gain, worth.ride)
         rows[size], columns[size], size = rows[pair], columns[pair], size + 1
-    chosen, count = np.empty((len(rides), 2), np.int64), 0
-    for pair in best_of_pairs(rows[:size], columns[:size], gains[:size]):
-        if _is_ready(fleet[columns[pair]], limits):
-            chosen[count, 0], chosen[count, 1], count = rows[pair], columns[pair], count + 1
+    return rows[:size], columns[:size], gains[:size]
+
+
+@allocating
+def _with_insertions(
+    pairs: _Pairs, insertions: RecordArray, rides: RecordArray, worths: _Column, first_column: int,
+    costs: SharingCosts, limits: _Limits,
+) -> tuple[_Pairs, _Rows]:  # fmt: skip
+    """Merge the insertions of the shared rides into the pairs, and return each pair's row among the insertions."""
+    most = len(pairs[0]) + len(insertions)
+    rows, columns, gains, sources = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most), filled(most, -1)
+    size = pair = source = shared = 0
+    for row in range(len(rides)):
+        while pair < len(pairs[0]) and pairs[0][pair] == row:
+            rows[size], columns[size], gains[size] = row, pairs[1][pair], pairs[2][pair]
+            size, pair = size + 1, pair + 1
+        ride = rides[row]
+        while ride["shared"] and source < len(insertions) and insertions[source]["ride"] == shared:
+            insertion = insertions[source]
+            is_late = limits.now + insertion["pickup_s"] > ride["pickup_at"]
+            gain = worths[row] + saving(insertion, ride, costs) + costs.waiting_second * limits.fixed_s
+            if not is_late and insertion["added_s"] - ride["seconds"] <= _time_allowed(ride, limits)[0]:
+                rows[size], columns[size], sources[size] = row, first_column + insertion["vehicle"], source
+                gains[size], size = _positive(gain, costs.ride), size + 1
+            source += 1
+        shared += int(ride["shared"])
+    return (rows[:size], columns[:size], gains[:size]), sources
+
+
+@allocating
+def _best_pairs(fleet: RecordArray, pairs: _Pairs, limits: _Limits) -> _Rows:
+    """Solve the assignment.
+
+    Return the chosen pairs, with ride and column, that are insertions or have a ready vehicle.
+    """
+    (rows, columns, gains), count = pairs, 0
+    best = best_of_pairs(rows, columns, gains)
+    chosen = np.empty((len(best), 3), np.int64)
+    for pair in best:
+        if columns[pair] >= len(fleet) or _is_ready(fleet[columns[pair]], limits):
+            chosen[count, 0], chosen[count, 1], chosen[count, 2], count = pair, rows[pair], columns[pair], count + 1
     return chosen[:count]

@@ -32,6 +32,7 @@ from fogfleet.controller.policies.contract import (
 )
 from fogfleet.controller.policies.default.forecast import Forecast
 from fogfleet.controller.policies.default.on_duty import duty_changes
+from fogfleet.controller.policies.default.savings import savings_of
 
 FULL_ENOUGH_SOC = 0.75
 """A vehicle with more charge is not worth the drive to a charger."""
@@ -113,7 +114,7 @@ class Outlooks(Component):
 
     def __init__(self, zone: ZoneView) -> None:
         super().__init__(zone)
-        self._forecast = zone.use(Forecast)
+        self._forecast, self._savings = zone.use(Forecast), savings_of(zone)
         self._by_zone: dict[int, Outlook] = {}
         self._pool: list[Outlook] | None = None
         self._regions: PoolRegions | None = None
@@ -194,7 +195,8 @@ class Outlooks(Component):
     def _own_regions(self, fleet: FleetColumns, smoothing: float) -> RecordArray:
         """`smoothing` is the weight that the last outlook keeps in each region's `shortage`."""
         zone, rates = self.zone, self._forecast.rates_by_region(self.zone.now + _LEAD_S)
-        rows = [(lat, lon, km, rate * SUPPLY_WINDOW_S, 0.0, 0.0) for rate, lat, lon, km in rates if rate > _LEAST_RATE]
+        window_s = SUPPLY_WINDOW_S * (self._savings.needing_vehicles if self._savings else 1.0)
+        rows = [(lat, lon, km, rate * window_s, 0.0, 0.0) for rate, lat, lon, km in rates if rate > _LEAST_RATE]
         xyz = to_xyz(table := np.array(rows, REGION))
         if len(known := _known_riders(zone)):
             table["riders"] += sum_by_nearest(known, np.ones(len(known)), xyz, np.inf)

@@ -48,8 +48,9 @@ class ReservationSearch(NamedTuple):
 class VehicleIndex:
     """Finds vehicles by position. A changed row is written at once, but linked into the grid only before a search."""
 
-    def __init__(self, reserve_soc: float) -> None:
-        self._reserve_soc = reserve_soc
+    def __init__(self, reserve_soc: float, kwh_per_s: float = 0.0) -> None:
+        """`kwh_per_s` is the usual consumption of a driving vehicle, from which that of a pooled plan is estimated."""
+        self._reserve_soc, self._kwh_per_s = reserve_soc, kwh_per_s
         self._rows = np.zeros(0, grid.ROW)
         self._bytes = self._rows.view(np.uint8).data
         self._heads = np.full(grid.SIDE * grid.SIDE, grid.NONE, np.int32)
@@ -75,6 +76,10 @@ class VehicleIndex:
         due_from, can_queue = inf, False
         if stop and stop.visit and stop.visit.plugged_at:
             settled_at = stop.visit.plugged_at + _SETTLING_S
+        elif stop and stop.ride and stop.ride.shared and not flag and vehicle.is_pooled:
+            last = vehicle.released_stops[-1]
+            free, due_from, after_s = last.at, 0.0, max(0.0, (last.eta or 0.0) - (stop.eta or 0.0))
+            after_kwh = after_s * self._kwh_per_s
         elif stop and stop.ride and not flag:
             free, due_from, can_queue = stop.ride.dropoff, 0.0, vehicle.follows_plans and vehicle.can_queue_ride
             for ahead in plan:

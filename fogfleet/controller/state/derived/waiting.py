@@ -18,7 +18,7 @@ _Column = NDArray[np.float64]
 
 WAITING = np.dtype(
     [(name, "f8") for name in ("lat", "lon", "latest", "need_kwh", "tiebreak", "has_priority", "has_requirements")]
-    + [(name, "f8") for name in ("end_lat", "end_lon", "km", "seconds", "time", "pickup_at")]
+    + [(name, "f8") for name in ("end_lat", "end_lon", "km", "seconds", "time", "pickup_at", "shared")]
 )
 """One waiting ride. `latest` is the end of its wait limit, and `pickup_at` is infinite unless it was reserved."""
 _LAT, _LON, _LATEST, _NEED_KWH, _TIEBREAK, _HAS_PRIORITY = range(6)
@@ -53,7 +53,7 @@ class WaitingRides:
         _ROW.pack_into(
             self._table.data, row * _ROW.size, start.lat, start.lon, latest, ride.need_kwh,
             stable_hash(ride.request) >> 3, has_priority, ride.has_requirements,
-            end.lat, end.lon, ride.km, ride.seconds, ride.time, ride.pickup_at or inf,
+            end.lat, end.lon, ride.km, ride.seconds, ride.time, ride.pickup_at or inf, ride.shared,
         )  # fmt: skip
 
     def remove(self, request: str) -> None:

@@ -45,6 +45,8 @@ class Ride(Struct, frozen=True, gc=False, array_like=True):
     """The vehicle that a dispatcher has assigned to a reservation in advance."""
     edits: tuple[str, ...] = ()
     """The ids of the latest changes, so that a repeated change is noticed."""
+    shared: bool = False
+    """The rider accepts sharing, and pooling was enabled when they asked."""
 
     @property
     def is_reserved(self) -> bool:

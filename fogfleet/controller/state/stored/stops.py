@@ -55,7 +55,11 @@ class PlannedStop(Struct, frozen=True, gc=False, omit_defaults=True):
     departure_eta: float | None = None
     """The times of arrival and departure that were last announced. A pickup's departure is the rider's boarding."""
     arrived_at: float | None = None
-    """The arrival at a pickup, once the rider has been told of it."""
+    """The arrival at a pickup, once the rider has been told of it. A shared plan also notes it for a drop-off."""
+    latest: float | None = None
+    """Other riders' stops may not put this stop of a shared ride past this time. A drop-off has it once boarded."""
+    released_at: float | None = None
+    """When a shared ride's stop was first sent to the vehicle."""
 
     @property
     def command(self) -> str:

@@ -22,11 +22,12 @@ from fogfleet.controller.state.stored.vehicles import ForwardingRecord, Vehicle
 from fogfleet.controller.state.stored.zone import Clock, Layout, Region, StartedComponents, Statistics, Summary
 from fogfleet.errors import InputError
 
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 """Format 2 added what a zone learns, and command trackers. Format 3 added the forecast, the outlook and the day plan.
 Format 4 added seats, reservations, overrides and peaks. Format 5 added bids, and the record of mail that was read.
 Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions.
-Format 8 gave each vehicle a plan of stops. Format 9 added shifts, parked vehicles and alerts."""
+Format 8 gave each vehicle a plan of stops. Format 9 added shifts, parked vehicles and alerts.
+Format 10 added shared rides."""
 
 _QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
 _FIRST_FORMAT_WITH_PLANS = 8

@@ -1,6 +1,7 @@
 """A vehicle as a policy sees it."""
 
 from fogfleet.controller.city.shifts import Shift
+from fogfleet.controller.messages import StopKind
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.stops import Booking, Visit
@@ -89,8 +90,20 @@ class VehicleView:
         return self._record.can_queue_ride
 
     @property
+    def can_share(self) -> bool:
+        """Whether the vehicle follows plans and serves only shared rides, so that an `Insert` may add another."""
+        return self._record.can_share
+
+    @property
+    def stops(self) -> list[tuple[StopKind, Ride]]:
+        """The pickups and drop-offs that the vehicle has been sent and has not made, in order."""
+        return [(stop.kind, stop.ride) for stop in self._record.released_stops if stop.ride]
+
+    @property
     def drop_off_at(self) -> float | None:
-        """When the vehicle is expected to finish its ride, if it has one."""
+        """When the vehicle is expected to finish its ride, or the last of its shared rides, if it has any."""
+        if self._record.is_pooled:
+            return self._record.released_stops[-1].eta
         ride, leg_ends_at = self._record.ride, self._record.leg.end_time
         if ride and self._record.state == "to_pickup":
             return max(leg_ends_at, ride.pickup_at or 0.0) + ride.seconds

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import JobCommand
+from fogfleet.controller.messages import JobCommand, StopKind
 from fogfleet.controller.state.stored.duty import Duty, Parked
 from fogfleet.controller.state.stored.estimates import VehicleEstimates
 from fogfleet.controller.state.stored.json_names import JSON_NAMES
@@ -173,6 +173,8 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
     duty: Duty | None = None
     """A vehicle without shifts has none, and works whenever it reports."""
     parked: Parked | None = None
+    withdrawn_shared: tuple[WithdrawnRide, ...] = ()
+    """The latest rides that were withdrawn from a pooled plan. `withdrawn` holds one from any other plan."""
 
     @property
     def stop(self) -> PlannedStop | None:
@@ -194,9 +196,63 @@ class Vehicle(Struct, gc=False, omit_defaults=True, rename=JSON_NAMES):
 
     @property
     def next_pickup(self) -> PlannedStop | None:
-        """The released pickup, whether the vehicle is on its way there or has a rider to drop off first."""
+        """The first released pickup, whether the vehicle is on its way there or has a rider to drop off first."""
         for stop in self.plan:
             if stop.id and stop.kind == "pickup":
+                return stop
+        return None
+
+    @property
+    def pickups(self) -> list[PlannedStop]:
+        """The released pickups, in order. Only a pooled plan has more than one."""
+        return [stop for stop in self.plan if stop.id and stop.kind == "pickup"]
+
+    @property
+    def released_stops(self) -> tuple[PlannedStop, ...]:
+        return tuple(stop for stop in self.plan if stop.id) if self.has_reservation else self.plan
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether the vehicle has been sent two or more rides, and all of them are shared."""
+        count = 0
+        for stop in self.plan:
+            if stop.id:
+                if not (stop.ride and stop.ride.shared):
+                    return False
+                count += stop.kind == "dropoff"
+        return count > 1
+
+    @property
+    def can_share(self) -> bool:
+        """Whether the vehicle is serving shared rides alone, so that another may be inserted in its plan."""
+        if not (self.follows_plans and self.tracker and self.ride and self.state in ("to_pickup", "on_trip")):
+            return False
+        return not self.out_of_service and all(stop.ride and stop.ride.shared for stop in self.plan if stop.id)
+
+    @property
+    def withdrawn_rides(self) -> tuple[WithdrawnRide, ...]:
+        """All the rides that the vehicle has lost, and whose riders it may have picked up nevertheless."""
+        return (self.withdrawn, *self.withdrawn_shared) if self.withdrawn else self.withdrawn_shared
+
+    @property
+    def in_doubt_until(self) -> float:
+        """Until this time, the vehicle may have a rider on board whom its plan does not show."""
+        return max([withdrawn.ride.doubt_until for withdrawn in self.withdrawn_rides], default=0.0)
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the vehicle is known to be at its present stop."""
+        return bool(self.plan and (self.plan[0].arrived_at or (self.tracker and self.tracker.arrived_at)))
+
+    def forget_withdrawn(self, request: str) -> None:
+        if self.withdrawn and self.withdrawn.ride.request == request:
+            self.withdrawn = None
+        self.withdrawn_shared = tuple(each for each in self.withdrawn_shared if each.ride.request != request)
+
+    def stop_of(self, request: str, kind: StopKind) -> PlannedStop | None:
+        """Return a ride's released pickup or drop-off, if the plan has it."""
+        for stop in self.plan:
+            if stop.kind == kind and stop.id and stop.ride and stop.ride.request == request:
                 return stop
         return None
 

@@ -2,13 +2,14 @@
 
 from functools import partial
 from math import inf
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from fogfleet.controller.city.travel.model import Positions
 from fogfleet.controller.city.travel.soonest import soonest
-from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Unserved
-from fogfleet.controller.state.evaluation import LEEWAY, Objection
+from fogfleet.controller.policies.contract import Assign, DispatcherOfCrowds, Insert, Unserved
+from fogfleet.controller.state.evaluation import LEEWAY, Evaluation, Objection
 from fogfleet.controller.state.facts import ShadowDecision
 from fogfleet.controller.state.mail import Bid, Offer
 from fogfleet.controller.state.stored.rides import Bidding, Request, Ride
@@ -16,7 +17,7 @@ from fogfleet.controller.state.stored.state_machines import FREE_STATES
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.decisions.guard import GuardedPolicy
-from fogfleet.controller.zone.transitions import jobs, pickups, rides
+from fogfleet.controller.zone.transitions import jobs, pickups, pooling, rides
 from fogfleet.controller.zone.transitions.eligibility import passed_over, why_policy_may_not_assign
 
 _RETRY_S = 45.0
@@ -28,6 +29,14 @@ BIDDING_S = 5.0
 """The time allowed for bids. A neighbour that takes longer may be down, and the ride does not wait for it."""
 _LATE_OFFER_S = 60.0
 """An offer this old has closed, even if the zones' clocks differ."""
+
+
+class Match(NamedTuple):
+    """A vehicle that may take a ride. An insertion has its `places`, and the `evaluation` of the plan with it."""
+
+    vehicle: Vehicle
+    places: tuple[int, int] | None = None
+    evaluation: Evaluation | None = None
 
 
 class Dispatch:
@@ -55,10 +64,10 @@ class Dispatch:
 
     def release_reservation(self, request: Request, ride: Ride, planned: Vehicle) -> None:
         """Send a vehicle to a reservation that is due. The policy's choice goes if it is on time too."""
-        choice, pickup_s = (planned, 0.0) if ride.vehicle else self._choose(ride)
+        choice, pickup_s = (Match(planned), 0.0) if ride.vehicle else self._choose(ride)
         is_on_time = self._state.now + LEEWAY * pickup_s <= (ride.pickup_at or 0.0)
-        vehicle = choice if isinstance(choice, Vehicle) and is_on_time else planned
-        self.assign(request, replace(ride, vehicle=None), vehicle)
+        match = choice if isinstance(choice, Match) and is_on_time else Match(planned)
+        self.assign(request, replace(ride, vehicle=None), match)
 
     def bid(self, offer: Offer) -> None:
         """Tell a neighbour how soon this zone could pick up its rider. No vehicle is set aside for the bid."""
@@ -67,7 +76,7 @@ class Dispatch:
             return
         choice, pickup_s = self._choose(offer.ride)
         bid_s = pickup_s if _expects_pickup(choice) and pickup_s < offer.beat_s else None
-        would_hold = isinstance(choice, Vehicle) or bool(choice.hold)
+        would_hold = isinstance(choice, Match) or bool(choice.hold)
         state.send(offer.zone, Bid(offer.ride.request, state.number, offer.time, bid_s, would_hold))
 
     def close_bidding(self, request: Request) -> None:
@@ -102,8 +111,8 @@ class Dispatch:
         request = self._state.store.requests.get(request_id)
         if request is None or request.ride is None or request.state == "scheduled":
             self._state.overrule("ride_waiting", f"request {request_id} does not wait for a vehicle")
-        elif isinstance(vehicle := self._check(request.ride, choice)[0], Vehicle):
-            self.assign(request, request.ride, vehicle)
+        elif isinstance(match := self._check(request.ride, choice)[0], Match):
+            self.assign(request, request.ride, match)
 
     def try_waiting_rides(self, vehicle: Vehicle) -> bool:
         """Ask the policy again about the waiting rides nearest to a newly free vehicle.
@@ -120,9 +129,9 @@ class Dispatch:
             assert request.ride
             state.save_vehicle(vehicle)
             choice, _ = self._choose(request.ride)
-            if isinstance(choice, Vehicle):
+            if isinstance(choice, Match):
                 self.assign(request, request.ride, choice)
-                if choice is vehicle:
+                if choice.vehicle is vehicle:
                     return True
         return False
 
@@ -139,7 +148,7 @@ class Dispatch:
 
         return soonest(state.city.travel, here, state.now, nearest, 1, inf, inbound=False)
 
-    def _choose(self, ride: Ride) -> tuple[Vehicle | Unserved, float]:
+    def _choose(self, ride: Ride) -> tuple[Match | Unserved, float]:
         """Return the policy's vehicle and its seconds to the pickup.
 
         Without a vehicle, the time is the policy's own estimate, or else the rest of the wait limit.
@@ -150,16 +159,19 @@ class Dispatch:
             return self._check(ride, choice)
         return choice, queries.wait_left_s(ride) if choice.pickup_s is None else choice.pickup_s
 
-    def _check(self, ride: Ride, choice: Assign) -> tuple[Vehicle | Unserved, float]:
+    def _check(self, ride: Ride, choice: Assign) -> tuple[Match | Unserved, float]:
         """Return the assigned vehicle and its seconds to the pickup, or overrule an assignment that breaks a rule."""
         state, queries = self._state, self._state.queries
         objection: Objection | None = Objection("vehicle_free", "is not free")
-        if (vehicle := state.store.vehicles.get(choice.vehicle)) and (
-            vehicle.state in FREE_STATES or vehicle.can_queue_ride
-        ):
+        vehicle = state.store.vehicles.get(choice.vehicle)
+        if vehicle and isinstance(choice, Insert):
+            found = state.insertions.evaluate(vehicle, ride, *(places := (choice.before_pickup, choice.before_dropoff)))
+            if not (objection := found.objection):
+                return Match(vehicle, places, found), found.stops[choice.before_pickup].departure - state.now
+        elif vehicle and (vehicle.state in FREE_STATES or vehicle.can_queue_ride):
             quote = queries.quote(vehicle, ride)
             if not (objection := why_policy_may_not_assign(state, vehicle, ride, quote)):
-                return vehicle, quote.pickup_s
+                return Match(vehicle), quote.pickup_s
         assert objection
         state.overrule(objection.rule, f"vehicle {choice.vehicle} {objection.cause} for request {ride.request}")
         return Unserved("overruled"), queries.wait_left_s(ride)
@@ -171,14 +183,14 @@ class Dispatch:
         request.ride, request.bidding, request.due = ride, Bidding(state.now, tuple(zones)), state.now + BIDDING_S
         state.save_request(request)
 
-    def _answer(self, request: Request, ride: Ride, choice: Vehicle | Unserved, would_hold: bool = False) -> None:
+    def _answer(self, request: Request, ride: Ride, choice: Match | Unserved, would_hold: bool = False) -> None:
         """Assign the chosen vehicle, or let the ride wait, or give up on it.
 
         A waiting ride keeps its first decline reason, because ever fewer vehicles are in reach as its time runs out.
         Reservations and reassigned rides wait under every policy.
         """
         state = self._state
-        if isinstance(choice, Vehicle):
+        if isinstance(choice, Match):
             self.assign(request, ride, choice)
             return
         if request.ride is None or not choice.hold:
@@ -193,26 +205,28 @@ class Dispatch:
         else:
             rides.give_up(state, request, ride, request.reason)
 
-    def assign(self, request: Request, ride: Ride, vehicle: Vehicle) -> None:
-        """Send a vehicle to a ride's pickup, now or after its drop-off, and tell the rider.
+    def assign(self, request: Request, ride: Ride, match: Match) -> None:
+        """Send a vehicle to a ride's pickup, now or among its other stops, and tell the rider.
 
         The caller has checked that the vehicle is eligible.
         """
-        state = self._state
+        state, vehicle = self._state, match.vehicle
         if state.shadow:
             eta = max(state.now + state.queries.quote(vehicle, ride).pickup_s, ride.pickup_at or 0.0)
             state.outcome.facts.append(ShadowDecision(state.now, request.id, vehicle.id, eta))
             request.transition("passed_on")  # To the dispatcher that is really in charge.
             rides.stop_waiting(state, request)
             return
-        if vehicle.state == "on_trip":
+        if match.places and match.evaluation:
+            pooling.insert(state, vehicle, ride, match.places, match.evaluation.stops)
+        elif vehicle.state == "on_trip":
             self._queue(ride, vehicle)
         else:
             self._send(ride, vehicle)
         state.save_vehicle(vehicle)
         request.transition("assigned")
         rides.stop_waiting(state, request)
-        pickups.announce(state, vehicle)
+        pickups.announce(state, vehicle, vehicle.stop_of(ride.request, "pickup"))
 
     def _send(self, ride: Ride, vehicle: Vehicle) -> None:
         state, fixed_s = self._state, self._state.travel.pickups.fixed_s
@@ -236,6 +250,6 @@ class Dispatch:
         pickups.expect_dropoff(state, vehicle.tracker, dropoff.arrival)
 
 
-def _expects_pickup(choice: Vehicle | Unserved) -> bool:
+def _expects_pickup(choice: Match | Unserved) -> bool:
     """Return whether the policy chose a vehicle, or lets the ride wait for a pickup that it can already time."""
-    return isinstance(choice, Vehicle) or (choice.hold and choice.pickup_s is not None)
+    return isinstance(choice, Match) or (choice.hold and choice.pickup_s is not None)

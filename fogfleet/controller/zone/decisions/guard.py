@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from math import isnan
+from operator import index
 from typing import TypeVar, get_args
 
 import msgspec
@@ -16,6 +17,7 @@ from fogfleet.controller.policies.contract import (
     DispatcherInRounds,
     GoCharge,
     GoTo,
+    Insert,
     Job,
     Policy,
     Rest,
@@ -50,6 +52,8 @@ class GuardedPolicy:
         self.dispatcher, self.between_rides = policy
 
     def choose(self, ride: Ride) -> Assign | Unserved:
+        if ride.shared:
+            self._state.insertions.forget()
         try:
             return _checked_choice(self.dispatcher.choose(ride, self._view))
         except BaseException as error:
@@ -66,10 +70,11 @@ class GuardedPolicy:
     def choose_together(self, policy: DispatcherInRounds, rides: Sequence[Ride]) -> Iterator[tuple[str, Assign]]:
         def answers(source: DispatcherInRounds) -> Iterator[tuple[str, Assign]]:
             for ride, choice in source.choose_together(rides, self._view):
-                if not isinstance(_checked_choice(choice), Assign):
+                if not isinstance(checked := _checked_choice(choice), Assign):
                     raise TypeError(f"a round must return Assign, but got {choice!r}")
-                yield str(ride.request), choice
+                yield str(ride.request), checked
 
+        self._state.insertions.forget()
         return self._round("choose_together", answers(policy), answers(_FALLBACK), len(rides))
 
     def decide_together(self, policy: BetweenRidesInRounds) -> Iterator[tuple[str, Job]]:
@@ -110,6 +115,8 @@ class GuardedPolicy:
 
 
 def _checked_choice(choice: object) -> Assign | Unserved:
+    if isinstance(choice, Insert) and isinstance(choice.vehicle, str):
+        return Insert(choice.vehicle, index(choice.before_pickup), index(choice.before_dropoff))
     if isinstance(choice, Assign) and isinstance(choice.vehicle, str):
         return choice
     if isinstance(choice, Unserved) and isinstance(choice.reason, str):

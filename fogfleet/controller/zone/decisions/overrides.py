@@ -14,7 +14,7 @@ from fogfleet.controller.state.stored.rides import Request, Ride, Risk
 from fogfleet.controller.state.stored.stops import PlannedStop
 from fogfleet.controller.state.stored.vehicles import OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.decisions.dispatch import Dispatch
+from fogfleet.controller.zone.decisions.dispatch import Dispatch, Match
 from fogfleet.controller.zone.decisions.orders import Orders
 from fogfleet.controller.zone.decisions.prospects import Prospects
 from fogfleet.controller.zone.transitions import ownership, reservations, rides, withdrawals
@@ -109,7 +109,7 @@ class Overrides:
             self._assign_in_advance(override, request, replace(request.ride, vehicle=override.vehicle), approved)
             return
         approaching, ride = withdrawals.vehicle_approaching(state, request), request.ride
-        if approaching and (pickup := approaching.next_pickup) and pickup.ride:
+        if approaching and (pickup := approaching.stop_of(request.id, "pickup")) and pickup.ride:
             ride = replace(pickup.ride, refused_by=(approaching.id,))
         if not ride:
             self._answer(override, f"ride {request.id} is {request.state.replace('_', ' ')}")
@@ -146,8 +146,8 @@ class Overrides:
             self._refuse(override, "already has this ride" if vehicle is approaching else objection.cause)
             return
         if approaching:
-            request, ride = withdrawals.take_for_reassignment(state, approaching)
-        self._dispatch.assign(request, ride, vehicle)
+            request, ride = withdrawals.take_for_reassignment(state, approaching, request.id)
+        self._dispatch.assign(request, ride, Match(vehicle))
         self._confirm(override, vehicle)
 
     def _request_vehicle(self, transfer: VehicleTransferRequest) -> None:

@@ -33,7 +33,8 @@ def receive(state: ZoneState, event: RideChanged, hops: int) -> None:
             _refuse(state, request, event, f"no zone has a ride {event.request!r} that waits for its pickup")
         return
     vehicle = withdrawals.vehicle_approaching(state, request)
-    old = request.ride or (vehicle.next_pickup.ride if vehicle and vehicle.next_pickup else None)
+    pickup = vehicle.stop_of(request.id, "pickup") if vehicle else None
+    old = request.ride or (pickup.ride if pickup else None)
     if old is None:
         _refuse(state, request, event, f"the ride is {request.state.replace('_', ' ')}")
     elif event.id not in old.edits:
@@ -79,7 +80,7 @@ def _replace_details(state: ZoneState, request: Request, ride: Ride, vehicle: Ve
 def _start_again(state: ZoneState, request: Request, ride: Ride, vehicle: Vehicle | None) -> None:
     """Call off the ride's vehicle, and treat the ride as a new request. Its wait limit runs from the change."""
     if vehicle:
-        withdrawals.cancel_pickup(state, vehicle, "changed")
+        withdrawals.cancel_pickup(state, vehicle, request.id, "changed")
         request.transition("lost_vehicle")
     elif request.state == "scheduled":
         reservations.make_room(state, request)

@@ -162,8 +162,12 @@ def has_dropped_off(vehicle: Vehicle, observed: Observation) -> bool:
 def has_picked_up(vehicle: Vehicle, withdrawn: WithdrawnRide, observed: Observation) -> bool:
     """Return whether the vehicle went on with a ride that was withdrawn from it."""
     named = observed.command == withdrawn.command
-    if observed.state == "on_trip" and vehicle.follows_plans and vehicle.dropoffs_on_board:
-        return False  # The rider who is known to be on board explains the report. A stop report would say more.
+    if (
+        observed.state == "on_trip"
+        and vehicle.follows_plans
+        and (vehicle.dropoffs_on_board or vehicle.withdrawn_shared)
+    ):
+        return False  # Another rider who is or may be on board explains the report. A stop report would say more.
     if observed.state == "on_trip" and vehicle.follows_plans and not named:
         # A plan's id says nothing about who is on board, so the vehicle's position decides.
         if (stop := vehicle.stop) and stop.ride:

@@ -1,5 +1,6 @@
 """These handlers take in ride requests and cancellations, and the bids and rides that neighbours send."""
 
+from fogfleet.controller.city.fares import list_fare, shared_fare
 from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
 from fogfleet.controller.state.facts import RideRequested
 from fogfleet.controller.state.mail import Bid, RideTransfer
@@ -59,7 +60,8 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
         time = pickup_at - 60 * settings.dispatch.max_wait_min
     km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
     need_kwh = km * settings.fleet.kwh_per_km + state.queries.kwh_to_charger(event.dropoff)
-    seconds = state.travel.ride_s(model_s)
+    seconds, is_shared = state.travel.ride_s(model_s), event.shared and settings.pooling.enabled
+    fare = list_fare(settings, km, seconds)
     return Ride(
         request=event.request,
         time=time,
@@ -71,8 +73,9 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
         passengers=event.passengers,
         needs=event.needs,
         pickup_at=pickup_at,
-        fare=round(settings.fares.of(km, seconds), 2) if event.fare is None else event.fare,
+        fare=round(shared_fare(settings, fare) if is_shared else fare, 2) if event.fare is None else event.fare,
         details=event.details,
+        shared=is_shared,
     )
 
 
@@ -146,11 +149,11 @@ def cancel(state: ZoneState, request_id: str) -> None:
         reservations.make_room(state, request)
         rides.decline(state, request, "cancelled")
     elif vehicle := withdrawals.vehicle_approaching(state, request):
-        rides.request_of(state, vehicle, vehicle.next_pickup).transition("cancelled")
+        rides.request_of(state, vehicle, vehicle.stop_of(request.id, "pickup")).transition("cancelled")
         request.vehicle = None
         rides.publish_update(state, request, reason="cancelled")
         rides.stop_waiting(state, request)
-        withdrawals.cancel_pickup(state, vehicle)
+        withdrawals.cancel_pickup(state, vehicle, request.id)
     else:
         state.save_request(request)
 

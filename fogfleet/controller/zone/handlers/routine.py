@@ -11,6 +11,7 @@ from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers.observations import (
     MOST_DELAY_S,
+    WITH_RIDE,
     Observation,
     is_surely_in_reach,
     is_unchanged,
@@ -34,7 +35,7 @@ def take_routine_report(state: ZoneState, report: VehicleStatus) -> bool:
     elif not (report.state in _DRIVING and tracker and tracker.answered and _names_its_command(vehicle, report)):
         return False
     elif report.state == "on_trip" and not vehicle.follows_plans:
-        if not vehicle.ride:
+        if not vehicle.ride or vehicle.ride.shared:
             return False
         learn_report_gap(vehicle.learned, report.time - vehicle.reported_at, state.silent_after_s)
         expect_rest_of_drive(state, vehicle, at, kwh)
@@ -61,6 +62,7 @@ def _is_ordinary(state: ZoneState, vehicle: Vehicle, report: VehicleStatus) -> b
         and 0 <= report.soc <= 1
         and state.now >= state.clock.catch_up_until
         and not (state.shadow or vehicle.out_of_service or vehicle.lag_s or vehicle.jump or vehicle.withdrawn)
+        and not (vehicle.withdrawn_shared and report.state not in WITH_RIDE)
         and not (vehicle.session or vehicle.status_due_at)
         and ((meter := vehicle.meter) is None or not (meter.start_kwh is None or meter.has_ended))
         and (report.battery_kwh is None or report.battery_kwh == vehicle.battery_kwh)
@@ -80,6 +82,8 @@ def _names_its_command(vehicle: Vehicle, report: VehicleStatus) -> bool:
 def _follow_drive(state: ZoneState, vehicle: Vehicle, report: VehicleStatus, at: Point, kwh: float) -> bool:
     """Follow a drive whose progress is watched or announced. Return False if it has gone wrong."""
     if not ((stop := vehicle.stop) and (tracker := vehicle.tracker)):
+        return False
+    if stop.arrived_at and stop.ride and stop.ride.shared:  # It may have left a stop of a pooled plan.
         return False
     observed = Observation(min(report.time, state.now), at, kwh, report.state, vehicle.command, report.station)
     was_at_kerb = bool(tracker.arrived_at)

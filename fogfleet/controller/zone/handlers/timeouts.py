@@ -6,7 +6,7 @@ from fogfleet.controller.state.pending import DutyDue, NeedsJob
 from fogfleet.controller.state.stored.state_machines import CHARGING_STATES, UNREACHABLE_STATES
 from fogfleet.controller.state.stored.vehicles import CommandTracker, OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.handlers import charging, trips
+from fogfleet.controller.zone.handlers import charging, pooled, trips
 from fogfleet.controller.zone.handlers.sessions import close_session
 from fogfleet.controller.zone.transitions import jobs, ownership, pickups, withdrawals
 from fogfleet.controller.zone.transitions.parking import unpark
@@ -94,11 +94,15 @@ def _miss_pickup(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, gi
         pickups.postpone(state, vehicle)
         state.save_vehicle(vehicle)
         return
+    is_at_kerb = bool(tracker.arrived_at) and state.now - vehicle.leg.start_time < _IN_CONTACT_S
+    if vehicle.is_pooled:
+        pooled.on_overdue(state, vehicle, is_at_kerb)
+        return
     if vehicle.state == "on_trip":
-        withdrawals.withdraw_pickup(state, vehicle, "late", "previous_ride")
+        withdrawals.withdraw_pickups(state, vehicle, vehicle.pickups, "late", "previous_ride")
         return
     jobs.count_failure(state, vehicle)
-    if tracker.arrived_at and state.now - vehicle.leg.start_time < _IN_CONTACT_S:
+    if is_at_kerb:
         withdrawals.withdraw_job(state, vehicle, "late", "boarding")
     else:
         withdrawals.withdraw_job(state, vehicle, "silent", "overdue" if tracker.answered else "no_answer")

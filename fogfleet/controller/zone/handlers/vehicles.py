@@ -13,7 +13,7 @@ from fogfleet.controller.state.stored.state_machines import UNREACHABLE_STATES, 
 from fogfleet.controller.state.stored.stops import PlannedStop, Visit, stop_id
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Leg, Occasion, OutOfService, Vehicle
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
-from fogfleet.controller.zone.handlers import charging, plans, trips
+from fogfleet.controller.zone.handlers import charging, plans, pooled, trips
 from fogfleet.controller.zone.handlers.depot import parked, shifts
 from fogfleet.controller.zone.handlers.observations import (
     AT_STATION,
@@ -105,6 +105,12 @@ def _follow_job(state: ZoneState, vehicle: Vehicle, observed: Observation) -> bo
         trips.read_meter(state, vehicle, observed)
     if vehicle.withdrawn and has_picked_up(vehicle, vehicle.withdrawn, observed):
         withdrawals.restore_ride(state, vehicle, vehicle.withdrawn)
+    for withdrawn in vehicle.withdrawn_shared if observed.state not in WITH_RIDE else ():
+        # Shared rides end near one another, so the place is evidence only after a time without stop reports.
+        if vehicle.state in ("silent", "unconfirmed") and has_picked_up(vehicle, withdrawn, observed):
+            withdrawals.restore_ride(state, vehicle, withdrawn)
+        else:
+            withdrawals.rule_out(state, vehicle, withdrawn)
     has_rider = vehicle.state != "to_pickup" and vehicle.ride is not None
     if has_rider and has_dropped_off(vehicle, observed):
         trips.alight_all(state, vehicle, observed)
@@ -115,7 +121,7 @@ def _follow_job(state: ZoneState, vehicle: Vehicle, observed: Observation) -> bo
     # A vehicle that has a rider may still go on to a ride that was queued and withdrawn.
     may_go_on = has_rider and vehicle.follows_plans
     if vehicle.withdrawn and ((vehicle.tracker and not may_go_on) or observed.state not in WITH_RIDE):
-        withdrawals.rule_out(state, vehicle)
+        withdrawals.rule_out(state, vehicle, vehicle.withdrawn)
     return True
 
 
@@ -158,9 +164,9 @@ def on_refusal(state: ZoneState, vehicle: Vehicle, event: CommandRefused) -> Non
     if vehicle.parked:  # Its schedule is for its charger.
         return
     if vehicle.follows_plans and vehicle.state == "on_trip":  # The rider on board still has to be dropped off.
-        if (pickup := vehicle.next_pickup) and event.command not in plans.sent_before(vehicle, pickup):
+        if any(event.command not in plans.sent_before(vehicle, pickup) for pickup in vehicle.pickups):
             jobs.count_failure(state, vehicle)
-            withdrawals.withdraw_pickup(state, vehicle, "refused")
+            withdrawals.withdraw_pickups(state, vehicle, vehicle.pickups, "refused")
         return
     if event.time > vehicle.reported_at:
         vehicle.reported_at, vehicle.report_ids = event.time, ()
@@ -305,6 +311,8 @@ def _on_driving(state: ZoneState, vehicle: Vehicle, observed: Observation) -> No
         vehicle.state in AT_STATION and not vehicle.visit
     ):
         withdrawals.withdraw_job(state, vehicle, "refused")
+    if vehicle.plan and vehicle.is_pooled:
+        pooled.infer_stop(state, vehicle, observed)
     was_at_kerb = bool(vehicle.tracker and vehicle.tracker.arrived_at)
     if vehicle.state == "to_pickup" and observed.state == "on_trip":
         trips.board(state, vehicle, observed.time, observed.at, observed.kwh)
@@ -325,6 +333,9 @@ def _on_driving(state: ZoneState, vehicle: Vehicle, observed: Observation) -> No
 def revise_times(state: ZoneState, vehicle: Vehicle, ride: Ride, observed: Observation, was_at_kerb: bool) -> None:
     """Tell the riders their new times after a report from the road, and withdraw a pickup that is out of reach."""
     tracker, is_fresh = vehicle.tracker, not state.catching_up or state.now - observed.time <= STALE_S
+    if ride.shared and vehicle.is_pooled:
+        pooled.revise_times(state, vehicle, is_fresh)
+        return
     if vehicle.state != "to_pickup" or tracker is None:
         if vehicle.follows_plans and is_fresh:
             pickups.revise_on_trip(state, vehicle)

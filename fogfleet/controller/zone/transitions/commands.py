@@ -78,7 +78,7 @@ def _stop(vehicle: Vehicle, stop: PlannedStop, name: str, now: float) -> Stop:
         fields = {"until": fields.get("break_until")}
     if ride := stop.ride:
         fields = asdict(ride.details) if ride.details else {}
-        fields |= {"request": ride.request, "passengers": ride.passengers, "needs": ride.needs}
+        fields |= {"request": ride.request, "passengers": ride.passengers, "needs": ride.needs, "shared": ride.shared}
         fields["not_before"] = ride.pickup_at if stop.kind == "pickup" else None
     elif visit := stop.visit:
         fields |= {"station": visit.station, "target_soc": visit.target_soc}

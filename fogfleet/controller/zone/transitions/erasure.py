@@ -19,13 +19,16 @@ def erase_details(state: ZoneState, name: str) -> None:
             history.asked, history.edited = (each and each.erased() for each in (history.asked, history.edited))
         state.save_request(request)
     for vehicle in state.store.vehicles.values():
-        before = vehicle.plan, vehicle.withdrawn, vehicle.last_command
+        before = vehicle.plan, vehicle.withdrawn_rides, vehicle.last_command
         vehicle.update_rides(lambda ride: _erased(ride, name))
         if withdrawn := vehicle.withdrawn:
             vehicle.withdrawn = replace(withdrawn, ride=_erased(withdrawn.ride, name))
+        vehicle.withdrawn_shared = tuple(
+            replace(each, ride=_erased(each.ride, name)) for each in vehicle.withdrawn_shared
+        )
         if (last := vehicle.last_command) and isinstance(last.command, Serve) and last.command.request == name:
             vehicle.last_command = replace(last, command=replace(last.command, **dict.fromkeys(PERSONAL_FIELDS)))
-        if before != (vehicle.plan, vehicle.withdrawn, vehicle.last_command):
+        if before != (vehicle.plan, vehicle.withdrawn_rides, vehicle.last_command):
             state.add_vehicle(vehicle)
 
 

@@ -39,15 +39,24 @@ def begin(state: ZoneState, vehicle: Vehicle, leg: Leg, *stops: PlannedStop) -> 
 
 def append(state: ZoneState, vehicle: Vehicle, *stops: PlannedStop) -> None:
     """Release these stops after the present ones, to a vehicle that follows plans."""
+    revise(state, vehicle, (*vehicle.released_stops, *stops))
+
+
+def revise(state: ZoneState, vehicle: Vehicle, stops: Iterable[PlannedStop]) -> None:
+    """Replace the released stops of a vehicle that follows plans with these, of which some may be new."""
     header = state.command_header()
-    vehicle.set_released_stops(*[stop for stop in vehicle.plan if stop.id], *_released(header[0], stops))
+    vehicle.set_released_stops(*_released(header[0], stops))
     _send_plan(state, vehicle, header)
 
 
 def begin_next(state: ZoneState, vehicle: Vehicle, stop: PlannedStop) -> CommandTracker:
-    """Start tracking a vehicle on its way to a stop that was appended to its plan earlier."""
-    if stop.command in vehicle.plans_sent:
-        vehicle.plans_sent = vehicle.plans_sent[vehicle.plans_sent.index(stop.command) :]
+    """Start tracking a vehicle on its way to a stop that it was sent earlier.
+
+    The plans from before any of its remaining stops are forgotten, so that a report that names one confirms nothing.
+    """
+    sent, commands_left = vehicle.plans_sent, {each.command for each in vehicle.plan if each.id}
+    if commands_left.issubset(sent):
+        vehicle.plans_sent = sent[min(map(sent.index, commands_left)) :]
     return _track(state, vehicle, state.queries.drive(vehicle, stop.at), stop.command)
 
 
@@ -70,7 +79,7 @@ def send_schedule(state: ZoneState, vehicle: Vehicle) -> None:
 
 
 def _released(command: str, stops: Iterable[PlannedStop]) -> list[PlannedStop]:
-    return [replace(stop, id=stop.id or stop_id(command, stop.kind)) for stop in stops]
+    return [stop if stop.id else replace(stop, id=stop_id(command, stop.kind)) for stop in stops]
 
 
 def _track(state: ZoneState, vehicle: Vehicle, leg: Leg, command: str) -> CommandTracker:
@@ -84,10 +93,11 @@ def _track(state: ZoneState, vehicle: Vehicle, leg: Leg, command: str) -> Comman
 
 
 def _send_plan(state: ZoneState, vehicle: Vehicle, header: tuple[str, float, int]) -> None:
-    """A plan that was made a moment ago, and has not left the zone, is replaced."""
+    """A plan that was made a moment ago, and has not left the zone, is replaced, unless it promised a shared ride."""
     outbox = state.outcome.commands
     if outbox and type(last := outbox[-1]) is Plan and last.vehicle == vehicle.id:
-        outbox.pop()
+        promised = stop_id(last.id, "pickup")
+        outbox[-1:] = [last] if any(stop.shared and stop.id == promised for stop in last.stops) else []
     outbox.append(commands.plan(header, vehicle))
     vehicle.plans_sent, vehicle.plan_sent_at = (*vehicle.plans_sent[1 - _PLANS_REMEMBERED :], header[0]), state.now
 

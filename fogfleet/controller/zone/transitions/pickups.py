@@ -68,7 +68,15 @@ def leave_kerb_by(state: ZoneState, vehicle: Vehicle, arrived_at: float) -> floa
 def timed_stops(state: ZoneState, ride: Ride, arrival: float, eta: float) -> tuple[PlannedStop, PlannedStop]:
     """Return a ride's stops, for a vehicle that is at the kerb at `arrival` and has the rider on board at `eta`."""
     pickup, dropoff = stops_of(ride)
-    return replace(pickup, eta=arrival, departure_eta=eta), replace(dropoff, eta=_dropoff_eta(state, ride, eta))
+    pickup, dropoff = (
+        replace(pickup, eta=arrival, departure_eta=eta),
+        replace(dropoff, eta=_dropoff_eta(state, ride, eta)),
+    )
+    if not ride.shared:
+        return pickup, dropoff
+    slip_s = 0.0 if ride.pickup_at else 60 * state.city.settings.pooling.max_slip_min
+    latest = min(eta + slip_s, state.queries.latest_pickup(ride))
+    return replace(pickup, latest=latest, released_at=state.now), replace(dropoff, released_at=state.now)
 
 
 def revise_eta(state: ZoneState, vehicle: Vehicle, arrival: float, eta: float) -> None:
@@ -95,18 +103,22 @@ def announce_arrival(state: ZoneState, vehicle: Vehicle, time: float) -> None:
         announce(state, vehicle)
 
 
-def announce(state: ZoneState, vehicle: Vehicle) -> None:
-    """Publish the times of a vehicle's next pickup."""
-    pickup = vehicle.next_pickup
+def announce(state: ZoneState, vehicle: Vehicle, pickup: PlannedStop | None = None) -> None:
+    """Publish the times of one of a vehicle's pickups, by default of the next."""
+    pickup = pickup or vehicle.next_pickup
     assert pickup
     assert pickup.ride
+    dropoff_eta = pickup.departure_eta and _dropoff_eta(state, pickup.ride, pickup.departure_eta)
+    if dropoff_eta and pickup.ride.shared and vehicle.is_pooled:
+        dropoff = vehicle.stop_of(pickup.ride.request, "dropoff")
+        dropoff_eta = max(dropoff_eta, (dropoff and dropoff.eta) or 0.0)
     rides.publish_update(
         state,
         rides.request_of(state, vehicle, pickup),
         eta=pickup.departure_eta,
         arrival_eta=pickup.eta,
         arrived_at=pickup.arrived_at,
-        dropoff_eta=pickup.departure_eta and _dropoff_eta(state, pickup.ride, pickup.departure_eta),
+        dropoff_eta=dropoff_eta,
     )
 
 

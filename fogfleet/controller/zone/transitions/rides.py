@@ -4,6 +4,7 @@ from typing import TypedDict, Unpack
 
 from msgspec.structs import replace
 
+from fogfleet.controller.city.fares import list_fare
 from fogfleet.controller.messages import Decline, DeclineReason, RideStatus, RideUpdate, WithdrawReason
 from fogfleet.controller.state.facts import (
     RideCompleted,
@@ -93,15 +94,15 @@ def record(
 
 
 def fare_of_ride(state: ZoneState, ride: Ride) -> float:
-    return round(state.city.settings.fares.of(ride.km, ride.seconds), 2) if ride.fare is None else ride.fare
+    return round(list_fare(state.city.settings, ride.km, ride.seconds), 2) if ride.fare is None else ride.fare
 
 
-def complete(state: ZoneState, vehicle: Vehicle, time: float, detail: str | None) -> None:
-    """End a vehicle's ride at this time, and publish its fare."""
-    assert vehicle.ride
-    request, fare = request_of(state, vehicle), fare_of_ride(state, vehicle.ride)
+def complete(state: ZoneState, vehicle: Vehicle, dropoff: PlannedStop, time: float, detail: str | None) -> None:
+    """End the ride of a drop-off at this time, and publish its fare."""
+    assert dropoff.ride
+    request, fare = request_of(state, vehicle, dropoff), fare_of_ride(state, dropoff.ride)
     request.transition("dropped_off")
-    record(state, request, RideCompleted(time, request.id, round(vehicle.ride.km, 3), fare))
+    record(state, request, RideCompleted(time, request.id, round(dropoff.ride.km, 3), fare))
     publish_update(state, request, detail=detail, fare=fare)
     stop_waiting(state, request)
 
@@ -205,4 +206,4 @@ def request_of(state: ZoneState, vehicle: Vehicle, stop: PlannedStop | None = No
 
 def _may_have(state: ZoneState, name: str, ride: Ride) -> bool:
     vehicle = state.store.vehicles.get(name)
-    return vehicle is None or bool(vehicle.withdrawn and vehicle.withdrawn.ride.request == ride.request)
+    return vehicle is None or any(each.ride.request == ride.request for each in vehicle.withdrawn_rides)
