@@ -44,3 +44,12 @@ def as_label(text: str) -> str:
 
 def axis(title: str, **style: Any) -> Json:
     return {"title": {"text": title}, "rangemode": "tozero", "gridcolor": "#e8ebee", "automargin": True} | style
+
+
+def bar_chart(
+    key: str, title: str, caption: str, x: tuple[str, Iterable[float]], y: tuple[str, Iterable[float]]
+) -> Chart:
+    """Return a chart of one series of bars. Each axis is its title and its values."""
+    bars = {"type": "bar", "name": y[0], "x": rounded(x[1]), "y": rounded(y[1]), "marker": {"color": BLUE}}
+    layout = {"xaxis": axis(x[0], hoverformat=".1f"), "yaxis": axis(y[0]), "bargap": 0.08, "showlegend": False}
+    return Chart(key, title, caption, {"": [bars]}, layout)

@@ -172,3 +172,11 @@ def test_a_shift_a_parked_vehicle_and_an_alert_open_too(version):
     assert (alert.kind, hold.reason, parked.hold_reason) == ("not_ready", "flat tyre", "flat tyre")
     town.report("parked", 9, 0.5, "offline", zone=1, target_soc=0.6)
     assert town.commands[-1].target_soc == 0.6
+
+
+@pytest.mark.parametrize("version", range(10, FORMAT_VERSION + 1))
+def test_a_pooled_plan_opens_too(version):
+    town = opened(version)
+    for stop in town.vehicle("pool").plan.stops:
+        town.send(town.event(StopStatus, "pool", stop.id, "done"))
+    assert [town.told(name)[-1].state for name in ("first", "second")] == ["completed", "completed"]

@@ -21,7 +21,8 @@ class SignedQuote(NamedTuple):
 
     def token(self, request: RideRequest, key: str) -> str:
         trip = request.pickup, request.dropoff, request.passengers, sorted(request.needs), request.pickup_at
-        signature = hmac.digest(key.encode(), msgspec.json.encode([self, trip]), "sha256")[:_SIGNATURE_BYTES]
+        signed = [self, trip, "shared"] if request.shared else [self, trip]
+        signature = hmac.digest(key.encode(), msgspec.json.encode(signed), "sha256")[:_SIGNATURE_BYTES]
         return f"{self.zone}~{self.fare:.2f}~{self.expires}~{urlsafe_b64encode(signature).decode()}"
 
 

@@ -73,7 +73,7 @@ EXPORTS = {
         | {"passengers": int, "needs": str}
         | _typed(_TIME, "pickup_at picked_up_at dropped_off_at")
         | _typed(str, "reason detail reference pickup_label dropoff_label note booked_by cancelled_by")
-        | {"erased": bool},
+        | {"erased": bool, "shared": bool},
         _rides,
     ),
     "charges": Export(

@@ -77,6 +77,7 @@ class RideRow(Struct):
     shadow_vehicle: str | None = None
     shadow_reason: str | None = None
     shadow_eta: float | None = None
+    shared: bool = False
 
     @classmethod
     def from_columns(cls, columns: Mapping[Any, Any]) -> "RideRow":
@@ -153,6 +154,7 @@ class RideRow(Struct):
         self.pickup_lat, self.pickup_lon = request.pickup.lat, request.pickup.lon
         self.dropoff_lat, self.dropoff_lon = request.dropoff.lat, request.dropoff.lon
         self.passengers, self.needs, self.km, self.fare = request.passengers, request.needs, fact.km, fact.fare
+        self.shared = request.shared
         for name in PERSONAL_FIELDS:
             setattr(self, name, getattr(request, name))
 

@@ -42,6 +42,7 @@ RIDES = Table(
     *(Column(name, Text) for name in ("updates", "passed_over", "shadow_vehicle", "shadow_reason")),
     Column("shadow_eta", Double),
     Column("search", Text, nullable=False),
+    Column("shared", Boolean, nullable=False, server_default=sql.false()),
     Index("rides_by_time", "time", "number"),
     Index("rides_by_vehicle", "vehicle", "time", "number"),
 )
@@ -124,14 +125,19 @@ SEARCH_INDEX = {
 """A trigram index finds any part of an id or an address. Each database has its own kind."""
 
 
-def _create_format_1(connection: Connection) -> None:
-    """A later format must first give this step its own copy of the tables."""
+def _create_tables(connection: Connection) -> None:
+    """A new database gets the latest tables, so each later step must leave alone what it finds done."""
     _METADATA.create_all(connection)
     for statement in SEARCH_INDEX[connection.dialect.name]:
         connection.exec_driver_sql(statement)
 
 
-MIGRATIONS: Sequence[Callable[[Connection], None]] = (_create_format_1,)
+def _add_shared(connection: Connection) -> None:
+    if not any(column["name"] == "shared" for column in sql.inspect(connection).get_columns(RIDES.name)):
+        connection.exec_driver_sql("ALTER TABLE rides ADD COLUMN shared BOOLEAN NOT NULL DEFAULT FALSE")
+
+
+MIGRATIONS: Sequence[Callable[[Connection], None]] = (_create_tables, _add_shared)
 """Step n leads from format n to format n + 1. An empty database has format 0."""
 
 

@@ -59,12 +59,13 @@ class Trip(_Body, frozen=True):
         Annotated[str, Meta(min_length=1, max_length=200, description="A quote, whose fare the ride gets.")] | None
     ) = None
     fare: Annotated[Fare, Meta(description="A fare that was agreed otherwise. A quote overrides it.")] | None = None
+    shared: Annotated[bool, Meta(description="The rider accepts sharing the vehicle, for a lower fare.")] = False
 
 
 class Change(_Body, frozen=True):
     """A field that is left out stays as it is. Null clears a text or the fare, and for `pickup_at` means now.
 
-    A ride whose places change gets the list fare of its new route, unless a `quote` or a `fare` is given.
+    A ride whose places or `shared` change gets a new list fare, unless a `quote` or a `fare` is given.
     """
 
     pickup: Place | UnsetType = UNSET
@@ -78,6 +79,7 @@ class Change(_Body, frozen=True):
     dropoff_label: Label | UnsetType | None = UNSET
     fare: Fare | UnsetType | None = UNSET
     quote: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
+    shared: bool | UnsetType = UNSET
 
 
 class Report(_Body, frozen=True):

@@ -12,7 +12,7 @@ from fogfleet.adapters.history.queries import DayTotal
 from fogfleet.adapters.history.rides import RideRow
 from fogfleet.adapters.http.bodies import Paging
 from fogfleet.controller.city.shifts import Shift
-from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import (
     PERSONAL_FIELDS,
     Charge,
@@ -129,6 +129,7 @@ class Ride(Struct, gc=False):
     arrived_at: float | None = None
     dropoff_eta: float | None = None
     at_risk: bool = False
+    shared: bool = False
 
 
 class RideHistory(Struct):
@@ -142,7 +143,8 @@ class RideHistory(Struct):
 class Estimate(Struct, gc=False):
     """`pickup_s` is null if no vehicle could come, and `detail` may then say why.
 
-    A ride that is booked with `quote` before it `expires` gets this `fare`.
+    A ride that is booked with `quote` before it `expires` gets this `fare`. With pooling, there is also each of the
+    two fares, and the `latest_arrival` of a shared ride that is booked now.
     """
 
     pickup_s: float | None
@@ -152,6 +154,9 @@ class Estimate(Struct, gc=False):
     detail: str | None
     quote: str
     expires: float
+    private_fare: float | None
+    shared_fare: float | None
+    latest_arrival: float | None
 
 
 class Totals(Struct):
@@ -222,6 +227,17 @@ def ride(read_model: ReadModel, known: KnownRide) -> Ride:
     return found
 
 
+def own_ride(read_model: ReadModel, known: KnownRide) -> Ride:
+    """A ride as its rider may see it. Until they are on board, the vehicle's position must not show others' stops."""
+    found = ride(read_model, known)
+    car = read_model.vehicles.get(found.vehicle or "")
+    if found.vehicle_at and found.state == "assigned" and car and car.plan and car.plan.stops:
+        stop, origin = car.plan.stops[0], car.last_command.origin if car.last_command else car.at
+        is_clear = found.arrived_at or not stop.shared or crow_km(car.at, origin) > ARRIVED_KM
+        found.vehicle_at = car.at if stop.request == found.id and is_clear else None
+    return found
+
+
 def past_ride(row: RideRow) -> Ride:
     """A ride as the history has it."""
     found = _ride(row, row.latest_update)
@@ -243,7 +259,7 @@ def _ride(source: KnownRide | RideRow, update: RideUpdate | None) -> Ride:
 
 
 def _copy(source: RideRequest | RideRow, ride: Ride) -> None:
-    for name in "passengers", "needs", "pickup_at", *PERSONAL_FIELDS:
+    for name in "passengers", "needs", "pickup_at", "shared", *PERSONAL_FIELDS:
         setattr(ride, name, getattr(source, name))
 
 
@@ -256,7 +272,7 @@ def _why(last: LastCommand) -> str:
     command, who = last.command, f"Ordered by {last.by}" if last.by else "The zone's decision"
     if isinstance(command, Serve):
         km, minutes = crow_km(last.origin, command.pickup), (command.eta - command.time) / 60
-        return f"{who}: it was free {km:.1f} km from the rider, {minutes:.0f} min away, with {last.soc:.0%} charge."
+        return f"{who}: it was {km:.1f} km from the rider, {minutes:.0f} min away, with {last.soc:.0%} charge."
     if isinstance(command, Charge) and command.ready_by is not None:
         return (
             f"{who}: it is parked with {last.soc:.0%}, and is charged to {command.target_soc:.0%} before it is needed."

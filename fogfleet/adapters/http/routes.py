@@ -64,9 +64,7 @@ async def book_ride(call: Call, body: bodies.Trip, idempotency_key: _Key | None)
     """Ask for a ride. It is answered once it is durable. The same key with the same token gives the same ride."""
     seed = sha256(call.caller.digest + idempotency_key.encode()).digest() if idempotency_key else token_bytes(_ID_BYTES)
     name = b32encode(seed[:_ID_BYTES]).decode().lower()
-    return resources.ride(
-        call.zone_client.read_model, await call.zone_client.book(_request(call, name, body), body.quote)
-    )
+    return _shown(call, await call.zone_client.book(_request(call, name, body), body.quote))
 
 
 @route("GET /v1/rides/{id}", "rides", "viewer", "dispatcher", needs_zones="any")
@@ -74,7 +72,7 @@ async def get_ride(call: Call, name: Name) -> resources.Ride:
     """A ride's latest update, and where its vehicle is. An older ride comes from the history."""
     if name not in call.zone_client.read_model.rides and (row := await _ended_ride(call, name)):
         return resources.past_ride(row)
-    return resources.ride(call.zone_client.read_model, _ride(call, name))
+    return _shown(call, _ride(call, name))
 
 
 @route("PATCH /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_zones="any")
@@ -87,7 +85,7 @@ async def change_ride(call: Call, name: Name, body: bodies.Change) -> resources.
     del given["quote"]
     change = RideChanged(*call.zone_client.stamp(), name, by=call.caller.name, **given)
     ride = await call.zone_client.change(_ride(call, name), change, body.quote)
-    return resources.ride(call.zone_client.read_model, ride)
+    return _shown(call, ride)
 
 
 @route("DELETE /v1/rides/{id}", "rides", "dispatcher", conflicts=True, needs_zones="any")
@@ -99,7 +97,7 @@ async def cancel_ride(call: Call, name: Name) -> resources.Ride:
         if row.state != "cancelled":
             raise ConflictError(f"The ride is {row.state.replace('_', ' ')}.")
         return resources.past_ride(row)
-    return resources.ride(call.zone_client.read_model, _found(ride, name))
+    return _shown(call, _found(ride, name))
 
 
 @route("DELETE /v1/rides/{id}/details", "rides", "dispatcher", status=202, conflicts=True)
@@ -327,6 +325,10 @@ async def charge(call: Call, name: Name, body: bodies.Charging) -> OverrideUpdat
     )
 
 
+def _shown(call: Call, ride: KnownRide) -> resources.Ride:
+    return (resources.own_ride if call.caller.role == "rides" else resources.ride)(call.zone_client.read_model, ride)
+
+
 def _ride(call: Call, name: str) -> KnownRide:
     return _found(call.zone_client.find_ride(name), name)
 
@@ -361,7 +363,9 @@ def _vehicle(call: Call, name: str) -> str:
 
 def _request(call: Call, name: str, trip: bodies.Trip) -> RideRequest:
     pickup, dropoff = (Point(end.lat, end.lon) for end in (trip.pickup, trip.dropoff))
-    given = {key: getattr(trip, key) for key in ("passengers", "needs", "pickup_at", "fare", *PERSONAL_FIELDS)}
+    given = {
+        key: getattr(trip, key) for key in ("passengers", "needs", "pickup_at", "fare", "shared", *PERSONAL_FIELDS)
+    }
     return RideRequest(*call.zone_client.stamp(), name, pickup, dropoff, by=call.caller.name, **given)
 
 

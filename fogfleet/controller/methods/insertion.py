@@ -88,7 +88,8 @@ def _visit(nodes: RecordArray, number: int, arrival: float, first_delayed: int, 
     time, pickup = _leave(node, arrival, rules), int(node["pickup_node"])
     times[number] = time
     if not pickup:
-        return time == node["not_before"] or _is_kept(rules.now, time, node["latest"], rules)
+        since = time if node["load_change"] > 0 else rules.now  # A promised pickup needs no margin for traffic.
+        return time == node["not_before"] or _is_kept(since, time, node["latest"], rules)
     boarding = times[pickup] if pickup >= first_delayed else nodes[pickup]["departure"]
     return _is_kept(boarding, time, boarding + rules.stretch * node["direct_s"] + rules.extra_s, rules)
 

@@ -8,10 +8,13 @@ from fogfleet.controller.state.evaluation import Objection, StopEstimate
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import PlannedStop, stops_of
 
-_MARGIN_S, _MARGIN_SPREADS = 5.0, 3.5
-"""Each limit is kept with a margin of these seconds, and of this many typical errors of the time up to it."""
+_MARGIN_S = 5.0
+_MARGIN_SPREADS = 3.5
+"""A detour limit is kept with a margin of this many typical errors of the ride's time."""
 _LEAST_ERROR = 0.025
 """The learned error never falls much below this share, even where estimates are exact, so this part does not count."""
+_MOST_OF_DETOUR = 0.8
+"""The margin takes at most this share of `max_detour`, or a zone that has learned nothing yet would pool nobody."""
 
 
 class SharingLimits(NamedTuple):
@@ -25,12 +28,8 @@ class SharingLimits(NamedTuple):
     @classmethod
     def of(cls, pooling: PoolingSettings, spread: float) -> "SharingLimits":
         """`spread` is the typical error of a drive's estimated time, as a share of that time."""
-        return cls(
-            1.0 + pooling.max_detour,
-            60.0 * pooling.extra_min,
-            _MARGIN_S,
-            _MARGIN_SPREADS * max(0.0, spread - _LEAST_ERROR),
-        )
+        share = min(_MARGIN_SPREADS * max(0.0, spread - _LEAST_ERROR), _MOST_OF_DETOUR * pooling.max_detour)
+        return cls(1.0 + pooling.max_detour, 60.0 * pooling.extra_min, _MARGIN_S, share)
 
     def is_kept(self, since: float, time: float, latest: float) -> bool:
         return time + self.margin_s + self.margin_share * (time - since) <= latest
@@ -64,7 +63,7 @@ def check_insertion(
             if estimate.load > seats:
                 return Objection("requirements", f"has {seats} seats for {estimate.load} passengers"), stop
             is_waiting = time == ride.pickup_at  # The wait for a reserved time has absorbed the delay.
-            if stop.id and not (is_waiting or limits.is_kept(now, time, stop.latest or now)):
+            if stop.id and not (is_waiting or time + limits.margin_s <= (stop.latest or now)):
                 return Objection("wait_limit", f"would be too late for the promised pickup of {ride.request}"), stop
             continue
         since = boarding.get(ride.request)

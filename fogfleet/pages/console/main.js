@@ -18,6 +18,7 @@ const { role, timezone } = await persist(identify), mayAct = role !== "viewer";
 setTimeZone(timezone);
 setText(byId("time-zone"), timezone);
 setText(byId("demo"), backdrop.notice);
+byId("sharing").hidden = !backdrop.pooling;
 
 const map = new FleetMap(byId("map"), backdrop, (subject, place) => (booking.isOpen ? booking.pick(place) : select(subject)));
 const details = new Details(mayAct, { select, edit: book, showPlan: (stops) => { map.stops = stops; map.refresh(); } });

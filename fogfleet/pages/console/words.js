@@ -24,7 +24,7 @@ const CAUSES = {
   too_far_ahead: "more than 30 days ahead", too_far: "the vehicle turned out to be far away",
   pickup_in_past: "booked for a time long past", too_many_reservations: "too many rides are booked ahead",
   unconfirmed: "the vehicle never said so", cancelled: "", changed: "the ride was changed",
-  boarding: "the rider did not board in time", previous_ride: "the vehicle's previous ride took too long",
+  boarding: "the rider did not board in time", previous_ride: "the vehicle's other rides took too long",
   no_vehicles: "no vehicle has reported", no_seats: "no vehicle has enough seats",
   no_features: "no vehicle has what the rider needs", no_range: "no vehicle has the range",
   vehicle_unavailable: "its vehicle is out of service", fully_booked: "no suitable vehicle is free at that time",
@@ -68,8 +68,8 @@ export function update(told) {
 
 export const rideState = (ride) => (ride.at_risk ? "Booked ahead, at risk" : RIDE_STATES[ride.state]);
 
-export function stop({ kind, request, station, target_soc }) {
-  if (request) return `${kind === "pickup" ? "Pick up" : "Drop off"} ride ${request}`;
+export function stop({ kind, request, station, target_soc, shared }) {
+  if (request) return `${kind === "pickup" ? "Pick up" : "Drop off"} ${shared ? "shared " : ""}ride ${request}`;
   if (station) return `Charge to ${percent(target_soc)} at ${station}`;
   if (kind === "break") return "Take a break";
   return kind === "move" ? "Move to where riders are expected" : "Park at the depot";

@@ -16,6 +16,7 @@ from fogfleet.replay.report.areas import area_chart, area_table, find_areas
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.map_data import pack_map
 from fogfleet.replay.report.recorder import Recorder
+from fogfleet.replay.report.sharing_charts import sharing_charts, sharing_figures
 from fogfleet.replay.report.shift_tables import night_table, shift_table
 from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
@@ -40,6 +41,7 @@ def replay_page(
         service_charts.requests(result, timeline.frames),
         service_charts.forecast(result, timeline),
         *service_charts.waits(result, timeline.frames),
+        *sharing_charts(result),
         energy_charts.dual_prices(scenario, timeline),
         *energy_charts.class_split(scenario, timeline),
     ]
@@ -118,6 +120,7 @@ def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
             f"{summary.demand_cost:,.0f} in demand charges" if summary.demand_cost else "over a quarter of an hour",
         ),
         Figure("Final charge", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
+        *sharing_figures(summary),
         *([_shift_figure(summary)] if summary.shifts else []),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),
     ]

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from fogfleet.pages import plots
-from fogfleet.pages.plots import Chart, axis
+from fogfleet.pages.plots import Chart, axis, bar_chart
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.recorder import FORECAST_LEAD_S, State
 from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
@@ -88,12 +88,10 @@ def waits(result: Result, frames: Frames) -> list[Chart]:
 
     longest = max(scenario.city.settings.dispatch.max_wait_min, minutes.max())
     counts, edges = np.histogram(minutes[asked >= scenario.scored_from], _WAIT_BINS, (0, longest))
-    middles = plots.rounded((edges[:-1] + edges[1:]) / 2)
-    bars = {"type": "bar", "name": "Riders", "x": middles, "y": counts.tolist(), "marker": {"color": plots.BLUE}}
-    spread = {"xaxis": axis("Minutes", hoverformat=".1f"), "yaxis": axis("Riders"), "bargap": 0.08, "showlegend": False}
+    by_wait = ("Minutes", (edges[:-1] + edges[1:]) / 2), ("Riders", counts)
     return [
         Chart("waits", "Waits", "From request to pickup, by the time of asking.", {"": traces}, layout),
-        Chart("wait-spread", "Riders by wait", "Everyone served after the warm-up.", {"": [bars]}, spread),
+        bar_chart("wait-spread", "Riders by wait", "Everyone served after the warm-up.", *by_wait),
     ]
 
 

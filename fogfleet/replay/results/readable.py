@@ -43,6 +43,11 @@ def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits |
     }
     if summary.booked:
         lines["Booked ahead"] = f"{summary.booked:,} rides, {summary.booked_on_time:,} picked up within 3 min"
+    if summary.occupancy:
+        lines["Sharing"] = (
+            f"{summary.shared_share:.1%} of the riders shared, with {summary.detour_mean_s / 60:.1f} min of detour on "
+            f"average; {summary.km_saved:,.0f} km and {summary.kwh_saved:,.0f} kWh saved"
+        )
     if summary.shifts:
         late, missed = f"{summary.shifts_late:,} back over 10 min late", counted(summary.breaks_missed, "break")
         lines["Shifts"] = f"{summary.shifts:,} worked, {late}, {missed} missed"

@@ -59,6 +59,7 @@ _COMMENTS = {
     "[service]": 'To decline rides that start or end outside an area, add area = "FILE.geojson".',
     "[shifts]": 'For drivers, add file = "shifts.csv". `fogfleet init --shifts` drafts one from the trips.',
     "[depots]": "Parked vehicles are charged to target_soc in the cheapest hours before their next shift.",
+    "[pooling]": "With enabled = true, riders who accept sharing are pooled, in vehicles that follow plans.",
     "[rough]": "Only the simulated fleet of a rough replay reads this section.",
 }
 

@@ -226,3 +226,42 @@ def test_at_phone_width_a_dead_server_is_plain_to_see_and_selected_text_stays(ap
     assert page.evaluate("getSelection().toString()") == "4 seats"
     find(page, "elsewhere")
     expect(page.get_by_role("status").first).to_contain_text("The search failed. The server does not answer.")
+
+
+def test_two_riders_share_a_vehicle_and_neither_sees_the_others_stop(serve, options, tmp_path, open_page, open_console):
+    api = serve(*options, "--set", "pooling.enabled=true", "--state-dir", tmp_path / "state")
+    phone, app, viewer = sign_on(open_page, api), Client(api, "rides"), Client(api, "viewer")
+    ends = {"pickup": WEST | {"lat": WEST["lat"] + 0.005}, "dropoff": WEST | {"lat": WEST["lat"] + 0.04}}
+    quote = app.post("/v1/quotes", json=ends | {"shared": True}).json()
+    assert quote["fare"] == quote["shared_fare"] == pytest.approx(0.75 * quote["private_fare"], abs=0.01)
+    assert quote["latest_arrival"] == pytest.approx(time.time() + 600 + 1.4 * quote["trip_s"] + 120, abs=30)
+    assert app.post("/v1/rides", json=ends | {"quote": quote["quote"]}).status_code == 409
+    first = app.post("/v1/rides", json=ends | {"quote": quote["quote"], "shared": True, "reference": "Rider 1"})
+    expect(phone.locator("#job")).to_contain_text("Pick up Rider 1", timeout=30_000)
+
+    page = open_console(api, "dispatcher")
+    press(page, "Book a ride")
+    fill(
+        page,
+        pickup=f"{WEST['lat'] + 0.01}, {WEST['lon']}",
+        dropoff=f"{WEST['lat'] + 0.03}, {WEST['lon']}",
+        reference="Rider 2",
+    )
+    page.get_by_label("accepts sharing").check()
+    expect(page.locator("output")).to_contain_text("Shared, it costs")
+    assert faults(page) == []
+    press(page, "Book")
+    expect(phone.locator("#job")).to_contain_text("Then: Pick up Rider 2Then: Drop off Rider 2", timeout=30_000)
+    second = f"/v1/rides/{viewer.read('/v1/vehicles/own')['command']['stops'][1]['request']}"
+    assert (viewer.read(second)["vehicle_at"], app.read(second)["vehicle_at"]) == (pytest.approx(WEST, abs=0.01), None)
+    assert "Rider 1" not in app.get(second).text
+
+    for step in "Arrived", "On board", "Arrived", "On board":
+        press(phone, step)
+    find(page, "own")
+    expect(page.locator("#details")).to_contain_text("2 shared rides, 2 people")
+    press(phone, "Done"), press(phone, "Done")
+    assert viewer.until(first.headers["location"], state="completed")["fare"] == quote["fare"]
+    wait_for(
+        lambda: [ride["shared"] for ride in viewer.read("/v1/history/rides")["items"]] == [True, True], "the history"
+    )

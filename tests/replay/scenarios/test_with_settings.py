@@ -94,6 +94,7 @@ OTHER_VALUES = {
     "shifts.date_order": "day-first",
     "depots.file": "depots2.csv",
     "depots.charging": "on_arrival",
+    "replay.plans": 0.5,
     "seed": 2,
 }
 DEFAULTS = flatten(msgspec.to_builtins(Settings()))

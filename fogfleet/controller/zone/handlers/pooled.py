@@ -46,7 +46,10 @@ def on_overdue(state: ZoneState, vehicle: Vehicle, is_at_kerb: bool) -> None:
     if is_at_kerb:
         withdrawals.withdraw_pickups(state, vehicle, vehicle.plan[:1], "late", "boarding")
     elif vehicle.state == "on_trip":
+        silent_at = vehicle.silent_at  # The new plan is no reason to wait longer for a report.
         withdrawals.withdraw_pickups(state, vehicle, vehicle.pickups, "silent", "overdue")
+        vehicle.silent_at = min(silent_at, vehicle.silent_at)
+        state.save_vehicle(vehicle)
     else:
         jobs.count_failure(state, vehicle)
         withdrawals.withdraw_job(state, vehicle, "silent", "overdue")

@@ -43,7 +43,8 @@ export async function flush(onRejected) {
 export function takePlan(plan) {
   const stops = (plan?.stops ?? []).filter((stop) => !duty.done.includes(stop.id) && !stop.ready_by);
   const kept = duty.stops.filter((stop) => duty.onBoard.includes(stop.request) && !stops.some((other) => other.request === stop.request));
-  const news = duty.stops.map((old) => newsOf(old, [...kept, ...stops])).find(Boolean);
+  const [next] = [...kept, ...stops], isDiverted = duty.stops[0]?.shared && next?.shared && next.id !== duty.stops[0].id;
+  const news = duty.stops.map((old) => newsOf(old, [...kept, ...stops])).find(Boolean) ?? (isDiverted ? "Your next stop has changed. Navigate again." : null);
   Object.assign(duty, { plan: plan?.id ?? "", stops: [...kept, ...stops], news: news ?? duty.news });
 }
 

@@ -81,7 +81,7 @@ function buttons(stop) {
   const step = (label, ...states) => action(label, "primary", () => states.forEach((state) => tap(stop, state)));
   const hasArrived = duty.arrived.includes(stop.id);
   if (stop.kind === "pickup" && hasArrived) return [step("On board", "done"), action("No-show", "", () => tap(stop, "no_show"), "Has nobody come?")];
-  if (stop.kind === "pickup") return [step("Arrived", "arrived"), action("Refuse", "", refuse, "Refuse this ride?")];
+  if (stop.kind === "pickup") return [step("Arrived", "arrived"), action("Refuse", "", refuse, duty.stops.filter((each) => each.kind === "pickup").length > 1 ? "Refuse all the pickups in your plan?" : "Refuse this ride?")];
   if (stop.kind === "dropoff") return step("Done", "arrived", "done");
   if (stop.kind === "charge") return hasArrived ? step("Unplugged", "done") : step("Plugged in", "arrived");
   return stop.kind !== "break" && step("Arrived", "arrived", "done");
@@ -90,9 +90,10 @@ function buttons(stop) {
 function describe(stop) {
   const cable = Number.isInteger(stop.evse) && `Plug in at EVSE ${stop.evse}${stop.plug_at ? `, from ${clock(stop.plug_at)}` : ""}.`;
   const party = [stop.passengers > 1 && `${stop.passengers} passengers`, ...(stop.needs ?? [])].filter(Boolean).join(", ");
+  const name = stop.reference ?? (stop.shared ? `ride ${stop.request.slice(-4)}` : null);
   return {
-    pickup: [`Pick up ${stop.reference ?? "a rider"}`, stop.pickup_label, stop.not_before && `Booked for ${clock(stop.not_before)}`, party, stop.note],
-    dropoff: [`Drop off ${stop.reference ?? "your rider"}`, stop.dropoff_label, stop.note],
+    pickup: [`Pick up ${name ?? "a rider"}`, stop.pickup_label, stop.not_before && `Booked for ${clock(stop.not_before)}`, party, stop.note],
+    dropoff: [`Drop off ${name ?? "your rider"}`, stop.dropoff_label, stop.note],
     charge: [`Charge to ${percent(stop.target_soc)}`, `Station ${stop.station}`, cable, stop.break_until && `Your break lasts until ${clock(stop.break_until)}.`],
     move: ["Drive to where riders are expected"],
     break: ["Take your break", stop.until && `Until ${clock(stop.until)}`],
@@ -107,6 +108,7 @@ function job() {
   return keyed(stop.id, h("div", {},
     h("h2", {}, title), lines.map((text) => text && h("p", {}, text)),
     stop.kind !== "break" && h("a", { className: "navigate", href, target: "_blank", rel: "noreferrer" }, "Navigate"),
+    stop.shared && h("p", { className: "soft" }, `Shared rides. On board now: ${duty.onBoard.length}.`),
     buttons(stop), later.map((next) => h("p", { className: "soft" }, `Then: ${describe(next).slice(0, 2).filter(Boolean).join(", ")}`))));
 }
 

@@ -78,6 +78,7 @@ export class Booking {
     const { fields } = this;
     for (const end of ENDS) fields[end].value = places.asText(ride[end]);
     for (const name of ["passengers", "reference", "note", "pickup_label", "dropoff_label"]) fields[name].value = ride[name] ?? "";
+    fields.shared.checked = ride.shared;
     if (ride.pickup_at) [fields.day.value, fields.time.value] = toFields(ride.pickup_at);
     this.#edited = { id: ride.id, before: this.#trip() };
   }
@@ -143,6 +144,7 @@ export class Booking {
       pickup: pickup.place, dropoff: dropoff.place, passengers: Number(this.fields.passengers.value),
       needs: new FormData(this.form).getAll("needs"), pickup_at: this.#pickupAt(), reference: text("reference"), note: text("note"),
       pickup_label: text("pickup_label") ?? pickup.name ?? null, dropoff_label: text("dropoff_label") ?? dropoff.name ?? null,
+      shared: this.fields.shared.checked,
     };
   }
 
@@ -186,11 +188,13 @@ function readBack(trip) {
   const ahead = fleet.time && trip.pickup_at > fleet.time ? ` (in ${say.span(trip.pickup_at - fleet.time)})` : "";
   const [from, to] = ENDS.map((end) => trip[`${end}_label`] ?? places.asText(trip[end]));
   const who = [trip.reference, trip.passengers === 1 ? "1 passenger" : `${trip.passengers} passengers`, ...trip.needs].filter(Boolean);
-  return `${trip.pickup_at ? say.fullDate(trip.pickup_at) + ahead : "Now"}, from ${from} to ${to}, for ${who.join(", ")}.`;
+  return `${trip.pickup_at ? say.fullDate(trip.pickup_at) + ahead : "Now"}, from ${from} to ${to}, for ${who.join(", ")}${trip.shared ? ", shared" : ""}.`;
 }
 
 function describe(quote, trip) {
   if (quote.detail) return `It would be declined: ${say.cause(quote)}.`;
   const pickup = quote.pickup_s === null ? "No vehicle could come now. " : `A vehicle in ${say.span(quote.pickup_s)}. `;
-  return `${trip.pickup_at ? "" : pickup}The ride takes ${say.span(quote.trip_s)}, for ${say.money(quote.fare)}.`;
+  const ride = `${trip.pickup_at ? "" : pickup}The ride takes ${say.span(quote.trip_s)}`;
+  if (quote.shared_fare === null) return `${ride}, for ${say.money(quote.fare)}.`;
+  return `${ride} alone, for ${say.money(quote.private_fare)}. Shared, it costs ${say.money(quote.shared_fare)} and ends by ${say.clock(quote.latest_arrival)}.`;
 }

@@ -54,7 +54,7 @@ export class Details {
     return [
       facts({
         State: say.STATES[vehicle.state][0], Charge: say.percent(vehicle.soc),
-        Ride: this.#link("rides", vehicle.request), Station: this.#link("stations", vehicle.station),
+        Ride: this.#link("rides", vehicle.request), "On board": onBoard(more?.command?.stops ?? []), Station: this.#link("stations", vehicle.station),
         Driver: vehicle.driver, Duty: vehicle.duty?.replace("_", " "), "Charged by": vehicle.ready_by && say.date(vehicle.ready_by),
         Shift: more?.shift && `${say.date(more.shift.start)} to ${say.clock(more.shift.end)}, ${more.shift.driver}`,
         "Held by": say.heldBy(vehicle), "Set aside": vehicle.aside_until && `until ${say.clock(vehicle.aside_until)}`,
@@ -92,6 +92,7 @@ export class Details {
         Fare: ride.fare !== null && say.money(ride.fare), Distance: ride.km && `${ride.km.toFixed(1)} km`,
         "Booked by": ride.booked_by, "Cancelled by": more?.cancelled_by,
         For: [ride.passengers === 1 ? "1 passenger" : `${ride.passengers} passengers`, ...ride.needs].join(", "),
+        Sharing: ride.shared && "accepted",
       }),
       section("The nearest vehicles, and what ruled each out", more?.passed_over.map((near) =>
         [this.#link("vehicles", near.vehicle), h("span", {}, `${near.cause} (${say.span(near.pickup_s)} away, ${say.percent(near.soc)}${near.time ? `, at ${say.clock(near.time)}` : ""})`)])),
@@ -163,6 +164,12 @@ function facts(values) {
 
 function section(title, rows) {
   return rows?.length > 0 && keyed(title, h("div", {}, h("h3", {}, title), h("ul", {}, rows.map((cells) => h("li", {}, cells)))));
+}
+
+// For a plan of shared rides: those that have a drop-off in it, and no pickup.
+function onBoard(stops) {
+  const riding = stops.filter((stop) => stop.shared && !stops.some((other) => other.kind === "pickup" && other.request === stop.request));
+  return riding.length > 0 && `${riding.length} shared ${riding.length === 1 ? "ride" : "rides"}, ${riding.reduce((sum, stop) => sum + stop.passengers, 0)} people`;
 }
 
 // The places of a plan or of a single job, in order.
