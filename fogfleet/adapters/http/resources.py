@@ -196,6 +196,8 @@ def vehicle(read_model: ReadModel, name: str) -> Vehicle:
 def vehicle_in_full(read_model: ReadModel, name: str) -> VehicleInFull:
     known = read_model.vehicles[name]
     last, why = (known.last_command.command, _why(known.last_command)) if known.last_command else (None, None)
+    if why and known.plan and sum(stop.shared and stop.kind == "dropoff" for stop in known.plan.stops) > 1:
+        why = "It carries several shared rides, each of which was added where it kept every rider's limits."
     if isinstance(last, Serve) and not known.command:  # The ride is over, or is now another vehicle's.
         last = replace(last, **dict.fromkeys(PERSONAL_FIELDS))
     return VehicleInFull(
@@ -233,7 +235,8 @@ def own_ride(read_model: ReadModel, known: KnownRide) -> Ride:
     car = read_model.vehicles.get(found.vehicle or "")
     if found.vehicle_at and found.state == "assigned" and car and car.plan and car.plan.stops:
         stop, origin = car.plan.stops[0], car.last_command.origin if car.last_command else car.at
-        is_clear = found.arrived_at or not stop.shared or crow_km(car.at, origin) > ARRIVED_KM
+        is_near_others = car.is_near_lost_pickup or crow_km(car.at, origin) <= ARRIVED_KM
+        is_clear = found.arrived_at or not (stop.shared and is_near_others)
         found.vehicle_at = car.at if stop.request == found.id and is_clear else None
     return found
 

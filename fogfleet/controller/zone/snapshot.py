@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.city.shifts import Shift
-from fogfleet.controller.geo import Point
+from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import Alert, JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
 from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.stored.duty import Phase
@@ -57,6 +57,8 @@ class VehicleSnapshot(Struct, frozen=True, gc=False, array_like=True):
     hold_reason: str | None = None
     break_until: float | None = None
     """The end of the shift's break, once that has begun."""
+    is_near_lost_pickup: bool = False
+    """Whether it is near the pickup of a shared ride that was taken out of its plan."""
 
     @property
     def is_plugged_in(self) -> bool:
@@ -236,4 +238,5 @@ class Snapshots:
             round(parked.expected_kwh(self._state.now, vehicle.battery_kwh) / vehicle.battery_kwh, 4)
             if parked and parked.power is not None else None,
             held.reason if held else None, duty.break_until if duty and duty.phase != "off_duty" else None,
+            any(crow_km(queries.position(vehicle), off.ride.pickup) <= ARRIVED_KM for off in vehicle.withdrawn_shared),
         )  # fmt: skip

@@ -190,6 +190,15 @@ def test_a_cancellation_that_crosses_the_pickup_gives_the_vehicle_both_drop_offs
     assert (sorted(town.stops()), state(town, "r2")) == ([D1, D2], "on_trip")
 
 
+def test_a_drop_off_that_was_skipped_is_unconfirmed():
+    town = with_two()
+    town.wait(2), town.stop("pickup", "r2", "done"), town.wait(4), town.stop("dropoff", "r1", "done")
+    assert [(state(town, r), town.told(r)[-1].detail) for r in ("r1", "r2")] == [
+        ("completed", None),
+        ("completed", "unconfirmed"),
+    ]
+
+
 def test_a_plan_that_crosses_a_drop_off_keeps_its_new_pickup():
     town = riding(to=3)
     town.wait(2), town.request("r2", at=2.5, to=6, shared=True)

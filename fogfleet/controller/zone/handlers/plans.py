@@ -164,7 +164,7 @@ def finish_stop(state: ZoneState, vehicle: Vehicle, time: float, is_reported: bo
         if vehicle.tracker and not is_reported:
             vehicle.tracker.model_s = None
     elif stop.ride:
-        trips.alight(state, vehicle, stop, time, stop.at)
+        trips.alight(state, vehicle, stop, time, stop.at, is_confirmed=is_reported or not was_pooled)
     if not vehicle.ride:
         vehicle.status_due_at = state.now + _STATUS_FOLLOWS_S
     elif was_pooled and vehicle.state == "on_trip":

@@ -1,5 +1,7 @@
 """These functions tell a rider their times, and set the time at which an overdue vehicle loses the ride."""
 
+from math import inf
+
 from msgspec.structs import replace
 
 from fogfleet.controller.state.stored.rides import Ride
@@ -109,9 +111,9 @@ def announce(state: ZoneState, vehicle: Vehicle, pickup: PlannedStop | None = No
     assert pickup
     assert pickup.ride
     dropoff_eta = pickup.departure_eta and _dropoff_eta(state, pickup.ride, pickup.departure_eta)
-    if dropoff_eta and pickup.ride.shared and vehicle.is_pooled:
-        dropoff = vehicle.stop_of(pickup.ride.request, "dropoff")
-        dropoff_eta = max(dropoff_eta, (dropoff and dropoff.eta) or 0.0)
+    dropoff = vehicle.stop_of(pickup.ride.request, "dropoff") if pickup.ride.shared else None
+    if dropoff and dropoff.eta and dropoff.eta > (pickup.departure_eta or inf):
+        dropoff_eta = dropoff.eta
     rides.publish_update(
         state,
         rides.request_of(state, vehicle, pickup),
