@@ -67,6 +67,8 @@ bench: $(READY)
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.roads "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.bookings "$(SCENARIOS)/manhattan.toml")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.depot "$(SCENARIOS)/depot.toml")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.pooling "$(SCENARIOS)/pooled.toml" "$(SCENARIOS)/manhattan.toml")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.sites "$(SCENARIOS)")
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file

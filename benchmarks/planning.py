@@ -29,7 +29,9 @@ def _size(rates: list[int]) -> Iterator[Row]:
     for rate in rates:
         seeds = min(5, ceil(40 / rate))  # One seed's noise falls as the demand grows.
         for series, (vehicles, ports) in (("A", TABLE[rate][0]), ("D", TABLE[rate][3])):
-            plan, times = _timed(partial(plan_size, [square(rate, 1, ports, seed + 1) for seed in range(seeds)]))
+            plan, times = _timed(
+                partial(plan_size, [square(rate, 1, ports, seed + 1) for seed in range(seeds)], recommend=False)
+            )
             answers = {"Fluid model": plan.fluid.vehicles, "By replay": plan.replay.vehicles}
             yield (
                 {"Requests a minute": rate, "Series": series, "Ports": ports, "Seeds": seeds, "Paper": vehicles}

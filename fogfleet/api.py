@@ -30,6 +30,8 @@ from fogfleet.readers.settings import load_settings
 from fogfleet.replay import run
 from fogfleet.replay.compare import Comparison
 from fogfleet.replay.compare import compare as compare_policies
+from fogfleet.replay.legs import LegRecorder
+from fogfleet.replay.results.tables import Tables, tables_of
 from fogfleet.replay.scenarios import scenario
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
@@ -55,6 +57,7 @@ __all__ = [
     "Settings",
     "Station",
     "Summary",
+    "Tables",
     "Unserved",
     "Vehicle",
     "Zone",
@@ -67,6 +70,7 @@ __all__ = [
     "make_policy",
     "messages",
     "planning",
+    "replay_tables",
     "run_replay",
 ]  # fmt: skip
 
@@ -86,3 +90,10 @@ def load_scenario(settings: Settings, notify: inputs.Notify = lambda text: None)
 def run_replay(scenario: Scenario, policy: Policy | None = None) -> Summary:
     """Replay in this process, under `policy` or else the one that the settings name."""
     return run.replay(scenario, LocalZones(scenario.city, policy) if policy else None).summary
+
+
+def replay_tables(scenario: Scenario, policy: Policy | None = None) -> Tables:
+    """As `run_replay`, and return the summary together with the replay's tables."""
+    legs = LegRecorder(scenario.trips)
+    result = run.replay(scenario, LocalZones(scenario.city, policy) if policy else None, [legs])
+    return tables_of(result, legs.legs)

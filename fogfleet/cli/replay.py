@@ -50,6 +50,7 @@ def replay(
     from fogfleet.replay import run
     from fogfleet.replay.bound import clairvoyant
     from fogfleet.replay.compare import alongside
+    from fogfleet.replay.legs import LegRecorder
     from fogfleet.replay.logged_waits import logged_waits
     from fogfleet.replay.report.recorder import Recorder
     from fogfleet.replay.report.replay_page import replay_page
@@ -65,9 +66,9 @@ def replay(
         began = time.perf_counter()
         with zones_via(via, speed, scenario.city, notify) as remote, progress("Replaying", len(scenario.trips)) as show:
             local = None if remote else LocalZones(scenario.city, make_policy(scenario.city))
-            recorder = Recorder(scenario, local)
+            recorder, legs = Recorder(scenario, local), LegRecorder(scenario.trips)
             observers: list[run.Observer] = [lambda world: show(world.riders.asked)]
-            result = run.replay(scenario, remote or local, [*observers, recorder] if out else observers)
+            result = run.replay(scenario, remote or local, [*observers, recorder, legs] if out else observers)
         _tell_of(result, time.perf_counter() - began)
         summary = asdict(result.summary)
         if logged := logged_waits(scenario):
@@ -77,7 +78,7 @@ def replay(
             notify(best.assumptions)
         print(to_json(summary).rstrip() if as_json else readable.describe(result.summary, best, logged), flush=True)
         if out:
-            folder.write_results(result, out, summary)
+            folder.write_results(result, out, summary, legs.legs)
             page = replay_page(result, recorder, notices, wait_for_baseline(), best)
             notify(f"The report is {folder.write_report(page, out)}")
 

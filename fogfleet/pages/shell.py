@@ -59,9 +59,14 @@ def headline(figures: Iterable[Figure]) -> str:
 def chart(chart: Chart) -> str:
     title = escape(chart.title)
     options = "".join(f"<option>{escape(name)}</option>" for name in chart.views)
-    chooser = f'<select aria-label="View of {title}">{options}</select>' if len(chart.views) > 1 else ""
+    chooser = (
+        f'<select aria-label="View of {title}" autocomplete="off">{options}</select>' if len(chart.views) > 1 else ""
+    )
+    save = f'<button class="save" aria-label="Save {title} as SVG">SVG</button>'
     plot = f'<div class="plot" role="img" aria-label="{title}"></div>' if chart.views else ""
-    return section(chart.key, chart.title, f"{chooser}<p>{escape(chart.caption)}</p>{plot}", chart.wide)
+    return section(
+        chart.key, chart.title, f"{save * bool(plot)}{chooser}<p>{escape(chart.caption)}</p>{plot}", chart.wide
+    )
 
 
 def table(key: str, title: str, caption: str, rows: Sequence[Sequence[str]], wide: bool = True) -> str:
@@ -80,14 +85,16 @@ def remarks(key: str, title: str, texts: Sequence[str]) -> str:
     return section(key, title, f"<ul>{items}</ul>", wide=True) if texts else ""
 
 
-def settings_list(settings: Settings) -> str:
+def settings_list(settings: Settings, command: str = "") -> str:
+    """List the settings, and name the `command` that repeats the run in the results folder."""
     given, usual = _by_key(settings), _by_key(Settings())
     rows = (
         f"<div{' class=changed' * (value != usual.get(key))}><dt>{escape(key)}</dt><dd>{escape(value)}</dd></div>"
         for key, value in given.items()
         if not key.startswith("design.")
     )
-    content = f"<p>Those in bold differ from the defaults. config.toml repeats this run.</p><dl>{''.join(rows)}</dl>"
+    repeat = f" To repeat this, run in its folder: <code>{escape(command)}</code>" if command else ""
+    content = f"<p>Those in bold differ from the defaults.{repeat}</p><dl>{''.join(rows)}</dl>"
     return section("settings", "Settings", content, wide=True)
 
 

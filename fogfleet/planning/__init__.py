@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fogfleet.planning.design.plan import plan_design as plan_design
     from fogfleet.planning.prices.model import PriceModel as PriceModel
     from fogfleet.planning.prices.plan import plan_prices as plan_prices
+    from fogfleet.planning.sites.plan import plan_sites as plan_sites
     from fogfleet.planning.size.plan import plan_size as plan_size
     from fogfleet.planning.thresholds.costs import TripCosts as TripCosts
     from fogfleet.planning.thresholds.plan import plan_thresholds as plan_thresholds
@@ -25,6 +26,7 @@ _HOMES = {
     "plan_classes": "classes.plan",
     "plan_design": "design.plan",
     "plan_prices": "prices.plan",
+    "plan_sites": "sites.plan",
     "plan_size": "size.plan",
     "plan_thresholds": "thresholds.plan",
 }

@@ -24,6 +24,9 @@ class Series(NamedTuple):
     x: Sequence[float] | Sequence[str]
     y: Sequence[float | None]
     style: Literal["line", "dashed", "points", "bars"] = "line"
+    sizes: Sequence[float] | None = None
+    labels: Sequence[str] | None = None
+    """The size in pixels of each point, and its text."""
 
 
 class Chart(NamedTuple):
@@ -35,6 +38,8 @@ class Chart(NamedTuple):
     y_label: str
     series: Sequence[Series]
     log_y: bool = False
+    is_map: bool = False
+    """The axes are longitude and latitude, and are drawn to one scale."""
 
 
 class Report(NamedTuple):
@@ -45,6 +50,7 @@ class Report(NamedTuple):
     binds: Sequence[str]
     tables: Sequence[Table]
     charts: Sequence[Chart]
+    subtitle: str = "A plan by fogfleet"
 
     def as_text(self) -> str:
         width = max(map(len, self.facts)) + 2

@@ -185,3 +185,21 @@ def explain(error: str, values: dict[str, Any], origins: dict[str, str]) -> str:
 
 def _in_plain_words(types: str) -> str:
     return " or ".join(_PLAIN_WORDS.get(f"`{name}`", name) for name in types.split(" | ") if name != "null")
+
+
+def parse_variation(text: str) -> tuple[str, list[Any]]:
+    """Split `key=A,B,C` into the key and its values. A comma within brackets or quotes does not split."""
+    key, has_values, listed = text.partition("=")
+    cells, depth, quote = [""], 0, ""
+    for character in listed:
+        if character == "," and not (depth or quote):
+            cells.append("")
+            continue
+        cells[-1] += character
+        if character in "\"'" and quote in ("", character):
+            quote = "" if quote else character
+        depth += 0 if quote else (character in "[{") - (character in "]}")
+    if not (has_values and all(cell.strip() for cell in cells)):
+        raise InputError(f"--vary {text}: expected KEY=A,B,C, such as fleet.vehicles=30,40,50.")
+    values = [parse_override(f"{key}={cell}")[1] for cell in cells]
+    return key.strip(), [value for row, value in enumerate(values) if value not in values[:row]]

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import deque
-from dataclasses import replace
 from itertools import count
 from math import inf
 from time import monotonic
@@ -30,7 +29,7 @@ class LiveFleet:
 
     def __init__(self, scenario: Scenario, speed: float) -> None:
         self._city, self._speed, start = scenario.city, speed, scenario.start + _STARTS_AFTER_S
-        trips = joined([replace(scenario.trips, time=scenario.trips.time + day * DAY_S) for day in range(_DAYS)])
+        trips = joined([scenario.trips.shifted(day * DAY_S) for day in range(_DAYS)])
         self._world = World(scenario.city, trips.select(trips.time >= start), start)
         for car in list(self._world.cars.values())[::_VANS_ONE_IN]:
             car.seats, car.features = 6, ("wheelchair",)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from math import ceil, inf
 from typing import Protocol
 
@@ -54,56 +55,79 @@ class Result:
 
 def replay(scenario: Scenario, zones: Zones | None = None, observers: Sequence[Observer] = ()) -> Result:
     """Without `zones`, they run in this process under the policy that the settings name."""
-    city, settings = scenario.city, scenario.city.settings
-    zones = zones or LocalZones(city, make_policy(city))
-    world = World(city, scenario.trips, scenario.start, scenario.mishaps, scenario.starts)
-    checker, book = Checker(city), Scorebook(city, scenario.trips, scenario.scored_from)
-    last_answer = (
-        scenario.trips.wanted_at.max().item() + (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
-    )
-    give_up_at = last_answer + DAY_S
-    step_s, now, overruled = settings.replay.step_s, scenario.start, 0
-    broken_rules: dict[str, tuple[int, str]] = {}
-    at_start: Totals | None = None
-    unseen: list[Fact] = []
+    return Replay(scenario, zones or LocalZones(scenario.city, make_policy(scenario.city)), observers).finish()
 
-    while now < give_up_at:
-        events = world.advance(now)
-        if at_start is None and now >= scenario.scored_from:
-            at_start = Totals.of(world)
-        for outcome in zones.exchange(events, now):
-            overruled += len(outcome.overruled)
-            for rule, text in zip(outcome.broken_rules, outcome.overruled, strict=False) if outcome.overruled else ():
-                count, first = broken_rules.get(rule, (0, text))
-                broken_rules[rule] = count + 1, first
-            _carry_out(outcome, world)
-        for observer in observers:
+
+class Replay:
+    """A replay that can pause between its steps. Pausing changes nothing in it."""
+
+    def __init__(self, scenario: Scenario, zones: Zones, observers: Sequence[Observer] = ()) -> None:
+        city, settings = scenario.city, scenario.city.settings
+        self._scenario, self._zones, self._observers = scenario, zones, observers
+        self.world = World(city, scenario.trips, scenario.start, scenario.mishaps, scenario.starts)
+        self._checker, self._book = Checker(city), Scorebook(city, scenario.trips, scenario.scored_from)
+        longest_wait_s = (settings.dispatch.max_wait_min + settings.fleet.silent_after_min) * 60
+        self._give_up_at = scenario.trips.wanted_at.max().item() + longest_wait_s + DAY_S
+        self.now, self.is_over = scenario.start, False
+        """The time of the next step, and whether there is none."""
+        self._broken_rules: dict[str, tuple[int, str]] = {}
+        self._at_start: Totals | None = None
+        self._unseen: list[Fact] = []
+
+    def run_until(self, time: float) -> None:
+        """Take the steps that come before this time."""
+        scenario, world, unseen = self._scenario, self.world, self._unseen
+        step_s, scored_from = scenario.city.settings.replay.step_s, scenario.scored_from
+        while (now := self.now) < time and not self.is_over:
+            events = world.advance(now)
+            if self._at_start is None and now >= scored_from:
+                self._at_start = Totals.of(world)
+            for outcome in self._zones.exchange(events, now):
+                if outcome.overruled:
+                    self._note_broken_rules(outcome)
+                _carry_out(outcome, world)
+            for observer in self._observers:
+                observer(world)
+            unseen += world.facts
+            world.facts.clear()
+            if len(unseen) >= _FACTS_AT_ONCE:
+                self._read_facts()
+            if not world.riders.waiting and world.riders.next_time == inf:
+                self.is_over = True
+                return
+            due = min(world.next_time, now + (_TICK_S if world.riders.waiting else _QUIET_TICK_S))
+            if not world.riders.waiting:
+                due += _days_to_skip(scenario, world) * DAY_S
+            due = min(due, scored_from) if self._at_start is None else due
+            self.now = max(now + step_s, float(ceil(due / step_s) * step_s))
+            self.is_over = self.now >= self._give_up_at
+
+    def finish(self) -> Result:
+        """Run to the end, and score the replay. Call this once."""
+        self.run_until(inf)
+        world, checker, book = self.world, self._checker, self._book
+        world.close()
+        self._unseen += world.facts
+        self._read_facts()
+        for observer in self._observers:
             observer(world)
-        unseen += world.facts
-        world.facts.clear()
-        if len(unseen) >= _FACTS_AT_ONCE:
-            checker.see(unseen)
-            book.see(unseen)
-            unseen.clear()
-        if not world.riders.waiting and world.riders.next_time == inf:
-            break
-        due = min(world.next_time, now + (_TICK_S if world.riders.waiting else _QUIET_TICK_S))
-        if not world.riders.waiting:
-            due += _days_to_skip(scenario, world) * DAY_S
-        due = min(due, scenario.scored_from) if at_start is None else due
-        now = max(now + step_s, float(ceil(due / step_s) * step_s))
+        checker.close(self.now)
+        at_end = Totals.of(world)
+        book.read_meters(world, self._at_start or at_end)
+        book.shifts.close(self.now)
+        summary = book.summarise(self._at_start or at_end, at_end, checker.violations.counts.total())
+        overruled = sum(count for count, _ in self._broken_rules.values())
+        return Result(self._scenario, summary, book, checker.violations.first, overruled, self._broken_rules)
 
-    world.close()
-    checker.see(unseen := unseen + world.facts)
-    book.see(unseen)
-    for observer in observers:
-        observer(world)
-    checker.close(now)
-    at_end = Totals.of(world)
-    book.read_meters(world)
-    book.shifts.close(now)
-    summary = book.summarise(at_start or at_end, at_end, checker.violations.counts.total())
-    return Result(scenario, summary, book, checker.violations.first, overruled, broken_rules)
+    def _read_facts(self) -> None:
+        self._checker.see(self._unseen)
+        self._book.see(self._unseen)
+        self._unseen.clear()
+
+    def _note_broken_rules(self, outcome: Outcome) -> None:
+        for rule, text in zip_longest(outcome.broken_rules, outcome.overruled, fillvalue="unknown"):
+            count, first = self._broken_rules.get(rule, (0, text))
+            self._broken_rules[rule] = count + 1, first
 
 
 def _days_to_skip(scenario: Scenario, world: World) -> int:

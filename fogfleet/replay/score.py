@@ -1,7 +1,7 @@
 """The score of a replay, from what the simulated fleet saw happen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import ceil, fsum, isnan, nan
 from statistics import fmean
@@ -20,6 +20,7 @@ from fogfleet.controller.messages import Decline, RideCancelled, Serve
 from fogfleet.controller.methods.billing import Month, bill, days_in
 from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
+from fogfleet.replay.costs import YEAR_S, periods_per_year, standing_costs
 from fogfleet.replay.fleet.facts import Alighted, Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
 from fogfleet.replay.fleet.riders import ride_km, row_of
 from fogfleet.replay.fleet.world import World
@@ -82,6 +83,13 @@ class Summary(Struct, frozen=True):
     km_saved: float = 0.0
     """The direct km of the shared rides, less the km that were driven with them on board."""
     kwh_saved: float = 0.0
+    wear_cost: float = 0.0
+    stored_energy_cost: float = 0.0
+    """The fall in the fleet's stored energy, at the mean price. It is negative if the fleet ends fuller."""
+    yearly_cost: float | None = None
+    """With `costs`, what a year of such days costs. `yearly_costs` has its parts."""
+    cost_per_ride: float | None = None
+    yearly_costs: dict[str, float] = {}
 
 
 class Totals(NamedTuple):
@@ -91,12 +99,14 @@ class Totals(NamedTuple):
     stored_kwh: float
     kwh: float
     cost: float
+    site_costs: Mapping[str, float]
 
     @classmethod
     def of(cls, world: World) -> "Totals":
         packs, sites = [(kwh, car.battery_kwh) for car, _, kwh in world.vehicle_states()], world.sites.values()
         soc, stored_kwh = fsum(kwh / pack_kwh for kwh, pack_kwh in packs) / len(packs), fsum(kwh for kwh, _ in packs)
-        return cls(soc, stored_kwh, fsum(site.kwh for site in sites), fsum(site.cost for site in sites))
+        costs = {name: site.cost for name, site in world.sites.items()}
+        return cls(soc, stored_kwh, fsum(site.kwh for site in sites), fsum(costs.values()), costs)
 
 
 class Scorebook:
@@ -119,7 +129,7 @@ class Scorebook:
         """The bill of each station with a rate. Demand and fixed charges are prorated to the scored period."""
         self.shifts = ShiftBook(city, scored_from)
         self.sharing = SharingBook(city, trips, scored_from)
-        self._stranded = 0
+        self._stranded = self._metered_s = 0
         self._cancelled = np.zeros(len(trips), bool)
         self._unfinished = np.zeros(len(trips), bool)
 
@@ -152,10 +162,15 @@ class Scorebook:
             elif type(fact) is Stranded:
                 self._strand(fact)
 
-    def read_meters(self, world: World) -> None:
+    def read_meters(self, world: World, start: Totals) -> None:
+        """Note each station's load and bill.
+
+        With a file of prices, energy is billed at those, and not at the rate's.
+        """
         timezone, first = self._city.settings.timezone, ceil(self._scored_from / QUARTER_HOUR_S)
         scored = range(first, max(first, int(self._trips.time[-1] // QUARTER_HOUR_S)) + 1)
         hours = {quarter: hour_at(quarter * QUARTER_HOUR_S, timezone) for quarter in scored}
+        self._metered_s = len(scored) * QUARTER_HOUR_S
         quarters = Counter(hour.month for hour in hours.values())
         for name, site in world.sites.items():
             kw = {quarter: site.meter.grid_kwh.get(quarter, 0.0) * 3600 / QUARTER_HOUR_S for quarter in scored}
@@ -167,6 +182,9 @@ class Scorebook:
                     replace(month, demand=share * month.demand, fixed=share * rate.fixed)
                     for month, share in zip(months.values(), shares, strict=True)
                 ]
+                if self._city.settings.energy.prices and (kwh := fsum(month.kwh for month in months.values())):
+                    price = (site.cost - start.site_costs[name]) / kwh
+                    self.bills[name] = [replace(month, energy=price * month.kwh) for month in self.bills[name]]
 
     @cached_property
     def km(self) -> Column:
@@ -200,13 +218,14 @@ class Scorebook:
         driven_km = empty_km + fsum(self.loaded_km.values())
         run_down = (start.stored_kwh - end.stored_kwh) * mean_price(self._city, self._scored_from, trips.time[-1])
         demand_cost = fsum(month.demand for months in self.bills.values() for month in months)
-        costs = end.cost - start.cost + demand_cost + driven_km * self._city.settings.fleet.cost_per_km + run_down
+        wear_cost = driven_km * self._city.settings.fleet.cost_per_km
+        costs = end.cost - start.cost + demand_cost + wear_cost + run_down
         declined = Counter(self.outcome[first:])
         del declined[SERVED]
         abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled & ~self._unfinished
         eta_errors = np.abs(self.pickup_time[served] - self.first_eta[served])
         booked = first + np.flatnonzero((trips.wanted_at > trips.time)[first:])
-        return Summary(
+        summary = Summary(
             policy=self._city.settings.policy.name,
             requests=len(trips) - first,
             served=len(served),
@@ -237,6 +256,25 @@ class Scorebook:
             **self.sharing.figures(
                 served, (self.dropoff_time - self.pickup_time)[served], driven_km - empty_km
             )._asdict(),
+            wear_cost=round(wear_cost, 2),
+            stored_energy_cost=round(run_down, 2),
+        )
+        return self._with_yearly_cost(summary) if self._city.settings.costs.are_given else summary
+
+    def _with_yearly_cost(self, summary: Summary) -> Summary:
+        start, end = self._scored_from, self._trips.time[-1].item()
+        periods, months = periods_per_year(end - start), [month for each in self.bills.values() for month in each]
+        parts = standing_costs(self._city, start, end) | {
+            "energy": periods * (summary.energy_cost + summary.stored_energy_cost),
+            "demand_and_fixed_charges": YEAR_S / self._metered_s * fsum(month.demand + month.fixed for month in months),
+            "wear": periods * summary.wear_cost,
+        }
+        total = fsum(parts.values())
+        return replace(
+            summary,
+            yearly_cost=round(total, 2),
+            cost_per_ride=round(total / periods / summary.served, 4) if summary.served else None,
+            yearly_costs={name: round(cost, 2) for name, cost in parts.items()},
         )
 
     def _strand(self, fact: Stranded) -> None:

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -70,3 +71,16 @@ def test_nothing_is_overwritten(tmp_path):
     with pytest.raises(InputError, match="The last argument is the folder"):
         starter(tmp_path / "stations.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_fares_are_fitted_to_those_of_the_log(tmp_path):
+    rows = [(600 * n, km, minutes) for n, (km, minutes) in enumerate(product(range(2, 10), range(12, 30, 3)))]
+    lines = [
+        f"{1_750_000_000 + time},40.7,-74,{40.7 + km / 140},-74,{km},{60 * minutes},{4 + 2 * km + minutes / 2}"
+        for time, km, minutes in rows
+    ]
+    header = "request_time,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon,distance_km,duration_s,fare"
+    (tmp_path / "log.csv").write_text("\n".join([header, *lines]))
+    starter(tmp_path / "fleet", trips=tmp_path / "log.csv")
+    fares = load_settings(tmp_path / "fleet/config.toml").fares
+    assert (fares.base, fares.per_km, fares.per_min) == pytest.approx((4, 2, 0.5), abs=0.02)

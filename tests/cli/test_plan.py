@@ -63,12 +63,15 @@ def test_size_from_trips(plan):
     answer = json.loads(plan("size", "trips.csv", "--service", 0.8, *options, "--json").out)
     assert (answer["policy"], answer["ports"], answer["service"]) == ("pod", 5, 0.8)
     assert answer["lower_bound"]["vehicles"] <= min(answer["fluid"]["vehicles"], answer["replay"]["vehicles"])
-    assert drawn("size.html")[0][0]["y"] == [point["fluid"] for point in answer["frontier"]["by_ports"]]
+    assert drawn("size.html")[0][0]["y"] == [100 * trial["service"] for trial in answer["replay"]["trials"]]
+    assert (answer["recommended"]["ports"], answer["recommended"]["world"]) == (5, "rough")
+    assert answer["recommended"]["service_level"] >= 0.8
 
 
 def test_settings_go_over_those_of_the_square(plan):
     text = plan("size", "--square", 0.1, "--ports", 16, "--seeds", 1, "--set", "fleet.battery_kwh=60").out
-    assert "90% of requests under pod-synthetic, with 16 ports and 60 kWh" in text
+    assert "90% of requests under pod-synthetic" in text
+    assert "vehicles of 60 kWh, and 16 ports" in text
 
 
 @pytest.mark.parametrize(("command", "key"), [("classes", "response_rate"), ("prices", "fares")])

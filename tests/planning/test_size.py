@@ -175,7 +175,7 @@ def test_the_short_replay_takes_the_busiest_scored_hours(road):
 
 def test_the_answer_holds_in_a_replay_of_its_own():
     scenario = square(0.5, 1, 24)
-    plan = plan_size(scenario, 0.8, measure="km")
+    plan = plan_size(scenario, 0.8, measure="km", recommend=False)
     vehicles = plan.replay.vehicles
     enough, fewer = (replay(with_fleet(scenario, vehicles=size)).summary for size in (vehicles, vehicles - 1))
     assert enough.workload_served >= 0.8 > fewer.workload_served
@@ -195,7 +195,7 @@ def test_each_point_of_the_frontier_can_be_replayed(road):
 
 def test_rides_beyond_the_battery_are_named_as_what_binds(road):
     rides = [(10 * step, 0, 40 if step % 2 else 1) for step in range(12)]
-    plan = plan_size(road(rides, "fleet.battery_kwh=10", "policy.name=pod", stations=[(0, 1, 10)]))
+    plan = plan_size(road(rides, "fleet.battery_kwh=10", "policy.name=pod", stations=[(0, 1, 10)]), recommend=False)
     assert plan.replay.vehicles is None
     assert plan.binds[0] == "Ports bind: replacing the rides' energy takes at least 3, and there are 1."
     assert "serve only 50.0%. Requests are lost mostly because the vehicles near them lack the charge" in plan.binds[1]

@@ -4,7 +4,7 @@ import pytest
 
 from fogfleet.errors import InputError
 from fogfleet.replay.compare import compare
-from fogfleet.replay.results.readable import tabulate
+from fogfleet.replay.results.ranking import tabulate
 from fogfleet.replay.run import replay
 from tests.town import busy_road
 

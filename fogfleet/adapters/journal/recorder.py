@@ -3,7 +3,6 @@
 import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from hashlib import blake2b
 from pathlib import Path
 from secrets import token_hex
@@ -25,6 +24,7 @@ from fogfleet.adapters.protocol.journal import (
     without_personal_details,
 )
 from fogfleet.adapters.protocol.mailbox import zones_own
+from fogfleet.code_hash import code_hash
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
@@ -124,7 +124,7 @@ class Recorder:
 
     def _snapshot_of(self, records: Mapping[str, bytes], is_restart: bool) -> Snapshot:
         scrubbed = {key: Raw(value) for key, value in comparable(records).items()}
-        return Snapshot(scrubbed, code_hash(), settings_hash(self._settings), is_restart, self._shadow)
+        return Snapshot(scrubbed, controller_hash(), settings_hash(self._settings), is_restart, self._shadow)
 
 
 class _EncodedRecord(Struct, omit_defaults=True):
@@ -154,12 +154,8 @@ def comparable(records: Mapping[str, bytes]) -> dict[str, bytes]:
     }
 
 
-@cache
-def code_hash() -> str:
-    digest = blake2b(digest_size=6)
-    for file in sorted(Path(fogfleet.controller.__file__).parent.rglob("*.py")):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+def controller_hash() -> str:
+    return code_hash(Path(fogfleet.controller.__file__).parent)
 
 
 def settings_hash(settings: Settings) -> str:

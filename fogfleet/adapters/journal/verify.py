@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from fogfleet.adapters.journal.recorder import code_hash, comparable, result_of, settings_hash
+from fogfleet.adapters.journal.recorder import comparable, controller_hash, result_of, settings_hash
 from fogfleet.adapters.protocol.journal import (
     Call,
     JournalRecord,
@@ -119,7 +119,7 @@ def _record_differences(snapshot: Snapshot, zone: Zone, sequence: int, time: flo
 
 
 def _what_changed(snapshot: Snapshot, city: City) -> Iterator[str]:
-    if snapshot.code != code_hash():
+    if snapshot.code != controller_hash():
         yield "code"
     if snapshot.settings != settings_hash(city.settings):
         yield "settings"

@@ -24,7 +24,10 @@ Since = Annotated[
     str | None, Option("--from", metavar="TIME", help="Take trips from this local time, such as 2024-03-01T06:00.")
 ]
 Until = Annotated[str | None, Option("--to", metavar="TIME", help="Take trips before this local time.")]
-Sample = Annotated[float | None, Option("--sample", metavar="SHARE", help="Take this share of the trips, such as 0.1.")]
+Sample = Annotated[
+    float | None,
+    Option("--sample", metavar="SHARE", help="Take this share of the trips, such as 0.1. Above 1, add copies."),
+]
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,9 @@ class TripOptions:
         from fogfleet.readers.settings import load_settings
 
         settings = load_settings(self.config, with_policy(self.overrides, policy))
-        if self.sample is not None and not 0 < self.sample <= 1:
+        if self.sample is not None and not 0 < self.sample <= 20:
             raise InputError(
-                f"--sample {self.sample:g}: expected a share above 0 and up to 1, such as 0.1 for a tenth."
+                f"--sample {self.sample:g}: expected a share above 0 and up to 20, such as 0.1 for a tenth."
             )
         files = tuple(str(path) for path in trips or ())
         given: dict[str, Any] = {

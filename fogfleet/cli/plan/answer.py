@@ -32,6 +32,8 @@ class Answer:
 
         self._folder = self.out if self.out and self.out.suffix.lower() != ".html" else None
         self._page = self._folder / "plan.html" if self._folder else self.out
+        self.inputs: set[Path] = set()
+        """Files that the plan has read, and that its results must not overwrite."""
         self._began = time.perf_counter()
         if self._page:
             with writing(self._page):
@@ -49,6 +51,9 @@ class Answer:
         if folder := self._folder:
             contents |= {folder / name: text for name, text in {"plan.json": to_json(plan), **(files or {})}.items()}
         for path, text in contents.items():
+            if path.suffix == ".csv" and path.resolve() in self.inputs:
+                notify(f"{path} is an input, and was not overwritten. Choose another --out to get the new one.")
+                continue
             with writing(path):
                 path.write_text(text, encoding="utf-8", newline="\n")
         notify(f"The charts are in {self._page}")

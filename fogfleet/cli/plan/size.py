@@ -1,5 +1,6 @@
 """`fogfleet plan size`"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
@@ -24,7 +25,13 @@ def size(
     measure: Annotated[Literal["requests", "km"], Option(help="What that is a share of.")] = "requests",
     policy: PolicyName = None,
     ports: Annotated[
-        int | None, Option(metavar="N", min=1, max=100_000, help="Close or copy stations until there are N ports.")
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            max=100_000,
+            help="Close or copy stations until there are N ports, and keep that number.",
+        ),
     ] = None,
     square: Annotated[
         float | None, Option(metavar="RATE", help="In place of trips, the paper's square with RATE requests a minute.")
@@ -36,14 +43,20 @@ def size(
     replay_frontier: Annotated[
         bool, Option("--replay-frontier", help="Search by replay at each point of the frontier too. Ten times slower.")
     ] = False,
+    minimise: Annotated[
+        Literal["vehicles", "cost"], Option(help="With cost, search the battery too, for the least yearly cost.")
+    ] = "vehicles",
     *,
     options: TripOptions,
     answer: Answer,
 ) -> None:
-    """The vehicles and ports that a service level takes."""
+    """Recommend the vehicles and ports that a service level takes."""
+    from msgspec.structs import replace
+
     from fogfleet.planning.size.plan import plan_size
     from fogfleet.planning.size.report import report
-    from fogfleet.planning.size.variants import with_ports, with_seed
+    from fogfleet.planning.size.variants import with_ports, with_seed, with_stations
+    from fogfleet.replay.results.folder import stations_csv
 
     source = Source(trips, options, policy)
     if square is None:
@@ -53,9 +66,14 @@ def size(
     else:
         samples = _squares(source, square, ports, seeds or _PAPER_SEEDS)
     plan = plan_size(
-        samples, service, measure=measure, replay_frontier=replay_frontier, processes=processes, notify=notify
-    )
-    answer.give(plan, report(plan))
+        samples, service, measure=measure, replay_frontier=replay_frontier, processes=processes, notify=notify,
+        world=source.settings().replay.world or ("rough" if square is None else "exact"), minimise=minimise,
+        keep_ports=ports is not None,
+    )  # fmt: skip
+    answer.inputs = {Path(file).resolve() for file in [samples[0].city.settings.stations.file] if file}
+    plan = plan if square is None else replace(plan, source="the square")
+    stations = with_stations(samples[0], plan.recommended.stations).city.stations.values() if plan.recommended else None
+    answer.give(plan, report(plan), {"stations.csv": stations_csv(stations)} if stations else None)
 
 
 def _squares(source: Source, rate: float, ports: int | None, seeds: int) -> "list[Scenario]":

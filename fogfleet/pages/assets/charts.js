@@ -20,5 +20,7 @@ for (const [key, chart] of Object.entries(report.charts)) {
   const draw = () =>
     Plotly.react(plot, chart.views[chooser?.selectedIndex ?? 0], structuredClone({ ...common, ...chart.layout }), options);
   chooser?.addEventListener("change", draw);
+  addEventListener("pageshow", () => setTimeout(draw)); // A browser restores the chooser only after this event.
+  section.querySelector(".save").addEventListener("click", () => Plotly.downloadImage(plot, { format: "svg", filename: key, width: plot.clientWidth, height: plot.clientHeight }));
   draw();
 }

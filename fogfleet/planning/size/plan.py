@@ -1,25 +1,30 @@
-"""Three answers of rising cost and fidelity: a bound, the fluid model's estimate, and a search by replay."""
+"""A recommendation, and the steps that lead to it: a bound, the fluid model's estimate, and a search by replay."""
 
 from collections.abc import Callable, Sequence
 from math import ceil, sqrt
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fogfleet.controller.policies import make_policy
 from fogfleet.errors import InputError
+from fogfleet.pages.text import counted
 from fogfleet.planning.demand import battery_kwh, port_count
+from fogfleet.planning.size import recommendation
 from fogfleet.planning.size.bounds import LowerBound, Workload
 from fogfleet.planning.size.estimate import FluidAnswer, fit_and_estimate, fluid_fleet
 from fogfleet.planning.size.fluid import Measure
+from fogfleet.planning.size.recommendation import Goal, Minimise, Recommendation
 from fogfleet.planning.size.trials import ReplayAnswer, search_by_replay
-from fogfleet.planning.size.variants import with_packs_scaled, with_ports
+from fogfleet.planning.size.variants import WorldName, with_packs_scaled, with_ports
 from fogfleet.replay.parallel import Map, parallel_map
-from fogfleet.replay.scenarios.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario, source_name
 
 _PORT_FACTORS = (0.35, 0.5, 0.7, 1, 1.5, 2, 3)
 _PACK_FACTORS = (0.25, 0.5, 1, 1.5, 2)
 _NOTABLE_BORROWING = 0.1
 _NOTABLE_MISS = 0.15
+_ROUGH_GROWTH = 1.3
 
 
 class FrontierPoint(Struct, frozen=True):
@@ -53,6 +58,11 @@ class SizePlan(Struct, frozen=True):
     replay: ReplayAnswer
     frontier: Frontier
     binds: list[str]
+    recommended: Recommendation | None = None
+    """What to buy. The answers above are for the scenario's own world, ports and starting charge."""
+    source: str = ""
+    world: str = ""
+    seeds: list[int] = []
 
 
 def plan_size(
@@ -63,16 +73,48 @@ def plan_size(
     replay_frontier: bool = False,
     processes: int | None = 1,
     notify: Callable[[str], None] = lambda text: None,
+    world: WorldName = "rough",
+    minimise: Minimise = "vehicles",
+    keep_ports: bool = False,
+    recommend: bool = True,
 ) -> SizePlan:
-    """Find the smallest fleet that reaches a service level.
+    """Find the smallest fleet that reaches a service level, and recommend a fleet and its ports for the `world`.
 
     Several scenarios are samples of one city, such as seeds or days, and their mean service must reach the target.
     Their own fleet sizes are ignored. `processes` replay them in parallel, and `None` means one for each core.
     """
     samples = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
     _validate(samples, service, measure)
-    with parallel_map(processes, 2 * len(samples)) as run:
-        return _plan(samples, service, measure, replay_frontier, run, notify)
+    if minimise not in ("vehicles", "cost") or world not in ("exact", "rough"):
+        raise InputError("minimise must be vehicles or cost, and world must be exact or rough.")
+    if minimise == "cost" and not samples[0].city.settings.costs.vehicle_per_year:
+        raise InputError("--minimise cost needs costs.vehicle_per_year. Also set costs.port_per_year and the others.")
+    with parallel_map(processes, max(2 * len(samples), 5 * recommend)) as run:
+        plan = _plan(samples, service, measure, replay_frontier, run, notify)
+        if not recommend:
+            return plan
+        goal, guess = (
+            Goal(service, measure, world, minimise, keep_ports),
+            plan.replay.vehicles or plan.lower_bound.vehicles,
+        )
+        guess = ceil(_ROUGH_GROWTH * guess) if world != plan.world else guess
+        found = recommendation.recommend(samples, goal, guess, run, notify)
+    return replace(plan, recommended=found, binds=plan.binds + _caveats(found, world))
+
+
+def _caveats(found: Recommendation | None, world: WorldName) -> list[str]:
+    if found is None:
+        lost = " Riders who cancel or don't come count as not served there." * (world == "rough")
+        return [f"No fleet was found that keeps up the target in the {world} world.{lost}"]
+    caveats, design = [], (found.ports, found.battery_kwh)
+    if fewer := [o for o in found.options if (o.ports, o.battery_kwh) == design and o.vehicles < found.vehicles]:
+        caveats.append(
+            f"{counted(fewer[0].vehicles, 'vehicle')} did on the search's seeds, and fell short on new ones."
+        )
+    if found.borrowed_share > _NOTABLE_BORROWING:
+        share = f"{found.borrowed_share:.0%} of its energy"
+        caveats.append(f"The recommended fleet ended with less charge than its warm-up left it, which gave it {share}.")
+    return caveats
 
 
 def _plan(
@@ -108,10 +150,10 @@ def _plan(
     binds = _binds(samples[0], bound, replay)
     miss = abs(fluid.vehicles / replay.vehicles - 1) if fluid.vehicles and replay.vehicles else 0
     if miss > _NOTABLE_MISS and not replay_frontier:
-        binds.append(
-            f"The fluid model is {miss:.0%} off the replay here, so check its frontier with --replay-frontier."
-        )
-    return SizePlan(service, measure, city.settings.policy.name, ports, kwh, bound, fluid, replay, frontier, binds)
+        binds.append(f"The fluid model is {miss:.0%} off the replay here, so do not rely on its figures.")
+    plan = SizePlan(service, measure, city.settings.policy.name, ports, kwh, bound, fluid, replay, frontier, binds)
+    world, seeds = city.settings.replay.world or "exact", [sample.city.settings.seed for sample in samples]
+    return replace(plan, source=source_name(samples[0]), world=world, seeds=seeds)
 
 
 def _validate(samples: Sequence[Scenario], service: float, measure: Measure) -> None:
@@ -143,8 +185,8 @@ def _binds(scenario: Scenario, bound: LowerBound, replay: ReplayAnswer) -> list[
         )
     elif trial.borrowed_share > _NOTABLE_BORROWING:
         binds.append(
-            f"The replay ran the batteries down for {trial.borrowed_share:.0%} of its energy, so this fleet may not "
-            "keep it up. Use a longer log with replay.warmup_min, or a lower fleet.start_soc."
+            f"As configured, the replay ran the batteries down for {trial.borrowed_share:.0%} of its energy, so that "
+            "fleet may not keep it up."
         )
     if replay.vehicles and replay.vehicles < bound.vehicles:
         binds.append("The replay beats the bound, which is for demand that repeats and for rides of every length.")

@@ -10,7 +10,7 @@ from fogfleet.planning.demand import battery_kwh
 from fogfleet.planning.size.fluid import Measure
 from fogfleet.planning.size.search import smallest_by_pairs
 from fogfleet.planning.size.variants import with_fleet
-from fogfleet.replay.compare import mean_declined, summarise
+from fogfleet.replay.compare import mean_by_key, summarise
 from fogfleet.replay.parallel import Map
 from fogfleet.replay.scenarios.scenario import Scenario
 from fogfleet.replay.score import Summary
@@ -53,7 +53,7 @@ def search_by_replay(
     def services_of(sizes: list[int]) -> list[float]:
         runs = run(summarise, [with_fleet(sample, vehicles=vehicles) for vehicles in sizes for sample in samples])
         for vehicles in sizes:
-            trials.append(_trial(list(islice(runs, len(samples))), vehicles, battery_kwh(samples[0].city), measure))
+            trials.append(trial_of(list(islice(runs, len(samples))), vehicles, battery_kwh(samples[0].city), measure))
             notify(f"Replayed {vehicles:,} vehicles: {trials[-1].service:.1%} served.")
         return [trial.service for trial in trials[-len(sizes) :]]
 
@@ -61,7 +61,7 @@ def search_by_replay(
     return ReplayAnswer(vehicles, sorted(trials, key=lambda trial: trial.vehicles))
 
 
-def _trial(runs: Sequence[Summary], vehicles: int, pack_kwh: float, measure: Measure) -> Trial:
+def trial_of(runs: Sequence[Summary], vehicles: int, pack_kwh: float, measure: Measure) -> Trial:
     fleet_kwh = vehicles * pack_kwh
     borrowed_kwh = max(0.0, fmean(run.soc_start - run.soc_end for run in runs)) * fleet_kwh
     driven_kwh = borrowed_kwh + fmean(run.energy_charged_kwh for run in runs)
@@ -70,5 +70,5 @@ def _trial(runs: Sequence[Summary], vehicles: int, pack_kwh: float, measure: Mea
         fmean(run.workload_served if measure == "km" else run.service_level for run in runs),
         round(fmean(run.wait_mean_s for run in runs), 2),
         round(borrowed_kwh / driven_kwh, 4) if driven_kwh else 0.0,
-        mean_declined(runs),
+        mean_by_key([run.declined for run in runs]),
     )

@@ -1,16 +1,26 @@
 """The same demand, met with other vehicles, batteries or ports."""
 
+from collections.abc import Mapping
 from copy import copy
 from itertools import count, cycle
+from math import ceil
+from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
 
-from fogfleet.controller.city import Station
+from fogfleet.controller.city import City, Station
+from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.geo import Point
 from fogfleet.planning.demand import port_count, stations_of
+from fogfleet.readers.trips.outliers import joined
+from fogfleet.readers.values.trips import Start
 from fogfleet.replay.compare import variant
 from fogfleet.replay.scenarios.scenario import Scenario
+
+WorldName = Literal["exact", "rough"]
+_LOW_START_SOC = 0.15
+"""The charge above its reserve with which a fleet begins the warm-up of a sustained replay."""
 
 
 def with_fleet(scenario: Scenario, **changes: object) -> Scenario:
@@ -60,3 +70,58 @@ def with_ports(scenario: Scenario, ports: int) -> Scenario:
             break
     changed = city.with_stations(stations, city.settings, city.travel)
     return Scenario(changed, trips, scenario.mishaps, scenario.starts)
+
+
+def with_ports_spread(scenario: Scenario, ports: int) -> Scenario:
+    """Change the number of ports at the existing stations, in proportion. A station that is left with none closes.
+
+    Public stations and those of depots stay as they are, and do not count.
+    """
+    city, own = scenario.city, adjustable_stations(scenario.city)
+    shares = np.array([station.evses for station in own]) * ports / sum(station.evses for station in own)
+    counts = shares.astype(int)
+    counts[np.argsort(counts - shares, kind="stable")[: ports - counts.sum()]] += 1
+    changed = {station.id: count for station, count in zip(own, counts.tolist(), strict=True)}
+    return with_stations(scenario, {name: changed.get(name, each.evses) for name, each in city.stations.items()})
+
+
+def adjustable_stations(city: City) -> list[Station]:
+    at_depots = {depot.station for depot in city.depots.values()}
+    return [each for name, each in city.stations.items() if each.price_per_kwh is None and name not in at_depots]
+
+
+def with_stations(scenario: Scenario, ports: Mapping[str, int]) -> Scenario:
+    """Keep only the stations that are given ports, with that many each."""
+    city = scenario.city
+    stations = [
+        each if count == each.evses else replace(each, evses=count, ocpp=())
+        for name, each in city.stations.items()
+        if (count := ports.get(name, 0))
+    ]
+    return Scenario(
+        city.with_stations(stations, city.settings, city.travel), scenario.trips, scenario.mishaps, scenario.starts
+    )
+
+
+def sustained(scenario: Scenario, world: WorldName) -> Scenario:
+    """Return a scenario in this world, whose fleet must charge for itself what it uses in the scored period.
+
+    The fleet starts nearly empty, at least a day before that period. If the log has no such warm-up, its last day is
+    replayed first as one.
+    """
+    city, trips, scored_from = scenario.city, scenario.trips, scenario.scored_from
+    if scored_from - scenario.start < DAY_S:
+        days = max(1, ceil((trips.time[-1] - scenario.start) / DAY_S))
+        last_day = trips.select(trips.time >= min(trips.time[-1], scenario.start + (days - 1) * DAY_S))
+        trips = joined([last_day.shifted(-days * DAY_S), trips])
+    low_soc = min(city.settings.fleet.start_soc[0], city.settings.fleet.reserve_soc + _LOW_START_SOC)
+    warmup_min = (scored_from - trips.time[0] // 3600 * 3600) / 60
+    settings = replace(
+        city.settings,
+        replay=replace(city.settings.replay, warmup_min=float(warmup_min), world=world),
+        fleet=replace(city.settings.fleet, start_soc=(low_soc, low_soc)),
+    )
+    starts = tuple(Start(*start)._replace(soc=low_soc) for start in scenario.starts)
+    return Scenario(
+        city.with_stations(list(city.stations.values()), settings, city.travel), trips, scenario.mishaps, starts
+    )

@@ -157,7 +157,13 @@ STATIONS: Vocabulary = {
     "connections": ("connections",),
 }
 
-VEHICLES: Vocabulary = {**_POSITION, "soc": ("(initial|start)?soc",), "seats": ("seats",), "features": ("features",)}
+VEHICLES: Vocabulary = {
+    **_POSITION,
+    "soc": ("(initial|start)?soc",),
+    "seats": ("seats",),
+    "features": ("features",),
+    "id": ("vehicle(id)?", "id|plate"),
+}
 
 SHIFTS: Vocabulary = {
     "vehicle": ("vehicle(id)?", "(car|cab|taxi)(id)?|plate"),

@@ -23,6 +23,7 @@ from fogfleet.readers.trips.duplicates import DuplicateDetector
 from fogfleet.readers.trips.layout import find_layout
 from fogfleet.readers.trips.outliers import joined, without_implausible, without_outliers
 from fogfleet.readers.trips.rows import TripRows
+from fogfleet.readers.trips.scaling import scaled_up
 from fogfleet.readers.trips.zone_map import ZoneMap
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.trips import Trips
@@ -63,7 +64,7 @@ class TripLog:
         if rounding_s and self._settings.replay.spread:
             spread = np.random.default_rng(self._settings.seed).integers(0, rounding_s, len(trips))
             trips = replace(trips, time=trips.time + spread)
-        return trips.in_order()
+        return scaled_up(trips.in_order(), self._settings.replay.sample, self._settings.seed)
 
     def random_sample(self, most: int) -> tuple[Trips, float]:
         """Return a uniform sample of at most `most` trips in the log's order, and its share of the log."""

@@ -58,6 +58,13 @@ class Trips:
         """When each rider is ready: at the request, or at the booked time."""
         return self.time if self.wishes is None else np.fmax(self.time, self.wishes["pickup_at"])
 
+    def shifted(self, seconds: Column | float) -> "Trips":
+        """Return the trips with their requests and their booked times this much later."""
+        wishes = None if self.wishes is None else self.wishes.copy()
+        if wishes is not None:
+            wishes["pickup_at"] += seconds
+        return replace(self, time=self.time + seconds, wishes=wishes)
+
     def in_order(self) -> "Trips":
         return self.select(np.argsort(self.time, kind="stable"))
 
@@ -81,6 +88,7 @@ class Start(NamedTuple):
     soc: float
     seats: int | None = None
     features: tuple[str, ...] = ()
+    id: str | None = None
 
 
 def window_s(replay: ReplaySettings, timezone: str) -> tuple[float, float]:

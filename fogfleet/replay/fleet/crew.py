@@ -1,12 +1,13 @@
 """The simulated drivers' attendance: they sign on for their shifts, and sign off and plug in at the end."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.shifts import Shift, nearest_depot
 from fogfleet.controller.geo import ARRIVED_KM, crow_km
 from fogfleet.controller.messages import Park
+from fogfleet.readers.values.trips import Start
 from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.event_queue import EventQueue
 from fogfleet.replay.fleet.facts import Fact, SignedOff, SignedOn, StayedAway
@@ -21,11 +22,15 @@ _LOOK_EVERY_S = 60.0
 _ENERGY_LEEWAY = 1.2
 
 
-def vehicle_names(city: City) -> list[str]:
-    """Return the names of the simulated vehicles. Those of the roster replace the numbered ones that it lacks."""
-    numbered = [f"v{number}" for number in range(city.settings.fleet.vehicles or 1)]
-    others = iter([name for name in city.roster.vehicles if name not in set(numbered)] if city.roster else ())
-    return [name if name in city.roster.vehicles else next(others, name) for name in numbered]
+def vehicle_names(city: City, starts: Sequence[Start]) -> list[str]:
+    """Return the names of the simulated vehicles: their own ids, or else those of the roster, or else numbers."""
+    count = city.settings.fleet.vehicles or 1
+    own = [Start(*start).id for start in starts[:count]] + [None] * (count - len(starts))
+    taken, rostered = set(own), set(city.roster.vehicles)
+    names = [name or (f"v{number}_" if f"v{number}" in taken else f"v{number}") for number, name in enumerate(own)]
+    listed = set(names)
+    others = iter([name for name in city.roster.vehicles if name not in listed])
+    return [name if name in taken or name in rostered else next(others, name) for name in names]
 
 
 class Crew:

@@ -183,14 +183,14 @@ def _starting_cars(city: City, noise: NoiseModel, trips: Trips, given: Sequence[
     Vehicles without a given start begin at randomly sampled pickup points. Models and pack sizes are assigned in
     rotation.
     """
-    fleet, names = city.settings.fleet, vehicle_names(city)
+    fleet, names = city.settings.fleet, vehicle_names(city, given)
     random = np.random.default_rng(city.settings.seed)
     rows = random.integers(len(trips), size=fleet.vehicles or 1)
     starts = np.column_stack(
         [trips.pickup_lat[rows], trips.pickup_lon[rows], random.uniform(*fleet.start_soc, len(rows))]
     )
     for number, row in enumerate([*given[: len(rows)], *starts[len(given) :].tolist()]):
-        lat, lon, soc, seats, features = Start(*row)
+        lat, lon, soc, seats, features, _ = Start(*row)
         battery_kwh, at = float(fleet.packs_kwh[number % len(fleet.packs_kwh)]), Point(lat, lon)
         name, model = names[number], city.model(fleet.models[number % len(fleet.models)]) if city.models else None
         yield Car(

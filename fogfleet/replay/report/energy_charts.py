@@ -10,9 +10,10 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.policies.common.class_split import Split
 from fogfleet.pages import plots
 from fogfleet.pages.plots import Chart, Json, axis
+from fogfleet.readers.values.trips import Column
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
-from fogfleet.replay.report.timeline import Grid, Timeline
+from fogfleet.replay.report.timeline import Grid, Timeline, frame_means
 from fogfleet.replay.scenarios.scenario import Scenario
 
 _MOST_STATION_VIEWS = 40
@@ -30,11 +31,10 @@ _REMOTE = "The controllers ran behind a broker, and keep these to themselves. Se
 
 def power(scenario: Scenario, timeline: Timeline) -> Chart:
     stations = list(scenario.city.stations.values())
-    views = {"All stations": _power_view(stations, timeline.station_kw, timeline)}
+    views = {"All stations": _power_view(stations, timeline.station_kw, timeline.price, timeline)}
     for row in np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATION_VIEWS].tolist():
-        views[f"Station {stations[row].id}"] = _power_view(
-            stations[row : row + 1], timeline.station_kw[[row]], timeline
-        )
+        price = frame_means(scenario.city.tariff_at(stations[row]), timeline.frames)
+        views[f"Station {stations[row].id}"] = _power_view([stations[row]], timeline.station_kw[[row]], price, timeline)
     layout = over_time(timeline.frames, scenario.scored_from, axis("kW", hoverformat=",.0f"), axis("Price a kWh"))
     caption = "A site's limit is the lower of its chargers' power, and its grid connection plus solar."
     return Chart("power", "Power against price", caption, views, layout)
@@ -45,7 +45,8 @@ def dual_prices(scenario: Scenario, timeline: Timeline) -> Chart:
     if not samples[0]:
         return Chart("duals", title, _REMOTE, {}, {})
     means, highest = [], []
-    for kind, colour in zip(samples[0][0].prices, cycle(plots.SERIES)):
+    for kind in samples[0][0].prices:
+        colour = dict(zip(_RESOURCES, plots.SERIES, strict=False)).get(kind, plots.GREY)
         name, prices = _RESOURCES.get(kind, kind), np.array([[z.prices[kind] for z in zones] for zones in samples])
         means.append(line(name, frames, prices[..., 0].mean(axis=1), colour))
         highest.append(line(name, frames, prices[..., 1].max(axis=1), colour))
@@ -79,7 +80,7 @@ def class_split(scenario: Scenario, timeline: Timeline) -> list[Chart]:
     ]
 
 
-def _power_view(stations: Sequence[Station], kw: Grid, timeline: Timeline) -> list[Json]:
+def _power_view(stations: Sequence[Station], kw: Grid, price: Column, timeline: Timeline) -> list[Json]:
     frames = timeline.frames
     ratings = [(s.evses * s.kw, inf if s.grid_kw is None else s.grid_kw, s.solar_kw) for s in stations]
     chargers_kw, grid_kw, panels_kw = np.reshape(ratings, (-1, 3)).T[..., None]
@@ -88,7 +89,7 @@ def _power_view(stations: Sequence[Station], kw: Grid, timeline: Timeline) -> li
     traces = [
         stacked(steps("From the grid", frames, kw.sum(axis=0) - from_sun, plots.GREEN)),
         steps("Site limit", frames, np.minimum(chargers_kw, grid_kw + solar_kw).sum(axis=0), plots.INK, line=_DASHED),
-        steps("Price", frames, timeline.price, plots.RED, yaxis="y2"),
+        steps("Price", frames, price, plots.RED, yaxis="y2"),
     ]
     if panels_kw.any():
         traces.insert(0, stacked(steps("From solar", frames, from_sun, plots.YELLOW)))

@@ -1,7 +1,7 @@
 """The times at which a report samples a replay."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from math import ceil
 from zoneinfo import ZoneInfo
 
@@ -40,6 +40,10 @@ class Frames:
 
     def local(self, time: float) -> datetime:
         return datetime.fromtimestamp(time, ZoneInfo(self.timezone))
+
+    def on_axis(self, time: float) -> datetime:
+        """Return a time as the charts show it, in the UTC offset of the start."""
+        return datetime.fromtimestamp(self.axis_ms(time) / 1000, UTC)
 
     def axis_ms(self, time: float) -> float:
         """Convert a time for a chart's axis. The UTC offset of the start is kept, so no hour is drawn twice."""

@@ -43,6 +43,7 @@ def pack_map(result: Result, timeline: Timeline) -> plots.Json:
     """Return everything that `map.js` draws, with the large arrays in base64."""
     trips, city, frames = result.scenario.trips, result.scenario.city, timeline.frames
     lat, lon = np.append(trips.pickup_lat, trips.dropoff_lat), np.append(trips.pickup_lon, trips.dropoff_lon)
+    is_scored = trips.time >= result.scenario.scored_from
     square = _bounding_square(lat, lon)
     ends = square.steps(lat, lon)
     rows = np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATIONS]
@@ -53,7 +54,7 @@ def pack_map(result: Result, timeline: Timeline) -> plots.Json:
         "size": _STEPS,
         "km": square.km,
         "view": np.percentile(ends, [0.5, 99.5], axis=0).round().tolist(),
-        "times": [f"{frames.local(time):%a %d %b %H:%M}" for time in frames.times.tolist()],
+        "times": [f"{frames.on_axis(time):%a %d %b %H:%M}" for time in frames.times.tolist()],
         "minutes": frames.step_s // 60,
         "first": int(timeline.vehicles[State.WITH_RIDER].argmax()),
         "states": [{"name": in_words(state.name), "colour": colour} for state, colour in STATE_COLOURS.items()],
@@ -66,7 +67,7 @@ def pack_map(result: Result, timeline: Timeline) -> plots.Json:
         "loads": _packed(np.round(255 * load), "u1"),
         "activities": _packed(timeline.tracked_states, "u1"),
         "demand": _demand(ends),
-        "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time)), square, frames),
+        "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time) & is_scored), square, frames),
     } | _positions(city.travel, timeline, square)
 
 

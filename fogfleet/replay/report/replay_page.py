@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
-from pathlib import Path
 
 from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.pages import shell
@@ -18,11 +17,12 @@ from fogfleet.replay.report.map_data import pack_map
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.sharing_charts import sharing_charts, sharing_figures
 from fogfleet.replay.report.shift_tables import night_table, shift_table
-from fogfleet.replay.report.tables import bill_table, station_table, vehicle_table
+from fogfleet.replay.report.tables import bill_table, cost_table, station_table, vehicle_table
 from fogfleet.replay.report.timeline import Timeline
-from fogfleet.replay.results.readable import comparison_cells, left_to_gain
+from fogfleet.replay.results.ranking import comparison_cells
+from fogfleet.replay.results.readable import left_to_gain
 from fogfleet.replay.run import Result
-from fogfleet.replay.scenarios.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario, source_name
 from fogfleet.replay.score import Summary
 
 
@@ -50,7 +50,7 @@ def replay_page(
     caption = f"{sample}Grey shows where trips begin and end. Drag to move."
     if scenario.city.settings.travel.roads not in (None, "", DEMO_ROADS):
         caption += " Streets © OpenStreetMap contributors, under the Open Database Licence."
-    violations = [f"{timeline.frames.local(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
+    violations = [f"{timeline.frames.on_axis(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
     parts = [
         shell.headline(_figures(result.summary, logged_waits(scenario))),
         shell.remarks("violations", "The first violations", violations),
@@ -60,25 +60,21 @@ def replay_page(
         shell.chart(by_area),
         area_table(areas),
         *map(shell.chart, others),
+        cost_table(result.summary),
         shift_table(result),
         night_table(result),
         station_table(result),
         bill_table(result),
         vehicle_table(result),
         shell.remarks("notices", "What was chosen or left out", notices),
-        shell.settings_list(scenario.city.settings),
+        shell.settings_list(scenario.city.settings, "fogfleet replay -c config.toml"),
     ]
     clock = timeline.frames.local(scenario.start)
     title = f"Replay of {source_name(scenario)}"
-    subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · charts in {clock:%Z}"
+    subtitle = f"Policy {result.summary.policy} · {describe_scenario(scenario)} · map and charts in {clock:%Z}"
     return shell.document(
         title, subtitle, parts, [fleet, power, by_area, *others], _asset("map.js"), atlas=pack_map(result, timeline)
     )
-
-
-def source_name(scenario: Scenario) -> str:
-    names = [Path(file).name for file in scenario.city.settings.replay.trip_files] or ["the demo city"]
-    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
 
 
 def describe_scenario(scenario: Scenario) -> str:
@@ -100,26 +96,34 @@ def _shift_figure(summary: Summary) -> Figure:
     return Figure("Shifts", f"{summary.shifts:,}", f"{summary.shifts_late:,} back late, {missed} missed")
 
 
+def _cost_figure(summary: Summary) -> Figure:
+    return Figure("Yearly cost", f"{summary.yearly_cost:,.0f}", f"{summary.cost_per_ride or 0:,.2f} for each ride")
+
+
 def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
     kwh, faults = summary.energy_charged_kwh, summary.violations + summary.stranded
     declined = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in summary.declined.items())
     bought = f"{kwh:,.0f} kWh at {summary.energy_cost / kwh:.3f}" if kwh else "nothing charged"
     checks = f"{summary.violations:,} violations, {summary.stranded:,} stranded"
     return [
-        Figure("Profit", f"{summary.profit:,.0f}", f"of {summary.revenue:,.0f} in fares"),
+        Figure("Profit", f"{summary.profit:,.0f}", f"of {summary.revenue:,.0f} in fares, after the costs beside it"),
+        Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
+        *(
+            [Figure("Demand charges", f"{summary.demand_cost:,.0f}", "for this share of a month")]
+            if summary.demand_cost
+            else []
+        ),
+        Figure("Wear", f"{summary.wear_cost:,.0f}", f"over {summary.km_driven:,.0f} km"),
+        Figure("Stored energy used", f"{summary.stored_energy_cost:,.0f}", "at the mean price"),
         Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
         Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
         _wait_figure("Mean wait", summary),
         *([_wait_figure("Mean wait in the log", logged)] if logged else []),
         Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),
         Figure("Empty driving", f"{summary.empty_km_share:.1%}", f"of {summary.km_driven:,.0f} km"),
-        Figure("Energy cost", f"{summary.energy_cost:,.0f}", bought),
-        Figure(
-            "Peak power",
-            f"{summary.peak_kw:,.0f} kW",
-            f"{summary.demand_cost:,.0f} in demand charges" if summary.demand_cost else "over a quarter of an hour",
-        ),
+        Figure("Peak power", f"{summary.peak_kw:,.0f} kW", "over a quarter of an hour"),
         Figure("Final charge", f"{summary.soc_end:.0%}", f"from {summary.soc_start:.0%} at the start"),
+        *([_cost_figure(summary)] if summary.yearly_cost is not None else []),
         *sharing_figures(summary),
         *([_shift_figure(summary)] if summary.shifts else []),
         Figure("Checks", "Failed" if faults else "Passed", checks, alarming=bool(faults)),

@@ -1,7 +1,6 @@
 """How the vehicles spent their time, and how the riders fared."""
 
 from dataclasses import replace
-from itertools import cycle
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from fogfleet.replay.report.recorder import FORECAST_LEAD_S, State
 from fogfleet.replay.report.time_plots import line, over_time, stacked, steps
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
-from fogfleet.replay.score import SERVED
+from fogfleet.replay.score import SERVED, STRANDED
 
 STATE_COLOURS = dict(
     zip(
@@ -21,13 +20,27 @@ STATE_COLOURS = dict(
         strict=True,
     )
 )
-REASON_COLOURS = (plots.RED, plots.ORANGE, plots.PURPLE, plots.INK, plots.YELLOW, plots.GREY)
+_OUTCOME_COLOURS = {
+    SERVED: plots.BLUE,
+    "no_vehicle": plots.RED,
+    "low_charge": plots.ORANGE,
+    "cancelled": plots.PURPLE,
+    "expired": plots.YELLOW,
+    "overruled": plots.GREEN,
+    "priced_out": plots.SKY,
+    STRANDED: plots.INK,
+}
 _FRAMES_POOLED = 3
 _WAIT_BINS = 40
 
 
 def in_words(name: str) -> str:
     return name.replace("_", " ").capitalize()
+
+
+def outcome_colour(outcome: str) -> str:
+    """An outcome has the same colour in every report."""
+    return _OUTCOME_COLOURS.get(outcome, plots.GREY)
 
 
 def fleet(result: Result, timeline: Timeline) -> Chart:
@@ -47,7 +60,7 @@ def fleet(result: Result, timeline: Timeline) -> Chart:
 def requests(result: Result, frames: Frames) -> Chart:
     pooled, outcomes = _pooled(frames), np.array(result.book.outcome)
     interval = pooled.interval_of(result.scenario.trips.time)
-    colours = {SERVED: plots.BLUE} | dict(zip(sorted(set(result.book.outcome) - {SERVED}), cycle(REASON_COLOURS)))
+    colours = {name: outcome_colour(name) for name in (SERVED, *sorted(set(result.book.outcome) - {SERVED}))}
     traces = [
         stacked(steps(in_words(outcome), pooled, np.bincount(interval, outcomes == outcome, pooled.intervals), colour))
         for outcome, colour in colours.items()

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from fogfleet.pages import shell
 from fogfleet.replay.fleet.crew import vehicle_names
 from fogfleet.replay.run import Result
+from fogfleet.replay.score import Summary
 
 
 def vehicle_table(result: Result) -> str:
@@ -14,7 +15,7 @@ def vehicle_table(result: Result) -> str:
         rides[book.vehicle[row]] += 1
         revenue[book.vehicle[row]] += fare
     rows = [("Vehicle", "Rides", "Revenue", "Km", "Empty km %", "Charged kWh")]
-    for name in vehicle_names(result.scenario.city):
+    for name in vehicle_names(result.scenario.city, result.scenario.starts):
         km = book.loaded_km[name] + book.empty_km[name]
         empty = f"{100 * book.empty_km[name] / km:.0f}" if km else "-"
         charged = f"{book.loads.vehicle_kwh[name]:,.1f}"
@@ -46,5 +47,17 @@ def bill_table(result: Result) -> str:
         )
         use = name, rate.name if rate else "", f"{kwh:,.0f}", f"{max(month.peak_kw for month in months):,.0f}"
         rows.append((*use, f"{energy:,.0f}", f"{demand:,.0f}", f"{fixed:,.0f}", f"{energy + demand + fixed:,.0f}"))
-    caption = "Demand and fixed charges are the month's, times the share of a month that was scored."
+    caption = "Energy is at the prices of energy.prices. " * bool(city.settings.energy.prices)
+    caption += "Demand and fixed charges are the month's, times the share of a month that was scored."
     return shell.table("bill-table", "Bills", caption, rows) if rows[1:] else ""
+
+
+def cost_table(summary: Summary) -> str:
+    if summary.yearly_cost is None:
+        return ""
+    parts = summary.yearly_costs | {"total": summary.yearly_cost}
+    rows = [
+        ("Item", "Cost per year"),
+        *((name.replace("_", " ").capitalize(), f"{cost:,.0f}") for name, cost in parts.items()),
+    ]
+    return shell.table("costs", "Yearly cost", "If every day were like the scored ones.", rows, wide=False)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
-from fogfleet.controller.city.daily import STEP_S, Profile
+from fogfleet.controller.city.daily import STEP_S, ByStation, Profile
 from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.readers.values.trips import Column
 from fogfleet.replay.report.frames import Frames
@@ -57,8 +57,8 @@ class Timeline:
             vehicles=np.array([np.bincount(frame, minlength=len(State)) for frame in states]).T,
             soc=_mean_soc(recorder),
             station_kw=_station_kw(recorder, len(city.stations)),
-            price=_means(city.tariff, frames),
-            sunshine=_means(city.sunshine, frames),
+            price=frame_means(_mean_tariff(city), frames),
+            sunshine=frame_means(city.sunshine, frames),
             tracked_states=np.array([frame[: len(tracks)] for frame in states]),
             tracked_lat=lat,
             tracked_lon=lon,
@@ -92,6 +92,15 @@ def _station_kw(recorder: Recorder, stations: int) -> Grid:
     return np.maximum(np.diff(energy) / frames.step_s, 0)
 
 
-def _means(profile: Profile, frames: Frames) -> Column:
+def _mean_tariff(city: City) -> Profile:
+    has_own_prices = any(station.price_per_kwh is not None for station in city.stations.values())
+    return (
+        ByStation({name: city.tariff_at(each) for name, each in city.stations.items()})
+        if has_own_prices
+        else city.tariff
+    )
+
+
+def frame_means(profile: Profile, frames: Frames) -> Column:
     offsets = range(0, frames.step_s, STEP_S if frames.step_s <= 3600 else 3600)
     return np.array([fmean(profile.at(time + offset) for offset in offsets) for time in frames.times[:-1].tolist()])

@@ -1,27 +1,33 @@
 """A replay's results, as files in a folder."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from io import StringIO
+from itertools import starmap
 from math import isnan
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
-from fogfleet.controller.city import City
+from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.pages.files import to_json, writing
 from fogfleet.readers.settings import save_settings
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.formulas import as_text
-from fogfleet.replay.fleet.riders import request_id
+from fogfleet.replay.legs import Leg
+from fogfleet.replay.results.tables import tables_of
 from fogfleet.replay.run import Result
 
-_REQUESTS = (
-    "request,request_time,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon,outcome,vehicle,pickup_time,dropoff_time"
-)
-_CHARGES = "vehicle,station,start,end,kwh,cost"
+_TABLES = ("requests.csv", "legs.csv", "charges.csv", "loads.csv")
+RUNS, RUN_LOG = "runs.csv", "runs.jsonl"
+_DECIMALS = dict.fromkeys(("request_time", "pickup_time", "dropoff_time", "start", "end", "km", "kw"), 3) | {"fare": 2}
+_DECIMALS |= dict.fromkeys(("kwh", "cost", "start_lat", "start_lon", "end_lat", "end_lon", "soc_start", "soc_end"), 6)
 _STATIONS = "id,lat,lon,evses,kw,cables,grid_kw,solar_kw"
 
 
@@ -31,13 +37,7 @@ def make_folder(folder: Path, settings: Settings) -> None:
     Call this before the replay, so that an unusable folder costs no time.
     """
     summary = folder / "summary.json"
-    names = [
-        "config.toml",
-        "requests.csv",
-        "charges.csv",
-        "loads.csv",
-        *([] if settings.stations.file else ["stations.csv"]),
-    ]
+    names = ["config.toml", *_TABLES, RUNS, *([] if settings.stations.file else ["stations.csv"])]
     inputs = {Path(file).resolve() for file in settings.replay.trip_files}
     with writing(folder):
         holds_results = summary.is_file() and summary.stat().st_size > 0
@@ -49,11 +49,38 @@ def make_folder(folder: Path, settings: Settings) -> None:
         summary.touch()
 
 
-def write_results(result: Result, folder: Path, summary: object = None) -> None:
+def write_results(result: Result, folder: Path, summary: object = None, legs: Sequence[Leg] = ()) -> None:
+    """Write a replay's files, and remove those of a comparison that the folder held."""
     write_summary(summary or result.summary, result.scenario.city, folder)
-    write_table(folder / "requests.csv", _REQUESTS, _requests(result))
-    write_table(folder / "charges.csv", _CHARGES, _charges(result))
-    write_table(folder / "loads.csv", "station,start,kw", _loads(result))
+    tables, zone = tables_of(result, legs), ZoneInfo(result.scenario.city.settings.timezone)
+    starts = [local_time(start, zone).isoformat() for start in tables.loads["start"].tolist()]
+    tables.loads["start"] = np.array(starts, object)
+    for name, table in zip(_TABLES, (tables.requests, tables.legs, tables.charges, tables.loads), strict=True):
+        write_table(folder / name, ",".join(table), zip(*starmap(_cells, table.items()), strict=True))
+    _remove(folder, RUNS, RUN_LOG)
+
+
+def write_comparison(summaries: object, runs: Sequence[Mapping[str, Any]], city: City, folder: Path) -> None:
+    """Write a comparison's files, and remove the tables of a replay that the folder held."""
+    write_summary(summaries, city, folder)
+    names = list(dict.fromkeys(name for run in runs for name in run))
+    cells = ([as_text(cell) if isinstance(cell, str) else cell for cell in map(run.get, names)] for run in runs)
+    write_table(folder / RUNS, ",".join(names), cells)
+    _remove(folder, *_TABLES)
+
+
+def _remove(folder: Path, *names: str) -> None:
+    with writing(folder):
+        for name in names:
+            (folder / name).unlink(missing_ok=True)
+
+
+def _cells(name: str, column: NDArray[Any]) -> Iterable[object]:
+    if column.dtype == object:
+        return map(as_text, column)
+    if (decimals := _DECIMALS.get(name)) is None:
+        return list(column.tolist())
+    return ("" if isnan(value) else f"{value:.{decimals}f}" for value in column.tolist())
 
 
 def write_summary(summary: object, city: City, folder: Path) -> None:
@@ -68,7 +95,11 @@ def write_summary(summary: object, city: City, folder: Path) -> None:
 
 
 def write_stations(city: City, path: Path) -> None:
-    stations = city.stations.values()
+    with writing(path):
+        path.write_text(stations_csv(city.stations.values()), encoding="utf-8", newline="\n")
+
+
+def stations_csv(stations: Collection[Station]) -> str:
     has_equipment = any(s.plugs or s.rate or s.ocpp for s in stations)
     has_electrical = any(s.volts or s.phases for s in stations)
     has_public = any(s.price_per_kwh is not None or s.session_fee or s.busy_share for s in stations)
@@ -80,7 +111,8 @@ def write_stations(city: City, path: Path) -> None:
         for s in stations
     )
     header = _STATIONS + ",plugs,rate,ocpp" * has_equipment + ",volts,phases" * has_electrical
-    write_table(path, header + ",price_per_kwh,session_fee,busy_share" * has_public, rows)
+    csv.writer(text := StringIO(), lineterminator="\n").writerows(rows)
+    return f"{header}{',price_per_kwh,session_fee,busy_share' * has_public}\n{text.getvalue()}"
 
 
 def write_report(html: str, folder: Path) -> Path:
@@ -90,44 +122,7 @@ def write_report(html: str, folder: Path) -> Path:
     return (folder / "report.html").absolute()
 
 
-def _requests(result: Result) -> Iterable[Sequence[object]]:
-    trips, book = result.scenario.trips, result.book
-    places = trips.pickup_lat, trips.pickup_lon, trips.dropoff_lat, trips.dropoff_lon
-    return zip(
-        map(request_id, range(len(trips))),
-        map(_time, map(float, trips.time)),
-        *(map(float, column) for column in places),
-        book.outcome,
-        map(as_text, book.vehicle),
-        map(_time, map(float, book.pickup_time)),
-        map(_time, map(float, book.dropoff_time)),
-        strict=True,
-    )
-
-
-def _charges(result: Result) -> Iterator[Sequence[object]]:
-    for interval in sorted(result.book.charges, key=lambda interval: interval.since):
-        times = _time(interval.since), _time(interval.time)
-        yield (
-            as_text(interval.vehicle),
-            as_text(interval.station),
-            *times,
-            f"{interval.kwh:.6f}",
-            f"{interval.cost:.6f}",
-        )
-
-
-def _loads(result: Result) -> Iterator[Sequence[object]]:
-    zone = ZoneInfo(result.scenario.city.settings.timezone)
-    for station, load in result.book.grid_loads.items():
-        yield from ((as_text(station), local_time(start, zone).isoformat(), f"{kw:.3f}") for start, kw in load.items())
-
-
 def write_table(path: Path, header: str, rows: Iterable[Sequence[object]]) -> None:
     with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         file.write(header + "\n")
         csv.writer(file, lineterminator="\n").writerows(rows)
-
-
-def _time(seconds: float) -> str:
-    return "" if isnan(seconds) else f"{seconds:.3f}"

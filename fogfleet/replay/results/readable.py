@@ -1,25 +1,9 @@
-"""A summary in words, and a comparison as a table."""
+"""A summary in words."""
 
-from collections.abc import Sequence
-
-from fogfleet.pages.text import aligned, counted
+from fogfleet.pages.text import counted
 from fogfleet.replay.bound import Bound
-from fogfleet.replay.compare import Comparison
 from fogfleet.replay.logged_waits import LoggedWaits
 from fogfleet.replay.score import Summary
-
-_HEADER = (
-    "Policy",
-    "Profit",
-    "Served %",
-    "Of km %",
-    "Wait s",
-    "Empty km %",
-    "Revenue",
-    "A kWh",
-    "Charge %",
-    "Violations",
-)
 
 
 def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits | None = None) -> str:
@@ -51,6 +35,8 @@ def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits |
     if summary.shifts:
         late, missed = f"{summary.shifts_late:,} back over 10 min late", counted(summary.breaks_missed, "break")
         lines["Shifts"] = f"{summary.shifts:,} worked, {late}, {missed} missed"
+    if summary.yearly_cost is not None:
+        lines["Yearly cost"] = f"{summary.yearly_cost:,.0f}, or {summary.cost_per_ride or 0:,.2f} for each ride"
     if bound:
         lines["Bound"] = f"{bound.profit:,.2f}. {left_to_gain(summary, bound)}"
     return "\n".join(f"{name:<16}{text}" for name, text in lines.items())
@@ -66,34 +52,3 @@ def left_to_gain(summary: Summary, bound: Bound) -> str:
     return f"At most {gap:,.0f} is left to gain" + (
         f", {gap / bound.profit:.1%} of it" if 0 < gap <= bound.profit else ""
     )
-
-
-def tabulate(rows: Sequence[Comparison]) -> str:
-    """A line for each policy: means over the seeds, and after ± the standard deviation."""
-    return aligned(comparison_cells(rows))
-
-
-def comparison_cells(rows: Sequence[Comparison]) -> Sequence[Sequence[str]]:
-    table = [_HEADER]
-    for row in rows:
-        kwh = row.mean("energy_charged_kwh")
-        table.append(
-            (
-                row.policy,
-                _with_spread(row, "profit", 1, ",.0f"),
-                _with_spread(row, "service_level", 100, ".1f"),
-                _with_spread(row, "workload_served", 100, ".1f"),
-                _with_spread(row, "wait_mean_s", 1, ".0f"),
-                f"{100 * row.mean('empty_km_share'):.1f}",
-                _with_spread(row, "revenue", 1, ",.0f"),
-                f"{row.mean('energy_cost') / kwh:.3f}" if kwh else "-",
-                f"{100 * row.mean('soc_start'):.0f} to {100 * row.mean('soc_end'):.0f}",
-                f"{sum(run.violations for run in row.runs):,}",
-            )
-        )
-    return table
-
-
-def _with_spread(row: Comparison, figure: str, scale: float, style: str) -> str:
-    mean = format(scale * row.mean(figure), style)
-    return f"{mean} ± {scale * row.spread(figure):{style}}" if len(row.runs) > 1 else mean

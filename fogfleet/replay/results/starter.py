@@ -18,6 +18,7 @@ from fogfleet.readers.settings import save_settings
 from fogfleet.readers.values.timezones import zone_cities
 from fogfleet.readers.values.trips import Trips
 from fogfleet.replay.results.folder import write_stations, write_table
+from fogfleet.replay.scenarios import derive
 from fogfleet.replay.scenarios.roster import draft_depot, draft_roster
 from fogfleet.replay.scenarios.scenario import Scenario, around
 
@@ -49,7 +50,7 @@ _COMMENTS = {
     "stations.fast_kw": "The power of ports in files that give none (AFDC, HIVE).",
     "energy.tariff": 'The price per kWh: one value, or 24 by local hour. For a market\'s file, add prices = "FILE".',
     "energy.solar_by_hour": 'The share of each station\'s solar_kw. For a PVWatts file, add solar = "FILE".',
-    "[fares]": "What a ride is worth, where its fare isn't known.",
+    "[fares]": "What a ride is worth, where its fare isn't known. Fitted to the trips, if they have fares.",
     "[zones]": "A point belongs to the zone with the nearest centre. Stored state depends on them: choose them once.",
     "[policy]": "`fogfleet compare` shows how the policies do on your trips.",
     "policy.history": "Past trips that seed the forecast of demand. Zones go on learning from their own requests.",
@@ -60,6 +61,7 @@ _COMMENTS = {
     "[shifts]": 'For drivers, add file = "shifts.csv". `fogfleet init --shifts` drafts one from the trips.',
     "[depots]": "Parked vehicles are charged to target_soc in the cheapest hours before their next shift.",
     "[pooling]": "With enabled = true, riders who accept sharing are pooled, in vehicles that follow plans.",
+    "[costs]": "With any of these, replays and plans give a yearly cost and a cost for each ride.",
     "[rough]": "Only the simulated fleet of a rough replay reads this section.",
 }
 
@@ -83,7 +85,8 @@ def write_starter(
     settings = replace(settings, replay=replace(settings.replay, world=settings.replay.world or "rough"))
     scenario = around(load_trips(settings, notify), settings, notify, scoring=False)
     city = _with_drafted_shifts(scenario, settings.fleet.vehicles, *drafts, notify=notify) if drafts else scenario.city
-    settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)))
+    fares = derive.fares(scenario.trips, city.settings, city.travel, notify)
+    settings = replace(city.settings, stations=replace(city.settings.stations, file=str(stations)), fares=fares)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         write_stations(city, stations)

@@ -11,6 +11,7 @@ from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.settings.inputs import DEMO_ROADS
 from fogfleet.controller.geo import KM_PER_DEGREE
 from fogfleet.readers.roads.demo import LAT, LON, onto_streets
+from fogfleet.readers.trips.scaling import scaled_up
 from fogfleet.readers.values.trips import Trips
 
 SOLAR_SHARE = 0.4
@@ -81,4 +82,4 @@ def trips(settings: Settings) -> Trips:
     sampled = random.random(_REQUESTS)
     sampled[0] = 0.0  # However small the share, there is a trip.
     day = Trips(times, ends[0], ends[1], ends[2], ends[3], unknown, unknown, unknown)
-    return day.select(sampled < settings.replay.sample).in_order()
+    return scaled_up(day.select(sampled < settings.replay.sample).in_order(), settings.replay.sample, settings.seed)

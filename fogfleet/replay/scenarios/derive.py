@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
+from scipy.optimize import nnls
 
 from fogfleet.controller.city import DEFAULT_DETOUR, DEFAULT_SPEED_KMH, Station
 from fogfleet.controller.city.daily import QUARTER_HOUR_S
 from fogfleet.controller.city.settings import Settings
-from fogfleet.controller.city.settings.control import FleetSettings, TravelSettings, ZoneSettings
+from fogfleet.controller.city.settings.control import FareSettings, FleetSettings, TravelSettings, ZoneSettings
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
 from fogfleet.readers.travel.estimates import estimate_rides
@@ -59,6 +60,27 @@ def fleet(trips: Trips, settings: Settings, model: Travel | None, notify: Callab
     vehicles = ceil(1.25 * peak + 6 * sqrt(peak))
     notify(f"Chose fleet.vehicles = {vehicles:,}, for at most {peak:,} rides at once.")
     return replace(settings.fleet, vehicles=vehicles)
+
+
+def fares(trips: Trips, settings: Settings, model: Travel | None, notify: Callable[[str], None]) -> FareSettings:
+    """Fit a base fare and prices per km and per minute to the logged fares, unless the settings give any of them.
+
+    The tenth of the rides that fit worst, such as those at a flat fare, are left out of a second fit.
+    """
+    given, usual, has_fare = settings.fares, FareSettings(), trips.fare > 0
+    if trips.shared is not None:
+        has_fare &= trips.shared != 1
+    is_given = (given.base, given.per_km, given.per_min) != (usual.base, usual.per_km, usual.per_min)
+    if is_given or has_fare.sum() < _ENOUGH_TRIPS:
+        return given
+    paid = trips.select(has_fare)
+    km, seconds = ride_figures(paid, settings, model)
+    terms = np.column_stack([np.ones(len(paid)), np.where(np.isnan(paid.km), km, paid.km), seconds / 60])
+    errors = np.abs(terms @ nnls(terms, paid.fare)[0] - paid.fare)
+    typical = errors <= np.quantile(errors, 0.9)
+    base, per_km, per_min = (round(float(price), 3) for price in nnls(terms[typical], paid.fare[typical])[0])
+    notify(f"Chose fares of {base:g}, plus {per_km:g} a km and {per_min:g} a minute, from {len(paid):,} logged fares.")
+    return replace(given, base=base, per_km=per_km, per_min=per_min)
 
 
 def zones(trips: Trips, settings: Settings, notify: Callable[[str], None]) -> ZoneSettings:

@@ -12,6 +12,7 @@ from fogfleet.controller.city.travel.roads import OnRoads
 from fogfleet.controller.city.travel.traffic import OverAreas
 from fogfleet.errors import InputError
 from fogfleet.readers.parts import SELECTION, Previous, differ
+from fogfleet.readers.trips.scaling import scaled_up
 from fogfleet.readers.values.trips import Start, Trips, window_s
 
 
@@ -74,7 +75,7 @@ def narrow_trips(trips: Trips, old: Settings, new: Settings) -> Trips:
         return trips
     (old_since, old_until), (since, until) = window_s(old.replay, new.timezone), window_s(new.replay, new.timezone)
     share = new.replay.sample / old.replay.sample
-    if since < old_since or until > old_until or share > 1:
+    if since < old_since or until > old_until or (share > 1 and old.replay.sample < 1):
         raise InputError(
             "replay.from, replay.to and replay.sample can only select fewer of this scenario's trips, "
             "since replay.trips names no file to read more from."
@@ -83,7 +84,7 @@ def narrow_trips(trips: Trips, old: Settings, new: Settings) -> Trips:
     chosen = trips.select(sampled & (trips.time >= since) & (trips.time < until))
     if not len(chosen):
         raise InputError("replay.from, replay.to and replay.sample select none of the scenario's trips.")
-    return chosen
+    return scaled_up(chosen, share, new.seed)
 
 
 def _same_hours(profile: Profile, default: Profile) -> bool:

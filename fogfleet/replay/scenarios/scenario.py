@@ -1,6 +1,7 @@
 """Everything that a replay needs, from the settings: trips and a city, with the gaps filled in from the trips."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -68,6 +69,12 @@ class Scenario:
         if not loader.keeps_own(parts.TRIPS, settings):
             return builder.from_settings(settings)
         return builder.around(narrow_trips(self.trips, old, settings), settings, origin.solar_share)
+
+
+def source_name(scenario: Scenario) -> str:
+    """Name a scenario's trips, for the title of a page."""
+    names = [Path(file).name for file in scenario.city.settings.replay.trip_files] or ["the demo city"]
+    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
 
 
 def _ignore(text: str) -> None:

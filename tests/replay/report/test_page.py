@@ -11,6 +11,8 @@ import pytest
 from msgspec.structs import replace as replace_field
 from playwright.sync_api import expect, sync_playwright
 
+from fogfleet import load_settings, make_policy
+from fogfleet.adapters.memory import LocalZones
 from fogfleet.replay.bound import clairvoyant
 from fogfleet.replay.checker.violations import Violation
 from fogfleet.replay.compare import Comparison
@@ -19,7 +21,7 @@ from fogfleet.replay.report.comparison_page import comparison_page
 from fogfleet.replay.report.recorder import Recorder
 from fogfleet.replay.report.replay_page import replay_page
 from fogfleet.replay.run import replay
-from fogfleet.replay.scenarios.scenario import Scenario
+from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from tests.maps import busy_banks
 
 pytestmark = pytest.mark.xdist_group("report")
@@ -245,3 +247,66 @@ def test_on_a_map_the_streets_are_drawn_and_credited_and_vehicles_keep_to_them_w
     on_street = page.evaluate("vehicles")
     assert len(on_street) > 100
     assert all(on_street)
+
+
+@pytest.fixture(scope="module")
+def priced(tmp_path_factory):
+    """The night on which the clocks go back, with a warm-up, a rate, and a price for each station."""
+    folder, random = tmp_path_factory.mktemp("priced"), np.random.default_rng(2)
+    start, ends = 1_730_606_400, np.array([40.75, -73.98] * 2) + random.uniform(-0.02, 0.02, (300, 4))
+    rows = [",".join(map(str, (start + 60 * row, *ends[row]))) for row in range(300)]
+    (folder / "trips.csv").write_text("\n".join(["request_time,pickup_lat,pickup_lon,dropoff_lat,dropoff_lon", *rows]))
+    (folder / "stations.csv").write_text("id,lat,lon,evses,kw\ncheap,40.74,-73.99,2,50\ndear,40.76,-73.97,2,50\n")
+    rows = [f"{start + 3600 * hour},{name},{price}" for hour in range(24) for name, price in PRICES.items()]
+    (folder / "prices.csv").write_text("\n".join(["time,station,price_per_kwh", *rows]))
+    files = {"replay.trips": "trips", "stations.file": "stations", "energy.prices": "prices"}
+    settings = [f"{key}='{folder}/{name}.csv'" for key, name in files.items()] + ["energy.rate=examples/rate.json"]
+    settings += ["timezone=America/New_York", "replay.warmup_min=60", "fleet.vehicles=11", "fleet.battery_kwh=12"]
+    scenario = prepare(load_settings(None, settings), lambda text: None)
+    recorder = Recorder(scenario, zones := LocalZones(scenario.city, make_policy(scenario.city)))
+    return replay(scenario, zones, [recorder]), recorder
+
+
+PRICES = {"cheap": 0.5, "dear": 0.9}
+
+
+def test_bills_cards_and_map_agree_with_the_headline(open_page, priced):
+    summary, page = priced[0].summary, open_page(html := replay_page(*priced))
+    assert sum(column(page, "bill-table", "Energy")) == pytest.approx(summary.energy_cost, abs=1)
+    cards = re.findall(
+        r"(?:Profit|Energy cost|Demand charges|Wear|Stored energy used)\s*(-?[\d,]+)",
+        page.locator("#headline").text_content(),
+    )
+    assert len(cards) == 5
+    assert f"{summary.demand_cost:,.0f}" in cards[2]
+    marks = np.frombuffer(b64decode(data_of(html)["atlas"]["unserved"]), "<u2").reshape(-1, 4)
+    assert marks[:, 3].sum() == summary.requests - summary.served < np.isnan(priced[0].book.pickup_time).sum()
+
+
+def test_the_map_keeps_the_charts_clock_when_the_clocks_go_back(priced):
+    times = data_of(replay_page(*priced))["atlas"]["times"]
+    assert times == sorted(set(times))
+
+
+def test_a_stations_chart_has_its_own_price_and_follows_the_chooser_after_going_back(open_page, priced):
+    page = open_page(replay_page(*priced))
+    for name, price in PRICES.items():
+        page.locator("#power select").select_option(f"Station {name}")
+        assert traces(page, "power")["Price"] == pytest.approx([price] * len(traces(page, "power")["Price"]))
+    page.goto("about:blank"), page.go_back()
+    shown = {"All stations": 0.7, "Station dear": 0.9}[page.locator("#power select").input_value()]
+    page.wait_for_function(
+        f"document.querySelector('#power .plot').data?.some(t => t.name == 'Price' && t.y[0] == {shown})"
+    )
+
+
+def test_a_chart_is_saved_as_svg_and_a_printed_table_is_whole(open_page, recorded):
+    page = open_page(replay_page(*recorded))
+    with page.expect_download() as saved:
+        page.locator("#fleet .save").click()
+    assert saved.value.suggested_filename == "fleet.svg"
+    assert "Mean charge" in saved.value.path().read_text()
+    is_cut = "box => box.scrollHeight > box.clientHeight"
+    assert page.eval_on_selector("#vehicle-table .scrolls", is_cut)
+    page.emulate_media(media="print")
+    assert not page.eval_on_selector("#vehicle-table .scrolls", is_cut)

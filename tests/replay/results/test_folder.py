@@ -60,7 +60,8 @@ def test_a_replay_ends_by_naming_its_report(folder):
 def test_the_same_input_gives_the_same_bytes_in_every_file(folder):
     run(folder, "replay", "b", "2")
     first, second = ({path.name: path.read_bytes() for path in (folder / out).iterdir()} for out in "ab")
-    assert first.keys() == {"summary.json", "report.html", "config.toml", "requests.csv", "charges.csv", "loads.csv"}
+    tables = {"requests.csv", "legs.csv", "charges.csv", "loads.csv"}
+    assert first.keys() == {"summary.json", "report.html", "config.toml"} | tables
     assert [name for name in first if first[name] != second[name]] == []
 
 

@@ -16,7 +16,7 @@ from fogfleet.controller.city.settings.control import (
     TravelSettings,
     ZoneSettings,
 )
-from fogfleet.controller.city.settings.design import DesignSettings
+from fogfleet.controller.city.settings.design import CostSettings, DesignSettings
 from fogfleet.controller.city.settings.inputs import (
     DepotSettings,
     EnergySettings,
@@ -58,6 +58,7 @@ class Settings(Section, frozen=True):
     shifts: ShiftSettings = ShiftSettings()
     depots: DepotSettings = DepotSettings()
     pooling: PoolingSettings = PoolingSettings()
+    costs: CostSettings = CostSettings()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

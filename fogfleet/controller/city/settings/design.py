@@ -32,3 +32,19 @@ class DesignSettings(Section, frozen=True):
 
     def battery_cost_per_day(self, battery_kwh: float) -> float:
         return self.battery_price_per_kwh * battery_kwh / self.lifetime_days
+
+
+_Yearly = Annotated[float, Meta(ge=0, le=1e10)]
+
+
+class CostSettings(Section, frozen=True):
+    """What it costs to have a fleet, whether or not it drives. A vehicle's cost includes its battery."""
+
+    vehicle_per_year: _Yearly = 0
+    driver_per_hour: Money = 0
+    port_per_year: _Yearly = 0
+    site_per_year: _Yearly = 0
+
+    @property
+    def are_given(self) -> bool:
+        return bool(self.vehicle_per_year or self.driver_per_hour or self.port_per_year or self.site_per_year)

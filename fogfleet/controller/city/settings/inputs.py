@@ -18,6 +18,8 @@ PATH_KEYS = (
 DEMO_ROADS = "demo"
 """As `travel.roads`, this is no file, but the demo city's streets."""
 
+MOST_SAMPLE = 20
+
 DateOrder = Literal["month-first", "day-first"]
 
 _CLEAR_DAY = (0.0,) * 6 + (0.05, 0.2, 0.4, 0.6, 0.75, 0.8, 0.8, 0.75, 0.6, 0.4, 0.2, 0.05) + (0.0,) * 6
@@ -32,7 +34,8 @@ class ReplaySettings(Section, frozen=True):
     # TOML gives a time as text, a date or a date-time, and msgspec has no union of those.
     since: object = field(default=None, name="from")
     until: object = field(default=None, name="to")
-    sample: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    sample: Annotated[float, Meta(gt=0, le=MOST_SAMPLE)] = 1.0
+    """The share of the trips to take. Above 1, copies of trips are added."""
     warmup_min: Annotated[float, Meta(ge=0, le=1e6)] = 0
     spread: bool = True
     step_s: Annotated[int, Meta(ge=1, le=60)] = 1

@@ -1,0 +1,1 @@
+"""Where to put a number of ports, among candidate sites."""
