@@ -6,6 +6,7 @@ import typer
 
 from fogfleet.cli.bill import bill
 from fogfleet.cli.check import check
+from fogfleet.cli.common.console import escape_what_the_console_lacks
 from fogfleet.cli.common.groups import with_groups
 from fogfleet.cli.compare import compare
 from fogfleet.cli.init import init
@@ -47,6 +48,7 @@ app.command()(warm_up)
 
 def main() -> None:
     collect_seldom()
+    escape_what_the_console_lacks()
     sys.path.append("")  # A policy given as module:name may lie in the working directory.
     try:
         app(prog_name="fogfleet")

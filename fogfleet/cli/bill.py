@@ -12,7 +12,7 @@ from fogfleet.errors import InputError
 
 def bill(
     load: Annotated[
-        Path, Argument(metavar="LOAD", help="A table of start and kw in local time, or a replay's folder.")
+        Path, Argument(metavar="LOAD", help="A meter's table of kW or kWh, Green Button data, or a replay's folder.")
     ],
     config: Config = None,
     overrides: Overrides = None,

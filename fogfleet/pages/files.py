@@ -1,5 +1,7 @@
 """Helpers for writing results to files."""
 
+import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,4 +21,6 @@ def writing(folder: Path) -> Iterator[None]:
 
 
 def to_json(result: object) -> str:
-    return msgspec.json.format(msgspec.json.encode(result), indent=2).decode() + "\n"
+    """The text is ASCII, so that it is valid JSON in whatever encoding a console writes it."""
+    text = msgspec.json.format(msgspec.json.encode(result), indent=2).decode()
+    return re.sub(r"[^\x00-\x7f]+", lambda letters: json.dumps(letters[0])[1:-1], text) + "\n"

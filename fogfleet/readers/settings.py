@@ -41,6 +41,7 @@ def load_settings(
     values = flatten(read_toml(path)) if path else {}
     origins = dict.fromkeys(values, str(path))
     if path:
+        _unset_empty_paths(values)
         if garbled := [key for key in PATH_KEYS if re.search(r"[\0-\x1f]", "".join(_texts(values.get(key))))]:
             raise InputError(f"{path}: a backslash in {garbled[0]} was read as an escape. {_BACKSLASHES}")
         _change_paths(values, lambda name: str(path.parent / name))
@@ -53,6 +54,7 @@ def load_settings(
             given = values.get(_OPTIONS, base.policy.options if base else {})
             key, value = _OPTIONS, _with_option(given, key.split(".")[2:], value)
         values[key], origins[key] = value, f"--set {override}"
+    _unset_empty_paths(values)
 
     known = flatten(msgspec.to_builtins(base or Settings(), builtin_types=_TOML_TIMES))
     for key in values:
@@ -75,6 +77,11 @@ def save_settings(settings: Settings, path: Path) -> None:
     }
     _change_paths(values, lambda name: _relative(Path(name), path.parent))
     path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
+
+
+def _unset_empty_paths(values: dict[str, Any]) -> None:
+    """An empty `travel.roads` stays, since it also turns off the demo city's streets."""
+    values |= {key: None for key in PATH_KEYS if values.get(key) == "" and key != "travel.roads"}
 
 
 def _change_paths(values: dict[str, Any], change: Callable[[str], str]) -> None:

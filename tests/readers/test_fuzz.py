@@ -23,6 +23,7 @@ from pyarrow import csv as arrow_csv
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.inspection import describe, inspect_file
+from fogfleet.readers.loads import bill_load
 from fogfleet.readers.settings import load_settings
 from fogfleet.readers.tables import open_tables
 from fogfleet.readers.tables.source import Source
@@ -68,6 +69,11 @@ SAMPLES = {
     "solar": b"DC System Size (kW),4\nMonth,Day,Hour,AC System Output (W)\n1,1,12,1000\n2,28,13,2000.5\n",
     "stations": b"id,lat,lon,evses,kw,cables,grid_kw\ns1,40.75,-73.99,4,50,2,100\ns2,40.76,-73.98,1,7.2,,\n",
     "afdc": b"Fuel Type Code,EV DC Fast Count,Latitude,Longitude,ID\nELEC,4,40.75,-73.99,1\nELEC,,40.7,-73.9,2\n",
+    "shifts": b"vehicle,driver,start,end,depot,break_min\nv1,d1,2025-06-17 06:00,2025-06-17 14:00,yard,\n",
+    "depots": b"id,lat,lon,spaces,station\nyard,40.75,-73.99,10,s1\nlot,40.76,-73.98,4,\n",
+    "history": b"request,request_time,pickup_at,picked_up_at,dropped_off_at,"
+    b"pickup_lat,pickup_lon,dropoff_lat,dropoff_lon\n"
+    b"r1,2025-06-17T08:00:00Z,,2025-06-17T08:04:00Z,2025-06-17T08:20:00Z,40.75,-73.99,40.77,-73.96\n",
     "centroids": b"LocationID,lat,lon\n1,40.75,-73.99\n2,40.76,-73.98\n",
     "geojson": json.dumps(
         {"features": [{"properties": {"id": 1}, "geometry": {"type": "Polygon", "coordinates": [RING]}}]}
@@ -76,7 +82,8 @@ SAMPLES = {
 FILES = (
     "dc.txt", "ercot.csv", "hive_prices.csv", "mds.json", "nordpool.csv", "octopus.json", "open_charge_map.json",
     "pvgis.csv", "stations.geojson", "trips.xlsx", "shift_jis_stations.csv", "uber_local_with_z.csv",
-    "date_and_hhmm.csv",
+    "date_and_hhmm.csv", "bundesnetzagentur.csv", "irve.csv", "ocpi_locations.json", "uk_chargepoint_registry.csv",
+    "osm_charging_stations.geojson", "afdc_charging_units.csv", "omie_day_ahead.txt", "ercot_real_time.csv",
 )  # fmt: skip
 SAMPLES |= {name: (Path(__file__).parent / "samples" / name).read_bytes() for name in FILES}
 SPLINTERS = [*b'" , ; \n \r \0 \xff - . e : / [ ] { } 0 9 1e999 nan 99999999999999999999 null \xef\xbb\xbf'.split(b" ")]
@@ -134,6 +141,22 @@ def test_a_workbook_with_damaged_parts_is_accounted_for_or_refused_by_name(write
     names = (chance.choice(list(parts)) for _ in range(ROUNDS))
     outcomes = {outcome_of(write(stored_zip(parts | {name: damaged(parts[name], chance)}))) for name in names}
     assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "name", ["green_button.xml", "green_button.csv", "load_hours_1_to_24.csv", "load_interval_end.csv"]
+)
+def test_a_damaged_load_is_billed_or_refused_by_name(write, name):
+    folder, chance, refused = Path(__file__).parent / "samples", random.Random(name), []
+    for round_ in range(ROUNDS):
+        path = write(damaged((folder / name).read_bytes()[: None if round_ else 20], chance))
+        try:
+            assert bill_load(path, load_settings(None, [f"energy.rate='{folder}/rate.json'"]), len).total >= 50
+        except InputError as error:
+            refused.append(str(error))
+    assert 0 < len(refused) < ROUNDS
+    assert all(path.name in message for message in refused)
 
 
 def test_damaged_settings_are_read_or_refused_by_name(write):

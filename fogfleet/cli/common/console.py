@@ -1,5 +1,8 @@
 """Notices and progress bars for the user. They go to standard error, so that standard output holds only results."""
 
+import codecs
+import io
+import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,3 +40,16 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
                 bar.update(task, completed=done)
 
         yield show
+
+
+def escape_what_the_console_lacks() -> None:
+    """Write a letter that the output's encoding lacks as an escape, in the form that JSON has too."""
+
+    def escape(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+    codecs.register_error("json_escape", escape)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="json_escape")

@@ -1,4 +1,4 @@
-"""Finds the start time of each price interval, from timestamps or hour numbers, across clock changes too."""
+"""Finds the start time of each interval of prices or load, from timestamps or hour numbers, across clock changes too."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -17,13 +17,40 @@ from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable
 from fogfleet.readers.values.clock import Timestamps
-from fogfleet.readers.values.numbers import floats
+from fogfleet.readers.values.numbers import floats, numbers
 from fogfleet.readers.values.times import TimeReader
 from fogfleet.readers.values.trips import Column
 
 _NUMBERED = r"(?i)^(?:he? ?)?(\d\d?)(?:[.,]0+|[abx*]| ?dst)?$"
 _WHOLE_HOUR = r"(?i)^(\d\d?):00(?::00)?(?:[abx*]| ?dst)?$"
 _REPEATED = r"(?i)^(?:y|yes|true|1)$"
+
+
+def settle_times(choice: ColumnChoice) -> str:
+    """Keep the column of the intervals' starts or that of their ends, and return its meaning."""
+    columns = choice.columns
+    if {"time", "time_ending", "date"} <= columns.keys() and "hour" in choice.name("time_ending").lower():
+        choice.stated.setdefault("time_ending", columns["time_ending"])
+    if "time_ending" in columns and columns.get("time", -1) == columns.get("date") != columns["time_ending"]:
+        is_last_day = "date" in choice.name("time_ending").lower()
+        choice.drop_unless_mapped("time_ending" if is_last_day else "time")
+    choice.keep_one(("time", "time_ending"))
+    if "date" in columns and not columns.keys() & {"time", "time_ending"}:
+        columns["time"] = columns.pop("date")
+        choice.mapped.pop("date", None)
+    key = "time_ending" if "time_ending" in columns else "time"
+    if columns.get("date") == columns.get(key):
+        choice.drop_unless_mapped("date")
+    return key
+
+
+def has_hour_numbers(batch: Batch) -> bool:
+    return _hours(batch, "time" if "time" in batch.columns else "time_ending") is not None
+
+
+def usual_step_s(times: Column) -> float:
+    steps = np.diff(np.unique(times[~np.isnan(times)]))
+    return min(float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 3600.0, DAY_S)
 
 
 def starts(
@@ -35,7 +62,11 @@ def starts(
     """
     key = "time" if "time" in batch.columns else "time_ending"
     if (hours := _hours(batch, key)) is not None:
-        ways = _by_number(batch, key, hours - _counts_from_one(hours, key, choice, report), times)
+        whole, into_s = (
+            _by_number(batch, key, hours - _counts_from_one(hours, key, choice, report), times),
+            _into_hour_s(batch),
+        )
+        ways: Iterator[Timestamps] = (replace(way, unix_s=way.unix_s + into_s) for way in whole)
     else:
         ways = _by_stamp(batch, key, choice, times)
     best = min((_resolve_repeated_hour(way, batch, nodes) for way in ways), key=lambda way: -_distinct(way, nodes))
@@ -65,6 +96,13 @@ def _hours(batch: Batch, key: str) -> Column | None:
     return hours
 
 
+def _into_hour_s(batch: Batch) -> Column:
+    """Return how far into its hour each row begins, where the hour's parts are numbered from 1."""
+    parts = numbers(batch, "part_of_hour")
+    count = next((count for count in (2, 4, 6, 12) if np.isin(parts, range(1, count + 1)).all()), 0)
+    return (parts - 1) * 3600 / count if count else np.zeros(len(batch))
+
+
 def _counts_from_one(hours: Column, key: str, choice: ColumnChoice, report: ReadReport) -> bool:
     if key == "time_ending" or 0 in hours or 24 in hours:
         return key == "time_ending" or 0 not in hours
@@ -74,7 +112,7 @@ def _counts_from_one(hours: Column, key: str, choice: ColumnChoice, report: Read
     read, other = ("ends", "time") if from_one else ("starts", "time_ending")
     report.note(
         f"{choice.table.name}: {name} has neither 0 nor 24, and was read as the hours' {read}. "
-        f"If that is wrong, pass --set 'energy.columns={other}={name}'."
+        f"If that is wrong, pass --set '{choice.setting}={other}={name}'."
     )
     return from_one
 
@@ -95,11 +133,14 @@ def _by_number(batch: Batch, key: str, hours: Column, times: TimeReader) -> Iter
 
 def _by_stamp(batch: Batch, key: str, choice: ColumnChoice, times: TimeReader) -> Iterator[Timestamps]:
     stamps = times.read(batch, key)
-    steps = np.diff(np.unique(stamps.unix_s[~np.isnan(stamps.unix_s)]))
-    step_s = min(float(np.quantile(steps, 0.5, method="lower")) if len(steps) else 3600.0, DAY_S)
+    late_s = np.zeros(len(batch))
+    if key == "time_ending" and "date" in batch.columns:  # A day's last interval may end at 00:00 under the same date.
+        is_midnight = matches(batch.text(key), r"(?i)^(?:0?0:00(?::00)?|12:00(?::00)? ?am)$")
+        late_s += DAY_S * (is_midnight & (np.abs(np.diff(stamps.unix_s, prepend=np.nan) + 23.5 * 3600) <= 5400))
+    step_s = usual_step_s(stamps.unix_s + late_s)
     if key == "time_ending" or (choice.publisher.ends_short_intervals and step_s < 3600):
-        yield _earlier(stamps, step_s)
-        yield times.read(batch, key, -step_s)
+        yield _earlier(times.read(batch, key, late_s) if late_s.any() else stamps, step_s)
+        yield times.read(batch, key, late_s - step_s)
     else:
         yield stamps
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from fogfleet.errors import InputError
+from fogfleet.readers.energy.intervals import settle_times
 from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping, is_plausible
 from fogfleet.readers.layouts.names import PRICES
 from fogfleet.readers.layouts.publishers import publisher_of
@@ -29,7 +30,7 @@ class NodeColumn:
 def find_market(table: Table, named: ColumnMapping, node: str | None) -> tuple[ColumnChoice, list[NodeColumn]]:
     """Choose a table's time and price columns. With a column per node, all are taken unless `node` names one."""
     choice = ColumnChoice(table, PRICES, publisher_of(table.header, "prices"), named)
-    _settle_times(choice)
+    time = settle_times(choice)
     choice.keep_one(("station", "node"))
     if "station" not in choice.columns:
         choice.drop("charger")
@@ -42,7 +43,7 @@ def find_market(table: Table, named: ColumnMapping, node: str | None) -> tuple[C
         node_columns = [NodeColumn(key, only_node, unit or choice.publisher.price_unit)]
     else:
         node_columns = _node_columns(choice, node)
-    choice.confirm(["time_ending" if "time_ending" in choice.columns else "time", *([] if node_columns else ["price"])])
+    choice.confirm([time, *([] if node_columns else ["price"])])
     return choice, node_columns
 
 
@@ -52,15 +53,6 @@ def matches_node(name: str, wanted: str) -> bool:
 
 def no_such_node(table: str, wanted: str, nodes: list[str]) -> InputError:
     return InputError(f"{table} has no node {wanted} (energy.node). It has: {listed(sorted(nodes))}.")
-
-
-def _settle_times(choice: ColumnChoice) -> None:
-    columns = choice.columns
-    if {"time", "time_ending", "date"} <= columns.keys() and "hour" in choice.name("time_ending").lower():
-        choice.stated.setdefault("time_ending", columns["time_ending"])
-    choice.keep_one(("time", "time_ending"))
-    if "date" in columns and not columns.keys() & {"time", "time_ending"}:
-        columns["time"] = columns.pop("date")
 
 
 def _node_columns(choice: ColumnChoice, node: str | None) -> list[NodeColumn]:

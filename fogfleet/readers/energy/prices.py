@@ -151,6 +151,7 @@ class _PriceCollector:
         reasons = {
             "other_node": other,
             "price_component": np.array([kind.upper() not in ("", "LMP") for kind in labels(batch, "component")]),
+            "energy_weighted": np.array([kind.upper().endswith("EW") for kind in labels(batch, "node_type")]),
             "second_auction": np.array([name.endswith("2") for name in labels(batch, "sequence")]),
         }
         return batch.select(self.report.skip(batch, reasons))

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, cast, get_args
@@ -11,7 +13,8 @@ from msgspec import Meta, Struct
 
 from fogfleet.controller.city.rate import FREE, ONE_PERIOD, Rate, Schedule, Tier, Tiers, TierUnit
 from fogfleet.errors import InputError
-from fogfleet.readers.documents import read_document
+from fogfleet.readers.tables.documents import read_document
+from fogfleet.readers.tables.source import sources
 from fogfleet.readers.tables.wording import printable
 
 _Money = Annotated[float, Meta(ge=-1e9, le=1e9)]
@@ -61,6 +64,7 @@ class _Record(Struct):
     demandweekdayschedule: _Hours | None = None
     demandweekendschedule: _Hours | None = None
     demandrateunit: str = "kW"
+    demandunits: str = "kW"
     demandwindow: float = 15
     fixedchargefirstmeter: _Money = 0.0
     fixedchargeunits: str = "$/month"
@@ -68,12 +72,12 @@ class _Record(Struct):
     minchargeunits: str = "$/month"
     lookbackpercent: Annotated[float, Meta(ge=0, le=100)] = 0.0
     lookbackrange: Annotated[int, Meta(ge=0, le=60)] = 0
-    lookbackmonths: Annotated[list[bool], _YEAR] | None = None
+    lookbackmonths: Annotated[list[bool | float], _YEAR] | None = None
 
 
 def read_rate(path: Path, notify: Callable[[str], None]) -> Rate:
     """Read a URDB rate. `notify` is told of each term that is not billed."""
-    fields = _fields(read_document(path, "rates"), path)
+    fields = _fields(read_document(sources(path)[0], "rates"), path)
     try:
         record = msgspec.convert(fields, _Record, strict=False)
         rate = _rate(record, path.stem)
@@ -81,6 +85,8 @@ def read_rate(path: Path, notify: Callable[[str], None]) -> Rate:
         raise InputError(f"{path} is not a usable URDB rate: {printable(str(error).replace('$.', ''))}.") from None
     if left_out := list(dict.fromkeys(_not_billed(fields, record))):
         notify(f"{path}: not billed: {'; '.join(map(printable, left_out))}.")
+    if (ended := _end_of(fields)) and ended < datetime.now(UTC).date():
+        notify(f"{path}: this rate expired on {ended}. The utility may have a newer one.")
     if rate.ratchet_months and record.demandratestructure:
         notify(f"{path}: URDB does not say which charges a ratchet is on. As in SAM, it sets the timed ones too.")
     return rate
@@ -101,6 +107,17 @@ def _fields(document: Any, path: Path) -> dict[str, Any]:
         if value not in (None, "", []):
             fields[_SPELLINGS.get(name, name)] = value
     return fields
+
+
+def _end_of(fields: dict[str, Any]) -> date | None:
+    """The API gives the last day in Unix seconds, and the bulk download as text or milliseconds under `$date`."""
+    end = fields.get("enddate")
+    end = end.get("$date") if isinstance(end, dict) else end
+    with suppress(ValueError, OverflowError, OSError):
+        if isinstance(end, float):
+            return datetime.fromtimestamp(end / (1000 if end > 1e11 else 1), UTC).date()
+        return date.fromisoformat(str(end)[:10])
+    return None
 
 
 def _rate(record: _Record, name: str) -> Rate:
@@ -128,7 +145,7 @@ def _rate(record: _Record, name: str) -> Rate:
         _schedule("demand", record.demandweekdayschedule, record.demandweekendschedule, len(timed)),
         _a_month(record.fixedchargefirstmeter, record.fixedchargeunits),
         0.0 if record.minchargeunits == "$/year" else _a_month(record.mincharge, record.minchargeunits),
-        tuple(share * counts for counts in counted or [True] * 12),
+        tuple(share * bool(counts) for counts in counted or [True] * 12),
         record.lookbackrange or (11 if share else 0),
     )
 
@@ -159,7 +176,7 @@ def _not_billed(fields: dict[str, Any], record: _Record) -> Iterator[str]:
             yield term
     if record.mincharge and record.minchargeunits == "$/year":
         yield "a yearly minimum"
-    for unit in {record.flatdemandunit, record.demandrateunit} - {"kW", "kw"}:
+    for unit in sorted({record.flatdemandunit, record.demandrateunit, record.demandunits} - {"kW", "kw"}):
         yield f"demand in {unit[:20]}, which is taken as kW for the month"
     if record.demandwindow != 15:
         yield f"a demand window of {record.demandwindow:g} minutes"

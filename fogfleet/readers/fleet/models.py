@@ -10,7 +10,8 @@ from msgspec import Meta, Struct
 from fogfleet.controller.city.sites import AC_PLUGS, DC_PLUGS, Model
 from fogfleet.controller.messages import Id, Pack
 from fogfleet.errors import InputError, suggest
-from fogfleet.readers.documents import read_document
+from fogfleet.readers.tables.documents import read_document
+from fogfleet.readers.tables.source import sources
 from fogfleet.readers.tables.wording import listed, printable
 
 _Kw = Annotated[float, Meta(ge=0, le=5000)]
@@ -46,8 +47,12 @@ class _Record(Struct):
 
 def read_models(path: Path, wanted: Sequence[str]) -> list[Model]:
     """Read the `wanted` models, each named by id or by brand, model and variant. Other records are not validated."""
-    document = read_document(path, "vehicle models")
-    items = document.get("data") if isinstance(document, dict) else document
+    document = read_document(sources(path)[0], "vehicle models")
+    items = document.get("data", [document]) if isinstance(document, dict) else document
+    if isinstance(items, list) and all(isinstance(item, dict) and "models" in item for item in items):
+        items = [model for brand in items for model in _models_of(brand)]
+    elif items == [document]:
+        items = None
     if not (isinstance(items, list) and items and all(isinstance(item, dict) for item in items)):
         raise InputError(f"{path} holds no list of vehicle models (fleet.models_file).")
     names = [
@@ -72,6 +77,12 @@ def read_models(path: Path, wanted: Sequence[str]) -> list[Model]:
             )
         models.append(_model(found[0], f"{path}, model {name}"))
     return models
+
+
+def _models_of(brand: dict[str, Any]) -> list[Any]:
+    """Open EV Data also comes as a file for each brand."""
+    models = brand["models"] if isinstance(brand["models"], list) else []
+    return [{"brand": brand.get("brand_name")} | model if isinstance(model, dict) else model for model in models]
 
 
 def _model(item: dict[str, Any], place: str) -> Model:

@@ -1,11 +1,10 @@
 """Charging stations: a plain list, a public directory, or a HIVE scenario's."""
 
-import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from dataclasses import replace as with_fields
-from math import isnan, nan
+from math import isnan
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,14 @@ from fogfleet.controller.city.settings.inputs import StationSettings
 from fogfleet.controller.geo import Point
 from fogfleet.errors import InputError
 from fogfleet.readers.fleet.station_equipment import with_equipment
+from fogfleet.readers.fleet.station_ports import (
+    KW_RANGE,
+    Ports,
+    choose_connector_columns,
+    is_working,
+    merged_by_site,
+    ports_by_row,
+)
 from fogfleet.readers.layouts.choice import ColumnChoice, ColumnMapping
 from fogfleet.readers.layouts.kinds import tables_for
 from fogfleet.readers.layouts.names import STATIONS
@@ -31,17 +38,16 @@ from fogfleet.readers.values import points
 from fogfleet.readers.values.labels import labels
 from fogfleet.readers.values.numbers import numbers, numbers_within
 
-_WANTED = "A station list has id, lat, lon, evses and kw, or comes from the AFDC, Open Charge Map or HIVE."
+_WANTED = "A station list has id, lat, lon, evses and kw, or comes from a public register or HIVE."
 _LONGEST_ID = 100
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
+_NO_ID = ("", "Non concerné")
 _LEVEL_1_KW = 3.3
-_OPEN = ("", "E", "0", "10", "20", "50", "75")
-"""The AFDC's code for an open site, and Open Charge Map's for unknown, available, in use and (partly) operational."""
-_PRIVATE = re.compile("private.*|[236]")
+_PRIVATE = re.compile("private.*|[236]|no|permit|employees|acc.s r.serv.")
 _RANGES = {
     "evses": (1, 10_000, "a whole number"),
     "cables": (1, 100, "a whole number"),
-    "kw": (0.1, 5_000, "a number"),
+    "kw": (*KW_RANGE, "a number"),
     "grid_kw": (0, 1_000_000, "a number"),
     "solar_kw": (0, 1_000_000, "a number"),
     "volts": (100, 1_000, "a number"),
@@ -66,10 +72,20 @@ def read_stations(path: Path, settings: Settings) -> Stations:
     named = ColumnMapping("stations.columns", settings.stations.columns, STATIONS)
     for table in tables_for(report, path, named, settings.encoding):
         choice = ColumnChoice(table, STATIONS, publisher_of(table.header, "stations"), named)
-        directory = _settle_columns(choice, settings.stations, report)
-        for batch in report.batches(table, choice.columns):
-            batch = _usable(_in_kw_and_degrees(batch, settings, report), report)
-            found = (_from_directory if directory else _from_own_list)(batch, settings.stations, report)
+        connectors = choose_connector_columns(choice)
+        directory, batches = (
+            _settle_columns(choice, connectors, settings.stations, report),
+            report.batches(table, choice.columns),
+        )
+        is_by_charger = "evse_id" in choice.columns or choice.publisher.has_row_per_charger
+        for batch in [Batch.joined(parts)] if is_by_charger and (parts := list(batches)) else batches:
+            batch = _usable(_in_kw_and_degrees(batch, choice, settings, report), report)
+            if len(batch) and (directory or is_by_charger):
+                ports = ports_by_row(batch, connectors, settings.stations)
+                batch = _as_own_list(
+                    batch, merged_by_site(batch, ports) if is_by_charger else dict(enumerate(ports)), report
+                )
+            found = _from_own_list(batch, settings.stations, report)
             for row, station in with_equipment(batch, found, path, report.note):
                 if station.id in stations and (charger := labels(batch, "charger")[row]):
                     station = replace(station, id=f"{station.id}/{charger}")
@@ -84,20 +100,24 @@ def read_stations(path: Path, settings: Settings) -> Stations:
     return Stations(list(stations.values()), directory, report)
 
 
-def _settle_columns(choice: ColumnChoice, settings: StationSettings, report: ReadReport) -> bool:
+def _settle_columns(choice: ColumnChoice, connectors: list[str], settings: StationSettings, report: ReadReport) -> bool:
     """Choose and confirm the table's columns, and return whether it is a public directory."""
     table, columns = choice.table, choice.columns
     choice.keep_one(("kw", "watts"))
-    if "kw" in columns:
-        choice.drop("connections")
+    if "evses" in columns and "evse_id" not in choice.stated:
+        choice.drop("evse_id")
     if (at := columns.get("plugs")) is not None and matches(table.sample([at]).text(str(at)), r"^[\d.]+$").any():
-        choice.drop("plugs")  # It counts them.
+        choice.drop_unless_mapped("plugs")  # It counts them.
     if (at := columns.get("rate")) is not None and not matches(table.sample([at]).text(str(at)), r"(?i)\.json").any():
-        choice.drop("rate")  # It names no file.
-    directory, powered = bool(columns.keys() & {"fast_ports", "connections"}), columns.keys() & {"kw", "watts"}
-    power = () if directory else ("evses",) if "charger" in columns or powered else ("evses", "kw")
-    choice.confirm(("id", "lat", "lon", *power), _WANTED)
-    if not powered and "connections" not in columns:
+        choice.drop_unless_mapped("rate")  # It names no file.
+    powered = columns.keys() & {"kw", "watts"}
+    is_nested = "connections" in columns and (not powered or "connections" in choice.stated)
+    choice.drop(*([] if is_nested else ["connections"]), *(["position"] if "lat" in columns else []))
+    directory = "fast_ports" in columns or is_nested or bool(connectors) or choice.publisher.has_row_per_charger
+    count = () if "evse_id" in columns else ("evses",)
+    own = () if directory else ("id", *count) if "charger" in columns or powered else ("id", *count, "kw")
+    choice.confirm((*own[:1], *(() if "position" in columns else ("lat", "lon")), *own[1:]), _WANTED)
+    if not (powered or is_nested or connectors):
         report.note(
             f"{table.name} gives no power. Fast ports count as {settings.fast_kw:g} kW (stations.fast_kw), "
             f"and level 2 ports as {settings.level2_kw:g} kW (stations.level2_kw)."
@@ -107,12 +127,17 @@ def _settle_columns(choice: ColumnChoice, settings: StationSettings, report: Rea
     return directory
 
 
-def _in_kw_and_degrees(batch: Batch, settings: Settings, report: ReadReport) -> Batch:
+def _in_kw_and_degrees(batch: Batch, choice: ColumnChoice, settings: Settings, report: ReadReport) -> Batch:
     columns = dict(batch.columns)
     if "watts" in columns:
         columns["kw"] = pa.array(numbers(batch, "watts") / 1000)
     elif "kw" in columns:
         columns["kw"] = pc.replace_substring_regex(batch.text("kw"), "(?i) ?kw$", "")
+    if "position" in columns:
+        columns["lat"], columns["lon"] = map(
+            pa.array, points.PairReader(report.note).read(batch, "position", choice.name("position"))
+        )
+        batch = with_fields(batch, columns=columns)
     stated = next((row[1] for row in batch.table.preamble if row[:1] == ["crs.properties.name"] and row[1:]), None)
     lat, lon = points.in_degrees(
         numbers(batch, "lat"), numbers(batch, "lon"), settings.stations.crs or stated, "stations"
@@ -158,43 +183,31 @@ def _from_own_list(batch: Batch, settings: StationSettings, report: ReadReport) 
         yield row, replace(site, volts=volts[row], phases=int(phases[row] or 0) or None)
 
 
-def _from_directory(batch: Batch, settings: StationSettings, report: ReadReport) -> Iterator[tuple[int, Station]]:
-    status, access, offers = labels(batch, "status"), labels(batch, "access"), list(_best_ports(batch, settings))
-    for row, (name, at) in _sites(batch):
-        ports, kw = offers[row]
-        if status[row].upper() not in _OPEN:
+def _as_own_list(batch: Batch, ports: Mapping[int, Ports], report: ReadReport) -> Batch:
+    """Keep the rows of the sites that can be used, with the number and the power of their ports, and an id each."""
+    status, access, names = labels(batch, "status"), labels(batch, "access"), labels(batch, "id")
+    counts, kw, grid_kw = np.zeros(len(batch)), np.zeros(len(batch)), numbers(batch, "grid_kw")
+    for row, found in ports.items():
+        if not is_working(status[row]):
             report.left_out["not_open"] += 1
         elif _PRIVATE.fullmatch(access[row].lower()):
             report.left_out["private"] += 1
-        elif isnan(kw):
+        elif isnan(found.kw):
             report.left_out["power_not_given"] += 1
-        elif not (ports >= 1 and kw):
+        elif not (found.number >= 1 and found.kw):
             report.left_out["too_slow"] += 1
         else:
-            yield row, Station(name, at, int(min(ports, _RANGES["evses"][1])), kw)
-
-
-def _best_ports(batch: Batch, settings: StationSettings) -> Iterator[tuple[float, float]]:
-    """Yield the number and the power of each site's fastest ports."""
-    if "connections" in batch.columns:
-        for cell, most in zip(labels(batch, "connections"), numbers(batch, "evses").tolist(), strict=True):
-            ports, kw = _fastest(cell)
-            yield min(ports, most) if most >= 1 else ports, kw  # One charger may have plugs of several kinds.
-        return
-    for fast, slow in zip(numbers(batch, "fast_ports").tolist(), numbers(batch, "level2_ports").tolist(), strict=True):
-        yield (fast, settings.fast_kw) if fast >= 1 else (slow, settings.level2_kw)
-
-
-def _fastest(connections: str) -> tuple[float, float]:
-    low, high, _ = _RANGES["kw"]
-    try:
-        given = [
-            (float(item.get("PowerKW") or 0), float(item.get("Quantity") or 1)) for item in json.loads(connections)
-        ]
-        kw = max(power for power, _ in given if low <= power <= high)
-    except (ValueError, TypeError, AttributeError, RecursionError):
-        return 0, nan
-    return sum(count for power, count in given if power == kw), kw
+            counts[row], kw[row] = int(min(found.number, _RANGES["evses"][1])), found.kw
+    places = [f"{at.lat:.5f},{at.lon:.5f}" for _, (_, at) in _sites(batch)]
+    names = [place if name in _NO_ID else name for name, place in zip(names, places, strict=True)]
+    binds = (grid_kw > 0) & (grid_kw < counts * kw)
+    columns = {
+        "id": pa.array(names),
+        "evses": pa.array(counts),
+        "kw": pa.array(kw),
+        "grid_kw": pa.array(grid_kw, mask=~binds),
+    }
+    return with_fields(batch, columns=batch.columns | columns).select(counts > 0)
 
 
 def _charger_kw(charger: str, settings: StationSettings) -> float | None:

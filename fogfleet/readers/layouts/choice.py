@@ -59,12 +59,19 @@ class ColumnChoice:
             self._best_candidates({m: found for m, found in free.items() if m not in self.stated}) | self.stated
         )
 
+    @property
+    def setting(self) -> str:
+        return self._named.setting
+
     def name(self, meaning: str) -> str:
         return self.table.header[self.columns[meaning]]
 
     def drop(self, *meanings: str) -> None:
         for meaning in meanings:
             self.columns.pop(meaning, None)
+
+    def drop_unless_mapped(self, *meanings: str) -> None:
+        self.drop(*(meaning for meaning in meanings if meaning not in self.mapped))
 
     def keep_one(self, meanings: Sequence[str]) -> None:
         """Keep one of several alternative meanings, preferring the user's mapping and then the publisher's."""
@@ -80,6 +87,11 @@ class ColumnChoice:
             lack = f"{table.name} has no column for {' or '.join(missing)}."
             raise InputError(
                 " ".join(filter(None, [lack, *table.notes, advice, how, f"Its columns: {listed(table.header)}."]))
+            )
+        if idle := [meaning for meaning in self.mapped if meaning not in self.columns]:
+            raise InputError(
+                f"{setting} maps {idle[0]}, which can't be used together with these columns of {table.name}: "
+                f"{listed(list(self.columns))}. Remove it from the mapping."
             )
         names = [_spelling(name) for name in table.header]
         for meaning, at in self.columns.items():

@@ -45,6 +45,7 @@ def kind_of(table: Table) -> Kind | None:
         ("shifts", names.recognise(table.header, names.SHIFTS).keys() >= {"vehicle", "driver", "start", "end"}),
         ("solar", "watts" in solar or publisher_of(table.header, "solar").name),
         ("prices", publisher_of(table.header, "prices").name),
+        ("stations", publisher_of(table.header, "stations").name),
         ("stations", stations & {"evses", "kw", "fast_ports", "charger", "connections"} and not dated - {"date"}),
         ("vehicles", "soc" in vehicles),
         ("depots", "spaces" in names.recognise(table.header, names.DEPOTS)),
@@ -76,7 +77,7 @@ def tables_for(report: ReadReport, path: Path, named: ColumnMapping, encoding: s
     for found in found_in(path, named, encoding):
         if isinstance(found, str):
             passed.append(found)
-        elif kind_of(found) == report.kind or any(map(named.includes, found.header)):
+        elif _is_of(found, report.kind) or any(map(named.includes, found.header)):
             any_fit = True
             yield found
         else:
@@ -89,6 +90,14 @@ def tables_for(report: ReadReport, path: Path, named: ColumnMapping, encoding: s
         yield widest
     if passed:
         report.note(f"{path}: passed over, as not {report.kind}: {_within(path, passed)}.")
+
+
+def _is_of(table: Table, kind: Kind) -> bool:
+    """A load looks much like prices, and so counts as one only where one is asked for."""
+    if kind != "loads":
+        return kind_of(table) == kind
+    found = names.recognise(table.header, names.LOADS).keys()
+    return bool(found & {"kw", "kwh"} and found & {"time", "time_ending", "date"})
 
 
 def _within(path: Path, found: list[str]) -> str:

@@ -12,7 +12,8 @@ CURRENCIES = (
     "inr|idr|myr|thb|vnd|php|jpy|krw|cny|rmb|hkd|twd|brl|mxn|cop|clp|ars|pen|dollars?"
 )
 
-_LAT, _LON = "lat(itude)?", "(lon|lng|long|longitude)"
+_LAT, _LON = "(lat|latitude|breitengrad)", "(lon|lng|long|longitude|langengrad|laengengrad)"
+_TIME_ZONE = ("timezone(name|id)?|tz|zeitzone(von)?|fuseau(horaire)?|zonahoraria|tijdzone", "zeitzonebis")
 _ZONE = (
     "(local|[ecmp][sdp]?t|[cew]es?t|cetcest|bst|ist|jst|aes?t|(utc|gmt)\\d+|(europe|america|asia|africa|australia).+)"
 )
@@ -28,7 +29,7 @@ _TOTAL = f"{_RIDE}(total|final|gross)(fare|price|cost)?(amount|amt)?|{_RIDE}(far
 
 def _when(event: str) -> tuple[str, ...]:
     """UTC says the most, and a column called time may hold only the time of day."""
-    stamps = "(datetime|timestamp)", "time", "(at|ts)"
+    stamps = "(datetime|timestamp)", "time", "(at|ts|on)"
     return f"{event}({'|'.join(stamps)})(utc|gmt)", *(f"{event}(local)?{stamp}{_ZONE}?" for stamp in stamps)
 
 
@@ -36,7 +37,7 @@ def _end(name: str, side: str) -> Vocabulary:
     return {
         f"{name}_lat": (f"{side}{_PART}{_LAT}", f"{_LAT}{side}", f"{side}(y|northing)"),
         f"{name}_lon": (f"{side}{_PART}{_LON}", f"{_LON}{side}", f"{side}(x|easting)"),
-        f"{name}_point": (f"{side}(centroidlocation|point|geometry)",),
+        f"{name}_point": (f"{side}(centroidlocation|point|geometry|coord(inate)?s|lat(lng|lon|long)|(lng|lon)lat)",),
         f"{name}_zone": tuple(
             side + zone for zone in ("(locationid|zoneid)", "communityarea", "(taxi)?zone", "area", "censustract")
         ),
@@ -44,16 +45,17 @@ def _end(name: str, side: str) -> Vocabulary:
 
 
 TRIPS: Vocabulary = {
-    "request_time": (*_when(f"{_RIDE}request(ed)?"), *_when(f"{_RIDE}(booking|booked|order)")),
+    "request_time": (*_when(f"{_RIDE}request(ed)?"), *_when(f"{_RIDE}(booking|booked|order|requestcreat(ion|ed))")),
     "pickup_time": (
         *_when(f"{_RIDE}(pickup|pu)"),
         *_when(_PICKUP),
+        *_when("actual(pickup|start)"),
         f"{_RIDE}(datetime|timestamp)(utc|gmt|{_ZONE})?|time(utc|gmt|{_ZONE})?",
         f"{_PICKUP}date",
     ),
-    "date": (f"({_PICKUP}|request)date", "(trip)?date"),
-    "dropoff_time": (*_when(f"{_RIDE}(dropoff|do)"), *_when(_DROPOFF)),
-    "time_zone": ("timezone(name|id)?|tz",),
+    "date": (f"({_PICKUP}|request(creation)?)date", "(trip|service)?date|serviceday"),
+    "dropoff_time": (*_when(f"{_RIDE}(dropoff|do)"), *_when(_DROPOFF), *_when("actual(dropoff|end)")),
+    "time_zone": _TIME_ZONE,
     **_end("pickup", _PICKUP),
     **_end("dropoff", _DROPOFF),
     "track": ("polyline",),
@@ -84,14 +86,20 @@ PRICES: Vocabulary = {
     "time": (
         f"({_BEGINS}|{_INSTANT}|hour)(utc|gmt)|(utc|gmt){_INSTANT}",
         "mtu.*",
-        f"(local)?({_BEGINS}){_ZONE}?",
+        f"(?!(start|from|begin)date$)(local)?({_BEGINS}|von){_ZONE}?",
         f"(local)?(datetime|timestamp){_ZONE}?",
         f"(local)?({_INSTANT}|at){_ZONE}?",
         f"(delivery|opr)?(hour|hr|stunde|ora){_ZONE}?",
+        "(start|from|begin)date",
     ),
-    "time_ending": (f"({_PERIOD}(end|ending|ended){_STAMP}|he|hrend)(utc|gmt|{_ZONE})?",),
-    "date": (f"(delivery|operating|opr|trade|trading|market)?(date|day|dt)(utc|gmt|{_ZONE})?|datum|fecha|data",),
-    "time_zone": ("timezone|tz",),
+    "time_ending": (f"(?!enddate$)({_PERIOD}(end|ending|ended){_STAMP}|he|hrend|bis)(utc|gmt|{_ZONE})?", "enddate"),
+    "date": (
+        f"(delivery|operating|opr|trade|trading|market|read|reading|usage)?(date|day|dt)(utc|gmt|{_ZONE})?|datum|fecha|data",
+        "(start|from|begin)date",
+        "enddate",
+    ),
+    "part_of_hour": ("(delivery)?interval|quarter(hour)?",),
+    "time_zone": _TIME_ZONE,
     "repeated_hour": ("dstflag|repeatedhourflag",),
     "price": (),
     "price_per_kwh": (),
@@ -110,14 +118,19 @@ PRICES: Vocabulary = {
     "station": ("station(id)?",),
     "charger": ("charger(id|type)",),
     "sequence": ("sequence",),
+    "node_type": ("settlementpointtype",),
 }
 """Prices are not known by name alone: see `units`."""
 
+_DRAWN = "(load|demand|power|grid|usage|consumption|import|imported|delivered|energy|interval|average|avg|real|in)*"
 LOADS: Vocabulary = {
-    **{meaning: PRICES[meaning] for meaning in ("time", "date", "station")},
-    "kw": ("(load|demand|power|grid)?kw",),
+    **{key: PRICES[key] for key in ("time", "time_ending", "date", "part_of_hour", "time_zone", "repeated_hour")},
+    "station": ("station(id)?", "(site|meter)(id|name|number)?"),
+    "kw": (f"{_DRAWN}kw", f"{_DRAWN}(mw|w|watts)", "demand|load"),
+    "kwh": (f"{_DRAWN}(kwh|kilowatthours)", f"{_DRAWN}(mwh|wh)", "netkwh", "usage|consumption|value"),
+    "unit": ("units?|uom",),
+    "duration_s": ("durations(ec|econds)?",),
 }
-
 SOLAR: Vocabulary = {
     "month": ("month",),
     "day": ("day",),
@@ -155,6 +168,8 @@ STATIONS: Vocabulary = {
     "session_fee": ("sessionfee",),
     "busy_share": ("busyshare",),
     "connections": ("connections",),
+    "evse_id": ("evseu?id|(port|chargingpoint)id",),
+    "position": (),
 }
 
 VEHICLES: Vocabulary = {
@@ -220,6 +235,6 @@ def recognise(header: Sequence[str], vocabulary: Vocabulary) -> dict[str, int]:
 
 @cache
 def _any_name() -> re.Pattern[str]:
-    vocabularies = TRIPS, PRICES, SOLAR, STATIONS, VEHICLES, PLACES, SHIFTS, DEPOTS
+    vocabularies = TRIPS, PRICES, SOLAR, STATIONS, VEHICLES, PLACES, SHIFTS, DEPOTS, LOADS
     patterns = (p for words in vocabularies for patterns in words.values() for p in patterns)
     return re.compile("|".join([*patterns, ".{0,30}(price|[km]wh).{0,20}"]))

@@ -3,11 +3,25 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fogfleet.controller.city.settings.inputs import DateOrder
 from fogfleet.readers.layouts.names import plain
 from fogfleet.readers.layouts.units import PER_MWH, PriceUnit
 from fogfleet.readers.tables.report import Kind
+
+
+class Connectors(NamedTuple):
+    """Columns that repeat for each connector, or each kind of connector.
+
+    The group in the pattern `power` is its number or kind, which takes the place of `{}` in the names of its other
+    columns.
+    """
+
+    power: str
+    number: str = ""
+    kind: str = ""
+    status: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,6 +45,9 @@ class Publisher:
     """A price holds until the next, however much later that comes."""
     has_pickup_times: bool = True
     """A trip's start is when the rider got in, and not when they were ready to leave."""
+    connectors: Connectors | None = None
+    has_row_per_charger: bool = False
+    """The rows with a station's id are its chargers, though these have no ids of their own."""
 
 
 _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
@@ -65,6 +82,13 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
             | {"trip_metres": "traveldistancem", "fare": "fareforleg"},
             has_pickup_times=False,
         ),
+        Publisher(
+            "MATSim's trips",
+            "deptime travtime startx",
+            {"request_time": "deptime", "trip_duration": "travtime", "trip_metres": "traveleddistance"},
+            has_pickup_times=False,
+        ),
+        Publisher("RideAustin", "startedon completedon distancetravelled", {"trip_metres": "distancetravelled"}),
         Publisher("fogfleet", "requesttime pickupat pickedupat droppedoffat", {"pickup_time": "pickedupat"}),
     ),
     "prices": (
@@ -80,8 +104,8 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
         ),
         Publisher(
             "ERCOT",
-            "settlementpointprice hourending",
-            {"price_per_mwh": "settlementpointprice", "node": "settlementpoint(name)?"},
+            "settlementpointprice hourending|deliveryhour",
+            {"price_per_mwh": "settlementpointprice", "node": "settlementpoint(name)?", "time_ending": "deliveryhour"},
             "America/Chicago",
             "month-first",
         ),
@@ -103,11 +127,46 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
         Publisher(
             "AEMO", "settlementdate rrp", {"time_ending": "settlementdate", "price_per_mwh": "rrp"}, "Etc/GMT-10"
         ),
+        Publisher("OMIE", "preciodelmercado.*", {"price": "preciodelmercado.*"}, "Europe/Madrid", "day-first"),
         Publisher("HIVE", "chargerid pricekwh", holds=True),
     ),
     "solar": (Publisher("PVGIS", "time p", {"watts": "p"}, "UTC"),),
     "stations": (
         Publisher("Open Charge Map", "addressinfolatitude", {"status": "statustypeid", "access": "usagetypeid"}),
+        Publisher("OCPI", "evses coordinateslatitude", {"connections": "evses"}),
+        Publisher(
+            "The AFDC's charging units",
+            "evdcfastcount ev.+poweroutputkw",
+            connectors=Connectors("ev(.+)poweroutputkw", number="ev{}connectorcount", kind="{}"),
+            has_row_per_charger=True,
+        ),
+        Publisher(
+            "Germany's Bundesnetzagentur",
+            "anzahlladepunkte breitengrad",
+            {"id": "ladeeinrichtungsid", "evses": "anzahlladepunkte", "status": "status"}
+            | {"grid_kw": "nennleistungladeeinrichtung.*|anschlussleistung.*"},
+            connectors=Connectors(r"(?:nennleistungstecker|p)(\d+)(?:kw)?"),
+        ),
+        Publisher(
+            "France's IRVE",
+            "idstationitinerance|idstation puissancenominale|puissmax",
+            {"id": "idstationitinerance|idstation", "evse_id": "idpdcitinerance|idpdc", "evses": "nbrepdc"}
+            | {"kw": "puissancenominale|puissmax", "access": "conditionacces", "position": "coordonneesxy"}
+            | {"lat": "consolidatedlatitude|ylatitude", "lon": "consolidatedlongitude|xlongitude"},
+            has_row_per_charger=True,
+        ),
+        Publisher(
+            "Britain's National Chargepoint Registry",
+            "chargedeviceid connector1ratedoutputkw",
+            {"id": "chargedeviceid", "status": "chargedevicestatus"},
+            connectors=Connectors(r"connector(\d+)ratedoutputkw", kind="connector{}type", status="connector{}status"),
+        ),
+        Publisher(
+            "OpenStreetMap",
+            "socket.+output|chargingstationoutput",
+            {"evses": "capacity", "access": "access"},
+            connectors=Connectors("(socket.+|chargingstation)output", number="{}", kind="{}"),
+        ),
     ),
 }
 

@@ -4,6 +4,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from itertools import count
+from statistics import harmonic_mean
 from typing import BinaryIO
 from xml.etree.ElementTree import ParseError, iterparse
 
@@ -18,7 +19,9 @@ from fogfleet.readers.roads.tags import Rules, rules_of
 _Element = tuple[str, dict[str, str], dict[str, str]]
 """A GraphML element's kind, attributes and data."""
 
-_FIRST_OF_LIST = re.compile(r"\[['\"]?([^'\",\]]*)")
+_LISTED = re.compile(r"""'([^']*)'|"([^"]*)"|([\w.]+)""")
+_EPSG = re.compile(r"init\W+(epsg:\d+)", re.IGNORECASE)
+_PROJ_ITEM = re.compile(r"'(\w+)': '?([\w.-]+)")
 _PAIR = re.compile(r"([-+.\de]+) ([-+.\de]+)")
 
 
@@ -36,7 +39,7 @@ def read_graphml(stream: BinaryIO, name: str) -> Extract:
                 crs, directed = data.get("crs", crs), attributes.get("edgedefault") != "undirected"
         _add_roads(extract, places, edges, directed)
         y, x = np.frombuffer(extract.places).reshape(-1, 2).T
-        if not CRS(crs.removeprefix("+init=")).is_geographic:
+        if not CRS(crs := _for_proj(crs)).is_geographic:
             x[:], y[:] = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
     except (ParseError, EOFError, OSError, zlib.error) as error:
         raise InputError(f"{name} is cut off or damaged ({error}). Save it again.") from None
@@ -60,9 +63,8 @@ def _add_roads(extract: Extract, places: dict[str, tuple[float, float]], edges: 
         line = [(float(x), float(y)) for x, y in _PAIR.findall(data.get("geometry", ""))]
         if line and line[0] == places[end] != places[start]:
             line.reverse()
-        tags = {key: text if key == "maxspeed" else _one_value(text) for key, text in data.items()}
         oneway = "yes" if directed or data.get("oneway") == "True" else "no"
-        if (rules := rules_of({"highway": "road"} | tags | {"oneway": oneway})) is None:
+        if (rules := _merged_rules({"highway": "road"} | data | {"oneway": oneway})) is None:
             extract.add_way(0, (), None)
         elif (reverse := (end, start, tuple(line[-2:0:-1]))) in roads:
             roads[reverse] = roads[reverse]._replace(backward_kmh=rules.forward_kmh)
@@ -75,9 +77,28 @@ def _add_roads(extract: Extract, places: dict[str, tuple[float, float]], edges: 
         extract.add_way(way, [numbers[start], *nodes, numbers[end]], rules)
 
 
-def _one_value(text: str) -> str:
-    """Return the first value of a tag. An edge that was merged from several ways lists the values of all."""
-    return listed[1] if (listed := _FIRST_OF_LIST.match(text)) else text
+def _merged_rules(data: dict[str, str]) -> Rules | None:
+    """An edge that was merged from several ways lists the values of all. It is closed if any value closes it."""
+    listed = {key: _values(text) if key != "maxspeed" else [text] for key, text in data.items()}
+    first = {key: values[0] for key, values in listed.items() if values}
+    others = [first | {key: value} for key, values in listed.items() for value in values[1:]]
+    if len(parts := [rules for tags in (first, *others) if (rules := rules_of(tags))]) <= len(others):
+        return None
+    forward_kmh, backward_kmh, kerbs, ranks = zip(*set(parts), strict=True)
+    return Rules(harmonic_mean(forward_kmh), harmonic_mean(backward_kmh), any(kerbs), min(ranks))
+
+
+def _values(text: str) -> list[str]:
+    values = ["".join(parts) for parts in _LISTED.findall(text)] if text.startswith("[") else [text]
+    return sorted(value for value in values if value != "nan")
+
+
+def _for_proj(crs: str) -> str:
+    """Until 2019, OSMnx wrote the system as a Python dict of PROJ's parameters."""
+    if code := _EPSG.search(crs):
+        return code[1]
+    items = _PROJ_ITEM.findall(crs) if crs.startswith("{'") else []
+    return " ".join(f"+{key}" + f"={value}" * (value != "True") for key, value in items if value != "False") or crs
 
 
 def _elements(stream: BinaryIO) -> Iterator[_Element]:

@@ -20,6 +20,9 @@ def read_osm(path: Path, form: str) -> Extract:
         ):
             if isinstance(item, Way) and "highway" in item.tags:
                 extract.add_way(item.id, (node.ref for node in item.nodes), rules_of(dict(item.tags)))
+                if len(item.nodes) and (item.nodes[0].location.valid() or item.nodes[-1].location.valid()):
+                    for ref in (ref for ref in item.nodes if ref.location.valid()):  # As by Overpass's `out geom`.
+                        extract.add_node(ref.ref, ref.lat, ref.lon)
             elif isinstance(item, Relation) and (item.tags.get("type") or "").startswith("restriction"):
                 extract.restrictions += _restrictions(item)
         nodes = osmium.FileProcessor(file, osmium.osm.NODE)

@@ -13,7 +13,7 @@ from fogfleet.readers.tables.wording import in_words, printable
 
 Kind = Literal["trips", "prices", "solar", "stations", "vehicles", "places", "loads", "shifts", "depots"]
 
-FILTER_REASONS = ("outside_window", "not_sampled", "other_node", "price_component")
+FILTER_REASONS = ("outside_window", "not_sampled", "other_node", "price_component", "energy_weighted")
 """Rows skipped for these reasons are valid, and were only filtered out."""
 _QUOTED = {
     "time|hour": "time|date|month|day|hour",

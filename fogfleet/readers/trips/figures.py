@@ -12,7 +12,7 @@ from fogfleet.readers.tables.table import Batch
 from fogfleet.readers.tables.wording import printable
 from fogfleet.readers.values import points
 from fogfleet.readers.values.durations import durations
-from fogfleet.readers.values.numbers import is_blank, numbers, with_thousands
+from fogfleet.readers.values.numbers import is_blank, measures, numbers, with_thousands
 from fogfleet.readers.values.times import TimeReader
 from fogfleet.readers.values.trips import Column
 
@@ -26,6 +26,12 @@ UNREADABLE = -1.0
 _SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "milliseconds": 0.001}
 _SIXTIETHS = {"minutes and seconds": 1.0, "hours and minutes": 60.0}
 _KM = {"km": 1.0, "miles": 1.609344, "metres": 0.001}
+_KM_BY_WORD = {
+    r"kms?|kilomet(?:er|re)s?": 1.0,
+    r"mi|miles?": 1.609344,
+    r"m|met(?:er|re)s?": 0.001,
+    "ft|feet": 0.0003048,
+}
 _TRACK_STEP_S = 15
 _MEASURABLE_KM = 0.5
 _ENOUGH_TO_CHECK = 5
@@ -95,6 +101,13 @@ class FigureReader:
         if (key := self._distance) is None:
             return np.full(len(batch), np.nan)
         distance = _marked(batch, key, numbers(batch, key))
+        if (distance == UNREADABLE).any():
+            km = measures(batch.text(key), _KM_BY_WORD, batch.table.decimal_mark)
+            return np.where(np.isnan(km), self._in_km(key, distance, crow_km), km)
+        return self._in_km(key, distance, crow_km)
+
+    def _in_km(self, key: str, distance: Column, crow_km: Column) -> Column:
+        """Convert the distances whose cells name no unit."""
         if key not in self._units:
             if not (telling := (crow_km > _MEASURABLE_KM) & (distance > 0)).any():
                 return np.where(np.isnan(distance), np.nan, UNREADABLE)

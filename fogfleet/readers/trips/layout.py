@@ -30,7 +30,11 @@ def find_layout(table: Table, named: ColumnMapping, has_places: bool) -> ColumnC
         choice.keep_one(ways)
     if "date" in columns and columns["date"] == columns.get("pickup_time"):
         choice.drop("pickup_time" if "request_time" in columns else "date")
-    if columns.keys() & {"trip_seconds", "trip_minutes"} or "pickup_time" not in columns:
+    if "pickup_time" not in columns:
+        choice.drop("dropoff_time")
+    elif "dropoff_time" in choice.mapped:
+        choice.drop_unless_mapped(*DURATIONS)
+    elif columns.keys() & {"trip_seconds", "trip_minutes"}:
         choice.drop("dropoff_time")
 
     needed = [] if "pickup_time" in columns else ["request_time"]
@@ -55,6 +59,8 @@ def _choose_position(choice: ColumnChoice, end: str, has_places: bool) -> list[s
     """Keep the best source of one end's position, and zone ids to fall back on. Returns the columns it needs."""
     columns = choice.columns
     lat, lon, point, zone = (f"{end}_{part}" for part in ("lat", "lon", "point", "zone"))
+    if choice.mapped.keys() & {point, "track"}:
+        choice.drop_unless_mapped(lat, lon, point)
     if lat in columns and lon in columns:
         choice.drop(point)
     elif point in columns or "track" in columns:

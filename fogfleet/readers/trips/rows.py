@@ -43,7 +43,7 @@ class TripRows:
         self._timezone, self._crs, self._warned = settings.timezone, own.crs, False
         self.by_zone = any(f"{end}_zone" in choice.columns for end in ENDS)
         self._has_waits = usual.has_pickup_times and choice.columns.keys() >= {"request_time", "pickup_time"}
-        self._remarks = Counter[str]()
+        self._remarks, self._pairs = Counter[str](), points.PairReader(report.note)
         self.earliest, self.latest = inf, -inf
         self.rows: Integers = np.zeros(0, np.int64)
         """Which rows of the log the last trips came from, counting all from 0."""
@@ -131,7 +131,7 @@ class TripRows:
 
     def _position(self, batch: Batch, end: str, serials: Integers) -> tuple[Column, Column, dict[str, Mask]]:
         if f"{end}_point" in self._columns:
-            lat, lon = points.points(batch, f"{end}_point", points.WKT_POINT)
+            lat, lon = self._pairs.read(batch, f"{end}_point", self._table.header[self._columns[f"{end}_point"]])
         elif "track" in self._columns and f"{end}_lat" not in self._columns:
             lat, lon = points.points(batch, "track", points.TRACK_START if end == "pickup" else points.TRACK_END)
         else:

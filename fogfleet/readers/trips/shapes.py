@@ -1,7 +1,6 @@
 """Zones from GeoJSON or a shapefile, in any projection, cut into triangles of longitude and latitude."""
 
 import io
-import json
 import struct
 import warnings
 from pathlib import Path
@@ -19,9 +18,9 @@ from fogfleet.errors import InputError
 from fogfleet.readers.layouts.names import PLACES, recognise
 from fogfleet.readers.tables import limits
 from fogfleet.readers.tables.archives import members
+from fogfleet.readers.tables.documents import read_document
 from fogfleet.readers.tables.report import ReadReport
 from fogfleet.readers.tables.source import Source, read_whole
-from fogfleet.readers.tables.text import utf8_chunks
 from fogfleet.readers.tables.wording import listed
 from fogfleet.readers.values.labels import as_key, label
 
@@ -96,13 +95,7 @@ def _triangles(geometry: Any) -> Triangles:
 
 
 def read_geojson(source: Source) -> Any:
-    data = read_whole(source, utf8_chunks(source), limits.MAX_MAP_BYTES, "maps")
-    try:
-        return json.loads(data.decode(errors="replace"))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source.name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
-    except MALFORMED:
-        raise InputError(f"{source.name} is not GeoJSON.") from None
+    return read_document(source, "maps", limits.MAX_MAP_BYTES)
 
 
 def _geojson(source: Source) -> tuple[list[_Feature], str | None]:

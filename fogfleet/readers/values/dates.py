@@ -63,7 +63,8 @@ def midnight_s(year: Column, month: Column, day: Column) -> Column:
     return np.where(real, (start + day - 1) * 86_400, np.nan)
 
 
-def parse_dates(cells: pa.Array) -> Dates:
+def parse_dates(cells: pa.Array, latest_s: float = 86_400) -> Dates:
+    """A time of day may be up to `latest_s` after its date's midnight."""
     cells = pc.replace_substring_regex(pc.ascii_lower(cells), r"[\s\x{a0}\x{202f}]{2,}|[\t\x{a0}\x{202f}]", " ")
     cells = pc.replace_substring_regex(cells, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
     found = pc.extract_regex(pc.replace_substring_regex(cells, r" ?:+($|[^\d:])", r"\1"), _WRITTEN)
@@ -77,17 +78,19 @@ def parse_dates(cells: pa.Array) -> Dates:
     open_order = ~(year_first | a_named | b_named | np.isnan(a))
     year[a_named & b_named] = np.nan
     zone = pc.if_else(pc.equal(text["sign"], ""), text["zone"], "")
-    return Dates(year, first, second, open_order, _equal(text["mark"], "."), _day_s(text), _offset_s(text), zone)
+    return Dates(
+        year, first, second, open_order, _equal(text["mark"], "."), _day_s(text, latest_s), _offset_s(text), zone
+    )
 
 
-def _day_s(text: dict[str, pa.Array]) -> Column:
+def _day_s(text: dict[str, pa.Array], latest_s: float) -> Column:
     hour, minute = np.nan_to_num(floats(text["hour"])), np.nan_to_num(floats(text["minute"]))
     second = np.nan_to_num(floats(pc.replace_substring(text["second"], ",", ".")))
     twelve_hour = ~_equal(text["half"], "")
     real = (minute < 60) & (second < 61) & (~twelve_hour | (hour <= 12))
     hour = np.where(twelve_hour, hour % 12 + 12 * _equal(text["half"], "p"), hour)
     day_s = hour * 3600 + minute * 60 + second
-    return np.where(real & (day_s <= 86_400), day_s, np.nan)
+    return np.where(real & (day_s <= latest_s), day_s, np.nan)
 
 
 def _offset_s(text: dict[str, pa.Array]) -> Column:

@@ -1,5 +1,6 @@
 """Numbers as people write them: with currency signs, thousands separators and decimal commas."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from math import isnan
 
@@ -45,6 +46,19 @@ def with_thousands(batch: Batch, key: str) -> Column:
     cells = undecorated(batch.text(key))
     whole = matches(cells, r"^-?\d{1,3}(?:[.,]?\d{3}){0,4}$")
     return floats(pc.if_else(whole, pc.replace_substring_regex(cells, "[.,]", ""), ""))
+
+
+def measures(cells: pa.Array, factors: Mapping[str, float], mark: str | None) -> Column:
+    """Parse numbers that are followed by a unit, and multiply each by the factor of the pattern that its unit matches."""
+    found = pc.extract_regex(
+        pc.ascii_lower(cells), r"^(?P<number>\d[\d.,]{0,20})[\s\x{a0}\x{202f}]*(?P<unit>[a-z]*)\.?$"
+    )
+    number, unit = (pc.struct_field(found, name).fill_null("") for name in ("number", "unit"))
+    is_comma = (decimal_mark(number) or mark) == ","
+    plain = pc.replace_substring(pc.replace_substring(number, "." if is_comma else ",", ""), ",", ".")
+    values = floats(pc.if_else(readable(number)[is_comma], plain, ""))
+    factor = np.select([matches(unit, f"^(?:{words})$") for words in factors], list(factors.values()), np.nan)
+    return np.asarray(values * factor)
 
 
 def floats(column: pa.Array) -> Column:

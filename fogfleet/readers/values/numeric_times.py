@@ -61,11 +61,11 @@ def detect_format(known: Column, name: str, beside_date: bool) -> NumericFormat:
     if (
         (beside_date or len(np.unique(known)) >= _ENOUGH_TO_TELL)
         and not (known % 1).any()
-        and _is_clock(known * 100).all()
+        and _is_clock(known * 100, beside_date).all()
     ):
         return NumericFormat.HHMM
     telling = len(np.unique(known % 100)) >= _ENOUGH_TO_TELL or (beside_date and high > DAY_S)
-    return NumericFormat.HHMMSS if telling and _is_clock(known).all() else NumericFormat.SECONDS
+    return NumericFormat.HHMMSS if telling and _is_clock(known, beside_date).all() else NumericFormat.SECONDS
 
 
 def _are_days(known: Column, span: float) -> bool:
@@ -73,5 +73,11 @@ def _are_days(known: Column, span: float) -> bool:
     return bool(len(known) > span or (np.abs(known - known.round(3)) > 1e-7).any())
 
 
-def _is_clock(digits: Column) -> Mask:
-    return np.asarray((digits % 1 == 0) & (digits % 100 < 60) & (digits // 100 % 100 < 60) & (digits <= 240_000))
+def _is_clock(digits: Column, is_service_day: bool = True) -> Mask:
+    """A service day goes on past 24:00, into the next morning."""
+    return np.asarray(
+        (digits % 1 == 0)
+        & (digits % 100 < 60)
+        & (digits // 100 % 100 < 60)
+        & (digits <= (300_000 if is_service_day else 240_000))
+    )

@@ -1,5 +1,7 @@
 """Positions: from two columns, from a well-known-text point, or from the ends of a GPS track."""
 
+import re
+from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -9,7 +11,9 @@ import pyarrow.compute as pc
 
 from fogfleet.controller.geo import Point, crow_km
 from fogfleet.errors import InputError
+from fogfleet.readers.tables.decimal_marks import matches
 from fogfleet.readers.tables.table import Batch, Mask
+from fogfleet.readers.tables.wording import printable
 from fogfleet.readers.values.numbers import floats
 from fogfleet.readers.values.timezones import zone_cities
 from fogfleet.readers.values.trips import Column
@@ -19,7 +23,8 @@ if TYPE_CHECKING:
 
 _NUMBER = r"-?\d{1,3}(?:\.\d+)?"
 _PAIR = rf"\[\s*(?P<lon>{_NUMBER})\s*,\s*(?P<lat>{_NUMBER})\s*\]"
-WKT_POINT = rf"^(?i:point)\s*\(\s*(?P<lon>{_NUMBER})\s+(?P<lat>{_NUMBER})\s*\)$"
+_BARE_PAIR = rf"^[(\[]?\s*(?P<lat>{_NUMBER})(?:\s*[,;]\s*|\s+)(?P<lon>{_NUMBER})\s*[)\]]?$"
+_WKT_POINT = rf"^(?i:point)\s*\(\s*(?P<lon>{_NUMBER})\s+(?P<lat>{_NUMBER})\s*\)$"
 TRACK_START = rf"^\[\s*{_PAIR}\s*,"
 TRACK_END = rf"^,\s*{_PAIR}\s*\]$"
 
@@ -45,6 +50,41 @@ def points(batch: Batch, key: str, pattern: str) -> tuple[Column, Column]:
         cells = pc.replace_substring_regex(pc.utf8_slice_codeunits(cells, -80), r"^.*(,\s*\[[^\[]*)$", r"\1")
     found = pc.extract_regex(cells, pattern)
     return floats(pc.struct_field(found, "lat")), floats(pc.struct_field(found, "lon"))
+
+
+class PairReader:
+    """Reads positions that are in one cell: as well-known text, or as two numbers in either order.
+
+    The order is the one in which all latitudes are possible; else that of the column's name; else the longitude is
+    first in square brackets, as in GeoJSON, and second otherwise.
+    """
+
+    def __init__(self, note: Callable[[str], None]) -> None:
+        self._note = note
+        self._is_lon_first: dict[str, bool] = {}
+
+    def read(self, batch: Batch, key: str, name: str) -> tuple[Column, Column]:
+        lat, lon = points(batch, key, _WKT_POINT)
+        if not np.isnan(lat).any():
+            return lat, lon
+        first, second = points(batch, key, _BARE_PAIR)
+        if key not in self._is_lon_first and (given := ~np.isnan(first)).any():
+            self._is_lon_first[key] = self._order(batch, key, name, first[given], second[given])
+        first, second = (second, first) if self._is_lon_first.get(key) else (first, second)
+        return np.fmax(lat, first), np.fmax(lon, second)
+
+    def _order(self, batch: Batch, key: str, name: str, first: Column, second: Column) -> bool:
+        beyond = [np.median(np.abs(values)) > 90 for values in (first, second)]
+        if beyond[0] != beyond[1]:
+            return bool(beyond[0])
+        if stated := re.search(r"(l(?:on|ng)\w*\W*lat|xy)|lat\w*\W*l(?:on|ng)", name[:200].lower()):
+            return bool(stated[1])
+        is_lon_first = bool(matches(batch.text(key), r"^\[").any())
+        order = "longitude and then latitude" if is_lon_first else "latitude and then longitude"
+        self._note(
+            f"{batch.table.name}: {printable(name)} was read as {order}. If not, end its name in lat_lon or lon_lat."
+        )
+        return is_lon_first
 
 
 def track_points(batch: Batch, key: str) -> Column:

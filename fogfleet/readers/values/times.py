@@ -44,6 +44,8 @@ class TimeDefaults:
     order: DateOrder | None = None
     usual_zone: str | None = None
     usual_order: DateOrder | None = None
+    keeps_clock: bool = False
+    """Read every time as the clock showed it, in `city_zone`, whatever zone or offset it names."""
 
 
 class _Clock(NamedTuple):
@@ -68,13 +70,17 @@ class TimeReader:
         self._order_reason = f"{self._order_setting} is {self._order}"
         self._default_zone = ZoneInfo(defaults.zone or defaults.usual_zone or defaults.city_zone)
         self._formats: dict[str, NumericFormat] = {}
+        self._undated: set[str] = set()
         self.saw_zones = False
 
-    def read(self, batch: Batch, key: str, shift_s: float = 0) -> Timestamps:
+    def read(self, batch: Batch, key: str, shift_s: Column | float = 0) -> Timestamps:
         """Parse a column of times. `shift_s` is added to the wall-clock time before its zone is applied."""
         clock_s, offset_s, words = self._clock(batch, key)
         clock_s = np.where((clock_s >= 0) & (clock_s < _LATEST_S), clock_s + shift_s, np.nan)
         name, zone = self._table.header[self._columns[key]], self.zone_of(key)
+        if self._defaults.keeps_clock:
+            self.saw_zones |= bool((offset_s == 0).any() or (words is not None and matches(words, "^(z|utc)$").any()))
+            return to_timestamps(clock_s, np.full(len(batch), np.nan), self._default_zone)
         if "local" in name.lower() and key not in self._formats:
             offset_s, words = self._without_false_utc(name, offset_s, words)
         if zone is None and "time_zone" in batch.columns:
@@ -144,7 +150,7 @@ class TimeReader:
             if not matches(column[:1].cast(pa.string()).fill_null(""), _COMPACT_DATE).any():
                 return self._from_numbers(batch, key, floats(column))
             column = batch.text(key)
-        for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC"))[: 2 - self._defaults.keeps_clock]:
             with suppress(pa.ArrowInvalid):
                 column[:1].cast(kind)  # Arrow takes far longer to refuse a whole column than to read one.
                 return _typed(column.cast(kind))
@@ -153,14 +159,29 @@ class TimeReader:
             return self._from_numbers(
                 batch, key, floats(pc.if_else(numeric, pc.replace_substring(column, ",", "."), ""))
             )
-        coded = _written(batch, key).dictionary_encode()
-        dates, of_row = parse_dates(coded.dictionary), coded.indices.to_numpy()
+        coded = self._dated(key, _written(batch, key)).dictionary_encode()
+        has_own_day = "date" in batch.columns or key in self._undated
+        dates, of_row = parse_dates(coded.dictionary, DAY_S * (4 if has_own_day else 1)), coded.indices.to_numpy()
 
         def quote(cell: int) -> str:
             return f"{batch.place(int((of_row == cell).argmax()))}: {coded.dictionary[cell].as_py()}"
 
         self._settle_order(dates, key, quote)
         return _Clock(dates.clock_s(self._order)[of_row], dates.offset_s[of_row], dates.zone.take(coded.indices))
+
+    def _dated(self, key: str, cells: pa.Array) -> pa.Array:
+        """Put trips that have only times of day in January 1970, as is done with seconds from midnight."""
+        if self._defaults.section != "replay" or not matches(cells[:100], _TIME_OF_DAY).any():
+            return cells
+        if 2 * (undated := matches(cells, _TIME_OF_DAY)).sum() <= matches(cells, ".").sum():
+            return cells
+        self._undated.add(key)
+        self._note("times of day are put in January 1970, for want of a date.")
+        return pc.if_else(undated, pc.binary_join_element_wise(f"1970-01-0{1 + self._is_east()}", cells, " "), cells)
+
+    def _is_east(self) -> bool:
+        """Return whether the first hours of 1970 were before Unix time in this zone."""
+        return datetime(1970, 1, 1, tzinfo=self._default_zone).timestamp() < 0
 
     def _from_numbers(self, batch: Batch, key: str, values: Column) -> _Clock:
         beside_date, no_offset = key != "date" and "date" in batch.columns, np.full(len(values), np.nan)
@@ -184,8 +205,7 @@ class TimeReader:
             return _Clock(seconds, np.zeros(len(values)) if numeric_format is NumericFormat.UNIX else no_offset)
         if beside_date:
             return _Clock(self._clock(batch, "date").seconds // DAY_S * DAY_S + seconds, no_offset)
-        east = datetime(1970, 1, 1, tzinfo=self._default_zone).timestamp() < 0  # Its first hours were before Unix time.
-        return _Clock(seconds + DAY_S * east, no_offset)
+        return _Clock(seconds + DAY_S * self._is_east(), no_offset)
 
     def _settle_order(self, dates: Dates, key: str, quote: Callable[[int], str]) -> None:
         for order in get_args(DateOrder):

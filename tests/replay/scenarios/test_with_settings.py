@@ -48,6 +48,7 @@ OTHER_VALUES = {
     "replay.places": "places2.csv",
     "replay.vehicles": "vehicles2.csv",
     "replay.columns": "'trip_km=trip_seconds'",
+    "energy.load_columns": "'kw=load'",
     "replay.date_order": "day-first",
     "replay.from": "2025-01-02T09:00",
     "replay.to": "2025-01-02T11:00",

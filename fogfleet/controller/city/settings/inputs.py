@@ -96,6 +96,7 @@ class EnergySettings(Section, frozen=True):
     columns: str | tuple[str, ...] = ()
     timezone: str | None = None
     rate: str | None = None
+    load_columns: str | tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

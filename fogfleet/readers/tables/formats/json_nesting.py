@@ -4,20 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from fogfleet.errors import InputError
-
 Record = dict[str, Any]
 
 _DEEPEST = 6
-
-
-def parsed(text: str, name: str, decoder: json.JSONDecoder) -> Any:
-    try:
-        return decoder.decode(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno:,}: not valid JSON ({error.msg}).") from None
-    except RecursionError:
-        raise InputError(f"{name}: not valid JSON (nested too deeply).") from None
 
 
 def unwrapped(document: Record) -> tuple[list[Any], Record]:

@@ -13,15 +13,15 @@ import pyarrow as pa
 
 from fogfleet.errors import InputError
 from fogfleet.readers.tables import limits
+from fogfleet.readers.tables.documents import DECODER, read_document
 from fogfleet.readers.tables.encodings import Utf8Recoder
-from fogfleet.readers.tables.formats.json_nesting import Record, as_cell, flat, parsed, unwrapped
-from fogfleet.readers.tables.source import Source, read_whole
+from fogfleet.readers.tables.formats.json_nesting import Record, as_cell, flat, unwrapped
+from fogfleet.readers.tables.source import Source
 from fogfleet.readers.tables.table import Batch, Table
 from fogfleet.readers.tables.text import utf8_chunks
 
 _BATCH_RECORDS = 10_000
 _BETWEEN_RECORDS = re.compile(r"[\s,\[\]]*")
-_DECODER = json.JSONDecoder(parse_int=float)
 
 
 class JsonTable(Table):
@@ -58,15 +58,13 @@ class JsonTable(Table):
         with closing(self._pieces()) as pieces:
             start = next(pieces, "").lstrip()
         try:
-            return start.startswith("{") and not start[_DECODER.raw_decode(start)[1] :].strip()
+            return start.startswith("{") and not start[DECODER.raw_decode(start)[1] :].strip()
         except (json.JSONDecodeError, RecursionError):
             return True
 
     def _document(self) -> list[Any]:
-        data = read_whole(self._source, utf8_chunks(self._source), limits.MAX_DOCUMENT_BYTES, "one JSON object")
-        if sum(map(data.count, b",[{")) > limits.MAX_DOCUMENT_VALUES:
-            raise InputError(f"{self.name} has more than the limit of {limits.MAX_DOCUMENT_VALUES:,} values.")
-        records, around = unwrapped(parsed(self._recoder(data).decode(), self.name, _DECODER))
+        document = read_document(self._source, "one JSON object", limits.MAX_DOCUMENT_BYTES, self.notes)
+        records, around = unwrapped(document)
         self.preamble = [[name, as_cell(value)] for name, value in around.items()]
         return records
 
@@ -91,7 +89,7 @@ class JsonTable(Table):
             text, at = text + piece, 0
             while (at := _next_record(text, at)) < len(text):
                 try:
-                    record, at = _DECODER.raw_decode(text, at)
+                    record, at = DECODER.raw_decode(text, at)
                 except (json.JSONDecodeError, RecursionError) as error:
                     fault = getattr(error, "msg", "nested too deeply")
                     break  # Perhaps the rest of it is in the next piece.
