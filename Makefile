@@ -69,6 +69,7 @@ bench: $(READY)
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.depot "$(SCENARIOS)/depot.toml")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.pooling "$(SCENARIOS)/pooled.toml" "$(SCENARIOS)/manhattan.toml")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.sites "$(SCENARIOS)")
+	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.fares "$(SCENARIOS)")
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file

@@ -46,8 +46,8 @@ class FleetEnv(gymnasium.Env[_Observation, _Vector]):
     """
 
     def __init__(self, scenario: Scenario, *, regions: int = 8, step_min: float = 15) -> None:
-        if not (1 <= regions <= 1000 and 1 <= step_min <= 1440):
-            raise InputError("regions must be from 1 to 1,000, and step_min from 1 to 1,440.")
+        if not (isinstance(regions, int) and 1 <= regions <= 1000 and 1 <= step_min <= 1440):
+            raise InputError("regions must be a whole number from 1 to 1,000, and step_min from 1 to 1,440.")
         trips, settings = scenario.trips, scenario.city.settings
         self.centres = [Point(lat, lon) for lat, lon, _ in close_centres(trips.pickup_lat, trips.pickup_lon, regions)]
         """The centre of each region. There are fewer than were asked for if the pickups have fewer distinct places."""

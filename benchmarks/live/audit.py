@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from itertools import groupby
 
 from fogfleet.adapters.protocol.notices import Letter, Rejected
-from fogfleet.controller.messages import Command, Decline, Serve, Withdraw
+from fogfleet.controller.messages import Command, Decline, RiderCommand, Serve, Withdraw
 from fogfleet.controller.state.mail import Handoff
 
 
@@ -59,7 +59,7 @@ class Audit:
             self._answers[command.request] += 1
         elif isinstance(command, Withdraw) and command.request:
             self._answers[command.request] -= 1
-        if not isinstance(command, Decline):
+        if not isinstance(command, RiderCommand):
             self._commanders[command.vehicle].append(command.zone)
 
     def _had_one_owner(self, vehicle: str, holders: list[int]) -> bool:

@@ -19,7 +19,7 @@ from fogfleet.adapters.mqtt.link import FOR_EVER, connect
 from fogfleet.adapters.mqtt.topics import Publication
 from fogfleet.adapters.protocol.address import Address, parse_address
 from fogfleet.adapters.protocol.notices import Progress
-from fogfleet.controller.messages import Command, Decline, Update
+from fogfleet.controller.messages import Command, RiderCommand, Update
 from fogfleet.errors import InputError
 
 _FIRST_LOOK_BACK_S = 600
@@ -104,7 +104,7 @@ class _Bridge:
                             )
 
     def _note_owner(self, command: Command) -> None:
-        if not isinstance(command, Decline) and command.report_to is not None:
+        if not isinstance(command, RiderCommand) and command.report_to is not None:
             self._report_to[command.vehicle] = command.report_to
             self._report_to.move_to_end(command.vehicle)
             if len(self._report_to) > _MOST_VEHICLES:

@@ -24,6 +24,7 @@ _Kw = Annotated[float, Meta(ge=0, le=1e6)]
 Reference = Annotated[str, Meta(max_length=128, description="The operator's own name for a ride or its rider.")]
 Note = Annotated[str, Meta(max_length=1000, description="Text for the driver.")]
 Label = Annotated[str, Meta(max_length=256, description="An address, or the name of a place.")]
+Multiplier = Annotated[float, Meta(ge=0.01, le=100)]
 Fare = Annotated[float, Meta(ge=0, le=1e9)]
 TRIP_FIELDS = ("pickup", "dropoff", "passengers", "needs", "pickup_at", "shared")
 """The fields that decide which vehicle can take a ride, and when."""
@@ -265,6 +266,30 @@ class ShiftUpdate(_Message, frozen=True, tag="shift"):
     cancelled: bool = False
 
 
+class FareRequest(_Message, frozen=True, tag="fare_request"):
+    """A rider asks what a ride would cost.
+
+    It books nothing. The zone answers with a `fare_quote` for this `request`.
+    """
+
+    request: Id
+    pickup: Point
+    dropoff: Point
+    pickup_at: Time | None = None
+    shared: bool = False
+
+
+class FareFreeze(_Message, frozen=True, tag="fare_freeze"):
+    """Hold all new fares at `multiplier`, or without it at `fares.multiplier`.
+
+    With `frozen` false, let them move again.
+    """
+
+    by: Id
+    frozen: bool = True
+    multiplier: Multiplier | None = None
+
+
 class Tick(_Message, frozen=True, tag="tick"):
     """Time has passed."""
 
@@ -301,6 +326,28 @@ class Decline(_Command, frozen=True, tag="decline"):
     request: Id
     reason: DeclineReason
     detail: _Detail | None = None
+
+
+class FareParts(Struct, frozen=True, gc=False):
+    """The parts that add up to a fare.
+
+    The first three are the list fare, and `adjustment` is what the multiplier adds.
+    """
+
+    base: float
+    distance: float
+    time: float
+    adjustment: float
+    sharing_discount: float
+
+
+class FareQuote(_Command, frozen=True, tag="fare_quote"):
+    """The answer to a `fare_request`. To book at this `fare`, give it in the `ride_request`."""
+
+    request: Id
+    fare: float
+    multiplier: float
+    parts: FareParts
 
 
 class Power(Struct, frozen=True, gc=False):
@@ -465,10 +512,12 @@ class Alert(_Message, frozen=True, tag="alert"):
 VehicleEvent = VehicleStatus | StopStatus | CommandRefused
 RideEvent = RideRequest | RideChanged | RideCancelled | RideErased
 SiteEvent = EvseStatus | PriceUpdate | SolarUpdate | GridLimit
-Event = VehicleEvent | RideEvent | SiteEvent | MeterReading | DispatcherOverride | ShiftUpdate | Tick
+FareEvent = FareRequest | FareFreeze
+Event = VehicleEvent | RideEvent | SiteEvent | MeterReading | DispatcherOverride | ShiftUpdate | FareEvent | Tick
 
 JobCommand = Serve | Charge | Move | Park
 VehicleCommand = JobCommand | Withdraw | Plan
-Command = VehicleCommand | Decline
+RiderCommand = Decline | FareQuote
+Command = VehicleCommand | RiderCommand
 
 Update = RideUpdate | OverrideUpdate | Alert

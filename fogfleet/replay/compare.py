@@ -1,6 +1,6 @@
 """Compares policies and settings, by replaying the same trips and seeds under each."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,6 +11,7 @@ from statistics import fmean, stdev
 from typing import Any
 
 import msgspec
+import numpy as np
 import tomli_w
 from msgspec.structs import asdict, replace
 
@@ -103,7 +104,7 @@ def compare(
     With `dask`, they go to the cluster at that address. Each finished run is noted in the file `resume`, and is not
     run again.
     """
-    vary, first_seed = vary or {}, scenario.city.settings.seed
+    vary, first_seed = {key: _listed(key, values) for key, values in (vary or {}).items()}, scenario.city.settings.seed
     if (count := len(policies) * seeds * prod(map(len, vary.values()))) > _MOST_RUNS:
         raise InputError(f"That is {count:,} runs, and the limit is {_MOST_RUNS:,}.")
     numbers, cases, variants = tuple(range(first_seed, first_seed + seeds)), [], []
@@ -128,7 +129,19 @@ def _with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{key} can't be varied like other settings. Use {_OWN_OPTIONS[key]}.")
     overrides = [tomli_w.dumps({"value": value}).replace("value", key, 1) for key, value in values.items()]
     fixed = Scenario(scenario.city, scenario.trips, scenario.mishaps, scenario.starts)
-    return fixed.with_settings(load_settings(None, overrides, base=scenario.city.settings))
+    try:
+        settings = load_settings(
+            None, [" ".join(text.split("\n")).strip() for text in overrides], base=scenario.city.settings
+        )
+    except InputError as error:
+        raise InputError(str(error).replace("--set", "--vary", 1)) from None
+    return fixed.with_settings(settings)
+
+
+def _listed(key: str, values: object) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise InputError(f"vary needs a list of one or more values for {key}, and not {values!r}.")
+    return [value.tolist() if isinstance(value, np.generic | np.ndarray) else value for value in listed]
 
 
 def _written(value: object) -> str:

@@ -1,10 +1,8 @@
 """A replay's profit as it accrues."""
 
-import numpy as np
-
-from fogfleet.controller.city.fares import shared_fare
+from fogfleet.controller.messages import FareQuote
 from fogfleet.replay.fleet.facts import Boarded, Charged, Drove
-from fogfleet.replay.fleet.riders import accepts_sharing, row_of
+from fogfleet.replay.fleet.riders import fares_at_list, row_of
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.scenarios.derive import ride_figures
 from fogfleet.replay.scenarios.scenario import Scenario
@@ -19,8 +17,7 @@ class Earnings:
 
     def __init__(self, scenario: Scenario) -> None:
         city, trips, settings = scenario.city, scenario.trips, scenario.city.settings
-        fares = trips.fares(settings.fares, *ride_figures(trips, settings, city.travel))
-        self._fares = np.where(accepts_sharing(trips, settings), shared_fare(settings, fares), fares).tolist()
+        self._fares = fares_at_list(trips, settings, *ride_figures(trips, settings, city.travel)).tolist()
         self._kwh_price = mean_price(city, scenario.scored_from, trips.time[-1].item())
         self._km_cost = settings.fleet.cost_per_km + settings.fleet.kwh_per_km * self._kwh_price
         self.total = 0.0
@@ -29,6 +26,8 @@ class Earnings:
         for fact in world.facts:
             if type(fact) is Boarded:
                 self.total += self._fares[row_of(fact.request)]
+            elif type(fact) is FareQuote:
+                self._fares[row_of(fact.request)] *= fact.multiplier
             elif type(fact) is Drove:
                 self.total -= self._km_cost * fact.km
             elif type(fact) is Charged:

@@ -8,7 +8,7 @@ from time import monotonic
 
 from fogfleet.adapters.hub import Hub
 from fogfleet.controller.city.daily import DAY_S
-from fogfleet.controller.messages import Command, Decline, Plan, RideRequest, Serve, Tick, Withdraw
+from fogfleet.controller.messages import Command, Plan, RiderCommand, RideRequest, Serve, Tick, Withdraw
 from fogfleet.readers.trips.outliers import joined
 from fogfleet.replay.fleet.plans import jobs_of
 from fogfleet.replay.fleet.world import World
@@ -63,5 +63,5 @@ class LiveFleet:
                 world.riders.add(asked, self._city.travel.ride(*ends, world.now)[0], None, Rider(), world.now)
         if isinstance(command, Withdraw) and command.request and command.request not in self._simulated:
             world.riders.waiting.pop(command.request, None)
-        if isinstance(command, Decline) or command.vehicle in world.cars:
+        if isinstance(command, RiderCommand) or command.vehicle in world.cars:
             world.obey(command)

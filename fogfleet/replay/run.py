@@ -82,10 +82,9 @@ class Replay:
             events = world.advance(now)
             if self._at_start is None and now >= scored_from:
                 self._at_start = Totals.of(world)
-            for outcome in self._zones.exchange(events, now):
-                if outcome.overruled:
-                    self._note_broken_rules(outcome)
-                _carry_out(outcome, world)
+            self._exchange(events)
+            if bookings := world.take_bookings():
+                self._exchange(bookings)
             for observer in self._observers:
                 observer(world)
             unseen += world.facts
@@ -118,6 +117,12 @@ class Replay:
         summary = book.summarise(self._at_start or at_end, at_end, checker.violations.counts.total())
         overruled = sum(count for count, _ in self._broken_rules.values())
         return Result(self._scenario, summary, book, checker.violations.first, overruled, self._broken_rules)
+
+    def _exchange(self, events: Mapping[int, Sequence[Event]]) -> None:
+        for outcome in self._zones.exchange(events, self.now):
+            if outcome.overruled:
+                self._note_broken_rules(outcome)
+            _carry_out(outcome, self.world)
 
     def _read_facts(self) -> None:
         self._checker.see(self._unseen)

@@ -14,21 +14,22 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
 from fogfleet.controller.city.daily import DAY_S, QUARTER_HOUR_S
-from fogfleet.controller.city.fares import shared_fare
 from fogfleet.controller.city.rate import hour_at
-from fogfleet.controller.messages import Decline, RideCancelled, Serve
+from fogfleet.controller.messages import Decline, FareQuote, RideCancelled, Serve
 from fogfleet.controller.methods.billing import Month, bill, days_in
 from fogfleet.readers.travel.estimates import estimate_km
 from fogfleet.readers.values.trips import Column, Trips
 from fogfleet.replay.costs import YEAR_S, periods_per_year, standing_costs
-from fogfleet.replay.fleet.facts import Alighted, Boarded, Charged, Drawing, Drove, Fact, Plugged, Stranded
-from fogfleet.replay.fleet.riders import ride_km, row_of
+from fogfleet.replay.fleet.facts import Alighted, Boarded, Charged, Drawing, Drove, Fact, Plugged, PricedOut, Stranded
+from fogfleet.replay.fleet.riders import fares_at_list, ride_km, row_of
+from fogfleet.replay.fleet.shoppers import asks_for_fares
 from fogfleet.replay.fleet.world import World
 from fogfleet.replay.loads import Loads
 from fogfleet.replay.sharing_book import SharingBook
 from fogfleet.replay.shift_book import ShiftBook
 
 SERVED = "served"
+PRICED_OUT = "priced_out"
 STRANDED = "stranded"
 UNANSWERED = "unanswered"
 _ON_TIME_S = 180.0
@@ -90,6 +91,10 @@ class Summary(Struct, frozen=True):
     """With `costs`, what a year of such days costs. `yearly_costs` has its parts."""
     cost_per_ride: float | None = None
     yearly_costs: dict[str, float] = {}
+    priced_out: int = 0
+    """Riders who heard their fare and did not book. They are not among the `declined`."""
+    multiplier_mean: float = 1.0
+    """The mean multiplier that riders were quoted."""
 
 
 class Totals(NamedTuple):
@@ -119,6 +124,7 @@ class Scorebook:
         self.first_eta: Column = np.full(len(trips), nan)
         self.pickup_time: Column = np.full(len(trips), nan)
         self.dropoff_time: Column = np.full(len(trips), nan)
+        self.multiplier: Column = np.ones(len(trips))
         self.charges: list[Charged] = []
         self.loads = Loads(scored_from)
         self.empty_km, self.loaded_km = defaultdict[str, float](float), defaultdict[str, float](float)
@@ -138,6 +144,7 @@ class Scorebook:
             self.shifts.see(fact)
         for fact in happened if self._city.settings.pooling.enabled else ():
             self.sharing.see(fact)
+        self._see_quotes(happened if asks_for_fares(self._city.settings) else ())
         for fact in happened:
             if type(fact) is Drove:
                 self._drove(fact)
@@ -161,6 +168,13 @@ class Scorebook:
                 self._cancelled[row_of(fact.request)] = True
             elif type(fact) is Stranded:
                 self._strand(fact)
+
+    def _see_quotes(self, happened: Sequence[Fact]) -> None:
+        for fact in happened:
+            if type(fact) is FareQuote:
+                self.multiplier[row_of(fact.request)] = fact.multiplier
+            elif type(fact) is PricedOut:
+                self.outcome[row_of(fact.request)] = PRICED_OUT
 
     def read_meters(self, world: World, start: Totals) -> None:
         """Note each station's load and bill.
@@ -199,15 +213,10 @@ class Scorebook:
 
     @cached_property
     def fares(self) -> Column:
-        """What each served rider paid. A shared ride is metered as if it had been direct, and a logged fare of a rider
-        who accepted sharing has its discount already."""
-        trips, sharing, settings = self._trips, self.sharing, self._city.settings
-        seconds = np.where(np.isnan(sharing.direct_s), self.dropoff_time - self.pickup_time, sharing.direct_s)
-        fares = trips.fares(settings.fares, self.km, np.nan_to_num(seconds))
-        is_discounted = (
-            np.zeros(len(trips), bool) if trips.shared is None else (trips.shared > 0) & ~np.isnan(trips.fare)
-        )
-        fares = np.where(sharing.accepts & ~is_discounted, shared_fare(settings, fares), fares)
+        """What each served rider paid. A shared ride is metered as if it had been direct."""
+        direct_s = self.sharing.direct_s
+        seconds = np.nan_to_num(np.where(np.isnan(direct_s), self.dropoff_time - self.pickup_time, direct_s))
+        fares = self.multiplier * fares_at_list(self._trips, self._city.settings, self.km, seconds)
         return np.where(np.isnan(self.pickup_time), nan, fares)
 
     def summarise(self, start: Totals, end: Totals, violations: int) -> Summary:
@@ -221,7 +230,8 @@ class Scorebook:
         wear_cost = driven_km * self._city.settings.fleet.cost_per_km
         costs = end.cost - start.cost + demand_cost + wear_cost + run_down
         declined = Counter(self.outcome[first:])
-        del declined[SERVED]
+        priced_out = declined[PRICED_OUT]
+        del declined[SERVED], declined[PRICED_OUT]
         abandoned = ~np.isnan(self.first_eta) & np.isnan(self.pickup_time) & ~self._cancelled & ~self._unfinished
         eta_errors = np.abs(self.pickup_time[served] - self.first_eta[served])
         booked = first + np.flatnonzero((trips.wanted_at > trips.time)[first:])
@@ -256,6 +266,8 @@ class Scorebook:
             **self.sharing.figures(
                 served, (self.dropoff_time - self.pickup_time)[served], driven_km - empty_km
             )._asdict(),
+            priced_out=priced_out,
+            multiplier_mean=round(fmean(self.multiplier[first:].tolist() or [1.0]), 4),
             wear_cost=round(wear_cost, 2),
             stored_energy_cost=round(run_down, 2),
         )

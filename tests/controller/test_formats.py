@@ -180,3 +180,10 @@ def test_a_pooled_plan_opens_too(version):
     for stop in town.vehicle("pool").plan.stops:
         town.send(town.event(StopStatus, "pool", stop.id, "done"))
     assert [town.told(name)[-1].state for name in ("first", "second")] == ["completed", "completed"]
+
+
+@pytest.mark.parametrize("version", range(10, FORMAT_VERSION + 1))
+def test_a_freeze_of_fares_and_the_count_of_quotes_open_too(version):
+    fares = [zone.snapshots.fares() for zone in opened(version).zones]
+    assert [(each.multiplier, each.last_freeze.by) for each in fares] == [(1.1, "night shift")] * 2
+    assert sum(each.quotes for each in fares) == 1

@@ -30,6 +30,7 @@ def test_a_sustained_fleet_starts_nearly_empty_a_day_before_the_same_scored_trip
     usual, longer = road(), sustained(road(), "exact")
     assert (longer.scored_from, longer.scored_from - longer.start) == (usual.scored_from, 86_400)
     assert summarise(longer).requests == len(usual.trips)
+    assert not set(longer.trips.pickup_lon[:40]) & set(usual.trips.pickup_lon)
     assert max(longer.city.settings.fleet.start_soc) <= 0.3
 
 

@@ -30,7 +30,13 @@ def test_each_run_is_the_replay_of_its_policy_settings_and_seed():
 
 @pytest.mark.parametrize(
     ("vary", "cause"),
-    [({"fleet.vehicle": [1]}, "fleet.vehicles"), ({"seed": [1]}, "--seeds"), ({"fleet.vehicles": [4, -1]}, "vehicles")],
+    [
+        ({"fleet.vehicle": [1]}, "fleet.vehicles"),
+        ({"seed": [1]}, "--seeds"),
+        ({"fleet.vehicles": 5}, "a list"),
+        ({"fleet.vehicles": np.array([0])}, "^--vary fleet.vehicles = 0"),
+        ({"fleet.vehicles": [4, -1]}, "vehicles"),
+    ],
 )
 def test_a_bad_setting_is_refused_before_any_run(vary, cause):
     done = []
@@ -84,3 +90,9 @@ def test_a_sweep_on_dask_survives_a_killed_worker():
         )
         assert cluster.workers[0].pid != victim
     assert found == compare(small(), ["pod"], 5, vary=VARY, processes=1)
+
+
+def test_the_verdict_names_what_does_best_after_yearly_costs():
+    rows = compare(busy_road("costs.vehicle_per_year=90000", rides=30, hours=1), ["pod"], 1, processes=1, vary=VARY)
+    assert "pod, fleet.vehicles=6 earns most" in (table := tabulate(rows))
+    assert "After them, pod, fleet.vehicles=3 does best" in table

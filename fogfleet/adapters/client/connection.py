@@ -9,7 +9,7 @@ from contextlib import AbstractAsyncContextManager, suppress
 import msgspec
 
 from fogfleet.adapters.channel import Channel, Message, Receipts
-from fogfleet.adapters.client.read_model import ReadModel
+from fogfleet.adapters.client.read_model import FARES, ReadModel
 from fogfleet.adapters.hosting.service import Part, together
 from fogfleet.adapters.monitoring.endpoints import Monitor
 from fogfleet.adapters.monitoring.logs import log
@@ -173,6 +173,7 @@ class Connection:
                     *overrides,
                     *(r.id for r in view.rides),
                     *(v.id for v in view.vehicles),
+                    *([FARES] if view.fares else []),
                 ]
             )
 

@@ -15,6 +15,7 @@ from fogfleet.adapters.protocol.updates import ENDED, supersedes
 from fogfleet.adapters.protocol.views import BookingIntent, GatewayStatus, View
 from fogfleet.controller.messages import Alert, OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
 from fogfleet.controller.state.stored.rides import PassedOver
+from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.snapshot import RideSnapshot, StationSnapshot, UncontrolledConnector, VehicleSnapshot
 
 STALE_AFTER_S = 6.0
@@ -26,6 +27,8 @@ _GATEWAY_SILENT_S = 20.0
 _UPDATES_PER_RIDE = 20
 _KEPT = 1000
 """This many of the latest overrides, alerts and answers about shifts are kept."""
+FARES = "/fares"
+"""The subject under which a caller waits for news of fares. No id has a slash."""
 _Kept = TypeVar("_Kept", Alert, OverrideUpdate)
 
 
@@ -86,6 +89,7 @@ class ViewStream:
     updates_sent: int = 0
     quote_key: str = ""
     quote_s: float = 0.0
+    fares: ZoneFares | None = None
     unlisted: tuple[set[str], set[str], set[str]] | None = None
     """While a snapshot arrives in parts, the zone's vehicles, open rides and stations that are still unlisted."""
 
@@ -138,7 +142,7 @@ class ReadModel:
             view.time if view.uses_wall_clock else max(self.time, view.time),
             view.uses_wall_clock,
         )
-        stream.full, stream.feed = view.full, view.feed or stream.feed
+        stream.full, stream.feed, stream.fares = view.full, view.feed or stream.feed, view.fares or stream.fares
         stream.updates_sent = stream.updates_sent if view.updates_sent is None else view.updates_sent
         if view.opens:
             stream.quote_key, stream.quote_s = view.quote_key, view.quote_s

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from fogfleet.adapters.client.connection import Connection, UnavailableError
 from fogfleet.adapters.client.quotes import SignedQuote, read_quote
-from fogfleet.adapters.client.read_model import MAX_UNCONFIRMED, KnownRide
+from fogfleet.adapters.client.read_model import FARES, MAX_UNCONFIRMED, KnownRide
 from fogfleet.adapters.protocol.updates import ENDED
 from fogfleet.adapters.protocol.views import BookingIntent, QuoteRequest
 from fogfleet.controller.geo import Point, xyz_km
@@ -20,6 +20,7 @@ from fogfleet.controller.messages import (
     PAST_PICKUP_S,
     DispatcherOverride,
     Event,
+    FareFreeze,
     OverrideUpdate,
     RideCancelled,
     RideChanged,
@@ -29,6 +30,7 @@ from fogfleet.controller.messages import (
     VehicleEvent,
 )
 from fogfleet.controller.randomness import stable_hash
+from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.snapshot import Estimate
 
 _ZONES_PER_QUOTE = 3
@@ -192,6 +194,21 @@ class ZoneClient:
         if not await self._connection.wait_for(event.id, lambda: event.id in read_model.shift_answers):
             raise UnavailableError("No zone has answered. The change may still be made, and is safe to repeat.")
         return read_model.shift_answers[event.id]
+
+    async def freeze_fares(self, event: FareFreeze) -> None:
+        """Tell every zone, and wait for those that run. One that is down reads the order on its return."""
+        streams = self.read_model.streams
+        if all(stream.stale for stream in streams):
+            raise UnavailableError("No zone answers. Nothing was done.")
+
+        def has_read(fares: ZoneFares | None) -> bool:
+            return bool(fares and fares.last_freeze and fares.last_freeze.time >= event.time)
+
+        await self._connection.send([(zone, event) for zone in range(len(streams))])
+        if not await self._connection.wait_for(
+            FARES, lambda: all(each.stale or has_read(each.fares) for each in streams)
+        ):
+            raise UnavailableError("Not every zone has answered. The change may still be made, and is safe to repeat.")
 
     async def _announce(self, request: RideRequest) -> None:
         """Announce a booking, and wait until the first request with its id, from any process, is in the read model."""

@@ -25,7 +25,7 @@ from fogfleet.adapters.protocol.views import Query, QuoteRequest, ReadFeed
 from fogfleet.controller.city import City
 from fogfleet.controller.messages import Event, RideRequest, Tick
 from fogfleet.controller.policies.contract import Policy
-from fogfleet.controller.state.mail import Forward, Handoff, Mail, must_not_be_lost
+from fogfleet.controller.state.mail import Forward, Handoff, Mail, QuoteGiven, must_not_be_lost
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.zone.machine import Zone
@@ -153,6 +153,8 @@ class ZoneHost:
                 self._views.ask(letter)
             self.output.queries += 1
             self.output.has_quote_request |= isinstance(letter, QuoteRequest)
+            if isinstance(letter, QuoteRequest) and self.zone and self._config.city.settings.fares.dynamic:
+                self._handle([QuoteGiven(letter.request)], wall or self.zone.view.now)
             return
         if letter.needs_receipt:
             self.output.receipts.append(letter)

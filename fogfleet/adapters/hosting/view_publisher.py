@@ -53,6 +53,7 @@ class ViewPublisher:
             )
             is_asked = any(not isinstance(query, QuoteRequest) for query in queries)
             stations = list(builder.stations()) if is_asked or builder.has_new_conditions() else []
+            last.fares = builder.fares() if is_asked or builder.has_new_freeze() else None
             updates += builder.kept_updates() if snapshot else ()
             last.estimates = {q.request.id: builder.estimate(q.request) for q in queries if isinstance(q, QuoteRequest)}
         starts = range(0, max(1, len(vehicles), len(rides), len(stations), len(updates)), _ITEMS_PER_PART)

@@ -12,6 +12,7 @@ from fogfleet.controller.messages import (
     Fare,
     Id,
     Label,
+    Multiplier,
     Note,
     Pack,
     People,
@@ -184,6 +185,13 @@ class LimitChange(_ForAPeriod, frozen=True, tag="grid_limit"):
 
 
 StationChange = EvseChange | PriceChange | SolarChange | LimitChange
+
+
+class Freezing(_Body, frozen=True):
+    frozen: bool
+    multiplier: Annotated[Multiplier, Meta(description="What to hold fares at. Default: fares.multiplier.")] | None = (
+        None
+    )
 
 
 class Nothing(_Body, frozen=True):

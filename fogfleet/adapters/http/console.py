@@ -43,6 +43,7 @@ class Console:
             "tiles": tiles,
             "credit": "© OpenStreetMap contributors" if roads not in (None, "", DEMO_ROADS) else "",
             "notice": notice,
+            "live_fares": city.settings.fares.dynamic,
             "pooling": city.settings.pooling.enabled,
         }
         self._backdrop = msgspec.json.encode(backdrop)

@@ -16,6 +16,7 @@ from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
 from fogfleet.controller.messages import (
     PERSONAL_FIELDS,
     Charge,
+    FareParts,
     JobCommand,
     Move,
     Plan,
@@ -28,6 +29,7 @@ from fogfleet.controller.state.stored.duty import Phase
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand
+from fogfleet.controller.zone.fare_gauges import ZoneFares
 
 _Item = TypeVar("_Item")
 
@@ -143,8 +145,8 @@ class RideHistory(Struct):
 class Estimate(Struct, gc=False):
     """`pickup_s` is null if no vehicle could come, and `detail` may then say why.
 
-    A ride that is booked with `quote` before it `expires` gets this `fare`. With pooling, there is also each of the
-    two fares, and the `latest_arrival` of a shared ride that is booked now.
+    A ride that is booked with `quote` before it `expires` gets this `fare`, which is the sum of the `fare_parts`. With
+    pooling, there is also each of the two fares, and the `latest_arrival` of a shared ride that is booked now.
     """
 
     pickup_s: float | None
@@ -157,6 +159,15 @@ class Estimate(Struct, gc=False):
     private_fare: float | None
     shared_fare: float | None
     latest_arrival: float | None
+    multiplier: float
+    fare_parts: FareParts | None
+
+
+class Fares(Struct):
+    """The fares of each zone that has answered. `frozen_by` is the dispatcher who has frozen them, if any has."""
+
+    frozen_by: str | None
+    zones: list[ZoneFares]
 
 
 class Totals(Struct):
@@ -182,6 +193,12 @@ def status(read_model: ReadModel, now: float) -> Status:
     return Status(
         now, len(read_model.streams), [zone for zone, stream in enumerate(read_model.streams) if stream.stale]
     )
+
+
+def fares(read_model: ReadModel) -> Fares:
+    zones = [stream.fares for stream in read_model.streams if stream.fares]
+    latest = max(filter(None, (zone.last_freeze for zone in zones)), key=lambda order: order.time, default=None)
+    return Fares(latest.by if latest and latest.frozen else None, zones)
 
 
 def vehicle(read_model: ReadModel, name: str) -> Vehicle:

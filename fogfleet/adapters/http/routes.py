@@ -34,6 +34,7 @@ from fogfleet.controller.messages import (
     CommandRefused,
     DispatcherOverride,
     Event,
+    FareFreeze,
     Id,
     OverrideUpdate,
     RideChanged,
@@ -264,6 +265,20 @@ async def cancel_shift(call: Call, name: Name) -> None:
     """Cancel a shift. If it has begun, its vehicle finishes its ride and returns to the depot."""
     if cause := await call.zone_client.change_shift(ShiftUpdate(*call.zone_client.stamp(), name, cancelled=True)):
         raise HttpError(404 if cause.startswith("there is no") else 409, f"{cause[0].upper()}{cause[1:]}.")
+
+
+@route("GET /v1/fares", "viewer", "dispatcher", needs_zones="any")
+async def get_fares(call: Call) -> resources.Fares:
+    """The multiplier by zone, place and quarter of an hour, and how many riders were priced out."""
+    return resources.fares(call.zone_client.read_model)
+
+
+@route("PUT /v1/fares", "dispatcher", needs_zones="any")
+async def freeze_fares(call: Call, body: bodies.Freezing) -> resources.Fares:
+    """Freeze all new fares at once, as in an emergency, or let them move again. Quotes that were given still hold."""
+    await call.zone_client.freeze_fares(FareFreeze(*call.zone_client.stamp(), call.caller.name, **asdict(body)))
+    log.warning("fares changed", by=call.caller.name, **asdict(body))
+    return resources.fares(call.zone_client.read_model)
 
 
 @route("GET /v1/status", "viewer", "dispatcher", needs_zones="any")

@@ -35,7 +35,7 @@ from fogfleet.adapters.kafka.workarounds import connection_of, enlist
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
-from fogfleet.controller.messages import Decline, RideUpdate
+from fogfleet.controller.messages import RiderCommand, RideUpdate
 from fogfleet.errors import InputError
 
 OFFSETS_KEY = "input/offsets"
@@ -122,7 +122,7 @@ class KafkaPort:
         state = [*changes, (OFFSETS_KEY, _encode(offsets))]
         by_partition[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
         for command in output.outcome.commands:
-            key = (command.request if isinstance(command, Decline) else command.vehicle).encode()
+            key = (command.request if isinstance(command, RiderCommand) else command.vehicle).encode()
             by_partition[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
         for update in output.outcome.updates:
             key = (update.request if isinstance(update, RideUpdate) else update.vehicle).encode()

@@ -26,6 +26,7 @@ from fogfleet.controller.messages import (
 from fogfleet.controller.state.facts import RideCompleted, RidePickedUp
 from fogfleet.controller.state.mail import Handoff
 from fogfleet.controller.state.outcome import Outcome
+from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.gauges import Gauges
 from fogfleet.controller.zone.machine import Zone
 
@@ -84,6 +85,10 @@ class Metrics:
         self.bridged = self._counter("bridged", "Messages that the bridge passed on.", "to")
         self.dropped = self._counter("dropped", "QoS 0 events shed in overload.")
         self.revenue = self._counter("revenue", "Fares of completed rides, in the currency of the settings.", "zone")
+        self.quotes = self._counter("quotes", "Distinct trips that got a live fare.", "zone")
+        self.priced_out = self._counter("priced_out", "Quotes at a raised fare that lapsed unbooked.", "zone")
+        self.multiplier = self._gauge("fare_multiplier", "Of a typical ride, and at the dearest place.", "zone", "stat")
+        self.fares_frozen = self._gauge("fares_frozen", "1 while a dispatcher has frozen the fares.", "zone")
         self.ride_m = self._counter("ride_meters", "Distance of completed rides.", "zone")
         self.wait_s = self._histogram("wait_seconds", "Time from a request to its pickup.", buckets=_WAIT_BUCKETS_S)
         self.webhooks = self._counter("webhooks", "Attempts to deliver a webhook.", "receiver", "outcome")
@@ -166,6 +171,7 @@ class ZoneMeter:
         self._wait_s = metrics.wait_s.labels(zone)
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
         self._survey_at, self._clock_steps = 0.0, 0
+        self._fares: ZoneFares | None = None
         self._ports_aside: set[tuple[str, int]] = set()
         self._vehicles_aside: frozenset[str] = frozenset()
 
@@ -230,6 +236,7 @@ class ZoneMeter:
         for station, kw in gauges.peaks_kw.items():
             metrics.peak_w.labels(self._zone, station).set(1000 * kw)
         self._show_experience(gauges)
+        self._show_fares(zone.snapshots.fares())
         for resource, (mean, highest) in gauges.prices.items():
             metrics.price.labels(self._zone, resource, "mean").set(mean)
             metrics.price.labels(self._zone, resource, "max").set(highest)
@@ -239,6 +246,14 @@ class ZoneMeter:
             metrics.stable.labels(self._zone).set(gauges.split.stable)
             for number, share in enumerate(gauges.split.q[:_SHOWN_CLASSES]):
                 metrics.split.labels(self._zone, number).set(share)
+
+    def _show_fares(self, fares: ZoneFares) -> None:
+        metrics, before, self._fares = self._metrics, self._fares or fares, fares
+        metrics.quotes.labels(self._zone).inc(max(0, fares.quotes - before.quotes))
+        metrics.priced_out.labels(self._zone).inc(max(0, fares.priced_out - before.priced_out))
+        metrics.multiplier.labels(self._zone, "typical").set(fares.multiplier)
+        metrics.multiplier.labels(self._zone, "max").set(max([fares.multiplier, *(p.multiplier for p in fares.places)]))
+        metrics.fares_frozen.labels(self._zone).set(bool(fares.last_freeze and fares.last_freeze.frozen))
 
     def _count_off_map(self, requests: Iterable[RideRequest]) -> None:
         for request in requests:
@@ -268,5 +283,6 @@ class ZoneMeter:
 
     def withdraw(self) -> None:
         """Another process may take the zone over, and its vehicles must not be counted twice."""
+        self._fares = None
         for gauge in self._metrics.of_zones:
             gauge.remove_by_labels({"zone": self._zone})

@@ -4,7 +4,17 @@ from collections.abc import Iterator
 from math import ceil
 from typing import NamedTuple
 
-from fogfleet.controller.messages import JOB_LASTS_S, Alert, Command, Decline, Plan, RideUpdate, Serve, Update, Withdraw
+from fogfleet.controller.messages import (
+    JOB_LASTS_S,
+    Alert,
+    Command,
+    Plan,
+    RiderCommand,
+    RideUpdate,
+    Serve,
+    Update,
+    Withdraw,
+)
 
 EVENTS = "fogfleet/events"
 COMMANDS = "fogfleet/commands"
@@ -32,7 +42,7 @@ class Publication(NamedTuple):
 def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -> Publication | None:
     """Return a command's publication, or None if it has expired. Only jobs that are sent to a vehicle expire."""
     begins_nothing = isinstance(command, Plan) and all(stop.kind == "dropoff" for stop in command.stops)
-    if isinstance(command, Decline | Withdraw) or begins_nothing or not topic.startswith(TO_VEHICLE):
+    if isinstance(command, RiderCommand | Withdraw) or begins_nothing or not topic.startswith(TO_VEHICLE):
         return Publication(topic, payload)
     left_s = (command.expires - command.time if command.expires else JOB_LASTS_S) - max(0.0, age_s)
     return Publication(topic, payload, ceil(left_s)) if left_s > 0 else None
@@ -40,9 +50,9 @@ def unless_expired(topic: str, payload: bytes, command: Command, age_s: float) -
 
 def command_topics(command: Command) -> Iterator[str]:
     """Yield a command's topics. A serve, its withdrawal and a decline go to the request's topic too."""
-    if not isinstance(command, Decline):
+    if not isinstance(command, RiderCommand):
         yield TO_VEHICLE + command.vehicle
-    if isinstance(command, Serve | Withdraw | Decline) and command.request:
+    if isinstance(command, Serve | Withdraw | RiderCommand) and command.request:
         yield f"{COMMANDS}/request/{command.request}"
 
 

@@ -6,7 +6,18 @@ from typing import NamedTuple
 from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
 from fogfleet.adapters.protocol.views import ReadFeed, View
-from fogfleet.controller.messages import Command, Decline, Event, OverrideUpdate, Plan, RideChanged, Serve, Withdraw
+from fogfleet.controller.messages import (
+    Command,
+    Decline,
+    Event,
+    FareFreeze,
+    FareQuote,
+    OverrideUpdate,
+    Plan,
+    RideChanged,
+    Serve,
+    Withdraw,
+)
 from fogfleet.controller.state.facts import ShiftAnswered
 from fogfleet.controller.state.mail import (
     Approval,
@@ -78,7 +89,7 @@ class Output:
         return bool(
             any(map(_answers_a_rider, outcome.commands))
             or outcome.withdrawals
-            or any(type(event) is RideChanged for event in self.accepted)
+            or any(type(event) in (RideChanged, FareFreeze) for event in self.accepted)
             or any(type(fact) is ShiftAnswered for fact in outcome.facts)
             or any(type(update) is OverrideUpdate for update in outcome.updates)
             or any(_is_about_a_ride(mail) for _, mail in outcome.mail)
@@ -90,7 +101,7 @@ class Output:
 def _answers_a_rider(command: Command) -> bool:
     if type(command) is Plan:
         return any(stop.request for stop in command.stops)
-    return type(command) in (Serve, Decline, Withdraw)
+    return type(command) in (Serve, Decline, Withdraw, FareQuote)
 
 
 def _is_about_a_ride(mail: Mail) -> bool:

@@ -13,6 +13,7 @@ from fogfleet.controller.messages import (
     MAX_ID_LENGTH,
     DispatcherOverride,
     Event,
+    FareFreeze,
     RideChanged,
     RideErased,
     RideEvent,
@@ -35,6 +36,7 @@ _ONLY_BY_BACKENDS: dict[type, str] = {
     RideErased: "erase a ride",
     RideChanged: "change a ride",
     ShiftUpdate: "change a shift",
+    FareFreeze: "freeze fares",
 }
 _decode = msgspec.json.Decoder(Event).decode
 _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))

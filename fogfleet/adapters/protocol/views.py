@@ -8,6 +8,7 @@ from msgspec import Raw, Struct, field
 
 from fogfleet.adapters.protocol.journal import FeedPosition
 from fogfleet.controller.messages import RideRequest, Update
+from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.snapshot import (
     Estimate,
     RideSnapshot,
@@ -100,3 +101,4 @@ class View(Struct, omit_defaults=True, tag="view"):
     quote_key: str = ""
     quote_s: float = 0.0
     """The secret that signs the zone's quotes, and how long one holds. Both are set with `remember_s`."""
+    fares: ZoneFares | None = None

@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, VehicleStatus
+from fogfleet.controller.messages import DispatcherOverride, Event, MeterReading, RideRequest, VehicleStatus
 from fogfleet.controller.state.stored.migrations import upgraded_vehicle
 from fogfleet.controller.state.stored.rides import Ride, Risk
 from fogfleet.controller.state.stored.vehicles import Occasion, Vehicle
@@ -110,6 +110,12 @@ class SummaryMail(Struct, frozen=True, tag="news"):
     """What the components of the sender's policy share, as JSON by component."""
 
 
+class QuoteGiven(Struct, frozen=True, gc=False, tag="quote_given"):
+    """The zone's host has answered a client of the API with the fare of this trip. It never travels between zones."""
+
+    request: RideRequest
+
+
 class ObsoleteHandoff(Struct, frozen=True, tag="handoff"):
     """A hand-off of formats 1 to 7, whose vehicle has no plan. One may be in the mail or in a backup at an upgrade."""
 
@@ -126,7 +132,7 @@ class ObsoleteOutlook(Struct, frozen=True, tag="outlook"):
 
 Mail = (
     Forward | Handoff | OwnerNotice | Offer | Bid | RideTransfer | RiderOnBoard | VehicleTransferRequest | ChargeCheck
-    | Approval | SummaryMail | ObsoleteHandoff | ObsoleteOutlook
+    | Approval | SummaryMail | QuoteGiven | ObsoleteHandoff | ObsoleteOutlook
 )  # fmt: skip
 
 

@@ -185,6 +185,7 @@ def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store
         old[zone].clocks["zone"] if zone < len(old) else Clock(now, least_handoffs=clock.least_handoffs)
     )
     store.overrides.update(old[zone].overrides if zone < len(old) else {})
+    store.fare_freezes.update(parent.fare_freezes)
     if zone < len(old):
         store.policy.update(old[zone].policy)
         store.timers.update(old[zone].timers)

@@ -9,6 +9,7 @@ from fogfleet.controller.state.derived.conditions import SiteConditions
 from fogfleet.controller.state.derived.deadlines import Deadlines
 from fogfleet.controller.state.derived.depot.parking import Parking
 from fogfleet.controller.state.derived.depot.shifts import Shifts
+from fogfleet.controller.state.derived.fares import Multipliers
 from fogfleet.controller.state.derived.fleet_mix import FleetMix
 from fogfleet.controller.state.derived.index import VehicleIndex
 from fogfleet.controller.state.derived.ledger import Ledger
@@ -65,7 +66,7 @@ class ZoneState:
         self.travel = LearnedTravel(city, store.travel_fits)
         self.response_times = ResponseTimes(store.response_times)
         self.ports = Ports(store.ports)
-        self.peaks = Peaks(city, store.site_loads)
+        self.peaks, self.multipliers = Peaks(city, store.site_loads), Multipliers(city, store)
         self.shifts, self.parking = Shifts(city, store.shifts), Parking()
         self.conditions = SiteConditions(city, store.conditions, self.ports, self.peaks, self.parking)
         self.stations = Stations(city, number, self.conditions)

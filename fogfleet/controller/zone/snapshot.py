@@ -10,14 +10,15 @@ from msgspec.structs import replace
 from fogfleet.controller.city.rate import ALL_MONTH, hour_at
 from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import ARRIVED_KM, Point, crow_km
-from fogfleet.controller.messages import Alert, JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
+from fogfleet.controller.messages import Alert, FareParts, JobCommand, OverrideUpdate, Plan, RideRequest, RideStatus
 from fogfleet.controller.state.charging import site_kw
 from fogfleet.controller.state.stored.duty import Phase
 from fogfleet.controller.state.stored.rides import RideHistory
 from fogfleet.controller.state.stored.state_machines import VehicleState
 from fogfleet.controller.state.stored.vehicles import LastCommand, Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.handlers import requests
+from fogfleet.controller.zone.fare_gauges import ZoneFares, read_fares
+from fogfleet.controller.zone.handlers import fares, requests
 from fogfleet.controller.zone.transitions import commands, ownership, rides
 
 _QUOTED = 3
@@ -135,6 +136,8 @@ class Estimate(Struct, frozen=True, gc=False):
     private_fare: float | None = None
     shared_fare: float | None = None
     latest_arrival: float | None = None
+    multiplier: float = 1.0
+    fare_parts: FareParts | None = None
 
 
 class Snapshots:
@@ -193,6 +196,12 @@ class Snapshots:
         """Whether an event has changed a station. A gateway must see a lower limit with the bookings that follow it."""
         return bool(self._state.store.conditions.changed)
 
+    def fares(self) -> ZoneFares:
+        return read_fares(self._state)
+
+    def has_new_freeze(self) -> bool:
+        return bool(self._state.store.fare_freezes.changed)
+
     def is_full(self) -> bool:
         """Whether the zone admits no more vehicles."""
         return ownership.is_full(self._state)
@@ -215,6 +224,8 @@ class Snapshots:
             seconds += state.insertions.search([ride], _QUOTED, 1.0)["pickup_s"].tolist()
         pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
         found = Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
+        multiplier, parts = fares.explain(state, ride)
+        found = replace(found, multiplier=multiplier, fare_parts=parts)
         if not (pooling := state.city.settings.pooling).enabled:
             return found
         private, shared = (requests.estimate(state, replace(event, shared=flag)).fare for flag in (False, True))

@@ -10,6 +10,7 @@ from fogfleet.controller.state.derived.supply import expected_supply
 from fogfleet.controller.state.mail import SummaryMail
 from fogfleet.controller.state.stored.zone import Demand, FleetCounts, Summary
 from fogfleet.controller.state.zone_state import ZoneState
+from fogfleet.controller.zone.transitions import quotes
 
 STATISTICS_EVERY_S = 60.0
 _REGION_SUPPLY_S = 7200.0
@@ -29,6 +30,7 @@ def update_statistics_if_due(state: ZoneState) -> Interval | None:
     _fold_rates(state)
     _count_vehicles(state)
     _sample_sites(state)
+    quotes.close_lapsed(state)
     state.store.statistics.put("zone", state.statistics)
     return interval
 

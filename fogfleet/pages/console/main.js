@@ -5,6 +5,7 @@ import { byId, notify, setText } from "./dom.js";
 import { fleet, follow, itemOf } from "./fleet.js";
 import { Booking } from "./panels/booking.js";
 import { Details } from "./panels/details.js";
+import { Fares } from "./panels/fares.js";
 import { History } from "./panels/history.js";
 import { drawFigures, drawLists } from "./panels/lists.js";
 import { FleetMap } from "./panels/map.js";
@@ -18,12 +19,14 @@ const { role, timezone } = await persist(identify), mayAct = role !== "viewer";
 setTimeZone(timezone);
 setText(byId("time-zone"), timezone);
 setText(byId("demo"), backdrop.notice);
+byId("views").lastElementChild.hidden = !backdrop.live_fares;
 byId("sharing").hidden = !backdrop.pooling;
 
 const map = new FleetMap(byId("map"), backdrop, (subject, place) => (booking.isOpen ? booking.pick(place) : select(subject)));
 const details = new Details(mayAct, { select, edit: book, showPlan: (stops) => { map.stops = stops; map.refresh(); } });
 const booking = new Booking((ends) => { map.ends = ends; map.refresh(); }, (ride) => select({ kind: "rides", id: ride.id, item: ride }));
-const history = new History(select), schedules = { timeline: new Timeline(select), depot: new Depot(select) };
+const history = new History(select), fares = new Fares(mayAct, (place) => { show("stage"); map.show(place); });
+const polled = { timeline: new Timeline(select), depot: new Depot(select), fares };
 let cameFrom = null, view = "stage";
 
 function show(name, text) {
@@ -34,7 +37,7 @@ function show(name, text) {
   }
   if (name === "stage") map.map.invalidateSize({ animate: false });
   else if (name === "history") history.open(text);
-  else schedules[name].refresh();
+  else polled[name].refresh();
 }
 
 function select(subject) {
@@ -95,7 +98,7 @@ addEventListener("keydown", (event) => {
 
 setInterval(draw, 500);
 setInterval(() => details.fetchMore(), 1000);
-setInterval(() => schedules[view]?.refresh(), 3000);
+setInterval(() => polled[view]?.refresh(), 3000);
 await persist(async () => {
   await identify();
   await follow(() => map.refresh());

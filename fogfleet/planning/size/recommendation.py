@@ -203,6 +203,8 @@ class _Search:
         city, served = self._scenario(design, vehicles).city, list(map(self._served, runs))
         service, margin = fmean(served), margin_of_mean(served)
         just_enough = vehicles - (service - self._goal.service) / slope
+        sizes = [size for each, size in self._tried if each == design and size < vehicles]
+        too_few = max((n for n in sizes if self._service(design, n) + 2 * margin < self._goal.service), default=0)
         trial, means = (
             trial_of(runs, vehicles, battery_kwh(city), self._goal.measure),
             Comparison("", tuple(runs)).averaged(),
@@ -217,7 +219,7 @@ class _Search:
             seeds=[self._city.settings.seed + number for number in self._unseen],
             service_interval=(max(0.0, service - margin), min(1.0, service + margin)),
             vehicles_interval=(
-                max(1, floor(just_enough - margin / slope)),
+                max(too_few + 1, floor(just_enough - margin / slope)),
                 max(vehicles, ceil(just_enough + margin / slope)),
             ),
             wait_mean_s=trial.wait_mean_s,

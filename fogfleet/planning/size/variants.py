@@ -1,5 +1,6 @@
 """The same demand, met with other vehicles, batteries or ports."""
 
+import dataclasses
 from collections.abc import Mapping
 from copy import copy
 from itertools import count, cycle
@@ -14,7 +15,7 @@ from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.geo import Point
 from fogfleet.planning.demand import port_count, stations_of
 from fogfleet.readers.trips.outliers import joined
-from fogfleet.readers.values.trips import Start
+from fogfleet.readers.values.trips import Start, Trips
 from fogfleet.replay.compare import variant
 from fogfleet.replay.scenarios.scenario import Scenario
 
@@ -106,14 +107,14 @@ def with_stations(scenario: Scenario, ports: Mapping[str, int]) -> Scenario:
 def sustained(scenario: Scenario, world: WorldName) -> Scenario:
     """Return a scenario in this world, whose fleet must charge for itself what it uses in the scored period.
 
-    The fleet starts nearly empty, at least a day before that period. If the log has no such warm-up, its last day is
-    replayed first as one.
+    The fleet starts nearly empty, at least a day before that period. If the log has no such warm-up, one is made from
+    its last day.
     """
     city, trips, scored_from = scenario.city, scenario.trips, scenario.scored_from
     if scored_from - scenario.start < DAY_S:
         days = max(1, ceil((trips.time[-1] - scenario.start) / DAY_S))
         last_day = trips.select(trips.time >= min(trips.time[-1], scenario.start + (days - 1) * DAY_S))
-        trips = joined([last_day.shifted(-days * DAY_S), trips])
+        trips = joined([_another_day(last_day, city.settings.seed).shifted(-days * DAY_S), trips])
     low_soc = min(city.settings.fleet.start_soc[0], city.settings.fleet.reserve_soc + _LOW_START_SOC)
     warmup_min = (scored_from - trips.time[0] // 3600 * 3600) / 60
     settings = replace(
@@ -125,3 +126,14 @@ def sustained(scenario: Scenario, world: WorldName) -> Scenario:
     return Scenario(
         city.with_stations(list(city.stations.values()), settings, city.travel), trips, scenario.mishaps, starts
     )
+
+
+def _another_day(trips: Trips, seed: int) -> Trips:
+    """Return as much work, reversed and at shuffled times.
+
+    From a copy, a forecast would learn the very rides to come.
+    """
+    mixed = trips.select(np.random.default_rng([seed, 5]).permutation(len(trips)))
+    ends = {"pickup_lat": mixed.dropoff_lat, "pickup_lon": mixed.dropoff_lon}
+    ends |= {"dropoff_lat": mixed.pickup_lat, "dropoff_lon": mixed.pickup_lon}
+    return dataclasses.replace(mixed, **ends).shifted(trips.time - mixed.time).in_order()  # type: ignore[arg-type]

@@ -69,7 +69,7 @@ class Trips:
         return self.select(np.argsort(self.time, kind="stable"))
 
     def fares(self, meter: FareSettings, km: Column, seconds: Column) -> Column:
-        """Return each trip's logged fare, or else the fare that the settings give for its km and seconds."""
+        """Return each trip's logged fare, or else the list fare of its km and seconds."""
         return np.where(np.isnan(self.fare), meter.of(km, seconds), self.fare)
 
     def ends(self) -> Iterator[tuple[Point, Point]]:

@@ -43,7 +43,12 @@ def clairvoyant(result: Result) -> Bound:
     )
     km, cells = result.book.km[rows], Cells(trips, city)
     rides = Rides(
-        trips.time, cells.of_pickups, cells.of_dropoffs, km, seconds, trips.fares(settings.fares, km, seconds)
+        trips.time,
+        cells.of_pickups,
+        cells.of_dropoffs,
+        km,
+        seconds,
+        settings.fares.highest_multiplier * trips.fares(settings.fares, km, seconds),
     )
 
     end = trips.time.max().item() + 1

@@ -170,4 +170,11 @@ class HandedOver(VehicleFact, frozen=True):
     target: int
 
 
-Fact = VehicleFact | Event | Command
+class PricedOut(Struct, frozen=True, gc=False):
+    """A rider has heard their fare, and does not book."""
+
+    request: str
+    time: float
+
+
+Fact = VehicleFact | PricedOut | Event | Command

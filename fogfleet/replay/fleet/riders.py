@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.fares import shared_fare
 from fogfleet.controller.city.settings import Settings
 from fogfleet.controller.city.travel.model import Travel
 from fogfleet.controller.geo import Point
@@ -37,6 +38,16 @@ def accepts_sharing(trips: Trips, settings: Settings) -> NDArray[np.bool_]:
         return np.zeros(len(trips), bool)
     is_drawn = np.random.default_rng([settings.seed, stable_hash("shared")]).random(len(trips)) < settings.pooling.share
     return is_drawn if trips.shared is None else np.where(np.isnan(trips.shared), is_drawn, trips.shared > 0)
+
+
+def fares_at_list(trips: Trips, settings: Settings, km: Column, seconds: Column) -> Column:
+    """Return what each rider pays at a multiplier of 1.
+
+    The logged fare of one who accepted sharing has its discount.
+    """
+    fares = trips.fares(settings.fares, km, seconds)
+    has_discount = np.zeros(len(trips), bool) if trips.shared is None else (trips.shared > 0) & ~np.isnan(trips.fare)
+    return np.where(accepts_sharing(trips, settings) & ~has_discount, shared_fare(settings, fares), fares)
 
 
 def ride_km(trips: Trips, city: City) -> Column:
@@ -116,6 +127,10 @@ class Riders:
             request.request, km, seconds, rider, request.pickup_at or now
         )
         self._schedule_cancellation(ride, ride.ready_at)
+
+    def walk_away(self, request: str) -> bool:
+        """Forget a rider who does not book, and return whether they were still there."""
+        return self.waiting.pop(request, None) is not None
 
     def note_assignment(self, serve: Serve) -> str:
         """Tell the rider that a vehicle is coming, and return the noise key for this pickup attempt."""

@@ -15,9 +15,12 @@ from fogfleet.controller.messages import (
     Decline,
     Event,
     EvseStatus,
+    FareQuote,
+    FareRequest,
     GridLimit,
     PriceUpdate,
     RideCancelled,
+    RideRequest,
     SiteEvent,
 )
 from fogfleet.readers.values.trips import Start, Trips
@@ -25,11 +28,12 @@ from fogfleet.replay.fleet.car import Car
 from fogfleet.replay.fleet.crew import Crew, vehicle_names
 from fogfleet.replay.fleet.drivers import Drivers
 from fogfleet.replay.fleet.event_queue import EventQueue
-from fogfleet.replay.fleet.facts import Entered, Fact
+from fogfleet.replay.fleet.facts import Entered, Fact, PricedOut
 from fogfleet.replay.fleet.injected_faults import Blackout, InjectedFault, Refusal
 from fogfleet.replay.fleet.plans import PlanChanges
 from fogfleet.replay.fleet.riders import Riders
 from fogfleet.replay.fleet.shared_rides import SharedRides
+from fogfleet.replay.fleet.shoppers import Shoppers, asks_for_fares
 from fogfleet.replay.fleet.site import Site
 from fogfleet.replay.fleet.task_executor import TaskExecutor
 from fogfleet.replay.fleet.telemetry import RoughTelemetry, Telemetry
@@ -68,6 +72,7 @@ class World:
         )
         self._meters_due = start
         self._timetable_due = min(start, self._next_fault_at())
+        self._shoppers = Shoppers(city.settings, len(trips)) if asks_for_fares(city.settings) else None
         self._plan_changes = PlanChanges(self.riders) if _share_with_plans(city.settings) else None
         self.cars = {car.id: car for car in _starting_cars(city, noise, trips, starts)}
         self._crew = Crew(city, noise, event_queue, telemetry, self._executor, self.sites, self.facts)
@@ -102,9 +107,25 @@ class World:
         self.now = now
         self._telemetry.send_heartbeats(now, self._up_to_date)
         for request in self.riders.requests_until(now) if now >= self.riders.next_time else ():
-            self.facts.append(request)
-            self._telemetry.send(self._city.zone_of(request.pickup), request)
+            self._send(self._shoppers.ask(request) if self._shoppers else request)
+        self._send_bookings()
         return self._telemetry.collect(now)
+
+    def take_bookings(self) -> dict[int, list[Event]]:
+        """Return the requests of the riders who have accepted their fares since the last step."""
+        return self._telemetry.collect(self.now) if self._send_bookings() else {}
+
+    def _send_bookings(self) -> bool:
+        if not (self._shoppers and self._shoppers.bookings):
+            return False
+        for request in self._shoppers.bookings:
+            self._send(request)
+        self._shoppers.bookings.clear()
+        return True
+
+    def _send(self, event: RideRequest | FareRequest) -> None:
+        self.facts.append(event)
+        self._telemetry.send(self._city.zone_of(event.pickup), event)
 
     def obey(self, command: Command) -> None:
         if self._plan_changes:
@@ -112,6 +133,9 @@ class World:
         self.facts.append(command)
         if isinstance(command, Decline):
             self.riders.waiting.pop(command.request, None)
+        elif isinstance(command, FareQuote):
+            if self._shoppers and self._shoppers.hear(command) and self.riders.walk_away(command.request):
+                self.facts.append(PricedOut(command.request, self.now))
         else:
             self._drivers.receive(self.cars[command.vehicle], command, self.now)
 

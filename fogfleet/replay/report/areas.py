@@ -11,6 +11,7 @@ from fogfleet.pages import plots, shell
 from fogfleet.pages.plots import Chart, Json, rounded
 from fogfleet.replay.run import Result
 from fogfleet.replay.scenarios.clusters import close_centres
+from fogfleet.replay.score import PRICED_OUT
 
 _MOST_AREAS, _REQUESTS_AN_AREA = 40, 30
 _WIDEST_PX = 36
@@ -24,6 +25,8 @@ class Area(NamedTuple):
     requests: int
     lat: float
     lon: float
+    multiplier: float
+    priced_out_share: float
 
 
 def find_areas(result: Result) -> list[Area]:
@@ -34,12 +37,13 @@ def find_areas(result: Result) -> list[Area]:
     count = min(_MOST_AREAS, 1 + len(trips) // _REQUESTS_AN_AREA)
     lat, lon, _ = np.transpose(close_centres(trips.pickup_lat, trips.pickup_lon, count))
     nearest = KDTree(xyz_rows(lat, lon)).query(xyz_rows(trips.pickup_lat, trips.pickup_lon))[1]
-    areas = []
+    areas, fares = [], (result.book.multiplier[scored], np.array(result.book.outcome)[scored] == PRICED_OUT)
     for area in np.unique(nearest).tolist():
         waits = minutes[nearest == area]
         served = waits[~np.isnan(waits)]
         wait_min = float(served.mean()) if len(served) else np.nan
-        areas.append(Area(len(served) / len(waits), wait_min, len(waits), lat.item(area), lon.item(area)))
+        means = (float(column[nearest == area].mean()) for column in fares)
+        areas.append(Area(len(served) / len(waits), wait_min, len(waits), lat.item(area), lon.item(area), *means))
     return sorted(areas, key=lambda area: (area.served_share, -area.requests))
 
 
@@ -48,6 +52,9 @@ def area_chart(areas: list[Area]) -> Chart:
         "Not served": [_dots(areas, [100 * (1 - area.served_share) for area in areas], "%")],
         "Mean wait": [_dots(areas, [area.wait_min for area in areas], "min")],
     }
+    if any(area.multiplier != 1 for area in areas):
+        views["Fare above the list"] = [_dots(areas, [100 * (area.multiplier - 1) for area in areas], "%")]
+        views["Priced out"] = [_dots(areas, [100 * area.priced_out_share for area in areas], "%")]
     lon_scale = max(0.01, cos(radians(areas[0].lat)))
     layout = {
         "xaxis": plots.axis("Longitude", rangemode="normal"),

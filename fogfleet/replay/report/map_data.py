@@ -19,6 +19,7 @@ from fogfleet.replay.report.recorder import State
 from fogfleet.replay.report.service_charts import STATE_COLOURS, in_words
 from fogfleet.replay.report.timeline import Timeline
 from fogfleet.replay.run import Result
+from fogfleet.replay.score import PRICED_OUT
 
 _STEPS = 1 << 16
 _DEMAND_CELLS = (32, 256)
@@ -43,7 +44,7 @@ def pack_map(result: Result, timeline: Timeline) -> plots.Json:
     """Return everything that `map.js` draws, with the large arrays in base64."""
     trips, city, frames = result.scenario.trips, result.scenario.city, timeline.frames
     lat, lon = np.append(trips.pickup_lat, trips.dropoff_lat), np.append(trips.pickup_lon, trips.dropoff_lon)
-    is_scored = trips.time >= result.scenario.scored_from
+    is_counted = (trips.time >= result.scenario.scored_from) & (np.array(result.book.outcome) != PRICED_OUT)
     square = _bounding_square(lat, lon)
     ends = square.steps(lat, lon)
     rows = np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATIONS]
@@ -67,7 +68,7 @@ def pack_map(result: Result, timeline: Timeline) -> plots.Json:
         "loads": _packed(np.round(255 * load), "u1"),
         "activities": _packed(timeline.tracked_states, "u1"),
         "demand": _demand(ends),
-        "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time) & is_scored), square, frames),
+        "unserved": _unserved(trips.select(np.isnan(result.book.pickup_time) & is_counted), square, frames),
     } | _positions(city.travel, timeline, square)
 
 

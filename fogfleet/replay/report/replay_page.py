@@ -12,6 +12,7 @@ from fogfleet.replay.compare import Comparison
 from fogfleet.replay.logged_waits import LoggedWaits, logged_waits
 from fogfleet.replay.report import energy_charts, service_charts
 from fogfleet.replay.report.areas import area_chart, area_table, find_areas
+from fogfleet.replay.report.fare_charts import fare_charts, fare_figures
 from fogfleet.replay.report.frames import Frames
 from fogfleet.replay.report.map_data import pack_map
 from fogfleet.replay.report.recorder import Recorder
@@ -42,6 +43,7 @@ def replay_page(
         service_charts.forecast(result, timeline),
         *service_charts.waits(result, timeline.frames),
         *sharing_charts(result),
+        *fare_charts(result, timeline.frames),
         energy_charts.dual_prices(scenario, timeline),
         *energy_charts.class_split(scenario, timeline),
     ]
@@ -52,7 +54,7 @@ def replay_page(
         caption += " Streets © OpenStreetMap contributors, under the Open Database Licence."
     violations = [f"{timeline.frames.on_axis(v.time):%d %b %H:%M:%S}, {v.rule}: {v.text}" for v in result.violations]
     parts = [
-        shell.headline(_figures(result.summary, logged_waits(scenario))),
+        shell.headline([*_figures(result.summary, logged_waits(scenario)), *fare_figures(result)]),
         shell.remarks("violations", "The first violations", violations),
         shell.section("map", "The city", f"<p>{caption}</p>{_asset('map.html')}", wide=False),
         *map(shell.chart, [fleet, power]),
@@ -116,7 +118,7 @@ def _figures(summary: Summary, logged: LoggedWaits | None) -> list[Figure]:
         Figure("Wear", f"{summary.wear_cost:,.0f}", f"over {summary.km_driven:,.0f} km"),
         Figure("Stored energy used", f"{summary.stored_energy_cost:,.0f}", "at the mean price"),
         Figure("Served", f"{summary.service_level:.1%}", f"{summary.served:,} of {summary.requests:,} requests"),
-        Figure("Not served", f"{summary.requests - summary.served:,}", declined or "none"),
+        Figure("Not served", f"{summary.requests - summary.served - summary.priced_out:,}", declined or "none"),
         _wait_figure("Mean wait", summary),
         *([_wait_figure("Mean wait in the log", logged)] if logged else []),
         Figure("Abandoned", f"{summary.abandoned:,}", f"ETAs off by {summary.eta_error_s:.0f} s on average"),

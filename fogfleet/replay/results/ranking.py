@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from statistics import fmean
 
 from fogfleet.pages.text import aligned
 from fogfleet.replay.compare import Comparison
@@ -54,7 +55,18 @@ def verdicts(rows: Sequence[Comparison]) -> list[str]:
             verb = "may be" if lead <= margin else "is not"
             judged = f"With a 95% margin of {margin:,.0f} over paired seeds, that {verb} noise."
         sentences.append(f"{best.label} earns most, {lead:,.0f} more than {second.label}. {judged}")
+    if len(rows) > 1 and all(run.cost_per_ride for row in rows for run in row.runs):
+        best = max(rows, key=_yearly_result)
+        result = f"{best.label} does best, with {_yearly_result(best):,.0f} a year"
+        sentences.append(f"Profit leaves out the yearly costs. After them, {result}.")
     return sentences
+
+
+def _yearly_result(row: Comparison) -> float:
+    """A year's fares are to its costs as a ride's fare is to its cost."""
+    return fmean(
+        (run.yearly_cost or 0.0) * (run.revenue / run.served / (run.cost_per_ride or 1.0) - 1) for run in row.runs
+    )
 
 
 def _rivals(row: Comparison, rows: Sequence[Comparison]) -> list[Comparison]:

@@ -25,6 +25,10 @@ def describe(summary: Summary, bound: Bound | None = None, logged: LoggedWaits |
         "Fleet's charge": f"{summary.soc_start:.0%} at the start, {summary.soc_end:.0%} at the end",
         "Checks": f"{summary.violations:,} violations, {summary.stranded:,} vehicles stranded",
     }
+    if summary.priced_out or summary.multiplier_mean != 1:
+        lines["Priced out"] = (
+            f"{counted(summary.priced_out, 'rider')}, at a mean multiplier of {summary.multiplier_mean:.2f}"
+        )
     if summary.booked:
         lines["Booked ahead"] = f"{summary.booked:,} rides, {summary.booked_on_time:,} picked up within 3 min"
     if summary.occupancy:

@@ -52,6 +52,7 @@ def _requests(result: Result) -> Table:
         "dropoff_time": book.dropoff_time,
         "fare": book.fares,
         "km": book.km,
+        "multiplier": book.multiplier,
     }
 
 

@@ -19,7 +19,7 @@ from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.lockstep import Cue
 from fogfleet.adapters.protocol.notices import Rejected, Trace, describe_setup
 from fogfleet.controller.city import City
-from fogfleet.controller.messages import Command, Event, RideRequest
+from fogfleet.controller.messages import Command, Event, FareRequest, RideRequest
 from fogfleet.controller.state.outcome import Outcome
 from fogfleet.errors import InputError
 from fogfleet.replay.wire.rounds import Rounds
@@ -55,7 +55,10 @@ class WireZones:
     def exchange(self, events: Mapping[int, Sequence[Event]], now: float) -> list[Outcome]:
         """Run one step. Commands for rides that another client requested, such as the console, are dropped."""
         self._own_requests.update(
-            event.request for batch in events.values() for event in batch if type(event) is RideRequest
+            event.request
+            for batch in events.values()
+            for event in batch
+            if isinstance(event, RideRequest | FareRequest)
         )
         outcomes = self._runner.run(self._exchange(events, now))
         for outcome in outcomes:

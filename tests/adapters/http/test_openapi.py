@@ -27,4 +27,4 @@ def test_generated_calls_find_no_fault_and_no_departure(serve, town):
     options = ["--exclude-path=/v1/events", "--phases=fuzzing", "--max-examples=12", "--seed=1", "--checks=all"]
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{api.url}/openapi.json", *options]
     done = subprocess.run(command, cwd=town.parent, capture_output=True, text=True)
-    assert (done.returncode, "Tested: 29" in done.stdout) == (0, True), done.stdout[-5000:]
+    assert (done.returncode, "Tested: 31" in done.stdout) == (0, True), done.stdout[-5000:]

@@ -265,3 +265,36 @@ def test_two_riders_share_a_vehicle_and_neither_sees_the_others_stop(serve, opti
     wait_for(
         lambda: [ride["shared"] for ride in viewer.read("/v1/history/rides")["items"]] == [True, True], "the history"
     )
+
+
+def test_a_dispatcher_sees_the_live_fares_and_freezes_them(serve, options, tmp_path, open_console):
+    settings = (
+        *options,
+        "--set",
+        "fares.dynamic=true",
+        "--set",
+        "fares.multiplier=1.1",
+        "--state-dir",
+        tmp_path / "state",
+    )
+    api = serve(*settings)
+    app, dispatcher = Client(api, "rides"), Client(api, "dispatcher")
+    trips = [{"pickup": end, "dropoff": end | {"lat": end["lat"] + 0.04}} for end in (WEST, EAST)]
+    quotes = [app.post("/v1/quotes", json=trip).json() for trip in trips * 2]
+    assert all(sum(quote["fare_parts"].values()) == pytest.approx(quote["fare"]) for quote in quotes)
+    assert app.put("/v1/fares", json={"frozen": True}).status_code == 403
+
+    assert dispatcher.put("/v1/fares", json={"frozen": True, "multiplier": 0.5}).json()["frozen_by"]
+    assert [app.post("/v1/quotes", json=trip).json()["multiplier"] for trip in trips] == [0.5, 0.5]
+    booked = app.post("/v1/rides", json=trips[0] | {"quote": quotes[0]["quote"]}).json()
+    assert booked["fare"] == quotes[0]["fare"]
+    assert [zone["quotes"] for zone in dispatcher.read("/v1/fares")["zones"]] == [1, 1]
+
+    page = open_console(api, "dispatcher")
+    press(page, "Fares")
+    expect(page.locator("#fares")).to_contain_text("Frozen by")
+    expect(page.locator("#fares tbody").last.locator("tr").first.locator("td")).to_have_count(4)
+    assert faults(page) == []
+    press(page, "Let fares move again")
+    expect(page.locator("#fares")).not_to_contain_text("Frozen by")
+    assert app.post("/v1/quotes", json=trips[0]).json()["multiplier"] >= 1.1

@@ -23,6 +23,7 @@ from fogfleet.replay.report.replay_page import replay_page
 from fogfleet.replay.run import replay
 from fogfleet.replay.scenarios.scenario import Scenario, prepare
 from tests.maps import busy_banks
+from tests.town import busy_road
 
 pytestmark = pytest.mark.xdist_group("report")
 
@@ -310,3 +311,12 @@ def test_a_chart_is_saved_as_svg_and_a_printed_table_is_whole(open_page, recorde
     assert page.eval_on_selector("#vehicle-table .scrolls", is_cut)
     page.emulate_media(media="print")
     assert not page.eval_on_selector("#vehicle-table .scrolls", is_cut)
+
+
+def test_the_report_shows_the_multiplier_and_who_was_priced_out(open_page):
+    scenario = busy_road("fares.dynamic=true", "replay.willingness=2", rides=200)
+    recorder = Recorder(scenario, zones := LocalZones(scenario.city, make_policy(scenario.city)))
+    page = open_page(replay_page(result := replay(scenario, zones, [recorder]), recorder))
+    expect(page.locator("#headline")).to_contain_text(f"Priced out{result.summary.priced_out}")
+    assert max(filter(None, traces(page, "fares")["Highest"])) == pytest.approx(result.book.multiplier.max())
+    expect(page.locator("#areas select")).to_contain_text("Fare above the list")

@@ -49,6 +49,8 @@ OTHER_VALUES = {
     "replay.vehicles": "vehicles2.csv",
     "replay.columns": "'trip_km=trip_seconds'",
     "energy.load_columns": "'kw=load'",
+    "replay.willingness": "2",
+    "replay.willingness_shape": "exponential",
     "replay.date_order": "day-first",
     "replay.from": "2025-01-02T09:00",
     "replay.to": "2025-01-02T11:00",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fogfleet.controller.city.settings.section import HOURLY, Count, Minutes, Money, Section, Share, Speed
 from fogfleet.controller.geo import Latitude, Longitude
-from fogfleet.controller.messages import Pack, People
+from fogfleet.controller.messages import Multiplier, Pack, People
 
 MAX_ZONES = 1024
 _Boarding = Annotated[float, Meta(gt=0, le=120)]
@@ -80,6 +80,18 @@ class FareSettings(Section, frozen=True):
     per_km: Money = 1.5
     per_min: Money = 0.35
     quote_min: Minutes = 5
+    multiplier: Multiplier = 1
+    dynamic: bool = False
+    max_multiplier: Multiplier = 2
+    assumed_willingness: Annotated[float, Meta(gt=1, le=100)] = 2
+
+    def __post_init__(self) -> None:
+        if self.dynamic and self.max_multiplier < self.multiplier:
+            raise ValueError("fares.max_multiplier can't be below fares.multiplier, which is the lowest live one")
+
+    @property
+    def highest_multiplier(self) -> float:
+        return self.max_multiplier if self.dynamic else self.multiplier
 
     def of(self, km: Amount, seconds: Amount) -> Amount:
         """The metered fare of one ride, or of a column of them."""

@@ -45,6 +45,8 @@ class ReplaySettings(Section, frozen=True):
     """The share of the simulated vehicles that follow plans. Left open, it is all with pooling, and otherwise none."""
     timezone: str | None = None
     crs: str | None = None
+    willingness: Annotated[float, Meta(ge=1, le=100)] | None = None
+    willingness_shape: Literal["uniform", "exponential"] = "uniform"
 
     def __post_init__(self) -> None:
         check_timezone(self.timezone)

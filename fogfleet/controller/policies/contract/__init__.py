@@ -21,6 +21,7 @@ from fogfleet.controller.state.derived.peaks import PeakLimits
 from fogfleet.controller.state.derived.regions import HERE, ORIGIN
 from fogfleet.controller.state.derived.supply import SUPPLY_WINDOW_S, expected_supply
 from fogfleet.controller.state.derived.terms import fare_of, km_cost, mean_ride
+from fogfleet.controller.state.stored.fares import ShadowPrices
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
@@ -63,6 +64,7 @@ __all__ = [
     "RegionRequests",
     "Rest",
     "Ride",
+    "ShadowPrices",
     "Statistics",
     "Unserved",
     "VehicleView",

@@ -5,6 +5,8 @@ from copy import copy
 from math import ceil
 from typing import Final, NamedTuple, TypeVar, cast
 
+import msgspec
+
 from fogfleet.controller.city.shifts import Shift
 from fogfleet.controller.geo import Point
 from fogfleet.controller.policies.contract.component import Component
@@ -25,6 +27,7 @@ from fogfleet.controller.state.derived.fleet import FleetColumns, FleetEnergy
 from fogfleet.controller.state.derived.grid import FREE
 from fogfleet.controller.state.evaluation import Evaluation
 from fogfleet.controller.state.queries import Quote
+from fogfleet.controller.state.stored.fares import ShadowPrices
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import Booking
 from fogfleet.controller.state.stored.vehicle_view import VehicleView
@@ -32,6 +35,7 @@ from fogfleet.controller.state.stored.zone import Statistics
 from fogfleet.controller.state.zone_state import ZoneState
 
 _Component = TypeVar("_Component", bound=Component)
+_MOST_PLACES = 256
 
 
 class InRounds(NamedTuple):
@@ -42,7 +46,10 @@ class InRounds(NamedTuple):
 
 
 class ZoneView:
-    """The present state of one zone. A policy can change only its own `store`, `timers` and peak limits."""
+    """The present state of one zone.
+
+    A policy can change only its own `store`, `timers`, peak limits and shadow prices.
+    """
 
     def __init__(self, state: ZoneState, in_rounds: InRounds, on_start: Callable[[Component], None]) -> None:
         queries = state.queries
@@ -105,6 +112,18 @@ class ZoneView:
         """The grid's price at a station or in the city at large, now or at a later time."""
         slot = int((self.now if time is None else time) // self.ledger.terms.slot_s)
         return self.conditions.price(None if station is None else self.city.stations[station], slot)
+
+    @property
+    def shadow_prices(self) -> ShadowPrices | None:
+        """The prices that the policy last set."""
+        return self._state.store.shadow_prices.get("zone")
+
+    def set_shadow_prices(self, prices: ShadowPrices) -> None:
+        """Store the prices that `fares.dynamic` sets fares by. They lapse after ten minutes."""
+        checked = msgspec.json.decode(msgspec.json.encode(prices), type=ShadowPrices)  # This refuses a NaN.
+        if len(checked.places) > _MOST_PLACES:
+            raise ValueError(f"shadow prices have at most {_MOST_PLACES} places")
+        self._state.store.shadow_prices.put("zone", checked)
 
     def earliest_booking(
         self, vehicle: VehicleView, station: str, target_soc: float, not_before: float = 0.0

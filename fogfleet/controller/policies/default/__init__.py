@@ -10,6 +10,6 @@ from fogfleet.controller.policies.default.dispatch import MatchedDispatch
 def default_policy(city: City, without_rounds: Policy) -> Policy:
     """Build the default policy. `without_rounds` decides for a part whose wrapper does not pass on its rounds."""
     return Policy(
-        MatchedDispatch(city.settings.policy.d, without_rounds.dispatcher),
+        MatchedDispatch(city, without_rounds.dispatcher),
         PlannedFleet(city, Charging(city), without_rounds.between_rides),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from math import inf
 
+from fogfleet.controller.city import City
 from fogfleet.controller.policies.common.dispatch import wait_or_decline, whole_d
 from fogfleet.controller.policies.contract import (
     CHARGING,
@@ -20,6 +21,7 @@ from fogfleet.controller.policies.contract import (
 from fogfleet.controller.policies.default import sharing
 from fogfleet.controller.policies.default.matching import match_rides
 from fogfleet.controller.policies.default.pickups import PickupRules, pickup_cost
+from fogfleet.controller.policies.default.pricing import Pricing
 from fogfleet.controller.policies.default.valuation import Valuations
 
 _WORTH_WAITING_S = 20.0
@@ -34,9 +36,9 @@ class MatchedDispatch:
 
     crowd: float = _CROWD
 
-    def __init__(self, d: float, without_rounds: Dispatcher, valuations: type[Valuations] = Valuations) -> None:
-        self._d, self._without_rounds, self._valuations = d, without_rounds, valuations
-        self.components = (valuations,)
+    def __init__(self, city: City, without_rounds: Dispatcher, valuations: type[Valuations] = Valuations) -> None:
+        self._d, self._without_rounds, self._valuations = city.settings.policy.d, without_rounds, valuations
+        self.components = (valuations, Pricing) if city.settings.fares.dynamic else (valuations,)
 
     def choose(self, ride: Ride, zone: ZoneView) -> Assign | Unserved:
         if not zone.in_rounds.rides:

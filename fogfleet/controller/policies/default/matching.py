@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fogfleet.controller.city.fares import usual_fare
 from fogfleet.controller.compiled import RecordArray, Row, allocating, inner, inner_allocating
 from fogfleet.controller.methods.assignment import best_of_pairs
 from fogfleet.controller.methods.nearest import (
@@ -114,7 +115,8 @@ def match_rides(rides: Sequence[Ride], count: int, zone: ZoneView, values: Valua
         for pair in np.flatnonzero((waiting["has_requirements"][rows] > 0) | is_bound).tolist():
             if zone.unsuited(fleet.vehicle(columns[pair]), rides[rows[pair]]):
                 drive_s[pair] = inf
-    places, fares = values.place_values, settings.fares.of(waiting["km"], waiting["seconds"])
+    agreed = [usual_fare(settings, ride.km, ride.seconds) if ride.fare is None else ride.fare for ride in rides]
+    places, fares = values.place_values, np.array(agreed, float)
     worth = _Worth(values.ride, values.km, values.second, values.busy_second, values.pressure, places.crow_km)
     worths = _ride_worths(waiting, fares, places.goals, worth, zone.now)
     if shared:

@@ -68,6 +68,6 @@ def steered_policy(city: City, without_rounds: Policy, steering: Steering) -> Po
             return _SteeredValuation(self.zone, outlooks, plan, steering)
 
     return Policy(
-        MatchedDispatch(city.settings.policy.d, without_rounds.dispatcher, SteeredValuations),
+        MatchedDispatch(city, without_rounds.dispatcher, SteeredValuations),
         PlannedFleet(city, Charging(city), without_rounds.between_rides, SteeredValuations),
     )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.fares import usual_fare
 from fogfleet.controller.methods.thresholds import LEVELS
 from fogfleet.controller.policies.contract import Statistics, fare_of, mean_ride
 
@@ -63,7 +64,7 @@ def value_options(city: City, statistics: Statistics, thresholds: Sequence[float
     pressure = scarcity(statistics)
     needed = min(1.0, _IDLE_TIME_SHARE + pressure * (pressure / 2 + waiting_min))
 
-    extra_km = _LONGER_RIDE_SHARE * (settings.fares.of(2 * km, 2 * seconds) - settings.fares.of(km, seconds)) / km
+    extra_km = _LONGER_RIDE_SHARE * (usual_fare(settings, 2 * km, 2 * seconds) - usual_fare(settings, km, seconds)) / km
     fare_per_kwh = fare / (km * settings.fleet.kwh_per_km)
     fleet_soc = statistics.counts.soc if statistics.counts.vehicles else 1.0
     rides_per_pack = min(settings.fleet.packs_kwh) / (km * settings.fleet.kwh_per_km)

@@ -1,6 +1,7 @@
 """The pricing constants are derived from the settings, because the paper defines them over unknown future sessions."""
 
 from fogfleet.controller.city import City
+from fogfleet.controller.city.fares import usual_fare
 from fogfleet.controller.methods.scheduler.prices import Bounds
 from fogfleet.controller.state.derived.ledger import SchedulerParameters
 from fogfleet.controller.state.derived.regions import MAX_REGIONS
@@ -22,7 +23,7 @@ def mean_ride(city: City, rates: Demand) -> tuple[float, float]:
 
 def fare_of(city: City, km: float, seconds: float) -> float:
     """Return a ride's fare. It is never zero, so that a fleet that takes no fares still values its rides."""
-    return city.settings.fares.of(km, seconds) or 1.0
+    return usual_fare(city.settings, km, seconds) or 1.0
 
 
 def km_cost(city: City, km: float, seconds: float) -> float:

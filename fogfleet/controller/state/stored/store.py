@@ -5,8 +5,9 @@ from typing import Any
 
 import msgspec
 
-from fogfleet.controller.messages import Alert, OverrideUpdate, ShiftUpdate
+from fogfleet.controller.messages import Alert, FareFreeze, OverrideUpdate, ShiftUpdate
 from fogfleet.controller.state.stored.estimates import PortHealth, TravelFit
+from fogfleet.controller.state.stored.fares import FarePeriod, OpenQuote, QuoteTotals, ShadowPrices
 from fogfleet.controller.state.stored.migrations import (
     MOVED_TO_POLICY,
     policy_record_in,
@@ -27,7 +28,7 @@ FORMAT_VERSION = 10
 Format 4 added seats, reservations, overrides and peaks. Format 5 added bids, and the record of mail that was read.
 Format 6 gave policies their own store. Format 7 added fares, personal details and charging sessions.
 Format 8 gave each vehicle a plan of stops. Format 9 added shifts, parked vehicles and alerts.
-Format 10 added shared rides."""
+Format 10 added shared rides and live fares."""
 
 _QUARTER_SUPPLY_FORMATS = ("1", "2", "3", "4", "5")
 _FIRST_FORMAT_WITH_PLANS = 8
@@ -69,6 +70,11 @@ class Store:
         self.components = Table(str, StartedComponents)
         self.shifts = Table(str, ShiftUpdate)
         self.alerts = Table(str, Alert)
+        self.shadow_prices = Table(str, ShadowPrices)
+        self.fare_freezes = Table(str, FareFreeze)
+        self.quotes = Table(str, OpenQuote)
+        self.quote_totals = Table(str, QuoteTotals)
+        self.fare_periods = Table(int, FarePeriod)
         self._tables: dict[str, Table[Any, Any]] = {
             _STORED_TABLE_NAMES.get(name, name): table for name, table in vars(self).items()
         }

@@ -1,13 +1,13 @@
 """These handlers take in ride requests and cancellations, and the bids and rides that neighbours send."""
 
-from fogfleet.controller.city.fares import list_fare, shared_fare
+from fogfleet.controller.city.fares import charged_fare, list_fare
 from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
 from fogfleet.controller.state.facts import RideRequested
 from fogfleet.controller.state.mail import Bid, RideTransfer
 from fogfleet.controller.state.pending import BiddingClosed, NeedsVehicle, ReservationDue, Transferred
 from fogfleet.controller.state.stored.rides import Request, Ride, RideHistory, mildest
 from fogfleet.controller.state.zone_state import STALE_S, ZoneState
-from fogfleet.controller.zone.transitions import reservations, rides, withdrawals
+from fogfleet.controller.zone.transitions import quotes, reservations, rides, withdrawals
 
 _BOOKABLE_S = 30 * 86_400
 
@@ -36,7 +36,7 @@ def receive(state: ZoneState, event: RideRequest) -> None:
     elif state.queries.wait_left_s(ride) < 0:
         rides.decline(state, request, "expired")
     else:
-        rides.count(state, ride)
+        rides.count(state, ride, quotes.note_booking(state, ride))
         if from_backlog:
             rides.defer(state, request, ride, state.now, state.now - event.time)
         else:
@@ -61,7 +61,10 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
     km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
     need_kwh = km * settings.fleet.kwh_per_km + state.queries.kwh_to_charger(event.dropoff)
     seconds, is_shared = state.travel.ride_s(model_s), event.shared and settings.pooling.enabled
-    fare = list_fare(settings, km, seconds)
+    if (fare := event.fare) is None:
+        ahead_s = max(0.0, (pickup_at or 0.0) - state.now)
+        multiplier = state.multipliers.of_ride(event.pickup, event.dropoff, km, seconds, state.now, ahead_s)
+        fare = charged_fare(settings, list_fare(settings, km, seconds), multiplier, is_shared)
     return Ride(
         request=event.request,
         time=time,
@@ -73,7 +76,7 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
         passengers=event.passengers,
         needs=event.needs,
         pickup_at=pickup_at,
-        fare=round(shared_fare(settings, fare) if is_shared else fare, 2) if event.fare is None else event.fare,
+        fare=fare,
         details=event.details,
         shared=is_shared,
     )

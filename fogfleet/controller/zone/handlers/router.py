@@ -12,6 +12,8 @@ from fogfleet.controller.messages import (
     DispatcherOverride,
     Event,
     EvseStatus,
+    FareFreeze,
+    FareRequest,
     MeterReading,
     PriceUpdate,
     RideCancelled,
@@ -38,6 +40,7 @@ from fogfleet.controller.state.mail import (
     ObsoleteOutlook,
     Offer,
     OwnerNotice,
+    QuoteGiven,
     RiderOnBoard,
     RideTransfer,
     SummaryMail,
@@ -46,7 +49,7 @@ from fogfleet.controller.state.mail import (
 from fogfleet.controller.state.pending import Overridden, ParkingChanged, PolicyNotice, PriceMoved, StationChanged
 from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.zone_state import ZoneState
-from fogfleet.controller.zone.handlers import edits, meters, plans, requests, vehicles
+from fogfleet.controller.zone.handlers import edits, fares, meters, plans, requests, vehicles
 from fogfleet.controller.zone.handlers.depot import shifts
 from fogfleet.controller.zone.handlers.routine import take_routine_report
 from fogfleet.controller.zone.transitions import ownership, rides, withdrawals
@@ -173,6 +176,9 @@ _HANDLERS: dict[type, _Handler] = {
     RideErased: _take_erasure,
     DispatcherOverride: lambda state, event, hops: state.queue_decision(Overridden(event, hops)),
     ShiftUpdate: shifts.receive,
+    FareRequest: lambda state, event, hops: fares.answer(state, event),
+    FareFreeze: fares.freeze,
+    QuoteGiven: lambda state, mail, hops: fares.note_given(state, mail.request),
     MeterReading: lambda state, event, hops: _take_reading(state, event),
     Forward: _take_forward,
     Handoff: lambda state, mail, hops: vehicles.take_over(state, mail.vehicle, mail.occasion),

@@ -35,15 +35,21 @@ def record_of(state: ZoneState, request: str) -> Request:
     return state.store.requests.get(request) or Request(request, state.now + state.remember_s)
 
 
-def count(state: ZoneState, ride: Ride) -> None:
-    """Count a ride in the demand of the zone and of its region, and notify the policy."""
+def count(state: ZoneState, ride: Ride, is_in_demand: bool = False) -> None:
+    """Notify the policy of a ride, and count it in the demand unless its quote has been counted."""
+    if not is_in_demand:
+        count_demand(state, ride)
+    state.queue_decision(PolicyNotice("on_request", (ride,)))
+
+
+def count_demand(state: ZoneState, ride: Ride) -> None:
+    """Count a ride in the demand of the zone and of its region."""
     fresh = state.statistics.fresh
     state.statistics.fresh = Demand(
         fresh.requests + 1, fresh.declines, fresh.km + ride.km, fresh.seconds + ride.seconds
     )
     state.store.statistics.put("zone", state.statistics)
     state.regions.count_request(ride.pickup, ride.km)
-    state.queue_decision(PolicyNotice("on_request", (ride,)))
 
 
 def status_of(request: Request) -> RideStatus | None:

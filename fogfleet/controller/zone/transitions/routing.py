@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from fogfleet.controller.messages import Decline, Serve, VehicleCommand
+from fogfleet.controller.messages import RiderCommand, Serve, VehicleCommand
 from fogfleet.controller.state.mail import OwnerNotice
 from fogfleet.controller.state.stored.vehicles import Vehicle
 from fogfleet.controller.state.zone_state import ZoneState
@@ -16,7 +16,7 @@ def set_report_to(state: ZoneState) -> None:
     """Fill in `report_to` in the commands that are about to be sent, now that all hand-offs are known."""
     commands = state.outcome.commands
     for number, command in enumerate(commands):
-        if not isinstance(command, Decline):
+        if not isinstance(command, RiderCommand):
             commands[number] = replace(command, report_to=_zone_for(state, command))
 
 

@@ -195,6 +195,7 @@ function describe(quote, trip) {
   if (quote.detail) return `It would be declined: ${say.cause(quote)}.`;
   const pickup = quote.pickup_s === null ? "No vehicle could come now. " : `A vehicle in ${say.span(quote.pickup_s)}. `;
   const ride = `${trip.pickup_at ? "" : pickup}The ride takes ${say.span(quote.trip_s)}`;
-  if (quote.shared_fare === null) return `${ride}, for ${say.money(quote.fare)}.`;
-  return `${ride} alone, for ${say.money(quote.private_fare)}. Shared, it costs ${say.money(quote.shared_fare)} and ends by ${say.clock(quote.latest_arrival)}.`;
+  const raised = quote.multiplier === 1 ? "" : ` (the list fare × ${quote.multiplier.toFixed(2)})`;
+  if (quote.shared_fare === null) return `${ride}, for ${say.money(quote.fare)}${raised}.`;
+  return `${ride} alone, for ${say.money(quote.private_fare)}${raised}. Shared, it costs ${say.money(quote.shared_fare)} and ends by ${say.clock(quote.latest_arrival)}.`;
 }
