@@ -18,5 +18,5 @@ def warm_up() -> None:
         few = around(demo.trips.select(slice(_TRIPS)), load_settings(None, [f"policy.name={name}"]))
         zone.warm_up(demo.city.with_stations([*demo.city.stations.values()], few.city.settings, demo.city.travel))
     plan_design(few, requests=10)
-    plan_size(few, 0.5)
+    plan_size(few, 0.5, recommend=False)
     notify("The kernels are compiled.")
