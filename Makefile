@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNS := .venv/.runs
 READY := .venv/.ready
 WARM := .venv/.warm
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest check-lowest lint bench lock clean
+.PHONY: demo site references test test-lowest check-lowest lint figures bench lock clean
 
-demo: $(READY)
-	$(BIN)/fogfleet replay --out out/demo
+# The morning of the demo city. `fogfleet replay --out DIR` gives its whole day, beside a baseline.
+demo: $(RUNS)
+	$(BIN)/fogfleet replay --to 2025-06-03T10:00 --baseline none --out out/demo
+
+site: $(READY)
+	$(BIN)/mkdocs build --strict
+
+references: $(READY)
+	$(BIN)/python -m fogfleet.adapters.schema > docs/messages.schema.json
+	$(BIN)/python docs/tools/references.py
 
 # A test's Kafka does not live long enough to repay Java's optimising compiler.
 TEST_ENV := OMP_NUM_THREADS=1 JAVA_TOOL_OPTIONS=-XX:TieredStopAtLevel=1
@@ -59,7 +68,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Takes hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
+# Writes the tables of docs/design/benchmarks.md, in under an hour on two cores.
+figures: $(READY)
+	$(BIN)/python -m benchmarks.figures "$(SCENARIOS)"
+
+# The slower studies take hours on two cores. SCENARIOS names the folder of full-size city days, if you have it.
 bench: $(READY)
 	$(BIN)/python -m benchmarks.speed $(if $(SCENARIOS),--scenarios "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.policies "$(SCENARIOS)")
@@ -67,9 +80,6 @@ bench: $(READY)
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.roads "$(SCENARIOS)")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.bookings "$(SCENARIOS)/manhattan.toml")
 	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.depot "$(SCENARIOS)/depot.toml")
-	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.pooling "$(SCENARIOS)/pooled.toml" "$(SCENARIOS)/manhattan.toml")
-	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.sites "$(SCENARIOS)")
-	$(if $(SCENARIOS),$(BIN)/python -m benchmarks.fares "$(SCENARIOS)")
 	$(BIN)/python -m benchmarks.papers
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.large_file
@@ -97,11 +107,15 @@ lock:
 clean:
 	rm -rf .venv $(LOWEST) out build dist
 
-$(READY): pyproject.toml requirements-dev.lock
+# Only what the product needs, at the locked versions.
+$(RUNS): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fogfleet needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock -e .
+	@touch $@
+
+$(READY): $(RUNS) requirements-dev.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.lock
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -e .
 	@touch $@
 
 $(LOWEST)/.ready: requirements-lowest.lock $(READY)

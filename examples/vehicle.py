@@ -1,6 +1,6 @@
-"""A vehicle that keeps every rule of docs/connecting.md, on MQTT. It needs only paho-mqtt, and pretends to drive.
+"""A vehicle that keeps every rule of docs/guides/connecting.md, on MQTT.
 
-python examples/vehicle.py v7 --at 40.75 -73.99 --port 11883 [--plans]
+It needs only paho-mqtt, and pretends to drive. python examples/vehicle.py v7 --at 40.75 -73.99 --port 11883 [--plans]
 """
 
 import json

@@ -1,7 +1,11 @@
-"""The manual is run, and held to the code. The pages about brokers are run by the tests of the adapters."""
+"""The manual is run, and held to the code.
+
+The pilot, and the pages about brokers, are run by the tests of the adapters.
+"""
 
 import json
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -15,7 +19,7 @@ import fogfleet
 from fogfleet.controller.policies import POLICIES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -35,7 +39,9 @@ def run(folder, *arguments):
     assert done.returncode == 0, f"{arguments}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page) and page.stem != "pilot"], ids=lambda page: page.name
+)
 def test_a_pages_commands_succeed(page, tmp_path):
     for arguments in commands(page):
         run(tmp_path, "-m", "fogfleet", *arguments)
@@ -48,7 +54,7 @@ def test_a_pages_python_runs(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         file = page.parent / target if target else page
         assert file.exists()
         if anchor:
@@ -57,7 +63,9 @@ def test_a_pages_links_lead_somewhere(page):
 
 
 def test_the_settings_reference_has_every_key_with_its_default():
-    listed = dict(re.findall(r"^\| `([\w.]+)` \| (.*?) \|", (ROOT / "docs/settings.md").read_text(), re.MULTILINE))
+    listed = dict(
+        re.findall(r"^\| `([\w.]+)` \| (.*?) \|", (ROOT / "docs/reference/settings.md").read_text(), re.MULTILINE)
+    )
     defaults = {}
     for section, values in json.loads(msgspec.json.encode(fogfleet.Settings())).items():
         defaults |= {f"{section}.{k}": v for k, v in values.items()} if isinstance(values, dict) else {section: values}
@@ -70,13 +78,41 @@ def test_the_settings_reference_has_every_key_with_its_default():
 
 
 def test_every_policy_and_public_name_is_documented():
-    policies, python = ((ROOT / "docs" / name).read_text() for name in ("policies.md", "python.md"))
+    policies, python = ((ROOT / "docs" / name).read_text() for name in ("design/policies.md", "guides/python.md"))
     assert [name for name in POLICIES if f"`{name}`" not in policies] == []
     assert [name for name in fogfleet.__all__ if not re.search(rf"\b{name}\b", python)] == []
 
 
 def test_the_example_policies_are_those_in_the_docs():
     for block, name in zip(
-        blocks(ROOT / "docs/writing-a-policy.md", "python"), ("top_up", "fair_charging"), strict=True
+        blocks(ROOT / "docs/guides/writing-a-policy.md", "python"), ("top_up", "fair_charging"), strict=True
     ):
         assert block in (ROOT / f"examples/{name}.py").read_text()
+
+
+def test_the_references_are_those_that_the_code_gives():
+    pages = runpy.run_path(ROOT / "docs/tools/references.py")["pages"]()
+    assert [path.name for path, text in pages.items() if path.read_text() != text] == [], "run: make references"
+
+
+def test_the_methods_page_names_real_files_and_metrics():
+    page, metrics = ((ROOT / "docs" / name).read_text() for name in ("concepts/methods.md", "reference/metrics.md"))
+    files, names = (
+        re.findall(r"`([\w/]+\.py)`", page),
+        re.findall(r"`\w+`", " ".join(re.findall(r"\| Metrics .*", page))),
+    )
+    assert (len(files), len(names)) == (9, 7)
+    assert [file for file in files if not (ROOT / "fogfleet/controller" / file).exists()] == []
+    assert [name for name in names if name not in metrics] == []
+
+
+def test_the_site_builds_without_a_warning_and_can_be_searched(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    indexed = {
+        entry["location"].partition("#")[0]
+        for entry in json.loads((tmp_path / "search/search_index.json").read_text())["docs"]
+    }
+    assert len(indexed) == len(PAGES) - 1

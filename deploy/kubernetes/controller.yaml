@@ -1,5 +1,5 @@
 # The zones, shared out among the replicas by Kafka's consumer group. It needs the ConfigMap fogfleet-settings
-# and the Secret fogfleet-kafka; docs/deploying.md shows how to make them.
+# and the Secret fogfleet-kafka; docs/guides/deploying.md shows how to make them.
 apiVersion: apps/v1
 kind: Deployment
 metadata:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from deploy.local.process import DEPLOY, SetupError
-from deploy.local.service import Service
+from deploy.local.service import Api, Service
 
 FIRST = "678931c9482c42c8953d62afb95bf55ad98d4341"
 
@@ -23,6 +23,7 @@ class Release:
         self.folder = folder
 
     def service(self, *arguments: object, log: Path, env: Mapping[str, str] | None = None) -> Service:
-        service = Service(*arguments, log=log, env={"PYTHONPATH": str(self.folder), **(env or {})})
+        kind, given = (Api, arguments[1:]) if arguments[0] == "serve" else (Service, arguments)
+        service = kind(*given, log=log, env={"PYTHONPATH": str(self.folder), **(env or {})})
         service.command[:1] = sys.executable, "-P"
         return service

@@ -29,7 +29,7 @@ def test_stock_clients_get_a_ride_with_the_pages_example(broker, launch, tmp_pat
         program, port, tools = "kafka-console-producer.sh", "19092", broker.tools
     else:
         program, port, tools = "mosquitto_sub", "11883", Path(find_program("mosquitto_sub", "mosquitto-clients")).parent
-    [example] = [block for block in blocks("connecting.md", "sh") if block.startswith(program)]
+    [example] = [block for block in blocks("guides/connecting.md", "sh") if block.startswith(program)]
     launch("run", "--via", broker.url, "--state-dir", tmp_path).wait_until_ready()
     path = {"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"}
     script = ["sh", "-ec", example.replace(port, str(broker.port))]
@@ -44,14 +44,14 @@ def test_the_published_schema_is_that_of_the_types():
     hint = "run: python -m fogfleet.adapters.schema > docs/messages.schema.json"
     assert published == json.loads(msgspec.json.encode(message_schema())), hint
     validator = jsonschema.Draft202012Validator(published)
-    for line in blocks("messages.md", "json")[0].splitlines():
+    for line in blocks("reference/messages.md", "json")[0].splitlines():
         validator.validate(json.loads(line))
         msgspec.json.decode(line, type=Event | Command)
         assert not validator.is_valid(json.loads(line) | {"time": "noon"})
 
 
 def test_the_reference_has_every_message_field_and_word():
-    page = (DOCS / "messages.md").read_text()
+    page = (DOCS / "reference/messages.md").read_text()
     rows = dict(re.findall(r"^\| `(\w+)` \|(.*?)\|", page, re.MULTILINE))
     messages = [schema for schema in message_schema()["$defs"].values() if "type" in schema.get("properties", ())]
     assert len(messages) > 10
@@ -65,7 +65,7 @@ def test_the_reference_has_every_message_field_and_word():
 
 
 def test_the_manual_has_every_metric():
-    page = (DOCS / "operating.md").read_text()
+    page = (DOCS / "reference/metrics.md").read_text()
     families = [family for family in Metrics().registry.collect() if "_process_" not in family.name]
     names = [family.name.removeprefix("fogfleet_") + "_total" * (family.type == "counter") for family in families]
     assert names
@@ -74,7 +74,8 @@ def test_the_manual_has_every_metric():
 
 def test_a_zone_answers_the_charging_example_as_the_page_shows():
     lines = [
-        msgspec.json.decode(line, type=Event | Command) for line in blocks("connecting.md", "json")[1].splitlines()
+        msgspec.json.decode(line, type=Event | Command)
+        for line in blocks("guides/connecting.md", "json")[1].splitlines()
     ]
     city = City(load_settings(None, ["zones.count=1"]), [Station("depot", Point(40.76, -73.99), 2, 50)])
     zone, exchange = Zone(city, 0, make_policy(city), lines[0].time), []

@@ -44,7 +44,7 @@ def test_prometheus_takes_its_configuration_and_the_alerts_fire_when_they_should
 def test_an_alert_has_a_test_and_says_what_to_do(alert):
     assert f'"{alert["alert"]}"' in (DEPLOY / "prometheus/alerts.test.yml").read_text()
     assert alert["annotations"]["action"]
-    assert f"`{alert['alert']}`" in (DEPLOY.parent / "docs/operating.md").read_text()
+    assert f"`{alert['alert']}`" in (DEPLOY.parent / "docs/guides/operating.md").read_text()
 
 
 def test_compose_follows_its_specification_and_finds_its_files(tmp_path):

@@ -5,6 +5,7 @@ Right values were worked out by hand.
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -258,3 +259,35 @@ def test_a_list_with_a_row_for_each_connector(write):
 
 def test_the_models_of_one_brand():
     assert [model.battery_kwh for model in read_models(SAMPLES / "models_of_one_brand.json", ["Acme City"])] == [55]
+
+
+def test_stated_ends_give_the_length_of_readings_that_are_far_apart(write):
+    rows = [f"2025-06-17 0{hour}:00,2025-06-17 0{hour}:15,10" for hour in range(3)]
+    assert billed(write("\n".join(["start,end,kwh", *rows])))[0] == pytest.approx(30 * 0.08)
+    assert billed(write("\n".join(["start,end,kw", *rows])))[0] == pytest.approx(7.5 * 0.08)
+
+
+def test_a_green_button_register_is_billed_by_its_differences(write):
+    totals = iter(range(5_000_000, 9_000_000, 10_000))
+    text = re.sub(r"<value>\d+", lambda _: f"<value>{next(totals)}", text_of("green_button.xml"))
+    path = write(text.replace("<uom>", "<accumulationBehaviour>1</accumulationBehaviour><uom>"))
+    assert billed(path, LOS_ANGELES)[0] == pytest.approx(10 * (11 * 0.08 + 12 * 0.2))
+
+
+def test_maps_with_the_points_of_members_and_with_lists_of_python_2(write):
+    relation = """<relation id="1"><member type="way" ref="11" role="from"><nd lat="52.62" lon="1.28"/></member>
+    <member type="node" ref="2" role="via" lat="52.622" lon="1.28"/><member type="way" ref="12" role="to"/>
+    <tag k="type" v="restriction"/><tag k="restriction" v="no_straight_on"/></relation></osm>"""
+    found = inspect_file(write(text_of("overpass_out_geom.osm").replace("</osm>", relation)), load_settings())
+    assert (found.km, found.turn_restrictions) == (3.9, 1)
+    listed = text_of("osmnx_before_2019.graphml").replace(">residential<", ">[u'residential', u'tertiary']<")
+    assert inspect_file(write(listed), load_settings()).km == 3.9
+
+
+def test_sites_without_ids_stay_apart_and_one_for_bicycles_is_left_out(write):
+    assert (
+        ports(write(re.sub("FRXXXP000.", "Non concerné", text_of("irve.csv")).replace("Exemple SA", "X")))
+        == [(2, 50)] * 3
+    )
+    text = text_of("osm_charging_stations.geojson").replace('"amenity"', '"motorcar": "no", "amenity"', 1)
+    assert ports(write(text)) == [(2, 150)] * 2

@@ -202,7 +202,8 @@ class ZoneClient:
             raise UnavailableError("No zone answers. Nothing was done.")
 
         def has_read(fares: ZoneFares | None) -> bool:
-            return bool(fares and fares.last_freeze and fares.last_freeze.time >= event.time)
+            order = fares.last_freeze if fares else None
+            return bool(order and (order.id == event.id or event.time <= order.time <= self.now()))
 
         await self._connection.send([(zone, event) for zone in range(len(streams))])
         if not await self._connection.wait_for(

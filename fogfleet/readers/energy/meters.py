@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from fogfleet.controller.city.daily import DAY_S
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.readers.energy import intervals
@@ -53,7 +54,10 @@ def read_load(
     known: list[str] | None = None
     for table in tables_for(report, path, named, settings.encoding):
         choice = ColumnChoice(table, LOADS, Publisher(), named)
-        time = intervals.settle_times(choice)
+        ends, time = choice.columns.get("time_ending"), intervals.settle_times(choice)
+        if time == "time" and ends not in (None, *choice.columns.values()):
+            choice.columns["end"] = ends or 0
+            choice.mapped.pop("time_ending", None)
         choice.keep_one(("kw", "kwh") if "kw" in choice.columns and _unit_of(choice.name("kw")) else ("kwh", "kw"))
         choice.confirm((time, "kwh" if "kwh" in choice.columns else "kw"), WANTED)
         if not (parts := list(report.batches(table, choice.columns))):
@@ -100,7 +104,7 @@ class _TableOfLoads:
         rows_of, found = defaultdict[str, list[int]](list), {}
         for row in np.flatnonzero(usable).tolist():
             rows_of[sites[row]].append(row)
-        stated, shift_s = numbers(batch, "duration_s"), intervals.usual_step_s(starts)
+        stated, shift_s = self._stated_lengths(starts), intervals.usual_step_s(starts)
         has_ends = "time_ending" in batch.columns and not self._is_numbered
         for site, rows in rows_of.items():
             own, seconds = starts[rows], stated[rows]
@@ -110,6 +114,15 @@ class _TableOfLoads:
             kw = np.maximum(0.0, values[rows]) * (3600 / seconds if is_energy else 1)
             found[site] = [Reading(*row, zone) for row in zip(own.tolist(), seconds.tolist(), kw.tolist(), strict=True)]
         return found
+
+    def _stated_lengths(self, starts: Column) -> Column:
+        """An end may be the interval's last minute or second, or a time of day that has passed midnight."""
+        if "end" not in self._batch.columns or self._is_numbered:
+            return numbers(self._batch, "duration_s")
+        seconds = (self._times.read(self._batch, "end").unix_s - starts) % DAY_S
+        seconds = np.where(np.isin(seconds % 300, (240, 299)), np.ceil(seconds / 300) * 300, seconds)
+        is_sound = (seconds >= 1) & (seconds <= _LONGEST_S)  # The end of a row at a change of the clocks is not.
+        return np.where(is_sound, seconds, np.median(seconds[is_sound])) if is_sound.mean() > 0.9 else seconds
 
     def _values(self) -> tuple[Column, bool]:
         """Return the figures in kW or kWh, and whether they are energy.
@@ -148,8 +161,9 @@ class _TableOfLoads:
             raise InputError(f"{self._name}: its starts must be evenly spaced, and an hour apart at most.")
         latest = np.maximum.accumulate(np.where(is_step, np.arange(len(gaps)), is_step.argmax()))
         lengths = np.minimum(gaps, gaps[latest])
-        if (missing := gaps > lengths).any():
-            first = local_time(abs(distinct[missing.argmax()]), zone)
+        first = local_time(abs(distinct[(gaps > lengths).argmax()]), zone)
+        is_spring = zone is UTC and (gaps - lengths).sum() == 3600 and first.month in (3, 9, 10) and first.hour <= 3
+        if (gaps > lengths).any() and not (is_spring and first.isoweekday() == 7):
             self._report.note(
                 f"{self._name} has no readings for {(gaps - lengths).sum() / 3600:,.3g} h, "
                 f"first near {first:%Y-%m-%d %H:%M}. They count as no load."

@@ -19,6 +19,7 @@ from fogfleet.readers.values.numbers import measures, numbers
 from fogfleet.readers.values.trips import Column
 
 KW_BY_UNIT = {"kw|kva": 1.0, "w": 0.001, "mw": 1000.0}
+NO_ID = ("", "Non concerné")
 KW_RANGE = 0.1, 5_000
 _SURELY_WATTS = 2_000
 _WORKING = ("", "E", "0", "10", "20", "50", "75", "IN BETRIEB", "IN SERVICE")
@@ -69,7 +70,10 @@ def ports_by_row(batch: Batch, connectors: Sequence[str], settings: StationSetti
 def merged_by_site(batch: Batch, ports: Sequence[Ports]) -> dict[int, Ports]:
     """Merge the rows of a site's chargers or connectors into its first. Rows with one `evse_id` are one port."""
     sites, first_row = defaultdict[int, dict[object, Ports]](dict), dict[object, int]()
-    places = zip(labels(batch, "id"), numbers(batch, "lat").round(2).tolist(), strict=True)
+    positions = np.column_stack([numbers(batch, "lat"), numbers(batch, "lon")])
+    places = (
+        tuple(at) if name in NO_ID else name for name, at in zip(labels(batch, "id"), positions.tolist(), strict=True)
+    )
     for row, (place, evse) in enumerate(zip(places, labels(batch, "evse_id"), strict=True)):
         chargers, name = sites[first_row.setdefault(place, row)], evse if re.search(r"\d", evse) else row
         chargers[name] = _fastest([ports[row]._replace(kind="new"), chargers.get(name, Ports(0, nan))]) or ports[row]

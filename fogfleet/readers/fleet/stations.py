@@ -20,6 +20,7 @@ from fogfleet.errors import InputError
 from fogfleet.readers.fleet.station_equipment import with_equipment
 from fogfleet.readers.fleet.station_ports import (
     KW_RANGE,
+    NO_ID,
     Ports,
     choose_connector_columns,
     is_working,
@@ -41,7 +42,6 @@ from fogfleet.readers.values.numbers import numbers, numbers_within
 _WANTED = "A station list has id, lat, lon, evses and kw, or comes from a public register or HIVE."
 _LONGEST_ID = 100
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
-_NO_ID = ("", "Non concerné")
 _LEVEL_1_KW = 3.3
 _PRIVATE = re.compile("private.*|[236]|no|permit|employees|acc.s r.serv.")
 _RANGES = {
@@ -187,19 +187,21 @@ def _as_own_list(batch: Batch, ports: Mapping[int, Ports], report: ReadReport) -
     """Keep the rows of the sites that can be used, with the number and the power of their ports, and an id each."""
     status, access, names = labels(batch, "status"), labels(batch, "access"), labels(batch, "id")
     counts, kw, grid_kw = np.zeros(len(batch)), np.zeros(len(batch)), numbers(batch, "grid_kw")
+    for_cars = labels(batch, "for_cars")
     for row, found in ports.items():
         if not is_working(status[row]):
             report.left_out["not_open"] += 1
         elif _PRIVATE.fullmatch(access[row].lower()):
             report.left_out["private"] += 1
+        elif for_cars[row].lower() == "no":
+            report.left_out["not_for_cars"] += 1
         elif isnan(found.kw):
             report.left_out["power_not_given"] += 1
         elif not (found.number >= 1 and found.kw):
             report.left_out["too_slow"] += 1
         else:
             counts[row], kw[row] = int(min(found.number, _RANGES["evses"][1])), found.kw
-    places = [f"{at.lat:.5f},{at.lon:.5f}" for _, (_, at) in _sites(batch)]
-    names = [place if name in _NO_ID else name for name, place in zip(names, places, strict=True)]
+    names = [f"row-{line}" if name in NO_ID else name for name, line in zip(names, batch.lines.tolist(), strict=True)]
     binds = (grid_kw > 0) & (grid_kw < counts * kw)
     columns = {
         "id": pa.array(names),

@@ -6,7 +6,7 @@ from pathlib import Path
 from fogfleet.errors import InputError
 from fogfleet.readers.layouts import names
 from fogfleet.readers.layouts.choice import ColumnMapping
-from fogfleet.readers.layouts.publishers import publisher_of
+from fogfleet.readers.layouts.publishers import is_a_publishers_name, publisher_of
 from fogfleet.readers.layouts.units import price_columns
 from fogfleet.readers.tables import open_tables
 from fogfleet.readers.tables.report import Kind, ReadReport
@@ -64,7 +64,9 @@ def found_in(path: Path, named: ColumnMapping, encoding: str | None) -> Iterator
     files = sources(path, encoding)
     for source in files:
         try:
-            yield from open_tables(source, lambda name: named.includes(name) or names.is_known(name))
+            yield from open_tables(
+                source, lambda name: named.includes(name) or names.is_known(name) or is_a_publishers_name(name)
+            )
         except InputError:
             if len(files) == 1 or (source.member or source.path.name).lower().endswith(_TABLE_ENDINGS):
                 raise

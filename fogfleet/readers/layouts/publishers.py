@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from fogfleet.controller.city.settings.inputs import DateOrder
@@ -164,7 +165,7 @@ _PUBLISHERS: dict[Kind, tuple[Publisher, ...]] = {
         Publisher(
             "OpenStreetMap",
             "socket.+output|chargingstationoutput",
-            {"evses": "capacity", "access": "access"},
+            {"evses": "capacity", "access": "access", "for_cars": "motorcar"},
             connectors=Connectors("(socket.+|chargingstation)output", number="{}", kind="{}"),
         ),
     ),
@@ -178,3 +179,12 @@ def publisher_of(header: Sequence[str], kind: Kind) -> Publisher:
         if all(any(map(re.compile(word).fullmatch, names)) for word in publisher.signature.split()):
             return publisher
     return Publisher()
+
+
+def is_a_publishers_name(name: str) -> bool:
+    return _any_name().fullmatch(plain(name)) is not None
+
+
+@cache
+def _any_name() -> re.Pattern[str]:
+    return re.compile("|".join(pattern for each in _PUBLISHERS["stations"] for pattern in each.columns.values()))

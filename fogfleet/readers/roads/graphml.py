@@ -19,7 +19,7 @@ from fogfleet.readers.roads.tags import Rules, rules_of
 _Element = tuple[str, dict[str, str], dict[str, str]]
 """A GraphML element's kind, attributes and data."""
 
-_LISTED = re.compile(r"""'([^']*)'|"([^"]*)"|([\w.]+)""")
+_LISTED = re.compile(r"""u?'([^']*)'|u?"([^"]*)"|([\w.]+)""")
 _EPSG = re.compile(r"init\W+(epsg:\d+)", re.IGNORECASE)
 _PROJ_ITEM = re.compile(r"'(\w+)': '?([\w.-]+)")
 _PAIR = re.compile(r"([-+.\de]+) ([-+.\de]+)")

@@ -1,5 +1,6 @@
 """OpenStreetMap's own formats."""
 
+import re
 from pathlib import Path
 
 import osmium
@@ -9,11 +10,19 @@ from osmium.osm import Node, Relation, Way
 from fogfleet.errors import InputError
 from fogfleet.readers.roads.extract import OVERPASS_HINT, Extract, Restriction
 from fogfleet.readers.roads.tags import blocks, restriction_of, rules_of
+from fogfleet.readers.tables.limits import MAX_MAP_BYTES
+
+_MEMBER_GEOMETRY = re.compile(rb"(<member\b[^<>]*>)(?:\s*<nd\b[^<>]*/>)+\s*</member>")
+"""Overpass's `out geom` lists each member's points, which osmium refuses."""
 
 
-def read_osm(path: Path, form: str) -> Extract:
-    """Read an OpenStreetMap file in two passes: first the roads, then only the nodes that they use."""
-    extract, file = Extract(str(path)), osmium.io.File(str(path.absolute()), form)
+def read_osm(path: Path, form: str, content: bytes | None = None) -> Extract:
+    """Read an OpenStreetMap file in two passes: first the roads, then only the nodes that they use.
+
+    With `content`, that is read in place of the file.
+    """
+    extract = Extract(str(path))
+    file = osmium.io.FileBuffer(content, form) if content else osmium.io.File(str(path.absolute()), form)
     try:
         for item in osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION).with_filter(
             KeyFilter("highway", "type")
@@ -34,6 +43,8 @@ def read_osm(path: Path, form: str) -> Extract:
                 if "barrier" in node.tags and blocks(dict(node.tags)):
                     extract.barriers.append(node.id)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        if "inside <member>" in str(error) and form == "osm" and not content and path.stat().st_size <= MAX_MAP_BYTES:
+            return read_osm(path, form, _MEMBER_GEOMETRY.sub(rb"\1</member>", path.read_bytes()))
         raise InputError(
             f"{path} is cut off, damaged or no plain extract ({error}). Download it again. {OVERPASS_HINT}"
         ) from None

@@ -109,7 +109,7 @@ def test_a_fleet_that_is_full_and_a_pickup_in_1970_are_refused(serve, tmp_path):
 
 def test_the_manual_takes_a_developer_to_a_finished_ride_and_no_other_site_can(serve, tmp_path):
     find_program("curl", "curl")
-    page = (Path(__file__).parents[3] / "docs/http.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/guides/http.md").read_text()
     start, *steps = re.findall(r"```sh\n(.*?)```", page.partition("## Routes")[0], re.DOTALL)
     assert start.split()[:2] == ["fogfleet", "serve"]
     api = serve("--state-dir", tmp_path)

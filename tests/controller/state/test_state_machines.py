@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[3]
 
 def drawn(heading):
     """The table that a diagram shows. An arrow from a box stands for one from each state in it."""
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs/design/architecture.md").read_text()
     diagram = re.search(rf"### {heading}\n.*?```mermaid\nflowchart \w+\n(.*?)```", page, re.DOTALL)[1]
     inside, open_boxes, table = {}, [], {}
     for line in map(str.strip, diagram.splitlines()):

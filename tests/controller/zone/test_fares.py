@@ -6,8 +6,9 @@ import pytest
 from msgspec.structs import astuple
 
 from fogfleet import InputError
-from fogfleet.controller.messages import FareFreeze, FareRequest, RideChanged
+from fogfleet.controller.messages import FareFreeze, FareRequest, RideChanged, RideRequest
 from fogfleet.controller.policies.contract import ShadowPrices
+from fogfleet.controller.state.facts import RideRequested
 from tests.town import TWO_ZONES, Town, km
 
 LIVE = "fares.dynamic=true", "fares.base=2", "fares.per_km=1", "fares.per_min=1"
@@ -118,3 +119,10 @@ def test_without_live_fares_a_quote_has_the_flat_fare_and_leaves_no_record():
     town = Town(*LIVE[1:], "fares.multiplier=1.25")
     assert (quote(town).fare, demand(town)) == (12.5, 0)
     assert not any("quote" in key or "fare" in key for key in town.records[0])
+
+
+def test_a_request_that_was_made_before_a_freeze_does_not_pay_its_higher_fare():
+    town = priced()
+    late = town.event(RideRequest, "r1", km(0), km(4))
+    town.wait(1), town.send(town.event(FareFreeze, "ann", multiplier=2), late)
+    assert [fact.fare for fact in town.facts if type(fact) is RideRequested] == [10]

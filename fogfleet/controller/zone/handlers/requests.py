@@ -64,6 +64,8 @@ def estimate(state: ZoneState, event: RideRequest) -> Ride:
     if (fare := event.fare) is None:
         ahead_s = max(0.0, (pickup_at or 0.0) - state.now)
         multiplier = state.multipliers.of_ride(event.pickup, event.dropoff, km, seconds, state.now, ahead_s)
+        if (freeze := state.multipliers.freeze) and event.time < freeze.time:  # It was booked before the freeze.
+            multiplier = min(multiplier, settings.fares.multiplier)
         fare = charged_fare(settings, list_fare(settings, km, seconds), multiplier, is_shared)
     return Ride(
         request=event.request,

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from fogfleet.errors import InputError
@@ -12,6 +13,7 @@ from fogfleet.readers.tables.source import Source, read_whole
 
 _COLUMN_OF_UOM = {"72": "kwh", "38": "kw"}
 _DELIVERED, _NET = "1", "4"
+_REGISTERS = ("1", "2", "3", "9")
 
 
 def green_button(source: Source) -> Source:
@@ -31,7 +33,7 @@ def green_button(source: Source) -> Source:
     for meter, kinds in series.items():
         best = max((_text(kind, "uom") == "72", len(rows), number) for number, (kind, rows) in enumerate(kinds.items()))
         name = meter.rpartition("/")[2] if len(series) > 1 else ""
-        writer.writerows((name, *reading) for reading in list(kinds.values())[best[2]])
+        writer.writerows((name, *reading) for reading in _by_interval(*list(kinds.items())[best[2]]))
     return replace(source, content=text.getvalue().encode())
 
 
@@ -60,6 +62,16 @@ def _readings(block: Element, kind: Element) -> Iterator[tuple[int, int, float]]
         seconds = int(_text(reading, "duration", _text(kind, "intervalLength")))
         hours = seconds / 3600 if _COLUMN_OF_UOM[_text(kind, "uom")] == "kw" else 1
         yield int(_text(reading, "start")), seconds, float(_text(reading, "value")) * factor * hours
+
+
+def _by_interval(kind: Element, readings: list[tuple[int, int, float]]) -> list[tuple[int, int, float]]:
+    """Turn a register's totals into differences.
+
+    Some utilities give that type to ordinary readings, which also fall.
+    """
+    steps = [(start, later[0] - start, later[2] - kwh) for (start, _, kwh), later in pairwise(sorted(readings))]
+    is_register = _text(kind, "accumulationBehaviour") in _REGISTERS and all(kwh >= 0 for _, _, kwh in steps)
+    return steps if is_register and any(kwh for _, _, kwh in steps) else readings
 
 
 def _links(entry: Element, relation: str) -> list[str]:
