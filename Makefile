@@ -7,9 +7,9 @@ LOWEST := .venv-lowest
 
 .PHONY: demo site references test test-lowest check-lowest lint figures bench lock clean
 
-# The morning of the demo city. `fogfleet replay --out DIR` gives its whole day, beside a baseline.
+# A day of the demo city, at a tenth of its size. `fogfleet replay --out DIR` gives all of it, beside a baseline.
 demo: $(RUNS)
-	$(BIN)/fogfleet replay --to 2025-06-03T10:00 --baseline none --out out/demo
+	$(BIN)/fogfleet replay --sample 0.1 --set fleet.vehicles=60 --set zones.count=1 --baseline none --out out/demo
 
 site: $(READY)
 	$(BIN)/mkdocs build --strict
