@@ -41,4 +41,4 @@ def init(
     written = quote(str(write_starter(settings, folder, notify, find_timezone=not zone_given, with_shifts=shifts)))
     tables = "stations.csv, shifts.csv and depots.csv" if shifts else "stations.csv"
     print(f"Wrote {written} and its {tables}. Edit them to match your fleet, then:")
-    print(f"  fogfleet replay -c {written}\n  fogfleet run -c {written} --via stdio")
+    print(f"  fogfleet replay -c {written}\n  fogfleet serve -c {written}")

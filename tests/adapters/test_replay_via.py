@@ -80,6 +80,14 @@ def test_four_zones_give_the_same_summary(broker, serve, config):
     assert (summary["requests"], summary["violations"]) == (150, 0)
 
 
+def test_live_fares_and_riders_who_walk_away_give_the_same_summary(broker, serve, config):
+    settings = ["zones.count=2", "fares.dynamic=true", "replay.willingness=1.5"]
+    serve(broker.url, *(word for setting in settings for word in ("--set", setting)))
+    scenario = prepare(load_settings(config, settings))
+    assert (found := replay_via(broker.url, scenario).summary) == replay(scenario).summary
+    assert found.priced_out > 0
+
+
 def test_a_replay_says_when_no_zone_answers(mosquitto, config, monkeypatch):
     monkeypatch.setattr(wire_zones, "PATIENCE_S", 0.5)
     with pytest.raises(InputError, match=r"Zone 0 did not answer.*fogfleet run --via mqtt://.* --clock events"):

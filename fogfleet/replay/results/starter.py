@@ -30,7 +30,7 @@ _COMMENTS = {
     "timezone": "Tariffs, speeds and times without an offset are in this zone, such as America/New_York.",
     "[replay]": "Only replays read this section.",
     "replay.world": "rough has traffic, unreliable drivers and dead ports, as [rough] says. exact has none.",
-    "fleet.vehicles": "Enough for the trips' busiest moment. Live, the fleet is whichever vehicles report.",
+    "fleet.vehicles": "By default, enough for the busiest moment. Live, it is whichever vehicles report.",
     "fleet.battery_kwh": "Usable capacity. A vehicle's own report overrides it.",
     "fleet.kwh_per_km": "Consumption, with heating or cooling.",
     "fleet.start_soc": "The range of charge with which a replay starts.",

@@ -29,6 +29,8 @@ export class Details {
     const subject = this.#subject;
     if (!subject || subject.kind === "stations") return;
     const more = await call("GET", path(subject.kind, subject.id, subject.kind === "rides" ? "/history" : "")).catch(() => null);
+    // A ride that has left the live list would otherwise be shown as it was when it was picked.
+    if (subject.kind === "rides") subject.item = fleet.rides.get(subject.id) ?? await call("GET", path("rides", subject.id)).catch(() => subject.item);
     if (subject !== this.#subject) return;
     this.#more = more ?? this.#more;
     this.showPlan(stopsOf(this.#more?.command));
