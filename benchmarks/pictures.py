@@ -18,11 +18,12 @@ from benchmarks.process import FOGFLEET, ROOT, measure
 
 
 def draw_report(page: Page, report: Path) -> None:
-    page.set_viewport_size({"width": 1440, "height": 962})
+    page.set_viewport_size({"width": 1440, "height": 1060})
     page.goto(report.absolute().as_uri())
     slider = page.get_by_role("slider").first
     slider.fill(str(round(0.36 * float(slider.get_attribute("max")))))
     slider.blur()
+    page.evaluate("scrollTo(0, 0)")
     page.wait_for_timeout(3000)
     page.screenshot(path=ROOT / "docs" / "report.png")
 

@@ -35,7 +35,7 @@ def power(scenario: Scenario, timeline: Timeline) -> Chart:
     for row in np.argsort(-timeline.station_kw.sum(axis=1), kind="stable")[:_MOST_STATION_VIEWS].tolist():
         price = frame_means(scenario.city.tariff_at(stations[row]), timeline.frames)
         views[f"Station {stations[row].id}"] = _power_view([stations[row]], timeline.station_kw[[row]], price, timeline)
-    layout = over_time(timeline.frames, scenario.scored_from, axis("kW", hoverformat=",.0f"), axis("Price a kWh"))
+    layout = over_time(timeline.frames, scenario.scored_from, axis("kW", hoverformat=",.0f"), axis("Price per kWh"))
     caption = "A site's limit is the lower of its chargers' power, and its grid connection plus solar."
     return Chart("power", "Power against price", caption, views, layout)
 
