@@ -188,7 +188,7 @@ class _Search:
         return max(layouts, key=self.profit)
 
     def neighbours(self, layout: _Layout) -> list[_Layout]:
-        """Return untried layouts that move ports from the least used sites to the busiest, or to closed sites by them."""
+        """Return untried layouts that move ports from the least used sites to the busiest or to closed ones nearby."""
         ports, use = np.array(layout), np.mean([run.use for run in self.tried[layout]], axis=0)
         by_use = [site for site in np.argsort(use, kind="stable").tolist() if ports[site]]
         moves = [

@@ -1,4 +1,4 @@
-"""Finds the start time of each interval of prices or load, from timestamps or hour numbers, across clock changes too."""
+"""Finds the start time of each interval of prices or load, from timestamps or hour numbers, across clock changes."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

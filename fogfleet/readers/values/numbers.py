@@ -49,7 +49,7 @@ def with_thousands(batch: Batch, key: str) -> Column:
 
 
 def measures(cells: pa.Array, factors: Mapping[str, float], mark: str | None) -> Column:
-    """Parse numbers that are followed by a unit, and multiply each by the factor of the pattern that its unit matches."""
+    """Parse numbers followed by a unit, and multiply each by the factor of the pattern that its unit matches."""
     found = pc.extract_regex(
         pc.ascii_lower(cells), r"^(?P<number>\d[\d.,]{0,20})[\s\x{a0}\x{202f}]*(?P<unit>[a-z]*)\.?$"
     )

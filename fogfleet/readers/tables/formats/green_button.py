@@ -38,7 +38,7 @@ def green_button(source: Source) -> Source:
 
 
 def _blocks(feed: Element) -> Iterator[tuple[str, Element, Element]]:
-    """Yield each block with its meter and its reading type, which is linked to it, or else is the last one before it."""
+    """Yield each block with its meter and its reading type: the one linked to it, or else the last one before it."""
     entries = [(entry, _links(entry, "self")) for entry in feed.iterfind(".//{*}entry")]
     kinds = {own: kind for entry, links in entries for kind in entry.iterfind(".//{*}ReadingType") for own in links}
     linked = {

@@ -47,7 +47,7 @@ def with_hours_down(source: Source, notes: list[str]) -> Source | None:
 
 
 def _slots(header: list[str]) -> list[int]:
-    """Return the positions of a day's intervals: a rising run from the day's start, with some other column before it."""
+    """Return the positions of a day's intervals: a rising run from the day's start, with another column before it."""
     found = [_SLOT.fullmatch(cell.strip('" ')) for cell in header]
     for is_slot, run in groupby(enumerate(found), key=lambda each: bool(each[1])):
         times = {at: (int(cell[1]), int(cell[2] or 0)) for at, cell in run if cell}
