@@ -51,7 +51,11 @@ class Hosted(ZoneHost):
 def break_on(name: str, monkeypatch: Any) -> None:
     """Make the controller itself raise on this request, after it has begun to change its records."""
     count_ride = rides.count
-    monkeypatch.setattr(rides, "count", lambda state, ride: 1 / 0 if ride.request == name else count_ride(state, ride))
+
+    def count(state, ride, *others):
+        return 1 / 0 if ride.request == name else count_ride(state, ride, *others)
+
+    monkeypatch.setattr(rides, "count", count)
 
 
 def event(kind: str, **fields: Any) -> Message:

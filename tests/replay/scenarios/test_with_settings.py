@@ -98,6 +98,7 @@ OTHER_VALUES = {
     "depots.file": "depots2.csv",
     "depots.charging": "on_arrival",
     "replay.plans": 0.5,
+    "fares.assumed_willingness": 3,
     "seed": 2,
 }
 DEFAULTS = flatten(msgspec.to_builtins(Settings()))
