@@ -158,7 +158,7 @@ def test_a_sighup_during_start_up_is_handled_once_the_service_runs(command, mosq
     # The process signals itself while it imports its broker clients, long before it has an event loop.
     script = (
         "import signal, sys; from fogfleet.cli import main;"
-        "sys.addaudithook(lambda e, a: e == 'import' and a[0] == 'aiomqtt' and signal.raise_signal(signal.SIGHUP));"
+        "sys.addaudithook(lambda e, a: e == 'import' and a[0] == 'mqtt5' and signal.raise_signal(signal.SIGHUP));"
         "main()"
     )
     service = Service(command, *options, log=tmp_path / "log")
