@@ -75,13 +75,16 @@ tests:
   - name: declines count unless they are cancellations, or few
     interval: 1m
     input_series:
-      - {series: 'fogfleet_commands_total{zone="0", type="serve"}', values: 0+8x30}
-      - {series: 'fogfleet_commands_total{zone="0", type="decline"}', values: 0+2x30}
+      - {series: 'fogfleet_wait_seconds_count{zone="0"}', values: 0+8x30}
       - {series: 'fogfleet_declines_total{zone="0", reason="no_vehicle"}', values: 0+2x30}
-      - {series: 'fogfleet_commands_total{zone="1", type="decline"}', values: 0+9x30}
+      - {series: 'fogfleet_wait_seconds_count{zone="1"}', values: 0x30}
       - {series: 'fogfleet_declines_total{zone="1", reason="cancelled"}', values: 0+9x30}
-      - {series: 'fogfleet_commands_total{zone="2", type="decline"}', values: 0+1x30}
+      - {series: 'fogfleet_wait_seconds_count{zone="2"}', values: 0x30}
       - {series: 'fogfleet_declines_total{zone="2", reason="no_vehicle"}', values: 0+1x30}
+      # This zone's vehicles follow plans, so it sends no serve command.
+      - {series: 'fogfleet_wait_seconds_count{zone="3"}', values: 0+100x30}
+      - {series: 'fogfleet_commands_total{zone="3", type="decline"}', values: 0+3x30}
+      - {series: 'fogfleet_declines_total{zone="3", reason="no_vehicle"}', values: 0+3x30}
     promql_expr_test:
       - eval_time: 25m
         expr: count by (zone) (ALERTS{alertname="FogfleetDeclines", alertstate="firing"})
@@ -157,9 +160,9 @@ tests:
     interval: 1m
     input_series:
       - {series: 'fogfleet_abandoned_total{zone="0"}', values: 0x10 5x30}
-      - {series: 'fogfleet_commands_total{zone="0", type="serve"}', values: 0+10x40}
+      - {series: 'fogfleet_wait_seconds_count{zone="0"}', values: 0+10x40}
       - {series: 'fogfleet_abandoned_total{zone="1"}', values: 0x10 5x30}
-      - {series: 'fogfleet_commands_total{zone="1", type="serve"}', values: 0+100x40}
+      - {series: 'fogfleet_wait_seconds_count{zone="1"}', values: 0+100x40}
     promql_expr_test:
       - eval_time: 30m
         expr: count by (zone) (ALERTS{alertname="FogfleetRidersAbandoned", alertstate="firing"})

@@ -49,7 +49,10 @@ groups:
       - alert: FogfleetDeclines
         expr: |
           sum by (zone) (increase(fogfleet_declines_total{reason!="cancelled"}[10m]))
-            / (sum by (zone) (increase(fogfleet_commands_total{type=~"serve|decline"}[10m])) >= 20) > 0.15
+            / (
+              sum by (zone) (increase(fogfleet_wait_seconds_count[10m]))
+                + sum by (zone) (increase(fogfleet_declines_total[10m])) >= 20
+            ) > 0.15
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -59,7 +62,7 @@ groups:
       - alert: FogfleetRidersAbandoned
         expr: |
           (sum by (zone) (increase(fogfleet_abandoned_total[30m])) >= 3)
-            / sum by (zone) (increase(fogfleet_commands_total{type="serve"}[30m])) > 0.005
+            / sum by (zone) (increase(fogfleet_wait_seconds_count[30m])) > 0.005
         labels: {severity: warning}
         annotations:
           summary: In zone {{ $labels.zone }}, riders who were promised a vehicle are getting none.
