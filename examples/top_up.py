@@ -14,7 +14,7 @@ class NearestAble:
 
 class TopUp:
     def decide(self, vehicle: Vehicle, occasion: str, zone: ZoneView) -> GoCharge | Rest:
-        station = zone.stations.closest(zone.position(vehicle), own_only=occasion == "referred")
+        station = zone.stations.closest(zone.position(vehicle), own_only=occasion == "referred", model=vehicle.model)
         return GoCharge(station.id, target_soc=0.8) if station and zone.soc(vehicle) < 0.4 else Rest()
 
 
