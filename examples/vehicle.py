@@ -127,7 +127,8 @@ class Driver:
 
     def send(self, kind: str, **fields: object) -> None:
         event = {"type": kind, "id": uuid4().hex, "time": time.time(), "vehicle": self.name} | fields
-        self.publish(f"fogfleet/events/{self.zone}/{self.name}", json.dumps(event))
+        zone = self.command["zone"] if fields.get("state") == "to_pickup" else self.zone
+        self.publish(f"fogfleet/events/{zone}/{self.name}", json.dumps(event))
 
 
 class PlanDriver(Driver):

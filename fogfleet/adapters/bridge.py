@@ -47,8 +47,8 @@ def run_bridge(mqtt_url: str, kafka_url: str, listen: str | None) -> None:
 class _Bridge:
     def __init__(self, mqtt: Address, kafka: Address, monitor: Monitor) -> None:
         self._mqtt, self._kafka, self._metrics = mqtt, kafka, monitor.metrics
-        self._report_to: OrderedDict[str, int] = OrderedDict()
-        """The zone that each vehicle's latest command named, which gets its events whatever their topic says."""
+        self._zones: OrderedDict[str, tuple[int, int]] = OrderedDict()
+        """The `zone` and the `report_to` of each vehicle's latest command. They override the zone in a topic."""
         self._inward, self._outward = Part("events", monitor), Part("commands", monitor)
 
     async def run(self) -> None:
@@ -74,7 +74,7 @@ class _Bridge:
                         for message in messages:
                             zone, sender = mqtt_topics.read_event_topic(message.topic, zone_count)
                             headers = [(kafka_topics.SENDER_HEADER, sender.encode())]
-                            owner = self._report_to.get(sender, zone)
+                            owner = self._likely_owner(sender, message.payload, zone)
                             by_zone[owner if owner < zone_count else zone].append((None, message.payload, headers))
                         async with asyncio.timeout(clients.DEADLINE_S):
                             await clients.send(producer, [(kafka_topics.EVENTS, *item) for item in by_zone.items()])
@@ -103,12 +103,17 @@ class _Bridge:
                                 {partition: last.offset + 1 for partition, (*_, last) in fetched.items()}
                             )
 
+    def _likely_owner(self, vehicle: str, payload: bytes, otherwise: int) -> int:
+        """A wrong guess costs only a hop, so the payload is searched and not parsed."""
+        commanded_by, report_to = self._zones.get(vehicle, (otherwise, otherwise))
+        return commanded_by if b'"to_pickup"' in payload else report_to
+
     def _note_owner(self, command: Command) -> None:
         if not isinstance(command, RiderCommand) and command.report_to is not None:
-            self._report_to[command.vehicle] = command.report_to
-            self._report_to.move_to_end(command.vehicle)
-            if len(self._report_to) > _MOST_VEHICLES:
-                self._report_to.popitem(last=False)
+            self._zones[command.vehicle] = command.zone, command.report_to
+            self._zones.move_to_end(command.vehicle)
+            if len(self._zones) > _MOST_VEHICLES:
+                self._zones.popitem(last=False)
 
     def _to_publications(self, record: Any) -> Iterator[Publication]:
         try:

@@ -87,6 +87,6 @@ def test_the_bridge_sends_a_vehicles_events_to_the_zone_that_its_latest_command_
     asyncio.run(command())
     bridge = launch("bridge", "--mqtt", mqtt_peer.url, "--kafka", kafka_peer.url)
     mqtt_peer.wait_for("commands", bool)
-    mqtt_peer.send(status("v1"), status("v2"))
-    wait_for(lambda: bridge.metric("bridged_total", to="kafka") == 2, "both reports")
-    assert [asyncio.run(senders(zone)) for zone in (0, 1)] == [[b"v2"], [b"v1"]]
+    mqtt_peer.send(status("v1"), status("v2"), status("v1") | {"state": "to_pickup"})
+    wait_for(lambda: bridge.metric("bridged_total", to="kafka") == 3, "the reports")
+    assert [asyncio.run(senders(zone)) for zone in (0, 1)] == [[b"v2", b"v1"], [b"v1"]]

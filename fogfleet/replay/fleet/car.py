@@ -9,7 +9,7 @@ from msgspec import Struct
 from fogfleet.controller.city.sites import Model
 from fogfleet.controller.city.travel.way import Way, position_on
 from fogfleet.controller.geo import Point, between
-from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve, Stop
+from fogfleet.controller.messages import Activity, Charge, Move, Park, Serve, Stop, VehicleCommand
 from fogfleet.replay.fleet.event_queue import Timer
 
 Order = Serve | Charge | Move | Park
@@ -83,6 +83,13 @@ class Car:
     """The driver is on the way back to the depot unasked, and takes no more commands."""
     parked_on: tuple[str, int] | None = None
     """The station and the EVSE to which the vehicle is plugged in while it has no driver."""
+    pickup_zone: int = 0
+    """The zone that receives the vehicle's `to_pickup` reports, which is the sender of its latest command."""
+
+    def address_reports(self, command: VehicleCommand) -> None:
+        """Note the zones to report to from now on."""
+        self.zone = command.zone if command.report_to is None else command.report_to
+        self.pickup_zone = command.zone
 
     def progress(self, now: float) -> tuple[float, float, float]:
         """Return the vehicle's latitude and longitude now, and the km covered on its current drive."""

@@ -38,7 +38,7 @@ class Drivers:
         order = jobs[0].order if jobs else command
         if isinstance(order, Charge) and order.ready_by is not None:
             self._executor.set_schedule(car, order, now)
-            car.zone = _report_to(command)
+            car.address_reports(command)
         elif car.is_off_work:
             self._facts.append(self._telemetry.refuse(car, command.id, now))
         elif isinstance(command, Withdraw):
@@ -59,7 +59,8 @@ class Drivers:
         elif now >= car.no_signal_until:
             if not job:
                 self.cancel_commands(car, now)
-            car.zone, car.plan = _report_to(plan), plan.id
+            car.address_reports(plan)
+            car.plan = plan.id
             if not job:
                 self._telemetry.report(car, now)
 
@@ -75,7 +76,8 @@ class Drivers:
             self._receive_job(car, new[-1], plan, now)
         elif has_signal:
             _discard_unread(car)
-            car.zone, car.plan = _report_to(plan), plan.id
+            car.address_reports(plan)
+            car.plan = plan.id
             if not car.shared_stops:
                 self._telemetry.report(car, now)
 
@@ -87,7 +89,7 @@ class Drivers:
         if now < car.no_signal_until:
             self._facts.append(CommandFailed(car.id, now, job.order.id, "unheard"))
             return
-        car.zone = _report_to(command)
+        car.address_reports(command)
         _discard_unread(car)
         read = partial(self._read, car, job, command, response, key)
         if response.fault == "ignore":
@@ -116,7 +118,7 @@ class Drivers:
     def _withdraw(self, car: Car, withdraw: Withdraw, now: float) -> None:
         if now < car.no_signal_until:
             return
-        car.zone = _report_to(withdraw)
+        car.address_reports(withdraw)
         if car.unread_command and car.unread_command[0] == withdraw.command:
             self.cancel_commands(car, now)
         elif car.order and car.order.id == withdraw.command and car.activity not in _BUSY:
@@ -166,10 +168,6 @@ class Drivers:
     def _lose_signal(self, car: Car, seconds: float, now: float) -> None:
         car.no_signal_until = now + seconds
         self._facts.append(LostContact(car.id, now))
-
-
-def _report_to(command: VehicleCommand) -> int:
-    return command.zone if command.report_to is None else command.report_to
 
 
 def _discard_unread(car: Car) -> None:

@@ -102,7 +102,8 @@ class Telemetry:
             if now >= car.no_signal_until:
                 lat, lon, km = car.progress(now)
                 soc = (car.kwh - km * car.kwh_per_km) / car.battery_kwh
-                self._outbox[car.zone].append(self._status(car, now, lat, lon, soc))
+                zone = car.pickup_zone if car.activity == "to_pickup" else car.zone
+                self._outbox[zone].append(self._status(car, now, lat, lon, soc))
 
     def _transmit_stop(self, car: Car, event: StopStatus) -> None:
         self.send(car.zone, event)
@@ -168,18 +169,19 @@ class RoughTelemetry(Telemetry):
             if not -90.0 <= (lat := lat + error * sin(angle)) <= 90.0:
                 lat = copysign(90.0, lat)
             status = self._status(car, now, lat, lon, soc)
+            zone = car.pickup_zone if car.activity == "to_pickup" else car.zone
             if delivery_draw < rough.late_share:
-                self._delay(car, status)
+                self._delay(zone, status)
             else:
-                self._outbox[car.zone].append(status)
+                self._outbox[zone].append(status)
 
     def _transmit_stop(self, car: Car, event: StopStatus) -> None:
         delivery_draw = self._random.random() - self._rough.lost_share
         if delivery_draw >= self._rough.late_share:
             self.send(car.zone, event)
         elif delivery_draw >= 0:
-            self._delay(car, event)
+            self._delay(car.zone, event)
 
-    def _delay(self, car: Car, event: Event) -> None:
+    def _delay(self, zone: int, event: Event) -> None:
         delay_s = self._rough.late_s * self._random.expovariate(1)
-        heappush(self._late, (event.time + delay_s, self._sent, car.zone, event))
+        heappush(self._late, (event.time + delay_s, self._sent, zone, event))

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from fogfleet.adapters.memory import LocalZones
-from fogfleet.controller.messages import Charge, Move, VehicleStatus
+from fogfleet.controller.messages import Charge, Move, Serve, VehicleStatus
 from fogfleet.controller.policies import make_policy
 from fogfleet.controller.policies.contract import GoTo, Policy, Rest
 from fogfleet.controller.policies.papers.power_of_d import FirstAble
@@ -105,3 +105,20 @@ def test_a_pickup_does_not_depend_on_a_neighbour_that_has_gone_quiet():
     town.holds_back = lambda zone, mail: zone == 0
     town.wait(2)
     assert town.request(at=3, to=9).report_to == 0
+
+
+def test_a_simulated_vehicle_reports_its_drive_to_a_pickup_to_the_zone_that_sent_it():
+    scenario = busy_road("replay.world=rough", TWO_ZONES, "rough.late_share=0", rides=60, hours=2)
+    zones, sent = LocalZones(scenario.city, make_policy(scenario.city)), Counter()
+    exchange = zones.exchange
+
+    def counting(events, now):
+        outcomes = exchange(events, now)
+        sent["elsewhere"] += sum(c.report_to != c.zone for o in outcomes for c in of_kind(Serve, o.commands))
+        sent.update(getattr(m.event, "state", None) for o in outcomes for _, m in o.mail if type(m) is Forward)
+        return outcomes
+
+    zones.exchange = counting
+    replay(scenario, zones)
+    assert sent["elsewhere"] > 5
+    assert sent["to_pickup"] == 0
