@@ -13,6 +13,9 @@ _Floats = NDArray[np.float64]
 _Numbers = NDArray[np.int64]
 Xyz = tuple[float, float, float]
 _LEAST_BAND_KM = 0.01
+_POINTS_PER_BAND = 24
+_BLOCK = 512
+"""This many points fit into the processor's fastest cache."""
 
 
 class Bands(NamedTuple):
@@ -45,15 +48,20 @@ def point_at(xyz: _Floats, row: int) -> Xyz:
 
 
 @inner
-def km_between(point: Xyz, xyz: _Floats, row: int) -> float:
+def square_km(point: Xyz, xyz: _Floats, row: int) -> float:
     dx, dy, dz = xyz[row, 0] - point[0], xyz[row, 1] - point[1], xyz[row, 2] - point[2]
-    return sqrt(dx * dx + dy * dy + dz * dz)
+    return float(dx * dx + dy * dy + dz * dz)
+
+
+@inner
+def km_between(point: Xyz, xyz: _Floats, row: int) -> float:
+    return sqrt(square_km(point, xyz, row))
 
 
 @inner_allocating
 def in_bands(xyz: _Floats, size: int) -> Bands:
-    """Sort the first `size` points into bands by counting, with about eight points to a band."""
-    south, north, count = inf, -inf, size // 8 + 1
+    """Sort the first `size` points into bands by counting."""
+    south, north, count = inf, -inf, size // _POINTS_PER_BAND + 1
     for row in range(size):
         south, north = min(south, xyz[row, 2]), max(north, xyz[row, 2])
     south = south if size else 0.0
@@ -84,32 +92,38 @@ def band_near(bands: Bands, point: Xyz, step: int) -> tuple[int, int, float]:
     return (bands.starts[band], bands.starts[band + 1], gap_km) if 0 <= band <= last else (0, 0, gap_km)
 
 
-@inner
-def nearest_of(bands: Bands, xyz: _Floats, point: Xyz, within_km: float) -> tuple[int, float]:
-    """Return the row of the nearest point and its distance, or -1 if none is within reach. Ties go to the lower row."""
-    best, least = -1, within_km
-    for step in range(2 * len(bands.starts)):
-        first, end, gap_km = band_near(bands, point, step)
-        if gap_km > least:
-            break
-        for index in range(first, end):
-            row = bands.rows[index]
-            km = km_between(point, xyz, row)
-            if km < least or (km == least and (best < 0 or row < best)):
-                best, least = row, km
-    return best, least
+@inner_allocating
+def nearest_places(points: _Floats, places: _Floats, count: int) -> tuple[_Numbers, _Floats]:
+    """Return for each point the nearest of the first `count` places, or -1, and the km. Ties go to the lower row.
+
+    Every pair is tried. For a few hundred places that beats a search, because the processor takes several at once.
+    """
+    nearest, least = filled(len(points), -1), np.empty(len(points))
+    x, y, z = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for first in range(0, len(points), _BLOCK):
+        best, squares = nearest[first : first + _BLOCK], least[first : first + _BLOCK]
+        for row in range(len(best)):
+            (x[row], y[row], z[row]), squares[row] = point_at(points, first + row), inf
+        for place in range(count):
+            at_x, at_y, at_z = point_at(places, place)
+            for row in range(len(best)):
+                square = (x[row] - at_x) ** 2 + (y[row] - at_y) ** 2 + (z[row] - at_z) ** 2
+                is_nearer = square < squares[row]
+                best[row], squares[row] = place if is_nearer else best[row], square if is_nearer else squares[row]
+    for row in range(len(points)):
+        least[row] = sqrt(least[row])
+    return nearest, least
 
 
 @allocating
 def sum_by_nearest(points: _Floats, weights: _Floats, places: _Floats, within_km: float) -> _Floats:
     """Add each point's weight to the nearest place, if that is within `within_km`."""
-    bands, sums = in_bands(places, len(places)), np.empty(len(places))
+    (nearest, km), sums = nearest_places(points, places, len(places)), np.empty(len(places))
     for place in range(len(places)):
         sums[place] = 0.0
     for row in range(len(points)):
-        place = nearest_of(bands, places, point_at(points, row), within_km)[0] if weights[row] else -1
-        if place >= 0:
-            sums[place] += weights[row]
+        if nearest[row] >= 0 and km[row] <= within_km:
+            sums[nearest[row]] += weights[row]
     return sums
 
 

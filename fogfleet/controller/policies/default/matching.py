@@ -1,7 +1,7 @@
 """The ride round matches waiting rides to vehicles, including the vehicles that are about to drop off."""
 
 from collections.abc import Iterator, Sequence
-from math import inf
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from fogfleet.controller.methods.nearest import (
     filled,
     in_bands,
     keep_least,
-    km_between,
     point_at,
+    square_km,
     xyz_of,
 )
 from fogfleet.controller.policies.contract import PLUGGED, QUEUED, TO_CHARGER, Assign, Ride, ZoneView
@@ -45,11 +45,12 @@ _OWN_MARGIN, _DROP_OFF, _ORIGIN = 0.3, 0.5, 0.3
 
 A ride that loses a round may win the next, so only a part of each is at stake.
 """
+_ROUNDING_KM = 1e-9
 
 _Column = NDArray[np.float64]
 _Rows = NDArray[np.int64]
-_Group = tuple[Bands, _Column, _Rows]
-"""The free or the busy vehicles: their bands, their positions, and their rows in the fleet."""
+_Group = tuple[Bands, _Column]
+"""The free or the busy vehicles: their rows of the fleet in bands, and in that order their x, y, z and `in_s`."""
 
 
 _Pairs = tuple[_Rows, _Rows, _Column]
@@ -173,18 +174,19 @@ def _may_take(vehicle: Row, ride: Row, crow_km: float, limits: _Limits) -> bool:
 @inner
 def _soonest(fleet: RecordArray, group: _Group, ride: Row, limits: _Limits, ranks: _Column, found: _Rows) -> int:
     """Fill `found` with the vehicles of a group that are soonest by straight line, and return their number."""
-    (bands, xyz, columns), point, size = group, xyz_of(ride["lat"], ride["lon"]), 0
+    (bands, points), point, size = group, xyz_of(ride["lat"], ride["lon"]), 0
     longest_s, worst_s = _time_allowed(ride, limits)
     for step in range(2 * len(bands.starts)):
         first, end, gap_km = band_near(bands, point, step)
         if gap_km > min(longest_s, worst_s) * limits.crow_km_per_s:
             break
         for index in range(first, end):
-            km = km_between(point, xyz, bands.rows[index])
-            if km <= min(longest_s, worst_s) * limits.crow_km_per_s:
-                column = columns[bands.rows[index]]
-                until_there_s = fleet[column]["in_s"] + km / limits.crow_km_per_s
-                if until_there_s <= worst_s and _may_take(fleet[column], ride, km, limits):
+            square, in_s = square_km(point, points, index), points[index, 3]
+            if square <= (max(0.0, min(longest_s, worst_s - in_s)) * limits.crow_km_per_s + _ROUNDING_KM) ** 2:
+                km, column = sqrt(square), bands.rows[index]
+                until_there_s = in_s + km / limits.crow_km_per_s
+                is_near = km <= longest_s * limits.crow_km_per_s and until_there_s <= worst_s
+                if is_near and _may_take(fleet[column], ride, km, limits):
                     size = keep_least(ranks, found, size, until_there_s, column)
                     worst_s = ranks[size - 1] if size == len(found) - 1 else worst_s
     return size
@@ -197,7 +199,12 @@ def _group_of(fleet: RecordArray, xyz: _Column, is_free: bool) -> _Group:
         if (fleet[column]["flag"] > 0) == is_free:
             own[size, 0], own[size, 1], own[size, 2] = point_at(xyz, column)
             columns[size], size = column, size + 1
-    return in_bands(own, size), own, columns
+    bands, points = in_bands(own, size), np.empty((size, 4))
+    for index in range(size):
+        row = bands.rows[index]
+        points[index, 0], points[index, 1], points[index, 2] = point_at(own, row)
+        points[index, 3], bands.rows[index] = fleet[columns[row]]["in_s"], columns[row]
+    return bands, points
 
 
 @allocating

@@ -16,7 +16,7 @@ from fogfleet.controller.city.daily import HALF_HOUR_S, HALF_HOURS
 from fogfleet.controller.compiled import RecordArray, allocating, compiled
 from fogfleet.controller.geo import Point, xyz_km
 from fogfleet.controller.methods.assignment import chance_wanted
-from fogfleet.controller.methods.nearest import in_bands, nearest_of, point_at, sum_by_nearest, to_xyz
+from fogfleet.controller.methods.nearest import nearest_places, sum_by_nearest, to_xyz
 from fogfleet.controller.policies.contract import (
     IDLE,
     MOVING,
@@ -240,11 +240,10 @@ def _known_riders(zone: ZoneView) -> _Column:
 
 @allocating
 def _estimate_shortages(table: RecordArray, xyz: _Column, before: RecordArray, smoothing: float) -> None:
-    before_xyz = to_xyz(before)
-    bands = in_bands(before_xyz, len(before))
+    earlier = nearest_places(xyz, to_xyz(before), len(before))[0]
     for row in range(len(table)):
         shortage = chance_wanted(table[row]["riders"] + 0.0, table[row]["vehicles"] + 0.0)
-        same = nearest_of(bands, before_xyz, point_at(xyz, row), np.inf)[0]
+        same = earlier[row]
         table[row]["shortage"] = shortage + smoothing * (before[same]["shortage"] - shortage) if same >= 0 else shortage
 
 

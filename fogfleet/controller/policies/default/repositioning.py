@@ -16,10 +16,9 @@ from fogfleet.controller.methods.assignment import best_of_pairs, chance_wanted
 from fogfleet.controller.methods.nearest import (
     Xyz,
     filled,
-    in_bands,
     keep_least,
     km_between,
-    nearest_of,
+    nearest_places,
     order_by,
     point_at,
 )
@@ -130,17 +129,15 @@ def _values_of_staying(
     A vehicle that is far from every place has no home. The value is infinite for a vehicle that may not move, or is
     beyond the limit on departures from one place.
     """
-    staying, nearest, home = np.empty(len(fleet)), filled(len(fleet), -1), filled(len(fleet), -1)
+    staying, home = np.empty(len(fleet)), filled(len(fleet), -1)
     ranks = np.empty((terms.own_places, _MOST_FROM_A_PLACE + 1))
     fullest, sizes = np.empty((terms.own_places, _MOST_FROM_A_PLACE + 1), np.int64), filled(terms.own_places, 0)
-    bands = in_bands(centres, terms.own_places)
+    nearest, off_km = nearest_places(xyz, centres, terms.own_places)
     for row in range(len(fleet)):
         staying[row] = inf
         if fleet[row]["flag"] == IDLE and fleet[row]["soc"] > 2 * terms.reserve_soc:
-            place, off_km = nearest_of(bands, centres, point_at(xyz, row), inf)
-            nearest[row] = place
-            if off_km <= terms.region_km:
-                home[row] = place
+            if off_km[row] <= terms.region_km:
+                home[row] = place = nearest[row]
                 sizes[place] = keep_least(ranks[place], fullest[place], sizes[place], -fleet[row]["soc"], row)
             else:
                 staying[row] = terms.least_gain
