@@ -6,7 +6,7 @@ from fogfleet.controller.city import Station
 from fogfleet.controller.geo import KM_PER_DEGREE, crow_km
 from fogfleet.controller.messages import Charge, Move, RideRequest, Serve, VehicleStatus, Withdraw
 from fogfleet.controller.policies import POLICIES
-from tests.maps import river
+from tests.maps import Map, river
 from tests.town import Town, km, of_kind
 
 FAR_BANK = 0.3
@@ -110,6 +110,32 @@ def test_between_reports_a_vehicle_is_taken_to_follow_the_road(roads):
     town.wait(4)
     zone = town.zones[0]
     assert crow_km(zone.view.position(*zone.view.vehicles()), km(9)) < 0.01
+
+
+def test_a_vehicle_that_sets_out_from_above_a_tunnel_is_taken_to_follow_the_street(tmp_path):
+    streets = river()
+    streets.way((0, 0), (0, -0.04), (10, -0.04), (10, 0), tunnel="yes")
+    town = Town(streets.save(tmp_path), "dispatch.max_wait_min=30", stations=[])
+    report(town, "v", 5, -0.04)
+    request(town, "r1", km(8), km(2))
+    town.wait(2)
+    zone = town.zones[0]
+    assert crow_km(zone.view.position(*zone.view.vehicles()), km(7)) < 0.01
+
+
+@pytest.mark.parametrize(("minutes", "keeps_ride"), [(4.5, False), (5, True)])
+def test_a_vehicle_that_is_diverted_at_the_last_turning_has_the_time_for_the_long_way(tmp_path, minutes, keeps_ride):
+    """The loop is one-way, and 14 km long. The rider waits in a side street that leaves it at km 5."""
+    streets = Map()
+    streets.way((0, 0), (5, 0), oneway="yes")
+    streets.way((5, 0), (6, 0), (6, 1), (0, 1), (0, 0), oneway="yes")
+    streets.way((5, 0), (5, -1))
+    town = Town(streets.save(tmp_path), "policy.name=examples.top_up:policy", stations=[Station("s", km(6), 1, 60)])
+    report(town, "v", 0, soc=0.15)
+    town.wait(minutes)
+    assert request(town, "r1", km(5, -1), km(5)).vehicle == "v"
+    town.wait(14)
+    assert (of_kind(Withdraw, town.commands) == []) is keeps_ride
 
 
 @pytest.mark.parametrize("with_map_first", [False, True])

@@ -233,13 +233,15 @@ class Dispatch:
         leg = state.queries.drive(vehicle, ride.pickup)
         arrival = leg.end_time + min(fixed_s, state.response_times.typical_s)
         eta = max(leg.end_time + fixed_s, ride.pickup_at or 0.0)
+        slowest = pickups.slowest_arrival(state, vehicle, ride.pickup)
         jobs.clear(state, vehicle)
         vehicle.transition("given_ride")
         tracker = jobs.begin(state, vehicle, leg, *pickups.timed_stops(state, ride, arrival, eta))
         # A wait for a reserved time, or for a rider who needs longer, would be learned as a slow drive.
         if not ride.pickup_at and state.queries.stop_s(ride) == fixed_s:
             tracker.model_s = (leg.end_time - state.now) / state.travel.pickups.pace
-        pickups.expect_answer(state, vehicle, tracker, eta)
+        pickups.expect_answer(state, vehicle, tracker, max(eta, slowest + fixed_s))
+        vehicle.silent_at = max(vehicle.silent_at, slowest + state.silent_after_s)
 
     def _queue(self, ride: Ride, vehicle: Vehicle) -> None:
         state, leg = self._state, vehicle.leg

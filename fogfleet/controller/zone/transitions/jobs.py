@@ -87,9 +87,21 @@ def _track(state: ZoneState, vehicle: Vehicle, leg: Leg, command: str) -> Comman
     if state.keeps_history:
         job = commands.first_job((command, state.now, state.number), vehicle)
         vehicle.last_command = LastCommand(job, round(leg.start_kwh / vehicle.battery_kwh, 3), leg.start)
-    vehicle.leg, vehicle.silent_at = leg, leg.end_time + state.silent_after_s
+    vehicle.leg = leg if state.travel.uniform or vehicle.leg.is_driving(state.now) else _from_kerb(state, leg)
+    vehicle.silent_at = leg.end_time + state.silent_after_s
     vehicle.tracker = CommandTracker(state.now, leg.start, leg.start_kwh)
     return vehicle.tracker
+
+
+def _from_kerb(state: ZoneState, leg: Leg) -> Leg:
+    """Start a standing vehicle's leg at the kerb, if a road without a kerb, such as a tunnel, is nearer.
+
+    A leg is followed from the road that is nearest to its start, but only a vehicle under way can be on such a road.
+    """
+    travel, drive = state.city.travel, (leg.start, leg.end, state.now)
+    if travel.route(*drive, True) == travel.route(*drive, False):
+        return leg
+    return replace(leg, start=travel.kerb(leg.start) or leg.start)
 
 
 def _send_plan(state: ZoneState, vehicle: Vehicle, header: tuple[str, float, int]) -> None:

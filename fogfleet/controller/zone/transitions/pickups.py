@@ -4,6 +4,7 @@ from math import inf
 
 from msgspec.structs import replace
 
+from fogfleet.controller.geo import Point
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.stored.stops import PlannedStop, stops_of
 from fogfleet.controller.state.stored.vehicles import CommandTracker, Vehicle
@@ -15,6 +16,8 @@ _REPORT_LEEWAY_S = 30.0
 _LATE_REPORT_S = 90.0
 """The allowance for a delayed report. A vehicle that is quiet on the way has only one report to show that it came."""
 _MOST_LATE_S = 1800.0
+_PLACE_ERRORS_S = (-5.0, 0.0, 5.0)
+"""A vehicle on the road may be this far behind or ahead of its estimated place."""
 _DROPOFF_STEP = 0.1
 """A rider on board is told a new time only if it has moved by this share of what is left, and by a minute."""
 _MOST_DELAY_S = 120.0
@@ -24,6 +27,23 @@ _MOST_DELAY_S = 120.0
 def latest_arrival(state: ZoneState, ride: Ride) -> float:
     """Return the time by which a vehicle must be able to reach the pickup, or lose the ride whatever it reports."""
     return state.queries.latest_pickup(ride) + max(_MOST_LATE_S, 60 * state.city.settings.dispatch.max_wait_min)
+
+
+def slowest_arrival(state: ZoneState, vehicle: Vehicle, goal: Point) -> float:
+    """Return the latest time at which a vehicle that is diverted now may reach a goal, by the travel model.
+
+    Its place is only an estimate, and a few seconds farther on it may have passed an exit or entered a tunnel.
+    """
+    leg, tracker, now = vehicle.leg, vehicle.tracker, state.now
+    if state.travel.uniform or not leg.is_driving(now):
+        return now
+    # A leg that was moved to the kerb lacks the stretch from where the vehicle really stood.
+    origin = tracker.origin if tracker and tracker.since == leg.start_time else leg.start
+    if not (way := state.city.travel.way(origin, leg.end, now, origin == leg.start)):
+        return now
+    shares = ((now + error_s - leg.start_time) / (leg.end_time - leg.start_time) for error_s in _PLACE_ERRORS_S)
+    places = (way.at(min(1.0, max(0.0, share)))[0] for share in shares)
+    return now + max(state.travel.route(place, goal, now, True)[1] for place in places)
 
 
 def expect_answer(state: ZoneState, vehicle: Vehicle, tracker: CommandTracker, eta: float) -> None:
