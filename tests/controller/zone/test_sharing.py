@@ -3,7 +3,7 @@
 import pytest
 
 from fogfleet import Assign, Insert, Policy, Rest, Unserved
-from fogfleet.controller.messages import CommandRefused, RideCancelled, RideChanged, RideErased
+from fogfleet.controller.messages import CommandRefused, Decline, RideCancelled, RideChanged, RideErased
 from tests.town import TWO_ZONES, Town, minute, shift, station
 
 POOLING = "pooling.enabled=true", "policy.name=insertion"
@@ -233,6 +233,55 @@ def test_a_vehicle_that_falls_silent_with_two_riders_keeps_them_and_loses_its_pi
     town.report("v1", 10) if returns else town.skip_to(120)
     ends = {(town.told(name)[-1].state, town.told(name)[-1].detail) for name in ("r1", "r2")}
     assert ends == {("completed", None if returns else "unconfirmed")}
+
+
+def declines(town, request):
+    return [answer for answer in town.answers(request) if isinstance(answer, Decline)]
+
+
+def with_a_pickup_after_the_drop_off():
+    """v1 is to drop r1 off at km 3, and then take r2 from km 4 to km 30. The search for r2 ends after 25 minutes."""
+    town = riding(to=3)
+    town.request("r2", at=4, to=30, shared=True)
+    assert town.stops() == [D1, P2, D2]
+    return town
+
+
+def test_a_late_pickup_that_the_vehicle_may_have_made_out_of_contact_is_not_declined():
+    town = with_a_pickup_after_the_drop_off()
+    for at in range(5, 30):
+        town.skip_to(at), town.report("v1", at, state="on_trip")
+    assert (town.stops(), declines(town, "r2")) == ([D1], [])
+    town.wait(1), town.stop(*D2, "done")
+    assert state(town, "r2") == "completed"
+
+
+def test_a_late_pickup_that_the_vehicle_can_not_have_made_is_declined():
+    town = with_a_pickup_after_the_drop_off()
+    for minutes in range(1, 27):
+        town.skip_to(minutes), town.report("v1", -minutes, state="on_trip")
+    assert (town.stops(), len(declines(town, "r2"))) == ([D1], 1)
+
+
+def test_a_ride_stays_in_doubt_while_the_vehicle_that_lost_it_neglects_its_known_rider():
+    town = with_two()
+    for minutes in range(12, 50):
+        town.skip_to(minutes), town.report("v1", 6, state="on_trip")
+    assert (town.stops(), declines(town, "r2")) == ([D1], [])
+
+
+@pytest.mark.parametrize(("end", "outcome"), [("drop-off", "completed"), ("idle", "declined"), ("never", "declined")])
+def test_a_ride_stays_in_doubt_while_the_vehicle_that_lost_it_has_an_unknown_rider(end, outcome):
+    town = with_two()
+    town.skip_to(12), town.stop(*D1, "done")
+    for minutes in range(13, 50):
+        town.skip_to(minutes), town.report("v1", 10, state="on_trip")
+    assert declines(town, "r2") == []
+    if end == "drop-off":
+        town.stop(*D2, "done")
+    for minutes in range(50, 110 if end == "never" else 52):
+        town.skip_to(minutes), town.report("v1", 10, state="on_trip" if end == "never" else "idle")
+    assert state(town, "r2") == outcome
 
 
 def test_a_vehicle_takes_two_riders_into_the_next_zone():

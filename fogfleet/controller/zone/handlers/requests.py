@@ -171,7 +171,7 @@ def on_deadline(state: ZoneState, request: Request) -> None:
         request.due, request.lapsed = state.clock.catch_up_until, request.state != "in_doubt"
         state.save_request(request)
     elif request.state == "in_doubt":
-        rides.decline(state, request, request.reason, "no_show" if request.reason == "cancelled" else "no_replacement")
+        _review_doubt(state, request)
     elif request.ride is None:
         state.store.requests.drop(request.id)
     elif request.bidding:
@@ -183,3 +183,12 @@ def on_deadline(state: ZoneState, request: Request) -> None:
             request.deferred = False
             state.save_request(request)
         state.queue_decision(NeedsVehicle(request, request.ride))
+
+
+def _review_doubt(state: ZoneState, request: Request) -> None:
+    """Decline a ride whose time in doubt has run out, unless a vehicle still seems to have its rider."""
+    if (until := rides.unknown_rider_until(state, request.id, request.suspects)) > state.now:
+        request.due = until
+        state.save_request(request)
+    else:
+        rides.decline(state, request, request.reason, "no_show" if request.reason == "cancelled" else "no_replacement")

@@ -1,5 +1,7 @@
 """These functions change a ride's record. The zone that owns a ride must answer it or transfer it."""
 
+from collections.abc import Iterable
+from math import inf
 from typing import TypedDict, Unpack
 
 from msgspec.structs import replace
@@ -26,6 +28,7 @@ from fogfleet.controller.zone.transitions.eligibility import passed_over
 
 _READ_SPEED, _LEAST_READ_S, _MOST_READ_S = 10, 1.0, 5.0
 """A backlog is assumed to be read this many times as fast as it was written, within these bounds."""
+_LONGEST_UNKNOWN_TRIP_S = 3600.0
 _UNMET_REQUIREMENTS = ("no_seats", "no_features")
 UNANSWERED = ("scheduled", "searching", "in_doubt")
 
@@ -165,9 +168,10 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
     If a silent vehicle may have the rider on board, the ride stays `in_doubt` until that is ruled out.
     """
     suspects = tuple(vehicle for vehicle in ride.refused_by if _may_have(state, vehicle, ride))
-    if state.now < ride.doubt_until and suspects:
+    doubt_until = max(ride.doubt_until, unknown_rider_until(state, request.id, suspects))
+    if state.now < doubt_until and suspects:
         request.transition("unaccounted_for")
-        request.ride, request.due, request.reason, request.suspects = None, ride.doubt_until, reason, suspects
+        request.ride, request.due, request.reason, request.suspects = None, doubt_until, reason, suspects
         request.bidding, request.deferred = None, False
         state.save_request(request)
     else:
@@ -175,6 +179,29 @@ def give_up(state: ZoneState, request: Request, ride: Ride, reason: DeclineReaso
         decline(state, request, reason, detail or _detail_of_decline(state, ride, reason))
         if state.keeps_history and reason != "cancelled":
             record(state, request, RideUnserved(state.now, request.id, passed_over(state, ride, considered)))
+
+
+def unknown_rider_until(state: ZoneState, request: str, suspects: Iterable[str]) -> float:
+    """Return how long a ride is in doubt because a vehicle that lost it seems to have a rider whom its plan lacks.
+
+    A driver who has lost a pooled plan drops the riders off in any order, so this ride may end after the longest.
+    """
+    return max(
+        (
+            vehicle.in_doubt_until + _LONGEST_UNKNOWN_TRIP_S
+            for vehicle in map(state.store.vehicles.get, suspects)
+            if vehicle and _is_on_unknown_trip(state, vehicle)
+            for withdrawn in vehicle.withdrawn_rides
+            if withdrawn.ride.request == request and withdrawn.ride.doubt_until
+        ),
+        default=0.0,
+    )
+
+
+def _is_on_unknown_trip(state: ZoneState, vehicle: Vehicle) -> bool:
+    """Return whether a vehicle reports a trip although it has no stop, or is past its stop's latest time."""
+    stop = vehicle.stop
+    return vehicle.state == "on_trip" and (stop is None or (stop.latest or inf) < state.now)
 
 
 def _detail_of_decline(state: ZoneState, ride: Ride, reason: DeclineReason) -> str | None:

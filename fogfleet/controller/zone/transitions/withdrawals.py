@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from itertools import pairwise
 
 from msgspec.structs import replace
 
@@ -18,6 +19,8 @@ from fogfleet.controller.zone.transitions import jobs, pooling, rides
 
 _LONG_RIDE = 2
 """A ride can take this many times its estimate."""
+_QUICK_DRIVE = 0.8
+"""A drive can take as little as this share of its estimate."""
 _SHARED_REMEMBERED = 8
 
 
@@ -138,11 +141,11 @@ def _unassign(
     assert pickup.ride
     request, ride = rides.request_of(state, vehicle, pickup), pickup.ride
     ride = replace(ride, refused_by=(*ride.refused_by, vehicle.id))
-    if reason == "silent":
+    if reason == "silent" or _may_have_made(state, vehicle, pickup):
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         if ride.shared:
             last_dropoff = max(last_dropoff, (pickup.latest or 0.0) + _LONG_RIDE * ride.seconds)
-        ride = replace(ride, doubt_until=last_dropoff + state.silent_after_s)
+        ride = replace(ride, doubt_until=max(ride.doubt_until, last_dropoff + state.silent_after_s))
     may_go_on = reason in ("silent", "late") or detail in ("stalled", "astray", "too_far", "reassigned", "gave_up")
     if may_go_on or vehicle.follows_plans:
         _remember_withdrawn_ride(
@@ -153,6 +156,18 @@ def _unassign(
     request.transition("lost_vehicle")
     request.turn, request.vehicle = max(request.turn, 0), None
     return request, ride
+
+
+def _may_have_made(state: ZoneState, vehicle: Vehicle, pickup: PlannedStop) -> bool:
+    """Return whether a pooled vehicle has had time to make its present stop and this later pickup, both unreported.
+
+    Its status reports can't tell, because it is `on_trip` before and after.
+    """
+    if not (vehicle.is_pooled and vehicle.tracker) or vehicle.has_arrived or pickup.id == vehicle.plan[0].id:
+        return False
+    places = vehicle.tracker.origin, vehicle.plan[0].at, pickup.at, vehicle.leg.start
+    drive_s = sum(state.travel.route(start, end, state.now)[1] for start, end in pairwise(places))
+    return vehicle.leg.start_time - vehicle.tracker.since >= _QUICK_DRIVE * drive_s
 
 
 def _remove_pickup(
