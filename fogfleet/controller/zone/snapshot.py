@@ -213,7 +213,8 @@ class Snapshots:
     def estimate(self, event: RideRequest) -> Estimate:
         """Estimate a ride from the vehicles that are free or soon will be, without asking the policy."""
         state, queries = self._state, self._state.queries
-        ride, detail = requests.estimate(state, event), requests.rejection_cause(state, event)
+        priced, detail = fares.explain(state, event), requests.rejection_cause(state, event)
+        ride = priced.ride
         limit_s = 60 * state.city.settings.dispatch.max_wait_min
         seconds = [
             queries.quote(vehicle, ride).pickup_s for vehicle in queries.nearest(ride, _QUOTED, limit_s, able=True)
@@ -223,9 +224,8 @@ class Snapshots:
         if ride.shared:
             seconds += state.insertions.search([ride], _QUOTED, 1.0)["pickup_s"].tolist()
         pickup_s = min((round(s) for s in seconds if s <= limit_s and not detail), default=None)
-        found = Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), rides.fare_of_ride(state, ride), detail)
-        multiplier, parts = fares.explain(state, ride)
-        found = replace(found, multiplier=multiplier, fare_parts=parts)
+        found = Estimate(pickup_s, round(ride.seconds), round(ride.km, 2), priced.fare, detail)
+        found = replace(found, multiplier=priced.multiplier, fare_parts=priced.parts)
         if not (pooling := state.city.settings.pooling).enabled:
             return found
         private, shared = (requests.estimate(state, replace(event, shared=flag)).fare for flag in (False, True))

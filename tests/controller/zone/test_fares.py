@@ -126,3 +126,11 @@ def test_a_request_that_was_made_before_a_freeze_does_not_pay_its_higher_fare():
     late = town.event(RideRequest, "r1", km(0), km(4))
     town.wait(1), town.send(town.event(FareFreeze, "ann", multiplier=2), late)
     assert [fact.fare for fact in town.facts if type(fact) is RideRequested] == [10]
+
+
+def test_a_fare_that_was_asked_for_before_a_freeze_agrees_with_its_multiplier_and_its_parts():
+    town = priced()
+    late = town.event(FareRequest, "q", km(0), km(4))
+    town.wait(1)
+    (found,) = town.send(town.event(FareFreeze, "ann", multiplier=2), late)
+    assert (found.fare, found.multiplier, sum(astuple(found.parts))) == (10, 1, 10)

@@ -1,5 +1,8 @@
 """These handlers answer questions about fares, and freeze fares."""
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from fogfleet.controller.city.fares import fare_parts
 from fogfleet.controller.messages import FareFreeze, FareParts, FareQuote, FareRequest, RideRequest
 from fogfleet.controller.state.mail import Forward
@@ -7,14 +10,23 @@ from fogfleet.controller.state.rewind import AHEAD_S
 from fogfleet.controller.state.stored.rides import Ride
 from fogfleet.controller.state.zone_state import ZoneState
 from fogfleet.controller.zone.handlers import requests
-from fogfleet.controller.zone.transitions import quotes, rides
+from fogfleet.controller.zone.transitions import quotes
 
 
-def explain(state: ZoneState, ride: Ride) -> tuple[float, FareParts]:
-    """Return the multiplier and the parts of the fare that a ride would get now."""
-    ahead_s = max(0.0, (ride.pickup_at or 0.0) - state.now)
-    multiplier = state.multipliers.of_ride(ride.pickup, ride.dropoff, ride.km, ride.seconds, state.now, ahead_s)
-    return multiplier, fare_parts(state.city.settings, ride.km, ride.seconds, multiplier, ride.shared)
+class PricedRide(Struct, frozen=True, gc=False):
+    """A ride with the fare that it would get now, and how that fare comes about."""
+
+    ride: Ride
+    fare: float
+    multiplier: float
+    parts: FareParts
+
+
+def explain(state: ZoneState, asked: RideRequest) -> PricedRide:
+    ride = requests.measure(state, asked)
+    fare, multiplier = requests.price(state, asked, ride)
+    parts = fare_parts(state.city.settings, ride.km, ride.seconds, multiplier, ride.shared)
+    return PricedRide(replace(ride, fare=fare), fare, multiplier, parts)
 
 
 def answer(state: ZoneState, event: FareRequest) -> None:
@@ -23,9 +35,9 @@ def answer(state: ZoneState, event: FareRequest) -> None:
         return
     ends = event.pickup, event.dropoff
     asked = RideRequest(event.id, event.time, event.request, *ends, pickup_at=event.pickup_at, shared=event.shared)
-    ride, multiplier, parts = _quote(state, asked)
+    priced = _quote(state, asked)
     state.outcome.commands.append(
-        FareQuote(*state.command_header(), event.request, rides.fare_of_ride(state, ride), multiplier, parts)
+        FareQuote(*state.command_header(), event.request, priced.fare, priced.multiplier, priced.parts)
     )
 
 
@@ -35,11 +47,11 @@ def note_given(state: ZoneState, asked: RideRequest) -> None:
         _quote(state, asked)
 
 
-def _quote(state: ZoneState, asked: RideRequest) -> tuple[Ride, float, FareParts]:
-    multiplier, parts = explain(state, ride := requests.estimate(state, asked))
+def _quote(state: ZoneState, asked: RideRequest) -> PricedRide:
+    priced = explain(state, asked)
     if not requests.rejection_cause(state, asked):
-        quotes.note_quote(state, ride, multiplier)
-    return ride, multiplier, parts
+        quotes.note_quote(state, priced.ride, priced.multiplier)
+    return priced
 
 
 def freeze(state: ZoneState, event: FareFreeze, hops: int) -> None:

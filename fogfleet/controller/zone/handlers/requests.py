@@ -1,5 +1,7 @@
 """These handlers take in ride requests and cancellations, and the bids and rides that neighbours send."""
 
+from msgspec.structs import replace
+
 from fogfleet.controller.city.fares import charged_fare, list_fare
 from fogfleet.controller.messages import PAST_PICKUP_S, RideRequest
 from fogfleet.controller.state.facts import RideRequested
@@ -54,33 +56,41 @@ def decline_unread(state: ZoneState, event: RideRequest) -> None:
 
 
 def estimate(state: ZoneState, event: RideRequest) -> Ride:
+    """Return a request's ride, with the fare that was agreed or else with the present one."""
+    ride = measure(state, event)
+    return ride if ride.fare is not None else replace(ride, fare=price(state, event, ride)[0])
+
+
+def price(state: ZoneState, event: RideRequest, ride: Ride) -> tuple[float, float]:
+    """Return the fare that a request's ride gets now, and its multiplier."""
+    settings, ahead_s = state.city.settings, max(0.0, (ride.pickup_at or 0.0) - state.now)
+    multiplier = state.multipliers.of_ride(ride.pickup, ride.dropoff, ride.km, ride.seconds, state.now, ahead_s)
+    if (freeze := state.multipliers.freeze) and event.time < freeze.time:  # It was booked before the freeze.
+        multiplier = min(multiplier, settings.fares.multiplier)
+    return charged_fare(settings, list_fare(settings, ride.km, ride.seconds), multiplier, ride.shared), multiplier
+
+
+def measure(state: ZoneState, event: RideRequest) -> Ride:
     """Estimate a request's distance, time and energy. A reservation for a time already past is an ordinary ride."""
     settings, time = state.city.settings, min(event.time, state.now)
     if pickup_at := event.pickup_at if event.pickup_at and event.pickup_at > time else None:
         time = pickup_at - 60 * settings.dispatch.max_wait_min
     km, model_s = state.city.travel.ride(event.pickup, event.dropoff, pickup_at or state.now)
     need_kwh = km * settings.fleet.kwh_per_km + state.queries.kwh_to_charger(event.dropoff)
-    seconds, is_shared = state.travel.ride_s(model_s), event.shared and settings.pooling.enabled
-    if (fare := event.fare) is None:
-        ahead_s = max(0.0, (pickup_at or 0.0) - state.now)
-        multiplier = state.multipliers.of_ride(event.pickup, event.dropoff, km, seconds, state.now, ahead_s)
-        if (freeze := state.multipliers.freeze) and event.time < freeze.time:  # It was booked before the freeze.
-            multiplier = min(multiplier, settings.fares.multiplier)
-        fare = charged_fare(settings, list_fare(settings, km, seconds), multiplier, is_shared)
     return Ride(
         request=event.request,
         time=time,
         pickup=event.pickup,
         dropoff=event.dropoff,
         km=km,
-        seconds=seconds,
+        seconds=state.travel.ride_s(model_s),
         need_kwh=need_kwh,
         passengers=event.passengers,
         needs=event.needs,
         pickup_at=pickup_at,
-        fare=fare,
+        fare=event.fare,
         details=event.details,
-        shared=is_shared,
+        shared=event.shared and settings.pooling.enabled,
     )
 
 
