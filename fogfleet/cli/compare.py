@@ -56,6 +56,7 @@ def compare(
     names = list(dict.fromkeys(name for given in asked for name in (POLICIES if given == "all" else [given])))
     scenario = prepare(settings, notices := Notices())
     if out:
+        folder.keep_other_comparison(out, scenario.city.settings, names, varied, seeds)
         folder.make_folder(out, scenario.city.settings)
     with progress("Comparing", len(names) * seeds * prod(map(len, varied.values()))) as show:
         resume = out and out / folder.RUN_LOG
@@ -65,6 +66,8 @@ def compare(
     summaries = [row.averaged() for row in rows]
     print(to_json(summaries).rstrip() if as_json else ranking.tabulate(rows), flush=True)
     if out:
+        # Another comparison may have finished in the same folder meanwhile.
+        folder.keep_other_comparison(out, scenario.city.settings, names, varied, seeds)
         folder.write_comparison(summaries, [run for row in rows for run in row.rows()], scenario.city, out)
         given = [*(("--policy", name) for name in names), *(("--vary", text) for text in vary or ())]
         command = shlex.join(["fogfleet", "compare", "-c", "config.toml", "--seeds", str(seeds), *chain(*given)])

@@ -70,13 +70,18 @@ def load_settings(
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write every setting that has a value, such that `load_settings` reads the same from anywhere."""
+    path.write_text(settings_toml(settings, path.parent), encoding="utf-8")
+
+
+def settings_toml(settings: Settings, folder: Path) -> str:
+    """Return the text of a settings file that lies in this folder."""
     values = {
         key: value
         for key, value in flatten(msgspec.to_builtins(settings, builtin_types=_TOML_TIMES)).items()
         if value not in (None, (), {})
     }
-    _change_paths(values, lambda name: _relative(Path(name), path.parent))
-    path.write_text(tomli_w.dumps(_nest(values)), encoding="utf-8")
+    _change_paths(values, lambda name: _relative(Path(name), folder))
+    return tomli_w.dumps(_nest(values))
 
 
 def _unset_empty_paths(values: dict[str, Any]) -> None:

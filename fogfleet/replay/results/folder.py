@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
 from fogfleet.errors import InputError
 from fogfleet.pages.files import to_json, writing
-from fogfleet.readers.settings import save_settings
+from fogfleet.readers.settings import save_settings, settings_toml
 from fogfleet.readers.values.clock import local_time
 from fogfleet.readers.values.formulas import as_text
 from fogfleet.replay.legs import Leg
@@ -29,6 +30,14 @@ RUNS, RUN_LOG = "runs.csv", "runs.jsonl"
 _DECIMALS = dict.fromkeys(("request_time", "pickup_time", "dropoff_time", "start", "end", "km", "kw"), 3) | {"fare": 2}
 _DECIMALS |= dict.fromkeys(("kwh", "cost", "start_lat", "start_lon", "end_lat", "end_lon", "soc_start", "soc_end"), 6)
 _STATIONS = "id,lat,lon,evses,kw,cables,grid_kw,solar_kw"
+
+
+class _ComparedCase(msgspec.Struct):
+    """What a comparison's `summary.json` says was run for one of its rows."""
+
+    policy: str
+    seeds: int
+    settings: dict[str, Any] = {}
 
 
 def make_folder(folder: Path, settings: Settings) -> None:
@@ -47,6 +56,40 @@ def make_folder(folder: Path, settings: Settings) -> None:
                 raise InputError(f"{path} is {what}, and the results would overwrite it. Choose another --out.")
         folder.mkdir(parents=True, exist_ok=True)
         summary.touch()
+
+
+def keep_other_comparison(
+    folder: Path, settings: Settings, policies: Collection[str], vary: Mapping[str, Sequence[Any]], seeds: int
+) -> None:
+    """Refuse a folder that holds a finished comparison, unless this one has all of its runs too."""
+    try:
+        earlier = msgspec.json.decode((folder / "summary.json").read_bytes(), type=list[_ComparedCase])
+    except (OSError, msgspec.DecodeError):  # The folder is new, or holds a replay or an unfinished comparison.
+        return
+    values = msgspec.json.decode(msgspec.json.encode(vary))
+    has_every_run = all(
+        case.policy in policies
+        and case.seeds <= seeds
+        and case.settings.keys() == values.keys()
+        and all(value in values[key] for key, value in case.settings.items())
+        for case in earlier
+    )
+    if not (has_every_run and _has_settings(folder, settings)):
+        raise InputError(
+            f"{folder} holds another comparison, and the results would overwrite it. "
+            "Choose another --out, or remove that folder."
+        )
+
+
+def _has_settings(folder: Path, settings: Settings) -> bool:
+    path, text = folder / "config.toml", settings_toml(_with_stations(settings, folder), folder)
+    return path.is_file() and path.read_text(encoding="utf-8", errors="replace") == text
+
+
+def _with_stations(settings: Settings, folder: Path) -> Settings:
+    """Return the settings with the folder's `stations.csv` in place of derived stations."""
+    file = settings.stations.file or str(folder / "stations.csv")
+    return replace(settings, stations=replace(settings.stations, file=file))
 
 
 def write_results(result: Result, folder: Path, summary: object = None, legs: Sequence[Leg] = ()) -> None:
@@ -88,10 +131,9 @@ def write_summary(summary: object, city: City, folder: Path) -> None:
     settings = city.settings
     if not settings.stations.file:
         write_stations(city, folder / "stations.csv")
-        settings = replace(settings, stations=replace(settings.stations, file=str(folder / "stations.csv")))
     with writing(folder):
         (folder / "summary.json").write_text(to_json(summary), encoding="utf-8", newline="\n")
-        save_settings(settings, folder / "config.toml")
+        save_settings(_with_stations(settings, folder), folder / "config.toml")
 
 
 def write_stations(city: City, path: Path) -> None:

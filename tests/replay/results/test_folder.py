@@ -93,6 +93,24 @@ def test_a_comparison_writes_its_report(folder):
     assert "<th scope=row>closest</th>" in (folder / "c/report.html").read_text()
 
 
+def test_a_comparison_may_be_repeated_or_widened_but_never_overwrites_another(folder):
+    def sweep(*options):
+        return run(folder, "compare", "d", "1", "--policy=pod", "--seeds=1", "--processes=1", *options)
+
+    def files():
+        return {path.name: path.read_bytes() for path in (folder / "d").iterdir()}
+
+    sweep("--vary=fleet.vehicles=2"), sweep("--vary=fleet.vehicles=2,3")
+    before = files()
+    for other in ["--vary=fleet.vehicles=3,4"], ["--vary=fleet.vehicles=2,3", "--set=fleet.seats=2"]:
+        with pytest.raises(subprocess.CalledProcessError) as refusal:
+            sweep(*other)
+        assert "holds another comparison" in refusal.value.stderr
+    assert files() == before
+    sweep("--vary=fleet.vehicles=2,3")
+    assert [row["fleet.vehicles"] for row in table(folder / "d/runs.csv")] == ["2", "3"]
+
+
 def test_results_never_overwrite_the_trips(tmp_path):
     with pytest.raises(InputError, match=r"requests\.csv is an input"):
         output.make_folder(tmp_path, load_settings(None, [f"replay.trips={tmp_path / 'requests.csv'}"]))
