@@ -19,7 +19,9 @@ Tags = Annotated[tuple[Annotated[str, Meta(min_length=1, max_length=32)], ...], 
 People = Annotated[int, Meta(ge=1, le=100)]
 Soc = Annotated[float, Meta(ge=0, le=1)]
 Pack = Annotated[float, Meta(ge=0.1, le=2000)]
-_Kw = Annotated[float, Meta(ge=0, le=1e6)]
+Kw = Annotated[float, Meta(ge=0, le=1e6)]
+Price = Annotated[float, Meta(ge=-1e6, le=1e6)]
+EvseNumber = Annotated[int, Meta(ge=0)]
 
 Reference = Annotated[str, Meta(max_length=128, description="The operator's own name for a ride or its rider.")]
 Note = Annotated[str, Meta(max_length=1000, description="Text for the driver.")]
@@ -80,7 +82,7 @@ class VehicleStatus(_Message, frozen=True, tag="vehicle_status"):
     model: Id | None = None
     plans: bool | None = None
     driver: Id | None = None
-    evse: Annotated[int, Meta(ge=0)] | None = None
+    evse: EvseNumber | None = None
     ready_by: Time | None = None
     target_soc: Soc | None = None
 
@@ -194,13 +196,13 @@ class EvseStatus(_Message, frozen=True, tag="evse_status"):
 
     station: Id
     working: bool
-    evse: Annotated[int, Meta(ge=0)] | None = None
+    evse: EvseNumber | None = None
 
 
 class PriceUpdate(_Message, frozen=True, tag="price_update"):
     """The grid's price from `start` (or `time`) to `end` (or further notice), at one station or all."""
 
-    price_per_kwh: Annotated[float, Meta(ge=-1e6, le=1e6)]
+    price_per_kwh: Price
     station: Id | None = None
     start: Time | None = None
     end: Time | None = None
@@ -210,7 +212,7 @@ class SolarUpdate(_Message, frozen=True, tag="solar_update"):
     """A station's solar power from `start` (or `time`) to `end` (or further notice)."""
 
     station: Id
-    kw: _Kw
+    kw: Kw
     start: Time | None = None
     end: Time | None = None
 
@@ -219,7 +221,7 @@ class GridLimit(_Message, frozen=True, tag="grid_limit"):
     """The most that a station may draw from the grid, from `start` (or `time`) to `end` (or further notice)."""
 
     station: Id
-    kw: _Kw
+    kw: Kw
     start: Time | None = None
     end: Time | None = None
 
@@ -228,8 +230,8 @@ class MeterReading(_Message, frozen=True, tag="meter_reading"):
     """The power that an EVSE (numbered from 0) draws now, as its own meter has it."""
 
     station: Id
-    evse: Annotated[int, Meta(ge=0)]
-    kw: _Kw
+    evse: EvseNumber
+    kw: Kw
 
 
 class DispatcherOverride(_Message, frozen=True, tag="override"):

@@ -9,13 +9,16 @@ from fogfleet.controller.geo import Latitude, Longitude
 from fogfleet.controller.messages import (
     Activity,
     BreakMinutes,
+    EvseNumber,
     Fare,
     Id,
+    Kw,
     Label,
     Multiplier,
     Note,
     Pack,
     People,
+    Price,
     Reference,
     RideStatus,
     Soc,
@@ -158,7 +161,7 @@ class EvseChange(_StationEvent, frozen=True, tag="evse_status"):
     """An EVSE (numbered from 0) broke or was mended. Without `evse`, all of the station's did."""
 
     working: bool
-    evse: Annotated[int, Meta(ge=0)] | None = None
+    evse: EvseNumber | None = None
 
 
 class _ForAPeriod(_StationEvent, frozen=True, kw_only=True):
@@ -169,19 +172,19 @@ class _ForAPeriod(_StationEvent, frozen=True, kw_only=True):
 class PriceChange(_ForAPeriod, frozen=True, tag="price_update"):
     """The grid's price from `start` (or now) to `end` (or further notice)."""
 
-    price_per_kwh: Annotated[float, Meta(ge=-1e6, le=1e6)]
+    price_per_kwh: Price
 
 
 class SolarChange(_ForAPeriod, frozen=True, tag="solar_update"):
     """The station's solar power from `start` (or now) to `end` (or further notice)."""
 
-    kw: Annotated[float, Meta(ge=0, le=1e6)]
+    kw: Kw
 
 
 class LimitChange(_ForAPeriod, frozen=True, tag="grid_limit"):
     """The most that the station may draw from the grid, from `start` (or now) to `end` (or further notice)."""
 
-    kw: Annotated[float, Meta(ge=0, le=1e6)]
+    kw: Kw
 
 
 StationChange = EvseChange | PriceChange | SolarChange | LimitChange

@@ -36,12 +36,13 @@ class Console:
             "Referrer-Policy": "strict-origin",
         }
         roads, self.timezone = city.settings.travel.roads, city.settings.timezone
-        self.street_names = StreetNames(Path(roads) if roads and roads != DEMO_ROADS else None)
+        users_map = Path(roads) if roads and roads != DEMO_ROADS else None
+        self.street_names = StreetNames(users_map)
         backdrop = {
             "streets": _streets(city),
             "area": getattr(city.serves, "rings", list)(),
             "tiles": tiles,
-            "credit": "© OpenStreetMap contributors" if roads not in (None, "", DEMO_ROADS) else "",
+            "credit": "© OpenStreetMap contributors" if users_map else "",
             "notice": notice,
             "live_fares": city.settings.fares.dynamic,
             "pooling": city.settings.pooling.enabled,
