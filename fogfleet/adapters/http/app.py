@@ -13,7 +13,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from fogfleet.adapters.client.zone_client import ZoneClient
 from fogfleet.adapters.history.database import Database
-from fogfleet.adapters.http import console_routes  # noqa: F401  (It registers its routes.)
 from fogfleet.adapters.http.access import Access
 from fogfleet.adapters.http.console import Console
 from fogfleet.adapters.http.events import Broadcast, EventStream
