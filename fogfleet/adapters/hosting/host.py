@@ -1,7 +1,7 @@
 """The host wraps a zone: it takes raw messages from a broker, and returns everything that must be committed."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import count
@@ -105,12 +105,13 @@ class ZoneHost:
             self._handle_letter(payload, wall)
         self._release_cued()
         if wall:
-            self._handle((event for event, _ in self._accepted(batch.events, wall)), wall)
+            self._handle(self._accept(batch.events, wall), wall)
         else:
-            for event, payload in self._accepted(batch.events, None):
-                self._handle((event,), event.time)
-                if type(event) is Tick:
-                    self._handle_tick(event, payload)
+            for delivery in batch.events:
+                for event in self._accept([delivery], self.zone.view.now if self.zone else None):
+                    self._handle([event], event.time)
+                    if type(event) is Tick:
+                        self._handle_tick(event, delivery.payload)
         self._batch_incomplete = False
 
     def prepare_commit(self) -> tuple[list[tuple[str, bytes | None]], Output]:
@@ -170,21 +171,25 @@ class ZoneHost:
             self.output.letters_read += 1
             self._handle(letter.mail, wall or letter.time)
 
-    def _accepted(self, deliveries: Iterable[Delivery], wall: float | None) -> Iterator[tuple[Event, bytes]]:
+    def _accept(self, deliveries: Iterable[Delivery], now: float | None) -> list[Event]:
+        """Return the valid events among the deliveries, and reject the others."""
+        clock, events = self._config.clock, []
         for delivery in deliveries:
             try:
-                now = wall or (self.zone.view.now if self.zone else None)
-                event = read_event(delivery.payload, self._config.clock, now)
+                event = read_event(delivery.payload, clock, now)
                 if delivery.sender is not None:
                     check_sender(event, delivery.sender, self._config.backends)
                     event = signed(event, delivery.sender)
             except BadEventError as error:
-                self.clock.observe(error.time, wall)
+                self.clock.observe(error.time, now if clock is Clock.WALL else None)
                 self._reject(delivery, error.fault, str(error))
-                continue
-            self.output.accepted.append(event)
-            self.clock.observe(event.time, wall)
-            yield event, delivery.payload
+            else:
+                events.append(event)
+        if self.clock.offset_s and clock is Clock.WALL:
+            for event in events:
+                self.clock.observe(event.time, now)
+        self.output.accepted += events
+        return events
 
     def _handle_tick(self, tick: Tick, payload: bytes) -> None:
         """Enter lockstep if the tick is a replay's `Cue`, and leave lockstep if it is a plain tick."""
@@ -223,8 +228,9 @@ class ZoneHost:
             log.exception("controller failed", zone=self.number)
             raise OutageError(f"the controller failed with {type(error).__name__} at a deadline") from error
 
-    def _handle(self, messages: Iterable[Event | Mail], now: float) -> None:
-        if not (usable := [each for each in messages if not (self._failures and self._failed_before(each, now))]):
+    def _handle(self, messages: Sequence[Event | Mail], now: float) -> None:
+        usable = [each for each in messages if not self._failed_before(each, now)] if self._failures else messages
+        if not usable:
             return
         if self.zone and now > self.zone.view.now and now >= self.zone.due:
             self._advance(now)

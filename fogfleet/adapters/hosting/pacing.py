@@ -7,6 +7,9 @@ from contextlib import contextmanager
 _MAX_CONCURRENT_COMMITS = 4
 """Under overload, more commits would only make each one smaller, and leave no time for processing."""
 _MAX_LINGER_S = 1.0
+_SLICE = 50
+"""The most messages that a zone usually takes in one turn. A commit in flight progresses only between turns."""
+_SLICE_PER_WAITING_ZONE = 16
 
 
 class ZoneScheduler:
@@ -17,27 +20,37 @@ class ZoneScheduler:
 
     def __init__(self, commit_s: float = 0.0) -> None:
         self.committing = asyncio.Semaphore(_MAX_CONCURRENT_COMMITS)
-        self._commit_s, self._zones = commit_s, 0
+        self.zones = 0
+        self._commit_s, self._waiting = commit_s, 0
         self._turn_lock = asyncio.Lock()
 
     @property
     def linger_s(self) -> float:
         """How long output that no rider waits for is batched, so that urgent commits need not queue behind it."""
-        return min(_MAX_LINGER_S, self._commit_s * (self._zones - 1))
+        return min(_MAX_LINGER_S, self._commit_s * (self.zones - 1))
+
+    @property
+    def slice(self) -> int:
+        """How many messages a zone may take in its turn. When many zones are behind, long turns catch up sooner."""
+        return max(_SLICE, _SLICE_PER_WAITING_ZONE * self._waiting)
 
     @contextmanager
     def joined(self) -> Iterator[None]:
         """Count one more zone as running, for the duration of the context."""
-        self._zones += 1
+        self.zones += 1
         try:
             yield
         finally:
-            self._zones -= 1
+            self.zones -= 1
 
     async def yield_turn(self) -> None:
         """Yield to the event loop, so that busy zones run one at a time with network I/O in between."""
-        async with self._turn_lock:
-            await asyncio.sleep(0)
+        self._waiting += 1
+        try:
+            async with self._turn_lock:
+                await asyncio.sleep(0)
+        finally:
+            self._waiting -= 1
 
 
 class DeadlineTimer:
@@ -46,6 +59,10 @@ class DeadlineTimer:
     def __init__(self) -> None:
         self._fired = asyncio.Event()
         self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def has_fired(self) -> bool:
+        return self._fired.is_set()
 
     async def wait(self) -> None:
         await self._fired.wait()

@@ -19,9 +19,10 @@ from fogfleet.controller.messages import Alert, OverrideUpdate
 
 MAX_BATCH = 1000
 TICK_S = 1.0
-_SLICE = 50
-"""The most messages that are processed without yielding. A commit in flight progresses only between slices."""
 _MAX_UNCOMMITTED = 2 * MAX_BATCH
+_BEHIND, _CATCH_UP_S = 50, 0.1
+"""A zone with such a backlog puts off even an awaited commit for up to this long, because fewer commits clear the
+backlog sooner."""
 _QUIET_COMMIT_S = 5.0
 """An idle zone still commits this often, so that it notices if it is disconnected or fenced."""
 _WARN_EVERY_S = 10.0
@@ -54,7 +55,7 @@ class Worker:
         self._host = ZoneHost(config, number)
         self._part = Part(f"zone {number}", monitor)
         self._meter = ZoneMeter(monitor.metrics, number, config.city.travel)
-        self._clock = config.clock
+        self._monitor, self._clock = monitor, config.clock
         self._scheduler = scheduler
         self._commit_due, self._commit_started = DeadlineTimer(), asyncio.Event()
         self._deciding = False
@@ -75,14 +76,15 @@ class Worker:
             self._deciding = True
             self._commit_due.fire_within(0)
             try:
-                await together(self._process_loop(port), self._commit_loop(port))
+                with self._monitor.refreshing(self._survey_for_reader):
+                    await together(self._process_loop(port), self._commit_loop(port))
             finally:
                 self._meter.withdraw()
 
     async def _process_loop(self, port: Port) -> None:
         """After a reload, this ends as it does on a signal, and the zone is restored from its last commit."""
         while not (self._part.stopping or self._host.is_outdated):
-            self._decide(await port.receive(_SLICE))
+            self._decide(await port.receive(min(self._scheduler.slice, MAX_BATCH)))
             if self._host.output.messages >= _MAX_UNCOMMITTED:
                 self._commit_started.clear()
                 await self._commit_started.wait()
@@ -94,13 +96,23 @@ class Worker:
         host, began = self._host, time.monotonic()
         host.decide(batch)
         self._decision_s += time.monotonic() - began
-        if not (output := host.output).empty:
-            at_once = self._clock is Clock.EVENTS or output.messages >= MAX_BATCH or output.is_awaited
-            self._commit_due.fire_within(0 if at_once else self._scheduler.linger_s)
+        output = host.output
+        if not (self._commit_due.has_fired or output.empty):
+            self._commit_due.fire_within(self._linger_s(output, batch.backlog))
         self._meter.show_lag(self._lag_s(batch, output), batch.backlog)
         self._meter.show_clock(host.clock)
         if host.zone:
-            self._meter.survey(host.zone)
+            self._meter.survey(host.zone, self._scheduler.zones)
+
+    def _linger_s(self, output: Output, backlog: int) -> float:
+        """Return how long the output may wait for more, to share a commit with."""
+        if self._clock is Clock.EVENTS or output.messages >= MAX_BATCH:
+            return 0.0
+        return max(0.0 if output.is_awaited else self._scheduler.linger_s, _CATCH_UP_S * (backlog >= _BEHIND))
+
+    def _survey_for_reader(self) -> None:
+        if self._host.zone:
+            self._meter.survey(self._host.zone)
 
     async def _commit_loop(self, port: Port) -> None:
         while self._deciding or not self._host.output.empty:

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 
-from fogfleet.adapters.protocol.journal import JournalCommit, erase_from_feed, read_feed_record
+from fogfleet.adapters.protocol.journal import JournalCommit, erase_from_feed, read_feed_epoch
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS journal (
@@ -54,7 +54,7 @@ def clear(database: sqlite3.Connection) -> bool:
 def feed_epoch(database: sqlite3.Connection) -> str | None:
     """The epoch of the feed, or None if it is empty. A store has one epoch in its life."""
     latest = database.execute("SELECT record FROM feed ORDER BY sequence DESC LIMIT 1").fetchall()
-    return read_feed_record(latest[0][0]).epoch if latest else None
+    return read_feed_epoch(latest[0][0]) if latest else None
 
 
 def read_feed(database: sqlite3.Connection, after: int) -> list[bytes]:

@@ -12,7 +12,7 @@ from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
 from fogfleet.adapters.hosting.service import OutageError
-from fogfleet.adapters.kafka.workarounds import patch_aiokafka, stop_admin, stop_consumer, stop_producer
+from fogfleet.adapters.kafka.workarounds import fill, patch_aiokafka, stop_admin, stop_consumer, stop_producer
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.errors import InputError
 
@@ -107,12 +107,10 @@ async def send(client: Any, by_partition: Iterable[tuple[str, int, Iterable[Reco
     receipts = []
     try:
         for topic, partition, records in by_partition:
-            batch = client.create_batch()
-            for key, value, headers in records:
-                while batch.append(key=key, value=value, headers=headers, timestamp=None) is None:
-                    receipts.append(await client.send_batch(batch, topic, partition=partition))
-                    batch = client.create_batch()
-            if batch.record_count():
+            unsent = list(records)
+            while unsent:
+                batch = client.create_batch()
+                del unsent[: fill(batch, unsent)]
                 receipts.append(await client.send_batch(batch, topic, partition=partition))
         for receipt in receipts:
             await receipt

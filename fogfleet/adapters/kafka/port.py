@@ -25,7 +25,6 @@ from fogfleet.adapters.kafka.topics import (
     OF_JOURNAL,
     PROGRESS,
     REJECTED,
-    SENDER_HEADER,
     STATE,
     UPDATES,
     VIEWS,
@@ -34,7 +33,7 @@ from fogfleet.adapters.kafka.topics import (
 from fogfleet.adapters.kafka.workarounds import connection_of, enlist
 from fogfleet.adapters.monitoring.logs import log
 from fogfleet.adapters.protocol.address import Address
-from fogfleet.adapters.protocol.batch import Batch, Delivery, Output
+from fogfleet.adapters.protocol.batch import Batch, Output
 from fogfleet.controller.messages import RiderCommand, RideUpdate
 from fogfleet.errors import InputError
 
@@ -43,6 +42,7 @@ OFFSETS_KEY = "input/offsets"
 
 _SHARED = (MAIL, COMMANDS, UPDATES, REJECTED, PROGRESS, VIEWS)
 
+_NO_HEADERS: list[tuple[str, bytes]] = []
 _encode = msgspec.json.Encoder().encode
 
 
@@ -108,11 +108,11 @@ class KafkaPort:
         batch = Batch()
         if letters := self._buffer.take(MAIL, limit):
             self._offsets[MAIL] = letters[-1].offset + 1
-            batch.letters = [record.value or b"" for record in letters]
+            batch.letters = [letter.payload for letter in letters]
         if events := self._buffer.take(EVENTS, limit):
             self._offsets[EVENTS] = events[-1].offset + 1
-            batch.events = [Delivery(e.value or b"", _sender(e.headers) if e.headers else None) for e in events]
-            batch.youngest = events[-1].timestamp / 1000
+            batch.events += events
+            batch.youngest = events[-1].timestamp_ms / 1000
             batch.backlog = self._buffer.backlog(self._offsets[EVENTS])
         return batch
 
@@ -120,7 +120,7 @@ class KafkaPort:
         by_partition: defaultdict[tuple[str, int], list[Record]] = defaultdict(list)
         offsets = dict(self._offsets)
         state = [*changes, (OFFSETS_KEY, _encode(offsets))]
-        by_partition[STATE, self._number] = [(key.encode(), value, []) for key, value in state]
+        by_partition[STATE, self._number] = [(key.encode(), value, _NO_HEADERS) for key, value in state]
         for command in output.outcome.commands:
             key = (command.request if isinstance(command, RiderCommand) else command.vehicle).encode()
             by_partition[COMMANDS, self._partition_of(COMMANDS, key)].append((key, _encode(command), []))
@@ -170,10 +170,3 @@ async def read_mail(consumer: Any, number: int, stored_offsets: bytes | None) ->
         record.value or b""
         async for record in clients.read_to_end(consumer, TopicPartition(MAIL, number), offsets[MAIL])
     ]
-
-
-def _sender(headers: Sequence[tuple[str, bytes | None]]) -> str | None:
-    for name, value in headers:
-        if name == SENDER_HEADER:
-            return (value or b"").decode(errors="replace")
-    return None

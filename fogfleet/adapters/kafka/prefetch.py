@@ -1,8 +1,7 @@
 """One consumer prefetches the events and mail of all zones in a process."""
 
 import asyncio
-from collections import deque
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
@@ -10,8 +9,10 @@ from aiokafka import TopicPartition
 
 from fogfleet.adapters.hosting.service import OutageError
 from fogfleet.adapters.kafka import clients
-from fogfleet.adapters.kafka.topics import EVENTS, MAIL
+from fogfleet.adapters.kafka.topics import EVENTS, MAIL, SENDER_HEADER
+from fogfleet.adapters.kafka.workarounds import RecordReader
 from fogfleet.adapters.protocol.address import Address
+from fogfleet.adapters.protocol.batch import Delivery
 
 INPUTS = (MAIL, EVENTS)
 
@@ -19,12 +20,32 @@ _MAX_PREFETCHED = 3000
 """A partition is paused while this many of its records are waiting."""
 _PAUSE_PER_ZONE_S = 0.0003
 """The pause between fetches grows with the zones, because a fetch costs time for each partition."""
+_MAX_PAUSES = 20
 _FETCHES = {"fetch_max_wait_ms": 200, "max_partition_fetch_bytes": 2**18, "fetch_max_bytes": 2**22}
+
+
+class Fetched(Delivery, frozen=True, gc=False):
+    """An event or a letter, with its place in its partition."""
+
+    offset: int = 0
+    timestamp_ms: int = 0
+
+
+def _read_record(_: Any, record: Any) -> Fetched:
+    sender = _sender(record.headers) if record.headers else None
+    return Fetched(record.value or b"", sender, record.offset, record.timestamp)
+
+
+def _sender(headers: Sequence[tuple[str, bytes | None]]) -> str | None:
+    for name, value in headers:
+        if name == SENDER_HEADER:
+            return (value or b"").decode(errors="replace")
+    return None
 
 
 @asynccontextmanager
 async def open_prefetcher(address: Address, zone_count: int) -> AsyncIterator["Prefetcher"]:
-    async with clients.consumer(address, **_FETCHES) as consumer:
+    async with clients.consumer(address, key_deserializer=RecordReader(_read_record), **_FETCHES) as consumer:
         partitions = [TopicPartition(topic, zone) for topic in INPUTS for zone in range(zone_count)]
         consumer.assign(partitions)
         consumer.pause(*partitions)
@@ -65,9 +86,17 @@ class Prefetcher:
                 while True:
                     for partition, records in (await self.consumer.getmany(timeout_ms=1000)).items():
                         self._buffers[partition.partition].add(partition, records)
-                    await asyncio.sleep(_PAUSE_PER_ZONE_S * (len(self._buffers) - 1))
+                    await self._pause()
         except Exception as error:
             self.failure = error
+
+    async def _pause(self) -> None:
+        """Wait before the next fetch, and longer while most zones have yet to take what was fetched before."""
+        buffers = self._buffers.values()
+        for _ in range(_MAX_PAUSES):
+            await asyncio.sleep(_PAUSE_PER_ZONE_S * (len(buffers) - 1))
+            if 2 * sum(buffer.has_records for buffer in buffers) <= len(buffers) + 1:
+                break
 
 
 class PrefetchBuffer:
@@ -75,17 +104,21 @@ class PrefetchBuffer:
 
     def __init__(self, prefetcher: Prefetcher, zone: int) -> None:
         self._prefetcher, self._zone = prefetcher, zone
-        self._records: dict[str, deque[Any]] = {topic: deque() for topic in INPUTS}
+        self._records: dict[str, list[Fetched]] = {topic: [] for topic in INPUTS}
         self._arrived = asyncio.Event()
 
-    def add(self, partition: Any, records: list[Any]) -> None:
+    @property
+    def has_records(self) -> bool:
+        return any(self._records.values())
+
+    def add(self, partition: Any, records: list[Fetched]) -> None:
         (waiting := self._records[partition.topic]).extend(records)
         if len(waiting) >= _MAX_PREFETCHED:
             self._prefetcher.consumer.pause(partition)
         self._arrived.set()
 
     async def wait(self, seconds: float) -> None:
-        if not any(self._records.values()):
+        if not self.has_records:
             self._arrived.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
@@ -93,11 +126,13 @@ class PrefetchBuffer:
         if self._prefetcher.failure:
             raise OutageError(str(self._prefetcher.failure))
 
-    def take(self, topic: str, limit: int) -> list[Any]:
+    def take(self, topic: str, limit: int) -> list[Fetched]:
         waiting = self._records[topic]
         if len(waiting) - limit < _MAX_PREFETCHED <= len(waiting):
             self._prefetcher.consumer.resume(TopicPartition(topic, self._zone))
-        return [waiting.popleft() for _ in range(min(limit, len(waiting)))]
+        taken = waiting[:limit]
+        del waiting[:limit]
+        return taken
 
     def backlog(self, offset: int) -> int:
         """Return the number of events from `offset` to the end of the partition, whether fetched or not."""

@@ -1,8 +1,8 @@
 """Workarounds for aiokafka 0.14. This is the only file that uses its private names."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from typing import Any, NamedTuple
 
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.producer import sender
@@ -15,12 +15,40 @@ def patch_aiokafka() -> None:
     # A transaction that closely follows another is told to wait a millisecond or two, and would sleep for 20.
     sender.BACKOFF_OVERRIDE = 0.002
     PartitionRecords._contains_abort_marker = _contains_abort_marker
+    PartitionRecords.__iter__ = _iterate
+
+
+class RecordReader(NamedTuple):
+    """As a consumer's `key_deserializer`, this makes `getmany` return what `read` makes of a partition's record.
+
+    aiokafka would copy each record into an object of its own, which takes longer than decoding it.
+    """
+
+    read: Callable[[Any, Any], object]
+
+
+def _iterate(records: Any) -> Any:
+    if type(records._key_deserializer) is not RecordReader:
+        return records
+    records._consumer_record = records._key_deserializer.read
+    return records._records_iterator
 
 
 def _contains_abort_marker(_: Any, batch: Any) -> bool:
     """Compaction can leave a transaction's marker as an empty batch. aiokafka would fail on it at every restore."""
     marker = next(batch, None)
     return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+def fill(batch: Any, records: Iterable[tuple[Any, Any, Any]]) -> int:
+    """Append keys, values and headers to an empty batch, without two Python calls for each. Return how many fitted."""
+    append, count = batch._builder.append, 0
+    for key, value, headers in records:
+        if append(count, None, key, value, headers) is None:
+            break
+        count += 1
+    batch._relative_offset = count
+    return count
 
 
 def enlist(producer: Any, partitions: Iterable[Any]) -> None:

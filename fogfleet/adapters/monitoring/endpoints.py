@@ -1,9 +1,10 @@
 """The HTTP endpoints: /metrics, /healthz and /readyz."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from http import HTTPStatus
-from threading import Thread
+from threading import Event, Thread
 from time import monotonic
 
 from prometheus_client import generate_latest
@@ -13,6 +14,8 @@ from fogfleet.adapters.monitoring.server import PageServer
 from fogfleet.errors import InputError
 
 _STUCK_AFTER_S = 60.0
+_REFRESH_S = 1.0
+"""The longest that a reader of the metrics waits for fresh ones, so that a stuck process still shows its last."""
 
 
 class Monitor:
@@ -26,12 +29,23 @@ class Monitor:
         self.waiting_for = {"start"}
         self.metrics.ready.set_function(lambda: not self.waiting_for)
         self._heartbeat_at: float | None = None
+        self._refreshes: dict[Callable[[], None], asyncio.AbstractEventLoop] = {}
 
     def heartbeat(self) -> None:
         self._heartbeat_at = monotonic()
 
+    @contextmanager
+    def refreshing(self, refresh: Callable[[], None]) -> Iterator[None]:
+        """Within the context, call `refresh` on the running event loop before the metrics are shown."""
+        self._refreshes[refresh] = asyncio.get_running_loop()
+        try:
+            yield
+        finally:
+            del self._refreshes[refresh]
+
     def page(self, path: str) -> tuple[HTTPStatus, bytes]:
         if path == "/metrics":
+            self._refresh()
             return HTTPStatus.OK, generate_latest(self.metrics.registry)
         if path == "/healthz":
             trouble = "stuck" if self._heartbeat_at and monotonic() - self._heartbeat_at > _STUCK_AFTER_S else None
@@ -40,6 +54,24 @@ class Monitor:
         else:
             return HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n"
         return (HTTPStatus.SERVICE_UNAVAILABLE, f"{trouble}\n".encode()) if trouble else (HTTPStatus.OK, b"ok\n")
+
+    def _refresh(self) -> None:
+        """Make the calls from the reader's thread, one in each turn of the loop, so that no zone waits for all."""
+        due, done = self._refreshes.copy(), Event()
+
+        def call_next() -> None:
+            if not due:
+                done.set()
+                return
+            refresh, loop = due.popitem()
+            loop.call_soon(call_next)
+            if refresh in self._refreshes:
+                refresh()
+
+        if due:
+            with suppress(RuntimeError):  # The loop may have closed meanwhile.
+                next(iter(due.values())).call_soon_threadsafe(call_next)
+                done.wait(_REFRESH_S)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections import Counter as Tally
 from collections.abc import Collection, Iterable, Sequence
+from math import inf
 from time import monotonic
 from typing import get_args
 
@@ -35,9 +36,10 @@ _BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 
 _TAGS = {kind: kind.__struct_config__.tag for kind in (*get_args(Event), *get_args(Command))}
 _SHOWN_CLASSES = 32
 _LOG_POLICY_ERROR_EVERY_S = 10.0
-_SURVEY_EVERY_S = 1.0
+_SURVEY_EVERY_S, _SURVEY_AT_LEAST_EVERY_S = 1.0, 15.0
 _SURVEY_SHARE = 0.001
-"""A large zone is surveyed less often, so that it takes at most this share of the time."""
+"""A large zone is surveyed less often, so that it takes at most this share of the time. Unless someone reads the
+metrics, that is the share of all the zones together."""
 
 
 class BrokerDrops:
@@ -170,7 +172,7 @@ class ZoneMeter:
         self._revenue, self._ride_m = metrics.revenue.labels(zone), metrics.ride_m.labels(zone)
         self._wait_s = metrics.wait_s.labels(zone)
         self.decision_s, self.commit_s = metrics.decision_s.labels(zone), metrics.commit_s.labels(zone)
-        self._survey_at, self._clock_steps = 0.0, 0
+        self._surveyed_at, self._survey_gap_s, self._clock_steps = -inf, 0.0, 0
         self._fares: ZoneFares | None = None
         self._ports_aside: set[tuple[str, int]] = set()
         self._vehicles_aside: frozenset[str] = frozenset()
@@ -208,26 +210,31 @@ class ZoneMeter:
             log.error("the policy failed, and the fallback decided", zone=int(self._zone), call=call, exc_info=error)
 
     def show_up(self) -> None:
-        self._metrics.up.labels(self._zone).set(1)
-        self._survey_at = 0.0
+        metrics = self._metrics
+        metrics.up.labels(self._zone).set(1)
+        self._lag_s, self._backlog = metrics.lag_s.labels(self._zone), metrics.backlog.labels(self._zone)
+        self._clock_offset_s = metrics.clock_offset_s.labels(self._zone)
+        self._clock_jumps = metrics.clock_steps.labels(self._zone)
+        self._surveyed_at = -inf
 
     def show_lag(self, seconds: float, backlog: int) -> None:
-        self._metrics.lag_s.labels(self._zone).set(seconds)
-        self._metrics.backlog.labels(self._zone).set(backlog)
+        self._lag_s.set(seconds)
+        self._backlog.set(backlog)
 
     def show_clock(self, clock: SteadyClock) -> None:
-        self._metrics.clock_offset_s.labels(self._zone).set(clock.offset_s)
-        self._metrics.clock_steps.labels(self._zone).inc(clock.steps - self._clock_steps)
+        self._clock_offset_s.set(clock.offset_s)
         if clock.steps > self._clock_steps:
+            self._clock_jumps.inc(clock.steps - self._clock_steps)
             log.warning("the host's clock jumped", zone=int(self._zone), seconds=round(clock.last_step_s))
         self._clock_steps = clock.steps
 
-    def survey(self, zone: Zone) -> None:
-        """Read the zone's gauges, if it is time to."""
-        if (began := monotonic()) < self._survey_at:
+    def survey(self, zone: Zone, sharing: int = 1) -> None:
+        """Read the zone's gauges, if it is time to. `sharing` zones share the time that this may take."""
+        gap_s = max(_SURVEY_EVERY_S, min(_SURVEY_AT_LEAST_EVERY_S, sharing * self._survey_gap_s))
+        if (began := monotonic()) < self._surveyed_at + gap_s:
             return
         metrics, gauges = self._metrics, zone.gauges()
-        self._survey_at = began + max(_SURVEY_EVERY_S, min(15.0, (monotonic() - began) / _SURVEY_SHARE))
+        self._surveyed_at, self._survey_gap_s = began, (monotonic() - began) / _SURVEY_SHARE
         for state, count in gauges.vehicles.items():
             metrics.vehicles.labels(self._zone, state).set(count)
         metrics.soc.labels(self._zone).set(gauges.soc)

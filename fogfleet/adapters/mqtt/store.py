@@ -28,6 +28,9 @@ _PROGRESS = """
 CREATE TABLE IF NOT EXISTS progress (commits INTEGER NOT NULL, has_log INTEGER NOT NULL);
 INSERT INTO progress SELECT 0, 0 WHERE NOT EXISTS (SELECT * FROM progress);
 """
+_SETTINGS = "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA page_size = 8192; PRAGMA cache_size = -8192"
+"""A busy vehicle's record is too long for a page of the usual 4 KiB to hold, and would take another to itself. A store
+keeps the page size that it was created with. The cache, of 8 MiB, holds all the pages of a large commit."""
 _CHECKPOINT = "UPDATE progress SET has_log = 1; PRAGMA wal_checkpoint({mode}); UPDATE progress SET has_log = 0"
 """The main file is left saying that it needs its log, and the log saying otherwise. So a main file that turns up alone
 is noticed, and one into which the log was folded is not."""
@@ -199,7 +202,7 @@ def store_in_use_error(path: Path, zone: int) -> InputError:
 
 
 def _claim(database: sqlite3.Connection, path: Path, zone: int, has_log: bool, name: str | None) -> str:
-    database.executescript("PRAGMA synchronous = FULL; PRAGMA secure_delete = ON")
+    database.executescript(_SETTINGS)
     [(layout,)], [(journal,)] = (
         database.execute(f"PRAGMA {name}").fetchall() for name in ("user_version", "journal_mode")
     )

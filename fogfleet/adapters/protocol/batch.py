@@ -1,7 +1,8 @@
 """What passes between a zone and its broker: batches of input, and the output of each commit."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from fogfleet.adapters.protocol.journal import JournalCommit
 from fogfleet.adapters.protocol.notices import Letter, Rejected, Trace
@@ -35,7 +36,7 @@ from fogfleet.controller.state.outcome import Outcome
 _URGENT = (Offer, Bid, RideTransfer, RiderOnBoard, VehicleTransferRequest, ChargeCheck, Approval)
 
 
-class Delivery(NamedTuple):
+class Delivery(Struct, frozen=True, gc=False):
     """An event as it arrived. It has a `sender` if it came by MQTT."""
 
     payload: bytes
@@ -89,7 +90,7 @@ class Output:
         return bool(
             any(map(_answers_a_rider, outcome.commands))
             or outcome.withdrawals
-            or any(type(event) in (RideChanged, FareFreeze) for event in self.accepted)
+            or not {RideChanged, FareFreeze}.isdisjoint(map(type, self.accepted))
             or any(type(fact) is ShiftAnswered for fact in outcome.facts)
             or any(type(update) is OverrideUpdate for update in outcome.updates)
             or any(_is_about_a_ride(mail) for _, mail in outcome.mail)

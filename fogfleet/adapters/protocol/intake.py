@@ -43,6 +43,8 @@ _NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low 
 NOT_IN_IDS = rf"/+#\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}"
 """The characters that ids may not contain, as the inside of a regular expression's character class."""
 _UNSAFE_IN_TOPIC = re.compile(f"[{NOT_IN_IDS}]")
+_UNSAFE_IN_ASCII = re.compile(r"[/+#\x00-\x1f\x7f]")
+"""The same characters as far as they are ASCII, which are several times as quick to search for."""
 
 
 class Clock(StrEnum):
@@ -70,10 +72,12 @@ def read_event(payload: bytes, clock: Clock, now: float | None) -> Event:
         event: Event = _decode(payload)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise BadEventError("format", str(error)) from None
-    for field in ("vehicle",) if type(event) is VehicleStatus else ("vehicle", "request"):
-        if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, None) or ""):
-            raise BadEventError("id", f"the {field} id holds {unsafe.group()!r}, which would alter a topic")
-    check_time(event.time, clock, now)
+    if type(event) is not VehicleStatus or not event.vehicle.isascii() or _UNSAFE_IN_ASCII.search(event.vehicle):
+        for field in "vehicle", "request":
+            if unsafe := _UNSAFE_IN_TOPIC.search(getattr(event, field, None) or ""):
+                raise BadEventError("id", f"the {field} id holds {unsafe.group()!r}, which would alter a topic")
+    if now is not None and not abs(event.time - now) < _MAX_AHEAD_S:
+        check_time(event.time, clock, now)
     return event
 
 

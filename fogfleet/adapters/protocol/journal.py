@@ -7,7 +7,7 @@ details. Its feed holds the updates and facts that the history is built from.
 
 import re
 import zlib
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Raw, Struct
@@ -75,6 +75,13 @@ class FeedRecord(Struct, frozen=True):
     updates: list[Update]
 
 
+class _FeedHead(Struct):
+    epoch: str
+
+
+_Feed = TypeVar("_Feed", FeedRecord, _FeedHead)
+
+
 class FeedPosition(Struct, frozen=True, array_like=True):
     """A place in one zone's feed."""
 
@@ -113,8 +120,17 @@ def read_journal_record(calls: bytes) -> JournalRecord:
 
 
 def read_feed_record(feed: bytes | Raw) -> FeedRecord:
+    return _read_feed(feed, FeedRecord)
+
+
+def read_feed_epoch(feed: bytes) -> str:
+    """The epoch of a feed record, whose facts and updates are skipped."""
+    return _read_feed(feed, _FeedHead).epoch
+
+
+def _read_feed(feed: bytes | Raw, kind: type[_Feed]) -> _Feed:
     try:
-        return msgspec.json.decode(feed, type=FeedRecord)
+        return msgspec.json.decode(feed, type=kind)
     except ValueError as error:
         raise InputError(f"A record of the journal is damaged, or was written by a later release: {error}.") from None
 

@@ -155,3 +155,42 @@ def test_among_many_zones_reports_wait_for_a_commit_and_an_answer_takes_them_alo
         assert len((await port.begun.get()).accepted) == 3
 
     serving(config(town), scene, Patient())
+
+
+def test_a_zone_that_is_behind_catches_up_before_it_commits_an_answer(town, monkeypatch):
+    monkeypatch.setattr("fogfleet.adapters.hosting.worker._CATCH_UP_S", 3600)
+
+    async def scene(port, monitor):
+        await port.send(*(stale_request(f"r{number}") for number in range(400)))
+        assert len((await port.begun.get()).accepted) == 400
+
+    serving(config(town), scene)
+
+
+def test_a_reader_of_the_metrics_gets_fresh_gauges_from_a_zone_among_many(town, monkeypatch):
+    monkeypatch.setattr("fogfleet.adapters.monitoring.metrics._SURVEY_AT_LEAST_EVERY_S", 3600)
+    monkeypatch.setattr("fogfleet.adapters.monitoring.metrics._SURVEY_SHARE", 100)
+    crowd = ZoneScheduler()
+    crowd.zones = 10**9
+
+    async def scene(port, monitor):
+        await until(lambda: sample(monitor, "held_requests", zone="0") == 0)
+        port.endings.put_nowait(None)
+        await port.send(status("v1"))
+        assert sample(monitor, "soc_ratio", zone="0") == 0
+        while b'fogfleet_soc_ratio{zone="0"} 0.0\n' in (await asyncio.to_thread(monitor.page, "/metrics"))[1]:
+            await asyncio.sleep(0.1)
+
+    serving(config(town, "zones.count=1"), scene, crowd)
+
+
+def test_turns_are_long_only_while_many_zones_wait_for_one():
+    async def slices():
+        scheduler = ZoneScheduler()
+        turns = [asyncio.create_task(scheduler.yield_turn()) for _ in range(40)]
+        await asyncio.sleep(0)
+        crowded = scheduler.slice
+        await asyncio.wait(turns)
+        return crowded, scheduler.slice
+
+    assert asyncio.run(slices()) == (640, 50)
