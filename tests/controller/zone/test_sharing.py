@@ -263,6 +263,17 @@ def test_a_late_pickup_that_the_vehicle_can_not_have_made_is_declined():
     assert (town.stops(), len(declines(town, "r2"))) == ([D1], 1)
 
 
+def test_a_vehicle_that_made_one_pickup_unreported_may_have_made_its_others():
+    town = with_two()
+    town.request("r3", at=3, to=5, shared=True), town.send(town.event(RideCancelled, "r3"))
+    town.skip_to(5), town.stop("dropoff", "r3", "done")
+    for minutes in range(6, 27):
+        town.skip_to(minutes), town.report("v1", 5.5, state="on_trip")
+    assert declines(town, "r2") == []
+    town.stop(*D2, "done")
+    assert state(town, "r2") == "completed"
+
+
 def test_a_ride_stays_in_doubt_while_the_vehicle_that_lost_it_neglects_its_known_rider():
     town = with_two()
     for minutes in range(12, 50):

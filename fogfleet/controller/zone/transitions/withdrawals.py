@@ -141,7 +141,8 @@ def _unassign(
     assert pickup.ride
     request, ride = rides.request_of(state, vehicle, pickup), pickup.ride
     ride = replace(ride, refused_by=(*ride.refused_by, vehicle.id))
-    if reason == "silent" or _may_have_made(state, vehicle, pickup):
+    has_lost_reports = ride.shared and detail == "has_rider"  # Another of its pickups has gone unreported.
+    if reason == "silent" or has_lost_reports or _may_have_made(state, vehicle, pickup):
         last_dropoff = max(state.now, vehicle.leg.end_time) + _LONG_RIDE * ride.seconds
         if ride.shared:
             last_dropoff = max(last_dropoff, (pickup.latest or 0.0) + _LONG_RIDE * ride.seconds)
