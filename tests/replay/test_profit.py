@@ -42,6 +42,11 @@ def test_with_vehicles_to_spare_the_bound_is_every_rides_margin():
     assert bound.profit == pytest.approx(40 * (2.55 + 4 * (1.5 + 0.35 - 0.25 - 0.2 * 0.1)), rel=0.001)
 
 
+def test_the_bound_says_that_it_prices_every_ride_at_the_highest_live_fare():
+    result = replay(busy_road("fares.dynamic=true", "fares.max_multiplier=2", rides=20))
+    assert "Every rider pays 2 times the list fare" in clairvoyant(result).assumptions
+
+
 def test_the_bound_serves_no_more_than_the_fleet_has_time_for():
     rows = [(minute / 4, 0, 10) if minute % 2 else (minute / 4, 10, 0) for minute in range(800)]
     bound = clairvoyant(replay(Scenario(city("fleet.vehicles=2", "fleet.battery_kwh=200"), trips(*rows))))

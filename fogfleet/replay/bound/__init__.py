@@ -68,4 +68,6 @@ def clairvoyant(result: Result) -> Bound:
         "all packs, starts vehicles wherever it likes, and has no boarding, disobedience or dead ports. So no real "
         "fleet reaches it, though with that rounding it is not a proof."
     )
+    if (multiplier := settings.fares.highest_multiplier) != 1:
+        assumptions += f" Every rider pays {multiplier:g} times the list fare, and none is priced out."
     return Bound(round(profit, 2), served / len(trips), empty_km / (empty_km + loaded_km or 1.0), assumptions)
