@@ -85,6 +85,7 @@ class ViewStream:
     in_sync: bool = False
     ever_synced: bool = False
     full: bool = False
+    shadow: bool = False
     feed: FeedPosition | None = None
     updates_sent: int = 0
     quote_key: str = ""
@@ -145,7 +146,7 @@ class ReadModel:
         stream.full, stream.feed, stream.fares = view.full, view.feed or stream.feed, view.fares or stream.fares
         stream.updates_sent = stream.updates_sent if view.updates_sent is None else view.updates_sent
         if view.opens:
-            stream.quote_key, stream.quote_s = view.quote_key, view.quote_s
+            stream.quote_key, stream.quote_s, stream.shadow = view.quote_key, view.quote_s, view.shadow
             open_rides = {
                 r.id
                 for r in self.rides.values()

@@ -131,7 +131,7 @@ class ZoneHost:
         return changes, output
 
     def _new_view_publisher(self) -> ViewPublisher:
-        return ViewPublisher(self._config.city, self.number, self._config.clock is Clock.WALL)
+        return ViewPublisher(self._config.city, self.number, self._config.clock is Clock.WALL, self._config.shadow)
 
     def _resume(self, zone: Zone, now: float) -> None:
         if (ahead_s := zone.view.now - now) > AHEAD_S:

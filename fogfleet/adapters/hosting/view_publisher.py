@@ -20,7 +20,8 @@ _ITEMS_PER_PART = 250
 class ViewPublisher:
     """Publishes a zone's changes, and snapshots on request, until 30 s after the last query."""
 
-    def __init__(self, city: City, zone: int, uses_wall_clock: bool) -> None:
+    def __init__(self, city: City, zone: int, uses_wall_clock: bool, shadow: bool) -> None:
+        self._shadow = shadow
         self._zone, self._uses_wall_clock, self._centres = zone, uses_wall_clock, city.settings.zones.centres
         self._remember_s, self._quote_s = city.settings.dispatch.remember_s, city.settings.fares.quote_min * 60
         self._run, self._numbers = token_hex(6), count()
@@ -65,5 +66,6 @@ class ViewPublisher:
             view.number, view.opens = next(self._numbers), snapshot and not start
             view.centres, view.remember_s = (self._centres, self._remember_s) if view.opens else (None, 0.0)
             view.quote_key, view.quote_s = (recorder.quote_key, self._quote_s) if view.opens else ("", 0.0)
+            view.shadow = view.opens and self._shadow
             view.full = bool(zone and zone.snapshots.is_full())
             yield view

@@ -177,11 +177,12 @@ class Totals(Struct):
 
 
 class Status(Struct, tag="status"):
-    """The zones' `time`, and which of them have not been heard from for 6 s."""
+    """The zones' `time`, which of them have not been heard from for 6 s, and which run in shadow mode."""
 
     time: float
     zones: int
     stale_zones: list[int]
+    shadow_zones: list[int] = []
 
 
 def page(names: Iterable[str], paging: Paging, item: Callable[[str], _Item]) -> Page[_Item]:
@@ -190,9 +191,9 @@ def page(names: Iterable[str], paging: Paging, item: Callable[[str], _Item]) -> 
 
 
 def status(read_model: ReadModel, now: float) -> Status:
-    return Status(
-        now, len(read_model.streams), [zone for zone, stream in enumerate(read_model.streams) if stream.stale]
-    )
+    stale = [zone for zone, stream in enumerate(read_model.streams) if stream.stale]
+    shadow = [zone for zone, stream in enumerate(read_model.streams) if stream.shadow]
+    return Status(now, len(read_model.streams), stale, shadow)
 
 
 def fares(read_model: ReadModel) -> Fares:

@@ -84,6 +84,8 @@ class View(Struct, omit_defaults=True, tag="view"):
     """How long the zone remembers a ride. It is set only in the first part of a snapshot."""
     full: bool = False
     """Whether the zone has reached its limit of vehicles."""
+    shadow: bool = False
+    """Whether the zone runs in shadow mode. It is set only in the first part of a snapshot."""
     opens: bool = False
     closes: bool = False
     vehicles: list[VehicleSnapshot] = []

@@ -13,7 +13,7 @@ export const FREE = ["idle", "moving", "to_charger", "queued", "charging"];
 
 export const fleet = {
   vehicles: new Map(), rides: new Map(), stations: new Map(), overrides: new Map(), alerts: new Map(),
-  time: 0, staleZones: [], heardAt: 0, trouble: "Connecting.",
+  time: 0, zones: 0, staleZones: [], shadowZones: [], heardAt: 0, trouble: "Connecting.",
 };
 
 // Listens first and then reads the lists, so that nothing falls between the two. It ends only by throwing.
@@ -58,6 +58,7 @@ function take(event) {
     fleet.alerts.set(event.id, event);
   } else if (event.type === "status") {
     Object.assign(fleet, { time: event.time, staleZones: event.stale_zones, heardAt: Date.now(), trouble: null });
+    Object.assign(fleet, { zones: event.zones, shadowZones: event.shadow_zones });
     for (const ride of fleet.rides.values()) {
       if (ENDED.includes(ride.state) && ride.time < fleet.time - KEEP_ENDED_S) fleet.rides.delete(ride.id);
     }

@@ -69,10 +69,17 @@ async function find(id) {
   }
 }
 
+function drawShadowMode() {
+  const zones = fleet.shadowZones, where = zones.length < fleet.zones ? ` in zone ${zones.join(", ")}` : "";
+  byId("shadow").hidden = !zones.length;
+  setText(byId("shadow"), zones.length ? `Shadow mode${where}: fogfleet records its decisions, and commands no vehicle.` : "");
+}
+
 function draw() {
   drawFreshness();
   if (!fleet.heardAt) return;
   setText(byId("clock"), say.date(fleet.time));
+  drawShadowMode();
   drawFigures();
   drawLists(select);
   details.draw();

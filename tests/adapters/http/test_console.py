@@ -65,6 +65,7 @@ def test_a_viewer_can_only_look_and_is_told_when_the_data_is_stale(guarded, open
     page = open_console(guarded, "viewer")
     expect(find(page, "seen")).to_contain_text("Last heard")
     assert [page.get_by_role("button", name=name).count() for name in ("Hold", "Book a ride")] == [0, 0]
+    expect(page.locator("#shadow")).to_be_hidden()
     guarded.send(signal.SIGSTOP)
     try:
         expect(page.get_by_role("alert")).to_contain_text("Stale: The server does not answer. What you see is")
@@ -88,6 +89,12 @@ def test_the_demos_fleet_serves_a_ride_that_is_booked_on_the_map_and_no_other_pa
     other.close()
     assert api.metric("http_requests_total", route="POST /v1/vehicles/{id}/hold", status="403") == 1
     assert Client(api).read("/v1/vehicles/v1")["held_by"] is None
+
+
+def test_zones_in_shadow_mode_are_labelled(serve, open_console, town):
+    api = serve("-c", town, "--state-dir", town.parent / "state", "--shadow")
+    expect(open_console(api).locator("#shadow")).to_contain_text("Shadow mode: fogfleet records its decisions")
+    assert Client(api).read("/v1/status")["shadow_zones"] == [0, 1]
 
 
 def test_a_charger_that_is_not_under_control_is_listed_with_its_cause(serve, open_console, tmp_path):
