@@ -62,6 +62,6 @@ def read_fares(state: ZoneState) -> ZoneFares:
         )
         for number, p in sorted(store.fare_periods.items())
     ]
-    typical = state.multipliers.of_ride(Point(0.0, 0.0), Point(0.0, 0.0), km, seconds, state.now)
+    typical = state.multipliers.of_ride(None, None, km, seconds, state.now)
     freeze = store.fare_freezes.get("zone")
     return ZoneFares(state.number, dynamic, typical, freeze, totals.quotes, totals.priced_out, places, periods)

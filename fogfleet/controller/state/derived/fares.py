@@ -30,16 +30,16 @@ class Multipliers:
         return latest if latest and latest.frozen else None
 
     def of_ride(
-        self, pickup: Point, dropoff: Point | None, km: float, seconds: float, now: float, ahead_s: float = 0.0
+        self, pickup: Point | None, dropoff: Point | None, km: float, seconds: float, now: float, ahead_s: float = 0.0
     ) -> float:
-        """Without a `dropoff`, the ride is taken to end at a place of median value."""
+        """Without a `dropoff`, the ride ends at a place of median value. Without a `pickup`, places do not count."""
         fares, prices = self._settings.fares, self._store.shadow_prices.get("zone")
         if freeze := self.freeze:
             return min(freeze.multiplier or fares.multiplier, max(fares.multiplier, fares.max_multiplier))
         if not (fares.dynamic and prices and abs(now - prices.time) <= _STALE_S):
             return fares.multiplier
         scarcity = prices.per_second * (seconds + prices.pickup_s)
-        if prices.places:
+        if pickup and prices.places:
             here = self._value_at(prices, pickup)
             scarcity += here - (self._value_at(prices, dropoff) if dropoff else float(np.median(self._values)))
         cost = prices.per_km * km + exp(-ahead_s / _FADES_S) * scarcity
