@@ -117,18 +117,21 @@ class Worker:
     async def _commit_loop(self, port: Port) -> None:
         while self._deciding or not self._host.output.empty:
             await self._commit_due.wait()
-            async with self._scheduler.committing:
-                began, decision_s, self._decision_s = time.monotonic(), self._decision_s, 0.0
-                self._commit_due.reset(_QUIET_COMMIT_S)
-                self._commit_started.set()
-                changes, output = self._host.prepare_commit()
-                await port.commit(changes, output)
-            if not output.empty:
-                self._meter.decision_s.observe(decision_s)
-                self._meter.commit_s.observe(time.monotonic() - began)
-                self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
-                self._log_warnings(output)
-                self._log_updates(output)
+            await self._commit(port)
+
+    async def _commit(self, port: Port) -> None:
+        async with self._scheduler.committing:
+            began, decision_s, self._decision_s = time.monotonic(), self._decision_s, 0.0
+            self._commit_due.reset(_QUIET_COMMIT_S)
+            self._commit_started.set()
+            changes, output = self._host.prepare_commit()
+            await port.commit(changes, output)
+        if not output.empty:
+            self._meter.decision_s.observe(decision_s)
+            self._meter.commit_s.observe(time.monotonic() - began)
+            self._meter.count(output.accepted, output.outcome, [notice.fault for notice in output.rejected])
+            self._log_warnings(output)
+            self._log_updates(output)
 
     def _lag_s(self, batch: Batch, output: Output) -> float:
         """Return the age of the newest event, so that one sender's slow clock is not mistaken for a backlog."""

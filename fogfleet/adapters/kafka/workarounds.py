@@ -1,6 +1,7 @@
 """Workarounds for aiokafka 0.14. This is the only file that uses its private names."""
 
 import asyncio
+import time
 from collections.abc import Callable, Coroutine, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -42,9 +43,9 @@ def _contains_abort_marker(_: Any, batch: Any) -> bool:
 
 def fill(batch: Any, records: Iterable[tuple[Any, Any, Any]]) -> int:
     """Append keys, values and headers to an empty batch, without two Python calls for each. Return how many fitted."""
-    append, count = batch._builder.append, 0
+    append, count, now_ms = batch._builder.append, 0, int(1000 * time.time())
     for key, value, headers in records:
-        if append(count, None, key, value, headers) is None:
+        if append(count, now_ms, key, value, headers) is None:
             break
         count += 1
     batch._relative_offset = count
