@@ -79,8 +79,8 @@ tests:
       - {series: 'fogfleet_declines_total{zone="0", reason="no_vehicle"}', values: 0+2x30}
       - {series: 'fogfleet_wait_seconds_count{zone="1"}', values: 0x30}
       - {series: 'fogfleet_declines_total{zone="1", reason="cancelled"}', values: 0+9x30}
-      - {series: 'fogfleet_wait_seconds_count{zone="2"}', values: 0x30}
-      - {series: 'fogfleet_declines_total{zone="2", reason="no_vehicle"}', values: 0+1x30}
+      - {series: 'fogfleet_wait_seconds_count{zone="2"}', values: 0+1x30}
+      - {series: 'fogfleet_declines_total{zone="2", reason="no_vehicle"}', values: 0+0.5x30}
       # This zone's vehicles follow plans, so it sends no serve command.
       - {series: 'fogfleet_wait_seconds_count{zone="3"}', values: 0+100x30}
       - {series: 'fogfleet_commands_total{zone="3", type="decline"}', values: 0+3x30}
@@ -88,6 +88,31 @@ tests:
     promql_expr_test:
       - eval_time: 25m
         expr: count by (zone) (ALERTS{alertname="FogfleetDeclines", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: a small fleet's declines count if they are most of an hour's requests
+    interval: 5m
+    input_series:
+      - {series: 'fogfleet_wait_seconds_count{zone="0"}', values: 0x20}
+      - {series: 'fogfleet_declines_total{zone="0", reason="no_vehicle"}', values: 0+2x20}
+      - {series: 'fogfleet_wait_seconds_count{zone="1"}', values: 0+3x20}
+      - {series: 'fogfleet_declines_total{zone="1", reason="no_vehicle"}', values: 0+1x20}
+    promql_expr_test:
+      - eval_time: 70m
+        expr: count by (zone) (ALERTS{alertname="FogfleetDeclines", alertstate="firing"})
+        exp_samples: [{labels: '{zone="0"}', value: 1}]
+
+  - name: silent vehicles count if they are most of those that have not signed off
+    interval: 1m
+    input_series:
+      - {series: 'fogfleet_vehicles{zone="0", state="silent"}', values: 6x15}
+      - {series: 'fogfleet_vehicles{zone="0", state="idle"}', values: 1x15}
+      - {series: 'fogfleet_vehicles{zone="0", state="offline"}', values: 30x15}
+      - {series: 'fogfleet_vehicles{zone="1", state="silent"}', values: 6x15}
+      - {series: 'fogfleet_vehicles{zone="1", state="idle"}', values: 30x15}
+    promql_expr_test:
+      - eval_time: 12m
+        expr: count by (zone) (ALERTS{alertname="FogfleetVehiclesSilent", alertstate="firing"})
         exp_samples: [{labels: '{zone="0"}', value: 1}]
 
   - name: a zone is low only if it has vehicles

@@ -53,6 +53,11 @@ groups:
               sum by (zone) (increase(fogfleet_wait_seconds_count[10m]))
                 + sum by (zone) (increase(fogfleet_declines_total[10m])) >= 20
             ) > 0.15
+          or sum by (zone) (increase(fogfleet_declines_total{reason!="cancelled"}[1h]))
+            / (
+              sum by (zone) (increase(fogfleet_wait_seconds_count[1h]))
+                + sum by (zone) (increase(fogfleet_declines_total[1h])) >= 10
+            ) > 0.5
         for: 10m
         labels: {severity: warning}
         annotations:
@@ -67,6 +72,16 @@ groups:
         annotations:
           summary: In zone {{ $labels.zone }}, riders who were promised a vehicle are getting none.
           action: fogfleet_withdrawals_total says why vehicles drop out. If none is left to step in, add vehicles.
+
+      - alert: FogfleetVehiclesSilent
+        expr: |
+          (sum by (zone) (fogfleet_vehicles{state="silent"}) >= 2)
+            / sum by (zone) (fogfleet_vehicles{state!="offline"}) > 0.5
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Most vehicles of zone {{ $labels.zone }} have stopped reporting, without signing off.
+          action: Check the vehicles' gateway and network. A vehicle that signs off must report offline.
 
       - alert: FogfleetVehiclesSetAside
         expr: |
