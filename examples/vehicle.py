@@ -111,9 +111,12 @@ class Driver:
             self.command, self.job = command, self.car.job(command)
 
     def step(self) -> None:
-        state = next(self.job, "idle")
+        state = self.next_state()
         if state != self.state or time.time() >= self.reported_at + REPORT_S:
             self.report(state)
+
+    def next_state(self) -> str:
+        return next(self.job, "idle")
 
     def report(self, state: str) -> None:
         self.state, self.reported_at, car = state, time.time(), self.car
@@ -144,13 +147,22 @@ class PlanDriver(Driver):
         if expired and any(stop["id"] not in [old["id"] for old in self.stops] for stop in stops):
             self.send("command_refused", command=command["id"])
             return
-        # A plan that crossed a pickup lacks that rider's drop-off, or has others before it. The rider comes first.
-        awaited = [stop["request"] for stop in self.stops if stop["kind"] == "pickup"]
-        on_board = [stop for stop in self.stops if stop["kind"] == "dropoff" and stop["request"] not in awaited]
-        stops = on_board + [stop for stop in stops if stop["id"] not in [each["id"] for each in on_board]]
+        # A plan that crossed a pickup may lack that rider's drop-off. Only a rider who shares waits for other stops.
+        shared = [stop["id"] for stop in stops if stop.get("shared")]
+        first = [stop for stop in self.on_board() if stop["id"] not in shared]
+        stops = first + [stop for stop in stops if stop["id"] not in [each["id"] for each in first]]
         goes_on = stops and self.stops and stops[0]["id"] == self.stops[0]["id"] and stops[0]["kind"] != "charge"
         self.command, self.stops = command, stops
         self.job = self.job if goes_on else self.make_stops()
+
+    def on_board(self) -> list[Message]:
+        """The drop-offs of the riders who are in the vehicle."""
+        awaited = [stop["request"] for stop in self.stops if stop["kind"] == "pickup"]
+        return [stop for stop in self.stops if stop["kind"] == "dropoff" and stop["request"] not in awaited]
+
+    def next_state(self) -> str:
+        state = super().next_state()
+        return "on_trip" if self.on_board() else state
 
     def make_stops(self) -> Job:
         while self.stops:

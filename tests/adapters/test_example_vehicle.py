@@ -91,3 +91,27 @@ def test_it_follows_plans_through_two_rides_in_a_row(mqtt_peer, run, drive):
     assert len({update["request"] for update in mqtt_peer.read("updates") if "arrived_at" in update}) == 2
     reports = [(e["stop"], e["state"]) for e in mqtt_peer.read("events") if e["type"] == "stop_status"]
     assert (len(set(reports[:8])), mqtt_peer.read("rejected")) == (8, [])
+
+
+def test_it_fetches_a_second_shared_rider_with_the_first_on_board(mqtt_peer, run, drive):
+    run(mqtt_peer.url, "--set", "pooling.enabled=true", "--set", "policy.name=insertion")
+    drive("v1", WEST, "--speed-kmh", 1200, "--plans")
+
+    def share(name, start, end):
+        ends = {"pickup": WEST | {"lat": WEST["lat"] + start}, "dropoff": WEST | {"lat": WEST["lat"] + end}}
+        mqtt_peer.send(request(name) | ends | {"shared": True})
+
+    share("r1", 0, 0.04)
+    mqtt_peer.wait_for("updates", lambda update: update["state"] == "on_trip")
+    share("r2", 0.015, 0.03)
+    mqtt_peer.wait_for("updates", lambda u: (u["request"], u["state"]) == ("r1", "completed"))
+
+    steps = [(u["request"], u["state"]) for u in mqtt_peer.read("updates") if u["state"] in ("on_trip", "completed")]
+    assert list(dict.fromkeys(steps)) == [
+        ("r1", "on_trip"),
+        ("r2", "on_trip"),
+        ("r2", "completed"),
+        ("r1", "completed"),
+    ]
+    reports = [e["state"] for e in mqtt_peer.read("events") if e["type"] == "vehicle_status"]
+    assert "to_pickup" not in reports[reports.index("on_trip") :]
