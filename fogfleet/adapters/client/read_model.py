@@ -14,6 +14,7 @@ from fogfleet.adapters.protocol.journal import FeedPosition
 from fogfleet.adapters.protocol.updates import ENDED, supersedes
 from fogfleet.adapters.protocol.views import BookingIntent, GatewayStatus, View
 from fogfleet.controller.messages import Alert, OverrideUpdate, RideRequest, RideStatus, RideUpdate, Update
+from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.state.stored.rides import PassedOver
 from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.snapshot import RideSnapshot, StationSnapshot, UncontrolledConnector, VehicleSnapshot
@@ -125,6 +126,10 @@ class ReadModel:
     def complete(self) -> bool:
         """Whether every zone has sent a snapshot, so that anything missing from the read model does not exist."""
         return all(stream.ever_synced for stream in self.streams)
+
+    def home_of(self, vehicle: str) -> int:
+        """Return the only zone that may admit a vehicle."""
+        return stable_hash(vehicle) % len(self.streams)
 
     @property
     def knows_zone_count(self) -> bool:

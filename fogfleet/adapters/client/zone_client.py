@@ -29,7 +29,6 @@ from fogfleet.controller.messages import (
     ShiftUpdate,
     VehicleEvent,
 )
-from fogfleet.controller.randomness import stable_hash
 from fogfleet.controller.zone.fare_gauges import ZoneFares
 from fogfleet.controller.zone.snapshot import Estimate
 
@@ -158,7 +157,7 @@ class ZoneClient:
         A single event from a new vehicle also waits for the read model, so that the vehicle can be looked up at once.
         """
         owners, streams = self.read_model.owners, self.read_model.streams
-        zones = [owners[e.vehicle] if e.vehicle in owners else stable_hash(e.vehicle) % len(streams) for e in events]
+        zones = [owners[e.vehicle] if e.vehicle in owners else self.read_model.home_of(e.vehicle) for e in events]
         # In a batch, the zone rejects the new vehicle alone, so that it does not silence the rest.
         if len(events) == 1 and events[0].vehicle not in owners and streams[zones[0]].full:
             raise ConflictError(

@@ -90,6 +90,8 @@ def test_two_clients_of_a_broker_agree_on_a_key_and_either_cancels_while_the_zon
     assert apps[1].read(ride)["state"] == "searching"
     assert "It will get the cancellation" in refusal(apps[1].delete(ride))[1]
     assert refusal(apps[1].get("/v1/rides/unknown"))[0] == 503
+    apps[1].until("/v1/status", stale_zones=[0, 1])
+    assert "which admits it, does not answer" in refusal(apps[1].get("/v1/vehicles/new"))[1]
     zones.start()
     apps[0].until(ride, state="cancelled")
     assert peer.answer(ride.rpartition("/")[2])["type"] == "decline"

@@ -25,8 +25,11 @@ async def past_ride(call: Call, name: str) -> RideRow | None:
 
 
 def known_vehicle(call: Call, name: str) -> str:
-    if name in call.zone_client.read_model.vehicles:
+    read_model = call.zone_client.read_model
+    if name in read_model.vehicles:
         return name
-    if not call.zone_client.read_model.complete:
+    if not read_model.complete:
         raise UnavailableError(f"Vehicle {name} is not known here, and not every zone has answered yet.")
+    if read_model.streams[home := read_model.home_of(name)].stale:
+        raise UnavailableError(f"Vehicle {name} is not known here, and zone {home}, which admits it, does not answer.")
     raise HttpError(404, f"Vehicle {name} has never reported, or has been forgotten.")
