@@ -14,7 +14,7 @@ from fogfleet.adapters.hosting.service import run_until_signalled, together
 from fogfleet.adapters.kafka.group import serve_kafka
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.mqtt.folder import open_stores
+from fogfleet.adapters.mqtt.folder import stores_to_serve
 from fogfleet.adapters.mqtt.zones import serve_mqtt
 from fogfleet.adapters.protocol.address import parse_address
 from fogfleet.adapters.protocol.notices import describe_setup
@@ -46,8 +46,7 @@ def serve(
 
     with ExitStack() as stack:
         if address and address.kind == "mqtt":
-            keeps_journal = bool(config.city.settings.journal.keep_days)
-            stores = stack.enter_context(open_stores(state_dir, sorted(set(zones or range(count))), keeps_journal))
+            stores = stack.enter_context(stores_to_serve(state_dir, sorted(set(zones or range(count))), config.city))
         monitor = stack.enter_context(monitoring(listen))
         monitor.metrics.zones.set(count)
         if address is None:

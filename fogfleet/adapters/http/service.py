@@ -21,7 +21,7 @@ from fogfleet.adapters.hub import Hub
 from fogfleet.adapters.live import run_zones
 from fogfleet.adapters.monitoring.endpoints import Monitor, monitoring
 from fogfleet.adapters.monitoring.logs import log
-from fogfleet.adapters.mqtt.folder import open_stores
+from fogfleet.adapters.mqtt.folder import stores_to_serve
 from fogfleet.adapters.protocol.address import Address
 from fogfleet.controller.city import City
 from fogfleet.controller.city.settings import Settings
@@ -63,8 +63,8 @@ def serve_embedded(
     The console always shows the `notice`.
     """
     console = Console(config.city, api.tiles, notice)
-    zones, keeps_journal = range(config.city.zone_count), bool(config.city.settings.journal.keep_days)
-    with open_stores(state_dir, zones, keeps_journal) as stores, monitoring(api.metrics) as monitor:
+    zones = range(config.city.zone_count)
+    with stores_to_serve(state_dir, zones, config.city) as stores, monitoring(api.metrics) as monitor:
         history = open_history(config.city.settings, state_dir, with_webhooks=True)
         monitor.metrics.zones.set(len(stores))
         log.info("starting", state_dir=str(state_dir), zones=len(stores))

@@ -2,9 +2,11 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
+
+import msgspec
 
 from fogfleet.adapters.mqtt.store import (
     ZoneStore,
@@ -19,6 +21,9 @@ from fogfleet.adapters.mqtt.store import (
     unusable,
 )
 from fogfleet.adapters.mqtt.topics import MAIL
+from fogfleet.controller.city import City
+from fogfleet.controller.state.layout import require_same_centres
+from fogfleet.controller.state.stored.zone import Layout
 from fogfleet.errors import InputError
 
 _UNFINISHED = "unfinished"
@@ -45,6 +50,20 @@ def open_stores(folder: Path, zones: Sequence[int], keeps_journal: bool = True) 
         stores = {zone: stack.enter_context(open_store(folder, zone)) for zone in zones}
         for store in () if keeps_journal else stores.values():
             store.clear_journal()
+        yield stores
+
+
+@contextmanager
+def stores_to_serve(folder: Path, zones: Sequence[int], city: City) -> Iterator[dict[int, ZoneStore]]:
+    """Open the stores of zones that are about to run.
+
+    No store is added beside those of other zone centres, because the folder could then be neither rezoned nor restored.
+    """
+    existing = zones_in(folder)
+    for zone in () if set(zones) <= set(existing) else existing:
+        if layout := _layout_in(store_path(folder, zone)):
+            require_same_centres(layout, city)
+    with open_stores(folder, zones, bool(city.settings.journal.keep_days)) as stores:
         yield stores
 
 
@@ -125,6 +144,14 @@ def _contents(database: sqlite3.Connection, path: Path) -> Contents:
     with _translate_errors(path):
         letters = database.execute("SELECT payload FROM outbox WHERE topic LIKE ? ORDER BY number", [f"{MAIL}/%"])
         return Contents(dict(database.execute("SELECT key, value FROM records")), [row[0] for row in letters])
+
+
+def _layout_in(path: Path) -> Layout | None:
+    """Read a store's layout, if possible. A store that can't be read is reported by the zone that opens it."""
+    with suppress(InputError, sqlite3.Error, msgspec.DecodeError), _reader(path) as database:
+        for (value,) in database.execute("SELECT value FROM records WHERE key = 'layouts/zone'").fetchall():
+            return msgspec.json.decode(value, type=Layout)
+    return None
 
 
 def _name_of(path: Path, zone: int) -> str | None:

@@ -65,6 +65,9 @@ class _SqliteBackend:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
+    def __str__(self) -> str:
+        return f"--state-dir {self._folder}"
+
     def read(self) -> Records:
         self.zones()
         stores = read_stores(self._folder)
@@ -97,6 +100,9 @@ class _SqliteBackend:
 class _KafkaBackend:
     def __init__(self, address: Address) -> None:
         self._address = address
+
+    def __str__(self) -> str:
+        return str(self._address)
 
     def read(self) -> Records:
         return self._run(self._read())

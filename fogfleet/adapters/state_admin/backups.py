@@ -28,6 +28,8 @@ def write_backup(records: Records, path: Path) -> None:
         raise InputError(f"{path} is the name of a zone's own store. Choose another for the backup.")
     lines = [_Record(zone, key, msgspec.Raw(value)) for zone, own in records.items() for key, value in own.items()]
     try:
+        if path.is_file() and not _may_be_replaced(path):
+            raise InputError(f"{path} exists, and is not a backup. Choose another name.")
         with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", delete=False) as file:
             try:
                 file.write(msgspec.json.Encoder().encode_lines([*lines, _End(len(lines))]))
@@ -38,6 +40,12 @@ def write_backup(records: Records, path: Path) -> None:
                 Path(file.name).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path} can't be written: {error.strerror}.") from None
+
+
+def _may_be_replaced(path: Path) -> bool:
+    """Return whether a file is empty, or begins as a backup does."""
+    with path.open("rb") as file:
+        return bool(re.match(rb'\s*($|\{\s*"(zone|records)")', file.read(64).removeprefix(BOM_UTF8)))
 
 
 def read_backup(path: Path) -> Records:

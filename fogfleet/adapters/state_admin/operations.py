@@ -42,6 +42,15 @@ def overview(records: Records) -> list[Overview]:
     ]
 
 
+def why_not_restorable(backup: Records) -> str | None:
+    """Return why `restore` would refuse a backup under any settings."""
+    try:
+        _of_all_zones(backup, "The backup")
+    except InputError as error:
+        return str(error)
+    return None
+
+
 def restore(backup: Records, place: StateBackend, city: City) -> None:
     stores = _of_all_zones(backup, "The backup")
     mail = reconcile_backup(stores, city, time.time(), unread_mail(backup))
@@ -67,8 +76,13 @@ def _stores(records: Records) -> dict[int, Store]:
 def _of_all_zones(records: Records, what: str) -> list[Store]:
     stores = _stores(records)
     layouts = {store.layouts["zone"].centres for store in stores.values()}
-    if len(layouts) != 1:
-        raise InputError(f"{what} has {'zones that differ in their centres' if layouts else 'no zone'}.")
+    if not layouts:
+        raise InputError(f"{what} has no zone.")
+    if len(layouts) > 1:
+        raise InputError(
+            f"{what} has zones that differ in their centres. If a start with other settings has added a zone's store, "
+            "move that store out of the folder."
+        )
     zones = range(len(layouts.pop()) or 1)
     if missing := [zone for zone in zones if zone not in stores]:
         raise InputError(f"{what} lacks zone {missing[0]}. The stores of all zones have to be in one --state-dir.")

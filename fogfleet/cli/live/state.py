@@ -41,9 +41,12 @@ def backup(file: Backup, via: Via = None, state_dir: StateDir = _STATE_DIR) -> N
     """Write all zones' state to one file. Zones may be running."""
     from fogfleet.adapters.state_admin.backends import open_backend
     from fogfleet.adapters.state_admin.backups import write_backup
+    from fogfleet.adapters.state_admin.operations import why_not_restorable
 
     _print(records := open_backend(via, state_dir).read())
     write_backup(records, file)
+    if cause := why_not_restorable(records):
+        notify(f"{file} was written, but can't be restored. {cause}")
 
 
 @state.command()
@@ -57,6 +60,7 @@ def restore(
 
     operations.restore(read_backup(file), place := open_backend(via, state_dir), _city(config, overrides))
     _print(place.read())
+    notify(f"Restored {file} to {place}. Repeat the bookings and erasures that were made since the backup.")
 
 
 @state.command()

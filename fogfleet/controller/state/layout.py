@@ -29,11 +29,7 @@ def apply_layout(zone: ZoneQueries, number: int, store: Store) -> list[PendingDe
         return []
     if before.zone != layout.zone:
         raise InputError(f"The stored state is that of zone {before.zone}, not of zone {layout.zone}.")
-    if before.centres != layout.centres:
-        raise InputError(
-            f"The stored state was written for {len(before.centres) or 1} zone(s) with other centres. Which zone owns "
-            "a vehicle or has seen a request depends on them: put zones.centres back, or see `fogfleet state rezone`."
-        )
+    require_same_centres(before, zone.city)
     kept, squeezed, same_slots = [], set(), before.slot_min == layout.slot_min
     for _, vehicle in sorted(store.vehicles.items()):
         _apply_roster(vehicle, zone, store)
@@ -81,9 +77,22 @@ def _estimated_anew(ride: Ride, city: City, now: float) -> Ride:
     return replace(ride, km=km, seconds=seconds, need_kwh=need_kwh)
 
 
+def require_same_centres(stored: Layout, city: City) -> None:
+    """Refuse a city whose zones are not those that the state was stored under."""
+    if stored.centres != centres_of(city):
+        raise InputError(
+            f"The stored state was written for {len(stored.centres) or 1} zone(s) with other centres. Which zone owns "
+            "a vehicle or has seen a request depends on them: put zones.centres back, or see `fogfleet state rezone`."
+        )
+
+
+def centres_of(city: City) -> tuple[tuple[float, float], ...]:
+    """Return the zone centres as they are stored. A single zone has none."""
+    return city.settings.zones.centres if city.zone_count > 1 else ()
+
+
 def _layout(city: City, zone: int) -> Layout:
-    settings = city.settings
-    centres = settings.zones.centres if city.zone_count > 1 else ()
+    settings, centres = city.settings, centres_of(city)
     shifts = [city.roster.rows, list(city.depots.values())] if city.roster or city.depots else []
     parts = [list(city.stations.values()), settings.scheduler, settings.fleet, settings.energy, *shifts]
     limits = msgspec.json.encode(parts)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City
 from fogfleet.controller.geo import Point, crow_km
+from fogfleet.controller.state.layout import centres_of
 from fogfleet.controller.state.mail import Handoff, Mail, ObsoleteHandoff, RideTransfer
 from fogfleet.controller.state.stored.rides import Request
 from fogfleet.controller.state.stored.store import Store
@@ -25,7 +26,7 @@ def reconcile_backup(
     Their hand-off and transfer counts are raised above any that the lost history can have reached, so that mail from
     that history is ignored.
     """
-    if (centres := _centres(stores)) != _centres_of(city):
+    if (centres := _centres(stores)) != centres_of(city):
         raise InputError(f"The backup is of {len(centres) or 1} zone(s) with other centres than the settings have.")
     mail = [(zone, each.upgraded() if isinstance(each, ObsoleteHandoff) else each) for zone, each in mail]
     handoffs = _settle_vehicles(stores, city, int(now), mail)
@@ -149,10 +150,6 @@ def _centres(stores: Sequence[Store]) -> tuple[tuple[float, float], ...]:
     return stores[0].layouts["zone"].centres
 
 
-def _centres_of(city: City) -> tuple[tuple[float, float], ...]:
-    return city.settings.zones.centres if city.zone_count > 1 else ()
-
-
 def _owned(stores: Sequence[Store]) -> dict[str, tuple[int, Vehicle]]:
     """Return each vehicle with its zone. Of two records of a vehicle, the one with more hand-offs is the later."""
     found = [(zone, vehicle) for zone, store in enumerate(stores) for vehicle in store.vehicles.values()]
@@ -176,7 +173,7 @@ def _new_store(old: Sequence[Store], zone: int, city: City, now: float) -> Store
 
     Its bookings are checked when the zone starts.
     """
-    centres, store = _centres_of(city), Store()
+    centres, store = centres_of(city), Store()
     away_km = [crow_km(Point(*centres[zone]), Point(*centre)) for centre in _centres(old)] or [0.0]
     parent = old[away_km.index(min(away_km))]
     layout, clock = parent.layouts["zone"], parent.clocks["zone"]

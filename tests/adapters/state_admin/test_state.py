@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from deploy.local.kafka import Kafka
-from deploy.local.process import wait_for
-from fogfleet.adapters.mqtt.folder import open_stores
+from deploy.local.process import free_port, wait_for
+from fogfleet.adapters.mqtt.folder import open_stores, zones_in
 from fogfleet.adapters.mqtt.store import ZoneStore
 from fogfleet.adapters.state_admin.backups import read_backup, write_backup
 from fogfleet.cli import app
@@ -130,3 +130,31 @@ def test_after_an_interrupted_rezone_no_zone_starts_until_the_backup_is_restored
 def test_a_backup_does_not_overwrite_a_store(backed_up):
     with pytest.raises(InputError, match="a zone's own store"):
         state_command("backup", backed_up[0] / "zone-0.sqlite", "--state-dir", backed_up[0])
+
+
+def test_a_start_with_more_zones_than_the_state_has_adds_no_store(mqtt_peer, run, launch, town):
+    folder = town.parent / "state"
+    assert run(mqtt_peer.url).stop() == 0
+    for command in ("run", "--via", mqtt_peer.url, "--zone", 2), ("serve", "--http", free_port()):
+        refused = launch(*command, "-c", town, "--state-dir", folder, "--set", THREE_ZONES)
+        wait_for(lambda refused=refused: "put zones.centres back" in refused.output(), "the refusal")
+    assert zones_in(folder) == [0, 1]
+    state_command("rezone", "-c", town, "--state-dir", folder, "--set", THREE_ZONES)
+    assert zones_in(folder) == [0, 1, 2]
+
+
+def test_a_backup_that_lacks_a_zone_says_that_it_cannot_be_restored(mqtt_peer, run, town):
+    assert run(mqtt_peer.url, "--zone", 0).stop() == 0
+    words = "state", "backup", town.parent / "backup", "--state-dir", town.parent / "state"
+    assert "can't be restored. The backup lacks zone 1" in CliRunner().invoke(app, list(map(str, words))).stderr
+
+
+def test_a_backup_replaces_only_a_backup_or_an_empty_file(tmp_path):
+    (path := tmp_path / "file").touch()
+    for value in b"1", b"2":
+        write_backup({0: {"a": value}}, path)
+    assert read_backup(path) == {0: {"a": b"2"}}
+    path.write_text("seed = 1\n")
+    with pytest.raises(InputError, match="is not a backup"):
+        write_backup({0: {"a": b"1"}}, path)
+    assert path.read_text() == "seed = 1\n"
