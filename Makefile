@@ -37,7 +37,7 @@ test-lowest: $(LOWEST)/.ready
 
 # typer, plotly, numba, numpy and tomli-w
 QUICK := tests/replay/results/test_folder.py::test_a_replay_ends_by_naming_its_report
-# aiomqtt, paho-mqtt, ocpp and websockets
+# mqtt5, paho-mqtt, ocpp and websockets
 QUICK += tests/adapters/ocpp/test_gateway.py::test_chargers_log_in_over_tls_and_one_that_takes_no_limit_is_made_room_for
 # aiokafka with its codecs
 QUICK += tests/adapters/kafka/test_kafka.py::test_events_may_be_compressed_in_any_way

@@ -5,7 +5,6 @@ from msgspec.structs import replace
 
 from fogfleet.controller.city import City, Station
 from fogfleet.controller.city.settings import Settings
-from fogfleet.controller.city.settings.control import ZoneSettings
 from fogfleet.controller.city.travel.way import KM
 from fogfleet.controller.geo import Point
 from fogfleet.controller.messages import RideRequest, VehicleStatus
@@ -27,7 +26,9 @@ def warm_up(city: City) -> None:
     """
     name = city.settings.policy.name
     here, there = Point(0.0, 0.0), Point(0.01, 0.01)
-    town = City(replace(city.settings, zones=ZoneSettings()), [Station("s", here, 1, 50.0)])
+    usual = Settings()  # At other speeds or wait limits, the made-up rides might not come to a round.
+    settings = replace(city.settings, zones=usual.zones, travel=usual.travel, dispatch=usual.dispatch)
+    town = City(settings, [Station("s", here, 1, 50.0)])
     zone = Zone(town, 0, make_policy(town, name if name in POLICIES else "default"), _START, keeps_history=True)
     for step, soc in enumerate((0.9, 0.05, 0.5, 0.9)):
         now, name = _START + 100 * step, str(step)
