@@ -12,6 +12,8 @@ from fogfleet.controller.policies import POLICIES, make_policy
 from fogfleet.controller.zone.machine import Zone
 
 _START = 1_700_000_000.0
+_CROWD = 16
+"""With so many rides waiting, a vehicle that comes free is matched in a round."""
 
 
 def warm_up_the_default() -> None:
@@ -38,6 +40,8 @@ def warm_up(city: City) -> None:
     near, far = Point(0.005, 0.005), Point(0.0, 1.0)
     fresh = [VehicleStatus(name, now, name, 0.0, 0.0, 0.9, "idle") for name in "ab"]
     zone.handle([*fresh, *(RideRequest(name, now, name, near, far if name == "x" else here) for name in "wxyz")], now)
+    crowd = [RideRequest(f"crowd-{number}", now, f"crowd-{number}", here, near) for number in range(_CROWD)]
+    zone.handle([*crowd, VehicleStatus("c", now, "c", 0.0, 0.0, 0.9, "idle")], now)
     zone.handle([RideRequest("later", now, "later", near, here, pickup_at=now + 900)], now + 10)
     zone.handle([VehicleStatus("off", now, "1", 0.0, 0.0, 0.1, "offline", station="s")], now + 3600)
     zone.gauges()
