@@ -16,6 +16,8 @@ DEPLOY = Path(__file__).resolve().parent.parent
 HOST = "127.0.0.1"
 
 _Found = TypeVar("_Found")
+_MOST_CLAIMS = 64
+_claims: list[int] = []
 
 
 class SetupError(Exception):
@@ -41,9 +43,22 @@ def free_port() -> int:
     """Below the range that the system gives to outgoing connections, so it stays free across a restart."""
     for _ in range(1000):
         port = 20_000 + int.from_bytes(os.urandom(2)) % 12_000
-        if not listens(port):
+        if not listens(port) and _claim(port):
             return port
     raise OSError("no free port")
+
+
+def _claim(port: int) -> bool:
+    """Hold the UDP port of this number, so that no process picks the TCP port again before its server listens."""
+    with socket.socket(type=socket.SOCK_DGRAM) as claim:
+        try:
+            claim.bind((HOST, port))
+        except OSError:
+            return False
+        _claims.append(claim.detach())
+    if len(_claims) > _MOST_CLAIMS:
+        socket.close(_claims.pop(0))
+    return True
 
 
 def listens(port: int) -> bool:
